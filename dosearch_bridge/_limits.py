@@ -1,0 +1,17 @@
+"""Sizes past which input is refused. Each is far above real use."""
+
+from __future__ import annotations
+
+from dosearch_bridge.errors import InputError
+
+MAX_VARIABLES = 8_000
+MAX_EDGES = 200_000
+MAX_SOURCES = 1_000
+MAX_TEXT_CHARACTERS = 5_000_000
+MAX_NESTING = 100
+MAX_TABLE_CELLS = 50_000_000
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"Too many {what}: {count:,}, and the limit is {limit:,}.")

@@ -1,0 +1,42 @@
+"""The immutable data that every stage shares: problems, formulas, derivations and witnesses."""
+
+from dosearch_bridge.model.answer import Answer, Report, Status
+from dosearch_bridge.model.derivation import Rule, Step
+from dosearch_bridge.model.distribution import Distribution
+from dosearch_bridge.model.expression import (
+    AnyValue,
+    Cases,
+    Difference,
+    Expression,
+    Factor,
+    Product,
+    Ratio,
+    Sum,
+)
+from dosearch_bridge.model.graph import Graph
+from dosearch_bridge.model.problem import Problem
+from dosearch_bridge.model.witness import Censoring, Hedge, Thicket, Unmeasured, Witness
+
+__all__ = [
+    "Answer",
+    "AnyValue",
+    "Cases",
+    "Censoring",
+    "Difference",
+    "Distribution",
+    "Expression",
+    "Factor",
+    "Graph",
+    "Hedge",
+    "Problem",
+    "Product",
+    "Ratio",
+    "Report",
+    "Rule",
+    "Status",
+    "Step",
+    "Sum",
+    "Thicket",
+    "Unmeasured",
+    "Witness",
+]

@@ -1,0 +1,78 @@
+"""What a search found, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from dosearch_bridge.errors import NotIdentifiedError
+from dosearch_bridge.model.derivation import Rule, Step
+from dosearch_bridge.model.expression import AnyValue, Expression
+from dosearch_bridge.model.problem import Problem
+from dosearch_bridge.model.witness import Witness
+
+
+class Status(StrEnum):
+    """The four answers."""
+
+    IDENTIFIED = "identified"
+    NOT_IDENTIFIABLE = "not_identifiable"
+    NOT_FOUND = "not_found"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Report:
+    """How the search went.
+
+    `stage` names the method that settled the query. `limit` is "time" or "memory" if one stopped the
+    search. `milliseconds` and `rule_milliseconds` are filled by the `benchmark` and `benchmark_rules`
+    controls, and `explored`, every term found, by `draw_all`. `md_sym` and `draw_derivation` repeat
+    those controls.
+    """
+
+    stage: str = ""
+    limit: str | None = None
+    milliseconds: float | None = None
+    rule_milliseconds: Mapping[int, float] | None = None
+    explored: Sequence[Step] = ()
+    md_sym: str = "1"
+    draw_derivation: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Answer:
+    """The data of an `Estimand`. `reason` says in a sentence why there is no formula."""
+
+    problem: Problem
+    status: Status
+    expression: Expression | None = None
+    derivation: Sequence[Step] = ()
+    witness: Witness | None = None
+    reason: str = ""
+    report: Report = field(default=Report(), compare=False)
+
+    @property
+    def identifiable(self) -> bool | None:
+        """True, False, or None when the search did not finish."""
+        return None if self.status is Status.UNDECIDED else self.status is Status.IDENTIFIED
+
+    @property
+    def free_variables(self) -> tuple[str, ...]:
+        """Variables of the formula that the query lacks. It holds at each of their values."""
+        return self.expression.variables if isinstance(self.expression, AnyValue) else ()
+
+    @property
+    def uses_meet(self) -> bool:
+        """Whether the formula joins two opposite conditionals, which is less stable to estimate."""
+        return any(step.rule is Rule.MEET for step in self.derivation)
+
+
+def require_expression(answer: Answer) -> Expression:
+    """The formula, for callers that go on to numbers."""
+    if answer.status is not Status.IDENTIFIED:
+        raise NotIdentifiedError(f"{answer.problem.query} has no formula ({answer.status}). {answer.reason}")
+    if answer.expression is None:
+        raise NotIdentifiedError("The search ran with control={'formula': False}, so it kept no formula.")
+    return answer.expression

@@ -1,0 +1,117 @@
+"""A formula as an immutable tree.
+
+Variables are bound by name, and an inner sum shadows an outer variable. A proxy `X*` and its variable
+`X` are one symbol: a sum over `X*` also runs over the gap, a sum over `X` does not. Equal subtrees may
+be one object, and a formula can be exponentially larger than its number of distinct nodes, so a walk
+should remember the nodes it has seen by `id`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from dosearch_bridge.model.distribution import Distribution
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    """A margin or conditional of the input at position `source` of the problem's data.
+
+    `term` has all that input's actions and conditions. It writes `X` for the input's `X*` where it
+    fixes the indicator at 1.
+    """
+
+    source: int
+    term: Distribution
+
+
+@dataclass(frozen=True, slots=True)
+class Sum:
+    """`body` summed over every value of `variables`."""
+
+    variables: tuple[str, ...]
+    body: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Product:
+    """The product of `factors`; of none, it is 1."""
+
+    factors: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Ratio:
+    """`numerator` divided by `denominator`."""
+
+    numerator: Expression
+    denominator: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """`left` minus `right`."""
+
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Cases:
+    """`zero` where the binary `variable` is 0, and `one` where it is 1."""
+
+    variable: str
+    zero: Expression
+    one: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class AnyValue:
+    """`body` is the same at every value of the free `variables` where it is defined.
+
+    It stands only at the root of a formula.
+    """
+
+    variables: tuple[str, ...]
+    body: Expression
+
+
+Expression: TypeAlias = Factor | Sum | Product | Ratio | Difference | Cases | AnyValue
+
+
+def parts(expression: Expression) -> tuple[Expression, ...]:
+    """The nodes directly below this one."""
+    match expression:
+        case Factor():
+            return ()
+        case Product():
+            return expression.factors
+        case Sum() | AnyValue():
+            return (expression.body,)
+        case Ratio():
+            return (expression.numerator, expression.denominator)
+        case Difference():
+            return (expression.left, expression.right)
+        case Cases():
+            return (expression.zero, expression.one)
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Each distinct node once, after the nodes below it."""
+    seen: set[int] = set()
+    stack = [(expression, False)]
+    while stack:
+        node, finished = stack.pop()
+        if finished:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            stack.append((node, True))
+            stack.extend([(part, False) for part in reversed(parts(node))])
+
+
+def factors(expression: Expression) -> list[Factor]:
+    """The distinct factors, from left to right."""
+    return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))

@@ -1,0 +1,59 @@
+"""Variable names: what they may hold, how they are written, and what a typo meant."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from dosearch_bridge.errors import InputError
+
+_PUNCTUATION = r"""\s,;:()|="<>{}\[\]#“”„‘→←↔⟶⟵⟷–—\x00-\x1f\x7f-\x9f\ufeff\u200b\ud800-\udfff"""
+# A hyphen belongs to a name (IL-6) unless it starts an edge mark.
+BARE_NAME = rf"(?!')(?:[^{_PUNCTUATION}-]|-(?![->]))++"
+_BARE = re.compile(BARE_NAME)
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"A variable's name must be text, not {name!r}.")
+    if not name:
+        raise InputError("A variable's name cannot be empty.")
+    if not name.isprintable() and _UNPRINTABLE.search(name):
+        raise InputError(f"The name {name!r} holds a control character.")
+
+
+def quote(name: str) -> str:
+    """The name as it is typed in a distribution or an edge list."""
+    if name.isidentifier() or _BARE.fullmatch(name):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message, in alphabetical order."""
+    return ", ".join(quote(name) for name in sorted(names))
+
+
+def proxy_name(variable: str) -> str:
+    """The name of what is recorded of a variable that can be missing."""
+    return f"{variable}*"
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a misspelling of."""
+    folded = {_fold(other): other for other in sorted(known)}
+    matches = difflib.get_close_matches(_fold(name), folded, n=1, cutoff=0.7)
+    return folded[matches[0]] if matches else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence to end a message with, or nothing."""
+    match = closest(name, known)
+    return "" if match is None else f" Did you mean {quote(match)}?"
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", name[:100]).casefold().strip()

@@ -1,0 +1,58 @@
+"""A whole question: the inputs, the query and the graph. One that exists is valid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from dosearch_bridge.model.distribution import Distribution
+from dosearch_bridge.model.graph import Graph
+from dosearch_bridge.model.names import proxy_name
+from dosearch_bridge.model.validation import validate
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Express `query` through the distributions in `data`, in every model that fits `graph`.
+
+    A node of the graph that no distribution mentions is hidden. `missing_data` pairs each indicator
+    with its variable; the proxies follow from it and are not nodes of `graph`. `con_vars` are binary
+    variables to reason about by cases, beyond those in the graph's labels.
+    """
+
+    data: tuple[Distribution, ...]
+    query: Distribution
+    graph: Graph
+    transportability: tuple[str, ...] = ()
+    selection_bias: tuple[str, ...] = ()
+    missing_data: tuple[tuple[str, str], ...] = ()
+    con_vars: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        validate(self)
+
+    @cached_property
+    def mentioned(self) -> frozenset[str]:
+        """The variables of the inputs and the query."""
+        return frozenset(self.query.variables).union(*[term.variables for term in self.data])
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """Every variable: the graph's nodes, those with no edge, indicators and proxies."""
+        return self.graph.nodes.union(self.mentioned, self.proxies, *self.missing_data)
+
+    @cached_property
+    def domain_nodes(self) -> frozenset[str]:
+        """Transportability and selection nodes. A table has no level for them."""
+        return frozenset(self.transportability + self.selection_bias)
+
+    @cached_property
+    def proxies(self) -> dict[str, tuple[str, str]]:
+        """Each proxy's variable and indicator."""
+        return {proxy_name(variable): (variable, indicator) for indicator, variable in self.missing_data}
+
+    @cached_property
+    def context_variables(self) -> frozenset[str]:
+        """The variables of the labels, and `con_vars`. They are binary."""
+        labels = self.graph.labels.values()
+        return frozenset(v for label in labels for context in label for v, _ in context).union(self.con_vars)

@@ -1,0 +1,61 @@
+"""Proofs that a query is not identifiable.
+
+Each shows a family of models that fit the graph, in which the inputs do not determine the query.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True, slots=True)
+class Unmeasured:
+    """An outcome of the query that is an outcome of no input, itself or as its proxy."""
+
+    variable: str
+
+
+@dataclass(frozen=True, slots=True)
+class Hedge:
+    """Variables that confound a district within one source.
+
+    `nodes` strictly contain the district, are connected by bidirected edges, and each has a directed
+    path to the district among them.
+    """
+
+    source: int
+    nodes: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Thicket:
+    """A district that the query needs and no source gives. With one source it is the classic hedge.
+
+    It holds in this graph: drop the labelled edges; cut selection nodes, indicators and context
+    variables off from all others; project out the variables that no distribution mentions; keep the
+    ancestors of the query's variables. There a proxy counts as its variable, and a term's *reach* is
+    its outcomes and all that is joined to them inside the ancestors of its outcomes and conditions,
+    once its actions are removed: by a bidirected edge, or by an edge out of a node that is no
+    condition. `district` is a bidirected-connected component of the query's reach. Each source
+    either does not reach all of it, or comes from a population that differs from the query's at one
+    of its nodes, or has a hedge for it inside its reach.
+    """
+
+    district: frozenset[str]
+    hedges: tuple[Hedge, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Censoring:
+    """A variable joined to its own indicator, the two ends of `path`, by an edge or by colliders.
+
+    No input has an action, or a variable of the path that can be missing other than as its proxy. The
+    query has no action or condition on the path, and its outcomes hold the whole path or, if that is
+    one edge, the variable.
+    """
+
+    path: tuple[str, ...]
+
+
+Witness: TypeAlias = Unmeasured | Thicket | Censoring
