@@ -1,0 +1,115 @@
+"""The `control` argument: every option with its default, in one place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.names import did_you_mean
+
+STAGES = ("pruning", "adjustment", "regimes", "strengthening", "subgraphs", "recovery")
+_RULE_NUMBERS = (1, -1, 2, -2, 3, -3, 4, 5, 6, -6, 7, -7, 8, -8, 9, -9, 10, -10)
+_ALGORITHM_2 = ("heuristic", "improve", "rules")
+
+
+@dataclass(frozen=True)
+class Control:
+    """R's controls, then ours. docs/controls.md gives each one's meaning."""
+
+    heuristic: bool = False
+    improve: bool = True
+    rules: tuple[int, ...] | None = None
+    time_limit: float = math.inf  # hours
+    formula: bool = True
+    draw_derivation: bool = False
+    draw_all: bool = False
+    benchmark: bool = False
+    benchmark_rules: bool = False
+    verbose: bool = False
+    warn: bool = True
+    md_sym: str = "1"
+    empty: bool = False
+    con_vars: Any = None
+    cache: bool = True
+
+    memory_limit: float = 2048  # megabytes
+    meet: bool = True
+    skip: frozenset[str] = frozenset()
+    progress: bool | None = None  # None: only on a terminal or in a notebook
+
+    # Not a key: it follows from the others.
+    paper_search: bool = False
+
+
+DEFAULT = Control()
+KEYS = tuple(field.name for field in fields(Control) if field.name != "paper_search")
+
+
+def read_control(control: Mapping[str, Any] | None) -> Control:
+    if control is None:
+        return DEFAULT
+    if not isinstance(control, Mapping):
+        raise InputError(f"`control` must be a mapping, such as {{'time_limit': 0.5}}, not {control!r}.")
+    options = {}
+    for key, value in control.items():
+        if key not in KEYS:
+            raise InputError(
+                f"Unknown control {key!r}.{did_you_mean(str(key), KEYS)} The controls are: {', '.join(KEYS)}."
+            )
+        if value is not None:
+            options[key] = _READERS.get(key, _flag)(key, value)
+    describes_it = any(key in options for key in _ALGORITHM_2)
+    return Control(**options, paper_search=describes_it or options.get("benchmark_rules", False))
+
+
+def _flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool) and type(value).__name__ not in ("bool", "bool_"):
+        raise InputError(f"The control {key!r} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _limit(key: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, float | Real) or value != value:
+        unit = "hours" if key == "time_limit" else "megabytes"
+        raise InputError(f"The control {key!r} must be a number of {unit}, not {value!r}.")
+    return math.inf if value < 0 or not value < 1e15 else float(value)
+
+
+def _rules(key: str, value: Any) -> tuple[int, ...] | None:
+    rules = _items(value)
+    for rule in rules:
+        if isinstance(rule, bool) or not isinstance(rule, Real) or rule not in _RULE_NUMBERS:
+            raise InputError(f"The control {key!r} holds {rule!r}. The rules are {list(_RULE_NUMBERS)}.")
+    return tuple(map(int, rules)) or None
+
+
+def _stages(key: str, value: Any) -> frozenset[str]:
+    stages = _items(value)
+    for stage in stages:
+        if not isinstance(stage, str) or stage not in STAGES:
+            raise InputError(f"The control {key!r} holds {stage!r}. The stages are: {', '.join(STAGES)}.")
+    return frozenset(stages)
+
+
+def _symbol(key: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.isalnum() or value == "0":
+        raise InputError(f"The control {key!r} must be letters or digits other than '0', not {value!r}.")
+    return value
+
+
+def _items(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+_READERS: dict[str, Any] = {
+    "rules": _rules,
+    "time_limit": _limit,
+    "memory_limit": _limit,
+    "md_sym": _symbol,
+    "skip": _stages,
+    "con_vars": lambda key, value: value,  # read with the problem
+}

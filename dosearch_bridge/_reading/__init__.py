@@ -1,0 +1,1 @@
+"""From R's text notation and plain Python values to a `Problem`."""

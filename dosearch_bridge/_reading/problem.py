@@ -1,0 +1,85 @@
+"""Assembles the arguments of `dosearch` into a `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from dosearch_bridge._reading.declarations import read_missing_data, read_names
+from dosearch_bridge._reading.interventions import resolve_intervention_nodes
+from dosearch_bridge._reading.terms import read_terms
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model.names import closest, listed, proxy_name, quote
+
+
+def read_problem(
+    data: Any,
+    query: Any,
+    graph: Graph,
+    transportability: Any = None,
+    selection_bias: Any = None,
+    missing_data: Any = None,
+    *,
+    con_vars: Any = None,
+    md_sym: str = "1",
+) -> Problem:
+    """`data` and `query` may be None where the graph's roles say what they are."""
+    transport = read_names(transportability, "transportability")
+    selection = tuple(sorted(graph.selected.union(read_names(selection_bias, "selection_bias"))))
+    missing = read_missing_data(missing_data)
+    if data is None:
+        inputs = [_observed_joint(graph, transport, selection, missing)]
+    else:
+        inputs = read_terms(data, "data", md_sym)
+    queries = [_marked_effect(graph)] if query is None else read_terms(query, "query", md_sym)
+    if len(queries) != 1:
+        raise InputError(f"`query` must be one distribution, not {len(queries)}.")
+    graph, terms, regimes = resolve_intervention_nodes(graph, inputs + queries)
+    if transport or selection:
+        terms = [_without_domain_values(term, transport + selection) for term in terms]
+    contexts = tuple(sorted(regimes.union(read_names(con_vars, "con_vars"))))
+    return Problem(tuple(terms[:-1]), terms[-1], graph, transport, selection, missing, contexts)
+
+
+def _observed_joint(
+    graph: Graph, transport: tuple[str, ...], selection: tuple[str, ...], missing: tuple[tuple[str, str], ...]
+) -> Distribution:
+    observed = graph.nodes.union(*missing).difference(graph.latent, transport, selection)
+    if not observed:
+        raise InputError("`data` is left out, and the graph has no observed node.")
+    incomplete = {variable for _, variable in missing}
+    return Distribution(tuple(proxy_name(v) if v in incomplete else v for v in sorted(observed)), (), selection)
+
+
+def _marked_effect(graph: Graph) -> Distribution:
+    if unmarked := [role for role in ("exposure", "outcome") if not getattr(graph, role)]:
+        raise InputError(
+            f"`query` is left out, and the graph marks no {' and no '.join(unmarked)}. "
+            "Give a query such as 'P(Y|do(X))'."
+        )
+    return Distribution(tuple(sorted(graph.outcome)), tuple(sorted(graph.exposure)))
+
+
+def _without_domain_values(term: Distribution, domain_nodes: tuple[str, ...]) -> Distribution:
+    """`S = 1` is what a selection or transportability node means anyway."""
+    return replace(term, values=tuple(p for p in term.values if p[0] not in domain_nodes or p[1] != 1))
+
+
+def suspicions(problem: Problem) -> Iterator[str]:
+    """What is legal in a problem but probably not meant."""
+    graph = problem.graph
+    declared = set(problem.proxies).union(*problem.missing_data)
+    unmentioned = graph.nodes - problem.mentioned - declared
+    if unmentioned:
+        for name in sorted(problem.mentioned - graph.nodes - declared)[:20]:
+            if match := closest(name, unmentioned):
+                yield (
+                    f"{quote(name)} is in the data but not in the graph, and the graph's {quote(match)} is "
+                    "in no distribution, so it counts as hidden. Are they one variable?"
+                )
+    if unused := set(problem.selection_bias) - problem.mentioned:
+        yield f"No distribution is conditioned on the selection node {listed(unused)}, so none is selected."
+    if undrawn := problem.domain_nodes - graph.nodes:
+        yield f"The selection or transportability node {listed(undrawn)} has no edge, so it changes nothing."

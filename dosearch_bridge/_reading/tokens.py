@@ -1,0 +1,104 @@
+"""Splits the notation into names and marks, and points at the place of a fault."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple, NoReturn
+
+from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.names import BARE_NAME
+
+NAME, END = "name", "end"
+_MARKS = {"→": "->", "⟶": "->", "–>": "->", "—>": "->", "←": "<-", "⟵": "<-", "<–": "<-", "<—": "<-"}
+_MARKS |= {"↔": "<->", "⟷": "<->", "<–>": "<->", "<—>": "<->"}
+_TOKEN = re.compile(
+    rf"""[\s\ufeff\u200b]*+(?:
+        (?P<comment>(?:\#|//).*|$)
+      | (?P<mark><[-–—]>|[-–—]>|<[-–—]|--|[→⟶←⟵↔⟷,;:()|=])
+      | "(?P<escaped>(?:[^"\\]|\\.)*+)"
+      | (?P<quoted>'[^']*+'|[“„][^“”]*+[”“]|‘[^’]*+’)
+      | (?P<bare>{BARE_NAME})
+      | (?P<stray>.))""",
+    re.VERBOSE,
+)
+_SHOWN = 60  # characters quoted on each side of a fault
+
+
+class Token(NamedTuple):
+    kind: str  # NAME, END, or the mark itself
+    text: str
+    column: int
+
+
+def split_lines(text: str) -> list[str]:
+    check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def error_at(argument: str, line: str, number: int, column: int, cause: str) -> InputError:
+    """An error that quotes the line and puts a caret under the column."""
+    start = max(0, column - 1 - _SHOWN)
+    shown = "".join(c if c.isprintable() else " " for c in line[start : column + _SHOWN])
+    caret = " " * (column - 1 - start) + "^"
+    message = f"{argument}, line {number}, column {column}: {cause}\n    {shown}\n    {caret}"
+    return InputError(message, number, column)
+
+
+class Line:
+    """A cursor over one line's tokens."""
+
+    def __init__(self, text: str, argument: str, number: int) -> None:
+        self._text, self._argument, self._number = text, argument, number
+        self._tokens = self._scan()
+        self._position = 0
+
+    def _scan(self) -> list[Token]:
+        tokens = []
+        for match in _TOKEN.finditer(self._text):
+            kind = match.lastgroup or "comment"
+            text, column = match[kind], match.start(kind) + 1
+            if kind == "comment":
+                break
+            if kind == "mark":
+                tokens.append(Token(_MARKS.get(text, text), text, column))
+            elif kind == "bare":
+                tokens.append(Token(NAME, text, column))
+            elif kind == "escaped":
+                tokens.append(Token(NAME, re.sub(r'\\(["\\])', r"\1", text), column - 1))
+            elif kind == "quoted":
+                tokens.append(Token(NAME, text[1:-1], column))
+            else:
+                cause = "this quote is never closed." if text in "\"'“„‘" else f"{text!r} cannot stand here."
+                self.fail(cause, Token(kind, text, column))
+        return [*tokens, Token(END, "", len(self._text.rstrip()) + 1)]
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
+
+    def take(self, *kinds: str) -> Token | None:
+        """The next token if it is of one of these kinds."""
+        token = self.peek()
+        if token.kind not in kinds:
+            return None
+        self._position += 1
+        return token
+
+    def expect(self, kind: str, wanted: str) -> Token:
+        return self.take(kind) or self.unexpected(wanted)
+
+    def name(self) -> str:
+        token = self.expect(NAME, "a name")
+        if not token.text:
+            self.fail("a name cannot be empty.", token)
+        return token.text
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token = self.peek()
+        found = "the end of the line" if token.kind == END else repr(token.text[:_SHOWN])
+        after_name = self._position and token.kind == NAME == self.peek(-1).kind
+        hint = ' A name with spaces needs quotes: "blood pressure".' if after_name else ""
+        self.fail(f"expected {wanted}, found {found}.{hint}", token)
+
+    def fail(self, cause: str, token: Token) -> NoReturn:
+        raise error_at(self._argument, self._text, self._number, token.column, cause)
