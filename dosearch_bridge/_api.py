@@ -1,0 +1,79 @@
+"""The public call."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from dosearch_bridge._control import read_control
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._reading.problem import read_problem, suspicions
+from dosearch_bridge._search import solve
+from dosearch_bridge.adapters import read_graph
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Problem
+
+
+def dosearch(
+    data: Any = None,
+    query: Any = None,
+    graph: Any = None,
+    transportability: Any = None,
+    selection_bias: Any = None,
+    missing_data: Any = None,
+    control: Mapping[str, Any] | None = None,
+) -> Estimand:
+    """Decide whether a query can be computed from the data at hand, and by which formula.
+
+    Parameters
+    ----------
+    data
+        The known distributions, such as `"P(Y,Z|do(X),W)"`: text with one a line, or a list of texts,
+        role mappings or `Source` objects. By default, the joint of the graph's observed nodes, given
+        its selected ones. A whole `Problem` may stand here, alone or with `control`.
+    query
+        One distribution. By default, the effect of the graph's exposures on its outcomes.
+    graph
+        Edges (`X -> Y`, `X <-> Y`), dagitty, DOT or GML text, a path, a `Graph`, or a networkx, pgmpy,
+        y0 or DoWhy object.
+    transportability, selection_bias
+        The names of those nodes: `"T1, T2"`, or a list.
+    missing_data
+        Indicators and their variables: `"R_X : X, R_Y : Y"`, or a mapping.
+    control
+        Limits and options, such as `{"time_limit": hours}`.
+
+    Returns
+    -------
+    Estimand
+        The verdict and, if there is one, the formula.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be read, or the problem breaks a rule such as acyclicity.
+    """
+    options = read_control(control)
+    if isinstance(data, Problem):
+        others = (query, graph, transportability, selection_bias, missing_data, options.con_vars)
+        if any(argument is not None for argument in others):
+            raise InputError("A Problem holds its own query, graph and special nodes: give it alone.")
+        problem = data
+    elif graph is None:
+        raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
+    else:
+        problem = read_problem(
+            data,
+            query,
+            read_graph(graph),
+            transportability,
+            selection_bias,
+            missing_data,
+            con_vars=options.con_vars,
+            md_sym=options.md_sym,
+        )
+    if options.warn:
+        for message in suspicions(problem):
+            warnings.warn(message, DosearchWarning, stacklevel=2)
+    return Estimand(**vars(solve(problem, options)))

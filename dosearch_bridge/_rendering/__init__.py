@@ -1,0 +1,1 @@
+"""Formulas, proofs and graphs as text and pictures."""
