@@ -1,0 +1,77 @@
+"""The value of a formula, from one table of probabilities for each input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._evaluation.contraction import Contraction
+from dosearch_bridge._evaluation.levels import Levels, open_variables, symbol
+from dosearch_bridge._evaluation.positivity import positivity_error
+from dosearch_bridge._evaluation.tables import dense, fixes_outcome, is_factor, read_rows
+from dosearch_bridge._evaluation.tensor import Array, Tensor
+from dosearch_bridge._extras import import_extra
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Answer, Factor
+from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.expression import factors
+
+
+def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] | None = None) -> pd.Series:
+    """The query's table. `declared` lists the values of variables."""
+    expression, problem = require_expression(answer), answer.problem
+    if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
+        tables = [tables]
+    if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
+        inputs = "; ".join(map(str, problem.data))
+        raise InputError(f"`tables` must be a list with one table for each input, in this order: {inputs}.")
+    titles = [f"input {number}, {term}" for number, term in enumerate(problem.data, 1)]
+    needed = {factor.source for factor in factors(expression)}
+    rows = {
+        source: read_rows(table, problem.data[source], problem, titles[source])
+        for source, table in enumerate(tables)
+        if table is not None or source in needed
+    }
+    found: dict[str, dict[str, list[Any]]] = {}
+    for source, table in rows.items():
+        for name, column in table.columns.items():
+            found.setdefault(name, {})[f"input {source + 1}"] = column.labels
+    levels = Levels(problem, found, declared)
+    tensors = {i: dense(table, problem.data[i], levels, titles[i]) for i, table in rows.items()}
+
+    def margin(factor: Factor) -> Tensor:
+        table = tensors[factor.source]
+        return table.total(set(table.names).difference(symbol(v, problem) for v in factor.term.variables))
+
+    unnormalised = frozenset(source for source in rows if fixes_outcome(problem.data[source]))
+    contraction = Contraction(expression, margin, levels, unnormalised)
+    values = contraction.result()[0]
+    if not np.isfinite(values).all():
+        raise positivity_error(contraction, np.argwhere(~np.isfinite(values))[0].tolist(), titles)
+    return query_series(values, levels)
+
+
+def query_series(values: Array, levels: Levels) -> pd.Series:
+    """An array over the query's open variables, with their labels. A proxy's gap is NaN."""
+    problem = levels.problem
+    names = open_variables(problem.query, problem)
+    if not names:
+        return pd.Series([float(values)], name=str(problem.query))
+    labels = [levels.labels[symbol(name, problem)] for name in names]
+    places = np.indices(values.shape).reshape(len(names), -1)
+    codes = [np.where(row < len(known), row, -1) for row, known in zip(places, labels, strict=True)]
+    index = pd.MultiIndex(labels, codes, names=names, verify_integrity=False)
+    return pd.Series(values.flatten(), index, name=str(problem.query))
+
+
+def to_factor(table: pd.Series) -> Any:
+    """A full table as a pgmpy DiscreteFactor."""
+    if not isinstance(table.index, pd.MultiIndex):
+        raise InputError("The query fixes all its variables, so its value is one number and not a factor.")
+    states = {name: table.index.unique(name).tolist() for name in table.index.names}
+    sizes = [len(labels) for labels in states.values()]
+    factor = import_extra("pgmpy.factors.discrete", "pgmpy").DiscreteFactor
+    return factor(list(states), sizes, table.to_numpy(), state_names=states)

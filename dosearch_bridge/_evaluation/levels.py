@@ -1,0 +1,156 @@
+"""The values of each variable, matched by label across sources."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.names import did_you_mean, quote
+
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?")
+_TRUTH = {"True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
+
+
+def symbol(name: str, problem: Problem) -> str:
+    """A proxy and its variable share one axis."""
+    return problem.proxies[name][0] if name in problem.proxies else name
+
+
+def open_variables(term: Distribution, problem: Problem) -> tuple[str, ...]:
+    """The variables that a table of the term has a level for."""
+    closed = problem.domain_nodes.union(dict(term.values))
+    return tuple(name for name in term.variables if name not in closed)
+
+
+def binary_variables(problem: Problem) -> frozenset[str]:
+    return problem.context_variables.union(dict(problem.missing_data))
+
+
+def label_key(label: Any) -> Hashable:
+    """What a label is compared by: 1, 1.0, True and "1" are one label."""
+    if isinstance(label, str):
+        if _NUMBER.fullmatch(label):
+            return float(label) if "." in label else int(label)
+        return _TRUTH.get(label, label)
+    if isinstance(label, np.float32 | np.float16):
+        return float(str(label))
+    if not isinstance(label, Hashable):
+        raise InputError(f"{label!r} cannot be the value of a variable.")
+    return label
+
+
+def is_gap(label: Any) -> bool:
+    return pd.isna(label) is True or label is pd.NaT
+
+
+def plain(label: Any) -> Any:
+    """The label as a Python value."""
+    if isinstance(label, np.float32 | np.float16):
+        return label_key(label)
+    return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+
+
+def show(labels: Iterable[Any]) -> str:
+    texts = [repr(plain(label)) for label in labels]
+    return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
+
+
+class Levels:
+    """Each variable's labels, in order. The axis of a variable with a proxy has one more place, the gap.
+
+    `found` gives each variable's labels in each source that has it. One of those sources must hold
+    them all, unless `declared` lists them.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        found: Mapping[str, Mapping[str, Iterable[Any]]],
+        declared: Mapping[str, Iterable[Any]] | None = None,
+    ) -> None:
+        self.problem = problem
+        self.incomplete = frozenset(variable for _, variable in problem.missing_data)
+        binary = binary_variables(problem)
+        stated = _read_declared(declared, problem) | dict.fromkeys(binary, (0, 1))
+        self.labels: dict[str, list[Any]] = {}
+        self._positions: dict[str, dict[Hashable, int]] = {}
+        for name in sorted(found.keys() | stated.keys()):
+            keyed = {source: _keyed(labels) for source, labels in found.get(name, {}).items()}
+            every = _keyed(stated[name]) if name in stated else _sorted(max(keyed.values(), key=len))
+            if any(not labels.keys() <= every.keys() for labels in keyed.values()):
+                raise InputError(_mismatch(name, keyed, every if name in stated else None, name in binary))
+            self.labels[name] = list(every.values())
+            self._positions[name] = {key: position for position, key in enumerate(every)}
+
+    def size(self, name: str) -> int:
+        if name not in self.labels:
+            raise InputError(
+                f"No table gives the values of {quote(name)}. List them, as in levels={{{name!r}: [0, 1]}}."
+            )
+        return len(self.labels[name]) + (name in self.incomplete)
+
+    def position(self, name: str, label: Any) -> int | None:
+        """The label's place on the variable's axis, if it has one."""
+        return self._positions[name].get(label_key(label))
+
+    def describe(self, cell: Mapping[str, int]) -> str:
+        """A stratum, as in `X = 1, Z = 'old'`."""
+        return ", ".join(
+            f"{quote(name)} = {show(self.labels[name][place : place + 1]) or 'missing'}"
+            for name, place in sorted(cell.items())
+        )
+
+
+def _keyed(labels: Iterable[Any]) -> dict[Hashable, Any]:
+    return {label_key(label): plain(label) for label in labels}
+
+
+def _sorted(keyed: dict[Any, Any]) -> dict[Hashable, Any]:
+    try:
+        return {key: keyed[key] for key in sorted(keyed)}
+    except TypeError:
+        return {key: keyed[key] for key in sorted(keyed, key=str)}
+
+
+def _read_declared(
+    declared: Mapping[str, Iterable[Any]] | None, problem: Problem
+) -> dict[str, Iterable[Any]]:
+    if declared is None:
+        return {}
+    if not isinstance(declared, Mapping):
+        raise InputError("`levels` must map names to their values, as in {'X': [0, 1]}.")
+    stated: dict[str, Iterable[Any]] = {}
+    for name, labels in declared.items():
+        if name not in problem.variables:
+            hint = did_you_mean(str(name), problem.variables)
+            raise InputError(f"`levels` names {name!r}, which is not in the problem.{hint}")
+        values = [] if isinstance(labels, str) or not isinstance(labels, Iterable) else list(labels)
+        if not values or any(map(is_gap, values)):
+            raise InputError(
+                f"`levels` must give {quote(name)} a list of values, none missing, not {labels!r}."
+            )
+        stated[symbol(name, problem)] = values
+    return stated
+
+
+def _mismatch(
+    name: str,
+    keyed: Mapping[str, Mapping[Hashable, Any]],
+    stated: Mapping[Hashable, Any] | None,
+    binary: bool,
+) -> str:
+    lists = "; ".join(f"{source} has {show(labels.values())}" for source, labels in keyed.items())
+    if binary:
+        return f"{quote(name)} is an indicator or a context variable, so its values are 0 and 1, but {lists}."
+    if stated is not None:
+        return f"`levels` gives {quote(name)} the values {show(stated.values())}, but {lists}."
+    return (
+        f"The labels of {quote(name)} do not match: {lists}. Recode them or, if they all are distinct "
+        "values, list them in `levels=`."
+    )
