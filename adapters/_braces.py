@@ -1,0 +1,168 @@
+"""From dagitty's and DOT's statements to a graph: groups, chains, defaults and marks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from lark import Token
+
+from dosearch_bridge._limits import MAX_EDGES, MAX_NESTING, check_limit
+from dosearch_bridge.adapters._conventions import GraphBuilder
+from dosearch_bridge.adapters._parsing import Document
+from dosearch_bridge.adapters._statements import Group, Statement
+from dosearch_bridge.model import Graph
+
+KEYWORDS = ("node", "edge", "graph")
+_SHORT_MARKS = {"e": "exposure", "source": "exposure", "o": "outcome", "target": "outcome"}
+_SHORT_MARKS |= {"u": "latent", "l": "latent", "a": "adjusted", "s": "selected"}
+_PASTED_ARROWS = str.maketrans(
+    {"–": "-", "—": "-", "→": "->", "⟶": "->", "←": "<-", "⟵": "<-", "↔": "<->", "⟷": "<->"}
+)
+_TYPE = re.compile(r"(?:strict\s+)?([a-z]+)")
+
+Defaults = dict[str, dict[str, Any]]
+
+
+def read_statements(
+    document: Document, header: Token | None, statements: list[Statement], y_sign: int
+) -> Graph:
+    kind = match[1] if header and (match := _TYPE.match(header.lower())) else "dag"
+    reader = _Reader(document, statements, kind.endswith("graph"), y_sign)
+    graph = reader.read()
+    if kind in ("mag", "pag"):
+        raise document.error(
+            header,
+            f"in a {kind}, an edge A -> B can hide a common cause of A and B, so it is no causal graph. "
+            "Write a dag, with <-> for each hidden common cause.",
+        )
+    if header is None:
+        _check_unwrapped(document, statements, graph)
+    return graph
+
+
+def _check_unwrapped(document: Document, statements: list[Statement], graph: Graph) -> None:
+    if not graph.directed and not graph.bidirected:
+        raise document.error(None, "found no model. Expected dag { ... }, or edges such as X -> Y.")
+    match statements:
+        case [Statement([Token() as word], None), *title, Statement([Group()], None)] if all(
+            len(statement.parts) == 1 and statement.attributes is None for statement in title
+        ):
+            raise document.error(word, f"{word.value!r} is no type of graph. Expected dag {{ ... }}.")
+
+
+class _Reader:
+    def __init__(self, document: Document, statements: list[Statement], is_dot: bool, y_sign: int) -> None:
+        self._document, self._statements, self._is_dot = document, statements, is_dot
+        self._builder = GraphBuilder(document.error, y_sign)
+        self._attributes: dict[str, dict[str, Any]] = {}
+        self._places: dict[str, Token] = {}
+        self._subgraphs: dict[str, dict[str, None]] = {}
+        self._edge_ends: set[str] | None = None
+        self._edge_count = 0
+
+    def read(self) -> Graph:
+        self._read_block(self._statements, {"node": {}, "edge": {}, "graph": {}}, 0)
+        for name, attributes in self._attributes.items():
+            self._builder.add_node(name, attributes, self._places[name])
+        return self._builder.build()
+
+    def _read_block(self, statements: list[Statement], defaults: Defaults, depth: int) -> dict[str, None]:
+        """Returns the names in the block, in order."""
+        members: dict[str, None] = {}
+        for position, (parts, attributes) in enumerate(statements):
+            if len(parts) > 1:
+                merged = defaults["edge"] | attributes if attributes else defaults["edge"]
+                tails = self._read_end(parts[0], defaults, depth, members)
+                for index in range(1, len(parts), 2):
+                    heads = self._read_end(parts[index + 1], defaults, depth, members)
+                    self._join(tails, parts[index], heads, merged)
+                    tails = heads
+            elif not parts:
+                continue
+            elif _is(parts[0], "COMMA"):
+                if 0 < position < len(statements) - 1:
+                    self._check_comma(statements[position - 1], parts[0], statements[position + 1])
+            elif attributes is not None and self._sets_defaults(parts[0]):
+                keyword = parts[0].lower()
+                defaults = defaults | {keyword: defaults[keyword] | _spelt_out(attributes)}
+            else:
+                for name in self._read_end(parts[0], defaults, depth, members):
+                    if attributes:
+                        self._attributes[name].update(_spelt_out(attributes))
+                        self._places[name] = parts[0].opening if type(parts[0]) is Group else parts[0]
+        return members
+
+    def _read_end(self, end: Any, defaults: Defaults, depth: int, members: dict[str, None]) -> list[str]:
+        if type(end) is Group:
+            if depth >= MAX_NESTING:
+                raise self._document.error(end.opening, f"groups are nested more than {MAX_NESTING} deep.")
+            inner = self._read_block(end.statements, defaults, depth + 1)
+            # Graphviz lets a named subgraph be opened again.
+            if title := end.opening[len("subgraph") : -1].strip().strip('"'):
+                inner = self._subgraphs[title] = self._subgraphs.get(title, {}) | inner
+            members.update(inner)
+            return list(inner)
+        name = end.value
+        if name not in self._attributes:
+            self._attributes[self._document.checked_name(name, end)] = defaults["node"].copy()
+            self._places[name] = end
+        members[name] = None
+        return [name]
+
+    def _join(self, tails: list[str], edge: Token, heads: list[str], attributes: dict[str, Any]) -> None:
+        self._edge_count += len(tails) * len(heads)
+        check_limit(self._edge_count, MAX_EDGES, "edges")
+        mark = edge.value if edge.isascii() else edge.translate(_PASTED_ARROWS)
+        for tail in tails:
+            for head in heads:
+                self._builder.add_edge(tail, mark, head, attributes, edge)
+
+    def _sets_defaults(self, end: Any) -> bool:
+        """`node [...]` is Graphviz's, unless an edge shows that a variable is called `node`."""
+        if not _is(end, "NAME") or (end.lower() if self._is_dot else end.value) not in KEYWORDS:
+            return False
+        if self._edge_ends is None:
+            self._edge_ends = set(_bare_edge_ends(self._statements))
+        return end.value not in self._edge_ends
+
+    def _check_comma(self, before: Statement, comma: Token, after: Statement) -> None:
+        """In `a -> b, c` and `u, v [latent]` the comma may end a statement or make a list."""
+        if not before.parts or not after.parts or before.attributes is not None:
+            return
+        after_edge, before_edge = len(before.parts) > 1, len(after.parts) > 1
+        if after_edge:
+            is_clear = not self._is_dot and (before_edge or after.attributes is not None)
+        else:
+            is_clear = not before_edge and after.attributes is None
+        if not is_clear:
+            raise self._document.error(
+                comma,
+                "this comma may end a statement or list nodes. Write ';' for the first, or a group such as "
+                "{b c} for the second.",
+            )
+
+
+def _is(end: Any, terminal: str) -> bool:
+    return type(end) is not Group and end.type == terminal
+
+
+def _spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
+    if _SHORT_MARKS.keys().isdisjoint(attributes):
+        return attributes
+    return {_SHORT_MARKS.get(key, key): value for key, value in attributes.items()}
+
+
+def _bare_edge_ends(statements: list[Statement]) -> Iterator[str]:
+    pending = [(statement, False) for statement in statements]
+    while pending:
+        (parts, _), within_end = pending.pop()
+        is_end = within_end or len(parts) > 1
+        for end in parts[::2]:
+            if type(end) is Group:
+                pending += [
+                    (inner, is_end) for inner in end.statements if inner.attributes is None or inner.parts[1:]
+                ]
+            elif is_end and end.type == "NAME":
+                yield end.value

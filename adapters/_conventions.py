@@ -1,0 +1,191 @@
+"""What the attributes of nodes and edges mean. dagitty, DOT, GML and networkx all go by these."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.graph import ROLES, Edge
+from dosearch_bridge.model.names import closest, quote
+
+Attributes = Mapping[Any, Any]
+
+MARKS = {role: role for role in ROLES} | {"unobserved": "latent", "hidden": "latent"}
+PGMPY_ROLES = {
+    "latent": "latents",
+    "exposure": "exposures",
+    "outcome": "outcomes",
+    "selected": "selected",
+    "adjusted": "adjustment",
+}
+_LISTED_ROLES = MARKS | {theirs: ours for ours, theirs in PGMPY_ROLES.items()}
+_DOWHY_LABEL = "Unobserved Confounders"
+_FLAGS: dict[str, bool | None] = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False),
+    **dict.fromkeys(("", "nan", "na", "<na>"), None),
+}
+# Graphviz's `dir`: whether the tail and the head carry a mark.
+_DIRECTIONS = {"forward": (False, True), "back": (True, False), "both": (True, True), "none": (False, False)}
+_DRAWN = {("", ">"): "->", (">", ""): "<-", (">", ">"): "<->", ("", ""): "--"}
+_DRAWN |= {("@", ">"): "@->", (">", "@"): "<-@", ("@", ""): "@--", ("", "@"): "--@", ("@", "@"): "@-@"}
+_TYPES = {"bidirected": "<->", "<->": "<->", "<>": "<->", "undirected": "--", "--": "--", "circle": "@->"}
+
+
+class GraphBuilder:
+    """Collects nodes and edges with their attributes.
+
+    `place` is whatever the reader needs to point at a node or an edge: `locate(place, cause)` makes the
+    error. `y_sign` is -1 for a format whose y grows upward.
+    """
+
+    def __init__(self, locate: Callable[[Any, str], InputError], y_sign: int = -1) -> None:
+        self._locate, self._y_sign = locate, y_sign
+        self._nodes: list[str] = []
+        self._roles: dict[str, list[str]] = {role: [] for role in ROLES}
+        self._positions: dict[str, tuple[float, float]] = {}
+        self._directed: list[Edge] = []
+        self._bidirected: list[Edge] = []
+        self._halves: dict[Edge, Any] = {}
+
+    def add_node(self, name: str, attributes: Attributes, place: Any = None) -> None:
+        self._nodes.append(name)
+        for key, value in attributes.items():
+            if key == "pos":
+                if position := _position(value):
+                    self._positions[name] = (position[0], position[1] * self._y_sign + 0.0)
+            else:
+                for role in self._roles_from(name, key, value, place):
+                    self._roles[role].append(name)
+
+    def add_edge(self, tail: str, mark: str, head: str, attributes: Attributes, place: Any = None) -> None:
+        if attributes:
+            mark = self._mark_from(tail, mark, head, attributes, place)
+            if _word(attributes.get("description")) == "u" and mark in ("->", "<-"):
+                self._halves[(tail, head) if mark == "->" else (head, tail)] = place
+                return
+        if mark == "->":
+            self._directed.append((tail, head))
+        elif mark == "<-":
+            self._directed.append((head, tail))
+        elif mark == "<->":
+            self._bidirected.append((tail, head))
+        else:
+            raise self._locate(place, unusable_edge(tail, mark, head))
+
+    def build(self) -> Graph:
+        for (tail, head), place in self._halves.items():
+            if (head, tail) not in self._halves:
+                raise self._locate(
+                    place,
+                    f'{quote(tail)} -> {quote(head)} has description="U", but the opposite edge that '
+                    "completes a hidden common cause is missing.",
+                )
+        return Graph(
+            nodes=self._nodes,
+            directed=self._directed,
+            bidirected=[*self._bidirected, *self._halves],
+            labels=None,
+            positions=self._positions,
+            **self._roles,
+        )
+
+    def warn(self, place: Any, cause: str) -> None:
+        warnings.warn(str(self._locate(place, cause)), DosearchWarning, stacklevel=2)
+
+    def _roles_from(self, name: str, key: Any, value: Any, place: Any) -> list[str]:
+        if key in MARKS:
+            return [MARKS[key]] if self._flag(quote(name), key, value, place) else []
+        if key == "observed":
+            return ["latent"] if self._flag(quote(name), key, value, place) is False else []
+        if key in ("role", "roles"):
+            listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+            return [_LISTED_ROLES[role] for role in map(_word, listed) if role in _LISTED_ROLES]
+        if key == "label":
+            return ["latent"] if _word(value) == _DOWHY_LABEL.lower() else []
+        if isinstance(key, str) and (meant := _misspelt_mark(key)) and _FLAGS.get(_word(value)) is not None:
+            self.warn(
+                place, f"{quote(name)} has the unknown mark {key!r}, which is ignored. Is it {meant!r}?"
+            )
+        return []
+
+    def _flag(self, owner: str, key: str, value: Any, place: Any) -> bool | None:
+        if value is True:
+            return True
+        if _word(value) not in _FLAGS:
+            raise self._locate(place, f"{owner} has {key}={value!r}, which is neither true nor false.")
+        return _FLAGS[_word(value)]
+
+    def _mark_from(self, tail: str, mark: str, head: str, attributes: Attributes, place: Any) -> str:
+        edge = f"{quote(tail)} {mark} {quote(head)}"
+        for key in attributes:
+            if key in MARKS:
+                self.warn(place, f"{key!r} follows the edge {edge}, so it marks no node.")
+        if "invis" in _word(attributes.get("style")):
+            self.warn(place, f"the invisible edge {edge} counts as an edge. Remove it if it is only layout.")
+        if self._flag(edge, "bidirected", attributes.get("bidirected"), place):
+            return "<->"
+        for key in ("type", "edge_type", "kind"):
+            if stated := _TYPES.get(_word(attributes.get(key))):
+                return stated
+        direction = _word(attributes.get("dir"))
+        if not direction:
+            if mark != "->":
+                return mark
+            direction = "forward"
+        if direction not in _DIRECTIONS:
+            raise self._locate(place, f"{edge} has dir={direction!r}. It can be {', '.join(_DIRECTIONS)}.")
+        if mark != "->" and mark != "--" and direction != "both":
+            raise self._locate(place, f"{edge} has dir={direction!r}, which leaves its direction unclear.")
+        at_tail, at_head = _DIRECTIONS[direction]
+        return _DRAWN[_end(at_tail, attributes.get("arrowtail")), _end(at_head, attributes.get("arrowhead"))]
+
+
+def unusable_edge(tail: str, mark: str, head: str) -> str:
+    kind = "circle" if "@" in mark else "undirected"
+    return (
+        f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
+        "Use -> for a cause, or <-> for a hidden common cause."
+    )
+
+
+def marks_of(graph: Graph, name: str) -> list[str]:
+    """A node's roles, for the writers."""
+    return [role for role in ROLES if name in getattr(graph, role)]
+
+
+def refuse_labels(graph: Graph, target: str) -> None:
+    if graph.labels:
+        tail, head = min(graph.labels)
+        raise InputError(f"{target} cannot hold the label on the edge {quote(tail)} -> {quote(head)}.")
+
+
+def _end(is_marked: bool, shape: Any) -> str:
+    """What Graphviz draws at one end of an edge: nothing, a circle or an arrowhead."""
+    if not is_marked or _word(shape) == "none":
+        return ""
+    return "@" if _word(shape) in ("odot", "dot") else ">"
+
+
+def _word(value: Any) -> str:
+    """pydot leaves a value's quotes on."""
+    return "" if value is None else str(value).strip().strip('"').lower()
+
+
+@lru_cache(maxsize=256)
+def _misspelt_mark(key: str) -> str | None:
+    return closest(key, [*MARKS, "observed"])
+
+
+def _position(value: Any) -> tuple[float, float] | None:
+    """None for what cannot be read: a position has no bearing on the answer."""
+    try:
+        x, y = map(float, value.strip('"!').split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return (x, y) if math.isfinite(x) and math.isfinite(y) else None

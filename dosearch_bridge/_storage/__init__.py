@@ -1,0 +1,1 @@
+"""Files: their text, and the versioned JSON of graphs, problems and estimands."""

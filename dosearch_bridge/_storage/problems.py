@@ -1,0 +1,46 @@
+"""Version 1 of the JSON of graphs and problems."""
+
+from __future__ import annotations
+
+from dosearch_bridge._storage.shapes import (
+    BIT,
+    NAME,
+    NUMBER,
+    FileFormat,
+    list_of,
+    mapping_of,
+    pair,
+    record,
+    set_of,
+)
+from dosearch_bridge.model import Distribution, Graph, Problem
+
+NAMES, NAME_SET = list_of(NAME), set_of(NAME)
+_PAIR = pair(NAME, NAME)
+_VALUES = list_of(pair(NAME, BIT))
+
+TERM = record(Distribution, {"outcomes": NAMES}, actions=NAMES, given=NAMES, values=_VALUES)
+_GRAPH = record(
+    Graph,
+    {"nodes": NAME_SET},
+    directed=set_of(_PAIR),
+    bidirected=set_of(_PAIR),
+    latent=NAME_SET,
+    exposure=NAME_SET,
+    outcome=NAME_SET,
+    selected=NAME_SET,
+    adjusted=NAME_SET,
+    labels=mapping_of(_PAIR, list_of(_VALUES)),
+    positions=mapping_of(NAME, pair(NUMBER, NUMBER)),
+)
+PROBLEM = record(
+    Problem,
+    {"data": list_of(TERM), "query": TERM, "graph": _GRAPH},
+    transportability=NAMES,
+    selection_bias=NAMES,
+    missing_data=list_of(_PAIR),
+    con_vars=NAMES,
+)
+
+GRAPH_FILE: FileFormat[Graph] = FileFormat("graph", _GRAPH)
+PROBLEM_FILE: FileFormat[Problem] = FileFormat("problem", PROBLEM)
