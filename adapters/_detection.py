@@ -15,18 +15,23 @@ _ARROW_OR_BRACE = re.compile(r"[<>{\[→⟶←⟵↔⟷]")
 _QUOTE_OR_COMMENT = re.compile(
     r"""(?:\#|//).*|"(?:[^"\\\n]|\\.)*+"?|(?<!\w)'[^'\n]*+'|[“„][^“„”\n]*+[”“]?|‘[^‘’\n]*+’?"""
 )
+_TWO_CELLS = re.compile(r"\w[,;] ?\w[^\r\n]*+")
 _DAGITTY_SIGN = re.compile(r"[{}\[]|@-[->@]|-@|/\*|\bbb\s*+=\s*+(?![\s01])")
 
 
 def text_format(text: str) -> str:
-    """One of "edges", "dagitty", "dot", "gml" and "json"."""
+    """One of "edges", "dagitty", "dot", "gml", "json" and "table"."""
     if "->" in text and not any(sign in text for sign in ("{", "[", "@", "bb", "/*")):
         return "edges"
     for name, pattern in (("json", _JSON), ("dot", _DOT), ("gml", _GML)):
         if pattern.match(text):
             return name
-    if is_legacy_dagitty(text) or _DAGITTY_SIGN.search(_QUOTE_OR_COMMENT.sub("_", text)):
+    bare = _QUOTE_OR_COMMENT.sub("_", text)
+    if is_legacy_dagitty(text) or _DAGITTY_SIGN.search(bare):
         return "dagitty"
+    # As edges, the rows of a CSV file would be so many nodes without any.
+    if "--" not in bare and not _ARROW_OR_BRACE.search(bare) and len(_TWO_CELLS.findall(bare)) > 1:
+        return "table"
     return "edges"
 
 

@@ -36,11 +36,11 @@ def read_graph(graph: Any) -> Graph:
         If it cannot be read, or holds something that a causal graph cannot, such as a circle edge.
     """
     if isinstance(graph, str):
-        return read_graph_text(read_text(graph) if is_path(graph) else graph)
+        return read_graph_file(read_text(graph), graph) if is_path(graph) else read_graph_text(graph)
     if isinstance(graph, Graph):
         return graph
     if isinstance(graph, os.PathLike | bytes | io.IOBase):
-        return read_graph_text(text_of(graph))
+        return read_graph_file(text_of(graph), str(graph) if isinstance(graph, os.PathLike) else "The file")
     libraries = libraries_of(graph)
     for library in _LIBRARIES:
         if library in libraries:
@@ -57,12 +57,22 @@ def read_graph(graph: Any) -> Graph:
     )
 
 
+def read_graph_file(text: str, name: str) -> Graph:
+    """An empty text is a graph with no edges, but an empty file is an accident."""
+    graph = read_graph_text(text)
+    if not graph.nodes:
+        raise InputError(f"{name} holds no graph.")
+    return graph
+
+
 def read_graph_text(text: str) -> Graph:
     """Like `read_graph`, but the text never stands for a file."""
     check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
     name = text_format(text)
     if name == "edges":
         return read_edges(text)
+    if name == "table":
+        raise InputError("The graph looks like a table, and has no arrow. Write one edge a line: X -> Y.")
     if name == "json":
         from dosearch_bridge._storage.problems import GRAPH_FILE
 

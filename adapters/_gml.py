@@ -97,13 +97,12 @@ def _check_keys(document: Document, top: _Block, graph: _Block) -> None:
         if key in ("node", "edge"):
             raise document.error(key, f"this {key} stands outside the graph's brackets.")
     for key, value in graph.entries:
-        if isinstance(value, _Block):
-            inner = {name.value: name for name, _ in value.entries}
-            if key != "edge" and {"source", "target"} <= inner.keys() and key != "node":
-                raise document.error(key, f"expected 'edge', found {key.value!r}.")
+        inner = {name.value: name for name, _ in value.entries} if isinstance(value, _Block) else {}
+        if key in ("node", "edge"):
             if nested := inner.get("edge") or inner.get("node"):
-                if key in ("node", "edge"):
-                    raise document.error(nested, f"the {key} before this {nested} lacks its ']'.")
+                raise document.error(nested, f"the {key} before this {nested} lacks its ']'.")
+        elif "source" in inner and "target" in inner:
+            raise document.error(key, f"expected 'edge', found {key.value!r}.")
 
 
 def _read_nodes(document: Document, graph: _Block, builder: GraphBuilder) -> dict[str, str]:

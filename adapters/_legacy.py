@@ -15,6 +15,7 @@ from dosearch_bridge.model.graph import Edge
 from dosearch_bridge.model.names import did_you_mean, quote
 
 _STATUSES = {"E": "exposure", "O": "outcome", "A": "adjusted", "U": "latent"}
+_BLANK_LINE = "A blank line must come before the edges."
 _STATUS = re.compile(r"[EOAU]+|[\d.]+")
 
 
@@ -38,12 +39,10 @@ def read_legacy(document: Document) -> Graph:
         if not _STATUS.fullmatch(status):
             raise document.error(
                 status,
-                f"{status.value!r} is no status: E, O, A, U or a number. A blank line must come before the edges.",
+                f"{status.value!r} is no status: E, O, A, U or a number. {_BLANK_LINE}",
             )
         if name in names:
-            raise document.error(
-                word, f"{quote(name)} is listed twice. A blank line must come before the edges."
-            )
+            raise document.error(word, f"{quote(name)} is listed twice. {_BLANK_LINE}")
         names[name] = None
         marks = {role: True for letter, role in _STATUSES.items() if letter in status}
         builder.add_node(name, {**marks, "pos": position}, word)

@@ -40,7 +40,8 @@ class Document:
         try:
             return _parser(transformer, grammars).parse(self.text)
         except UnexpectedCharacters as error:
-            raise self._error_at(error.pos_in_stream, self._stray(error.pos_in_stream)) from None
+            offset = error.pos_in_stream or 0
+            raise self._error_at(offset, self._stray(offset)) from None
         except UnexpectedToken as error:
             token, accepted = error.token, error.accepts or error.expected
             wanted = " or ".join(text for name, text in _WANTED.items() if name in accepted)

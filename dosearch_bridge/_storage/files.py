@@ -28,17 +28,28 @@ _NOT_TEXT = {b"PK\x03\x04": "a zip, Word or Excel file", b"%PDF-": "a PDF", b"{\
 
 
 def read_text(path: FilePath) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: FilePath) -> bytes:
     try:
-        content = _read_within_limit(Path(path).expanduser().open("rb"), str(path))
+        with Path(path).expanduser().open("rb") as stream:
+            return read_stream(stream, str(path))
     except InputError:
         raise
     except (OSError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot read the file {str(path)!r}: {_cause(error)}.") from None
-    return decode(content, str(path))
 
 
-def read_stream(stream: IO[bytes], name: str) -> str:
-    return decode(_read_within_limit(stream, name), name)
+def read_stream(stream: IO[bytes], name: str) -> bytes:
+    """Its bytes, unpacked if they are gzip's."""
+    content = _read_within_limit(stream, name)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file: {error}.") from None
 
 
 def write_text(path: FilePath, text: str) -> None:
@@ -48,13 +59,14 @@ def write_text(path: FilePath, text: str) -> None:
         raise InputError(f"Cannot write the file {str(path)!r}: {_cause(error)}.") from None
 
 
+def byte_lines(content: bytes, name: str) -> list[bytes]:
+    """Lines to `decode` one by one, so that a bad byte spoils only its own."""
+    if not _encoding(content).startswith("utf-8"):
+        content = decode(content, name).encode("utf-8")
+    return content.splitlines()
+
+
 def decode(content: bytes, name: str) -> str:
-    """The text of a file's bytes, which may be compressed with gzip."""
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name} is a damaged gzip file: {error}.") from None
     for start, kind in _NOT_TEXT.items():
         if content.startswith(start):
             raise InputError(f"{name} is {kind}. Save it as plain text.")
@@ -72,12 +84,11 @@ def decode(content: bytes, name: str) -> str:
 
 def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
     blocks, size = [], 0
-    with stream:
-        while block := stream.read(1 << 20):
-            blocks.append(block)
-            size += len(block)
-            if size > MAX_JSON_CHARACTERS:
-                raise InputError(f"{name} is too large: the limit is {MAX_JSON_CHARACTERS:,} bytes.")
+    while block := stream.read(1 << 20):
+        blocks.append(block)
+        size += len(block)
+        if size > MAX_JSON_CHARACTERS:
+            raise InputError(f"{name} is too large: the limit is {MAX_JSON_CHARACTERS:,} bytes.")
     return b"".join(blocks)
 
 

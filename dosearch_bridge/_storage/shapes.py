@@ -39,7 +39,7 @@ def read_at(step: str | int, read: Callable[[Any], T], value: Any) -> T:
 
 def expect(holds: bool, wanted: str, value: Any) -> None:
     if not holds:
-        found = {dict: "an object", list: "a list"}.get(type(value)) or ascii(value)[:60]
+        found = {"dict": "an object", "list": "a list"}.get(type(value).__name__) or ascii(value)[:60]
         raise ShapeError(f"expected {wanted}, found {found}.")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+from dosearch_bridge._storage.files import FilePath, read_text, write_text
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.names import proxy_name
@@ -56,3 +57,31 @@ class Problem:
         """The variables of the labels, and `con_vars`. They are binary."""
         labels = self.graph.labels.values()
         return frozenset(v for label in labels for context in label for v, _ in context).union(self.con_vars)
+
+    def to_json(self) -> str:
+        """The problem as versioned JSON."""
+        from dosearch_bridge._storage.problems import PROBLEM_FILE
+
+        return PROBLEM_FILE.dumps(self)
+
+    @staticmethod
+    def from_json(text: str) -> Problem:
+        """Read what `to_json` wrote.
+
+        Raises
+        ------
+        InputError
+            If the text is no saved problem, is of a later version, or the problem is not valid.
+        """
+        from dosearch_bridge._storage.problems import PROBLEM_FILE
+
+        return PROBLEM_FILE.loads(text)
+
+    def save(self, path: FilePath) -> None:
+        """Write `to_json()` to a file, as UTF-8."""
+        write_text(path, self.to_json())
+
+    @staticmethod
+    def load(path: FilePath) -> Problem:
+        """Read a file that `save` wrote; see `from_json`."""
+        return Problem.from_json(read_text(path))

@@ -1,0 +1,51 @@
+"""do-search in the shape of pgmpy's identification methods."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge.adapters._pgmpy import from_pgmpy
+
+
+@dataclass(frozen=True)
+class PgmpyIdentifier:
+    """Use it like pgmpy's `Adjustment` or `Frontdoor`. The parameters are those of `dosearch`.
+
+    By default the data are the joint of the graph's observed nodes, and the query is the effect of its
+    `exposures` on its `outcomes`.
+    """
+
+    data: Any = None
+    query: Any = None
+    _: KW_ONLY
+    transportability: Any = None
+    selection_bias: Any = None
+    missing_data: Any = None
+    control: Mapping[str, Any] | None = None
+
+    def identify(self, causal_graph: Any) -> tuple[Any, bool | None]:
+        """A copy of the graph, and whether the query is identified: None if a limit stopped the search.
+
+        The copy holds the `Estimand` as `copy.graph["estimand"]`.
+        """
+        estimand = self.estimand(causal_graph)
+        # An ADMG's own copy() fails.
+        identified = copy.deepcopy(causal_graph)
+        identified.graph["estimand"] = estimand
+        return identified, estimand.identifiable
+
+    __call__ = identify
+
+    def estimand(self, causal_graph: Any) -> Estimand:
+        """The answer alone."""
+        return dosearch(graph=from_pgmpy(causal_graph), **vars(self))
+
+    def validate(self, causal_graph: Any) -> bool:
+        """Whether the query is identified in this graph, by a derivation that `verify()` accepts."""
+        estimand = self.estimand(causal_graph)
+        return bool(estimand) and estimand.verify()

@@ -1,0 +1,146 @@
+"""Version 1 of the JSON of estimands. The formula's text is not stored: it is written anew from its nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from dosearch_bridge._storage.problems import NAME_SET, NAMES, PROBLEM, TERM
+from dosearch_bridge._storage.shapes import (
+    FLAG,
+    INDEX,
+    INTEGER,
+    NAME,
+    NUMBER,
+    TEXT,
+    Codec,
+    FileFormat,
+    ShapeError,
+    expect,
+    list_of,
+    mapping_of,
+    one_of,
+    read_at,
+    record,
+    tagged,
+)
+from dosearch_bridge.model import (
+    Answer,
+    AnyValue,
+    Cases,
+    Censoring,
+    Difference,
+    Expression,
+    Factor,
+    Hedge,
+    Product,
+    Ratio,
+    Report,
+    Rule,
+    Status,
+    Step,
+    Sum,
+    Thicket,
+    Unmeasured,
+)
+from dosearch_bridge.model.expression import factors, walk
+
+
+def _table_rows(nodes: list[Expression]) -> Codec:
+    """A formula is a table of its distinct nodes, each of which points at earlier rows; the root is last."""
+    rows = {id(node): row for row, node in enumerate(nodes)}
+
+    def read_part(row: Any) -> Expression:
+        expect(INDEX.read(row) < len(nodes), "the position of an earlier row", row)
+        if isinstance(nodes[row], AnyValue):
+            raise ShapeError('an "any_value" can only be the last row.')
+        part: Expression = nodes[row]
+        return part
+
+    part = Codec(lambda node: rows[id(node)], read_part)
+    return tagged(
+        {
+            "factor": (Factor, {"source": INDEX, "term": TERM}),
+            "sum": (Sum, {"variables": NAMES, "body": part}),
+            "product": (Product, {"factors": list_of(part)}),
+            "ratio": (Ratio, {"numerator": part, "denominator": part}),
+            "difference": (Difference, {"left": part, "right": part}),
+            "cases": (Cases, {"variable": NAME, "zero": part, "one": part}),
+            "any_value": (AnyValue, {"variables": NAMES, "body": part}),
+        }
+    )
+
+
+def _write_expression(expression: Expression) -> list[Any]:
+    nodes = list(walk(expression))
+    return list(map(_table_rows(nodes).write, nodes))
+
+
+def _read_expression(table: Any) -> Expression:
+    expect(type(table) is list and bool(table), "a list of at least one row", table)
+    nodes: list[Expression] = []
+    read_row = _table_rows(nodes).read
+    for position, row in enumerate(table):
+        nodes.append(read_at(position, read_row, row))
+    return nodes[-1]
+
+
+def _ordered_steps(steps: Sequence[Step]) -> tuple[Step, ...]:
+    for position, step in enumerate(steps):
+        if any(premise >= position for premise in step.premises):
+            raise ShapeError("a premise must be an earlier step.", f"[{position}].premises")
+    return tuple(steps)
+
+
+def _answer(**fields: Any) -> Answer:
+    """Whether the proof holds is for `verify()` to say. This refuses what could not even be shown."""
+    answer = Answer(**fields)
+    if answer.expression is not None and answer.status is not Status.IDENTIFIED:
+        raise ShapeError(f"an answer that is {answer.status} has no formula.", ".expression")
+    sources = len(answer.problem.data)
+    if (last := max(_sources_named(answer), default=0)) >= sources:
+        raise ShapeError(f"it uses source {last}, but the problem's sources are 0 to {sources - 1}.")
+    return answer
+
+
+def _sources_named(answer: Answer) -> Iterator[int]:
+    if answer.expression is not None:
+        yield from (factor.source for factor in factors(answer.expression))
+    if isinstance(answer.witness, Thicket):
+        yield from (hedge.source for hedge in answer.witness.hedges)
+    for steps in (answer.derivation, answer.report.explored):
+        yield from (step.source for step in steps if step.source is not None)
+
+
+_STEP = record(Step, {"rule": one_of(Rule), "term": TERM}, premises=list_of(INDEX), source=INDEX)
+_STEPS = list_of(_STEP, _ordered_steps)
+_HEDGE = record(Hedge, {"source": INDEX, "nodes": NAME_SET})
+_WITNESS = tagged(
+    {
+        "unmeasured": (Unmeasured, {"variable": NAME}),
+        "thicket": (Thicket, {"district": NAME_SET, "hedges": list_of(_HEDGE)}),
+        "censoring": (Censoring, {"path": NAMES}),
+    }
+)
+_REPORT = record(
+    Report,
+    {},
+    stage=TEXT,
+    limit=one_of(["time", "memory"]),
+    milliseconds=NUMBER,
+    rule_milliseconds=mapping_of(INTEGER, NUMBER),
+    explored=_STEPS,
+    md_sym=NAME,
+    draw_derivation=FLAG,
+)
+_ANSWER = record(
+    _answer,
+    {"status": one_of(Status), "problem": PROBLEM},
+    expression=Codec(_write_expression, _read_expression),
+    derivation=_STEPS,
+    witness=_WITNESS,
+    reason=TEXT,
+    report=_REPORT,
+)
+
+ANSWER_FILE: FileFormat[Answer] = FileFormat("estimand", _ANSWER)
