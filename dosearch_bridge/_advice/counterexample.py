@@ -1,0 +1,149 @@
+"""A proof by numbers that a query is not identifiable.
+
+A model of a subgraph is a model of the graph. So edges go first, for as long as the query stays
+unidentified: what remains is small enough to compute with and to read, and it lacks the coincidences
+that can identify a query in almost all models of the whole graph.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.edits import Link, links, without_links
+from dosearch_bridge._advice.family import Family, Floats, Table
+from dosearch_bridge._advice.minimal_sets import shrink
+from dosearch_bridge._advice.twins import Twins, find_twins
+from dosearch_bridge._rendering.advice import describe_counterexample
+from dosearch_bridge._rendering.document import Explained, Explanation, typeset
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Problem
+
+_SUBGRAPHS, _MODELS_OF_EACH = 24, 6
+_MOST_WORLDS, _LARGEST_JACOBIAN = 70_000, 2_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Counterexample(Explained):
+    """Two positive models of the graph that agree on every input and differ on the query.
+
+    Each of `models` maps a variable to its mechanism: a Series indexed by its parents and then itself.
+    `U[A,B]` is the hidden cause of `A <-> B`. Selection and transportability nodes are 1 in a term that
+    names them, and a transportability node is 0 elsewhere.
+
+    `term` is the query, less any variables that are independent of the rest in both models. At the
+    levels `at` (None for a gap) it has the two `values`. No two cells of an input differ by more than
+    `mismatch`, as a share of their size.
+    """
+
+    models: tuple[Mapping[str, pd.Series], Mapping[str, pd.Series]]
+    term: Distribution
+    at: Mapping[str, int | None]
+    values: tuple[float, float]
+    mismatch: float
+
+    @property
+    def gap(self) -> float:
+        """How far the two models are apart on the query."""
+        return abs(self.values[0] - self.values[1])
+
+    def explain(self) -> Explanation:
+        return typeset(describe_counterexample(self))
+
+
+def find_counterexample(problem: Problem, budget: Budget, seed: int) -> Counterexample | None:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"`random_state` must be a whole number, 0 or more, not {seed!r}.")
+    rng = np.random.default_rng(seed)
+    with budget.phase():
+        for subproblem in _subproblems(problem, budget, rng):
+            for attempt in range(_MODELS_OF_EACH):
+                for family in _families(subproblem, attempt, rng):
+                    inputs = [family.table(t) for t in problem.data if family.levels.keys() & t.outcomes]
+                    query = family.table(problem.query)
+                    if (
+                        sum(len(table.stratum) for table in (*inputs, query)) * family.size
+                        > _LARGEST_JACOBIAN
+                    ):
+                        continue
+                    start = rng.uniform(-2, 2, family.size)
+                    if twins := find_twins(family, inputs, query, start, budget.check):
+                        return _counterexample(problem, family, query, twins)
+    return None
+
+
+def _subproblems(problem: Problem, budget: Budget, rng: np.random.Generator) -> Iterator[Problem]:
+    every = links(problem.graph)
+
+    def keeping(kept: frozenset[Link]) -> Problem:
+        return without_links(problem, set(every) - kept)
+
+    for attempt in range(_SUBGRAPHS):
+        order = [every[i] for i in rng.permutation(len(every))]
+        kept = shrink(order, lambda kept: budget.solve(keeping(kept)).identifiable is False)
+        # The rules may miss a formula that holds in the smallest graph, so try larger ones too.
+        share = (0, 0, 0.5, 1)[attempt % 4]
+        yield keeping(kept.union(link for link in every if rng.random() < share))
+
+
+def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Iterator[Family]:
+    """Every term is a product over the graph's connected parts, so each part is tried alone."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from(problem.variables)
+    graph.add_edges_from(problem.graph.directed)
+    for a, b in sorted(problem.graph.bidirected):
+        cause = f"U[{a},{b}]"
+        while cause in graph:
+            cause += "'"
+        graph.add_edges_from([(cause, a), (cause, b)])
+    for proxy in problem.mentioned.intersection(problem.proxies):
+        graph.add_edges_from((parent, proxy) for parent in problem.proxies[proxy])
+    binary = problem.domain_nodes.union(problem.context_variables, dict(problem.missing_data))
+    for part in sorted(map(sorted, nx.weakly_connected_components(graph))):
+        if set(part).isdisjoint(problem.query.outcomes):
+            continue
+        # Few levels can hide the freedom that is sought, and so can many.
+        most = min(2 + attempt, 5)
+        levels = {
+            v: 2 if v in binary else int(rng.integers(2, most + 1)) for v in part if v not in problem.proxies
+        }
+        if math.prod(levels.values()) <= _MOST_WORLDS:
+            yield Family(problem, {v: sorted(graph.predecessors(v)) for v in levels}, levels)
+
+
+def _counterexample(problem: Problem, family: Family, query: Table, twins: Twins) -> Counterexample:
+    def mechanisms(logits: Floats) -> dict[str, pd.Series]:
+        probabilities = family.probabilities(logits)
+        bystanders = problem.variables.difference(family.entries, problem.proxies, problem.transportability)
+        tables = {v: probabilities[entries] for v, entries in family.entries.items()}
+        tables |= {v: np.full(2, 0.5) for v in bystanders}
+        return {
+            v: pd.Series(
+                table.ravel(),
+                pd.MultiIndex.from_product(map(range, table.shape), names=[*family.parents.get(v, ()), v]),
+            )
+            for v, table in sorted(tables.items())
+        }
+
+    def inside(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(v for v in names if v in family.levels)
+
+    whole = problem.query
+    fixed = tuple(pair for pair in whole.values if pair[0] in family.levels)
+    at = {
+        v: None if v in problem.proxies and level == family.levels[v] - 1 else int(level)
+        for v, level in zip(query.variables, query.values[twins.cell], strict=True)
+    }
+    return Counterexample(
+        (mechanisms(twins.logits[0]), mechanisms(twins.logits[1])),
+        Distribution(inside(whole.outcomes), inside(whole.actions), inside(whole.given), fixed),
+        at,
+        twins.values,
+        twins.mismatch,
+    )

@@ -1,0 +1,69 @@
+"""Small changes to a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Set
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+
+from dosearch_bridge.model import Distribution, Graph, Problem
+
+Link = tuple[str, str, str]  # a tail, "->" or "<->", and a head
+
+
+def links(graph: Graph) -> list[Link]:
+    """Hidden causes first."""
+    return [(a, "<->", b) for a, b in sorted(graph.bidirected)] + [
+        (a, "->", b) for a, b in sorted(graph.directed)
+    ]
+
+
+def relevant_variables(problem: Problem) -> set[str]:
+    """The ancestors of the query's variables, of all conditions and of the indicators.
+
+    Whatever lies outside can be summed out of every source at no loss.
+    """
+    seeds = problem.context_variables.union(
+        problem.query.variables, *problem.missing_data, *[source.given for source in problem.data]
+    )
+    upward = nx.DiGraph((head, tail) for tail, head in problem.graph.directed)
+    upward.add_nodes_from(seeds)
+    return {v for layer in nx.bfs_layers(upward, list(seeds)) for v in layer}
+
+
+def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
+    """An edge that vanishes at one value of a parent that no longer matters is gone at both."""
+    graph, absent = problem.graph, list(absent)
+    directed = graph.directed - {(a, b) for a, arrow, b in absent if arrow == "->"}
+    while True:
+        labels = {
+            edge: [[(v, value) for v, value in context if (v, edge[1]) in directed] for context in label]
+            for edge, label in graph.labels.items()
+            if edge in directed
+        }
+        vanished = {edge for edge, label in labels.items() if not all(label)}
+        if not vanished:
+            break
+        directed -= vanished
+    bidirected = graph.bidirected - {(a, b) for a, arrow, b in absent if arrow == "<->"}
+    graph = _changed(graph, directed=directed, bidirected=bidirected, labels=labels)
+    return replace(problem, graph=graph, con_vars=tuple(sorted(problem.context_variables)))
+
+
+def with_confounder(problem: Problem, a: str, b: str) -> Problem:
+    return replace(problem, graph=_changed(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
+
+
+def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str] = frozenset()) -> Problem:
+    """The `recorded` variables lose their latent mark. No variable leaves the problem with a source."""
+    graph = problem.graph
+    lone = problem.variables.difference(graph.nodes, problem.proxies)
+    if lone or graph.latent & recorded:
+        graph = _changed(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
+    return replace(problem, data=tuple(data), graph=graph)
+
+
+def _changed(graph: Graph, **fields: Any) -> Graph:
+    return Graph(**vars(graph) | fields)

@@ -1,0 +1,101 @@
+"""What the user can measure, randomise and assume, and at what cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from dosearch_bridge._advice.edits import Link, links, relevant_variables
+from dosearch_bridge._reading.declarations import read_names
+from dosearch_bridge._reading.edges import read_edges
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Problem
+from dosearch_bridge.model.names import did_you_mean, quote
+
+# An assumption costs only credibility, so it ranks after new data unless the user prices it.
+MEASUREMENT_COST, RANDOMISATION_COST, ASSUMPTION_COST = 1.0, 10.0, 100.0
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Only what could matter to the query is listed."""
+
+    measure: Mapping[str, float]
+    randomise: Mapping[str, float]
+    assume: Mapping[Link, float]
+    study: float
+
+
+def read_prices(problem: Problem, measure: Any, randomise: Any, assume: Any, study_cost: Any) -> Prices:
+    query, relevant = problem.query, relevant_variables(problem)
+    barred = population(problem).union(problem.domain_nodes, problem.proxies)
+    usual = problem.variables.difference(problem.graph.latent, dict(problem.missing_data))
+    usual = usual.union(query.variables) - barred
+    measured = _variables(problem, measure, "measure", usual, MEASUREMENT_COST, barred)
+    randomised = _variables(
+        problem, randomise, "randomise", usual - set(query.outcomes), RANDOMISATION_COST, barred
+    )
+    return Prices(
+        {v: cost for v, cost in measured.items() if v in relevant},
+        {v: cost for v, cost in randomised.items() if v in relevant},
+        {link: cost for link, cost in _edges(problem, assume).items() if {link[0], link[2]} <= relevant},
+        _cost(study_cost, "`study_cost`"),
+    )
+
+
+def population(problem: Problem) -> frozenset[str]:
+    """The query's conditions that say where it is asked. A new study is run there."""
+    regimes = problem.context_variables.intersection(
+        *[dict(t.values) for t in (problem.query, *problem.data)]
+    )
+    return (problem.domain_nodes | regimes).intersection(problem.query.given)
+
+
+def _variables(
+    problem: Problem, given: Any, argument: str, usual: Set[str], default: float, barred: Set[str]
+) -> dict[str, float]:
+    if isinstance(given, bool):
+        return dict.fromkeys(sorted(usual) if given else (), default)
+    costs = {}
+    for name in read_names(given, argument):
+        if name not in problem.variables:
+            raise InputError(
+                f"`{argument}` names {quote(name)}, which is in neither the graph nor the data."
+                + did_you_mean(name, problem.variables)
+            )
+        if name in barred:
+            raise InputError(
+                f"`{argument}` names {quote(name)}, which is a proxy or marks a population or sample."
+            )
+        costs[name] = _price(given, name, default, f"The cost of {quote(name)} in `{argument}`")
+    return costs
+
+
+def _edges(problem: Problem, given: Any) -> dict[Link, float]:
+    every = links(problem.graph)
+    if given is None or isinstance(given, bool):
+        return dict.fromkeys(every if given else (), ASSUMPTION_COST)
+    costs = {}
+    for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        named = links(read_edges(text)) if isinstance(text, str) else []
+        if not named:
+            raise InputError(f"`assume` takes edges such as 'X <-> Y', not {text!r}.")
+        for link in named:
+            written = f"{quote(link[0])} {link[1]} {quote(link[2])}"
+            if link not in every:
+                raise InputError(f"`assume` names {written}, which is no edge of the graph.")
+            costs[link] = _price(given, text, ASSUMPTION_COST, f"The cost of {written}")
+    return costs
+
+
+def _price(given: Any, key: str, default: float, place: str) -> float:
+    return _cost(given[key], place) if isinstance(given, Mapping) and given[key] is not None else default
+
+
+def _cost(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, float | Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{place} must be a finite number, 0 or more, not {value!r}.")
+    return float(value)

@@ -1,0 +1,108 @@
+"""The cheapest new studies that would identify a query."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import combinations, islice
+from typing import NamedTuple
+
+from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.edits import with_data
+from dosearch_bridge._advice.minimal_sets import minimal_sets, shrink
+from dosearch_bridge._advice.prices import Prices, population
+from dosearch_bridge.model import Distribution, Problem
+
+_FIRST_ROUND = 3  # designs for each choice of arms, before any choice is explored in full
+_MOST_ARMS_TO_COMBINE = 8
+
+
+class Design(NamedTuple):
+    randomised: frozenset[str]
+    measured: frozenset[str]
+
+
+class Studies:
+    """Finds designs from which no measured or randomised variable can be dropped."""
+
+    def __init__(self, problem: Problem, prices: Prices, budget: Budget) -> None:
+        self._problem, self._prices, self._budget = problem, prices, budget
+        self._population = tuple(sorted(population(problem)))
+        self._verdicts: dict[Design, bool] = {}
+
+    def cost(self, design: Design) -> float:
+        costs = [self._prices.randomise[v] for v in design.randomised]
+        costs += [self._prices.measure[v] for v in design.measured]
+        return self._prices.study + sum(sorted(costs))
+
+    def applied(self, design: Design) -> Problem:
+        values = tuple(pair for pair in self._problem.query.values if pair[0] in self._population)
+        study = Distribution(
+            tuple(sorted(design.measured)), tuple(sorted(design.randomised)), self._population, values
+        )
+        return with_data(self._problem, (*self._problem.data, study), design.measured | design.randomised)
+
+    def obvious(self) -> Iterator[Design]:
+        """The study that gives the query directly, cut down. It is quick to find in any graph."""
+        query = self._problem.query
+        arms = frozenset(query.actions)
+        pool = [v for v in self._dearest_first() if v in query.outcomes + query.given]
+        if arms <= self._prices.randomise.keys() and self._works(arms, frozenset(pool)):
+            yield self._smallest(Design(arms, shrink(pool, partial(self._works, arms))))
+
+    def search(
+        self, is_worth: Callable[[frozenset[str], float], bool], bound: Callable[[], float]
+    ) -> Iterator[Design]:
+        """Designs, the cheaper arms first, until the arms alone cost more than `bound()`.
+
+        `is_worth(arms, cost)` says whether a design with those arms and at least that cost is still wanted.
+        """
+        cheapest = min(self._prices.measure.values(), default=0)
+        unfinished = []
+        for arms in self._arms():
+            self._budget.check()
+            least = self.cost(Design(arms, frozenset())) + cheapest
+            if least >= bound():
+                break
+            if is_worth(arms, least):
+                pool = [v for v in self._dearest_first() if v not in arms]
+                choices = minimal_sets(pool, partial(self._works, arms), self._budget.check)
+                yield from (self._smallest(Design(arms, m)) for m in islice(choices, _FIRST_ROUND))
+                unfinished.append((arms, least, choices))
+        for arms, least, choices in unfinished:
+            while is_worth(arms, least) and (measured := next(choices, None)):
+                yield self._smallest(Design(arms, measured))
+
+    def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:
+        design = Design(randomised, measured)
+        if design not in self._verdicts:
+            self._verdicts[design] = bool(measured) and self._budget.identifies(self.applied(design))
+        return self._verdicts[design]
+
+    def _smallest(self, design: Design) -> Design:
+        """Randomising more can lose information, so fewer arms must be tried in their combinations."""
+        arms = sorted(design.randomised)
+        sizes = range(len(arms)) if len(arms) <= _MOST_ARMS_TO_COMBINE else (0, len(arms) - 1)
+        for fewer in (frozenset(chosen) for size in sizes for chosen in combinations(arms, size)):
+            if self._works(fewer, design.measured):
+                pool = [v for v in self._dearest_first() if v in design.measured]
+                return self._smallest(Design(fewer, shrink(pool, partial(self._works, fewer))))
+        return design
+
+    def _dearest_first(self) -> list[str]:
+        costs, asked = self._prices.measure, self._problem.query.variables
+        return sorted(costs, key=lambda v: (-costs[v], v in asked, v))
+
+    def _arms(self) -> Iterator[frozenset[str]]:
+        """Every set of variables that can be randomised, in order of cost."""
+        yield frozenset()
+        names = sorted(self._prices.randomise, key=lambda v: (self._prices.randomise[v], v))
+        costs = [self._prices.randomise[v] for v in names]
+        heap: list[tuple[float, int, tuple[int, ...]]] = [(costs[0], 1, (0,))] if names else []
+        while heap:
+            chosen = heapq.heappop(heap)[2]
+            yield frozenset(names[i] for i in chosen)
+            if (following := chosen[-1] + 1) < len(names):
+                for other in ((*chosen, following), (*chosen[:-1], following)):
+                    heapq.heappush(heap, (sum(costs[i] for i in other), len(other), other))

@@ -1,0 +1,67 @@
+"""A derivation as a diagram: a box for each term, and an arrow from each premise."""
+
+from __future__ import annotations
+
+import textwrap
+
+from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, Arrow, Diagram, Node
+from dosearch_bridge._rendering.formula import TEXT, write_term
+from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, merge_steps
+from dosearch_bridge.model import Answer, Distribution, Rule, Step
+
+_NAMES = {
+    **{rule: f"rule {rule.value[0]}" for rule in DO_CALCULUS},
+    Rule.SUM_OUT: "sum",
+    Rule.CONDITION: "condition",
+    Rule.PRODUCT: "chain rule",
+    Rule.DIVIDE_BY_MARGIN: "divide",
+    Rule.DIVIDE_BY_CONDITIONAL: "divide",
+    Rule.FIX: "fix a value",
+    Rule.UNPROXY: "read the proxy",
+    Rule.MEET: "meet",
+    Rule.COMPLEMENT: "complement",
+    Rule.CASES: "cases",
+    Rule.ODDS_RATIO: "odds ratio",
+}
+
+
+def derivation_diagram(answer: Answer) -> Diagram:
+    """The numbered lines of the proof; after `draw_all`, every term found, with the proof's in black."""
+    md_sym = answer.report.md_sym
+
+    def box(position: int, step: Step, rules: list[Rule], number: str, colour: str) -> Node:
+        how = (
+            ", ".join(dict.fromkeys(_NAMES[r] for r in rules))
+            if step.source is None
+            else f"source {step.source + 1}"
+        )
+        lines = [*_wrapped(number + write_term(step.term, TEXT, md_sym)), how]
+        is_query = _key(step.term) == _key(answer.derivation[-1].term) if answer.derivation else False
+        fill = BLUE if is_query else WHITE if step.source is None else GREEN
+        return Node(f"step{position}", lines, "box", fill, colour)
+
+    nodes, arrows = [], []
+    if steps := answer.report.explored:
+        proved = {_key(step.term) for step in answer.derivation}
+        for position, step in enumerate(steps):
+            colour = INK if _key(step.term) in proved else FAINT
+            nodes.append(box(position, step, [step.rule], "", colour))
+            arrows += [Arrow(f"step{p}", f"step{position}", colour) for p in step.premises]
+        return Diagram(nodes, arrows)
+    steps = answer.derivation
+    for number, (position, line) in enumerate(merge_steps(steps).items(), 1):
+        nodes.append(box(position, steps[position], [steps[s].rule for s in line.steps], f"{number}. ", INK))
+        arrows += [Arrow(f"step{p}", f"step{position}") for p in line.premises]
+    return Diagram(nodes, arrows)
+
+
+def _key(term: Distribution) -> tuple[frozenset[object], ...]:
+    return tuple(map(frozenset, (term.outcomes, term.actions, term.given, term.values)))
+
+
+def _wrapped(text: str) -> list[str]:
+    """Lines break after commas."""
+    lines = textwrap.wrap(
+        text.replace(",", ",\t"), 48, expand_tabs=False, replace_whitespace=False, break_on_hyphens=False
+    )
+    return [line.replace("\t", "") for line in lines]

@@ -1,0 +1,175 @@
+"""Sentences with mathematics in them, written once and set as text, Markdown or LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
+from dosearch_bridge._rendering.latex_names import latex_name, latex_text
+from dosearch_bridge.model import Distribution
+from dosearch_bridge.model.names import quote
+
+_LATEX_LINE = 80  # characters; \text does not wrap
+_HARMLESS = re.compile(r"[A-Za-z0-9,.;:()'+/=-]*")
+
+
+class Math(NamedTuple):
+    text: str
+    latex: str
+
+
+Phrase: TypeAlias = tuple[str | Math, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A paragraph, or with a `marker` ("1." or "-") an item of a list. `notes` go on lines below it."""
+
+    phrase: Phrase
+    marker: str = ""
+    notes: Sequence[Phrase] = ()
+
+
+class Explanation(str):
+    """Plain text that also comes as `markdown` and `latex`. A notebook shows the Markdown.
+
+    The LaTeX is one `align*` environment, for amsmath, KaTeX or MathJax.
+    """
+
+    markdown: str
+    latex: str
+
+    @property
+    def text(self) -> str:
+        return str(self)
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown
+
+
+class Explained:
+    """A result that shows itself through its `explain()`."""
+
+    def explain(self) -> Explanation:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.explain().text
+
+    def _repr_markdown_(self) -> str:
+        return self.explain().markdown
+
+
+def say(template: str, *values: int | str | Math | Phrase) -> Phrase:
+    """The template with a value for each {}."""
+    words = template.split("{}")
+    pieces: list[str | Math] = [words[0]]
+    for value, following in zip(values, words[1:], strict=True):
+        if isinstance(value, int):
+            pieces.append(str(value))
+        else:
+            pieces += [value] if isinstance(value, str | Math) else value
+        pieces.append(following)
+    return tuple(pieces)
+
+
+def series(items: Iterable[int | str | Math | Phrase]) -> Phrase:
+    """a, b and c."""
+    values = list(items)
+    separators = [", "] * (len(values) - 2) + [" and "] * (len(values) > 1)
+    return say("{}" + "{}".join([*separators, ""]) if values else "", *values)
+
+
+def math(text: str, latex: str, *parts: Math) -> Math:
+    """Two templates, filled with the same parts."""
+    return Math(text.format(*[p.text for p in parts]), latex.format(*[p.latex for p in parts]))
+
+
+def joined(text: str, latex: str, parts: Iterable[Math]) -> Math:
+    parts = list(parts)
+    return Math(text.join(part.text for part in parts), latex.join(part.latex for part in parts))
+
+
+def name(variable: str) -> Math:
+    return Math(quote(variable), latex_name(variable))
+
+
+def names(variables: Iterable[str]) -> Phrase:
+    return series(map(name, variables))
+
+
+def term(distribution: Distribution, md_sym: str = "1") -> Math:
+    return Math(write_term(distribution, TEXT, md_sym), write_term(distribution, LATEX, md_sym))
+
+
+def edge(tail: str, arrow: str, head: str) -> Math:
+    symbol = {"->": r"\to", "<->": r"\leftrightarrow"}[arrow]
+    return math(f"{{}} {arrow} {{}}", f"{{}} {symbol} {{}}", name(tail), name(head))
+
+
+def sources(positions: Iterable[int]) -> Phrase:
+    numbers = [position + 1 for position in sorted(positions)]
+    return say("source {}" if len(numbers) == 1 else "sources {}", series(numbers))
+
+
+def typeset(blocks: Sequence[Block]) -> Explanation:
+    text, markdown, latex = [], [], []
+    for previous, block in zip([None, *blocks], blocks, strict=False):
+        if previous and not (previous.marker and block.marker):
+            markdown.append("")
+            if not block.marker:
+                text.append("")
+                latex.append(r"\\")
+        lead = f"{block.marker} " if block.marker else ""
+        indent = " " * len(lead)
+        text.append(("  " if lead else "") + lead + _text(block.phrase))
+        text += [f"    {indent}{_text(note)}" for note in block.notes]
+        lines = [lead + _markdown(block.phrase), *[indent + _markdown(note) for note in block.notes]]
+        markdown.append("  \n".join(lines))
+        latex += _latex((lead, *block.phrase), r"\quad " if lead else "")
+        latex += [line for note in block.notes for line in _latex(note, r"\qquad\quad ")]
+    explanation = Explanation("\n".join(text))
+    explanation.markdown = "\n".join(markdown)
+    explanation.latex = "\n".join([r"\begin{align*}", *latex, r"\end{align*}"]).replace(
+        "\\\\\n\\end{a", "\n\\end{a"
+    )
+    return explanation
+
+
+def _text(phrase: Phrase) -> str:
+    return "".join(piece if isinstance(piece, str) else piece.text for piece in phrase)
+
+
+def _markdown(phrase: Phrase) -> str:
+    def word(match: re.Match[str]) -> str:
+        # Prose from other layers can quote names.
+        return match[0] if _HARMLESS.fullmatch(match[0]) else f"${latex_text(match[0])}$"
+
+    return "".join(re.sub(r"\S+", word, p) if isinstance(p, str) else f"${p.latex}$" for p in phrase)
+
+
+def _latex(phrase: Phrase, indent: str) -> list[str]:
+    lines: list[list[str | Math]] = [[]]
+    width = 0
+    for piece in phrase:
+        for token in re.findall(r"\S+ ?| ", piece) if isinstance(piece, str) else [piece]:
+            size = len(token if isinstance(token, str) else token.text)
+            if width and width + size > _LATEX_LINE and size > 2:
+                lines.append([])
+                width = 0
+            width += size
+            line = lines[-1]
+            if line and isinstance(line[-1], str) and isinstance(token, str):
+                line[-1] += token
+            else:
+                line.append(token)
+    return [
+        rf"& {indent}{''.join(latex_text(p) if isinstance(p, str) else p.latex for p in line)} \\"
+        for line in lines
+    ]

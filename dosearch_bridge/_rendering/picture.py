@@ -1,0 +1,61 @@
+"""A diagram as users hold it."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+from functools import cached_property
+from pathlib import Path
+
+from dosearch_bridge._rendering.diagram import Diagram
+from dosearch_bridge._rendering.dot import write_dot
+from dosearch_bridge._storage.files import FilePath, write_text
+from dosearch_bridge.errors import InputError
+
+_GRAPHVIZ_SECONDS = 20
+
+
+class Picture:
+    """A drawing, as `dot` and `svg` text. A notebook shows it."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._diagram = diagram
+
+    @cached_property
+    def dot(self) -> str:
+        """The drawing in Graphviz's DOT language."""
+        return write_dot(self._diagram)
+
+    @cached_property
+    def svg(self) -> str:
+        """The drawing as SVG: laid out by Graphviz if it is installed and copes, else in plain layers."""
+        from dosearch_bridge._rendering.svg import write_svg
+
+        return _by_graphviz(self.dot) or write_svg(self._diagram)
+
+    def save(self, path: FilePath) -> None:
+        """Write a .svg, .dot or .gv file."""
+        suffix = Path(str(path)).suffix.lower()
+        if suffix not in (".svg", ".dot", ".gv"):
+            raise InputError(f"A picture is saved as .svg, .dot or .gv, and {str(path)!r} is none of them.")
+        write_text(path, self.svg if suffix == ".svg" else self.dot)
+
+    def __repr__(self) -> str:
+        return f"<Picture of {len(self._diagram.nodes)} nodes: see .svg, .dot and .save(path)>"
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+def _by_graphviz(dot: str) -> str | None:
+    program = shutil.which("dot")
+    if program is None:
+        return None
+    try:
+        run = subprocess.run(
+            [program, "-Tsvg"], input=dot.encode(), capture_output=True, timeout=_GRAPHVIZ_SECONDS, check=True
+        )
+    except (OSError, subprocess.SubprocessError):
+        return None
+    _, tag, rest = run.stdout.decode(errors="replace").partition("<svg")
+    return tag + rest

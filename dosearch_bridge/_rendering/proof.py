@@ -1,0 +1,161 @@
+"""A derivation as a numbered proof."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from dosearch_bridge._checking.separation import justify
+from dosearch_bridge._rendering.document import (
+    Block,
+    Math,
+    Phrase,
+    joined,
+    math,
+    name,
+    names,
+    say,
+    series,
+    sources,
+    term,
+)
+from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, MARGINS, READINGS, Line, merge_steps
+from dosearch_bridge.model import Answer, Distribution, Rule
+
+_MOVES = {
+    Rule.ADD_CONDITION: "rule 1 adds the condition {}",
+    Rule.DROP_CONDITION: "rule 1 drops the condition {}",
+    Rule.CONDITION_TO_ACTION: "rule 2 turns observing {} into setting it",
+    Rule.ACTION_TO_CONDITION: "rule 2 turns setting {} into observing it",
+    Rule.ADD_ACTION: "rule 3 adds the action on {}",
+    Rule.DROP_ACTION: "rule 3 drops the action on {}",
+}
+
+
+def write_proof(answer: Answer) -> list[Block]:
+    return _Proof(answer).blocks()
+
+
+class _Proof:
+    def __init__(self, answer: Answer) -> None:
+        self.problem, self.steps, self.md_sym = answer.problem, answer.derivation, answer.report.md_sym
+        self.lines = merge_steps(self.steps)
+        self.number = {position: number for number, position in enumerate(self.lines, 1)}
+
+    def blocks(self) -> list[Block]:
+        blocks = []
+        for position, line in self.lines.items():
+            phrase, *notes = self.sentences(line)
+            blocks.append(Block(phrase, f"{self.number[position]}.", notes))
+        return blocks
+
+    def term(self, position: int) -> Math:
+        return term(self.steps[position].term, self.md_sym)
+
+    def sentences(self, line: Line) -> list[Phrase]:
+        first, last = self.steps[line.steps[0]], self.steps[line.steps[-1]]
+        result = self.term(line.steps[-1])
+        if first.source is not None:
+            return [say("{} is {}.", result, sources([first.source]))]
+        origin = series(self.number[premise] for premise in line.premises)
+        if first.rule not in DO_CALCULUS:
+            value, reason = self.probability(line, last.term)
+            return [say("{}, from {} by {}.", _equal(result, value) if value else result, origin, reason)]
+        chain = [*line.premises, *line.steps]
+        moves = [self.move(before, after) for before, after in pairwise(chain)]
+        if len(moves) == 1:
+            return [say("{}, from {}: {}.", _equal(result, self.term(chain[0])), origin, moves[0])]
+        notes = [
+            say("{}: {}.", self.term(after), move) for after, move in zip(line.steps, moves, strict=True)
+        ]
+        return [say("{}, from {} in turn:", _equal(result, self.term(chain[0])), origin), *notes]
+
+    def move(self, before: int, after: int) -> Phrase:
+        """A rule of do-calculus, and the independence that allows it."""
+        old, step = self.steps[before].term, self.steps[after]
+        moved = sorted({*set(old.actions) ^ set(step.term.actions), *set(old.given) ^ set(step.term.given)})
+        reasons = justify(self.problem, old, step)
+        return say(
+            "{}, since {}", say(_MOVES[step.rule], _listed(moved)), series(map(self.independence, reasons))
+        )
+
+    def independence(self, statement: object) -> Phrase:
+        return say("{}", str(statement))
+
+    def probability(self, line: Line, result: Distribution) -> tuple[Math | None, Phrase]:
+        """What the line's term equals, where that is worth writing, and the law that says so."""
+        rule = self.steps[line.steps[0]].rule
+        premises = [self.steps[p].term for p in line.premises]
+        written = [self.term(p) for p in line.premises]
+        summed = [
+            v for v in dict.fromkeys(v for p in premises for v in p.outcomes) if v not in result.variables
+        ]
+        if rule in MARGINS:
+            conditioned = [v for v in premises[0].outcomes if v in result.given]
+            laws = [("summing out {}", summed), ("conditioning on {}", conditioned)]
+            return None, series(say(law, _listed(variables)) for law, variables in laws if variables)
+        if rule in READINGS:
+            return None, self.reading(premises[0], result)
+        match rule:
+            case Rule.PRODUCT:
+                value = joined(" ", r"\, ", written)
+                return (
+                    (_sum(summed, value), say("the chain rule and a sum"))
+                    if summed
+                    else (value, say("the chain rule"))
+                )
+            case Rule.DIVIDE_BY_MARGIN | Rule.DIVIDE_BY_CONDITIONAL:
+                return _ratio(*written), say("dividing out a factor of the chain rule")
+            case Rule.MEET:
+                value = _ratio(
+                    Math("1", "1"), math("[{}]", "{}", _sum(premises[0].outcomes, _ratio(*written)))
+                )
+                return value, say("the meet rule: two opposite conditionals determine a positive joint")
+            case Rule.COMPLEMENT:
+                rest = math("{} - {}", "{} - {}", written[1] if written[1:] else Math("1", "1"), written[0])
+                return None, say(
+                    "the complement: the other value of {} has {}", _freed(premises[0], result), rest
+                )
+            case Rule.CASES:
+                return None, say("joining the two cases of {}", _freed(premises[0], result))
+            case _:
+                return None, say(
+                    "the odds-ratio factorisation (Nabi, Bhattacharya and Shpitser 2020), which extends the "
+                    "complete cases to each pattern of gaps when no variable reaches its own indicator by an "
+                    "edge or by colliders"
+                )
+
+    def reading(self, before: Distribution, after: Distribution) -> Phrase:
+        fixed = [self.setting(*pair) for pair in after.values if pair not in before.values]
+        laws = [say("taking {}", joined(", ", ", ", fixed))] if fixed else []
+        for proxy in before.variables:
+            if proxy not in after.variables:
+                variable, indicator = self.problem.proxies[proxy]
+                laws.append(
+                    say("reading {} as {} where {}", name(proxy), name(variable), self.setting(indicator, 1))
+                )
+        return series(laws)
+
+    def setting(self, variable: str, value: int) -> Math:
+        written = name(self.md_sym) if value and self.md_sym != "1" else Math(str(value), str(value))
+        return math("{}={}", "{}={}", name(variable), written)
+
+
+def _listed(variables: Iterable[str]) -> Math:
+    return joined(",", ", ", map(name, variables))
+
+
+def _freed(before: Distribution, after: Distribution) -> Phrase:
+    return names(v for v, value in before.values if (v, value) not in after.values)
+
+
+def _equal(left: Math, right: Math) -> Math:
+    return math("{} = {}", "{} = {}", left, right)
+
+
+def _ratio(numerator: Math, denominator: Math) -> Math:
+    return math("{} / {}", r"\frac{{{}}}{{{}}}", numerator, denominator)
+
+
+def _sum(variables: Sequence[str], body: Math) -> Math:
+    return math("Σ_{{{}}} {}", r"\sum_{{{}}} {}", _listed(variables), body)

@@ -1,0 +1,50 @@
+"""A derivation's steps, merged into the lines that a person would write."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dosearch_bridge.model import Rule, Step
+
+DO_CALCULUS = frozenset(rule for rule in Rule if rule.value[0] in "123" and rule is not Rule.UNPROXY)
+MARGINS = frozenset({Rule.SUM_OUT, Rule.CONDITION})
+READINGS = frozenset({Rule.FIX, Rule.UNPROXY})
+
+
+@dataclass(frozen=True)
+class Line:
+    """`steps`, positions in the derivation, lead from those at `premises` to the last one's term.
+
+    The first step's rule says what kind of line it is.
+    """
+
+    steps: tuple[int, ...]
+    premises: tuple[int, ...]
+
+
+def merge_steps(derivation: Sequence[Step]) -> dict[int, Line]:
+    """The lines that the last step needs, in order, by the position of the step that each ends with."""
+    uses = Counter(premise for step in derivation for premise in step.premises)
+    lines: list[Line] = []
+
+    def absorbs(step: Step, premise: int) -> bool:
+        first, last = derivation[lines[premise].steps[0]].rule, derivation[premise].rule
+        if step.rule in MARGINS and first in MARGINS:
+            return True  # a margin of a margin is one of the original, whoever else uses it
+        if uses[premise] > 1:
+            return False
+        if first is Rule.PRODUCT:
+            return step.rule is Rule.SUM_OUT or step.rule is last is Rule.PRODUCT
+        return any(step.rule in kind and first in kind for kind in (DO_CALCULUS, READINGS))
+
+    for position, step in enumerate(derivation):
+        parts = [lines[p] if absorbs(step, p) else Line((), (p,)) for p in step.premises]
+        steps = (*[s for part in parts for s in part.steps], position)
+        lines.append(Line(steps, tuple(p for part in parts for p in part.premises)))
+    needed = {len(lines) - 1}
+    for position in reversed(range(len(lines))):
+        if position in needed:
+            needed.update(lines[position].premises)
+    return {position: line for position, line in enumerate(lines) if position in needed}
