@@ -7,4 +7,6 @@ ADAPTERS = [f"dosearch_bridge.{name}" for name in find_packages(include=["adapte
 setup(
     packages=[*find_packages(include=["dosearch_bridge", "dosearch_bridge.*"]), *ADAPTERS],
     package_dir={"dosearch_bridge": "dosearch_bridge", "dosearch_bridge.adapters": "adapters"},
+    cffi_modules=["csrc/build_ffi.py:ffi"],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

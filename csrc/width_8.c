@@ -1,0 +1,3 @@
+#define WORDS 8
+#define ENGINES ds_engines_8
+#include "width.h"
