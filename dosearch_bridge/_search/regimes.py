@@ -1,0 +1,137 @@
+"""ID, IDC and gID, in polynomial time, from the sources that are whole regimes.
+
+Tian and Pearl (2002) write Q[H] for the effect on H of setting everything else. The query is a margin
+or conditional of Q[its reach], which is the product of Q over that set's districts. Lee, Correa and
+Bareinboim (2019) take each district from whichever regime gives it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from dosearch_bridge._search.admg import closure, neighbours, singletons
+from dosearch_bridge._search.budget import Budget
+from dosearch_bridge._search.encoding import Term
+from dosearch_bridge._search.knowledge import Knowledge
+from dosearch_bridge._search.plan import Node, margin, rewrite, times
+
+Fallback = Callable[[Term], Node | None]
+
+
+def identify_by_districts(known: Knowledge, budget: Budget, fallback: Fallback | None = None) -> Node | None:
+    """`fallback` may derive the effect on a district that no regime gives."""
+    query, graph = known.query, known.graph
+    regimes = [source for source in known.sources if _is_regime(known, source.term)]
+    if not regimes:
+        return None
+    reach, fixed = graph.reach(query.outcomes, query.actions, query.given)
+    reach &= ~known.transport
+    population = query.given & known.transport
+    suppliers = {d: _supplier(known, d, regimes, population) for d in graph.districts(reach)}
+    effects: dict[int, Node] = {}
+    for district in [d for d, supplier in suppliers.items() if supplier is None]:
+        found = fallback and fallback(_effect_on(known, district, population))
+        if found is None:
+            return None
+        effects[district] = found
+
+    def effect_on_district(variable: int) -> Node:
+        district = closure(graph.siblings, variable, reach)
+        if district not in effects:
+            supplier = suppliers[district]
+            assert supplier is not None
+            effects[district] = _narrow(known, supplier, district, budget)
+        return effects[district]
+
+    unaffected = reach & ~graph.descendants(fixed & query.actions, reach)
+    whole = _chain(
+        known, _effect_on(known, reach, population), unaffected, known.sources, effect_on_district, budget
+    )
+    return rewrite(margin(whole, query.outcomes, reach & query.given), query)
+
+
+def _is_regime(known: Knowledge, term: Term) -> bool:
+    """Nothing hidden or observed is joined to the outcomes, so the term is Q[outcomes]."""
+    graph, (outcomes, actions, given, _, _) = known.graph, term
+    if neighbours(graph.parents, outcomes) & ~(outcomes | actions | given | known.transport):
+        return False
+    return graph.reach(outcomes, actions, given)[0] & ~known.transport == outcomes
+
+
+def _effect_on(known: Knowledge, variables: int, population: int) -> Term:
+    parents = neighbours(known.graph.parents, variables)
+    return known.term(variables, parents & ~variables & ~known.transport, population)
+
+
+def _supplier(known: Knowledge, district: int, regimes: list[Node], population: int) -> Node | None:
+    switches = neighbours(known.graph.parents, district) & known.transport
+    for source in regimes:
+        outcomes, _, given, _, _ = source.term
+        if district & ~outcomes or (given ^ population) & switches:
+            continue
+        if known.graph.hedge(district, outcomes) == district:
+            return source
+    return None
+
+
+def _narrow(known: Knowledge, regime: Node, district: int, budget: Budget) -> Node:
+    """Tian's IDENTIFY: keep the district's ancestors, then its district among those, and so on."""
+    graph, population = known.graph, regime.term.given & known.transport
+    effect, readable = regime, [regime]
+    while effect.term.outcomes != district:
+        ancestors = graph.ancestors(district, effect.term.outcomes)
+        around = closure(graph.siblings, district, ancestors)
+        effect = margin(effect, ancestors)
+        if around != ancestors:
+            target = _effect_on(known, around, population)
+            effect = _chain(known, target, 0, readable, _always(effect), budget)
+    return effect
+
+
+def _always(node: Node) -> Callable[[int], Node]:
+    return lambda _: node
+
+
+def _chain(
+    known: Knowledge,
+    target: Term,
+    early: int,
+    readable: list[Node],
+    holder: Callable[[int], Node],
+    budget: Budget,
+) -> Node:
+    """The target by the chain rule, in as few blocks of variables as a single pass finds.
+
+    A block is a factor of a readable source where it can be, and otherwise a conditional of
+    `holder(its first variable)`. The ancestral set `early` goes first, if it is one factor.
+    """
+    variables, actions, given, _, _ = target
+    product = known.factor(known.term(early, actions, given), readable) if early else None
+    done = early if product else 0
+    while rest := variables & ~done:
+        budget.check()
+        block, node = 0, None
+        for variable in singletons(rest):
+            longer = known.factor(known.term(block | variable, actions, given | done), readable)
+            if longer is None:
+                break
+            block, node = block | variable, longer
+        if node is None:
+            node = _conditional(known, holder(rest & -rest), target, done)
+        product = times(product, node)
+        done |= node.term.outcomes
+    assert product is not None
+    return product
+
+
+def _conditional(known: Knowledge, effect: Node, target: Term, done: int) -> Node:
+    """The target's next variables, for as long as they are also next in `effect`."""
+    held, rest = effect.term.outcomes, target.outcomes & ~done
+    first = rest & -rest
+    earlier = held & (done | first - 1)
+    block = 0
+    for variable in singletons((held | rest) & ~earlier & ~(first - 1)):
+        if not variable & held & rest:
+            break
+        block |= variable
+    return rewrite(margin(effect, block, earlier), known.term(block, target.actions, target.given | done))
