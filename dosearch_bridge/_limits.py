@@ -12,6 +12,9 @@ MAX_JSON_CHARACTERS = 200_000_000
 MAX_NESTING = 100
 MAX_TABLE_CELLS = 50_000_000
 
+# In a labelled graph, one separation is split by the values of at most this many further variables.
+MAX_FURTHER_VARIABLES = 2
+
 
 def check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:

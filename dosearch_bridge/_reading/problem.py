@@ -50,7 +50,9 @@ def _observed_joint(
     if not observed:
         raise InputError("`data` is left out, and the graph has no observed node.")
     incomplete = {variable for _, variable in missing}
-    return Distribution(tuple(proxy_name(v) if v in incomplete else v for v in sorted(observed)), (), selection)
+    return Distribution(
+        tuple(proxy_name(v) if v in incomplete else v for v in sorted(observed)), (), selection
+    )
 
 
 def _marked_effect(graph: Graph) -> Distribution:

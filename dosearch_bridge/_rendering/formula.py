@@ -147,7 +147,9 @@ class _Writer:
                 return notation.cases.format(self.name(node.variable, primes), *branches, self.one)
             case AnyValue():
                 inner = primes | self.scope(node.variables)
-                return notation.any_value.format(self.names(node.variables, inner), self.write(node.body, inner))
+                return notation.any_value.format(
+                    self.names(node.variables, inner), self.write(node.body, inner)
+                )
 
     def bracketed(self, node: Expression, primes: dict[str, int], *kinds: type) -> str:
         text = self.write(node, primes)

@@ -114,7 +114,9 @@ def _check_term(term: Distribution, problem: Problem) -> None:
     if len(distinct) < len(variables):
         repeated = [name for name, count in Counter(variables).items() if count > 1]
         raise InputError(f"{term} names {listed(repeated)} twice; a variable has one role in a term.")
-    if problem.domain_nodes and (misplaced := problem.domain_nodes.intersection(term.outcomes + term.actions)):
+    if problem.domain_nodes and (
+        misplaced := problem.domain_nodes.intersection(term.outcomes + term.actions)
+    ):
         raise InputError(
             f"{term} has {listed(misplaced)} as an outcome or action. A selection or transportability "
             "node can only be a condition."

@@ -1,0 +1,149 @@
+"""The independences behind rules 1 to 3, decided by networkx's d-separation."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import networkx as nx
+
+from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
+from dosearch_bridge.model import Distribution, Problem, Rule, Step
+
+Names = frozenset[str]
+_NONE: Names = frozenset()
+_NUMBER = {
+    Rule.ADD_CONDITION: 1,
+    Rule.DROP_CONDITION: 1,
+    Rule.CONDITION_TO_ACTION: 2,
+    Rule.ACTION_TO_CONDITION: 2,
+    Rule.ADD_ACTION: 3,
+    Rule.DROP_ACTION: 3,
+}
+
+
+class Independence(NamedTuple):
+    """`left` and `right` are d-separated by `given` in a graph with fewer edges.
+
+    Gone are the edges into `cut_into`, those out of `cut_out_of`, and those that vanish in `context`.
+    """
+
+    left: Names
+    right: Names
+    given: Names
+    cut_into: Names = _NONE
+    cut_out_of: Names = _NONE
+    context: tuple[tuple[str, int], ...] = ()
+
+
+class CausalGraph:
+    """The problem's graph with a node for each hidden cause and proxy, as derivations see it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        edges = sorted(problem.graph.directed)
+        children = Counter(tail for tail, _ in edges)
+        self.copies: dict[str, list[str]] = {t: [] for t in problem.transportability if children[t] > 1}
+        self.dag: nx.DiGraph[Hashable] = nx.DiGraph()
+        self.dag.add_nodes_from(problem.variables.difference(self.copies))
+        for tail, head in edges:
+            if tail in self.copies:
+                self.copies[tail].append(f"{tail}[{head}]")
+            self.dag.add_edge(self.copies[tail][-1] if tail in self.copies else tail, head)
+        self.dag.add_edges_from((pair, end) for pair in problem.graph.bidirected for end in pair)
+        self.dag.add_edges_from(
+            (cause, proxy) for proxy, causes in problem.proxies.items() for cause in causes
+        )
+        self.domain_nodes = problem.domain_nodes.union(*self.copies.values())
+
+    def split(self, names: tuple[str, ...]) -> Names:
+        """The names, with each transportability node replaced by its copies."""
+        return frozenset(copy for name in names for copy in self.copies.get(name, [name]))
+
+    def ancestral(
+        self, start: Names, cut_into: Names, cut_out_of: Names, context: Mapping[str, int]
+    ) -> nx.DiGraph[Hashable]:
+        """What is left above `start` after the cuts. Nothing else bears on a separation."""
+        labels = self.problem.graph.labels
+        graph: nx.DiGraph[Hashable] = nx.DiGraph()
+        graph.add_nodes_from(start)
+        waiting = list(start - cut_into)
+        for head in waiting:
+            for tail in self.dag.predecessors(head):
+                label = labels.get((tail, head), ())
+                if tail in cut_out_of or any(all(context.get(v) == a for v, a in c) for c in label):
+                    continue
+                if tail not in graph and tail not in cut_into:
+                    waiting.append(tail)
+                graph.add_edge(tail, head)
+        return graph
+
+    def holds(self, claim: Independence) -> bool:
+        left, right, given, cut_into, cut_out_of, context = claim
+        graph = self.ancestral(left | right | given, cut_into, cut_out_of, dict(context))
+        return bool(nx.is_d_separator(graph, set(left), set(right), set(given)))
+
+    def justify(self, before: Distribution, step: Step) -> list[Independence] | None:
+        """The independences that make a step of rules 1 to 3 valid, or None if it is not."""
+        after, number = step.term, _NUMBER[step.rule]
+        actions = frozenset(before.actions).intersection(after.actions)
+        given = frozenset(before.given).intersection(after.given)
+        moved = frozenset(before.variables + after.variables).difference(after.outcomes, actions, given)
+        known = actions | given | (moved if number == 2 else _NONE)
+        context = {v: value for v, value in after.values if v in known}
+        for further in range(MAX_FURTHER_VARIABLES + 1):
+            if found := self._move(
+                number, frozenset(after.outcomes), moved, actions, given, context, further
+            ):
+                return found
+        return None
+
+    def _move(
+        self,
+        number: int,
+        outcomes: Names,
+        moved: Names,
+        actions: Names,
+        given: Names,
+        context: dict[str, int],
+        further: int,
+    ) -> list[Independence] | None:
+        cut_into = actions
+        if number == 3:
+            cut_into |= moved.difference(self.ancestral(given, actions, _NONE, context))
+        cut_out_of = moved if number == 2 else _NONE
+        used = tuple(sorted(pair for pair in context.items() if pair[0] in self.problem.context_variables))
+        claim = Independence(outcomes, moved, actions | given, cut_into, cut_out_of, used)
+        if self.holds(claim):
+            return [claim]
+        candidates = self.problem.context_variables - outcomes - moved - actions - given if further else _NONE
+        for name in sorted(candidates):
+            extra = frozenset([name])
+            cases = [
+                self._move(
+                    number, outcomes, moved, actions, given | extra, context | {name: value}, further - 1
+                )
+                for value in (0, 1)
+            ]
+            if not (cases[0] and cases[1]):
+                continue
+            # The two cases mix back together if their weights stay, or if the outcomes ignore them.
+            mixing = self._ignored(
+                number, claim._replace(right=extra, cut_into=actions, cut_out_of=_NONE), moved
+            )
+            if mixing := mixing or self._move(number, extra, moved, actions, given, context, further - 1):
+                return cases[0] + cases[1] + mixing
+        return None
+
+    def _ignored(self, number: int, claim: Independence, moved: Names) -> list[Independence] | None:
+        """The claim, in the term before the move or in the term after it."""
+        observed = claim._replace(given=claim.given | moved)
+        acted = observed._replace(cut_into=claim.cut_into | moved)
+        sides = {1: (claim, observed), 2: (observed, acted), 3: (claim, acted)}[number]
+        return next(([side] for side in sides if self.holds(side)), None)
+
+
+def justify(problem: Problem, before: Distribution, step: Step) -> list[Independence] | None:
+    """`CausalGraph.justify`, for a single step."""
+    return CausalGraph(problem).justify(before, step)
