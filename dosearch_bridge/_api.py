@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +31,8 @@ def dosearch(
     ----------
     data
         The known distributions, such as `"P(Y,Z|do(X),W)"`: text with one a line, or a list of texts,
-        role mappings or `Source` objects. By default, the joint of the graph's observed nodes, given
+        role mappings or `Source` objects, or a mapping that names texts or sources. By default,
+        the joint of the graph's observed nodes, given
         its selected ones. A whole `Problem` may stand here, alone or with `control`.
     query
         One distribution. By default, the effect of the graph's exposures on its outcomes.
@@ -55,6 +57,7 @@ def dosearch(
         If an argument cannot be read, or the problem breaks a rule such as acyclicity.
     """
     options = read_control(control)
+    declared = None
     if isinstance(data, Problem):
         others = (query, graph, transportability, selection_bias, missing_data, options.con_vars)
         if any(argument is not None for argument in others):
@@ -63,6 +66,11 @@ def dosearch(
     elif graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     else:
+        if _may_declare_sources(data):
+            from dosearch_bridge._estimation.declaration import declare
+
+            declared = declare(data, transportability, selection_bias, missing_data, options.md_sym)
+            data, transportability, selection_bias, missing_data = declared.arguments
         problem = read_problem(
             data,
             query,
@@ -76,4 +84,18 @@ def dosearch(
     if options.warn:
         for message in suspicions(problem):
             warnings.warn(message, DosearchWarning, stacklevel=2)
-    return Estimand(**vars(solve(problem, options)))
+    estimand = Estimand(**vars(solve(problem, options)))
+    if declared is not None:
+        estimand._declared = declared.sources
+    return estimand
+
+
+def _may_declare_sources(data: Any) -> bool:
+    """Whether `data` holds a `Source` or names its inputs. The plain call must not load pandas."""
+    if data is None or isinstance(data, str):
+        return False
+    items = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
+    if isinstance(data, Mapping) and any(isinstance(item, str) and "(" in item for item in items):
+        return True
+    module = sys.modules.get("dosearch_bridge._estimation.source")
+    return module is not None and any(isinstance(item, module.Source) for item in items)

@@ -15,7 +15,7 @@ from dosearch_bridge._evaluation.tables import dense, fixes_outcome, is_factor, 
 from dosearch_bridge._evaluation.tensor import Array, Tensor
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Factor
+from dosearch_bridge.model import Answer, Factor, Problem
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
 
@@ -28,7 +28,7 @@ def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] 
     if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
         inputs = "; ".join(map(str, problem.data))
         raise InputError(f"`tables` must be a list with one table for each input, in this order: {inputs}.")
-    titles = [f"input {number}, {term}" for number, term in enumerate(problem.data, 1)]
+    titles = {source: f"input {source + 1}, {term}" for source, term in enumerate(problem.data)}
     needed = {factor.source for factor in factors(expression)}
     rows = {
         source: read_rows(table, problem.data[source], problem, titles[source])
@@ -40,23 +40,22 @@ def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] 
         for name, column in table.columns.items():
             found.setdefault(name, {})[f"input {source + 1}"] = column.labels
     levels = Levels(problem, found, declared)
-    tensors = {i: dense(table, problem.data[i], levels, titles[i]) for i, table in rows.items()}
+    tensors = {i: dense(table, problem.data[i], problem, levels, titles[i]) for i, table in rows.items()}
 
     def margin(factor: Factor) -> Tensor:
         table = tensors[factor.source]
         return table.total(set(table.names).difference(symbol(v, problem) for v in factor.term.variables))
 
     unnormalised = frozenset(source for source in rows if fixes_outcome(problem.data[source]))
-    contraction = Contraction(expression, margin, levels, unnormalised)
+    contraction = Contraction(expression, problem, margin, levels, unnormalised)
     values = contraction.result()[0]
     if not np.isfinite(values).all():
         raise positivity_error(contraction, np.argwhere(~np.isfinite(values))[0].tolist(), titles)
-    return query_series(values, levels)
+    return _query_series(values, problem, levels)
 
 
-def query_series(values: Array, levels: Levels) -> pd.Series:
+def _query_series(values: Array, problem: Problem, levels: Levels) -> pd.Series:
     """An array over the query's open variables, with their labels. A proxy's gap is NaN."""
-    problem = levels.problem
     names = open_variables(problem.query, problem)
     if not names:
         return pd.Series([float(values)], name=str(problem.query))

@@ -9,7 +9,17 @@ import numpy as np
 from dosearch_bridge._evaluation import tensor as algebra
 from dosearch_bridge._evaluation.levels import Levels, open_variables, symbol
 from dosearch_bridge._evaluation.tensor import BATCH, Array, Tensor
-from dosearch_bridge.model import AnyValue, Cases, Difference, Expression, Factor, Product, Ratio, Sum
+from dosearch_bridge.model import (
+    AnyValue,
+    Cases,
+    Difference,
+    Expression,
+    Factor,
+    Problem,
+    Product,
+    Ratio,
+    Sum,
+)
 from dosearch_bridge.model.expression import parts, walk
 
 # The probability or count of each combination of a factor's variables, in that factor's source.
@@ -26,11 +36,12 @@ class Contraction:
     def __init__(
         self,
         expression: Expression,
+        problem: Problem,
         margin: Margin,
         levels: Levels,
         unnormalised: frozenset[int] = frozenset(),
     ) -> None:
-        self.expression, self.levels, self.problem = expression, levels, levels.problem
+        self.expression, self.levels, self.problem = expression, levels, problem
         self._margin, self._unnormalised = margin, unnormalised
         self._products: dict[int, list[Tensor]] = {}
         self._sources: dict[int, frozenset[int]] = {}
@@ -56,6 +67,10 @@ class Contraction:
         assert set(value.names) <= set(axes), f"the formula leaves {value.names} unbound"
         values = algebra.spread(value, ordered).values.transpose([ordered.index(axis) for axis in axes])
         return np.broadcast_to(values, (len(values), *shape))
+
+    def largest(self) -> int:
+        """The most cells in a tensor that is kept."""
+        return max((t.values.size for tensors in self._products.values() for t in tensors), default=1)
 
     def size(self, name: str) -> int:
         """How many values a variable, or a proxy, runs over."""

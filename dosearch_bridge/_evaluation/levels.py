@@ -74,7 +74,6 @@ class Levels:
         found: Mapping[str, Mapping[str, Iterable[Any]]],
         declared: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
-        self.problem = problem
         self.incomplete = frozenset(variable for _, variable in problem.missing_data)
         binary = binary_variables(problem)
         stated = _read_declared(declared, problem) | dict.fromkeys(binary, (0, 1))

@@ -15,7 +15,7 @@ from dosearch_bridge.model.expression import parts
 
 
 def positivity_error(
-    contraction: Contraction, place: Sequence[int], sources: Sequence[str]
+    contraction: Contraction, place: Sequence[int], sources: Mapping[int, str]
 ) -> PositivityError:
     """Why the query's table is undefined at `place`. `sources` are the names to call the inputs by."""
     problem = contraction.problem

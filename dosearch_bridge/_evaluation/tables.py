@@ -53,10 +53,11 @@ def read_rows(table: Any, term: Distribution, problem: Problem, title: str) -> R
     )
     axes = [symbol(str(name), problem) for name in index.names]
     if sorted(axes) != sorted(symbol(name, problem) for name in expected):
+        found = ["one without a name" if name is None else quote(str(name)) for name in index.names]
         closed = set(term.variables).difference(expected).intersection(axes)
         raise InputError(
             f"The index of {title} must have the levels {listed(expected) or '(none)'}, but it has "
-            f"{', '.join('one without a name' if name is None else quote(str(name)) for name in index.names)}."
+            f"{', '.join(found)}."
             + (f" The input holds at one value of {listed(closed)}, so that has no level." if closed else "")
         )
     columns = {}
@@ -83,7 +84,8 @@ def as_series(table: Any, title: str) -> pd.Series:
         return pd.Series(np.asarray(table.values).ravel(), index)
     hint = " To start from rows of data, call `estimate`." if isinstance(table, pd.DataFrame) else ""
     raise InputError(
-        f"Give {title} as a pandas Series, a DiscreteFactor or a TabularCPD, not a {type(table).__name__}.{hint}"
+        f"Give {title} as a pandas Series, a DiscreteFactor or a TabularCPD, not a "
+        f"{type(table).__name__}.{hint}"
     )
 
 
@@ -106,7 +108,7 @@ def fixes_outcome(term: Distribution) -> bool:
     return any(name in term.outcomes for name, _ in term.values)
 
 
-def dense(rows: Rows, term: Distribution, levels: Levels, title: str) -> Tensor:
+def dense(rows: Rows, term: Distribution, problem: Problem, levels: Levels, title: str) -> Tensor:
     """The checked table. An absent cell is 0, and a condition with no rows at all is undefined."""
     names = tuple(sorted(rows.columns))
     shape = [levels.size(name) for name in names]
@@ -127,7 +129,7 @@ def dense(rows: Rows, term: Distribution, levels: Levels, title: str) -> Tensor:
     refuse(names, gather(None).values > 1, "there is more than one row")
     table = gather(rows.probabilities)
     refuse(names, table.values < 0, "there is a negative probability")
-    outcomes = {symbol(name, levels.problem) for name in term.outcomes}
+    outcomes = {symbol(name, problem) for name in term.outcomes}
     known = gather(~np.isnan(rows.probabilities)).total(outcomes)
     total = table.total(outcomes)
     refuse(total.names, np.isnan(total.values) & (known.values > 0), "a probability is missing")

@@ -23,7 +23,7 @@ BATCH = ""
 
 
 class Tensor(NamedTuple):
-    """`names` are sorted. `void` marks the impossible combinations of a proxy and its indicator, which are 0."""
+    """`names` are sorted. `void` marks impossible combinations of a proxy and its indicator, held as 0."""
 
     names: tuple[str, ...]
     values: Array
@@ -54,7 +54,7 @@ ONE = Tensor((), np.ones(()))
 
 
 def check_size(sizes: Mapping[str, int]) -> None:
-    cells = math.prod(sizes.values())
+    cells = math.prod(size for name, size in sizes.items() if name != BATCH)
     if cells > MAX_TABLE_CELLS or len(sizes) > 32:
         raise EstimationError(
             f"The formula needs a table of {cells:,} cells, over {listed(sizes.keys() - {BATCH})}. "

@@ -1,0 +1,165 @@
+"""From sources to the inputs of a problem, and from a problem's inputs to their sources."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from dosearch_bridge._estimation.source import Source, as_source, frame_of
+from dosearch_bridge._evaluation.levels import open_variables, symbol
+from dosearch_bridge._reading.declarations import read_missing_data, read_names
+from dosearch_bridge._reading.terms import read_terms
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.names import did_you_mean, listed, proxy_name
+
+
+class Declared(NamedTuple):
+    """What `dosearch(data=...)` said of one input, beyond its distribution."""
+
+    name: str | None = None
+    source: Source | None = None
+
+
+class Declaration(NamedTuple):
+    """`arguments` are the data, transportability, selection_bias and missing_data that the sources imply."""
+
+    arguments: tuple[Any, Any, Any, Any]
+    sources: tuple[Declared, ...]
+
+
+def declare(
+    data: Any, transportability: Any, selection_bias: Any, missing_data: Any, md_sym: str
+) -> Declaration:
+    items: list[tuple[str | None, Any]]
+    if isinstance(data, Mapping):
+        items = [(str(name), item) for name, item in data.items()]
+    else:
+        items = [(None, item) for item in (data if isinstance(data, list | tuple) else [data])]
+    transport = list(read_names(transportability, "transportability"))
+    selection = list(read_names(selection_bias, "selection_bias"))
+    missing = read_missing_data(missing_data)
+    terms, declared = [], []
+    for name, item in items:
+        if isinstance(item, Source):
+            source = as_source(item, name)
+            terms.append(_with_proxies(source, missing))
+            declared.append(Declared(source.name, source))
+            transport += source.population
+            selection += source.selection
+            continue
+        read = read_terms(item, "data", md_sym)
+        if name is not None and len(read) != 1:
+            raise InputError(f"In `data`, {name!r} must name one distribution, not {len(read)}.")
+        terms += read
+        declared += [Declared(name)] * len(read)
+    return Declaration((terms, transport, selection, missing), tuple(declared))
+
+
+def _with_proxies(source: Source, missing: tuple[tuple[str, str], ...]) -> Distribution:
+    """A declared variable that has gaps in this source is there as its proxy and its indicator."""
+    term, frame = source.distribution, frame_of(source)
+    gaps = {v: r for r, v in missing if v in source.columns and frame[v].isna().to_numpy().any()}
+    if assigned := gaps.keys() & set(term.actions):
+        raise InputError(f"{listed(assigned)} was randomized, so it cannot have missing values.")
+
+    def recorded(names: tuple[str, ...]) -> tuple[str, ...]:
+        made = [gaps[name] for name in names if name in gaps and gaps[name] not in term.variables]
+        return (*[proxy_name(name) if name in gaps else name for name in names], *made)
+
+    return replace(term, outcomes=recorded(term.outcomes), given=recorded(term.given))
+
+
+def match_sources(problem: Problem, given: Any, declared: Sequence[Declared]) -> list[Source | None]:
+    """Each input's source, if it has one: from `given`, or else as declared."""
+    declared = declared or [Declared()] * len(problem.data)
+    if isinstance(given, Mapping):
+        items = _by_name(problem, given, declared)
+    elif given is None:
+        items = [None] * len(problem.data)
+    else:
+        items = list(given) if isinstance(given, list | tuple) else [given]
+        if len(items) != len(problem.data):
+            raise InputError(
+                f"Give one source for each input, in this order: {'; '.join(map(str, problem.data))}. "
+                f"The call has {len(items)}."
+            )
+    sources: list[Source | None] = []
+    for item, (name, source), term in zip(items, declared, problem.data, strict=True):
+        if item is not None:
+            source = _in_place_of(source, item)
+            source = as_source(source, source.name or name)
+            _check_design(source, term, problem)
+        sources.append(source)
+    return sources
+
+
+def _in_place_of(declared: Source | None, item: Any) -> Source:
+    """A bare frame keeps the weights and clusters that were declared for its input."""
+    if declared is None or isinstance(item, Source):
+        return as_source(item)
+    return Source(item, weights=declared.weights, counts=declared.counts, cluster=declared.cluster)
+
+
+def _by_name(problem: Problem, given: Mapping[Any, Any], declared: Sequence[Declared]) -> list[Any]:
+    """A key is a declared name, a distribution or P1, P2, ...; under another, the columns must decide."""
+    names = {f"P{position + 1}": position for position in range(len(declared))}
+    names |= {entry.name: position for position, entry in enumerate(declared) if entry.name is not None}
+    items: list[Any] = [None] * len(declared)
+    waiting = {}
+    for key, item in given.items():
+        if key not in names and not isinstance(key, Distribution) and not str(key).startswith(("P(", "p(")):
+            if all(entry.name is not None for entry in declared):
+                known = [str(entry.name) for entry in declared]
+                raise InputError(
+                    f"No input is called {key!r}: they are {listed(known)}.{did_you_mean(str(key), known)}"
+                )
+            waiting[key] = as_source(item, str(key))
+            continue
+        position = names[key] if key in names else _position(key, problem)
+        if items[position] is not None:
+            raise InputError(f"Two sources are given for {problem.data[position]}.")
+        items[position] = item
+    while waiting:
+        fits = {
+            key: [
+                i for i, term in enumerate(problem.data) if items[i] is None and _has(source, term, problem)
+            ]
+            for key, source in waiting.items()
+        }
+        key = min(fits, key=lambda key: len(fits[key]))
+        if len(fits[key]) != 1:
+            inputs = ", ".join(f"'P{number}' for {term}" for number, term in enumerate(problem.data, 1))
+            raise InputError(
+                f"The columns of {key!r} fit {'several inputs' if fits[key] else 'no input that is left'}. "
+                f"Give the sources as a list, or use the keys {inputs}."
+            )
+        items[fits[key][0]] = waiting.pop(key)
+    return items
+
+
+def _position(key: Any, problem: Problem) -> int:
+    def shape(term: Distribution) -> tuple[set[Any], ...]:
+        return tuple(map(set, (term.outcomes, term.actions, term.given, term.values)))
+
+    wanted = [shape(term) for term in read_terms(key, "sources")]
+    found = [position for position, term in enumerate(problem.data) if [shape(term)] == wanted]
+    if len(found) != 1:
+        raise InputError(f"{key} is not exactly one of the inputs: {'; '.join(map(str, problem.data))}.")
+    return found[0]
+
+
+def _has(source: Source, term: Distribution, problem: Problem) -> bool:
+    columns = {symbol(name, problem) for name in source.columns}
+    columns.update(indicator for indicator, variable in problem.missing_data if variable in columns)
+    return columns.issuperset(symbol(name, problem) for name in open_variables(term, problem))
+
+
+def _check_design(source: Source, term: Distribution, problem: Problem) -> None:
+    conditions = {symbol(name, problem) for name in term.given}
+    stated = {symbol(name, problem) for name in source.distribution.given}
+    if (source.randomized and set(source.randomized) != set(term.actions)) or not stated <= conditions.union(
+        term.actions
+    ):
+        raise InputError(f"By its design, a source gives {source.distribution}, but it stands for {term}.")

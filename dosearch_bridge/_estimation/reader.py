@@ -1,0 +1,188 @@
+"""Reads and checks the columns of one source, each at most once."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
+
+from dosearch_bridge._estimation.source import Source, frame_of
+from dosearch_bridge._evaluation.levels import Levels, label_key, open_variables, show, symbol
+from dosearch_bridge._evaluation.tables import Column, dense, fixes_outcome, read_rows
+from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Problem
+from dosearch_bridge.model.names import did_you_mean, proxy_name, quote
+
+# A numeric column with more distinct values than this is continuous, unless the caller says otherwise.
+MOST_LEVELS = 20
+
+
+class Reader:
+    """The source of the input at `position`. Variables are asked for by axis: X also means X*."""
+
+    def __init__(self, source: Source, position: int, problem: Problem) -> None:
+        self.source, self.problem, self.term = source, problem, problem.data[position]
+        self.name = source.name or f"input {position + 1}"
+        self.title = f"{self.name}, {self.term}" if source.name is None else self.name
+        self.frame = frame_of(source)
+        self.exact = isinstance(source.data, pd.Series)
+        self.variables = [symbol(v, problem) for v in self.term.variables if v not in problem.domain_nodes]
+        self.design = [v for v in self.variables if v not in {symbol(o, problem) for o in self.term.outcomes}]
+        self._categories: dict[str, Column] = {}
+        if not len(self.frame):
+            raise InputError(f"There are no rows in {self.title}.")
+        for node in sorted(problem.domain_nodes.intersection(self.frame.columns)):
+            if self._raw(node).nunique(dropna=False) > 1 and node in (
+                *self.term.given,
+                *problem.transportability,
+            ):
+                raise InputError(
+                    f"The column {quote(node)} varies in {self.title}, but a source holds one population "
+                    "or selected sample. Keep only its rows."
+                )
+
+    def categories(self, name: str) -> Column:
+        if name not in self._categories:
+            try:
+                codes, labels = pd.factorize(self._values(name))
+            except TypeError:
+                raise InputError(
+                    f"The column {quote(name)} of {self.title} holds lists or the like."
+                ) from None
+            self._categories[name] = Column(
+                codes, list(labels.to_numpy() if labels.dtype == "float32" else labels)
+            )
+        return self._categories[name]
+
+    def looks_continuous(self, name: str) -> bool:
+        values = self._values(name)
+        if values.dtype == object:
+            values = values.infer_objects()
+        if not is_numeric_dtype(values) or is_bool_dtype(values) or is_complex_dtype(values):
+            return False
+        if values.iloc[:1000].nunique() > MOST_LEVELS:
+            return True
+        labels = self.categories(name).labels
+        mostly_distinct = not self.exact and self.source.counts is None and 2 * len(labels) > len(values)
+        return len(labels) > MOST_LEVELS or (mostly_distinct and any(label % 1 for label in labels))
+
+    def numbers(self, name: str) -> Array:
+        return self._as_numbers(self._values(name), name)
+
+    @cached_property
+    def counts(self) -> Array | None:
+        """How many units each row stands for."""
+        if self.source.counts is None:
+            return None
+        counts = self._amounts(self.source.counts)
+        if (counts % 1).any() or counts.sum() > 1e15:
+            raise InputError(
+                f"The counts in {self.title} must be whole numbers. Give sampling weights as `weights`, "
+                "and probabilities as a Series."
+            )
+        return counts
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """The sampling weight of each unit of a row or, in an exact table, the row's probability."""
+        if not self.exact:
+            return None if self.source.weights is None else self._amounts(self.source.weights)
+        if fixes_outcome(self.term):
+            raise InputError(f"{self.term} fixes an outcome: give rows of data for it, or call `evaluate`.")
+        rows = read_rows(self.source.data, self.term, self.problem, self.title)
+        levels = Levels(self.problem, {v: {self.name: column.labels} for v, column in rows.columns.items()})
+        dense(rows, self.term, self.problem, levels, self.title)
+        return np.nan_to_num(rows.probabilities)
+
+    @cached_property
+    def clusters(self) -> Array | None:
+        if self.source.cluster is None:
+            return None
+        return np.asarray(pd.factorize(self._complete(self.source.cluster))[0])
+
+    def _values(self, name: str) -> pd.Series:
+        indicators = {variable: indicator for indicator, variable in self.problem.missing_data}
+        if name in indicators.values():
+            return self._indicator(name)
+        fixed = dict(self.term.values)
+        if name in fixed and name not in self.frame.columns and name not in self.term.outcomes:
+            return pd.Series(np.full(len(self.frame), fixed[name]))
+        if name in indicators and (
+            proxy_name(name) in self.term.variables or fixed.get(indicators[name]) == 1
+        ):
+            return self._raw(self._column_of(name))
+        return self._complete(name)
+
+    def _indicator(self, name: str) -> pd.Series:
+        """The column of that name, or else whether its variable is recorded."""
+        variable = self._column_of(dict(self.problem.missing_data)[name])
+        recorded = self._raw(variable).notna() if variable in self.frame.columns else None
+        if name in self.frame.columns:
+            stated = self._complete(name)
+            if recorded is not None and symbol(variable, self.problem) in self.variables:
+                enabled = stated.isin([label for label in stated.unique() if label_key(label) == 1])
+                proxied = proxy_name(symbol(variable, self.problem)) in self.term.variables
+                wrong = (enabled != recorded if proxied else enabled & ~recorded).to_numpy()
+                if wrong.any():
+                    raise InputError(
+                        f"In {self.title}, {quote(name)} must be 1 exactly where {quote(variable)} has a "
+                        f"value, but it is not in row {show([self.frame.index[wrong.argmax()]])}."
+                    )
+            return stated
+        if recorded is not None:
+            return recorded.astype(np.int8)
+        if name in open_variables(self.term, self.problem) or name in self.term.outcomes:
+            return self._raw(name)
+        return pd.Series(np.full(len(self.frame), dict(self.term.values)[name]))
+
+    def _column_of(self, variable: str) -> str:
+        return proxy_name(variable) if proxy_name(variable) in self.frame.columns else variable
+
+    def _raw(self, column: str) -> pd.Series:
+        if column not in self.frame.columns:
+            known = [str(name) for name in self.frame.columns]
+            hint = did_you_mean(column, known) or f" It has {show(known)}."
+            raise InputError(f"There is no column {quote(column)} in {self.title}.{hint}")
+        values = self.frame[column]
+        if isinstance(values, pd.DataFrame):
+            raise InputError(f"There is more than one column {quote(column)} in {self.title}.")
+        return values
+
+    def _complete(self, column: str) -> pd.Series:
+        values = self._raw(column)
+        gaps = values.isna().to_numpy()
+        if gaps.any():
+            cure = (
+                f" Say why values are missing: add R_{column} and its causes to the graph, pass "
+                f"missing_data='R_{column} : {column}', and write {column}* and R_{column} in the "
+                "input (a `Source` does that for you)."
+            )
+            raise InputError(
+                f"{quote(column)} is missing in {gaps.sum():,} of {len(gaps):,} rows of {self.title}, "
+                f"first in row {show([self.frame.index[gaps.argmax()]])}. No row is dropped."
+                + (cure if column in self.variables else "")
+            )
+        return values
+
+    def _as_numbers(self, values: pd.Series, column: str) -> Array:
+        temporal = values.dtype.kind in "mMc"
+        numbers = np.full(len(values), np.nan) if temporal else pd.to_numeric(values, errors="coerce")
+        array = pd.Series(numbers).to_numpy(float, na_value=np.nan)
+        if (wrong := ~np.isfinite(array) & values.notna().to_numpy()).any():
+            row = wrong.argmax()
+            raise InputError(
+                f"{quote(column)} must be a finite number, but in row {show([self.frame.index[row]])} of "
+                f"{self.title} it is {show([values.iloc[row]])}."
+            )
+        return np.asarray(array)
+
+    def _amounts(self, column: str) -> Array:
+        amounts = self._as_numbers(self._complete(column), column)
+        if amounts.min() < 0 or not amounts.any():
+            raise InputError(
+                f"The column {quote(column)} of {self.title} must not be negative, nor all zero."
+            )
+        return amounts

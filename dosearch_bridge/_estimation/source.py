@@ -1,0 +1,153 @@
+"""A data set together with the design that produced it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._evaluation.tables import as_series, is_factor
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution
+from dosearch_bridge.model.names import did_you_mean, listed
+
+Names = str | Iterable[str]
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Source:
+    """A data set and its design. It can stand for a distribution in `dosearch(data=...)`.
+
+    Parameters
+    ----------
+    data
+        A DataFrame with one row for each unit or, with `counts`, for each cell of a table. A Series
+        of probabilities with a named index, or a pgmpy factor or CPD, is a table that is known exactly.
+    columns
+        The variables. By default, every column but those of `weights`, `counts` and `cluster`.
+    randomized
+        The variables that were set by intervention.
+    fixed
+        The variables whose distribution the design fixed, such as the outcome of a case-control study.
+    population, selection
+        The transportability nodes of the population that was sampled, and the selection nodes that
+        hold for every row.
+    weights, counts, cluster
+        The columns of sampling weights, of the number of units in each row, and of cluster ids.
+    name
+        What messages and results call this source.
+    """
+
+    data: pd.DataFrame | pd.Series = field(repr=False)
+    columns: tuple[str, ...]
+    randomized: tuple[str, ...]
+    fixed: tuple[str, ...]
+    population: tuple[str, ...]
+    selection: tuple[str, ...]
+    weights: str | None
+    counts: str | None
+    cluster: str | None
+    name: str | None
+
+    def __init__(
+        self,
+        data: Any,
+        columns: Names | None = None,
+        *,
+        randomized: Names = (),
+        fixed: Names = (),
+        population: Names = (),
+        selection: Names = (),
+        weights: str | None = None,
+        counts: str | None = None,
+        cluster: str | None = None,
+        name: str | None = None,
+    ) -> None:
+        place = "a source" if name is None else f"the source {name!r}"
+        if is_factor(data):
+            data = as_series(data, place)
+        if not isinstance(data, pd.DataFrame | pd.Series):
+            raise InputError(
+                f"The data of {place} must be a pandas DataFrame, or a Series of probabilities, not a "
+                f"{type(data).__name__}."
+            )
+        design = {"weights": weights, "counts": counts, "cluster": cluster}
+        for argument, column in (*design.items(), ("name", name)):
+            if column is not None and not isinstance(column, str):
+                what = "text" if argument == "name" else "the name of a column"
+                raise InputError(f"`{argument}` must be {what}, not a {type(column).__name__}.")
+        special = [column for column in design.values() if column is not None]
+        if special and isinstance(data, pd.Series):
+            raise InputError("A table of probabilities takes no `weights`, `counts` or `cluster`.")
+        present = list(data.columns if isinstance(data, pd.DataFrame) else data.index.names)
+        roles = {
+            "randomized": _names(randomized, "randomized"),
+            "fixed": _names(fixed, "fixed"),
+            "population": _names(population, "population"),
+            "selection": _names(selection, "selection"),
+        }
+        if columns is None:
+            others = {*special, *roles["population"], *roles["selection"]}
+            columns = [column for column in present if isinstance(column, str) and column not in others]
+        designed = roles["randomized"] + roles["fixed"]
+        variables = tuple(dict.fromkeys(_names(columns, "columns") + designed))
+        for column in (*variables, *special):
+            if column not in present:
+                hint = did_you_mean(column, map(str, present))
+                raise InputError(f"There is no column {column!r} in {place}.{hint}")
+        if both := set(roles["randomized"]).intersection(roles["fixed"]):
+            raise InputError(f"In {place}, {listed(both)} is both `randomized` and `fixed`.")
+        self.__dict__.update(roles | design, data=data, columns=variables, name=name)
+
+    @classmethod
+    def prevalence(cls, variable: str, value: float, *, size: int | None = None, **design: Any) -> Source:
+        """The published share of units whose 0/1 `variable` is 1.
+
+        With `size`, the number of units behind the figure, intervals include its sampling error.
+        `design` takes `population`, `selection` and `name`.
+        """
+        if not isinstance(value, Real) or not 0 <= value <= 1:
+            raise InputError(f"A prevalence must be between 0 and 1, not {value!r}.")
+        if size is None:
+            return cls(pd.Series([1 - value, value], pd.Index([0, 1], name=variable)), **design)
+        if not isinstance(size, Real) or not 1 <= size < 1e15 or size % 1:
+            raise InputError(f"`size` must be a positive whole number, not {size!r}.")
+        # The weights keep the figure exact where it is no multiple of 1 / size.
+        ones = min(max(round(value * size), value > 0), size - (value < 1))
+        counts = [size - ones, ones]
+        weights = [share / max(count, 1) for share, count in zip((1 - value, value), counts, strict=True)]
+        frame = pd.DataFrame({variable: [0, 1], f"{variable} n": counts, f"{variable} weight": weights})
+        return cls(frame, counts=f"{variable} n", weights=f"{variable} weight", **design)
+
+    @property
+    def distribution(self) -> Distribution:
+        """What the source gives, if no value is missing."""
+        outcomes = tuple(name for name in self.columns if name not in self.randomized + self.fixed)
+        return Distribution(outcomes, self.randomized, self.fixed + self.population + self.selection)
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f"{self.name}: "
+        return f"<Source {name}{self.distribution}, {len(self.data):,} rows>"
+
+
+def _names(given: Names, argument: str) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"`{argument}` must be a name or a list of names, not {given!r}.")
+    return names
+
+
+def as_source(given: Any, name: str | None = None) -> Source:
+    """A frame or a table as a source, under a new name if one is given."""
+    if not isinstance(given, Source):
+        return Source(given, name=name)
+    return given if name is None else Source(**vars(given) | {"name": name})
+
+
+def frame_of(source: Source) -> pd.DataFrame:
+    """The source's variables as columns."""
+    data = source.data
+    return data if isinstance(data, pd.DataFrame) else data.index.to_frame(index=False, allow_duplicates=True)
