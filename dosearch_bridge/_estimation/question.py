@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -184,7 +185,9 @@ def _as_list(given: Any) -> list[Any]:
 def _value(name: str, value: Any, study: Study, argument: str) -> Any:
     if name not in study.continuous:
         return _label(name, value, study.levels.labels.get(name, [value]), argument)
-    number = plain(label_key(value))
+    number = plain(value)
+    with contextlib.suppress(ValueError):
+        number = float(value) if isinstance(value, str) else number
     if not isinstance(number, Real) or not math.isfinite(number):
         raise InputError(f"{quote(name)} is continuous, so `{argument}` must be a number, not {value!r}.")
     return number
