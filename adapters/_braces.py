@@ -11,7 +11,7 @@ from lark import Token
 from dosearch_bridge._limits import MAX_EDGES, MAX_NESTING, check_limit
 from dosearch_bridge.adapters._conventions import GraphBuilder
 from dosearch_bridge.adapters._parsing import Document
-from dosearch_bridge.adapters._statements import Group, Statement
+from dosearch_bridge.adapters._statements import Group, Statement, split_exported
 from dosearch_bridge.model import Graph
 
 KEYWORDS = ("node", "edge", "graph")
@@ -46,8 +46,12 @@ def _check_unwrapped(document: Document, statements: list[Statement], graph: Gra
     if not graph.directed and not graph.bidirected:
         raise document.error(None, "found no model. Expected dag { ... }, or edges such as X -> Y.")
     match statements:
-        case [Statement([Token() as word], None), *title, Statement([Group()], None)] if all(
-            len(statement.parts) == 1 and statement.attributes is None for statement in title
+        case [Statement([Token() as word], None), *title, Statement([Group()], None)] if (
+            word.type == "NAME"
+            and all(
+                len(parts) == 1 and attributes is None and not _is(parts[0], "EXPORTED")
+                for parts, attributes in title
+            )
         ):
             raise document.error(word, f"{word.value!r} is no type of graph. Expected dag {{ ... }}.")
 
@@ -81,6 +85,8 @@ class _Reader:
                     tails = heads
             elif not parts:
                 continue
+            elif _is(parts[0], "EXPORTED"):
+                self._read_exported(parts[0], defaults, members)
             elif _is(parts[0], "COMMA"):
                 if 0 < position < len(statements) - 1:
                     self._check_comma(statements[position - 1], parts[0], statements[position + 1])
@@ -111,6 +117,23 @@ class _Reader:
         members[name] = None
         return [name]
 
+    def _read_exported(self, run: Token, defaults: Defaults, members: dict[str, None]) -> None:
+        statements = split_exported(run)
+        names = dict.fromkeys([name.strip('"') for row in statements for name in (row[0], row[2]) if name])
+        members.update(names)
+        for name in names:
+            if name not in self._attributes:
+                self._attributes[name], self._places[name] = defaults["node"].copy(), run
+        for name, mark, head, marks, position in statements:
+            if mark:
+                self._builder.add_edge(name.strip('"'), mark, head.strip('"'), defaults["edge"], run)
+                continue
+            attributes = self._attributes[name.strip('"')]
+            if marks:
+                attributes.update(dict.fromkeys(marks.replace(",", " ").split(), True))
+            if position:
+                attributes["pos"] = position
+
     def _join(self, tails: list[str], edge: Token, heads: list[str], attributes: dict[str, Any]) -> None:
         self._edge_count += len(tails) * len(heads)
         check_limit(self._edge_count, MAX_EDGES, "edges")
@@ -131,6 +154,9 @@ class _Reader:
         """In `a -> b, c` and `u, v [latent]` the comma may end a statement or make a list."""
         if not before.parts or not after.parts or before.attributes is not None:
             return
+        if _is(after.parts[0], "EXPORTED"):
+            name, mark, head, _, _ = split_exported(after.parts[0])[0]
+            after = Statement([name, mark, head]) if mark else Statement([name], {})
         after_edge, before_edge = len(before.parts) > 1, len(after.parts) > 1
         if after_edge:
             is_clear = not self._is_dot and (before_edge or after.attributes is not None)

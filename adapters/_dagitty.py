@@ -34,7 +34,7 @@ def from_dagitty(text: str | os.PathLike[str]) -> Graph:
     document = Document(text, "dagitty")
     if is_legacy_dagitty(document.text):
         return read_legacy(document)
-    header, statements = document.parse(DagittySyntax, "dagitty")
+    header, statements = document.parse(DagittySyntax, "dagitty", "exported")
     return read_statements(document, header, statements, y_sign=1)
 
 

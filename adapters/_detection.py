@@ -7,7 +7,7 @@ import re
 
 _BLANK = r"(?:[\s\ufeff\u200b]|(?:#|//)[^\r\n]*+|/\*(?s:.*?)\*/)*+"
 _JSON = re.compile(r'[\s\ufeff]*+\{\s*+"[^"]*+"\s*+:')
-_DOT = re.compile(rf"{_BLANK}(?:strict\b{_BLANK})?(?:di)?graph\b(?:[^{{\[<>]|-(?![->]))*+\{{", re.IGNORECASE)
+_DOT = re.compile(rf'{_BLANK}(?i:strict\s++)?(?i:digraph|graph)\b{_BLANK}(?:"[^"]*+"|[\w.]*+){_BLANK}\{{')
 # igraph and yEd write a few keys before the graph. `graph [bb=...]` is dagitty's.
 _GML = re.compile(rf'{_BLANK}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_BLANK})*+graph{_BLANK}\[(?!\s*+\w++\s*+=)')
 _LEGACY = re.compile(rf"{_BLANK}\S++(?<!--)[ \t\xa0]++(?:[EOAU]++|[\d.]++)[ \t\xa0]*+(?:[@#\r\n]|\Z)")
@@ -21,8 +21,10 @@ _DAGITTY_SIGN = re.compile(r"[{}\[]|@-[->@]|-@|/\*|\bbb\s*+=\s*+(?![\s01])")
 
 def text_format(text: str) -> str:
     """One of "edges", "dagitty", "dot", "gml", "json" and "table"."""
-    if "->" in text and not any(sign in text for sign in ("{", "[", "@", "bb", "/*")):
+    if "->" in text and not ("{" in text or "[" in text or "@" in text or "bb" in text or "/*" in text):
         return "edges"
+    if text.startswith(("dag {", "dag{")):
+        return "dagitty"
     for name, pattern in (("json", _JSON), ("dot", _DOT), ("gml", _GML)):
         if pattern.match(text):
             return name

@@ -10,6 +10,8 @@ from typing import Any
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge.adapters._pgmpy import from_pgmpy
+from dosearch_bridge.adapters.dowhy._adjustment import adjustment_set
+from dosearch_bridge.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,20 @@ class PgmpyIdentifier:
     def identify(self, causal_graph: Any) -> tuple[Any, bool | None]:
         """A copy of the graph, and whether the query is identified: None if a limit stopped the search.
 
-        The copy holds the `Estimand` as `copy.graph["estimand"]`.
+        The copy holds the `Estimand` as `copy.graph["estimand"]`. Its role "adjustment" has the
+        covariates if the formula is an adjustment within one source, and is empty otherwise.
         """
         estimand = self.estimand(causal_graph)
+        if not hasattr(causal_graph, "with_role"):
+            raise InputError(f"A {type(causal_graph).__name__} has no roles to assign. Call estimand().")
         # An ADMG's own copy() fails.
         identified = copy.deepcopy(causal_graph)
         identified.graph["estimand"] = estimand
+        identified.without_role("adjustment", inplace=True)
+        for source in range(len(estimand.problem.data)):
+            if covariates := adjustment_set(estimand, source):
+                nodes = [node for node in identified if str(node) in covariates]
+                identified.with_role("adjustment", nodes, inplace=True)
         return identified, estimand.identifiable
 
     __call__ = identify

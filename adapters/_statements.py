@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from lark import Token, Transformer
 
 _DAGITTY_ESCAPE = re.compile(r'\\(?:(")|\n)')
+_EXPORTED = re.compile(
+    r'([\w.]++|"[^"]++") *+(?:(->|<->|<-) *+([\w.]++|"[^"]++") *+)?+(?:\[([a-z, ]*?)(?:pos="([^"]++)")?\])?+'
+)
 _DOT_ESCAPE = re.compile(r'(\\\\)|\\(")|\\\n')
 
 
@@ -17,7 +20,9 @@ class Group(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """`parts` are ends with an edge mark between each two, or one comma. An option has none."""
+    """`parts` are ends with an edge mark between each two, or one token: a comma, or a run of
+    exported statements. An option has none.
+    """
 
     parts: list[Any]
     attributes: dict[str, Any] | None = None
@@ -44,6 +49,8 @@ class DagittySyntax(Transformer[Token, Any]):
     def comma(self, children: list[Any]) -> Statement:
         return Statement(children)
 
+    exported = comma
+
     def group(self, children: list[Any]) -> Group:
         return Group(children[0], children[1:])
 
@@ -66,6 +73,11 @@ class DagittySyntax(Transformer[Token, Any]):
 
     def _unescape(self, text: str) -> str:
         return _DAGITTY_ESCAPE.sub(r"\1", text)
+
+
+def split_exported(run: Token) -> list[tuple[str, str, str, str, str]]:
+    """For each statement: a name, then an edge mark and a second name, or a node's marks and position."""
+    return _EXPORTED.findall(run)
 
 
 class DotSyntax(DagittySyntax):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, Self
 
 from dosearch_bridge._storage.files import FilePath, read_text, write_text
@@ -42,11 +41,14 @@ class Files(Answer):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # pickle would recurse through a deep formula, and tie the file to today's classes.
-        return type(self).from_json, (self.to_json(),)
+        sources = {key: value for key, value in vars(self).items() if key == "_declared" and value}
+        return type(self).from_json, (self.to_json(),), sources or None
 
     def __copy__(self) -> Self:
-        return replace(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """The parts are immutable, so copies share them."""
-        return replace(self)
+        """No method changes the parts, so copies share them."""
+        return self.__copy__()
