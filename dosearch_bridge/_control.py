@@ -13,7 +13,6 @@ from dosearch_bridge.model.names import did_you_mean
 
 STAGES = ("pruning", "adjustment", "regimes", "strengthening", "subgraphs", "recovery")
 _RULE_NUMBERS = (1, -1, 2, -2, 3, -3, 4, 5, 6, -6, 7, -7, 8, -8, 9, -9, 10, -10)
-_ALGORITHM_2 = ("heuristic", "improve", "rules")
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Control:
     skip: frozenset[str] = frozenset()
     progress: bool | None = None  # None: only on a terminal or in a notebook
 
-    # Not a key: it follows from the others.
+    # Not a key: a control that describes the paper's Algorithm 2 sets it.
     paper_search: bool = False
 
 
@@ -62,8 +61,9 @@ def read_control(control: Mapping[str, Any] | None) -> Control:
             )
         if value is not None:
             options[key] = _READERS.get(key, _flag)(key, value)
-    describes_it = any(key in options for key in _ALGORITHM_2)
-    return Control(**options, paper_search=describes_it or options.get("benchmark_rules", False))
+    steers_it = any(key in options for key in ("heuristic", "improve", "rules"))
+    watches_it = any(options.get(key) for key in ("benchmark_rules", "draw_all"))
+    return Control(**options, paper_search=steers_it or watches_it)
 
 
 def _flag(key: str, value: Any) -> bool:

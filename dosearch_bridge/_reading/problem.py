@@ -81,7 +81,7 @@ def suspicions(problem: Problem) -> Iterator[str]:
                     f"{quote(name)} is in the data but not in the graph, and the graph's {quote(match)} is "
                     "in no distribution, so it counts as hidden. Are they one variable?"
                 )
-    if unused := set(problem.selection_bias) - problem.mentioned:
-        yield f"No distribution is conditioned on the selection node {listed(unused)}, so none is selected."
+    if unused := graph.selected - problem.mentioned:
+        yield f"The graph marks {listed(unused)} as selected, but no distribution is conditioned on it."
     if undrawn := problem.domain_nodes - graph.nodes:
         yield f"The selection or transportability node {listed(undrawn)} has no edge, so it changes nothing."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dosearch_bridge._search.admg import Admg, members
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
-from dosearch_bridge.model.graph import Edge
+from dosearch_bridge.model.graph import Context, Edge
 
 
 class Term(NamedTuple):
@@ -40,7 +40,7 @@ class Proxy(NamedTuple):
 class Encoding:
     """The numbering is topological, and depends only on the names and the set of edges.
 
-    With `project` false, hidden variables keep their nodes. `without` are edges to leave out.
+    With `project` false, hidden variables keep their nodes, and edges their labels. `without` are edges to leave out.
     """
 
     def __init__(
@@ -71,12 +71,15 @@ class Encoding:
         self.graph = _projection(order, parents, bidirected, self.bit)
         for node, names in copies.items():
             self.bit[node] = self.mask(names)
+        self.visible = self.mask(visible)
         self.inputs = [self.term(term) for term in problem.data]
         self.query = self.term(problem.query)
         self.transport = self.mask(problem.transportability)
         self.selection = self.mask(problem.selection_bias)
         self.indicators = self.mask(name for name, _ in problem.missing_data if name in self.bit)
         self.proxies = [Proxy(self.bit[p], self.bit[v], self.bit[r]) for p, (v, r) in recorded.items()]
+        labels = () if project else sorted(graph.labels.items())
+        self.labels = [self._label(edge, context) for edge, label in labels for context in label]
 
     def mask(self, names: Iterable[str]) -> int:
         mask, bit = 0, self.bit
@@ -90,6 +93,11 @@ class Encoding:
             return Term(mask(term.outcomes), mask(term.actions), mask(term.given))
         ones, zeros = (mask(name for name, value in term.values if value == v) for v in (1, 0))
         return Term(mask(term.outcomes), mask(term.actions), mask(term.given), ones, zeros)
+
+    def _label(self, edge: Edge, context: Context) -> tuple[int, int, int, int]:
+        tail, head = (self.bit[name].bit_length() - 1 for name in edge)
+        fixed = self.term(Distribution((), values=context))
+        return tail, head, fixed.ones, fixed.zeros
 
     def named(self, mask: int) -> tuple[str, ...]:
         names = self.names

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from dosearch_bridge._search.admg import Admg
 from dosearch_bridge._search.encoding import Term
@@ -49,12 +49,3 @@ class Knowledge:
                 if not needless:
                     break
         return best and rewrite(margin(best, outcomes, fixed & best.term.outcomes), term)
-
-    def pruned(self) -> Knowledge:
-        """Without the outcomes that are ancestors of neither the query nor any source's conditions."""
-        needed = self.query.variables
-        for source in self.sources:
-            needed |= source.term.given
-        needed = self.graph.ancestors(needed)
-        kept = [margin(s, s.term.outcomes & needed) for s in self.sources if s.term.outcomes & needed]
-        return replace(self, sources=kept)

@@ -2,30 +2,55 @@
 
 from __future__ import annotations
 
-from dosearch_bridge._control import Control
+import math
+
 from dosearch_bridge._search.adjustment import adjust
 from dosearch_bridge._search.assembly import assemble
-from dosearch_bridge._search.budget import Budget
+from dosearch_bridge._search.job import Job, Verdict
 from dosearch_bridge._search.knowledge import Knowledge
 from dosearch_bridge._search.native import Move, Search
-from dosearch_bridge._search.outcome import Found
+from dosearch_bridge._search.proofs import thicket
+from dosearch_bridge._search.pruning import pruned
 from dosearch_bridge._search.regimes import identify_by_districts
 
+# In the core's units of work, which unlike seconds are the same in every run.
 POLISH = 3_000
+SECOND_OPINION = 5_000
+FEW_VARIABLES = 12
 
 
-def without_search(known: Knowledge, control: Control, budget: Budget) -> Found | None:
-    if "adjustment" not in control.skip and (node := known.factor(known.query) or adjust(known)):
-        return Found("adjustment", node)
-    if "regimes" not in control.skip and (node := identify_by_districts(known, budget)):
-        return Found("regimes", node)
-    return None
+def decide(known: Knowledge, job: Job) -> Verdict:
+    if job.runs("pruning"):
+        known.sources, _ = pruned(known.graph, known.sources, known.query)
+    if verdict := without_search(known, job):
+        return verdict
+    if job.runs("strengthening") and (witness := thicket(job.encoding)):
+        return Verdict("strengthening", witness=witness)
+    verdict = saturate(known, job)
+    assert verdict
+    return verdict
 
 
-def saturate(known: Knowledge, control: Control, budget: Budget) -> Found | None:
-    moves = [Move.MEET] if control.meet else []
-    with Search(known.graph, [s.term for s in known.sources], known.query, moves, budget) as search:
-        if not search.run():
-            return None
-        search.polish(POLISH)
-        return Found("classes", assemble(known, search))
+def without_search(known: Knowledge, job: Job) -> Verdict | None:
+    """The polynomial methods. They only ever say yes."""
+    if job.runs("adjustment") and (plan := known.factor(known.query) or adjust(known)):
+        return Verdict("adjustment", plan)
+    if not job.runs("regimes") or not (plan := identify_by_districts(known, job.budget)):
+        return None
+    if job.control.formula and len(known.graph.parents) <= FEW_VARIABLES and job.length(plan) > 2:
+        other = saturate(known, job, SECOND_OPINION, meet=False)
+        if other and other.plan and job.length(other.plan) < job.length(plan):
+            return other
+    return Verdict("regimes", plan)
+
+
+def saturate(known: Knowledge, job: Job, work: float = math.inf, meet: bool = True) -> Verdict | None:
+    """The class engine, or None if that much work did not settle it."""
+    moves = [Move.MEET] if meet and job.control.meet else []
+    with Search(known.graph, [s.term for s in known.sources], known.query, moves, job.budget) as search:
+        found = search.run(work)
+        if not found:
+            return None if found is None else Verdict("classes")
+        if job.control.formula:
+            search.polish(POLISH)
+        return Verdict("classes", assemble(known, search))

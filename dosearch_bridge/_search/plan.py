@@ -57,10 +57,10 @@ def fix(node: Node, ones: int, zeros: int = 0) -> Node:
     return node if term == node.term else Node(Rule.FIX, term, (node,))
 
 
-def in_order(root: Node) -> list[Node]:
+def in_order(*roots: Node) -> list[Node]:
     """Each node once, after its premises."""
     done: dict[Node, None] = {}
-    stack = [root]
+    stack = list(reversed(roots))
     while stack:
         node = stack[-1]
         for premise in node.premises:

@@ -2,39 +2,82 @@
 
 from __future__ import annotations
 
+import sys
+import time
+from dataclasses import replace
+
 from dosearch_bridge._control import Control
-from dosearch_bridge._search import ordinary, proofs
+from dosearch_bridge._search import incomplete, labelled, ordinary, paper
 from dosearch_bridge._search.budget import Budget, Stopped
 from dosearch_bridge._search.encoding import Encoding
+from dosearch_bridge._search.job import Job, Verdict
 from dosearch_bridge._search.knowledge import Knowledge
-from dosearch_bridge._search.layout import expression_of
 from dosearch_bridge._search.plan import input_nodes
+from dosearch_bridge._search.proofs import unmeasured_outcome
 from dosearch_bridge._search.steps import Steps
-from dosearch_bridge.model import Answer, Problem, Report, Status
+from dosearch_bridge._search.wording import explain_limit, explain_no
+from dosearch_bridge.model import Answer, Problem, Status
 
 
 def solve(problem: Problem, control: Control) -> Answer:
     budget = Budget(control)
-    if witness := proofs.unmeasured_outcome(problem):
-        return Answer(problem, Status.NOT_IDENTIFIABLE, witness=witness)
-    if problem.missing_data or problem.context_variables:
-        raise NotImplementedError
-    encoding = Encoding(problem)
-    known = Knowledge(encoding.graph, input_nodes(encoding.inputs), encoding.query, encoding.transport)
+    keeps_hidden = control.paper_search and bool(problem.context_variables)
+    job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
+    if control.empty:
+        reason = "The input is valid; control={'empty': True} skipped the search."
+        return Answer(problem, Status.UNDECIDED, reason=reason, report=job.report)
     try:
-        known = known.pruned()
-        found = ordinary.without_search(known, control, budget)
-        if not found and (thicket := proofs.thicket(encoding)):
-            return Answer(problem, Status.NOT_IDENTIFIABLE, witness=thicket)
-        found = found or ordinary.saturate(known, control, budget)
+        verdict = _decide(job)
+        if verdict is None:
+            job = Job(Encoding(problem, project=False), control, budget)
+            verdict = labelled.with_labels(job)
+        answer = _answer(verdict, job)
     except Stopped as stop:
-        return Answer(problem, Status.UNDECIDED, report=Report(limit=stop.limit))
-    if not found:
-        return Answer(problem, Status.NOT_FOUND)
-    return Answer(
-        problem,
-        Status.IDENTIFIED,
-        expression_of(found.plan, encoding),
-        Steps(found.plan, encoding),
-        report=Report(found.stage),
-    )
+        report = replace(job.report, limit=stop.limit)
+        answer = Answer(problem, Status.UNDECIDED, reason=explain_limit(stop.limit, control), report=report)
+    finally:
+        budget.close()
+    if control.benchmark or control.benchmark_rules:
+        milliseconds = 1000 * (time.perf_counter() - budget.started)
+        answer = replace(answer, report=replace(answer.report, milliseconds=milliseconds))
+    return _logged(answer, control) if control.verbose else answer
+
+
+def _decide(job: Job) -> Verdict | None:
+    """None where only the graph's labels can settle it."""
+    encoding = job.encoding
+    problem = encoding.problem
+    if witness := unmeasured_outcome(problem):
+        return Verdict("outcomes", witness=witness)
+    if job.control.paper_search:
+        return paper.decide(job)
+    if problem.context_variables:
+        return labelled.without_labels(job)
+    if problem.missing_data:
+        return incomplete.decide(job)
+    known = Knowledge(encoding.graph, input_nodes(encoding.inputs), encoding.query, encoding.transport)
+    return ordinary.decide(known, job)
+
+
+def _answer(verdict: Verdict, job: Job) -> Answer:
+    problem, (stage, plan, witness) = job.encoding.problem, verdict
+    report = replace(job.report, stage=stage)
+    if plan is None:
+        status = Status.NOT_IDENTIFIABLE if witness else Status.NOT_FOUND
+        return Answer(
+            problem, status, witness=witness, reason=explain_no(witness, job.control), report=report
+        )
+    expression = job.expression(plan) if job.control.formula else None
+    return Answer(problem, Status.IDENTIFIED, expression, Steps(plan, job.encoding), report=report)
+
+
+def _logged(answer: Answer, control: Control) -> Answer:
+    """Algorithm 2 logs every term that it found; the other methods log the derivation."""
+    for number, step in enumerate(answer.report.explored or answer.derivation, 1):
+        origin = ", ".join(str(premise + 1) for premise in step.premises)
+        print(
+            f"{number}. {step.term}  [{f'rule {step.rule} from {origin}' if origin else 'input'}]",
+            file=sys.stderr,
+        )
+    print(f"{answer.problem.query}: {answer.status} ({answer.report.stage or 'stopped'})", file=sys.stderr)
+    return answer if control.draw_all else replace(answer, report=replace(answer.report, explored=()))
