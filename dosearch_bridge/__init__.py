@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._api import dosearch
+from dosearch_bridge._batch import dosearch_many
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge.adapters import _dowhy_hook
 from dosearch_bridge.errors import (
@@ -36,6 +37,7 @@ __all__ = [
     "Source",
     "Status",
     "dosearch",
+    "dosearch_many",
 ]
 
 
