@@ -1,0 +1,163 @@
+"""Our answer as an `IdentifiedEstimand`, which refuses whatever would give a wrong number."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
+
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge.adapters.dowhy._adjustment import adjustment_set
+from dosearch_bridge.adapters.dowhy._registration import METHOD
+from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.names import listed, quote
+
+BACKDOOR = "backdoor"
+_ADJUSTMENTS = (BACKDOOR, "general_adjustment")
+
+
+class DosearchEstimand(IdentifiedEstimand):
+    """What `identify_effect(method="dosearch")` returns. `dosearch` holds the verdict and the formula."""
+
+    def __init__(self, identifier: Any, answer: Estimand, own: tuple[int, ...], made_up: bool) -> None:
+        covariates = _own_adjustment(answer, own)
+        entry = {"estimand": answer, "assumptions": dict(_assumptions(answer, made_up)), "own": own}
+        # Even without a formula the entry is not None, which DoWhy would answer with a silent None.
+        super().__init__(
+            identifier,
+            list(answer.problem.query.actions),
+            list(answer.problem.query.outcomes),
+            estimand_type=EstimandType.NONPARAMETRIC_ATE,
+            estimands=dict.fromkeys((METHOD,) if covariates is None else (METHOD, *_ADJUSTMENTS), entry),
+            backdoor_variables={} if covariates is None else {BACKDOOR: covariates},
+            default_backdoor_id=None if covariates is None else BACKDOOR,
+            identifier_method=METHOD,
+        )
+
+    @property
+    def dosearch(self) -> Estimand:
+        """The verdict and the formula, with `explain`, `suggest`, `verify` and the rest."""
+        answer: Estimand = self.estimands[METHOD]["estimand"]
+        return answer
+
+    def set_identifier_method(self, identifier_name: str) -> None:
+        """Each of DoWhy's ways to estimate calls this first."""
+        require_expression(self.dosearch)
+        if identifier_name not in self.estimands:
+            self._refuse(identifier_name)
+        self.identifier_method = identifier_name
+
+    def get_backdoor_variables(self, key: str | None = None) -> Any:
+        """The covariates, if the formula is an adjustment on the model's own DataFrame."""
+        require_expression(self.dosearch)
+        return self.backdoor_variables[BACKDOOR] if BACKDOOR in self.estimands else _NoAdjustment(self)
+
+    def set_backdoor_variables(self, bdoor_variables_arr: list[str], key: str | None = None) -> None:
+        """Refuters add a covariate this way."""
+        self.backdoor_variables[BACKDOOR] = bdoor_variables_arr
+
+    # One set serves whichever name an estimator knows it by.
+    get_adjustment_set = get_general_adjustment_variables = get_backdoor_variables
+    set_adjustment_set = set_general_adjustment_variables = set_backdoor_variables
+
+    def _refuse(self, method: str = BACKDOOR) -> NoReturn:
+        if BACKDOOR in self.estimands:
+            cause = f"This adjustment has no {method!r} estimand. Use a 'backdoor.' method, or"
+        else:
+            cause = (
+                "DoWhy's own estimators and sensitivity analyses need an adjustment on the model's own "
+                f"unweighted DataFrame, and {self.dosearch.text} is none. Use"
+            )
+        raise EstimationError(f"{cause} estimate_effect(estimand, method_name='dosearch').")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> DosearchEstimand:
+        """Refuters copy the estimand for every simulation. The answer and its data sets are shared."""
+        for shared in (self.dosearch, self.identifier):
+            memo[id(shared)] = shared
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def __str__(self, only_target_estimand: bool = False, show_all_backdoor_sets: bool = False) -> str:
+        answer, entry = self.dosearch, self.estimands[METHOD]
+        lines = [f"Estimand type: {self.estimand_type}", "", "### Estimand : 1", f"Estimand name: {METHOD}"]
+        if not answer.identifiable:
+            cure = (
+                "" if answer.identifiable is None else ", and .suggest() for a study that would identify it"
+            )
+            lines += [str(answer), *self._sources(), f"Call estimand.dosearch.explain() for more{cure}."]
+            return "\n".join([*lines, ""])
+        formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
+        lines += ["Estimand expression:", formula, *self._sources()]
+        for number, (title, text) in enumerate(entry["assumptions"].items(), 1):
+            lines.append(f"Estimand assumption {number}, {title}: {text}")
+        if BACKDOOR in self.estimands:
+            covariates = listed(self.backdoor_variables[BACKDOOR]) or "nothing"
+            lines.append(f"This is an adjustment for {covariates}, so DoWhy's backdoor estimators apply too.")
+        return "\n".join([*lines, ""])
+
+    def __repr__(self) -> str:
+        return f"<DosearchEstimand {self.dosearch.problem.query}: {self.dosearch.status}>"
+
+    def _repr_markdown_(self) -> str:
+        return self.dosearch._repr_markdown_()
+
+    def _sources(self) -> Iterator[str]:
+        terms = self.dosearch.problem.data
+        yield "Sources:"
+        for position, (term, (name, _)) in enumerate(zip(terms, self.dosearch._declared, strict=True)):
+            name = name or ("the model's DataFrame" if position in self.estimands[METHOD]["own"] else "")
+            yield "  " + f"P{position + 1} is " * (len(terms) > 1) + str(term) + f", from {name}" * bool(name)
+
+
+class _NoAdjustment:
+    """Stands for the covariates of a formula that is no adjustment.
+
+    An empty list would let a stock estimator return the confounded value, and raising at once would
+    stop the refuters. They only ever add to it, while the estimators read it.
+    """
+
+    def __init__(self, estimand: DosearchEstimand) -> None:
+        self._estimand = estimand
+
+    def __add__(self, others: list[str]) -> list[str]:
+        return list(others)
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        self._estimand._refuse()
+
+    __iter__ = __len__ = __getitem__ = __radd__ = copy = _refuse
+
+    def __repr__(self) -> str:
+        return "<no adjustment set>"
+
+
+def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
+    for position in own:
+        source = answer._declared[position].source
+        plain = source is None or (source.weights, source.counts, source.cluster) == (None, None, None)
+        if plain and (covariates := adjustment_set(answer, position)) is not None:
+            return covariates
+    return None
+
+
+def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
+    problem = answer.problem
+    if made_up:
+        yield "Graph", "no graph was given, so treatment and outcome share only the listed common causes"
+    else:
+        yield "Graph", "the graph omits no edge and no hidden common cause"
+    if len(problem.data) > 1:
+        apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""
+        yield "Sources", f"all sample one population{apart}"
+    drawn = problem.graph.nodes
+    if random := [quote(variable) for indicator, variable in problem.missing_data if indicator not in drawn]:
+        yield "Missing data", f"the gaps in {', '.join(random)} are completely at random"
+    meet = "every combination of values, since the formula uses the meet rule,"
+    yield (
+        "Positivity",
+        f"{meet if answer.uses_meet else 'every stratum that the formula conditions on'} can occur",
+    )

@@ -1,0 +1,138 @@
+"""Identification for DoWhy's models and for its functional API. Neither needs registration."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._control import read_control
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
+from dosearch_bridge.adapters.dowhy._graphs import (
+    declared_graph,
+    is_made_up,
+    names,
+    observed_names,
+    with_effect,
+)
+from dosearch_bridge.adapters.dowhy._inputs import Inputs, read_inputs
+from dosearch_bridge.adapters.dowhy._originals import read_given
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.names import listed
+
+
+def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> DosearchEstimand:
+    """What `model.identify_effect(method="dosearch", ...)` does.
+
+    Parameters
+    ----------
+    model
+        A `dowhy.CausalModel`.
+    graph
+        A graph to use in place of the model's, in any form that `dosearch` reads.
+    **keywords
+        Those of `DosearchIdentifier`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be read, or only a damaged copy of the model's graph is left.
+    """
+    if not isinstance(getattr(model, "_data", None), pd.DataFrame):
+        raise InputError(
+            f"Expected a DoWhy CausalModel, not a {type(model).__name__}. For a graph: DosearchIdentifier."
+        )
+    made_up = graph is None and is_made_up(model)
+    identifier = DosearchIdentifier(**keywords)
+    return identifier._identify(declared_graph(model, graph), observed_names(model), model._data, made_up)
+
+
+class DosearchIdentifier:
+    """An identifier like DoWhy's `AutoIdentifier`.
+
+    Parameters
+    ----------
+    data
+        The sources: DataFrames, `Source` objects or distributions such as "P(Y|do(X),Z)", in a list or
+        by name. A DataFrame is an observational sample of the graph's nodes among its columns. A key
+        that is a distribution says what its DataFrame gives. By default, the model's DataFrame.
+    query
+        By default, the effect of the treatments on the outcomes.
+    transportability, selection_bias, missing_data, control
+        As in `dosearch`.
+    """
+
+    def __init__(
+        self,
+        *,
+        data: Any = None,
+        query: Any = None,
+        transportability: Any = None,
+        selection_bias: Any = None,
+        missing_data: Any = None,
+        control: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._query, self._control = query, control
+        self._keywords = {
+            "data": data,
+            "transportability": transportability,
+            "selection_bias": selection_bias,
+            "missing_data": missing_data,
+        }
+
+    def identify_effect(
+        self, graph: Any, action_nodes: Any, outcome_nodes: Any, observed_nodes: Any = None
+    ) -> DosearchEstimand:
+        """Identify the effect of `action_nodes` on `outcome_nodes`.
+
+        `observed_nodes` are the columns of the DataFrame that will be used to estimate it. By default,
+        they are the nodes that the graph does not mark as latent.
+        """
+        read = with_effect(read_given(graph), names(action_nodes), names(outcome_nodes))
+        observed = read.nodes - read.latent if observed_nodes is None else names(observed_nodes)
+        return self._identify(read, observed, None, made_up=False)
+
+    def _identify(
+        self, graph: Graph, observed: Collection[str], frame: pd.DataFrame | None, made_up: bool
+    ) -> DosearchEstimand:
+        options = read_control(self._control)
+        inputs = read_inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
+        measured = {name.removesuffix("*") for term in inputs.terms for name in term.variables}
+        if unhidden := graph.latent & measured:
+            inputs.cautions.append(f"The graph marks {listed(unhidden)} as latent, but `data` measures it.")
+            graph = replace(graph, latent=graph.latent - unhidden)
+        answer = dosearch(
+            inputs.terms,
+            self._query,
+            graph,
+            inputs.transportability,
+            inputs.selection_bias,
+            inputs.missing_data,
+            self._control,
+        )
+        answer._declared = tuple(inputs.declared)
+        if options.warn:
+            for caution in dict.fromkeys([*inputs.cautions, *_undeclared_gaps(answer, inputs)]):
+                warnings.warn(caution, DosearchWarning, stacklevel=3)
+        return DosearchEstimand(self, answer, inputs.own, made_up)
+
+
+def _undeclared_gaps(answer: Estimand, inputs: Inputs) -> Iterator[str]:
+    """The verdict takes each column to be complete, unless `missing_data` says otherwise."""
+    declared = {variable for _, variable in inputs.missing_data}.union(answer.problem.proxies)
+    for factor in factors(answer.expression) if answer.expression is not None else ():
+        source = inputs.declared[factor.source].source
+        if source is not None and isinstance(source.data, pd.DataFrame):
+            for name in sorted(set(factor.term.variables).intersection(source.data.columns) - declared):
+                if source.data[name].isna().to_numpy().any():
+                    yield (
+                        f"{listed([name])} has missing values, and the formula holds only for complete data. "
+                        "Declare them with `missing_data`."
+                    )
