@@ -1,7 +1,9 @@
-from itertools import pairwise
+import random
+from itertools import combinations, pairwise, permutations, product
 
 import pytest
 
+from dosearch_bridge import InputError, dosearch
 from dosearch_bridge._checking.witness import witness_holds
 from dosearch_bridge._reading.problem import read_problem
 from dosearch_bridge.adapters import read_graph
@@ -110,3 +112,43 @@ def test_a_hedge_of_a_thousand_nodes():
     problem = (f"P({','.join(names)})", "P(v999|do(v0))", graph)
     assert holds(thicket(names[1:], (0, names)), *problem)
     assert not holds(thicket(names[2:], (0, names)), *problem)
+
+
+def random_problem(rng):
+    """Proxies, fixed values and populations in every place that a problem allows."""
+    pairs = [pair for pair in combinations("TXYZR", 2) if rng.random() < 0.4]
+    edges = [f"{a} {rng.choice(['->', '->', '<->']) if a != 'T' else '->'} {b}" for a, b in pairs]
+
+    def term():
+        names = [rng.choice(["X", "X*"]), "Y", "Z", rng.choice(["R", "R", "R=0", "R=1"])]
+        roles = [[], [], [], []]
+        for name in names:
+            roles[rng.choice([0, 0, 1, 2, 3])].append(name)
+        right = [f"do({','.join(roles[1])})"] * bool(roles[1]) + roles[2] + ["T"] * (rng.random() < 0.2)
+        return f"P({','.join(roles[0])}{'|' * bool(right)}{','.join(right)})"
+
+    graph = "\n".join([*"TXYZR", *edges])
+    return read_problem([term(), term()], term(), read_graph(graph), "T", missing_data="R : X")
+
+
+def every_witness():
+    subsets = [frozenset(nodes) for size in (1, 2, 3, 4) for nodes in combinations("XYZR", size)]
+    yield from map(Unmeasured, ["X", "X*", "Y", "Z", "R"])
+    yield from (Censoring(("X", *middle, "R")) for size in range(3) for middle in permutations("YZ", size))
+    for district in subsets[:10]:
+        larger = [None, *[nodes for nodes in subsets if district < nodes]]
+        for choice in product(larger, repeat=2):
+            if None in choice or choice[0] == choice[1]:
+                yield thicket(district, *[(source, nodes) for source, nodes in enumerate(choice) if nodes])
+
+
+def test_no_witness_holds_for_a_query_with_a_formula(count=40):
+    rng, witnesses = random.Random(0), list(every_witness())
+    while count:
+        try:
+            problem = random_problem(rng)
+        except InputError:
+            continue
+        if dosearch(problem, control={"warn": False}).identifiable:
+            count -= 1
+            assert not [witness for witness in witnesses if witness_holds(problem, witness)], problem

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import networkx as nx
@@ -34,7 +35,7 @@ class Counterexample(Explained):
     """Two positive models of the graph that agree on every input and differ on the query.
 
     Each of `models` maps a variable to its mechanism: a Series indexed by its parents and then itself.
-    `U[A,B]` is the hidden cause of `A <-> B`. Selection and transportability nodes are 1 in a term that
+    `U_A_B` is the hidden cause of `A <-> B`. Selection and transportability nodes are 1 in a term that
     names them, and a transportability node is 0 elsewhere.
 
     `term` is the query, less any variables that are independent of the rest in both models. At the
@@ -73,8 +74,9 @@ def find_counterexample(problem: Problem, budget: Budget, seed: int) -> Countere
                     ):
                         continue
                     start = rng.uniform(-2, 2, family.size)
-                    if twins := find_twins(family, inputs, query, start, budget.check):
-                        return _counterexample(problem, family, query, twins)
+                    with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
+                        if twins := find_twins(family, inputs, query, start, budget.check):
+                            return _counterexample(problem, family, query, twins)
     return None
 
 
@@ -98,7 +100,7 @@ def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Itera
     graph.add_nodes_from(problem.variables)
     graph.add_edges_from(problem.graph.directed)
     for a, b in sorted(problem.graph.bidirected):
-        cause = f"U[{a},{b}]"
+        cause = f"U_{a}_{b}"
         while cause in graph:
             cause += "'"
         graph.add_edges_from([(cause, a), (cause, b)])

@@ -110,7 +110,7 @@ class Family:
 
     def probabilities(self, logits: Floats) -> Floats:
         weights = np.exp(logits)
-        return weights / np.add.reduceat(weights, self._starts)[self._row]  # type: ignore[no-any-return]
+        return weights / np.add.reduceat(weights, self._starts)[self._row]
 
     def log_values(self, table: Table, logits: Floats) -> Floats:
         joint = np.bincount(table.cell, self._weights(table, self.probabilities(logits)))
@@ -130,7 +130,7 @@ class Family:
         by_stratum /= np.bincount(table.stratum, joint)[:, None]
         by_entry = (by_cell / joint[:, None] - by_stratum[table.stratum])[table.shown]
         by_row = np.add.reduceat(by_entry, self._starts, axis=1)
-        return by_entry - by_row[:, self._row] * probabilities  # type: ignore[no-any-return]
+        return by_entry - by_row[:, self._row] * probabilities
 
     def _weights(self, table: Table, probabilities: Floats) -> Floats:
         factors = (probabilities[self._entry[v][table.worlds]] for v in table.mechanisms)

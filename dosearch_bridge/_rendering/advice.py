@@ -92,8 +92,9 @@ def describe_fragility(found: Fragility) -> list[Block]:
         outcome = "not identifiable" if status is Status.NOT_IDENTIFIABLE else "no derivation exists"
         blocks.append(Block(say("{}: {}", edge(a, "<->", b), outcome), "-"))
     if found.exhaustive:
+        where = "anywhere else" if found.confounders else "anywhere"
         blocks.append(
-            Block(say("With one anywhere else it stays identified, though perhaps by another formula."))
+            Block(say("With one {} it stays identified, though perhaps by another formula.", where))
         )
     if found.source_sets:
         blocks.append(Block(say("The smallest sets of sources that suffice:")))

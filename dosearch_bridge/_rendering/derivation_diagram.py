@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import textwrap
 
+from dosearch_bridge._checking.separation import CausalGraph
 from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, Arrow, Diagram, Node
 from dosearch_bridge._rendering.formula import TEXT, write_term
-from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, merge_steps
+from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, merge_steps, rejoined_term
 from dosearch_bridge.model import Answer, Distribution, Rule, Step
 
-_NAMES = {
+_NAMES: dict[Rule, str] = {
     **{rule: f"rule {rule.value[0]}" for rule in DO_CALCULUS},
     Rule.SUM_OUT: "sum",
     Rule.CONDITION: "condition",
@@ -27,7 +28,7 @@ _NAMES = {
 
 def derivation_diagram(answer: Answer) -> Diagram:
     """The numbered lines of the proof; after `draw_all`, every term found, with the proof's in black."""
-    md_sym = answer.report.md_sym
+    md_sym, copies = answer.report.md_sym, CausalGraph(answer.problem).copies
 
     def box(position: int, step: Step, rules: list[Rule], number: str, colour: str) -> Node:
         how = (
@@ -35,7 +36,7 @@ def derivation_diagram(answer: Answer) -> Diagram:
             if step.source is None
             else f"source {step.source + 1}"
         )
-        lines = [*_wrapped(number + write_term(step.term, TEXT, md_sym)), how]
+        lines = [*_wrapped(number + write_term(rejoined_term(step.term, copies), TEXT, md_sym)), how]
         is_query = _key(step.term) == _key(answer.derivation[-1].term) if answer.derivation else False
         fill = BLUE if is_query else WHITE if step.source is None else GREEN
         return Node(f"step{position}", lines, "box", fill, colour)

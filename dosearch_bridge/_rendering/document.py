@@ -86,6 +86,12 @@ def series(items: Iterable[int | str | Math | Phrase]) -> Phrase:
     return say("{}" + "{}".join([*separators, ""]) if values else "", *values)
 
 
+def listing(items: Iterable[Phrase]) -> Phrase:
+    """a; b; c, for items with commas of their own."""
+    values = list(items)
+    return say("; ".join(["{}"] * len(values)), *values)
+
+
 def math(text: str, latex: str, *parts: Math) -> Math:
     """Two templates, filled with the same parts."""
     return Math(text.format(*[p.text for p in parts]), latex.format(*[p.latex for p in parts]))

@@ -10,6 +10,7 @@ from dosearch_bridge._rendering.document import (
     Math,
     Phrase,
     joined,
+    listing,
     math,
     name,
     names,
@@ -49,7 +50,6 @@ def explanation(answer: Answer) -> list[Block]:
         Block(say("{}", equation(answer))),
         Block(say("Proof:")),
         *write_proof(answer),
-        *_notation(answer),
         *_sources(answer),
         *_positivity(answer, answer.expression),
     ]
@@ -92,22 +92,19 @@ def _source(answer: Answer, position: int) -> Phrase:
     return say("{}, {}", sources([position]), term(answer.problem.data[position], answer.report.md_sym))
 
 
-def _notation(answer: Answer) -> list[Block]:
-    copies = {v for step in answer.derivation for v in step.term.variables} - answer.problem.variables
-    note = "A transportability node acts on each of its children separately, as in {}."
-    return [Block(say(note, name(min(copies))))] if copies else []
-
-
 def _sources(answer: Answer) -> list[Block]:
     data = answer.problem.data
     used = sorted({step.source for step in answer.derivation if step.source is not None})
     unused = [position for position in range(len(data)) if position not in used]
 
     def listed(positions: list[int]) -> Phrase:
-        return say("; ".join(["{}"] * len(positions)), *[_source(answer, p) for p in positions])
+        return listing(_source(answer, p) for p in positions) if positions else say("none")
 
     key = " A factor's subscript is the number of its source." if len(data) > 1 else ""
-    return [Block(say("Used: {}.{}", listed(used), key)), Block(say("Unused: {}.", listed(unused) or "none"))]
+    return [
+        Block(say("Used: {}.{}", listed(used), key)),
+        Block(say("Unused: {}.", listed(unused))),
+    ]
 
 
 def _positivity(answer: Answer, expression: Expression) -> list[Block]:
@@ -142,9 +139,9 @@ def _positivity(answer: Answer, expression: Expression) -> list[Block]:
     if any(isinstance(node, Ratio) for node in walk(expression)):
         needs.append(say("no denominator is 0"))
     if not needs:
-        return [Block(say("Positivity: the formula needs none."))]
+        return [Block(say("Positivity: no factor of the formula has a condition that could be impossible."))]
     blocks = [
-        Block(say("Positivity, at every value that the formula uses:")),
+        Block(say("Positivity that the formula needs, at every value that it uses:")),
         *[Block(need, "-") for need in needs],
     ]
     if answer.free_variables:
@@ -173,8 +170,8 @@ def _why_not(answer: Answer) -> list[Block]:
                 say("the colliders {}", names(path[1:-1])) if path[2:] else "an edge or a hidden common cause"
             )
             reason = (
-                "{} is joined to its own indicator {} by {}. In the rows where it is missing it can therefore "
-                "behave otherwise than in the rest, and no source shows how."
+                "{} is joined to its own indicator {} by {}. In the rows where it is missing it can "
+                "therefore behave otherwise than in the rest, and no source shows how."
             )
             return [_verdict(answer), Block(say(reason, name(variable), name(indicator), link)), conclusion]
     blocks = [_verdict(answer, answer.reason)]
@@ -222,5 +219,7 @@ def _thicket(answer: Answer, thicket: Thicket) -> list[Block]:
         )
     if silent:
         part = "it" if len(thicket.district) == 1 else "some part of it"
-        blocks.append(item(silent, f"{part} need leave no trace, being set, held fixed or not measured."))
+        blocks.append(
+            item(silent, f"{part} is out of sight: a variable is set, only conditioned on, or not measured.")
+        )
     return blocks

@@ -105,7 +105,7 @@ def _is_plain(character: str) -> bool:
 def _as_math(character: str) -> str:
     if character in _SIGNS:
         return _SIGNS[character]
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and _ACCENTS.keys() >= set(marks) and (base in _SIGNS or _is_plain(base)):
         written = latex_text(base)
         for mark in marks:

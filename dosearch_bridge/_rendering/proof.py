@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from dosearch_bridge._checking.separation import justify
+from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
     Phrase,
     joined,
+    listing,
     math,
     name,
     names,
@@ -19,7 +20,15 @@ from dosearch_bridge._rendering.document import (
     sources,
     term,
 )
-from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, MARGINS, READINGS, Line, merge_steps
+from dosearch_bridge._rendering.proof_lines import (
+    DO_CALCULUS,
+    MARGINS,
+    READINGS,
+    Line,
+    merge_steps,
+    rejoined,
+    rejoined_term,
+)
 from dosearch_bridge.model import Answer, Distribution, Rule
 
 _MOVES = {
@@ -39,6 +48,7 @@ def write_proof(answer: Answer) -> list[Block]:
 class _Proof:
     def __init__(self, answer: Answer) -> None:
         self.problem, self.steps, self.md_sym = answer.problem, answer.derivation, answer.report.md_sym
+        self.graph = CausalGraph(self.problem)
         self.lines = merge_steps(self.steps)
         self.number = {position: number for number, position in enumerate(self.lines, 1)}
 
@@ -47,10 +57,17 @@ class _Proof:
         for position, line in self.lines.items():
             phrase, *notes = self.sentences(line)
             blocks.append(Block(phrase, f"{self.number[position]}.", notes))
+        shown = {v for step in self.steps for v in rejoined(step.term.given, self.graph.copies)}
+        if copies := shown - self.problem.variables:
+            note = "A transportability node acts on each of its children separately, as in {}."
+            blocks.append(Block(say(note, name(min(copies)))))
         return blocks
 
     def term(self, position: int) -> Math:
-        return term(self.steps[position].term, self.md_sym)
+        return term(rejoined_term(self.steps[position].term, self.graph.copies), self.md_sym)
+
+    def variables(self, variables: Iterable[str]) -> Math:
+        return _listed(rejoined(sorted(variables), self.graph.copies))
 
     def sentences(self, line: Line) -> list[Phrase]:
         first, last = self.steps[line.steps[0]], self.steps[line.steps[-1]]
@@ -73,14 +90,27 @@ class _Proof:
     def move(self, before: int, after: int) -> Phrase:
         """A rule of do-calculus, and the independence that allows it."""
         old, step = self.steps[before].term, self.steps[after]
-        moved = sorted({*set(old.actions) ^ set(step.term.actions), *set(old.given) ^ set(step.term.given)})
-        reasons = justify(self.problem, old, step)
-        return say(
-            "{}, since {}", say(_MOVES[step.rule], _listed(moved)), series(map(self.independence, reasons))
-        )
+        moved = (set(old.actions) ^ set(step.term.actions)) | (set(old.given) ^ set(step.term.given))
+        reasons = listing(map(self.independence, self.graph.justify(old, step) or []))
+        return say("{}, since {}", say(_MOVES[step.rule], self.variables(moved)), reasons)
 
-    def independence(self, statement: object) -> Phrase:
-        return say("{}", str(statement))
+    def independence(self, claim: Independence) -> Phrase:
+        separated = math("{} ⊥ {}", r"{} \perp {}", self.variables(claim.left), self.variables(claim.right))
+        if claim.given:
+            separated = math("{} | {}", r"{} \mid {}", separated, self.variables(claim.given))
+        cuts = [
+            math(f"{words} {{}}", f"{line}{{{{{{}}}}}}", self.variables(nodes))
+            for words, line, nodes in (
+                ("into", r"\overline", claim.cut_into),
+                ("out of", r"\underline", claim.cut_out_of),
+            )
+            if nodes
+        ]
+        if cuts:
+            graph = joined(" or ", r"\,", cuts)
+            separated = math("{} without the edges {}", r"({})_{{G_{{{}}}}}", separated, graph)
+        context = joined(", ", ", ", [self.setting(*pair) for pair in claim.context])
+        return say("in the context {}, {}", context, separated) if claim.context else say("{}", separated)
 
     def probability(self, line: Line, result: Distribution) -> tuple[Math | None, Phrase]:
         """What the line's term equals, where that is worth writing, and the law that says so."""
@@ -114,7 +144,9 @@ class _Proof:
             case Rule.COMPLEMENT:
                 rest = math("{} - {}", "{} - {}", written[1] if written[1:] else Math("1", "1"), written[0])
                 return None, say(
-                    "the complement: the other value of {} has {}", _freed(premises[0], result), rest
+                    "the complement: the other value of {} has probability {}",
+                    _freed(premises[0], result),
+                    rest,
                 )
             case Rule.CASES:
                 return None, say("joining the two cases of {}", _freed(premises[0], result))
@@ -128,12 +160,9 @@ class _Proof:
     def reading(self, before: Distribution, after: Distribution) -> Phrase:
         fixed = [self.setting(*pair) for pair in after.values if pair not in before.values]
         laws = [say("taking {}", joined(", ", ", ", fixed))] if fixed else []
-        for proxy in before.variables:
-            if proxy not in after.variables:
-                variable, indicator = self.problem.proxies[proxy]
-                laws.append(
-                    say("reading {} as {} where {}", name(proxy), name(variable), self.setting(indicator, 1))
-                )
+        if proxies := [v for v in before.variables if v not in after.variables]:
+            variables = [self.problem.proxies[proxy][0] for proxy in proxies]
+            laws.append(say("reading {} as {}, recorded in those rows", _listed(proxies), _listed(variables)))
         return series(laws)
 
     def setting(self, variable: str, value: int) -> Math:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from dosearch_bridge.model import Rule, Step
+from dosearch_bridge.model import Distribution, Rule, Step
 
-DO_CALCULUS = frozenset(rule for rule in Rule if rule.value[0] in "123" and rule is not Rule.UNPROXY)
+DO_CALCULUS = frozenset(Rule(number + sign) for number in "123" for sign in "+-")
 MARGINS = frozenset({Rule.SUM_OUT, Rule.CONDITION})
 READINGS = frozenset({Rule.FIX, Rule.UNPROXY})
 
@@ -48,3 +48,14 @@ def merge_steps(derivation: Sequence[Step]) -> dict[int, Line]:
         if position in needed:
             needed.update(lines[position].premises)
     return {position: line for position, line in enumerate(lines) if position in needed}
+
+
+def rejoined(names: Iterable[str], copies: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """Derivations split a transportability node T into T[child]. Where all of those stand, write T."""
+    names = tuple(names)
+    whole = {copy: node for node, split in copies.items() if set(split) <= set(names) for copy in split}
+    return tuple(dict.fromkeys(whole.get(name, name) for name in names))
+
+
+def rejoined_term(term: Distribution, copies: Mapping[str, Sequence[str]]) -> Distribution:
+    return replace(term, given=rejoined(term.given, copies))

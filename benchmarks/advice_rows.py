@@ -1,0 +1,31 @@
+"""What the benchmarks of explanations share: corpus rows, and the test suite's judges."""
+
+import argparse
+import gzip
+import json
+import sys
+from pathlib import Path
+
+from dosearch_bridge import dosearch
+
+ROOT = Path(__file__).resolve().parents[1]
+ARGUMENTS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data")
+sys.path.append(str(ROOT / "tests"))
+
+
+def read_options(description, *files):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("files", nargs="*", default=files, help=f"by default, {' '.join(files)}")
+    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth row")
+    return parser.parse_args()
+
+
+def read_rows(path):
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8") as lines:
+        return [json.loads(line) for line in lines]
+
+
+def solve_row(row):
+    given = {name: row[name] for name in ARGUMENTS if row.get(name) is not None}
+    return dosearch(**given, control={"warn": False, "time_limit": 1 / 3600, "progress": False})
