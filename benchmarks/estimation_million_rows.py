@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import resource
 import sys
-import time
+from timeit import repeat
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,12 @@ BLOCK = 1_000_000
 
 
 def measure(rows: int) -> tuple[float, float]:
-    """The seconds of the whole call, and the peak memory of the process so far, data included."""
+    """The whole call's best time of three, and the peak memory of the process so far, data included."""
     design, rng = DESIGNS["registry and survey"], np.random.default_rng(0)
     blocks = [design.sources(min(rows, BLOCK), rng) for _ in range(-(-rows // BLOCK))]
     sources = [pd.concat(parts, ignore_index=True) for parts in zip(*blocks, strict=True)]
     del blocks
-    start = time.perf_counter()
-    design.estimand().estimate(sources, bootstrap=1000, random_state=0)
-    seconds = time.perf_counter() - start
+    seconds = min(repeat(lambda: design.estimand().estimate(sources, bootstrap=1000), number=1, repeat=3))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     print(f"| {rows:,} | {seconds:.2f} | {peak:.2f} |", flush=True)
     return seconds, peak

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 from sklearn.base import clone
-from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -25,6 +24,18 @@ from dosearch_bridge.model.names import quote
 
 # More of the weight than this outside the data's range is reported as extrapolation.
 MOST_OUTSIDE = 0.1
+
+
+class _LeastSquares:
+    """Linear regression. In a bootstrap, scikit-learn's spends most of its time checking its input."""
+
+    def fit(self, features: Array, target: Array, sample_weight: Array) -> None:
+        root = np.sqrt(sample_weight)
+        design = np.column_stack([root, features * root[:, None]])
+        self._coefficients = np.linalg.lstsq(design, target * root, rcond=1e-10)[0]
+
+    def predict(self, features: Array) -> Array:
+        return np.asarray(self._coefficients[0] + features @ self._coefficients[1:])
 
 
 class Learner:
@@ -42,7 +53,7 @@ class Learner:
             # The slight penalty only keeps the fit finite where the classes are separated.
             model = LogisticRegression(C=1e4, solver="newton-cholesky", tol=1e-6)
         elif model is None:
-            model = LinearRegression() if conditional.inputs else DummyRegressor()
+            model = _LeastSquares()
         if not hasattr(model, needed := "predict" if self.is_continuous else "predict_proba"):
             kind = "continuous" if self.is_continuous else "discrete"
             raise InputError(
@@ -153,7 +164,7 @@ class Fitted:
         if len(self._classes) == 1:
             return
         self._model = clone(learner.model, safe=False)
-        if hasattr(self._model, "get_params") and not isinstance(self._model, LinearRegression):
+        if hasattr(self._model, "get_params"):
             unseeded = [
                 k for k, v in self._model.get_params().items() if k.endswith("random_state") and v is None
             ]

@@ -126,6 +126,8 @@ class Reader:
                 enabled = stated.isin([label for label in stated.unique() if label_key(label) == 1])
                 proxied = proxy_name(symbol(variable, self.problem)) in self.term.variables
                 wrong = (enabled != recorded if proxied else enabled & ~recorded).to_numpy()
+                for amounts in (self.counts, self.weights):
+                    wrong = wrong if amounts is None else wrong & (amounts > 0)
                 if wrong.any():
                     raise InputError(
                         f"In {self.title}, {quote(name)} must be 1 exactly where {quote(variable)} has a "

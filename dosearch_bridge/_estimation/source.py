@@ -150,4 +150,4 @@ def as_source(given: Any, name: str | None = None) -> Source:
 def frame_of(source: Source) -> pd.DataFrame:
     """The source's variables as columns."""
     data = source.data
-    return data if isinstance(data, pd.DataFrame) else data.index.to_frame(index=False, allow_duplicates=True)
+    return data if isinstance(data, pd.DataFrame) else data.index.to_frame(index=False)

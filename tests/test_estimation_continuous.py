@@ -1,0 +1,219 @@
+"""Estimates by models: continuous and mixed data, against known truth and against counting."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import RandomModel
+from scipy.special import expit
+from scipy.stats import norm
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
+from sklearn.tree import DecisionTreeClassifier
+
+from dosearch_bridge import DosearchWarning, EstimationError, InputError, PositivityError, Source, dosearch
+
+pytestmark = pytest.mark.filterwarnings("error")
+QUERY = "P(Y|do(X))"
+CONFOUNDED = "Z -> X; Z -> Y; X -> Y"
+NAPKIN = "W -> Z; Z -> X; X -> Y; W <-> X; W <-> Y"
+SALT = "E -> X; E -> Y; A -> B; A -> X; X -> B; X -> Y; B -> Y"
+POINT = {"treatment_value": 1, "control_value": 0, "bootstrap": 0, "random_state": 0}
+N = 40_000
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def coin(p, rng):
+    return (rng.random(len(p)) < p) * 1
+
+
+def confounded(rng, n=N, centre=1):
+    """The effect is 1 + Z."""
+    Z = rng.normal(centre, size=n)
+    X = coin(expit(Z - 1), rng)
+    return pd.DataFrame({"Z": Z, "X": X, "Y": X + Z + X * Z + rng.normal(size=n)})
+
+
+def back_door(query=QUERY):
+    return dosearch("P(X,Y,Z)", query, CONFOUNDED)
+
+
+def test_back_door_gives_means_and_quantiles(rng):
+    effect = back_door().estimate(confounded(rng), **POINT)
+    assert effect.means.value.tolist() == pytest.approx([1, 3], abs=0.04)
+    treated = effect.quantiles.value.xs(1, level="X")["Y"]
+    assert treated.tolist() == pytest.approx(norm.ppf(treated.index, 3, np.sqrt(5)), abs=0.1)
+    assert "Taken as continuous: Y, Z." in effect.notes
+
+
+def test_the_standard_error_matches_theory(rng):
+    trial = pd.DataFrame({"X": np.arange(400) % 2, "Y": rng.normal(size=400)})
+    effect = dosearch([Source(trial, randomized="X")], QUERY, "X -> Y").estimate(random_state=0)
+    arms = trial.groupby("X").Y
+    assert effect.value == pytest.approx(arms.mean().diff()[1])
+    assert effect.standard_error == pytest.approx(np.sqrt((arms.var() / 200).sum()), rel=0.15)
+
+
+def test_a_continuous_condition(rng):
+    estimand, frame = back_door("P(Y|do(X),Z)"), confounded(rng)
+    with pytest.raises(InputError, match="at which values of Z"):
+        estimand.estimate(frame)
+    assert estimand.estimate(frame, at={"Z": [0, 2]}, **POINT).value.tolist() == pytest.approx(
+        [1, 3], abs=0.06
+    )
+
+
+def test_front_door_with_a_continuous_treatment(rng):
+    U, *noise = rng.normal(size=(4, N))
+    X = U + noise[0]
+    M = 0.8 * X + noise[1]
+    estimand = dosearch("P(X,M,Y)", QUERY, "X -> M; M -> Y; X <-> Y")
+    frame = pd.DataFrame({"X": X, "M": M, "Y": 1.5 * M + 2 * U + noise[2]})
+    with pytest.raises(InputError, match="X is continuous: give `treatment_value`"):
+        estimand.estimate(frame)
+    effect = estimand.estimate(frame, at={"X": [-1, 2]}, **POINT)
+    assert effect.means.value.to_dict() == pytest.approx({-1: -1.2, 0: 0, 1: 1.2, 2: 2.4}, abs=0.06)
+
+
+def test_registry_and_survey_with_a_binary_outcome(rng):
+    def world(x=None):
+        E, A, *noise = rng.normal(size=(4, N))
+        X = E + A + noise[0] if x is None else np.full(N, x)
+        B = X + A + noise[1]
+        return pd.DataFrame({"E": E, "A": A, "X": X, "B": B, "Y": coin(expit(0.3 * X + 0.5 * B + E), rng)})
+
+    sources = [Source(world(), list("YBEX")), Source(world(), list("ABX"))]
+    effect = dosearch(sources, QUERY, SALT).estimate(**POINT)
+    assert effect.means.value.tolist() == pytest.approx([world(0).Y.mean(), world(1).Y.mean()], abs=0.012)
+
+
+def test_transport_follows_the_target_population(rng):
+    sources = [Source(confounded(rng), population="T"), Source(confounded(rng, centre=0), "Z")]
+    assert dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate(**POINT).value == pytest.approx(
+        1, abs=0.05
+    )
+
+
+def test_a_case_control_study_with_a_continuous_covariate(rng):
+    Z = rng.normal(size=10 * N)
+    X = coin(expit(Z), rng)
+    people = pd.DataFrame({"Z": Z, "X": X, "Y": coin(expit(X + Z - 3), rng)})
+    sources = [Source(people.groupby("Y").head(N // 2), fixed="Y"), Source.prevalence("Y", people.Y.mean())]
+    effect = dosearch(sources, QUERY, CONFOUNDED).estimate(**POINT)
+    assert effect.means.value.tolist() == pytest.approx([expit(Z - 3).mean(), expit(Z - 2).mean()], abs=0.004)
+
+
+@pytest.mark.parametrize("incomplete", ["Y", "Z"])
+def test_missing_at_random(rng, incomplete):
+    frame = confounded(rng)
+    cause = {"Y": "Z", "Z": "X"}[incomplete]
+    frame[incomplete] = frame[incomplete].where(coin(expit(2 * frame[cause] - 1), rng) == 1)
+    graph = f"{CONFOUNDED}; {cause} -> R"
+    effect = dosearch([Source(frame)], QUERY, graph, missing_data=f"R : {incomplete}").estimate(**POINT)
+    assert effect.value == pytest.approx(2, abs=0.07)
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_the_napkin_weighs_by_the_treatment(rng, binary):
+    U, V, *noise = rng.normal(size=(6, N))
+    W = U + V + noise[0]
+    Z = 0.5 * W + noise[1]
+    X = 0.5 * Z + U + noise[2]
+    X = (X > 0) * 1 if binary else X
+    frame = pd.DataFrame({"W": W, "Z": Z, "X": X, "Y": X + 2 * V + noise[3]})
+    estimand = dosearch("P(W,X,Y,Z)", QUERY, NAPKIN)
+    if binary:
+        effect = estimand.estimate(frame, **POINT)
+    else:
+        with pytest.warns(DosearchWarning, match="density of X given W, Z, which is taken to be normal"):
+            effect = estimand.estimate(frame, **POINT)
+    assert effect.value == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("P(X,M,Y)", QUERY, "X -> M; M -> Y; X <-> Y"),
+        ("P(W,X,Y,Z)", QUERY, NAPKIN),
+        ("P(W,X,Y,Z)", "P(Y|do(X),W)", f"{CONFOUNDED}; Y -> W"),
+        ("P(W,X,Y,Z)", "P(Y,W|do(X))", f"{CONFOUNDED}; Y -> W"),
+        (["P(Y,B,E,X)", "P(A,B,X)"], QUERY, SALT),
+        (["P(X,Z|Y)", "P(Y)"], QUERY, CONFOUNDED),
+        (["P(X,Z|Y)", "P(Y|X)"], QUERY, CONFOUNDED),
+    ],
+)
+def test_a_saturated_classifier_gives_what_counting_gives(arguments):
+    estimand = dosearch(*arguments)
+    model = RandomModel(estimand.problem, seed=2)
+    frames = [model.sample(term, 30_000, seed) for seed, term in enumerate(estimand.problem.data)]
+    counted = estimand.estimate(frames, **POINT)
+    fitted = estimand.estimate(frames, classifier=DecisionTreeClassifier(), **POINT)
+    assert "DecisionTreeClassifier" in str(fitted)
+    assert fitted.distribution.value.tolist() == pytest.approx(counted.distribution.value.tolist(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        make_pipeline(PolynomialFeatures(2), LinearRegression()),
+        KNeighborsRegressor(10),
+        RandomForestRegressor(8, min_samples_leaf=10),
+    ],
+)
+def test_models_are_replaceable_and_seeded(rng, model):
+    Z = rng.uniform(-2, 2, 2000)
+    X = coin(expit(Z**2 - 1.5), rng)
+    frame = pd.DataFrame({"Z": Z, "X": X, "Y": X + Z**2 + rng.normal(0, 0.3, 2000)})
+    assert back_door().estimate(frame, **POINT).value > 1.5
+    first, again = (
+        back_door().estimate(frame, models={"Y": model}, bootstrap=3, random_state=0) for _ in "12"
+    )
+    assert [first.value, *first.draws] == pytest.approx([1] * 4, abs=0.1)
+    assert first.draws.tolist() == again.draws.tolist()
+    assert len(set(first.draws)) == 3
+
+
+def test_weights_reach_the_models(rng):
+    frame = confounded(rng, 300).assign(w=rng.integers(1, 4, 300))
+    repeated = frame.loc[frame.index.repeat(frame.w)]
+    weighted = back_door().estimate(Source(frame, weights="w"), **POINT)
+    assert weighted.value == pytest.approx(back_door().estimate(repeated, **POINT).value)
+
+
+def test_extrapolation_and_unseen_categories_are_reported(rng):
+    estimand = dosearch(["P(Y|do(X),Z,G,T)", "P(Z,G)"], QUERY, f"{CONFOUNDED}; G -> Y; T -> Z; T -> G", "T")
+    trial = confounded(rng, 500).assign(G=["a", "b"] * 250)
+    with pytest.warns(DosearchWarning, match="model of Y extrapolates: in input 1"):
+        estimand.estimate([trial, trial.assign(Z=trial.Z + 3)], **POINT)
+    with pytest.raises(PositivityError, match=r"G = 'c'.* but input 1"):
+        estimand.estimate([trial, trial.assign(G=["a", "b", "c", "c"] * 125)], **POINT)
+
+
+def test_sources_that_disagree_on_a_mean_are_reported(rng):
+    sources = [Source(confounded(rng, 500)), Source(confounded(rng, 500, centre=1.6), "Z")]
+    with pytest.warns(DosearchWarning, match="disagree: the mean of Z"):
+        dosearch(sources, QUERY, CONFOUNDED).estimate(bootstrap=5, random_state=0)
+
+
+def test_says_why_a_shape_cannot_be_estimated(rng):
+    frame = pd.DataFrame(rng.normal(size=(100, 2)), columns=["X", "Y"])
+    with pytest.raises(EstimationError, match="no factor gives a distribution of"):
+        dosearch(["P(X|Y)", "P(Y|X)"], "P(Y)", "X -> Y").estimate([frame, frame.copy()])
+
+
+def test_refuses_bad_models_and_numbers(rng):
+    frame = confounded(rng, 200)
+    with pytest.raises(InputError, match="object with `fit`"):
+        back_door().estimate(frame, regressor=LinearRegression)
+    with pytest.raises(InputError, match="predict_proba"):
+        back_door().estimate(frame.assign(Y=frame.Y > 1), models={"Y": LinearRegression()})
+    with pytest.raises(EstimationError, match="model of Y could not be fitted"):
+        back_door().estimate(frame, regressor=LogisticRegression())
+    with pytest.raises(InputError, match=r"finite number, but in row 7 .* it is inf"):
+        back_door().estimate(frame.assign(Z=frame.Z.where(frame.index != 7, np.inf)))
