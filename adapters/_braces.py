@@ -8,7 +8,7 @@ from typing import Any
 
 from lark import Token
 
-from dosearch_bridge._limits import MAX_EDGES, MAX_NESTING, check_limit
+from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_EDGES, MAX_NESTING, MAX_VARIABLES, check_limit
 from dosearch_bridge.adapters._conventions import GraphBuilder
 from dosearch_bridge.adapters._parsing import Document
 from dosearch_bridge.adapters._statements import Group, Statement, split_exported
@@ -76,6 +76,8 @@ class _Reader:
         """Returns the names in the block, in order."""
         members: dict[str, None] = {}
         for position, (parts, attributes) in enumerate(statements):
+            if attributes:
+                check_limit(len(attributes), MAX_ATTRIBUTES, "attributes in one statement")
             if len(parts) > 1:
                 merged = defaults["edge"] | attributes if attributes else defaults["edge"]
                 tails = self._read_end(parts[0], defaults, depth, members)
@@ -93,6 +95,7 @@ class _Reader:
             elif attributes is not None and self._sets_defaults(parts[0]):
                 keyword = parts[0].lower()
                 defaults = defaults | {keyword: defaults[keyword] | _spelt_out(attributes)}
+                check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
             else:
                 for name in self._read_end(parts[0], defaults, depth, members):
                     if attributes:
@@ -112,8 +115,7 @@ class _Reader:
             return list(inner)
         name = end.value
         if name not in self._attributes:
-            self._attributes[self._document.checked_name(name, end)] = defaults["node"].copy()
-            self._places[name] = end
+            self._add_node(self._document.checked_name(name, end), end, defaults)
         members[name] = None
         return [name]
 
@@ -123,7 +125,7 @@ class _Reader:
         members.update(names)
         for name in names:
             if name not in self._attributes:
-                self._attributes[name], self._places[name] = defaults["node"].copy(), run
+                self._add_node(name, run, defaults)
         for name, mark, head, marks, position in statements:
             if mark:
                 self._builder.add_edge(name.strip('"'), mark, head.strip('"'), defaults["edge"], run)
@@ -133,6 +135,10 @@ class _Reader:
                 attributes.update(dict.fromkeys(marks.replace(",", " ").split(), True))
             if position:
                 attributes["pos"] = position
+
+    def _add_node(self, name: str, place: Token, defaults: Defaults) -> None:
+        self._attributes[name], self._places[name] = defaults["node"].copy(), place
+        check_limit(len(self._places), MAX_VARIABLES, "variables")
 
     def _join(self, tails: list[str], edge: Token, heads: list[str], attributes: dict[str, Any]) -> None:
         self._edge_count += len(tails) * len(heads)

@@ -24,6 +24,7 @@ PGMPY_ROLES = {
     "adjusted": "adjustment",
 }
 _LISTED_ROLES = MARKS | {theirs: ours for ours, theirs in PGMPY_ROLES.items()}
+_MOST_WARNINGS = 20
 _DOWHY_LABEL = "Unobserved Confounders"
 _FLAGS: dict[str, bool | None] = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True),
@@ -53,6 +54,7 @@ class GraphBuilder:
         self._directed: list[Edge] = []
         self._bidirected: list[Edge] = []
         self._halves: dict[Edge, Any] = {}
+        self._warnings = 0
 
     def add_node(self, name: str, attributes: Attributes, place: Any = None) -> None:
         self._nodes.append(name)
@@ -96,8 +98,10 @@ class GraphBuilder:
             **self._roles,
         )
 
-    def warn(self, place: Any, cause: str) -> None:
-        warnings.warn(str(self._locate(place, cause)), DosearchWarning, stacklevel=2)
+    def _warn(self, place: Any, cause: str) -> None:
+        self._warnings += 1
+        if self._warnings <= _MOST_WARNINGS:
+            warnings.warn(str(self._locate(place, cause)), DosearchWarning, stacklevel=2)
 
     def _roles_from(self, name: str, key: Any, value: Any, place: Any) -> list[str]:
         if key in MARKS:
@@ -110,7 +114,7 @@ class GraphBuilder:
         if key == "label":
             return ["latent"] if _word(value) == _DOWHY_LABEL.lower() else []
         if isinstance(key, str) and (meant := _misspelt_mark(key)) and _FLAGS.get(_word(value)) is not None:
-            self.warn(
+            self._warn(
                 place, f"{quote(name)} has the unknown mark {key!r}, which is ignored. Is it {meant!r}?"
             )
         return []
@@ -126,9 +130,9 @@ class GraphBuilder:
         edge = f"{quote(tail)} {mark} {quote(head)}"
         for key in attributes:
             if key in MARKS:
-                self.warn(place, f"{key!r} follows the edge {edge}, so it marks no node.")
+                self._warn(place, f"{key!r} follows the edge {edge}, so it marks no node.")
         if "invis" in _word(attributes.get("style")):
-            self.warn(place, f"the invisible edge {edge} counts as an edge. Remove it if it is only layout.")
+            self._warn(place, f"the invisible edge {edge} counts as an edge. Remove it if it is only layout.")
         if self._flag(edge, "bidirected", attributes.get("bidirected"), place):
             return "<->"
         for key in ("type", "edge_type", "kind"):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import os
+import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,7 +14,7 @@ from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge._storage.files import decode, read_text
 from dosearch_bridge.adapters._detection import is_path, text_format
-from dosearch_bridge.errors import InputError
+from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import check_name, quote
 
@@ -68,16 +70,20 @@ def read_graph_file(text: str, name: str) -> Graph:
 def read_graph_text(text: str) -> Graph:
     """Like `read_graph`, but the text never stands for a file."""
     check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
-    name = text_format(text)
-    if name == "edges":
-        return read_edges(text)
-    if name == "table":
-        raise InputError("The graph looks like a table, and has no arrow. Write one edge a line: X -> Y.")
-    if name == "json":
-        from dosearch_bridge._storage.problems import GRAPH_FILE
+    match text_format(text):
+        case "edges":
+            graph = read_edges(text)
+        case "table":
+            raise InputError("The graph looks like a table, and has no arrow. Write one edge a line: X -> Y.")
+        case "json":
+            from dosearch_bridge._storage.problems import GRAPH_FILE
 
-        return GRAPH_FILE.loads(text)
-    return _read_with(name, text)
+            graph = GRAPH_FILE.loads(text)
+        case adapter:
+            graph = _read_with(adapter, text)
+    if not text.isascii():
+        _warn_of_lookalikes(graph)
+    return graph
 
 
 def text_of(given: Any) -> str:
@@ -121,3 +127,13 @@ def _edge_line(item: Any, number: int) -> str:
     check_name(tail)
     check_name(head)
     return f"{quote(tail)} {mark} {quote(head)}"
+
+
+def _warn_of_lookalikes(graph: Graph) -> None:
+    """Pasted text can spell one name in two ways that no reader sees, which cuts its paths."""
+    first: dict[str, str] = {}
+    for name in sorted(graph.nodes):
+        twin = first.setdefault(unicodedata.normalize("NFC", name).replace("\xa0", " "), name)
+        if twin != name:
+            message = f"The graph has two nodes that look alike: {twin!a} and {name!a}. Are they one?"
+            warnings.warn(message, DosearchWarning, stacklevel=2)

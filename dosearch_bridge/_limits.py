@@ -10,6 +10,7 @@ MAX_SOURCES = 1_000
 MAX_TEXT_CHARACTERS = 5_000_000
 MAX_JSON_CHARACTERS = 200_000_000
 MAX_NESTING = 100
+MAX_ATTRIBUTES = 200
 MAX_TABLE_CELLS = 50_000_000
 
 # In a labelled graph, one separation is split by the values of at most this many further variables.

@@ -48,6 +48,12 @@ def test_a_name_with_a_space_is_not_split_into_two_nodes():
         read_graph("smoking -> lung cancer -> death")
 
 
+@pytest.mark.parametrize("text", ["x -> \xe2ge; a\u0302ge -> y", 'dag { x -> "a b" "a\xa0b" -> y }'])
+def test_two_spellings_that_look_alike_are_warned_of(text):
+    with pytest.warns(DosearchWarning, match="look alike"):
+        assert len(read_graph(text).nodes) == 4
+
+
 def test_lists_of_edges():
     expected = Graph(directed=[("a b", "c")], bidirected=[("c", "d")])
     assert read_graph(['"a b" -> c', "c -- d"]) == expected
@@ -110,10 +116,14 @@ def test_the_limit_on_text(read):
         read("x -> y\n" + " " * MAX_TEXT_CHARACTERS)
 
 
-def test_groups_cannot_multiply_past_the_limit_on_edges():
-    names = " ".join(f"v{i}" for i in range(7000))
-    with pytest.raises(InputError, match="Too many edges"):
-        read_graph(f"dag {{ {{{names}}} -> {{{names}}} }}")
+@pytest.mark.parametrize(
+    ("template", "count", "what"),
+    [("{%s} -> {%s}", 500, "edges"), ("{%s} [%s]", 500, "attributes"), ("%s %s", 8001, "variables")],
+)
+def test_a_short_text_cannot_multiply_past_the_limits(template, count, what):
+    names = " ".join(f"v{i}" for i in range(count))
+    with pytest.raises(InputError, match=f"Too many {what}"):
+        read_graph("dag {" + template % (names, names) + "}")
 
 
 def test_a_list_of_edges_loads_no_library():

@@ -1,8 +1,27 @@
-"""What the command line prints."""
+"""What the command line prints, and how it exits."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import errno
+import json
+import math
+import sys
+from enum import IntEnum
+from typing import Any, NamedTuple, TextIO
+
+from dosearch_bridge.errors import DosearchError, EstimationError, InputError
+
+_ASCII = {
+    "Σ": "sum",
+    "⊥": "_||_",
+    "⫫": "_||_",
+    "→": "->",
+    "←": "<-",
+    "↔": "<->",
+    "−": "-",
+    "–": "-",
+    "…": "...",
+}
 
 
 class Section(NamedTuple):
@@ -10,3 +29,69 @@ class Section(NamedTuple):
 
     text: str
     json: Any
+
+
+class Exit(IntEnum):
+    """1 is left to Python, for a crash. The names from 3 to 5 are those of the statuses."""
+
+    IDENTIFIED = OK = 0
+    BAD_INPUT = 2
+    NOT_IDENTIFIABLE = 3
+    NOT_FOUND = 4
+    UNDECIDED = 5
+    NOT_ESTIMATED = 6
+    NOT_VERIFIED = 7
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+def exit_code_of(error: DosearchError) -> Exit:
+    return Exit.NOT_ESTIMATED if isinstance(error, EstimationError) else Exit.BAD_INPUT
+
+
+def say(text: str) -> None:
+    """Prints for people, in whatever characters the console has."""
+    _write(_spelt_for(sys.stdout, text) + "\n")
+
+
+def say_json(document: Any, indent: int | None = None) -> None:
+    _write(json.dumps(_without_nan(document), indent=indent) + "\n")
+
+
+def say_file(text: str) -> None:
+    """Prints a file's content. Redirected, it is UTF-8 whatever the console is, so no name changes."""
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    say(text.removesuffix("\n"))
+
+
+def complain(kind: str, message: object) -> None:
+    if sys.stderr is not None:
+        print(_spelt_for(sys.stderr, f"dosearch: {kind}: {message}"), file=sys.stderr)
+
+
+def _write(text: str) -> None:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        if error.errno in (errno.EPIPE, errno.EINVAL):
+            raise BrokenPipeError from None
+        raise InputError(f"Cannot write the output: {error.strerror}.") from None
+
+
+def _spelt_for(stream: TextIO | None, text: str) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    missing = {
+        ord(sign): spelling for sign, spelling in _ASCII.items() if not sign.encode(encoding, "ignore")
+    }
+    return text.translate(missing).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

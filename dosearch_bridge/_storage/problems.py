@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from dosearch_bridge._storage.shapes import (
     BIT,
     NAME,
     NUMBER,
     FileFormat,
+    ShapeError,
     list_of,
     mapping_of,
     pair,
@@ -14,14 +17,24 @@ from dosearch_bridge._storage.shapes import (
     set_of,
 )
 from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model.names import listed
 
 NAMES, NAME_SET = list_of(NAME), set_of(NAME)
 _PAIR = pair(NAME, NAME)
 _VALUES = list_of(pair(NAME, BIT))
 
+
+def _graph(**parts: Any) -> Graph:
+    """A name that is misspelt in one place must not become a node of its own."""
+    graph = Graph(**parts)
+    if unlisted := graph.nodes - parts["nodes"]:
+        raise ShapeError(f"it lacks {listed(unlisted)}, which an edge or a role names.", ".nodes")
+    return graph
+
+
 TERM = record(Distribution, {"outcomes": NAMES}, actions=NAMES, given=NAMES, values=_VALUES)
 _GRAPH = record(
-    Graph,
+    _graph,
     {"nodes": NAME_SET},
     directed=set_of(_PAIR),
     bidirected=set_of(_PAIR),

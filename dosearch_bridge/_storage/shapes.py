@@ -187,7 +187,9 @@ def parse_json(text: Any, first_line: int = 1) -> Any:
         return json.loads(text.removeprefix("\ufeff"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         line = error.doc.split("\n")[error.lineno - 1]
-        raise error_at("JSON", line, error.lineno + first_line - 1, error.colno, f"{error.msg}.") from None
+        is_habit = error.doc[error.pos : error.pos + 1] in tuple("}]/#")
+        cause = f"{error.msg}.{' JSON has no comments and no trailing commas.' if is_habit else ''}"
+        raise error_at("JSON", line, error.lineno + first_line - 1, error.colno, cause) from None
     except InputError:
         raise
     except RecursionError:

@@ -1,0 +1,38 @@
+"""`dosearch FILE`: one problem."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._cli.inputs import combined, flag_arguments, read_input
+from dosearch_bridge._cli.output import Exit, complain, say, say_json
+from dosearch_bridge._cli.results import HEADER, PROVABLE, result_of
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge.errors import InputError
+
+
+def run(options: Namespace) -> int:
+    options.format = options.format or "text"
+    flags, given = flag_arguments(options), read_input(options)
+    if not isinstance(given, Estimand):
+        estimand = dosearch(**combined(given, flags))
+    elif flags:
+        raise InputError(
+            "A saved answer is not searched again, so it takes no problem flags and no --control."
+        )
+    elif given.status in PROVABLE and not given.verify():
+        complain("error", "The saved answer has no valid proof, so it is not shown. Solve its problem again.")
+        return Exit.NOT_VERIFIED
+    else:
+        estimand = given
+    if options.save is not None:
+        estimand.save(options.save)
+    result = result_of(estimand, options)
+    if options.format == "json":
+        say_json(HEADER | result.as_json(), indent=2)
+    else:
+        say(result.as_text(is_latex=options.format == "latex"))
+    if result.error is not None:
+        complain("error", result.error)
+    return result.exit_code

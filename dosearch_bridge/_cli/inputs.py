@@ -1,0 +1,119 @@
+"""From files and flags to the arguments of `dosearch`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+from dosearch_bridge._control import read_control
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._storage.answers import ANSWER_FILE
+from dosearch_bridge._storage.files import decode, read_bytes, read_stream
+from dosearch_bridge._storage.problems import GRAPH_FILE, PROBLEM_FILE
+from dosearch_bridge._storage.shapes import parse_json
+from dosearch_bridge.adapters import read_graph
+from dosearch_bridge.adapters._detection import is_path, text_format
+from dosearch_bridge.adapters._dispatch import read_graph_file, read_graph_text
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Problem
+from dosearch_bridge.model.names import closest
+
+Arguments = dict[str, Any]
+
+_KEYS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
+_LISTS = ("transportability", "selection_bias", "missing_data")
+_TEXT_CONTROLS = ("md_sym", "con_vars")
+_FLAG_WORDS = {"true": True, "false": False}
+
+
+def read_content(file: str | None) -> tuple[bytes, str]:
+    """A file's bytes, or those of standard input, and a name for messages."""
+    if file not in (None, "-"):
+        return read_bytes(str(file)), str(file)
+    if sys.stdin is None or (file is None and sys.stdin.isatty()):
+        raise InputError("Give a graph file, or --graph. See: dosearch --help")
+    return read_stream(sys.stdin.buffer, "Standard input"), "Standard input"
+
+
+def read_input(options: Namespace) -> Arguments | Estimand:
+    """What FILE or --graph holds. A whole `Problem` stands under "data", as in `dosearch`."""
+    if options.graph is not None:
+        if options.input_file is not None:
+            raise InputError("Give FILE or --graph, not both.")
+        return {"graph": read_graph(options.graph)}
+    content, name = read_content(options.input_file)
+    text = decode(content, name)
+    if text_format(text) != "json":
+        return {"graph": read_graph_file(text, name)}
+    if (
+        sum(line.startswith('{"') for line in text.splitlines()) > 1
+        and text.partition("\n")[0].rstrip()[-1:] == "}"
+    ):
+        raise InputError(f"{name} holds a problem on each line. Give it to --batch.")
+    document = parse_json(text)
+    if document.get("format") == ANSWER_FILE.name:
+        return Estimand(**vars(ANSWER_FILE.read(document)))
+    return arguments_of(document)
+
+
+def arguments_of(document: Any) -> Arguments:
+    """From a saved graph or problem, or an object with dosearch's arguments beside any other keys."""
+    if not isinstance(document, dict):
+        raise InputError('A problem must be a JSON object, with keys such as "data", "query" and "graph".')
+    if document.get("format") == GRAPH_FILE.name:
+        return {"graph": GRAPH_FILE.read(document)}
+    if str(document.get("format")).startswith("dosearch-bridge/"):
+        return {"data": PROBLEM_FILE.read(document)}
+    for key in sorted(document.keys() - set(_KEYS)):
+        if meant := closest(key, set(_KEYS) - document.keys()):
+            raise InputError(f"The problem has the unknown key {key!r}. Did you mean {meant!r}?")
+    arguments = {key: document[key] for key in _KEYS if document.get(key) is not None}
+    if isinstance(graph := arguments.get("graph"), str):
+        if is_path(graph):
+            raise InputError(f'"graph" names a file, {graph!r}, but a problem must hold its graph\'s text.')
+        arguments["graph"] = read_graph_text(graph)
+    if not isinstance(arguments.get("control", {}), dict):
+        raise InputError('"control" must be an object, such as {"time_limit": 0.5}.')
+    return arguments
+
+
+def flag_arguments(options: Namespace) -> Arguments:
+    arguments: Arguments = {"data": options.data, "query": options.query, "control": _control(options)}
+    arguments |= {key: ", ".join(getattr(options, key) or ()) or None for key in _LISTS}
+    return {key: value for key, value in arguments.items() if value is not None}
+
+
+def combined(first: Arguments, second: Arguments) -> Arguments:
+    """Each argument may come from one side only. Of two values for one control, the second holds."""
+    if twice := sorted(first.keys() & second.keys() - {"control"}):
+        if isinstance(first.get("data"), Problem):
+            raise InputError("A saved problem is complete: it takes no --data.")
+        raise InputError(f"`{twice[0]}` is given both in the problem and on the command line.")
+    return first | second | {"control": first.get("control", {}) | second.get("control", {})}
+
+
+def _control(options: Namespace) -> dict[str, Any] | None:
+    control: dict[str, Any] = {}
+    for setting in options.control or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--control takes KEY=VALUE, such as time_limit=0.5, not {setting!r}.")
+        key = key.replace("-", "_")
+        control[key] = text if key in _TEXT_CONTROLS else _control_value(text)
+    if options.con_vars:
+        control["con_vars"] = ", ".join(filter(None, [control.get("con_vars"), *options.con_vars]))
+    read_control(control)
+    return control or None
+
+
+def _control_value(text: str) -> Any:
+    values = [_scalar(item.strip().strip('"')) for item in text.strip("[]").split(",")]
+    return values[0] if len(values) == 1 else values
+
+
+def _scalar(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return _FLAG_WORDS.get(text.lower(), text)

@@ -1,0 +1,99 @@
+"""An estimand, with whatever else the flags ask for, ready to print."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+from dataclasses import dataclass, field
+from typing import Any
+
+from dosearch_bridge._cli import estimate, explain
+from dosearch_bridge._cli.output import Exit, Section, exit_code_of
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._rendering.formula import LATEX, write_term
+from dosearch_bridge._storage.shapes import VERSION
+from dosearch_bridge.errors import DosearchError, NotIdentifiedError
+from dosearch_bridge.model import Report, Status
+
+HEADER = {"format": "dosearch-bridge/result", "version": VERSION}
+PROVABLE = (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE)
+
+
+@dataclass
+class Result:
+    """`error` is what stopped an estimate or an explanation. The verdict is printed all the same."""
+
+    estimand: Estimand
+    sections: dict[str, Section] = field(default_factory=dict)
+    error: DosearchError | None = None
+
+    @property
+    def exit_code(self) -> Exit:
+        verified = self.sections.get("verified")
+        if verified is not None and verified.json is False:
+            return Exit.NOT_VERIFIED
+        if self.error is not None and (self.estimand or not isinstance(self.error, NotIdentifiedError)):
+            return exit_code_of(self.error)
+        return Exit[self.estimand.status.name]
+
+    def as_text(self, is_latex: bool) -> str:
+        verdict = _latex(self.estimand) if is_latex else str(self.estimand)
+        return "\n\n".join([verdict, *(s.text.rstrip("\n") for s in self.sections.values() if s.text)])
+
+    def as_json(self) -> dict[str, Any]:
+        estimand = self.estimand
+        document = {
+            "status": str(estimand.status),
+            "identifiable": estimand.identifiable,
+            "query": str(estimand.problem.query),
+            "data": [str(term) for term in estimand.problem.data],
+            "formula": estimand.formula,
+            "text": estimand.text,
+            "free_variables": list(estimand.free_variables),
+            "uses_meet": estimand.uses_meet,
+            "reason": estimand.reason,
+        }
+        document |= {name: section.json for name, section in self.sections.items()}
+        return document if self.error is None else document | {"error": str(self.error)}
+
+
+def result_of(estimand: Estimand, options: Namespace) -> Result:
+    result = Result(estimand, _timings(estimand.report, options))
+    if options.verify:
+        verified = estimand.verify() if estimand.status in PROVABLE else None
+        said = {
+            True: "The proof is verified.",
+            False: "The proof FAILS.",
+            None: "This answer has no proof to verify.",
+        }
+        result.sections["verified"] = Section(_comment(said[verified], options), verified)
+    try:
+        result.sections |= explain.run(estimand, options)
+        result.sections |= estimate.run(estimand, options)
+    except DosearchError as error:
+        result.error = error
+    return result
+
+
+def _timings(report: Report, options: Namespace) -> dict[str, Section]:
+    sections = {}
+    if report.milliseconds is not None:
+        text = f"The search took {report.milliseconds:.3f} ms."
+        sections["milliseconds"] = Section(_comment(text, options), report.milliseconds)
+    if report.rule_milliseconds is not None:
+        text = "\n".join(f"Rule {rule}: {time:.3f} ms" for rule, time in report.rule_milliseconds.items())
+        sections["rule_milliseconds"] = Section(_comment(text, options), dict(report.rule_milliseconds))
+    return sections
+
+
+def _latex(estimand: Estimand) -> str:
+    """The equation. The words around it are comments, so the output always compiles."""
+    if estimand.expression is None:
+        return textwrap.indent(str(estimand), "% ")
+    query = write_term(estimand.problem.query, LATEX, estimand.report.md_sym)
+    notes = [f"% {line.strip()}" for line in str(estimand).split("\n")[1:]]
+    return "\n".join([f"{query} = {estimand.formula}", *notes])
+
+
+def _comment(text: str, options: Namespace) -> str:
+    return textwrap.indent(text, "% ") if options.format == "latex" else text
