@@ -38,6 +38,7 @@ static inline void divide_by_conditional(term_search *s, ds_rule rule, int32_t j
   const term *c = &term_at(s, conditional)->term;
   term t = term_at(s, joint)->term;
   if (!is_part_of(c, &t) || !(s->all_subsets || overlap(c->outcomes, valued(c)))) return;
+  if (overlap(c->outcomes, bound_together(s, &t))) return;
   t = (term){minus(t.outcomes, c->outcomes), t.actions, t.given, minus(t.ones, c->outcomes),
              minus(t.zeros, c->outcomes)};
   learn_term(s, &t, rule, joint, conditional);

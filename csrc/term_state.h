@@ -70,6 +70,15 @@ static inline bool is_basic(const term_search *s, const term *t) {
   return s->all_subsets || within(t->outcomes, valued(t)) || size_of(t->outcomes) == 1;
 }
 
+/* A variable that is dropped stays in the formula, to hold at any value. That fails for a proxy beside
+ * its indicator, since each rules out values of the other. */
+static inline set bound_together(const term_search *s, const term *t) {
+  set present = variables_of(t), pairs = NOTHING;
+  for (const proxy_triple *p = s->triples.data, *end = p + s->triple_count; p < end; p++)
+    if (has(present, p->proxy) && has(present, p->indicator)) pairs = with(with(pairs, p->proxy), p->indicator);
+  return pairs;
+}
+
 static inline int32_t intern_scope(term_search *s, const term *t, scope_list list) {
   set left_out = list == BY_CONDITIONS ? t->outcomes : NOTHING;
   scope_key key = {t->actions, minus(either(t->given, t->outcomes), left_out), minus(t->ones, left_out),

@@ -101,7 +101,8 @@ class Forms:
         for piece, power in form:
             if piece.kind == "margin" and power == 1:
                 source, outcomes, values = piece.data
-                if lone := {v for v in outcomes & bound if all(uses[s] == 1 for s in self.symbols([v]))}:
+                only_here = {name for name in piece.free if uses[name] == 1}
+                if lone := {v for v in outcomes & bound if self.symbols([v]) <= only_here}:
                     rest = self.margin(source, outcomes - lone, dict(values))
                     return bound - lone, multiply(form - {(piece, 1)}, rest)
         return None

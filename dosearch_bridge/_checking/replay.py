@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from dosearch_bridge._checking.claims import Claim, Rejected, require
-from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, multiply
+from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, free_symbols, multiply
 from dosearch_bridge._checking.reading import form_of
 from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
@@ -60,7 +60,8 @@ class _Checker:
         require(all(0 <= k < len(self.claims) for k in step.premises), "a premise is no earlier step")
         require(step.rule is Rule.ODDS_RATIO or len(step.premises) in _PREMISES[step.rule], "wrong premises")
         require((step.source is not None) == (step.rule is Rule.INPUT), "only an input has a source")
-        premises, forms = [self.claims[k] for k in step.premises], [self.derived[k] for k in step.premises]
+        premises = [self.claims[k] for k in step.premises]
+        forms = [self.before_gaps(self.derived[k], self.claims[k], claim) for k in step.premises]
         if step.source is not None:
             form = self.input(step.source, claim)
         elif step.rule in _MOVES:
@@ -71,6 +72,15 @@ class _Checker:
         self.terms.append(step.term)
         self.claims.append(claim)
         self.derived.append(self.forms.at(form, dict(claim.values)))
+
+    def before_gaps(self, form: Form, premise: Claim, claim: Claim) -> Form:
+        """A variable outside the premise may take any value but a gap, so its proxy must not inherit it."""
+        for proxy, (variable, _) in self.problem.proxies.items():
+            arrives = proxy in claim.variables and premise.variables.isdisjoint((proxy, variable))
+            if arrives and variable in free_symbols(form):
+                levels = frozenset([variable])
+                form = divide(self.forms.sum(levels, form), self.forms.sum(levels, ONE))
+        return form
 
     def well_formed(self, term: Distribution) -> Claim:
         claim = Claim(*map(frozenset, (term.outcomes, term.actions, term.given)), frozenset(term.values))  # type: ignore[call-arg,arg-type]
@@ -101,7 +111,14 @@ class _Checker:
             require(placed, "the term does not change as the rule says")
         staying = before.variables & claim.variables
         require(all(name not in staying for name, _ in before.values ^ claim.values), "a value changes")
+        self.may_leave(before, claim)
         require(self.graph.justify(self.terms[step.premises[0]], step), "the independence does not hold")
+
+    def may_leave(self, before: Claim, after: Claim) -> None:
+        """What leaves a term stays in the formula, at any value. A proxy and its indicator have no such freedom."""
+        for proxy, (_, indicator) in self.problem.proxies.items():
+            pair = {proxy, indicator}
+            require(pair <= after.variables or not pair <= before.variables, "a proxy and its indicator part")
 
     def summed(self, names: frozenset[str], joint: Claim, form: Form) -> Form:
         require(names and names <= joint.outcomes - joint.fixed, "these variables cannot be summed over")
@@ -134,6 +151,7 @@ class _Checker:
 
     def divide_by_conditional(self, claim: Claim, premises: list[Claim], forms: list[Form]) -> Form:
         self.splits(premises[0], claim, premises[1])
+        self.may_leave(premises[0], claim)
         return divide(*forms)
 
     def fix(self, claim: Claim, premises: list[Claim], forms: list[Form]) -> Form:

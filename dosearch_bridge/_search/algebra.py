@@ -76,10 +76,23 @@ class Algebra:
     def formula(self, root: Node) -> Monomial:
         formulas: dict[Node, Monomial] = {}
         for node in in_order(root):
-            formula = self.apply(node, [formulas[premise] for premise in node.premises])
+            premises = [formulas[premise] for premise in node.premises]
+            if self.proxies:
+                premises = [
+                    self.before_gaps(*pair, node) for pair in zip(premises, node.premises, strict=True)
+                ]
+            formula = self.apply(node, premises)
             _, _, _, ones, zeros = node.term
             formulas[node] = self.at(formula, ones, zeros) if ones | zeros else formula
         return formulas[root]
+
+    def before_gaps(self, formula: Monomial, premise: Node, node: Node) -> Monomial:
+        """A free variable holds at any value but a gap. Where its proxy arrives, it is averaged away."""
+        for proxy, variable, _ in self.proxies:
+            arrives = proxy & node.term.variables and not (proxy | variable) & premise.term.variables
+            if arrives and variable & free_in(formula):
+                formula = product(self.sum(variable, formula), self.sum(variable, {}), -1)
+        return formula
 
     def apply(self, node: Node, premises: list[Monomial]) -> Monomial:
         term, rule = node.term, node.rule
@@ -179,11 +192,12 @@ class Algebra:
             for atom in body:
                 twice |= once & atom.free
                 once |= atom.free
+            alone = bound & self.columns(once & ~twice)
             for atom, power in body.items():
                 if (
                     power == 1
                     and type(atom) is Margin
-                    and (lone := atom.outcomes & bound & ~self.columns(twice))
+                    and (lone := atom.outcomes & alone & self.columns(atom.free))
                 ):
                     smaller = self.margin(atom.source, atom.outcomes ^ lone, atom.ones, atom.zeros)
                     body = product(body, smaller)

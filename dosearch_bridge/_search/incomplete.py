@@ -17,6 +17,8 @@ GLANCE = 20_000
 BRIEF = 400_000
 LONG = 30_000_000
 
+SHORT = 8  # factors
+
 
 def decide(job: Job) -> Verdict:
     encoding = job.encoding
@@ -26,18 +28,22 @@ def decide(job: Job) -> Verdict:
     records = [Records(source, encoding) for source in sources] if job.runs("recovery") else []
     records = [source for source in records if source.is_usable]
     recovered = _Recovered(records, job)
-    if verdict := recovered.at_a_glance():
-        return verdict
+    if plan := recovered.at_a_glance():
+        return Verdict("recovery", plan)
     if job.runs("strengthening") and (witness := censoring(encoding) or thicket(encoding)):
         return Verdict("strengthening", witness=witness)
     with TermSearch(job, sources, usable) as search:
         found = search.run(BRIEF)
-        # The odds-ratio formula is the longest and the hardest to estimate, so it comes late.
-        if not found and (verdict := recovered.by_full_law() or (found is None and recovered.at_length())):
-            return verdict
-        if found is None:
-            found = search.run()
-        return Verdict("terms", search.plan() if found else None)
+        plan = search.plan() if found else None
+        if plan and job.length(plan) <= SHORT:
+            return Verdict("terms", plan)
+        # The odds-ratio formula is hard to estimate, so it comes after any short one.
+        other = recovered.by_full_law() or (recovered.at_length() if found is None else None)
+        if other and not (plan and job.length(plan) <= job.length(other)):
+            return Verdict("recovery", other)
+        if found is None and search.run():
+            plan = search.plan()
+        return Verdict("terms", plan)
 
 
 class _Recovered:
@@ -57,23 +63,23 @@ class _Recovered:
         )
         self.known = Knowledge(encoding.graph, cases, query, encoding.transport, encoding.indicators)
 
-    def at_a_glance(self) -> Verdict | None:
+    def at_a_glance(self) -> Node | None:
         """Complete cases and ordered factorisation, then inverse weighting."""
         known, job = self.known, self.job
         if not known.sources:
             return None
         if plan := _plan(known, job, GLANCE):
-            return Verdict("recovery", plan)
+            return plan
         if weighted := [node for source in self.records if (node := source.weighted())]:
             known.sources = known.sources + weighted
             plan = _plan(known, job, GLANCE)
-        return plan and Verdict("recovery", plan)
+        return plan
 
-    def at_length(self) -> Verdict | None:
+    def at_length(self) -> Node | None:
         verdict = ordinary.saturate(self.known, self.job, LONG) if self.known.sources else None
-        return Verdict("recovery", verdict.plan) if verdict and verdict.plan else None
+        return verdict.plan if verdict else None
 
-    def by_full_law(self) -> Verdict | None:
+    def by_full_law(self) -> Node | None:
         laws = [law for source in self.records if (law := source.full_law())]
         if not laws or self.has_proxy:
             return None
@@ -81,7 +87,7 @@ class _Recovered:
         sources = [node for node in laws + self.known.sources if not node.term.valued]
         known = Knowledge(encoding.graph, sources, Term(*query[:3]), encoding.transport)
         plan = _plan(known, self.job, LONG)
-        return plan and Verdict("recovery", fix(plan, query.ones, query.zeros))
+        return plan and fix(plan, query.ones, query.zeros)
 
 
 def _plan(known: Knowledge, job: Job, work: int) -> Node | None:
