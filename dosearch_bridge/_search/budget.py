@@ -24,7 +24,7 @@ class Budget:
     def __init__(self, control: Control) -> None:
         self.started = time.perf_counter()
         self.deadline = self.started + control.time_limit * 3600
-        self.bytes = int(min(control.memory_limit * 2**20, sys.maxsize))
+        self.spare_bytes = int(min(control.memory_limit * 2**20, sys.maxsize))
         self._progress = control.progress
         self._show_at = math.inf if control.progress is False else self.started + QUIET_SECONDS
         self._bar: Any = None

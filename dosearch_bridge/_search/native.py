@@ -102,7 +102,7 @@ class Search:
         budget: Budget,
         options: TermOptions | None = None,
     ) -> None:
-        self._budget = budget
+        self._budget, self._held = budget, 0
         self._words = (len(graph.parents) + 63) // 64
         sets = graph.parents + graph.siblings
         for term in (*inputs, query):
@@ -111,7 +111,7 @@ class Search:
         problem.engine = lib.DS_TERM_ENGINE if options else lib.DS_CLASS_ENGINE
         problem.variables, problem.inputs = len(graph.parents), len(inputs)
         problem.rules = sum(1 << move for move in set(moves))
-        problem.memory_limit, problem.reallocate = budget.bytes, reallocate
+        problem.memory_limit, problem.reallocate = budget.spare_bytes, reallocate
         if options:
             sets += options[:4]
             sets += [mask for label in options.labels for mask in label[2:]]
@@ -133,6 +133,7 @@ class Search:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._budget.spare_bytes += self._held
         ffi.release(self._search)
 
     def run(self, work: float = math.inf) -> bool | None:
@@ -144,7 +145,11 @@ class Search:
             if status in (lib.DS_FOUND, lib.DS_EXHAUSTED):
                 return bool(status == lib.DS_FOUND)
             _raise_failure(status)
-            self._budget.report(len(self), lib.ds_bytes(self._search))
+            # A search that starts while this one waits gets only what is left.
+            held = lib.ds_bytes(self._search)
+            self._budget.spare_bytes -= held - self._held
+            self._held = held
+            self._budget.report(len(self), held)
         return None
 
     def polish(self, work: int) -> None:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 
 from dosearch_bridge._search.adjustment import adjust
-from dosearch_bridge._search.assembly import assemble
+from dosearch_bridge._search.classes import ClassSearch
 from dosearch_bridge._search.job import Job, Verdict
 from dosearch_bridge._search.knowledge import Knowledge
-from dosearch_bridge._search.native import Move, Search
+from dosearch_bridge._search.plan import Node
 from dosearch_bridge._search.proofs import thicket
 from dosearch_bridge._search.pruning import pruned
 from dosearch_bridge._search.regimes import identify_by_districts
+from dosearch_bridge._search.subgraphs import refine
 
 # In the core's units of work, which unlike seconds are the same in every run.
+FIRST_TURN = 300_000
 POLISH = 3_000
 SECOND_OPINION = 5_000
 FEW_VARIABLES = 12
@@ -26,9 +28,16 @@ def decide(known: Knowledge, job: Job) -> Verdict:
         return verdict
     if job.runs("strengthening") and (witness := thicket(job.encoding)):
         return Verdict("strengthening", witness=witness)
-    verdict = saturate(known, job)
-    assert verdict
-    return verdict
+    with ClassSearch(known, job.control.meet, job.budget) as search:
+        found, work = search.run(FIRST_TURN), FIRST_TURN
+        # Neither the whole search nor a subgraph's can tell how long it will take, so they take turns.
+        for seed in itertools.count():
+            if found is not None:
+                break
+            if job.runs("subgraphs") and (verdict := refine(known, job, seed, 2 * work)):
+                return verdict
+            found, work = search.run(work), work + work // 4
+        return Verdict("classes", _polished(search, job) if found else None)
 
 
 def without_search(known: Knowledge, job: Job) -> Verdict | None:
@@ -44,13 +53,14 @@ def without_search(known: Knowledge, job: Job) -> Verdict | None:
     return Verdict("regimes", plan)
 
 
-def saturate(known: Knowledge, job: Job, work: float = math.inf, meet: bool = True) -> Verdict | None:
+def saturate(known: Knowledge, job: Job, work: int, meet: bool = True) -> Verdict | None:
     """The class engine, or None if that much work did not settle it."""
-    moves = [Move.MEET] if meet and job.control.meet else []
-    with Search(known.graph, [s.term for s in known.sources], known.query, moves, job.budget) as search:
+    with ClassSearch(known, meet and job.control.meet, job.budget) as search:
         found = search.run(work)
-        if not found:
-            return None if found is None else Verdict("classes")
-        if job.control.formula:
-            search.polish(POLISH)
-        return Verdict("classes", assemble(known, search))
+        return None if found is None else Verdict("classes", _polished(search, job) if found else None)
+
+
+def _polished(search: ClassSearch, job: Job) -> Node:
+    if job.control.formula:
+        search.polish(POLISH)
+    return search.plan()

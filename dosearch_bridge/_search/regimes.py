@@ -15,11 +15,8 @@ from dosearch_bridge._search.encoding import Term
 from dosearch_bridge._search.knowledge import Knowledge
 from dosearch_bridge._search.plan import Node, margin, rewrite, times
 
-Fallback = Callable[[Term], Node | None]
 
-
-def identify_by_districts(known: Knowledge, budget: Budget, fallback: Fallback | None = None) -> Node | None:
-    """`fallback` may derive the effect on a district that no regime gives."""
+def identify_by_districts(known: Knowledge, budget: Budget) -> Node | None:
     query, graph = known.query, known.graph
     regimes = [source for source in known.sources if _is_regime(known, source.term)]
     if not regimes:
@@ -27,20 +24,17 @@ def identify_by_districts(known: Knowledge, budget: Budget, fallback: Fallback |
     reach, fixed = graph.reach(query.outcomes, query.actions, query.given)
     reach &= ~known.transport
     population = query.given & known.transport
-    suppliers = {d: _supplier(known, d, regimes, population) for d in graph.districts(reach)}
-    effects: dict[int, Node] = {}
-    for district in [d for d, supplier in suppliers.items() if supplier is None]:
-        found = fallback and fallback(_effect_on(known, district, population))
-        if found is None:
+    suppliers: dict[int, Node] = {}
+    for district in graph.districts(reach):
+        if (supplier := _supplier(known, district, regimes, population)) is None:
             return None
-        effects[district] = found
+        suppliers[district] = supplier
+    effects: dict[int, Node] = {}
 
     def effect_on_district(variable: int) -> Node:
         district = closure(graph.siblings, variable, reach)
         if district not in effects:
-            supplier = suppliers[district]
-            assert supplier is not None
-            effects[district] = _narrow(known, supplier, district, budget)
+            effects[district] = _narrow(known, suppliers[district], district, budget)
         return effects[district]
 
     unaffected = reach & ~graph.descendants(fixed & query.actions, reach)
