@@ -33,9 +33,7 @@ def main():
         if not tried:
             continue
         share = proved.total() / tried.total()
-        print(
-            f"{name}: {proved.total()} of {tried.total()} unidentified rows have a counterexample ({share:.1%})"
-        )
+        print(f"{name}: {proved.total()} of {tried.total()} unidentified rows refuted ({share:.1%})")
         for status in sorted(tried):
             print(f"  {status}: {proved[status]} of {tried[status]}")
         print(f"  gap in the whole query: least {min(gaps):.4f}, median {statistics.median(gaps):.3f}")

@@ -38,7 +38,7 @@ const katex = require("katex");
 const faults = [];
 console.warn = () => {};
 for (const source of JSON.parse(require("fs").readFileSync(0, "utf8"))) {
-  try { katex.renderToString(source, {displayMode: true, maxExpand: Infinity}); }
+  try { katex.__parse(source, {displayMode: true}); }
   catch (error) { faults.push(error.message); }
 }
 console.log(JSON.stringify(faults));

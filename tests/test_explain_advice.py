@@ -2,11 +2,12 @@ import pickle
 import random
 from itertools import combinations, product
 
+import pandas as pd
 import pytest
 from explain_judges import suggestion_holds
 from oracle import formula_error
 
-from dosearch_bridge import InputError, NotIdentifiedError, dosearch
+from dosearch_bridge import InputError, NotIdentifiedError, Source, dosearch
 from dosearch_bridge._advice.minimal_sets import minimal_sets
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")
@@ -46,7 +47,7 @@ def test_each_kind_in_order_of_cost_and_the_trivial_last():
 
 def test_the_user_says_what_is_possible_and_at_what_cost():
     changes = dosearch(*CONFOUNDED).suggest(
-        measure={"Z": 7, "X": 0, "Y": None}, randomise={"X": 0}, assume={"X <- Z": 3}, study_cost=2
+        measure={"Z": 7, "X": 0, "Y": None}, randomize={"X": 0}, assume={"X <- Z": 3}, study_cost=2
     )
     assert brief(changes) == [
         ("assume", ("Z", "->", "X"), 3),
@@ -58,7 +59,7 @@ def test_the_user_says_what_is_possible_and_at_what_cost():
 
 def test_a_trial_of_something_else():
     estimand = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z <-> X; Z <-> Y")
-    changes = estimand.suggest(randomise="Z", assume=False)
+    changes = estimand.suggest(randomize="Z", assume=False)
     assert brief(changes) == [("study", "P(X,Y|do(Z))", 22)]
     assert formula_error(changes[0].estimand) < 1e-9
     assert changes[0].estimand.text in str(changes) and "randomises Z" in str(changes[0])
@@ -109,10 +110,18 @@ def test_against_trying_every_study(seed):
 
 
 def test_it_says_when_nothing_works_and_when_time_ran_out():
-    nothing = dosearch(*BOW).suggest(randomise=False, assume=False)
+    nothing = dosearch(*BOW).suggest(randomize=False, assume=False)
     assert not nothing and nothing.exhaustive and "Everything allowed was tried" in str(nothing)
     hurried = dosearch(*BOW).suggest(seconds=1e-9)
     assert not hurried.exhaustive and "Time ran out" in str(hurried)
+
+
+def test_a_suggestion_keeps_the_declared_sources():
+    frame = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "w": [300, 100, 100, 300]})
+    estimand = dosearch([Source(frame, weights="w")], *BOW[1:])
+    assumed, *_, trial = estimand.suggest()
+    assert assumed.estimand.estimate(bootstrap=0).value == pytest.approx(0.5)
+    assert trial.estimand.estimate([None, frame], bootstrap=0).value == pytest.approx(0)
 
 
 def test_results_pickle():
@@ -124,7 +133,7 @@ def test_results_pickle():
     ("bad", "message"),
     [
         ({"measure": ["x"]}, "Did you mean X"),
-        ({"randomise": {"X": -1}}, "cost of X"),
+        ({"randomize": {"X": -1}}, "cost of X"),
         ({"measure": {"X": "1"}}, "cost of X"),
         ({"measure": 3}, "measure"),
         ({"assume": "Y -> X"}, "no edge of the graph"),

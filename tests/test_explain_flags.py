@@ -46,7 +46,7 @@ def test_json(run):
 
 
 def test_costs(run):
-    flags = ["--can-measure", "Z=2.5, X", "--can-measure", "Y", "--can-randomise", "", "--study-cost", 1]
+    flags = ["--can-measure", "Z=2.5, X", "--can-measure", "Y", "--can-randomize", "", "--study-cost", 1]
     flags += ["--can-assume", "Z -> X=4", "--can-assume", "Z -> Y", "--suggestions", 5]
     changes = json.loads(run(*NO, *flags, "--format", "json")[1])["suggestions"]["changes"]
     assert [(c["kind"], c["cost"]) for c in changes] == [

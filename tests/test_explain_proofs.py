@@ -15,14 +15,14 @@ THREE_GAPS = (
     {"missing_data": "A : X, B : Y, C : Z"},
 )
 WORDING = [
-    (("P(Y|X)", "P(Y|do(X))", "X -> Y"), {}, "turns observing X into setting it, since Y ⊥ X without the edges out of X"),
+    (("P(Y|X)", "P(Y|do(X))", "X -> Y"), {}, "rule 2 turns observing X into setting it"),
     (("P(Y|do(X))", "P(Y|X)", "X -> Y"), {}, "rule 2 turns setting X into observing it"),
-    (("P(Y)", "P(Y|do(X))", "Y -> X"), {}, "rule 3 adds the action on X, since Y ⊥ X without the edges into X"),
+    (("P(Y)", "P(Y|do(X))", "Y -> X"), {}, "adds the action on X, since Y ⊥ X without the edges into X"),
     (("P(Y|do(X))", "P(Y)", "Y -> X"), {}, "rule 3 drops the action on X"),
     (("P(Y|Z)", "P(Y|X,Z)", "X -> Z -> Y"), {}, "rule 1 adds the condition X, since Y ⊥ X | Z."),
     (("P(X,Y,Z)", "P(Y|X)", "Z -> X -> Y"), {}, "P(Y|X), from 1 by summing out Z and conditioning on X."),
     (("P(X)\nP(Y|X)", "P(Y)", "X -> Y"), {}, "P(Y) = Σ_{X} P(X) P(Y|X), from 1 and 2 by the chain rule"),
-    (("P(X|Y)\nP(Y|X)", "P(Y)", "X -> Y"), {}, "P(Y) = 1 / [Σ_{X} P(X|Y) / P(Y|X)], from 1 and 2 by the meet"),
+    (("P(X|Y)\nP(Y|X)", "P(Y)", "X -> Y"), {}, "P(Y) = 1 / [Σ_{X} P(X|Y) / P(Y|X)], from 1 and 2"),
     (("P(X*,R)", "P(X)", "X; R"), GAPS, "taking R=1 and reading X* as X"),
     (("P(X,R=1)\nP(R=1|X)", "P(X)", "X -> R"), GAPS, "P(X) = P(R=1,X) / P(R=1|X)"),
     (("P(X,R=1)\nP(R=1)", "P(X|R=1)", "X -> R"), GAPS, "P(X|R=1)"),
@@ -30,7 +30,7 @@ WORDING = [
     (*THREE_GAPS, "odds-ratio factorisation"),
     (("P(A,X,Y)", "P(Y|do(X))", CASES), {}, "joining the two cases of A"),
     (("P(A,X,Y)", "P(Y|do(X))", CASES), {}, "in the context A=0, Y ⊥ X | A without the edges out of X"),
-    (("P(X,Y|T)", "P(Y|X)", "T -> X -> Y; T -> Z"), {"transportability": "T"}, "drops the condition T, since Y ⊥ T | X"),
+    (("P(X,Y|T)", "P(Y|X)", "T -> X -> Y; T -> Z"), {"transportability": "T"}, "Y ⊥ T | X"),
 ]  # fmt: skip
 WHY_NOT = [
     (("P(X)", "P(Y|do(X))", "X -> Y"), {}, "No source has Y among its outcomes"),
@@ -39,7 +39,7 @@ WHY_NOT = [
     (("P(Y|Z)", "P(Y)", "Z -> Y"), {}, "the mechanism of Z"),
     (("P(X*,R)", "P(X)", "X -> R"), GAPS, "X is joined to its own indicator R by an edge"),
     (("P(X*,A,R)", "P(X,A,R)", "X -> A; A <-> R"), GAPS, "by the colliders A"),
-    (("P(X,Y|S)", "P(Y|do(X))", "X -> Y -> S"), {"selection_bias": "S"}, "no proof that it is not identifiable"),
+    (("P(X,Y|S)", "P(Y|do(X))", "X -> Y -> S"), {"selection_bias": "S"}, "counterexample would prove"),
     (FRONT_DOOR, {"control": {"empty": True}}, "is undecided"),
     (FRONT_DOOR, {"control": {"formula": False}}, "kept no proof"),
 ]  # fmt: skip

@@ -42,14 +42,14 @@ class Budget:
             raise _OutOfTime
         return left
 
-    def solve(self, problem: Problem, formula: bool = False) -> Answer:
-        hours = min(self.check(), _LARGEST_SHARE * self._seconds) / 3600
+    def solve(self, problem: Problem, formula: bool = False, share: float = _LARGEST_SHARE) -> Answer:
+        hours = min(self.check(), share * self._seconds) / 3600
         answer = solve(problem, Control(formula=formula, time_limit=hours, progress=False))
         self.exhaustive &= answer.identifiable is not None
         return answer
 
-    def identifies(self, problem: Problem) -> bool:
-        return self.solve(problem).identifiable is True
+    def identifies(self, problem: Problem, share: float = _LARGEST_SHARE) -> bool:
+        return self.solve(problem, share=share).identifiable is True
 
 
 class _OutOfTime(Exception):

@@ -24,19 +24,19 @@ class Prices:
     """Only what could matter to the query is listed."""
 
     measure: Mapping[str, float]
-    randomise: Mapping[str, float]
+    randomize: Mapping[str, float]
     assume: Mapping[Link, float]
     study: float
 
 
-def read_prices(problem: Problem, measure: Any, randomise: Any, assume: Any, study_cost: Any) -> Prices:
+def read_prices(problem: Problem, measure: Any, randomize: Any, assume: Any, study_cost: Any) -> Prices:
     query, relevant = problem.query, relevant_variables(problem)
     barred = population(problem).union(problem.domain_nodes, problem.proxies)
     usual = problem.variables.difference(problem.graph.latent, dict(problem.missing_data))
     usual = usual.union(query.variables) - barred
     measured = _variables(problem, measure, "measure", usual, MEASUREMENT_COST, barred)
     randomised = _variables(
-        problem, randomise, "randomise", usual - set(query.outcomes), RANDOMISATION_COST, barred
+        problem, randomize, "randomize", usual - set(query.outcomes), RANDOMISATION_COST, barred
     )
     return Prices(
         {v: cost for v, cost in measured.items() if v in relevant},

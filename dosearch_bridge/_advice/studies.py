@@ -16,6 +16,7 @@ from dosearch_bridge.model import Distribution, Problem
 
 _FIRST_ROUND = 3  # designs for each choice of arms, before any choice is explored in full
 _MOST_ARMS_TO_COMBINE = 8
+_SHARE = 0.01  # of the budget, for one design: a search that is not quick seldom ends
 
 
 class Design(NamedTuple):
@@ -32,24 +33,40 @@ class Studies:
         self._verdicts: dict[Design, bool] = {}
 
     def cost(self, design: Design) -> float:
-        costs = [self._prices.randomise[v] for v in design.randomised]
+        costs = [self._prices.randomize[v] for v in design.randomised]
         costs += [self._prices.measure[v] for v in design.measured]
         return self._prices.study + sum(sorted(costs))
 
-    def applied(self, design: Design) -> Problem:
+    def applied(self, design: Design, alone: bool = False) -> Problem:
         values = tuple(pair for pair in self._problem.query.values if pair[0] in self._population)
         study = Distribution(
             tuple(sorted(design.measured)), tuple(sorted(design.randomised)), self._population, values
         )
-        return with_data(self._problem, (*self._problem.data, study), design.measured | design.randomised)
+        data = (study,) if alone else (*self._problem.data, study)
+        return with_data(self._problem, data, design.measured | design.randomised)
 
     def obvious(self) -> Iterator[Design]:
         """The study that gives the query directly, cut down. It is quick to find in any graph."""
         query = self._problem.query
         arms = frozenset(query.actions)
-        pool = [v for v in self._dearest_first() if v in query.outcomes + query.given]
-        if arms <= self._prices.randomise.keys() and self._works(arms, frozenset(pool)):
-            yield self._smallest(Design(arms, shrink(pool, partial(self._works, arms))))
+        measured = frozenset(self._prices.measure).intersection(query.outcomes + query.given)
+        if arms <= self._prices.randomize.keys() and self._works(arms, measured):
+            yield self._trimmed(arms, measured)
+
+    def self_sufficient(self) -> Iterator[Design]:
+        """An observational study that needs no other source, then cut down with their help.
+
+        Alone it is decided at once, whereas a wide study beside small ones is the search's worst case.
+        """
+        no_arms = frozenset[str]()
+
+        def suffices(measured: frozenset[str]) -> bool:
+            return bool(measured) and self._budget.identifies(
+                self.applied(Design(no_arms, measured), alone=True)
+            )
+
+        if suffices(frozenset(self._prices.measure)):
+            yield self._trimmed(no_arms, shrink(self._dearest_first(), suffices))
 
     def search(
         self, is_worth: Callable[[frozenset[str], float], bool], bound: Callable[[], float]
@@ -77,7 +94,7 @@ class Studies:
     def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:
         design = Design(randomised, measured)
         if design not in self._verdicts:
-            self._verdicts[design] = bool(measured) and self._budget.identifies(self.applied(design))
+            self._verdicts[design] = bool(measured) and self._budget.identifies(self.applied(design), _SHARE)
         return self._verdicts[design]
 
     def _smallest(self, design: Design) -> Design:
@@ -86,9 +103,12 @@ class Studies:
         sizes = range(len(arms)) if len(arms) <= _MOST_ARMS_TO_COMBINE else (0, len(arms) - 1)
         for fewer in (frozenset(chosen) for size in sizes for chosen in combinations(arms, size)):
             if self._works(fewer, design.measured):
-                pool = [v for v in self._dearest_first() if v in design.measured]
-                return self._smallest(Design(fewer, shrink(pool, partial(self._works, fewer))))
+                return self._trimmed(fewer, design.measured)
         return design
+
+    def _trimmed(self, arms: frozenset[str], measured: frozenset[str]) -> Design:
+        pool = [v for v in self._dearest_first() if v in measured]
+        return self._smallest(Design(arms, shrink(pool, partial(self._works, arms))))
 
     def _dearest_first(self) -> list[str]:
         costs, asked = self._prices.measure, self._problem.query.variables
@@ -97,8 +117,8 @@ class Studies:
     def _arms(self) -> Iterator[frozenset[str]]:
         """Every set of variables that can be randomised, in order of cost."""
         yield frozenset()
-        names = sorted(self._prices.randomise, key=lambda v: (self._prices.randomise[v], v))
-        costs = [self._prices.randomise[v] for v in names]
+        names = sorted(self._prices.randomize, key=lambda v: (self._prices.randomize[v], v))
+        costs = [self._prices.randomize[v] for v in names]
         heap: list[tuple[float, int, tuple[int, ...]]] = [(costs[0], 1, (0,))] if names else []
         while heap:
             chosen = heapq.heappop(heap)[2]

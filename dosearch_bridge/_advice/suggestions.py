@@ -101,20 +101,22 @@ def suggest(
         if answer.identifiable or budget.identifies(problem):
             return Suggestions(problem.query, (), exhaustive=True, needed=False)
         offer(studies.obvious())
-    with budget.phase(until=0.4):
+    with budget.phase(until=0.3):
+        offer(studies.self_sufficient())
+    with budget.phase(until=0.5):
         for variable in sorted(prices.measure, key=lambda v: (prices.measure[v], v)):
             for position, widened in _widened(problem, variable):
                 shortlist.offer(
                     widened, "measure", prices.measure[variable], source=position, variable=variable
                 )
-    with budget.phase(until=0.6):
+    with budget.phase(until=0.7):
         for link in sorted(prices.assume, key=prices.assume.__getitem__):
             budget.check()
             thinned = without_links(problem, [link])
             trivial = link[1] == "->" and _has_effect(problem) and not _has_effect(thinned)
             shortlist.offer(thinned, "assume", prices.assume[link], trivial, edge=link)
     with budget.phase():
-        can_be_trivial = is_trivial(frozenset(prices.randomise))
+        can_be_trivial = is_trivial(frozenset(prices.randomize))
         offer(
             studies.search(
                 lambda arms, cost: cost < shortlist.bound("study", is_trivial(arms)),

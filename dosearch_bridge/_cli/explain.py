@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
             "NAMES",
             '"A, B=2.5", with optional costs; by default all that are not latent, at 1',
         ),
-        ("--can-randomise", "NAMES", 'likewise, at 10; "" for none'),
+        ("--can-randomize", "NAMES", 'likewise, at 10; "" for none'),
         (
             "--can-assume",
             "EDGE",
@@ -113,8 +113,8 @@ def _choices(options: Namespace) -> dict[str, Any]:
     choices: dict[str, Any] = {"study_cost": options.study_cost, "limit": options.suggestions}
     if options.can_measure is not None:
         choices["measure"] = _priced_names(options.can_measure, "--can-measure")
-    if options.can_randomise is not None:
-        choices["randomise"] = _priced_names(options.can_randomise, "--can-randomise")
+    if options.can_randomize is not None:
+        choices["randomize"] = _priced_names(options.can_randomize, "--can-randomize")
     if options.can_assume is not None:
         choices["assume"] = dict(_priced_edge(text) for text in options.can_assume if text.strip())
     return {key: value for key, value in choices.items() if value is not None}

@@ -100,7 +100,7 @@ class Explanations(Answer):
         self,
         *,
         measure: Choices = True,
-        randomise: Choices = True,
+        randomize: Choices = True,
         assume: Choices = True,
         study_cost: float = 10,
         limit: int | None = 3,
@@ -113,7 +113,7 @@ class Explanations(Answer):
 
         Parameters
         ----------
-        measure, randomise
+        measure, randomize
             What can be done: names, a mapping from name to cost, False for none, or True for every
             variable that is not marked latent. By default a measurement costs 1, and randomising 10.
         assume
@@ -129,10 +129,17 @@ class Explanations(Answer):
         from dosearch_bridge._advice.prices import read_prices
         from dosearch_bridge._advice.suggestions import suggest
 
-        prices = read_prices(self.problem, measure, randomise, assume, study_cost)
-        return suggest(
-            self, prices, limit, Budget(seconds), lambda found: cast("Estimand", type(self)(**vars(found)))
-        )
+        prices = read_prices(self.problem, measure, randomize, assume, study_cost)
+        return suggest(self, prices, limit, Budget(seconds), self._successor)
+
+    def _successor(self, answer: Answer) -> Estimand:
+        """The estimand of a changed problem. Its old sources keep their names, weights and clusters."""
+        successor = cast("Estimand", type(self)(**vars(answer)))
+        if declared := cast("Estimand", self)._declared:
+            from dosearch_bridge._estimation.declaration import Declared
+
+            successor._declared = declared + (Declared(),) * (len(answer.problem.data) - len(declared))
+        return successor
 
     def fragility(self, *, seconds: float = 10) -> Fragility:
         """Which single extra hidden causes would break the query, and which sets of sources suffice.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 
 from dosearch_bridge._checking.separation import CausalGraph
@@ -36,10 +37,10 @@ def derivation_diagram(answer: Answer) -> Diagram:
             if step.source is None
             else f"source {step.source + 1}"
         )
-        lines = [*_wrapped(number + write_term(rejoined_term(step.term, copies), TEXT, md_sym)), how]
+        first, *rest = _wrapped(write_term(rejoined_term(step.term, copies), TEXT, md_sym))
         is_query = _key(step.term) == _key(answer.derivation[-1].term) if answer.derivation else False
         fill = BLUE if is_query else WHITE if step.source is None else GREEN
-        return Node(f"step{position}", lines, "box", fill, colour)
+        return Node(f"step{position}", [number + first, *rest, how], "box", fill, colour)
 
     nodes, arrows = [], []
     if steps := answer.report.explored:
@@ -61,8 +62,12 @@ def _key(term: Distribution) -> tuple[frozenset[object], ...]:
 
 
 def _wrapped(text: str) -> list[str]:
-    """Lines break after commas."""
+    """Lines break after commas and the bar."""
     lines = textwrap.wrap(
-        text.replace(",", ",\t"), 48, expand_tabs=False, replace_whitespace=False, break_on_hyphens=False
+        re.sub("(?<=[,|])", "\t", text),
+        52,
+        expand_tabs=False,
+        replace_whitespace=False,
+        break_on_hyphens=False,
     )
     return [line.replace("\t", "") for line in lines]

@@ -12,7 +12,7 @@ from dosearch_bridge._rendering.latex_names import latex_name, latex_text
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.names import quote
 
-_LATEX_LINE = 80  # characters; \text does not wrap
+_LATEX_LINE = 68  # characters; \text does not wrap
 _HARMLESS = re.compile(r"[A-Za-z0-9,.;:()'+/=-]*")
 
 
@@ -131,7 +131,7 @@ def typeset(blocks: Sequence[Block]) -> Explanation:
             markdown.append("")
             if not block.marker:
                 text.append("")
-                latex.append(r"\\")
+                latex.append("&")
         lead = f"{block.marker} " if block.marker else ""
         indent = " " * len(lead)
         text.append(("  " if lead else "") + lead + _text(block.phrase))
@@ -139,12 +139,10 @@ def typeset(blocks: Sequence[Block]) -> Explanation:
         lines = [lead + _markdown(block.phrase), *[indent + _markdown(note) for note in block.notes]]
         markdown.append("  \n".join(lines))
         latex += _latex((lead, *block.phrase), r"\quad " if lead else "")
-        latex += [line for note in block.notes for line in _latex(note, r"\qquad\quad ")]
+        latex += [line for note in block.notes for line in _latex(note, r"\qquad ")]
     explanation = Explanation("\n".join(text))
     explanation.markdown = "\n".join(markdown)
-    explanation.latex = "\n".join([r"\begin{align*}", *latex, r"\end{align*}"]).replace(
-        "\\\\\n\\end{a", "\n\\end{a"
-    )
+    explanation.latex = "\\begin{align*}\n" + " \\\\\n".join(latex) + "\n\\end{align*}"
     return explanation
 
 
@@ -175,7 +173,5 @@ def _latex(phrase: Phrase, indent: str) -> list[str]:
                 line[-1] += token
             else:
                 line.append(token)
-    return [
-        rf"& {indent}{''.join(latex_text(p) if isinstance(p, str) else p.latex for p in line)} \\"
-        for line in lines
-    ]
+    written = ["".join(latex_text(p) if isinstance(p, str) else p.latex for p in line) for line in lines]
+    return [f"& {indent * min(row + 1, 2)}{line}" for row, line in enumerate(written)]

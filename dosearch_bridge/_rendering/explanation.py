@@ -176,9 +176,7 @@ def _why_not(answer: Answer) -> list[Block]:
             return [_verdict(answer), Block(say(reason, name(variable), name(indicator), link)), conclusion]
     blocks = [_verdict(answer, answer.reason)]
     if answer.status is Status.NOT_FOUND:
-        blocks.append(
-            Block(say("That is no proof that it is not identifiable. A counterexample would be one."))
-        )
+        blocks.append(Block(say("A counterexample would prove that it is not identifiable.")))
     return blocks
 
 
