@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimation import Source
 from dosearch_bridge.adapters.dowhy._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.errors import EstimationError
@@ -78,7 +79,7 @@ class DosearchEstimand(IdentifiedEstimand):
         for shared in (self.dosearch, self.identifier):
             memo[id(shared)] = shared
         twin = memo[id(self)] = copy.copy(self)
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        twin.__dict__ = copy.deepcopy(dict(vars(self)), memo)
         return twin
 
     def __str__(self, only_target_estimand: bool = False, show_all_backdoor_sets: bool = False) -> str:
@@ -138,10 +139,16 @@ class _NoAdjustment:
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
     for position in own:
         source = answer._declared[position].source
-        plain = source is None or (source.weights, source.counts, source.cluster) == (None, None, None)
+        plain = source is None or _is_plain(source, answer.problem.transportability)
         if plain and (covariates := adjustment_set(answer, position)) is not None:
             return covariates
     return None
+
+
+def _is_plain(source: Source, populations: tuple[str, ...]) -> bool:
+    """Stock estimators take every row for one independent unit of one population."""
+    pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
+    return not pooled and (source.weights, source.counts, source.cluster) == (None, None, None)
 
 
 def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:

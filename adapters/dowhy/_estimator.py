@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -19,11 +20,13 @@ from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
 from dosearch_bridge._estimation.declaration import Declared, match_sources
 from dosearch_bridge._estimation.reader import MOST_LEVELS
+from dosearch_bridge._estimation.study import variables_by_source
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._simulations import Simulator, with_frame
+from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.names import did_you_mean, listed
@@ -79,7 +82,7 @@ class DosearchEstimator(CausalEstimator):
         # One seed for every later question, so that an interval belongs to the value beside it. Like
         # DoWhy's estimators, it follows np.random.seed by default.
         seed = self._options.pop("random_state", np.random.RandomState(np.random.randint(2**31)))
-        self._seed = seed if isinstance(seed, Integral) else read_seed(seed).entropy
+        self._seed: Any = seed if isinstance(seed, Integral) else read_seed(seed).entropy
         self._given_sources = self._options.pop("sources", None)
         self._effect_modifier_names: list[str] = []
         self._sources: list[Source | None] = []
@@ -98,6 +101,12 @@ class DosearchEstimator(CausalEstimator):
                 name, Source(frame) if source is None else with_frame(source, frame)
             )
         self._sources = match_sources(answer.problem, self._given_sources, declared)
+        for position in variables_by_source(require_expression(answer), answer.problem):
+            if self._sources[position] is None:
+                raise InputError(
+                    f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "
+                    "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
+                )
         self._effect_modifier_names = names(effect_modifier_names or [])
         self._simulator = Simulator(self._target_estimand, self._sources, frame)
         self._data = data
@@ -159,6 +168,15 @@ class DosearchEstimator(CausalEstimator):
     ) -> dict[str, Any]:
         """The two-sided p-value against no effect."""
         return {"p_value": self._bootstrapped(method, **kwargs).p_value}
+
+    def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
+        """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
+        frame, query = with_text_columns(data), self._answer.problem.query
+        treated, control = (
+            frame.loc[frame[list(query.actions)].eq(self._arm(value)).all(axis=1), query.outcomes[0]].mean()
+            for value in (self._treatment_value, self._control_value)
+        )
+        return self._wrapped(data, treated - control)
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
         """The formula."""
@@ -226,19 +244,22 @@ class DosearchEstimator(CausalEstimator):
         estimate.add_estimator(copy.copy(self))
         return estimate
 
-    def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
-        twin = copy.copy(self)
-        twin._use(data_df)
+    def _arm(self, x: Any) -> list[Any]:
+        """One value for each treatment."""
         treatments = self._answer.problem.query.actions
-        values = (
-            [x[name] for name in treatments]
-            if isinstance(x, dict)
-            else np.broadcast_to(np.array(x, object), len(treatments))
-        )
-        at = self._options.get("at", {}) | {
-            name: [value] for name, value in zip(treatments, values, strict=True)
-        }
-        twin.update_input(list(values), list(values), "ate")
+        if isinstance(x, Mapping):
+            values = [x[name] for name in treatments if name in x]
+        else:
+            values = list(x) if np.ndim(x) else [x] * len(treatments)
+        if len(values) != len(treatments):
+            raise InputError(f"Give one value for each of the treatments {list(treatments)}, not {x!r}.")
+        return values
+
+    def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
+        twin, arm = copy.copy(self), self._arm(x)
+        twin._use(data_df)
+        twin.update_input(arm, arm, "ate")
+        at = self._options.get("at", {}) | dict(zip(self._answer.problem.query.actions, arm, strict=True))
         return twin._estimate(self._answer, twin._sources, bootstrap=0, at=at).means.value
 
     def _estimate_conditional_effects(
@@ -253,7 +274,7 @@ class DosearchEstimator(CausalEstimator):
         answer = dosearch(replace(problem, query=query), control=control)
         if not answer.identifiable:
             message = f"There are no estimates by {listed(modifiers)}. {answer}"
-            warnings.warn(message, DosearchWarning, stacklevel=2)
+            warn(message)
             return None
         count = num_quantiles or self.num_quantiles_to_discretize_cont_cols
         at = {

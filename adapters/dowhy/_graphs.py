@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from dosearch_bridge.adapters.dowhy._originals import RECORD, original_of, read_given
-from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.adapters.dowhy._warnings import warn
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
 
@@ -60,7 +60,7 @@ def with_effect(graph: Graph, treatments: list[str], outcomes: list[str]) -> Gra
             raise InputError(
                 f"The {role} {quote(name)} is not in the graph.{did_you_mean(name, graph.nodes)}"
             )
-    return replace(graph, exposure=treatments, outcome=outcomes)
+    return replace(graph, exposure=frozenset(treatments), outcome=frozenset(outcomes))
 
 
 def names(given: Any) -> list[str]:
@@ -112,11 +112,9 @@ def _made_up(model: Any) -> Graph:
     if digraph.number_of_edges() == len(treatments) * len(outcomes) or any(
         set(digraph.pred[t]).difference(digraph.pred[outcomes[0]]) for t in treatments
     ):
-        warnings.warn(
+        warn(
             "The model has no graph, and the one that DoWhy made up has no hidden confounding. If treatment "
-            "and outcome may share a cause that is not among `common_causes`, say so in a graph.",
-            DosearchWarning,
-            stacklevel=2,
+            "and outcome may share a cause that is not among `common_causes`, say so in a graph."
         )
     return replace(graph, bidirected=graph.bidirected.union(*map(_pairs, roles.values())))
 
@@ -141,11 +139,7 @@ def _checked_copy(model: Any) -> Graph:
     for column in sorted(observed - graph.nodes):
         if (mangled := daggity_to_dot(column)) in graph.nodes - observed:
             raise InputError(f"{preamble} is left, where {column!r} has become {mangled!r}. {_CURE}")
-    warnings.warn(
-        f"{preamble} is left. Subgraphs, undirected edges and latent marks leave no trace in it. {_CURE}",
-        DosearchWarning,
-        stacklevel=2,
-    )
+    warn(f"{preamble} is left. Subgraphs, undirected edges and latent marks leave no trace in it. {_CURE}")
     return graph
 
 

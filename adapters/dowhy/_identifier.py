@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -22,7 +21,8 @@ from dosearch_bridge.adapters.dowhy._graphs import (
 )
 from dosearch_bridge.adapters.dowhy._inputs import Inputs, read_inputs
 from dosearch_bridge.adapters.dowhy._originals import read_given
-from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.adapters.dowhy._warnings import warn
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed
@@ -120,7 +120,7 @@ class DosearchIdentifier:
         answer._declared = tuple(inputs.declared)
         if options.warn:
             for caution in dict.fromkeys([*inputs.cautions, *_undeclared_gaps(answer, inputs)]):
-                warnings.warn(caution, DosearchWarning, stacklevel=3)
+                warn(caution)
         return DosearchEstimand(self, answer, inputs.own, made_up)
 
 

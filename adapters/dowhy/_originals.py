@@ -12,6 +12,7 @@ from dosearch_bridge._reading.tokens import END, Line, split_lines
 from dosearch_bridge._storage.files import read_text
 from dosearch_bridge.adapters._detection import is_path, text_format
 from dosearch_bridge.adapters._dispatch import libraries_of, read_graph_text, text_of
+from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import DosearchError, DosearchWarning, InputError
 from dosearch_bridge.model import Graph
 
@@ -116,7 +117,7 @@ def _recall(record: dict[str, Any]) -> Graph:
     if "text" in record:
         return _read_text(record["text"])
     for message in record["warnings"]:
-        warnings.warn(message, DosearchWarning, stacklevel=2)
+        warn(message)
     return Graph(**record["fields"])
 
 
@@ -139,8 +140,8 @@ def _rescue(
         return False
     hidden = {f"hidden cause of {a} and {b}": (a, b) for a, b in graph.bidirected}
     edges = graph.directed.union((cause, end) for cause, ends in hidden.items() for end in ends)
-    construct(adapters.to_networkx(replace(graph, directed=edges, bidirected=(), labels={})))
+    construct(adapters.to_networkx(replace(graph, directed=edges, bidirected=frozenset(), labels={})))
     for name in graph.latent:
         causal_graph._graph.nodes[name]["observed"] = "no"
-    warnings.warn("DoWhy cannot read this graph, so dosearch-bridge read it instead.", DosearchWarning, 7)
+    warn("DoWhy cannot read this graph, so dosearch-bridge read it instead.")
     return True

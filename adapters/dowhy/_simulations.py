@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,8 @@ def with_frame(source: Source, frame: pd.DataFrame) -> Source:
     """The same design for other rows. Columns that they lack matter only if the formula reads them."""
     if source.data is frame:
         return source
-    columns = [name for name in source.columns if name in frame.columns]
-    return Source(**vars(source) | {"data": frame, "columns": columns})
+    columns = tuple(name for name in source.columns if name in frame.columns)
+    return replace(source, data=frame, columns=columns)
 
 
 class Simulator:
