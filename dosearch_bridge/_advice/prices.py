@@ -57,8 +57,8 @@ def population(problem: Problem) -> frozenset[str]:
 def _variables(
     problem: Problem, given: Any, argument: str, usual: Set[str], default: float, barred: Set[str]
 ) -> dict[str, float]:
-    if isinstance(given, bool):
-        return dict.fromkeys(sorted(usual) if given else (), default)
+    if given is None or isinstance(given, bool):
+        return dict.fromkeys(() if given is False else sorted(usual), default)
     costs = {}
     for name in read_names(given, argument):
         if name not in problem.variables:
@@ -77,7 +77,7 @@ def _variables(
 def _edges(problem: Problem, given: Any) -> dict[Link, float]:
     every = links(problem.graph)
     if given is None or isinstance(given, bool):
-        return dict.fromkeys(every if given else (), ASSUMPTION_COST)
+        return dict.fromkeys(() if given is False else every, ASSUMPTION_COST)
     costs = {}
     for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         named = links(read_edges(text)) if isinstance(text, str) else []
