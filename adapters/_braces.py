@@ -9,7 +9,7 @@ from typing import Any
 from lark import Token
 
 from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_EDGES, MAX_NESTING, MAX_VARIABLES, check_limit
-from dosearch_bridge.adapters._conventions import GraphBuilder
+from dosearch_bridge.adapters._conventions import MARKS, GraphBuilder, is_flag
 from dosearch_bridge.adapters._parsing import Document
 from dosearch_bridge.adapters._statements import Group, Statement, split_exported
 from dosearch_bridge.model import Graph
@@ -53,7 +53,7 @@ def _check_unwrapped(document: Document, statements: list[Statement], graph: Gra
                 for parts, attributes in title
             )
         ):
-            raise document.error(word, f"{word.value!r} is no type of graph. Expected dag {{ ... }}.")
+            raise document.error(word, 'this is no type of graph. Expected dag { or dag "a title" {.')
 
 
 class _Reader:
@@ -92,7 +92,7 @@ class _Reader:
             elif _is(parts[0], "COMMA"):
                 if 0 < position < len(statements) - 1:
                     self._check_comma(statements[position - 1], parts[0], statements[position + 1])
-            elif attributes is not None and self._sets_defaults(parts[0]):
+            elif attributes is not None and self._sets_defaults(parts[0], attributes):
                 keyword = parts[0].lower()
                 defaults = defaults | {keyword: defaults[keyword] | _spelt_out(attributes)}
                 check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
@@ -148,9 +148,11 @@ class _Reader:
             for head in heads:
                 self._builder.add_edge(tail, mark, head, attributes, edge)
 
-    def _sets_defaults(self, end: Any) -> bool:
-        """`node [...]` is Graphviz's, unless an edge shows that a variable is called `node`."""
+    def _sets_defaults(self, end: Any, attributes: dict[str, Any]) -> bool:
+        """`edge [...]` is Graphviz's, unless an edge or a role shows that a variable is called `edge`."""
         if not _is(end, "NAME") or (end.lower() if self._is_dot else end.value) not in KEYWORDS:
+            return False
+        if end.lower() != "node" and not MARKS.keys().isdisjoint(attributes):
             return False
         if self._edge_ends is None:
             self._edge_ends = set(_bare_edge_ends(self._statements))
@@ -163,11 +165,11 @@ class _Reader:
         if _is(after.parts[0], "EXPORTED"):
             name, mark, head, _, _ = split_exported(after.parts[0])[0]
             after = Statement([name, mark, head]) if mark else Statement([name], {})
-        after_edge, before_edge = len(before.parts) > 1, len(after.parts) > 1
-        if after_edge:
-            is_clear = not self._is_dot and (before_edge or after.attributes is not None)
+        follows_edge, precedes_edge = len(before.parts) > 1, len(after.parts) > 1
+        if follows_edge:
+            is_clear = not self._is_dot and (precedes_edge or after.attributes is not None)
         else:
-            is_clear = not before_edge and after.attributes is None
+            is_clear = not precedes_edge and after.attributes is None
         if not is_clear:
             raise self._document.error(
                 comma,
@@ -183,7 +185,11 @@ def _is(end: Any, terminal: str) -> bool:
 def _spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
     if _SHORT_MARKS.keys().isdisjoint(attributes):
         return attributes
-    return {_SHORT_MARKS.get(key, key): value for key, value in attributes.items()}
+    # Graphviz has `target="_blank"`, and people note a variable's `source`.
+    return {
+        _SHORT_MARKS.get(key, key) if len(key) == 1 or is_flag(value) else key: value
+        for key, value in attributes.items()
+    }
 
 
 def _bare_edge_ends(statements: list[Statement]) -> Iterator[str]:

@@ -79,7 +79,7 @@ class GraphBuilder:
         elif mark == "<->":
             self._bidirected.append((tail, head))
         else:
-            raise self._locate(place, unusable_edge(tail, mark, head))
+            raise self._locate(place, _unusable_edge(tail, mark, head))
 
     def build(self) -> Graph:
         for (tail, head), place in self._halves.items():
@@ -113,7 +113,7 @@ class GraphBuilder:
             return [_LISTED_ROLES[role] for role in map(_word, listed) if role in _LISTED_ROLES]
         if key == "label":
             return ["latent"] if _word(value) == _DOWHY_LABEL.lower() else []
-        if isinstance(key, str) and (meant := _misspelt_mark(key)) and _FLAGS.get(_word(value)) is not None:
+        if isinstance(key, str) and (meant := _misspelt_mark(key)) and is_flag(value):
             self._warn(
                 place, f"{quote(name)} has the unknown mark {key!r}, which is ignored. Is it {meant!r}?"
             )
@@ -151,12 +151,16 @@ class GraphBuilder:
         return _DRAWN[_end(at_tail, attributes.get("arrowtail")), _end(at_head, attributes.get("arrowhead"))]
 
 
-def unusable_edge(tail: str, mark: str, head: str) -> str:
+def _unusable_edge(tail: str, mark: str, head: str) -> str:
     kind = "circle" if "@" in mark else "undirected"
     return (
         f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
         "Use -> for a cause, or <-> for a hidden common cause."
     )
+
+
+def is_flag(value: Any) -> bool:
+    return _FLAGS.get(_word(value)) is not None
 
 
 def marks_of(graph: Graph, name: str) -> list[str]:

@@ -114,6 +114,7 @@ def test_a_saved_answer_is_verified_before_it_is_shown(run):
     ("arguments", "stdin", "cause"),
     [
         (["absent.txt"], "", "Cannot read the file 'absent.txt'"),
+        (["X -> Y"], "", "use --graph"),
         (["."], "", "Cannot read the file"),
         (["--data", "P(X,Y)", *EFFECT], "", "holds no graph"),
         ([], "dag { X -> }", "line 1, column 12"),

@@ -46,6 +46,7 @@ READINGS = {
         "blood pressure>体重", "आयु>p", bidirected=[("体重", "आयु")]
     ),
     "\ufeff# title\r\nPDAG{\r\np\xa0->\xa0q;\r\n};;": arrows("p>q"),
+    "dag { graph [outcome] edge [color=red] }": Graph(outcome="graph"),
     "dag {}": Graph(),
     "blood%20pressure E\r\ny OA @1,2\r\n\r\n\r\nblood%20pressure y\r\n": arrows(
         "blood pressure>y", exposure="blood pressure", outcome="y", adjusted="y"

@@ -22,6 +22,7 @@ RICH = Graph(
 DOT = {
     'digraph "a title" { rankdir=LR; x:e -> y:p:w [label="a\nb\\\\", color="#fff"] }': ARROW,
     "/* c */ strict DiGraph { Node [shape=box] x [label=<<b>x</b><br/>1>] x -> y }": ARROW,
+    'digraph { x [URL="x.html", target="_blank"] x -> y }': ARROW,
     "digraph { y -> x [dir=back] }": ARROW,
     "digraph { x -> y [dir=both, arrowtail=none, arrowhead=normal] }": ARROW,
     "graph { x -- y [dir=forward] }": ARROW,

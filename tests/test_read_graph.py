@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from dosearch_bridge import DosearchWarning, Graph, InputError
+from dosearch_bridge import DosearchWarning, Graph, InputError, adapters
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS
 from dosearch_bridge.adapters import from_dagitty, from_dot, from_gml, read_graph
 
@@ -52,6 +52,11 @@ def test_a_name_with_a_space_is_not_split_into_two_nodes():
 def test_two_spellings_that_look_alike_are_warned_of(text):
     with pytest.warns(DosearchWarning, match="look alike"):
         assert len(read_graph(text).nodes) == 4
+
+
+def test_every_export_exists():
+    assert all(callable(getattr(adapters, name)) for name in dir(adapters))
+    assert not hasattr(adapters, "from_nowhere")
 
 
 def test_lists_of_edges():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from argparse import Namespace
 from typing import Any
@@ -42,6 +43,8 @@ def read_input(options: Namespace) -> Arguments | Estimand:
         if options.input_file is not None:
             raise InputError("Give FILE or --graph, not both.")
         return {"graph": read_graph(options.graph)}
+    if "->" in (options.input_file or "") and not os.path.exists(options.input_file):
+        raise InputError("FILE is a file's name. To give the graph itself, use --graph.")
     content, name = read_content(options.input_file)
     text = decode(content, name)
     if text_format(text) != "json":
