@@ -20,13 +20,18 @@ typedef struct {
 static inline set open_part(const class_shape *c) { return minus(c->name.reach, c->name.observed); }
 static inline set hidden_part(const class_shape *c) { return without(open_part(c), (int)c->name.head); }
 
+/* The observed part and its ancestors inside the reach. */
+static inline set upstream_part(const graph *g, const class_shape *c) {
+  return both(ancestors(g, c->name.observed, minus(c->fixed, c->name.reach)), c->name.reach);
+}
+
 static inline bool same_class(const class_shape *a, const class_shape *b) {
   return !memcmp(&a->name, &b->name, sizeof a->name);
 }
 
-/* The class of P(v | do(actions), given). `relevant` is the ancestors of v and `given`. */
-static inline class_shape class_among(const graph *g, int v, set actions, set given, set relevant) {
-  set inside = minus(relevant, actions), unobserved = minus(inside, given);
+/* The class of P(v | do(actions), given). */
+static inline class_shape class_of(const graph *g, int v, set actions, set given) {
+  set inside = minus(ancestors(g, with(given, v), actions), actions), unobserved = minus(inside, given);
   set reach = only(v), parents = NOTHING, entered = NOTHING;
   for (set waiting = reach; any(waiting);) {
     int u = take_first(&waiting);
@@ -38,10 +43,6 @@ static inline class_shape class_among(const graph *g, int v, set actions, set gi
   }
   set observed = both(reach, given);
   return (class_shape){{(uint64_t)v, reach, observed}, either(observed, minus(parents, reach)), minus(entered, reach)};
-}
-
-static inline class_shape class_of(const graph *g, int v, set actions, set given) {
-  return class_among(g, v, actions, given, ancestors(g, with(given, v), actions));
 }
 
 /* Whether the class is a margin or conditional of the input. Only one choice of conditions can work:

@@ -6,7 +6,7 @@
 #include "class_shortening.h"
 
 /* Meet waits for swap to finish, so that it is used only where needed, but not past this much work. */
-#define WORK_BEFORE_MEET 2000000
+#define WORK_BEFORE_MEET 30000
 
 static void start_classes(ds_search *base, const ds_problem *problem) {
   class_search *s = (class_search *)base;
@@ -16,12 +16,12 @@ static void start_classes(ds_search *base, const ds_problem *problem) {
   if (!read_graph(&s->graph, &base->memory, &from, problem->variables) ||
       !ds_reserve(&base->memory, &s->terms, (size_t)s->term_count * sizeof(term)) ||
       !ds_reserve(&base->memory, &s->goals, variables * sizeof(int32_t)) ||
-      !ds_reserve(&base->memory, &s->filter_columns, 4 * variables * sizeof(int32_t)) ||
+      !ds_reserve(&base->memory, &s->filter_columns, 5 * variables * sizeof(int32_t)) ||
       !queue_start(&s->queue, &base->memory, 2 * problem->variables))
     return;
   term *terms = s->terms.data;
   for (int32_t k = 1; k <= s->term_count; k++) terms[k % s->term_count] = read_term(&from, problem->variables);
-  s->meet = problem->rules >> DS_MEET & 1;
+  s->may_meet = problem->rules >> DS_MEET & 1;
   s->sieve = ds_best_sieve();
   s->pairing = NOT_PAIRING;
 }
@@ -38,22 +38,21 @@ static void chain_next_atom(class_search *s) {
   int v = take_first(&rest);
   class_shape atom = class_of(&s->graph, v, t->actions, either(t->given, s->chained_outcomes));
   s->chained_outcomes = with(s->chained_outcomes, v);
+  s->base.work += 2 * s->graph.walk_cost;
+  int32_t number = intern_class(s, &atom);
   if (s->chained) {
-    learn_class(s, &atom, (ds_origin){DS_INPUT, s->chained - 1, NONE});
-    return;
+    learn_class(s, number, (ds_origin){DS_INPUT, s->chained - 1, NONE});
+  } else if (number != NONE) {
+    class_at(s, number)->wanted = true;
+    ((int32_t *)s->goals.data)[s->goal_count++] = number;
+    s->goals_missing++;
   }
-  s->base.work += s->graph.walk_cost;
-  int32_t goal = intern_class(s, &atom);
-  if (goal == NONE) return;
-  class_at(s, goal)->wanted = true;
-  ((int32_t *)s->goals.data)[s->goal_count++] = goal;
-  s->goals_missing++;
 }
 
 static inline bool classes_found(const class_search *s) { return s->chained == s->term_count && !s->goals_missing; }
 
 static inline bool meeting(const class_search *s) {
-  return s->meet && s->goals_missing && s->met_count < s->taken_count &&
+  return s->may_meet && s->goals_missing && s->met_count < s->taken_count &&
          (!s->queue.waiting || s->base.work > WORK_BEFORE_MEET);
 }
 

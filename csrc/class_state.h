@@ -28,7 +28,7 @@ typedef struct {
   graph graph;
   ds_block terms; /* the query, then the inputs */
   int32_t term_count;
-  bool meet;
+  bool may_meet;
 
   int32_t chained; /* the terms that have been split into atoms, and how far the next one has come */
   set chained_outcomes;
@@ -42,14 +42,16 @@ typedef struct {
 
   ds_sieve *sieve;
   ds_block taken, pages, filter_columns;
+  size_t pages_offset;
   int32_t taken_count, met_count;
   pairing pairing;
   int32_t position, page; /* the class being paired, by its place in `taken`, and its next page */
   ds_filter filter;
+  set upstream; /* of the class taken last */
 } class_search;
 
 /* Other ways to a known class only shorten formulas, so a long search stops keeping them. */
-#define MOST_SPARE_INFERENCES 200000
+#define MOST_SPARE_INFERENCES 8000
 
 static inline class_record *class_at(const class_search *s, int32_t number) {
   return (class_record *)s->classes.records.data + number;
@@ -63,13 +65,11 @@ static inline int32_t intern_class(class_search *s, const class_shape *shape) {
   return number;
 }
 
-static inline void learn_class(class_search *s, const class_shape *shape, ds_origin origin) {
-  s->base.work += s->graph.walk_cost;
-  int32_t number = intern_class(s, shape);
+static inline void learn_class(class_search *s, int32_t number, ds_origin origin) {
   if (number == NONE) return;
   class_record *record = class_at(s, number);
-  bool is_input = record->known && record->origin.rule == DS_INPUT;
-  if (origin.rule != DS_INPUT && !is_input && (!record->known || s->inference_count < MOST_SPARE_INFERENCES)) {
+  if (record->known && (s->inference_count >= MOST_SPARE_INFERENCES || record->origin.rule == DS_INPUT)) return;
+  if (origin.rule != DS_INPUT) {
     if (!ds_reserve(&s->base.memory, &s->inferences, (s->inference_count + 64) * sizeof(inference))) return;
     ((inference *)s->inferences.data)[s->inference_count++] = (inference){number, origin};
   }
@@ -77,7 +77,7 @@ static inline void learn_class(class_search *s, const class_shape *shape, ds_ori
   record->known = true;
   record->origin = origin;
   s->goals_missing -= record->wanted;
-  queue_push(&s->queue, &s->base.memory, number, size_of(shape->fixed) + size_of(shape->name.observed));
+  queue_push(&s->queue, &s->base.memory, number, size_of(record->shape.fixed) + size_of(record->shape.name.observed));
 }
 
 #endif

@@ -1,44 +1,45 @@
 #include "columns.h"
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
-#define CHOOSE_AT_RUN_TIME
-#define SHARED_BODY static inline __attribute__((always_inline))
+#include <string.h>
+
+/* Defines a sieve that works on a column in lanes of that type. */
+#define DEFINE_SIEVE(name, lane)                                                                      \
+  static int32_t name(const ds_column *page, int32_t count, const ds_filter *filter, ds_column *passed) { \
+    enum { LANES = sizeof(ds_column) / sizeof(lane) };                                                \
+    const int32_t *wanted = filter->columns, *barred = wanted + filter->wanted;                       \
+    for (int32_t number = 0; number < count; number++, page += filter->page_columns) {                \
+      lane left[LANES];                                                                               \
+      memset(left, 0, sizeof left);                                                                   \
+      for (int32_t k = 0; k < filter->wanted; k++)                                                    \
+        for (int i = 0; i < LANES; i++) left[i] |= ((const lane *)&page[wanted[k]])[i];               \
+      for (int32_t k = 0; k < filter->barred; k++)                                                    \
+        for (int i = 0; i < LANES; i++) left[i] &= ~((const lane *)&page[barred[k]])[i];              \
+      memcpy(passed, left, sizeof left);                                                              \
+      uint64_t bits = 0;                                                                              \
+      for (int i = 0; i < COLUMN_WORDS; i++) bits |= passed->word[i];                                 \
+      if (bits) return number;                                                                        \
+    }                                                                                                 \
+    return count;                                                                                     \
+  }
+
+#ifdef __GNUC__
+#define VECTOR(bytes) __attribute__((vector_size(bytes), may_alias))
+typedef uint64_t lane_128 VECTOR(16);
+DEFINE_SIEVE(plain_sieve, lane_128)
 #else
-#define SHARED_BODY static inline
+DEFINE_SIEVE(plain_sieve, uint64_t)
 #endif
 
-SHARED_BODY bool sieve(const ds_column *page, const ds_filter *filter, ds_column *passed) {
-  ds_column wanted = {{0}}, barred = {{0}};
-  const int32_t *column = filter->columns;
-  for (int32_t k = 0; k < filter->wanted; k++, column++)
-    for (int i = 0; i < COLUMN_WORDS; i++) wanted.word[i] |= page[*column].word[i];
-  for (int32_t k = 0; k < filter->barred; k++, column++)
-    for (int i = 0; i < COLUMN_WORDS; i++) barred.word[i] |= page[*column].word[i];
-  uint64_t bits = 0;
-  for (int i = 0; i < COLUMN_WORDS; i++) bits |= passed->word[i] = wanted.word[i] & ~barred.word[i];
-  return bits != 0;
-}
-
-static bool plain_sieve(const ds_column *page, const ds_filter *filter, ds_column *passed) {
-  return sieve(page, filter, passed);
-}
-
-#ifdef CHOOSE_AT_RUN_TIME
-__attribute__((target("avx2"))) static bool avx2_sieve(const ds_column *page, const ds_filter *filter,
-                                                       ds_column *passed) {
-  return sieve(page, filter, passed);
-}
-
-__attribute__((target("avx512f"))) static bool avx512_sieve(const ds_column *page, const ds_filter *filter,
-                                                            ds_column *passed) {
-  return sieve(page, filter, passed);
-}
-#endif
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+typedef uint64_t lane_256 VECTOR(32);
+typedef uint64_t lane_512 VECTOR(64);
+__attribute__((target("avx2"))) DEFINE_SIEVE(avx2_sieve, lane_256)
+__attribute__((target("avx512f"))) DEFINE_SIEVE(avx512_sieve, lane_512)
 
 ds_sieve *ds_best_sieve(void) {
-#ifdef CHOOSE_AT_RUN_TIME
   if (__builtin_cpu_supports("avx512f")) return avx512_sieve;
-  if (__builtin_cpu_supports("avx2")) return avx2_sieve;
-#endif
-  return plain_sieve;
+  return __builtin_cpu_supports("avx2") ? avx2_sieve : plain_sieve;
 }
+#else
+ds_sieve *ds_best_sieve(void) { return plain_sieve; }
+#endif

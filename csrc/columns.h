@@ -3,12 +3,12 @@
 #ifndef DS_COLUMNS_H
 #define DS_COLUMNS_H
 
-#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 enum { COLUMN_WORDS = 8, PAGE_CLASSES = 64 * COLUMN_WORDS };
 
-/* One column's bits for one page of classes. */
+/* One column's bits for one page of classes. It must lie at a multiple of its size. */
 typedef struct {
   uint64_t word[COLUMN_WORDS];
 } ds_column;
@@ -17,10 +17,12 @@ typedef struct {
 typedef struct {
   const int32_t *columns;
   int32_t wanted, barred;
+  size_t page_columns;
 } ds_filter;
 
-/* Writes the classes of a page that pass, and says whether there are any. */
-typedef bool ds_sieve(const ds_column *page, const ds_filter *filter, ds_column *passed);
+/* Finds the first of that many pages on which a class passes, and writes those that do. Returns the
+ * number of pages before it, or `count` if there is none. */
+typedef int32_t ds_sieve(const ds_column *pages, int32_t count, const ds_filter *filter, ds_column *passed);
 
 /* The version with the widest vectors that this processor has. */
 ds_sieve *ds_best_sieve(void);
