@@ -23,9 +23,10 @@ from dosearch_bridge.model.distribution import arguments
 from dosearch_bridge.model.expression import parts, walk
 from dosearch_bridge.model.names import quote
 
-# Written out in full, nested ratios double at each level. Past this many factors, parts that recur
-# get a name and are written once.
-LONGEST_UNABBREVIATED = 400
+# Written out in full, nested ratios double at each level. Past this many nodes, parts that recur
+# get a name and are written once. So do parts this deep, which keeps the writer's recursion shallow.
+LONGEST_UNABBREVIATED = 600
+DEEPEST = 40
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,15 @@ class _Writer:
         self.problem, self.notation = problem, notation
         self.one = md_sym if md_sym == "1" else notation.name(md_sym)
         self.symbol = {proxy: pair[0] for proxy, pair in problem.proxies.items()}
+        self.budget: float = LONGEST_UNABBREVIATED
+        self.depth = 0
         self.abbreviations: dict[int, tuple[str, list[str]]] = {}
 
     def whole(self, expression: Expression) -> str:
         try:
-            self.budget: float = LONGEST_UNABBREVIATED
             return self.write(expression, self.scope(self.problem.query.variables))
         except _TooLong:
-            self.budget = float("inf")
+            self.budget, self.depth = float("inf"), 0
             return self.abbreviated(expression)
 
     def scope(self, names: tuple[str, ...] | list[str]) -> dict[str, int]:
@@ -117,7 +119,13 @@ class _Writer:
     def write(self, node: Expression, primes: dict[str, int]) -> str:
         if id(node) in self.abbreviations:
             return self.call(node, primes)
-        return self.spell(node, primes)
+        self.budget -= 1
+        self.depth += 1
+        if self.budget < 0 or self.depth > 2 * DEEPEST:
+            raise _TooLong
+        text = self.spell(node, primes)
+        self.depth -= 1
+        return text
 
     def spell(self, node: Expression, primes: dict[str, int]) -> str:
         notation = self.notation
@@ -157,9 +165,6 @@ class _Writer:
         return self.notation.brackets.format(text) if needed else text
 
     def factor(self, node: Factor, primes: dict[str, int]) -> str:
-        self.budget -= 1
-        if self.budget < 0:
-            raise _TooLong
         notation = self.notation
         letter = notation.subscript.format("P", node.source + 1) if len(self.problem.data) > 1 else "P"
         write = (lambda name: self.name(name, primes)) if any(primes.values()) else notation.name
@@ -178,7 +183,7 @@ class _Writer:
         for node in nodes:
             unbound[id(node)] = self.unbound(node, unbound)
             depth[id(node)] = 1 + max((depth[id(part)] for part in parts(node)), default=0)
-            if parts(node) and (uses[id(node)] > 1 or depth[id(node)] > _DEEPEST) and node is not expression:
+            if parts(node) and (uses[id(node)] > 1 or depth[id(node)] > DEEPEST) and node is not expression:
                 named.append(node)
                 label = self.notation.subscript.format("F", len(named))
                 self.abbreviations[id(node)] = (label, sorted(unbound[id(node)]))
@@ -197,9 +202,6 @@ class _Writer:
         if isinstance(node, Sum):
             return names.difference(self.scope(node.variables))
         return names | {node.variable} if isinstance(node, Cases) else names
-
-
-_DEEPEST = 40  # naming deeper parts keeps the writer's recursion shallow
 
 
 class _TooLong(Exception):

@@ -8,17 +8,21 @@ from dosearch_bridge._search.adjustment import adjust
 from dosearch_bridge._search.classes import ClassSearch
 from dosearch_bridge._search.job import Job, Verdict
 from dosearch_bridge._search.knowledge import Knowledge
-from dosearch_bridge._search.plan import Node
+from dosearch_bridge._search.plan import Node, input_nodes
 from dosearch_bridge._search.proofs import thicket
 from dosearch_bridge._search.pruning import pruned
 from dosearch_bridge._search.regimes import identify_by_districts
 from dosearch_bridge._search.subgraphs import refine
+from dosearch_bridge._search.terms import TermSearch
 
 # In the core's units of work, which unlike seconds are the same in every run.
 FIRST_TURN = 300_000
-POLISH = 3_000
+POLISH = 1_000
 SECOND_OPINION = 5_000
+THIRD_OPINION = 60_000
+
 FEW_VARIABLES = 12
+VERY_FEW_VARIABLES = 7
 
 
 def decide(known: Knowledge, job: Job) -> Verdict:
@@ -38,6 +42,22 @@ def decide(known: Knowledge, job: Job) -> Verdict:
                 return verdict
             found, work = search.run(work), work + work // 4
         return Verdict("classes", _polished(search, job) if found else None)
+
+
+def shortened(verdict: Verdict, job: Job) -> Verdict:
+    """Whole terms can give a shorter formula than atoms do, and with few variables they are cheap."""
+    encoding, plan = job.encoding, verdict.plan
+    if (
+        not plan
+        or not job.control.formula
+        or len(encoding.names) > VERY_FEW_VARIABLES
+        or job.length(plan) < 4
+    ):
+        return verdict
+    with TermSearch(job, input_nodes(encoding.inputs), encoding.visible, meet=False) as search:
+        if search.run(THIRD_OPINION) and job.length(other := search.plan()) < job.length(plan):
+            return Verdict("terms", other)
+    return verdict
 
 
 def without_search(known: Knowledge, job: Job) -> Verdict | None:

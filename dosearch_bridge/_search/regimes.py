@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from dosearch_bridge._search.admg import closure, neighbours, singletons
+from dosearch_bridge._search.admg import closure, members, neighbours, singletons
 from dosearch_bridge._search.budget import Budget
 from dosearch_bridge._search.encoding import Term
 from dosearch_bridge._search.knowledge import Knowledge
@@ -104,18 +104,26 @@ def _chain(
     done = early if product else 0
     while rest := variables & ~done:
         budget.check()
-        block, node = 0, None
-        for variable in singletons(rest):
-            longer = known.factor(known.term(block | variable, actions, given | done), readable)
-            if longer is None:
-                break
-            block, node = block | variable, longer
-        if node is None:
-            node = _conditional(known, holder(rest & -rest), target, done)
+        node = _longest_factor(known, known.term(rest, actions, given | done), readable)
+        node = node or _conditional(known, holder(rest & -rest), target, done)
         product = times(product, node)
         done |= node.term.outcomes
     assert product is not None
     return product
+
+
+def _longest_factor(known: Knowledge, term: Term, readable: list[Node]) -> Node | None:
+    """The most of the term's first outcomes that are one factor. Any fewer then are, so it can bisect."""
+    order = members(term.outcomes)
+    best, enough, too_many, size = None, 0, len(order) + 1, 1
+    while too_many - enough > 1:
+        first = term.outcomes & (2 << order[size - 1]) - 1
+        if node := known.factor(known.term(first, term.actions, term.given), readable):
+            best, enough = node, size
+        else:
+            too_many = size
+        size = min(2 * enough, (enough + too_many) // 2)
+    return best
 
 
 def _conditional(known: Knowledge, effect: Node, target: Term, done: int) -> Node:

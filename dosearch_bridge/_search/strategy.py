@@ -56,7 +56,7 @@ def _decide(job: Job) -> Verdict | None:
     if problem.missing_data:
         return incomplete.decide(job)
     known = Knowledge(encoding.graph, input_nodes(encoding.inputs), encoding.query, encoding.transport)
-    return ordinary.decide(known, job)
+    return ordinary.shortened(ordinary.decide(known, job), job)
 
 
 def _answer(verdict: Verdict, job: Job) -> Answer:

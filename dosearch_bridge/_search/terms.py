@@ -41,7 +41,7 @@ _MOVES: dict[Move, tuple[int | None, Rule]] = {
 class TermSearch(Search):
     """`usable` are the variables that a term may gain."""
 
-    def __init__(self, job: Job, sources: list[Node], usable: int) -> None:
+    def __init__(self, job: Job, sources: list[Node], usable: int, meet: bool = True) -> None:
         encoding, control = job.encoding, job.control
         problem = encoding.problem
         contexts = encoding.mask(name for name in problem.context_variables if name in encoding.bit)
@@ -69,7 +69,9 @@ class TermSearch(Search):
         )
         self._sources = sources
         self._moves = (
-            _paper_moves(control, bool(problem.missing_data)) if as_in_paper else _all_moves(control)
+            _paper_moves(control, bool(problem.missing_data))
+            if as_in_paper
+            else _all_moves(meet and control.meet)
         )
         inputs = [source.term for source in sources]
         super().__init__(encoding.graph, inputs, encoding.query, self._moves, job.budget, options)
@@ -108,8 +110,8 @@ def _premises(entry: Entry) -> list[int]:
     return [] if entry.move is Move.INPUT else [p for p in (entry.first, entry.second) if p >= 0]
 
 
-def _all_moves(control: Control) -> list[Move]:
-    return [move for move in _MOVES if move is not Move.MEET or control.meet]
+def _all_moves(meet: bool) -> list[Move]:
+    return [move for move in _MOVES if move is not Move.MEET or meet]
 
 
 def _paper_moves(control: Control, with_missing_data: bool) -> list[Move]:

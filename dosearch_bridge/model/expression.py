@@ -8,9 +8,9 @@ should remember the nodes it has seen by `id`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from dosearch_bridge.model.distribution import Distribution
 
@@ -27,39 +27,56 @@ class Factor:
     term: Distribution
 
 
-@dataclass(frozen=True, slots=True)
-class Sum:
+class _Compound:
+    """Compares node by node: the recursion of a dataclass would be deep, and repeat shared parts."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        numbers: dict[Hashable, int] = {}
+
+        def number(key: Hashable) -> int:
+            return numbers.setdefault(key, len(numbers))
+
+        return isinstance(other, _Compound) and _digest(self, number) == _digest(other, number)
+
+    def __hash__(self) -> int:
+        return _digest(self, hash)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sum(_Compound):
     """`body` summed over every value of `variables`."""
 
     variables: tuple[str, ...]
     body: Expression
 
 
-@dataclass(frozen=True, slots=True)
-class Product:
+@dataclass(frozen=True, slots=True, eq=False)
+class Product(_Compound):
     """The product of `factors`; of none, it is 1."""
 
     factors: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Ratio:
+@dataclass(frozen=True, slots=True, eq=False)
+class Ratio(_Compound):
     """`numerator` divided by `denominator`."""
 
     numerator: Expression
     denominator: Expression
 
 
-@dataclass(frozen=True, slots=True)
-class Difference:
+@dataclass(frozen=True, slots=True, eq=False)
+class Difference(_Compound):
     """`left` minus `right`."""
 
     left: Expression
     right: Expression
 
 
-@dataclass(frozen=True, slots=True)
-class Cases:
+@dataclass(frozen=True, slots=True, eq=False)
+class Cases(_Compound):
     """`zero` where the binary `variable` is 0, and `one` where it is 1."""
 
     variable: str
@@ -67,8 +84,8 @@ class Cases:
     one: Expression
 
 
-@dataclass(frozen=True, slots=True)
-class AnyValue:
+@dataclass(frozen=True, slots=True, eq=False)
+class AnyValue(_Compound):
     """`body` is the same at every value of the free `variables` where it is defined.
 
     It stands only at the root of a formula.
@@ -115,3 +132,13 @@ def walk(expression: Expression) -> Iterator[Expression]:
 def factors(expression: Expression) -> list[Factor]:
     """The distinct factors, from left to right."""
     return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))
+
+
+def _digest(root: Any, number: Callable[[Hashable], int]) -> int:
+    digests: dict[int, int] = {}
+    for node in walk(root):
+        own = (
+            node if isinstance(node, Factor) else getattr(node, "variables", getattr(node, "variable", None))
+        )
+        digests[id(node)] = number((type(node), own, tuple(digests[id(part)] for part in parts(node))))
+    return digests[id(root)]
