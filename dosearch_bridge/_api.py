@@ -66,6 +66,11 @@ def dosearch(
     elif graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     else:
+        if data is not None and hasattr(graph, "identify_effect"):
+            # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
+            from dosearch_bridge.adapters.dowhy._graphs import declared_graph
+
+            graph = declared_graph(graph)
         if _may_declare_sources(data):
             from dosearch_bridge._estimation.declaration import declare
 

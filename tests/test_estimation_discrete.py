@@ -169,6 +169,14 @@ def test_conditions_and_several_treatments():
     assert effect.value == pytest.approx(81 / 87 - 55 / 80)
 
 
+@pytest.mark.parametrize("treatment", [ROWS.X, ROWS.index / 700, None])
+def test_a_treatment_that_the_formula_lacks_has_no_effect(treatment):
+    frame = ROWS[["Y"]] if treatment is None else ROWS[["Y"]].assign(X=treatment)
+    effect = dosearch([Source(frame)], QUERY, "Y -> X").estimate(treatment_value=1, control_value=0)
+    assert (effect.value, effect.interval, effect.p_value) == (0, (0, 0), 1)
+    assert effect.means.value.tolist() == pytest.approx([562 / 700] * 2)
+
+
 def test_the_bootstrap_keeps_the_size_of_each_arm():
     # A free resample would lose the small arm in one draw of twenty, and widen the interval.
     trial = pd.DataFrame({"X": [1] * 6 + [0] * 600, "Y": [1, 0] * 3 + [0] * 600})
@@ -208,6 +216,8 @@ def test_missing_values_are_never_dropped():
     assert estimand.estimate().value == pytest.approx(TREATED - CONTROL, abs=0.003)
     with pytest.raises(InputError, match="R must be 1 exactly where Z has a value"):
         estimand.estimate(gaps.assign(R=1))
+    with pytest.raises(InputError, match="Z has no recorded value"):
+        estimand.estimate(gaps.assign(Z=np.nan))
 
 
 def test_empty_and_thin_strata_are_named():

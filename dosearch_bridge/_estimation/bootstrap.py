@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import joblib
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from dosearch_bridge._estimation.study import Study, Weights
 from dosearch_bridge._evaluation.tensor import Array

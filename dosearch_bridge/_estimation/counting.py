@@ -11,7 +11,7 @@ from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.sample import number_rows
 from dosearch_bridge._estimation.study import Study, Weights
 from dosearch_bridge._evaluation.contraction import Contraction
-from dosearch_bridge._evaluation.levels import open_variables, symbol
+from dosearch_bridge._evaluation.levels import symbol
 from dosearch_bridge._evaluation.positivity import positivity_error
 from dosearch_bridge._evaluation.tensor import BATCH, Array, Tensor, check_size
 from dosearch_bridge.errors import PositivityError
@@ -59,8 +59,10 @@ class Counting:
         self.expression, self.study, self.question = expression, study, question
         self._cells = {factor: self._place_cells(factor) for factor in factors(expression)}
         scenarios = question.scenarios(study)
-        names = open_variables(study.problem.query, study.problem)[len(question.discrete) :]
-        self._scenarios = np.array([[scenario.get(name, 0) for name in names] for scenario in scenarios], int)
+        # A treatment or condition without labels is not in the formula, so it needs no axis.
+        names = [name for name in scenarios[0] if name not in study.continuous]
+        self._axes = (*question.discrete, *names)
+        self._scenarios = np.array([[scenario[name] for name in names] for scenario in scenarios], int)
         contraction = self._contract(study.weights())
         self.point = self._features(contraction)[0]
         width = max(
@@ -76,10 +78,11 @@ class Counting:
         """Why a scenario is undefined."""
         contraction = self._contract(self.study.weights())
         place = self._scenarios[scenario].tolist()
-        undefined = np.argwhere(~np.isfinite(contraction.result()[0][(..., *place)]))
+        undefined = np.argwhere(~np.isfinite(contraction.result(self._axes)[0][(..., *place)]))
         if not len(undefined):
             return PositivityError("The formula gives every outcome the probability 0 in these data.")
-        error = positivity_error(contraction, undefined[0].tolist() + place, self.study.titles)
+        cell = dict(zip(self._axes, undefined[0].tolist() + place, strict=True))
+        error = positivity_error(contraction, cell, self.study.titles)
         return PositivityError(f"{error}{SPARSE_ADVICE}")
 
     def cautions(self) -> Iterator[str]:
@@ -113,11 +116,14 @@ class Counting:
         return Contraction(self.expression, self.study.problem, margin, self.study.levels)
 
     def _features(self, contraction: Contraction) -> Array:
-        table = contraction.result()
+        table = contraction.result(self._axes)
         table = table.reshape(
             len(table), self.question.cells, *table.shape[1 + len(self.question.discrete) :]
         )
-        chosen = table[(..., *self._scenarios.T)] if self._scenarios.size else table[..., None]
+        if self._scenarios.size:
+            chosen = table[(..., *self._scenarios.T)]
+        else:
+            chosen = np.repeat(table[..., None], len(self._scenarios), -1)
         # Factors from different samples need not add up to exactly 1.
         with np.errstate(all="ignore"):
             total = chosen.sum(1, keepdims=True)

@@ -70,6 +70,8 @@ def estimate(
     for caution in cautions:
         warnings.warn(caution, DosearchWarning, stacklevel=3)
     notes = []
+    if count and (count + 1) * (1 - confidence_level) < 2 - 1e-9:
+        notes.append(f"{count} draws are too few for this level: the intervals are just their range.")
     if continuous := study.continuous.intersection(set().union(*needed.values())):
         notes.append(f"Taken as continuous: {listed(continuous)}.")
     if answer.free_variables:

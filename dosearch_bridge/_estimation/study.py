@@ -47,6 +47,8 @@ class Study:
         """What the sources lack, whatever the formula."""
         for source, sample in self.samples.items():
             title = self.titles[source]
+            if sample.exact:
+                continue
             if sample.clustered and sample.units < FEW_CLUSTERS:
                 yield f"With {sample.units} clusters in {title}, the intervals are likely too narrow."
             for name in sorted(sample.columns.keys() - self.continuous - binary_variables(self.problem)):

@@ -48,9 +48,11 @@ def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] 
 
     unnormalised = frozenset(source for source in rows if fixes_outcome(problem.data[source]))
     contraction = Contraction(expression, problem, margin, levels, unnormalised)
-    values = contraction.result()[0]
+    names = open_variables(problem.query, problem)
+    values = contraction.result(names)[0]
     if not np.isfinite(values).all():
-        raise positivity_error(contraction, np.argwhere(~np.isfinite(values))[0].tolist(), titles)
+        place = dict(zip(names, np.argwhere(~np.isfinite(values))[0].tolist(), strict=True))
+        raise positivity_error(contraction, place, titles)
     return _query_series(values, problem, levels)
 
 

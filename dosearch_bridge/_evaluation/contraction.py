@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from dosearch_bridge._evaluation import tensor as algebra
-from dosearch_bridge._evaluation.levels import Levels, open_variables, symbol
+from dosearch_bridge._evaluation.levels import Levels, symbol
 from dosearch_bridge._evaluation.tensor import BATCH, Array, Tensor
 from dosearch_bridge.model import (
     AnyValue,
@@ -55,10 +55,9 @@ class Contraction:
         with np.errstate(all="ignore"):
             return algebra.product(tensor.at(cell or {}) for tensor in self._products[id(node)])
 
-    def result(self) -> Array:
-        """The query's table: an axis of draws, then one for each of its open variables."""
+    def result(self, names: tuple[str, ...]) -> Array:
+        """The query's table: an axis of draws, then one for each of these variables."""
         problem, query = self.problem, self.problem.query
-        names = open_variables(query, problem)
         value = self.value(self.expression, {**dict(query.values), **self.without_gaps(names)})
         axes = (BATCH, *[symbol(name, problem) for name in names])
         shape = [self.size(name) for name in names]
@@ -100,9 +99,8 @@ class Contraction:
         term, problem = factor.term, self.problem
         joint = self._margin(factor)
         values = joint.values
-        if factor.source not in self._unnormalised or len(term.given) > len(
-            problem.data[factor.source].given
-        ):
+        conditions_further = len(term.given) > len(problem.data[factor.source].given)
+        if conditions_further or factor.source not in self._unnormalised:
             outcomes = {symbol(name, problem) for name in term.outcomes}
             values = values / algebra.spread(joint.total(outcomes), joint.names).values
         tensor = Tensor(joint.names, np.asarray(values)).at(dict(term.values))

@@ -84,6 +84,8 @@ class Levels:
             every = _keyed(stated[name]) if name in stated else _sorted(max(keyed.values(), key=len))
             if any(not labels.keys() <= every.keys() for labels in keyed.values()):
                 raise InputError(_mismatch(name, keyed, every if name in stated else None, name in binary))
+            if not every:
+                raise InputError(f"{quote(name)} has no recorded value in {' or '.join(keyed)}.")
             self.labels[name] = list(every.values())
             self._positions[name] = {key: position for position, key in enumerate(every)}
 

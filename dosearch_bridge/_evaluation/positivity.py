@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from dosearch_bridge._evaluation.contraction import Contraction
-from dosearch_bridge._evaluation.levels import open_variables, symbol
+from dosearch_bridge._evaluation.levels import symbol
 from dosearch_bridge._evaluation.tensor import BATCH, Array
 from dosearch_bridge.errors import PositivityError
 from dosearch_bridge.model import AnyValue, Cases, Expression, Factor, Ratio, Sum
@@ -15,12 +15,11 @@ from dosearch_bridge.model.expression import parts
 
 
 def positivity_error(
-    contraction: Contraction, place: Sequence[int], sources: Mapping[int, str]
+    contraction: Contraction, place: Mapping[str, int], sources: Mapping[int, str]
 ) -> PositivityError:
     """Why the query's table is undefined at `place`. `sources` are the names to call the inputs by."""
     problem = contraction.problem
-    names = [symbol(name, problem) for name in open_variables(problem.query, problem)]
-    cell = {BATCH: 0, **dict(problem.query.values), **dict(zip(names, place, strict=True))}
+    cell = {BATCH: 0, **dict(problem.query.values), **{symbol(v, problem): i for v, i in place.items()}}
     factor, cell, divided = _trace(contraction, cell)
     if factor is None:
         return PositivityError(
