@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from pathlib import Path
 
 import dowhy.datasets
 import networkx as nx
@@ -44,6 +45,14 @@ def test_a_file_is_read_as_it_was_when_the_model_was_built(tmp_path, name, text)
     model = model_of("XYZ", str(tmp_path / name))
     (tmp_path / name).unlink()
     assert from_dowhy(model) == confounded()
+
+
+@rescued
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("path", [str, Path])
+def test_a_file_that_windows_saved(tmp_path, encoding, path):
+    (tmp_path / "g.txt").write_text(DAGITTY, encoding, newline="\r\n")
+    assert from_dowhy(model_of("XYZ", path(tmp_path / "g.txt"))) == confounded()
 
 
 def test_a_networkx_graph_is_read_as_it_was_when_the_model_was_built():
@@ -202,7 +211,16 @@ def test_common_causes_are_not_taken_to_be_independent():
     assert unmeasured.dosearch.identifiable is False
 
 
-@pytest.mark.parametrize("roles", [{"instruments": ["Z"]}, {}])
+def test_many_common_causes_are_not_taken_to_be_independent_either():
+    causes = [f"W{number:02}" for number in range(40)]
+    model = model_of(["X", "Y", *causes], common_causes=causes)
+    assert model.identify_effect(method="dosearch").get_backdoor_variables() == causes
+    graph = from_dowhy(model)
+    (hidden,) = graph.latent
+    assert sorted(head for tail, head in graph.directed if tail == hidden) == causes
+
+
+@pytest.mark.parametrize("roles", [{"instruments": ["Z"]}, {"effect_modifiers": ["M"]}, {}])
 def test_a_made_up_graph_without_confounding_is_pointed_out(roles):
     with pytest.warns(DosearchWarning, match="made up has no hidden confounding"):
         assert model_of("XYZ", **roles).identify_effect(method="dosearch").dosearch.identifiable

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
 
+_MOST_PAIRED = 20
 _CURE = (
     "Give the original, as in identify_effect(method='dosearch', graph=...), or import dosearch_bridge "
     "before building the model."
@@ -49,7 +51,7 @@ def declared_graph(model: Any, override: Any = None) -> Graph:
     if getattr(model, "_missing_nodes_as_confounders", False):
         added = observed_names(model).difference(graph.nodes, treatments, outcomes)
         edges = graph.directed.union(itertools.product(added, treatments + outcomes))
-        graph = replace(graph, directed=edges, bidirected=graph.bidirected | _pairs(added))
+        graph = _dependent(replace(graph, directed=edges), added)
     return with_effect(graph, treatments, outcomes)
 
 
@@ -104,19 +106,21 @@ def _own_copy(model: Any) -> Graph:
 
 def _made_up(model: Any) -> Graph:
     graph = _own_copy(model)
-    digraph = _causal_graph(model)._graph
+    causal_graph = _causal_graph(model)
+    digraph, treatments = causal_graph._graph, causal_graph.treatment_name
     roles = defaultdict(list)
     for node in digraph:
-        roles[frozenset(digraph.pred[node]), frozenset(digraph.succ[node])].append(str(node))
-    treatments, outcomes = _causal_graph(model).treatment_name, _causal_graph(model).outcome_name
-    if digraph.number_of_edges() == len(treatments) * len(outcomes) or any(
-        set(digraph.pred[t]).difference(digraph.pred[outcomes[0]]) for t in treatments
-    ):
+        roles[node in treatments, frozenset(digraph.pred[node]), frozenset(digraph.succ[node])].append(
+            str(node)
+        )
+    causes = set(digraph.pred[treatments[0]])
+    instruments = causes.difference(digraph.pred[causal_graph.outcome_name[0]])
+    if instruments or not causes:
         warn(
             "The model has no graph, and the one that DoWhy made up has no hidden confounding. If treatment "
             "and outcome may share a cause that is not among `common_causes`, say so in a graph."
         )
-    return replace(graph, bidirected=graph.bidirected.union(*map(_pairs, roles.values())))
+    return functools.reduce(_dependent, roles.values(), graph)
 
 
 def _checked_copy(model: Any) -> Graph:
@@ -143,5 +147,11 @@ def _checked_copy(model: Any) -> Graph:
     return graph
 
 
-def _pairs(variables: Iterable[str]) -> frozenset[tuple[str, str]]:
-    return frozenset(itertools.combinations(sorted(variables), 2))
+def _dependent(graph: Graph, variables: Iterable[str]) -> Graph:
+    """Let the variables depend on each other in any way. For many, one hidden cause takes fewer edges."""
+    group = sorted(variables)
+    if len(group) <= _MOST_PAIRED:
+        return replace(graph, bidirected=graph.bidirected.union(itertools.combinations(group, 2)))
+    cause = f"hidden cause of {group[0]} to {group[-1]}"
+    edges = graph.directed.union((cause, name) for name in group)
+    return replace(graph, directed=edges, latent=graph.latent | {cause})
