@@ -13,6 +13,7 @@ from dosearch_bridge.model import Distribution, Problem, Rule, Step
 
 Names = frozenset[str]
 _NONE: Names = frozenset()
+_LEFT = object()
 _NUMBER = {
     Rule.ADD_CONDITION: 1,
     Rule.DROP_CONDITION: 1,
@@ -82,7 +83,9 @@ class CausalGraph:
     def holds(self, claim: Independence) -> bool:
         left, right, given, cut_into, cut_out_of, context = claim
         graph = self.ancestral(left | right | given, cut_into, cut_out_of, dict(context))
-        return bool(nx.is_d_separator(graph, set(left), set(right), set(given)))
+        # networkx walks the graph once for each node on the left, so a common child stands in for them.
+        graph.add_edges_from((name, _LEFT) for name in left)
+        return bool(nx.is_d_separator(graph, {_LEFT}, set(right), set(given)))
 
     def justify(self, before: Distribution, step: Step) -> list[Independence] | None:
         """The independences that make a step of rules 1 to 3 valid, or None if it is not."""

@@ -104,7 +104,7 @@ class Admg:
         The effect on `inside` gives the effect on the district exactly when that is the district.
         """
         while True:
-            smaller = closure(self.siblings, district, self.ancestors(district, inside))
+            smaller = self.ancestors(district, closure(self.siblings, district, inside))
             if smaller == inside:
                 return inside
             inside = smaller
