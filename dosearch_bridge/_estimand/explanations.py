@@ -78,7 +78,7 @@ class Explanations(Answer):
             return ""
 
     def counterexample(self, *, seconds: float = 10, random_state: int = 0) -> Counterexample | None:
-        """Two small discrete models that agree on every input and differ on the query by 0.01 or more.
+        """Two small discrete models that agree on every input and differ on the query.
 
         They prove that the query is not identifiable, whatever the status. None proves nothing; an
         identified query always gives None.
