@@ -13,7 +13,8 @@ from dosearch_bridge import Source, dosearch
 
 background = ["age", "educ", "marr"]
 trial = nsw_mixtape.load_pandas().data
-survey = cps_mixtape.load_pandas().data.query("re75 < 3000 and age <= 45")
+# Low earners, within the ages and the schooling that the trial covers.
+survey = cps_mixtape.load_pandas().data.query("re75 < 3000 and 17 <= age <= 48 and 4 <= educ <= 14")
 
 graph = """
 T -> age; T -> educ; T -> marr
@@ -32,6 +33,4 @@ effect = estimand.estimate(continuous=["age", "educ", "re78"], random_state=0)
 print(effect, end="\n\n")
 
 in_trial = trial.groupby("treat")["re78"].mean().diff()[1]
-print(
-    f"Gain in 1978 earnings: ${in_trial:,.0f} in the trial, ${effect.value:,.0f} for the survey's low earners."
-)
+print(f"Gain in earnings: ${in_trial:,.0f} in the trial, ${effect.value:,.0f} in the survey's population.")

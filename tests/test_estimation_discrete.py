@@ -149,6 +149,11 @@ def test_labels_match_whatever_their_dtype_or_order():
         estimand.estimate([registry, other.assign(B=other.B.str.upper())])
 
 
+def test_codes_that_only_look_like_one_number_stay_apart():
+    coded = ROWS.assign(Z=ROWS.Z.map({0: "1.1", 1: "1.10"}))
+    assert back_door().estimate(coded, bootstrap=0).value == pytest.approx(TREATED - CONTROL)
+
+
 def test_text_treatments_and_outcomes():
     words = ROWS.assign(X=ROWS.X.map({1: "open", 0: "keyhole"}), Y=ROWS.Y.map({1: "cured", 0: "not"}))
     with pytest.raises(InputError, match="'keyhole', 'open': give `treatment_value`"):
@@ -180,8 +185,12 @@ def test_a_treatment_that_the_formula_lacks_has_no_effect(treatment):
 def test_the_bootstrap_keeps_the_size_of_each_arm():
     # A free resample would lose the small arm in one draw of twenty, and widen the interval.
     trial = pd.DataFrame({"X": [1] * 6 + [0] * 600, "Y": [1, 0] * 3 + [0] * 600})
-    effect = dosearch([Source(trial, randomized="X")], QUERY, "X -> Y").estimate(random_state=0)
+    with pytest.warns(DosearchWarning, match="risk of Y is 0 or 1"):
+        effect = dosearch([Source(trial, randomized="X")], QUERY, "X -> Y").estimate(random_state=0)
     assert set(np.round(effect.draws * 5, 6)) == {0, 1, 2, 3, 4, 5}
+    # One draw in 32 has no event, and those count as no effect.
+    assert effect.draws.min() == 0
+    assert effect.p_value == pytest.approx(2 / 32, abs=0.025)
 
 
 @pytest.mark.parametrize("within_clusters", [False, True])

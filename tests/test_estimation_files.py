@@ -52,6 +52,7 @@ def difference(estimate):
         "sep=;\n" + GERMAN,
         "Study of X, 2024;;\n\n" + GERMAN + ";;\n\n",
         PLAIN.replace(",", " , "),
+        PLAIN.lower(),
         PLAIN.replace(",", "\t").encode("utf-16"),
         GERMAN.encode("cp1252"),
         FRAME.assign(X=FRAME.X.map({0: "FALSE", 1: "TRUE"}), note='a "b",\nc').to_csv(),
@@ -60,7 +61,7 @@ def difference(estimate):
         FRAME.to_parquet(),
         FRAME.set_index("Z").to_parquet(),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_every_spelling_gives_the_same_number(run, content):
     assert difference(run(content)) == pytest.approx(EXPECTED)
@@ -99,7 +100,8 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (None, "Cannot read the file"),
         ("", "is empty"),
         ("X,Y,Z\n", "no rows"),
-        (PLAIN.replace("Z,", "z,"), "no column Z. Is z meant as Z?"),
+        (PLAIN.replace("Z,", "W,"), "no column Z."),
+        (FRAME.assign(Y="$" + FRAME.Y.astype(str)).to_csv(), "Remove units and currency signs"),
         (FRAME[["X", "Y", "Z", "Y"]].to_csv(), "more than one column Y"),
         (PLAIN + "bas,1,NA\n", "first in row 62"),
         (PLAIN + "bas,1,?\n", "row 62, column Y: '?' is no number"),
@@ -112,7 +114,7 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (b"PK\x03\x04 broken", "cannot be read as an Excel workbook"),
         (b"PAR1 broken", "cannot be read as Parquet"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_is_wrong_is_named(run, content, message):
     assert message in run(content)

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._estimation.reader import MOST_LEVELS
 from dosearch_bridge._evaluation.levels import label_key
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import quote
 
 MISSING = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "NULL", "null", "."])
+_AMOUNT = re.compile(r"[0-9][.,][0-9]|[0-9] ?%")
 _SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 
 
@@ -122,11 +124,9 @@ class _Column:
                     place,
                     f"differs from {other!r} only in case. If they are two, say --labels {self.name!r}",
                 )
-        if (
-            not declared
-            and len(digits := [v for v in labels if v and re.search(r"[0-9][.,][0-9]|[0-9] ?%", v)]) > 20
-        ):
-            raise self._error(labels.index(digits[0]), "is no plain number. Remove units and currency signs")
+        amounts = [place for place, label in enumerate(labels) if label and _AMOUNT.search(label)]
+        if not declared and len(amounts) > MOST_LEVELS:
+            raise self._error(amounts[0], "is no plain number. Remove units and currency signs")
         return labels
 
     def _error(self, place: int, fault: str) -> InputError:

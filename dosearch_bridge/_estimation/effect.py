@@ -123,7 +123,9 @@ class Effect:
             raise EstimationError("No outcome is continuous: see `distribution`.")
         keys = list(itertools.product(question.continuous, QUANTILES))
         features = [question.mean_feature(name) + 1 + QUANTILES.index(share) for name, share in keys]
-        return self._by_scenario(["outcome", "quantile"], list(keys), self._features[..., features])
+        return self._by_scenario(
+            [self._unused("outcome"), self._unused("quantile")], list(keys), self._features[..., features]
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The means and contrasts, one a row."""
@@ -144,7 +146,7 @@ class Effect:
         ]
         figures = pd.concat([quantity.to_frame() for _, quantity, _, _ in blocks], ignore_index=True)
         taken = {"quantity", "outcome", *figures.columns}
-        names = [f"{v} value" if v in taken else v for v in question.treatments + question.conditions]
+        names = [f"{v}_value" if v in taken else v for v in question.treatments + question.conditions]
         return pd.DataFrame(keys, columns=["quantity", "outcome", *names], dtype=object).join(figures)
 
     def to_factor(self) -> Any:
@@ -181,10 +183,14 @@ class Effect:
             return risks
         raise EstimationError("Ratios need a 0/1 outcome, or an `outcome_value` of a discrete one.")
 
+    def _unused(self, name: str) -> str:
+        """A name for an index level that no treatment or condition has."""
+        return f"{name}_name" if name in self._question.treatments + self._question.conditions else name
+
     def _labels(self, responses: list[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
         if len(self._responses) == 1:
             return [], [()]
-        return ["outcome"], [(response.label,) for response in responses]
+        return [self._unused("outcome")], [(response.label,) for response in responses]
 
     def _means(self, responses: list[Response]) -> Array:
         return np.asarray(self._features @ np.stack([response.coefficients for response in responses], 1))

@@ -151,6 +151,11 @@ class Learner:
         return PositivityError(
             f"The formula needs {quote(self.name)} at {', '.join(values)}, but {self.title} "
             "lacks the rows that would tell the model about such values."
+            + (
+                " A model of your own, without products of inputs, may need fewer."
+                if self._is_default
+                else ""
+            )
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,11 +14,12 @@ from dosearch_bridge._estimation.bootstrap import Estimator, Runner, draw, read_
 from dosearch_bridge._estimation.consistency import compare_sources, disagreements
 from dosearch_bridge._estimation.effect import Effect
 from dosearch_bridge._estimation.estimators import make_estimator
-from dosearch_bridge._estimation.question import ask
+from dosearch_bridge._estimation.question import Question, Response, ask
 from dosearch_bridge._estimation.reader import Reader
 from dosearch_bridge._estimation.settings import Settings, whole
 from dosearch_bridge._estimation.source import Source
 from dosearch_bridge._estimation.study import prepare, variables_by_source
+from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Answer, Expression
 from dosearch_bridge.model.answer import require_expression
@@ -51,22 +52,16 @@ def estimate(
     question = ask(study, treatment_value, control_value, at)
     responses = question.responses(outcome_value)
     estimator = make_estimator(expression, study, question, settings, point_seed)
-    undefined = np.isnan(estimator.point.sum(1))
     for scenario in question.required():
-        if undefined[scenario]:
+        if np.isnan(estimator.point[scenario]).any():
             raise estimator.failure(scenario)
-    cautions = [*study.cautions(), *estimator.cautions()]
-    if undefined.any():
-        reason = estimator.failure(int(undefined.argmax()))
-        cautions.append(f"The results are NaN at some treatment values that are not compared. {reason}")
     count = estimator.default_draws if bootstrap is None or bootstrap is True else int(bootstrap)
     draws = draw(estimator, count, draws_seed, runner)
-    if failed := int(np.isnan(draws[:, question.required()]).any((1, 2)).sum()):
-        cautions.append(
-            f"The formula is undefined in {failed:,} of {count:,} draws, which the intervals leave out."
-        )
     checks = compare_sources(problem, readers if check and count else {}, settings, check_seed, runner)
-    cautions = list(dict.fromkeys([*cautions, *disagreements(checks)]))
+    doubts = _doubts(estimator, question, responses, draws)
+    cautions = list(
+        dict.fromkeys([*study.cautions(), *estimator.cautions(), *doubts, *disagreements(checks)])
+    )
     for caution in cautions:
         warnings.warn(caution, DosearchWarning, stacklevel=3)
     notes = []
@@ -79,10 +74,29 @@ def estimate(
     if answer.uses_meet:
         notes.append("The formula needs the meet rule, which is sensitive to rare combinations of values.")
     features = np.concatenate([estimator.point[None], draws])
+    # A risk of 0, or a tie between two risks, must not be blurred by the trace that each draw keeps.
+    features[1:, :, : question.cells] = features[1:, :, : question.cells].round(12)
     table = _factor_table(expression, estimator, readers)
     return Effect(
         problem.query, question, responses, features, confidence_level, table, checks, cautions + notes
     )
+
+
+def _doubts(
+    estimator: Estimator, question: Question, responses: list[Response], draws: Array
+) -> Iterator[str]:
+    """Where the numbers are absent, or look surer than they are."""
+    required = question.required()
+    if (undefined := np.isnan(estimator.point.sum(1))).any():
+        reason = estimator.failure(int(undefined.argmax()))
+        yield f"The results are NaN at some treatment values that are not compared. {reason}"
+    if failed := int(np.isnan(draws[:, required]).any((1, 2)).sum()):
+        yield f"The formula is undefined in {failed:,} of {len(draws):,} draws, which the intervals omit."
+    if len(draws) and not all(sample.exact for sample in estimator.study.samples.values()):
+        for response in responses:
+            risks = estimator.point[required] @ response.coefficients
+            if response.is_risk and np.minimum(risks, 1 - risks).min() < 1e-12:
+                yield f"A risk of {response.label} is 0 or 1 in these data, so its interval is too narrow."
 
 
 def _check_options(bootstrap: Any, confidence_level: Any, runner: Runner) -> None:

@@ -13,7 +13,7 @@ from dosearch_bridge._evaluation.tensor import Array
 
 # Every draw keeps this share of the original weights, so a stratum that it happens to empty keeps
 # its estimate, and the draw stays defined.
-TRACE = 1e-9
+TRACE = 1e-15
 
 
 def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:

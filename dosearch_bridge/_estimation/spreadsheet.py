@@ -72,8 +72,12 @@ def _name(cell: Any) -> str:
 
 
 def _header(row: Sequence[Any], wanted: Wanted) -> list[str]:
+    """The row as names. Case is ignored for a required name that is not there exactly."""
     spelled = {_name(name): name for name in wanted.names}
-    return [spelled.get(name, name) for name in map(_name, row)]
+    header = [spelled.get(name, name) for name in map(_name, row)]
+    absent = [(_name(name).casefold(), name) for name in wanted.absent_from(header)]
+    folded = dict(absent) if len(dict(absent)) == len(absent) else {}
+    return [name if name in wanted.names else folded.get(name.casefold(), name) for name in header]
 
 
 def _fit(rows: Rows, wanted: Wanted) -> tuple[int, int]:

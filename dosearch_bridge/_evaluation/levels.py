@@ -13,7 +13,8 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, quote
 
-_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?")
+# Only as a number prints: the codes "1.1", "1.10" and "01.1" stay apart.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.0|\.[0-9]*[1-9])?")
 _TRUTH = {"True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
 
 
