@@ -154,6 +154,14 @@ def test_codes_that_only_look_like_one_number_stay_apart():
     assert back_door().estimate(coded, bootstrap=0).value == pytest.approx(TREATED - CONTROL)
 
 
+@pytest.mark.parametrize("strata", [31, 32, 127, 128, 129, 300])
+def test_many_strata_keep_their_own_codes(strata):
+    frame = pd.DataFrame({"Z": np.repeat(np.arange(strata), 20), "X": [0, 1] * 10 * strata})
+    frame["Y"] = (strata - 1 == frame.Z) & (frame.X == 1) | (frame.index % 20 < 2)
+    effect = back_door().estimate(frame, continuous=[], bootstrap=0)
+    assert effect.value == pytest.approx(0.9 / strata)
+
+
 def test_text_treatments_and_outcomes():
     words = ROWS.assign(X=ROWS.X.map({1: "open", 0: "keyhole"}), Y=ROWS.Y.map({1: "cured", 0: "not"}))
     with pytest.raises(InputError, match="'keyhole', 'open': give `treatment_value`"):

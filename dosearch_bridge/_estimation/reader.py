@@ -10,7 +10,7 @@ from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from dosearch_bridge._estimation.source import Source, frame_of
 from dosearch_bridge._evaluation.levels import Levels, label_key, open_variables, show, symbol
-from dosearch_bridge._evaluation.tables import Column, dense, fixes_outcome, read_rows
+from dosearch_bridge._evaluation.tables import Column, dense, fixes_outcome, narrowest, read_rows
 from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -52,9 +52,8 @@ class Reader:
                 raise InputError(
                     f"The column {quote(name)} of {self.title} holds lists or the like."
                 ) from None
-            self._categories[name] = Column(
-                codes, list(labels.to_numpy() if labels.dtype == "float32" else labels)
-            )
+            known = list(labels.to_numpy() if labels.dtype == "float32" else labels)
+            self._categories[name] = Column(codes.astype(narrowest(len(known))), known)
         return self._categories[name]
 
     def looks_continuous(self, name: str) -> bool:

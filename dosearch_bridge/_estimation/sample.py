@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from dosearch_bridge._estimation.reader import Reader
+from dosearch_bridge._evaluation.tables import narrowest
 from dosearch_bridge._evaluation.tensor import Array
 
 # Every draw keeps this share of the original weights, so a stratum that it happens to empty keeps
@@ -18,17 +19,23 @@ TRACE = 1e-15
 
 def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
     """Numbers the distinct rows in order of appearance. Gives each row's number, and one row for each."""
-    key, size = np.zeros(length, np.int64), 1
+    key: Array = np.zeros(length, np.int8)
+    size = 1
     for column in columns:
         codes = pd.factorize(column, use_na_sentinel=False)[0] if column.dtype.kind == "f" else column
         span = int(codes.max(initial=0)) + 1
         if size * span >= 2**62:
             key, size = pd.factorize(key)[0], length
-        key, size = key * span + codes, size * span
+        size *= span
+        key = key.astype(narrowest(size), copy=False) * span + codes
     numbers, distinct = pd.factorize(key)
     rows = np.empty(len(distinct), np.intp)
-    rows[numbers] = np.arange(length)
+    rows[numbers] = np.arange(length, dtype=narrowest(length))
     return numbers, rows
+
+
+def _widened(column: Array) -> Array:
+    return column if column.dtype.kind == "f" else column.astype(np.intp)
 
 
 class Sample:
@@ -40,28 +47,36 @@ class Sample:
 
     def __init__(self, reader: Reader, columns: Mapping[str, Array], design: Iterable[str]) -> None:
         self.exact = reader.exact
-        length = len(reader.frame)
-        counts = np.ones(length) if reader.counts is None else reader.counts
-        weights = np.ones(length) if reader.weights is None else reader.weights
-        kept: Array | slice = slice(None) if counts.all() and weights.all() else (counts > 0) & (weights > 0)
-        counts, weights = counts[kept], weights[kept]
-        if not self.exact:
-            weights = weights * (counts.sum() / (weights * counts).sum())
-        cells, rows = number_rows([column[kept] for column in columns.values()], len(counts))
-        self.columns = {name: column[kept][rows] for name, column in columns.items()}
-        self.weights = np.bincount(cells, weights * counts)
-        self.counts = np.full(len(rows), np.inf) if self.exact else np.bincount(cells, counts)
-        arms = [columns[name][kept] for name in design]
+        counts, weights = reader.counts, reader.weights
+        # Arrays of ones are left as None: for plain rows, making them would take most of the time.
+        mass = counts if weights is None else weights if counts is None else weights * counts
+        kept: Array | slice = slice(None) if mass is None or mass.all() else mass > 0
+        counts, weights, mass = (
+            None if amounts is None else amounts[kept] for amounts in (counts, weights, mass)
+        )
+        columns = {name: column[kept] for name, column in columns.items()}
+        cells, rows = number_rows(columns.values(), len(reader.frame if mass is None else mass))
+        self.columns = {name: _widened(column[rows]) for name, column in columns.items()}
+        sizes = np.bincount(cells, counts).astype(float)
+        totals = sizes if weights is None else np.bincount(cells, mass)
+        scale = 1 if self.exact else sizes.sum() / totals.sum()
+        self.weights: Array = totals * scale
+        self.counts = np.full(len(rows), np.inf) if self.exact else sizes
+        arms = [columns[name] for name in design]
         self.clustered = reader.clusters is not None
         if reader.clusters is None:
-            weighted = reader.weights is not None
-            units, first = number_rows([cells, weights], len(cells)) if weighted else (cells, rows)
-            self._copies: Array = np.bincount(units, counts)
-            self._spread = sparse.csr_array((weights[first], (cells[first], np.arange(len(first)))))
+            first, each = rows, np.ones(len(rows))
+            self._copies: Array = sizes
+            if weights is not None:
+                units, first = number_rows([cells, weights], len(cells))
+                self._copies, each = np.bincount(units, counts), weights[first] * scale
+            self._spread = sparse.csr_array((each, (cells[first], np.arange(len(first)))))
         else:
             units, first = number_rows([reader.clusters[kept]], len(cells))
             self._copies = np.ones(len(first))
-            self._spread = sparse.csr_array((weights * counts, (cells, units)))
+            self._spread = sparse.csr_array(
+                (np.ones(len(cells)) if mass is None else mass * scale, (cells, units))
+            )
             # A variable that was assigned within clusters cannot stratify them.
             arms = [arm for arm in arms if (arm == arm[first][units]).all()]
         strata = number_rows([arm[first] for arm in arms], len(first))[0]

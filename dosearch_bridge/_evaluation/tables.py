@@ -18,6 +18,11 @@ from dosearch_bridge.model.names import listed, quote
 TOLERANCE = 1e-6
 
 
+def narrowest(largest: int) -> np.dtype[Any]:
+    """The smallest signed type for codes up to `largest`. Long columns are read at the speed of memory."""
+    return np.min_scalar_type(-largest - 1)
+
+
 class Column(NamedTuple):
     """A categorical column: each row's place among `labels`, or -1 for a missing value."""
 
@@ -26,9 +31,9 @@ class Column(NamedTuple):
 
     def places(self, name: str, levels: Levels) -> Array:
         """Each row's place on the variable's axis."""
-        return np.array([*[levels.position(name, v) for v in self.labels], len(levels.labels[name])])[
-            self.codes
-        ]
+        gap = len(levels.labels[name])
+        places = [*[levels.position(name, label) for label in self.labels], gap]
+        return np.asarray(np.array(places, narrowest(gap))[self.codes])
 
 
 class Rows(NamedTuple):
