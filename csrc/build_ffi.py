@@ -17,7 +17,9 @@ ffi.set_source(
     sources=sorted(path.as_posix() for path in SOURCE.glob("*.c")),
     depends=sorted(path.as_posix() for path in SOURCE.glob("*.h")),
     include_dirs=[SOURCE.as_posix()],
-    extra_compile_args=["/std:c11"] if sys.platform == "win32" else ["-std=c11", "-g0", "-fvisibility=hidden"],
+    extra_compile_args=["/std:c11"]
+    if sys.platform == "win32"
+    else ["-std=c11", "-g0", "-fvisibility=hidden"],
     define_macros=[("Py_LIMITED_API", "0x030B0000")],
     py_limited_api=True,
 )

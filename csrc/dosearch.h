@@ -60,8 +60,9 @@ typedef struct {
   int32_t variables;
   int32_t inputs;
   /* Each variable's parents, each variable's siblings, the inputs, and the query. For the term engine
-   * there follow: the variables that a term may gain, those that may be fixed at 1, those that may be
-   * fixed at 0, the context variables, and for each label its context's ones and zeros. */
+   * there follow: the variables that a term may gain, those that may become actions, those that may be
+   * fixed at 1, those that may be fixed at 0, the context variables, and for each label its context's
+   * ones and zeros. */
   const uint64_t *sets;
   uint32_t rules; /* bit 1 << rule allows it; the class engine reads only DS_MEET */
   size_t memory_limit;

@@ -11,6 +11,7 @@ static bool read_special_variables(term_search *s, const ds_problem *problem, co
   ds_memory *memory = &s->base.memory;
   contexts *c = &s->contexts;
   s->usable = read_set(&from, problem->variables);
+  s->settable = read_set(&from, problem->variables);
   s->may_be_one = read_set(&from, problem->variables);
   s->may_be_zero = read_set(&from, problem->variables);
   c->variables = read_set(&from, problem->variables);

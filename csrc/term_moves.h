@@ -35,9 +35,9 @@ static inline set movable(const term_search *s, const term *t, ds_rule rule) {
   switch (rule) {
     case DS_ADD_CONDITION: return minus(absent_from(s, t), barred->rule_1);
     case DS_DROP_CONDITION: return minus(t->given, either(barred->rule_1, bound_together(s, t)));
-    case DS_CONDITION_TO_ACTION: return minus(minus(t->given, s->proxies), barred->rule_2);
+    case DS_CONDITION_TO_ACTION: return minus(both(t->given, s->settable), barred->rule_2);
     case DS_ACTION_TO_CONDITION: return minus(t->actions, barred->rule_2);
-    case DS_ADD_ACTION: return minus(minus(absent_from(s, t), s->proxies), barred->rule_3);
+    case DS_ADD_ACTION: return minus(both(absent_from(s, t), s->settable), barred->rule_3);
     case DS_DROP_ACTION: return minus(t->actions, either(barred->rule_3, bound_together(s, t)));
     case DS_SUM_OUT:
     case DS_CONDITION: return minus(t->outcomes, valued(t));

@@ -41,7 +41,7 @@ typedef struct {
   uint32_t rules;
   ds_order order;
   bool all_subsets, timed;
-  set usable, may_be_one, may_be_zero, proxies;
+  set usable, settable, may_be_one, may_be_zero, proxies;
   ds_block triples;
   int32_t triple_count;
 

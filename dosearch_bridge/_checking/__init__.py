@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dosearch_bridge._checking.replay import Rejected, replay
+from dosearch_bridge._checking.claims import Rejected
+from dosearch_bridge._checking.replay import replay
 from dosearch_bridge._checking.witness import witness_holds
 from dosearch_bridge.model import Answer, Status
 

@@ -83,7 +83,8 @@ class _Checker:
         return form
 
     def well_formed(self, term: Distribution) -> Claim:
-        claim = Claim(*map(frozenset, (term.outcomes, term.actions, term.given)), frozenset(term.values))  # type: ignore[call-arg,arg-type]
+        outcomes, actions, given = map(frozenset, (term.outcomes, term.actions, term.given))
+        claim = Claim(outcomes, actions, given, frozenset(term.values))
         names = claim.variables
         require(
             claim.outcomes and len(names) == len(term.variables), "a variable has two roles, or no outcome"
@@ -115,7 +116,7 @@ class _Checker:
         require(self.graph.justify(self.terms[step.premises[0]], step), "the independence does not hold")
 
     def may_leave(self, before: Claim, after: Claim) -> None:
-        """What leaves a term stays in the formula, at any value. A proxy and its indicator have no such freedom."""
+        """What leaves a term stays in the formula at any value, which a proxy and its indicator cannot."""
         for proxy, (_, indicator) in self.problem.proxies.items():
             pair = {proxy, indicator}
             require(pair <= after.variables or not pair <= before.variables, "a proxy and its indicator part")

@@ -57,16 +57,16 @@ def _acts_as_do(node: str, graph: Graph, terms: list[Distribution]) -> bool:
 
 def _without(node: str, graph: Graph) -> Graph:
     labels = {
-        edge: [[pair for pair in context if pair[0] != node] for context in label if (node, 1) not in context]
+        edge: tuple(
+            tuple(p for p in context if p[0] != node) for context in label if (node, 1) not in context
+        )
         for edge, label in graph.labels.items()
     }
-    return Graph(
-        **vars(graph)
-        | {
-            "nodes": graph.nodes - {node},
-            "directed": [edge for edge in graph.directed if edge[0] != node],
-            "labels": {edge: label for edge, label in labels.items() if label},
-        }
+    return replace(
+        graph,
+        nodes=graph.nodes - {node},
+        directed=frozenset(edge for edge in graph.directed if edge[0] != node),
+        labels={edge: label for edge, label in labels.items() if label},
     )
 
 

@@ -40,7 +40,8 @@ class Proxy(NamedTuple):
 class Encoding:
     """The numbering is topological, and depends only on the names and the set of edges.
 
-    With `project` false, hidden variables keep their nodes, and edges their labels. `without` are edges to leave out.
+    With `project` false, hidden variables keep their nodes, and edges their labels. `without` are edges
+    to leave out, and `cut` are nodes that lose all their edges.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from dosearch_bridge._search.terms import TermSearch
 
 # In the core's units of work.
 GLANCE = 20_000
-BRIEF = 400_000
+BRIEF = 2_000_000
 LONG = 30_000_000
 
 SHORT = 8  # factors

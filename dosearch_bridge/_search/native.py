@@ -73,6 +73,7 @@ class TermOptions(NamedTuple):
     """What the term engine needs beyond the class engine; dosearch.h says what each is."""
 
     usable: int
+    settable: int
     may_be_one: int
     may_be_zero: int
     context_variables: int
@@ -113,7 +114,7 @@ class Search:
         problem.rules = sum(1 << move for move in set(moves))
         problem.memory_limit, problem.reallocate = budget.spare_bytes, reallocate
         if options:
-            sets += options[:4]
+            sets += options[:5]
             sets += [mask for label in options.labels for mask in label[2:]]
             problem.order, problem.all_subsets = options.order, options.all_subsets
             problem.timed, problem.cache, problem.further = options.timed, options.cache, options.further

@@ -136,4 +136,8 @@ def _conditional(known: Knowledge, effect: Node, target: Term, done: int) -> Nod
         if not variable & held & rest:
             break
         block |= variable
+    # Conditions on every earlier variable let blocks cancel each other. A lone block has nothing to
+    # cancel, and needless conditions would stay in its formula as free variables.
+    if block == target.outcomes:
+        earlier &= known.graph.reach(block, effect.term.actions, effect.term.given | earlier)[1]
     return rewrite(margin(effect, block, earlier), known.term(block, target.actions, target.given | done))

@@ -9,7 +9,6 @@ that nothing breaks, or with a subgraph that has none.
 from __future__ import annotations
 
 import random
-from collections.abc import Callable
 from dataclasses import replace
 
 from dosearch_bridge._search.admg import Admg, members
@@ -47,7 +46,7 @@ def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
         # A search grows with its variables, so edges among those already in it come first.
         touched = {v for link in present for v in link[1:]}
         absent.sort(key=lambda link: (link[1] not in touched) + (link[2] not in touched))
-        breaking = _fewest(part, absent, lambda larger: not all(_holds(node, larger) for node in rewrites))
+        breaking = _fewest_to_break(rewrites, part, absent)
         present += breaking
         absent = [link for link in absent if link not in breaking]
     return None
@@ -57,8 +56,12 @@ def _holds(rewrite: Node, graph: Admg) -> bool:
     return graph.reach(*rewrite.term[:3]) == graph.reach(*rewrite.premises[0].term[:3])
 
 
-def _fewest(graph: Admg, links: list[Link], suffices: Callable[[Admg], bool]) -> list[Link]:
-    """Links that suffice together, none of them needless, as early in the list as they can be."""
+def _fewest_to_break(rewrites: list[Node], graph: Admg, links: list[Link]) -> list[Link]:
+    """Links that together break a rewrite, none of them needless, as early in the list as they can be."""
+
+    def suffices(larger: Admg) -> bool:
+        return not all(_holds(node, larger) for node in rewrites)
+
     chosen: list[Link] = []
     while not suffices(graph):
         too_few, enough = 0, len(links)

@@ -53,8 +53,11 @@ class TermSearch(Search):
             order = Order.CLOSEST_FIRST
         else:
             order = Order.AS_FOUND if as_in_paper else Order.SHORTEST_FIRST
+        # Setting a population or a sample gives nothing that rule 1 does not, but the paper does without it.
+        passive = 0 if as_in_paper else encoding.mask(problem.domain_nodes - problem.graph.selected)
         options = TermOptions(
             usable=usable,
+            settable=encoding.visible & ~passive & ~sum(p.proxy for p in encoding.proxies),
             may_be_one=contexts | encoding.indicators,
             may_be_zero=contexts | zeros,
             context_variables=contexts,

@@ -134,7 +134,7 @@ def factors(expression: Expression) -> list[Factor]:
     return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))
 
 
-def _digest(root: Any, number: Callable[[Hashable], int]) -> int:
+def _digest(root: Any, number: Callable[[Any], int]) -> int:
     digests: dict[int, int] = {}
     for node in walk(root):
         own = (

@@ -92,8 +92,10 @@ def _check_domain_nodes(problem: Problem) -> None:
     graph, transport = problem.graph, set(problem.transportability)
     if both := transport.intersection(problem.selection_bias):
         raise InputError(f"{listed(both)} is both a transportability node and a selection node.")
-    if both := problem.domain_nodes & problem.context_variables:
-        raise InputError(f"{listed(both)} is a selection or transportability node, so no label can use it.")
+    if labelling := problem.domain_nodes & problem.context_variables:
+        raise InputError(
+            f"{listed(labelling)} is a selection or transportability node, so no label can use it."
+        )
     # dagitty lets a sample be restricted by any node, so its mark is exempt from R's rule.
     childless = set(problem.selection_bias) - graph.selected
     for tail, head in sorted(graph.directed):

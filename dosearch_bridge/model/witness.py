@@ -11,7 +11,10 @@ from typing import TypeAlias
 
 @dataclass(frozen=True, slots=True)
 class Unmeasured:
-    """An outcome of the query that is an outcome of no input, itself or as its proxy."""
+    """An outcome of the query that is an outcome of no input, itself or as its proxy.
+
+    It is never an indicator or a proxy, since each of those shows something of the other.
+    """
 
     variable: str
 
@@ -40,6 +43,9 @@ class Thicket:
     condition. `district` is a bidirected-connected component of the query's reach. Each source
     either does not reach all of it, or comes from a population that differs from the query's at one
     of its nodes, or has a hedge for it inside its reach.
+
+    The search offers one only where no proxy is in the query or among a source's conditions: a gap
+    tells nothing of its variable, so there a proxy would not count as that variable.
     """
 
     district: frozenset[str]
@@ -51,8 +57,8 @@ class Censoring:
     """A variable joined to its own indicator, the two ends of `path`, by an edge or by colliders.
 
     No input has an action, or a variable of the path that can be missing other than as its proxy. The
-    query has no action or condition on the path, and its outcomes hold the whole path or, if that is
-    one edge, the variable.
+    query has no action, condition or fixed value on the path, and its outcomes hold the whole path or,
+    if that is one edge, the variable. The path is read with unmentioned variables projected out.
     """
 
     path: tuple[str, ...]
