@@ -60,7 +60,9 @@ def ordinary(seed, most=6):
     domains = _domain_nodes(rng, names, directed, problem)
     style = rng.choice(["studies", "studies", "regimes", "cohort"])
     weights = (4, 1, 0, 0) if style == "regimes" else (3, 1, 1, 2)
-    data = [_term(rng, names, weights, domains()) for _ in range(rng.randint(1, 3 if style == "regimes" else 6))]
+    data = [
+        _term(rng, names, weights, domains()) for _ in range(rng.randint(1, 3 if style == "regimes" else 6))
+    ]
     if style == "cohort":
         data[0] = _write(names)
     query = _query(rng, names, domains(0.1))
@@ -96,7 +98,7 @@ def labelled(seed, most=5):
     names = _names(rng, 4, most)
     directed, bidirected = _graph(rng, names, 0.7, 0.08)
     x, y = sorted(rng.sample(names[1:], 2), key=names.index)
-    hidden = rng.sample([v for v in names[: names.index(x)]], 1)
+    hidden = rng.sample(names[: names.index(x)], 1)
     observed = [v for v in names if v not in hidden]
     labels = []
     for tail, head in directed:

@@ -1,0 +1,139 @@
+"""`verify()` must reject whatever is not a proof."""
+
+import random
+from dataclasses import replace
+
+import pytest
+import textbook
+from oracle import RandomModel
+
+from dosearch_bridge import DosearchError, Graph, dosearch
+from dosearch_bridge.model import Distribution, Factor, Product, Ratio, Rule, Step, Sum
+from dosearch_bridge.model.expression import parts, walk
+
+PROBLEMS = {
+    "front door": textbook.FRONT_DOOR,
+    "napkin": textbook.NAPKIN,
+    "two sources": textbook.REGISTRY_AND_SURVEY,
+    "transport": textbook.TRANSPORT_AND_SELECTION,
+    "meet": textbook.OPPOSITE_SAMPLES,
+    "case-control": textbook.CASE_CONTROL,
+    "odds ratio": textbook.NO_SELF_CENSORING,
+    "cases": textbook.labelled("1e"),
+}
+
+
+@pytest.fixture(params=PROBLEMS)
+def estimand(request):
+    found = dosearch(**PROBLEMS[request.param])
+    assert found.verify()
+    return found
+
+
+def with_step(estimand, position, **changes):
+    steps = list(estimand.derivation)
+    steps[position] = replace(steps[position], **changes)
+    return replace(estimand, derivation=tuple(steps))
+
+
+def test_a_step_under_another_rule_is_rejected(estimand):
+    for position, step in enumerate(estimand.derivation):
+        for rule in set(Rule) - {step.rule}:
+            assert not with_step(estimand, position, rule=rule).verify(), (position, rule)
+
+
+def test_a_step_with_a_variable_more_or_less_is_rejected(estimand):
+    for position, step in enumerate(estimand.derivation):
+        for role in ("outcomes", "actions", "given"):
+            names = getattr(step.term, role)
+            for name in estimand.problem.variables:
+                changed = tuple(set(names) ^ {name})
+                forged = with_step(estimand, position, term=replace(step.term, **{role: changed}))
+                # Another route can be valid too, but then it must give the right numbers.
+                assert not forged.verify() or is_right(forged)
+                assert not forged.verify() or step.rule not in (Rule.INPUT, Rule.PRODUCT)
+
+
+def is_right(estimand):
+    model = RandomModel(estimand.problem)
+    try:
+        return model.error(estimand.evaluate(model.tables())) < 1e-9
+    except DosearchError:
+        return False
+
+
+def test_a_shortened_or_circular_derivation_is_rejected(estimand):
+    last = len(estimand.derivation) - 1
+    assert not replace(estimand, derivation=estimand.derivation[:-1]).verify()
+    assert not replace(estimand, derivation=()).verify()
+    for premise in (last, -1):
+        premises = (premise,) * len(estimand.derivation[last].premises)
+        assert not with_step(estimand, last, premises=premises).verify()
+
+
+def substituted(node, old, new):
+    if node is old:
+        return new
+    if isinstance(node, Factor):
+        return node
+    if isinstance(node, Product):
+        return Product(tuple(substituted(part, old, new) for part in node.factors))
+    fields = [name for name in node.__slots__ if any(getattr(node, name) is part for part in parts(node))]
+    return replace(node, **{name: substituted(getattr(node, name), old, new) for name in fields})
+
+
+def corruptions(node):
+    yield Product(())
+    yield Product((node, node))
+    yield Ratio(Product(()), node)
+    if isinstance(node, Sum):
+        yield node.body
+    if isinstance(node, Factor):
+        term = node.term
+        yield replace(node, source=node.source + 1)
+        for name in term.given:
+            yield replace(node, term=replace(term, given=tuple(v for v in term.given if v != name)))
+        for name, value in term.values:
+            yield replace(
+                node, term=replace(term, values=tuple((dict(term.values) | {name: 1 - value}).items()))
+            )
+
+
+def test_a_corrupted_formula_is_rejected(estimand):
+    nodes = [node for node in walk(estimand.expression) if node != Product(())]
+    for node in random.Random(0).sample(nodes, min(len(nodes), 12)):
+        for wrong in corruptions(node):
+            assert not replace(estimand, expression=substituted(estimand.expression, node, wrong)).verify()
+
+
+@pytest.mark.parametrize("name", ["front door", "napkin", "two sources", "meet", "case-control", "cases"])
+def test_a_proof_does_not_carry_over_to_a_confounded_graph(name):
+    found = dosearch(**PROBLEMS[name])
+    graph = found.problem.graph
+    (x,), (y,) = found.problem.query.actions, found.problem.query.outcomes
+    bow = replace(graph, directed=graph.directed | {(x, y)}, bidirected=graph.bidirected | {(x, y)})
+    assert not replace(found, problem=replace(found.problem, graph=bow)).verify()
+
+
+def test_the_odds_ratio_needs_its_criterion_and_all_its_patterns():
+    found = dosearch(**textbook.NO_SELF_CENSORING)
+    position, step = next((k, s) for k, s in enumerate(found.derivation) if s.rule is Rule.ODDS_RATIO)
+    unstated = replace(found, expression=None)
+    assert unstated.verify()
+    assert not with_step(unstated, position, premises=step.premises[:-1]).verify()
+    graph = replace(found.problem.graph, directed=found.problem.graph.directed | {("a", "r_a")})
+    assert not replace(found, problem=replace(found.problem, graph=graph)).verify()
+
+
+def test_a_context_that_does_not_hold_is_rejected():
+    found = dosearch(**textbook.labelled("6a"))
+    graph = Graph(directed=found.problem.graph.directed, labels={("Z", "X"): [[("W", 0)]]})
+    assert not replace(found, problem=replace(found.problem, graph=graph)).verify()
+
+
+def test_an_enabled_indicator_cannot_be_summed_out():
+    found = dosearch("P(x,r=1)", "P(x)", "", missing_data="r : x")
+    joint = Step(Rule.INPUT, found.problem.data[0], source=0)
+    steps = (joint, Step(Rule.SUM_OUT, Distribution(("x",)), (0,)))
+    assert found.status == "identified"
+    assert not replace(found, derivation=steps, expression=None).verify()
