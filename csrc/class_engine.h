@@ -5,9 +5,6 @@
 #include "class_rules.h"
 #include "class_shortening.h"
 
-/* Meet waits for swap to finish, so that it is used only where needed, but not past this much work. */
-#define WORK_BEFORE_MEET 30000
-
 static void start_classes(ds_search *base, const ds_problem *problem) {
   class_search *s = (class_search *)base;
   const uint64_t *from = problem->sets;
@@ -17,11 +14,10 @@ static void start_classes(ds_search *base, const ds_problem *problem) {
       !ds_reserve(&base->memory, &s->terms, (size_t)s->term_count * sizeof(term)) ||
       !ds_reserve(&base->memory, &s->goals, variables * sizeof(int32_t)) ||
       !ds_reserve(&base->memory, &s->filter_columns, 5 * variables * sizeof(int32_t)) ||
-      !queue_start(&s->queue, &base->memory, 2 * problem->variables))
+      !queue_start(&s->queue, &base->memory, 2 * problem->variables + OFF_TARGET))
     return;
   term *terms = s->terms.data;
   for (int32_t k = 1; k <= s->term_count; k++) terms[k % s->term_count] = read_term(&from, problem->variables);
-  s->may_meet = problem->rules >> DS_MEET & 1;
   s->sieve = ds_best_sieve();
   s->pairing = NOT_PAIRING;
 }
@@ -51,11 +47,6 @@ static void chain_next_atom(class_search *s) {
 
 static inline bool classes_found(const class_search *s) { return s->chained == s->term_count && !s->goals_missing; }
 
-static inline bool meeting(const class_search *s) {
-  return s->may_meet && s->goals_missing && s->met_count < s->taken_count &&
-         (!s->queue.waiting || s->base.work > WORK_BEFORE_MEET);
-}
-
 /* Returns false when nothing is left to do. */
 static inline bool advance_classes(class_search *s) {
   if (s->chained < s->term_count)
@@ -64,7 +55,7 @@ static inline bool advance_classes(class_search *s) {
     pair_with_page(s);
   else if (s->pairing == AS_MARGIN)
     start_pairing(s, s->position, AS_CONDITIONAL);
-  else if (meeting(s))
+  else if (ds_allows(&s->base, DS_MEET) && s->goals_missing && s->met_count < s->taken_count)
     start_pairing(s, s->met_count++, AS_OPPOSITE);
   else if (!s->queue.waiting)
     return false;

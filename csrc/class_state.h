@@ -28,7 +28,6 @@ typedef struct {
   graph graph;
   ds_block terms; /* the query, then the inputs */
   int32_t term_count;
-  bool may_meet;
 
   int32_t chained; /* the terms that have been split into atoms, and how far the next one has come */
   set chained_outcomes;
@@ -52,6 +51,9 @@ typedef struct {
 
 /* Other ways to a known class only shorten formulas, so a long search stops keeping them. */
 #define MOST_SPARE_INFERENCES 8000
+
+/* Small classes go first, and those of the query's outcomes a little ahead of the rest. */
+#define OFF_TARGET 2
 
 static inline class_record *class_at(const class_search *s, int32_t number) {
   return (class_record *)s->classes.records.data + number;
@@ -77,7 +79,10 @@ static inline void learn_class(class_search *s, int32_t number, ds_origin origin
   record->known = true;
   record->origin = origin;
   s->goals_missing -= record->wanted;
-  queue_push(&s->queue, &s->base.memory, number, size_of(record->shape.fixed) + size_of(record->shape.name.observed));
+  const class_shape *c = &record->shape;
+  bool on_target = has(((term *)s->terms.data)->outcomes, (int)c->name.head);
+  int priority = size_of(c->fixed) + size_of(c->name.observed) + (on_target ? 0 : OFF_TARGET);
+  queue_push(&s->queue, &s->base.memory, number, priority);
 }
 
 #endif

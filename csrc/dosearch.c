@@ -23,6 +23,7 @@ ds_status ds_create(const ds_problem *problem, ds_search **created) {
   ds_search *search = memset(state.data, 0, methods->size);
   search->methods = methods;
   search->memory = memory;
+  search->rules = problem->rules;
   methods->start(search, problem);
   ds_status status = search->memory.failure;
   if (status == DS_RUNNING)
@@ -42,6 +43,8 @@ ds_status ds_run(ds_search *search, int64_t work) {
   search->pause_at = search->work + work;
   return search->methods->run(search);
 }
+
+void ds_allow_meet(ds_search *search) { search->rules |= 1u << DS_MEET; }
 
 int32_t ds_goal(const ds_search *search, int32_t position) {
   return position < 0 ? NONE : search->methods->goal(search, position);

@@ -96,6 +96,10 @@ void ds_destroy(ds_search *search);
  * DS_FOUND may be run on, and may then find a shorter derivation. */
 ds_status ds_run(ds_search *search, int64_t work);
 
+/* Lets a class search use meet from now on, also among the classes that it has. It may be run on after
+ * DS_EXHAUSTED. */
+void ds_allow_meet(ds_search *search);
+
 /* After DS_FOUND: the entries whose product, in this order, is the query, and then -1. */
 int32_t ds_goal(const ds_search *search, int32_t position);
 

@@ -19,9 +19,12 @@ typedef struct {
 struct ds_search {
   const ds_methods *methods;
   ds_memory memory;
+  uint32_t rules;
   int64_t work, pause_at;
   double seconds[DS_INPUT];
 };
+
+static inline bool ds_allows(const ds_search *search, ds_rule rule) { return search->rules >> rule & 1; }
 
 static inline bool ds_failed(const ds_search *search) { return search->memory.failure != DS_RUNNING; }
 

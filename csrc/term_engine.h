@@ -39,7 +39,6 @@ static void start_terms(ds_search *base, const ds_problem *problem) {
   if (!read_graph(&s->graph, &base->memory, &inputs, problem->variables)) return;
   const uint64_t *from = inputs;
   for (int32_t k = 0; k <= problem->inputs; k++) s->query = read_term(&from, problem->variables);
-  s->rules = problem->rules;
   s->order = problem->order;
   /* Moves that labels justify one at a time need not be valid together. */
   s->all_subsets = problem->all_subsets && !problem->labels;
@@ -83,7 +82,7 @@ static void continue_expansion(term_search *s) {
   struct timespec clock = {0, 0};
   if (s->timed) seconds_since(&clock);
   for (; s->rule <= DS_MEET && s->goal == NONE; s->rule++) {
-    if (!(s->rules >> s->rule & 1)) continue;
+    if (!ds_allows(&s->base, s->rule)) continue;
     bool finished = true;
     if (is_move(s->rule))
       finished = apply_move(s, &t, s->rule);

@@ -38,7 +38,6 @@ typedef struct {
   graph graph;
   contexts contexts;
   term query;
-  uint32_t rules;
   ds_order order;
   bool all_subsets, timed;
   set usable, settable, may_be_one, may_be_zero, proxies;

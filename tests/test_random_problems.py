@@ -65,6 +65,7 @@ def test_subgraphs_alone_decide_as_the_class_engine_does(monkeypatch):
     problems = [random_problems.ordinary(seed, most=8) for seed in range(400)]
     expected = [dosearch(**problem, control={"skip": STAGES}).identifiable for problem in problems]
     refine = ordinary.refine
+    monkeypatch.setattr(ordinary, "GLANCE", 0)
     monkeypatch.setattr(ordinary, "FIRST_TURN", 0)
     monkeypatch.setattr(ordinary, "refine", lambda known, job, seed, _: refine(known, job, seed, 10**9))
     for seed, problem in enumerate(problems):

@@ -2,18 +2,41 @@
 
 from __future__ import annotations
 
+import math
+
 from dosearch_bridge._search.assembly import assemble
 from dosearch_bridge._search.budget import Budget
 from dosearch_bridge._search.knowledge import Knowledge
-from dosearch_bridge._search.native import Move, Search
+from dosearch_bridge._search.native import Search
 from dosearch_bridge._search.plan import Node
+
+
+# Formulas that need meet are less stable to estimate, so it waits for swap to run out, but no longer
+# than this much work: where swap explodes, meet may still finish early.
+PATIENCE = 30_000
 
 
 class ClassSearch(Search):
     def __init__(self, known: Knowledge, meet: bool, budget: Budget) -> None:
-        self._known = known
-        inputs = [source.term for source in known.sources]
-        super().__init__(known.graph, inputs, known.query, [Move.MEET] if meet else [], budget)
+        super().__init__(known.graph, [source.term for source in known.sources], known.query, [], budget)
+        self._known, self._meet_waits = known, meet
+        self.swap_ran_out = False
+
+    def run(self, work: float = math.inf) -> bool | None:
+        stop = self.work + work
+        if self._meet_waits:
+            found = super().run(min(stop, PATIENCE) - self.work)
+            if found or (found is None and self.work < PATIENCE):
+                return found
+            self.swap_ran_out = found is False
+            self.stop_waiting()
+        return super().run(stop - self.work)
+
+    def stop_waiting(self) -> None:
+        """Brings in meet now, if it is allowed."""
+        if self._meet_waits:
+            self._meet_waits = False
+            self.allow_meet()
 
     def plan(self) -> Node:
         """After success, the shortest derivation seen so far."""

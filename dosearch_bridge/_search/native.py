@@ -153,6 +153,9 @@ class Search:
             self._budget.report(len(self), held)
         return None
 
+    def allow_meet(self) -> None:
+        lib.ds_allow_meet(self._search)
+
     def polish(self, work: int) -> None:
         """Searches on after success, for a shorter derivation."""
         _raise_failure(lib.ds_run(self._search, work))

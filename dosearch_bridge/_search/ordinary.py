@@ -12,11 +12,12 @@ from dosearch_bridge._search.plan import Node, input_nodes
 from dosearch_bridge._search.proofs import thicket
 from dosearch_bridge._search.pruning import pruned
 from dosearch_bridge._search.regimes import identify_by_districts
-from dosearch_bridge._search.subgraphs import refine
+from dosearch_bridge._search.subgraphs import refine, search_in
 from dosearch_bridge._search.terms import TermSearch
 
 # In the core's units of work, which unlike seconds are the same in every run.
-FIRST_TURN = 300_000
+GLANCE = 6_000
+FIRST_TURN = 400_000
 POLISH = 1_000
 SECOND_OPINION = 5_000
 THIRD_OPINION = 60_000
@@ -33,7 +34,10 @@ def decide(known: Knowledge, job: Job) -> Verdict:
     if job.runs("strengthening") and (witness := thicket(job.encoding)):
         return Verdict("strengthening", witness=witness)
     with ClassSearch(known, job.control.meet, job.budget) as search:
-        found, work = search.run(FIRST_TURN), FIRST_TURN
+        found = search.run(GLANCE)
+        if found is None and job.runs("subgraphs") and _fails_among_ancestors(known, job, search):
+            return Verdict("subgraphs")
+        found, work = search.run(FIRST_TURN) if found is None else found, FIRST_TURN
         # Neither the whole search nor a subgraph's can tell how long it will take, so they take turns.
         for seed in itertools.count():
             if found is not None:
@@ -42,6 +46,18 @@ def decide(known: Knowledge, job: Job) -> Verdict:
                 return verdict
             found, work = search.run(work), work + work // 4
         return Verdict("classes", _polished(search, job) if found else None)
+
+
+def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bool:
+    """The first subgraph to try. If swap alone fails there, meet has no reason to wait in the whole."""
+    part = known.graph.induced(known.graph.ancestors(known.query.variables))
+    if (part.parents, part.siblings) == (known.graph.parents, known.graph.siblings):
+        return False
+    with search_in(part, known, job) as search:
+        found = search.run(FIRST_TURN // 4)
+        if search.swap_ran_out:
+            whole.stop_waiting()
+        return found is False
 
 
 def shortened(verdict: Verdict, job: Job) -> Verdict:

@@ -22,6 +22,11 @@ Link = tuple[bool, int, int]  # whether it is directed, and its two ends
 ROUND_WORK = 20_000  # what the Python around one search costs, in the core's units
 
 
+def search_in(part: Admg, known: Knowledge, job: Job) -> ClassSearch:
+    sources = pruned(part, known.sources, known.query)[0] if job.runs("pruning") else known.sources
+    return ClassSearch(replace(known, graph=part, sources=sources), job.control.meet, job.budget)
+
+
 def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
     """One attempt, which gives up after that much work. The seed decides which edges it prefers."""
     graph = known.graph
@@ -32,9 +37,7 @@ def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
     present: list[Link] = []
     while work > 0:
         part = _with_links(graph.induced(0), present)
-        sources = pruned(part, known.sources, known.query)[0] if job.runs("pruning") else known.sources
-        smaller = replace(known, graph=part, sources=sources)
-        with ClassSearch(smaller, job.control.meet, job.budget) as search:
+        with search_in(part, known, job) as search:
             found = search.run(work)
             work -= search.work + ROUND_WORK
             if not found:
