@@ -73,7 +73,7 @@ static ds_status run_classes(ds_search *base) {
       break;
     }
   if (base->memory.failure == DS_OUT_OF_MEMORY || !classes_found(s)) return base->memory.failure;
-  shorten(s);
+  if (found_before) shorten(s);
   return DS_FOUND;
 }
 

@@ -93,7 +93,7 @@ ds_status ds_create(const ds_problem *problem, ds_search **search);
 void ds_destroy(ds_search *search);
 
 /* Searches for about `work` units, each some tens of nanoseconds. A class search that has returned
- * DS_FOUND may be run on, and may then find a shorter derivation. */
+ * DS_FOUND may be run on, and then picks the shortest derivation that it has seen. */
 ds_status ds_run(ds_search *search, int64_t work);
 
 /* Lets a class search use meet from now on, also among the classes that it has. It may be run on after

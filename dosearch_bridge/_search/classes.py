@@ -39,5 +39,5 @@ class ClassSearch(Search):
             self.allow_meet()
 
     def plan(self) -> Node:
-        """After success, the shortest derivation seen so far."""
+        """After success, the query's derivation."""
         return assemble(self._known, self)

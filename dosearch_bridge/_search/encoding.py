@@ -89,9 +89,11 @@ class Encoding:
         return mask
 
     def term(self, term: Distribution) -> Term:
-        mask = self.mask
         if not term.values:
-            return Term(mask(term.outcomes), mask(term.actions), mask(term.given))
+            # A term names no variable twice, so its bits can be added.
+            bit = self.bit.__getitem__
+            return Term(sum(map(bit, term.outcomes)), sum(map(bit, term.actions)), sum(map(bit, term.given)))
+        mask = self.mask
         ones, zeros = (mask(name for name, value in term.values if value == v) for v in (1, 0))
         return Term(mask(term.outcomes), mask(term.actions), mask(term.given), ones, zeros)
 

@@ -68,11 +68,11 @@ class _Recovered:
         known, job = self.known, self.job
         if not known.sources:
             return None
-        if plan := _plan(known, job, GLANCE):
+        if plan := _plan(known, job, GLANCE, meet=False):
             return plan
         if weighted := [node for source in self.records if (node := source.weighted())]:
             known.sources = known.sources + weighted
-            plan = _plan(known, job, GLANCE)
+            plan = _plan(known, job, GLANCE, meet=False)
         return plan
 
     def at_length(self) -> Node | None:
@@ -90,6 +90,6 @@ class _Recovered:
         return plan and fix(plan, query.ones, query.zeros)
 
 
-def _plan(known: Knowledge, job: Job, work: int) -> Node | None:
-    verdict = ordinary.without_search(known, job) or ordinary.saturate(known, job, work)
+def _plan(known: Knowledge, job: Job, work: int, meet: bool = True) -> Node | None:
+    verdict = ordinary.without_search(known, job) or ordinary.saturate(known, job, work, meet)
     return verdict.plan if verdict else None

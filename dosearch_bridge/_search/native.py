@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
@@ -21,6 +22,7 @@ except ImportError as error:
     ) from error
 
 SLICE = 100_000  # units of work between looks at the clock and at Ctrl-C: a few milliseconds
+SLOW_TO_FREE = 1 << 29  # bytes: giving back more would hold up a limit or Ctrl-C
 _WORD = (1 << 64) - 1
 
 
@@ -135,7 +137,10 @@ class Search:
 
     def __exit__(self, *_: object) -> None:
         self._budget.spare_bytes += self._held
-        ffi.release(self._search)
+        if self._held < SLOW_TO_FREE:
+            ffi.release(self._search)
+        else:
+            threading.Thread(target=ffi.release, args=[self._search], name="dosearch: freeing").start()
 
     def run(self, work: float = math.inf) -> bool | None:
         """Whether the query is derivable, or None if that much more work did not settle it."""
@@ -157,7 +162,7 @@ class Search:
         lib.ds_allow_meet(self._search)
 
     def polish(self, work: int) -> None:
-        """Searches on after success, for a shorter derivation."""
+        """Searches on after success, and picks the shortest derivation seen."""
         _raise_failure(lib.ds_run(self._search, work))
 
     @property

@@ -42,6 +42,7 @@ def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
             work -= search.work + ROUND_WORK
             if not found:
                 return None if found is None else Verdict("subgraphs")
+            search.polish(0)
             plan = search.plan()
         rewrites = [node for node in in_order(plan) if node.rule is None and not _holds(node, graph)]
         if not rewrites:

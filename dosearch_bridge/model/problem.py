@@ -33,9 +33,14 @@ class Problem:
         validate(self)
 
     @cached_property
+    def in_data(self) -> frozenset[str]:
+        """The variables of the inputs."""
+        return frozenset().union(*[term.variables for term in self.data])
+
+    @cached_property
     def mentioned(self) -> frozenset[str]:
         """The variables of the inputs and the query."""
-        return frozenset(self.query.variables).union(*[term.variables for term in self.data])
+        return self.in_data.union(self.query.variables)
 
     @cached_property
     def variables(self) -> frozenset[str]:

@@ -150,7 +150,7 @@ def _check_values(term: Distribution, problem: Problem) -> None:
 
 def _check_names_are_known(problem: Problem) -> None:
     graph = problem.graph
-    in_data = frozenset().union(*[term.variables for term in problem.data])
+    in_data = problem.in_data
     known = graph.nodes | in_data
     for name in sorted(in_data - graph.nodes):
         if name.endswith("*") and name not in problem.proxies:
