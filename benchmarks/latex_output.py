@@ -5,7 +5,7 @@ Each row is written twice: with its own names, and with awkward ones. The sample
 
 import sys
 
-from advice_rows import read_options, read_rows, solve_row
+from corpus import read_options, read_rows, solve_row
 
 from dosearch_bridge import dosearch
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections import Counter
 
-from advice_rows import read_options, read_rows, solve_row
+from corpus import read_options, read_rows, solve_row
 
 VARIABLES, TARGET_SECONDS = 6, 1
 

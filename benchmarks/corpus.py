@@ -1,9 +1,10 @@
-"""What the benchmarks of explanations share: corpus rows, and the test suite's judges."""
+"""What the benchmarks share: corpus rows, timing, and a way to the test suite's judges."""
 
 import argparse
 import gzip
 import json
 import sys
+import time
 from pathlib import Path
 
 from dosearch_bridge import dosearch
@@ -26,6 +27,25 @@ def read_rows(path):
         return [json.loads(line) for line in lines]
 
 
-def solve_row(row):
+def solve_row(row, **control):
+    """With a limit of one second, unless `control` gives another."""
     given = {name: row[name] for name in ARGUMENTS if row.get(name) is not None}
-    return dosearch(**given, control={"warn": False, "time_limit": 1 / 3600, "progress": False})
+    return dosearch(**given, control={"warn": False, "time_limit": 1 / 3600, "progress": False} | control)
+
+
+def time_row(row, **control):
+    """The estimand, and the seconds from strings to formula."""
+    start = time.perf_counter()
+    estimand = solve_row(row, **control)
+    _ = estimand.formula
+    return estimand, time.perf_counter() - start
+
+
+def least_seconds(work, repeats=3):
+    """The quickest of a few runs, which is the one least disturbed."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
