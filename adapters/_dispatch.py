@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dosearch_bridge import adapters
+from dosearch_bridge._files import decode, read_text
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge._reading.edges import read_edges
-from dosearch_bridge._storage.files import decode, read_text
 from dosearch_bridge.adapters._detection import is_path, text_format
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph

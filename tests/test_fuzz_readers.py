@@ -10,7 +10,7 @@ import pytest
 
 from dosearch_bridge import DosearchError, Estimand, Problem, dosearch
 from dosearch_bridge._cli.inputs import arguments_of
-from dosearch_bridge._storage.files import decode
+from dosearch_bridge._files import decode
 from dosearch_bridge.adapters import from_dagitty, from_dot, from_gml, read_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")

@@ -10,7 +10,7 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Source
-from dosearch_bridge.adapters.dowhy._adjustment import adjustment_set
+from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.answer import require_expression

@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 from dowhy import EstimandType, causal_estimator
 
+from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy import _identifier
-from dosearch_bridge.adapters.dowhy._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._registration import KEYWORDS, METHOD

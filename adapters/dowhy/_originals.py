@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from dosearch_bridge import adapters
+from dosearch_bridge._files import read_text
 from dosearch_bridge._reading.tokens import END, Line, split_lines
-from dosearch_bridge._storage.files import read_text
 from dosearch_bridge.adapters._detection import is_path, text_format
 from dosearch_bridge.adapters._dispatch import libraries_of, read_graph_text, text_of
 from dosearch_bridge.adapters.dowhy._warnings import warn

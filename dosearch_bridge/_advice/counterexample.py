@@ -21,7 +21,7 @@ from dosearch_bridge._advice.edits import Link, links, without_links
 from dosearch_bridge._advice.family import Family, Floats, Table
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._advice.twins import Twins, find_twins
-from dosearch_bridge._rendering.advice import describe_counterexample
+from dosearch_bridge._advice.wording import describe_counterexample
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem

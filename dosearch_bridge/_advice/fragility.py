@@ -9,7 +9,7 @@ from itertools import combinations
 from dosearch_bridge._advice.budget import Budget
 from dosearch_bridge._advice.edits import relevant_variables, with_confounder, with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets
-from dosearch_bridge._rendering.advice import describe_fragility
+from dosearch_bridge._advice.wording import describe_fragility
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import NotIdentifiedError
 from dosearch_bridge.model import Answer, Distribution, Status

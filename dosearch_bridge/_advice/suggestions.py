@@ -13,7 +13,7 @@ from dosearch_bridge._advice.budget import Budget
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import Design, Studies
-from dosearch_bridge._rendering.advice import describe_suggestion, describe_suggestions
+from dosearch_bridge._advice.wording import describe_suggestion, describe_suggestions
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Distribution, Problem

@@ -18,7 +18,7 @@ from dosearch_bridge._cli.inputs import (
 from dosearch_bridge._cli.output import Exit, complain, say_json
 from dosearch_bridge._cli.results import HEADER, result_of
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._storage.files import byte_lines, decode
+from dosearch_bridge._files import byte_lines, decode
 from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.errors import DosearchError, InputError
 

@@ -11,7 +11,7 @@ from dosearch_bridge import adapters
 from dosearch_bridge._cli.inputs import read_input
 from dosearch_bridge._cli.output import Exit, say_file
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._storage.files import write_text
+from dosearch_bridge._files import write_text
 from dosearch_bridge._storage.problems import GRAPH_FILE
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph

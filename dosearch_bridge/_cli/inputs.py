@@ -9,8 +9,8 @@ from typing import Any
 
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._files import decode, read_bytes, read_stream
 from dosearch_bridge._storage.answers import ANSWER_FILE
-from dosearch_bridge._storage.files import decode, read_bytes, read_stream
 from dosearch_bridge._storage.problems import GRAPH_FILE, PROBLEM_FILE
 from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.adapters import read_graph

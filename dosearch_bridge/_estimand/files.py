@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from dosearch_bridge._storage.files import FilePath, read_text, write_text
+from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge.model import Answer
 
 

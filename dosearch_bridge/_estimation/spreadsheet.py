@@ -14,8 +14,8 @@ import pandas as pd
 
 from dosearch_bridge._estimation.cells import Spelling, typed_frame
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._files import decode, read_bytes, write_text
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
-from dosearch_bridge._storage.files import decode, read_bytes, write_text
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import closest, listed, quote
 

@@ -7,9 +7,9 @@ import subprocess
 from functools import cached_property
 from pathlib import Path
 
+from dosearch_bridge._files import FilePath, write_text
 from dosearch_bridge._rendering.diagram import Diagram
 from dosearch_bridge._rendering.dot import write_dot
-from dosearch_bridge._storage.files import FilePath, write_text
 from dosearch_bridge.errors import InputError
 
 _GRAPHVIZ_SECONDS = 20

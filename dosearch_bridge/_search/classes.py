@@ -10,7 +10,6 @@ from dosearch_bridge._search.knowledge import Knowledge
 from dosearch_bridge._search.native import Search
 from dosearch_bridge._search.plan import Node
 
-
 # Formulas that need meet are less stable to estimate, so it waits for swap to run out, but no longer
 # than this much work: where swap explodes, meet may still finish early.
 PATIENCE = 30_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from dosearch_bridge._storage.files import FilePath, read_text, write_text
+from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.names import proxy_name

@@ -1,4 +1,4 @@
-"""Decides whether DoWhy's own estimators compute the same thing as our formula."""
+"""Decides whether a formula is a covariate adjustment, which the hosts' own estimators can compute."""
 
 from __future__ import annotations
 
