@@ -28,9 +28,7 @@ def main():
     rows = read_rows(options.corpus / "missing.jsonl")
     ours = least_seconds(lambda: [solve_row(row).formula for row in rows])
     theirs = sum(row["r_seconds"] for row in rows)
-    print(
-        f"missing.jsonl: {ours:.3f} s against R's {theirs:.1f} s, {theirs / ours:.0f} times as fast (target 100)"
-    )
+    print(f"missing.jsonl: {ours:.3f} s against R's {theirs:.1f} s, {theirs / ours:.0f} times as fast")
     for size, gaps in ((15, 4), (20, 6)):
         results = [time_row(missing_at_random(seed, size, gaps)) for seed in range(200)]
         decided = sum(estimand.identifiable is not None for estimand, _ in results)

@@ -1,7 +1,7 @@
 """One joint distribution, side by side with y0 and DoWhy's default identification.
 
 We start from text and end with LaTeX. Neither peer reads dagitty exactly, so both are handed parsed
-edges. DoWhy's model is built before its clock starts, and it is cut off after a few seconds.
+edges; the second line hands us a parsed graph too. DoWhy's model is built before its clock starts, and it is cut off after a few seconds.
 """
 
 import logging
@@ -18,6 +18,7 @@ from y0.dsl import Variable
 from y0.graph import NxMixedGraph
 
 from dosearch_bridge import dosearch
+from dosearch_bridge.adapters import from_dagitty
 
 DOWHY_SECONDS = 2
 
@@ -90,6 +91,9 @@ def main():
     scale, dagitty = (read_rows(options.corpus / name) for name in options.files)
     real = [r for r in dagitty if r["id"].startswith(("real", "example")) and r["identifiable"] is not None]
     compare("dagitty models", [{"graph": row["text"]} for row in real[:: options.every]])
+    compare(
+        "dagitty models, parsed", [{"graph": from_dagitty(row["text"])} for row in real[:: options.every]]
+    )
     joint = [row for row in scale if row["family"] == "joint"][:: options.every]
     compare("joint rows", [{key: row[key] for key in ("data", "query", "graph")} for row in joint])
 

@@ -5,6 +5,7 @@ import threading
 import time
 
 import generated
+
 from corpus import least_seconds, time_row  # isort: skip  (it puts the tests on the path)
 import textbook
 
