@@ -1,7 +1,8 @@
 """One joint distribution, side by side with y0 and DoWhy's default identification.
 
 We start from text and end with LaTeX. Neither peer reads dagitty exactly, so both are handed parsed
-edges; the second line hands us a parsed graph too. DoWhy's model is built before its clock starts, and it is cut off after a few seconds.
+edges; the second line hands us a parsed graph too. DoWhy's model is built before its clock starts,
+and it is cut off after a few seconds.
 """
 
 import logging
@@ -78,8 +79,9 @@ def compare(title, calls):
         theirs = dowhy_seconds(problem)
         ours, dowhy, slower = ours + seconds, dowhy + theirs, slower + (seconds > theirs)
     print(
-        f"{title} ({len(calls)}): {1000 * ours / len(calls):.2f} ms each; y0 takes {y0 / ours:.1f} times as long "
-        f"({differing} verdicts differ), DoWhy at least {dowhy / ours:.0f} times (quicker on {slower})"
+        f"{title} ({len(calls)}): {1000 * ours / len(calls):.2f} ms each; "
+        f"y0 takes {y0 / ours:.1f} times as long ({differing} verdicts differ), "
+        f"DoWhy at least {dowhy / ours:.0f} times (quicker on {slower})"
     )
 
 
@@ -90,10 +92,9 @@ def main():
     signal.signal(signal.SIGALRM, cut_off)
     scale, dagitty = (read_rows(options.corpus / name) for name in options.files)
     real = [r for r in dagitty if r["id"].startswith(("real", "example")) and r["identifiable"] is not None]
-    compare("dagitty models", [{"graph": row["text"]} for row in real[:: options.every]])
-    compare(
-        "dagitty models, parsed", [{"graph": from_dagitty(row["text"])} for row in real[:: options.every]]
-    )
+    texts = [row["text"] for row in real[:: options.every]]
+    compare("dagitty models", [{"graph": text} for text in texts])
+    compare("dagitty models, parsed", [{"graph": from_dagitty(text)} for text in texts])
     joint = [row for row in scale if row["family"] == "joint"][:: options.every]
     compare("joint rows", [{key: row[key] for key in ("data", "query", "graph")} for row in joint])
 

@@ -40,8 +40,8 @@ def measure(title, groups):
         memory = peak_megabytes(rows[times.index(max(times))])
         curves[family].append((size, median(times), max(times), memory))
         print(
-            f"  {family:8}{size:5} variables: {decided} of {len(rows)} decided ({searched} by search); median {1000 * median(times):.1f} ms, "
-            f"slowest {1000 * max(times):.0f} ms with {memory:.1f} MB"
+            f"  {family:8}{size:5} variables: {decided} of {len(rows)} decided ({searched} by search); "
+            f"median {1000 * median(times):.1f} ms, slowest {1000 * max(times):.0f} ms with {memory:.1f} MB"
         )
     return curves
 

@@ -23,7 +23,8 @@ def batch():
         least_seconds(lambda n=n: dosearch_many(problems, n_jobs=n, control={"warn": False})) for n in (1, 2)
     )
     print(
-        f"{len(problems)} problems of 10 to 250 ms: {one:.2f} s on one thread, {two:.2f} s on two, {one / two:.2f} times"
+        f"{len(problems)} problems of 10 to 250 ms: {one:.2f} s on one thread, "
+        f"{two:.2f} s on two, {one / two:.2f} times"
     )
 
 
@@ -40,7 +41,8 @@ def stopping(name, problem, control, seconds=5):
     except KeyboardInterrupt:
         after = time.perf_counter() - pressed[0]
         print(
-            f"{name}, after {seconds} s: stops {1000 * late:.0f} ms past a limit, {1000 * after:.0f} ms past Ctrl-C"
+            f"{name}, after {seconds} s: stops {1000 * late:.0f} ms past a limit, "
+            f"{1000 * after:.0f} ms past Ctrl-C"
         )
 
 

@@ -27,7 +27,6 @@ a, hidden = rng.binomial(1, 0.5, (2, 50_000))
 x = rng.binomial(1, np.where(a, 0.1 + 0.8 * hidden, 0.5))
 y = rng.binomial(1, 0.1 + 0.5 * hidden + 0.3 * x * (1 - a))
 effect = estimand.estimate([pd.DataFrame({"A": a, "X": x, "Y": y})], random_state=0)
-print(
-    f"Estimated {effect.value:.3f}; the truth is 0.15, and the crude difference {y[x == 1].mean() - y[x == 0].mean():.3f}"
-)
+crude = y[x == 1].mean() - y[x == 0].mean()
+print(f"Estimated {effect.value:.3f}; the truth is 0.15, and the crude difference {crude:.3f}")
 assert abs(effect.value - 0.15) < 0.02

@@ -30,12 +30,11 @@ def run(script, folder):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run(page, tmp_path):
     script = tmp_path / "snippets.py"
-    script.write_text("\n".join(snippets(page)), encoding="utf-8")
+    source = "\n".join(snippets(page))
+    script.write_text(source, encoding="utf-8")
     printed = run(script, tmp_path)
     # A comment after a print that holds a formula shows what is printed.
-    for shown in re.findall(
-        r"^print\(.*\)  # (.*P\d*\(.*\).*)$", script.read_text(encoding="utf-8"), re.MULTILINE
-    ):
+    for shown in re.findall(r"^print\(.*\)  # (.*P\d*\(.*\).*)$", source, re.MULTILINE):
         assert shown in printed
 
 

@@ -8,7 +8,6 @@ import enum
 import functools
 import importlib
 import inspect
-import re
 from pathlib import Path
 
 PINNED = Path(__file__).with_name("public_api.txt")
@@ -27,9 +26,7 @@ RESULTS = {
 def parameters(function):
     signature = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    return re.sub(
-        r" at 0x\w+", "", str(signature.replace(parameters=bare, return_annotation=signature.empty))
-    )
+    return str(inspect.Signature(bare))
 
 
 def describe(name, thing):
@@ -41,7 +38,8 @@ def describe(name, thing):
         yield from (f"{name}.{member.name} = {member.value}" for member in thing)
     else:
         ours = [base for base in thing.__mro__ if base.__module__.startswith("dosearch_bridge")]
-        own_constructor = any("__init__" in vars(base) for base in ours)
+        is_result = name.startswith("result") or name.endswith(("Effect", "DosearchEstimand"))
+        own_constructor = not is_result and any("__init__" in vars(base) for base in ours)
         yield name + (parameters(thing.__init__) if own_constructor else "")
         if issubclass(thing, Exception):
             yield from (f"{name} is a {base.__name__}" for base in thing.__bases__)

@@ -63,7 +63,8 @@ LABELLED = {
     ),
     "6c": (
         "P(X,Y,Z)",
-        "X -> Y : Z = 1\nZ -> Y\nZ -> X : I_X = 1\nI_X -> X\nH -> X : I_X = 1\nH -> Z\nQ -> Z\nQ -> Y : Z = 0",
+        "X -> Y : Z = 1\nZ -> Y\nZ -> X : I_X = 1\nI_X -> X\nH -> X : I_X = 1\nH -> Z\n"
+        "Q -> Z\nQ -> Y : Z = 0",
     ),
 }
 
