@@ -7,7 +7,7 @@ from collections import Counter
 from corpus import solve_row  # isort: skip  (it puts the tests on the path)
 import random_problems
 
-EVERY_SHORTCUT = ["pruning", "adjustment", "regimes", "strengthening", "subgraphs"]
+EVERY_SHORTCUT = ["projection", "pruning", "adjustment", "regimes", "strengthening", "subgraphs"]
 
 
 def main():

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import Any
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._search.budget import interruption
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean
@@ -47,41 +49,57 @@ def dosearch_many(
         raise InputError(f"`problems` must be a list of problems, not a {type(problems).__name__}.")
     if not isinstance(n_jobs, int) or not n_jobs:
         raise InputError(f"`n_jobs` must be a whole number other than 0, not {n_jobs!r}.")
-    shared = dict(control or {})
-    if executor is not None:
-        futures = [executor.submit(_attempt, problem, shared) for problem in problems]
+    solver = _Solver(dict(control or {}))
+    futures: list[Future[Estimand | Exception]] = []
+    try:
+        if executor is None:
+            from joblib import Parallel, delayed
+
+            return list(Parallel(n_jobs, prefer="threads")(map(delayed(solver.attempt), problems)))
+        futures.extend(executor.submit(solver.attempt, problem) for problem in problems)
         return [_exception_or_result(future) for future in futures]
+    except BaseException:
+        solver.interrupted.set()
+        for future in futures:
+            future.cancel()
+        raise
 
-    from joblib import Parallel, delayed
 
-    return list(
-        Parallel(n_jobs, prefer="threads")(delayed(_attempt)(problem, shared) for problem in problems)
-    )
-
-
-def _exception_or_result(future: Any) -> Estimand | Exception:
+def _exception_or_result(future: Future[Estimand | Exception]) -> Estimand | Exception:
     """A worker can be lost, or a problem fail to reach it."""
     try:
-        result: Estimand | Exception = future.result()
+        return future.result()
     except Exception as error:
         return error
-    return result
 
 
-def _attempt(problem: Problem | Mapping[str, Any], control: dict[str, Any]) -> Estimand | Exception:
-    try:
+class _Solver:
+    def __init__(self, control: dict[str, Any]) -> None:
+        self.control = control
+        self.interrupted = threading.Event()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An event cannot leave its process.
+        return _Solver, (self.control,)
+
+    def attempt(self, problem: Problem | Mapping[str, Any]) -> Estimand | Exception:
+        previous = interruption.set(self.interrupted)
+        try:
+            return self._solve(problem)
+        except Exception as error:
+            return error
+        finally:
+            interruption.reset(previous)
+
+    def _solve(self, problem: Problem | Mapping[str, Any]) -> Estimand:
         if isinstance(problem, Problem):
-            return dosearch(problem, control=control)
+            return dosearch(problem, control=self.control)
         if not isinstance(problem, Mapping):
-            raise InputError(
-                f"A problem is a Problem or a mapping of arguments, not a {type(problem).__name__}."
-            )
+            raise InputError(f"A problem is a Problem or a mapping, not a {type(problem).__name__}.")
         for key in problem:
             if key not in _ARGUMENTS:
                 raise InputError(
                     f"A problem has the unknown key {key!r}.{did_you_mean(str(key), _ARGUMENTS)}"
                 )
         read_control(own := problem.get("control"))
-        return dosearch(**{**problem, "control": control | dict(own or {})})
-    except Exception as error:
-        return error
+        return dosearch(**{**problem, "control": self.control | dict(own or {})})

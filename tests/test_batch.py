@@ -1,3 +1,5 @@
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -56,3 +58,18 @@ def test_a_problems_own_control_adds_to_the_batchs():
 def test_a_fault_of_the_whole_call_is_raised(arguments):
     with pytest.raises(InputError):
         dosearch_many(**{"problems": [textbook.BOW]} | arguments)
+
+
+def test_ctrl_c_stops_the_searches_on_other_threads():
+    control = {"heuristic": False, "memory_limit": -1, "time_limit": 20 / 3600}
+    futures = []
+
+    class Watched(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            futures.append(super().submit(*arguments))
+            return futures[-1]
+
+    threading.Timer(0.2, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
+    with Watched(2) as executor, pytest.raises(KeyboardInterrupt):
+        dosearch_many([textbook.endless()] * 4, control=control, executor=executor)
+    assert all(future.cancelled() or isinstance(future.exception(), KeyboardInterrupt) for future in futures)

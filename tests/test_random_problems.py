@@ -1,5 +1,8 @@
 """Seeded differential tests. benchmarks/differential.py runs the first at full size."""
 
+import random
+import re
+
 import pytest
 import random_problems
 from oracle import RandomModel
@@ -112,3 +115,20 @@ def test_without_labels_the_labelled_search_gives_the_ordinary_verdict():
         problem = random_problems.ordinary(seed, most=4)
         by_cases = dosearch(**problem, control={"con_vars": "v0", "heuristic": False})
         assert by_cases.identifiable == dosearch(**problem).identifiable, seed
+
+
+def test_hidden_nodes_give_the_same_verdict_with_and_without_projection():
+    for seed in range(400):
+        problem = random_problems.ordinary(seed)
+        rng = random.Random(seed)
+        # Each hidden node has at most one parent, and that comes before its children.
+        order = re.findall(r"^v\d+$", problem["graph"], re.MULTILINE)
+        for hidden in ("h1", "h2"):
+            cut = rng.randrange(len(order) - 1)
+            parents = rng.sample(order[:cut] + problem["transportability"], k=min(cut, 1))
+            problem["graph"] += "".join(f"\n{hidden} -> {child}" for child in rng.sample(order[cut:], 2))
+            problem["graph"] += "".join(f"\n{parent} -> {hidden}" for parent in parents)
+        estimand, unprojected = dosearch(**problem), dosearch(**problem, control={"skip": "projection"})
+        assert estimand.status == unprojected.status, seed
+        assert_sound(estimand, seed)
+        assert_sound(unprojected, seed)

@@ -6,11 +6,15 @@ import math
 import sys
 import threading
 import time
+from contextvars import ContextVar
 from typing import Any
 
 from dosearch_bridge._control import Control
 
 QUIET_SECONDS = 2.0
+
+# Ctrl-C reaches only the main thread, so a batch tells its other threads through this event.
+interruption: ContextVar[threading.Event | None] = ContextVar("interruption", default=None)
 
 
 class Stopped(Exception):
@@ -28,10 +32,13 @@ class Budget:
         self._progress = control.progress
         self._show_at = math.inf if control.progress is False else self.started + QUIET_SECONDS
         self._bar: Any = None
+        self._interruption = interruption.get()
 
     def check(self) -> None:
         if time.perf_counter() >= self.deadline:
             raise Stopped("time")
+        if self._interruption is not None and self._interruption.is_set():
+            raise KeyboardInterrupt
 
     def report(self, terms: int, used_bytes: int) -> None:
         """Short searches stay silent."""

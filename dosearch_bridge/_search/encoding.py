@@ -52,7 +52,7 @@ class Encoding:
         without: Collection[Edge] = (),
         cut: Collection[str] = (),
     ) -> None:
-        self.problem = problem
+        self.problem, self.is_projected = problem, project
         graph = problem.graph
         directed = [e for e in graph.directed if e not in without] if without else list(graph.directed)
         bidirected = list(graph.bidirected)

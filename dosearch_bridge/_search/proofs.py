@@ -27,7 +27,7 @@ def thicket(encoding: Encoding) -> Thicket | None:
     """
     problem = encoding.problem
     special = problem.context_variables.union(problem.selection_bias, dict(problem.missing_data))
-    if special:
+    if special or not encoding.is_projected:
         encoding = Encoding(problem, without=problem.graph.labels, cut=special)
     proxies = sum(p.proxy for p in encoding.proxies)
     if proxies & encoding.query.variables or any(proxies & term.given for term in encoding.inputs):
@@ -63,6 +63,7 @@ def _complete(outcomes: int, proxies: list[Proxy]) -> int:
 
 def censoring(encoding: Encoding) -> Censoring | None:
     """The "no" of Nabi, Bhattacharya and Shpitser (2020), where it speaks of this query."""
+    encoding = encoding if encoding.is_projected else Encoding(encoding.problem)
     query, graph = encoding.query, encoding.graph
     if encoding.problem.context_variables or any(term.actions for term in encoding.inputs):
         return None

@@ -21,7 +21,8 @@ from dosearch_bridge.model import Answer, Problem, Status
 
 def solve(problem: Problem, control: Control) -> Answer:
     budget = Budget(control)
-    keeps_hidden = control.paper_search and bool(problem.context_variables)
+    # Labels need the hidden nodes, but only the paper's search goes straight to the labels.
+    keeps_hidden = control.paper_search if problem.context_variables else "projection" in control.skip
     job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
     if control.empty:
         reason = "The input is valid; control={'empty': True} skipped the search."

@@ -50,7 +50,7 @@ def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
         # A search grows with its variables, so edges among those already in it come first.
         touched = {v for link in present for v in link[1:]}
         absent.sort(key=lambda link: (link[1] not in touched) + (link[2] not in touched))
-        breaking = _fewest_to_break(rewrites, part, absent)
+        breaking = _fewest_to_break(rewrites, part, absent, job)
         present += breaking
         absent = [link for link in absent if link not in breaking]
     return None
@@ -60,10 +60,11 @@ def _holds(rewrite: Node, graph: Admg) -> bool:
     return graph.reach(*rewrite.term[:3]) == graph.reach(*rewrite.premises[0].term[:3])
 
 
-def _fewest_to_break(rewrites: list[Node], graph: Admg, links: list[Link]) -> list[Link]:
+def _fewest_to_break(rewrites: list[Node], graph: Admg, links: list[Link], job: Job) -> list[Link]:
     """Links that together break a rewrite, none of them needless, as early in the list as they can be."""
 
     def suffices(larger: Admg) -> bool:
+        job.budget.check()
         return not all(_holds(node, larger) for node in rewrites)
 
     chosen: list[Link] = []
