@@ -41,7 +41,7 @@ def time_row(row, **control):
     return estimand, time.perf_counter() - start
 
 
-def least_seconds(work, repeats=3):
+def least_seconds(work, repeats=5):
     """The quickest of a few runs, which is the one least disturbed."""
     times = []
     for _ in range(repeats):

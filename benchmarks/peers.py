@@ -74,7 +74,7 @@ def compare(title, calls):
         seconds = least_seconds(lambda call=call: dosearch(**call).formula)
         differing += by_y0(problem) != estimand.identifiable
         y0 += least_seconds(
-            lambda problem=problem: by_y0(problem), repeats=3 if len(problem.variables) < 99 else 1
+            lambda problem=problem: by_y0(problem), repeats=5 if len(problem.variables) < 99 else 1
         )
         theirs = dowhy_seconds(problem)
         ours, dowhy, slower = ours + seconds, dowhy + theirs, slower + (seconds > theirs)

@@ -15,6 +15,8 @@ from dosearch_bridge.adapters import read_graph
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Problem
 
+_SOURCE_TYPES = (("dosearch_bridge._estimation.source", "Source"), ("pandas", "DataFrame"))
+
 
 def dosearch(
     data: Any = None,
@@ -31,7 +33,7 @@ def dosearch(
     ----------
     data
         The known distributions, such as `"P(Y,Z|do(X),W)"`: text with one a line, or a list of texts,
-        role mappings or `Source` objects, or a mapping that names texts or sources. By default,
+        role mappings, DataFrames or `Source` objects, or a mapping that names texts or sources. By default,
         the joint of the graph's observed nodes, given
         its selected ones. A whole `Problem` may stand here, alone or with `control`.
     query
@@ -96,11 +98,11 @@ def dosearch(
 
 
 def _may_declare_sources(data: Any) -> bool:
-    """Whether `data` holds a `Source` or names its inputs. The plain call must not load pandas."""
+    """Whether `data` holds a `Source` or DataFrame, or names its inputs. This must not load pandas."""
     if data is None or isinstance(data, str):
         return False
     items = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
     if isinstance(data, Mapping) and any(isinstance(item, str) and "(" in item for item in items):
         return True
-    module = sys.modules.get("dosearch_bridge._estimation.source")
-    return module is not None and any(isinstance(item, module.Source) for item in items)
+    kinds = [getattr(sys.modules[module], name) for module, name in _SOURCE_TYPES if module in sys.modules]
+    return any(isinstance(item, tuple(kinds)) for item in items)

@@ -2,7 +2,7 @@ import pytest
 import textbook
 from oracle import formula_error
 
-from dosearch_bridge import Status, dosearch
+from dosearch_bridge import InputError, Status, dosearch
 from dosearch_bridge.model import AnyValue, Distribution, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.expression import factors
 
@@ -99,3 +99,20 @@ def test_a_formula_that_doubles_at_each_level_names_its_parts():
     assert len(estimand.text) < 20_000
     assert estimand.verify()
     assert formula_error(estimand) < 1e-12
+
+
+def test_a_prime_never_makes_the_name_of_another_variable():
+    estimand = dosearch("P(x,x',y)", "P(y|do(x))", "x -> x' -> y; x <-> y")
+    assert estimand.text == "Σ_{x'} P(x'|x) Σ_{x''} P(y|x'',x') P(x'')"
+
+
+def nested_napkins(depth):
+    graph = ["z0 -> x -> y", "w0 <-> x", *(f"z{k + 1} -> w{k} -> z{k}; w{k} <-> y" for k in range(depth))]
+    return {"query": "P(y|do(x))", "graph": graph + [f"w{k + 1} <-> z{k}" for k in range(depth - 1)]}
+
+
+def test_nested_napkins_are_right_and_too_deep_ones_are_refused():
+    assert formula_error(dosearch(**nested_napkins(3))) < 1e-12
+    with pytest.raises(InputError, match="nests too deeply"):
+        dosearch(**nested_napkins(300))
+    assert dosearch(**nested_napkins(300), control={"formula": False})

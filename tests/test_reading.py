@@ -1,10 +1,11 @@
 import warnings
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dosearch_bridge import Distribution, DosearchWarning, Graph, InputError, dosearch
+from dosearch_bridge import Distribution, DosearchWarning, Graph, InputError, Problem, dosearch
 from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge._reading.terms import read_terms
 
@@ -104,3 +105,27 @@ def test_a_likely_typo_in_the_data_warns_unless_told_not_to():
         assert not dosearch(*problem)
     with warnings.catch_warnings(action="error"):
         dosearch(*problem, control={"warn": False})
+
+
+def test_a_frame_stands_for_the_joint_of_its_columns():
+    frame = pd.DataFrame({"x": [0, 0, 1, 1] * 9, "y": [0, 1, 1, 1] * 9})
+    for data in (frame, [frame], {"cohort": frame}):
+        estimand = dosearch(data, "P(y|do(x))", "x -> y")
+        assert estimand.problem.data == (Distribution(("x", "y")),)
+        assert estimand.estimate(bootstrap=0).value == 0.5
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Problem(("P(x)",), "P(x)", Graph()),
+        lambda: Problem([TERM], TERM, Graph()),
+        lambda: Problem((Distribution(["x"]),), TERM, Graph()),
+        lambda: Problem((TERM,), TERM, "X -> Y"),
+        lambda: Graph(directed=["ab"]),
+        lambda: Graph(directed=[(1, 2)]),
+    ],
+)
+def test_objects_built_by_hand_are_checked(build):
+    with pytest.raises(InputError):
+        build()

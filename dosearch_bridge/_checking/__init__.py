@@ -18,6 +18,6 @@ def is_proved(answer: Answer) -> bool:
         return False
     try:
         replay(answer.problem, answer.derivation, answer.expression)
-    except Rejected:
+    except (Rejected, RecursionError):  # What is too deep to check is not proved.
         return False
     return True

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from dosearch_bridge._estimation.source import Source, as_source, frame_of
 from dosearch_bridge._evaluation.levels import open_variables, symbol
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
@@ -42,7 +44,7 @@ def declare(
     missing = read_missing_data(missing_data)
     terms, declared = [], []
     for name, item in items:
-        if isinstance(item, Source):
+        if isinstance(item, Source | pd.DataFrame):
             source = as_source(item, name)
             terms.append(_with_proxies(source, missing))
             declared.append(Declared(source.name, source))

@@ -97,6 +97,7 @@ class _Writer:
         self.symbol = {proxy: pair[0] for proxy, pair in problem.proxies.items()}
         self.budget: float = LONGEST_UNABBREVIATED
         self.depth = 0
+        self.has_primed_names = "'" in "".join(problem.variables)
         self.abbreviations: dict[int, tuple[str, list[str]]] = {}
 
     def whole(self, expression: Expression) -> str:
@@ -109,6 +110,18 @@ class _Writer:
     def scope(self, names: tuple[str, ...] | list[str]) -> dict[str, int]:
         """The number of primes on each symbol in scope."""
         return {self.symbol.get(name, name): 0 for name in names}
+
+    def shadowing(self, names: tuple[str, ...], primes: dict[str, int]) -> dict[str, int]:
+        """The scope inside a sum. A primed name must not read as another variable, such as one called x'."""
+        inner = dict(primes)
+        for v in self.scope(names):
+            count = inner.get(v, -1) + 1
+            if self.has_primed_names:
+                taken = {name + "'" * k for name, k in inner.items()}.union(self.problem.variables - {v})
+                while v + "'" * count in taken:
+                    count += 1
+            inner[v] = count
+        return inner
 
     def name(self, name: str, primes: dict[str, int]) -> str:
         return self.notation.name(name) + "'" * primes.get(self.symbol.get(name, name), 0)
@@ -133,8 +146,7 @@ class _Writer:
             case Factor():
                 return self.factor(node, primes)
             case Sum():
-                bound = {v: primes.get(v, -1) + 1 for v in self.scope(node.variables)}
-                inner = primes | bound
+                inner = self.shadowing(node.variables, primes)
                 body = self.bracketed(node.body, inner, Difference)
                 return notation.sum.format(self.names(node.variables, inner), body)
             case Product(()):

@@ -12,6 +12,7 @@ from itertools import combinations
 from typing import Any, TypeAlias
 
 from dosearch_bridge._search.admg import singletons
+from dosearch_bridge._search.budget import Budget
 from dosearch_bridge._search.encoding import Encoding
 from dosearch_bridge._search.plan import Node, in_order
 from dosearch_bridge.model import Rule
@@ -68,7 +69,8 @@ def free_in(monomial: Monomial) -> int:
 class Algebra:
     """Makes the atoms of one formula. Equal atoms are one object."""
 
-    def __init__(self, encoding: Encoding) -> None:
+    def __init__(self, encoding: Encoding, budget: Budget) -> None:
+        self.budget = budget
         self.encoding, self.inputs, self.proxies = encoding, encoding.inputs, encoding.proxies
         self.atoms: dict[tuple[Any, ...], Atom] = {}
         self.substituted: dict[tuple[Atom, int, int], Monomial] = {}
@@ -173,6 +175,7 @@ class Algebra:
         return {self.atoms.setdefault(key, Choice(free, variable, (first, second))): 1}
 
     def sum(self, bound: int, body: Monomial) -> Monomial:
+        self.budget.check()
         bound, body = self.eliminate(bound, body)
         if not bound:
             return body

@@ -9,6 +9,7 @@ from dosearch_bridge._search.budget import Budget
 from dosearch_bridge._search.encoding import Encoding
 from dosearch_bridge._search.layout import expression_of
 from dosearch_bridge._search.plan import Node
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Expression, Factor, Report, Witness
 from dosearch_bridge.model.expression import parts, walk
 
@@ -24,7 +25,13 @@ class Job:
 
     def expression(self, plan: Node) -> Expression:
         if plan not in self._expressions:
-            self._expressions[plan] = expression_of(plan, self.encoding)
+            try:
+                self._expressions[plan] = expression_of(plan, self.encoding, self.budget)
+            except RecursionError:
+                raise InputError(
+                    "The query is identified, but its formula nests too deeply to be written. "
+                    "control={'formula': False} gives the verdict."
+                ) from None
         return self._expressions[plan]
 
     def length(self, plan: Node) -> int:

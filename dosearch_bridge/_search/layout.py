@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from dosearch_bridge._search.algebra import Algebra, Atom, Choice, Margin, Monomial, Total, free_in, product
+from dosearch_bridge._search.budget import Budget
 from dosearch_bridge._search.encoding import Encoding
 from dosearch_bridge._search.plan import Node
 from dosearch_bridge.model import (
@@ -20,8 +21,8 @@ from dosearch_bridge.model import (
 )
 
 
-def expression_of(root: Node, encoding: Encoding) -> Expression:
-    algebra = Algebra(encoding)
+def expression_of(root: Node, encoding: Encoding, budget: Budget) -> Expression:
+    algebra = Algebra(encoding, budget)
     formula = algebra.formula(root)
     expression = _Layout(algebra).expression(formula)
     settled = algebra.symbols(root.term.variables) | encoding.transport | encoding.selection
@@ -90,6 +91,7 @@ class _Layout:
         return self.arranged[total]
 
     def arrange(self, monomial: Monomial) -> tuple[_Side, _Side]:
+        self.algebra.budget.check()
         margins: tuple[list[Margin], list[Margin]] = ([], [])
         sides = (_Side([], []), _Side([], []))
         for atom, power in monomial.items():
@@ -133,7 +135,7 @@ class _Layout:
                     return True
         return False
 
-    def completes(self, margin: Margin, level: int, total: Total, depth: int = 3) -> bool:
+    def completes(self, margin: Margin, level: int, total: Total, depth: int = 2) -> bool:
         if not depth or margin.free & self.algebra.symbols(total.bound):
             return False
         sides = self.inside(total)

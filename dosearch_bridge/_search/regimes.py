@@ -8,6 +8,7 @@ Bareinboim (2019) take each district from whichever regime gives it.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache, partial
 
 from dosearch_bridge._search.admg import closure, members, neighbours, singletons
 from dosearch_bridge._search.budget import Budget
@@ -18,15 +19,13 @@ from dosearch_bridge._search.plan import Node, margin, rewrite, times
 
 def identify_by_districts(known: Knowledge, budget: Budget) -> Node | None:
     query, graph = known.query, known.graph
-    regimes = [source for source in known.sources if _is_regime(known, source.term)]
-    if not regimes:
-        return None
     reach, fixed = graph.reach(query.outcomes, query.actions, query.given)
     reach &= ~known.transport
     population = query.given & known.transport
+    is_regime = cache(partial(_is_regime, known))
     suppliers: dict[int, Node] = {}
     for district in graph.districts(reach):
-        if (supplier := _supplier(known, district, regimes, population)) is None:
+        if (supplier := _supplier(known, district, is_regime, population)) is None:
             return None
         suppliers[district] = supplier
     effects: dict[int, Node] = {}
@@ -57,13 +56,15 @@ def _effect_on(known: Knowledge, variables: int, population: int) -> Term:
     return known.term(variables, parents & ~variables & ~known.transport, population)
 
 
-def _supplier(known: Knowledge, district: int, regimes: list[Node], population: int) -> Node | None:
+def _supplier(
+    known: Knowledge, district: int, is_regime: Callable[[Term], bool], population: int
+) -> Node | None:
     switches = neighbours(known.graph.parents, district) & known.transport
-    for source in regimes:
+    for source in known.sources:
         outcomes, _, given, _, _ = source.term
         if district & ~outcomes or (given ^ population) & switches:
             continue
-        if known.graph.hedge(district, outcomes) == district:
+        if is_regime(source.term) and known.graph.hedge(district, outcomes) == district:
             return source
     return None
 

@@ -82,7 +82,8 @@ def _names(names: Iterable[str]) -> frozenset[str]:
 
 def _edges(edges: Iterable[Edge]) -> frozenset[Edge]:
     try:
-        return frozenset([(tail, head) for tail, head in edges])
+        # A string of two letters would unpack as a pair.
+        return frozenset([(a, b) for a, b in [(edge,) if isinstance(edge, str) else edge for edge in edges]])
     except (TypeError, ValueError) as error:
         raise InputError(f"Each edge must be a pair of names: {error}.") from None
 

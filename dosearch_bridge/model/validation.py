@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def validate(problem: Problem) -> None:
+    _check_types(problem)
     if not problem.data:
         raise InputError("`data` holds no distribution.")
     check_limit(len(problem.data), MAX_SOURCES, "sources")
@@ -28,6 +29,29 @@ def validate(problem: Problem) -> None:
     for term in (*problem.data, problem.query):
         _check_term(term, problem)
     _check_names_are_known(problem)
+
+
+def _check_types(problem: Problem) -> None:
+    lists = (
+        problem.data,
+        problem.transportability,
+        problem.selection_bias,
+        problem.missing_data,
+        problem.con_vars,
+    )
+    if not (
+        isinstance(problem.graph, Graph)
+        and all(isinstance(items, tuple) for items in lists)
+        and all(
+            isinstance(term, Distribution)
+            and {type(term.outcomes), type(term.actions), type(term.given), type(term.values)} == {tuple}
+            for term in (*problem.data, problem.query)
+        )
+    ):
+        raise InputError(
+            "A Problem holds a Graph and Distributions, and all its lists are tuples. To make one from "
+            "text, use dosearch(..., control={'empty': True}).problem."
+        )
 
 
 def _check_acyclic(graph: Graph) -> None:
