@@ -119,7 +119,8 @@ class _Assembler:
         premises = [self.read(link.first), self.read(link.second)]
         heads = premises[0].head | premises[1].head
         turns_into_ratio = link.move is Move.SWAP_BAYES and not chain.heads & (wanted[1] | premises[1].head)
-        if turns_into_ratio:
+        # A ratio writes the other links twice, which can pay only if there is just one.
+        if turns_into_ratio and len(chain.links) > 2:
             return None
         links = [other for other in chain.links if not other.head & heads] + premises
         _, heads, actions, given = _in_context(links)
