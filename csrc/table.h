@@ -22,15 +22,15 @@ typedef struct {
 #define FIRST_CAPACITY 64u
 #define MOST_RECORDS (1 << 29)
 
+/* Each word has a multiplier of its own, so the products do not wait for each other. */
 static inline uint32_t hash_key(const void *key, size_t key_size) {
-  uint64_t hash = 0;
-  for (size_t at = 0; at < key_size; at += 8) {
+  uint64_t hash = 0, multiplier = 0x9e3779b97f4a7c15u;
+  for (size_t at = 0; at < key_size; at += 8, multiplier *= 0xd6e8feb86659fd93u) {
     uint64_t word;
     memcpy(&word, (const char *)key + at, 8);
-    hash = (hash ^ word) * 0x9e3779b97f4a7c15u;
-    hash ^= hash >> 32;
+    hash += (word ^ word >> 29) * multiplier;
   }
-  return (uint32_t)(hash * 0xd6e8feb86659fd93u >> 32);
+  return (uint32_t)((hash ^ hash >> 32) * 0xd6e8feb86659fd93u >> 32);
 }
 
 static bool start_doubling(table *t, ds_memory *memory) {

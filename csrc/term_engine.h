@@ -60,8 +60,6 @@ static void start_expansion(term_search *s) {
   term_at(s, s->current)->expanded = true;
   if (s->order == DS_SHORTEST_FIRST) list_term(s, s->current);
   const term *t = &term_at(s, s->current)->term;
-  s->scope_of[BY_CONDITIONS] = intern_scope(s, t, BY_CONDITIONS);
-  s->scope_of[BY_ALL] = intern_scope(s, t, BY_ALL);
   s->base.work += 4 * s->graph.walk_cost;
   s->barriers = s->contexts.label_count ? labelled_barriers(&s->base, &s->graph, &s->contexts, t)
                                         : barriers_in(&s->graph, t);

@@ -6,7 +6,7 @@
 #include "term_state.h"
 
 #define EACH_PARTNER(partner, s, place, list)                                          \
-  for (int32_t partner = scope_at(s, (s)->scope_of[place])->latest[list]; partner != NONE; \
+  for (int32_t partner = scope_at(s, term_at(s, (s)->current)->scope_of[place])->latest[list]; partner != NONE; \
        partner = term_at(s, partner)->earlier[list], (s)->base.work++)
 
 static inline void multiply(term_search *s, ds_rule rule, int32_t margin, int32_t conditional) {
@@ -73,6 +73,7 @@ static inline void complement(term_search *s, const term *t) {
     int32_t partner = any(margin.outcomes) ? find_partner(s, &margin) : NONE;
     if (partner != NONE || !any(margin.outcomes)) learn_term(s, &whole, DS_COMPLEMENT, s->current, partner);
   }
+  /* Or this term is the margin, and the part with a fixed outcome came first. */
   for (set rest = minus(s->may_be_one, variables_of(t)); any(rest);) {
     int v = take_first(&rest);
     term whole = *t;

@@ -24,7 +24,7 @@ typedef struct {
 typedef struct {
   term term;
   ds_origin origin;
-  int32_t earlier[LISTS];
+  int32_t scope_of[2], earlier[LISTS];
   uint16_t cost; /* a guess at the number of factors in its formula */
   bool expanded;
 } term_record;
@@ -49,7 +49,7 @@ typedef struct {
   int32_t goal;
 
   /* The expansion under way, which a pause can interrupt between two subsets. */
-  int32_t current, scope_of[2];
+  int32_t current;
   barriers barriers;
   ds_rule rule;
   set subset;
@@ -93,7 +93,7 @@ static inline void list_term(term_search *s, int32_t number) {
   term_record *record = term_at(s, number);
   bool basic = is_basic(s, &record->term);
   for (int list = BY_CONDITIONS; list <= BY_ALL; list++) {
-    int32_t place = intern_scope(s, &record->term, (scope_list)list);
+    int32_t place = record->scope_of[list] = intern_scope(s, &record->term, (scope_list)list);
     if (place == NONE) return;
     for (int k = list; k < (basic ? LISTS : BASIC_BY_CONDITIONS); k += BASIC_BY_CONDITIONS) {
       record->earlier[k] = scope_at(s, place)->latest[k];

@@ -57,6 +57,6 @@ for identified, panel in zip((True, False), panels, strict=True):
     title = "identified" if identified else "no derivation"
     panel.set(xscale="log", xlabel="milliseconds", title=f"{size} variables, {title}")
 panels[0].set_ylabel("problems solved within that time")
-panels[0].legend()
+panels[1].legend(loc="upper left")
 figure.savefig("search_comparison.png", dpi=110)
 print("Wrote search_comparison.png")
