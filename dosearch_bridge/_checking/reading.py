@@ -6,6 +6,7 @@ from dosearch_bridge._checking.claims import require
 from dosearch_bridge._checking.formulas import Form, Forms, divide, free_symbols, multiply
 from dosearch_bridge.model import AnyValue, Cases, Difference, Expression, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.expression import parts, walk
+from dosearch_bridge.model.validation import binary_variables
 
 
 def form_of(expression: Expression, forms: Forms) -> Form:
@@ -44,7 +45,7 @@ def _factor(factor: Factor, forms: Forms) -> Form:
     problem, term = forms.problem, factor.term
     require(0 <= factor.source < len(problem.data), "a factor names no input")
     source, values = problem.data[factor.source], dict(term.values)
-    binary = problem.context_variables.union(dict(problem.missing_data))
+    binary = binary_variables(problem)
     require(len(forms.symbols(term.variables)) == len(term.variables), "a factor repeats a variable")
     require(set(values) <= binary.intersection(term.variables), "a factor has a stray value")
     require(len(values) == len(term.values) and set(values.values()) <= {0, 1}, "a factor has a stray value")

@@ -10,6 +10,7 @@ from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, free_sy
 from dosearch_bridge._checking.reading import form_of
 from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
+from dosearch_bridge.model.validation import binary_variables
 
 _PREMISES = dict.fromkeys(Rule, (1,)) | {Rule.INPUT: (0,), Rule.COMPLEMENT: (1, 2)}
 _PREMISES |= dict.fromkeys(
@@ -46,7 +47,7 @@ def replay(problem: Problem, steps: Sequence[Step], expression: Expression | Non
 class _Checker:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph, self.forms = problem, CausalGraph(problem), Forms(problem)
-        self.binary = problem.context_variables.union(dict(problem.missing_data))
+        self.binary = binary_variables(problem)
         self.terms: list[Distribution] = []
         self.claims: list[Claim] = []
         self.derived: list[Form] = []

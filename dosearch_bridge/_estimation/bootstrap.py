@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from functools import partial
@@ -13,6 +12,7 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
+from dosearch_bridge._console import is_watched
 from dosearch_bridge._estimation.study import Study, Weights
 from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
@@ -71,8 +71,7 @@ def draw(estimator: Estimator, draws: int, seed: np.random.SeedSequence, runner:
     else:
         parallel = joblib.Parallel(runner.n_jobs, prefer="threads", return_as="generator")
         results = parallel(joblib.delayed(run)(task) for task in tasks)
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    shown = watched if runner.progress is None else runner.progress
+    shown = is_watched() if runner.progress is None else runner.progress
     if not shown:
         return np.concatenate(list(results))
     done = []

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from dosearch_bridge._evaluation.levels import binary_variables
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.validation import binary_variables
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ import numpy as np
 
 from dosearch_bridge._estimation.reader import Reader
 from dosearch_bridge._estimation.sample import Sample
-from dosearch_bridge._evaluation.levels import Levels, binary_variables, open_variables, show, symbol
+from dosearch_bridge._evaluation.levels import Levels, open_variables, show, symbol
 from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.validation import binary_variables
 
 # With fewer clusters than this, a bootstrap interval is too narrow.
 FEW_CLUSTERS = 20

@@ -12,6 +12,7 @@ import pandas as pd
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, quote
+from dosearch_bridge.model.validation import binary_variables
 
 # Only as a number prints: the codes "1.1", "1.10" and "01.1" stay apart.
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.0|\.[0-9]*[1-9])?")
@@ -27,10 +28,6 @@ def open_variables(term: Distribution, problem: Problem) -> tuple[str, ...]:
     """The variables that a table of the term has a level for."""
     closed = problem.domain_nodes.union(dict(term.values))
     return tuple(name for name in term.variables if name not in closed)
-
-
-def binary_variables(problem: Problem) -> frozenset[str]:
-    return problem.context_variables.union(dict(problem.missing_data))
 
 
 def label_key(label: Any) -> Hashable:

@@ -9,6 +9,7 @@ import time
 from contextvars import ContextVar
 from typing import Any
 
+from dosearch_bridge._console import is_watched
 from dosearch_bridge._control import Control
 
 QUIET_SECONDS = 2.0
@@ -60,5 +61,4 @@ class Budget:
 
 
 def _someone_is_watching() -> bool:
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return interactive and threading.current_thread() is threading.main_thread()
+    return is_watched() and threading.current_thread() is threading.main_thread()

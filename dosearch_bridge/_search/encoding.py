@@ -79,6 +79,7 @@ class Encoding:
         self.selection = self.mask(problem.selection_bias)
         self.indicators = self.mask(name for name, _ in problem.missing_data if name in self.bit)
         self.proxies = [Proxy(self.bit[p], self.bit[v], self.bit[r]) for p, (v, r) in recorded.items()]
+        self.every_proxy = self.mask(recorded)
         labels = () if project else sorted(graph.labels.items())
         self.labels = [self._label(edge, context) for edge, label in labels for context in label]
 

@@ -53,7 +53,7 @@ class _Recovered:
         self.records, self.job = records, job
         encoding = job.encoding
         query = self.query = encoding.query
-        self.has_proxy = any(p.proxy & query.variables for p in encoding.proxies)
+        self.has_proxy = bool(encoding.every_proxy & query.variables)
         # With every indicator pinned at 1, it acts as a selection node.
         fits = not self.has_proxy and not encoding.indicators & (
             query.outcomes | query.variables & ~query.ones

@@ -29,7 +29,7 @@ def thicket(encoding: Encoding) -> Thicket | None:
     special = problem.context_variables.union(problem.selection_bias, dict(problem.missing_data))
     if special or not encoding.is_projected:
         encoding = Encoding(problem, without=problem.graph.labels, cut=special)
-    proxies = sum(p.proxy for p in encoding.proxies)
+    proxies = encoding.every_proxy
     if proxies & encoding.query.variables or any(proxies & term.given for term in encoding.inputs):
         return None
     query, transport = encoding.query, encoding.transport
@@ -71,7 +71,7 @@ def censoring(encoding: Encoding) -> Censoring | None:
     for term in encoding.inputs:
         in_full |= term.variables
     incomplete = encoding.mask(v for _, v in encoding.problem.missing_data if v in encoding.bit)
-    asked = query.outcomes & ~query.valued & ~(in_full & incomplete) & ~sum(p.proxy for p in encoding.proxies)
+    asked = query.outcomes & ~query.valued & ~(in_full & incomplete) & ~encoding.every_proxy
     for _, variable, indicator in encoding.proxies:
         if not variable & asked or indicator & (query.actions | query.given | query.valued):
             continue

@@ -23,8 +23,7 @@ class Records:
         self.proxies = [
             p for p in encoding.proxies if p.proxy & term.variables and p.indicator & term.variables
         ]
-        every_proxy = sum(p.proxy for p in encoding.proxies)
-        self.variables = term.outcomes & ~(every_proxy | self.indicators)
+        self.variables = term.outcomes & ~(encoding.every_proxy | self.indicators)
         self.variables |= sum(p.variable for p in self.proxies if p.proxy & term.outcomes)
         # Indicators that every part of the source has at 1: fixed ones, and those of the design.
         self.forced = self.indicators & (term.ones | ~term.outcomes)

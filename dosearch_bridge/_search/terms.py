@@ -57,7 +57,7 @@ class TermSearch(Search):
         passive = 0 if as_in_paper else encoding.mask(problem.domain_nodes - problem.graph.selected)
         options = TermOptions(
             usable=usable,
-            settable=encoding.visible & ~passive & ~sum(p.proxy for p in encoding.proxies),
+            settable=encoding.visible & ~passive & ~encoding.every_proxy,
             may_be_one=contexts | encoding.indicators,
             may_be_zero=contexts | zeros,
             context_variables=contexts,

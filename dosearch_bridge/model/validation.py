@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from dosearch_bridge.model.problem import Problem
 
 
+def binary_variables(problem: Problem) -> frozenset[str]:
+    """Indicators and context variables: those that a term may fix at 0 or 1."""
+    return problem.context_variables.union(dict(problem.missing_data))
+
+
 def validate(problem: Problem) -> None:
     _check_types(problem)
     if not problem.data:
@@ -157,7 +162,7 @@ def _check_term(term: Distribution, problem: Problem) -> None:
 
 
 def _check_values(term: Distribution, problem: Problem) -> None:
-    binary = problem.context_variables.union(dict(problem.missing_data))
+    binary = binary_variables(problem)
     if len(dict(term.values)) < len(term.values):
         raise InputError(f"{term} gives one variable two values.")
     for name, value in term.values:
