@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dosearch_bridge._checking.claims import Rejected
 from dosearch_bridge._checking.replay import replay
-from dosearch_bridge._checking.witness import witness_holds
 from dosearch_bridge.model import Answer, Status
 
 
 def is_proved(answer: Answer) -> bool:
     if answer.status is Status.NOT_IDENTIFIABLE:
+        # Only witnesses need networkx, which takes longer to import than most proofs take to check.
+        from dosearch_bridge._checking.witness import witness_holds
+
         claims_no_formula = answer.expression is None and not answer.derivation
         return (
             claims_no_formula and answer.witness is not None and witness_holds(answer.problem, answer.witness)
@@ -18,6 +20,6 @@ def is_proved(answer: Answer) -> bool:
         return False
     try:
         replay(answer.problem, answer.derivation, answer.expression)
-    except (Rejected, RecursionError):  # What is too deep to check is not proved.
+    except Rejected:
         return False
     return True

@@ -6,21 +6,22 @@ its margins. Every rewrite here is an identity for positive tables, so equal for
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from operator import or_
 from typing import Any
 
-import networkx as nx
-
+from dosearch_bridge._checking.masks import Bits, Mask, repeated, union
 from dosearch_bridge.model import Problem
 
 Names = frozenset[str]
+Values = frozenset[tuple[str, int]]
 
 
 class Piece:
     """A margin, sum, difference or pair of cases. Equal pieces are one object, so hashing is cheap."""
 
-    def __init__(self, kind: str, data: tuple[Any, ...], free: Names) -> None:
+    def __init__(self, kind: str, data: tuple[Any, ...], free: Mask) -> None:
         self.kind, self.data, self.free = kind, data, free
 
 
@@ -29,11 +30,17 @@ ONE: Form = frozenset()
 
 
 def multiply(*forms: Form) -> Form:
-    powers: Counter[Piece] = Counter()
-    for form in forms:
+    # Most products add a few pieces to a long one, which is copied whole.
+    *shorter, longest = sorted((ONE, *forms), key=len)
+    if not any(shorter):
+        return longest
+    powers = dict(longest)
+    for form in shorter:
         for piece, power in form:
-            powers[piece] += power
-    return frozenset(item for item in powers.items() if item[1])
+            powers[piece] = powers.get(piece, 0) + power
+            if not powers[piece]:
+                del powers[piece]
+    return frozenset(powers.items())
 
 
 def raised(form: Form, exponent: int) -> Form:
@@ -44,35 +51,69 @@ def divide(numerator: Form, denominator: Form) -> Form:
     return multiply(numerator, raised(denominator, -1))
 
 
-def free_symbols(form: Form) -> Names:
-    return frozenset().union(*(piece.free for piece, _ in form))
+def free_symbols(form: Form) -> Mask:
+    return union([piece.free for piece, _ in form])
 
 
 class Forms:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.pieces: dict[tuple[str, tuple[Any, ...]], Piece] = {}
-        self.settled: dict[tuple[Piece, frozenset[tuple[str, int]]], Form] = {}
+    """Builds the forms of one problem. A proxy and its variable are two names, but one *symbol*."""
 
-    def piece(self, kind: str, data: tuple[Any, ...], free: Names) -> Form:
-        return frozenset([(self.pieces.setdefault((kind, data), Piece(kind, data, free)), 1)])
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.bits = problem, Bits()
+        self.pieces: dict[tuple[str, tuple[Any, ...]], Form] = {}
+        self.settled: dict[tuple[Piece, Values], Form] = {}
+        self._proxy_bits = [(self.bits[proxy], self.bits[v]) for proxy, (v, _) in problem.proxies.items()]
+        self._designs = [self.bits.mask(term.actions + term.given) for term in problem.data]
+
+    def piece(self, kind: str, data: tuple[Any, ...], free: Mask) -> Form:
+        if (kind, data) not in self.pieces:
+            self.pieces[kind, data] = frozenset([(Piece(kind, data, free), 1)])
+        return self.pieces[kind, data]
 
     def symbols(self, names: Iterable[str]) -> Names:
-        proxies = self.problem.proxies
-        return frozenset(proxies[name][0] if name in proxies else name for name in names)
+        names = frozenset(names)
+        return self._with_variables_for(names, names.intersection(self.problem.proxies))
 
     def unproxied(self, names: Iterable[str], values: Mapping[str, int]) -> Names:
-        proxies = self.problem.proxies
-        return frozenset(proxies[v][0] if v in proxies and values.get(proxies[v][1]) else v for v in names)
+        proxies, names = self.problem.proxies, frozenset(names)
+        recorded = frozenset(proxy for proxy in names.intersection(proxies) if values.get(proxies[proxy][1]))
+        return self._with_variables_for(names, recorded)
+
+    def _with_variables_for(self, names: Names, proxies: Names) -> Names:
+        return (names - proxies).union(self.problem.proxies[p][0] for p in proxies) if proxies else names
+
+    def _symbols_of(self, names: Mask) -> Mask:
+        for proxy, variable in self._proxy_bits:
+            if names & proxy:
+                names = (names & ~proxy) | variable
+        return names
+
+    def _names_for(self, symbols: Mask, among: Mask) -> Mask:
+        """Those of `among` that stand for one of the symbols."""
+        for proxy, variable in self._proxy_bits:
+            if symbols & variable:
+                symbols |= proxy
+        return among & symbols
+
+    def free_names(self, form: Form) -> Names:
+        free = free_symbols(form)
+        return frozenset(name for name, bit in self.bits.items() if bit & free)
+
+    def is_free(self, name: str, form: Form) -> bool:
+        return bool(self.bits[name] & free_symbols(form))
 
     def margin(self, source: int, outcomes: Iterable[str], values: Mapping[str, int]) -> Form:
-        term = self.problem.data[source]
-        kept = self.unproxied(outcomes, values)
-        if not kept:
+        return self._margin(source, self.bits.mask(outcomes), values)
+
+    def _margin(self, source: int, outcomes: Mask, values: Mapping[str, int]) -> Form:
+        if not outcomes:
             return ONE
-        names = self.symbols(kept.union(term.actions, term.given))
-        own = frozenset(item for item in values.items() if item[0] in names)
-        return self.piece("margin", (source, kept, own), names.difference(values))
+        for proxy, (variable, indicator) in self.problem.proxies.items():
+            if values.get(indicator) and outcomes & self.bits[proxy]:
+                outcomes = (outcomes & ~self.bits[proxy]) | self.bits[variable]
+        symbols = self._symbols_of(outcomes | self._designs[source])
+        own = frozenset(item for item in values.items() if self.bits[item[0]] & symbols)
+        return self.piece("margin", (source, outcomes, own), symbols & ~self.bits.mask(values))
 
     def difference(self, left: Form, right: Form) -> Form:
         return self.piece("difference", (left, right), free_symbols(left) | free_symbols(right))
@@ -80,69 +121,142 @@ class Forms:
     def cases(self, variable: str, zero: Form, one: Form) -> Form:
         if zero == one:
             return one
-        return self.piece("cases", (variable, zero, one), free_symbols(zero) | free_symbols(one) | {variable})
+        free = free_symbols(zero) | free_symbols(one) | self.bits[variable]
+        return self.piece("cases", (variable, zero, one), free)
 
-    def sum(self, bound: Names, form: Form) -> Form:
-        while step := self._summed_margin(bound, form):
-            bound, form = step
-        links: nx.Graph[Any] = nx.Graph()
-        symbols = self.symbols(bound)
-        links.add_nodes_from(symbols)
-        links.add_edges_from((item, name) for item in form for name in item[0].free & symbols)
-        outside = frozenset(item for item in form if item not in links)
-        sums = [
-            self._flattened(frozenset(v for v in bound if self.symbols([v]) & group), form & group)
-            for group in nx.connected_components(links)
-        ]
-        return multiply(outside, *sums)
+    def sum(self, bound: Iterable[str], form: Form) -> Form:
+        return self._sum(self.bits.mask(bound), form)
 
-    def _summed_margin(self, bound: Names, form: Form) -> tuple[Names, Form] | None:
-        uses = Counter(name for piece, _ in form for name in piece.free)
-        for piece, power in form:
-            if piece.kind == "margin" and power == 1:
-                source, outcomes, values = piece.data
-                only_here = {name for name in piece.free if uses[name] == 1}
-                if lone := {v for v in outcomes & bound if self.symbols([v]) <= only_here}:
-                    rest = self.margin(source, outcomes - lone, dict(values))
-                    return bound - lone, multiply(form - {(piece, 1)}, rest)
-        return None
-
-    def _flattened(self, bound: Names, form: Form) -> Form:
-        """Merges the inner sums whose variables mean nothing else here."""
-        inner = [piece for piece, power in form if piece.kind == "sum" and power == 1]
-        meanings = Counter(self.symbols(bound) | free_symbols(form))
-        for piece in inner:
-            meanings.update(self.symbols(piece.data[0]))
-        merged = [piece for piece in inner if all(meanings[v] == 1 for v in self.symbols(piece.data[0]))]
-        if not merged:
-            return self.piece("sum", (bound, form), free_symbols(form) - self.symbols(bound))
-        rest = form.difference((piece, 1) for piece in merged)
-        return self.sum(
-            bound.union(*(p.data[0] for p in merged)), multiply(rest, *(p.data[1] for p in merged))
-        )
-
-    def at(self, form: Form, values: Mapping[str, int]) -> Form:
-        """The form with some of its free variables set."""
-        if free_symbols(form).isdisjoint(values):
-            return form
+    def _sum(self, bound: Mask, form: Form) -> Form:
         factors = []
-        for piece, power in form:
-            own = {name: value for name, value in values.items() if name in piece.free}
-            key = (piece, frozenset(own.items()))
-            if key not in self.settled:
-                self.settled[key] = self._piece_at(piece, own) if own else frozenset([(piece, 1)])
-            factors.append(raised(self.settled[key], power))
+        waiting = [(bound, form)]
+        while waiting:
+            bound, form = self._with_margins_summed(*waiting.pop())
+            symbols = self._symbols_of(bound)
+            factors.append(frozenset([item for item in form if not item[0].free & symbols]))
+            for group, body in _linked_groups(symbols, form):
+                own = self._names_for(group, among=bound)
+                if merged := self._with_inner_sums_merged(own, body):
+                    waiting.append(merged)
+                else:
+                    factors.append(self.piece("sum", (own, body), free_symbols(body) & ~group))
         return multiply(*factors)
 
-    def _piece_at(self, piece: Piece, values: dict[str, int]) -> Form:
+    def _with_margins_summed(self, bound: Mask, form: Form) -> tuple[Mask, Form]:
+        """A variable that only one margin holds is summed out of that margin, until there is none."""
+        while bound:
+            left, form = self._sweep_margins(bound, form)
+            if left == bound:
+                break
+            bound = left
+        return bound, form
+
+    def _sweep_margins(self, bound: Mask, form: Form) -> tuple[Mask, Form]:
+        """Takes the largest piece first, so that a chain of conditionals collapses in one sweep."""
+        powers = dict(form)
+        waiting = sorted(powers, key=lambda piece: piece.free.bit_count())
+        # The other pieces hold no symbol beyond those still waiting and those that were passed.
+        in_waiting = list(accumulate([piece.free for piece in waiting], or_, initial=0))
+        unvisited, passed = set(waiting), 0
+        while waiting:
+            piece = waiting.pop()
+            unvisited.remove(piece)
+            lone = 0
+            if piece.kind == "margin" and powers[piece] == 1:
+                only_here = piece.free & ~(in_waiting[len(waiting)] | passed)
+                lone = self._names_for(only_here, among=piece.data[1] & bound)
+            if lone:
+                source, outcomes, values = piece.data
+                bound &= ~lone
+                powers[piece] = 0
+                for smaller, _ in self._margin(source, outcomes & ~lone, dict(values)):
+                    powers[smaller] = powers.get(smaller, 0) + 1
+                    if smaller not in unvisited:
+                        passed |= smaller.free
+            elif powers[piece]:
+                passed |= piece.free
+        return bound, frozenset([item for item in powers.items() if item[1]])
+
+    def _with_inner_sums_merged(self, bound: Mask, form: Form) -> tuple[Mask, Form] | None:
+        """Merges the inner sums whose variables mean nothing else here, if there are any."""
+        inner = {p: self._symbols_of(p.data[0]) for p, power in form if p.kind == "sum" and power == 1}
+        if not inner:
+            return None
+        ambiguous = repeated([self._symbols_of(bound) | free_symbols(form), *inner.values()])
+        merged = [piece for piece, symbols in inner.items() if not symbols & ambiguous]
+        if not merged:
+            return None
+        rest = form.difference((piece, 1) for piece in merged)
+        return bound | union(p.data[0] for p in merged), multiply(rest, *(p.data[1] for p in merged))
+
+    def at(self, form: Form, values: Values) -> Form:
+        """The form with some of its free variables set."""
+        if not values:
+            return form
+        # Inner pieces are settled first, from a list: a formula may be deeper than Python's stack.
+        waiting = self._unsettled([form], values)
+        while waiting:
+            piece, own = waiting[-1]
+            if below := self._unsettled(_inner_forms(piece, own), own):
+                waiting += below
+            elif waiting.pop() not in self.settled:
+                self.settled[piece, own] = self._piece_at(piece, own)
+        return self._settled_form(form, values)
+
+    def _values_in(self, piece: Piece, values: Values) -> Values:
+        return frozenset([item for item in values if self.bits[item[0]] & piece.free])
+
+    def _unsettled(self, forms: Iterable[Form], values: Values) -> list[tuple[Piece, Values]]:
+        fixed = self.bits.mask(name for name, _ in values)
+        touched = [piece for form in forms for piece, _ in form if piece.free & fixed]
+        wanted = [(piece, self._values_in(piece, values)) for piece in touched]
+        return [key for key in wanted if key not in self.settled]
+
+    def _settled_form(self, form: Form, values: Values) -> Form:
+        fixed = self.bits.mask(name for name, _ in values)
+        touched = [item for item in form if item[0].free & fixed]
+        if not touched:
+            return form
+        settled = [raised(self.settled[p, self._values_in(p, values)], power) for p, power in touched]
+        return multiply(form.difference(touched), *settled)
+
+    def _piece_at(self, piece: Piece, values: Values) -> Form:
         if piece.kind == "margin":
             source, outcomes, own = piece.data
-            return self.margin(source, outcomes, dict(own) | values)
+            return self._margin(source, outcomes, dict(own) | dict(values))
+        inner = [self._settled_form(form, values) for form in _inner_forms(piece, values)]
         if piece.kind == "sum":
-            return self.sum(piece.data[0], self.at(piece.data[1], values))
+            return self._sum(piece.data[0], *inner)
         if piece.kind == "difference":
-            return self.difference(*(self.at(side, values) for side in piece.data))
-        variable, *branches = piece.data
-        if variable in values:
-            return self.at(branches[values[variable]], values)
-        return self.cases(variable, *(self.at(branch, values) for branch in branches))
+            return self.difference(*inner)
+        return inner[0] if len(inner) == 1 else self.cases(piece.data[0], *inner)
+
+
+def _inner_forms(piece: Piece, values: Values) -> tuple[Form, ...]:
+    """The forms inside a piece. Of two cases, only the one that the values pick, if they pick one."""
+    if piece.kind == "margin":
+        return ()
+    if piece.kind == "sum":
+        return (piece.data[1],)
+    if piece.kind == "difference":
+        return piece.data
+    variable, *branches = piece.data
+    picked = dict(values).get(variable)
+    return tuple(branches) if picked is None else (branches[picked],)
+
+
+def _linked_groups(symbols: Mask, form: Form) -> list[tuple[Mask, Form]]:
+    """Splits the symbols of a sum into groups that share no piece, each with the pieces that hold it."""
+    groups: list[Mask] = []
+    for piece, _ in form:
+        if held := piece.free & symbols:
+            apart = []
+            for group in groups:
+                if group & held:
+                    held |= group
+                else:
+                    apart.append(group)
+            groups = [*apart, held]
+    unused = symbols & ~union(groups)
+    groups += [1 << position for position in range(unused.bit_length()) if (unused >> position) & 1]
+    return [(group, frozenset([item for item in form if item[0].free & group])) for group in groups]

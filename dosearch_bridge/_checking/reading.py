@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dosearch_bridge._checking.claims import require
-from dosearch_bridge._checking.formulas import Form, Forms, divide, free_symbols, multiply
+from dosearch_bridge._checking.claims import Names, require
+from dosearch_bridge._checking.formulas import Form, Forms, divide, multiply
 from dosearch_bridge.model import AnyValue, Cases, Difference, Expression, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.expression import parts, walk
 from dosearch_bridge.model.validation import binary_variables
@@ -11,19 +11,21 @@ from dosearch_bridge.model.validation import binary_variables
 
 def form_of(expression: Expression, forms: Forms) -> Form:
     problem = forms.problem
+    binary = binary_variables(problem)
     read: dict[int, Form] = {}
     declared: tuple[str, ...] = ()
     for node in walk(expression):
         below = [read[id(part)] for part in parts(node)]
         match node:
             case Factor():
-                form = _factor(node, forms)
+                form = _factor(node, forms, binary)
             case Sum():
                 require(
                     len(forms.symbols(node.variables)) == len(node.variables), "a variable is summed twice"
                 )
+                require(problem.variables.issuperset(node.variables), "a sum runs over no variable")
                 require(problem.domain_nodes.isdisjoint(node.variables), "a sum runs over a population")
-                form = forms.sum(frozenset(node.variables), below[0])
+                form = forms.sum(node.variables, below[0])
             case Product():
                 form = multiply(*below)
             case Ratio():
@@ -31,21 +33,21 @@ def form_of(expression: Expression, forms: Forms) -> Form:
             case Difference():
                 form = forms.difference(*below)
             case Cases():
+                require(node.variable in binary, "the cases are of no binary variable")
                 form = forms.cases(node.variable, *below)
             case AnyValue():
                 require(node is expression, "free variables are declared inside the formula")
                 form, declared = below[0], node.variables
         read[id(node)] = form
-    free = free_symbols(form) - forms.symbols(problem.query.variables) - problem.domain_nodes
+    free = forms.free_names(form) - forms.symbols(problem.query.variables) - problem.domain_nodes
     require(sorted(free) == sorted(declared), "the free variables are not as declared")
     return form
 
 
-def _factor(factor: Factor, forms: Forms) -> Form:
+def _factor(factor: Factor, forms: Forms, binary: Names) -> Form:
     problem, term = forms.problem, factor.term
     require(0 <= factor.source < len(problem.data), "a factor names no input")
     source, values = problem.data[factor.source], dict(term.values)
-    binary = binary_variables(problem)
     require(len(forms.symbols(term.variables)) == len(term.variables), "a factor repeats a variable")
     require(set(values) <= binary.intersection(term.variables), "a factor has a stray value")
     require(len(values) == len(term.values) and set(values.values()) <= {0, 1}, "a factor has a stray value")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from dosearch_bridge._checking.claims import Claim, Rejected, require
-from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, free_symbols, multiply
+from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, multiply
 from dosearch_bridge._checking.reading import form_of
 from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
@@ -72,13 +72,16 @@ class _Checker:
             form = getattr(self, step.rule.name.lower())(claim, premises, forms)
         self.terms.append(step.term)
         self.claims.append(claim)
-        self.derived.append(self.forms.at(form, dict(claim.values)))
+        self.derived.append(self.forms.at(form, claim.values))
 
     def before_gaps(self, form: Form, premise: Claim, claim: Claim) -> Form:
         """A variable outside the premise may take any value but a gap, so its proxy must not inherit it."""
+        if not self.problem.proxies:
+            return form
+        before, after = premise.variables, claim.variables
         for proxy, (variable, _) in self.problem.proxies.items():
-            arrives = proxy in claim.variables and premise.variables.isdisjoint((proxy, variable))
-            if arrives and variable in free_symbols(form):
+            arrives = proxy in after and before.isdisjoint((proxy, variable))
+            if arrives and self.forms.is_free(variable, form):
                 levels = frozenset([variable])
                 form = divide(self.forms.sum(levels, form), self.forms.sum(levels, ONE))
         return form
@@ -90,7 +93,7 @@ class _Checker:
         require(
             claim.outcomes and len(names) == len(term.variables), "a variable has two roles, or no outcome"
         )
-        require(all(name in self.graph.dag for name in names), "a variable is unknown")
+        require(names <= self.graph.nodes, "a variable is unknown")
         require(
             claim.fixed <= names & self.binary and len(claim.fixed) == len(term.values), "a value is astray"
         )
@@ -118,9 +121,12 @@ class _Checker:
 
     def may_leave(self, before: Claim, after: Claim) -> None:
         """What leaves a term stays in the formula at any value, which a proxy and its indicator cannot."""
+        if not self.problem.proxies:
+            return
+        old, new = before.variables, after.variables
         for proxy, (_, indicator) in self.problem.proxies.items():
             pair = {proxy, indicator}
-            require(pair <= after.variables or not pair <= before.variables, "a proxy and its indicator part")
+            require(pair <= new or not pair <= old, "a proxy and its indicator part")
 
     def summed(self, names: frozenset[str], joint: Claim, form: Form) -> Form:
         require(names and names <= joint.outcomes - joint.fixed, "these variables cannot be summed over")

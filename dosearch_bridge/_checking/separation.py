@@ -1,19 +1,17 @@
-"""The independences behind rules 1 to 3, decided by networkx's d-separation."""
+"""The independences behind rules 1 to 3, decided by d-separation."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
-import networkx as nx
-
+from dosearch_bridge._checking.paths import Edge, Paths
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
 from dosearch_bridge.model import Distribution, Problem, Rule, Step
 
 Names = frozenset[str]
 _NONE: Names = frozenset()
-_LEFT = object()
 _NUMBER = {
     Rule.ADD_CONDITION: 1,
     Rule.DROP_CONDITION: 1,
@@ -39,53 +37,42 @@ class Independence(NamedTuple):
 
 
 class CausalGraph:
-    """The problem's graph with a node for each hidden cause and proxy, as derivations see it."""
+    """The problem's graph with a node for each proxy, as derivations see it."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         edges = sorted(problem.graph.directed)
         children = Counter(tail for tail, _ in edges)
         self.copies: dict[str, list[str]] = {t: [] for t in problem.transportability if children[t] > 1}
-        self.dag: nx.DiGraph[Hashable] = nx.DiGraph()
-        self.dag.add_nodes_from(problem.variables.difference(self.copies))
+        self.directed: list[Edge] = []
         for tail, head in edges:
             if tail in self.copies:
                 self.copies[tail].append(f"{tail}[{head}]")
-            self.dag.add_edge(self.copies[tail][-1] if tail in self.copies else tail, head)
-        self.dag.add_edges_from((pair, end) for pair in problem.graph.bidirected for end in pair)
-        self.dag.add_edges_from(
-            (cause, proxy) for proxy, causes in problem.proxies.items() for cause in causes
-        )
+            self.directed.append((self.copies[tail][-1] if tail in self.copies else tail, head))
+        self.directed += [(cause, proxy) for proxy, causes in problem.proxies.items() for cause in causes]
+        self.nodes = problem.variables.difference(self.copies).union(*self.copies.values())
+        self._paths: dict[frozenset[Edge], Paths] = {}
         self.domain_nodes = problem.domain_nodes.union(*self.copies.values())
 
     def split(self, names: tuple[str, ...]) -> Names:
         """The names, with each transportability node replaced by its copies."""
         return frozenset(copy for name in names for copy in self.copies.get(name, [name]))
 
-    def ancestral(
-        self, start: Names, cut_into: Names, cut_out_of: Names, context: Mapping[str, int]
-    ) -> nx.DiGraph[Hashable]:
-        """What is left above `start` after the cuts. Nothing else bears on a separation."""
-        labels = self.problem.graph.labels
-        graph: nx.DiGraph[Hashable] = nx.DiGraph()
-        graph.add_nodes_from(start)
-        waiting = list(start - cut_into)
-        for head in waiting:
-            for tail in self.dag.predecessors(head):
-                label = labels.get((tail, head), ())
-                if tail in cut_out_of or any(all(context.get(v) == a for v, a in c) for c in label):
-                    continue
-                if tail not in graph and tail not in cut_into:
-                    waiting.append(tail)
-                graph.add_edge(tail, head)
-        return graph
+    def paths(self, context: Mapping[str, int]) -> Paths:
+        """The graph without the edges that vanish in the context."""
+        vanished = frozenset(
+            edge
+            for edge, label in self.problem.graph.labels.items()
+            if any(all(context.get(name) == value for name, value in case) for case in label)
+        )
+        if vanished not in self._paths:
+            kept = [edge for edge in self.directed if edge not in vanished]
+            self._paths[vanished] = Paths(kept, self.problem.graph.bidirected)
+        return self._paths[vanished]
 
     def holds(self, claim: Independence) -> bool:
         left, right, given, cut_into, cut_out_of, context = claim
-        graph = self.ancestral(left | right | given, cut_into, cut_out_of, dict(context))
-        # networkx walks the graph once for each node on the left, so a common child stands in for them.
-        graph.add_edges_from((name, _LEFT) for name in left)
-        return bool(nx.is_d_separator(graph, {_LEFT}, set(right), set(given)))
+        return self.paths(dict(context)).separated(left, right, given, cut_into, cut_out_of)
 
     def justify(self, before: Distribution, step: Step) -> list[Independence] | None:
         """The independences that make a step of rules 1 to 3 valid, or None if it is not."""
@@ -114,7 +101,7 @@ class CausalGraph:
     ) -> list[Independence] | None:
         cut_into = actions
         if number == 3:
-            cut_into |= moved.difference(self.ancestral(given, actions, _NONE, context))
+            cut_into |= moved - self.paths(context).ancestors_among(moved, of=given, cut_into=actions)
         cut_out_of = moved if number == 2 else _NONE
         used = tuple(sorted(pair for pair in context.items() if pair[0] in self.problem.context_variables))
         claim = Independence(outcomes, moved, actions | given, cut_into, cut_out_of, used)
@@ -145,8 +132,3 @@ class CausalGraph:
         acted = observed._replace(cut_into=claim.cut_into | moved)
         sides = {1: (claim, observed), 2: (observed, acted), 3: (claim, acted)}[number]
         return next(([side] for side in sides if self.holds(side)), None)
-
-
-def justify(problem: Problem, before: Distribution, step: Step) -> list[Independence] | None:
-    """`CausalGraph.justify`, for a single step."""
-    return CausalGraph(problem).justify(before, step)
