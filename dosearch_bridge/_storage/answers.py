@@ -20,6 +20,7 @@ from dosearch_bridge._storage.shapes import (
     list_of,
     mapping_of,
     one_of,
+    plain,
     read_at,
     record,
     tagged,
@@ -122,6 +123,9 @@ _WITNESS = tagged(
         "censoring": (Censoring, {"path": NAMES}),
     }
 )
+_SYMBOL = plain(
+    "letters or digits other than '0'", lambda v: isinstance(v, str) and v.isalnum() and v != "0", str
+)
 _REPORT = record(
     Report,
     {},
@@ -130,7 +134,7 @@ _REPORT = record(
     milliseconds=NUMBER,
     rule_milliseconds=mapping_of(INTEGER, NUMBER),
     explored=_STEPS,
-    md_sym=NAME,
+    md_sym=_SYMBOL,
     draw_derivation=FLAG,
 )
 _ANSWER = record(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from dosearch_bridge.errors import NotIdentifiedError
+from dosearch_bridge.model.captions import can_stand_for_one, witness_sentence
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.expression import AnyValue, Expression
 from dosearch_bridge.model.problem import Problem
@@ -29,7 +30,7 @@ class Report:
     `stage` names the method that settled the query. `limit` is "time" or "memory" if one stopped the
     search. `milliseconds` and `rule_milliseconds` are filled by the `benchmark` and `benchmark_rules`
     controls, and `explored`, every term found, by `draw_all`. `md_sym` and `draw_derivation` repeat
-    those controls.
+    those controls, but an answer has "1" for an `md_sym` that could be misread.
     """
 
     stage: str = ""
@@ -43,7 +44,10 @@ class Report:
 
 @dataclass(frozen=True, repr=False)
 class Answer:
-    """The data of an `Estimand`. `reason` says in a sentence why there is no formula."""
+    """The data of an `Estimand`.
+
+    `reason` says in a sentence why there is no formula. With a witness, it is written from the witness.
+    """
 
     problem: Problem
     status: Status
@@ -52,6 +56,15 @@ class Answer:
     witness: Witness | None = None
     reason: str = ""
     report: Report = field(default=Report(), compare=False)
+
+    def __post_init__(self) -> None:
+        # These are shown as part of a verified answer, whether it was found, loaded or edited.
+        if self.report.md_sym != "1" and not can_stand_for_one(self.report.md_sym, self.problem):
+            object.__setattr__(self, "report", replace(self.report, md_sym="1"))
+        if self.witness is not None:
+            object.__setattr__(self, "reason", witness_sentence(self.witness, self.problem))
+        elif self.status is Status.IDENTIFIED:
+            object.__setattr__(self, "reason", "")
 
     @property
     def identifiable(self) -> bool | None:
