@@ -3,7 +3,7 @@
 import argparse
 import time
 from collections import defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 from statistics import median
 
@@ -39,6 +39,11 @@ def each_with_next_but_one(count):
     return chain(count, [*zip(path, path[2:], strict=False)])
 
 
+def each_acting_on_all_later(count):
+    names, _, confounded = each_with_next_but_one(count)
+    return names, [*combinations(names, 2)], confounded
+
+
 def front_doors(count):
     path = ["X", *mediators(count), "Y"]
     return chain(count, [*pairwise(path[::2])])
@@ -51,7 +56,7 @@ def parallel(count):
 
 def parallel_confounded(count):
     names, arrows, confounded = parallel(count)
-    return names, arrows, confounded + [*pairwise(mediators(count))]
+    return names, arrows, [*confounded, *pairwise(mediators(count))]
 
 
 def confounders(count):
@@ -65,6 +70,7 @@ SHAPES = [
     each_with_y,
     each_with_next,
     each_with_next_but_one,
+    each_acting_on_all_later,
     front_doors,
     parallel,
     parallel_confounded,

@@ -1,6 +1,8 @@
 """`verify()` must reject whatever is not a proof."""
 
 import random
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -8,7 +10,8 @@ import textbook
 from oracle import RandomModel
 
 from dosearch_bridge import DosearchError, Graph, dosearch
-from dosearch_bridge.model import Distribution, Factor, Product, Ratio, Rule, Step, Sum
+from dosearch_bridge._checking.formulas import Forms, multiply
+from dosearch_bridge.model import Cases, Distribution, Factor, Product, Ratio, Rule, Step, Sum
 from dosearch_bridge.model.expression import parts, walk
 
 PROBLEMS = {
@@ -137,3 +140,56 @@ def test_an_enabled_indicator_cannot_be_summed_out():
     steps = (joint, Step(Rule.SUM_OUT, Distribution(("x",)), (0,)))
     assert found.status == "identified"
     assert not replace(found, derivation=steps, expression=None).verify()
+
+
+def test_a_formula_deeper_than_the_stack_is_checked():
+    found = dosearch("P(x,z,r)", "P(x,r=1)", "x -> z", missing_data="r : z")
+    forms = Forms(found.problem)
+    depth = 2 * sys.getrecursionlimit()
+
+    def nested(values):
+        form = joint = forms.margin(0, {"x", "r"}, values)
+        for _ in range(depth):
+            form = forms.difference(joint, forms.sum({"x"}, multiply(form, joint)))
+        return form
+
+    assert forms.at(nested({}), frozenset([("r", 1)])) == nested({"r": 1}) != nested({"r": 0})
+    formula = found.expression
+    for _ in range(depth):
+        formula = Ratio(Product((formula, found.expression)), found.expression)
+    assert replace(found, expression=formula).verify()
+
+
+def test_a_long_chain_of_confounded_mediators():
+    path = ["x", *(f"m{i}" for i in range(40)), "y"]
+    edges = [" -> ".join(path), *(f"{a} <-> {b}" for a, b in zip(path, path[2:], strict=False))]
+    found = dosearch(f"P({','.join(path)})", "P(y|do(x))", "\n".join(edges))
+    assert found.verify()
+    graph = replace(found.problem.graph, bidirected=found.problem.graph.bidirected | {("m20", "m21")})
+    assert not replace(found, problem=replace(found.problem, graph=graph)).verify()
+
+
+def test_only_a_binary_variable_has_cases():
+    found = dosearch(**textbook.BACK_DOOR)
+    assert not replace(found, expression=Cases("x", found.expression, found.expression)).verify()
+
+
+def test_a_sum_over_an_unknown_name_is_rejected():
+    found = dosearch(**textbook.BACK_DOOR)
+    count = Sum(("nobody",), Product(()))
+    assert not replace(found, expression=Product((found.expression, Ratio(count, count)))).verify()
+
+
+def test_a_variable_cannot_pass_for_the_copy_of_a_population():
+    found = dosearch("P(y,z|t)", "P(y|t)", "t -> y; t -> z", transportability="t")
+    graph = replace(found.problem.graph, nodes=found.problem.graph.nodes | {"t[y]"})
+    assert found.verify()
+    assert not replace(found, problem=replace(found.problem, graph=graph)).verify()
+
+
+def test_a_derivation_is_checked_without_networkx():
+    program = (
+        "import sys; from dosearch_bridge import dosearch\n"
+        f"assert dosearch(**{textbook.FRONT_DOOR}).verify() and 'networkx' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -30,6 +30,8 @@ _MOVES = {
 def replay(problem: Problem, steps: Sequence[Step], expression: Expression | None) -> None:
     """Raises `Rejected` unless the steps prove the query and, if one is given, that formula for it."""
     checker = _Checker(problem)
+    copies = [copy for own in checker.graph.copies.values() for copy in own]
+    require(problem.variables.isdisjoint(copies), "a variable has the name of a population's copy")
     for position, step in enumerate(steps):
         try:
             checker.accept(step)
