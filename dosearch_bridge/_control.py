@@ -39,13 +39,13 @@ class Control:
     meet: bool = True
     skip: frozenset[str] = frozenset()
     progress: bool | None = None  # None: only on a terminal or in a notebook
-
-    # Not a key: a control that describes the paper's Algorithm 2 sets it.
     paper_search: bool = False
 
 
 DEFAULT = Control()
-KEYS = tuple(field.name for field in fields(Control) if field.name != "paper_search")
+KEYS = tuple(field.name for field in fields(Control))
+# Only the paper's search can obey these, so any value but the default selects it.
+_NEED_PAPER_SEARCH = ("heuristic", "improve", "rules", "benchmark_rules", "draw_all")
 
 
 def read_control(control: Mapping[str, Any] | None) -> Control:
@@ -61,9 +61,9 @@ def read_control(control: Mapping[str, Any] | None) -> Control:
             )
         if value is not None:
             options[key] = _READERS.get(key, _flag)(key, value)
-    steers_it = any(key in options for key in ("heuristic", "improve", "rules"))
-    watches_it = any(options.get(key) for key in ("benchmark_rules", "draw_all"))
-    return Control(**options, paper_search=steers_it or watches_it)
+    if any(key in options and options[key] != getattr(DEFAULT, key) for key in _NEED_PAPER_SEARCH):
+        options["paper_search"] = True
+    return Control(**options)
 
 
 def _flag(key: str, value: Any) -> bool:

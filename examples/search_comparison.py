@@ -39,7 +39,8 @@ def random_pair(rng, size):
 
 
 def milliseconds(problem, control):
-    return dosearch(**problem, control=control | {"benchmark": True, "formula": False}).report.milliseconds
+    timed = {"paper_search": True, "benchmark": True, "formula": False}
+    return dosearch(**problem, control=control | timed).report.milliseconds
 
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -2,6 +2,7 @@ import pytest
 import textbook
 
 from dosearch_bridge import InputError, NotIdentifiedError, Status, dosearch
+from dosearch_bridge._control import DEFAULT, KEYS
 from dosearch_bridge.model import Rule
 
 RULES = [2, -2, 3, -3, 4, 5, 6, -6]
@@ -18,11 +19,23 @@ def test_each_of_those_rules_is_needed(left_out):
 
 
 @pytest.mark.parametrize(
-    "control", [{"heuristic": True}, {"heuristic": False}, {"improve": False}, {"rules": RULES}]
+    "control", [{"heuristic": True}, {"paper_search": True}, {"improve": False}, {"rules": RULES}]
 )
 def test_controls_of_algorithm_2_select_it_with_the_papers_rules_alone(control):
     assert dosearch(**textbook.FRONT_DOOR, control=control).report.stage == "terms"
     assert dosearch(**textbook.OPPOSITE_SAMPLES, control=control).status is Status.NOT_FOUND
+
+
+@pytest.mark.parametrize("keys", [*([key] for key in KEYS), KEYS])
+def test_a_control_at_its_default_changes_nothing(keys):
+    control = {key: getattr(DEFAULT, key) for key in keys}
+    for problem in (textbook.OPPOSITE_SAMPLES, textbook.FRONT_DOOR, textbook.BOW):
+        given, bare = dosearch(**problem, control=control), dosearch(**problem)
+        assert (given.status, given.text, given.report) == (bare.status, bare.text, bare.report)
+
+
+def test_a_no_of_the_papers_search_points_to_the_default():
+    assert "default" in dosearch(**textbook.OPPOSITE_SAMPLES, control={"heuristic": True}).reason
 
 
 def test_the_heuristic_finds_the_query_among_fewer_terms():
@@ -35,7 +48,7 @@ def test_the_heuristic_finds_the_query_among_fewer_terms():
 
 def test_rule_1_comes_in_only_without_the_improvements():
     def uses_rule_1(improve):
-        estimand = dosearch("P(y|x)", "P(y)", "", control={"improve": improve})
+        estimand = dosearch("P(y|x)", "P(y)", "", control={"paper_search": True, "improve": improve})
         return any(step.rule is Rule.DROP_CONDITION for step in estimand.derivation)
 
     assert uses_rule_1(False)

@@ -13,7 +13,7 @@ from dosearch_bridge import InputError, Status, dosearch
 from dosearch_bridge._control import STAGES
 from dosearch_bridge._search import budget, native
 
-PAPER = {"heuristic": False}
+PAPER = {"paper_search": True}
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")
 
 
@@ -60,7 +60,7 @@ def test_input_past_a_limit_is_refused(problem, what):
 @pytest.mark.parametrize("improve", [True, False])
 @pytest.mark.parametrize(("limit", "value"), [("time", 0.02 / 3600), ("memory", 2)])
 def test_a_limit_is_named_with_its_cure(limit, value, improve):
-    estimand = dosearch(**textbook.endless(30), control={"improve": improve, f"{limit}_limit": value})
+    estimand = dosearch(**textbook.endless(30), control=PAPER | {"improve": improve, f"{limit}_limit": value})
     assert (estimand.status, estimand.report.limit) == (Status.UNDECIDED, limit)
     assert f"control={{'{limit}_limit'" in str(estimand)
 

@@ -6,7 +6,7 @@ from dosearch_bridge import Status, dosearch
 from dosearch_bridge.model import Censoring, Rule
 
 TWO = {"data": "P(x*,y*,r_x,r_y)", "missing_data": "r_x : x, r_y : y"}
-PAPER = {"heuristic": False}
+PAPER = {"paper_search": True}
 
 
 def rules(estimand):

@@ -13,6 +13,8 @@ from dosearch_bridge._search import ordinary
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")
 
+PAPER = {"paper_search": True}
+
 
 def assert_sound(estimand, seed):
     if estimand.status is Status.NOT_FOUND:
@@ -31,7 +33,7 @@ def test_the_engines_agree_without_meet():
     for seed in range(1500):
         problem = random_problems.ordinary(seed)
         by_classes = dosearch(**problem, control={"meet": False, "skip": STAGES, "formula": False})
-        by_terms = dosearch(**problem, control={"heuristic": seed % 2 == 0, "formula": False})
+        by_terms = dosearch(**problem, control=PAPER | {"heuristic": seed % 2 == 0, "formula": False})
         assert by_classes.identifiable == by_terms.identifiable, seed
         verdicts.add((by_classes.report.stage, by_terms.report.stage, by_terms.identifiable))
     assert {("classes", "terms", True), ("classes", "terms", False)} <= verdicts
@@ -42,7 +44,7 @@ def test_single_steps_reach_what_all_subsets_do(make):
     for seed in range(150):
         problem = make(seed, most=4 if make is random_problems.ordinary else 2)
         every_subset = dosearch(**problem, control={"improve": False})
-        assert every_subset.identifiable == dosearch(**problem, control={"improve": True}).identifiable, seed
+        assert every_subset.identifiable == dosearch(**problem, control=PAPER).identifiable, seed
         assert_sound(every_subset, seed)
 
 
@@ -86,7 +88,7 @@ def test_ordinary_answers_are_sound(skip):
 
 # The listed seeds once gave wrong numbers: a fixed indicator under a sum over its namesake, a proxy
 # parted from its indicator, and a free variable caught by a sum over its proxy.
-@pytest.mark.parametrize("control", [{}, {"skip": STAGES}, {"heuristic": False}])
+@pytest.mark.parametrize("control", [{}, {"skip": STAGES}, PAPER])
 def test_answers_with_missing_data_are_sound(control):
     for seed in [*range(80), 330, 390, 406, 444, 491, 500, 599, 609]:
         assert_sound(dosearch(**random_problems.missing(seed), control=control), seed)
@@ -95,7 +97,7 @@ def test_answers_with_missing_data_are_sound(control):
 def test_we_identify_all_that_the_papers_rules_do_with_missing_data():
     for seed in range(150):
         problem = random_problems.missing(seed, most=3)
-        assert dosearch(**problem) or not dosearch(**problem, control={"heuristic": False}), seed
+        assert dosearch(**problem) or not dosearch(**problem, control=PAPER), seed
 
 
 def test_labels_are_sound_and_never_lose_identifiability():
@@ -113,7 +115,7 @@ def test_labels_are_sound_and_never_lose_identifiability():
 def test_without_labels_the_labelled_search_gives_the_ordinary_verdict():
     for seed in range(200):
         problem = random_problems.ordinary(seed, most=4)
-        by_cases = dosearch(**problem, control={"con_vars": "v0", "heuristic": False})
+        by_cases = dosearch(**problem, control=PAPER | {"con_vars": "v0"})
         assert by_cases.identifiable == dosearch(**problem).identifiable, seed
 
 

@@ -16,8 +16,12 @@ def explain_no(witness: Witness | None, control: Control) -> str:
             return f"The query needs the mechanism of {listed(district)}, and {cause}."
         case Censoring(path):
             return f"Whether {quote(path[0])} is missing can depend on its own value."
-    rules = "The paper's rules" if control.paper_search else "The rules"
-    return f"{rules} give no derivation. They are not known to be complete here, so that is no proof."
+    if control.paper_search:
+        return (
+            "The paper's rules give no derivation. They are not known to be complete here, so that is no "
+            "proof. Your controls chose the paper's search; the default one identifies more."
+        )
+    return "The rules give no derivation. They are not known to be complete here, so that is no proof."
 
 
 def explain_limit(limit: str, control: Control) -> str:
