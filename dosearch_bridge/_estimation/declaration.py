@@ -101,7 +101,9 @@ def _in_place_of(declared: Source | None, item: Any) -> Source:
     """A bare frame keeps the weights and clusters that were declared for its input."""
     if declared is None or isinstance(item, Source):
         return as_source(item)
-    return Source(item, weights=declared.weights, counts=declared.counts, cluster=declared.cluster)
+    return Source(
+        item, weights=declared.weights, counts=declared.counts, cluster=declared.cluster, unit=declared.unit
+    )
 
 
 def _by_name(problem: Problem, given: Mapping[Any, Any], declared: Sequence[Declared]) -> list[Any]:

@@ -27,7 +27,7 @@ class Source:
         A DataFrame with one row for each unit or, with `counts`, for each cell of a table. A Series
         of probabilities with a named index, or a pgmpy factor or CPD, is a table that is known exactly.
     columns
-        The variables. By default, every column but those of `weights`, `counts` and `cluster`.
+        The variables. By default, every column but those that describe the design.
     randomized
         The variables that were set by intervention.
     fixed
@@ -37,6 +37,9 @@ class Source:
         hold for every row.
     weights, counts, cluster
         The columns of sampling weights, of the number of units in each row, and of cluster ids.
+    unit
+        The column that identifies each unit. Sources that name one are resampled together where they
+        share units, as two extracts of one cohort do.
     name
         What messages and results call this source.
     """
@@ -51,6 +54,7 @@ class Source:
     counts: str | None
     cluster: str | None
     name: str | None
+    unit: str | None = None
 
     def __init__(
         self,
@@ -64,6 +68,7 @@ class Source:
         weights: str | None = None,
         counts: str | None = None,
         cluster: str | None = None,
+        unit: str | None = None,
         name: str | None = None,
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
@@ -74,14 +79,16 @@ class Source:
                 f"The data of {place} must be a pandas DataFrame, or a Series of probabilities, not a "
                 f"{type(data).__name__}."
             )
-        design = {"weights": weights, "counts": counts, "cluster": cluster}
+        design = {"weights": weights, "counts": counts, "cluster": cluster, "unit": unit}
         for argument, column in (*design.items(), ("name", name)):
             if column is not None and not isinstance(column, str):
                 what = "text" if argument == "name" else "the name of a column"
                 raise InputError(f"`{argument}` must be {what}, not a {type(column).__name__}.")
         special = [column for column in design.values() if column is not None]
         if special and isinstance(data, pd.Series):
-            raise InputError("A table of probabilities takes no `weights`, `counts` or `cluster`.")
+            raise InputError("A table of probabilities takes no `weights`, `counts`, `cluster` or `unit`.")
+        if unit is not None and counts is not None:
+            raise InputError("A row of a table of `counts` is no single unit, so it takes no `unit`.")
         present = list(data.columns if isinstance(data, pd.DataFrame) else data.index.names)
         roles = {
             "randomized": _names(randomized, "randomized"),
