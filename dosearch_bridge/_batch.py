@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from dosearch_bridge._api import dosearch
@@ -47,8 +47,7 @@ def dosearch_many(
     read_control(control)
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
         raise InputError(f"`problems` must be a list of problems, not a {type(problems).__name__}.")
-    if not isinstance(n_jobs, int) or not n_jobs:
-        raise InputError(f"`n_jobs` must be a whole number other than 0, not {n_jobs!r}.")
+    _check_jobs(n_jobs)
     solver = _Solver(dict(control or {}))
     futures: list[Future[Estimand | Exception]] = []
     try:
@@ -63,6 +62,33 @@ def dosearch_many(
         for future in futures:
             future.cancel()
         raise
+
+
+class SolverThreads:
+    """Gives each answer as soon as it is there. Leaving the `with` block stops the other searches."""
+
+    def __init__(self, n_jobs: int) -> None:
+        from joblib import effective_n_jobs
+
+        _check_jobs(n_jobs)
+        self._solver = _Solver({})
+        self._executor = ThreadPoolExecutor(effective_n_jobs(n_jobs))
+
+    def submit(self, problem: Mapping[str, Any]) -> Future[Estimand | Exception]:
+        return self._executor.submit(self._solver.attempt, problem)
+
+    def __enter__(self) -> SolverThreads:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._executor.shutdown(wait=False, cancel_futures=True)
+        self._solver.interrupted.set()
+        self._executor.shutdown()
+
+
+def _check_jobs(n_jobs: int) -> None:
+    if not isinstance(n_jobs, int) or not n_jobs:
+        raise InputError(f"`n_jobs` must be a whole number other than 0, not {n_jobs!r}.")
 
 
 def _exception_or_result(future: Future[Estimand | Exception]) -> Estimand | Exception:

@@ -1,13 +1,17 @@
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from dosearch_bridge import Estimand, dosearch
 from dosearch_bridge._cli import main
+from dosearch_bridge._cli.arguments import convert_parser, identify_parser
+from dosearch_bridge._search.budget import interruption
 from dosearch_bridge.adapters import read_graph
 
 BACK_DOOR = "dag { X [exposure] Y [outcome] X -> Y X <- Z -> Y }"
@@ -239,3 +243,59 @@ def test_a_closed_pipe():
     finished = subprocess.run([*COMMAND, "--graph", BACK_DOOR], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (finished.returncode, finished.stderr) == (141, b"")
+
+
+def test_no_flag_drops_a_value(capsys):
+    for parser in identify_parser(), convert_parser():
+        for action in parser._actions:
+            if not action.option_strings or action.nargs == 0:
+                continue
+            flag, (first, second, *_) = action.option_strings[0], action.choices or ("1", "2")
+            try:
+                options = parser.parse_args([flag, first, flag, second])
+            except SystemExit:
+                assert f"{flag} is given twice" in capsys.readouterr().err
+            else:
+                assert getattr(options, action.dest) == [first, second]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--control", "time_limit=1", "--control", "time-limit=2"],
+        ["--can-measure", "Z=1", "--can-measure", "Z=2"],
+        ["--can-assume", "X -> Y=1", "--can-assume", "X -> Y = 2"],
+    ],
+)
+def test_one_setting_takes_one_value(run, flags):
+    code, _, errors = run("model.dagitty", *flags)
+    assert (code, "twice" in errors) == (2, True)
+    assert run("model.dagitty", *flags[:2], *flags[:2], "--jobs", "1", "--jobs", "1")[0] == 0
+
+
+def test_an_answer_whose_proof_fails_is_neither_shown_nor_saved(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(Estimand, "verify", lambda estimand: False)
+    for problem in ["model.dagitty"], ["--graph", "X -> Y; X <-> Y", *EFFECT]:
+        code, output, errors = run(*problem, "--save", "answer.json")
+        assert (code, output, "no valid proof" in errors) == (7, "", True)
+    assert not (tmp_path / "answer.json").exists()
+    code, output, _ = run("--batch", "-", stdin=json.dumps({"graph": BACK_DOOR}))
+    (answer,) = answers(output)
+    assert (code, answer["status"], answer["verified"], "formula" in answer) == (7, "error", False, False)
+
+
+def test_ctrl_c_keeps_the_finished_answers_of_a_batch(run, monkeypatch):
+    def solve(graph, query=None, control=None):
+        if query is None:
+            return dosearch(graph=graph)
+        if query == "last":
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        assert interruption.get().wait(20)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("dosearch_bridge._batch.dosearch", solve)
+    queries = [None, "slow", None, None, "last", None]
+    lines = "\n".join(json.dumps({"graph": BACK_DOOR, "query": query}) for query in queries)
+    code, output, errors = run("--batch", "-", "--jobs", "2", stdin=lines)
+    assert (code, "3 of 6 lines are answered" in errors) == (130, True)
+    assert [(a["line"], a["status"]) for a in answers(output)] == [(n, "identified") for n in (1, 3, 4)]

@@ -36,6 +36,24 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
+class _OneValue(argparse.Action):
+    """Like `_Once`, but a repetition of the same value loses nothing, and passes."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        given = vars(namespace).setdefault("given_values", {})
+        if given.setdefault(self.dest, value) != value:
+            parser.error(f"{flag} is given twice, as {given[self.dest]} and as {value}. Keep one")
+        setattr(namespace, self.dest, value)
+
+
+class _Parser(argparse.ArgumentParser):
+    """A flag that names no action takes one value, so a new flag cannot drop one either."""
+
+    def __init__(self, **details: Any) -> None:
+        super().__init__(allow_abbrev=False, **details)
+        self.register("action", None, _OneValue)
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         say(f"dosearch-bridge {version('dosearch-bridge')}")
@@ -43,13 +61,12 @@ class _Version(argparse.Action):
 
 
 def identify_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="dosearch",
         usage=_USAGE,
         description="Decide whether a causal query can be computed from the data, and how.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     problem = _add_problem(parser)
@@ -64,7 +81,9 @@ def identify_parser() -> argparse.ArgumentParser:
 
     output = parser.add_argument_group("output")
     output.add_argument("--format", choices=("text", "latex", "json"), help="by default, text")
-    output.add_argument("--verify", action="store_true", help="check the proof, with separate code")
+    output.add_argument(
+        "--verify", action="store_true", help="say that the proof holds; it is always checked"
+    )
     output.add_argument(
         "--save", action=_Once, metavar="FILE", help="save the answer with its proof, as JSON"
     )
@@ -86,11 +105,10 @@ def identify_parser() -> argparse.ArgumentParser:
 
 
 def convert_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="dosearch convert",
         description="Write a graph in another format. What that format cannot hold is refused, not dropped. "
         "--data and --query serve --to dosearch, which writes a call for R.",
-        allow_abbrev=False,
     )
     _add_problem(parser)
     parser.add_argument("--to", choices=tuple(WRITERS), help="by default, what the output file's name says")

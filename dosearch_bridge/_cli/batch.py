@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 from argparse import Namespace
-from dataclasses import dataclass
-from typing import Any
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
-from dosearch_bridge._batch import dosearch_many
+from dosearch_bridge._batch import SolverThreads
+from dosearch_bridge._cli import explain
 from dosearch_bridge._cli.inputs import (
     Arguments,
     arguments_of,
@@ -15,23 +21,22 @@ from dosearch_bridge._cli.inputs import (
     read_content,
     read_input,
 )
-from dosearch_bridge._cli.output import Exit, complain, say_json
-from dosearch_bridge._cli.results import HEADER, result_of
+from dosearch_bridge._cli.output import Exit, complain, exit_code_of, say_json
+from dosearch_bridge._cli.results import HEADER, failure_json, result_of, verdict_of
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import byte_lines, decode
 from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.errors import DosearchError, InputError
 
-_CHUNK = 500  # lines solved between two prints, so that an interrupted batch keeps what it has done
+_READ_AHEAD = 500  # lines that may wait behind a slow one, which bounds the memory
 _VERDICTS = (Exit.IDENTIFIED, Exit.NOT_IDENTIFIABLE, Exit.NOT_FOUND, Exit.UNDECIDED)
 
 
-@dataclass
-class _Row:
-    """`state` is the arguments, and then the answer or what went wrong."""
+class _Row(NamedTuple):
+    """`place` is the line's number and id."""
 
     place: dict[str, Any]
-    state: Arguments | Estimand | Exception
+    answer: Future[Estimand | Exception]
 
 
 def run(options: Namespace) -> int:
@@ -45,11 +50,20 @@ def run(options: Namespace) -> int:
         raise InputError(f"{name} holds no problem.")
     if lines[0][1].strip() == b"[" and lines[-1][1].strip() == b"]":
         raise InputError(f"{name} is one JSON list. --batch takes an object a line, as from: jq -c '.[]'")
-    failures: list[Exit] = []
-    for start in range(0, len(lines), _CHUNK):
-        rows = [_read_row(number, line, shared) for number, line in lines[start : start + _CHUNK]]
-        _solve(rows, options.jobs)
-        failures += [code for row in rows if (code := _print(row, options)) not in _VERDICTS]
+    if options.table is not None and len(lines) > 1:
+        raise InputError("Each line of --batch would overwrite --table. The estimates are in the answers.")
+    printer = _Printer(options)
+    try:
+        with SolverThreads(options.jobs) as threads:
+            for number, line in lines:
+                printer.waiting.append(_start(number, line, shared, threads))
+                printer.print_in_order(most_waiting=_READ_AHEAD)
+            printer.print_in_order(most_waiting=0)
+    except KeyboardInterrupt:
+        printer.print_finished()
+        complain("interrupted", f"{len(printer.codes)} of {len(lines)} lines are answered.")
+        raise
+    failures = [code for code in printer.codes if code not in _VERDICTS]
     if failures:
         complain("error", f"{len(failures)} of {len(lines)} lines failed; their answers say why.")
     return min(failures, default=Exit.OK)
@@ -65,27 +79,77 @@ def _shared_arguments(options: Namespace) -> Arguments:
     return combined(given, flags)
 
 
-def _read_row(number: int, line: bytes, shared: Arguments) -> _Row:
+def _start(number: int, line: bytes, shared: Arguments, threads: SolverThreads) -> _Row:
     place: dict[str, Any] = {"line": number}
     try:
         document = parse_json(decode(line, f"Line {number}"), first_line=number)
         if isinstance(document, dict) and isinstance(document.get("id"), str | int | float):
             place["id"] = document["id"]
-        return _Row(place, combined(arguments_of(document), shared))
+        return _Row(place, threads.submit(combined(arguments_of(document), shared)))
     except DosearchError as error:
-        return _Row(place, error)
+        refused: Future[Estimand | Exception] = Future()
+        refused.set_result(error)
+        return _Row(place, refused)
 
 
-def _solve(rows: list[_Row], jobs: int) -> None:
-    problems = {position: row.state for position, row in enumerate(rows) if isinstance(row.state, dict)}
-    for position, answer in zip(problems, dosearch_many(problems.values(), n_jobs=jobs), strict=True):
-        rows[position].state = answer
+class _Printer:
+    """Prints the `waiting` rows, and keeps the exit code of each."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.options = options
+        self.waiting: deque[_Row] = deque()
+        self.codes: list[Exit] = []
+
+    def print_in_order(self, most_waiting: int) -> None:
+        while self.waiting:
+            first = self.waiting[0].answer
+            if first.done():
+                self._print_first(interrupted=False)
+            elif len(self.waiting) > most_waiting:
+                wait([first], timeout=0.1)  # on Windows, Ctrl-C cannot end a wait without a timeout
+            else:
+                return
+
+    def print_finished(self) -> None:
+        """After Ctrl-C, also the answers that stand behind an unfinished line."""
+        while self.waiting:
+            first = self.waiting[0].answer
+            if first.cancelled() or first.exception() is not None:
+                self.waiting.popleft()
+            else:
+                self._print_first(interrupted=True)
+
+    def _print_first(self, interrupted: bool) -> None:
+        row = self.waiting[0]
+        document, code = self._describe(row.answer.result(), interrupted)
+        with _ctrl_c_postponed():
+            say_json(HEADER | row.place | document)
+            self.waiting.popleft()
+            self.codes.append(code)
+
+    def _describe(self, answer: Estimand | Exception, interrupted: bool) -> tuple[dict[str, Any], Exit]:
+        if isinstance(answer, Exception):
+            return failure_json(answer), Exit.BAD_INPUT
+        try:
+            result = verdict_of(answer, self.options) if interrupted else result_of(answer, self.options)
+            if interrupted and (self.options.estimate or explain.is_asked(self.options)):
+                result.error = DosearchError("Interrupted before the estimate or explanation was made.")
+        except DosearchError as error:
+            return failure_json(error), exit_code_of(error)
+        return result.as_json(), result.exit_code
 
 
-def _print(row: _Row, options: Namespace) -> Exit:
-    if not isinstance(row.state, Estimand):
-        say_json(HEADER | row.place | {"status": "error", "error": str(row.state) or repr(row.state)})
-        return Exit.BAD_INPUT
-    result = result_of(row.state, options)
-    say_json(HEADER | row.place | result.as_json())
-    return result.exit_code
+@contextmanager
+def _ctrl_c_postponed() -> Iterator[None]:
+    """So that no answer is cut short, or printed twice."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = threading.Event()
+    previous = signal.signal(signal.SIGINT, lambda number, frame: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if pressed.is_set():
+        signal.raise_signal(signal.SIGINT)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._cli.output import Section
+from dosearch_bridge._cli.proofs import require_proof
 from dosearch_bridge._reading.tokens import END, NAME, Line
 from dosearch_bridge.errors import InputError
 
@@ -56,6 +57,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
+def is_asked(options: Namespace) -> bool:
+    return any(
+        [options.explain, options.counterexample, options.suggest, options.fragility, _choices(options)]
+    )
+
+
 def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     def shown(explanation: Explanation) -> str:
         if options.markdown:
@@ -85,6 +92,8 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
             sections["counterexample"] = remark(none)
     if options.suggest or choices:
         changes = estimand.suggest(**choices, **time)
+        for change in changes:
+            require_proof(change.estimand, "The answer after a suggested change")
         sections["suggestions"] = Section(shown(changes.explain()), _suggestions_json(changes))
     if options.fragility:
         if estimand:
@@ -116,25 +125,34 @@ def _choices(options: Namespace) -> dict[str, Any]:
     if options.can_randomize is not None:
         choices["randomize"] = _priced_names(options.can_randomize, "--can-randomize")
     if options.can_assume is not None:
-        choices["assume"] = dict(_priced_edge(text) for text in options.can_assume if text.strip())
+        edges = [_priced_edge(text) for text in options.can_assume if text.strip()]
+        choices["assume"] = _one_cost_each(edges, "--can-assume")
     return {key: value for key, value in choices.items() if value is not None}
 
 
 def _priced_names(texts: list[str], flag: str) -> dict[str, float | None]:
-    costs: dict[str, float | None] = {}
+    costs = []
     for text in texts:
         line = Line(text, flag, 1)
         while not line.take(END):
             name = line.name()
-            costs[name] = _cost(line.expect(NAME, "a cost").text, flag) if line.take("=") else None
+            costs.append((name, _cost(line.expect(NAME, "a cost").text, flag) if line.take("=") else None))
             if not line.take(",") and line.peek().kind != END:
                 line.unexpected("',' or '='")
+    return _one_cost_each(costs, flag)
+
+
+def _one_cost_each(priced: Iterable[tuple[str, float | None]], flag: str) -> dict[str, float | None]:
+    costs: dict[str, float | None] = {}
+    for item, cost in priced:
+        if costs.setdefault(item, cost) != cost:
+            raise InputError(f"{flag} gives {item} twice, at different costs. Keep one.")
     return costs
 
 
 def _priced_edge(text: str) -> tuple[str, float | None]:
     edge, sign, cost = text.rpartition("=")
-    return (edge, _cost(cost, "--can-assume")) if sign and '"' not in cost else (text, None)
+    return (edge.strip(), _cost(cost, "--can-assume")) if sign and '"' not in cost else (text.strip(), None)
 
 
 def _cost(text: str, flag: str) -> float:

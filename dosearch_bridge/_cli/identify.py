@@ -6,8 +6,8 @@ from argparse import Namespace
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._cli.inputs import combined, flag_arguments, read_input
-from dosearch_bridge._cli.output import Exit, complain, say, say_json
-from dosearch_bridge._cli.results import HEADER, PROVABLE, result_of
+from dosearch_bridge._cli.output import complain, say, say_json
+from dosearch_bridge._cli.results import HEADER, result_of
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge.errors import InputError
 
@@ -21,13 +21,8 @@ def run(options: Namespace) -> int:
         raise InputError(
             "A saved answer is not searched again, so it takes no problem flags and no --control."
         )
-    elif given.status in PROVABLE and not given.verify():
-        complain("error", "The saved answer has no valid proof, so it is not shown. Solve its problem again.")
-        return Exit.NOT_VERIFIED
     else:
         estimand = given
-    if options.save is not None:
-        estimand.save(options.save)
     result = result_of(estimand, options)
     if options.format == "json":
         say_json(HEADER | result.as_json(), indent=2)

@@ -103,7 +103,9 @@ def _control(options: Namespace) -> dict[str, Any] | None:
         if not equals:
             raise InputError(f"--control takes KEY=VALUE, such as time_limit=0.5, not {setting!r}.")
         key = key.replace("-", "_")
-        control[key] = text if key in _TEXT_CONTROLS else _control_value(text)
+        value = text if key in _TEXT_CONTROLS else _control_value(text)
+        if control.setdefault(key, value) != value:
+            raise InputError(f"--control sets {key} twice, to different values. Keep one.")
     if options.con_vars:
         control["con_vars"] = ", ".join(filter(None, [control.get("con_vars"), *options.con_vars]))
     read_control(control)

@@ -9,6 +9,7 @@ import sys
 from enum import IntEnum
 from typing import Any, NamedTuple, TextIO
 
+from dosearch_bridge._cli.proofs import FailedProofError
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError
 
 _ASCII = {
@@ -46,6 +47,8 @@ class Exit(IntEnum):
 
 
 def exit_code_of(error: DosearchError) -> Exit:
+    if isinstance(error, FailedProofError):
+        return Exit.NOT_VERIFIED
     return Exit.NOT_ESTIMATED if isinstance(error, EstimationError) else Exit.BAD_INPUT
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from dosearch_bridge._cli import estimate, explain
 from dosearch_bridge._cli.output import Exit, Section, exit_code_of
+from dosearch_bridge._cli.proofs import FailedProofError, require_proof
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._rendering.formula import LATEX, write_term
 from dosearch_bridge._storage.shapes import VERSION
 from dosearch_bridge.errors import DosearchError, NotIdentifiedError
-from dosearch_bridge.model import Report, Status
+from dosearch_bridge.model import Report
 
 HEADER = {"format": "dosearch-bridge/result", "version": VERSION}
-PROVABLE = (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE)
 
 
 @dataclass
@@ -29,9 +29,6 @@ class Result:
 
     @property
     def exit_code(self) -> Exit:
-        verified = self.sections.get("verified")
-        if verified is not None and verified.json is False:
-            return Exit.NOT_VERIFIED
         if self.error is not None and (self.estimand or not isinstance(self.error, NotIdentifiedError)):
             return exit_code_of(self.error)
         return Exit[self.estimand.status.name]
@@ -57,16 +54,26 @@ class Result:
         return document if self.error is None else document | {"error": str(self.error)}
 
 
-def result_of(estimand: Estimand, options: Namespace) -> Result:
+def verdict_of(estimand: Estimand, options: Namespace) -> Result:
+    """The answer alone. Every result starts here, so none is printed with a proof that fails."""
+    verified = require_proof(estimand, "The answer")
     result = Result(estimand, _timings(estimand.report, options))
     if options.verify:
-        verified = estimand.verify() if estimand.status in PROVABLE else None
-        said = {
-            True: "The proof is verified.",
-            False: "The proof FAILS.",
-            None: "This answer has no proof to verify.",
-        }
-        result.sections["verified"] = Section(_comment(said[verified], options), verified)
+        said = "The proof is verified." if verified else "This answer has no proof to verify."
+        result.sections["verified"] = Section(_comment(said, options), verified or None)
+    return result
+
+
+def failure_json(error: Exception) -> dict[str, Any]:
+    """What stands in the place of an answer."""
+    document = {"status": "error", "error": str(error) or repr(error)}
+    return document | {"verified": False} if isinstance(error, FailedProofError) else document
+
+
+def result_of(estimand: Estimand, options: Namespace) -> Result:
+    result = verdict_of(estimand, options)
+    if options.save is not None:
+        estimand.save(options.save)
     try:
         result.sections |= explain.run(estimand, options)
         result.sections |= estimate.run(estimand, options)
