@@ -38,9 +38,9 @@ def _covariate_sets(known: Knowledge, source: Node, treatments: int, unaffected:
     Those are cut down to the ones next to the outcome, and then to the ones joined to the treatment.
     """
     query, graph = known.query, known.graph
-    measured, actions, given, ones, _ = source.term
+    measured, actions, given, ones, zeros = source.term
     context = given | (treatments | query.given) & measured
-    available = source.term.variables & unaffected & ~(ones | known.transport)
+    available = source.term.variables & unaffected & ~(ones | zeros | known.transport)
     ancestral = graph.ancestors(query.outcomes | context, ~actions) & measured & available
     near_outcome = graph.reach(query.outcomes, actions, context | ancestral)[1] & available
     observed = treatments & ~actions

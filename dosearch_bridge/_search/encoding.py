@@ -78,6 +78,7 @@ class Encoding:
         self.transport = self.mask(problem.transportability)
         self.selection = self.mask(problem.selection_bias)
         self.indicators = self.mask(name for name, _ in problem.missing_data if name in self.bit)
+        self.contexts = self.mask(name for name in problem.context_variables if name in self.bit)
         self.proxies = [Proxy(self.bit[p], self.bit[v], self.bit[r]) for p, (v, r) in recorded.items()]
         self.every_proxy = self.mask(recorded)
         labels = () if project else sorted(graph.labels.items())
@@ -99,7 +100,9 @@ class Encoding:
         return Term(mask(term.outcomes), mask(term.actions), mask(term.given), ones, zeros)
 
     def _label(self, edge: Edge, context: Context) -> tuple[int, int, int, int]:
-        tail, head = (self.bit[name].bit_length() - 1 for name in edge)
+        head = self.bit[edge[1]].bit_length() - 1
+        # A population has one node for each child, and the label is on this child's.
+        tail = (self.bit[edge[0]] & self.graph.parents[head]).bit_length() - 1
         fixed = self.term(Distribution((), values=context))
         return tail, head, fixed.ones, fixed.zeros
 

@@ -7,26 +7,29 @@ from dataclasses import dataclass
 from dosearch_bridge._search.admg import Admg
 from dosearch_bridge._search.encoding import Term
 from dosearch_bridge._search.plan import Node, margin, rewrite
+from dosearch_bridge._search.strata import WHOLE_POPULATION, Stratum
 
 
 @dataclass(slots=True)
 class Knowledge:
     """An ordinary problem: no outcome of a source is fixed.
 
-    `pinned` are indicators that stand at 1 wherever they appear, as a selection node does.
+    The methods that use it never look at values. So a term may fix only what `pinned` holds: indicators
+    and context variables that have one value wherever they appear, as a selection node does.
     """
 
     graph: Admg
     sources: list[Node]
     query: Term
     transport: int = 0
-    pinned: int = 0
+    pinned: Stratum = WHOLE_POPULATION
 
     def term(self, outcomes: int, actions: int, given: int) -> Term:
         # A transportability node has no parents, so setting it is the same as observing it.
         given |= actions & self.transport
         actions &= ~self.transport
-        return Term(outcomes, actions, given, self.pinned & (actions | given))
+        ones, zeros = self.pinned
+        return Term(outcomes, actions, given, ones & (actions | given), zeros & (actions | given))
 
     def factor(self, term: Term, sources: list[Node] | None = None) -> Node | None:
         """The term as a margin or conditional of one source, with the fewest needless conditions."""

@@ -27,7 +27,7 @@ class Records:
         self.variables |= sum(p.variable for p in self.proxies if p.proxy & term.outcomes)
         # Indicators that every part of the source has at 1: fixed ones, and those of the design.
         self.forced = self.indicators & (term.ones | ~term.outcomes)
-        self.is_usable = not term.zeros and all(
+        self.is_usable = not term.zeros & self.indicators and all(
             p.indicator & self.forced for p in encoding.proxies if p.proxy & term.given
         )
 
@@ -71,7 +71,7 @@ class Records:
         if not enabled or self.forced & self.term.outcomes:
             return None
         complete = self.part(self.variables | enabled, 0)
-        _, actions, design, ones, _ = complete.term
+        _, actions, design, ones, zeros = complete.term
         propensity, earlier = None, 0
         for indicator in singletons(enabled):
             given = design | self.variables | earlier
@@ -80,10 +80,10 @@ class Records:
             if needed & indicator or self.graph.reach(indicator, actions, design | needed) != (reach, fixed):
                 return None
             earlier |= indicator
-            mechanism = Term(indicator, actions, given, ones & (earlier | ~enabled))
+            mechanism = Term(indicator, actions, given, ones & (earlier | ~enabled), zeros)
             propensity = times(propensity, rewrite(self.part(indicator, needed), mechanism))
         assert propensity is not None
-        recovered = Term(self.variables, actions, design, ones & ~enabled)
+        recovered = Term(self.variables, actions, design, ones & ~enabled, zeros)
         return Node(Rule.DIVIDE_BY_CONDITIONAL, recovered, (complete, propensity))
 
     def full_law(self) -> Node | None:
@@ -93,7 +93,7 @@ class Records:
             return None
         every = self.variables | indicators
         complete = self.part(every, 0)
-        _, actions, design, ones, _ = complete.term
+        _, actions, design, ones, zeros = complete.term
         hides = {p.indicator: p.variable for p in self.proxies if p.indicator & indicators}
         linked = {r: self.graph.reach(r, actions, design | every ^ r)[1] for r in hides}
         if any(linked[r] & hides[r] for r in hides):
@@ -106,7 +106,8 @@ class Records:
         premises = [
             self.part(every ^ sum(map(hides.__getitem__, singletons(gaps))), 0, gaps) for gaps in patterns[1:]
         ]
-        return Node(Rule.ODDS_RATIO, Term(every, actions, design, ones & ~indicators), (complete, *premises))
+        law = Term(every, actions, design, ones & ~indicators, zeros)
+        return Node(Rule.ODDS_RATIO, law, (complete, *premises))
 
 
 def _small_first(mask: int) -> tuple[int, int]:

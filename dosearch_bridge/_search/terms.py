@@ -44,7 +44,7 @@ class TermSearch(Search):
     def __init__(self, job: Job, sources: list[Node], usable: int, meet: bool = True) -> None:
         encoding, control = job.encoding, job.control
         problem = encoding.problem
-        contexts = encoding.mask(name for name in problem.context_variables if name in encoding.bit)
+        contexts = encoding.contexts
         zeros = encoding.query.zeros
         for source in sources:
             zeros |= source.term.zeros
