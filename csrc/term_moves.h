@@ -23,6 +23,12 @@ static inline set proxies_enabled_by(const term_search *s, set indicators) {
   return proxies;
 }
 
+/* The indicators at 1 that hold for the term's conditions too. The paper's rules never use an action. */
+static inline set enabled_throughout(const term_search *s, const term *t) {
+  set holding = ds_allows(&s->base, DS_FIX_ACTION) ? either(t->given, t->actions) : t->given;
+  return both(t->ones, holding);
+}
+
 static inline set absent_from(const term_search *s, const term *t) {
   set present = variables_of(t);
   return minus(s->usable, either(present, twins_of(s, present)));
@@ -44,8 +50,9 @@ static inline set movable(const term_search *s, const term *t, ds_rule rule) {
     case DS_FIX_CONDITION: return both(t->given, loose);
     case DS_FIX_OUTCOME: return both(t->outcomes, loose);
     case DS_FIX_ACTION: return both(t->actions, loose);
-    case DS_UNPROXY_CONDITION: return both(t->given, proxies_enabled_by(s, both(t->ones, t->given)));
-    case DS_UNPROXY_OUTCOME: return both(t->outcomes, proxies_enabled_by(s, minus(t->ones, t->actions)));
+    case DS_UNPROXY_CONDITION: return both(t->given, proxies_enabled_by(s, enabled_throughout(s, t)));
+    case DS_UNPROXY_OUTCOME:
+      return both(t->outcomes, proxies_enabled_by(s, either(enabled_throughout(s, t), both(t->ones, t->outcomes))));
     default: return NOTHING;
   }
 }
