@@ -172,7 +172,10 @@ def _is_censoring(problem: Problem, path: tuple[str, ...]) -> bool:
         return False
     if not ({variable} if len(path) == 2 else on_path) <= set(query.outcomes):
         return False
-    graph = _Projection(problem, _behind(problem, problem.mentioned) | on_path, _binary(problem) - on_path)
+    shown = _behind(problem, problem.mentioned) | on_path
+    # An indicator that no distribution gives away is a hidden variable like any other.
+    unseen = dict(problem.missing_data).keys() - shown - _indicators(problem, problem.mentioned)
+    graph = _Projection(problem, shown, _binary(problem) - on_path - unseen)
 
     def is_link(position: int, a: str, b: str) -> bool:
         """Only an end of the path may be the tail of an edge."""
