@@ -113,6 +113,8 @@ def _check_missing_data(problem: Problem) -> None:
         )
     if binary := problem.context_variables & incomplete:
         raise InputError(f"The context variable {listed(binary)} cannot also be a variable with gaps.")
+    if binary := problem.context_variables.intersection(problem.proxies):
+        raise InputError(f"The proxy {listed(binary)} can be missing, so it cannot be a context variable.")
 
 
 def _check_domain_nodes(problem: Problem) -> None:
