@@ -39,7 +39,14 @@ def each_with_next_but_one(count):
     return chain(count, [*zip(path, path[2:], strict=False)])
 
 
-def each_acting_on_all_later(count):
+def dense(count):
+    """Each acts on every later variable that it is not confounded with, directly or through others."""
+    names, _, confounded = each_with_next_but_one(count)
+    arrows = [(name, later) for place, name in enumerate(names) for later in names[place + 1 :: 2]]
+    return names, arrows, confounded
+
+
+def not_identifiable(count):
     names, _, confounded = each_with_next_but_one(count)
     return names, [*combinations(names, 2)], confounded
 
@@ -70,7 +77,8 @@ SHAPES = [
     each_with_y,
     each_with_next,
     each_with_next_but_one,
-    each_acting_on_all_later,
+    dense,
+    not_identifiable,
     front_doors,
     parallel,
     parallel_confounded,
