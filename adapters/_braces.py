@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from lark import Token
 
 from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_EDGES, MAX_NESTING, MAX_VARIABLES, check_limit
-from dosearch_bridge.adapters._conventions import MARKS, GraphBuilder, is_flag
+from dosearch_bridge.adapters._conventions import MARKS, GraphBuilder, ancestral_refusal, is_flag
 from dosearch_bridge.adapters._parsing import Document
 from dosearch_bridge.adapters._statements import Group, Statement, split_exported
 from dosearch_bridge.model import Graph
@@ -22,24 +23,45 @@ _PASTED_ARROWS = str.maketrans(
 )
 _TYPE = re.compile(r"(?:strict\s+)?([a-z]+)")
 
+_SUBGRAPH_TITLE = re.compile(r"""(?:\s|(?:#|//).*|/\*(?s:.*?)\*/)*+(?:["“„'‘]((?s:.*))["”“'’]|([^\s{#/]*))""")
+
 Defaults = dict[str, dict[str, Any]]
+
+
+class Drawing(NamedTuple):
+    """A graph by the IDs of its nodes, and the attributes that it was drawn with."""
+
+    graph: Graph
+    node_attributes: dict[str, dict[str, Any]]
+    edge_attributes: list[dict[str, Any]]
+
+
+@dataclass
+class _Scope:
+    """The graph or a subgraph. Graphviz lets a named subgraph be opened again, but only within its parent.
+
+    It then still has its members, and the defaults that it set itself.
+    """
+
+    own_defaults: Defaults = field(default_factory=lambda: {keyword: {} for keyword in KEYWORDS})
+    members: dict[str, None] = field(default_factory=dict)
+    subgraphs: dict[str, _Scope] = field(default_factory=dict)
 
 
 def read_statements(
     document: Document, header: Token | None, statements: list[Statement], y_sign: int
-) -> Graph:
+) -> Drawing:
     kind = match[1] if header and (match := _TYPE.match(header.lower())) else "dag"
     reader = _Reader(document, statements, kind.endswith("graph"), y_sign)
-    graph = reader.read()
+    drawing = reader.read()
     if kind in ("mag", "pag"):
         raise document.error(
             header,
-            f"in a {kind}, an edge A -> B can hide a common cause of A and B, so it is no causal graph. "
-            "Write a dag, with <-> for each hidden common cause.",
+            f"{ancestral_refusal(kind)} Write a dag, with <-> for each hidden common cause.",
         )
     if header is None:
-        _check_unwrapped(document, statements, graph)
-    return graph
+        _check_unwrapped(document, statements, drawing.graph)
+    return drawing
 
 
 def _check_unwrapped(document: Document, statements: list[Statement], graph: Graph) -> None:
@@ -62,61 +84,61 @@ class _Reader:
         self._builder = GraphBuilder(document.error, y_sign)
         self._attributes: dict[str, dict[str, Any]] = {}
         self._places: dict[str, Token] = {}
-        self._subgraphs: dict[str, dict[str, None]] = {}
+        self._edge_attributes: list[dict[str, Any]] = []
         self._edge_ends: set[str] | None = None
         self._edge_count = 0
 
-    def read(self) -> Graph:
-        self._read_block(self._statements, {"node": {}, "edge": {}, "graph": {}}, 0)
+    def read(self) -> Drawing:
+        self._read_block(self._statements, _Scope(), {keyword: {} for keyword in KEYWORDS}, 0)
         for name, attributes in self._attributes.items():
             self._builder.add_node(name, attributes, self._places[name])
-        return self._builder.build()
+        return Drawing(self._builder.build(), self._attributes, self._edge_attributes)
 
-    def _read_block(self, statements: list[Statement], defaults: Defaults, depth: int) -> dict[str, None]:
-        """Returns the names in the block, in order."""
-        members: dict[str, None] = {}
+    def _read_block(
+        self, statements: list[Statement], scope: _Scope, inherited: Defaults, depth: int
+    ) -> None:
+        defaults = {keyword: inherited[keyword] | scope.own_defaults[keyword] for keyword in KEYWORDS}
         for position, (parts, attributes) in enumerate(statements):
             if attributes:
                 check_limit(len(attributes), MAX_ATTRIBUTES, "attributes in one statement")
             if len(parts) > 1:
                 merged = defaults["edge"] | attributes if attributes else defaults["edge"]
-                tails = self._read_end(parts[0], defaults, depth, members)
-                for index in range(1, len(parts), 2):
-                    heads = self._read_end(parts[index + 1], defaults, depth, members)
-                    self._join(tails, parts[index], heads, merged)
-                    tails = heads
+                # As in Graphviz, edges are drawn once the whole chain is read: a subgraph may grow in it.
+                ends = [self._read_end(end, defaults, depth, scope) for end in parts[::2]]
+                for tails, edge, heads in zip(ends, parts[1::2], ends[1:], strict=False):
+                    self._join(tails, edge, heads, merged)
+                self._edge_attributes.append(merged)
             elif not parts:
                 continue
             elif _is(parts[0], "EXPORTED"):
-                self._read_exported(parts[0], defaults, members)
+                self._read_exported(parts[0], defaults, scope.members)
             elif _is(parts[0], "COMMA"):
                 if 0 < position < len(statements) - 1:
                     self._check_comma(statements[position - 1], parts[0], statements[position + 1])
             elif attributes is not None and self._sets_defaults(parts[0], attributes):
                 keyword = parts[0].lower()
-                defaults = defaults | {keyword: defaults[keyword] | _spelt_out(attributes)}
+                scope.own_defaults[keyword].update(spelt_out(attributes))
+                defaults[keyword] = inherited[keyword] | scope.own_defaults[keyword]
                 check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
             else:
-                for name in self._read_end(parts[0], defaults, depth, members):
+                for name in self._read_end(parts[0], defaults, depth, scope):
                     if attributes:
-                        self._attributes[name].update(_spelt_out(attributes))
+                        self._attributes[name].update(spelt_out(attributes))
                         self._places[name] = parts[0].opening if type(parts[0]) is Group else parts[0]
-        return members
 
-    def _read_end(self, end: Any, defaults: Defaults, depth: int, members: dict[str, None]) -> list[str]:
+    def _read_end(self, end: Any, defaults: Defaults, depth: int, scope: _Scope) -> Collection[str]:
         if type(end) is Group:
             if depth >= MAX_NESTING:
                 raise self._document.error(end.opening, f"groups are nested more than {MAX_NESTING} deep.")
-            inner = self._read_block(end.statements, defaults, depth + 1)
-            # Graphviz lets a named subgraph be opened again.
-            if title := end.opening[len("subgraph") : -1].strip().strip('"'):
-                inner = self._subgraphs[title] = self._subgraphs.get(title, {}) | inner
-            members.update(inner)
-            return list(inner)
+            title = _title(end.opening)
+            inner = _Scope() if title is None else scope.subgraphs.setdefault(title, _Scope())
+            self._read_block(end.statements, inner, defaults, depth + 1)
+            scope.members.update(inner.members)
+            return inner.members
         name = end.value
         if name not in self._attributes:
             self._add_node(self._document.checked_name(name, end), end, defaults)
-        members[name] = None
+        scope.members[name] = None
         return [name]
 
     def _read_exported(self, run: Token, defaults: Defaults, members: dict[str, None]) -> None:
@@ -140,7 +162,9 @@ class _Reader:
         self._attributes[name], self._places[name] = defaults["node"].copy(), place
         check_limit(len(self._places), MAX_VARIABLES, "variables")
 
-    def _join(self, tails: list[str], edge: Token, heads: list[str], attributes: dict[str, Any]) -> None:
+    def _join(
+        self, tails: Collection[str], edge: Token, heads: Collection[str], attributes: dict[str, Any]
+    ) -> None:
         self._edge_count += len(tails) * len(heads)
         check_limit(self._edge_count, MAX_EDGES, "edges")
         mark = edge.value if edge.isascii() else edge.translate(_PASTED_ARROWS)
@@ -178,11 +202,17 @@ class _Reader:
             )
 
 
+def _title(opening: Token) -> str | None:
+    """The name in `subgraph name {`. A group without one is always new."""
+    match = _SUBGRAPH_TITLE.match(opening[len("subgraph") :])
+    return (match[1] or match[2] or None) if match else None
+
+
 def _is(end: Any, terminal: str) -> bool:
     return type(end) is not Group and end.type == terminal
 
 
-def _spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
+def spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
     if _SHORT_MARKS.keys().isdisjoint(attributes):
         return attributes
     # Graphviz has `target="_blank"`, and people note a variable's `source`.

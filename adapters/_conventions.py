@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
@@ -54,10 +55,14 @@ class GraphBuilder:
         self._directed: list[Edge] = []
         self._bidirected: list[Edge] = []
         self._halves: dict[Edge, Any] = {}
+        self._open_edges: list[tuple[str, str, str, Any]] = []
+        self._labels_of_numbers: dict[str, str] = {}
         self._warnings = 0
 
     def add_node(self, name: str, attributes: Attributes, place: Any = None) -> None:
         self._nodes.append(name)
+        if name.isdecimal() and (label := label_of(name, attributes)):
+            self._labels_of_numbers[name] = label
         for key, value in attributes.items():
             if key == "pos":
                 if position := _position(value):
@@ -79,9 +84,10 @@ class GraphBuilder:
         elif mark == "<->":
             self._bidirected.append((tail, head))
         else:
-            raise self._locate(place, _unusable_edge(tail, mark, head))
+            self._open_edges.append((tail, mark, head, place))
 
     def build(self) -> Graph:
+        self._refuse_open_edges()
         for (tail, head), place in self._halves.items():
             if (head, tail) not in self._halves:
                 raise self._locate(
@@ -98,6 +104,13 @@ class GraphBuilder:
             **self._roles,
         )
 
+    def _refuse_open_edges(self) -> None:
+        """Every reader hands its undirected and circle edges on, and only here are they refused."""
+        if self._open_edges:
+            tail, mark, head, place = self._open_edges[0]
+            tail, head = (self._labels_of_numbers.get(end, end) for end in (tail, head))
+            raise self._locate(place, _unusable_edge(tail, mark, head))
+
     def _warn(self, place: Any, cause: str) -> None:
         self._warnings += 1
         if self._warnings <= _MOST_WARNINGS:
@@ -109,8 +122,7 @@ class GraphBuilder:
         if key == "observed":
             return ["latent"] if self._flag(quote(name), key, value, place) is False else []
         if key in ("role", "roles"):
-            listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-            return [_LISTED_ROLES[role] for role in map(_word, listed) if role in _LISTED_ROLES]
+            return [_LISTED_ROLES[role] for role in _words(value) if role in _LISTED_ROLES]
         if key == "label":
             return ["latent"] if _word(value) == _DOWHY_LABEL.lower() else []
         if isinstance(key, str) and (meant := _misspelt_mark(key)) and is_flag(value):
@@ -148,7 +160,27 @@ class GraphBuilder:
         if mark != "->" and mark != "--" and direction != "both":
             raise self._locate(place, f"{edge} has dir={direction!r}, which leaves its direction unclear.")
         at_tail, at_head = _DIRECTIONS[direction]
-        return _DRAWN[_end(at_tail, attributes.get("arrowtail")), _end(at_head, attributes.get("arrowhead"))]
+        return mark_between(
+            _end(at_tail, attributes.get("arrowtail")), _end(at_head, attributes.get("arrowhead"))
+        )
+
+
+def mark_between(at_tail: str, at_head: str) -> str:
+    """The edge mark with these ends: "" for a plain end, ">" for an arrowhead and "@" for a circle."""
+    return _DRAWN[at_tail, at_head]
+
+
+def ancestral_refusal(kind: str) -> str:
+    return f"in a {kind}, an edge A -> B can hide a common cause of A and B, so it is no causal graph."
+
+
+def label_of(name: str, attributes: Attributes) -> str | None:
+    """The node's label, if it could be another name for the variable."""
+    label = attributes.get("label")
+    if not isinstance(label, str) or _word(label) == _DOWHY_LABEL.lower():
+        return None
+    label = label.strip()
+    return label if label and label != name and label.isprintable() else None
 
 
 def _unusable_edge(tail: str, mark: str, head: str) -> str:
@@ -184,6 +216,13 @@ def _end(is_marked: bool, shape: Any) -> str:
 def _word(value: Any) -> str:
     """pydot leaves a value's quotes on."""
     return "" if value is None else str(value).strip().strip('"').lower()
+
+
+def _words(value: Any) -> list[str]:
+    """Graphviz holds pgmpy's set of roles as the text "{'latents'}"."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_word(item) for item in value]
+    return re.findall(r"'(\w+)'", _word(value)) or [_word(value)]
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from typing import Any
 
 from dosearch_bridge.adapters._braces import KEYWORDS, read_statements
 from dosearch_bridge.adapters._conventions import marks_of, refuse_labels
-from dosearch_bridge.adapters._detection import is_legacy_dagitty
+from dosearch_bridge.adapters._detection import QUOTED_DAGITTY, is_legacy_dagitty
 from dosearch_bridge.adapters._dispatch import read_graph
 from dosearch_bridge.adapters._legacy import read_legacy
 from dosearch_bridge.adapters._parsing import Document
@@ -32,10 +32,20 @@ def from_dagitty(text: str | os.PathLike[str]) -> Graph:
         `mag` or a `pag`.
     """
     document = Document(text, "dagitty")
+    document.text = _without_r_call(document.text)
     if is_legacy_dagitty(document.text):
         return read_legacy(document)
     header, statements = document.parse(DagittySyntax, "dagitty", "exported")
-    return read_statements(document, header, statements, y_sign=1)
+    return read_statements(document, header, statements, y_sign=1).graph
+
+
+def _without_r_call(text: str) -> str:
+    """The model within `g <- dagitty('...')`. Blanks replace the call, so that errors keep their place."""
+    call = QUOTED_DAGITTY.fullmatch(text)
+    if not call:
+        return text
+    model = call["model"].replace("\\" + call["quote"], call["quote"])
+    return re.sub(r"[^\n]", " ", text[: call.start("model")]) + model
 
 
 def to_dagitty(graph: Any) -> str:

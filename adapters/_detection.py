@@ -17,11 +17,26 @@ _QUOTE_OR_COMMENT = re.compile(
 )
 _TWO_CELLS = re.compile(r"\w[,;] ?\w[^\r\n]*+")
 _DAGITTY_SIGN = re.compile(r"[{}\[]|@-[->@]|-@|/\*|\bbb\s*+=\s*+(?![\s01])")
+_TETRAD_HEADING = re.compile(r"(?im)(?:^|\r)[ \t\ufeff\xa0]*+graph[ \t\xa0]++(?:nodes|edges)[ \t\xa0]*+:")
+_TETRAD_EDGE = re.compile(
+    r"(?m)^[ \t\ufeff]*+(?:\d++\. ++\S++ ++<->"
+    r"|(?:\d++\. ++)?[\w.:()]++ ++(?:-->|<--|---|o->|<-o|o-o|--o|o--)) "
+)
+_DAGIFY = re.compile(r"\bdagify\s*+\(")
+# A model in the quotes of R, alone or in the call that dagitty's editor writes.
+QUOTED_DAGITTY = re.compile(
+    rf"""{_BLANK}(?:library\(\w++\);?{_BLANK})*+
+    (?P<call>(?:[\w.]++\s*+(?:<-|=)\s*+)?(?:dagitty::)?dagitty\s*+\(\s*+)?
+    (?P<quote>["'])(?P<model>(?(call)|(?=\s*+(?:p?dag|mag|pag)\s*+\{{))(?s:.*?)(?(call)|\}}\s*+))(?P=quote)
+    (?(call)\s*+(?:,\s*+layout\s*+=\s*+\w++\s*+)?\);?){_BLANK}""".replace("(?:#|", r"(?:\#|"),
+    re.VERBOSE,
+)
+_NO_PLAIN_EDGES = ("{", "[", "@", "bb", "/*", "~", "--", "o-", "-o", ":", ". ", "dagitty")
 
 
 def text_format(text: str) -> str:
-    """One of "edges", "dagitty", "dot", "gml", "json" and "table"."""
-    if "->" in text and not ("{" in text or "[" in text or "@" in text or "bb" in text or "/*" in text):
+    """One of "edges", "dagitty", "dot", "gml", "tetrad", "formulas", "json" and "table"."""
+    if "->" in text and not any(sign in text for sign in _NO_PLAIN_EDGES):
         return "edges"
     if text.startswith(("dag {", "dag{")):
         return "dagitty"
@@ -29,6 +44,12 @@ def text_format(text: str) -> str:
         if pattern.match(text):
             return name
     bare = _QUOTE_OR_COMMENT.sub("_", text)
+    if QUOTED_DAGITTY.fullmatch(text):
+        return "dagitty"
+    if _TETRAD_HEADING.search(text) or ("{" not in bare and _TETRAD_EDGE.search(bare)):
+        return "tetrad"
+    if _DAGIFY.search(bare) or ("~" in bare and "--" not in bare and not _ARROW_OR_BRACE.search(bare)):
+        return "formulas"
     if is_legacy_dagitty(text) or _DAGITTY_SIGN.search(bare):
         return "dagitty"
     # As edges, the rows of a CSV file would be so many nodes without any.
@@ -47,5 +68,5 @@ def is_path(text: str) -> bool:
         return False
     if os.path.isfile(text):
         return True
-    has_graph_syntax = _ARROW_OR_BRACE.search(text) or re.search(r'--|["#@]', text)
+    has_graph_syntax = _ARROW_OR_BRACE.search(text) or re.search(r'--|["#@]|\s~|^[^/\\~]++~[^/\\]*+\Z', text)
     return not has_graph_syntax and bool(re.search(r"[/\\]|\.[A-Za-z]+\Z", text))

@@ -6,7 +6,7 @@ import io
 import os
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from typing import Any
 
 from dosearch_bridge import adapters
@@ -14,12 +14,15 @@ from dosearch_bridge._files import decode, read_text
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge.adapters._detection import is_path, text_format
+from dosearch_bridge.adapters._labels import Variables
+from dosearch_bridge.adapters._other_formats import with_format_named
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import check_name, quote
 
-# In this order, since a pgmpy model is a networkx graph too.
-_LIBRARIES = ("dowhy", "pgmpy", "y0", "networkx")
+# These come before networkx, since a pgmpy model is a networkx graph too.
+_LIBRARIES = ("dowhy", "pgmpy", "y0")
+_SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
 
 
 def read_graph(graph: Any) -> Graph:
@@ -28,69 +31,139 @@ def read_graph(graph: Any) -> Graph:
     Parameters
     ----------
     graph
-        Text (edges, dagitty, DOT, GML or our JSON), a path or an open file with such text, a list of
-        edges, a `Graph`, or a networkx, pgmpy, y0, DoWhy, pydot or graphviz object. The content
-        decides the format, not a file's name.
+        Text (edges, dagitty, DOT, GML, TETRAD's, dagify's formulas or our JSON), a path or an open file
+        with such text, a list of edges, an adjacency DataFrame, a `Graph`, or a networkx, pgmpy, y0, DoWhy,
+        causal-learn, pydot, pygraphviz or graphviz object. The content decides the format, not a file's name.
 
     Raises
     ------
     InputError
         If it cannot be read, or holds something that a causal graph cannot, such as a circle edge.
     """
+    return read_graph_for(graph, frozenset)
+
+
+def read_graph_for(graph: Any, variables: Variables) -> Graph:
+    """Like `read_graph`, where the problem's variables can show that the nodes go by their labels."""
     if isinstance(graph, str):
-        return read_graph_file(read_text(graph), graph) if is_path(graph) else read_graph_text(graph)
+        if is_path(graph):
+            return read_graph_file(read_text(graph), graph, variables)
+        return read_graph_text(graph, variables)
     if isinstance(graph, Graph):
         return graph
-    if isinstance(graph, os.PathLike | bytes | io.IOBase):
-        return read_graph_file(text_of(graph), str(graph) if isinstance(graph, os.PathLike) else "The file")
+    if isinstance(graph, os.PathLike | bytes) or _is_open_file(graph):
+        name = str(graph) if isinstance(graph, os.PathLike) else "The file"
+        return read_graph_file(text_of(graph), name, variables)
+    return _read_object(graph, variables)
+
+
+def _read_object(graph: Any, variables: Variables) -> Graph:
     libraries = libraries_of(graph)
     for library in _LIBRARIES:
         if library in libraries:
             return _read_with(library, graph)
-    if "pydot" in libraries and hasattr(graph, "to_string"):
-        return read_graph_text(graph.to_string())
+    if "networkx" in libraries:
+        from dosearch_bridge.adapters._networkx import read_networkx
+
+        return read_networkx(graph, variables)
+    if "causallearn" in libraries:
+        from dosearch_bridge.adapters._causal_learn import read_causal_learn
+
+        return read_causal_learn(graph)
+    if "pandas" in libraries and hasattr(graph, "columns"):
+        from dosearch_bridge.adapters._adjacency import read_adjacency
+
+        return read_adjacency(graph)
+    if "pygraphviz" in libraries and hasattr(graph, "add_edge"):
+        from dosearch_bridge.adapters._pygraphviz import read_pygraphviz
+
+        return read_pygraphviz(graph, variables)
+    if libraries & {"pydot", "pydotplus"} and hasattr(graph, "add_edge"):
+        return read_graph_text(graph.to_string(), variables)
     if "graphviz" in libraries and hasattr(graph, "source"):
-        return read_graph_text(graph.source)
-    if isinstance(graph, Iterable) and not isinstance(graph, Mapping) and not hasattr(graph, "shape"):
-        return read_graph_text("\n".join(_edge_line(item, n) for n, item in enumerate(graph, 1)))
-    raise InputError(
-        f"A {type(graph).__name__} is no graph. Give edges such as 'X -> Y', dagitty, DOT or GML text, "
-        "a path, or a networkx, pgmpy, y0 or DoWhy object."
+        return read_graph_text(graph.source, variables)
+    if _is_plain_collection(graph):
+        lines = [_edge_line(item, number) for number, item in enumerate(graph, 1)]
+        return read_graph_text("\n".join(lines), variables)
+    if hasattr(graph, "shape"):
+        cure = "For an adjacency matrix, give pandas.DataFrame(matrix, index=names, columns=names)."
+    else:
+        cure = (
+            "Give edges such as 'X -> Y', dagitty, DOT, GML, TETRAD or dagify text, a path, an adjacency "
+            "DataFrame, or a networkx, pgmpy, y0, DoWhy, causal-learn or Graphviz object."
+        )
+    raise InputError(f"A {type(graph).__name__} is no graph that can be read. {cure}")
+
+
+def _is_plain_collection(given: Any) -> bool:
+    """Other objects are never iterated: most graphs would give their nodes, and so lose every edge."""
+    return (
+        isinstance(given, Sequence | Set | ValuesView | Iterator)
+        and not isinstance(given, Mapping)
+        and not any(hasattr(given, sign) for sign in _SIGNS_OF_A_GRAPH)
     )
 
 
-def read_graph_file(text: str, name: str) -> Graph:
+def _is_open_file(given: Any) -> bool:
+    """The files of `tempfile` and `codecs` are no `IOBase`."""
+    return isinstance(given, io.IOBase) or (hasattr(given, "read") and hasattr(given, "readline"))
+
+
+def read_graph_file(text: str, name: str, variables: Variables = frozenset) -> Graph:
     """An empty text is a graph with no edges, but an empty file is an accident."""
-    graph = read_graph_text(text)
+    graph = read_graph_text(text, variables)
     if not graph.nodes:
         raise InputError(f"{name} holds no graph.")
     return graph
 
 
-def read_graph_text(text: str) -> Graph:
+def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
     """Like `read_graph`, but the text never stands for a file."""
     check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
-    match text_format(text):
-        case "edges":
-            graph = read_edges(text)
-        case "table":
-            raise InputError("The graph looks like a table, and has no arrow. Write one edge a line: X -> Y.")
-        case "json":
-            from dosearch_bridge._storage.problems import GRAPH_FILE
-
-            graph = GRAPH_FILE.loads(text)
-        case adapter:
-            graph = _read_with(adapter, text)
+    format_name = text_format(text)
+    try:
+        graph = _read_text_as(format_name, text, variables)
+    except InputError as error:
+        raise with_format_named(error, text, format_name) from None
     if not text.isascii():
         _warn_of_lookalikes(graph)
     return graph
+
+
+def _read_text_as(format_name: str, text: str, variables: Variables) -> Graph:
+    match format_name:
+        case "edges":
+            return read_edges(text)
+        case "table":
+            raise InputError(
+                "The graph looks like a table, and has no arrow. Write one edge a line: X -> Y. For an "
+                "adjacency matrix, give pandas.read_csv(path, index_col=0)."
+            )
+        case "json":
+            from dosearch_bridge._storage.problems import GRAPH_FILE
+
+            return GRAPH_FILE.loads(text)
+        case "dot":
+            from dosearch_bridge.adapters._dot import read_dot
+
+            return read_dot(text, variables)
+        case "tetrad":
+            from dosearch_bridge.adapters._tetrad import read_tetrad
+
+            return read_tetrad(text)
+        case "formulas":
+            from dosearch_bridge.adapters._formulas import read_formulas
+
+            return read_formulas(text)
+        case adapter:
+            return _read_with(adapter, text)
 
 
 def text_of(given: Any) -> str:
     """The text itself, or that of a path, of bytes or of an open file."""
     if isinstance(given, os.PathLike):
         return read_text(given)
-    if isinstance(given, io.IOBase):
+    if _is_open_file(given):
         try:
             given = given.read()
         except (OSError, ValueError) as error:

@@ -7,8 +7,9 @@ from typing import Any
 
 import networkx as nx
 
-from dosearch_bridge.adapters._conventions import MARKS, GraphBuilder, marks_of, refuse_labels
+from dosearch_bridge.adapters._conventions import MARKS, GraphBuilder, label_of, marks_of, refuse_labels
 from dosearch_bridge.adapters._dispatch import libraries_of, read_graph
+from dosearch_bridge.adapters._labels import Variables, names_from_labels, renamed
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
@@ -39,6 +40,20 @@ def from_networkx(graph: Any) -> Graph:
                 f"which {kind}s it applies to. Give the DOT text itself."
             )
     return read_parts(graph.nodes(data=True), edges_of(graph, "->" if graph.is_directed() else "--"))
+
+
+def read_networkx(given: Any, variables: Variables) -> Graph:
+    """Like `from_networkx`, but a node goes by its `label` if the data or the query call it so."""
+    graph = from_networkx(given)
+    labels = {
+        str(node): label.strip('"')  # pydot leaves the quotes on.
+        for node, attributes in given.nodes(data=True)
+        if (label := label_of(str(node), attributes))
+    }
+    labels = {node: label for node, label in labels.items() if label and label != node}
+    if not labels or (names := variables()).isdisjoint(labels.values()):
+        return graph
+    return renamed(graph, names_from_labels(graph, labels, names))
 
 
 def to_networkx(graph: Any) -> Any:

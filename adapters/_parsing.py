@@ -71,10 +71,10 @@ class Document:
 
     def _stray(self, offset: int) -> str:
         character = self.text[offset]
-        if character in '"“„':
+        if character == "'" and self.text[offset - 1 : offset].isalnum():
+            return "a name with an apostrophe needs double quotes around it."
+        if character in "\"'“„‘":
             return "this quote is not closed on its line."
-        if character in "'‘":
-            return 'only double quotes can enclose a name: "blood pressure".'
         if self.text.startswith("/*", offset):
             return "this comment is never closed."
         return f"{character!r} cannot stand here."

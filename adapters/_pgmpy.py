@@ -7,12 +7,14 @@ from typing import Any
 import networkx as nx
 
 from dosearch_bridge._extras import import_extra
-from dosearch_bridge.adapters._conventions import PGMPY_ROLES, refuse_labels
+from dosearch_bridge.adapters._conventions import PGMPY_ROLES, ancestral_refusal, mark_between, refuse_labels
 from dosearch_bridge.adapters._dispatch import libraries_of, read_graph
 from dosearch_bridge.adapters._networkx import edges_of, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote
+
+_ENDS = {"-": "", ">": ">", "o": "@"}
 
 
 def from_pgmpy(model: Any) -> Graph:
@@ -27,10 +29,10 @@ def from_pgmpy(model: Any) -> Graph:
     if "pgmpy" not in libraries_of(model):
         raise InputError(f"Expected a pgmpy model, not a {kind}.")
     classes = {base.__name__ for base in type(model).__mro__}
-    if "AncestralBase" in classes:
+    if not classes.isdisjoint(("AncestralBase", "MAG", "PAG")):
         raise InputError(
-            f"In a {kind}, an edge A -> B can hide a common cause of A and B, so it is no causal graph. "
-            "Use an ADMG, with a bidirected edge for each hidden common cause."
+            f"graph: {ancestral_refusal(kind)} Use an ADMG, with a bidirected edge for each hidden "
+            "common cause."
         )
     if "DynamicBayesianNetwork" in classes:
         raise InputError(
@@ -40,12 +42,28 @@ def from_pgmpy(model: Any) -> Graph:
     if "SEMGraph" in classes:
         nodes = [(node, {"latent": node in model.latents}) for node in model.graph]
         return read_parts(nodes, edges_of(model.graph, "->") + edges_of(model.err_graph, "<->"))
+    if "_CoreGraph" in classes:
+        return read_parts(model.nodes(data=True), _marked_edges(model))
     if classes.isdisjoint(("DAG", "ADMG", "PDAG")):
         raise InputError(f"A {kind} is no causal graph. Give a DAG, an ADMG or a Bayesian network.")
     edges = edges_of(model, "->")
     if "PDAG" in classes:
         edges = [(a, "--" if model.has_edge(b, a) else "->", b, data) for a, _, b, data in edges]
     return read_parts(model.nodes(data=True), edges)
+
+
+def _marked_edges(model: Any) -> list[tuple[Any, str, Any, Any]]:
+    """These graphs store an edge in no direction, with the mark at each end under that node's name."""
+    edges: list[tuple[Any, str, Any, Any]] = []
+    for first, neighbours in model.adjacency():
+        for second, parallel in neighbours.items():
+            for marks in parallel.values():
+                if marks.get(first) not in _ENDS or marks.get(second) not in _ENDS:
+                    raise InputError(
+                        f"graph: the edge between {first!r} and {second!r} lacks a mark at an end."
+                    )
+                edges.append((first, mark_between(_ENDS[marks[first]], _ENDS[marks[second]]), second, {}))
+    return edges
 
 
 def to_pgmpy(graph: Any) -> Any:

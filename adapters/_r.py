@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-from dosearch_bridge._reading.problem import read_problem
+from dosearch_bridge._reading.problem import read_problem, variables_named
 from dosearch_bridge.adapters._conventions import refuse_labels
-from dosearch_bridge.adapters._dispatch import read_graph
+from dosearch_bridge.adapters._dispatch import read_graph_for
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import listed
@@ -35,7 +35,7 @@ def to_dosearch(graph: Any, *, data: Any = None, query: Any = None) -> Arguments
         If the graph has a cycle, a labelled edge or a name that needs quotes, which R lacks; or if no
         query is given and it marks no exposure or no outcome.
     """
-    graph = read_graph(graph)
+    graph = read_graph_for(graph, lambda: variables_named(data, query, md_sym="1"))
     refuse_labels(graph, "R's notation with do()")
     problem = read_problem(data, query, graph)
     if unwritable := [name for name in problem.variables if not _PLAIN_NAME.fullmatch(name)]:

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import sys
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from dosearch_bridge._control import read_control
+from dosearch_bridge._control import Control, read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._reading.problem import read_problem, suspicions
+from dosearch_bridge._reading.adjusted import ignored_adjustments
+from dosearch_bridge._reading.problem import (
+    check_graph_is_relevant,
+    read_problem,
+    suspicions,
+    variables_named,
+)
 from dosearch_bridge._search import solve
-from dosearch_bridge.adapters import read_graph
+from dosearch_bridge.adapters._dispatch import read_graph_for
 from dosearch_bridge.errors import DosearchWarning, InputError
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Graph, Problem
 
 _SOURCE_TYPES = (("dosearch_bridge._estimation.source", "Source"), ("pandas", "DataFrame"))
+# Warning filters belong to the whole process, so threads must change and restore them in turn.
+_FILTERS_LOCK = threading.RLock()
 
 
 def dosearch(
@@ -39,8 +49,8 @@ def dosearch(
     query
         One distribution. By default, the effect of the graph's exposures on its outcomes.
     graph
-        Edges (`X -> Y`, `X <-> Y`), dagitty, DOT or GML text, a path, a `Graph`, or a networkx, pgmpy,
-        y0 or DoWhy object.
+        Edges (`X -> Y`, `X <-> Y`), dagitty, DOT, GML, TETRAD or dagify text, a path, a `Graph`, an
+        adjacency DataFrame, or a networkx, pgmpy, y0, DoWhy, causal-learn or Graphviz object.
     transportability, selection_bias
         The names of those nodes: `"T1, T2"`, or a list.
     missing_data
@@ -65,23 +75,21 @@ def dosearch(
         if any(argument is not None for argument in others):
             raise InputError("A Problem holds its own query, graph and special nodes: give it alone.")
         problem = data
+        check_graph_is_relevant(problem)
     elif graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     else:
-        if data is not None and hasattr(graph, "identify_effect"):
-            # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
-            from dosearch_bridge.adapters.dowhy._graphs import declared_graph
-
-            graph = declared_graph(graph)
         if _may_declare_sources(data):
             from dosearch_bridge._estimation.declaration import declare
 
             declared = declare(data, transportability, selection_bias, missing_data, options.md_sym)
             data, transportability, selection_bias, missing_data = declared.arguments
+        if isinstance(data, Iterator):
+            data = list(data)  # It may be read twice.
         problem = read_problem(
             data,
             query,
-            read_graph(graph),
+            _read_graph(graph, data, query, options),
             transportability,
             selection_bias,
             missing_data,
@@ -89,12 +97,37 @@ def dosearch(
             md_sym=options.md_sym,
         )
     if options.warn:
-        for message in suspicions(problem):
-            warnings.warn(message, DosearchWarning, stacklevel=2)
+        _warn(suspicions(problem))
     estimand = Estimand(**vars(solve(problem, options)))
+    if options.warn:
+        _warn(ignored_adjustments(estimand))
     if declared is not None:
         estimand._declared = declared.sources
     return estimand
+
+
+def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
+    with _warnings_shown(options.warn):
+        if data is not None and hasattr(graph, "identify_effect"):
+            # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
+            from dosearch_bridge.adapters.dowhy._graphs import declared_graph
+
+            return declared_graph(graph)
+        return read_graph_for(graph, lambda: variables_named(data, query, options.md_sym))
+
+
+@contextmanager
+def _warnings_shown(are_shown: bool) -> Iterator[None]:
+    if are_shown:
+        yield
+        return
+    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=DosearchWarning):
+        yield
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, DosearchWarning, stacklevel=3)
 
 
 def _may_declare_sources(data: Any) -> bool:

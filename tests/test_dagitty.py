@@ -77,7 +77,8 @@ def test_readings(text):
         ("dag { p - q }", "cannot stand here", 1, 9),
         ("dag { p<--q }", "cannot stand here", 1, 8),
         ("dag { p -> q } dag { q -> r }", "end of the text", 1, 16),
-        ("dag { 'p q' -> r }", "double quotes", 1, 7),
+        ("dag { 'p q -> r }", "not closed", 1, 7),
+        ("dag { Crohn's -> r }", "apostrophe", 1, 12),
         ('dag { "" -> r }', "empty", 1, 7),
         ('dag { "p\tq" -> r }', "control character", 1, 7),
         ("dag { p /* q }", "never closed", 1, 9),
@@ -141,7 +142,7 @@ def test_the_shortcut_for_exported_text_changes_no_reading():
     def reading(text, *grammars):
         document = Document(text, "dagitty")
         try:
-            graph = read_statements(document, *document.parse(DagittySyntax, *grammars), y_sign=1)
+            graph = read_statements(document, *document.parse(DagittySyntax, *grammars), y_sign=1).graph
         except InputError:
             return None
         return graph, graph.positions
@@ -196,3 +197,35 @@ def test_the_strings_for_r():
     assert selected == ("P(x,y,z|s)", "P(y)", "x -> y\ny -> s\nx <-> y")
     with pytest.raises(InputError, match='cannot take "a b"'):
         to_dosearch('dag { "a b" [exposure] y [outcome] "a b" -> y }')
+
+
+MODEL = 'dag {\n"a b" [exposure,pos="1,2"]\n"a b" -> y\n}'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MODEL.replace('"', "'"),
+        "dag 'a title' { bb='0,0,1,1' 'a' + ' b' [exposure pos='1,2'] ‘a b’ -> y } # it's done",
+        "'a b' [exposure, pos='1,2']; 'a b' -> y",
+        f"'{MODEL}'",
+        f"library(dagitty)\n# The editor's R code\ng <- dagitty('{MODEL}')\n",
+        'dagitty::dagitty("' + MODEL.replace('"', "'") + '")',
+        'dagitty("' + MODEL.replace('"', '\\"').replace("\n", " ") + '", layout = TRUE)',
+    ],
+)
+def test_quotes_as_people_type_them(text):
+    graph = read_graph(text)
+    assert graph == from_dagitty(text) == from_dagitty(MODEL)
+    assert graph.positions == {"a b": (1, 2)}
+
+
+def test_each_kind_of_quote_may_stand_inside_the_other():
+    graph = from_dagitty(r"""dag { "Crohn's" -> 'the "cure"' -> 'Paget\'s' }""")
+    assert graph.nodes == {"Crohn's", 'the "cure"', "Paget's"}
+
+
+def test_an_error_inside_the_r_call_keeps_its_place():
+    with pytest.raises(InputError, match="undirected") as refusal:
+        read_graph("g <- dagitty('dag { a -- b }')")
+    assert (refusal.value.line, refusal.value.column) == (1, 23)

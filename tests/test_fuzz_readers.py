@@ -63,6 +63,11 @@ GRAPHS = {
     "dot": 'digraph g { node [latent=no]; subgraph s { u [label=<<b>u</b>>] } u:e -> x -> "y" [dir=both] }',
     "gml": 'graph [ directed 1 node [ id 0 label "x&amp;" pos 1 pos 2 ] '
     "node [ id 1 ] edge [ source 0 target 1 ] ]",
+    "tetrad": "Graph Nodes:\n(u);x;y z\n\nGraph Edges:\n1. u --> x dd nl\n2. x <-> y z [no edge]:0.1;\n",
+    "dagify": "g <- dagify(y ~ x + curved(`a b`, 1), x ~~ u, latent = c('u'), coords = list(x = c(u = 1)))",
+    "formulas": "y ~ x +\n z\nx ~~ z; z ~ 1",
+    "quoted": "g <- dagitty(\"dag { 'a b' [pos='1,2'] 'a b' -> y }\")",
+    "numbered": 'digraph { 0 [label="x\\n"] 1 [label=<y>, shape=square] 0 -> 1 }',
     "edges": 'a -> y; "b c" <-> x -- y # note\nx -> y : a = 1; a = 0',
 }
 PROBLEM = {

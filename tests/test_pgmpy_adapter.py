@@ -132,3 +132,36 @@ def test_formulas_equal_variable_elimination_on_the_mutilated_network(name):
             )
         compared += 1
     assert compared >= 5
+
+
+def marked_graph(kind, edges, **roles):
+    base = pytest.importorskip("pgmpy.base._base")
+    return type(kind, (base._CoreGraph,), {})(edges, **roles)
+
+
+@pytest.mark.parametrize("kind", ["ADMG", "DAG", "PDAG", "Mine"])
+def test_graphs_with_a_mark_at_each_end(kind):
+    edges = [("y", "type", "<-"), ("x", "type", "->"), ("x", "y", "->"), ("y", "x", "<>"), (0, "x", "->")]
+    model = marked_graph(kind, edges, latents={0}, exposures={"x"}, outcomes={"y"})
+    assert from_pgmpy(model) == Graph(
+        directed=[("type", "y"), ("x", "type"), ("x", "y"), ("0", "x")],
+        bidirected=[("x", "y")],
+        latent="0",
+        exposure="x",
+        outcome="y",
+    )
+    assert PgmpyIdentifier().identify(model)[1] is False
+
+
+@pytest.mark.parametrize(
+    ("kind", "mark", "cause"),
+    [
+        ("PDAG", "--", "undirected edge x -- y"),
+        *[("Mine", mark, "circle edge x") for mark in ("o>", "<o", "oo", "-o", "o-")],
+        ("MAG", "->", "hide a common cause"),
+        ("PAG", "->", "hide a common cause"),
+    ],
+)
+def test_marks_that_leave_the_cause_open(kind, mark, cause):
+    with pytest.raises(InputError, match=cause):
+        from_pgmpy(marked_graph(kind, [("x", "y", mark)]))

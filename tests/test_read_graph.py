@@ -2,6 +2,8 @@ import gzip
 import io
 import subprocess
 import sys
+import tempfile
+from collections import deque
 
 import pandas as pd
 import pytest
@@ -137,3 +139,46 @@ def test_a_list_of_edges_loads_no_library():
         "print(sys.modules.keys() & {'lark', 'networkx', 'numpy', 'pandas', 'pgmpy', 'dowhy'})"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_an_unknown_object_is_never_iterated():
+    class Foreign:
+        def __iter__(self):
+            pytest.fail("It was iterated.")
+
+    class ListOfNodes(list):
+        edges = (("x", "y"),)
+
+    for graph in (Foreign(), ListOfNodes("xy")):
+        with pytest.raises(InputError, match="is no graph"):
+            read_graph(graph)
+
+
+def test_pythons_own_collections_and_files_are_read():
+    pair = {"x": "y"}
+    with tempfile.NamedTemporaryFile("w+") as file:
+        file.write("x -> y")
+        file.seek(0)
+        forms = [file, pair.items(), zip("x", "y", strict=True), deque(["x -> y"]), {1: "x -> y"}.values()]
+        assert {read_graph(form) for form in forms} == {Graph(directed=[("x", "y")])}
+
+
+@pytest.mark.parametrize(
+    ("text", "seems"),
+    [
+        ("graph TD\n  A --> B", "Mermaid"),
+        ("flowchart LR\n  A[Age] --> B", "Mermaid"),
+        ('<?xml version="1.0"?>\n<graphml><graph/></graphml>', "GraphML"),
+        ("\\begin{tikzpicture}\n\\draw[->] (x) -- (y);", "TikZ"),
+        ("network a {\n}\nprobability ( y | x ) {\n}", "BIF"),
+        ("[A][B|A][C|A:B]", "bnlearn"),
+        ('{"directed": true, "multigraph": false, "nodes": []}', "networkx"),
+        ("digraph G\n x -> y", "DOT"),
+        ("digraph { x -> }", "DOT"),
+        ("dag { x -> }", "dagitty"),
+        ("x -> -> y", "list of edges"),
+    ],
+)
+def test_a_failed_reading_names_the_format(text, seems):
+    with pytest.raises(InputError, match=seems):
+        read_graph(text)

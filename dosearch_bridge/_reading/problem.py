@@ -13,6 +13,8 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph, Problem
 from dosearch_bridge.model.names import closest, listed, proxy_name, quote
 
+_MOST_LISTED = 5
+
 
 def read_problem(
     data: Any,
@@ -40,7 +42,33 @@ def read_problem(
     if transport or selection:
         terms = [_without_domain_values(term, transport + selection) for term in terms]
     contexts = tuple(sorted(regimes.union(read_names(con_vars, "con_vars"))))
-    return Problem(tuple(terms[:-1]), terms[-1], graph, transport, selection, missing, contexts)
+    problem = Problem(tuple(terms[:-1]), terms[-1], graph, transport, selection, missing, contexts)
+    check_graph_is_relevant(problem)
+    return problem
+
+
+def variables_named(data: Any, query: Any, md_sym: str) -> frozenset[str]:
+    """The names in `data` and `query`, with X for each proxy X*. This needs no graph."""
+    terms = [
+        term
+        for argument, given in (("data", data), ("query", query))
+        if given is not None
+        for term in read_terms(given, argument, md_sym)
+    ]
+    names = frozenset(name for term in terms for name in term.variables)
+    return names.union(name.removesuffix("*") for name in names)
+
+
+def check_graph_is_relevant(problem: Problem) -> None:
+    """Edges among other variables would leave every variable of the problem without any."""
+    graph = problem.graph
+    has_edges = graph.directed or graph.bidirected
+    if has_edges and graph.nodes.isdisjoint(problem.mentioned.union(*problem.missing_data)):
+        nodes, variables = sorted(graph.nodes)[:_MOST_LISTED], sorted(problem.mentioned)[:_MOST_LISTED]
+        raise InputError(
+            f"The graph shares no variable with the data and the query. It has names such as "
+            f"{listed(nodes)}, and they have {listed(variables)}. Use the same names in both."
+        )
 
 
 def _observed_joint(
@@ -81,6 +109,8 @@ def suspicions(problem: Problem) -> Iterator[str]:
                     f"{quote(name)} is in the data but not in the graph, and the graph's {quote(match)} is "
                     "in no distribution, so it counts as hidden. Are they one variable?"
                 )
+    if (graph.directed or graph.bidirected) and graph.nodes.isdisjoint(problem.query.variables):
+        yield f"The query's variables {listed(problem.query.variables)} are not in the graph."
     if unused := graph.selected - problem.mentioned:
         yield f"The graph marks {listed(unused)} as selected, but no distribution is conditioned on it."
     if undrawn := problem.domain_nodes - graph.nodes:

@@ -1,0 +1,42 @@
+"""Says what a text that could not be read seems to be."""
+
+from __future__ import annotations
+
+import re
+
+from dosearch_bridge.errors import InputError
+
+_SIGNS = {
+    "Mermaid": r"(?m)^[ \t]*+(?:```mermaid|(?:graph|flowchart)[ \t]++(?:TD|TB|BT|LR|RL)\b(?!\s*+\{))",
+    "GraphML": r"<graphml\b",
+    "GEXF": r"<gexf\b",
+    "XML": r"\A\s*+<(?:\?xml|[A-Za-z]\w*+[\s>])",
+    "TikZ": r"\\begin\{tikz|\\(?:node|draw|path)\b",
+    "a BIF network": r"(?m)^[ \t]*+probability\s*+\(",
+    "a Hugin network": r"(?m)^[ \t]*+potential\s*+\(",
+    "a Pajek network": r"(?im)^\*vertices\b",
+    "a bnlearn model string": r"\A[\s\"']*+\[[^\[\]=]++\]\s*+\[",
+    "a lavaan model with factors": r"\w[ \t]*+=~",
+    "networkx's node-link JSON": r'"(?:links|multigraph)"\s*+:',
+}
+_DAMAGED = {
+    "DOT, which has the form digraph { ... }": r"\A\s*+(?i:(?:strict\s++)?digraph)\s++[\w\"]",
+    "dagitty, which has the form dag { ... }": r"\A\s*+(?i:p?dag)\s++[\w\"]",
+}
+
+
+def with_format_named(error: InputError, text: str, read_as: str) -> InputError:
+    """Errors of the other readers start with their format's name. Those of a list of edges do not."""
+    if other := _first_match(_SIGNS, text):
+        note = f"The graph seems to be {other}, which is not read. Write its edges as X -> Y, one a line."
+    elif read_as != "edges":
+        return error
+    elif damaged := _first_match(_DAMAGED, text):
+        note = f"The graph seems to be {damaged}."
+    else:
+        note = "The graph was read as a list of edges, such as X -> Y."
+    return InputError(f"{error}\n{note}", error.line, error.column)
+
+
+def _first_match(signs: dict[str, str], text: str) -> str | None:
+    return next((name for name, sign in signs.items() if re.search(sign, text)), None)

@@ -1,0 +1,54 @@
+"""Finds the `adjusted` marks that an answer does not follow."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.names import listed
+
+
+def ignored_adjustments(answer: Answer) -> Iterator[str]:
+    """A mark is followed if the query conditions on its node, or the formula uses it as a covariate."""
+    problem = answer.problem
+    marked = problem.graph.adjusted.difference(problem.query.given)
+    if not marked:
+        return
+    affected = marked & _affected_by_actions(problem)
+    if affected:
+        yield (
+            f"The graph marks {listed(affected)} as adjusted, but the answer ignores the mark: it is for the "
+            "total effect, and adjusts for nothing that the treatment affects. For a direct effect, put the "
+            "mediator in the query's do()."
+        )
+    if answer.identifiable and answer.expression is None:
+        return  # No formula was asked for, so the covariates are not known.
+    if unused := marked - affected - _covariates(answer):
+        yield (
+            f"The graph marks {listed(unused)} as adjusted, but the answer ignores the mark: the search "
+            "picks its own covariates. To condition on a variable, put it in the query."
+        )
+
+
+def _affected_by_actions(problem: Problem) -> set[str]:
+    children = defaultdict(list)
+    for parent, child in problem.graph.directed:
+        children[parent].append(child)
+    affected: set[str] = set()
+    pending = list(problem.query.actions)
+    while pending:
+        new = set(children[pending.pop()]) - affected
+        affected |= new
+        pending += new
+    return affected.difference(problem.query.actions)
+
+
+def _covariates(answer: Answer) -> set[str]:
+    problem = answer.problem
+    used = set(problem.query.actions)
+    if answer.expression is not None:
+        used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
+    used.update(variable for proxy, (variable, _) in problem.proxies.items() if proxy in used)
+    return used.difference(problem.query.outcomes)

@@ -1,0 +1,64 @@
+"""Where the graph and the rest of the problem do not fit each other."""
+
+import warnings
+
+import pytest
+
+from dosearch_bridge import DosearchWarning, InputError, dosearch
+
+pytestmark = pytest.mark.filterwarnings("error::dosearch_bridge.DosearchWarning")
+
+ROLES = "X [exposure] Y [outcome]"
+
+
+@pytest.mark.parametrize("graph", ["A -> B", "x <-> y", "digraph { 0 -> 1 }"])
+def test_a_graph_of_other_variables_is_refused(graph):
+    with pytest.raises(InputError, match="shares no variable"):
+        dosearch("P(X,Y)", "P(Y|do(X))", graph)
+
+
+def test_a_graph_need_not_list_variables_that_have_no_edge():
+    assert dosearch("P(X,Y)", "P(Y|do(X))", "")
+    assert dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> Y")
+    with pytest.warns(DosearchWarning, match="X, Y are not in the graph"):
+        assert dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> treatment -> result")
+
+
+@pytest.mark.parametrize(
+    ("edges", "cause"),
+    [
+        ("X -> M -> Y X -> Y", "total effect"),
+        ("X -> M -> Y X <-> Y", "total effect"),
+        ("X -> Y X <-> M M <-> Y", "picks its own covariates"),
+    ],
+)
+def test_an_adjusted_mark_that_is_ignored_gets_a_warning(edges, cause):
+    with pytest.warns(DosearchWarning, match=f"marks M as adjusted.*{cause}") as caught:
+        assert dosearch(graph=f"dag {{ {ROLES} M [adjusted] {edges} }}")
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("control", [None, {"formula": False}])
+def test_an_adjusted_mark_that_is_followed_gets_none(control):
+    assert dosearch(graph=f"dag {{ {ROLES} C [adjusted] C -> {{X Y}} X -> Y }}", control=control)
+    mediated = "dag { M [adjusted] X -> M -> Y X -> Y }"
+    assert dosearch(query="P(Y|do(X),M)", graph=mediated, control=control)
+    assert dosearch(query="P(Y|do(X,M))", graph=mediated, control=control)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        "dag { X -> Y Y [latnet] }",
+        "digraph { X -> Y [style=invis] }",
+        "dag { M [adjusted] X -> M -> Y }",
+        "X -> Y; \xe2 -> Y; a\u0302 -> Y",
+        "X -> Y # âge".encode("cp1252"),
+    ],
+)
+def test_the_control_warn_silences_the_readers_for_one_call(graph):
+    filters = list(warnings.filters)
+    assert dosearch("P(X,Y)", "P(Y|do(X))", graph, control={"warn": False})
+    assert warnings.filters == filters
+    with pytest.warns(DosearchWarning):
+        dosearch("P(X,Y)", "P(Y|do(X))", graph)
