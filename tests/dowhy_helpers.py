@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from dowhy import CausalModel
 
+from dosearch_bridge import Source
 from dosearch_bridge.adapters.dowhy import register, unregister
 
 BACK_DOOR = "digraph { Z -> X; Z -> Y; X -> Y }"
@@ -62,3 +63,14 @@ def registry_and_survey(registry=8000, survey=2000, seed=0):
     y = rng.binomial(1, 0.1 + 0.2 * x + 0.3 * b + 0.3 * e)
     people = pd.DataFrame({"A": a, "B": b, "E": e, "X": x, "Y": y})
     return people[["Y", "B", "E", "X"]].iloc[:registry], people[["A", "B", "X"]].iloc[registry:]
+
+
+def analysis(frame, graph, treatment="X", outcome="Y", *, identify=None, **keywords):
+    """A model, its estimand and its estimate. `identify` holds the keywords of `identify_effect`."""
+    model = model_of(frame, graph, treatment, outcome)
+    estimand = model.identify_effect(method="dosearch", **identify or {})
+    return model, estimand, model.estimate_effect(estimand, "dosearch", **keywords)
+
+
+def count_table(frame):
+    return Source(frame.value_counts().reset_index(), counts="count")

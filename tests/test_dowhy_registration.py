@@ -16,7 +16,8 @@ from dosearch_bridge.adapters import _dowhy_hook
 from dosearch_bridge.adapters.dowhy import DosearchEstimand, identify_effect, register, unregister
 
 METHODS = [(CausalGraph, "__init__")] + [
-    (CausalModel, name) for name in ("identify_effect", "estimate_effect", "do", "refute_estimate")
+    (CausalModel, name)
+    for name in ("identify_effect", "estimate_effect", "do", "refute_estimate", "get_effect_modifiers")
 ]
 
 

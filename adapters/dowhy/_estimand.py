@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import weakref
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -10,14 +11,18 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._evaluation.levels import symbol
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._registration import METHOD
-from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
 
 BACKDOOR = "backdoor"
 _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
+# Kept apart from the answers, so that a copy or a pickle is checked anew.
+_proved: weakref.WeakValueDictionary[int, Estimand] = weakref.WeakValueDictionary()
 
 
 class DosearchEstimand(IdentifiedEstimand):
@@ -46,14 +51,14 @@ class DosearchEstimand(IdentifiedEstimand):
 
     def set_identifier_method(self, identifier_name: str) -> None:
         """Each of DoWhy's ways to estimate calls this first."""
-        require_expression(self.dosearch)
+        require_proof(self.dosearch)
         if identifier_name not in self.estimands:
             self._refuse(identifier_name)
         self.identifier_method = identifier_name
 
     def get_backdoor_variables(self, key: str | None = None) -> Any:
         """The covariates, if the formula is an adjustment on the model's own DataFrame."""
-        require_expression(self.dosearch)
+        require_proof(self.dosearch)
         return self.backdoor_variables[BACKDOOR] if BACKDOOR in self.estimands else _NoAdjustment(self)
 
     def set_backdoor_variables(self, bdoor_variables_arr: list[str], key: str | None = None) -> None:
@@ -76,7 +81,7 @@ class DosearchEstimand(IdentifiedEstimand):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> DosearchEstimand:
         """Refuters copy the estimand for every simulation. The answer and its data sets are shared."""
-        for shared in (self.dosearch, self.identifier):
+        for shared in (self.dosearch, self.identifier, self.estimands[METHOD].get("frame")):
             memo[id(shared)] = shared
         twin = memo[id(self)] = copy.copy(self)
         twin.__dict__ = copy.deepcopy(dict(vars(self)), memo)
@@ -118,14 +123,19 @@ class _NoAdjustment:
     """Stands for the covariates of a formula that is no adjustment.
 
     An empty list would let a stock estimator return the confounded value, and raising at once would
-    stop the refuters. They only ever add to it, while the estimators read it.
+    stop the refuters. They only ever add to it, and get the covariates that they may disturb, while the
+    estimators read it.
     """
 
     def __init__(self, estimand: DosearchEstimand) -> None:
         self._estimand = estimand
 
     def __add__(self, others: list[str]) -> list[str]:
-        return list(others)
+        answer, frame = self._estimand.dosearch, self._estimand.estimands[METHOD].get("frame")
+        # The refuter looks them up in its DataFrame, which without a model may be that of any source.
+        sources = [entry.source for entry in answer._declared if entry.source is not None]
+        holders = [source.columns for source in sources] if frame is None else [frame.columns]
+        return [name for name in covariates_read(answer) if all(name in held for held in holders)] + others
 
     def _refuse(self, *_: Any) -> NoReturn:
         self._estimand._refuse()
@@ -134,6 +144,35 @@ class _NoAdjustment:
 
     def __repr__(self) -> str:
         return "<no adjustment set>"
+
+
+def require_proof(answer: Estimand) -> None:
+    """Every way from an estimand to a number passes here, those of DoWhy's own estimators too."""
+    require_expression(answer)
+    if id(answer) in _proved:
+        return
+    if not answer.verify():
+        raise NotIdentifiedError(
+            f"The proof of the formula for {answer.problem.query} does not hold, so it gives no number. "
+            "Identify the effect again. If that fails too, please report the problem."
+        )
+    _proved[id(answer)] = answer
+
+
+def variables_read(answer: Estimand) -> dict[int, set[str]]:
+    """The variables that the formula reads from each input that it uses."""
+    problem = answer.problem
+    read: dict[int, set[str]] = {}
+    for factor in factors(require_expression(answer)):
+        variables = set(factor.term.variables) - problem.domain_nodes
+        read.setdefault(factor.source, set()).update(symbol(name, problem) for name in variables)
+    return dict(sorted(read.items()))
+
+
+def covariates_read(answer: Estimand) -> list[str]:
+    """The variables that the formula sums over, less the indicators of missing values."""
+    read = set().union(*variables_read(answer).values())
+    return sorted(read.difference(answer.problem.query.variables, dict(answer.problem.missing_data)))
 
 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
@@ -148,7 +187,10 @@ def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
 def _is_plain(source: Source, populations: tuple[str, ...]) -> bool:
     """Stock estimators take every row for one independent unit of one population."""
     pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
-    return not pooled and (source.weights, source.counts, source.cluster) == (None, None, None)
+    repeats = source.unit is not None and not source.data[source.unit].is_unique
+    return (
+        not pooled and not repeats and (source.weights, source.counts, source.cluster) == (None, None, None)
+    )
 
 
 def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:

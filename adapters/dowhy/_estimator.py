@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,29 +19,36 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
 from dosearch_bridge._estimation.declaration import Declared, match_sources
-from dosearch_bridge._estimation.reader import MOST_LEVELS
-from dosearch_bridge._estimation.study import variables_by_source
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
+from dosearch_bridge._evaluation.levels import open_variables
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof, variables_read
+from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
+from dosearch_bridge.adapters.dowhy._modifiers import quantile_points
+from dosearch_bridge.adapters.dowhy._options import (
+    BASE,
+    DRAWS,
+    OF_THE_BOOTSTRAP,
+    OURS,
+    check_count,
+    read_options,
+)
+from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_order
 from dosearch_bridge.adapters.dowhy._registration import METHOD
-from dosearch_bridge.adapters.dowhy._simulations import Simulator, with_frame
+from dosearch_bridge.adapters.dowhy._simulations import Simulator
+from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
-from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.names import listed
 
-_OPTIONS = sorted(
-    set(inspect.signature(Estimand.estimate).parameters) - {"self", "treatment_value", "control_value"}
-)
-_SYNONYMS = {"num_simulations": "bootstrap", "num_null_simulations": "bootstrap"}
+_INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 
 
 class DosearchEstimator(CausalEstimator):
     """The estimator behind `method_name="dosearch"`.
 
     Its `CausalEstimate` carries the whole `Effect` as `dosearch`. Intervals, standard errors and
-    p-values come from one bootstrap, which resamples every source.
+    p-values come from a bootstrap that resamples every source.
 
     Parameters
     ----------
@@ -50,14 +57,20 @@ class DosearchEstimator(CausalEstimator):
     test_significance, evaluate_effect_strength, confidence_intervals
         As in DoWhy.
     **options
-        Those of `Estimand.estimate`, such as `sources`, `regressor` and `random_state`. DoWhy's
-        `num_simulations` stands for `bootstrap`.
+        Those of `Estimand.estimate`, such as `sources`, `regressor` and `random_state`, and those of
+        DoWhy's `CausalEstimator`, such as `num_simulations` and `need_conditional_estimates`.
 
     Raises
     ------
     NotIdentifiedError
-        If the estimand has no formula.
+        If the estimand has no formula, or its proof does not hold.
     """
+
+    # For an estimand from an older pickle, which does not know the DataFrame of its model.
+    _model_frame: pd.DataFrame | None = None
+    _treatment_order: Sequence[str] = ()
+    # The numbers of draws that were asked for under DoWhy's names. Its defaults are not ours.
+    _draws: Mapping[str, int] = MappingProxyType({})
 
     def __init__(
         self,
@@ -71,13 +84,16 @@ class DosearchEstimator(CausalEstimator):
         # DoWhy adds this key when it loads an estimator by its dotted path.
         options.pop("dosearch_bridge_estimator", None)
         nested = {**options.pop("init_params", {}), **options.pop("fit_params", {})}
-        self._options = _read_options(options | nested)
+        self._options = read_options(options | nested, OURS.union(BASE), "The method 'dosearch'")
+        base = {name: self._options.pop(name) for name in BASE if name in self._options}
+        self._draws = {name: base[name] for name in DRAWS if name in base}
         super().__init__(
             identified_estimand,
             test_significance,
             evaluate_effect_strength,
             confidence_intervals,
             confidence_level=self._options.setdefault("confidence_level", self.DEFAULT_CONFIDENCE_LEVEL),
+            **base,
         )
         # One seed for every later question, so that an interval belongs to the value beside it. Like
         # DoWhy's estimators, it follows np.random.seed by default.
@@ -85,7 +101,7 @@ class DosearchEstimator(CausalEstimator):
         self._seed: Any = seed if isinstance(seed, Integral) else read_seed(seed).entropy
         self._given_sources = self._options.pop("sources", None)
         self._effect_modifier_names: list[str] = []
-        self._sources: list[Source | None] = []
+        self._sources: Sources = []
         # Set in the copies that refuters make.
         self._simulating = False
 
@@ -93,23 +109,16 @@ class DosearchEstimator(CausalEstimator):
         """Take `data` as the model's DataFrame. The factors are fitted when an effect is asked for."""
         if self._simulating:
             return self
-        answer, frame = self._answer, with_text_columns(data)
-        declared = list(answer._declared)
-        for position in self._target_estimand.estimands[METHOD]["own"]:
-            name, source = declared[position]
-            declared[position] = Declared(
-                name, Source(frame) if source is None else with_frame(source, frame)
-            )
-        self._sources = match_sources(answer.problem, self._given_sources, declared)
-        for position in variables_by_source(require_expression(answer), answer.problem):
-            if self._sources[position] is None:
-                raise InputError(
-                    f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "
-                    "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
-                )
-        self._effect_modifier_names = names(effect_modifier_names or [])
-        self._simulator = Simulator(self._target_estimand, self._sources, frame)
+        if not isinstance(data, pd.DataFrame):
+            raise InputError(f"`data` must be a pandas DataFrame, not a {type(data).__name__}.")
+        frame = with_text_columns(data)
+        self._sources = self._sources_with(frame)
+        self._effect_modifier_names = [] if effect_modifier_names is None else names(effect_modifier_names)
+        # What a refuter does to the frame, it does to a copy of it.
+        linked = [with_frame(s, frame) if s and frame.equals(s.data) else s for s in self._sources]
+        self._simulator = Simulator(self._target_estimand, linked, frame)
         self._data = data
+        self._effects: dict[tuple[Any, ...], Effect] = {}
         return self
 
     def estimate_effect(
@@ -128,23 +137,29 @@ class DosearchEstimator(CausalEstimator):
             )
         data = self._use(data)
         self.update_input(treatment_value, control_value, "ate")
-        self._effects: dict[tuple[Any, ...], Effect] = {}
+        self._effects = {}
         if self._simulating:
             return self._wrapped(data, self._simulated(data))
-        wanted = self._confidence_intervals or self._significance_test or self._options.get("bootstrap")
-        effect = self._bootstrapped() if wanted else self._estimate(self._answer, self._sources, bootstrap=0)
-        estimate = self._wrapped(data, effect.value, dosearch=effect)
-        if self._effect_modifier_names:
+        if self._confidence_intervals or self._options.get("bootstrap") or self._draws.get(_INTERVAL_DRAWS):
+            effect = self._bootstrapped(_INTERVAL_DRAWS)
+        elif self._significance_test or self._draws.get(_TEST_DRAWS):
+            effect = self._bootstrapped(_TEST_DRAWS)
+        else:
+            effect = self._estimate(self._answer, self._sources, bootstrap=0)
+        estimate = self._wrapped(data, self._ordered(effect.value), dosearch=effect)
+        need = self.need_conditional_estimates
+        if self._effect_modifier_names if need == "auto" else need:
             estimate.conditional_estimates = self._estimate_conditional_effects()
         return estimate
 
     def get_new_estimator_object(self, identified_estimand: Any, *_: Any, **__: Any) -> DosearchEstimator:
         """A copy for a refuter: what it does to the model's DataFrame is done to every source."""
-        _check_estimand(identified_estimand)
-        if identified_estimand.dosearch.problem != self._answer.problem:
-            raise InputError("This estimate was made for another estimand.")
+        self._check_same_problem(identified_estimand)
         twin = copy.copy(self)
-        twin._target_estimand, twin._simulating = identified_estimand, True
+        twin._target_estimand = identified_estimand
+        if self._sources:
+            # A refuter renames the treatments, and a list of their values still needs their order.
+            twin._treatment_order, twin._simulating = self._treatments, True
         return twin
 
     def estimate_confidence_intervals(
@@ -156,27 +171,34 @@ class DosearchEstimator(CausalEstimator):
         **kwargs: Any,
     ) -> Any:
         """The two ends of the bootstrap interval."""
-        level = {} if confidence_level is None else {"confidence_level": confidence_level}
-        return self._bootstrapped(method, **level, **kwargs).interval
+        effect = self._on(data)._bootstrapped(
+            _INTERVAL_DRAWS, method, confidence_level=confidence_level, **kwargs
+        )
+        ends, stretch = effect.interval, self._stretch(kwargs)
+        if stretch != 1:
+            ends = [effect.value + stretch * (end - effect.value) for end in ends]
+        return tuple(map(self._ordered, ends))
 
     def estimate_std_error(self, data: Any = None, method: Any = None, **kwargs: Any) -> Any:
         """The standard deviation of the bootstrap draws."""
-        return self._bootstrapped(method, **kwargs).standard_error
+        effect = self._on(data)._bootstrapped(_INTERVAL_DRAWS, method, **kwargs)
+        return self._ordered(self._stretch(kwargs) * effect.standard_error)
 
     def test_significance(
         self, data: Any = None, estimate_value: Any = None, method: Any = None, **kwargs: Any
     ) -> dict[str, Any]:
         """The two-sided p-value against no effect."""
-        return {"p_value": self._bootstrapped(method, **kwargs).p_value}
+        if _INTERVAL_DRAWS in kwargs:  # A test has no other simulations that it could mean.
+            kwargs.setdefault(_TEST_DRAWS, kwargs.pop(_INTERVAL_DRAWS))
+        return {"p_value": self._ordered(self._on(data)._bootstrapped(_TEST_DRAWS, method, **kwargs).p_value)}
 
     def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
-        frame, query = with_text_columns(data), self._answer.problem.query
-        treated, control = (
-            frame.loc[frame[list(query.actions)].eq(self._arm(value)).all(axis=1), query.outcomes[0]].mean()
-            for value in (self._treatment_value, self._control_value)
+        sources = self._on(data)._sources
+        value = naive_difference(
+            self._answer.problem, with_text_columns(data), sources, self._asked(self._answer)
         )
-        return self._wrapped(data, treated - control)
+        return self._wrapped(data, self._ordered(value))
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
         """The formula."""
@@ -187,6 +209,41 @@ class DosearchEstimator(CausalEstimator):
         answer: Estimand = self._target_estimand.dosearch
         return answer
 
+    @property
+    def _treatments(self) -> list[str]:
+        """Those that the query leaves open, in the model's order."""
+        problem = self._answer.problem
+        varying = [name for name in open_variables(problem.query, problem) if name in problem.query.actions]
+        return in_order(varying, self._treatment_order or self._target_estimand.treatment_variable)
+
+    def _ordered(self, figures: Any) -> Any:
+        return by_outcome(figures, self._target_estimand.outcome_variable)
+
+    def _check_same_problem(self, estimand: Any) -> None:
+        _check_estimand(estimand)
+        if estimand.dosearch.problem != self._answer.problem:
+            raise InputError("This estimate was made for another estimand.")
+
+    def _sources_with(self, frame: pd.DataFrame) -> Sources:
+        answer, entry = self._answer, self._target_estimand.estimands[METHOD]
+        declared = list(answer._declared)
+        for position in entry["own"]:
+            name, source = declared[position]
+            declared[position] = Declared(
+                name, Source(frame) if source is None else with_frame(source, frame)
+            )
+        sources = match_sources(answer.problem, self._given_sources, declared)
+        for position in variables_read(answer):
+            if sources[position] is None:
+                raise InputError(
+                    f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "
+                    "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
+                )
+        # DoWhy passes the model's DataFrame in any case, even where `data` or `sources` left it out.
+        if same_rows(entry.get("frame"), frame) or same_rows(self._model_frame, frame):
+            return sources
+        return in_place_of_one(frame, sources, answer.problem)
+
     def _use(self, data: pd.DataFrame | None) -> pd.DataFrame:
         if data is None and not self._sources:
             raise EstimationError("Call fit(data) first.")
@@ -194,37 +251,62 @@ class DosearchEstimator(CausalEstimator):
             self.fit(data, self._effect_modifier_names)
         return self._data if data is None else data
 
-    def _estimate(self, answer: Estimand, sources: list[Source | None], **changes: Any) -> Effect:
+    def _on(self, data: pd.DataFrame | None) -> DosearchEstimator:
+        """A copy that is fitted to `data`. Where it is fitted so already, they share their draws."""
+        twin = copy.copy(self)
+        twin._simulating = False
+        twin._use(data)
+        return twin
+
+    def _asked(self, answer: Estimand) -> dict[str, Any]:
+        """The arguments of `answer.estimate`."""
         query = answer.problem.query
         options = self._options | {"random_state": self._seed}
-        if query.actions:
-            options |= {"treatment_value": self._treatment_value, "control_value": self._control_value}
+        for argument, default in (("treatment_value", 1), ("control_value", 0)):
+            value = getattr(self, f"_{argument}", default)
+            if self._treatments:
+                options[argument] = None if value is None else by_name(value, self._treatments, argument)
         if at := options.get("at"):
             options["at"] = {
                 v: at[v] for v in at if v in query.variables or v not in self._effect_modifier_names
             }
-        return answer.estimate(sources, **options | changes)
+        return options
 
-    def _bootstrapped(self, method: Any = None, **given: Any) -> Effect:
+    def _estimate(self, answer: Estimand, sources: Sources, **changes: Any) -> Effect:
+        return answer.estimate(sources, **self._asked(answer) | changes)
+
+    def _bootstrapped(self, purpose: str, method: Any = None, **given: Any) -> Effect:
+        """`purpose` is DoWhy's name for the number of draws, which differs between intervals and tests."""
         if method not in (None, True, "default", "bootstrap"):
             raise InputError(f"The only method for intervals and tests is 'bootstrap', not {method!r}.")
-        options = self._options | _read_options(given)
-        draws, level = options.get("bootstrap") or None, options["confidence_level"]
+        given = read_options(given, OF_THE_BOOTSTRAP, "The bootstrap of an estimate")
+        wishes = (
+            given.get(purpose),
+            given.get("bootstrap"),
+            self._draws.get(purpose),
+            self._options.get("bootstrap"),
+        )
+        draws = next(filter(None, wishes), None)
+        level = given.get("confidence_level", self.confidence_level)
+        changes = {name: given[name] for name in OURS.intersection(given)}
+        changes |= {"bootstrap": draws, "confidence_level": level}
+        if "random_state" in given:
+            return self._estimate(self._answer, self._sources, **changes)
         if (draws, level) not in self._effects:
-            effect = self._estimate(self._answer, self._sources, bootstrap=draws, confidence_level=level)
-            self._effects[draws, level] = effect
+            self._effects[draws, level] = self._estimate(self._answer, self._sources, **changes)
         return self._effects[draws, level]
 
+    def _stretch(self, given: Mapping[str, Any]) -> float:
+        """How much more an estimate varies in samples of `sample_size_fraction` times the size."""
+        return float((given.get("sample_size_fraction") or self.sample_size_fraction) ** -0.5)
+
     def _simulated(self, data: pd.DataFrame) -> float:
-        studies, self._seed = self._simulator.mirror(self._target_estimand, with_text_columns(data))
+        options = self._asked(self._answer) | {"bootstrap": 0, "random_state": 0}
+        studies, options = self._simulator.mirror(self._target_estimand, with_text_columns(data), options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DosearchWarning)  # The estimate itself gave them.
-            values = [self._estimate(self._answer, sources, bootstrap=0).value for sources in studies]
-        if not isinstance(values[0], float):
-            raise EstimationError(
-                "A refuter needs one number, but this estimate has several. Choose one outcome, one "
-                "`outcome_value`, and one value of each condition with `at`."
-            )
+            values = [self._answer.estimate(sources, **options).value for sources in studies]
+        require_one_number(values[0])
         return float(np.mean(values))
 
     def _wrapped(self, data: pd.DataFrame, value: Any, **more: Any) -> CausalEstimate:
@@ -244,23 +326,11 @@ class DosearchEstimator(CausalEstimator):
         estimate.add_estimator(copy.copy(self))
         return estimate
 
-    def _arm(self, x: Any) -> list[Any]:
-        """One value for each treatment."""
-        treatments = self._answer.problem.query.actions
-        if isinstance(x, Mapping):
-            values = [x[name] for name in treatments if name in x]
-        else:
-            values = list(x) if np.ndim(x) else [x] * len(treatments)
-        if len(values) != len(treatments):
-            raise InputError(f"Give one value for each of the treatments {list(treatments)}, not {x!r}.")
-        return values
-
     def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
-        twin, arm = copy.copy(self), self._arm(x)
-        twin._use(data_df)
+        twin, arm = self._on(data_df), by_name(x, self._treatments, "x")
         twin.update_input(arm, arm, "ate")
-        at = self._options.get("at", {}) | dict(zip(self._answer.problem.query.actions, arm, strict=True))
-        return twin._estimate(self._answer, twin._sources, bootstrap=0, at=at).means.value
+        at = self._options.get("at", {}) | arm
+        return self._ordered(twin._estimate(self._answer, twin._sources, bootstrap=0, at=at).means.value)
 
     def _estimate_conditional_effects(
         self, _: Any = None, modifiers: Any = None, num_quantiles: Any = None
@@ -268,7 +338,7 @@ class DosearchEstimator(CausalEstimator):
         """The effect given the modifiers is another query, with its own formula or none."""
         problem, modifiers = self._answer.problem, names(modifiers or self._effect_modifier_names)
         if not modifiers:
-            raise InputError("Name at least one effect modifier.")
+            raise InputError("Conditional estimates need effect modifiers. Name them in `effect_modifiers`.")
         query = replace(problem.query, given=tuple(dict.fromkeys([*problem.query.given, *modifiers])))
         control = {**(self._target_estimand.identifier._control or {}), "warn": False}
         answer = dosearch(replace(problem, query=query), control=control)
@@ -276,26 +346,22 @@ class DosearchEstimator(CausalEstimator):
             message = f"There are no estimates by {listed(modifiers)}. {answer}"
             warn(message)
             return None
-        count = num_quantiles or self.num_quantiles_to_discretize_cont_cols
-        at = {
-            name: column.quantile((np.arange(count) + 0.5) / count, interpolation="nearest").tolist()
-            for name, column in with_text_columns(self._data).items()
-            if name in modifiers and column.dtype.kind in "iuf" and column.nunique() > MOST_LEVELS
-        }
-        return self._estimate(answer, self._sources, bootstrap=0, at=at | self._options.get("at", {})).value
+        count = self.num_quantiles_to_discretize_cont_cols if num_quantiles is None else num_quantiles
+        check_count(count, "num_quantiles", 1)
+        holders = [source_of(with_text_columns(self._data), self._sources), *filter(None, self._sources)]
+        at = quantile_points(modifiers, holders, count, self._options) | self._options.get("at", {})
+        return self._ordered(self._estimate(answer, self._sources, bootstrap=0, at=at).value)
+
+
+def require_one_number(value: Any) -> None:
+    if np.ndim(value):
+        raise EstimationError(
+            "A refuter needs one number, but this estimate has several. Choose one outcome, one "
+            "`outcome_value`, and one value of each condition with `at`."
+        )
 
 
 def _check_estimand(estimand: Any) -> None:
     if not isinstance(estimand, DosearchEstimand):
         raise InputError("This estimator needs an estimand from identify_effect(method='dosearch').")
-    require_expression(estimand.dosearch)
-
-
-def _read_options(given: dict[str, Any]) -> dict[str, Any]:
-    for name in given:
-        if name not in _OPTIONS and name not in _SYNONYMS:
-            raise InputError(
-                f"The method 'dosearch' has no parameter {name!r}.{did_you_mean(name, _OPTIONS)} "
-                f"Its parameters are: {', '.join(_OPTIONS)}."
-            )
-    return {_SYNONYMS.get(name, name): value for name, value in given.items() if value is not None}
+    require_proof(estimand.dosearch)

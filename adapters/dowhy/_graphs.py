@@ -41,18 +41,35 @@ def from_dowhy(model: Any) -> Graph:
     return replace(graph, latent=graph.latent | (graph.nodes - observed_names(model) - graph.selected))
 
 
-def declared_graph(model: Any, override: Any = None) -> Graph:
-    """The graph with the model's treatments and outcomes, and only the latent marks that it came with."""
+def declared_graph(model: Any, override: Any = None, design: Iterable[str] = ()) -> Graph:
+    """The graph with the model's treatments and outcomes, and only the latent marks that it came with.
+
+    `design` are the columns that hold weights, counts or ids, and so no variable.
+    """
     causal_graph = _causal_graph(model)
     graph = read_given(override) if override is not None else original_of(causal_graph)
     if graph is None:
         graph = _made_up(model) if is_made_up(model) else _checked_copy(model)
-    treatments, outcomes = names(causal_graph.treatment_name), names(causal_graph.outcome_name)
+    treatments, outcomes = effect_of(model)
     if getattr(model, "_missing_nodes_as_confounders", False):
-        added = observed_names(model).difference(graph.nodes, treatments, outcomes)
+        added = _possible_confounders(model, override).difference(graph.nodes, treatments, outcomes, design)
         edges = graph.directed.union(itertools.product(added, treatments + outcomes))
         graph = _dependent(replace(graph, directed=edges), added)
     return with_effect(graph, treatments, outcomes)
+
+
+def effect_of(model: Any) -> tuple[list[str], list[str]]:
+    """The treatments and the outcomes, in the model's order."""
+    causal_graph = _causal_graph(model)
+    return names(causal_graph.treatment_name), names(causal_graph.outcome_name)
+
+
+def _possible_confounders(model: Any, override: Any) -> frozenset[str]:
+    """The columns that `missing_nodes_as_confounders` covers. In DoWhy it acts only on a given graph."""
+    if is_made_up(model):
+        return frozenset() if override is None else observed_names(model)
+    # Not the columns that came later, such as the propensity scores that DoWhy's estimators leave behind.
+    return observed_names(model).intersection(names(_causal_graph(model)._graph))
 
 
 def with_effect(graph: Graph, treatments: list[str], outcomes: list[str]) -> Graph:

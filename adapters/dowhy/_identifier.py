@@ -11,16 +11,19 @@ import pandas as pd
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof
 from dosearch_bridge.adapters.dowhy._graphs import (
     declared_graph,
+    effect_of,
     is_made_up,
     names,
     observed_names,
     with_effect,
 )
-from dosearch_bridge.adapters.dowhy._inputs import Inputs, read_inputs
+from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, read_inputs, with_text_columns
+from dosearch_bridge.adapters.dowhy._ordering import in_order
 from dosearch_bridge.adapters.dowhy._originals import read_given
+from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
@@ -51,7 +54,8 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
         )
     made_up = graph is None and is_made_up(model)
     identifier = DosearchIdentifier(**keywords)
-    return identifier._identify(declared_graph(model, graph), observed_names(model), model._data, made_up)
+    read = declared_graph(model, graph, declared_design(keywords.get("data")))
+    return identifier._identify(read, effect_of(model), observed_names(model), model._data, made_up)
 
 
 class DosearchIdentifier:
@@ -95,12 +99,18 @@ class DosearchIdentifier:
         `observed_nodes` are the columns of the DataFrame that will be used to estimate it. By default,
         they are the nodes that the graph does not mark as latent.
         """
-        read = with_effect(read_given(graph), names(action_nodes), names(outcome_nodes))
+        effect = names(action_nodes), names(outcome_nodes)
+        read = with_effect(read_given(graph), *effect)
         observed = read.nodes - read.latent if observed_nodes is None else names(observed_nodes)
-        return self._identify(read, observed, None, made_up=False)
+        return self._identify(read, effect, observed, None, made_up=False)
 
     def _identify(
-        self, graph: Graph, observed: Collection[str], frame: pd.DataFrame | None, made_up: bool
+        self,
+        graph: Graph,
+        effect: tuple[list[str], list[str]],
+        observed: Collection[str],
+        frame: pd.DataFrame | None,
+        made_up: bool,
     ) -> DosearchEstimand:
         options = read_control(self._control)
         inputs = read_inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
@@ -118,10 +128,23 @@ class DosearchIdentifier:
             self._control,
         )
         answer._declared = tuple(inputs.declared)
+        if answer.expression is not None:
+            require_proof(answer)
+        query = answer.problem.query
+        treatments, outcomes = in_order(query.actions, effect[0]), in_order(query.outcomes, effect[1])
+        if self._query is not None and treatments != list(query.actions):
+            inputs.cautions.append(
+                f"The query lists its treatments in another order than the model. Lists of their values "
+                f"follow the model: {', '.join(treatments)}."
+            )
         if options.warn:
             for caution in dict.fromkeys([*inputs.cautions, *_undeclared_gaps(answer, inputs)]):
                 warn(caution)
-        return DosearchEstimand(self, answer, inputs.own, made_up)
+        estimand = DosearchEstimand(self, answer, inputs.own, made_up)
+        estimand.treatment_variable, estimand.outcome_variable = treatments, outcomes
+        # An estimator must tell the model's DataFrame, which `data` may leave out, from a new one.
+        estimand.estimands[METHOD]["frame"] = None if frame is None else with_text_columns(frame)
+        return estimand
 
 
 def _undeclared_gaps(answer: Estimand, inputs: Inputs) -> Iterator[str]:

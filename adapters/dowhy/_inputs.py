@@ -11,6 +11,7 @@ import pandas as pd
 from dosearch_bridge._estimation.declaration import Declared, declare
 from dosearch_bridge._estimation.source import Source
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
+from dosearch_bridge.adapters.dowhy._frames import design_columns
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
 from dosearch_bridge.model.names import listed, proxy_name, quote
@@ -65,6 +66,11 @@ def read_inputs(
 def with_text_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame itself, unless a column's name is a number."""
     return frame if all(isinstance(name, str) for name in frame.columns) else frame.rename(columns=str)
+
+
+def declared_design(data: Any) -> set[str]:
+    """The columns that the sources in `data` name as weights, counts or ids."""
+    return {name for _, item in _entries(data) if isinstance(item, Source) for name in design_columns(item)}
 
 
 def _entries(data: Any) -> Iterator[tuple[str | None, Any]]:

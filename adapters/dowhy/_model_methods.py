@@ -7,20 +7,22 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from dowhy import EstimandType, causal_estimator
 
-from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy import _identifier
-from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
+from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, require_proof
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
+from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
+from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
+from dosearch_bridge.adapters.dowhy._refuters import REFUTERS, Refutation
 from dosearch_bridge.adapters.dowhy._registration import KEYWORDS, METHOD
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.names import did_you_mean
 
 Method = Callable[..., Any]
+# These change the question, and DoWhy's estimators would pass over them without a word.
+_ONLY_OURS = ("sources", "outcome_value", "at")
 
 
 def identify_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> DosearchEstimand:
@@ -46,9 +48,9 @@ def estimate_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
         return original(self, *args, **kwargs)
     call = _arguments(original, self, args, kwargs)
     estimand = call["identified_estimand"]
-    if (method := _stock_method(estimand, call["method_name"])) is not None:
+    if (method := _stock_method(estimand, call["method_name"], call["method_params"])) is not None:
         if call["effect_modifiers"] is None:
-            call["effect_modifiers"] = _safe_modifiers(self, estimand)
+            call["effect_modifiers"] = graph_modifiers(self, estimand.dosearch.problem)
         # An estimator that was fitted for another estimand would answer that one's question.
         if getattr(self.get_estimator(method), "_target_estimand", None) is not estimand:
             call["fit_estimator"] = True
@@ -57,8 +59,10 @@ def estimate_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     if call["fit_estimator"] or getattr(estimator, "_target_estimand", None) is not estimand:
         flags = ("test_significance", "evaluate_effect_strength", "confidence_intervals")
         options = {name: call[name] for name in flags} | (call["method_params"] or {})
-        estimator = self._estimator_cache[METHOD] = DosearchEstimator(estimand, **options)
-    modifiers = self._effect_modifiers if call["effect_modifiers"] is None else call["effect_modifiers"]
+        estimator = self._estimator_cache[METHOD] = _estimator_for(self, estimand, options)
+    modifiers = call["effect_modifiers"]
+    if modifiers is None:
+        modifiers = named_modifiers(self) or _unnamed_modifiers(self, estimator)
     return causal_estimator.estimate_effect(
         self._data,
         estimand.treatment_variable,
@@ -78,9 +82,15 @@ def do(original: Method, self: Any, *args: Any, **kwargs: Any) -> Any:
         return original(self, *args, **kwargs)
     call = _arguments(original, self, args, kwargs)
     estimand = call["identified_estimand"]
-    if (method := _stock_method(estimand, call["method_name"])) is not None:
+    if (method := _stock_method(estimand, call["method_name"], call["method_params"])) is not None:
         return original(self, **call | {"method_name": method, "fit_estimator": True})
-    return DosearchEstimator(estimand, **call["method_params"] or {}).fit(self._data).do(call["x"])
+    estimator = self.get_estimator(METHOD)
+    reusable = getattr(estimator, "_target_estimand", None) is estimand and not call["method_params"]
+    if call["fit_estimator"] or not reusable:
+        estimator = self._estimator_cache[METHOD] = _estimator_for(
+            self, estimand, call["method_params"] or {}
+        )
+    return estimator.do(call["x"], self._data)
 
 
 def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -88,17 +98,36 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     estimands = [item for item in given if isinstance(item, DosearchEstimand)]
     if not estimands:
         return original(self, *args, **kwargs)
-    require_expression(estimands[0].dosearch)
-    if isinstance(kwargs.get("random_state"), Integral):
-        kwargs["random_state"] = np.random.RandomState(kwargs["random_state"])
-    if kwargs.get("random_state") is not None:
+    require_proof(estimands[0].dosearch)
+    call = _arguments(original, self, args, kwargs)
+    options = call.pop("kwargs")
+    if isinstance(options.get("random_state"), Integral):
+        options["random_state"] = np.random.RandomState(options["random_state"])
+    if options.get("random_state") is not None:
         # DoWhy starts each simulation afresh from an integer, and each worker from a copy of a generator.
-        kwargs["n_jobs"] = 1
-    ours = any(isinstance(getattr(item, "estimator", None), DosearchEstimator) for item in given)
-    if ours and any(isinstance(item, str) and item == "bootstrap_refuter" for item in given):
-        # Its noise would turn a category into a measurement, and only in one source.
-        kwargs.setdefault("required_variables", False)
-    return original(self, *args, **kwargs)
+        options["n_jobs"] = 1
+    estimate, refuter = call["estimate"], call["method_name"]
+    if not isinstance(getattr(estimate, "estimator", None), DosearchEstimator) or refuter not in REFUTERS:
+        return original(self, **call, **options)
+    prepared = Refutation(self, estimands[0], estimate, refuter, options)
+    call |= {"estimand": prepared.estimand, "estimate": prepared.estimate}
+    return original(prepared.model, **call, **prepared.options)
+
+
+def _estimator_for(model: Any, estimand: DosearchEstimand, options: dict[str, Any]) -> DosearchEstimator:
+    estimator = DosearchEstimator(estimand, **options)
+    if "frame" not in estimand.estimands[METHOD]:
+        estimator._model_frame = with_text_columns(model._data)
+    return estimator
+
+
+def _unnamed_modifiers(model: Any, estimator: DosearchEstimator) -> list[str]:
+    """The graph's measured modifiers, but only on request: each stratum is another estimate that may fail."""
+    if estimator.need_conditional_estimates in ("auto", False):
+        return []
+    problem = estimator._target_estimand.dosearch.problem
+    measured = {name.removesuffix("*") for term in problem.data for name in term.variables}
+    return [name for name in graph_modifiers(model, problem) if name in measured - problem.domain_nodes]
 
 
 def _involves_us(args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
@@ -114,11 +143,11 @@ def _arguments(original: Method, self: Any, args: tuple[Any, ...], kwargs: dict[
     return dict(list(bound.arguments.items())[1:])
 
 
-def _stock_method(estimand: Any, method: Any) -> str | None:
+def _stock_method(estimand: Any, method: Any, parameters: Any) -> str | None:
     """The name under which DoWhy may run one of its estimators, or None where ours is meant."""
     if not isinstance(estimand, DosearchEstimand):
         raise InputError(f"The method {method!r} needs an estimand from identify_effect(method='dosearch').")
-    require_expression(estimand.dosearch)
+    require_proof(estimand.dosearch)
     family, _, estimator = str(METHOD if method is None else method).partition(".")
     if family == METHOD and (not estimator or estimator.endswith(DosearchEstimator.__name__)):
         return None
@@ -126,15 +155,8 @@ def _stock_method(estimand: Any, method: Any) -> str | None:
         raise InputError(
             f"The method {method!r} is neither 'dosearch' nor like 'backdoor.linear_regression'."
         )
+    if ours := [name for name in _ONLY_OURS if (parameters or {}).get(name) is not None]:
+        raise InputError(f"`{ours[0]}` is a parameter of the method 'dosearch', not of {method!r}.")
     family = BACKDOOR if family == METHOD else family
     estimand.set_identifier_method(family)
     return f"{family}.{estimator}"
-
-
-def _safe_modifiers(model: Any, estimand: DosearchEstimand) -> list[str]:
-    """DoWhy's choice, which enters its regressions, less what only a lossy graph would choose."""
-    try:
-        chosen = model._graph.get_effect_modifiers(model._treatment, model._outcome)
-    except nx.NetworkXException:
-        return []
-    return sorted(baseline_causes(estimand.dosearch.problem).intersection(chosen))

@@ -15,6 +15,8 @@ from dosearch_bridge.adapters.dowhy._originals import construct_graph
 from dosearch_bridge.errors import InputError, MissingExtraError
 
 METHOD = "dosearch"
+# An attribute of a CausalModel: the effect modifiers that it had before DoWhy overwrote them.
+NAMED_MODIFIERS = "_dosearch_bridge_modifiers"
 _OLDEST = (0, 13)
 KEYWORDS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
 
@@ -44,6 +46,7 @@ def register() -> None:
     handlers = {
         (importlib.import_module("dowhy.causal_graph").CausalGraph, "__init__"): construct_graph,
         (model, "identify_effect"): _identify_effect,
+        (model, "get_effect_modifiers"): _get_effect_modifiers,
         **{(model, name): _lazily(name) for name in ("estimate_effect", "do", "refute_estimate")},
     }
     # All are looked up first, so that a DoWhy which lacks one is left untouched.
@@ -81,6 +84,12 @@ def _lazily(name: str) -> Callable[..., Any]:
         return getattr(importlib.import_module(f"{__package__}._model_methods"), name)(*args, **kwargs)
 
     return handler
+
+
+def _get_effect_modifiers(original: Callable[..., Any], self: Any) -> Any:
+    """DoWhy's method stores its answer over the modifiers that the model was built with."""
+    vars(self).setdefault(NAMED_MODIFIERS, self._effect_modifiers)
+    return original(self)
 
 
 def _identify_effect(original: Callable[..., Any], self: Any, *args: Any, **kwargs: Any) -> Any:

@@ -1,170 +1,259 @@
 """Does to every source what a refuter did to the model's DataFrame.
 
 A refuter hands the estimator a changed frame and a changed estimand, and does not say what it is.
+`model.refute_estimate` passes that on as a `Request`. For DoWhy's functions, it is read from the changes.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
-from dosearch_bridge._estimation.study import variables_by_source
-from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
+from dosearch_bridge._evaluation.levels import open_variables
+from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_placebo
+from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
+from dosearch_bridge.adapters.dowhy._frames import (
+    Sources,
+    as_numbers,
+    column_of,
+    has_label,
+    same_rows,
+    source_of,
+    with_frame,
+)
+from dosearch_bridge.adapters.dowhy._graphs import names
+from dosearch_bridge.adapters.dowhy._noise import Noise, measured_noise, with_noise
+from dosearch_bridge.adapters.dowhy._options import without
 from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.names import listed, proxy_name
+from dosearch_bridge.model.names import listed, quote
 
-Sources = list[Source | None]
-Change = Callable[[Source], pd.DataFrame]
+PLACEBO, COMMON_CAUSE = "placebo_treatment_refuter", "random_common_cause"
+SUBSET, BOOTSTRAP = "data_subset_refuter", "bootstrap_refuter"
+DUMMY, CONFOUNDER = "dummy_outcome_refuter", "add_unobserved_common_cause"
+# In fewer rows than this, DoWhy's own draws repeat by chance, so they cannot seed ours.
+_FEWEST_ROWS = 64
+_USE_THE_MODEL = "Use model.refute_estimate instead."
 
 
-def with_frame(source: Source, frame: pd.DataFrame) -> Source:
-    """The same design for other rows. Columns that they lack matter only if the formula reads them."""
-    if source.data is frame:
-        return source
-    columns = tuple(name for name in source.columns if name in frame.columns)
-    return replace(source, data=frame, columns=columns)
+@dataclass(frozen=True)
+class Request:
+    """What a refuter was asked for.
+
+    `share` is the size of a sample relative to its source. `labels` holds the two values of each column
+    that the refuter sees as 0 and 1, and `events` names the outcomes that it sees as an indicator.
+    """
+
+    refuter: str
+    random_state: Any = None
+    share: float = 1
+    noise: Noise = field(default_factory=dict)
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    events: Collection[str] = ()
+
+
+class Simulation(NamedTuple):
+    """The studies whose estimates are to be averaged, and the options of `Estimand.estimate` for them."""
+
+    studies: list[Sources]
+    options: dict[str, Any]
 
 
 class Simulator:
     """The sources of an estimate, and `frame`, the model's DataFrame as it was."""
 
+    _request: Request | None = None
+
     def __init__(
-        self, estimand: DosearchEstimand, sources: Sequence[Source | None], frame: pd.DataFrame
+        self,
+        estimand: DosearchEstimand,
+        sources: Sequence[Source | None],
+        frame: pd.DataFrame,
+        request: Request | None = None,
     ) -> None:
-        answer = estimand.dosearch
-        self._query = answer.problem.query
-        self._used = variables_by_source(require_expression(answer), answer.problem)
-        self._sources, self._frame = sources, frame
+        self._query = estimand.dosearch.problem.query
+        self._used = variables_read(estimand.dosearch)
+        self._sources, self._frame, self._request = list(sources), frame, request
         self._last_sample: int | None = None
 
-    def mirror(self, estimand: DosearchEstimand, changed: pd.DataFrame) -> tuple[list[Sources], int]:
-        """The studies whose estimates are to be averaged, and a seed for them."""
-        if tuple(estimand.treatment_variable) != self._query.actions:
-            seed = _digest(changed[estimand.treatment_variable[0]])
-            return [self._placebo(np.random.default_rng(seed))], seed
-        if tuple(estimand.outcome_variable) != self._query.outcomes:
-            dummy = changed[estimand.outcome_variable[0]]
-            return [self._edited(changed.assign(**{self._query.outcomes[0]: dummy}), self._query.outcomes)], 0
-        covariates = estimand.backdoor_variables.get(BACKDOOR, [])
-        if "w_random" in covariates:
-            seed = _digest(changed["w_random"])
-            return self._halves(np.random.default_rng(seed)), seed
-        if changed.index.equals(self._frame.index):
-            edited = [name for name, column in self._frame.items() if not column.equals(changed.get(name))]
-            return [self._edited(changed, edited)], 0
-        seed = _digest(changed.index.to_frame())
-        if seed == self._last_sample:
-            raise InputError(
-                "DoWhy repeats one sample if `random_state` is an integer. Give np.random.RandomState(seed)."
-            )
-        self._last_sample = seed
-        return [self._resampled(changed, np.random.default_rng(seed))], seed
+    def mirror(
+        self, estimand: DosearchEstimand, changed: pd.DataFrame, options: dict[str, Any]
+    ) -> Simulation:
+        refuter = self._request.refuter if self._request else self._recognize(estimand, changed)
+        if refuter in (PLACEBO, COMMON_CAUSE):
+            drawn = estimand.treatment_variable[0] if refuter == PLACEBO else "w_random"
+            rng = np.random.default_rng(self._seed(changed[drawn]))
+            given = changed.drop(columns=drawn)
+            if self._request is None and not same_rows(given, self._frame):
+                return Simulator(estimand, self._edited(given), given).mirror(estimand, changed, options)
+            tables = self._tables()
+            parts = [self._placebo(estimand, rng)] if refuter == PLACEBO else halves(tables, rng)
+            return Simulation([self._replaced(part) for part in parts], options)
+        if refuter in (SUBSET, BOOTSTRAP):
+            return self._resampled(changed, refuter == BOOTSTRAP, options)
+        if refuter == DUMMY:
+            changed = self._with_dummy(changed, estimand.outcome_variable[0])
+        sources = self._edited(changed)
+        return Simulation([sources], self._options_after(changed, refuter, options))
 
-    def _each(self, change: Change) -> Sources:
-        """Sources that share a frame still do. A table that is known exactly stays as it is."""
-        frames: dict[int, pd.DataFrame] = {}
+    def _recognize(self, estimand: DosearchEstimand, changed: pd.DataFrame) -> str:
+        if set(estimand.treatment_variable) != set(self._query.actions):
+            return PLACEBO
+        if set(estimand.outcome_variable) != set(self._query.outcomes):
+            return DUMMY
+        if "w_random" in estimand.backdoor_variables.get(BACKDOOR, []) and "w_random" not in self._frame:
+            return COMMON_CAUSE
+        frame, few = self._frame, len(self._frame) < _FEWEST_ROWS
+        if changed.index.equals(frame.index):
+            # A sample of a few rows can come out in their own order.
+            return BOOTSTRAP if few and same_rows(changed, frame) else CONFOUNDER
+        if not changed.index.isin(frame.index).all():
+            return CONFOUNDER
+        drawn = changed.index.value_counts()
+        repeats = (drawn > frame.index.value_counts().reindex(drawn.index)).any()
+        return BOOTSTRAP if repeats or (few and len(changed) == len(frame)) else SUBSET
+
+    def _seed(self, drawn: pd.Series | pd.DataFrame) -> int:
+        """Follows the refuter's `random_state` or else its own random draw, so that its seed decides ours."""
+        if self._request is not None and self._request.random_state is not None:
+            return int.from_bytes(self._request.random_state.bytes(8))
+        hashes = pd.util.hash_pandas_object(drawn, index=False).to_numpy()
+        if len(hashes) < _FEWEST_ROWS or (hashes == hashes[0]).all():
+            return int(np.random.randint(2**31))
+        return int.from_bytes(hashlib.blake2b(hashes.tobytes(), digest_size=8).digest())
+
+    def _tables(self) -> list[Source]:
+        """One source for each DataFrame that the formula reads. Known probabilities stay as they are."""
+        tables: dict[int, Source] = {}
+        for position in self._used:
+            source = self._sources[position]
+            if source is not None and isinstance(source.data, pd.DataFrame):
+                tables.setdefault(id(source.data), source)
+        return list(tables.values())
+
+    def _replaced(self, tables: list[Source]) -> Sources:
+        """The sources with these in place of `_tables()`. Those that shared a frame still do."""
+        new = {id(old.data): table for old, table in zip(self._tables(), tables, strict=True)}
         sources: Sources = [None] * len(self._sources)
-        for position, source in enumerate(self._sources):
-            if source is not None and position in self._used and isinstance(source.data, pd.DataFrame):
-                if id(source.data) not in frames:
-                    frames[id(source.data)] = change(source)
-                source = with_frame(source, frames[id(source.data)])
+        for position in self._used:
+            source = self._sources[position]
+            if source is not None and id(source.data) in new:
+                table = new[id(source.data)]
+                source = Source(
+                    **vars(source) | {"data": table.data, "counts": table.counts, "unit": table.unit}
+                )
             sources[position] = source
         return sources
 
-    def _holders(self, variables: Sequence[Any]) -> list[Source]:
+    def _holders(self, variables: Collection[Any]) -> list[Source]:
         """The sources from which the formula reads any of these."""
-        holding = [self._sources[i] for i, names in self._used.items() if not names.isdisjoint(variables)]
+        holding = [self._sources[i] for i, read in self._used.items() if not read.isdisjoint(variables)]
         return [source for source in holding if source is not None]
 
-    def _placebo(self, rng: np.random.Generator) -> Sources:
-        """Each unit gets the treatment of a random unit of the model's DataFrame.
-
-        DoWhy's own column will not do: it is constant for a float, and single for several treatments.
-        """
-        treatments = list(self._query.actions)
-        if any(isinstance(source.data, pd.Series) for source in self._holders(treatments)):
+    def _placebo(self, estimand: DosearchEstimand, rng: np.random.Generator) -> list[Source]:
+        """DoWhy's own column will not do: it is constant for a float, and single for several treatments."""
+        varying = open_variables(self._query, estimand.dosearch.problem)
+        treatments = [name for name in self._query.actions if name in varying]
+        holders = self._holders(treatments)
+        if any(isinstance(source.data, pd.Series) for source in holders):
             raise EstimationError("A placebo needs rows, but a table of probabilities holds the treatment.")
-        shares = self._frame[treatments].value_counts(normalize=True, sort=False)
-        values = shares.index.to_frame(index=False)
+        for donor in (source_of(self._frame, self._sources), *holders):
+            if treatments and all(column_of(name, donor.data) for name in treatments):
+                return with_placebo(self._tables(), treatments, donor, rng)
+        raise EstimationError(f"A placebo needs one source that has every treatment of {self._query}.")
 
-        def change(source: Source) -> pd.DataFrame:
-            frame = source.data
-            if source.counts is None:
-                drawn = rng.choice(len(values), len(frame), p=shares.to_numpy())
-            else:
-                counts = rng.multinomial(_units(source), shares.to_numpy())
-                rows, drawn = counts.nonzero()
-                frame = frame.iloc[rows].assign(**{source.counts: counts[rows, drawn]})
-            placebo = values.iloc[drawn].set_axis(frame.index)
-            held = {column: v for v in treatments for column in (v, proxy_name(v)) if column in frame.columns}
-            return frame.assign(**{c: placebo[v].where(frame[c].notna().to_numpy()) for c, v in held.items()})
+    def _resampled(
+        self, changed: pd.DataFrame, with_replacement: bool, options: dict[str, Any]
+    ) -> Simulation:
+        seed = self._seed(changed.index.to_frame())
+        if self._request is None and seed == self._last_sample:
+            raise InputError(
+                "DoWhy repeats one sample if `random_state` is an integer. Give np.random.RandomState(seed)."
+            )
+        self._last_sample, rng, tables = seed, np.random.default_rng(seed), self._tables()
+        # DoWhy's own sample serves where each of the frame's rows is a unit on its own.
+        served = [
+            s.data is self._frame and (s.counts, s.cluster, s.unit) == (None, None, None) for s in tables
+        ]
+        if self._request is not None:
+            share, noise = self._request.share, self._request.noise
+        else:
+            share = len(changed) / len(self._frame)
+            read = set().union(*self._used.values())
+            noise = {} if all(served) else measured_noise(self._frame, changed, read)
+        if any(isinstance(source.data, pd.Series) for source in self._holders(noise)):
+            raise EstimationError(
+                f"Noise needs rows, but a table of probabilities holds one of {listed(noise)}."
+            )
+        samples = []
+        for sample, is_served in zip(resampled(tables, share, with_replacement, rng), served, strict=True):
+            sample = with_frame(sample, changed) if is_served else sample
+            has_its_noise = is_served and self._request is None
+            samples.append(sample if has_its_noise else with_noise(sample, noise, rng))
+        return Simulation([self._replaced(samples)], options)
 
-        return self._each(change)
+    def _with_dummy(self, changed: pd.DataFrame, dummy: str) -> pd.DataFrame:
+        """The dummy in the outcome's column. A missing outcome stays missing, as its indicator says."""
+        column = column_of(self._query.outcomes[0], changed) or self._query.outcomes[0]
+        return changed.assign(**{column: changed[dummy].where(changed[column].notna().to_numpy())})
 
-    def _halves(self, rng: np.random.Generator) -> list[Sources]:
-        """Adjusting for the toss of a coin: the formula within each of its sides, in every source."""
-        heads: dict[int, Any] = {}
+    def _edited_variables(self, changed: pd.DataFrame) -> list[str]:
+        edited = [name for name, column in self._frame.items() if not column.equals(changed.get(name))]
+        events = self._request.events if self._request else ()
+        return [*(name.removesuffix("*") for name in edited), *events]
 
-        def first(source: Source) -> pd.DataFrame:
-            heads[id(source.data)] = rng.binomial(_units(source), 0.5)
-            return _repeated(source, heads[id(source.data)])
-
-        return [self._each(first), self._each(lambda s: _repeated(s, _units(s) - heads[id(s.data)]))]
-
-    def _resampled(self, changed: pd.DataFrame, rng: np.random.Generator) -> Sources:
-        share = len(changed) / len(self._frame)
-        drawn = changed.index.value_counts()
-        with_replacement = (drawn > self._frame.index.value_counts().reindex(drawn.index, fill_value=0)).any()
-
-        def change(source: Source) -> pd.DataFrame:
-            if source.data is self._frame and source.counts is None and source.cluster is None:
-                return changed
-            units, members = _units(source), slice(None)
-            if source.cluster is not None:
-                members, clusters = pd.factorize(source.data[source.cluster])
-                units = np.ones(len(clusters), int)
-            if with_replacement:
-                taken = rng.multinomial(max(round(share * units.sum()), 1), units / units.sum())
-            else:
-                taken = rng.binomial(units, share)
-            return _repeated(source, taken if source.cluster is None else taken[members] * _units(source))
-
-        return self._each(change)
-
-    def _edited(self, changed: pd.DataFrame, columns: Sequence[Any]) -> Sources:
-        if others := [source for source in self._holders(columns) if source.data is not self._frame]:
-            shared = {name for source in others for name in columns if name in source.columns}
+    def _edited(self, changed: pd.DataFrame) -> Sources:
+        edited = self._edited_variables(changed)
+        if others := [source for source in self._holders(edited) if source.data is not self._frame]:
+            shared = {name for source in others for name in edited if name in source.columns}
             raise EstimationError(
                 f"This refuter changes {listed(shared)} in the model's DataFrame, but the formula also reads "
                 "it from another source, which cannot be changed to match."
             )
-        return self._each(lambda source: changed if source.data is self._frame else source.data)
+        labels = self._request.labels if self._request else {}
+        changed = changed.assign(
+            **{name: changed[name].map(dict(enumerate(pair))) for name, pair in labels.items()}
+        )
+        return [
+            with_frame(source, changed) if source is not None and source.data is self._frame else source
+            for source in (source if i in self._used else None for i, source in enumerate(self._sources))
+        ]
 
+    def _options_after(self, changed: pd.DataFrame, refuter: str, options: dict[str, Any]) -> dict[str, Any]:
+        """A variable that was given new numbers has lost its levels, and an outcome its `outcome_value`."""
+        counts = source_of(self._frame, self._sources).counts
+        edited = self._edited_variables(changed)
+        if counts is not None and counts not in edited and set(edited) & set(self._query.variables):
+            raise EstimationError(
+                f"DoWhy changed each row of a table of counts as if it were one unit. {_USE_THE_MODEL}"
+            )
+        renumbered = []
+        for name in set(edited).intersection(self._query.variables):
+            column = column_of(name, self._frame)
+            before, after = as_numbers(self._frame[column]), as_numbers(changed[column])
+            if after is not None and (before is None or not after.isin(before).all()):
+                renumbered.append(name)
+        events = list(self._request.events if self._request else ())
+        options = without(options, renumbered + events)
+        if "continuous" in options:
+            options["continuous"] = [*names(options["continuous"]), *renumbered]
+        outcome = self._query.outcomes[0]
+        if "outcome_value" in options and outcome in renumbered + events:
+            value = options.pop("outcome_value")
+            if refuter == CONFOUNDER and not events:
+                self._check_indicator(outcome, value[outcome] if isinstance(value, Mapping) else value)
+        return options
 
-def _units(source: Source) -> Any:
-    """How many units each row stands for."""
-    if source.counts is None:
-        return np.ones(len(source.data), np.int64)
-    return pd.to_numeric(source.data[source.counts]).to_numpy(np.int64)
-
-
-def _repeated(source: Source, units: Any) -> pd.DataFrame:
-    if source.counts is not None:
-        return source.data.assign(**{source.counts: units})
-    return source.data.iloc[np.repeat(np.arange(len(units)), units)]
-
-
-def _digest(values: pd.Series | pd.DataFrame) -> int:
-    """A seed from the refuter's own random draw, so that its seed decides ours."""
-    hashes = pd.util.hash_pandas_object(values, index=False).to_numpy()
-    if (hashes == hashes[0]).all():
-        return int(np.random.randint(2**31))
-    return int.from_bytes(hashlib.blake2b(hashes.tobytes(), digest_size=8).digest())
+    def _check_indicator(self, outcome: str, value: Any) -> None:
+        column = self._frame[column_of(outcome, self._frame)].dropna()
+        numbers = as_numbers(column)
+        if numbers is None or (numbers != has_label(column, value)).any():
+            raise EstimationError(
+                f"DoWhy changed the codes of {quote(outcome)}, and not whether it is {value!r}. "
+                f"{_USE_THE_MODEL}"
+            )

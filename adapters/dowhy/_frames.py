@@ -1,0 +1,142 @@
+"""The rows of a source, and the source that the one DataFrame which DoWhy passes around stands for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._estimation import Source
+from dosearch_bridge._evaluation.levels import label_key, open_variables, symbol
+from dosearch_bridge.adapters.dowhy._warnings import warn
+from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.names import proxy_name
+
+Sources = list[Source | None]
+_MOST_ROWS = 50_000_000
+
+
+def with_frame(source: Source, frame: pd.DataFrame) -> Source:
+    """The same design for other rows. Columns that they lack matter only if the formula reads them."""
+    if source.data is frame:
+        return source
+    columns = tuple(name for name in source.columns if name in frame.columns)
+    return replace(source, data=frame, columns=columns)
+
+
+def design_columns(source: Source) -> list[str]:
+    design = (source.weights, source.counts, source.cluster, source.unit)
+    return [column for column in design if column is not None]
+
+
+def column_of(variable: str, frame: pd.DataFrame) -> str | None:
+    """A variable with missing values may be stored under its proxy's name."""
+    return next((name for name in (proxy_name(variable), variable) if name in frame.columns), None)
+
+
+def same_rows(first: Any, second: pd.DataFrame) -> bool:
+    """Whether one is the other, a copy of it, or some of its columns."""
+    if first is second:
+        return True
+    if not isinstance(first, pd.DataFrame) or not first.index.equals(second.index):
+        return False
+    narrow, wide = sorted((first, second), key=lambda frame: len(frame.columns))
+    return all(name in wide.columns and narrow[name].equals(wide[name]) for name in narrow.columns)
+
+
+def source_of(frame: pd.DataFrame, sources: Sources) -> Source:
+    """The frame, with the design that was declared for its rows if there is one."""
+    for source in sources:
+        if source is not None and same_rows(source.data, frame):
+            return source
+    return Source(frame)
+
+
+def in_place_of_one(frame: pd.DataFrame, sources: Sources, problem: Problem) -> Sources:
+    """The sources, with a frame that is none of them in place of the one whose columns it has."""
+    tables = {i: s for i, s in enumerate(sources) if s is not None and isinstance(s.data, pd.DataFrame)}
+    if any(same_rows(source.data, frame) for source in tables.values()):
+        return sources
+    if all(frame.columns.intersection(source.data.columns).empty for source in tables.values()):
+        warn("This DataFrame stands for none of the estimand's sources, so it is not used.")
+        return sources
+    fits = [i for i, source in tables.items() if _fits(frame, source, problem.data[i], problem)]
+    alike = [i for i in fits if set(tables[i].data.columns) == set(frame.columns)]
+    chosen = alike or fits
+    if len({id(tables[i].data) for i in chosen}) != 1:
+        terms = "; ".join(str(problem.data[i]) for i in chosen or tables)
+        raise InputError(
+            f"This DataFrame is none of the estimand's sources, and it has the columns of "
+            f"{'several' if chosen else 'none'} of them: {terms}. Say which it stands for with "
+            "`sources=[...]`, in the order of the inputs."
+        )
+    return [with_frame(tables[i], frame) if i in chosen else source for i, source in enumerate(sources)]
+
+
+def _fits(frame: pd.DataFrame, source: Source, term: Distribution, problem: Problem) -> bool:
+    indicators = {indicator for indicator, _ in problem.missing_data}
+    variables = {symbol(name, problem) for name in open_variables(term, problem)} - indicators
+    held = [name for name in variables if column_of(name, source.data)]
+    return all(column_of(name, frame) for name in [*held, *design_columns(source)])
+
+
+def units_by_row(source: Source) -> Any:
+    """How many units each row stands for."""
+    if source.counts is None:
+        return np.ones(len(source.data), np.int64)
+    return pd.to_numeric(source.data[source.counts]).to_numpy(np.int64)
+
+
+def repeated(source: Source, units: Any) -> Source:
+    """The source with so many units in the place of each row."""
+    if source.counts is not None:
+        return replace(source, data=source.data.assign(**{source.counts: units}))
+    rows = source.data.iloc[np.repeat(np.arange(len(units)), units)]
+    # A unit that is drawn twice counts as two.
+    return replace(source, data=rows, unit=None)
+
+
+def as_rows(source: Source) -> Source:
+    """A table of counts with one row for each of its units."""
+    if source.counts is None:
+        return source
+    units = units_by_row(source)
+    if units.sum() > _MOST_ROWS:
+        raise EstimationError(
+            f"This refuter changes each unit, and a table of {units.sum():,} units is too large for that. "
+            f"Scale the column {source.counts!r} down to at most {_MOST_ROWS:,}."
+        )
+    rows = source.data.iloc[np.repeat(np.arange(len(units)), units)].reset_index(drop=True)
+    return replace(source, data=rows.assign(**{source.counts: 1}), counts=None)
+
+
+def as_numbers(column: pd.Series) -> pd.Series | None:
+    """The column as floats, however it stores its numbers, or None if it holds anything else."""
+    if column.dtype.kind in "biuf":
+        return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+    codes, labels = pd.factorize(column)
+    keys: list[Any] = [label_key(label) for label in labels]
+    if not all(isinstance(key, Real | Decimal | np.bool_) for key in keys):
+        return None
+    # A missing value has the code -1.
+    return pd.Series(np.array([*map(float, keys), np.nan])[codes], column.index)
+
+
+def is_measurement(column: pd.Series) -> bool:
+    """Whether the column holds numbers as such, rather than labels or truth values."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    if column.dtype.kind in "biuf":
+        return bool(column.dtype.kind != "b")
+    return all(isinstance(v, Real | Decimal) and not isinstance(v, bool) for v in column.dropna().unique())
+
+
+def has_label(column: pd.Series, value: Any) -> Any:
+    """Where the column has this value, compared as the estimator compares labels."""
+    codes, labels = pd.factorize(column)
+    return np.array([*(label_key(label) == label_key(value) for label in labels), False])[codes]

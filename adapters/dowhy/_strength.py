@@ -1,0 +1,64 @@
+"""The unadjusted difference, to which DoWhy relates the strength of an effect."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._estimation import Source
+from dosearch_bridge._evaluation.levels import open_variables
+from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, source_of
+from dosearch_bridge.adapters.dowhy._graphs import names
+from dosearch_bridge.errors import DosearchWarning, EstimationError
+from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model.names import listed
+
+
+def naive_difference(
+    problem: Problem, frame: pd.DataFrame, sources: Sources, options: Mapping[str, Any]
+) -> Any:
+    """The estimate as it would be if nothing confounded it, from the complete rows of the frame.
+
+    The estimator itself computes it, so counts, weights and labels mean what they mean in the estimate.
+    """
+    variables = open_variables(problem.query, problem)
+    outcomes, treatments, conditions = (
+        tuple(name for name in role if name in variables)
+        for role in (problem.query.outcomes, problem.query.actions, problem.query.given)
+    )
+    if not treatments:
+        raise EstimationError(f"{problem.query} has no treatment, so its effect has no strength.")
+    source = _complete_rows(problem, variables, frame, source_of(frame, sources))
+    edges = {(cause, outcome) for cause in treatments + conditions for outcome in outcomes}
+    joint = frozenset((a, b) for group in (outcomes, conditions) for a in group for b in group if a < b)
+    graph = Graph(directed=frozenset(edges), bidirected=joint)
+    naive = dosearch([source], Distribution(outcomes, treatments, conditions), graph, control={"warn": False})
+    kept = {name: options[name] for name in ("treatment_value", "control_value", "random_state")}
+    kept |= {name: options[name] for name in ("outcome_value", "at") if name in options}
+    if "continuous" in options:
+        kept["continuous"] = [name for name in names(options["continuous"]) if name in variables]
+    if "levels" in options:
+        kept["levels"] = {name: levels for name, levels in options["levels"].items() if name in variables}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DosearchWarning)  # They would be taken to be about the estimate.
+        return naive.estimate(**kept, bootstrap=0).value
+
+
+def _complete_rows(problem: Problem, variables: tuple[str, ...], frame: pd.DataFrame, own: Source) -> Source:
+    if absent := [name for name in variables if column_of(name, frame) is None]:
+        raise EstimationError(
+            f"Effect strength needs the unadjusted difference in the model's DataFrame, which lacks "
+            f"{listed(absent)}."
+        )
+    columns = {name: frame[column_of(name, frame)] for name in variables}
+    columns |= {name: own.data[name] for name in (own.weights, own.counts) if name is not None}
+    rows = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
+    wanted = rows.notna().all(axis=1).to_numpy()
+    for name, value in problem.query.values:
+        if name in frame.columns:
+            wanted = wanted & has_label(frame[name], value)
+    return Source(rows[wanted], weights=own.weights, counts=own.counts)
