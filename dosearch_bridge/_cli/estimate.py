@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._cli.output import Section
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model import Problem
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.names import proxy_name
 
 if TYPE_CHECKING:
+    from dosearch_bridge._cli.sources import Data
     from dosearch_bridge._estimand import Estimand
-    from dosearch_bridge._estimation import Effect, Source
+    from dosearch_bridge._estimation import Effect
 
 _REPEATED: dict[str, Any] = {"action": "append"}
-_DESIGN = ("weights", "counts", "cluster")
 _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
     (
         "--treatment-value",
@@ -32,9 +31,10 @@ _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
     ("--at", "NAME=VALUE", _REPEATED, "a value of a condition, or a further one of a treatment; repeatable"),
     ("--continuous", "COLUMN", _REPEATED, "by default, numbers with over 20 distinct values; repeatable"),
     ("--labels", "COLUMN", _REPEATED, "a column whose cells are labels, as they are written; repeatable"),
-    ("--weights", "COLUMN", {}, "sampling weights, in each file that has this column"),
-    ("--counts", "COLUMN", {}, "the number of units in a row, likewise"),
-    ("--cluster", "COLUMN", {}, "cluster ids, likewise"),
+    ("--weights", "COLUMN", _REPEATED, "sampling weights, in each file that has this column; repeatable"),
+    ("--counts", "COLUMN", _REPEATED, "the number of units in a row, likewise"),
+    ("--cluster", "COLUMN", _REPEATED, "cluster ids, likewise"),
+    ("--unit", "COLUMN", _REPEATED, "ids of the units that files share, likewise"),
     ("--sheet", "NAME", _REPEATED, "the sheet of every workbook; or repeat it, once for each file"),
     ("--decimal", "MARK", {"choices": (".", ",")}, "the decimal mark, where the numbers leave it open"),
     ("--na", "TEXT", _REPEATED, "a further way to write a missing value; repeatable"),
@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--estimate",
         action="append",
         metavar="FILE",
-        help="a CSV, Excel or Parquet file; one for each input, in their order",
+        help="a CSV, Excel, Parquet, Stata, SPSS or SAS file; one for each input, in their order",
     )
     for flag, value, details, meaning in _FLAGS:
         group.add_argument(flag, metavar=value, help=meaning, **details)
@@ -64,20 +64,24 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
                 raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
         return {}
     require_expression(estimand)
-    from dosearch_bridge._estimation.spreadsheet import write_table
+    # Imported here, so that identifying alone loads no pandas.
+    from dosearch_bridge._cli.data_files import write_table
+    from dosearch_bridge._cli.sources import read_data
 
+    problem = estimand.problem
     at: dict[str, list[str]] = {}
     for entry in options.at or ():
         name, equals, value = entry.partition("=")
         if not equals:
             raise InputError(f"--at takes NAME=VALUE, not {entry!r}.")
         at.setdefault(name.strip(), []).append(value.strip())
+    data = read_data(problem, options)
     effect = estimand.estimate(
-        _read_sources(estimand.problem, options),
-        treatment_value=options.treatment_value,
-        control_value=options.control_value,
-        outcome_value=options.outcome_value,
-        at=at,
+        data.sources,
+        treatment_value=_arm(options.treatment_value, problem, data),
+        control_value=_arm(options.control_value, problem, data),
+        outcome_value=data.value(problem.query.outcomes[0], options.outcome_value),
+        at={name: [data.value(name, text) for text in texts] for name, texts in at.items()},
         continuous=options.continuous,
         bootstrap=options.bootstrap,
         confidence_level=0.95 if options.confidence_level is None else options.confidence_level,
@@ -90,53 +94,12 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     return {"estimate": Section(text, _as_json(effect))}
 
 
-def _read_sources(problem: Problem, options: Namespace) -> list[Source]:
-    from dosearch_bridge._estimation import Source
-    from dosearch_bridge._estimation.cells import Spelling
-    from dosearch_bridge._estimation.spreadsheet import Wanted, read_table
-
-    paths, sheets = options.estimate, options.sheet or [None]
-    if len(paths) != len(problem.data):
-        inputs = "; ".join(map(str, problem.data))
-        raise InputError(f"Give --estimate FILE once for each input, in this order: {inputs}.")
-    if len(sheets) not in (1, len(paths)):
-        raise InputError("Give --sheet once, or once for each file.")
-    places = list(zip(paths, sheets * (len(paths) // len(sheets)), strict=True))
-    design = {role: column for role in _DESIGN if (column := getattr(options, role)) is not None}
-    spelling = Spelling(options.decimal, options.na or (), [*(options.labels or ()), options.cluster])
-    incomplete = {variable for _, variable in problem.missing_data}
-    frames = {}
-    # A file that serves several inputs is one sample, so it is read once.
-    for place in dict.fromkeys(places):
-        terms = [term for term, other in zip(problem.data, places, strict=True) if other == place]
-        required = list(dict.fromkeys(names for term in terms for names in _column_names(term, problem)))
-        optional = problem.domain_nodes.union(design.values(), *[term.variables for term in terms])
-        wanted = Wanted(required, optional, all(incomplete.intersection(names) for names in required))
-        frames[place] = read_table(place[0], wanted, spelling, place[1])
-    for role, column in design.items():
-        if not any(column in frame for frame in frames.values()):
-            raise InputError(f"--{role} names {column!r}, but no file has that column.")
-    return [
-        Source(
-            frames[place],
-            name=place[0] if len(sheets) == 1 else f"{place[0]} ({place[1]})",
-            **{role: column for role, column in design.items() if column in frames[place]},
-        )
-        for place in places
-    ]
-
-
-def _column_names(term: Distribution, problem: Problem) -> list[tuple[str, ...]]:
-    """For each variable that a file must hold, the columns that can supply it."""
-    indicators = dict(problem.missing_data)
-    closed = problem.domain_nodes.union(name for name, _ in term.values if name not in term.outcomes)
-    names = []
-    for name in term.variables:
-        variable = problem.proxies[name][0] if name in problem.proxies else indicators.get(name, name)
-        if name not in closed:
-            spellings = (variable, proxy_name(variable)) if variable in indicators.values() else ()
-            names.append(tuple(dict.fromkeys((name, *spellings))))
-    return names
+def _arm(texts: list[str] | None, problem: Problem, data: Data) -> list[Any] | None:
+    """A value for each treatment. A list of another length is left for `estimate` to judge."""
+    treatments = [name for name in problem.query.actions if name not in dict(problem.query.values)]
+    if texts is None or len(texts) != len(treatments):
+        return texts
+    return [data.value(name, text) for name, text in zip(treatments, texts, strict=True)]
 
 
 def _as_json(effect: Effect) -> dict[str, Any]:

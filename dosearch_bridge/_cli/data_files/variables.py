@@ -1,0 +1,176 @@
+"""Decides for each variable, over all the files that have it, whether it holds numbers or labels."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._cli.data_files import codes, value_labels
+from dosearch_bridge._cli.data_files.column import Column
+from dosearch_bridge._cli.data_files.notation import (
+    MISSING_WORDS,
+    MissingCodes,
+    has_leading_zero,
+    readings,
+    split_amount,
+)
+from dosearch_bridge._cli.data_files.summary_rows import refuse_summary_rows
+from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
+from dosearch_bridge._estimation.reader import MOST_LEVELS
+from dosearch_bridge._evaluation.levels import label_key
+from dosearch_bridge.errors import DosearchWarning
+
+# For each column of a variable, a value for each of its distinct cells.
+Values = Sequence[Sequence[Any]]
+# Words for a missing value are few. A column with more kinds of text among its numbers holds codes.
+_MOST_STRAY_WORDS = 3
+_HAS_DECIMALS = re.compile(r"[0-9][.,][0-9]")
+_ORDINAL_OR_OPEN_CLASS = re.compile(r"(st|nd|rd|th)\b|\+|or (more|less|fewer)")
+
+
+def typed_frames(
+    tables: Sequence[Table], roles: ColumnRoles, missing_codes: Collection[str], decimal: str | None
+) -> list[pd.DataFrame]:
+    """The wanted columns of each table, as numbers, labels and missing values."""
+    missing = MissingCodes(missing_codes)
+    files = [[Column(table, name, missing, decimal) for name in table.names] for table in tables]
+    variables: dict[str, list[Column]] = {}
+    for table, columns in zip(tables, files, strict=True):
+        refuse_summary_rows(table, columns, roles)
+        for column in columns:
+            variables.setdefault(roles.proxies.get(column.name, column.name), []).append(column)
+    typed: dict[Column, Sequence[Any]] = {}
+    for name, columns in variables.items():
+        typed.update(zip(columns, _read_variable(name, columns, roles), strict=True))
+    for text in sorted(set(missing.texts) - missing.found - MISSING_WORDS):
+        message = f"No cell of the columns that are read is {text!r}, so this --na has no effect."
+        warnings.warn(message, DosearchWarning, stacklevel=2)
+    return [
+        pd.DataFrame({column.name: column.by_row(typed[column]) for column in columns}, table.cells.index)
+        for table, columns in zip(tables, files, strict=True)
+    ]
+
+
+def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> Values:
+    for column in columns:
+        is_numeric = all(column.cells[place] in MISSING_WORDS for place in column.texts())
+        if is_numeric or name in roles.incomplete:
+            column.read_missing_words()
+    if name in roles.numbers and name not in roles.labels:
+        for column in columns:
+            value_labels.check_codes_for_no_answer(column, is_measurement=True)
+        _remove_shared_unit(columns)
+        return [column.numbers() for column in columns]
+    if name in roles.ids:
+        return codes.read_ids(columns)
+    if name in roles.labels:
+        return _labels(columns)
+    is_outcome = name in roles.outcomes
+    for column in columns:
+        _refuse_amounts(column, is_outcome)
+    if not any(_holds_labels(column, is_outcome) for column in columns):
+        return _numbers_unless_codes(columns, is_outcome)
+    for column in columns:
+        if not column.table.has_types and any(column.readings) and column.texts():
+            column.numbers()  # names the text that stands among numbers
+        _refuse_case_variants(column)
+    return _labels(columns)
+
+
+def _holds_labels(column: Column, is_outcome: bool) -> bool:
+    texts, numbers = len(column.texts()), sum(map(bool, column.readings))
+    if not texts:
+        names_many_classes = numbers > MOST_LEVELS and value_labels.is_fully_labelled(column)
+        return not is_outcome and (names_many_classes or codes.has_long_ids(column))
+    if not column.table.has_types or not numbers:
+        return not numbers
+    return texts > _MOST_STRAY_WORDS or (numbers <= MOST_LEVELS and not is_outcome)
+
+
+def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Values:
+    numbers = [column.numbers() for column in columns]
+    distinct = len({value for values in numbers for value in values} - {None})
+    many_values = distinct > MOST_LEVELS
+    value_labels.check_same_coding(columns)
+    for column in columns:
+        value_labels.check_codes_for_no_answer(column, is_measurement=many_values or is_outcome)
+    if many_values and is_outcome:
+        return numbers
+    padded = [
+        codes.Cell(c, place) for c in columns for place, cell in enumerate(c.cells) if has_leading_zero(cell)
+    ]
+    # Codes repeat, and measurements seldom do.
+    if many_values and not padded and 2 * distinct > max(len(column.places) for column in columns):
+        return numbers
+    twins = codes.look_alikes(columns, numbers, many_values)
+    if twins and twins[0].column is twins[1].column and twins[0].column.table.has_types:
+        return _labels(columns)
+    if twins:
+        raise codes.look_alike_error(*twins)
+    if padded and many_values:
+        column, place = padded[0]
+        if column.table.has_types:
+            return _labels(columns)
+        raise column.error(
+            place,
+            f"has a leading zero, as a code does. Say --labels {column.name!r} or, for a measurement, "
+            f"--continuous {column.name!r}",
+        )
+    return numbers
+
+
+def _labels(columns: Sequence[Column]) -> Values:
+    labels = [value_labels.labelled_cells(column) for column in columns]
+    for column, own in zip(columns, labels, strict=True):
+        codes.check_labels_stay_apart(column, own)
+    return labels
+
+
+def _refuse_case_variants(column: Column) -> None:
+    if column.table.has_types:
+        return
+    first: dict[str, str] = {}
+    for place in column.texts():
+        label = column.cells[place]
+        other = first.setdefault(label.casefold(), label)
+        if label_key(other) != label_key(label):
+            raise column.error(
+                place, f"differs from {other!r} only in case. If they are two, say --labels {column.name!r}"
+            )
+
+
+def _refuse_amounts(column: Column, is_outcome: bool) -> None:
+    """A few doses, such as 10 mg and 20 mg, can be the levels of a treatment or a covariate."""
+    texts = column.texts()
+    amounts = {place: amount for place in texts if (amount := split_amount(column.cells[place]))}
+    suspects = [place for place in texts if place in amounts or _HAS_DECIMALS.search(column.cells[place])]
+    units = [unit for _, unit in amounts.values() if not _ORDINAL_OR_OPEN_CLASS.match(unit)]
+    is_measured_outcome = is_outcome and 2 * len(units) > len(texts) and not any(column.readings)
+    if is_measured_outcome or len(suspects) > MOST_LEVELS:
+        raise column.error(
+            suspects[0],
+            f"is no plain number. Remove units and currency signs, or say --continuous {column.name!r} if "
+            f"all cells have the same unit. If they are categories, say --labels {column.name!r}",
+        )
+
+
+def _remove_shared_unit(columns: Sequence[Column]) -> None:
+    """Reads $135 as 135, and 12% as 12, provided that every cell of every file has that unit."""
+    first_unit = None
+    for column in columns:
+        for place, cell in enumerate(column.cells):
+            amount = split_amount(cell) if cell is not None and not column.readings[place] else None
+            if amount is None and not column.readings[place]:
+                continue
+            number, unit = amount or (cell, "")
+            first_unit = unit if first_unit is None else first_unit
+            if unit != first_unit or any(sign in unit for sign in "<>≤≥(~"):
+                raise column.error(
+                    place, "is no plain number in the unit of the other cells. Write them alike"
+                )
+            if amount is not None:
+                column.readings[place] = readings(number)

@@ -1,0 +1,136 @@
+"""From the files of `--estimate` and the flags about their columns to one `Source` for each input."""
+
+from __future__ import annotations
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dosearch_bridge._cli.data_files import ColumnRoles, Table, Wanted, read_table, typed_frames
+from dosearch_bridge._estimation import Source
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.names import did_you_mean, listed, proxy_name
+
+_DESIGN = ("weights", "counts", "cluster", "unit")
+
+
+class Data(NamedTuple):
+    """`codes` has, for each column that is read as the codes of its value labels, each label's code."""
+
+    sources: list[Source]
+    codes: dict[str, dict[str, Any]]
+
+    def value(self, name: str, text: str) -> Any:
+        """What a flag's value means in the data: a value label stands for its code."""
+        return self.codes.get(name, {}).get(text, text)
+
+
+def read_data(problem: Problem, options: Namespace) -> Data:
+    paths, sheets = options.estimate, options.sheet or [None]
+    if len(paths) != len(problem.data):
+        inputs = "; ".join(map(str, problem.data))
+        raise InputError(f"Give --estimate FILE once for each input, in this order: {inputs}.")
+    if len(sheets) not in (1, len(paths)):
+        raise InputError("Give --sheet once, or once for each file.")
+    places = list(zip(paths, sheets * (len(paths) // len(sheets)), strict=True))
+    tables = {}
+    # A file that serves several inputs is one sample, so it is read once.
+    for place in dict.fromkeys(places):
+        terms = [term for term, other in zip(problem.data, places, strict=True) if other == place]
+        tables[place] = read_table(place[0], _wanted(terms, problem, options), place[1])
+    _check_flags_apply(list(tables.values()), options)
+    typed = typed_frames(list(tables.values()), _roles(problem, options), options.na or (), options.decimal)
+    frames = dict(zip(tables, typed, strict=True))
+    sources = [
+        Source(
+            frames[place],
+            name=place[0] if len(sheets) == 1 else f"{place[0]} ({place[1]})",
+            **_design(tables[place], options),
+        )
+        for place in places
+    ]
+    codes: dict[str, dict[str, Any]] = {}
+    for table, frame in zip(tables.values(), typed, strict=True):
+        for name in table.value_labels.keys() & set(table.names):
+            present = set(frame[name].dropna().unique())
+            labels = [(label, code) for code, label in table.value_labels[name].items() if code in present]
+            texts = [label for label, _ in labels]
+            # A label that is shared, or that looks like a code, names no single value.
+            clear = {label: code for label, code in labels if texts.count(label) == 1 and not label.isdigit()}
+            codes.setdefault(name, {}).update(clear)
+    return Data(sources, codes)
+
+
+def _columns(options: Namespace, *flags: str) -> list[str]:
+    return [column for flag in flags for column in getattr(options, flag) or ()]
+
+
+def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace) -> Wanted:
+    incomplete = {variable for _, variable in problem.missing_data}
+    required = list(dict.fromkeys(names for term in terms for names in _column_names(term, problem)))
+    optional = problem.domain_nodes.union(_columns(options, *_DESIGN), *[term.variables for term in terms])
+    may_all_be_missing = all(incomplete.intersection(names) for names in required)
+    return Wanted(required, optional, may_all_be_missing, _columns(options, *_DESIGN))
+
+
+def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
+    incomplete = {variable for _, variable in problem.missing_data}
+    proxies = {proxy_name(variable): variable for variable in incomplete}
+
+    def named(*flags: str) -> set[str]:
+        return {proxies.get(column, column) for column in _columns(options, *flags)}
+
+    return ColumnRoles(
+        labels=named("labels"),
+        numbers=named("continuous", "weights", "counts"),
+        counts=named("counts"),
+        ids=named("cluster", "unit"),
+        outcomes=problem.query.outcomes if options.outcome_value is None else (),
+        incomplete=incomplete,
+        proxies=proxies,
+    )
+
+
+def _design(table: Table, options: Namespace) -> dict[str, Any]:
+    """For each role, the column that this file has for it."""
+    design = {}
+    for role in _DESIGN:
+        found = set(_columns(options, role)).intersection(table.names)
+        if len(found) > 1:
+            raise InputError(f"--{role} names {listed(found)}, and {table.path} has both. A file takes one.")
+        if found:
+            design[role] = found.pop()
+    return design
+
+
+def _check_flags_apply(tables: Sequence[Table], options: Namespace) -> None:
+    present = {name for table in tables for name in table.names}
+    for role in _DESIGN:
+        for column in _columns(options, role):
+            if column not in present:
+                hint = did_you_mean(column, [name for table in tables for name in table.cells.columns])
+                raise InputError(f"--{role} names {column!r}, but no file has that column.{hint}")
+    idle = [
+        f"--labels names {column!r}, which is no column that is read.{did_you_mean(column, present)}"
+        for column in _columns(options, "labels")
+        if column not in present and proxy_name(column) not in present
+    ]
+    if options.sheet and not any(table.is_workbook for table in tables):
+        idle.append("--sheet has no effect, since no file is an Excel workbook.")
+    for message in idle:
+        warnings.warn(message, DosearchWarning, stacklevel=2)
+
+
+def _column_names(term: Distribution, problem: Problem) -> list[tuple[str, ...]]:
+    """For each variable that a file must hold, the columns that can supply it."""
+    indicators = dict(problem.missing_data)
+    closed = problem.domain_nodes.union(name for name, _ in term.values if name not in term.outcomes)
+    names = []
+    for name in term.variables:
+        variable = problem.proxies[name][0] if name in problem.proxies else indicators.get(name, name)
+        if name not in closed:
+            spellings = (variable, proxy_name(variable)) if variable in indicators.values() else ()
+            names.append(tuple(dict.fromkeys((name, *spellings))))
+    return names

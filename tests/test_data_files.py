@@ -1,0 +1,287 @@
+"""Data files whose columns could be misread: codes, amounts, summary rows, and other programs' formats."""
+
+import bz2
+import gzip
+import io
+import json
+import pickle
+import zipfile
+from decimal import Decimal
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from dosearch_bridge._cli import main
+from dosearch_bridge._cli.data_files import ColumnRoles, Wanted, read_table, typed_frames
+from dosearch_bridge.errors import DosearchWarning, InputError
+
+_RNG = np.random.default_rng(1)
+UNITS = pd.DataFrame({"id": range(1, 61), "site": ["a"] * 25 + ["b"] * 35, "X": _RNG.integers(2, size=60)})
+UNITS["Y"] = (10 + 2 * UNITS.X + _RNG.normal(size=60)).round(2)
+DIFFERENCE = UNITS.groupby("X").Y.mean().diff()[1]
+WRITERS = {
+    "csv": lambda frame, path: frame.to_csv(path, index=False),
+    "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+    "parquet": lambda frame, path: frame.to_parquet(path),
+    "dta": pyreadstat.write_dta,
+    "sav": pyreadstat.write_sav,
+    "por": pyreadstat.write_por,
+    "xpt": pyreadstat.write_xport,
+}
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, suffix="csv", **details):
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.{suffix}"
+        if isinstance(content, str | bytes):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        else:
+            WRITERS[suffix](pd.DataFrame(content), str(path), **details)
+        return str(path)
+
+    return write
+
+
+def read(*paths, names="C", na=(), **roles):
+    tables = [read_table(path, Wanted([(name,) for name in names])) for path in paths]
+    return typed_frames(tables, ColumnRoles(**roles), na, None)
+
+
+def column(*paths, **details):
+    """The column C of the files, end to end."""
+    return [None if pd.isna(cell) else cell for frame in read(*paths, **details) for cell in frame.C]
+
+
+@pytest.fixture
+def estimate(capsys):
+    def run(path, *flags, graph="X -> Y"):
+        problem = ["--graph", graph, "--query", "P(Y|do(X))", "--estimate", path]
+        main([*problem, "--bootstrap", "0", "--format", "json", *flags])
+        answer = json.loads(capsys.readouterr().out)
+        if "error" in answer:
+            return answer["error"]
+        return next(r["estimate"] for r in answer["estimate"]["results"] if r["quantity"] == "difference")
+
+    return run
+
+
+@pytest.mark.parametrize("codes", [["250.1", "250.10"], ["01", "1"], ["1E3", "1000"], ["+7", "07"]])
+def test_two_codes_never_become_one_number(save, codes):
+    for paths in [save({"C": codes})], [save({"C": codes}, "xlsx")], [save({"C": [code]}) for code in codes]:
+        with pytest.raises(InputError, match=r"is the same number as .* say --labels 'C'"):
+            read(*paths)
+        assert column(*paths, labels=["C"]) == codes
+    assert column(save({"C": codes}, "parquet")) == column(save({"C": codes}, "dta")) == codes
+
+
+def test_many_codes_are_no_measurement(save):
+    with pytest.raises(InputError, match="same number"):
+        read(save({"C": [f"250.{n}" for n in range(1, 40)] * 5}))
+    with pytest.raises(InputError, match="leading zero"):
+        read(save({"C": [f"{n:05}" for n in range(9980, 10020)]}))
+
+
+def test_programs_may_write_one_number_differently(save):
+    assert column(save("C\n0\n2\n"), save("C\n0.0\n2.0\n"), save({"C": [0, 2]}, "sav")) == [0, 2] * 3
+    assert column(save("C\n0\n1\n1.0\n")) == [0, 1, 1]
+    assert column(save("C\n1.5\n1.50\n"), numbers=["C"]) == [1.5, 1.5]
+    assert column(save({"C": np.float32([0.1])}, "parquet"), save("C\n0.1\n")) == [0.1, 0.1]
+
+
+@pytest.mark.parametrize("roles", [{}, {"ids": ["C"]}])
+def test_long_ids_stay_apart(save, roles):
+    ids = [str(10**digits + n) for digits in (17, 24) for n in (1, 2)]
+    assert column(save({"C": ids}), **roles) == ids
+    stored = pd.array([10**17 + 1, 10**17 + 2, None], "Int64")
+    assert column(save({"C": stored}, "parquet"), **roles) == [*ids[:2], None]
+
+
+def test_ids_are_matched_as_written(save):
+    assert column(save("C\n01\n1\n"), ids=["C"]) == ["01", "1"]
+    assert column(save("C\n7\n"), save("C\n7.0\n"), save({"C": [7]}, "sav"), ids=["C"]) == ["7"] * 3
+    with pytest.warns(DosearchWarning, match="different ids"):
+        assert column(save("C\n007\n"), save("C\n7\n"), ids=["C"]) == ["007", "7"]
+    with pytest.raises(InputError, match="lost its last digits"):
+        read(save("C\n1.23457E+17\n"), ids=["C"])
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_na_in_every_format(save, suffix):
+    assert column(save({"C": [1.5, -99.0]}, suffix), na=["-99"]) == [1.5, None]
+    assert column(save({"C": ["a", "none"]}, suffix), na=["none"]) == ["a", None]
+
+
+def test_na_that_matches_nothing_is_reported(save):
+    with pytest.warns(DosearchWarning, match="no effect"):
+        assert column(save("C\n099\n5\n"), na=["99"]) == [99, 5]
+
+
+def test_parquets_decimals_and_text(save):
+    decimals = [Decimal("1.50"), Decimal("-99.00"), None]
+    assert column(save({"C": decimals}, "parquet"), na=["-99"]) == [1.5, None, None]
+    assert column(save({"C": ["NA", "ZA"]}, "parquet")) == ["NA", "ZA"]
+    assert column(save({"C": ["NA", "2.50"]}, "parquet")) == [None, 2.5]
+
+
+@pytest.mark.parametrize("text", ['G,C\n"1,2","1,200"\n3,900\n', "G;C\n0.5;1.200\n3;900\n"])
+def test_a_decimal_mark_belongs_to_its_column(save, text):
+    with pytest.raises(InputError, match=r"column C: '1.200' has an unclear decimal mark"):
+        read(save(text), names="GC")
+
+
+@pytest.mark.parametrize("form", ["${}", "{} €", "USD {}", "{}%", "{} mg/dL", "R$ {}"])
+def test_an_amount_is_no_category(save, form):
+    few, many = (save({"C": [form.format(n) for n in range(100, 100 + size)]}) for size in (3, 30))
+    for path, roles in (few, {"outcomes": ["C"]}), (many, {}):
+        with pytest.raises(InputError, match="Remove units and currency signs"):
+            read(path, **roles)
+    assert column(few, numbers=["C"]) == [100, 101, 102]
+
+
+def test_doses_may_be_levels_but_units_may_not_be_mixed(save):
+    path = save("C\n500 mg\n1 g\n")
+    assert column(path) == ["500 mg", "1 g"]
+    with pytest.raises(InputError, match="unit of the other cells"):
+        read(path, numbers=["C"])
+
+
+def with_row(cells, place):
+    lines = UNITS.to_csv(index=False).splitlines()
+    lines.insert(place + 1, ",".join(map(str, cells)))
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("place", [0, 30, 60])
+@pytest.mark.parametrize(
+    ("labels", "statistic"),
+    [
+        *[(("", ""), statistic) for statistic in ("sum", "mean", "count")],
+        (("Total", ""), "sum"),
+        (("N", ""), "count"),
+        (("Yhteensä", ""), "sum"),
+        ((61, "All sites"), "mean"),
+        ((61, "Std. dev."), "std"),
+        ((61, "Max"), "max"),
+        ((61, "median"), "median"),
+    ],
+)
+def test_a_summary_row_is_no_unit(save, labels, statistic, place):
+    text = with_row([*labels, *UNITS[["X", "Y"]].agg(statistic).round(3)], place)
+    with pytest.raises(InputError, match=f"row {place + 2}: .*totals"):
+        read(save(text), names="XY")
+
+
+@pytest.mark.parametrize(("label", "statistic"), [("", "sum"), ("Subtotal", "sum"), ("Site mean", "mean")])
+def test_summaries_of_groups(save, label, statistic):
+    text = "site,X,Y\n"
+    for _, group in UNITS.groupby("site"):
+        text += group.drop(columns="id").to_csv(index=False, header=False)
+        text += f"{label},{group.X.agg(statistic):.2f},{group.Y.agg(statistic):.2f}\n"
+    with pytest.raises(InputError, match="rows 27, 63"):
+        read(save(text), names="XY")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_the_margins_of_a_count_table(save, suffix):
+    table = pd.crosstab(UNITS.site, UNITS.X.map({0: "no", 1: "yes"}), margins=True)
+    cells = table.stack().rename("n").reset_index()
+    with pytest.raises(InputError, match="'All' looks like a row of totals"):
+        read(save(cells, suffix), names=["site", "X", "n"], counts=["n"])
+
+
+@pytest.mark.parametrize("word", ["Max", "N", "Total", "Average", "Total hip replacement", "SD", "All"])
+@pytest.mark.parametrize("rows", [[0], [17], range(0, 60, 3)])
+def test_a_unit_may_bear_the_name_of_a_statistic(save, word, rows):
+    frame = UNITS.drop(columns="id")
+    frame.loc[rows, "site"] = word
+    assert list(read(save(frame), names=["site", "X", "Y"])[0].Y) == list(UNITS.Y)
+
+
+@pytest.mark.parametrize(
+    "text", ["X,Y\n0,10\n1,10\n0,20\n1,40\n", "X,Y\n" + "".join(f"{x},{2 * x}\n" for x in range(21))]
+)
+def test_a_unit_may_be_a_sum_or_a_mean_by_chance(save, text):
+    assert len(read(save(text), names="XY")[0]) == text.count("\n") - 1
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "por", "xpt"])
+def test_files_of_statistical_programs(save, estimate, suffix):
+    assert estimate(save(UNITS, suffix)) == pytest.approx(DIFFERENCE)
+
+
+def test_the_missing_values_of_stata_and_spss(save):
+    assert column(save({"C": [1, "a"]}, "dta", missing_user_values={"C": ["a"]})) == [1, None]
+    assert column(save({"C": [1, 9]}, "sav", missing_ranges={"C": [9]})) == [1, None]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav"])
+def test_value_labels(save, estimate, suffix):
+    def labelled(codes, labels):
+        return save({"C": codes}, suffix, variable_value_labels={"C": labels})
+
+    path = save(UNITS, suffix, variable_value_labels={"X": {0: "placebo", 1: "drug"}})
+    assert estimate(path) == pytest.approx(DIFFERENCE)
+    assert estimate(path, "--treatment-value=placebo", "--control-value=drug") == pytest.approx(-DIFFERENCE)
+    files = labelled([1, 2], {1: "m", 2: "f"}), labelled([1, 2], {1: "f", 2: "m"})
+    with pytest.raises(InputError, match="is labelled 'f', but 'm'"):
+        read(*files)
+    assert column(*files, labels=["C"]) == ["m", "f", "f", "m"]
+    assert column(files[0], save("C\nf\n")) == ["m", "f", "f"]
+    refused = labelled([40, 999], {999: "Refused"})
+    with pytest.raises(InputError, match="not declared missing"):
+        read(refused, outcomes=["C"])
+    assert column(refused, outcomes=["C"], na=["Refused"]) == [40, None]
+
+
+def zipped(member):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(member, "C\n1\n")
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (gzip.compress(b"X\n\0\0\0\3\0\4\3\0"), "RDS"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), "RData"),
+        (zipped("trial.csv"), "zip archive of trial.csv"),
+        (zipped("content.xml"), "OpenDocument"),
+        (bz2.compress(b"C\n1\n"), "bzip2"),
+        (pickle.dumps([1]), "pickle"),
+        (b'[{"C": 1}]', "JSON"),
+        (b"<stata_dta> cut short", "Stata"),
+        (bytes(12) + b"\xc2\xea\x81\x60 cut short", "SAS"),
+    ],
+    ids=range(9),
+)
+def test_a_format_that_is_not_read_is_named(save, content, name):
+    with pytest.raises(InputError, match=name):
+        read(save(content))
+
+
+def test_a_formula_without_a_result_is_no_missing_value(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["A", "C", "B"], [1, 2, "=A2"], [2, "=A3*2", 3]:
+        book.active.append(row)
+    book.save(path := str(tmp_path / "formulas.xlsx"))
+    with pytest.raises(InputError, match=r"row 3, column C: the formula =A3\*2 was never computed"):
+        read(path, incomplete=["C"])
+    assert list(read(path, names="A")[0].A) == [1, 2]
+
+
+def test_each_file_takes_its_own_weights(save, estimate):
+    trial = save({"Z": [0, 0, 1, 1], "X": [0, 1, 0, 1], "Y": [0, 1, 0, 5], "w": 2})
+    census = save({"Z": [0, 1], "v": [3, 1]})
+    flags = ["--data=P(Y|do(X),Z)", "--data=P(Z)", "--estimate", census, "--weights=w", "--weights=v"]
+    assert estimate(trial, *flags, graph="Z -> X -> Y; Z -> Y") == pytest.approx(2)
+    assert "A file takes one" in estimate(save(UNITS.assign(w=1, v=2)), *flags[-2:])
+
+
+def test_unit_reaches_the_source(save, estimate):
+    assert estimate(save(UNITS), "--unit", "id") == pytest.approx(DIFFERENCE)
+    assert "no file has that column" in estimate(save(UNITS), "--unit", "person")
