@@ -115,6 +115,12 @@ def test_na_in_every_format(save, suffix):
     assert column(save({"C": ["a", "none"]}, suffix), na=["none"]) == ["a", None]
 
 
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_na_among_many_stored_measurements(save, precision):
+    stored = np.r_[-99.9, np.arange(2000)].astype(precision)
+    assert column(save({"C": stored}, "parquet"), na=["-99.9"]) == [None, *range(2000)]
+
+
 def test_na_that_matches_nothing_is_reported(save):
     with pytest.warns(DosearchWarning, match="no effect"):
         assert column(save("C\n099\n5\n"), na=["99"]) == [99, 5]

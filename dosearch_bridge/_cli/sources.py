@@ -85,6 +85,7 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
     return ColumnRoles(
         labels=named("labels"),
         numbers=named("continuous", "weights", "counts"),
+        others_are_discrete=options.continuous is not None,
         counts=named("counts"),
         ids=named("cluster", "unit"),
         outcomes=problem.query.outcomes if options.outcome_value is None else (),

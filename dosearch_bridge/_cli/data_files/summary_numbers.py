@@ -10,6 +10,7 @@ import numpy as np
 # A sum of fewer terms that are not 0 is too often a coincidence: in one column, and in each of several.
 _TERMS_ALONE = 8
 _TERMS_TOGETHER = 3
+_MANY = 20
 # Other summaries may stand this deep between a row of sums and the edge of the table.
 _EDGE_ROWS = 3
 _MOST_DECIMALS = 9
@@ -36,7 +37,7 @@ def are_statistics(statistic: str, values: Any, rows: Any, is_unit: Any, counts:
     units = values[is_unit]
     if "sum" in names and _add_up(values[rows], units, counts):
         return True
-    if 3 * len(rows) > len(units):
+    if 4 * len(rows) > len(units) and len(rows) > 1:
         return False
     if len(rows) == 1 and _summarises(names, values[rows[0]], units):
         return True
@@ -55,7 +56,7 @@ def _add_up(totals: Any, units: Any, counts: Sequence[bool]) -> bool:
         own, terms = _known(own), _known(column)
         if not len(own) or np.count_nonzero(terms) < 2:
             continue
-        stands_out = np.abs(own).max() > np.abs(terms).max()
+        stands_out = terms.min() >= 0 and own.max() > 2 * terms.max()
         if (stands_out or is_count) and _equals("sum", own.sum(), terms):
             return True
     return False
@@ -75,7 +76,7 @@ def _summarises(names: Sequence[str], row: Any, units: Any) -> bool:
         is_group_key = len(terms) and (terms == value).all()
         if len(terms) < 2 or not (is_group_key or any(_equals(name, value, terms) for name in names)):
             return False
-        is_telling |= value not in terms or len(np.unique(terms)) > 20
+        is_telling |= value not in terms or len(np.unique(terms)) > _MANY
     return is_telling
 
 
@@ -97,7 +98,9 @@ def _totals_and_counts(values: Any) -> Iterator[int]:
         is_count = len(filled) > 1 and all(
             value == len(terms) >= _TERMS_ALONE and value > 2 * terms.max() for value, terms in filled
         )
-        if is_count or _are_beyond_coincidence(sums):
+        # Terms of both signs cancel, and so match a value by chance far more often.
+        is_certain = any(terms.min() >= 0 and np.count_nonzero(terms) >= _MANY for terms in sums)
+        if is_count or is_certain or (_all_agree(filled) and _are_beyond_coincidence(sums)):
             yield row
 
 
@@ -115,12 +118,8 @@ def _first_sum(values: Any) -> int | None:
     candidates = np.isclose(terms[1:], running, rtol=0.02) & (np.abs(terms[1:]) > 2 * largest)
     for row in np.flatnonzero(candidates.any(axis=1)) + 1:
         filled = _filled(values[row], values[:row])
-        agrees = all(
-            len(terms) and (_equals("sum", value, terms) or _equals("mean", value, terms))
-            for value, terms in filled
-        )
         sums = [terms for value, terms in filled if _is_clear_sum(value, terms)]
-        if agrees and _are_beyond_coincidence(sums):
+        if _all_agree(filled) and _are_beyond_coincidence(sums):
             return int(row)
     return None
 
@@ -142,6 +141,10 @@ def _means(values: Any, lacks_a_usual_cell: Callable[[int], bool]) -> Iterator[i
         is_exact = all(_decimals(value) >= 6 for value, _ in filled)
         if len(filled) > 1 and (has_more_decimals or is_exact or lacks_a_usual_cell(int(row))):
             yield int(row)
+
+
+def _all_agree(filled: Sequence[tuple[float, Any]]) -> bool:
+    return all(len(terms) and any(_equals(name, value, terms) for name in _POOLED) for value, terms in filled)
 
 
 def _is_clear_sum(value: float, terms: Any) -> bool:

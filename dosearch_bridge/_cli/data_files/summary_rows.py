@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._cli.data_files import summary_numbers
-from dosearch_bridge._cli.data_files.column import Column
 from dosearch_bridge._cli.data_files.header import tidy_text
 from dosearch_bridge._cli.data_files.notation import MISSING_WORDS, readings
 from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
@@ -53,9 +52,8 @@ class _Label(NamedTuple):
     says_nothing_else: bool
 
 
-def refuse_summary_rows(table: Table, columns: Sequence[Column], roles: ColumnRoles) -> None:
-    ignored = {*roles.ids, *roles.labels}
-    numbers = {c.name: c.likely_numbers() for c in columns if c.name not in ignored and any(c.readings)}
+def refuse_summary_rows(table: Table, numbers: Mapping[str, Any], roles: ColumnRoles) -> None:
+    """`numbers` has, for each numeric column, a number or NaN for each row."""
     counts = [name in roles.counts for name in numbers]
     values = np.array(list(numbers.values())).reshape(len(numbers), len(table.cells)).T
     values[~np.isfinite(values)] = np.nan

@@ -35,6 +35,7 @@ class ColumnRoles(NamedTuple):
     labels: Collection[str] = ()
     # Declared continuous, or weights or counts.
     numbers: Collection[str] = ()
+    others_are_discrete: bool = False
     counts: Collection[str] = ()
     # Ids of clusters and units.
     ids: Collection[str] = ()

@@ -28,6 +28,7 @@ from dosearch_bridge.errors import DosearchWarning
 Values = Sequence[Sequence[Any]]
 # Words for a missing value are few. A column with more kinds of text among its numbers holds codes.
 _MOST_STRAY_WORDS = 3
+_MANY_CELLS = 1000
 _HAS_DECIMALS = re.compile(r"[0-9][.,][0-9]")
 _ORDINAL_OR_OPEN_CLASS = re.compile(r"(st|nd|rd|th)\b|\+|or (more|less|fewer)")
 
@@ -37,22 +38,46 @@ def typed_frames(
 ) -> list[pd.DataFrame]:
     """The wanted columns of each table, as numbers, labels and missing values."""
     missing = MissingCodes(missing_codes)
-    files = [[Column(table, name, missing, decimal) for name in table.names] for table in tables]
-    variables: dict[str, list[Column]] = {}
-    for table, columns in zip(tables, files, strict=True):
-        refuse_summary_rows(table, columns, roles)
-        for column in columns:
-            variables.setdefault(roles.proxies.get(column.name, column.name), []).append(column)
-    typed: dict[Column, Sequence[Any]] = {}
-    for name, columns in variables.items():
-        typed.update(zip(columns, _read_variable(name, columns, roles), strict=True))
+    frames = [pd.DataFrame(index=table.cells.index) for table in tables]
+    variables: dict[str, dict[Column, pd.DataFrame]] = {}
+    for table, frame in zip(tables, frames, strict=True):
+        numbers = {}
+        for name in table.names:
+            variable = roles.proxies.get(name, name)
+            may_be_numbers = variable not in {*roles.ids, *roles.labels}
+            if may_be_numbers and _is_stored_measurement(name, tables):
+                frame[name] = _without_missing_codes(table.cells[name], missing)
+                numbers[name] = frame[name].to_numpy(float)
+                continue
+            column = Column(table, name, missing, decimal)
+            variables.setdefault(variable, {})[column] = frame
+            if may_be_numbers and any(column.readings):
+                numbers[name] = column.likely_numbers()
+        refuse_summary_rows(table, numbers, roles)
+    for variable, frame_of in variables.items():
+        columns = list(frame_of)
+        for column, values in zip(columns, _read_variable(variable, columns, roles), strict=True):
+            frame_of[column][column.name] = column.by_row(values)
     for text in sorted(set(missing.texts) - missing.found - MISSING_WORDS):
         message = f"No cell of the columns that are read is {text!r}, so this --na has no effect."
         warnings.warn(message, DosearchWarning, stacklevel=2)
-    return [
-        pd.DataFrame({column.name: column.by_row(typed[column]) for column in columns}, table.cells.index)
-        for table, columns in zip(tables, files, strict=True)
-    ]
+    return [frame[table.names] for table, frame in zip(tables, frames, strict=True)]
+
+
+def _is_stored_measurement(name: str, tables: Sequence[Table]) -> bool:
+    """Such a column needs no look at each cell, which takes seconds for a million distinct values."""
+    holders = [table for table in tables if name in table.names]
+    return all(
+        table.cells[name].dtype.kind == "f" and name not in table.value_labels for table in holders
+    ) and any(table.cells[name].nunique() > _MANY_CELLS for table in holders)
+
+
+def _without_missing_codes(stored: pd.Series, missing: MissingCodes) -> pd.Series:
+    for code in missing.numbers:
+        is_code = stored == stored.dtype.type(code)
+        if is_code.any() and missing.matches(code):
+            stored = stored.mask(is_code)
+    return stored
 
 
 def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> Values:
@@ -73,7 +98,7 @@ def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> 
     for column in columns:
         _refuse_amounts(column, is_outcome)
     if not any(_holds_labels(column, is_outcome) for column in columns):
-        return _numbers_unless_codes(columns, is_outcome)
+        return _numbers_unless_codes(columns, is_outcome, roles.others_are_discrete)
     for column in columns:
         if not column.table.has_types and any(column.readings) and column.texts():
             column.numbers()  # names the text that stands among numbers
@@ -91,10 +116,10 @@ def _holds_labels(column: Column, is_outcome: bool) -> bool:
     return texts > _MOST_STRAY_WORDS or (numbers <= MOST_LEVELS and not is_outcome)
 
 
-def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Values:
+def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool, is_discrete: bool) -> Values:
     numbers = [column.numbers() for column in columns]
     distinct = len({value for values in numbers for value in values} - {None})
-    many_values = distinct > MOST_LEVELS
+    many_values = distinct > MOST_LEVELS and not is_discrete
     value_labels.check_same_coding(columns)
     for column in columns:
         value_labels.check_codes_for_no_answer(column, is_measurement=many_values or is_outcome)
