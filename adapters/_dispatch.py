@@ -18,7 +18,7 @@ from dosearch_bridge.adapters._labels import Variables
 from dosearch_bridge.adapters._other_formats import with_format_named
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph
-from dosearch_bridge.model.names import check_name, quote
+from dosearch_bridge.model.names import check_name, listed, quote
 
 # These come before networkx, since a pgmpy model is a networkx graph too.
 _LIBRARIES = ("dowhy", "pgmpy", "y0")
@@ -125,6 +125,8 @@ def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
         graph = _read_text_as(format_name, text, variables)
     except InputError as error:
         raise with_format_named(error, text, format_name) from None
+    if format_name == "edges" and "~" in text:
+        _warn_of_formulas(graph)
     if not text.isascii():
         _warn_of_lookalikes(graph)
     return graph
@@ -200,6 +202,14 @@ def _edge_line(item: Any, number: int) -> str:
     check_name(tail)
     check_name(head)
     return f"{quote(tail)} {mark} {quote(head)}"
+
+
+def _warn_of_formulas(graph: Graph) -> None:
+    """Among edges, `Y~X` is a legal name."""
+    lone_nodes = graph.nodes.difference(*graph.directed, *graph.bidirected)
+    if formulas := [name for name in lone_nodes if "~" in name.strip("~")]:
+        message = f"In a list of edges, {listed(formulas)} is a node and no formula. Write it with ->."
+        warnings.warn(message, DosearchWarning, stacklevel=2)
 
 
 def _warn_of_lookalikes(graph: Graph) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from dosearch_bridge import Graph, InputError
+from dosearch_bridge import DosearchWarning, Graph, InputError
 from dosearch_bridge.adapters import read_graph
 
 SCRIPT = """
@@ -88,3 +88,8 @@ def test_refusals(text, cause):
 def test_a_path_with_a_tilde_is_no_formula(path):
     with pytest.raises(InputError, match="Cannot read the file"):
         read_graph(path)
+
+
+def test_a_formula_among_edges_is_warned_of():
+    with pytest.warns(DosearchWarning, match="Y~X is a node and no formula"):
+        read_graph("Y~X\nA -> B")
