@@ -148,6 +148,11 @@ def test_an_amount_is_no_category(save, form):
     assert column(few, numbers=["C"]) == [100, 101, 102]
 
 
+def test_a_code_that_starts_with_a_number_is_no_amount(save):
+    quarters = [f"{year}Q{quarter}" for year in range(1970, 1980) for quarter in range(1, 5)]
+    assert column(save({"C": quarters})) == quarters
+
+
 def test_doses_may_be_levels_but_units_may_not_be_mixed(save):
     path = save("C\n500 mg\n1 g\n")
     assert column(path) == ["500 mg", "1 g"]

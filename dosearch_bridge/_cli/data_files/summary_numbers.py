@@ -42,9 +42,12 @@ def are_statistics(statistic: str, values: Any, rows: Any, is_unit: Any, counts:
     if len(rows) == 1 and _summarises(names, values[rows[0]], units):
         return True
     for above in (True, False):
+        first_group = _neighbours(values, is_unit, rows[0], above)
+        if len(rows) == 1 and len(first_group) < _TERMS_ALONE:
+            continue
         if all(_summarises(names, values[row], _neighbours(values, is_unit, row, above)) for row in rows):
             return True
-    return any(
+    return len(rows) > 1 and any(
         all(_summarises(names, values[row], units[key == values[row, place]]) for row in rows)
         for place, key in enumerate(units.T)
     )
@@ -152,7 +155,7 @@ def _is_clear_sum(value: float, terms: Any) -> bool:
 
 
 def _are_beyond_coincidence(summed: Sequence[Any]) -> bool:
-    sizes = [np.count_nonzero(terms) for terms in summed]
+    sizes = [int(np.count_nonzero(terms)) for terms in summed]
     return max(sizes, default=0) >= _TERMS_ALONE or sum(size >= _TERMS_TOGETHER for size in sizes) > 1
 
 

@@ -29,6 +29,7 @@ Values = Sequence[Sequence[Any]]
 # Words for a missing value are few. A column with more kinds of text among its numbers holds codes.
 _MOST_STRAY_WORDS = 3
 _MANY_CELLS = 1000
+_CODE_SUFFIX = re.compile(r"[A-Z][0-9]*")  # as in ward 12B, or 1974Q1
 _HAS_DECIMALS = re.compile(r"[0-9][.,][0-9]")
 _ORDINAL_OR_OPEN_CLASS = re.compile(r"(st|nd|rd|th)\b|\+|or (more|less|fewer)")
 
@@ -172,6 +173,10 @@ def _refuse_amounts(column: Column, is_outcome: bool) -> None:
     """A few doses, such as 10 mg and 20 mg, can be the levels of a treatment or a covariate."""
     texts = column.texts()
     amounts = {place: amount for place in texts if (amount := split_amount(column.cells[place]))}
+    if len({unit for _, unit in amounts.values()}) > 1:
+        amounts = {
+            place: amount for place, amount in amounts.items() if not _CODE_SUFFIX.fullmatch(amount[1])
+        }
     suspects = [place for place in texts if place in amounts or _HAS_DECIMALS.search(column.cells[place])]
     units = [unit for _, unit in amounts.values() if not _ORDINAL_OR_OPEN_CLASS.match(unit)]
     is_measured_outcome = is_outcome and 2 * len(units) > len(texts) and not any(column.readings)
