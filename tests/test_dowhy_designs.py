@@ -127,7 +127,7 @@ def test_sizes_count_the_units_of_a_table(rows):
 
 
 def test_the_default_strengths_of_a_confounder_come_from_the_units(rows):
-    options = {"effect_strength_on_treatment": 0.1, "plotmethod": None}
+    options = {"effect_strength_on_outcome": 0.1, "plotmethod": None}
     by_rows, by_counts = (
         new_effect(of_source(form(rows)), CONFOUNDER, **options) for form in (Source, count_table)
     )
@@ -176,7 +176,13 @@ def test_the_functional_refuters_on_a_table_of_counts(rows):
     for refuter in (refute_data_subset, refute_bootstrap):
         assert refuter(*given, num_simulations=60).new_effect == pytest.approx(estimate.value, abs=0.01)
     with pytest.raises(EstimationError, match=r"table of counts.*model\.refute_estimate"):
-        sensitivity_simulation(*given, ["X"], ["Y"], 0.1, 0.1)
+        sensitivity_simulation(*given, ["X"], ["Y"], 0.01, 0.01, "binary_flip", "binary_flip")
+
+
+def test_a_placebo_for_dowhys_own_estimator_on_nullable_columns(rows):
+    model, estimand, _ = analysis(rows.astype({"X": "Int64"}), BACK_DOOR)
+    estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
+    assert new_effect((model, estimand, estimate), PLACEBO) == pytest.approx(0, abs=0.03)
 
 
 def test_sources_that_share_units_keep_the_same_ones(rows):

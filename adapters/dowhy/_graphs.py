@@ -98,6 +98,8 @@ def is_made_up(model: Any) -> bool:
     """DoWhy draws the effect in bold when it builds a graph itself, and leaves no other trace."""
     causal_graph = _causal_graph(model)
     digraph = causal_graph._graph
+    if digraph.is_multigraph():  # As pygraphviz reads a text.
+        return False
     effects = itertools.product(causal_graph.treatment_name, causal_graph.outcome_name)
     return not hasattr(causal_graph, RECORD) and all(
         digraph.has_edge(a, b)

@@ -15,8 +15,9 @@ from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand,
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
-from dosearch_bridge.adapters.dowhy._refuters import REFUTERS, Refutation
+from dosearch_bridge.adapters.dowhy._refuters import Refutation, with_plain_columns
 from dosearch_bridge.adapters.dowhy._registration import KEYWORDS, METHOD
+from dosearch_bridge.adapters.dowhy._simulations import REFUTERS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
@@ -108,7 +109,7 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
         options["n_jobs"] = 1
     estimate, refuter = call["estimate"], call["method_name"]
     if not isinstance(getattr(estimate, "estimator", None), DosearchEstimator) or refuter not in REFUTERS:
-        return original(self, **call, **options)
+        return original(with_plain_columns(self, estimands[0]), **call, **options)
     prepared = Refutation(self, estimands[0], estimate, refuter, options)
     call |= {"estimand": prepared.estimand, "estimate": prepared.estimate}
     return original(prepared.model, **call, **prepared.options)

@@ -22,7 +22,7 @@ def by_name(given: Any, treatments: Sequence[str], argument: str) -> dict[str, A
         given = given.to_dict()
     if isinstance(given, Mapping):
         values = [given[name] for name in treatments] if set(given) == set(treatments) else []
-    elif isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1):
+    elif isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "shape", None) != ():
         values = list(given)
         if len(values) == 1:
             values *= len(treatments)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +20,8 @@ from dosearch_bridge.model import Graph
 # An attribute of DoWhy's CausalGraph. It holds only built-in types, so that a pickled model loads
 # where this package is not installed.
 RECORD = "_dosearch_bridge_original"
-_JUNK = "<-"
+# What pydot, or pygraphviz, makes a node of where DoWhy hands it one of dagitty's `<-` or `<->`.
+_JUNK = re.compile(r"<-.*|-(.*-)?", re.DOTALL)
 
 
 def read_given(graph: Any) -> Graph:
@@ -28,7 +30,7 @@ def read_given(graph: Any) -> Graph:
     if isinstance(graph, str):
         return _read_text(graph)
     result = adapters.read_graph(graph)
-    if junk := sorted(name for name in result.nodes if name.startswith(_JUNK)):
+    if junk := sorted(name for name in result.nodes if _JUNK.fullmatch(name)):
         raise InputError(
             f"This graph has the node {junk[0]!r}: DoWhy made it from dagitty text, and lost edges on the "
             "way. Give the text itself: identify_effect(method='dosearch', graph=text)."

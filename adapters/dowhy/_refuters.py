@@ -41,7 +41,6 @@ from dosearch_bridge.adapters.dowhy._noise import Noise, asked_noise
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._simulations import (
     BOOTSTRAP,
-    COMMON_CAUSE,
     CONFOUNDER,
     DUMMY,
     PLACEBO,
@@ -53,7 +52,6 @@ from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.names import listed, proxy_name, quote
 
-REFUTERS = (PLACEBO, COMMON_CAUSE, SUBSET, BOOTSTRAP, DUMMY, CONFOUNDER)
 _FLIP = "binary_flip"
 
 
@@ -155,7 +153,8 @@ class Refutation:
         covariates = rows.columns.intersection(covariates_read(self.estimand.dosearch))
         columns = {name: _plain(rows[name]) for name in [*covariates, *treatments]}
         columns |= self._events(rows, outcomes)
-        events, labels = [name for name in outcomes if name in columns], {}
+        events = [name for name in outcomes if name in columns]
+        labels: dict[str, list[Any]] = {}
         changes = dict.fromkeys(outcomes, "linear")
         if request.refuter == CONFOUNDER:
             changes = dict.fromkeys(outcomes, self.options.get("confounders_effect_on_outcome", "linear"))
@@ -191,6 +190,18 @@ class Refutation:
                     self.estimand.set_backdoor_variables(covariates)
         # The dummy refuter writes into the frame that it is given.
         self._sources, self._frame, self.model._data = sources, rows, rows.copy()
+
+
+def with_plain_columns(model: Any, estimand: DosearchEstimand) -> Any:
+    """The model in which to refute an estimate from one of DoWhy's own estimators."""
+    frame = model._data
+    used = frame.columns.intersection([*set().union(*variables_read(estimand.dosearch).values())])
+    special = [name for name in used if not isinstance(frame[name].dtype, np.dtype | pd.CategoricalDtype)]
+    if not special:
+        return model
+    twin = copy.copy(model)
+    twin._data = frame.assign(**{name: _plain(frame[name]) for name in special})
+    return twin
 
 
 def _plain(column: pd.Series) -> pd.Series:

@@ -43,7 +43,7 @@ def register() -> None:
     """
     global _active
     model = import_dowhy().CausalModel
-    handlers = {
+    handlers: dict[tuple[type, str], Callable[..., Any]] = {
         (importlib.import_module("dowhy.causal_graph").CausalGraph, "__init__"): construct_graph,
         (model, "identify_effect"): _identify_effect,
         (model, "get_effect_modifiers"): _get_effect_modifiers,

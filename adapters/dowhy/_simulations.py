@@ -1,14 +1,16 @@
 """Does to every source what a refuter did to the model's DataFrame.
 
 A refuter hands the estimator a changed frame and a changed estimand, and does not say what it is.
-`model.refute_estimate` passes that on as a `Request`. For DoWhy's functions, it is read from the changes.
+`model.refute_estimate` passes that on as a `Request`. DoWhy's functions are known by their module, and
+any other refuter by the changes that it made.
 """
 
 from __future__ import annotations
 
 import hashlib
+import traceback
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +38,7 @@ from dosearch_bridge.model.names import listed, quote
 PLACEBO, COMMON_CAUSE = "placebo_treatment_refuter", "random_common_cause"
 SUBSET, BOOTSTRAP = "data_subset_refuter", "bootstrap_refuter"
 DUMMY, CONFOUNDER = "dummy_outcome_refuter", "add_unobserved_common_cause"
+REFUTERS = (PLACEBO, COMMON_CAUSE, SUBSET, BOOTSTRAP, DUMMY, CONFOUNDER)
 # In fewer rows than this, DoWhy's own draws repeat by chance, so they cannot seed ours.
 _FEWEST_ROWS = 64
 _USE_THE_MODEL = "Use model.refute_estimate instead."
@@ -64,6 +67,15 @@ class Simulation(NamedTuple):
     options: dict[str, Any]
 
 
+def _calling_refuter() -> str | None:
+    """Which of DoWhy's refuters is running. Its changes to a table of a few counts would not tell."""
+    for frame, _line in traceback.walk_stack(None):
+        package, _, module = frame.f_globals.get("__name__", "").rpartition(".")
+        if package == "dowhy.causal_refuters" and module in REFUTERS:
+            return str(module)
+    return None
+
+
 class Simulator:
     """The sources of an estimate, and `frame`, the model's DataFrame as it was."""
 
@@ -84,7 +96,8 @@ class Simulator:
     def mirror(
         self, estimand: DosearchEstimand, changed: pd.DataFrame, options: dict[str, Any]
     ) -> Simulation:
-        refuter = self._request.refuter if self._request else self._recognize(estimand, changed)
+        known = self._request.refuter if self._request else _calling_refuter()
+        refuter = known or self._recognize(estimand, changed)
         if refuter in (PLACEBO, COMMON_CAUSE):
             drawn = estimand.treatment_variable[0] if refuter == PLACEBO else "w_random"
             rng = np.random.default_rng(self._seed(changed[drawn]))
@@ -96,6 +109,10 @@ class Simulator:
             return Simulation([self._replaced(part) for part in parts], options)
         if refuter in (SUBSET, BOOTSTRAP):
             return self._resampled(changed, refuter == BOOTSTRAP, options)
+        if (known or refuter == DUMMY) and source_of(self._frame, self._sources).counts is not None:
+            raise EstimationError(
+                f"DoWhy changes each row of a table of counts as if it were one unit. {_USE_THE_MODEL}"
+            )
         if refuter == DUMMY:
             changed = self._with_dummy(changed, estimand.outcome_variable[0])
         sources = self._edited(changed)
@@ -108,15 +125,11 @@ class Simulator:
             return DUMMY
         if "w_random" in estimand.backdoor_variables.get(BACKDOOR, []) and "w_random" not in self._frame:
             return COMMON_CAUSE
-        frame, few = self._frame, len(self._frame) < _FEWEST_ROWS
-        if changed.index.equals(frame.index):
-            # A sample of a few rows can come out in their own order.
-            return BOOTSTRAP if few and same_rows(changed, frame) else CONFOUNDER
-        if not changed.index.isin(frame.index).all():
+        index = self._frame.index
+        if changed.index.equals(index) or not changed.index.isin(index).all():
             return CONFOUNDER
         drawn = changed.index.value_counts()
-        repeats = (drawn > frame.index.value_counts().reindex(drawn.index)).any()
-        return BOOTSTRAP if repeats or (few and len(changed) == len(frame)) else SUBSET
+        return BOOTSTRAP if (drawn > index.value_counts().reindex(drawn.index)).any() else SUBSET
 
     def _seed(self, drawn: pd.Series | pd.DataFrame) -> int:
         """Follows the refuter's `random_state` or else its own random draw, so that its seed decides ours."""
@@ -144,9 +157,7 @@ class Simulator:
             source = self._sources[position]
             if source is not None and id(source.data) in new:
                 table = new[id(source.data)]
-                source = Source(
-                    **vars(source) | {"data": table.data, "counts": table.counts, "unit": table.unit}
-                )
+                source = replace(source, data=table.data, counts=table.counts, unit=table.unit)
             sources[position] = source
         return sources
 
@@ -226,12 +237,7 @@ class Simulator:
 
     def _options_after(self, changed: pd.DataFrame, refuter: str, options: dict[str, Any]) -> dict[str, Any]:
         """A variable that was given new numbers has lost its levels, and an outcome its `outcome_value`."""
-        counts = source_of(self._frame, self._sources).counts
         edited = self._edited_variables(changed)
-        if counts is not None and counts not in edited and set(edited) & set(self._query.variables):
-            raise EstimationError(
-                f"DoWhy changed each row of a table of counts as if it were one unit. {_USE_THE_MODEL}"
-            )
         renumbered = []
         for name in set(edited).intersection(self._query.variables):
             column = column_of(name, self._frame)
