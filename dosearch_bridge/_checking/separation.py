@@ -46,13 +46,18 @@ class CausalGraph:
         self.copies: dict[str, list[str]] = {t: [] for t in problem.transportability if children[t] > 1}
         self.directed: list[Edge] = []
         for tail, head in edges:
+            self.directed.append(self._from_copy((tail, head)))
             if tail in self.copies:
-                self.copies[tail].append(f"{tail}[{head}]")
-            self.directed.append((self.copies[tail][-1] if tail in self.copies else tail, head))
+                self.copies[tail].append(self.directed[-1][0])
         self.directed += [(cause, proxy) for proxy, causes in problem.proxies.items() for cause in causes]
         self.nodes = problem.variables.difference(self.copies).union(*self.copies.values())
         self._paths: dict[frozenset[Edge], Paths] = {}
         self.domain_nodes = problem.domain_nodes.union(*self.copies.values())
+
+    def _from_copy(self, edge: Edge) -> Edge:
+        """An edge of a transportability node starts at the copy that belongs to its head."""
+        tail, head = edge
+        return (f"{tail}[{head}]", head) if tail in self.copies else edge
 
     def split(self, names: tuple[str, ...]) -> Names:
         """The names, with each transportability node replaced by its copies."""
@@ -61,7 +66,7 @@ class CausalGraph:
     def paths(self, context: Mapping[str, int]) -> Paths:
         """The graph without the edges that vanish in the context."""
         vanished = frozenset(
-            edge
+            self._from_copy(edge)
             for edge, label in self.problem.graph.labels.items()
             if any(all(context.get(name) == value for name, value in case) for case in label)
         )
