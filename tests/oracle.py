@@ -49,8 +49,8 @@ class RandomModel:
                         ties.add_edge(row, (*row[:axis], 0, *row[axis + 1 :]))
         return ties
 
-    def table(self, term):
-        """The term as a Series: no level for a domain node or a fixed variable, NaN for a gap."""
+    def array(self, term):
+        """The term at every value of its variables, an axis for each; NaN where it is undefined."""
         operands = []
         for v in sorted(set(term.variables).union(*(nx.ancestors(self.graph, v) for v in term.variables))):
             if v in term.actions:
@@ -61,9 +61,12 @@ class RandomModel:
                 operands += self.mechanisms[v]
         joint = opt_einsum.contract(*operands, list(term.variables), optimize="greedy")
         with np.errstate(invalid="ignore"):
-            values = joint / joint.sum(axis=tuple(range(len(term.outcomes))), keepdims=True)
+            return joint / joint.sum(axis=tuple(range(len(term.outcomes))), keepdims=True)
+
+    def table(self, term):
+        """The term as a Series: no level for a domain node or a fixed variable, NaN for a gap."""
         pinned = dict.fromkeys(self.problem.domain_nodes, 1) | dict(term.values)
-        values = values[tuple(pinned.get(v, slice(None)) for v in term.variables)]
+        values = self.array(term)[tuple(pinned.get(v, slice(None)) for v in term.variables)]
         names = [v for v in term.variables if v not in pinned]
         if not names:
             return pd.Series([float(values)])
