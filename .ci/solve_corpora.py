@@ -10,7 +10,7 @@ for path in sorted((ROOT.parent / "shared" / "corpus").glob("*.jsonl*")):
     rows = [row for row in read_rows(path) if "query" in row]
     for position, row in enumerate(rows):
         # Few of the bivariate rows would reach the C core by the usual route.
-        control = {"heuristic": position % 2 == 0} if "bivariate" in path.name else {}
+        control = {"paper_search": True, "heuristic": position % 2 == 0} if "bivariate" in path.name else {}
         verdict = solve_row(row, time_limit=3 / 3600, **control).identifiable
         if row["identifiable"] and verdict is False:
             sys.exit(f"{path.name}: {row['id']} was missed")

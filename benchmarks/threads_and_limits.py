@@ -50,4 +50,4 @@ if __name__ == "__main__":
     batch()
     skip = {"skip": ["strengthening", "subgraphs"]}
     stopping("class engine", textbook.endless(40), skip)
-    stopping("term engine", textbook.endless(20), {"heuristic": False})
+    stopping("term engine", textbook.endless(20), {"paper_search": True})

@@ -17,8 +17,8 @@ print(f"{len(graphs):,} graphs")
 
 for query, published in PUBLISHED.items():
     problem = {"data": "P(X*,Y*,R_X,R_Y)", "query": query, "missing_data": "R_X : X, R_Y : Y"}
-    # Naming `heuristic` selects the paper's search, with the paper's rules alone.
-    control = {"heuristic": False, "formula": False}
+    # The census counts what the paper's rules alone identify.
+    control = {"paper_search": True, "formula": False}
     estimands = dosearch_many([problem | {"graph": graph} for graph in graphs], control=control, n_jobs=1)
     found = sum(estimand.identifiable for estimand in estimands)
     print(f"{query:11} {found} identified; the paper has {published}")

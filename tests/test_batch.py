@@ -61,7 +61,7 @@ def test_a_fault_of_the_whole_call_is_raised(arguments):
 
 
 def test_ctrl_c_stops_the_searches_on_other_threads():
-    control = {"heuristic": False, "memory_limit": -1, "time_limit": 20 / 3600}
+    control = {"paper_search": True, "memory_limit": -1, "time_limit": 20 / 3600}
     futures = []
 
     class Watched(ThreadPoolExecutor):

@@ -73,7 +73,7 @@ def test_the_statuses_are_told_apart():
     assert (bow.status, bow.identifiable, bow.formula, bow.verify()) == ("not_identifiable", False, "", True)
     joint = dosearch(**textbook.REGISTRY_AND_SURVEY | {"query": "P(y,b,e,x,a)"})
     assert (joint.status, joint.identifiable, joint.verify()) == ("not_found", False, False)
-    stopped = dosearch(**textbook.endless(), control={"heuristic": False, "time_limit": 1e-6})
+    stopped = dosearch(**textbook.endless(), control={"paper_search": True, "time_limit": 1e-6})
     assert (stopped.status, stopped.identifiable, stopped.verify()) == ("undecided", None, False)
     assert not (bow or joint or stopped)
 
