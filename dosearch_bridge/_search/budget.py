@@ -26,7 +26,8 @@ class Stopped(Exception):
 
 
 class Budget:
-    def __init__(self, control: Control) -> None:
+    def __init__(self, control: Control, work: float = math.inf) -> None:
+        self.spare_work = work
         self.started = time.perf_counter()
         self.deadline = self.started + control.time_limit * 3600
         self.spare_bytes = int(min(control.memory_limit * 2**20, sys.maxsize))
@@ -36,7 +37,7 @@ class Budget:
         self._interruption = interruption.get()
 
     def check(self) -> None:
-        if time.perf_counter() >= self.deadline:
+        if time.perf_counter() >= self.deadline or self.spare_work < 0:
             raise Stopped("time")
         if self._interruption is not None and self._interruption.is_set():
             raise KeyboardInterrupt

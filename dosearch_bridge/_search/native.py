@@ -147,10 +147,12 @@ class Search:
         stop = self.work + work
         while (left := stop - self.work) > 0:
             self._budget.check()
-            status = lib.ds_run(self._search, int(min(SLICE, left)) or 1)
+            allowed = int(min(SLICE, left)) or 1
+            status = lib.ds_run(self._search, allowed)
             if status in (lib.DS_FOUND, lib.DS_EXHAUSTED):
                 return bool(status == lib.DS_FOUND)
             _raise_failure(status)
+            self._budget.spare_work -= allowed
             # A search that starts while this one waits gets only what is left.
             held = lib.ds_bytes(self._search)
             self._budget.spare_bytes -= held - self._held

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from dataclasses import replace
@@ -19,8 +20,9 @@ from dosearch_bridge._search.wording import explain_limit, explain_no
 from dosearch_bridge.model import Answer, Problem, Status
 
 
-def solve(problem: Problem, control: Control) -> Answer:
-    budget = Budget(control)
+def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
+    """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
+    budget = Budget(control, work)
     # Labels need the hidden nodes, but only the paper's search goes straight to the labels.
     keeps_hidden = control.paper_search if problem.context_variables else "projection" in control.skip
     job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
