@@ -23,7 +23,7 @@ from dosearch_bridge.adapters._dispatch import read_graph_for
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph, Problem
 
-_SOURCE_TYPES = (("dosearch_bridge._estimation.source", "Source"), ("pandas", "DataFrame"))
+_SOURCE_TYPES = (("dosearch_bridge._data.source", "Source"), ("pandas", "DataFrame"))
 # Warning filters belong to the whole process, so threads must change and restore them in turn.
 _FILTERS_LOCK = threading.RLock()
 
@@ -80,7 +80,7 @@ def dosearch(
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     else:
         if _may_declare_sources(data):
-            from dosearch_bridge._estimation.declaration import declare
+            from dosearch_bridge._data.matching import declare
 
             declared = declare(data, transportability, selection_bias, missing_data, options.md_sym)
             data, transportability, selection_bias, missing_data = declared.arguments

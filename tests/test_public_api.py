@@ -17,7 +17,7 @@ RESULTS = {
     "._advice.counterexample": ["Counterexample"],
     "._advice.fragility": ["Fragility"],
     "._advice.suggestions": ["Suggestion", "Suggestions"],
-    "._estimation.quantity": ["Quantity"],
+    "._estimation.results.quantity": ["Quantity"],
     "._rendering.document": ["Explanation"],
     "._rendering.picture": ["Picture"],
 }

@@ -11,7 +11,7 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Source
-from dosearch_bridge._evaluation.levels import symbol
+from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.errors import EstimationError, NotIdentifiedError

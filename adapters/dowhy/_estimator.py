@@ -15,11 +15,11 @@ import pandas as pd
 from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
 from dosearch_bridge._api import dosearch
+from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
-from dosearch_bridge._estimation.declaration import Declared, match_sources
-from dosearch_bridge._evaluation.levels import open_variables
+from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof, variables_read
 from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._graphs import names

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
-from dosearch_bridge._evaluation.levels import label_key, open_variables, symbol
+from dosearch_bridge._tables.levels import label_key, open_variables, symbol
 from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Distribution, Problem

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from dosearch_bridge._estimation.declaration import Declared, declare
-from dosearch_bridge._estimation.source import Source
+from dosearch_bridge._data.matching import Declared, declare
+from dosearch_bridge._data.source import Source
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge.adapters.dowhy._frames import design_columns
 from dosearch_bridge.errors import InputError

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
-from dosearch_bridge._evaluation.levels import open_variables
+from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_placebo
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._frames import (

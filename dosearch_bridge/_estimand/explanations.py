@@ -136,7 +136,7 @@ class Explanations(Answer):
         """The estimand of a changed problem. Its old sources keep their names, weights and clusters."""
         successor = cast("Estimand", type(self)(**vars(answer)))
         if declared := cast("Estimand", self)._declared:
-            from dosearch_bridge._estimation.declaration import Declared
+            from dosearch_bridge._data.matching import Declared
 
             successor._declared = declared + (Declared(),) * (len(answer.problem.data) - len(declared))
         return successor

@@ -11,8 +11,8 @@ from dosearch_bridge.model.answer import require_expression
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect
-    from dosearch_bridge._estimation.declaration import Declared
 
 
 class Numbers(Answer):
@@ -48,7 +48,7 @@ class Numbers(Answer):
         PositivityError
             If the formula needs a stratum that has no probability.
         """
-        from dosearch_bridge._evaluation import evaluate, to_factor
+        from dosearch_bridge._tables import evaluate, to_factor
 
         table = evaluate(self, tables, levels)
         return to_factor(table) if as_factor else table
@@ -120,8 +120,8 @@ class Numbers(Answer):
             If the formula's shape cannot be estimated with continuous variables.
         """
         require_expression(self)
+        from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.bootstrap import Runner
-        from dosearch_bridge._estimation.declaration import match_sources
         from dosearch_bridge._estimation.procedure import estimate
         from dosearch_bridge._estimation.settings import read_settings
 

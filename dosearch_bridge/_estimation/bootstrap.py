@@ -14,8 +14,8 @@ from tqdm import tqdm
 
 from dosearch_bridge._console import is_watched
 from dosearch_bridge._estimation.study import Study, Weights
-from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, PositivityError
 from dosearch_bridge.model import Factor
 

@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._control import Control
+from dosearch_bridge._data.columns import Reader
 from dosearch_bridge._estimation.bootstrap import Runner, draw
 from dosearch_bridge._estimation.estimators import make_estimator
 from dosearch_bridge._estimation.question import ask
-from dosearch_bridge._estimation.reader import Reader
 from dosearch_bridge._estimation.settings import Settings
 from dosearch_bridge._estimation.study import Study, prepare, variables_by_source
-from dosearch_bridge._evaluation.levels import open_variables
-from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge._search import solve
+from dosearch_bridge._tables.levels import open_variables
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError, EstimationError
 from dosearch_bridge.model import Distribution, Expression, Factor, Problem
 

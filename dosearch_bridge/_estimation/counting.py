@@ -10,10 +10,10 @@ import numpy as np
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.sample import number_rows
 from dosearch_bridge._estimation.study import Study, Weights
-from dosearch_bridge._evaluation.contraction import Contraction
-from dosearch_bridge._evaluation.levels import symbol
-from dosearch_bridge._evaluation.positivity import positivity_error
-from dosearch_bridge._evaluation.tensor import BATCH, Array, Tensor, check_size
+from dosearch_bridge._tables.contraction import Contraction
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.positivity import positivity_error
+from dosearch_bridge._tables.tensor import BATCH, Array, Tensor, check_size
 from dosearch_bridge.errors import PositivityError
 from dosearch_bridge.model import Expression, Factor, Ratio
 from dosearch_bridge.model.expression import factors, walk

@@ -13,7 +13,7 @@ from dosearch_bridge._estimation.points import Points
 from dosearch_bridge._estimation.sample import number_rows
 from dosearch_bridge._estimation.strata import Strata
 from dosearch_bridge._estimation.study import Study
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 
 # How many points an integral in a denominator gets, for each value that it is needed at.

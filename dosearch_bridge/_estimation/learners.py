@@ -18,7 +18,7 @@ from dosearch_bridge._estimation.plan import Conditional
 from dosearch_bridge._estimation.points import inverse_cdf
 from dosearch_bridge._estimation.strata import rows_of
 from dosearch_bridge._estimation.study import Study
-from dosearch_bridge._evaluation.tensor import Array, check_size
+from dosearch_bridge._tables.tensor import Array, check_size
 from dosearch_bridge.errors import EstimationError, InputError, PositivityError
 from dosearch_bridge.model.names import quote
 

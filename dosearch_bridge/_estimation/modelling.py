@@ -18,8 +18,8 @@ from dosearch_bridge._estimation.question import QUANTILES, Question
 from dosearch_bridge._estimation.settings import Settings
 from dosearch_bridge._estimation.strata import Strata
 from dosearch_bridge._estimation.study import Study, Weights
-from dosearch_bridge._evaluation.levels import symbol
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 from dosearch_bridge.model import AnyValue, Expression, Factor
 from dosearch_bridge.model.names import listed, quote

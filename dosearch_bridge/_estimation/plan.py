@@ -16,7 +16,7 @@ import networkx as nx
 
 from dosearch_bridge._estimation.settings import Settings
 from dosearch_bridge._estimation.study import Study
-from dosearch_bridge._evaluation.levels import open_variables, symbol
+from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model import AnyValue, Expression, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.names import listed, quote

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dosearch_bridge._estimation.plan import Slot
-from dosearch_bridge._evaluation.tensor import Array
 from dosearch_bridge._limits import MAX_TABLE_CELLS
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._data.columns import Reader
+from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.bootstrap import Estimator, Runner, draw, read_seed
 from dosearch_bridge._estimation.consistency import compare_sources, disagreements
-from dosearch_bridge._estimation.effect import Effect
 from dosearch_bridge._estimation.estimators import make_estimator
 from dosearch_bridge._estimation.question import Question, Response, ask
-from dosearch_bridge._estimation.reader import Reader
+from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.settings import Settings, whole
-from dosearch_bridge._estimation.source import Source
 from dosearch_bridge._estimation.study import prepare, variables_by_source
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Answer, Expression
 from dosearch_bridge.model.answer import require_expression

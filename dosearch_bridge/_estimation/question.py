@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dosearch_bridge._estimation.study import Study
-from dosearch_bridge._evaluation.levels import label_key, open_variables, plain, show
-from dosearch_bridge._evaluation.tensor import Array, check_size
+from dosearch_bridge._tables.levels import label_key, open_variables, plain, show
+from dosearch_bridge._tables.tensor import Array, check_size
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.names import did_you_mean, listed, quote
 

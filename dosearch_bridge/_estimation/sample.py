@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from dosearch_bridge._estimation.reader import Reader
-from dosearch_bridge._evaluation.tables import narrowest
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._data.columns import Reader
+from dosearch_bridge._tables.tables import narrowest
+from dosearch_bridge._tables.tensor import Array
 
 # Every draw keeps this share of the original weights, so a stratum that it happens to empty keeps
 # its estimate, and the draw stays defined.

@@ -10,7 +10,7 @@ from dosearch_bridge._estimation.counting import SPARSE_ADVICE
 from dosearch_bridge._estimation.plan import Conditional
 from dosearch_bridge._estimation.sample import number_rows
 from dosearch_bridge._estimation.study import Study
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dosearch_bridge._estimation.reader import Reader
+from dosearch_bridge._data.columns import Reader
 from dosearch_bridge._estimation.sample import Sample
-from dosearch_bridge._evaluation.levels import Levels, open_variables, show, symbol
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.levels import Levels, open_variables, show, symbol
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.expression import factors

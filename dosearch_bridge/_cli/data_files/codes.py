@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from dosearch_bridge._cli.data_files.column import Column
 from dosearch_bridge._cli.data_files.notation import has_leading_zero, plain_spelling
-from dosearch_bridge._evaluation.levels import label_key
+from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model.names import quote
 

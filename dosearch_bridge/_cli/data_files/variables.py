@@ -20,8 +20,8 @@ from dosearch_bridge._cli.data_files.notation import (
 )
 from dosearch_bridge._cli.data_files.summary_rows import refuse_summary_rows
 from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
-from dosearch_bridge._estimation.reader import MOST_LEVELS
-from dosearch_bridge._evaluation.levels import label_key
+from dosearch_bridge._data.columns import MOST_LEVELS
+from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.errors import DosearchWarning
 
 # For each column of a variable, a value for each of its distinct cells.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._evaluation.levels import Levels, is_gap, open_variables, symbol
-from dosearch_bridge._evaluation.tensor import Array, Tensor, check_size, spread
+from dosearch_bridge._tables.levels import Levels, is_gap, open_variables, symbol
+from dosearch_bridge._tables.tensor import Array, Tensor, check_size, spread
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import listed, quote

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation import presentation
-from dosearch_bridge._estimation.quantity import Quantity
 from dosearch_bridge._estimation.question import QUANTILES, Question, Response
-from dosearch_bridge._evaluation import to_factor
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._estimation.results import presentation
+from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._tables import to_factor
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model import Distribution
 

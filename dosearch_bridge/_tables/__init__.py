@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._evaluation.contraction import Contraction
-from dosearch_bridge._evaluation.levels import Levels, open_variables, symbol
-from dosearch_bridge._evaluation.positivity import positivity_error
-from dosearch_bridge._evaluation.tables import dense, fixes_outcome, is_factor, read_rows
-from dosearch_bridge._evaluation.tensor import Array, Tensor
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._tables.contraction import Contraction
+from dosearch_bridge._tables.levels import Levels, open_variables, symbol
+from dosearch_bridge._tables.positivity import positivity_error
+from dosearch_bridge._tables.tables import dense, fixes_outcome, is_factor, read_rows
+from dosearch_bridge._tables.tensor import Array, Tensor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Factor, Problem
 from dosearch_bridge.model.answer import require_expression

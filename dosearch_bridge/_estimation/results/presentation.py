@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from dosearch_bridge._evaluation.levels import show
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._tables.levels import show
 from dosearch_bridge.model.names import quote
 
 if TYPE_CHECKING:
-    from dosearch_bridge._estimation.effect import Effect
+    from dosearch_bridge._estimation.results.effect import Effect
 
 
 def summary(effect: Effect) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from dosearch_bridge._evaluation import tensor as algebra
-from dosearch_bridge._evaluation.levels import Levels, symbol
-from dosearch_bridge._evaluation.tensor import BATCH, Array, Tensor
+from dosearch_bridge._tables import tensor as algebra
+from dosearch_bridge._tables.levels import Levels, symbol
+from dosearch_bridge._tables.tensor import BATCH, Array, Tensor
 from dosearch_bridge.model import (
     AnyValue,
     Cases,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._tables.tensor import Array
 
 
 class Quantity:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dosearch_bridge._evaluation.contraction import Contraction
-from dosearch_bridge._evaluation.levels import symbol
-from dosearch_bridge._evaluation.tensor import BATCH, Array
+from dosearch_bridge._tables.contraction import Contraction
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.tensor import BATCH, Array
 from dosearch_bridge.errors import PositivityError
 from dosearch_bridge.model import AnyValue, Cases, Expression, Factor, Ratio, Sum
 from dosearch_bridge.model.expression import parts

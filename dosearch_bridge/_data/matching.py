@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._estimation.source import Source, as_source, frame_of
-from dosearch_bridge._evaluation.levels import open_variables, symbol
+from dosearch_bridge._data.source import Source, as_source, frame_of
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.terms import read_terms
+from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, listed, proxy_name

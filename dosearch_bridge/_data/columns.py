@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
-from dosearch_bridge._estimation.source import Source, frame_of
-from dosearch_bridge._evaluation.levels import Levels, label_key, open_variables, show, symbol
-from dosearch_bridge._evaluation.tables import Column, dense, fixes_outcome, narrowest, read_rows
-from dosearch_bridge._evaluation.tensor import Array
+from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
+from dosearch_bridge._tables.tables import Column, dense, fixes_outcome, narrowest, read_rows
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean, proxy_name, quote

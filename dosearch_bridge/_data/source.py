@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dosearch_bridge._evaluation.tables import as_series, is_factor
+from dosearch_bridge._tables.tables import as_series, is_factor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.names import did_you_mean, listed

@@ -1,0 +1,1 @@
+"""What an estimate hands back: numbers with intervals, tables, text and plots."""
