@@ -3,17 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dosearch_bridge.adapters._dispatch import read_graph
+from dosearch_bridge._graph_formats.dispatch import read_graph
 
 if TYPE_CHECKING:
-    from dosearch_bridge.adapters._dagitty import from_dagitty, to_dagitty
-    from dosearch_bridge.adapters._dot import from_dot, to_dot
-    from dosearch_bridge.adapters._gml import from_gml, to_gml
-    from dosearch_bridge.adapters._networkx import from_networkx, to_networkx
-    from dosearch_bridge.adapters._pgmpy import from_pgmpy, to_pgmpy
+    from dosearch_bridge._graph_formats.objects.networkx import from_networkx, to_networkx
+    from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy, to_pgmpy
+    from dosearch_bridge._graph_formats.objects.y0 import from_y0
+    from dosearch_bridge._graph_formats.text.dagitty import from_dagitty, to_dagitty
+    from dosearch_bridge._graph_formats.text.dot import from_dot, to_dot
+    from dosearch_bridge._graph_formats.text.gml import from_gml, to_gml
+    from dosearch_bridge._graph_formats.text.r_dosearch import to_dosearch
     from dosearch_bridge.adapters._pgmpy_identifier import PgmpyIdentifier
-    from dosearch_bridge.adapters._r import to_dosearch
-    from dosearch_bridge.adapters._y0 import from_y0
     from dosearch_bridge.adapters.dowhy import from_dowhy
 
 __all__ = [
@@ -35,27 +35,27 @@ __all__ = [
 ]
 
 _MODULES = {
-    "PgmpyIdentifier": "_pgmpy_identifier",
-    "from_dagitty": "_dagitty",
-    "from_dot": "_dot",
-    "from_dowhy": "dowhy",
-    "from_gml": "_gml",
-    "from_networkx": "_networkx",
-    "from_pgmpy": "_pgmpy",
-    "from_y0": "_y0",
-    "to_dagitty": "_dagitty",
-    "to_dosearch": "_r",
-    "to_dot": "_dot",
-    "to_gml": "_gml",
-    "to_networkx": "_networkx",
-    "to_pgmpy": "_pgmpy",
+    "PgmpyIdentifier": "adapters._pgmpy_identifier",
+    "from_dagitty": "_graph_formats.text.dagitty",
+    "from_dot": "_graph_formats.text.dot",
+    "from_dowhy": "adapters.dowhy",
+    "from_gml": "_graph_formats.text.gml",
+    "from_networkx": "_graph_formats.objects.networkx",
+    "from_pgmpy": "_graph_formats.objects.pgmpy",
+    "from_y0": "_graph_formats.objects.y0",
+    "to_dagitty": "_graph_formats.text.dagitty",
+    "to_dosearch": "_graph_formats.text.r_dosearch",
+    "to_dot": "_graph_formats.text.dot",
+    "to_gml": "_graph_formats.text.gml",
+    "to_networkx": "_graph_formats.objects.networkx",
+    "to_pgmpy": "_graph_formats.objects.pgmpy",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    adapter = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    adapter = globals()[name] = getattr(importlib.import_module(f"dosearch_bridge.{_MODULES[name]}"), name)
     return adapter
 
 

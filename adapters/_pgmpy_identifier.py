@@ -9,8 +9,8 @@ from typing import Any
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
 from dosearch_bridge.adapters._adjustment import adjustment_set
-from dosearch_bridge.adapters._pgmpy import from_pgmpy
 from dosearch_bridge.errors import InputError
 
 

@@ -11,7 +11,7 @@ from dosearch_bridge import dosearch
 
 ROOT = Path(__file__).resolve().parents[1]
 ARGUMENTS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data")
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests" / "support"))
 
 
 def read_options(description, *files):

@@ -9,7 +9,7 @@ from statistics import median
 import generated
 from corpus import ROOT, read_rows, solve_row, time_row
 
-from dosearch_bridge._search.budget import Budget
+from dosearch_bridge._identification.budget import Budget
 
 SIZES = {"joint": (15, 30, 100, 300, 1000), "studies": (15, 25, 40, 60, 100), "cohort": (15, 20, 30, 50, 100)}
 POLYNOMIAL = ("outcomes", "adjustment", "regimes", "strengthening")

@@ -12,7 +12,7 @@ HEADER = (SOURCE / "dosearch.h").read_text(encoding="utf-8")
 ffi = FFI()
 ffi.cdef(re.sub(r"(?m)^#.*$", "", HEADER))
 ffi.set_source(
-    "dosearch_bridge._search._core",
+    "dosearch_bridge._identification.engines._core",
     '#include "dosearch.h"',
     sources=sorted(path.as_posix() for path in SOURCE.glob("*.c")),
     depends=sorted(path.as_posix() for path in SOURCE.glob("*.h")),

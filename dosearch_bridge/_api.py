@@ -11,6 +11,8 @@ from typing import Any
 
 from dosearch_bridge._control import Control, read_control
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._graph_formats.dispatch import read_graph_for
+from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.problem import (
     check_graph_is_relevant,
@@ -18,8 +20,6 @@ from dosearch_bridge._reading.problem import (
     suspicions,
     variables_named,
 )
-from dosearch_bridge._search import solve
-from dosearch_bridge.adapters._dispatch import read_graph_for
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph, Problem
 
@@ -110,7 +110,7 @@ def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
     with _warnings_shown(options.warn):
         if data is not None and hasattr(graph, "identify_effect"):
             # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
-            from dosearch_bridge.adapters.dowhy._graphs import declared_graph
+            from dosearch_bridge._graph_formats.objects.dowhy import declared_graph
 
             return declared_graph(graph)
         return read_graph_for(graph, lambda: variables_named(data, query, options.md_sym))

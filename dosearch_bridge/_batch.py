@@ -10,7 +10,7 @@ from typing import Any
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._search.budget import interruption
+from dosearch_bridge._identification.budget import interruption
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean

@@ -16,15 +16,15 @@ LAYERS = [
     ["model"],
     ["_control", "_reading"],
     ["_storage"],
-    ["_search", "_checking", "_tables"],
+    ["_identification", "_checking", "_tables"],
     ["_data"],
     ["_rendering"],
     ["_advice", "_estimation"],
     ["_estimand"],
-    ["adapters", "adapters.dowhy._graphs", "adapters.dowhy._originals", "adapters.dowhy._warnings"],
+    ["_graph_formats"],
     ["_api"],
     ["_batch"],
-    ["adapters.dowhy", "adapters._dowhy_hook", "adapters._pgmpy_identifier"],
+    ["adapters"],
     ["_cli"],
     ["__init__", "__main__"],
 ]
@@ -62,7 +62,7 @@ def test_imports_run_downward(module, path):
     for imported in imports(ast.parse(path.read_text(encoding="utf-8"))):
         library, _, inner = imported.partition(".")
         assert library != "cffi"
-        assert inner != "_search._core" or module == "_search.native"
+        assert inner != "_identification.engines._core" or module == "_identification.engines.native"
         if library == "dosearch_bridge" and (module, inner) not in EXCEPTIONS:
             other = package_of(inner)
             is_sibling = own.split(".")[0] == other.split(".")[0] and LEVEL[own] == LEVEL[other]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dosearch_bridge.adapters.dowhy._graphs import from_dowhy
+from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
 from dosearch_bridge.adapters.dowhy._registration import import_dowhy, register, unregister
 
 if TYPE_CHECKING:

@@ -19,10 +19,11 @@ from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
+from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof, variables_read
 from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
-from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import quantile_points
 from dosearch_bridge.adapters.dowhy._options import (
@@ -37,7 +38,6 @@ from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_ord
 from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._simulations import Simulator
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
-from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
 from dosearch_bridge.model.names import listed
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._tables.levels import label_key, open_variables, symbol
-from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import proxy_name

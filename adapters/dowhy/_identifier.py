@@ -11,8 +11,7 @@ import pandas as pd
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof
-from dosearch_bridge.adapters.dowhy._graphs import (
+from dosearch_bridge._graph_formats.objects.dowhy import (
     declared_graph,
     effect_of,
     is_made_up,
@@ -20,11 +19,12 @@ from dosearch_bridge.adapters.dowhy._graphs import (
     observed_names,
     with_effect,
 )
+from dosearch_bridge._graph_formats.objects.dowhy_originals import read_given
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof
 from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, read_inputs, with_text_columns
 from dosearch_bridge.adapters.dowhy._ordering import in_order
-from dosearch_bridge.adapters.dowhy._originals import read_given
 from dosearch_bridge.adapters.dowhy._registration import METHOD
-from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.expression import factors

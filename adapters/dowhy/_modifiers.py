@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy._frames import as_numbers, column_of, is_measurement, units_by_row
-from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.adapters.dowhy._registration import NAMED_MODIFIERS
 from dosearch_bridge.model import Problem
 

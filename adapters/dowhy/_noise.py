@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge.adapters.dowhy._frames import as_numbers, as_rows, column_of, is_measurement
-from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.names import listed, quote
 

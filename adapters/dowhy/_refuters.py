@@ -19,6 +19,7 @@ from dowhy.causal_refuters.bootstrap_refuter import BootstrapRefuter
 from dowhy.causal_refuters.placebo_treatment_refuter import PlaceboType
 
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._estimand import (
     BACKDOOR,
@@ -48,7 +49,6 @@ from dosearch_bridge.adapters.dowhy._simulations import (
     Request,
     Simulator,
 )
-from dosearch_bridge.adapters.dowhy._warnings import warn
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.names import listed, proxy_name, quote
 

@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._graph_formats.objects.dowhy_originals import construct_graph
 from dosearch_bridge.adapters import _dowhy_hook
-from dosearch_bridge.adapters.dowhy._originals import construct_graph
 from dosearch_bridge.errors import InputError, MissingExtraError
 
 METHOD = "dosearch"

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_placebo
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
@@ -29,7 +30,6 @@ from dosearch_bridge.adapters.dowhy._frames import (
     source_of,
     with_frame,
 )
-from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.adapters.dowhy._noise import Noise, measured_noise, with_noise
 from dosearch_bridge.adapters.dowhy._options import without
 from dosearch_bridge.errors import EstimationError, InputError

@@ -10,9 +10,9 @@ import pandas as pd
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, source_of
-from dosearch_bridge.adapters.dowhy._graphs import names
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Distribution, Graph, Problem
 from dosearch_bridge.model.names import listed

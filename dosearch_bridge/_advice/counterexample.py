@@ -16,7 +16,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import Link, links, without_links
 from dosearch_bridge._advice.family import Family, Floats, Table
 from dosearch_bridge._advice.minimal_sets import shrink

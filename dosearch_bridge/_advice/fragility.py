@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import relevant_variables, with_confounder, with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets
 from dosearch_bridge._advice.wording import describe_fragility

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets, shrink
 from dosearch_bridge._advice.prices import Prices, population

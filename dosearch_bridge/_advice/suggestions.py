@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import networkx as nx
 
-from dosearch_bridge._advice.budget import Budget
+from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import Design, Studies

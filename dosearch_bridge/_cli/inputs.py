@@ -10,12 +10,12 @@ from typing import Any
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import decode, read_bytes, read_stream
+from dosearch_bridge._graph_formats.detection import is_path, text_format
+from dosearch_bridge._graph_formats.dispatch import read_graph_file, read_graph_text
 from dosearch_bridge._storage.answers import ANSWER_FILE
 from dosearch_bridge._storage.problems import GRAPH_FILE, PROBLEM_FILE
 from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.adapters import read_graph
-from dosearch_bridge.adapters._detection import is_path, text_format
-from dosearch_bridge.adapters._dispatch import read_graph_file, read_graph_text
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import closest

@@ -90,7 +90,7 @@ class Explanations(Answer):
         random_state
             The seed of the models tried.
         """
-        from dosearch_bridge._advice.budget import Budget
+        from dosearch_bridge._advice.attempts import Budget
         from dosearch_bridge._advice.counterexample import find_counterexample
 
         budget = Budget(seconds)
@@ -125,7 +125,7 @@ class Explanations(Answer):
         seconds
             The time budget. The result's `exhaustive` says whether it was enough.
         """
-        from dosearch_bridge._advice.budget import Budget
+        from dosearch_bridge._advice.attempts import Budget
         from dosearch_bridge._advice.prices import read_prices
         from dosearch_bridge._advice.suggestions import suggest
 
@@ -149,7 +149,7 @@ class Explanations(Answer):
         NotIdentifiedError
             If the query is not identified.
         """
-        from dosearch_bridge._advice.budget import Budget
+        from dosearch_bridge._advice.attempts import Budget
         from dosearch_bridge._advice.fragility import fragility
 
         return fragility(self, Budget(seconds))

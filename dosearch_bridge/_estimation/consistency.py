@@ -22,7 +22,7 @@ from dosearch_bridge._estimation.estimators import make_estimator
 from dosearch_bridge._estimation.question import ask
 from dosearch_bridge._estimation.settings import Settings
 from dosearch_bridge._estimation.study import Study, prepare, variables_by_source
-from dosearch_bridge._search import solve
+from dosearch_bridge._identification import solve
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError, EstimationError

@@ -1,0 +1,56 @@
+"""Many searches inside one time budget."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+
+from dosearch_bridge._control import Control
+from dosearch_bridge._identification import solve
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Answer, Problem
+
+_LARGEST_SHARE = 0.2  # of the budget, for one search: the next may be easy
+
+
+class Budget:
+    """`exhaustive` stays true until a search or a phase is cut short."""
+
+    def __init__(self, seconds: float) -> None:
+        if isinstance(seconds, bool) or not isinstance(seconds, Real | float) or not seconds > 0:
+            raise InputError(f"`seconds` must be a positive number, not {seconds!r}.")
+        self.exhaustive = True
+        self._seconds = float(seconds)
+        self._start = time.monotonic()
+        self._deadline = self._start + self._seconds
+
+    @contextmanager
+    def phase(self, until: float = 1) -> Iterator[None]:
+        """Leaves the block once this share of the whole budget is gone."""
+        self._deadline = self._start + until * self._seconds
+        try:
+            yield
+        except _OutOfTime:
+            self.exhaustive = False
+
+    def check(self) -> float:
+        """The seconds left in this phase, which ends here if there are none."""
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            raise _OutOfTime
+        return left
+
+    def solve(self, problem: Problem, formula: bool = False, share: float = _LARGEST_SHARE) -> Answer:
+        hours = min(self.check(), share * self._seconds) / 3600
+        answer = solve(problem, Control(formula=formula, time_limit=hours, progress=False))
+        self.exhaustive &= answer.identifiable is not None
+        return answer
+
+    def identifies(self, problem: Problem, share: float = _LARGEST_SHARE) -> bool:
+        return self.solve(problem, share=share).identifiable is True
+
+
+class _OutOfTime(Exception):
+    pass

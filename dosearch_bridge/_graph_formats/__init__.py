@@ -1,0 +1,1 @@
+"""Graphs from and to other tools. `dosearch_bridge.adapters` makes them public."""

@@ -1,0 +1,230 @@
+"""Hands any graph to the adapter that reads it."""
+
+from __future__ import annotations
+
+import io
+import os
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
+from typing import Any
+
+from dosearch_bridge._files import decode, read_text
+from dosearch_bridge._graph_formats.detection import is_path, text_format
+from dosearch_bridge._graph_formats.node_labels import Variables
+from dosearch_bridge._graph_formats.unsupported import with_format_named
+from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
+from dosearch_bridge._reading.edges import read_edges
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.names import check_name, listed, quote
+
+_SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
+
+
+def read_graph(graph: Any) -> Graph:
+    """Read a graph in any form that this package knows.
+
+    Parameters
+    ----------
+    graph
+        Text (edges, dagitty, DOT, GML, TETRAD's, dagify's formulas or our JSON), a path or an open file
+        with such text, a list of edges, an adjacency DataFrame, a `Graph`, or a networkx, pgmpy, y0, DoWhy,
+        causal-learn, pydot, pygraphviz or graphviz object. The content decides the format, not a file's name.
+
+    Raises
+    ------
+    InputError
+        If it cannot be read, or holds something that a causal graph cannot, such as a circle edge.
+    """
+    return read_graph_for(graph, frozenset)
+
+
+def read_graph_for(graph: Any, variables: Variables) -> Graph:
+    """Like `read_graph`, where the problem's variables can show that the nodes go by their labels."""
+    if isinstance(graph, str):
+        if is_path(graph):
+            return read_graph_file(read_text(graph), graph, variables)
+        return read_graph_text(graph, variables)
+    if isinstance(graph, Graph):
+        return graph
+    if isinstance(graph, os.PathLike | bytes) or _is_open_file(graph):
+        name = str(graph) if isinstance(graph, os.PathLike) else "The file"
+        return read_graph_file(text_of(graph), name, variables)
+    return _read_object(graph, variables)
+
+
+def _read_object(graph: Any, variables: Variables) -> Graph:
+    libraries = libraries_of(graph)
+    if "dowhy" in libraries:
+        from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
+
+        return from_dowhy(graph)
+    if "pgmpy" in libraries:
+        from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
+
+        return from_pgmpy(graph)
+    if "y0" in libraries:
+        from dosearch_bridge._graph_formats.objects.y0 import from_y0
+
+        return from_y0(graph)
+    # networkx comes after these, since a pgmpy model is a networkx graph too.
+    if "networkx" in libraries:
+        from dosearch_bridge._graph_formats.objects.networkx import read_networkx
+
+        return read_networkx(graph, variables)
+    if "causallearn" in libraries:
+        from dosearch_bridge._graph_formats.objects.causal_learn import read_causal_learn
+
+        return read_causal_learn(graph)
+    if "pandas" in libraries and hasattr(graph, "columns"):
+        from dosearch_bridge._graph_formats.objects.adjacency import read_adjacency
+
+        return read_adjacency(graph)
+    if "pygraphviz" in libraries and hasattr(graph, "add_edge"):
+        from dosearch_bridge._graph_formats.objects.pygraphviz import read_pygraphviz
+
+        return read_pygraphviz(graph, variables)
+    if libraries & {"pydot", "pydotplus"} and hasattr(graph, "add_edge"):
+        return read_graph_text(graph.to_string(), variables)
+    if "graphviz" in libraries and hasattr(graph, "source"):
+        return read_graph_text(graph.source, variables)
+    if _is_plain_collection(graph):
+        lines = [_edge_line(item, number) for number, item in enumerate(graph, 1)]
+        return read_graph_text("\n".join(lines), variables)
+    if hasattr(graph, "shape"):
+        cure = "For an adjacency matrix, give pandas.DataFrame(matrix, index=names, columns=names)."
+    else:
+        cure = (
+            "Give edges such as 'X -> Y', dagitty, DOT, GML, TETRAD or dagify text, a path, an adjacency "
+            "DataFrame, or a networkx, pgmpy, y0, DoWhy, causal-learn or Graphviz object."
+        )
+    raise InputError(f"A {type(graph).__name__} is no graph that can be read. {cure}")
+
+
+def _is_plain_collection(given: Any) -> bool:
+    """Other objects are never iterated: most graphs would give their nodes, and so lose every edge."""
+    return (
+        isinstance(given, Sequence | Set | ValuesView | Iterator)
+        and not isinstance(given, Mapping)
+        and not any(hasattr(given, sign) for sign in _SIGNS_OF_A_GRAPH)
+    )
+
+
+def _is_open_file(given: Any) -> bool:
+    """The files of `tempfile` and `codecs` are no `IOBase`."""
+    return isinstance(given, io.IOBase) or (hasattr(given, "read") and hasattr(given, "readline"))
+
+
+def read_graph_file(text: str, name: str, variables: Variables = frozenset) -> Graph:
+    """An empty text is a graph with no edges, but an empty file is an accident."""
+    graph = read_graph_text(text, variables)
+    if not graph.nodes:
+        raise InputError(f"{name} holds no graph.")
+    return graph
+
+
+def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
+    """Like `read_graph`, but the text never stands for a file."""
+    check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
+    format_name = text_format(text)
+    try:
+        graph = _read_text_as(format_name, text, variables)
+    except InputError as error:
+        raise with_format_named(error, text, format_name) from None
+    if format_name == "edges" and "~" in text:
+        _warn_of_formulas(graph)
+    if not text.isascii():
+        _warn_of_lookalikes(graph)
+    return graph
+
+
+def _read_text_as(format_name: str, text: str, variables: Variables) -> Graph:
+    match format_name:
+        case "edges":
+            return read_edges(text)
+        case "table":
+            raise InputError(
+                "The graph looks like a table, and has no arrow. Write one edge a line: X -> Y. For an "
+                "adjacency matrix, give pandas.read_csv(path, index_col=0)."
+            )
+        case "json":
+            from dosearch_bridge._storage.problems import GRAPH_FILE
+
+            return GRAPH_FILE.loads(text)
+        case "dot":
+            from dosearch_bridge._graph_formats.text.dot import read_dot
+
+            return read_dot(text, variables)
+        case "tetrad":
+            from dosearch_bridge._graph_formats.text.tetrad import read_tetrad
+
+            return read_tetrad(text)
+        case "formulas":
+            from dosearch_bridge._graph_formats.text.dagify import read_formulas
+
+            return read_formulas(text)
+        case "gml":
+            from dosearch_bridge._graph_formats.text.gml import from_gml
+
+            return from_gml(text)
+        case _:
+            from dosearch_bridge._graph_formats.text.dagitty import from_dagitty
+
+            return from_dagitty(text)
+
+
+def text_of(given: Any) -> str:
+    """The text itself, or that of a path, of bytes or of an open file."""
+    if isinstance(given, os.PathLike):
+        return read_text(given)
+    if _is_open_file(given):
+        try:
+            given = given.read()
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read the open file: {error}.") from None
+    if isinstance(given, bytes):
+        return decode(given, "The graph")
+    if not isinstance(given, str):
+        raise InputError(f"Expected a graph's text or a pathlib.Path, not a {type(given).__name__}.")
+    return given
+
+
+def libraries_of(thing: object) -> set[str]:
+    """The packages that define its class and base classes. Asking this way imports none of them."""
+    return {str(base.__module__).partition(".")[0] for base in type(thing).__mro__}
+
+
+def _edge_line(item: Any, number: int) -> str:
+    match item:
+        case str():
+            return item
+        case (tail, head):
+            mark = "->"
+        case (tail, str("->" | "<-" | "<->" | "--" as mark), head):
+            pass
+        case _:
+            raise InputError(
+                f"graph, item {number}: {item!r} is no edge. Write 'X -> Y', ('X', 'Y') or ('X', '<->', 'Y')."
+            )
+    check_name(tail)
+    check_name(head)
+    return f"{quote(tail)} {mark} {quote(head)}"
+
+
+def _warn_of_formulas(graph: Graph) -> None:
+    """Among edges, `Y~X` is a legal name."""
+    lone_nodes = graph.nodes.difference(*graph.directed, *graph.bidirected)
+    if formulas := [name for name in lone_nodes if "~" in name.strip("~")]:
+        message = f"In a list of edges, {listed(formulas)} is a node and no formula. Write it with ->."
+        warnings.warn(message, DosearchWarning, stacklevel=2)
+
+
+def _warn_of_lookalikes(graph: Graph) -> None:
+    """Pasted text can spell one name in two ways that no reader sees, which cuts its paths."""
+    first: dict[str, str] = {}
+    for name in sorted(graph.nodes):
+        twin = first.setdefault(unicodedata.normalize("NFC", name).replace("\xa0", " "), name)
+        if twin != name:
+            message = f"The graph has two nodes that look alike: {twin!a} and {name!a}. Are they one?"
+            warnings.warn(message, DosearchWarning, stacklevel=2)

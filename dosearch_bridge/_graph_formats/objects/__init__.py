@@ -1,0 +1,1 @@
+"""Graphs held in other libraries' objects."""

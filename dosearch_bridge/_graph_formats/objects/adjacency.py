@@ -1,0 +1,120 @@
+"""An adjacency matrix in a DataFrame: each row is a cause, and each column an effect."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+from typing import Any
+
+from dosearch_bridge._graph_formats.conventions import GraphBuilder
+from dosearch_bridge._limits import MAX_VARIABLES, check_limit
+from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.graph import Edge
+from dosearch_bridge.model.names import listed, quote
+
+_CAUSE_WORDS = ("from", "source", "parent", "parents", "cause", "causes")
+_EFFECT_WORDS = ("to", "target", "child", "children", "effect", "effects")
+_FLAG_WORDS = {"true": 1, "false": 0}
+_MOST_LISTED = 5
+
+
+def read_adjacency(frame: Any) -> Graph:
+    check_limit(len(frame.columns), MAX_VARIABLES + 1, "variables")
+    frame = _with_named_rows(frame)
+    if str(frame.index.name).lower() in _EFFECT_WORDS or str(frame.columns.name).lower() in _CAUSE_WORDS:
+        frame = frame.T
+    rows, columns = _names(frame.index, "rows"), _names(frame.columns, "columns")
+    _check_same_names(rows, columns)
+    entries: dict[Edge, float] = {}
+    for row, cells in zip(rows, frame.to_numpy(dtype=object), strict=True):
+        for column, cell in zip(columns, cells, strict=True):
+            if number := _number(cell, row, column):
+                entries[row, column] = number
+    builder = GraphBuilder(lambda place, cause: _error(f"{place}: {cause}"))
+    for name in columns:
+        builder.add_node(name, {})
+    for (tail, head), number in entries.items():
+        opposite = entries.get((head, tail), 0)
+        _check_is_edge(tail, head, number, opposite)
+        place = f"it has an entry both ways between {quote(tail)} and {quote(head)}"
+        builder.add_edge(tail, "--" if opposite else "->", head, {}, place)
+    graph = builder.build()
+    if any(number != 1 for number in entries.values()):
+        tail, head = next(iter(entries))
+        message = (
+            "The adjacency matrix holds weights. Each that is not 0 is read as an edge from its row to its "
+            f"column, such as {quote(tail)} -> {quote(head)}. If the columns are the causes, as in LiNGAM, "
+            "give frame.T != 0, and otherwise frame != 0."
+        )
+        warnings.warn(message, DosearchWarning, stacklevel=2)
+    return graph
+
+
+def _with_named_rows(frame: Any) -> Any:
+    """The rows' names may be in the first column, as `read_csv` leaves them, or be left out."""
+    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
+        raise _error("it needs one level of names for its rows and for its columns.")
+    height, width = frame.shape
+    if width == height + 1 and set(map(str, frame.iloc[:, 0])) == set(map(str, frame.columns[1:])):
+        return frame.set_index(frame.columns[0])
+    if height != width or not width:
+        raise InputError(
+            f"A DataFrame of {height} rows and {width} columns is no graph: an adjacency matrix has a row "
+            "and a column for each variable. For a table of edges, give list(zip(causes, effects))."
+        )
+    is_unnamed = list(frame.index) == list(range(height))
+    if is_unnamed and set(map(str, frame.index)) != set(map(str, frame.columns)):
+        return frame.set_axis(list(frame.columns), axis="index").rename_axis(frame.index.name)
+    return frame
+
+
+def _names(axis: Any, what: str) -> list[str]:
+    names = [str(label) for label in axis]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise _error(f"two of its {what} are called {quote(repeated[0])}.")
+    return names
+
+
+def _check_same_names(rows: list[str], columns: list[str]) -> None:
+    if only_rows := sorted(set(rows) - set(columns)):
+        only_columns = sorted(set(columns) - set(rows))
+        raise _error(
+            f"its rows and columns must have the same names. Only the rows have "
+            f"{listed(only_rows[:_MOST_LISTED])}, and only the columns {listed(only_columns[:_MOST_LISTED])}."
+        )
+
+
+def _number(cell: Any, row: str, column: str) -> float:
+    try:
+        number = float(_FLAG_WORDS.get(cell.strip().lower(), cell) if isinstance(cell, str) else cell)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise _error(
+            f"row {quote(row)}, column {quote(column)} holds {cell!r}. Write 1 for an edge and 0 for none."
+        )
+    return number
+
+
+def _check_is_edge(tail: str, head: str, number: float, opposite: float) -> None:
+    """Some tools code each end of an edge, and they disagree on which entry is for which end."""
+    if tail == head:
+        raise _error(f"its diagonal holds {number:g} for {quote(tail)}, but no variable causes itself.")
+    if not opposite or number == opposite == 1:
+        return
+    if {number, opposite} <= {-1, 1, 2, 4, 5} and min(number, opposite) < 0:
+        seems = "This seems to be causal-learn's coding: give its graph object instead."
+    elif {number, opposite} <= {1, 2, 3}:
+        seems = "This seems to be a PAG in pcalg's or causal-learn's coding."
+    else:
+        seems = "That is a cycle, or a coding of edge marks."
+    raise _error(
+        f"it holds {number:g} from {quote(tail)} to {quote(head)}, and {opposite:g} the other way. {seems} "
+        "A matrix needs 1 from each cause's row to its effect's column, and 0 elsewhere."
+    )
+
+
+def _error(cause: str) -> InputError:
+    return InputError(f"The DataFrame was read as an adjacency matrix, but {cause}")

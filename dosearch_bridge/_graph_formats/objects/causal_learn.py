@@ -1,0 +1,52 @@
+"""causal-learn's graphs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dosearch_bridge._graph_formats.conventions import ancestral_refusal, mark_between
+from dosearch_bridge._graph_formats.objects.networkx import read_parts
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.names import quote
+
+# Entry [i, j] of its matrix is the end at node i of the edge between i and j.
+_ENDS = {-1: "", 1: ">", 2: "@"}
+# These codes stand for that end and a bidirected edge beside it.
+_ENDS_BESIDE_BIDIRECTED = {4: "", 5: ">"}
+
+
+def read_causal_learn(given: Any) -> Graph:
+    """Read a `GeneralGraph`, a `Dag`, or the `CausalGraph` that holds one."""
+    graph = getattr(given, "G", given)
+    if not hasattr(graph, "get_nodes") or not hasattr(graph, "graph"):
+        raise InputError(f"causal-learn's {type(given).__name__} is no graph. Give a GeneralGraph or a Dag.")
+    names = [node.get_name() for node in graph.get_nodes()]
+    nodes = {}
+    for name, node in zip(names, graph.get_nodes(), strict=True):
+        if name in nodes:
+            raise InputError(f"graph: two nodes are called {quote(str(name))}.")
+        nodes[name] = {"latent": node.get_node_type().name in ("LATENT", "ERROR")}
+    # The matrix is read, since the graph's own list of edges leaves out the codes that it does not know.
+    matrix = graph.graph
+    pairs = sorted({(min(i, j), max(i, j)) for i, j in zip(*matrix.nonzero(), strict=True)})
+    edges: list[tuple[Any, str, Any, Any]] = [
+        (names[i], mark, names[j], {})
+        for i, j in pairs
+        for mark in _marks(names[i], names[j], matrix[i, j], matrix[j, i])
+    ]
+    result = read_parts(nodes.items(), edges)
+    if getattr(graph, "pag", False) and result.directed:
+        raise InputError(f"graph: {ancestral_refusal('PAG')} Call set_pag(False) if no edge hides one.")
+    return result
+
+
+def _marks(first: Any, second: Any, at_first: int, at_second: int) -> list[str]:
+    if at_first in _ENDS and at_second in _ENDS:
+        return [mark_between(_ENDS[at_first], _ENDS[at_second])]
+    if at_first in _ENDS_BESIDE_BIDIRECTED and at_second in _ENDS_BESIDE_BIDIRECTED:
+        return [mark_between(_ENDS_BESIDE_BIDIRECTED[at_first], _ENDS_BESIDE_BIDIRECTED[at_second]), "<->"]
+    raise InputError(
+        f"graph: causal-learn's codes {at_first} and {at_second}, between {quote(str(first))} and "
+        f"{quote(str(second))}, are no edge of a causal graph."
+    )

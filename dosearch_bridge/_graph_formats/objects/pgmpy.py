@@ -1,0 +1,109 @@
+"""pgmpy's graphs and Bayesian networks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import networkx as nx
+
+from dosearch_bridge._extras import import_extra
+from dosearch_bridge._graph_formats.conventions import (
+    PGMPY_ROLES,
+    ancestral_refusal,
+    mark_between,
+    refuse_labels,
+)
+from dosearch_bridge._graph_formats.dispatch import libraries_of, read_graph
+from dosearch_bridge._graph_formats.objects.networkx import edges_of, read_parts
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.names import quote
+
+_ENDS = {"-": "", ">": ">", "o": "@"}
+
+
+def from_pgmpy(model: Any) -> Graph:
+    """Read a `DAG`, an `ADMG`, a Bayesian network or a `SEMGraph`, with its latents and roles.
+
+    Raises
+    ------
+    InputError
+        For a MAG, a PAG, a PDAG with undirected edges, or a Markov or dynamic network.
+    """
+    kind = type(model).__name__
+    if "pgmpy" not in libraries_of(model):
+        raise InputError(f"Expected a pgmpy model, not a {kind}.")
+    classes = {base.__name__ for base in type(model).__mro__}
+    if not classes.isdisjoint(("AncestralBase", "MAG", "PAG")):
+        raise InputError(
+            f"graph: {ancestral_refusal(kind)} Use an ADMG, with a bidirected edge for each hidden "
+            "common cause."
+        )
+    if "DynamicBayesianNetwork" in classes:
+        raise InputError(
+            "A DynamicBayesianNetwork leaves out the earlier time slices, which can confound the ones it "
+            "shows. Unroll it into a DAG."
+        )
+    if "SEMGraph" in classes:
+        nodes = [(node, {"latent": node in model.latents}) for node in model.graph]
+        return read_parts(nodes, edges_of(model.graph, "->") + edges_of(model.err_graph, "<->"))
+    if "_CoreGraph" in classes:
+        return read_parts(model.nodes(data=True), _marked_edges(model))
+    if classes.isdisjoint(("DAG", "ADMG", "PDAG")):
+        raise InputError(f"A {kind} is no causal graph. Give a DAG, an ADMG or a Bayesian network.")
+    edges = edges_of(model, "->")
+    if "PDAG" in classes:
+        edges = [(a, "--" if model.has_edge(b, a) else "->", b, data) for a, _, b, data in edges]
+    return read_parts(model.nodes(data=True), edges)
+
+
+def _marked_edges(model: Any) -> list[tuple[Any, str, Any, Any]]:
+    """These graphs store an edge in no direction, with the mark at each end under that node's name."""
+    edges: list[tuple[Any, str, Any, Any]] = []
+    for first, neighbours in model.adjacency():
+        for second, parallel in neighbours.items():
+            for marks in parallel.values():
+                if marks.get(first) not in _ENDS or marks.get(second) not in _ENDS:
+                    raise InputError(
+                        f"graph: the edge between {first!r} and {second!r} lacks a mark at an end."
+                    )
+                edges.append((first, mark_between(_ENDS[marks[first]], _ENDS[marks[second]]), second, {}))
+    return edges
+
+
+def to_pgmpy(graph: Any) -> Any:
+    """Any graph as a pgmpy `DAG` or, with bidirected edges, an `ADMG`, with its latents and roles.
+
+    Raises
+    ------
+    InputError
+        If the graph has a cycle or a labelled edge.
+    """
+    graph = read_graph(graph)
+    refuse_labels(graph, "pgmpy")
+    _refuse_cycles(graph)
+    base = import_extra("pgmpy.base", "pgmpy")
+    if graph.bidirected:
+        model = base.ADMG()
+        for tail, head in sorted(graph.directed):
+            # ADMG's own method searches the whole graph for a cycle after every edge.
+            nx.MultiDiGraph.add_edge(model, tail, head, type="directed")
+        model.add_bidirected_edges(sorted(graph.bidirected))
+    else:
+        model = base.DAG()
+        model.add_edges_from(sorted(graph.directed))
+    model.add_nodes_from(sorted(graph.nodes.difference(model)))
+    for ours, theirs in PGMPY_ROLES.items():
+        model.with_role(theirs, sorted(getattr(graph, ours)), inplace=True)
+    for name, (x, y) in graph.positions.items():
+        if name in model:
+            model.nodes[name]["pos"] = (x, 0.0 - y)
+    return model
+
+
+def _refuse_cycles(graph: Graph) -> None:
+    loops = [(a, b) for a, b in graph.bidirected if a == b]
+    arrows = nx.DiGraph(sorted([*graph.directed, *loops]))
+    if not nx.is_directed_acyclic_graph(arrows):
+        cycle = [quote(tail) for tail, _ in nx.find_cycle(arrows)]
+        raise InputError(f"pgmpy cannot hold the cycle {' -> '.join([*cycle, cycle[0]])}.")

@@ -1,0 +1,26 @@
+"""y0's mixed graphs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import networkx as nx
+
+from dosearch_bridge._graph_formats.objects.networkx import edges_of, read_parts
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Graph
+
+
+def from_y0(graph: Any) -> Graph:
+    """Read an `NxMixedGraph`, whose undirected part holds the hidden common causes.
+
+    Raises
+    ------
+    InputError
+        If it is anything else.
+    """
+    directed, bidirected = getattr(graph, "directed", None), getattr(graph, "undirected", None)
+    if not isinstance(directed, nx.DiGraph) or not isinstance(bidirected, nx.Graph):
+        raise InputError(f"Expected y0's NxMixedGraph, not a {type(graph).__name__}.")
+    nodes = [*directed.nodes(data=True), *bidirected.nodes(data=True)]
+    return read_parts(nodes, edges_of(directed, "->") + edges_of(bidirected, "<->"))

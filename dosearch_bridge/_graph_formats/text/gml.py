@@ -1,0 +1,156 @@
+"""The Graph Modelling Language, as networkx, igraph and DoWhy's users write it."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from html.entities import name2codepoint
+from typing import Any, NamedTuple
+
+from lark import Token, Transformer
+
+from dosearch_bridge._graph_formats.conventions import GraphBuilder, refuse_labels
+from dosearch_bridge._graph_formats.dispatch import read_graph
+from dosearch_bridge._graph_formats.text.parsing import Document
+from dosearch_bridge._limits import MAX_NESTING
+from dosearch_bridge.model import Graph
+from dosearch_bridge.model.names import did_you_mean, quote
+
+_ENTITY = re.compile(r"&(?:#(\d{1,7})|#x([\da-fA-F]{1,6})|(\w+));")
+
+
+class _Block(NamedTuple):
+    entries: list[tuple[Token, str | _Block]]
+    depth: int
+
+
+class _Syntax(Transformer[Token, Any]):
+    def block(self, children: list[Any]) -> _Block:
+        return _Block(children, 1 + max((v.depth for _, v in children if type(v) is _Block), default=0))
+
+    start = block
+
+    def entry(self, children: list[Any]) -> tuple[Token, str | _Block]:
+        key, value = children
+        if type(value) is _Block:
+            return key, value
+        return key, _ENTITY.sub(_character, value[1:-1]) if value.type == "STRING" else value.value
+
+
+def from_gml(text: str | os.PathLike[str]) -> Graph:
+    """Read a directed GML graph. A variable's name is its node's `label`, else its `name`, else its `id`.
+
+    Attributes mean what they mean to `from_networkx`.
+
+    Raises
+    ------
+    InputError
+        With `line` and `column`, if the text is malformed or the graph is undirected.
+    """
+    document = Document(text, "GML")
+    top = document.parse(_Syntax, "gml")
+    if top.depth > MAX_NESTING:
+        raise document.error(None, f"lists are nested more than {MAX_NESTING} deep.")
+    graphs = _blocks(document, top, "graph")
+    if len(graphs) != 1:
+        raise document.error(graphs[1][0] if graphs else None, "expected one graph [ ... ].")
+    place, graph = graphs[0]
+    _check_keys(document, top, graph)
+    builder = GraphBuilder(document.error)
+    names = _read_nodes(document, graph, builder)
+    edges = _blocks(document, graph, "edge")
+    if edges and _attributes(graph).get("directed") != "1":
+        raise document.error(place, "the graph is undirected. If its edges are causes, add `directed 1`.")
+    for place, edge in edges:
+        attributes = _attributes(edge)
+        tail, head = (_single(document, place, attributes, end) for end in ("source", "target"))
+        for end in (tail, head):
+            if end not in names:
+                raise document.error(place, f"no node has the id {quote(end)}.{did_you_mean(end, names)}")
+        builder.add_edge(
+            names[tail], "--" if attributes.get("directed") == "0" else "->", names[head], attributes, place
+        )
+    return builder.build()
+
+
+def to_gml(graph: Any) -> str:
+    """Write any graph as GML, with the attributes that `to_networkx` gives it.
+
+    Raises
+    ------
+    InputError
+        If an edge has a label.
+    """
+    import networkx as nx
+
+    from dosearch_bridge._graph_formats.objects.networkx import to_networkx
+
+    graph = read_graph(graph)
+    refuse_labels(graph, "GML")
+    return "\n".join([*nx.generate_gml(to_networkx(graph)), ""])
+
+
+def _check_keys(document: Document, top: _Block, graph: _Block) -> None:
+    """A stray bracket or a misspelt key would otherwise lose a node or an edge."""
+    for key, _ in top.entries:
+        if key in ("node", "edge"):
+            raise document.error(key, f"this {key} stands outside the graph's brackets.")
+    for key, value in graph.entries:
+        inner = {name.value: name for name, _ in value.entries} if isinstance(value, _Block) else {}
+        if key in ("node", "edge"):
+            if nested := inner.get("edge") or inner.get("node"):
+                raise document.error(nested, f"the {key} before this {nested} lacks its ']'.")
+        elif "source" in inner and "target" in inner:
+            raise document.error(key, f"expected 'edge', found {key.value!r}.")
+
+
+def _read_nodes(document: Document, graph: _Block, builder: GraphBuilder) -> dict[str, str]:
+    """Returns each id's name."""
+    names: dict[str, str] = {}
+    taken = set()
+    for place, node in _blocks(document, graph, "node"):
+        attributes = _attributes(node)
+        identity = _single(document, place, attributes, "id")
+        key = next(key for key in ("label", "name", "id") if key in attributes)
+        name = document.checked_name(_single(document, place, attributes, key), place)
+        if identity in names:
+            raise document.error(place, f"two nodes have the id {quote(identity)}.")
+        if name in taken:
+            raise document.error(place, f"two nodes have the {key} {quote(name)}.")
+        names[identity] = name
+        taken.add(name)
+        builder.add_node(name, attributes, place)
+    return names
+
+
+def _blocks(document: Document, parent: _Block, wanted: str) -> list[tuple[Token, _Block]]:
+    blocks = []
+    for key, value in parent.entries:
+        if key == wanted:
+            if not isinstance(value, _Block):
+                raise document.error(key, f"expected '[' after {wanted}.")
+            blocks.append((key, value))
+    return blocks
+
+
+def _attributes(block: _Block) -> dict[str, Any]:
+    """A repeated key makes a list, which is how networkx writes one."""
+    values: dict[str, list[str]] = {}
+    for key, value in block.entries:
+        if isinstance(value, str):
+            values.setdefault(key.value, []).append(value)
+    return {key: listed if len(listed) > 1 else listed[0] for key, listed in values.items()}
+
+
+def _single(document: Document, place: Token, attributes: dict[str, Any], key: str) -> str:
+    value = attributes.get(key)
+    if not isinstance(value, str):
+        raise document.error(place, f"this {place} needs one {key}.")
+    return value
+
+
+def _character(entity: re.Match[str]) -> str:
+    decimal, hexadecimal, name = entity.groups()
+    code = name2codepoint.get(name) if name else int(decimal) if decimal else int(hexadecimal, 16)
+    return entity[0] if code is None or code > sys.maxunicode else chr(code)

@@ -1,0 +1,6 @@
+"""From a problem to its answer."""
+
+from dosearch_bridge._identification.complete_cases import chance_of_complete_case
+from dosearch_bridge._identification.strategies.choice import solve
+
+__all__ = ["chance_of_complete_case", "solve"]

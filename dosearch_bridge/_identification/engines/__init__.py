@@ -1,0 +1,1 @@
+"""The two searches of the C core, and the boundary to it."""

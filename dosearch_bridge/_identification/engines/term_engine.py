@@ -1,0 +1,128 @@
+"""Runs the term engine: as the paper's Algorithm 2, or with all our rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from dosearch_bridge._control import Control
+from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.engines.native import Entry, Move, Order, Search, TermOptions
+from dosearch_bridge._identification.job import Job
+from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
+from dosearch_bridge.model import Rule
+
+# Each move's number in the paper, and the rule that a derivation records for it.
+_MOVES: dict[Move, tuple[int | None, Rule]] = {
+    Move.ADD_CONDITION: (1, Rule.ADD_CONDITION),
+    Move.DROP_CONDITION: (-1, Rule.DROP_CONDITION),
+    Move.CONDITION_TO_ACTION: (2, Rule.CONDITION_TO_ACTION),
+    Move.ACTION_TO_CONDITION: (-2, Rule.ACTION_TO_CONDITION),
+    Move.ADD_ACTION: (3, Rule.ADD_ACTION),
+    Move.DROP_ACTION: (-3, Rule.DROP_ACTION),
+    Move.SUM_OUT: (4, Rule.SUM_OUT),
+    Move.CONDITION: (5, Rule.CONDITION),
+    Move.TIMES_MARGIN: (6, Rule.PRODUCT),
+    Move.TIMES_CONDITIONAL: (-6, Rule.PRODUCT),
+    Move.DIVIDE_BY_MARGIN: (7, Rule.DIVIDE_BY_MARGIN),
+    Move.DIVIDE_BY_CONDITIONAL: (-7, Rule.DIVIDE_BY_CONDITIONAL),
+    Move.DIVIDE_JOINT_AS_MARGIN: (8, Rule.DIVIDE_BY_MARGIN),
+    Move.DIVIDE_JOINT_AS_CONDITIONAL: (-8, Rule.DIVIDE_BY_CONDITIONAL),
+    Move.FIX_CONDITION: (9, Rule.FIX),
+    Move.FIX_OUTCOME: (-9, Rule.FIX),
+    Move.UNPROXY_CONDITION: (10, Rule.UNPROXY),
+    Move.UNPROXY_OUTCOME: (-10, Rule.UNPROXY),
+    Move.FIX_ACTION: (None, Rule.FIX),
+    Move.COMPLEMENT: (None, Rule.COMPLEMENT),
+    Move.CASES: (None, Rule.CASES),
+    Move.MEET: (None, Rule.MEET),
+}
+
+
+class TermSearch(Search):
+    """`usable` are the variables that a term may gain."""
+
+    def __init__(self, job: Job, sources: list[Node], usable: int, meet: bool = True) -> None:
+        encoding, control = job.encoding, job.control
+        problem = encoding.problem
+        contexts = encoding.contexts
+        zeros = encoding.query.zeros
+        for source in sources:
+            zeros |= source.term.zeros
+        as_in_paper = control.paper_search and not contexts
+        if control.heuristic:
+            order = Order.CLOSEST_FIRST
+        else:
+            order = Order.AS_FOUND if as_in_paper else Order.SHORTEST_FIRST
+        # Setting a population or a sample gives nothing that rule 1 does not, but the paper does without it.
+        passive = 0 if as_in_paper else encoding.mask(problem.domain_nodes - problem.graph.selected)
+        options = TermOptions(
+            usable=usable,
+            settable=encoding.visible & ~passive & ~encoding.every_proxy,
+            may_be_one=contexts | encoding.indicators,
+            may_be_zero=contexts | zeros,
+            context_variables=contexts,
+            proxies=[(_number(p.proxy), _number(p.variable), _number(p.indicator)) for p in encoding.proxies],
+            labels=encoding.labels,
+            order=order,
+            # Single variables reach the same terms only when every rule is there to help.
+            all_subsets=as_in_paper and (control.rules is not None or not control.improve),
+            timed=control.benchmark_rules,
+            cache=control.cache,
+            further=MAX_FURTHER_VARIABLES,
+        )
+        self._sources = sources
+        self._moves = (
+            _paper_moves(control, bool(problem.missing_data))
+            if as_in_paper
+            else _all_moves(meet and control.meet)
+        )
+        inputs = [source.term for source in sources]
+        super().__init__(encoding.graph, inputs, encoding.query, self._moves, job.budget, options)
+
+    def plan(self) -> Node:
+        """After success, the query's derivation."""
+        return self.nodes(self.goals())[0]
+
+    def nodes(self, numbers: Iterable[int]) -> list[Node]:
+        wanted = list(numbers)
+        built: dict[int, Node] = {}
+        stack = [(number, self.entry(number)) for number in reversed(wanted)]
+        while stack:
+            number, entry = stack[-1]
+            if missing := [premise for premise in _premises(entry) if premise not in built]:
+                stack.append((missing[0], self.entry(missing[0])))
+                continue
+            stack.pop()
+            if entry.move is Move.INPUT:
+                built[number] = self._sources[entry.first]
+            elif number not in built:
+                built[number] = Node(
+                    _MOVES[entry.move][1], entry.term, tuple(built[p] for p in _premises(entry))
+                )
+        return [built[number] for number in wanted]
+
+    def milliseconds_by_rule(self) -> dict[int, float]:
+        return {number: 1000 * self.seconds(move) for move in self._moves if (number := _MOVES[move][0])}
+
+
+def _number(variable: int) -> int:
+    return variable.bit_length() - 1
+
+
+def _premises(entry: Entry) -> list[int]:
+    return [] if entry.move is Move.INPUT else [p for p in (entry.first, entry.second) if p >= 0]
+
+
+def _all_moves(meet: bool) -> list[Move]:
+    return [move for move in _MOVES if move is not Move.MEET or meet]
+
+
+def _paper_moves(control: Control, with_missing_data: bool) -> list[Move]:
+    if control.rules is not None:
+        numbers = set(control.rules)
+    else:
+        numbers = {2, -2, 3, -3, 4, 5, 6, -6}
+        numbers |= {7, -7, 8, -8, 9, 10} if with_missing_data else set()
+        numbers |= set() if control.improve else {1, -1}
+    numbers |= {-number for number in numbers & {9, 10}}
+    return [move for move, (number, _) in _MOVES.items() if number in numbers]

@@ -1,0 +1,1 @@
+"""From a plan to the expression and the steps that users see."""

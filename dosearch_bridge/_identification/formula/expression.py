@@ -1,0 +1,163 @@
+"""From the normal form to the expression that people would print: margins pair up as conditionals."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dosearch_bridge._identification.bitmasks.encoding import Encoding
+from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.budget import Budget
+from dosearch_bridge._identification.formula.normal_form import (
+    Algebra,
+    Atom,
+    Choice,
+    Margin,
+    Monomial,
+    Total,
+    free_in,
+    product,
+)
+from dosearch_bridge.model import (
+    AnyValue,
+    Cases,
+    Difference,
+    Distribution,
+    Expression,
+    Factor,
+    Product,
+    Ratio,
+    Sum,
+)
+
+
+def expression_of(root: Node, encoding: Encoding, budget: Budget) -> Expression:
+    algebra = Algebra(encoding, budget)
+    formula = algebra.formula(root)
+    expression = _Layout(algebra).expression(formula)
+    settled = algebra.symbols(root.term.variables) | encoding.transport | encoding.selection
+    if free := free_in(formula) & ~settled:
+        return AnyValue(encoding.named(free), expression)
+    return expression
+
+
+class _Side(NamedTuple):
+    """What stands above, or below, the fraction bar."""
+
+    conditionals: list[tuple[Margin, Margin | None]]
+    others: list[Total | Choice]
+
+
+class _Layout:
+    def __init__(self, algebra: Algebra) -> None:
+        self.algebra, self.encoding = algebra, algebra.encoding
+        self.written: dict[Atom, Expression] = {}
+        self.arranged: dict[Total, tuple[_Side, _Side]] = {}
+
+    def expression(self, monomial: Monomial) -> Expression:
+        return self.fraction(self.arrange(monomial))
+
+    def fraction(self, sides: tuple[_Side, _Side]) -> Expression:
+        above, below = sides
+        numerator = self.product(above)
+        return Ratio(numerator, self.product(below)) if below.conditionals or below.others else numerator
+
+    def product(self, side: _Side) -> Expression:
+        # Effects before their causes, as in P(y|x,z) P(z).
+        ordered = sorted(side.conditionals, key=lambda pair: -_own_outcomes(*pair))
+        factors: list[Expression] = [self.factor(*pair) for pair in ordered]
+        factors += map(self.compound, side.others)
+        return factors[0] if len(factors) == 1 else Product(tuple(factors))
+
+    def compound(self, atom: Total | Choice) -> Expression:
+        if atom not in self.written:
+            if isinstance(atom, Total):
+                self.written[atom] = Sum(self.encoding.named(atom.bound), self.fraction(self.inside(atom)))
+            elif atom.variable:
+                name = self.encoding.named(atom.variable)[0]
+                self.written[atom] = Cases(name, *map(self.expression, atom.branches))
+            else:
+                self.written[atom] = Difference(*map(self.expression, atom.branches))
+        return self.written[atom]
+
+    def factor(self, joint: Margin, divisor: Margin | None) -> Factor:
+        encoding = self.encoding
+        source = encoding.problem.data[joint.source]
+        conditions = encoding.named(divisor.outcomes) if divisor else ()
+        given = source.given
+        if joint.ones:
+            enabled = {encoding.named(p.proxy)[0]: p for p in encoding.proxies if p.indicator & joint.ones}
+            given = tuple(encoding.named(enabled[v].variable)[0] if v in enabled else v for v in given)
+        # The query's treatments lead the conditions, as in P(y|x,z).
+        treatments = encoding.problem.query.actions
+        given = tuple(sorted(conditions + given, key=lambda name: name not in treatments))
+        values = encoding.values(joint.ones, joint.zeros)
+        outcomes = encoding.named(_own_outcomes(joint, divisor))
+        return Factor(joint.source, Distribution(outcomes, source.actions, given, values))
+
+    def inside(self, total: Total) -> tuple[_Side, _Side]:
+        if total not in self.arranged:
+            self.arranged[total] = self.arrange(total.body)
+        return self.arranged[total]
+
+    def arrange(self, monomial: Monomial) -> tuple[_Side, _Side]:
+        self.algebra.budget.check()
+        margins: tuple[list[Margin], list[Margin]] = ([], [])
+        sides = (_Side([], []), _Side([], []))
+        for atom, power in monomial.items():
+            if isinstance(atom, Margin):
+                margins[power < 0].extend([atom] * abs(power))
+            else:
+                sides[power < 0].others.extend([atom] * abs(power))
+        if margins[0] and margins[1]:
+            for here in (0, 1):
+                margins[here].sort(key=lambda margin: margin.outcomes.bit_count())
+            for here in (0, 1):
+                self.pair(margins[here], margins[1 - here], sides[here])
+        for here in (0, 1):
+            for margin in margins[here]:
+                if not self.push(margin, here, sides):
+                    sides[here].conditionals.append((margin, None))
+        return sides
+
+    def pair(self, joints: list[Margin], divisors: list[Margin], side: _Side) -> None:
+        for joint in list(joints):
+            if divisor := next((d for d in reversed(divisors) if self.divides(d, joint)), None):
+                joints.remove(joint)
+                divisors.remove(divisor)
+                side.conditionals.append((joint, divisor))
+
+    def divides(self, divisor: Margin, joint: Margin) -> bool:
+        if divisor.source != joint.source or divisor.outcomes & ~joint.outcomes:
+            return False
+        own = joint.outcomes ^ divisor.outcomes
+        return bool(own) and (joint.ones & ~own, joint.zeros & ~own) == (divisor.ones, divisor.zeros)
+
+    def push(self, margin: Margin, here: int, sides: tuple[_Side, _Side]) -> bool:
+        """Moves a margin into a sum where it completes a conditional."""
+        for there in (1 - here, here):
+            others = sides[there].others
+            for position, atom in enumerate(others):
+                level = here ^ there
+                if isinstance(atom, Total) and self.completes(margin, level, atom):
+                    body = product(atom.body, {margin: -1 if level else 1})
+                    others[position] = Total(atom.free | margin.free, atom.bound, body)
+                    return True
+        return False
+
+    def completes(self, margin: Margin, level: int, total: Total, depth: int = 2) -> bool:
+        if not depth or margin.free & self.algebra.symbols(total.bound):
+            return False
+        sides = self.inside(total)
+        if any(
+            not divisor and self.divides(margin, joint) for joint, divisor in sides[1 - level].conditionals
+        ):
+            return True
+        return any(
+            isinstance(atom, Total) and self.completes(margin, level ^ there, atom, depth - 1)
+            for there in (0, 1)
+            for atom in sides[there].others
+        )
+
+
+def _own_outcomes(joint: Margin, divisor: Margin | None) -> int:
+    return joint.outcomes ^ divisor.outcomes if divisor else joint.outcomes

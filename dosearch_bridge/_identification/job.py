@@ -1,0 +1,50 @@
+"""What every method of one search shares."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dosearch_bridge._control import Control
+from dosearch_bridge._identification.bitmasks.encoding import Encoding
+from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.budget import Budget
+from dosearch_bridge._identification.formula.expression import expression_of
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Expression, Factor, Report, Witness
+from dosearch_bridge.model.expression import parts, walk
+
+
+class Job:
+    def __init__(self, encoding: Encoding, control: Control, budget: Budget) -> None:
+        self.encoding, self.control, self.budget = encoding, control, budget
+        self.report = Report(md_sym=control.md_sym, draw_derivation=control.draw_derivation)
+        self._expressions: dict[Node, Expression] = {}
+
+    def runs(self, stage: str) -> bool:
+        return stage not in self.control.skip
+
+    def expression(self, plan: Node) -> Expression:
+        if plan not in self._expressions:
+            try:
+                self._expressions[plan] = expression_of(plan, self.encoding, self.budget)
+            except RecursionError:
+                raise InputError(
+                    "The query is identified, but its formula nests too deeply to be written. "
+                    "control={'formula': False} gives the verdict."
+                ) from None
+        return self._expressions[plan]
+
+    def length(self, plan: Node) -> int:
+        """The number of factors in the plan's formula, written out."""
+        counts: dict[int, int] = {}
+        for node in walk(self.expression(plan)):
+            count = counts[id(node)] = isinstance(node, Factor) + sum(counts[id(p)] for p in parts(node))
+        return count
+
+
+class Verdict(NamedTuple):
+    """What a stage settled: a plan, a witness or, with neither, that no derivation exists."""
+
+    stage: str
+    plan: Node | None = None
+    witness: Witness | None = None

@@ -1,0 +1,1 @@
+"""One way a file to find a derivation, or a proof that there is none."""

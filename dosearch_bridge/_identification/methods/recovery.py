@@ -1,0 +1,114 @@
+"""The standard ways to recover a distribution from a source with gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from dosearch_bridge._identification.bitmasks.admg import singletons
+from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
+from dosearch_bridge._identification.bitmasks.plan import Node, fix, margin, rewrite, times
+from dosearch_bridge.model import Rule
+
+FEW_INDICATORS = 4  # up to here, every subset of them is tried
+MOST_PATTERNS = 256
+
+
+class Records:
+    """A source that may hold proxies and indicators. Its methods speak of the variables behind them."""
+
+    def __init__(self, source: Node, encoding: Encoding) -> None:
+        self.source, self.graph = source, encoding.graph
+        term = self.term = source.term
+        self.indicators = term.variables & encoding.indicators
+        self.proxies = [
+            p for p in encoding.proxies if p.proxy & term.variables and p.indicator & term.variables
+        ]
+        self.variables = term.outcomes & ~(encoding.every_proxy | self.indicators)
+        self.variables |= sum(p.variable for p in self.proxies if p.proxy & term.outcomes)
+        # Indicators that every part of the source has at 1: fixed ones, and those of the design.
+        self.forced = self.indicators & (term.ones | ~term.outcomes)
+        self.is_usable = not term.zeros & self.indicators and all(
+            p.indicator & self.forced for p in encoding.proxies if p.proxy & term.given
+        )
+
+    def indicators_of(self, variables: int) -> int:
+        return sum(p.indicator for p in self.proxies if p.variable & variables)
+
+    def part(self, outcomes: int, conditions: int, zeros: int = 0) -> Node:
+        """A margin or conditional, with each indicator at 1 unless it is among `zeros`."""
+
+        def columns(mask: int) -> int:
+            return mask ^ sum(p.variable | p.proxy for p in self.proxies if p.variable & mask)
+
+        node = margin(self.source, columns(outcomes), columns(conditions))
+        node = fix(node, node.term.variables & self.indicators & ~zeros, zeros)
+        shown = sum(p.variable | p.proxy for p in self.proxies if p.proxy & node.term.given)
+        term = node.term._replace(outcomes=outcomes, given=node.term.given ^ shown)
+        return node if term == node.term else Node(Rule.UNPROXY, term, (node,))
+
+    def available_cases(self, wanted: int) -> Iterator[Node]:
+        """For some sets of indicators, the distribution of all that is seen where they are 1.
+
+        Ordered factorisation needs, for each variable, the cases that show it and its conditions.
+        """
+        optional = self.indicators & ~self.forced
+        choices = [0, self.indicators_of(wanted), optional]
+        if optional.bit_count() <= FEW_INDICATORS:
+            for indicator in singletons(optional):
+                choices += [chosen ^ indicator for chosen in choices]
+        else:
+            for v in singletons(self.variables):
+                _, fixed = self.graph.reach(v, self.term.actions, self.term.given | self.variables & (v - 1))
+                choices.append(self.indicators_of(v | fixed))
+        for enabled in sorted({chosen & optional | self.forced for chosen in choices}, key=_small_first):
+            unseen = sum(p.variable for p in self.proxies if not p.indicator & enabled)
+            if seen := self.variables & ~unseen:
+                yield self.part(seen, enabled & self.term.outcomes)
+
+    def weighted(self) -> Node | None:
+        """The complete cases, divided by the probability of being one, if each mechanism shows itself."""
+        enabled = self.indicators_of(self.variables) & self.term.outcomes
+        if not enabled or self.forced & self.term.outcomes:
+            return None
+        complete = self.part(self.variables | enabled, 0)
+        _, actions, design, ones, zeros = complete.term
+        propensity, earlier = None, 0
+        for indicator in singletons(enabled):
+            given = design | self.variables | earlier
+            reach, fixed = self.graph.reach(indicator, actions, given)
+            needed = (fixed | self.indicators_of(fixed)) & (self.variables | enabled)
+            if needed & indicator or self.graph.reach(indicator, actions, design | needed) != (reach, fixed):
+                return None
+            earlier |= indicator
+            mechanism = Term(indicator, actions, given, ones & (earlier | ~enabled), zeros)
+            propensity = times(propensity, rewrite(self.part(indicator, needed), mechanism))
+        assert propensity is not None
+        recovered = Term(self.variables, actions, design, ones & ~enabled, zeros)
+        return Node(Rule.DIVIDE_BY_CONDITIONAL, recovered, (complete, propensity))
+
+    def full_law(self) -> Node | None:
+        """The variables with their indicators, if none depends on its own variable given all else."""
+        indicators = self.indicators & self.term.outcomes
+        if indicators != self.indicators_of(self.variables) or not indicators or indicators & self.forced:
+            return None
+        every = self.variables | indicators
+        complete = self.part(every, 0)
+        _, actions, design, ones, zeros = complete.term
+        hides = {p.indicator: p.variable for p in self.proxies if p.indicator & indicators}
+        linked = {r: self.graph.reach(r, actions, design | every ^ r)[1] for r in hides}
+        if any(linked[r] & hides[r] for r in hides):
+            return None
+        patterns = [0]
+        for gaps in patterns:
+            patterns += [gaps | r for r in hides if r > gaps and not gaps & ~linked[r]]
+            if len(patterns) > MOST_PATTERNS:
+                return None
+        premises = [
+            self.part(every ^ sum(map(hides.__getitem__, singletons(gaps))), 0, gaps) for gaps in patterns[1:]
+        ]
+        law = Term(every, actions, design, ones & ~indicators, zeros)
+        return Node(Rule.ODDS_RATIO, law, (complete, *premises))
+
+
+def _small_first(mask: int) -> tuple[int, int]:
+    return mask.bit_count(), mask

@@ -1,0 +1,97 @@
+"""Settles a problem on a small part of its graph, where the whole would explode.
+
+Removing edges only adds independences, so every derivation survives it: if the rules give none in a
+subgraph, they give none in the graph. Starting with no edges, each round searches the subgraph, tries
+the derivation in the whole graph, and adds the fewest edges that break it. It ends with a derivation
+that nothing breaks, or with a subgraph that has none.
+"""
+
+from __future__ import annotations
+
+import random
+from dataclasses import replace
+
+from dosearch_bridge._identification.bitmasks.admg import Admg, members
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
+from dosearch_bridge._identification.bitmasks.plan import Node, in_order
+from dosearch_bridge._identification.engines.class_engine import ClassSearch
+from dosearch_bridge._identification.job import Job, Verdict
+from dosearch_bridge._identification.methods.pruning import pruned
+
+Link = tuple[bool, int, int]  # whether it is directed, and its two ends
+ROUND_WORK = 20_000  # what the Python around one search costs, in the core's units
+
+
+def search_in(part: Admg, known: Knowledge, job: Job) -> ClassSearch:
+    sources = pruned(part, known.sources, known.query)[0] if job.runs("pruning") else known.sources
+    return ClassSearch(replace(known, graph=part, sources=sources), job.control.meet, job.budget)
+
+
+def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
+    """One attempt, which gives up after that much work. The seed decides which edges it prefers."""
+    graph = known.graph
+    absent = _links(graph)
+    random.Random(seed).shuffle(absent)
+    if seed % 2 == 0:
+        absent.sort(key=lambda link: link[0])  # hidden causes first: they take the most to get round
+    present: list[Link] = []
+    while work > 0:
+        part = _with_links(graph.induced(0), present)
+        with search_in(part, known, job) as search:
+            found = search.run(work)
+            work -= search.work + ROUND_WORK
+            if not found:
+                return None if found is None else Verdict("subgraphs")
+            search.polish(0)
+            plan = search.plan()
+        rewrites = [node for node in in_order(plan) if node.rule is None and not _holds(node, graph)]
+        if not rewrites:
+            return Verdict("subgraphs", plan)
+        # A search grows with its variables, so edges among those already in it come first.
+        touched = {v for link in present for v in link[1:]}
+        absent.sort(key=lambda link: (link[1] not in touched) + (link[2] not in touched))
+        breaking = _fewest_to_break(rewrites, part, absent, job)
+        present += breaking
+        absent = [link for link in absent if link not in breaking]
+    return None
+
+
+def _holds(rewrite: Node, graph: Admg) -> bool:
+    return graph.reach(*rewrite.term[:3]) == graph.reach(*rewrite.premises[0].term[:3])
+
+
+def _fewest_to_break(rewrites: list[Node], graph: Admg, links: list[Link], job: Job) -> list[Link]:
+    """Links that together break a rewrite, none of them needless, as early in the list as they can be."""
+
+    def suffices(larger: Admg) -> bool:
+        job.budget.check()
+        return not all(_holds(node, larger) for node in rewrites)
+
+    chosen: list[Link] = []
+    while not suffices(graph):
+        too_few, enough = 0, len(links)
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            if suffices(_with_links(graph, links[:middle])):
+                enough = middle
+            else:
+                too_few = middle
+        *links, needed = links[:enough]
+        chosen.append(needed)
+        graph = _with_links(graph, [needed])
+    return chosen
+
+
+def _links(graph: Admg) -> list[Link]:
+    directed = [(True, u, v) for v, parents in enumerate(graph.parents) for u in members(parents)]
+    return directed + [
+        (False, u, v) for v, others in enumerate(graph.siblings) for u in members(others) if u < v
+    ]
+
+
+def _with_links(graph: Admg, links: list[Link]) -> Admg:
+    parents, children, siblings = list(graph.parents), list(graph.children), list(graph.siblings)
+    for directed, u, v in links:
+        (parents if directed else siblings)[v] |= 1 << u
+        (children if directed else siblings)[u] |= 1 << v
+    return Admg(parents, children, siblings)

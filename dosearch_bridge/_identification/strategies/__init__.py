@@ -1,0 +1,1 @@
+"""Which method runs when, for each kind of problem."""

@@ -1,0 +1,86 @@
+"""Chooses the methods for a problem, and words their result."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from dataclasses import replace
+
+from dosearch_bridge._control import Control
+from dosearch_bridge._identification.bitmasks.encoding import Encoding
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
+from dosearch_bridge._identification.bitmasks.plan import input_nodes
+from dosearch_bridge._identification.budget import Budget, Stopped
+from dosearch_bridge._identification.formula.steps import Steps
+from dosearch_bridge._identification.job import Job, Verdict
+from dosearch_bridge._identification.methods.witnesses import unmeasured_outcome
+from dosearch_bridge._identification.strategies import labelled, missing_data, ordinary, paper
+from dosearch_bridge._identification.strategies.reasons import explain_limit, explain_no
+from dosearch_bridge.model import Answer, Problem, Status
+
+
+def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
+    """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
+    budget = Budget(control, work)
+    # Labels need the hidden nodes, but only the paper's search goes straight to the labels.
+    keeps_hidden = control.paper_search if problem.context_variables else "projection" in control.skip
+    job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
+    if control.empty:
+        reason = "The input is valid; control={'empty': True} skipped the search."
+        return Answer(problem, Status.UNDECIDED, reason=reason, report=job.report)
+    try:
+        verdict = _decide(job)
+        if verdict is None:
+            job = Job(Encoding(problem, project=False), control, budget)
+            verdict = labelled.with_labels(job)
+        answer = _answer(verdict, job)
+    except Stopped as stop:
+        report = replace(job.report, limit=stop.limit)
+        answer = Answer(problem, Status.UNDECIDED, reason=explain_limit(stop.limit, control), report=report)
+    finally:
+        budget.close()
+    if control.benchmark or control.benchmark_rules:
+        milliseconds = 1000 * (time.perf_counter() - budget.started)
+        answer = replace(answer, report=replace(answer.report, milliseconds=milliseconds))
+    return _logged(answer, control) if control.verbose else answer
+
+
+def _decide(job: Job) -> Verdict | None:
+    """None where only the graph's labels can settle it."""
+    encoding = job.encoding
+    problem = encoding.problem
+    if witness := unmeasured_outcome(problem):
+        return Verdict("outcomes", witness=witness)
+    if job.control.paper_search:
+        return paper.decide(job)
+    if problem.context_variables:
+        return labelled.without_labels(job)
+    if problem.missing_data:
+        return missing_data.decide(job)
+    known = Knowledge(encoding.graph, input_nodes(encoding.inputs), encoding.query, encoding.transport)
+    return ordinary.shortened(ordinary.decide(known, job), job)
+
+
+def _answer(verdict: Verdict, job: Job) -> Answer:
+    problem, (stage, plan, witness) = job.encoding.problem, verdict
+    report = replace(job.report, stage=stage)
+    if plan is None:
+        status = Status.NOT_IDENTIFIABLE if witness else Status.NOT_FOUND
+        return Answer(
+            problem, status, witness=witness, reason=explain_no(witness, job.control), report=report
+        )
+    expression = job.expression(plan) if job.control.formula else None
+    return Answer(problem, Status.IDENTIFIED, expression, Steps(plan, job.encoding), report=report)
+
+
+def _logged(answer: Answer, control: Control) -> Answer:
+    """Algorithm 2 logs every term that it found; the other methods log the derivation."""
+    for number, step in enumerate(answer.report.explored or answer.derivation, 1):
+        origin = ", ".join(str(premise + 1) for premise in step.premises)
+        print(
+            f"{number}. {step.term}  [{f'rule {step.rule} from {origin}' if origin else 'input'}]",
+            file=sys.stderr,
+        )
+    print(f"{answer.problem.query}: {answer.status} ({answer.report.stage or 'stopped'})", file=sys.stderr)
+    return answer if control.draw_all else replace(answer, report=replace(answer.report, explored=()))

@@ -1,0 +1,35 @@
+"""The strategy for labelled graphs. Labels only add independences, so the plain graph goes first."""
+
+from __future__ import annotations
+
+from dosearch_bridge._identification.bitmasks.encoding import Term
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
+from dosearch_bridge._identification.bitmasks.plan import fix, input_nodes
+from dosearch_bridge._identification.engines.term_engine import TermSearch
+from dosearch_bridge._identification.job import Job, Verdict
+from dosearch_bridge._identification.methods.pruning import pruned
+from dosearch_bridge._identification.strategies import missing_data, ordinary
+
+
+def without_labels(job: Job) -> Verdict | None:
+    """A formula for the plain graph holds under any labels; a thicket avoids them by its definition."""
+    encoding, query = job.encoding, job.encoding.query
+    if encoding.problem.missing_data:
+        verdict = missing_data.decide(job)
+        return verdict if verdict.plan or verdict.witness else None
+    sources = [node for node in input_nodes(encoding.inputs) if not node.term.valued]
+    verdict = ordinary.decide(Knowledge(encoding.graph, sources, Term(*query[:3]), encoding.transport), job)
+    if verdict.plan:
+        return verdict._replace(plan=fix(verdict.plan, query.ones, query.zeros))
+    return verdict if verdict.witness else None
+
+
+def with_labels(job: Job) -> Verdict:
+    """`job` must keep the hidden variables, since labels can use them or lie on their edges."""
+    encoding = job.encoding
+    sources, usable = input_nodes(encoding.inputs), encoding.visible
+    if job.runs("pruning"):
+        sources, needed = pruned(encoding.graph, sources, encoding.query, encoding.proxies)
+        usable &= needed
+    with TermSearch(job, sources, usable) as search:
+        return Verdict("terms", search.plan() if search.run() else None)

@@ -1,0 +1,102 @@
+"""The strategy for problems without missing data or labels, cheapest method first."""
+
+from __future__ import annotations
+
+import itertools
+
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
+from dosearch_bridge._identification.bitmasks.plan import Node, input_nodes
+from dosearch_bridge._identification.engines.class_engine import ClassSearch
+from dosearch_bridge._identification.engines.term_engine import TermSearch
+from dosearch_bridge._identification.job import Job, Verdict
+from dosearch_bridge._identification.methods.adjustment import adjust
+from dosearch_bridge._identification.methods.gid import identify_by_districts
+from dosearch_bridge._identification.methods.pruning import pruned
+from dosearch_bridge._identification.methods.subgraphs import refine, search_in
+from dosearch_bridge._identification.methods.witnesses import thicket
+
+# In the core's units of work, which unlike seconds are the same in every run.
+GLANCE = 6_000
+FIRST_TURN = 400_000
+POLISH = 1_000
+SECOND_OPINION = 5_000
+THIRD_OPINION = 60_000
+
+FEW_VARIABLES = 12
+VERY_FEW_VARIABLES = 7
+
+
+def decide(known: Knowledge, job: Job) -> Verdict:
+    if job.runs("pruning"):
+        known.sources, _ = pruned(known.graph, known.sources, known.query)
+    if verdict := without_search(known, job):
+        return verdict
+    if job.runs("strengthening") and (witness := thicket(job.encoding)):
+        return Verdict("strengthening", witness=witness)
+    with ClassSearch(known, job.control.meet, job.budget) as search:
+        found = search.run(GLANCE)
+        if found is None and job.runs("subgraphs") and _fails_among_ancestors(known, job, search):
+            return Verdict("subgraphs")
+        found, work = search.run(FIRST_TURN) if found is None else found, FIRST_TURN
+        # Neither the whole search nor a subgraph's can tell how long it will take, so they take turns.
+        for seed in itertools.count():
+            if found is not None:
+                break
+            if job.runs("subgraphs") and (verdict := refine(known, job, seed, 2 * work)):
+                return verdict
+            found, work = search.run(work), work + work // 4
+        return Verdict("classes", _polished(search, job) if found else None)
+
+
+def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bool:
+    """The first subgraph to try. If swap alone fails there, meet has no reason to wait in the whole."""
+    part = known.graph.induced(known.graph.ancestors(known.query.variables))
+    if (part.parents, part.siblings) == (known.graph.parents, known.graph.siblings):
+        return False
+    with search_in(part, known, job) as search:
+        found = search.run(FIRST_TURN // 4)
+        if search.swap_ran_out:
+            whole.stop_waiting()
+        return found is False
+
+
+def shortened(verdict: Verdict, job: Job) -> Verdict:
+    """Whole terms can give a shorter formula than atoms do, and with few variables they are cheap."""
+    encoding, plan = job.encoding, verdict.plan
+    if (
+        not plan
+        or not job.control.formula
+        or len(encoding.names) > VERY_FEW_VARIABLES
+        or job.length(plan) < 4
+    ):
+        return verdict
+    with TermSearch(job, input_nodes(encoding.inputs), encoding.visible, meet=False) as search:
+        if search.run(THIRD_OPINION) and job.length(other := search.plan()) < job.length(plan):
+            return Verdict("terms", other)
+    return verdict
+
+
+def without_search(known: Knowledge, job: Job) -> Verdict | None:
+    """The polynomial methods. They only ever say yes."""
+    if job.runs("adjustment") and (plan := known.factor(known.query) or adjust(known)):
+        return Verdict("adjustment", plan)
+    if not job.runs("regimes") or not (plan := identify_by_districts(known, job.budget)):
+        return None
+    if job.control.formula and len(known.graph.parents) <= FEW_VARIABLES and job.length(plan) > 2:
+        other = saturate(known, job, SECOND_OPINION, meet=False)
+        if other and other.plan and job.length(other.plan) < job.length(plan):
+            return other
+    return Verdict("regimes", plan)
+
+
+def saturate(known: Knowledge, job: Job, work: int, meet: bool = True) -> Verdict | None:
+    """The class engine, or None if that much work did not settle it."""
+    with ClassSearch(known, meet and job.control.meet, job.budget) as search:
+        found = search.run(work)
+        return None if found is None else Verdict("classes", _polished(search, job) if found else None)
+
+
+def _polished(search: ClassSearch, job: Job) -> Node:
+    if job.control.formula:
+        search.polish(POLISH)
+    return search.plan()
