@@ -21,9 +21,8 @@ from dosearch_bridge._reading.problem import (
     variables_named,
 )
 from dosearch_bridge.errors import DosearchWarning, InputError
-from dosearch_bridge.model import Graph, Problem
+from dosearch_bridge.model import Distribution, Graph, Problem
 
-_SOURCE_TYPES = (("dosearch_bridge._data.source", "Source"), ("pandas", "DataFrame"))
 # Warning filters belong to the whole process, so threads must change and restore them in turn.
 _FILTERS_LOCK = threading.RLock()
 
@@ -98,11 +97,9 @@ def dosearch(
         )
     if options.warn:
         _warn(suspicions(problem))
-    estimand = Estimand(**vars(solve(problem, options)))
+    estimand = Estimand(**vars(solve(problem, options)), sources=declared.sources if declared else ())
     if options.warn:
         _warn(ignored_adjustments(estimand))
-    if declared is not None:
-        estimand._declared = declared.sources
     return estimand
 
 
@@ -137,5 +134,10 @@ def _may_declare_sources(data: Any) -> bool:
     items = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
     if isinstance(data, Mapping) and any(isinstance(item, str) and "(" in item for item in items):
         return True
-    kinds = [getattr(sys.modules[module], name) for module, name in _SOURCE_TYPES if module in sys.modules]
-    return any(isinstance(item, tuple(kinds)) for item in items)
+    if "pandas" not in sys.modules or all(isinstance(item, str | Distribution) for item in items):
+        return False
+    import pandas as pd
+
+    from dosearch_bridge._data.source import Source
+
+    return any(isinstance(item, Source | pd.DataFrame) for item in items)

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import copy
-import weakref
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
-from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._registration import METHOD
-from dosearch_bridge.errors import EstimationError, NotIdentifiedError
+from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
 
 BACKDOOR = "backdoor"
 _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
-# Kept apart from the answers, so that a copy or a pickle is checked anew.
-_proved: weakref.WeakValueDictionary[int, Estimand] = weakref.WeakValueDictionary()
 
 
 class DosearchEstimand(IdentifiedEstimand):
@@ -114,7 +111,7 @@ class DosearchEstimand(IdentifiedEstimand):
     def _sources(self) -> Iterator[str]:
         terms = self.dosearch.problem.data
         yield "Sources:"
-        for position, (term, (name, _)) in enumerate(zip(terms, self.dosearch._declared, strict=True)):
+        for position, (term, (name, _)) in enumerate(zip(terms, self.dosearch.sources, strict=True)):
             name = name or ("the model's DataFrame" if position in self.estimands[METHOD]["own"] else "")
             yield "  " + f"P{position + 1} is " * (len(terms) > 1) + str(term) + f", from {name}" * bool(name)
 
@@ -133,7 +130,7 @@ class _NoAdjustment:
     def __add__(self, others: list[str]) -> list[str]:
         answer, frame = self._estimand.dosearch, self._estimand.estimands[METHOD].get("frame")
         # The refuter looks them up in its DataFrame, which without a model may be that of any source.
-        sources = [entry.source for entry in answer._declared if entry.source is not None]
+        sources = [entry.source for entry in answer.sources if entry.source is not None]
         holders = [source.columns for source in sources] if frame is None else [frame.columns]
         return [name for name in covariates_read(answer) if all(name in held for held in holders)] + others
 
@@ -144,19 +141,6 @@ class _NoAdjustment:
 
     def __repr__(self) -> str:
         return "<no adjustment set>"
-
-
-def require_proof(answer: Estimand) -> None:
-    """Every way from an estimand to a number passes here, those of DoWhy's own estimators too."""
-    require_expression(answer)
-    if id(answer) in _proved:
-        return
-    if not answer.verify():
-        raise NotIdentifiedError(
-            f"The proof of the formula for {answer.problem.query} does not hold, so it gives no number. "
-            "Identify the effect again. If that fails too, please report the problem."
-        )
-    _proved[id(answer)] = answer
 
 
 def variables_read(answer: Estimand) -> dict[int, set[str]]:
@@ -177,7 +161,7 @@ def covariates_read(answer: Estimand) -> list[str]:
 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
     for position in own:
-        source = answer._declared[position].source
+        source = answer.sources[position].source
         plain = source is None or _is_plain(source, answer.problem.transportability)
         if plain and (covariates := adjustment_set(answer, position)) is not None:
             return covariates

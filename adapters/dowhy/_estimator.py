@@ -16,13 +16,13 @@ from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._data.matching import Declared, match_sources
-from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._tables.levels import open_variables
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof, variables_read
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import quantile_points
@@ -226,7 +226,7 @@ class DosearchEstimator(CausalEstimator):
 
     def _sources_with(self, frame: pd.DataFrame) -> Sources:
         answer, entry = self._answer, self._target_estimand.estimands[METHOD]
-        declared = list(answer._declared)
+        declared = list(answer.sources)
         for position in entry["own"]:
             name, source = declared[position]
             declared[position] = Declared(

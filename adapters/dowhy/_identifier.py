@@ -10,7 +10,7 @@ import pandas as pd
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
-from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimand import Estimand, require_proof, with_sources
 from dosearch_bridge._graph_formats.objects.dowhy import (
     declared_graph,
     effect_of,
@@ -21,7 +21,7 @@ from dosearch_bridge._graph_formats.objects.dowhy import (
 )
 from dosearch_bridge._graph_formats.objects.dowhy_originals import read_given
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, require_proof
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, read_inputs, with_text_columns
 from dosearch_bridge.adapters.dowhy._ordering import in_order
 from dosearch_bridge.adapters.dowhy._registration import METHOD
@@ -118,7 +118,7 @@ class DosearchIdentifier:
         if unhidden := graph.latent & measured:
             inputs.cautions.append(f"The graph marks {listed(unhidden)} as latent, but `data` measures it.")
             graph = replace(graph, latent=graph.latent - unhidden)
-        answer = dosearch(
+        found = dosearch(
             inputs.terms,
             self._query,
             graph,
@@ -127,7 +127,7 @@ class DosearchIdentifier:
             inputs.missing_data,
             self._control,
         )
-        answer._declared = tuple(inputs.declared)
+        answer = with_sources(found, inputs.declared)
         if answer.expression is not None:
             require_proof(answer)
         query = answer.problem.query

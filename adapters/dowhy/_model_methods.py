@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from dowhy import EstimandType, causal_estimator
 
+from dosearch_bridge._estimand import require_proof
 from dosearch_bridge.adapters.dowhy import _identifier
-from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, require_proof
+from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._cli.output import Section
-from dosearch_bridge._cli.proofs import require_proof
+from dosearch_bridge._cli.proofs import confirm_before_printing
 from dosearch_bridge._reading.tokens import END, NAME, Line
 from dosearch_bridge.errors import InputError
 
@@ -93,7 +93,7 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     if options.suggest or choices:
         changes = estimand.suggest(**choices, **time)
         for change in changes:
-            require_proof(change.estimand, "The answer after a suggested change")
+            confirm_before_printing(change.estimand, "The answer after a suggested change")
         sections["suggestions"] = Section(shown(changes.explain()), _suggestions_json(changes))
     if options.fragility:
         if estimand:

@@ -9,7 +9,7 @@ from typing import Any
 
 from dosearch_bridge._cli import estimate, explain
 from dosearch_bridge._cli.output import Exit, Section, exit_code_of
-from dosearch_bridge._cli.proofs import FailedProofError, require_proof
+from dosearch_bridge._cli.proofs import FailedProofError, confirm_before_printing
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._rendering.formula import LATEX, write_term
 from dosearch_bridge._storage.shapes import VERSION
@@ -56,7 +56,7 @@ class Result:
 
 def verdict_of(estimand: Estimand, options: Namespace) -> Result:
     """The answer alone. Every result starts here, so none is printed with a proof that fails."""
-    verified = require_proof(estimand, "The answer")
+    verified = confirm_before_printing(estimand, "The answer")
     result = Result(estimand, _timings(estimand.report, options))
     if options.verify:
         said = "The proof is verified." if verified else "This answer has no proof to verify."

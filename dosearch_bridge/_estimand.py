@@ -1,0 +1,431 @@
+"""The result that users hold.
+
+Methods import what they need when called, so that identifying loads no numerical library.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from dosearch_bridge._files import FilePath, read_text, write_text
+from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
+from dosearch_bridge.errors import InputError, NotIdentifiedError
+from dosearch_bridge.model import Answer, Expression, Problem, Report, Status, Step, Witness
+from dosearch_bridge.model.answer import require_expression
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from dosearch_bridge._advice.counterexample import Counterexample
+    from dosearch_bridge._advice.fragility import Fragility
+    from dosearch_bridge._advice.suggestions import Suggestions
+    from dosearch_bridge._data.matching import Declared
+    from dosearch_bridge._estimation import Effect
+    from dosearch_bridge._rendering.document import Explanation
+    from dosearch_bridge._rendering.picture import Picture
+
+Choices: TypeAlias = bool | str | Iterable[str] | Mapping[str, float | None]
+_EMPTY_REPORT = Report()
+
+
+class Estimand(Answer):
+    """The answer to a problem: a verdict and, if the query is identified, its formula."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        status: Status,
+        expression: Expression | None = None,
+        derivation: Sequence[Step] = (),
+        witness: Witness | None = None,
+        reason: str = "",
+        report: Report = _EMPTY_REPORT,
+        *,
+        sources: Iterable[Declared] = (),
+    ) -> None:
+        super().__init__(problem, status, expression, derivation, witness, reason, report)
+        self._declared = tuple(sources)
+
+    @property
+    def sources(self) -> tuple[Declared, ...]:
+        """For each input, the `name` and the `source` that `data` gave it. Either may be None.
+
+        It is empty if `data` held only distributions. A pickle keeps the sources, and JSON does not.
+        """
+        return self._declared
+
+    @cached_property
+    def formula(self) -> str:
+        """The formula as LaTeX, or "" without one."""
+        return self._written(LATEX)
+
+    @cached_property
+    def text(self) -> str:
+        """The formula as plain text, or "" without one."""
+        return self._written(TEXT)
+
+    def verify(self) -> bool:
+        """Check the answer's proof with code that the search does not use.
+
+        For a formula, this replays the derivation and confirms that it gives that formula. For
+        `not_identifiable` it checks the witness. The other statuses have no proof, and give False.
+        """
+        from dosearch_bridge._checking import is_proved
+
+        return is_proved(self)
+
+    @cached_property
+    def _is_proved(self) -> bool:
+        """`verify()`, run once for all the estimates, refutations and explanations that rest on it."""
+        return self.verify()
+
+    def evaluate(
+        self, tables: Any, *, levels: Mapping[str, Iterable[Any]] | None = None, as_factor: bool = False
+    ) -> Any:
+        """The formula's value, from one table of probabilities for each input.
+
+        Parameters
+        ----------
+        tables
+            In the order of the inputs: pandas Series with one named index level for each variable, or
+            pgmpy `DiscreteFactor` or `TabularCPD` objects. A selection or transportability node has no
+            level, nor has a variable that the input fixes. A missing value is NaN. An absent row has
+            probability 0. None may stand for an input that the formula does not use.
+        levels
+            The values of variables, where no table has them all.
+        as_factor
+            Return a pgmpy `DiscreteFactor`.
+
+        Returns
+        -------
+        pandas.Series
+            The query's probabilities, with one index level for each of its variables.
+
+        Raises
+        ------
+        PositivityError
+            If the formula needs a stratum that has no probability.
+        """
+        from dosearch_bridge._tables import evaluate, to_factor
+
+        table = evaluate(self, tables, levels)
+        return to_factor(table) if as_factor else table
+
+    def estimate(
+        self,
+        sources: Any = None,
+        *,
+        treatment_value: Any = None,
+        control_value: Any = None,
+        outcome_value: Any = None,
+        at: Mapping[str, Any] | None = None,
+        continuous: str | Iterable[str] | None = None,
+        levels: Mapping[str, Iterable[Any]] | None = None,
+        regressor: Any = None,
+        classifier: Any = None,
+        models: Mapping[str, Any] | None = None,
+        samples: int = 2000,
+        bootstrap: int | None = None,
+        confidence_level: float = 0.95,
+        random_state: Any = None,
+        check: bool = True,
+        n_jobs: int | None = -1,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> Effect:
+        """Estimate the query from data, each factor from the source that it names.
+
+        Parameters
+        ----------
+        sources
+            DataFrames, `Source` objects or Series of known probabilities: a list in the order of the
+            inputs, or a mapping by name. Not needed for inputs that were declared as sources.
+        treatment_value, control_value
+            The two values to compare; for several treatments, lists or mappings. For a 0/1 treatment
+            they are 1 and 0 by default.
+        outcome_value
+            The value of a discrete outcome whose risk is wanted. By default a numeric outcome gives
+            its mean, and any other the risk of each value.
+        at
+            The values of the query's conditions to estimate at, and further values of its treatments.
+            By default, every value of a discrete variable.
+        continuous
+            All the continuous variables. By default, the numeric ones with over 20 distinct values.
+        levels
+            The values of discrete variables, where no source has them all.
+        regressor, classifier, models
+            scikit-learn models for continuous variables, for discrete ones, and for variables by name.
+        samples
+            The least number of Monte Carlo points, where an integral needs them.
+        bootstrap
+            The number of draws, or 0 for no intervals. By default 1,000 for counts and 200 for models.
+        confidence_level, random_state
+            The intervals' level, and a seed or a NumPy generator.
+        check
+            Test whether the sources agree where the graph says they must. It needs the bootstrap.
+        n_jobs, executor
+            The number of joblib workers, threads by default; or a `concurrent.futures.Executor`.
+        progress
+            Show a progress bar. By default, only on a terminal or in a notebook.
+
+        Raises
+        ------
+        NotIdentifiedError
+            If there is no formula, or its proof fails `verify()`.
+        InputError
+            If a column is absent, a value is missing but not declared so, or labels do not match.
+        PositivityError
+            If the formula needs a stratum that is empty in its source.
+        EstimationError
+            If the formula's shape cannot be estimated with continuous variables.
+        """
+        require_proof(self)
+        from dosearch_bridge._data.matching import match_sources
+        from dosearch_bridge._estimation.bootstrap import Runner
+        from dosearch_bridge._estimation.procedure import estimate
+        from dosearch_bridge._estimation.settings import read_settings
+
+        return estimate(
+            self,
+            match_sources(self.problem, sources, self.sources),
+            read_settings(self.problem, continuous, levels, regressor, classifier, models, samples),
+            Runner(n_jobs, executor, progress),
+            treatment_value=treatment_value,
+            control_value=control_value,
+            outcome_value=outcome_value,
+            at=at,
+            bootstrap=bootstrap,
+            confidence_level=confidence_level,
+            random_state=random_state,
+            check=check,
+        )
+
+    def explain(self) -> Explanation:
+        """Why, or why not.
+
+        For a formula: a numbered proof, the sources used and unused, and the positivity needed. For
+        `not_identifiable`: the witness in words.
+
+        Returns
+        -------
+        str
+            Plain text, with the attributes `markdown` and `latex`. A notebook typesets it.
+
+        Raises
+        ------
+        InputError
+            If the proof fails `verify()`, as that of an altered file does.
+        """
+        from dosearch_bridge._rendering.document import typeset
+        from dosearch_bridge._rendering.explanation import explanation
+
+        if (self.expression is not None or self.witness is not None) and not has_valid_proof(self):
+            raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")
+        return typeset(explanation(self))
+
+    def draw_graph(self) -> Picture:
+        """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
+        from dosearch_bridge._rendering.graph_diagram import graph_diagram
+        from dosearch_bridge._rendering.picture import Picture
+
+        return Picture(graph_diagram(self.problem, self.witness))
+
+    def draw_derivation(self) -> Picture:
+        """The proof as a diagram, or after the control `draw_all` every term that the search found.
+
+        Raises
+        ------
+        NotIdentifiedError
+            If there is no derivation to draw.
+        """
+        from dosearch_bridge._rendering.derivation_diagram import derivation_diagram
+        from dosearch_bridge._rendering.picture import Picture
+
+        if not self.report.explored:
+            require_expression(self)
+        return Picture(derivation_diagram(self))
+
+    @property
+    def derivation_dot(self) -> str:
+        """`draw_derivation().dot`, which R returns as `derivation`; "" if there is nothing to draw."""
+        try:
+            return self.draw_derivation().dot
+        except NotIdentifiedError:
+            return ""
+
+    def counterexample(self, *, seconds: float = 10, random_state: int = 0) -> Counterexample | None:
+        """Two small discrete models that agree on every input and differ on the query.
+
+        They prove that the query is not identifiable, whatever the status. None proves nothing; an
+        identified query always gives None.
+
+        Parameters
+        ----------
+        seconds
+            The time to give up after.
+        random_state
+            The seed of the models tried.
+        """
+        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.counterexample import find_counterexample
+
+        budget = Budget(seconds)
+        return None if self.identifiable else find_counterexample(self.problem, budget, random_state)
+
+    def suggest(
+        self,
+        *,
+        measure: Choices = True,
+        randomize: Choices = True,
+        assume: Choices = True,
+        study_cost: float = 10,
+        limit: int | None = 3,
+        seconds: float = 5,
+    ) -> Suggestions:
+        """The cheapest changes that would identify the query, each confirmed by a search.
+
+        A change measures one more variable in a source, runs one new study or trial in the query's
+        population, or assumes one edge absent. Randomising the treatment itself comes last.
+
+        Parameters
+        ----------
+        measure, randomize
+            What can be done: names, a mapping from name to cost, False for none, or True for every
+            variable that is not marked latent. By default a measurement costs 1, and randomising 10.
+        assume
+            Likewise the edges that may be assumed absent, such as `"X <-> Y"`. By default each costs 100.
+        study_cost
+            What a new study costs, on top of its variables.
+        limit
+            The most changes of each kind. None lists all.
+        seconds
+            The time budget. The result's `exhaustive` says whether it was enough.
+        """
+        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.prices import read_prices
+        from dosearch_bridge._advice.suggestions import suggest
+
+        prices = read_prices(self.problem, measure, randomize, assume, study_cost)
+        return suggest(self, prices, limit, Budget(seconds), self._successor)
+
+    def _successor(self, answer: Answer) -> Estimand:
+        """The estimand of a changed problem. Its old sources keep their names, weights and clusters."""
+        if not self.sources:
+            return type(self)(**vars(answer))
+        from dosearch_bridge._data.matching import Declared
+
+        added = [Declared()] * (len(answer.problem.data) - len(self.sources))
+        return type(self)(**vars(answer), sources=[*self.sources, *added])
+
+    def fragility(self, *, seconds: float = 10) -> Fragility:
+        """Which single extra hidden causes would break the query, and which sets of sources suffice.
+
+        Raises
+        ------
+        NotIdentifiedError
+            If the query is not identified.
+        """
+        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.fragility import fragility
+
+        return fragility(self, Budget(seconds))
+
+    def _repr_markdown_(self) -> str:
+        from dosearch_bridge._rendering.notebook import notebook_markdown
+
+        return notebook_markdown(self)
+
+    def to_json(self) -> str:
+        """The problem, the verdict and its proof, as versioned JSON."""
+        from dosearch_bridge._storage.answers import ANSWER_FILE
+
+        return ANSWER_FILE.dumps(self)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        """Read what `to_json` wrote. Only its shape is checked: call `verify()` before believing it.
+
+        Raises
+        ------
+        InputError
+            If the text is no saved estimand, or is of a later version.
+        """
+        from dosearch_bridge._storage.answers import ANSWER_FILE
+
+        return cls(**vars(ANSWER_FILE.loads(text)))
+
+    def save(self, path: FilePath) -> None:
+        """Write `to_json()` to a file, as UTF-8."""
+        write_text(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a file that `save` wrote; see `from_json`."""
+        return cls.from_json(read_text(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # pickle would recurse through a deep formula, and tie the file to today's classes.
+        sources = {key: value for key, value in vars(self).items() if key == "_declared" and value}
+        return type(self).from_json, (self.to_json(),), sources or None
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        vars(twin).pop("_is_proved", None)  # A copy may be altered, so it is checked anew.
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """No method changes the parts, so copies share them."""
+        return self.__copy__()
+
+    def __bool__(self) -> bool:
+        """True only if the query is identified."""
+        return self.identifiable is True
+
+    def __repr__(self) -> str:
+        return f"<Estimand {self.problem.query}: {self.status}>"
+
+    def __str__(self) -> str:
+        md_sym = self.report.md_sym
+        query = write_term(self.problem.query, TEXT, md_sym)
+        if self.expression is None:
+            return f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
+        lines = [f"{query} = {self.text}"]
+        if len(self.problem.data) > 1:
+            used = sorted({step.source for step in self.derivation if step.source is not None})
+            lines += [f"  P{i + 1} is {write_term(self.problem.data[i], TEXT, md_sym)}" for i in used]
+        if self.uses_meet:
+            lines.append(
+                "  This needs the meet rule: every stratum must have positive probability, and the "
+                "formula is less stable to estimate."
+            )
+        return "\n".join(lines)
+
+    def _written(self, notation: Notation) -> str:
+        if self.expression is None:
+            return ""
+        return write_formula(self.expression, self.problem, notation, self.report.md_sym)
+
+
+def has_valid_proof(estimand: Estimand) -> bool:
+    """What `verify()` says, remembered from the first time that it was needed."""
+    return estimand._is_proved
+
+
+def require_proof(estimand: Estimand) -> None:
+    """Every way from data to an estimate passes here, those of DoWhy's own estimators too."""
+    require_expression(estimand)
+    if not has_valid_proof(estimand):
+        raise NotIdentifiedError(
+            f"The proof of the formula for {estimand.problem.query} does not hold, so it gives no number. "
+            "Identify the effect again. If that fails too, please report the problem."
+        )
+
+
+def with_sources(answer: Answer, sources: Iterable[Declared]) -> Estimand:
+    """The answer as an estimand that holds these sources."""
+    parts = {field.name: getattr(answer, field.name) for field in fields(Answer)}
+    return Estimand(**parts, sources=sources)
