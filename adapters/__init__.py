@@ -1,20 +1,22 @@
 """Graphs from and to other tools. Each adapter is loaded on first use."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
-from dosearch_bridge._graph_formats.dispatch import read_graph
+from dosearch_bridge._graph_formats.any_graph import read_graph
+from dosearch_bridge._lazy import lazy_getattr
 
 if TYPE_CHECKING:
-    from dosearch_bridge._graph_formats.objects.networkx import from_networkx, to_networkx
-    from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy, to_pgmpy
+    from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
+    from dosearch_bridge._graph_formats.objects.networkx import from_networkx
+    from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
     from dosearch_bridge._graph_formats.objects.y0 import from_y0
-    from dosearch_bridge._graph_formats.text.dagitty import from_dagitty, to_dagitty
-    from dosearch_bridge._graph_formats.text.dot import from_dot, to_dot
-    from dosearch_bridge._graph_formats.text.gml import from_gml, to_gml
+    from dosearch_bridge._graph_formats.text.dagitty import from_dagitty
+    from dosearch_bridge._graph_formats.text.dot import from_dot
+    from dosearch_bridge._graph_formats.text.gml import from_gml
     from dosearch_bridge._graph_formats.text.r_dosearch import to_dosearch
+    from dosearch_bridge._graph_formats.writers import to_dagitty, to_dot, to_gml, to_networkx, to_pgmpy
     from dosearch_bridge.adapters._pgmpy_identifier import PgmpyIdentifier
-    from dosearch_bridge.adapters.dowhy import from_dowhy
 
 __all__ = [
     "PgmpyIdentifier",
@@ -34,29 +36,52 @@ __all__ = [
     "to_pgmpy",
 ]
 
-_MODULES = {
-    "PgmpyIdentifier": "adapters._pgmpy_identifier",
-    "from_dagitty": "_graph_formats.text.dagitty",
-    "from_dot": "_graph_formats.text.dot",
-    "from_dowhy": "adapters.dowhy",
-    "from_gml": "_graph_formats.text.gml",
-    "from_networkx": "_graph_formats.objects.networkx",
-    "from_pgmpy": "_graph_formats.objects.pgmpy",
-    "from_y0": "_graph_formats.objects.y0",
-    "to_dagitty": "_graph_formats.text.dagitty",
-    "to_dosearch": "_graph_formats.text.r_dosearch",
-    "to_dot": "_graph_formats.text.dot",
-    "to_gml": "_graph_formats.text.gml",
-    "to_networkx": "_graph_formats.objects.networkx",
-    "to_pgmpy": "_graph_formats.objects.pgmpy",
-}
+
+def _import_home(name: str) -> ModuleType:
+    match name:
+        case "PgmpyIdentifier":
+            from dosearch_bridge.adapters import _pgmpy_identifier
+
+            return _pgmpy_identifier
+        case "from_dagitty":
+            from dosearch_bridge._graph_formats.text import dagitty
+
+            return dagitty
+        case "from_dot":
+            from dosearch_bridge._graph_formats.text import dot
+
+            return dot
+        case "from_gml":
+            from dosearch_bridge._graph_formats.text import gml
+
+            return gml
+        case "from_dowhy":
+            from dosearch_bridge._graph_formats.objects import dowhy as dowhy_graphs
+
+            return dowhy_graphs
+        case "from_networkx":
+            from dosearch_bridge._graph_formats.objects import networkx
+
+            return networkx
+        case "from_pgmpy":
+            from dosearch_bridge._graph_formats.objects import pgmpy
+
+            return pgmpy
+        case "from_y0":
+            from dosearch_bridge._graph_formats.objects import y0
+
+            return y0
+        case "to_dosearch":
+            from dosearch_bridge._graph_formats.text import r_dosearch
+
+            return r_dosearch
+        case _:
+            from dosearch_bridge._graph_formats import writers
+
+            return writers
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    adapter = globals()[name] = getattr(importlib.import_module(f"dosearch_bridge.{_MODULES[name]}"), name)
-    return adapter
+__getattr__ = lazy_getattr(__name__, _import_home)
 
 
 def __dir__() -> list[str]:

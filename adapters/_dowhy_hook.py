@@ -30,6 +30,14 @@ def uninstall() -> None:
         sys.meta_path = [finder for finder in sys.meta_path if finder is not _Finder]
 
 
+def unregister() -> None:
+    """Give DoWhy its own methods back, or leave it alone if it is not imported yet."""
+    from dosearch_bridge.adapters.dowhy._registration import restore_methods
+
+    uninstall()
+    restore_methods()
+
+
 def _register() -> None:
     try:
         from dosearch_bridge.adapters.dowhy._registration import register

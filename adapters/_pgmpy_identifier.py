@@ -10,10 +10,12 @@ from typing import Any
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.errors import InputError
 
 
+@stable_pickle("dosearch_bridge.adapters")
 @dataclass(frozen=True)
 class PgmpyIdentifier:
     """Use it like pgmpy's `Adjustment` or `Frontdoor`. The parameters are those of `dosearch`.

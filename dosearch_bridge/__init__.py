@@ -1,11 +1,13 @@
 """Causal effect identification and estimation from several imperfect data sources."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._batch import dosearch_many
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._lazy import lazy_getattr
+from dosearch_bridge._pickling import old_names as _old_names
 from dosearch_bridge.adapters import _dowhy_hook
 from dosearch_bridge.errors import (
     DosearchError,
@@ -41,11 +43,15 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # These two need pandas, which identification does not.
-    if name in ("Effect", "Source"):
-        return getattr(importlib.import_module("dosearch_bridge._estimation"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def _import_home(name: str) -> ModuleType:
+    """`Effect` and `Source` need pandas, which identification does not."""
+    from dosearch_bridge import _estimation
+
+    return _estimation
+
+
+__getattr__ = lazy_getattr(__name__, _import_home)
 
 
 _dowhy_hook.install()
+_old_names.install()

@@ -11,7 +11,7 @@ from typing import Any
 
 from dosearch_bridge._control import Control, read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._graph_formats.dispatch import read_graph_for
+from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.problem import (
@@ -104,13 +104,16 @@ def dosearch(
 
 
 def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
+    def variables() -> frozenset[str]:
+        return variables_named(data, query, options.md_sym)
+
     with _warnings_shown(options.warn):
         if data is not None and hasattr(graph, "identify_effect"):
             # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
             from dosearch_bridge._graph_formats.objects.dowhy import declared_graph
 
-            return declared_graph(graph)
-        return read_graph_for(graph, lambda: variables_named(data, query, options.md_sym))
+            return declared_graph(graph, variables)
+        return read_graph_for(graph, variables)
 
 
 @contextmanager

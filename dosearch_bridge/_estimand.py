@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
 from dosearch_bridge.errors import InputError, NotIdentifiedError
 from dosearch_bridge.model import Answer, Expression, Problem, Report, Status, Step, Witness
@@ -31,6 +32,7 @@ Choices: TypeAlias = bool | str | Iterable[str] | Mapping[str, float | None]
 _EMPTY_REPORT = Report()
 
 
+@stable_pickle("dosearch_bridge")
 class Estimand(Answer):
     """The answer to a problem: a verdict and, if the query is identified, its formula."""
 

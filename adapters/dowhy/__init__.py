@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
-from dosearch_bridge.adapters.dowhy._registration import import_dowhy, register, unregister
+from dosearch_bridge._lazy import lazy_getattr
+from dosearch_bridge.adapters._dowhy_hook import unregister
+from dosearch_bridge.adapters.dowhy._registration import import_dowhy, register
 
 if TYPE_CHECKING:
     from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
@@ -23,16 +25,13 @@ __all__ = [
     "unregister",
 ]
 
-_NEEDING_DOWHY = {
-    "DosearchEstimand": "_estimand",
-    "DosearchEstimator": "_estimator",
-    "DosearchIdentifier": "_identifier",
-    "identify_effect": "_identifier",
-}
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _NEEDING_DOWHY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def _import_home(name: str) -> ModuleType:
+    """These names need DoWhy itself."""
     import_dowhy()
-    return getattr(importlib.import_module(f"{__name__}.{_NEEDING_DOWHY[name]}"), name)
+    from dosearch_bridge.adapters.dowhy import _estimand, _estimator, _identifier
+
+    return {"DosearchEstimand": _estimand, "DosearchEstimator": _estimator}.get(name, _identifier)
+
+
+__getattr__ = lazy_getattr(__name__, _import_home)

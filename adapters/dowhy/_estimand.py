@@ -10,9 +10,10 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Source
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.adapters._adjustment import adjustment_set
-from dosearch_bridge.adapters.dowhy._registration import METHOD
+from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
@@ -22,6 +23,7 @@ BACKDOOR = "backdoor"
 _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
 
 
+@stable_pickle("dosearch_bridge.adapters.dowhy")
 class DosearchEstimand(IdentifiedEstimand):
     """What `identify_effect(method="dosearch")` returns. `dosearch` holds the verdict and the formula."""
 
@@ -116,6 +118,7 @@ class DosearchEstimand(IdentifiedEstimand):
             yield "  " + f"P{position + 1} is " * (len(terms) > 1) + str(term) + f", from {name}" * bool(name)
 
 
+@stable_pickle()
 class _NoAdjustment:
     """Stands for the covariates of a formula that is no adjustment.
 

@@ -21,11 +21,13 @@ from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._estimation.bootstrap import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import quantile_points
+from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._options import (
     BASE,
     DRAWS,
@@ -35,7 +37,6 @@ from dosearch_bridge.adapters.dowhy._options import (
     read_options,
 )
 from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_order
-from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._simulations import Simulator
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
@@ -44,6 +45,7 @@ from dosearch_bridge.model.names import listed
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 
 
+@stable_pickle("dosearch_bridge.adapters.dowhy")
 class DosearchEstimator(CausalEstimator):
     """The estimator behind `method_name="dosearch"`.
 

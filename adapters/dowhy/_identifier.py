@@ -17,14 +17,22 @@ from dosearch_bridge._graph_formats.objects.dowhy import (
     is_made_up,
     names,
     observed_names,
+    read_given,
     with_effect,
 )
-from dosearch_bridge._graph_formats.objects.dowhy_originals import read_given
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
-from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, read_inputs, with_text_columns
+from dosearch_bridge.adapters.dowhy._inputs import (
+    Inputs,
+    declared_design,
+    names_in,
+    read_inputs,
+    with_text_columns,
+)
+from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._ordering import in_order
-from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.expression import factors
@@ -54,10 +62,11 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
         )
     made_up = graph is None and is_made_up(model)
     identifier = DosearchIdentifier(**keywords)
-    read = declared_graph(model, graph, declared_design(keywords.get("data")))
+    read = declared_graph(model, identifier._variables, graph, declared_design(keywords.get("data")))
     return identifier._identify(read, effect_of(model), observed_names(model), model._data, made_up)
 
 
+@stable_pickle("dosearch_bridge.adapters.dowhy")
 class DosearchIdentifier:
     """An identifier like DoWhy's `AutoIdentifier`.
 
@@ -100,9 +109,15 @@ class DosearchIdentifier:
         they are the nodes that the graph does not mark as latent.
         """
         effect = names(action_nodes), names(outcome_nodes)
-        read = with_effect(read_given(graph), *effect)
-        observed = read.nodes - read.latent if observed_nodes is None else names(observed_nodes)
+        columns = [] if observed_nodes is None else names(observed_nodes)
+        read = with_effect(read_given(graph, lambda: self._variables().union(columns, *effect)), *effect)
+        observed = read.nodes - read.latent if observed_nodes is None else columns
         return self._identify(read, effect, observed, None, made_up=False)
+
+    def _variables(self) -> frozenset[str]:
+        """The names in `data` and `query`, which show whether a graph's nodes go by their labels."""
+        md_sym = read_control(self._control).md_sym
+        return variables_named(None, self._query, md_sym).union(names_in(self._keywords["data"], md_sym))
 
     def _identify(
         self,
@@ -138,7 +153,7 @@ class DosearchIdentifier:
                 f"follow the model: {', '.join(treatments)}."
             )
         if options.warn:
-            for caution in dict.fromkeys([*inputs.cautions, *_undeclared_gaps(answer, inputs)]):
+            for caution in dict.fromkeys([*inputs.cautions, *_undeclared_missing_values(answer, inputs)]):
                 warn(caution)
         estimand = DosearchEstimand(self, answer, inputs.own, made_up)
         estimand.treatment_variable, estimand.outcome_variable = treatments, outcomes
@@ -147,7 +162,7 @@ class DosearchIdentifier:
         return estimand
 
 
-def _undeclared_gaps(answer: Estimand, inputs: Inputs) -> Iterator[str]:
+def _undeclared_missing_values(answer: Estimand, inputs: Inputs) -> Iterator[str]:
     """The verdict takes each column to be complete, unless `missing_data` says otherwise."""
     declared = {variable for _, variable in inputs.missing_data}.union(answer.problem.proxies)
     for factor in factors(answer.expression) if answer.expression is not None else ():

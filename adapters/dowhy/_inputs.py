@@ -11,6 +11,7 @@ import pandas as pd
 from dosearch_bridge._data.matching import Declared, declare
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
+from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters.dowhy._frames import design_columns
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
@@ -73,6 +74,17 @@ def declared_design(data: Any) -> set[str]:
     return {name for _, item in _entries(data) if isinstance(item, Source) for name in design_columns(item)}
 
 
+def names_in(data: Any, md_sym: str) -> Iterator[str]:
+    """The variables and columns that `data` names. This needs no graph."""
+    for _, item in _entries(data):
+        if isinstance(item, pd.Series):
+            item = Source(item)
+        if isinstance(item, Source | pd.DataFrame):
+            yield from map(str, item.columns)
+        else:
+            yield from variables_named(item, None, md_sym)
+
+
 def _entries(data: Any) -> Iterator[tuple[str | None, Any]]:
     if isinstance(data, Mapping) and any(
         isinstance(item, Source | pd.DataFrame | pd.Series | Distribution) or "(" in str(item)
@@ -105,7 +117,7 @@ def _add(name: str | None, item: Any, graph: Graph, inputs: Inputs, md_sym: str)
 
 
 def _observed_joint(graph: Graph, observed: Collection[str], inputs: Inputs) -> Distribution:
-    """A variable that is declared to have gaps has them, even if this frame happens to have none."""
+    """A variable that is declared to have missing values has them, even if this frame happens to have none."""
     columns = set(_variables(graph, observed, inputs))
     for indicator, variable in inputs.missing_data:
         if not columns.isdisjoint((variable, proxy_name(variable))):

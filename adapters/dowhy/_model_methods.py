@@ -16,8 +16,8 @@ from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
+from dosearch_bridge.adapters.dowhy._names import KEYWORDS, METHOD
 from dosearch_bridge.adapters.dowhy._refuters import Refutation, with_plain_columns
-from dosearch_bridge.adapters.dowhy._registration import KEYWORDS, METHOD
 from dosearch_bridge.adapters.dowhy._simulations import REFUTERS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean

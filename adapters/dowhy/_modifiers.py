@@ -13,7 +13,7 @@ from dosearch_bridge._estimation import Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy._frames import as_numbers, column_of, is_measurement, units_by_row
-from dosearch_bridge.adapters.dowhy._registration import NAMED_MODIFIERS
+from dosearch_bridge.adapters.dowhy._names import NAMED_MODIFIERS
 from dosearch_bridge.model import Problem
 
 # The estimator takes numbers with more distinct values than this for continuous.

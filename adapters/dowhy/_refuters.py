@@ -38,8 +38,8 @@ from dosearch_bridge.adapters.dowhy._frames import (
     units_by_row,
 )
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
+from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._noise import Noise, asked_noise
-from dosearch_bridge.adapters.dowhy._registration import METHOD
 from dosearch_bridge.adapters.dowhy._simulations import (
     BOOTSTRAP,
     CONFOUNDER,

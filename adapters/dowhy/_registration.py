@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import re
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
 from dosearch_bridge._extras import import_extra
-from dosearch_bridge._graph_formats.objects.dowhy_originals import construct_graph
-from dosearch_bridge.adapters import _dowhy_hook
+from dosearch_bridge.adapters.dowhy._names import KEYWORDS, METHOD, NAMED_MODIFIERS
+from dosearch_bridge.adapters.dowhy._recording import construct_graph
 from dosearch_bridge.errors import InputError, MissingExtraError
 
-METHOD = "dosearch"
-# An attribute of a CausalModel: the effect modifiers that it had before DoWhy overwrote them.
-NAMED_MODIFIERS = "_dosearch_bridge_modifiers"
 _OLDEST = (0, 13)
-KEYWORDS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
 
 # Each wrapper in place, with the method that it replaced.
 _wrapped: dict[tuple[type, str], tuple[Any, Any]] = {}
@@ -43,8 +38,10 @@ def register() -> None:
     """
     global _active
     model = import_dowhy().CausalModel
+    from dowhy.causal_graph import CausalGraph
+
     handlers: dict[tuple[type, str], Callable[..., Any]] = {
-        (importlib.import_module("dowhy.causal_graph").CausalGraph, "__init__"): construct_graph,
+        (CausalGraph, "__init__"): construct_graph,
         (model, "identify_effect"): _identify_effect,
         (model, "get_effect_modifiers"): _get_effect_modifiers,
         **{(model, name): _lazily(name) for name in ("estimate_effect", "do", "refute_estimate")},
@@ -57,11 +54,9 @@ def register() -> None:
     _active = True
 
 
-def unregister() -> None:
-    """Give DoWhy its own methods back, or leave it alone if it is not imported yet."""
+def restore_methods() -> None:
     global _active
     _active = False
-    _dowhy_hook.uninstall()
     for place, (wrapper, original) in list(_wrapped.items()):
         # Where another package has wrapped ours, it stays and only passes calls on.
         if getattr(*place) is wrapper:
@@ -81,7 +76,9 @@ def _lazily(name: str) -> Callable[..., Any]:
     """The handlers subclass DoWhy's types, which cannot be done while DoWhy is being imported."""
 
     def handler(*args: Any, **kwargs: Any) -> Any:
-        return getattr(importlib.import_module(f"{__package__}._model_methods"), name)(*args, **kwargs)
+        from dosearch_bridge.adapters.dowhy import _model_methods
+
+        return getattr(_model_methods, name)(*args, **kwargs)
 
     return handler
 

@@ -18,6 +18,7 @@ import pandas as pd
 
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_placebo
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
@@ -76,6 +77,7 @@ def _calling_refuter() -> str | None:
     return None
 
 
+@stable_pickle()
 class Simulator:
     """The sources of an estimate, and `frame`, the model's DataFrame as it was."""
 

@@ -22,6 +22,7 @@ from dosearch_bridge._advice.family import Family, Floats, Table
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._advice.twins import Twins, find_twins
 from dosearch_bridge._advice.wording import describe_counterexample
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
@@ -30,6 +31,7 @@ _SUBGRAPHS, _MODELS_OF_EACH = 24, 6
 _MOST_WORLDS, _LARGEST_JACOBIAN = 70_000, 2_000_000
 
 
+@stable_pickle()
 @dataclass(frozen=True, repr=False, eq=False)
 class Counterexample(Explained):
     """Two positive models of the graph that agree on every input and differ on the query.

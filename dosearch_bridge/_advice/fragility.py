@@ -10,11 +10,13 @@ from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import relevant_variables, with_confounder, with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets
 from dosearch_bridge._advice.wording import describe_fragility
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import NotIdentifiedError
 from dosearch_bridge.model import Answer, Distribution, Status
 
 
+@stable_pickle()
 @dataclass(frozen=True, repr=False)
 class Fragility(Explained):
     """`confounders` maps each pair whose hidden common cause would break the query to the status it gives.

@@ -14,6 +14,7 @@ from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import Design, Studies
 from dosearch_bridge._advice.wording import describe_suggestion, describe_suggestions
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Distribution, Problem
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 Kind = Literal["measure", "study", "assume"]
 
 
+@stable_pickle()
 @dataclass(frozen=True, repr=False)
 class Suggestion(Explained):
     """One change. `estimand` is the answer after it, and `estimand.problem` the changed problem.
@@ -51,6 +53,7 @@ class Suggestion(Explained):
         return typeset([describe_suggestion(self)])
 
 
+@stable_pickle()
 @dataclass(frozen=True, repr=False)
 class Suggestions(Explained, Sequence[Suggestion]):
     """A sequence of changes, cheapest first and trivial ones last.

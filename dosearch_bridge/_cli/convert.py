@@ -12,6 +12,8 @@ from dosearch_bridge._cli.inputs import read_input
 from dosearch_bridge._cli.output import Exit, say_file
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import write_text
+from dosearch_bridge._graph_formats.any_graph import read_graph_for
+from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge._storage.problems import GRAPH_FILE
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
@@ -37,7 +39,8 @@ def run(options: Namespace) -> int:
     given = read_input(options)
     if isinstance(given, Estimand) or given.keys() != {"graph"}:
         raise InputError("This file holds a whole problem, and convert writes only graphs.")
-    text = WRITERS[target](adapters.read_graph(given["graph"]), options)
+    graph = read_graph_for(given["graph"], lambda: variables_named(options.data, options.query, md_sym="1"))
+    text = WRITERS[target](graph, options)
     if options.output in (None, "-"):
         say_file(text)
     else:

@@ -9,15 +9,14 @@ from typing import Any
 
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._files import decode, read_bytes, read_stream
+from dosearch_bridge._files import decode, read_bytes, read_stream, read_text
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.dispatch import read_graph_file, read_graph_text
 from dosearch_bridge._storage.answers import ANSWER_FILE
 from dosearch_bridge._storage.problems import GRAPH_FILE, PROBLEM_FILE
 from dosearch_bridge._storage.shapes import parse_json
-from dosearch_bridge.adapters import read_graph
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Graph, Problem
 from dosearch_bridge.model.names import closest
 
 Arguments = dict[str, Any]
@@ -42,13 +41,15 @@ def read_input(options: Namespace) -> Arguments | Estimand:
     if options.graph is not None:
         if options.input_file is not None:
             raise InputError("Give FILE or --graph, not both.")
-        return {"graph": read_graph(options.graph)}
+        if not is_path(options.graph):
+            return {"graph": _graph_argument(options.graph)}
+        return {"graph": _graph_argument(read_text(options.graph), options.graph)}
     if "->" in (options.input_file or "") and not os.path.exists(options.input_file):
         raise InputError("FILE is a file's name. To give the graph itself, use --graph.")
     content, name = read_content(options.input_file)
     text = decode(content, name)
     if text_format(text) != "json":
-        return {"graph": read_graph_file(text, name)}
+        return {"graph": _graph_argument(text, name)}
     if (
         sum(line.startswith('{"') for line in text.splitlines()) > 1
         and text.partition("\n")[0].rstrip()[-1:] == "}"
@@ -58,6 +59,15 @@ def read_input(options: Namespace) -> Arguments | Estimand:
     if document.get("format") == ANSWER_FILE.name:
         return Estimand(**vars(ANSWER_FILE.read(document)))
     return arguments_of(document)
+
+
+def _graph_argument(text: str, file_name: str | None = None) -> Graph | str:
+    """The graph, read now so that a fault is reported once for a whole batch.
+
+    DOT with labels stays text: only each problem's variables show whether a node goes by its label.
+    """
+    graph = read_graph_text(text) if file_name is None else read_graph_file(text, file_name)
+    return text if text_format(text) == "dot" and "label" in text else graph
 
 
 def arguments_of(document: Any) -> Arguments:
@@ -75,7 +85,7 @@ def arguments_of(document: Any) -> Arguments:
     if isinstance(graph := arguments.get("graph"), str):
         if is_path(graph):
             raise InputError(f'"graph" names a file, {graph!r}, but a problem must hold its graph\'s text.')
-        arguments["graph"] = read_graph_text(graph)
+        arguments["graph"] = _graph_argument(graph)
     if not isinstance(arguments.get("control", {}), dict):
         raise InputError('"control" must be an object, such as {"time_limit": 0.5}.')
     return arguments

@@ -1,16 +1,16 @@
-"""Hands any graph to the adapter that reads it."""
+"""Hands a graph to the reader of its format."""
 
 from __future__ import annotations
 
-import io
 import os
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from typing import Any
 
-from dosearch_bridge._files import decode, read_text
+from dosearch_bridge._files import read_text
 from dosearch_bridge._graph_formats.detection import is_path, text_format
+from dosearch_bridge._graph_formats.given import is_open_file, libraries_of, text_of
 from dosearch_bridge._graph_formats.node_labels import Variables
 from dosearch_bridge._graph_formats.unsupported import with_format_named
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
@@ -22,33 +22,15 @@ from dosearch_bridge.model.names import check_name, listed, quote
 _SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
 
 
-def read_graph(graph: Any) -> Graph:
-    """Read a graph in any form that this package knows.
-
-    Parameters
-    ----------
-    graph
-        Text (edges, dagitty, DOT, GML, TETRAD's, dagify's formulas or our JSON), a path or an open file
-        with such text, a list of edges, an adjacency DataFrame, a `Graph`, or a networkx, pgmpy, y0, DoWhy,
-        causal-learn, pydot, pygraphviz or graphviz object. The content decides the format, not a file's name.
-
-    Raises
-    ------
-    InputError
-        If it cannot be read, or holds something that a causal graph cannot, such as a circle edge.
-    """
-    return read_graph_for(graph, frozenset)
-
-
-def read_graph_for(graph: Any, variables: Variables) -> Graph:
-    """Like `read_graph`, where the problem's variables can show that the nodes go by their labels."""
+def read_by_format(graph: Any, variables: Variables) -> Graph:
+    """Any graph but a DoWhy model, which holds a graph in one of these formats."""
     if isinstance(graph, str):
         if is_path(graph):
             return read_graph_file(read_text(graph), graph, variables)
         return read_graph_text(graph, variables)
     if isinstance(graph, Graph):
         return graph
-    if isinstance(graph, os.PathLike | bytes) or _is_open_file(graph):
+    if isinstance(graph, os.PathLike | bytes) or is_open_file(graph):
         name = str(graph) if isinstance(graph, os.PathLike) else "The file"
         return read_graph_file(text_of(graph), name, variables)
     return _read_object(graph, variables)
@@ -56,10 +38,6 @@ def read_graph_for(graph: Any, variables: Variables) -> Graph:
 
 def _read_object(graph: Any, variables: Variables) -> Graph:
     libraries = libraries_of(graph)
-    if "dowhy" in libraries:
-        from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
-
-        return from_dowhy(graph)
     if "pgmpy" in libraries:
         from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
 
@@ -109,11 +87,6 @@ def _is_plain_collection(given: Any) -> bool:
         and not isinstance(given, Mapping)
         and not any(hasattr(given, sign) for sign in _SIGNS_OF_A_GRAPH)
     )
-
-
-def _is_open_file(given: Any) -> bool:
-    """The files of `tempfile` and `codecs` are no `IOBase`."""
-    return isinstance(given, io.IOBase) or (hasattr(given, "read") and hasattr(given, "readline"))
 
 
 def read_graph_file(text: str, name: str, variables: Variables = frozenset) -> Graph:
@@ -172,27 +145,6 @@ def _read_text_as(format_name: str, text: str, variables: Variables) -> Graph:
             from dosearch_bridge._graph_formats.text.dagitty import from_dagitty
 
             return from_dagitty(text)
-
-
-def text_of(given: Any) -> str:
-    """The text itself, or that of a path, of bytes or of an open file."""
-    if isinstance(given, os.PathLike):
-        return read_text(given)
-    if _is_open_file(given):
-        try:
-            given = given.read()
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read the open file: {error}.") from None
-    if isinstance(given, bytes):
-        return decode(given, "The graph")
-    if not isinstance(given, str):
-        raise InputError(f"Expected a graph's text or a pathlib.Path, not a {type(given).__name__}.")
-    return given
-
-
-def libraries_of(thing: object) -> set[str]:
-    """The packages that define its class and base classes. Asking this way imports none of them."""
-    return {str(base.__module__).partition(".")[0] for base in type(thing).__mro__}
 
 
 def _edge_line(item: Any, number: int) -> str:

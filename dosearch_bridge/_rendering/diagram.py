@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from dosearch_bridge._pickling.state import stable_pickle
+
 FONT = "Helvetica,Arial,sans-serif"
 FONT_SIZE = 13  # points, like every length here
 LINE_HEIGHT = 16
@@ -16,6 +18,7 @@ WHITE, GREY, GREEN, BLUE, YELLOW = "#ffffff", "#ececec", "#c9e7b3", "#b9dbf4", "
 Point = tuple[float, float]
 
 
+@stable_pickle()
 @dataclass(frozen=True)
 class Node:
     key: str
@@ -39,6 +42,7 @@ class Node:
         return side, side
 
 
+@stable_pickle()
 @dataclass(frozen=True)
 class Arrow:
     tail: str
@@ -50,6 +54,7 @@ class Arrow:
     label: str = ""
 
 
+@stable_pickle()
 @dataclass(frozen=True)
 class Diagram:
     """Either every node has a centre or none has. The one-headed arrows form no cycle."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
 from dosearch_bridge.model import Distribution
@@ -33,6 +34,7 @@ class Block:
     notes: Sequence[Phrase] = ()
 
 
+@stable_pickle()
 class Explanation(str):
     """Plain text that also comes as `markdown` and `latex`. A notebook shows the Markdown.
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from dosearch_bridge._files import FilePath, write_text
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.diagram import Diagram
 from dosearch_bridge._rendering.dot import write_dot
 from dosearch_bridge.errors import InputError
@@ -15,6 +16,7 @@ from dosearch_bridge.errors import InputError
 _GRAPHVIZ_SECONDS = 20
 
 
+@stable_pickle()
 class Picture:
     """A drawing, as `dot` and `svg` text. A notebook shows it."""
 

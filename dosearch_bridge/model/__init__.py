@@ -1,5 +1,6 @@
 """The immutable data that every stage shares: problems, formulas, derivations and witnesses."""
 
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.model.answer import Answer, Report, Status
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.distribution import Distribution
@@ -40,3 +41,7 @@ __all__ = [
     "Unmeasured",
     "Witness",
 ]
+
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        stable_pickle(__name__)(globals()[_name])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from dosearch_bridge._graph_formats.conventions import ancestral_refusal, mark_between
-from dosearch_bridge._graph_formats.objects.networkx import read_parts
+from dosearch_bridge._graph_formats.objects.parts import read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote

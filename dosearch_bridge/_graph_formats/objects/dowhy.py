@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from dosearch_bridge._graph_formats.objects.dowhy_originals import RECORD, original_of, read_given
+from dosearch_bridge._graph_formats.given import libraries_of
+from dosearch_bridge._graph_formats.node_labels import Variables
+from dosearch_bridge._graph_formats.objects.dowhy_originals import RECORD, original_of, read_as_dowhy_does
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
@@ -35,19 +37,37 @@ def from_dowhy(model: Any) -> Graph:
     InputError
         If the model was built before this package was imported, and its graph shows signs of loss.
     """
+    return read_dowhy(model, frozenset)
+
+
+def read_dowhy(model: Any, variables: Variables) -> Graph:
     if hasattr(model, "causal_mechanism"):
-        return read_given(model)
-    graph = declared_graph(model)
+        return read_as_dowhy_does(model, variables)
+    graph = declared_graph(model, variables)
     return replace(graph, latent=graph.latent | (graph.nodes - observed_names(model) - graph.selected))
 
 
-def declared_graph(model: Any, override: Any = None, design: Iterable[str] = ()) -> Graph:
+def read_given(graph: Any, variables: Variables = frozenset) -> Graph:
+    """A graph that was handed to DoWhy or to our method of it. It may be another model's."""
+    if "dowhy" in libraries_of(graph) and not hasattr(graph, "graph"):
+        return read_dowhy(graph, variables)
+    return read_as_dowhy_does(graph, variables)
+
+
+def declared_graph(
+    model: Any, variables: Variables, override: Any = None, design: Iterable[str] = ()
+) -> Graph:
     """The graph with the model's treatments and outcomes, and only the latent marks that it came with.
 
-    `design` are the columns that hold weights, counts or ids, and so no variable.
+    `variables` are the names in use beyond the model's own. `design` are the columns that hold weights,
+    counts or ids, and so no variable.
     """
     causal_graph = _causal_graph(model)
-    graph = read_given(override) if override is not None else original_of(causal_graph)
+
+    def in_use() -> frozenset[str]:
+        return variables().union(observed_names(model).difference(design), *effect_of(model))
+
+    graph = read_given(override, in_use) if override is not None else original_of(causal_graph, in_use)
     if graph is None:
         graph = _made_up(model) if is_made_up(model) else _checked_copy(model)
     treatments, outcomes = effect_of(model)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
 
-from dosearch_bridge._graph_formats.conventions import MARKS, GraphBuilder, label_of, marks_of, refuse_labels
-from dosearch_bridge._graph_formats.dispatch import libraries_of, read_graph
+from dosearch_bridge._graph_formats.conventions import MARKS, label_of, marks_of, refuse_labels
+from dosearch_bridge._graph_formats.given import libraries_of
 from dosearch_bridge._graph_formats.node_labels import Variables, names_from_labels, renamed
+from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
+from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
@@ -29,7 +31,7 @@ def from_networkx(graph: Any) -> Graph:
         If an edge has no direction, two nodes would share a name, or a mark is neither true nor false.
     """
     if "pgmpy" in libraries_of(graph):
-        return read_graph(graph)
+        return from_pgmpy(graph)
     if not isinstance(graph, nx.Graph):
         raise InputError(f"Expected a networkx graph, not a {type(graph).__name__}.")
     for kind, keys in _STRUCTURAL_DEFAULTS.items():
@@ -56,18 +58,7 @@ def read_networkx(given: Any, variables: Variables) -> Graph:
     return renamed(graph, names_from_labels(graph, labels, names))
 
 
-def to_networkx(graph: Any) -> Any:
-    """Any graph as a `DiGraph`, with its roles and `pos` as attributes of the nodes.
-
-    With bidirected edges it is a `MultiDiGraph`, in which each is two opposite edges with
-    `description="U"`. A tool that does not know this sees a cycle, never a causal edge.
-
-    Raises
-    ------
-    InputError
-        If an edge has a label.
-    """
-    graph = read_graph(graph)
+def write_networkx(graph: Graph) -> Any:
     refuse_labels(graph, "networkx")
     result = nx.MultiDiGraph() if graph.bidirected else nx.DiGraph()
     for name in sorted(graph.nodes):
@@ -78,25 +69,3 @@ def to_networkx(graph: Any) -> Any:
     result.add_edges_from(sorted(graph.directed))
     result.add_edges_from(sorted(graph.bidirected | {(b, a) for a, b in graph.bidirected}), description="U")
     return result
-
-
-def edges_of(graph: Any, mark: str) -> list[tuple[Any, str, Any, Any]]:
-    return [(tail, mark, head, attributes) for tail, head, attributes in graph.edges(data=True)]
-
-
-def read_parts(nodes: Iterable[tuple[Any, Any]], edges: Iterable[tuple[Any, str, Any, Any]]) -> Graph:
-    """A graph from (node, attributes) and (tail, mark, head, attributes), whatever the nodes' type."""
-    builder = GraphBuilder(lambda place, cause: InputError(f"graph: {cause}"))
-    owners: dict[str, Any] = {}
-
-    def name_of(node: Any) -> str:
-        name = str(node)
-        if owners.setdefault(name, node) != node:
-            raise InputError(f"The nodes {owners[name]!r} and {node!r} would both be called {name!r}.")
-        return name
-
-    for node, attributes in nodes:
-        builder.add_node(name_of(node), attributes)
-    for tail, mark, head, attributes in edges:
-        builder.add_edge(name_of(tail), mark, name_of(head), attributes)
-    return builder.build()

@@ -13,8 +13,8 @@ from dosearch_bridge._graph_formats.conventions import (
     mark_between,
     refuse_labels,
 )
-from dosearch_bridge._graph_formats.dispatch import libraries_of, read_graph
-from dosearch_bridge._graph_formats.objects.networkx import edges_of, read_parts
+from dosearch_bridge._graph_formats.given import libraries_of
+from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote
@@ -71,15 +71,7 @@ def _marked_edges(model: Any) -> list[tuple[Any, str, Any, Any]]:
     return edges
 
 
-def to_pgmpy(graph: Any) -> Any:
-    """Any graph as a pgmpy `DAG` or, with bidirected edges, an `ADMG`, with its latents and roles.
-
-    Raises
-    ------
-    InputError
-        If the graph has a cycle or a labelled edge.
-    """
-    graph = read_graph(graph)
+def write_pgmpy(graph: Graph) -> Any:
     refuse_labels(graph, "pgmpy")
     _refuse_cycles(graph)
     base = import_extra("pgmpy.base", "pgmpy")

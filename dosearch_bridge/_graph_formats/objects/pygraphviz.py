@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from dosearch_bridge._graph_formats.node_labels import Variables
-from dosearch_bridge._graph_formats.objects.networkx import read_parts
+from dosearch_bridge._graph_formats.objects.parts import read_parts
 from dosearch_bridge._graph_formats.text.braces import Drawing, spelt_out
 from dosearch_bridge._graph_formats.text.dot import named_graph
 from dosearch_bridge.model import Graph

@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from dosearch_bridge._graph_formats.objects.networkx import edges_of, read_parts
+from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 

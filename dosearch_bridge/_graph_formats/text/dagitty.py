@@ -5,11 +5,9 @@ from __future__ import annotations
 import os
 import re
 from decimal import Decimal
-from typing import Any
 
 from dosearch_bridge._graph_formats.conventions import marks_of, refuse_labels
 from dosearch_bridge._graph_formats.detection import QUOTED_DAGITTY, is_legacy_dagitty
-from dosearch_bridge._graph_formats.dispatch import read_graph
 from dosearch_bridge._graph_formats.text.braces import KEYWORDS, read_statements
 from dosearch_bridge._graph_formats.text.dagitty_legacy import read_legacy
 from dosearch_bridge._graph_formats.text.parsing import Document
@@ -48,15 +46,7 @@ def _without_r_call(text: str) -> str:
     return re.sub(r"[^\n]", " ", text[: call.start("model")]) + model
 
 
-def to_dagitty(graph: Any) -> str:
-    """Write any graph as dagitty's editor does, with its roles and positions.
-
-    Raises
-    ------
-    InputError
-        If an edge has a label, or a name ends with a backslash.
-    """
-    graph = read_graph(graph)
+def write_dagitty(graph: Graph) -> str:
     refuse_labels(graph, "dagitty")
     names = {name: _written(name) for name in sorted(graph.nodes)}
     lines = []

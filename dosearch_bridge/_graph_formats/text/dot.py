@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 from dosearch_bridge._graph_formats.conventions import label_of, marks_of, refuse_labels
-from dosearch_bridge._graph_formats.dispatch import read_graph
 from dosearch_bridge._graph_formats.node_labels import Variables, is_numbered, names_from_labels, renamed
 from dosearch_bridge._graph_formats.text.braces import Drawing, read_statements
 from dosearch_bridge._graph_formats.text.parsing import Document
@@ -78,15 +77,7 @@ def _causal_learns_latents(drawing: Drawing) -> set[str]:
     return squares if squares != drawing.graph.nodes else set()
 
 
-def to_dot(graph: Any) -> str:
-    """Write any graph as DOT, with its roles and positions. A bidirected edge has `dir=both`.
-
-    Raises
-    ------
-    InputError
-        If an edge has a label, or a name has a backslash that DOT cannot hold.
-    """
-    graph = read_graph(graph)
+def write_dot(graph: Graph) -> str:
     refuse_labels(graph, "DOT")
     names = {name: _written(name) for name in sorted(graph.nodes)}
     lines = []

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from lark import Token, Transformer
 
 from dosearch_bridge._graph_formats.conventions import GraphBuilder, refuse_labels
-from dosearch_bridge._graph_formats.dispatch import read_graph
 from dosearch_bridge._graph_formats.text.parsing import Document
 from dosearch_bridge._limits import MAX_NESTING
 from dosearch_bridge.model import Graph
@@ -74,21 +73,13 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
     return builder.build()
 
 
-def to_gml(graph: Any) -> str:
-    """Write any graph as GML, with the attributes that `to_networkx` gives it.
-
-    Raises
-    ------
-    InputError
-        If an edge has a label.
-    """
+def write_gml(graph: Graph) -> str:
     import networkx as nx
 
-    from dosearch_bridge._graph_formats.objects.networkx import to_networkx
+    from dosearch_bridge._graph_formats.objects.networkx import write_networkx
 
-    graph = read_graph(graph)
     refuse_labels(graph, "GML")
-    return "\n".join([*nx.generate_gml(to_networkx(graph)), ""])
+    return "\n".join([*nx.generate_gml(write_networkx(graph)), ""])
 
 
 def _check_keys(document: Document, top: _Block, graph: _Block) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
-from dosearch_bridge._graph_formats.dispatch import text_of
+from dosearch_bridge._graph_formats.given import text_of
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge._reading.tokens import error_at
 from dosearch_bridge.errors import InputError

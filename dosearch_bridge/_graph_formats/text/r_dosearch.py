@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
+from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._graph_formats.conventions import refuse_labels
-from dosearch_bridge._graph_formats.dispatch import read_graph_for
 from dosearch_bridge._reading.problem import read_problem, variables_named
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph

@@ -1,0 +1,107 @@
+"""The private names that users' pickles hold, and where each class lives today.
+
+A pickle imports a class by its module and name. If that module is gone, Python asks our finder last of all,
+and gets an empty module that looks its classes up in the table.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+PACKAGE = "dosearch_bridge"
+
+# Both sides are inside the package. A name on the left is never removed. When a class moves, change its
+# right side, and if it has no public name, add a row for its new place, which new pickles will hold.
+PICKLED_NAMES = {
+    "_advice.counterexample.Counterexample": "_advice.counterexample.Counterexample",
+    "_advice.fragility.Fragility": "_advice.fragility.Fragility",
+    "_advice.suggestions.Suggestion": "_advice.suggestions.Suggestion",
+    "_advice.suggestions.Suggestions": "_advice.suggestions.Suggestions",
+    "_data.matching.Declared": "_data.matching.Declared",
+    "_estimand.Estimand": "Estimand",
+    "_estimation.declaration.Declared": "_data.matching.Declared",
+    "_estimation.effect.Effect": "Effect",
+    "_estimation.quantity.Quantity": "_estimation.results.quantity.Quantity",
+    "_estimation.question.Question": "_estimation.question.Question",
+    "_estimation.question.Response": "_estimation.question.Response",
+    "_estimation.results.quantity.Quantity": "_estimation.results.quantity.Quantity",
+    "_estimation.source.Source": "Source",
+    "_graph_formats.text.r_dosearch.Arguments": "_graph_formats.text.r_dosearch.Arguments",
+    "_rendering.diagram.Arrow": "_rendering.diagram.Arrow",
+    "_rendering.diagram.Diagram": "_rendering.diagram.Diagram",
+    "_rendering.diagram.Node": "_rendering.diagram.Node",
+    "_rendering.document.Explanation": "_rendering.document.Explanation",
+    "_rendering.picture.Picture": "_rendering.picture.Picture",
+    "adapters._pgmpy_identifier.PgmpyIdentifier": "adapters.PgmpyIdentifier",
+    "adapters._r.Arguments": "_graph_formats.text.r_dosearch.Arguments",
+    "adapters.dowhy._estimand.DosearchEstimand": "adapters.dowhy.DosearchEstimand",
+    "adapters.dowhy._estimand._NoAdjustment": "adapters.dowhy._estimand._NoAdjustment",
+    "adapters.dowhy._estimator.DosearchEstimator": "adapters.dowhy.DosearchEstimator",
+    "adapters.dowhy._identifier.DosearchIdentifier": "adapters.dowhy.DosearchIdentifier",
+    "adapters.dowhy._simulations.Simulator": "adapters.dowhy._simulations.Simulator",
+    "model.answer.Answer": "model.Answer",
+    "model.answer.Report": "model.Report",
+    "model.answer.Status": "model.Status",
+    "model.derivation.Rule": "model.Rule",
+    "model.derivation.Step": "model.Step",
+    "model.distribution.Distribution": "model.Distribution",
+    "model.expression.AnyValue": "model.AnyValue",
+    "model.expression.Cases": "model.Cases",
+    "model.expression.Difference": "model.Difference",
+    "model.expression.Factor": "model.Factor",
+    "model.expression.Product": "model.Product",
+    "model.expression.Ratio": "model.Ratio",
+    "model.expression.Sum": "model.Sum",
+    "model.graph.Graph": "model.Graph",
+    "model.problem.Problem": "model.Problem",
+    "model.witness.Censoring": "model.Censoring",
+    "model.witness.Hedge": "model.Hedge",
+    "model.witness.Thicket": "model.Thicket",
+    "model.witness.Unmeasured": "model.Unmeasured",
+}
+
+
+def install() -> None:
+    """Called once, when the package is imported."""
+    if _GoneModules not in sys.meta_path:
+        sys.meta_path.append(_GoneModules)
+
+
+def moved_classes(module: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`. One that stays while a pickled class leaves it must set this itself."""
+
+    def find(name: str) -> Any:
+        old = f"{module}.{name}".removeprefix(f"{PACKAGE}.")
+        new = PICKLED_NAMES.get(old, old)
+        if new == old:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        new_module, _, new_name = f"{PACKAGE}.{new}".rpartition(".")
+        return getattr(importlib.import_module(new_module), new_name)
+
+    return find
+
+
+class _GoneModules:
+    """The finder and loader of the modules in the table that have no file any more."""
+
+    @classmethod
+    def find_spec(cls, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if not name.startswith(f"{PACKAGE}."):
+            return None
+        if not any(f"{PACKAGE}.{old}".startswith(f"{name}.") for old in PICKLED_NAMES):
+            return None
+        # As a package, since a whole folder may be gone.
+        return ModuleSpec(name, cls, is_package=True)  # type: ignore[arg-type]
+
+    @staticmethod
+    def create_module(spec: ModuleSpec) -> None:
+        """Python's own empty module will do."""
+
+    @staticmethod
+    def exec_module(module: ModuleType) -> None:
+        vars(module)["__getattr__"] = moved_classes(module.__name__)
