@@ -137,6 +137,8 @@ class Estimand(Answer):
         n_jobs: int | None = -1,
         executor: Executor | None = None,
         progress: bool | None = None,
+        method: str | None = None,
+        adjust: str | Iterable[str] | None = None,
     ) -> Effect:
         """Estimate the query from data, each factor from the source that it names.
 
@@ -155,19 +157,25 @@ class Estimand(Answer):
             The values of the query's conditions to estimate at, and further values of its treatments.
             By default, every value of a discrete variable.
         continuous
-            All the continuous variables. By default, the numeric ones with over 20 distinct values.
+            Variables to take as continuous, beside the numeric ones with over 20 distinct values. An
+            empty list takes every variable as labels.
         levels
             The values of discrete variables, where no source has them all.
+        method
+            "counts", "doubly_robust" or "standardization". By default, counts where the data are discrete
+            and dense, standardisation where a model is named, and else the doubly robust estimator.
+        adjust
+            The variables to adjust for, which are checked against the graph. By default, all that help.
         regressor, classifier, models
             scikit-learn models for continuous variables, for discrete ones, and for variables by name.
         samples
-            The least number of Monte Carlo points, where an integral needs them.
+            The least number of points that an integral is averaged over, where it needs any.
         bootstrap
-            The number of draws, or 0 for no intervals. By default 1,000 for counts and 200 for models.
+            The number of draws, or 0 for no intervals. By default 200 for standardisation, else 1,000.
         confidence_level, random_state
             The intervals' level, and a seed or a NumPy generator.
         check
-            Test whether the sources agree where the graph says they must. It needs the bootstrap.
+            Test whether the sources agree where the graph says they must. It needs the draws.
         n_jobs, executor
             The number of joblib workers, threads by default; or a `concurrent.futures.Executor`.
         progress
@@ -186,24 +194,28 @@ class Estimand(Answer):
         """
         require_proof(self)
         from dosearch_bridge._data.matching import match_sources
-        from dosearch_bridge._estimation.bootstrap import Runner
-        from dosearch_bridge._estimation.procedure import estimate
-        from dosearch_bridge._estimation.settings import read_settings
+        from dosearch_bridge._estimation.options import read_options
+        from dosearch_bridge._estimation.parallel import Runner
+        from dosearch_bridge._estimation.procedure import Wanted, estimate
 
-        return estimate(
-            self,
-            match_sources(self.problem, sources, self.sources),
-            read_settings(self.problem, continuous, levels, regressor, classifier, models, samples),
-            Runner(n_jobs, executor, progress),
-            treatment_value=treatment_value,
-            control_value=control_value,
-            outcome_value=outcome_value,
-            at=at,
+        options = read_options(
+            self.problem,
+            method=method,
+            adjust=adjust,
+            continuous=continuous,
+            levels=levels,
+            regressor=regressor,
+            classifier=classifier,
+            models=models,
+            samples=samples,
             bootstrap=bootstrap,
             confidence_level=confidence_level,
             random_state=random_state,
             check=check,
+            runner=Runner(n_jobs, executor, progress),
         )
+        wanted = Wanted(treatment_value, control_value, outcome_value, at)
+        return estimate(self, match_sources(self.problem, sources, self.sources), wanted, options)
 
     def explain(self) -> Explanation:
         """Why, or why not.

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 __all__ = [
+    "DisagreementWarning",
     "DosearchError",
     "DosearchWarning",
     "EstimationError",
     "InputError",
     "MissingExtraError",
+    "ModelWarning",
     "NotIdentifiedError",
+    "OverlapWarning",
     "PositivityError",
+    "SharedRowsWarning",
+    "SparseDataWarning",
 ]
 
 
@@ -46,4 +51,41 @@ class MissingExtraError(DosearchError, ImportError):
 
 
 class DosearchWarning(UserWarning):
-    """Input that is legal but seldom meant, or a result that needs care."""
+    """Input that is legal but seldom meant, or a result that needs care.
+
+    Filter on a subclass to silence one kind.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from dosearch_bridge.errors import SparseDataWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SparseDataWarning)
+    """
+
+
+class _EstimateWarning(DosearchWarning):
+    """Its kinds print as "DosearchWarning", the name by which logs and programs know these warnings."""
+
+    def __init_subclass__(cls) -> None:
+        cls.__name__ = DosearchWarning.__name__
+
+
+class OverlapWarning(_EstimateWarning):
+    """Part of the population has few or no comparable rows, so a model extrapolates to it."""
+
+
+class SparseDataWarning(_EstimateWarning):
+    """There are too few rows, events or clusters for the intervals to be trusted."""
+
+
+class DisagreementWarning(_EstimateWarning):
+    """The data contradict the graph or a declared design, or two sources seem to use different units."""
+
+
+class SharedRowsWarning(_EstimateWarning):
+    """Two sources that count as independent samples seem to hold the same units."""
+
+
+class ModelWarning(_EstimateWarning):
+    """The estimate rests on an assumed form of distribution, whose error the intervals do not cover."""

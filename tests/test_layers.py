@@ -11,13 +11,13 @@ ROOT = Path(__file__).resolve().parents[1]
 # Lowest first. Packages on one line may not use each other.
 LAYERS = [
     ["errors"],
-    ["_limits", "_extras", "_console", "_pickling"],
+    ["_limits", "_extras", "_console", "_pickling", "_lazy"],
     ["_files"],
     ["model"],
     ["_control", "_reading"],
     ["_storage"],
     ["_identification", "_checking", "_tables"],
-    ["_data"],
+    ["_data", "_learners"],
     ["_rendering"],
     ["_advice", "_estimation"],
     ["_estimand"],

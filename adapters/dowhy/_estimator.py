@@ -18,7 +18,7 @@ from dosearch_bridge._api import dosearch
 from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect, Source
-from dosearch_bridge._estimation.bootstrap import read_seed
+from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._pickling.state import stable_pickle

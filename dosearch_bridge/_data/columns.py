@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
+from dosearch_bridge._data.design import effective_size
+from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
 from dosearch_bridge._tables.tables import Column, dense, fixes_outcome, narrowest, read_rows
@@ -20,7 +26,7 @@ from dosearch_bridge.model.names import did_you_mean, proxy_name, quote
 MOST_LEVELS = 20
 
 
-class Reader:
+class SourceColumns:
     """The source of the input at `position`. Variables are asked for by axis: X also means X*."""
 
     def __init__(self, source: Source, position: int, problem: Problem) -> None:
@@ -32,6 +38,7 @@ class Reader:
         self.variables = [symbol(v, problem) for v in self.term.variables if v not in problem.domain_nodes]
         self.design = [v for v in self.variables if v not in {symbol(o, problem) for o in self.term.outcomes}]
         self._categories: dict[str, Column] = {}
+        self._read: dict[str, pd.Series] = {}
         if not len(self.frame):
             raise InputError(f"There are no rows in {self.title}.")
         for node in sorted(problem.domain_nodes.intersection(self.frame.columns)):
@@ -68,6 +75,10 @@ class Reader:
         mostly_distinct = not self.exact and self.source.counts is None and 2 * len(labels) > len(values)
         return len(labels) > MOST_LEVELS or (mostly_distinct and any(label % 1 for label in labels))
 
+    def is_whole(self, name: str) -> bool:
+        """Whether the column holds anything but fractions."""
+        return not any(isinstance(label, Real) and label % 1 for label in self.categories(name).labels)
+
     def numbers(self, name: str) -> Array:
         return self._as_numbers(self._values(name), name)
 
@@ -96,11 +107,35 @@ class Reader:
         dense(rows, self.term, self.problem, levels, self.title)
         return np.nan_to_num(rows.probabilities)
 
-    @cached_property
-    def clusters(self) -> Array | None:
-        if self.source.cluster is None:
+    def groups(self, columns: Sequence[str]) -> Array | None:
+        """A number for each combination of values in these design columns, if there are any."""
+        if not columns:
             return None
-        return np.asarray(pd.factorize(self._complete(self.source.cluster))[0])
+        codes = [pd.factorize(self._complete(column))[0] for column in columns]
+        return number_rows(codes, len(self.frame))[0]
+
+    def unit_ids(self) -> pd.Series | None:
+        return None if self.source.unit is None else self._complete(self.source.unit)
+
+    def is_complete(self, name: str) -> bool:
+        """Whether the variable has one column here, with a value in every row."""
+        return list(self.frame.columns).count(name) == 1 and not self._raw(name).hasnans
+
+    def can_supply(self, names: Iterable[str]) -> bool:
+        """Whether these variables are here, and complete unless their missing values are declared."""
+        declared = {name for pair in self.problem.missing_data for name in pair}
+        return all(name in declared or self.is_complete(name) for name in names)
+
+    def effective_size(self, names: Iterable[str]) -> float:
+        """The size of an unweighted sample as precise as the rows that record all these variables."""
+        if self.exact:
+            return math.inf
+        columns = [column for name in names if (column := self._column_of(name)) in self.frame.columns]
+        recorded = self.frame[columns].notna().all(axis=1).to_numpy()
+        counts = np.ones(len(recorded)) if self.counts is None else self.counts
+        weights = counts if self.weights is None else counts * self.weights
+        recorded = recorded & (weights > 0)
+        return effective_size(weights[recorded], counts[recorded])
 
     def _values(self, name: str) -> pd.Series:
         indicators = {variable: indicator for indicator, variable in self.problem.missing_data}
@@ -143,6 +178,8 @@ class Reader:
         return proxy_name(variable) if proxy_name(variable) in self.frame.columns else variable
 
     def _raw(self, column: str) -> pd.Series:
+        if column in self._read:
+            return self._read[column]
         if column not in self.frame.columns:
             known = [str(name) for name in self.frame.columns]
             hint = did_you_mean(column, known) or f" It has {show(known)}."
@@ -150,20 +187,21 @@ class Reader:
         values = self.frame[column]
         if isinstance(values, pd.DataFrame):
             raise InputError(f"There is more than one column {quote(column)} in {self.title}.")
-        return values
+        self._read[column] = _without_decimals(values)
+        return self._read[column]
 
     def _complete(self, column: str) -> pd.Series:
         values = self._raw(column)
-        gaps = values.isna().to_numpy()
-        if gaps.any():
+        missing = values.isna().to_numpy()
+        if missing.any():
             cure = (
                 f" Say why values are missing: add R_{column} and its causes to the graph, pass "
                 f"missing_data='R_{column} : {column}', and write {column}* and R_{column} in the "
                 "input (a `Source` does that for you)."
             )
             raise InputError(
-                f"{quote(column)} is missing in {gaps.sum():,} of {len(gaps):,} rows of {self.title}, "
-                f"first in row {show([self.frame.index[gaps.argmax()]])}. No row is dropped."
+                f"{quote(column)} is missing in {missing.sum():,} of {len(missing):,} rows of {self.title}, "
+                f"first in row {show([self.frame.index[missing.argmax()]])}. No row is dropped."
                 + (cure if column in self.variables else "")
             )
         return values
@@ -171,7 +209,7 @@ class Reader:
     def _as_numbers(self, values: pd.Series, column: str) -> Array:
         temporal = values.dtype.kind in "mMc"
         numbers = np.full(len(values), np.nan) if temporal else pd.to_numeric(values, errors="coerce")
-        array = pd.Series(numbers).to_numpy(float, na_value=np.nan)
+        array = pd.Series(numbers).to_numpy(float, na_value=np.nan, copy=True)
         if (wrong := ~np.isfinite(array) & values.notna().to_numpy()).any():
             row = wrong.argmax()
             raise InputError(
@@ -187,3 +225,16 @@ class Reader:
                 f"The column {quote(column)} of {self.title} must not be negative, nor all zero."
             )
         return amounts
+
+
+def _without_decimals(values: pd.Series) -> pd.Series:
+    """Databases and Parquet give `Decimal` objects for numbers. Whole ones stay exact, as ids must."""
+    if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    if infer_dtype(values, skipna=True) not in ("decimal", "mixed", "mixed-integer"):
+        return values
+    recorded = values.dropna()
+    if not all(isinstance(value, Decimal | Real) for value in recorded):
+        return values
+    numbers = [None if pd.isna(value) else label_key(value) for value in values]
+    return pd.Series(numbers, values.index, dtype=object).convert_dtypes()

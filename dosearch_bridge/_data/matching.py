@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._data.source import Source, as_source, frame_of
+from dosearch_bridge._data.source import Source, as_source, frame_of, sampling_design
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge._tables.levels import open_variables, symbol
@@ -98,12 +98,13 @@ def match_sources(problem: Problem, given: Any, declared: Sequence[Declared]) ->
 
 
 def _in_place_of(declared: Source | None, item: Any) -> Source:
-    """A bare frame keeps the weights and clusters that were declared for its input."""
+    """A bare frame keeps the design that was declared for its input."""
     if declared is None or isinstance(item, Source):
         return as_source(item)
-    return Source(
-        item, weights=declared.weights, counts=declared.counts, cluster=declared.cluster, unit=declared.unit
-    )
+    design = sampling_design(declared)
+    if declared.randomized_within:
+        design |= {"randomized": declared.randomized, "randomized_within": declared.randomized_within}
+    return Source(item, **design)
 
 
 def _by_name(problem: Problem, given: Mapping[Any, Any], declared: Sequence[Declared]) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.tables import as_series, is_factor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
@@ -17,6 +18,7 @@ from dosearch_bridge.model.names import did_you_mean, listed
 Names = str | Iterable[str]
 
 
+@stable_pickle("dosearch_bridge")
 @dataclass(frozen=True, init=False, eq=False)
 class Source:
     """A data set and its design. It can stand for a distribution in `dosearch(data=...)`.
@@ -30,6 +32,9 @@ class Source:
         The variables. By default, every column but those that describe the design.
     randomized
         The variables that were set by intervention.
+    randomized_within
+        The columns within whose levels they were randomised, such as a trial's sites. The allocation may
+        differ between levels.
     fixed
         The variables whose distribution the design fixed, such as the outcome of a case-control study.
     population, selection
@@ -37,11 +42,21 @@ class Source:
         hold for every row.
     weights, counts, cluster
         The columns of sampling weights, of the number of units in each row, and of cluster ids.
+    strata
+        The columns of a survey's sampling strata. Clusters are taken to lie within them.
     unit
         The column that identifies each unit. Sources that name one are resampled together where they
         share units, as two extracts of one cohort do.
     name
         What messages and results call this source.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source
+    >>> frame = pd.DataFrame({"X": [0, 1, 0, 1], "Y": [0, 1, 1, 1], "ward": [1, 1, 2, 2]})
+    >>> Source(frame, randomized="X", cluster="ward", name="trial")
+    <Source trial: P(Y|do(X)), 4 rows>
     """
 
     data: pd.DataFrame | pd.Series = field(repr=False)
@@ -54,7 +69,10 @@ class Source:
     counts: str | None
     cluster: str | None
     name: str | None
+    # These have defaults because older pickles lack them.
     unit: str | None = None
+    strata: tuple[str, ...] = ()
+    randomized_within: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -68,8 +86,10 @@ class Source:
         weights: str | None = None,
         counts: str | None = None,
         cluster: str | None = None,
-        unit: str | None = None,
         name: str | None = None,
+        unit: str | None = None,
+        strata: Names = (),
+        randomized_within: Names = (),
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
         if is_factor(data):
@@ -84,9 +104,13 @@ class Source:
             if column is not None and not isinstance(column, str):
                 what = "text" if argument == "name" else "the name of a column"
                 raise InputError(f"`{argument}` must be {what}, not a {type(column).__name__}.")
-        special = [column for column in design.values() if column is not None]
-        if special and isinstance(data, pd.Series):
-            raise InputError("A table of probabilities takes no `weights`, `counts`, `cluster` or `unit`.")
+        groups = {
+            "strata": _names(strata, "strata"),
+            "randomized_within": _names(randomized_within, "randomized_within"),
+        }
+        special = [column for column in design.values() if column is not None] + list(groups["strata"])
+        if isinstance(data, pd.Series) and (given := [key for key, v in (design | groups).items() if v]):
+            raise InputError(f"A table of probabilities takes no `{given[0]}`.")
         if unit is not None and counts is not None:
             raise InputError("A row of a table of `counts` is no single unit, so it takes no `unit`.")
         present = list(data.columns if isinstance(data, pd.DataFrame) else data.index.names)
@@ -101,13 +125,15 @@ class Source:
             columns = [column for column in present if isinstance(column, str) and column not in others]
         designed = roles["randomized"] + roles["fixed"]
         variables = tuple(dict.fromkeys(_names(columns, "columns") + designed))
-        for column in (*variables, *special):
+        for column in (*variables, *special, *groups["randomized_within"]):
             if column not in present:
                 hint = did_you_mean(column, map(str, present))
                 raise InputError(f"There is no column {column!r} in {place}.{hint}")
         if both := set(roles["randomized"]).intersection(roles["fixed"]):
             raise InputError(f"In {place}, {listed(both)} is both `randomized` and `fixed`.")
-        self.__dict__.update(roles | design, data=data, columns=variables, name=name)
+        if groups["randomized_within"] and not roles["randomized"]:
+            raise InputError(f"`randomized_within` needs `randomized`, to say what was assigned in {place}.")
+        self.__dict__.update(roles | design | groups, data=data, columns=variables, name=name)
 
     @classmethod
     def prevalence(cls, variable: str, value: float, *, size: int | None = None, **design: Any) -> Source:
@@ -115,6 +141,12 @@ class Source:
 
         With `size`, the number of units behind the figure, intervals include its sampling error.
         `design` takes `population`, `selection` and `name`.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import Source
+        >>> print(Source.prevalence("Y", 0.02, size=5000).distribution)
+        P(Y)
         """
         if not isinstance(value, Real) or not 0 <= value <= 1:
             raise InputError(f"A prevalence must be between 0 and 1, not {value!r}.")
@@ -152,6 +184,11 @@ def as_source(given: Any, name: str | None = None) -> Source:
     if not isinstance(given, Source):
         return Source(given, name=name)
     return given if name is None else Source(**vars(given) | {"name": name})
+
+
+def sampling_design(source: Source) -> dict[str, Any]:
+    """The arguments of a source that say how its rows were sampled, and not what they are a sample of."""
+    return {key: getattr(source, key) for key in ("weights", "counts", "cluster", "unit", "strata")}
 
 
 def frame_of(source: Source) -> pd.DataFrame:

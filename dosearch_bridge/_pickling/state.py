@@ -25,7 +25,7 @@ def stable_pickle(public_module: str | None = None) -> Callable[[Class], Class]:
     def decorate(cls: Any) -> Any:
         if public_module is not None:
             _move(cls, public_module)
-        has_its_own_way = issubclass(cls, Enum) or cls.__reduce__ is not object.__reduce__
+        has_its_own_way = issubclass(cls, Enum) or bool({"__reduce__", "__setstate__"} & vars(cls).keys())
         if not has_its_own_way:
             cls.__getstate__, cls.__setstate__ = _get_state, _set_state
         return cls

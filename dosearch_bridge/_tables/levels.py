@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -34,10 +36,14 @@ def label_key(label: Any) -> Hashable:
     """What a label is compared by: 1, 1.0, True and "1" are one label."""
     if isinstance(label, str):
         if _NUMBER.fullmatch(label):
-            return float(label) if "." in label else int(label)
+            number = float(label) if "." in label else int(label)
+            # Past the precision of a float, two codes could become one number.
+            return number if Decimal(repr(number)) == Decimal(label) else label
         return _TRUTH.get(label, label)
     if isinstance(label, np.float32 | np.float16):
         return float(str(label))
+    if isinstance(label, Decimal):
+        return int(label) if label.is_finite() and label == label.to_integral_value() else float(label)
     if not isinstance(label, Hashable):
         raise InputError(f"{label!r} cannot be the value of a variable.")
     return label
@@ -69,7 +75,7 @@ class Levels:
     def __init__(
         self,
         problem: Problem,
-        found: Mapping[str, Mapping[str, Iterable[Any]]],
+        found: Mapping[str, Mapping[str, Collection[Any]]],
         declared: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
         self.incomplete = frozenset(variable for _, variable in problem.missing_data)
@@ -77,9 +83,14 @@ class Levels:
         stated = _read_declared(declared, problem) | dict.fromkeys(binary, (0, 1))
         self.labels: dict[str, list[Any]] = {}
         self._positions: dict[str, dict[Hashable, int]] = {}
+        self._ambiguous: dict[str, set[Hashable]] = {}
         for name in sorted(found.keys() | stated.keys()):
-            keyed = {source: _keyed(labels) for source, labels in found.get(name, {}).items()}
-            every = _keyed(stated[name]) if name in stated else _sorted(max(keyed.values(), key=len))
+            lists = found.get(name, {})
+            self._ambiguous[name] = _spelled_twice([*lists.values(), stated.get(name, ())])
+            keyed = {source: self._keyed(name, labels) for source, labels in lists.items()}
+            every = (
+                self._keyed(name, stated[name]) if name in stated else _sorted(max(keyed.values(), key=len))
+            )
             if any(not labels.keys() <= every.keys() for labels in keyed.values()):
                 raise InputError(_mismatch(name, keyed, every if name in stated else None, name in binary))
             if not every:
@@ -96,7 +107,7 @@ class Levels:
 
     def position(self, name: str, label: Any) -> int | None:
         """The label's place on the variable's axis, if it has one."""
-        return self._positions[name].get(label_key(label))
+        return self._positions[name].get(self._key(name, label))
 
     def describe(self, cell: Mapping[str, int]) -> str:
         """A stratum, as in `X = 1, Z = 'old'`."""
@@ -105,9 +116,21 @@ class Levels:
             for name, place in sorted(cell.items())
         )
 
+    def _key(self, name: str, label: Any) -> Hashable:
+        key = label_key(label)
+        return label if isinstance(label, str) and key in self._ambiguous[name] else key
 
-def _keyed(labels: Iterable[Any]) -> dict[Hashable, Any]:
-    return {label_key(label): plain(label) for label in labels}
+    def _keyed(self, name: str, labels: Iterable[Any]) -> dict[Hashable, Any]:
+        return {self._key(name, label): plain(label) for label in labels}
+
+
+def _spelled_twice(lists: Iterable[Collection[Any]]) -> set[Hashable]:
+    """The numbers that one list writes in two ways. Like the codes "250" and "250.0", those are two labels."""
+    twice: set[Hashable] = set()
+    for labels in lists:
+        numerals = {label for label in labels if isinstance(label, str) and _NUMBER.fullmatch(label)}
+        twice.update(key for key, count in Counter(map(label_key, numerals)).items() if count > 1)
+    return twice
 
 
 def _sorted(keyed: dict[Any, Any]) -> dict[Hashable, Any]:
@@ -119,12 +142,12 @@ def _sorted(keyed: dict[Any, Any]) -> dict[Hashable, Any]:
 
 def _read_declared(
     declared: Mapping[str, Iterable[Any]] | None, problem: Problem
-) -> dict[str, Iterable[Any]]:
+) -> dict[str, Collection[Any]]:
     if declared is None:
         return {}
     if not isinstance(declared, Mapping):
         raise InputError("`levels` must map names to their values, as in {'X': [0, 1]}.")
-    stated: dict[str, Iterable[Any]] = {}
+    stated: dict[str, Collection[Any]] = {}
     for name, labels in declared.items():
         if name not in problem.variables:
             hint = did_you_mean(str(name), problem.variables)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,26 +15,39 @@ from dosearch_bridge.model import AnyValue, Cases, Expression, Factor, Ratio, Su
 from dosearch_bridge.model.expression import parts
 
 
+class EmptyStratum(NamedTuple):
+    """The stratum of a factor that has no probability, and whether the formula divides by that factor."""
+
+    factor: Factor
+    values: dict[str, int]
+    is_divisor: bool
+
+
 def positivity_error(
     contraction: Contraction, place: Mapping[str, int], sources: Mapping[int, str]
 ) -> PositivityError:
     """Why the query's table is undefined at `place`. `sources` are the names to call the inputs by."""
+    if (found := empty_stratum(contraction, place)) is None:
+        return PositivityError(
+            "The formula divides by a difference of probabilities that is zero in these data."
+        )
+    return PositivityError(
+        f"The stratum {contraction.levels.describe(found.values)} is empty in {sources[found.factor.source]}, "
+        f"and the formula {'divides by' if found.is_divisor else 'needs'} {found.factor.term} there."
+    )
+
+
+def empty_stratum(contraction: Contraction, place: Mapping[str, int]) -> EmptyStratum | None:
     problem = contraction.problem
     cell = {BATCH: 0, **dict(problem.query.values), **{symbol(v, problem): i for v, i in place.items()}}
     factor, cell, divided = _trace(contraction, cell)
     if factor is None:
-        return PositivityError(
-            "The formula divides by a difference of probabilities that is zero in these data."
-        )
+        return None
     term = factor.term
     cell |= dict(term.values)
     involved = term.variables if divided else term.actions + term.given
     axes = [symbol(name, problem) for name in involved if name not in problem.domain_nodes]
-    stratum = contraction.levels.describe({axis: cell[axis] for axis in axes})
-    return PositivityError(
-        f"The stratum {stratum} is empty in {sources[factor.source]}, and the formula "
-        f"{'divides by' if divided else 'needs'} {term} there."
-    )
+    return EmptyStratum(factor, {axis: cell[axis] for axis in axes}, divided)
 
 
 def _trace(contraction: Contraction, cell: dict[str, int]) -> tuple[Factor | None, dict[str, int], bool]:

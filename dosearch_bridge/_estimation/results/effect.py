@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation.question import QUANTILES, Question, Response
-from dosearch_bridge._estimation.results import presentation
-from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._estimation.results import plots
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.quantity import IDENTITY, LOG, LOGIT, Estimates, Quantity
+from dosearch_bridge._estimation.results.stored_effect import Findings, restored, stored
+from dosearch_bridge._estimation.results.text import assignment, table
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model import Distribution
 
 
+@stable_pickle("dosearch_bridge")
 class Effect:
     """The result of `Estimand.estimate`.
 
     `value`, `interval`, `standard_error`, `p_value` and `draws` describe the difference in the mean
-    outcome between treatment and control or, for a query without a treatment, the mean. Each is a
-    float, or a Series if there are conditions or several outcomes. `means`, `difference`,
-    `risk_ratio`, `odds_ratio`, `distribution` and `quantiles` have those five attributes too, and
+    outcome between treatment and control or, where nothing is compared, the mean. Each is a float, or a
+    Series if there are conditions or several outcomes. `means`, `difference`, `risk_ratio`, `odds_ratio`,
+    `distribution`, `quantiles` and `curve` have those five attributes too, and `band`, `against()` and
     `to_frame()`.
 
     Attributes
@@ -32,34 +39,54 @@ class Effect:
     query, confidence_level
         As they were asked for.
     treatment_value, control_value
-        The value of each treatment in the two arms that are compared.
+        The value of each treatment in the two arms that are compared. Where every arm is set against the
+        control, `treatment_value` is empty.
+    method, formula
+        The estimator, and the formula that it estimated.
     factors
-        A DataFrame of the formula's factors, each with its source, size and method.
+        A DataFrame of the formula's factors, each with its source, the `n` units that it used, its method,
+        and the units left out for `missing` values.
     checks
         A DataFrame of the quantities that two sources share, with a test of their agreement.
     notes
         Thin strata, disagreements and assumptions that the reader should know of.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [80, 20, 60, 40]})
+    >>> effect = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y").estimate(random_state=0)
+    >>> round(effect.value, 2), effect.method
+    (0.2, 'counts')
+    >>> effect.to_frame()["quantity"].tolist()
+    ['mean', 'mean', 'difference', 'risk ratio', 'odds ratio']
     """
 
     def __init__(
         self,
         query: Distribution,
-        question: Question,
-        responses: Sequence[Response],
-        features: Array,
         confidence_level: float,
+        method: str,
+        formula: str,
         factors: pd.DataFrame,
         checks: pd.DataFrame,
         notes: Sequence[str],
+        findings: Findings,
     ) -> None:
-        self.query, self.confidence_level = query, confidence_level
+        self.query, self.confidence_level, self.method, self.formula = (
+            query,
+            confidence_level,
+            method,
+            formula,
+        )
         self.factors, self.checks, self.notes = factors, checks, tuple(notes)
+        self._findings = findings
+        question = self._question = findings.question
+        self._responses = findings.responses
         arms = [dict(zip(question.treatments, question.arms[i], strict=True)) for i in question.compared]
-        self.treatment_value: dict[str, Any] = arms[0] if arms else {}
-        self.control_value: dict[str, Any] = arms[1] if arms else {}
-        self._question, self._responses = question, list(responses)
-        # The estimate and then each draw, by arm, stratum and feature.
-        self._features = features.reshape(len(features), len(question.arms), len(question.strata), -1)
+        self.treatment_value: dict[str, Any] = arms[0] if len(arms) == 2 else {}
+        self.control_value: dict[str, Any] = arms[-1] if arms else {}
 
     @property
     def value(self) -> Any:
@@ -68,43 +95,43 @@ class Effect:
 
     @property
     def interval(self) -> Any:
-        """The lower and the upper end of the confidence interval, or None without a bootstrap."""
+        """The lower and the upper end of the confidence interval, or None without draws."""
         return self._main.interval
 
     @property
     def standard_error(self) -> Any:
-        """The standard deviation of the draws, or None without a bootstrap."""
+        """The standard deviation of the draws, or None without any."""
         return self._main.standard_error
 
     @property
     def p_value(self) -> Any:
-        """Two-sided, against no effect; None without a bootstrap or a treatment."""
+        """Two-sided, against no effect; None without draws or a comparison."""
         return self._main.p_value
 
     @property
     def draws(self) -> Array:
-        """`value` in each bootstrap draw."""
+        """`value` in each draw."""
         return self._main.draws
 
     @property
     def means(self) -> Quantity:
         """The mean or risk of each outcome, at each value of the treatments and conditions."""
-        return self._by_scenario(*self._labels(self._responses), self._means(self._responses))
+        return self._means(self._question, self._findings.get("means"))
 
     @property
     def difference(self) -> Quantity:
         """The mean under treatment minus that under control; for a binary outcome, the risk difference."""
-        return self._contrast(self._responses, np.subtract, 0)
+        return self._contrast(self._question, self._findings.get("means"), self._responses, np.subtract, 0)
 
     @property
     def risk_ratio(self) -> Quantity:
         """The risk under treatment over that under control."""
-        return self._contrast(self._risks(), np.divide, 1)
+        return self._contrast(self._question, self._findings.get("means"), self._risks(), np.divide, 1)
 
     @property
     def odds_ratio(self) -> Quantity:
         """The odds under treatment over those under control."""
-        return self._contrast(self._risks(), lambda a, b: a * (1 - b) / (b * (1 - a)), 1)
+        return self._contrast(self._question, self._findings.get("means"), self._risks(), _odds_ratio, 1)
 
     @property
     def distribution(self) -> Quantity:
@@ -113,7 +140,8 @@ class Effect:
         if not question.discrete:
             raise EstimationError("The outcome is continuous: its distribution is given by `quantiles`.")
         cells = list(itertools.product(*question.discrete.values()))
-        return self._by_scenario(list(question.discrete), cells, self._features[..., : question.cells])
+        found = self._findings.get("distribution")
+        return self._by_scenario(question, found, list(question.discrete), cells, [LOGIT] * len(cells))
 
     @property
     def quantiles(self) -> Quantity:
@@ -121,23 +149,50 @@ class Effect:
         question = self._question
         if not question.continuous:
             raise EstimationError("No outcome is continuous: see `distribution`.")
-        keys = list(itertools.product(question.continuous, QUANTILES))
-        features = [question.mean_feature(name) + 1 + QUANTILES.index(share) for name, share in keys]
+        keys: list[tuple[Any, ...]] = list(itertools.product(question.continuous, QUANTILES))
+        names = [self._unused("outcome"), self._unused("quantile")]
         return self._by_scenario(
-            [self._unused("outcome"), self._unused("quantile")], list(keys), self._features[..., features]
+            question, self._findings.get("quantiles"), names, keys, [IDENTITY] * len(keys)
         )
+
+    @property
+    def curve(self) -> Quantity:
+        """The mean along a continuous treatment or, without one, the effect along a continuous condition."""
+        _, question, means = self._findings.get("curve")
+        if question.compared:
+            return self._contrast(question, means, self._responses, np.subtract, 0)
+        return self._means(question, means)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Overlap, covariate balance and the learners' fit, as tables and a plot."""
+        found: Diagnostics = self._findings.get("diagnostics")
+        return found
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weight of each unit in the source of the outcome, with a column for each scenario."""
+        found: pd.DataFrame = self._findings.get("weights")
+        return found
+
+    @property
+    def models(self) -> Mapping[str, FittedModel]:
+        """The fitted models, under names such as "Y | X, Z". A pickle does not keep them, nor `weights`."""
+        found: Mapping[str, FittedModel] = self._findings.get("models")
+        return found
 
     def to_frame(self) -> pd.DataFrame:
         """The means and contrasts, one a row."""
         question, risks = self._question, [response for response in self._responses if response.is_risk]
         blocks = [("mean", self.means, self._responses, question.arms)]
         if question.compared:
-            blank = [(None,) * len(question.treatments)]
-            blocks.append(("difference", self.difference, self._responses, blank))
+            arms = [question.arms[i] for i in question.compared[:-1]]
+            arms = arms if len(arms) > 1 else [(None,) * len(question.treatments)]
+            blocks.append(("difference", self.difference, self._responses, arms))
             if risks:
                 blocks += [
-                    ("risk ratio", self.risk_ratio, risks, blank),
-                    ("odds ratio", self.odds_ratio, risks, blank),
+                    ("risk ratio", self.risk_ratio, risks, arms),
+                    ("odds ratio", self.odds_ratio, risks, arms),
                 ]
         keys = [
             (title, response.label, *arm, *stratum)
@@ -151,22 +206,56 @@ class Effect:
 
     def to_factor(self) -> Any:
         """`distribution` as a pgmpy DiscreteFactor."""
-        table = self.distribution.to_frame()["estimate"]
-        index = pd.MultiIndex.from_frame(table.index.to_frame())
-        if table.isna().any() or len(table) != np.prod([len(index.unique(name)) for name in index.names]):
+        values = self.distribution.to_frame()["estimate"]
+        index = pd.MultiIndex.from_frame(values.index.to_frame())
+        if values.isna().any() or len(values) != np.prod([len(index.unique(name)) for name in index.names]):
             raise EstimationError(
                 "A factor needs an estimate at every combination of values: choose them with `at`."
             )
         full = pd.MultiIndex.from_product([index.unique(name) for name in index.names])
-        return to_factor(table.set_axis(index).reindex(full))
+        return to_factor(values.set_axis(index).reindex(full))
 
     def summary(self) -> str:
         """The results, their sources and the notes, as text."""
-        return presentation.summary(self)
+        title = str(self.query)
+        if self.control_value:
+            title += f": {assignment(self.treatment_value) or 'each value'} against {assignment(self.control_value)}"
+        factors = self.factors[
+            [name for name in ("factor", "source", "n", "missing", "method") if name in self.factors]
+        ]
+        if "missing" in factors and not factors["missing"].any():
+            factors = factors.drop(columns="missing")
+        lines = [
+            title,
+            self._how(),
+            "",
+            table(self.to_frame()),
+            "",
+            *filter(None, [self.formula]),
+            table(factors),
+        ]
+        if len(self.checks):
+            tested = int(self.checks["p_value"].notna().sum())
+            counts = [
+                f"{tested} compared",
+                *([f"{int(self.checks['disagree'].sum())} in disagreement"] if tested else []),
+            ]
+            counts += [f"{len(self.checks) - tested} not compared"] if tested < len(self.checks) else []
+            lines += ["", f"Shared quantities: {', '.join(counts)}."]
+        if self.notes:
+            lines += ["", *[f"Note: {note}" for note in self.notes]]
+        return "\n".join(lines)
 
     def plot(self, ax: Any = None) -> Any:
         """Draws the means and differences with their intervals. Returns the matplotlib Axes."""
-        return presentation.plot(self, ax)
+        level = self.confidence_level if len(self.draws) else None
+        return plots.forest(self.to_frame(), str(self.query), level, ax)
+
+    def plot_curve(self, ax: Any = None) -> Any:
+        """Draws `curve` with its band. Returns the matplotlib Axes."""
+        along, question, _ = self._findings.get("curve")
+        label = "difference in the mean" if question.compared else "mean"
+        return plots.curve(self.curve, along, str(self.query), label, self.confidence_level, ax)
 
     def __str__(self) -> str:
         return self.summary()
@@ -174,9 +263,47 @@ class Effect:
     def __repr__(self) -> str:
         return self.summary()
 
+    def __getstate__(self) -> dict[str, Any]:
+        names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes")
+        return {name: getattr(self, name) for name in names} | stored(self._findings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        own = [state[name] for name in ("factors", "checks", "notes")]
+        method, formula = state.get("method", ""), state.get("formula", "")
+        Effect.__init__(
+            self, state["query"], state["confidence_level"], method, formula, *own, restored(state)
+        )  # type: ignore[call-arg]
+
+    def __copy__(self) -> Effect:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Effect:
+        """Copies share the data and the fits, which no method changes."""
+        twin = self.__copy__()
+        twin.factors, twin.checks = self.factors.copy(), self.checks.copy()
+        return twin
+
     @property
     def _main(self) -> Quantity:
         return self.difference if self._question.compared else self.means
+
+    def _how(self) -> str:
+        method = {
+            "doubly_robust": "Doubly robust",
+            "standardization": "By standardisation",
+            "counts": "By counts",
+        }
+        intervals = f"{100 * self.confidence_level:g}% intervals from "
+        intervals += (
+            "influence values"
+            if self._findings.get("means").freedom
+            else f"{len(self.draws):,} bootstrap draws"
+        )
+        return ". ".join(
+            filter(None, [method.get(self.method), intervals if len(self.draws) else "No intervals"])
+        )
 
     def _risks(self) -> list[Response]:
         if risks := [response for response in self._responses if response.is_risk]:
@@ -187,35 +314,60 @@ class Effect:
         """A name for an index level that no treatment or condition has."""
         return f"{name}_name" if name in self._question.treatments + self._question.conditions else name
 
-    def _labels(self, responses: list[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
+    def _labels(self, responses: Sequence[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
         if len(self._responses) == 1:
             return [], [()]
         return [self._unused("outcome")], [(response.label,) for response in responses]
 
-    def _means(self, responses: list[Response]) -> Array:
-        return np.asarray(self._features @ np.stack([response.coefficients for response in responses], 1))
+    def _means(self, question: Question, means: Estimates) -> Quantity:
+        scales = [LOGIT if response.is_risk else IDENTITY for response in self._responses]
+        return self._by_scenario(question, means, *self._labels(self._responses), scales)
 
-    def _by_scenario(self, names: list[str], keys: list[tuple[Any, ...]], values: Array) -> Quantity:
-        question = self._question
+    def _by_scenario(
+        self,
+        question: Question,
+        found: Estimates,
+        names: list[str],
+        keys: list[tuple[Any, ...]],
+        scales: list[str],
+    ) -> Quantity:
         rows = [
             key + arm + stratum
             for key, arm, stratum in itertools.product(keys, question.arms, question.strata)
         ]
-        flat = np.moveaxis(values, 3, 1).reshape(len(values), -1)
+        flat = replace(found, values=found.values.swapaxes(1, 2).reshape(len(found.values), -1))
+        names = [*names, *question.treatments, *question.conditions]
         return Quantity(
-            [*names, *question.treatments, *question.conditions], rows, flat, self.confidence_level
+            names, rows, flat, self.confidence_level, None, np.repeat(scales, len(rows) // len(keys)).tolist()
         )
 
     def _contrast(
-        self, responses: list[Response], compare: Callable[[Array, Array], Array], null: int
+        self,
+        question: Question,
+        means: Estimates,
+        responses: Sequence[Response],
+        compare: Callable[[Array, Array], Array],
+        null: int,
     ) -> Quantity:
-        question = self._question
         if not question.compared:
-            raise EstimationError(f"{self.query} has no treatment, so there is nothing to compare.")
-        means = self._means(responses)
+            cause = (
+                "no `control_value` was given" if question.treatments else f"{self.query} has no treatment"
+            )
+            raise EstimationError(f"There is nothing to compare: {cause}.")
+        *treated, control = question.compared
+        values = means.values[
+            ..., [place for place, response in enumerate(self._responses) if response in responses]
+        ]
+        values = values.reshape(len(values), len(question.arms), len(question.strata), -1)
         with np.errstate(all="ignore"):
-            values = compare(*[means[:, arm] for arm in question.compared])
+            compared = np.moveaxis(compare(values[:, treated], values[:, [control]]), 3, 1)
         names, keys = self._labels(responses)
-        rows = [key + stratum for key, stratum in itertools.product(keys, question.strata)]
-        flat = values.swapaxes(1, 2).reshape(len(values), -1)
-        return Quantity([*names, *question.conditions], rows, flat, self.confidence_level, null)
+        arms = [question.arms[i] for i in treated] if len(treated) > 1 else [()]
+        names += [*(question.treatments if len(treated) > 1 else ()), *question.conditions]
+        rows = [key + arm + stratum for key, arm, stratum in itertools.product(keys, arms, question.strata)]
+        flat = replace(means, values=compared.reshape(len(compared), -1))
+        return Quantity(names, rows, flat, self.confidence_level, null, LOG if null else IDENTITY)
+
+
+def _odds_ratio(treated: Array, control: Array) -> Array:
+    return treated * (1 - control) / (control * (1 - treated))

@@ -1,29 +1,67 @@
-"""An estimated number, or a table of them, with its bootstrap draws."""
+"""An estimated number, or a table of them, with its draws."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from dosearch_bridge._estimation.question import find_label
+from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.names import did_you_mean
+
+IDENTITY, LOG, LOGIT = "identity", "log", "logit"
+_SCALES = {LOG: (np.log, np.exp), LOGIT: (special.logit, special.expit)}
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`values` holds the estimates and then each draw of them.
+
+    Draws from a bootstrap give percentile intervals. Draws from influence values come with `freedom`,
+    the degrees of freedom of their t intervals, and only the first `shown` of them were asked for.
+    """
+
+    values: Array
+    freedom: float | None = None
+    shown: int | None = None
 
 
 class Quantity:
-    """Each figure is a float for one number, and else a Series. Without draws, only `value` is set."""
+    """An estimate with its uncertainty. Each figure is a float for one number, and else a Series.
+
+    Without draws, only `value` is set.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [80, 20, 60, 40]})
+    >>> effect = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y").estimate(random_state=0)
+    >>> effect.risk_ratio.value
+    2.0
+    >>> effect.means.value.to_dict()
+    {0: 0.2, 1: 0.4}
+    """
 
     def __init__(
         self,
         names: list[str],
         keys: list[tuple[Any, ...]],
-        values: Array,
+        estimates: Estimates,
         confidence_level: float,
         null: float | None = None,
+        scales: Sequence[str] | str = IDENTITY,
     ) -> None:
-        """`values` has a row for the estimate and one for each draw. `null` is the value of no effect."""
+        """`null` is the value of no effect. A t interval is symmetric on the scale of its key."""
         self._names, self._keys, self._null, self._level = names, keys, null, confidence_level
-        self._point, self._draws = values[0], values[1:]
+        self._estimates, self._scales = estimates, np.broadcast_to(scales, len(keys)).copy()
 
     @property
     def value(self) -> Any:
@@ -32,26 +70,74 @@ class Quantity:
 
     @property
     def interval(self) -> Any:
-        """The lower and the upper end of the percentile interval."""
+        """The lower and the upper end of the confidence interval."""
         return tuple(map(self._labelled, self._ends())) if len(self._draws) else None
+
+    @property
+    def band(self) -> Any:
+        """The lower and the upper end of intervals that hold all the true values at once."""
+        if not len(self._draws):
+            return None
+        centre, errors = self._centre_and_error()
+        with np.errstate(all="ignore"):
+            furthest = np.nan_to_num(np.abs(self._scaled(self._draws) - centre) / errors, posinf=0).max(1)
+        tail = min(special.ndtr(-np.quantile(furthest, self._level)), (1 - self._level) / 2)
+        return tuple(map(self._labelled, self._ends(tail)))
 
     @property
     def standard_error(self) -> Any:
         """The standard deviation of the draws."""
-        return self._labelled(self._spread()) if len(self._draws) else None
+        return self._labelled(_spread(self._draws)) if len(self._draws) else None
 
     @property
     def p_value(self) -> Any:
-        """Two-sided, against no effect, from the draws on each side of it. At least 2 / (draws + 1)."""
+        """Two-sided, against no effect."""
         return self._labelled(self._tails()) if len(self._draws) and self._null is not None else None
 
     @property
     def draws(self) -> Array:
-        """The value in each bootstrap draw; for a table, with a column for each of its rows."""
-        return np.array(self._draws[:, 0] if len(self._keys) == 1 else self._draws)
+        """The value in each draw; for a table, with a column for each of its rows."""
+        shown = self._draws[: self._estimates.shown]
+        return np.array(shown[:, 0] if len(self._keys) == 1 else shown)
+
+    def against(self, reference: Mapping[str, Any], *, ratio: bool = False) -> Quantity:
+        """Each row less its reference row: the one with the `reference` values, and otherwise the same.
+
+        With `ratio`, each row over it. So `means.against({"X": "placebo"})` sets every arm against one,
+        `difference.against({"sex": "f"})` compares subgroups, and `quantiles.against({"X": 0})` gives the
+        effect on each quantile.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from dosearch_bridge import Source, dosearch
+        >>> table = pd.DataFrame({"X": list("aabbcc"), "Y": [0, 1] * 3, "n": [80, 20, 60, 40, 50, 50]})
+        >>> effect = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y").estimate(control_value="a")
+        >>> effect.means.against({"X": "b"}, ratio=True).value.to_dict()
+        {'a': 0.5, 'c': 1.25}
+        """
+        fixed = self._read_reference(reference)
+        rows = {key: row for row, key in enumerate(self._keys)}
+        bases = {key: tuple(fixed.get(place, value) for place, value in enumerate(key)) for key in self._keys}
+        keys = [key for key, base in bases.items() if base != key]
+        if not keys or any(bases[key] not in rows for key in keys):
+            raise InputError(f"Not every row has another with {dict(reference)} to be compared with.")
+        values = self._estimates.values
+        own, base = values[:, [rows[key] for key in keys]], values[:, [rows[bases[key]] for key in keys]]
+        with np.errstate(all="ignore"):
+            compared = replace(self._estimates, values=own / base if ratio else own - base)
+        return Quantity(self._names, keys, compared, self._level, int(ratio), LOG if ratio else IDENTITY)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each number."""
+        """A row for each number.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import Source, dosearch
+        >>> effect = dosearch([Source.prevalence("Y", 0.25, size=400)], "P(Y)", "Y").estimate()
+        >>> list(effect.means.to_frame().columns)
+        ['estimate', 'lower', 'upper', 'standard_error', 'p_value']
+        """
         blank = np.full(len(self._keys), np.nan)
         drawn = bool(len(self._draws))
         lower, upper = self._ends() if drawn else (blank, blank)
@@ -59,13 +145,54 @@ class Quantity:
             "estimate": self._point,
             "lower": lower,
             "upper": upper,
-            "standard_error": self._spread() if drawn else blank,
+            "standard_error": _spread(self._draws) if drawn else blank,
             "p_value": self._tails() if drawn and self._null is not None else blank,
         }
         return pd.DataFrame(columns, self._index() if self._names else None)
 
     def __repr__(self) -> str:
         return str(self.to_frame().dropna(axis="columns", how="all").to_string(index=bool(self._names)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {"names": self._names, "keys": self._keys, "null": self._null, "level": self._level}
+        return {"version": 2, **own, "scales": self._scales.tolist(), "estimates": vars(self._estimates)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:
+            values = np.concatenate([state["_point"][None], state["_draws"]])
+            state = {key[1:]: value for key, value in state.items()} | {
+                "scales": IDENTITY,
+                "estimates": {"values": values},
+            }
+        estimates = Estimates(**state["estimates"])
+        Quantity.__init__(
+            self, state["names"], state["keys"], estimates, state["level"], state["null"], state["scales"]
+        )
+
+    @property
+    def _point(self) -> Array:
+        return np.asarray(self._estimates.values[0])
+
+    @property
+    def _draws(self) -> Array:
+        return self._estimates.values[1:]
+
+    def _read_reference(self, reference: Mapping[str, Any]) -> dict[int, Any]:
+        if not isinstance(reference, Mapping) or not reference:
+            raise InputError("The reference must map names to values, as in {'X': 0}.")
+        fixed = {}
+        for name, value in reference.items():
+            if name not in self._names:
+                hint = did_you_mean(str(name), self._names)
+                raise InputError(
+                    f"These estimates are by {show(self._names) or 'nothing'}, not by {name!r}.{hint}"
+                )
+            place = self._names.index(name)
+            labels = list(dict.fromkeys(key[place] for key in self._keys))
+            if (found := find_label(value, labels)) is None:
+                raise InputError(f"There is no estimate at {name} = {value!r}, only at {show(labels)}.")
+            fixed[place] = labels[found]
+        return fixed
 
     def _index(self) -> pd.Index:
         index = pd.MultiIndex.from_tuples(self._keys, names=self._names)
@@ -74,25 +201,57 @@ class Quantity:
     def _labelled(self, values: Array) -> Any:
         return float(values[0]) if len(self._keys) == 1 else pd.Series(values, self._index())
 
-    def _ends(self) -> tuple[Array, Array]:
-        """Order statistics, not interpolated: a ratio's draws may be infinite."""
-        ordered = np.sort(self._draws, axis=0)
-        defined = (~np.isnan(ordered)).sum(0)
-        rank = np.maximum(np.floor((defined + 1) * (1 - self._level) / 2 + 1e-9).astype(int), 1)
-        columns = np.arange(len(defined))
-        return ordered[rank - 1, columns], ordered[defined - rank, columns]
-
-    def _spread(self) -> Array:
+    def _scaled(self, values: Array, back: bool = False) -> Array:
+        values = np.array(values, float)
         with np.errstate(all="ignore"):
-            return np.asarray(self._draws.std(0, ddof=1))
+            for scale, functions in _SCALES.items():
+                values[..., self._scales == scale] = functions[back](values[..., self._scales == scale])
+        return values
+
+    def _centre_and_error(self) -> tuple[Array, Array]:
+        return self._scaled(self._point), _spread(self._scaled(self._draws))
+
+    def _ends(self, tail: float | None = None) -> tuple[Array, Array]:
+        tail = (1 - self._level) / 2 if tail is None else tail
+        lower, upper = self._percentiles(tail)
+        if (freedom := self._estimates.freedom) is None:
+            return lower, upper
+        centre, errors = self._centre_and_error()
+        # At the edge of its scale, as a risk of 0 is, an estimate has only its percentiles.
+        is_regular = np.isfinite(centre) & np.isfinite(errors)
+        reach = -special.stdtrit(min(freedom, 1e9), tail) * np.where(is_regular, errors, 0)
+        ends = self._scaled(np.array([centre - reach, centre + reach]), back=True)
+        return np.where(is_regular, ends[0], lower), np.where(is_regular, ends[1], upper)
+
+    def _percentiles(self, tail: float) -> tuple[Array, Array]:
+        """Order statistics, since a ratio's draws may be infinite. An undefined draw counts at both ends."""
+        rank = max(int((len(self._draws) + 1) * tail + 1e-9), 1)
+        least = np.where((self._scales == IDENTITY) | (self._draws < 0).any(0), -np.inf, 0)
+        most = np.where(self._scales == LOGIT, 1, np.inf)
+        undefined, is_known = np.isnan(self._draws), ~np.isnan(self._point)
+        lower = np.sort(np.where(undefined, least, self._draws), axis=0)[rank - 1]
+        upper = np.sort(np.where(undefined, most, self._draws), axis=0)[-rank]
+        return np.where(is_known, lower, np.nan), np.where(is_known, upper, np.nan)
 
     def _tails(self) -> Array:
         assert self._null is not None
         # Rounding must not put an effect that is exactly null on one side.
-        close = np.abs(self._draws - self._null) <= 1e-12 * self._null
-        below, above = (
-            ((self._draws < self._null) | close).sum(0),
-            ((self._draws > self._null) | close).sum(0),
+        either = np.isnan(self._draws) | (np.abs(self._draws - self._null) <= 1e-12 * self._null)
+        beyond = np.minimum(
+            *[(side | either).sum(0) for side in (self._draws < self._null, self._draws > self._null)]
         )
-        tails = np.minimum(2 * (np.minimum(below, above) + 1) / ((~np.isnan(self._draws)).sum(0) + 1), 1)
-        return np.where(np.isnan(self._point), np.nan, tails)
+        counted = np.minimum(2 * (beyond + 1) / (len(self._draws) + 1), 1)
+        centre, errors = self._centre_and_error()
+        freedom = self._estimates.freedom
+        with np.errstate(all="ignore"):
+            distance = np.abs(centre - self._scaled(np.full(len(centre), self._null))) / errors
+            smooth = 2 * special.stdtr(min(freedom or len(self._draws) - 1, 1e9), -distance)
+        # Past its last draw a bootstrap can count no further, so the tail of a t distribution takes over.
+        if freedom is None:
+            smooth = np.where((beyond == 0) & (errors > 0), np.minimum(smooth, counted), np.nan)
+        return np.where(np.isnan(self._point), np.nan, np.where(np.isnan(smooth), counted, smooth))
+
+
+def _spread(draws: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(draws.std(0, ddof=1))

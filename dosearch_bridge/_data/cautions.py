@@ -1,0 +1,140 @@
+"""What the data sets lack or contradict, whatever the formula."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy import special
+
+from dosearch_bridge._data.cells import THIN
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._tables.levels import show
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
+from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.validation import binary_variables
+
+# With fewer clusters than this, the spread between them is poorly estimated.
+FEW_CLUSTERS = 20
+# Two sources measure a variable in different units if its spread and its size both differ so many times.
+OTHER_SCALE = 100
+# The chance of a false alarm, over all the comparisons of one kind.
+ALARM = 0.001
+# Arms are compared on the commonest values of a discrete covariate.
+MOST_ARMS, MOST_VALUES = 20, 20
+
+
+def few_clusters(dataset: Dataset) -> Iterator[Note]:
+    for source, title in dataset.titles.items():
+        design = dataset.design_of(source)
+        if design is not None and design.is_clustered and design.size < FEW_CLUSTERS:
+            text = f"With {design.size} clusters in {title}, the intervals are likely too narrow."
+            yield Note(text, SparseDataWarning)
+
+
+def absent_labels(dataset: Dataset) -> Iterator[Note]:
+    for source, rows in dataset.rows.items():
+        names = rows.columns.keys() - dataset.continuous - binary_variables(dataset.problem)
+        for name in [] if rows.exact else sorted(names):
+            labels = dataset.levels.labels[name]
+            seen = np.bincount(rows.columns[name], minlength=len(labels))
+            if absent := [label for label, count in zip(labels, seen, strict=False) if not count]:
+                yield Note(
+                    f"No row of {dataset.titles[source]} has {quote(name)} = {show(absent)}.",
+                    SparseDataWarning,
+                )
+
+
+def thin_strata(
+    dataset: Dataset, source: int, names: Sequence[str], fixed: Mapping[str, int]
+) -> Iterator[Note]:
+    """One sentence on the strata of these discrete variables that have few units, if there are any."""
+    rows = dataset.rows[source]
+    inside = rows.where((name, value) for name, value in fixed.items() if name in names)
+    columns = [rows.columns[name][inside] for name in names]
+    strata, examples = number_rows(columns, int(inside.sum()))
+    sizes = np.bincount(strata, rows.sizes[inside])
+    if not rows.exact and (thin := int((sizes < THIN).sum())):
+        row = examples[sizes.argmin()]
+        stratum = dataset.levels.describe({v: int(c[row]) for v, c in zip(names, columns, strict=True)})
+        others = f" {thin - 1:,} more of its strata have fewer than {THIN}." if thin > 1 else ""
+        place = f"The stratum {stratum} is thin in" if stratum else "There are few rows in"
+        text = f"{place} {dataset.titles[source]}: n = {sizes.min():.0f}.{others} The intervals may be too narrow."
+        yield Note(text, SparseDataWarning)
+
+
+def different_scales(dataset: Dataset) -> Iterator[Note]:
+    for name in sorted(dataset.continuous):
+        holders = {rows: source for source, rows in dataset.rows.items() if name in rows.columns}
+        if len(holders) < 2:
+            continue
+        scales = {source: _size_and_spread(rows.columns[name]) for rows, source in holders.items()}
+        for large, small in itertools.permutations(scales, 2):
+            if scales[small][1] > 0 and (scales[large] > OTHER_SCALE * scales[small]).all():
+                yield Note(
+                    f"{quote(name)} is about {scales[large][1] / scales[small][1]:,.0f} times as large in "
+                    f"{dataset.titles[large]} as in {dataset.titles[small]}. Are its units the same in both?",
+                    DisagreementWarning,
+                )
+
+
+def _size_and_spread(column: Array) -> Array:
+    recorded = column[~np.isnan(column)]
+    return np.array([np.abs(recorded).mean(), recorded.std()]) if len(recorded) else np.zeros(2)
+
+
+def unbalanced_arms(
+    dataset: Dataset, source: int, treatments: Sequence[str], baseline: Sequence[str]
+) -> Iterator[Note]:
+    """Compares each arm of a trial with the rest, on variables that the treatments cannot affect."""
+    rows, design = dataset.rows[source], dataset.design_of(source)
+    arms, examples = number_rows([rows.columns[name] for name in treatments], len(rows))
+    if design is None or not 1 < len(examples) <= MOST_ARMS:
+        return
+    found = []
+    for (name, value, column), arm in itertools.product(
+        _measures(dataset, source, baseline), range(len(examples))
+    ):
+        sides = [rows.mass * side / (rows.mass @ side) for side in (arms == arm, arms != arm)]
+        gap = (sides[0] - sides[1]) @ column
+        # Under no difference, both sides vary around the common mean.
+        contributions = (sides[0] - sides[1]) * (column - np.average(column, weights=rows.mass))
+        smallest = min(rows.sizes[arms == arm].sum(), rows.sizes[arms != arm].sum())
+        variance = (design.deviations({rows: contributions[:, None]}) ** 2).sum()
+        if value is not None:
+            variance = max(variance, np.cov(column, aweights=rows.mass, ddof=0) / smallest)
+        if variance > 0:
+            freedom = min(design.degrees_of_freedom, max(smallest - 1, 1))
+            p_value = 2 * special.stdtr(freedom, -abs(gap) / np.sqrt(variance))
+            found.append((p_value, name, value, arm, sides[0] @ column, sides[1] @ column))
+    if found and (worst := min(found, key=lambda test: test[0]))[0] * len(found) < ALARM:
+        p_value, name, value, arm, inside, outside = worst
+        what = (
+            f"mean of {quote(name)}"
+            if value is None
+            else f"share of {dataset.levels.describe({name: value})}"
+        )
+        where = dataset.levels.describe({v: int(rows.columns[v][examples[arm]]) for v in treatments})
+        yield Note(
+            f"The arms of {dataset.titles[source]} differ in {quote(name)}, which by the graph the treatment "
+            f"cannot affect: the {what} is {inside:.3g} at {where} and {outside:.3g} in the rest "
+            f"(p = {p_value:.1g}). If the trial was randomised within strata, name them in "
+            "Source(randomized_within=...). Otherwise it may not be randomised as declared.",
+            DisagreementWarning,
+        )
+
+
+def _measures(dataset: Dataset, source: int, names: Sequence[str]) -> Iterator[tuple[str, int | None, Array]]:
+    """Each continuous variable, and a 0/1 column for each common value of a discrete one."""
+    for name in names:
+        column = dataset.rows[source].columns[name]
+        if name in dataset.continuous:
+            yield name, None, column
+            continue
+        commonest = np.argsort(-np.bincount(column), kind="stable")[:MOST_VALUES]
+        for value in commonest[: 1 if len(commonest) == 2 else None]:
+            yield name, int(value), 1.0 * (column == value)

@@ -1,0 +1,216 @@
+"""The sources that a formula uses, on one scale: shared labels, and one kind for each variable."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.design import Design, designs_of
+from dosearch_bridge._data.rows import Rows, number_rows
+from dosearch_bridge._data.source import sampling_design
+from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError, PositivityError
+from dosearch_bridge.model import Expression, Problem
+from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.validation import binary_variables
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`rows`, `names` and `titles` are by the position of the input. Inputs from one frame share their rows.
+
+    A name is short, for tables. A title is for messages.
+    """
+
+    problem: Problem
+    levels: Levels
+    continuous: frozenset[str]
+    rows: Mapping[int, Rows]
+    names: Mapping[int, str]
+    titles: Mapping[int, str]
+
+    @cached_property
+    def designs(self) -> list[Design]:
+        return designs_of(list(dict.fromkeys(self.rows.values())))
+
+    def design_of(self, source: int) -> Design | None:
+        """None for a table of known probabilities."""
+        return next((design for design in self.designs if self.rows[source] in design.unit_of), None)
+
+    def collapsed(self) -> Dataset:
+        return self._with({rows: rows.collapsed() for rows in dict.fromkeys(self.rows.values())})
+
+    def in_folds(self, count: int, balanced: Sequence[str], rng: np.random.Generator) -> Dataset:
+        """The data with a fold for each row. All the rows of one unit or cluster fall in one."""
+        changed = {}
+        for rows in dict.fromkeys(self.rows.values()):
+            if rows.exact or (rows.counts is not None and not rows.is_grouped):
+                changed[rows] = _table_in_folds(rows, count, rng)
+        for design in self.designs:
+            if design.members[0] not in changed:
+                # With very few clusters some folds would be empty, so the rows are dealt one by one.
+                is_enough = design.size >= count
+                for rows, folds in design.folds(count, balanced, rng).items():
+                    changed[rows] = replace(
+                        rows, folds=folds if is_enough else rng.permutation(len(rows)) % count
+                    )
+        return self._with(changed)
+
+    def resampled(self, rng: np.random.Generator) -> Dataset:
+        """One bootstrap sample. Its counts say how often each row was drawn."""
+        changed = {}
+        for design in self.designs:
+            taken, scale = design.resample_whole(rng)
+            for rows, units in design.unit_of.items():
+                counts = (taken / design.copies)[units] * rows.sizes
+                weights = scale[units] if rows.weights is None else scale[units] * rows.weights
+                changed[rows] = replace(rows, counts=counts.round(), weights=weights).take(counts > 0)
+        return self._with(changed)
+
+    def _with(self, changed: Mapping[Rows, Rows]) -> Dataset:
+        return replace(self, rows={source: changed.get(rows, rows) for source, rows in self.rows.items()})
+
+
+def _table_in_folds(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
+    """A cell's units are spread over the folds. Known probabilities are the same in each."""
+    copies = replace(
+        rows.take(np.repeat(np.arange(len(rows)), count)), folds=np.tile(np.arange(count), len(rows))
+    )
+    if rows.exact:
+        assert copies.weights is not None
+        return replace(copies, weights=copies.weights / count)
+    counts = rng.multinomial(rows.sizes.astype(np.int64), np.full(count, 1 / count)).ravel().astype(float)
+    return replace(copies, counts=counts).take(counts > 0)
+
+
+def variables_by_source(expression: Expression, problem: Problem) -> dict[int, set[str]]:
+    """The variables that a formula reads from each input. A proxy counts as its variable."""
+    needed: dict[int, set[str]] = {}
+    for factor in factors(expression):
+        names = set(factor.term.variables) - problem.domain_nodes
+        needed.setdefault(factor.source, set()).update(symbol(name, problem) for name in names)
+    return dict(sorted(needed.items()))
+
+
+def read_dataset(
+    problem: Problem,
+    sources: Mapping[int, SourceColumns],
+    needed: Mapping[int, set[str]],
+    continuous: Collection[str] = (),
+    discrete: Collection[str] = (),
+    levels: Mapping[str, Iterable[Any]] | None = None,
+) -> Dataset:
+    """Reads the `needed` variables. The columns decide the kind of those that are not listed as either."""
+    holders: dict[str, list[SourceColumns]] = {}
+    for position, names in needed.items():
+        if position not in sources:
+            raise InputError(
+                f"The formula needs data for input {position + 1}, {problem.data[position]}. Pass `estimate` "
+                "one DataFrame or `Source` for each input."
+            )
+        for name in sorted(names):
+            holders.setdefault(name, []).append(sources[position])
+    for name in open_variables(problem.query, problem):
+        if name not in holders and (others := [s for s in sources.values() if name in s.variables]):
+            holders[name] = others[:1]
+    discrete = binary_variables(problem).union(discrete, levels if isinstance(levels, Mapping) else ())
+    undecided = holders.keys() - discrete - set(continuous)
+    numbers = frozenset(continuous).union(
+        v for v in undecided if any(s.looks_continuous(v) for s in holders[v])
+    )
+    found = {
+        name: {source.title: source.categories(name).labels for source in holding}
+        for name, holding in holders.items()
+        if name not in numbers
+    }
+    labels = Levels(problem, found, levels)
+    groups: dict[tuple[Any, ...], list[int]] = {}
+    for position in needed:
+        given = sources[position].source
+        key = id(given.data), *sampling_design(given).values(), given.randomized_within
+        groups.setdefault(key, []).append(position)
+    rows: dict[int, Rows] = {}
+    units = _shared_units([sources[group[0]] for group in groups.values()])
+    for group, own_units in zip(groups.values(), units, strict=True):
+        columns = {
+            name: sources[i].numbers(name)
+            if name in numbers
+            else sources[i].categories(name).places(name, labels)
+            for i in group
+            for name in sorted(needed[i])
+        }
+        fixed = tuple(v for v in columns if v not in numbers and all(v in sources[i].design for i in group))
+        rows |= dict.fromkeys(group, _rows(sources[group[0]], columns, fixed, own_units))
+    names_of = {position: sources[position].name for position in needed}
+    return Dataset(problem, labels, numbers, rows, names_of, {i: sources[i].title for i in needed})
+
+
+def _rows(
+    source: SourceColumns, columns: dict[str, Array], fixed: tuple[str, ...], units: Array | None
+) -> Rows:
+    given = source.source
+    rows = Rows(
+        columns,
+        source.frame.index,
+        source.exact,
+        fixed,
+        source.counts,
+        source.weights,
+        None if given.cluster is None else source.groups([given.cluster, *given.strata]),
+        units,
+        source.groups(given.strata),
+        source.groups(given.randomized_within),
+    )
+    if rows.blocks is not None:
+        rows = replace(rows, weights=_allocation_weights(source, rows))
+    amounts = [array for array in (rows.counts, rows.weights) if array is not None]
+    return rows if all(array.all() for array in amounts) else rows.take(np.all(amounts, axis=0))
+
+
+def _allocation_weights(source: SourceColumns, rows: Rows) -> Array:
+    """Weights under which every block of a trial has the same allocation."""
+    given = source.source
+    arms, blocks = source.groups(given.randomized), rows.blocks
+    assert arms is not None and blocks is not None
+    cells, examples = number_rows([blocks, arms], len(rows))
+    totals = np.bincount(cells, rows.mass)
+    arms_in_block = np.bincount(blocks[examples], totals > 0)
+    if (incomplete := (arms_in_block > 0) & (arms_in_block <= arms.max())).any():
+        block = source.frame[list(given.randomized_within)].iloc[int(np.argmax(incomplete[blocks]))]
+        raise PositivityError(
+            f"In {source.title}, the stratum with {listed(given.randomized_within)} = {show(block)} lacks a "
+            f"value of {listed(given.randomized)}. Merge it with a stratum that had the same allocation."
+        )
+    expected = np.bincount(blocks, rows.mass)[blocks] * np.bincount(arms, rows.mass)[arms] / rows.mass.sum()
+    correction = np.divide(expected, totals[cells], out=np.zeros(len(rows)), where=totals[cells] > 0)
+    return np.asarray(correction if rows.weights is None else correction * rows.weights)
+
+
+def _shared_units(sources: Sequence[SourceColumns]) -> list[Array | None]:
+    """Each source's units, numbered alike in all. A row of a frame that serves twice is one unit too."""
+    numbers: dict[Any, int] = {}
+    units: list[Array | None] = []
+    for source in sources:
+        twins = [other for other in sources if other.source.data is source.source.data]
+        ids = next((found for twin in twins if (found := twin.unit_ids()) is not None), None)
+        if source.exact or source.counts is not None or (ids is None and len(twins) == 1):
+            units.append(None)
+            continue
+        if ids is None:
+            codes, keys = (
+                np.arange(len(source.frame)),
+                [(id(source.frame), i) for i in range(len(source.frame))],
+            )
+        else:
+            codes, distinct = pd.factorize(ids)
+            keys = list(map(label_key, distinct))  # type: ignore[arg-type]
+        units.append(np.array([numbers.setdefault(key, len(numbers)) for key in keys])[codes])
+    return units

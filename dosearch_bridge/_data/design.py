@@ -1,0 +1,173 @@
+"""The independent units behind some sources. Draws, folds and variances all follow them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from dosearch_bridge._data.rows import Rows, number_rows
+from dosearch_bridge._tables.tensor import Array
+
+# In a stratum with fewer units than this, a plain bootstrap would understate the variance by over 5%.
+SMALL_STRATUM = 20
+
+
+class Design:
+    """Sources that share units, or one source that shares none.
+
+    A sampling unit is a cluster, or all that the sources hold of one individual. Equal individuals may be
+    stored as one unit with several `copies`. `unit_of` gives the unit of each row.
+    """
+
+    def __init__(self, members: Sequence[Rows]) -> None:
+        self.members = list(members)
+        first = self.members[0]
+        self.is_clustered = any(rows.clusters is not None for rows in members)
+        if first.is_grouped:
+            self.unit_of = _join_units(members)
+            self.copies: Array = np.ones(1 + max(int(units.max()) for units in self.unit_of.values()))
+        else:
+            self.unit_of, self.copies = {first: np.arange(len(first))}, first.sizes
+        self._strata, self._blocks = self._stratify()
+
+    @property
+    def size(self) -> int:
+        """How many individuals or clusters were sampled."""
+        return int(self.copies.sum())
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return max(self.size - int(self._strata.max()) - 1, 1)
+
+    def resample(self, draws: int, rng: np.random.Generator) -> Array:
+        """The weight of each unit in each bootstrap draw, where its weight in the data is `copies`."""
+        taken, scale = self._draw(draws, rng, one_fewer=True)
+        return np.asarray(taken * scale)
+
+    def resample_whole(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """One draw for a model to be fitted on: how often each unit is taken, and a factor on its weight."""
+        is_small = np.bincount(self._strata, self.copies).min() < SMALL_STRATUM
+        taken, scale = self._draw(1, rng, one_fewer=bool(is_small))
+        return taken[:, 0], scale[:, 0]
+
+    def deviations(self, contributions: Mapping[Rows, Array]) -> Array:
+        """A matrix whose cross-product is the covariance of some totals, from each row's part in them."""
+        totals = sum(
+            _group_totals(self.unit_of[rows], values, len(self.copies))
+            for rows, values in contributions.items()
+        )
+        copies = self.copies[:, None]
+        each = totals / copies
+        sizes = np.bincount(self._strata, self.copies)
+        centred = each - (_group_totals(self._strata, each * copies) / sizes[:, None])[self._strata]
+        within = centred * np.sqrt(self.copies * (sizes / np.maximum(sizes - 1, 1))[self._strata])[:, None]
+        if self._blocks is None:
+            return np.asarray(within)
+        # Randomising within blocks fixes each block's arms, but not how many units come from the block.
+        sizes = np.bincount(self._blocks, self.copies)[:, None]
+        means = _group_totals(self._blocks, each * copies) / sizes
+        between = (means - np.average(means, 0, sizes[:, 0])) * np.sqrt(sizes)
+        return np.vstack([within, between])
+
+    def folds(self, count: int, balanced: Sequence[str], rng: np.random.Generator) -> dict[Rows, Array]:
+        """Deals the units into folds. Each gets its share of every value of `balanced`, rare ones too."""
+        keys = [rng.permutation(len(self.copies))]
+        for rows, units in self.unit_of.items():
+            for name in balanced:
+                if name in rows.columns:
+                    keys.append(np.full(len(self.copies), -1))
+                    keys[-1][units] = rows.columns[name]
+        fold_of = np.empty(len(self.copies), np.intp)
+        fold_of[np.lexsort(keys)] = np.arange(len(self.copies)) % count
+        return {rows: fold_of[units] for rows, units in self.unit_of.items()}
+
+    def _draw(self, draws: int, rng: np.random.Generator, one_fewer: bool) -> tuple[Array, Array]:
+        """Taking one unit fewer than a stratum has makes its variance unbiased (Rao and Wu, 1988)."""
+        taken, scale = np.empty((len(self.copies), draws)), np.ones((len(self.copies), 1))
+        order = np.argsort(self._strata, kind="stable")
+        for units in np.split(order, np.flatnonzero(np.diff(self._strata[order])) + 1):
+            total = int(self.copies[units].sum())
+            size = max(total - 1, 1) if one_fewer else total
+            taken[units] = rng.multinomial(size, self.copies[units] / total, draws).T
+            scale[units] = total / size
+        if self._blocks is not None:
+            sizes = np.bincount(self._blocks, self.copies)
+            scale = scale * (rng.gamma(sizes, size=(draws, len(sizes))) / sizes).T[self._blocks]
+        return taken, scale
+
+    def _stratify(self) -> tuple[Array, Array | None]:
+        """The groups of units whose sizes the design fixed, and the blocks of a trial."""
+        count = len(self.copies)
+        # Where sources share only some units, ignoring their strata errs on the side of wide intervals.
+        whole = next((rows for rows, units in self.unit_of.items() if len(np.unique(units)) == count), None)
+        if whole is None:
+            return np.zeros(count, np.intp), None
+        units = self.unit_of[whole]
+
+        def by_unit(column: Array | None) -> Array | None:
+            """None for what varies within units, as a treatment that was assigned within clusters does."""
+            if column is None:
+                return None
+            values = np.empty(count, column.dtype)
+            values[units] = column
+            return values if (values[units] == column).all() else None
+
+        fixed = [whole.columns[v] for v in whole.fixed if all(v in rows.fixed for rows in self.members)]
+        groups = [values for c in (*fixed, whole.strata, whole.blocks) if (values := by_unit(c)) is not None]
+        strata = number_rows(groups, count)[0]
+        # A unit that is alone in its stratum would never vary, so all such form one stratum.
+        strata = np.where(np.bincount(strata, self.copies)[strata] > 1, strata, -1)
+        blocks = by_unit(whole.blocks)
+        return pd.factorize(strata, sort=True)[0], None if blocks is None else pd.factorize(blocks)[0]
+
+
+def designs_of(tables: Sequence[Rows]) -> list[Design]:
+    """One design for each group of sampled sources that share units."""
+    groups: list[list[Rows]] = []
+    for rows in tables:
+        if not rows.exact:
+            linked = [group for group in groups if any(_share_units(rows, other) for other in group)]
+            groups = [group for group in groups if group not in linked]
+            groups.append([*(other for group in linked for other in group), rows])
+    return [Design(group) for group in groups]
+
+
+def effective_size(weights: Array, counts: Array) -> float:
+    """Kish's: the size of an unweighted sample that is as precise. `weights` are those of whole rows."""
+    squares = float((weights**2 / counts).sum())
+    return float(weights.sum()) ** 2 / squares if 0 < squares < math.inf else 0.0
+
+
+def _share_units(a: Rows, b: Rows) -> bool:
+    return a.units is not None and b.units is not None and bool(np.isin(a.units, b.units).any())
+
+
+def _join_units(members: Sequence[Rows]) -> dict[Rows, Array]:
+    """Rows are one sampling unit if a chain of shared clusters and individuals joins them."""
+    if len(members) == 1 and members[0].units is None:
+        return {members[0]: pd.factorize(members[0].clusters)[0]}
+    starts = np.cumsum([0, *map(len, members)])
+    first_individual = starts[-1]
+    first_cluster = first_individual + 1 + max(int(r.units.max()) for r in members if r.units is not None)
+    tails, heads = [], []
+    for start, rows in zip(starts, members, strict=False):
+        assert rows.units is not None
+        tails.append(start + np.arange(len(rows)))
+        heads.append(first_individual + rows.units)
+        if rows.clusters is not None:
+            tails.append(tails[-1])
+            heads.append(first_cluster + rows.clusters)
+            first_cluster += int(rows.clusters.max()) + 1
+    ends = np.concatenate(tails), np.concatenate(heads)
+    links = sparse.coo_array((np.ones(len(ends[0])), ends), (first_cluster, first_cluster))
+    components = sparse.csgraph.connected_components(links, directed=False)[1]
+    units = pd.factorize(components[:first_individual])[0]
+    return dict(zip(members, np.split(units, starts[1:-1]), strict=True))
+
+
+def _group_totals(groups: Array, values: Array, count: int = 0) -> Array:
+    return np.column_stack([np.bincount(groups, column, count) for column in values.T])

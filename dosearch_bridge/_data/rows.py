@@ -1,0 +1,115 @@
+"""The rows of one data set, as arrays, with the design that sampled them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._tables.tables import narrowest
+from dosearch_bridge._tables.tensor import Array
+
+# A table of known probabilities weighs as much as a sample of this size.
+EXACT_SIZE = 1e12
+_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "folds")
+
+
+def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
+    """Numbers the distinct rows in order of appearance. Gives each row's number, and one row for each."""
+    key: Array = np.zeros(length, np.int8)
+    size = 1
+    for column in columns:
+        codes = pd.factorize(column, use_na_sentinel=False)[0] if column.dtype.kind == "f" else column
+        span = int(codes.max(initial=0)) + 1
+        if size * span >= 2**62:
+            key, size = pd.factorize(key)[0], length
+        size *= span
+        key = key.astype(narrowest(size), copy=False) * span + codes
+    numbers, distinct = pd.factorize(key)
+    rows = np.empty(len(distinct), np.intp)
+    rows[numbers] = np.arange(length, dtype=narrowest(length))
+    return numbers, rows
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A discrete column holds places among the variable's labels, and a continuous one holds numbers.
+
+    An array that the design lacks is None, since with millions of rows it would be slow to make.
+
+    Attributes
+    ----------
+    index
+        Each row's label in the user's frame.
+    exact
+        Whether the rows are a table of known probabilities, which `weights` then holds.
+    fixed
+        The discrete variables whose sizes the design fixed: a trial's arms, or cases and controls.
+    counts, weights
+        How many units each row stands for, and the sampling weight of each of them.
+    clusters, units
+        The cluster of each row; and its unit, by a number that is the same in every source.
+    strata, blocks
+        The sampling stratum of a survey; and the stratum within which a trial was randomised.
+    folds
+        For cross-fitting, the fold of each row.
+    """
+
+    columns: Mapping[str, Array]
+    index: pd.Index
+    exact: bool = False
+    fixed: tuple[str, ...] = ()
+    counts: Array | None = None
+    weights: Array | None = None
+    clusters: Array | None = None
+    units: Array | None = None
+    strata: Array | None = None
+    blocks: Array | None = None
+    folds: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """How many units each row stands for."""
+        if self.exact:
+            assert self.weights is not None
+            return self.weights * EXACT_SIZE
+        return np.ones(len(self)) if self.counts is None else self.counts
+
+    @cached_property
+    def mass(self) -> Array:
+        """Each row's total weight, on a scale where the average unit weighs 1."""
+        if self.exact or self.weights is None:
+            return self.sizes
+        mass = self.sizes * self.weights
+        return np.asarray(mass * (self.sizes.sum() / mass.sum()))
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether a row may have been sampled together with others, here or in another source."""
+        return self.clusters is not None or self.units is not None
+
+    def where(self, values: Iterable[tuple[str, int]]) -> Array:
+        """A mask of the rows that hold these values."""
+        inside = np.ones(len(self), bool)
+        for name, value in values:
+            inside &= self.columns[name] == value
+        return inside
+
+    def take(self, rows: Array) -> Rows:
+        arrays = {key: array[rows] for key in _ROW_ARRAYS if (array := getattr(self, key)) is not None}
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, index=self.index[rows], **arrays)
+
+    def collapsed(self) -> Rows:
+        """The same sample with equal units stored once, so that resampling a million costs no more."""
+        if self.exact or self.is_grouped:
+            return self
+        design = [array for array in (self.weights, self.strata, self.blocks) if array is not None]
+        numbers, examples = number_rows([*self.columns.values(), *design], len(self))
+        return replace(self.take(examples), counts=np.bincount(numbers, self.counts).astype(float))

@@ -1,0 +1,237 @@
+"""The cross-fitted one-step estimator, with intervals from influence values."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dosearch_bridge._data.cautions import thin_strata
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._estimation.fitting.curves import CurveBasis
+from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional
+from dosearch_bridge._estimation.fitting.influence import OneStep, one_step
+from dosearch_bridge._estimation.fitting.points import Points, anywhere
+from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
+from dosearch_bridge._estimation.fitting.weights import Sensitivity
+from dosearch_bridge._estimation.formula.choice import Formula
+from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
+from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator
+from dosearch_bridge._estimation.multipliers import degrees_of_freedom, multiplier_draws
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
+from dosearch_bridge._estimation.question import Question
+from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._learners.cross_fitting import thread_pools
+from dosearch_bridge._tables.tensor import Array
+
+DRAWS = 1000
+# With many rows, half of them fit a model well enough.
+FOLDS, FOLDS_FOR_MANY_ROWS, MANY_ROWS = 5, 2, 50_000
+
+
+@dataclass
+class Totals:
+    """The one-step estimates of a functional, by cell, term of the curve, and column.
+
+    A cell is a combination of values of the discrete `slots`: those of the query, and then the free ones.
+    Without a continuous treatment or condition there is no `basis`, and a cell has one term.
+    """
+
+    slots: list[Slot]
+    cells: list[tuple[Any, ...]]
+    along: list[Slot]
+    basis: CurveBasis | None
+    result: OneStep
+
+    @property
+    def terms(self) -> int:
+        return 1 if self.basis is None else len(self.basis.degrees)
+
+
+class DoublyRobust(FunctionalEstimator):
+    """With `saturated`, every mean is taken by strata, on all rows. The estimate is then that of counting."""
+
+    method = DOUBLY_ROBUST
+
+    def __init__(
+        self,
+        formula: Formula,
+        dataset: Dataset,
+        options: Options,
+        question: Question,
+        saturated: bool = False,
+    ) -> None:
+        folds = FOLDS if min(len(rows) for rows in _sampled(dataset)) < MANY_ROWS else FOLDS_FOR_MANY_ROWS
+        if not saturated:
+            balanced = [name for name in dataset.problem.query.variables if name not in dataset.continuous]
+            dataset = dataset.in_folds(folds, balanced, np.random.default_rng(options.fit_seed))
+        super().__init__(formula, dataset, options)
+        fitter = Fitter(dataset, 1 if saturated else folds, options.fit_seed, options.runner, saturated)
+        self.fitted = FittedFunctional(fitter, options, self.asked(question, includes_continuous=False))
+        self._scenarios = question.scenarios(dataset)
+        self._totals: dict[Function, Totals] = {}
+
+    def totals(self, outcome: Function) -> Totals:
+        if outcome not in self._totals:
+            # Threads within a fit would compete with the folds, and change the last digits.
+            with thread_pools().limit(limits=1, user_api="blas"):
+                self._totals[outcome] = self.fitted.settled(partial(self._estimate, self.functional(outcome)))
+        return self._totals[outcome]
+
+    def measure(self, question: Question, outcomes: Sequence[Function]) -> Estimates:
+        every = [self.totals(outcome) for outcome in outcomes]
+        deviations = self._deviations([totals.result for totals in every])
+        widths = np.cumsum([len(totals.result.estimate) for totals in every])
+        parts = [
+            self._at_scenarios(question, totals, own, outcome.is_probability)
+            for totals, own, outcome in zip(
+                every, np.split(deviations, widths[:-1], axis=1), outcomes, strict=True
+            )
+        ]
+        point, deviations = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        count = DRAWS if self.options.draws is None else self.options.draws
+        if not count:
+            return Estimates(point[None])
+        is_probability = np.concatenate(
+            [[o.is_probability] * p.shape[1] for o, (p, _) in zip(outcomes, parts, strict=True)]
+        )
+        draws = multiplier_draws(point, deviations, is_probability, max(count, DRAWS), self.options.draw_seed)
+        return Estimates(np.concatenate([point[None], draws]), self._freedom, count)
+
+    def notes(self) -> Iterator[Note]:
+        yield from super().notes()
+        for node in self.nodes():
+            if isinstance(node, Mean) and isinstance(self.fitted.fit_of(node), Strata):
+                fixed = dict(node.law.where)
+                yield from thin_strata(
+                    self.dataset, node.law.source, [*(s.name for s in node.given), *fixed], fixed
+                )
+
+    def _estimate(self, functional: Function) -> Totals:
+        fitted = self.fitted
+        fitted.locate(functional)
+        slots = [slot for slot in fitted.asked if slot in functional.slots]
+        asked = [slot for slot in slots if slot not in self.free]
+        scenarios = dict.fromkeys(
+            tuple(scenario[slot.name] for slot in asked) for scenario in self._scenarios
+        )
+        free = list(itertools.product(*[self.free[slot].tolist() for slot in slots if slot in self.free]))
+        cells = [scenario + values for scenario in scenarios for values in free]
+        along = sorted(functional.slots.difference(slots))
+        points, basis = self._seeds(along)
+        terms: list[tuple[Function, ...]] = [()]
+        if basis is not None:
+            table = Computed(frozenset(along), lambda at: basis.at(at.columns(along)))
+            terms = [
+                (Computed(table.slots, partial(_column, fitted, table, k)),)
+                for k in range(len(basis.degrees))
+            ]
+        points = fitted.attach(points, slots)
+        size = float(np.prod([len(fitted.asked[slot]) for slot in slots]))
+        totals = [
+            Sensitivity(
+                points, tuple(Is((s,), ((v,),)) for s, v in zip(slots, cell, strict=True)), term, size
+            )
+            for cell in cells
+            for term in terms
+        ]
+        return Totals(slots, cells, along, basis, one_step(fitted, functional, totals))
+
+    def _seeds(self, along: list[Slot]) -> tuple[Points, CurveBasis | None]:
+        """The points over which a curve is projected: the values that its variables take in the data."""
+        fitted = self.fitted
+        if not along:
+            return anywhere(fitted.fitter.folds), None
+        home = fitted.home(along[0])
+        own = [slot for slot in along if fitted.home(slot) == home]
+        points = fitted.points(home, own, [slot for slot in along if slot not in own])
+        return points, CurveBasis(points.columns(along), points.mass)
+
+    def _deviations(self, results: Sequence[OneStep]) -> Array:
+        """A matrix whose cross-product is the covariance of all these estimates."""
+        sizes = [len(result.estimate) for result in results]
+        blocks = []
+        for design in self.dataset.designs:
+            contributions = {
+                rows: np.hstack(
+                    [
+                        r.contributions.get(rows, np.zeros((len(rows), n)))
+                        for r, n in zip(results, sizes, strict=True)
+                    ]
+                )
+                for rows in design.members
+            }
+            blocks.append(np.nan_to_num(design.deviations(contributions)))
+        self._freedom = degrees_of_freedom(self.dataset.designs, blocks)
+        for place, result in enumerate(results):
+            blocks.append(np.pad(result.remainder, [(0, 0), (sum(sizes[:place]), sum(sizes[place + 1 :]))]))
+        values, vectors = np.linalg.eigh(sum(block.T @ block for block in blocks))
+        return np.asarray((vectors * np.sqrt(values.clip(0))).T)
+
+    def _at_scenarios(
+        self, question: Question, totals: Totals, deviations: Array, is_probability: bool
+    ) -> tuple[Array, Array]:
+        """The estimate by scenario and column, and the deviations that go with it."""
+        result = totals.result
+        rows = np.vstack([result.estimate, result.plug_in, deviations])
+        rows = rows.reshape(len(rows), len(totals.cells), totals.terms, -1)
+        asked = [slot for slot in totals.slots if slot not in self.free]
+        cells = list(dict.fromkeys(cell[: len(asked)] for cell in totals.cells))
+        rows = _by_precision(rows.reshape(len(rows), len(cells), -1, *rows.shape[2:]))
+        scenarios = question.scenarios(self.dataset)
+        places = {cell: place for place, cell in enumerate(cells)}
+        chosen = [places[tuple(scenario[slot.name] for slot in asked)] for scenario in scenarios]
+        if totals.basis is None:
+            rows = rows[:, chosen, 0]
+        else:
+            terms = totals.basis.at([np.array([s[slot.name] for s in scenarios]) for slot in totals.along])
+            rows = np.einsum("rstk,st->rsk", _smoothed(rows, totals.basis)[:, chosen], terms)
+        return _inside_unit_interval(rows[0], rows[1]) if is_probability else rows[0], rows[2:]
+
+
+def _sampled(dataset: Dataset) -> list[Any]:
+    return [rows for rows in dataset.rows.values() if not rows.exact and rows.counts is None] or [()]
+
+
+def _column(fitted: FittedFunctional, table: Function, place: int, points: Points) -> Array:
+    return fitted.value(table, points)[:, [place]]
+
+
+def _by_precision(rows: Array) -> Array:
+    """Averages over axis 2, the values of the free variables, where the formula is defined."""
+    variances = (rows[2:] ** 2).sum((0, 3, 4))
+    is_defined = np.isfinite(rows[0]).all((2, 3))
+    # A variance that is small by chance, as with no events, must not take all the weight.
+    precision = is_defined / (variances + variances.mean(1, keepdims=True) / 4 + 1e-300)
+    with np.errstate(invalid="ignore"):
+        shares = precision / precision.sum(1, keepdims=True)
+    averaged = np.einsum("rcftk,cf->rctk", np.nan_to_num(rows), shares)
+    return np.concatenate([averaged[:2], np.nan_to_num(averaged[2:])])
+
+
+def _smoothed(rows: Array, basis: CurveBasis) -> Array:
+    """Drops needless terms from the first cell's curve, and from each other's difference from it.
+
+    An effect is often simpler than the means whose difference it is.
+    """
+
+    def trimmed(curve: Array) -> Array:
+        return np.asarray(curve * basis.kept(curve[0], np.linalg.norm(curve[2:], axis=0))[:, None])
+
+    first = rows[:, int(np.isfinite(rows[0]).all((1, 2)).argmax())]
+    return np.stack(
+        [trimmed(first) + trimmed(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1
+    )
+
+
+def _inside_unit_interval(estimate: Array, plug_in: Array) -> Array:
+    """A step that would carry a risk past 0 or 1 is taken on the scale of log odds."""
+    start = plug_in.clip(1e-9, 1 - 1e-9)
+    stepped = special.expit(special.logit(start) + ((estimate - start) / (start * (1 - start))).clip(-3, 3))
+    return np.where((estimate < -1e-12) | (estimate > 1 + 1e-12), stepped, estimate.clip(0, 1))

@@ -1,0 +1,190 @@
+"""The one-step estimate of a functional, and each row's influence on it.
+
+The functional is differentiated in reverse, from its value down to the data. Each conditional mean adds
+the weighted total of its residuals. That removes the first-order error of its fit, and a row's terms add
+up to its influence value (Luedtke, 2024; Chernozhukov, Newey, Singh and Syrgkanis, 2022).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.rows import Rows
+from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
+from dosearch_bridge._estimation.fitting.points import Points
+from dosearch_bridge._estimation.fitting.regressions import Learned
+from dosearch_bridge._estimation.fitting.weights import Sensitivity, capped, transfer
+from dosearch_bridge._estimation.formula.functional import (
+    DensityRatio,
+    Function,
+    Inverse,
+    Mean,
+    NormalDensity,
+    Plus,
+    Probability,
+    Times,
+    Total,
+    nodes,
+)
+from dosearch_bridge._limits import MAX_TABLE_CELLS
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import EstimationError
+
+
+class Weighting(NamedTuple):
+    """How the rows of a mean were weighted, in the total number `total`, to stand for the points `wanted`.
+
+    `weights` are those that were used. Their product in `found.weights` is not yet capped.
+    """
+
+    total: int
+    mean: Mean
+    wanted: Sensitivity
+    found: Sensitivity
+    weights: Array
+
+
+@dataclass
+class OneStep:
+    """Totals of a functional, each with the functional's columns, laid out in one row.
+
+    `contributions` has each row's part in the `estimate`. The cross-product of `remainder` is the covariance
+    that the fits' errors keep where the weights fail to balance.
+    """
+
+    plug_in: Array
+    estimate: Array
+    contributions: dict[Rows, Array]
+    remainder: Array
+    weightings: list[Weighting]
+
+
+def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Sensitivity]) -> OneStep:
+    values = [fitted.value(functional, total.points) for total in totals]
+    plug_in = np.concatenate(
+        [t.points.mass @ multiply([t.values(fitted), v], len(v)) for t, v in zip(totals, values, strict=True)]
+    )
+    backward = _Backward(fitted, len(totals), values[0].shape[1])
+    for backward.total, total in enumerate(totals):
+        if np.isfinite(plug_in[backward.columns]).all():
+            backward.visit(functional, total)
+    correction = sum(part.sum(0) for part in backward.contributions.values())
+    return OneStep(
+        plug_in, plug_in + correction, backward.contributions, backward.remainder(), backward.weightings
+    )
+
+
+class _Backward:
+    def __init__(self, fitted: FittedFunctional, totals: int, width: int) -> None:
+        self.fitted, self.total, self.width, self.size = fitted, 0, width, totals * width
+        self.contributions: dict[Rows, Array] = {}
+        self.weightings: list[Weighting] = []
+        # For each learned mean, by points: the weights that it is wanted with, less those that its rows got.
+        self._imbalance: dict[Mean, dict[Points, Array]] = defaultdict(dict)
+        if self.size * max(map(len, fitted.dataset.rows.values())) > 4 * MAX_TABLE_CELLS:
+            raise EstimationError(
+                f"{self.size:,} estimates are too many for so many rows. Choose fewer with `at`."
+            )
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.total * self.width, (self.total + 1) * self.width)
+
+    def visit(self, node: Function, sensitivity: Sensitivity) -> None:
+        if not any(isinstance(part, Mean | Probability | DensityRatio) for part in nodes(node)):
+            return
+        match node:
+            case Times(factors):
+                for place, factor in enumerate(factors):
+                    self.visit(factor, sensitivity.times(factors[:place] + factors[place + 1 :]))
+            case Inverse(body):
+                self.visit(body, sensitivity.times([node, node], -1))
+            case Plus(left, right, sign):
+                self.visit(left, sensitivity)
+                self.visit(right, sensitivity.times([], sign))
+            case Total(slot, body):
+                count = len(self.fitted.values_of(slot))
+                amounts = None if sensitivity.amounts is None else np.repeat(sensitivity.amounts, count, 0)
+                points = self.fitted.crossed(sensitivity.points, slot)
+                self.visit(body, replace(sensitivity, points=points, amounts=amounts).times([], count))
+            case NormalDensity():
+                self._normal_density(node, sensitivity)
+            case DensityRatio():
+                self._density_ratio(node, sensitivity)
+            case Mean() | Probability():
+                self._mean(node, sensitivity)
+
+    def remainder(self) -> Array:
+        blocks = [np.zeros((0, self.size))]
+        for mean, by_points in self._imbalance.items():
+            fit = self.fitted.fit(mean)
+            assert isinstance(fit, Learned)
+            for column, cross_fit in enumerate(fit.fits):
+                # A fit of several columns serves one column of each total; a single fit serves them all.
+                own = np.arange(self.size) % len(fit.fits) == column
+                parts = [(p.columns(mean.given + mean.carried), w * own) for p, w in by_points.items()]
+                model: Any = cross_fit.models[0]
+                blocks += [model.deviations(parts)] if hasattr(model, "deviations") else []
+        return np.vstack(blocks)
+
+    def _mean(self, node: Mean | Probability, wanted: Sensitivity) -> None:
+        fitted, mean = self.fitted, node if isinstance(node, Mean) else node.as_mean
+        rows, fit = fitted.rows_of(mean), fitted.fit(node)
+        found = transfer(fitted, wanted, rows, mean.slots)
+        weights = fitted.product(found.weights, rows)[:, 0]
+        # A mean by strata has no error for the weights to correct, so capping would only misstate its variance.
+        if isinstance(fit, Learned):
+            weights = capped(weights, rows)
+        multipliers = found.values(fitted, weights)
+        self._add(
+            rows, multiply([multipliers, fitted.value(mean.body, rows) - fitted.value(node, rows)], len(rows))
+        )
+        if isinstance(node, Mean):
+            self.weightings.append(Weighting(self.total, node, wanted, found, weights))
+            if isinstance(fit, Learned) and fit.directions is None:
+                self._note_imbalance(node, wanted.points, wanted.values(fitted))
+                self._note_imbalance(node, rows, -multipliers)
+            if np.isfinite(found.scale):
+                self.visit(node.body, found)
+
+    def _density_ratio(self, node: DensityRatio, wanted: Sensitivity) -> None:
+        """A change of the ratio moves a mean under one law, less the reweighted mean under the other."""
+        fitted = self.fitted
+        above, below = (fitted.points(law, node.variables) for law in (node.above, node.below))
+        found = transfer(fitted, wanted, below, node.slots)
+        values = replace(found, points=above).values(fitted)
+        mean = above.mass @ values
+        self._add(above, values - mean)
+        self._add(below, fitted.value(node, below) * (mean - found.values(fitted)))
+
+    def _normal_density(self, node: NormalDensity, sensitivity: Sensitivity) -> None:
+        def by_variance(points: Points) -> Array:
+            residual, variance = (self.fitted.value(part, points) for part in node.parts)
+            return np.asarray((residual**2 / variance - 1) / (2 * variance))
+
+        self.visit(node.residual, sensitivity.times([node, node.residual, Inverse(node.variance)], -1))
+        self.visit(node.variance, sensitivity.times([node, Computed(node.slots, by_variance)]))
+
+    def _add(self, points: Points, terms: Array) -> None:
+        """Adds the weighted total of some terms whose mean is near zero."""
+        assert points.law is not None
+        rows, weight = self.fitted.dataset.rows[points.law.source], points.law.weight
+        table = self.contributions.setdefault(rows, np.zeros((len(rows), self.size), order="F"))
+        parts = multiply([points.mass[:, None], terms], len(points))
+        table[:, self.columns] += np.column_stack(
+            [np.bincount(points.rows, part, len(rows)) for part in parts.T]
+        )
+        if weight is not None:
+            # The weights that recover the law were estimated too.
+            plain = self.fitted.unweighted(points)
+            total = plain.mass @ self.fitted.value(weight, plain)[:, 0]
+            self.visit(weight, Sensitivity(plain, scale=1 / total, amounts=terms))
+
+    def _note_imbalance(self, mean: Mean, points: Points, multipliers: Array) -> None:
+        table = self._imbalance[mean].setdefault(points, np.zeros((len(points), self.size), order="F"))
+        table[:, self.columns] += np.nan_to_num(points.mass[:, None] * multipliers)

@@ -1,0 +1,161 @@
+"""Fits one conditional mean: by strata where they are discrete and well filled, and else by a learner."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dosearch_bridge._data.cells import is_well_filled
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._estimation.parallel import Runner
+from dosearch_bridge._learners.cross_fitting import CrossFit, cross_fit
+from dosearch_bridge._learners.task import Columns, Predictor, Task
+from dosearch_bridge._learners.users import UsersLearner, UsersModel
+from dosearch_bridge._tables.tensor import Array
+
+# Of a target with more columns than this, only so many principal components are learned.
+MOST_COLUMNS = 6
+
+
+class Strata:
+    """The mean of each stratum's rows, or NaN where there are none. Such a fit needs no held-out rows."""
+
+    method = "counts"
+    explained = np.nan
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        strata, examples = number_rows(task.columns, len(task))
+        self._examples = [column[examples] for column in task.columns]
+        with np.errstate(all="ignore"):
+            weighted = np.where(task.mass[:, None] > 0, task.target * task.mass[:, None], 0)
+            totals = np.column_stack([np.bincount(strata, column) for column in weighted.T])
+            self.means = np.vstack(
+                [totals / np.bincount(strata, task.mass)[:, None], np.full(totals.shape[1], np.nan)]
+            )
+        self.fitted: Array = self.means[strata]
+
+    def find(self, columns: Columns, length: int) -> Array:
+        """Each point's stratum, or -1."""
+        count = len(self.means) - 1
+        both = [np.concatenate(pair) for pair in zip(self._examples, columns, strict=True)]
+        strata = number_rows(both, count + length)[0][count:]
+        return np.where(strata < count, strata, -1)
+
+    def predict(self, columns: Columns, folds: Array) -> Array:
+        return np.asarray(self.means[self.find(columns, len(folds))])
+
+
+@dataclass
+class Learned:
+    """A cross-fit for each column of the target or, with `directions`, for each principal component."""
+
+    task: Task
+    fits: list[CrossFit]
+    fitted: Array = field(init=False)
+    centre: Array | None = None
+    directions: Array | None = None
+    classes: list[UsersModel] = field(default_factory=list)
+
+    @property
+    def method(self) -> str:
+        return self.fits[0].method
+
+    @property
+    def explained(self) -> float:
+        return float(np.mean([fit.explained for fit in self.fits]))
+
+    def predict(self, columns: Columns, folds: Array) -> Array:
+        if not self.classes:
+            return self.combined([fit.predict(columns, folds) for fit in self.fits])
+        table = np.empty((len(folds), self.task.target.shape[1]))
+        for fold in np.unique(folds):
+            table[folds == fold] = self.classes[fold].probabilities(
+                [column[folds == fold] for column in columns]
+            )
+        return table
+
+    def combined(self, predictions: list[Array]) -> Array:
+        table = np.column_stack(predictions)
+        table = table if self.directions is None else self.centre + table @ self.directions
+        return table.clip(0, 1) if self.task.is_probability else table
+
+
+Regression = Strata | Learned
+
+
+@dataclass
+class Fitter:
+    """What all the regressions of one estimate share. With `always_by_strata`, none uses a learner."""
+
+    dataset: Dataset
+    folds: int
+    seed: int
+    runner: Runner
+    always_by_strata: bool = False
+
+    def predictors(self, names: Sequence[str]) -> list[Predictor]:
+        """A second copy of a variable is primed."""
+        dataset, predictors = self.dataset, []
+        for place, name in enumerate(names):
+            labels = None if name in dataset.continuous else dataset.levels.labels[name]
+            primes = "'" * names[:place].count(name)
+            predictors.append(Predictor(name + primes, labels, name in dataset.problem.query.actions))
+        return predictors
+
+    def suits_strata(self, task: Task) -> bool:
+        if self.always_by_strata:
+            return True
+        is_discrete = all(column.dtype.kind != "f" for column in task.columns)
+        only_treatments = all(predictor.is_treatment for predictor in task.predictors)
+        return is_discrete and (only_treatments or is_well_filled(task.columns, task.sizes))
+
+    def fit(self, task: Task, folds: Array, users: UsersLearner | None = None) -> Regression:
+        """`task.target` has a column for each thing to be learned."""
+        return Strata(task) if self.suits_strata(task) else self.learn(task, folds, users)
+
+    def learn(
+        self,
+        task: Task,
+        folds: Array,
+        users: UsersLearner | None,
+        may_boost: bool = False,
+        are_classes: bool = False,
+    ) -> Learned:
+        """With `are_classes`, each row has a 1 in at most one column of the target."""
+        result, targets = Learned(task, []), task.target
+        if users is not None and are_classes and targets.shape[1] > 1:
+            result.classes = self._classifiers(task, folds, users)
+            result.fits = [CrossFit(list(result.classes))]
+            result.fitted = result.predict(task.columns, folds)
+            return result
+        if targets.shape[1] > MOST_COLUMNS and not are_classes:
+            result.centre = targets.mean(0)
+            targets = targets - result.centre
+            result.directions = np.linalg.eigh(targets.T @ targets)[1][:, ::-1][:, :MOST_COLUMNS].T
+            targets, task, may_boost = (
+                targets @ result.directions.T,
+                replace(task, is_probability=False),
+                False,
+            )
+        predictions = []
+        # A seed of its own keeps each fit the same, whichever others are asked for before it.
+        seed = (self.seed + zlib.crc32(repr((task.name, task.predictors[0].name)).encode())) % 2**31
+        mapper = self.runner.mapper(len(task) * len(task.columns), task.name)
+        for target in targets.T:
+            one = replace(task, target=np.ascontiguousarray(target))
+            fit, predicted = cross_fit(one, folds, self.folds, seed, mapper, users, may_boost)
+            result.fits.append(fit)
+            predictions.append(predicted)
+        result.fitted = result.combined(predictions)
+        return result
+
+    def _classifiers(self, task: Task, folds: Array, users: UsersLearner) -> list[UsersModel]:
+        """The user's classifier sees all the classes at once."""
+        labelled, rng = replace(task, target=task.target.argmax(1)), np.random.default_rng(self.seed)
+        trainings = [labelled.take(folds != k) if (folds != k).any() else labelled for k in range(self.folds)]
+        return [UsersModel(users, training, task.target.shape[1], rng) for training in trainings]

@@ -1,0 +1,260 @@
+"""Chooses the formula to estimate, which is often not the shortest.
+
+Every formula here comes from the search and has passed the checker. The choice only decides which
+questions to put to the search, of which sources, and in which graph.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import networkx as nx
+
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import variables_by_source
+from dosearch_bridge._estimation.formula.recovery import Recovery, recover
+from dosearch_bridge._estimation.formula.solving import Shape, find, renumbered, shape, with_factors
+from dosearch_bridge._estimation.formula.supergraph import affected, digraph, fullest, with_edges
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import AnyValue, Distribution, Expression, Factor, Problem, Product, Sum
+from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.names import did_you_mean, listed
+
+
+@dataclass(frozen=True)
+class Formula:
+    """In `expression`, a factor of a source in `recovered` is one of that source's reweighted rows."""
+
+    expression: Expression
+    recovered: Mapping[int, Recovery] = field(default_factory=dict)
+
+    @property
+    def free_variables(self) -> tuple[str, ...]:
+        return self.expression.variables if isinstance(self.expression, AnyValue) else ()
+
+    @property
+    def factors(self) -> list[Factor]:
+        return factors(self._everything)
+
+    def needed(self, problem: Problem) -> dict[int, set[str]]:
+        """The variables that it reads from each input."""
+        needed = variables_by_source(self._everything, problem)
+        for source, recovery in self.recovered.items():
+            needed[source].update(name for name, _ in recovery.where)
+            needed[source].update(*variables_by_source(recovery.weight, problem).values())
+        return needed
+
+    @property
+    def _everything(self) -> Expression:
+        return Product((self.expression, *[recovery.weight for recovery in self.recovered.values()]))
+
+
+class Choice:
+    """The formulas for a query, given the one that was identified and the sources at hand.
+
+    It adjusts for the covariates that are `named` or else, with `adds_covariates`, for the outcome's baseline causes.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        identified: Expression,
+        sources: Mapping[int, SourceColumns],
+        named: tuple[str, ...] | None,
+        adds_covariates: bool,
+    ) -> None:
+        self.problem, self.sources, self.is_named = problem, sources, named is not None
+        self.identified = _on_best_sources(identified, problem, sources)
+        self._needed = variables_by_source(self.identified, problem)
+        self._later = affected(problem, problem.query.actions)
+        if named is not None:
+            _check_covariates(named, problem, self._later)
+        self._options = self._baselines(adds_covariates) if named is None else [named]
+
+    def best(self) -> Formula:
+        """The formula that assumes least and adjusts for most, and is no harder to estimate."""
+        hardest = Shape.ANY if self.is_named else shape(self.identified)
+        for covariates in self._options:
+            problem, positions = self._narrowed(covariates)
+            if problem and (found := self._fullest(problem, covariates, hardest)):
+                return Formula(renumbered(found, positions))
+        if self.is_named:
+            raise InputError(
+                f"Adjusting for {listed(self._options[0]) or 'nothing'} does not give {self.problem.query}: by "
+                "the graph that leaves a back-door path open, or no source has these variables together."
+            )
+        return Formula(self.identified)
+
+    def reweighted(self) -> Formula | None:
+        """A formula without inner ratios, over sources whose rows are first reweighted to the population."""
+        for covariates in self._options:
+            problem, positions = self._narrowed(covariates)
+            recovered, recoveries = recover(problem) if problem else (None, {})
+            if (
+                recovered
+                and recoveries
+                and (found := self._fullest(recovered, covariates, Shape.OUTER_RATIO))
+            ):
+                used = {factor.source for factor in factors(found)}
+                recoveries = {
+                    positions[source]: Recovery(where, renumbered(weight, positions))
+                    for source, (where, weight) in recoveries.items()
+                    if source in used
+                }
+                return Formula(renumbered(found, positions), recoveries)
+        return None
+
+    def _fullest(self, problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:
+        if self.is_named:
+            # These edges make the search keep a covariate that the graph calls needless.
+            outcomes = self._later.intersection(problem.query.outcomes)
+            problem = with_edges(problem, [(name, outcome) for name in covariates for outcome in outcomes])
+        solve = partial(_adjusted, covariates=covariates, hardest=hardest)
+        if (found := solve(problem)) is None:
+            return None
+        used = set().union(*variables_by_source(found, problem).values())
+        solve = partial(solve, hardest=shape(found))
+        return fullest(problem, used.union(problem.query.variables), solve, found)
+
+    def _narrowed(self, covariates: Collection[str]) -> tuple[Problem | None, list[int]]:
+        """The problem with only the variables in play, and the position of each input that is left."""
+        problem, query = self.problem, self.problem.query
+        wanted = {*covariates, *query.variables}
+        if not self.is_named:
+            wanted.update(*self._needed.values())
+        elif problem.missing_data:
+            indicators = dict(problem.missing_data)
+            wanted.update(tail for tail, head in problem.graph.directed if indicators.get(head) in wanted)
+        wanted.update(indicator for indicator, variable in problem.missing_data if variable in wanted)
+        terms = {}
+        for position in sorted(self.sources if self.is_named else self._needed, key=self._lacks_outcome):
+            term = problem.data[position]
+            outcomes = tuple(
+                name
+                for name in term.outcomes
+                if name in dict(term.values)
+                or (symbol(name, problem) in wanted and self._can_read(position, name))
+            )
+            if outcomes:
+                terms[position] = replace(term, outcomes=outcomes)
+        try:
+            return replace(problem, data=tuple(terms.values())), list(terms)
+        except InputError:  # A variable with no edge is unknown without the source that has it.
+            return None, []
+
+    def _lacks_outcome(self, position: int) -> bool:
+        return self._needed.get(position, set()).isdisjoint(self.problem.query.outcomes)
+
+    def _can_read(self, position: int, name: str) -> bool:
+        is_declared = name in self.problem.proxies or name in dict(self.problem.missing_data)
+        if is_declared or self.is_named or name in self._needed.get(position, ()):
+            return True
+        return position in self.sources and self.sources[position].is_complete(name)
+
+    def _baselines(self, adds_causes: bool) -> list[tuple[str, ...]]:
+        """Sets of covariates to try, widest first. Only what the outcome's source records in full is added."""
+        problem, query = self.problem, self.problem.query
+        used = set().union(*self._needed.values())
+        if not adds_causes or used.isdisjoint(query.actions) or self._later.intersection(query.given):
+            return [()]
+        holders = [position for position in self._needed if not self._lacks_outcome(position)]
+        recorded = {
+            symbol(name, problem)
+            for position in holders
+            for name in problem.data[position].outcomes
+            if symbol(name, problem) in used
+            or (name not in problem.proxies and self._can_read(position, name))
+        }
+        recorded -= self._later.union(query.variables, dict(problem.missing_data))
+        causes, associated = (recorded & names for names in _prognostic(problem, self._later, recorded))
+        return list(dict.fromkeys(tuple(sorted(names)) for names in (causes | associated, causes, set())))
+
+
+def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[set[str], set[str]]:
+    """What acts on the outcome or its mediators through no recorded variable; and what shares such a cause."""
+    query, graph = problem.query, digraph(problem)
+    graph.remove_nodes_from(query.actions)
+    stops = recorded.union(query.given)
+    graph.add_edges_from((pair, end) for pair in problem.graph.bidirected for end in pair if end in graph)
+    upward = nx.subgraph_view(graph, filter_edge=lambda tail, head: head not in stops).reverse(copy=False)
+    causes = {v for layer in nx.bfs_layers(upward, list(query.outcomes)) for v in layer}
+    hidden = [v for v in causes if v not in problem.mentioned and v not in later]
+    return causes, {child for v in hidden for child in graph.successors(v)}
+
+
+def _adjusted(problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:
+    """The effect within levels of the covariates, averaged over them."""
+    query = problem.query
+    within = find(problem, replace(query, given=query.given + covariates))
+    if within is None or not covariates:
+        return within if within and shape(within) <= hardest else None
+    values = tuple(pair for pair in query.values if pair[0] in query.given)
+    weights = _pooled(find(problem, Distribution(covariates, (), query.given, values)), problem)
+    if weights is None:
+        return None
+    body = within.body if isinstance(within, AnyValue) else within
+    whole: Expression = Sum(covariates, Product((body, weights)))
+    whole = AnyValue(within.variables, whole) if isinstance(within, AnyValue) else whole
+    return whole if shape(whole) <= hardest else None
+
+
+def _pooled(expression: Expression | None, problem: Problem) -> Expression | None:
+    """What is the same in every arm of a trial is best estimated from all arms together."""
+    if not isinstance(expression, AnyValue):
+        return expression
+    free = set(expression.variables)
+    later = affected(problem, free)
+    for factor in factors(expression):
+        if free.intersection(factor.term.variables) and later.intersection(
+            factor.term.outcomes + factor.term.given
+        ):
+            return None
+
+    def without_arms(factor: Factor) -> Factor:
+        actions = tuple(name for name in factor.term.actions if name not in free)
+        return replace(factor, term=replace(factor.term, actions=actions))
+
+    return with_factors(expression.body, without_arms)
+
+
+def _on_best_sources(
+    expression: Expression, problem: Problem, sources: Mapping[int, SourceColumns]
+) -> Expression:
+    """The same formula, with each input replaced by the largest one that gives the same distribution."""
+    best = {}
+    for position, names in variables_by_source(expression, problem).items():
+        like = [other for other in _like_inputs(problem, position, names) if other in sources]
+        like = [other for other in like if other == position or sources[other].can_supply(names)]
+        if like and like != [position]:
+            best[position] = max(
+                like, key=lambda other: (sources[other].effective_size(names), other == position)
+            )
+    return with_factors(
+        expression, lambda factor: replace(factor, source=best.get(factor.source, factor.source))
+    )
+
+
+def _like_inputs(problem: Problem, position: int, names: set[str]) -> Iterator[int]:
+    def outline(term: Distribution) -> tuple[set[object], ...]:
+        used = {name for name in term.outcomes if symbol(name, problem) in names}
+        return set(used), set(term.actions), set(term.given), set(term.values)
+
+    return (i for i, term in enumerate(problem.data) if outline(term) == outline(problem.data[position]))
+
+
+def _check_covariates(covariates: Sequence[str], problem: Problem, later: set[str]) -> None:
+    measured = {symbol(name, problem) for name in problem.in_data} - problem.domain_nodes
+    for name in covariates:
+        if name not in measured:
+            raise InputError(
+                f"`adjust` names {name!r}, which no source measures.{did_you_mean(name, measured)}"
+            )
+    if not problem.query.actions:
+        raise InputError(f"{problem.query} has no treatment, so there is nothing to `adjust` for.")
+    if asked := set(covariates).intersection(problem.query.variables):
+        raise InputError(f"`adjust` names {listed(asked)}, which is already in {problem.query}.")
+    if after := later.intersection([*covariates, *problem.query.given]):
+        raise InputError(f"By the graph the treatment affects {listed(after)}, so it cannot be adjusted for.")

@@ -1,0 +1,94 @@
+"""Side questions to the search, whose answers are checked, and edits of the formulas that come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import IntEnum
+from functools import lru_cache
+
+from dosearch_bridge._checking import is_proved
+from dosearch_bridge._control import Control
+from dosearch_bridge._identification import solve
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import (
+    Answer,
+    AnyValue,
+    Cases,
+    Difference,
+    Distribution,
+    Expression,
+    Factor,
+    Problem,
+    Product,
+    Ratio,
+    Sum,
+)
+from dosearch_bridge.model.expression import parts, walk
+
+# A side question gets a fixed amount of work, about 50 ms, so its answer is the same on every run.
+WORK = 3_000_000
+_CONTROL = Control(meet=False, progress=False)
+
+
+class Shape(IntEnum):
+    """How hard a formula is to estimate."""
+
+    CHAIN = 0
+    OUTER_RATIO = 1
+    INNER_RATIO = 2
+    ANY = 3
+
+
+def shape(expression: Expression) -> Shape:
+    every = list(walk(expression))
+    if any(isinstance(node, Cases | Difference) for node in every):
+        return Shape.ANY
+    summed = [node for node in every if isinstance(node, Sum)]
+    if any(isinstance(inner, Ratio) for node in summed for inner in walk(node)):
+        return Shape.INNER_RATIO
+    return Shape.OUTER_RATIO if any(isinstance(node, Ratio | AnyValue) for node in every) else Shape.CHAIN
+
+
+def find(problem: Problem, query: Distribution) -> Expression | None:
+    """A checked formula for another query, if one is quickly found. The meet rule is too unstable to seek."""
+    answer = ask(problem, query)
+    return None if answer is None else answer.expression
+
+
+def ask(problem: Problem, query: Distribution, data: tuple[Distribution, ...] | None = None) -> Answer | None:
+    """None if the query makes no sense for these sources, or its formula fails the check."""
+    try:
+        return _solved(replace(problem, query=query, data=data or problem.data))
+    except InputError:
+        return None
+
+
+@lru_cache(maxsize=256)
+def _solved(problem: Problem) -> Answer | None:
+    """A refuter estimates one problem many times."""
+    answer = solve(problem, _CONTROL, WORK)
+    return answer if answer.expression is None or is_proved(answer) else None
+
+
+def renumbered(expression: Expression, positions: Sequence[int]) -> Expression:
+    return with_factors(expression, lambda factor: replace(factor, source=positions[factor.source]))
+
+
+def with_factors(expression: Expression, change: Callable[[Factor], Expression]) -> Expression:
+    """The formula with each factor changed. Shared parts stay shared."""
+    done: dict[int, Expression] = {}
+    for node in walk(expression):
+        below = [done[id(part)] for part in parts(node)]
+        match node:
+            case Factor():
+                done[id(node)] = change(node)
+            case Product():
+                done[id(node)] = Product(tuple(below))
+            case Sum() | AnyValue():
+                done[id(node)] = replace(node, body=below[0])
+            case Ratio() | Difference():
+                done[id(node)] = type(node)(*below)
+            case Cases():
+                done[id(node)] = Cases(node.variable, *below)
+    return done[id(expression)]

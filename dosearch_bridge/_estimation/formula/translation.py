@@ -1,0 +1,352 @@
+"""Reads a formula as a functional.
+
+A factor whose outcomes are summed over becomes a conditional mean. One whose discrete outcomes have
+their values from elsewhere becomes a probability. By Bayes' rule, a factor of continuous outcomes
+becomes probabilities times a density, and most such densities cancel.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dosearch_bridge._estimation.formula.choice import Formula
+from dosearch_bridge._estimation.formula.functional import (
+    ONE,
+    OWN,
+    DensityRatio,
+    Function,
+    Is,
+    Law,
+    Mean,
+    NormalDensity,
+    Number,
+    Plus,
+    Probability,
+    Slot,
+    Total,
+    inverse,
+    times,
+)
+from dosearch_bridge._estimation.formula.supergraph import causal_order
+from dosearch_bridge._tables.levels import open_variables, symbol
+from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.model import (
+    AnyValue,
+    Cases,
+    Difference,
+    Expression,
+    Factor,
+    Problem,
+    Product,
+    Ratio,
+    Sum,
+)
+from dosearch_bridge.model.names import listed, quote
+
+MOST_PARTS = 400
+Slots = tuple[Slot, ...]
+# For each density of some continuous variables under a law, its power.
+Densities = Counter[tuple[Law, Slots]]
+
+
+class _Piece(NamedTuple):
+    """The distribution of `outcomes` given `conditions`, under a law."""
+
+    law: Law
+    outcomes: Slots
+    conditions: Slots
+    factor: Factor
+
+
+@dataclass
+class _Quotient:
+    """The product of `pieces` and `functions` over that of `divisors`, summed over `bound`."""
+
+    pieces: list[_Piece] = field(default_factory=list)
+    functions: list[Function] = field(default_factory=list)
+    divisors: list[_Quotient] = field(default_factory=list)
+    bound: set[Slot] = field(default_factory=set)
+
+    @property
+    def slots(self) -> set[Slot]:
+        inside = [{*piece.outcomes, *piece.conditions} for piece in self.pieces]
+        return set().union(*inside, *[part.slots for part in (*self.functions, *self.divisors)]) - self.bound  # type: ignore[attr-defined]
+
+
+class Translation:
+    """`is_modelled` tells the variables whose own conditional distribution is to be fitted.
+
+    The formula holds at each value of its free variables. Those in `averaged` are averaged over their
+    distribution, and the others stay slots of the functional.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        problem: Problem,
+        continuous: frozenset[str],
+        averaged: frozenset[str] = frozenset(),
+        is_modelled: Callable[[str], bool] = lambda name: False,
+    ) -> None:
+        self.problem, self.continuous, self.is_modelled = problem, continuous, is_modelled
+        self._rank = {name: rank for rank, name in enumerate(causal_order(problem))}
+        self._copies = itertools.count(1)
+        self._laws: dict[int, Law] = {}
+        own = dict.fromkeys(problem.variables, OWN)
+        self._laws = {
+            source: Law(source, recovery.where, self._function(recovery.weight, own))
+            for source, recovery in formula.recovered.items()
+        }
+        expression = formula.expression
+        self._whole = _Quotient(bound={Slot(name) for name in problem.query.outcomes})
+        self._flatten(expression.body if isinstance(expression, AnyValue) else expression, {}, self._whole)
+        _drop_constants(self._whole, {Slot(name) for name in problem.query.outcomes})
+        for slot in sorted(self._whole.slots & set(map(Slot, averaged))):
+            self._whole.pieces.append(_margin(self._whole, slot))
+            self._whole.bound.add(slot)
+        self._total = self._integral(self._whole)
+
+    def mean_of(self, outcome: Function) -> Function:
+        """The mean of a function of the query's outcomes, in the distribution that the formula gives."""
+        return times(self._integral(self._whole, outcome), inverse(self._total))
+
+    def _function(self, expression: Expression, scope: Mapping[str, int]) -> Function:
+        quotient = _Quotient()
+        self._flatten(expression, scope, quotient)
+        return self._integral(quotient)
+
+    def _flatten(self, node: Expression, scope: Mapping[str, int], into: _Quotient) -> None:
+        copy = next(self._copies)
+        if copy > MOST_PARTS:
+            raise _refusal(f"it has over {MOST_PARTS} parts")
+        match node:
+            case Factor():
+                self._add_factor(node, scope, into)
+            case Product():
+                for part in node.factors:
+                    self._flatten(part, scope, into)
+            case Sum():
+                names = [symbol(name, self.problem) for name in node.variables]
+                into.bound.update(Slot(name, copy) for name in names)
+                self._flatten(node.body, {**scope, **dict.fromkeys(names, copy)}, into)
+            case Ratio():
+                self._flatten(node.numerator, scope, into)
+                into.divisors.append(_Quotient())
+                self._flatten(node.denominator, scope, into.divisors[-1])
+            case Difference():
+                into.functions.append(
+                    Plus(self._function(node.left, scope), self._function(node.right, scope), -1)
+                )
+            case Cases():
+                slot = Slot(node.variable, scope.get(node.variable, 0))
+                branches = [self._function(branch, scope) for branch in (node.zero, node.one)]
+                into.functions.append(Plus(*[times(Is((slot,), ((k,),)), branches[k]) for k in (0, 1)]))  # type: ignore[arg-type]
+
+    def _add_factor(self, factor: Factor, scope: Mapping[str, int], into: _Quotient) -> None:
+        term, problem = factor.term, self.problem
+        for proxy in sorted(problem.proxies.keys() & set(term.variables)):
+            if (problem.proxies[proxy][1], 1) not in term.values:
+                raise _refusal(f"{term} holds {quote(proxy)} with its missing values")
+        names = set(open_variables(term, problem))
+
+        def slots(role: tuple[str, ...]) -> Slots:
+            variables = [symbol(name, problem) for name in role if name in names]
+            variables.sort(key=lambda name: (name in problem.query.outcomes, self._rank[name]))
+            return tuple(Slot(name, scope.get(name, 0)) for name in variables)
+
+        conditions = slots(term.actions + term.given)
+        law = self._laws.get(factor.source, Law(factor.source))
+        law = law.within(pair for pair in term.values if pair[0] not in term.outcomes)
+        for name, value in term.values:
+            if name in term.outcomes:
+                into.functions.append(Probability(law, name, value, conditions, factor))
+                law = law.within([(name, value)])
+        if outcomes := slots(term.outcomes):
+            into.pieces.append(_Piece(law, outcomes, conditions, factor))
+
+    def _integral(self, quotient: _Quotient, outcome: Function = ONE) -> Function:
+        function, densities = self._integrate(quotient, outcome)
+        return times(function, self._modelled(densities))
+
+    def _integrate(self, quotient: _Quotient, outcome: Function = ONE) -> tuple[Function, Densities]:
+        """The quotient's value, apart from the densities that its sums do not touch."""
+        functions, densities = [outcome, *quotient.functions], Densities()
+        draws, summed = self._assign(quotient, functions, densities)
+        for divisor in quotient.divisors:
+            function, below = self._integrate(divisor)
+            functions.append(inverse(function))
+            densities.subtract(below)
+        inside = {key: densities.pop(key) for key in list(densities) if quotient.bound.intersection(key[1])}
+        functions.append(self._modelled(Counter(inside)))
+        return self._eliminate(draws, summed, _factors(times(*functions))), densities
+
+    def _assign(
+        self, quotient: _Quotient, functions: list[Function], densities: Densities
+    ) -> tuple[list[_Piece], list[Slot]]:
+        """Finds a factor to draw each bound variable from, or else sums over it. Other factors are weights."""
+        waiting, unknown = list(quotient.pieces), set(quotient.bound)
+        draws, summed = [], []
+        while waiting or unknown:
+            if ready := [piece for piece in waiting if unknown.isdisjoint(piece.conditions)]:
+                piece = min(ready, key=lambda piece: self._preference(piece, unknown))
+                waiting.remove(piece)
+                valued = tuple(slot for slot in piece.outcomes if slot not in unknown)
+                functions.append(self._likelihood(piece._replace(outcomes=valued), densities))
+                drawn = tuple(slot for slot in piece.outcomes if slot in unknown)
+                draws += self._chain(_Piece(piece.law, drawn, piece.conditions + valued, piece.factor))
+                unknown -= set(drawn)
+            elif discrete := [slot for slot in unknown if slot.name not in self.continuous]:
+                summed.append(min(discrete))
+                unknown.remove(min(discrete))
+            else:
+                names = listed({slot.name for slot in unknown})
+                raise _refusal(f"no factor gives a distribution of {names} to average over")
+        return draws, summed
+
+    def _preference(self, piece: _Piece, unknown: set[Slot]) -> tuple[int, ...]:
+        """Avoid densities, and draw the outcome last."""
+        valued = [slot for slot in piece.outcomes if slot not in unknown]
+        return (
+            len(valued) < len(piece.outcomes),
+            len(self._continuous(valued)),
+            any(slot.copy == 0 and slot in unknown for slot in piece.outcomes),
+            bool(self._continuous(piece.conditions)),
+            not self._continuous(piece.outcomes),
+        )
+
+    def _chain(self, piece: _Piece) -> list[_Piece]:
+        """The piece whole, or variable by variable if one of them has a model of its own."""
+        if not piece.conditions or not any(self.is_modelled(slot.name) for slot in piece.outcomes):
+            return [piece] if piece.outcomes else []
+        return [
+            piece._replace(outcomes=(slot,), conditions=piece.conditions + piece.outcomes[:place])
+            for place, slot in enumerate(piece.outcomes)
+        ]
+
+    def _likelihood(self, piece: _Piece, densities: Densities) -> Function:
+        """The piece at given values of its outcomes. Densities are left to the caller, who may cancel them."""
+        if not self._continuous(piece.outcomes):
+            return _probability(piece, piece.outcomes, piece.conditions)
+        sides = []
+        for variables, power in ((piece.conditions + piece.outcomes, 1), (piece.conditions, -1)):
+            numbers = self._continuous(variables)
+            sides.append(_probability(piece, [slot for slot in variables if slot not in numbers], numbers))
+            if numbers:
+                densities[piece.law, numbers] += power
+        return times(sides[0], inverse(sides[1]))
+
+    def _modelled(self, densities: Densities) -> Function:
+        """Two densities of the same variables make a ratio, which a classifier learns. Others are normal."""
+        above, below = list((+densities).elements()), list((-densities).elements())
+        functions: list[Function] = []
+        for law, variables in list(above):
+            if other := next((key for key in below if key[1] == variables), None):
+                above.remove((law, variables))
+                below.remove(other)
+                functions.append(DensityRatio(law, other[0], variables))
+        for own, opposite, orient in ((above, below, times), (below, above, inverse)):
+            for law, variables in sorted(own, key=lambda key: -len(key[1])):
+                margins = [key[1] for key in opposite if key[0] == law and set(key[1]) < set(variables)]
+                if margins and (law, variables) in own:
+                    own.remove((law, variables))
+                    opposite.remove((law, given := max(margins, key=len)))
+                    functions.append(orient(_normal_density(law, variables, given)))
+        functions += [_normal_density(*key, ()) for key in above]
+        return times(*functions, *[inverse(_normal_density(*key, ())) for key in below])
+
+    def _eliminate(self, draws: list[_Piece], summed: list[Slot], functions: list[Function]) -> Function:
+        """Takes the sums from the inside out. Each takes in only the functions of its own variables."""
+
+        def touching(variables: Iterable[Slot]) -> list[Function]:
+            return [function for function in functions if not function.slots.isdisjoint(variables)]
+
+        def cost(piece: _Piece) -> tuple[int, int]:
+            carried = times(*touching(piece.outcomes)).slots.difference(piece.outcomes, piece.conditions)
+            return len(self._continuous(carried)), len(carried)
+
+        while draws or summed:
+            needed = {slot for piece in draws for slot in piece.conditions}
+            if free := [slot for slot in summed if slot not in needed]:
+                summed.remove(free[0])
+                inside = touching(free[:1])
+                result: Function = Total(free[0], times(*inside))
+            else:
+                piece = min(
+                    (piece for piece in reversed(draws) if needed.isdisjoint(piece.outcomes)), key=cost
+                )
+                draws.remove(piece)
+                inside = touching(piece.outcomes)
+                result = self._mean(piece, times(*inside))
+            functions = [function for function in functions if function not in inside] + _factors(result)
+        return times(*functions)
+
+    def _mean(self, piece: _Piece, body: Function) -> Function:
+        drawn = tuple(slot for slot in piece.outcomes if slot in body.slots)
+        if not drawn:
+            return ONE
+        if piece.conditions and drawn[0].name not in self.continuous and self.is_modelled(drawn[0].name):
+            return Total(drawn[0], times(_probability(piece, drawn, piece.conditions), body))
+        return Mean(piece.law, drawn, piece.conditions, body, piece.factor)
+
+    def _continuous(self, slots: Iterable[Slot]) -> Slots:
+        return tuple(sorted(slot for slot in slots if slot.name in self.continuous))
+
+
+def _factors(function: Function) -> list[Function]:
+    return list(getattr(function, "factors", [function]))
+
+
+def _probability(piece: _Piece, variables: Iterable[Slot], given: Slots) -> Function:
+    """The chain rule, for discrete variables."""
+    functions = []
+    for slot in variables:
+        functions.append(Probability(piece.law, slot.name, slot, tuple(sorted(given)), piece.factor))
+        given += (slot,)
+    return times(*functions)
+
+
+def _normal_density(law: Law, variables: Slots, given: Slots) -> Function:
+    functions = []
+    for slot in [slot for slot in variables if slot not in given]:
+        own = Slot(slot.name, OWN - 1)
+        mean = Mean(law, (own,), given, Number(own))
+        residual = Plus(Number(own), mean, -1)
+        variance = Mean(law, (own, *given), (), times(residual, residual))
+        functions.append(NormalDensity(Plus(Number(slot), mean, -1), variance))
+        given += (slot,)
+    return times(*functions)
+
+
+def _drop_constants(whole: _Quotient, outcomes: set[Slot]) -> None:
+    """The result is scaled to a distribution, so what no sum joins to the outcomes can be left out."""
+    parts = [{*piece.outcomes, *piece.conditions} for piece in whole.pieces]
+    parts += [set(part.slots) for part in (*whole.functions, *whole.divisors)]  # type: ignore[attr-defined]
+    joined = set(outcomes)
+    while more := {slot for part in parts if part & joined for slot in part & whole.bound} - joined:
+        joined |= more
+    whole.pieces = [piece for piece in whole.pieces if joined.intersection(piece.outcomes + piece.conditions)]
+    whole.functions = [function for function in whole.functions if function.slots & joined]
+    whole.divisors = [divisor for divisor in whole.divisors if divisor.slots & joined]
+    whole.bound = joined
+
+
+def _margin(quotient: _Quotient, slot: Slot) -> _Piece:
+    """The distribution of a free variable, in the rows of a factor that has it."""
+    for piece in quotient.pieces:
+        if slot in piece.outcomes + piece.conditions:
+            return _Piece(piece.law, (slot,), (), piece.factor)
+    holders = [divisor for divisor in quotient.divisors if slot in divisor.slots]
+    if not holders:
+        raise _refusal(f"no factor gives a distribution of {quote(slot.name)} to average over")
+    return _margin(holders[0], slot)
+
+
+def _refusal(reason: str) -> EstimationError:
+    return EstimationError(
+        f"This formula cannot be estimated with continuous variables or models: {reason}. It can be "
+        "estimated by counts, if every variable is discrete and no model is given."
+    )

@@ -1,0 +1,180 @@
+"""What the estimators that fit a functional have in common."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._estimation.estimator import Estimator
+from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
+from dosearch_bridge._estimation.fitting.regressions import Learned, Strata
+from dosearch_bridge._estimation.formula.choice import Formula
+from dosearch_bridge._estimation.formula.functional import (
+    AtMost,
+    Function,
+    Is,
+    Mean,
+    NormalDensity,
+    Number,
+    Probability,
+    Slot,
+    nodes,
+)
+from dosearch_bridge._estimation.formula.translation import Translation
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.question import QUANTILES, Question, Response
+from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import ModelWarning, PositivityError
+from dosearch_bridge.model import Factor
+from dosearch_bridge.model.names import listed, quote
+
+# Free variables with more combinations than this are averaged over, and not estimated at each value.
+MOST_FREE_VALUES = 8
+# Quantiles are read off the distribution function at so many points; with very many rows, at fewer.
+THRESHOLDS, MANY_ROWS = 80, 100_000
+
+
+class FunctionalEstimator(Estimator):
+    """Reads the formula as a functional, and asks it for the mean of some function of the outcomes."""
+
+    fitted: FittedFunctional
+
+    def __init__(self, formula: Formula, dataset: Dataset, options: Options) -> None:
+        super().__init__(formula, dataset, options)
+        free = [symbol(name, dataset.problem) for name in formula.free_variables]
+        sizes = {name: len(dataset.levels.labels[name]) for name in free if name not in dataset.continuous}
+        self.free = {Slot(name): np.arange(size) for name, size in sizes.items()}
+        if math.prod(sizes.values()) > MOST_FREE_VALUES:
+            self.free = {}
+        averaged = frozenset(name for name in free if Slot(name) not in self.free)
+        self.translation = Translation(
+            formula, dataset.problem, dataset.continuous, averaged, self.is_modelled
+        )
+        self.functionals: dict[Function, Function] = {}
+
+    def is_modelled(self, name: str) -> bool:
+        """Whether the variable's own distribution is fitted, where a regression would do without."""
+        return name in self.options.models and name not in self.dataset.continuous
+
+    @abstractmethod
+    def measure(self, question: Question, outcomes: Sequence[Function]) -> Estimates:
+        """The means of these functions of the outcomes, side by side."""
+
+    def functional(self, outcome: Function) -> Function:
+        if outcome not in self.functionals:
+            self.functionals[outcome] = self.translation.mean_of(outcome)
+        return self.functionals[outcome]
+
+    def means(self, question: Question, responses: Sequence[Response]) -> Estimates:
+        return self.measure(question, [outcome_function(response) for response in responses])
+
+    def distribution(self, question: Question) -> Estimates:
+        slots = tuple(map(Slot, question.discrete))
+        cells = tuple(itertools.product(*[range(len(labels)) for labels in question.discrete.values()]))
+        if len(cells) == 2:
+            second = self.measure(question, [Is(slots, cells[1:])])
+            return replace(second, values=np.concatenate([1 - second.values, second.values], axis=2))
+        found = self.measure(question, [Is(slots, cells)])
+        return replace(found, values=found.values / found.values.sum(2, keepdims=True))
+
+    def quantiles(self, question: Question) -> Estimates:
+        grids = [self._thresholds(name) for name in question.continuous]
+        outcomes = [
+            AtMost(Slot(v), tuple(grid[:-1])) for v, (grid, _) in zip(question.continuous, grids, strict=True)
+        ]
+        found = self.measure(question, outcomes)
+        shares = np.split(
+            found.values, np.cumsum([len(grid) - 1 for grid, _ in grids[:-1]], dtype=int), axis=2
+        )
+        values = [_inverse(below, *grid) for below, grid in zip(shares, grids, strict=True)]
+        return replace(found, values=np.concatenate(values, axis=2))
+
+    def failure(self, question: Question, scenario: int) -> PositivityError:
+        sources = " and ".join(self.dataset.titles.values())
+        return self.fitted.failure or PositivityError(
+            f"No row of {sources} has the values that the formula needs."
+        )
+
+    def notes(self) -> Iterator[Note]:
+        for node in self.nodes():
+            if isinstance(node, NormalDensity):
+                number, mean = node.residual.parts
+                assert isinstance(number, Number) and isinstance(mean, Mean)
+                given = f" given {listed(slot.name for slot in mean.given)}" if mean.given else ""
+                yield Note(
+                    f"The formula needs the density of {quote(number.slot.name)}{given}, which is taken to be "
+                    "normal, with a constant spread.",
+                    ModelWarning,
+                )
+
+    def method_of(self, factor: Factor) -> str:
+        if self.dataset.rows[factor.source].exact:
+            return "as given"
+        methods = []
+        for node in self.nodes():
+            if (
+                isinstance(node, Mean | Probability)
+                and node.factor == factor
+                and (fit := self.fitted.fit_of(node))
+            ):
+                is_average = isinstance(node, Mean) and not self.dataset.continuous.isdisjoint(
+                    s.name for s in node.drawn
+                )
+                methods.append(
+                    "rows" if is_average and (isinstance(fit, Strata) or not node.given) else fit.method
+                )
+        return ", ".join(dict.fromkeys(methods)) or "cancels"
+
+    def learned(self) -> list[Learned]:
+        return [fit for fit in self.fitted.fits.values() if isinstance(fit, Learned)]
+
+    def nodes(self) -> Iterator[Function]:
+        return (node for functional in self.functionals.values() for node in nodes(functional))
+
+    def asked(self, question: Question, includes_continuous: bool) -> dict[Slot, Array]:
+        """The values at which each variable of the query, and each free one, is wanted."""
+        scenarios = question.scenarios(self.dataset)
+        names = [name for name in scenarios[0] if includes_continuous or name not in self.dataset.continuous]
+        return {
+            Slot(name): np.unique([scenario[name] for scenario in scenarios]) for name in names
+        } | self.free
+
+    def _thresholds(self, name: str) -> tuple[Array, bool]:
+        """Values of an outcome from its least to its largest, and whether it takes no others."""
+        holders = [rows for rows in self.dataset.rows.values() if name in rows.columns]
+        column = np.concatenate([rows.columns[name] for rows in holders])
+        distinct = np.unique(column[~np.isnan(column)])
+        count = THRESHOLDS if len(column) < MANY_ROWS else THRESHOLDS // 3
+        if len(distinct) <= count:
+            return distinct, True
+        # Closer together in the tails, where one arm's 5% point may lie far out among all the rows.
+        shares = np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+        return np.unique(np.nanquantile(column, shares, method="nearest")), False
+
+
+def outcome_function(response: Response) -> Function:
+    slot = Slot(response.outcome)
+    if response.is_risk and response.numbers is not None and 1 in response.numbers:
+        return Is((slot,), ((response.numbers.index(1),),))
+    return Number(slot, response.numbers)
+
+
+def _inverse(below: Array, grid: Array, is_every_value: bool) -> Array:
+    """The quantiles, from the distribution function at all but the last point of the grid."""
+    shares = np.concatenate([np.sort(below.clip(0, 1), axis=2), np.ones((*below.shape[:2], 1))], axis=2)
+    wanted = np.array(QUANTILES)
+    upper = (shares[..., None, :] < wanted[:, None]).sum(3)
+    lower = upper if is_every_value else np.maximum(upper - 1, 0)
+    high, low = (np.take_along_axis(shares, ends, 2) for ends in (upper, lower))
+    fraction = np.divide(wanted - low, high - low, out=np.ones(high.shape), where=high > low)
+    values = grid[lower] + fraction * (grid[upper] - grid[lower])
+    return np.where(np.isnan(below).any(2, keepdims=True), np.nan, values)

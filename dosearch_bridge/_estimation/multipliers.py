@@ -1,0 +1,49 @@
+"""Draws from the distribution that influence values give an estimate, without refitting anything."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from dosearch_bridge._data.design import Design
+from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
+from dosearch_bridge._tables.tensor import Array
+
+# A risk that lies fewer standard errors than this from 0 or 1 gets skewed draws.
+NEAR_AN_END = 12
+
+
+def multiplier_draws(point: Array, deviations: Array, is_probability: Array, count: int, seed: int) -> Array:
+    """The estimate, plus its deviations times normal multipliers. `is_probability` is by column."""
+    check_limit(count * point.size, MAX_TABLE_CELLS, "numbers to keep from the draws")
+    multipliers = np.random.default_rng(seed).normal(size=(count, len(deviations)))
+    multipliers -= multipliers.mean(0)
+    if count > 2 * len(deviations):
+        # With exactly the right covariance, the draws give the same standard errors under any seed.
+        multipliers = np.linalg.qr(multipliers)[0] * math.sqrt(count - 1)
+    shifts = np.tensordot(multipliers, deviations, 1)
+    errors = np.linalg.norm(deviations, axis=0)
+    draws = point + shifts
+    with np.errstate(all="ignore"):
+        is_near = is_probability & (np.minimum(point, 1 - point) < NEAR_AN_END * errors)
+        # The beta distribution with the same mean and variance stays between 0 and 1.
+        risks = point[is_near].clip(1e-12, 1 - 1e-12)
+        size = np.maximum(risks * (1 - risks) / errors[is_near] ** 2 - 1, 1)
+        shares = special.ndtr(shifts[:, is_near] / errors[is_near])
+        draws[:, is_near] = special.betaincinv(size * risks, size * (1 - risks), shares)
+    return np.asarray(draws)
+
+
+def degrees_of_freedom(designs: Sequence[Design], deviations: Sequence[Array]) -> float:
+    """How well the variances are known (Satterthwaite): poorly, with few clusters or a few heavy weights."""
+    variances, noise = np.zeros(1), np.zeros(1)
+    for design, block in zip(designs, deviations, strict=True):
+        squares = block[: len(design.copies)] ** 2
+        own = squares.sum(0)
+        spread = (squares**2 / design.copies[:, None]).sum(0) - own**2 / design.size
+        variances, noise = variances + own, noise + np.maximum(spread / 2, own**2 / design.degrees_of_freedom)
+    freedom = variances[noise > 0] ** 2 / noise[noise > 0]
+    return max(float(np.median(freedom)), 1) if len(freedom) else math.inf

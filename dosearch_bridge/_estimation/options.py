@@ -1,0 +1,152 @@
+"""The arguments of `Estimand.estimate` that say how to estimate, checked."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from dosearch_bridge._estimation.parallel import Runner, read_seed
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Problem
+from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.validation import binary_variables
+
+COUNTS, DOUBLY_ROBUST, STANDARDIZATION = METHODS = ("counts", "doubly_robust", "standardization")
+
+
+@dataclass(frozen=True)
+class Options:
+    """`draws` is None for the method's own number. `fit_seed` deals the folds, and `draw_seed` the draws."""
+
+    method: str | None
+    adjust: tuple[str, ...] | None
+    continuous: frozenset[str] | None
+    levels: Mapping[str, Iterable[Any]] | None
+    regressor: Any
+    classifier: Any
+    models: Mapping[str, Any]
+    samples: int
+    draws: int | None
+    confidence_level: float
+    fit_seed: int
+    draw_seed: int
+    check: bool
+    runner: Runner
+    # As they were at the call. A worker would not inherit them.
+    sklearn_settings: Mapping[str, Any]
+
+    def model(self, variable: str, is_continuous: bool) -> Any:
+        """The user's model for a variable, or None."""
+        return self.models.get(variable, self.regressor if is_continuous else self.classifier)
+
+    def discrete(self, problem: Problem) -> frozenset[str]:
+        """The variables that are labels whatever their columns look like: with `continuous=[]`, all."""
+        return problem.variables if self.continuous == frozenset() else frozenset()
+
+    @property
+    def has_models(self) -> bool:
+        return any(model is not None for model in (self.regressor, self.classifier, *self.models.values()))
+
+
+def read_options(
+    problem: Problem,
+    *,
+    method: Any,
+    adjust: Any,
+    continuous: Any,
+    levels: Any,
+    regressor: Any,
+    classifier: Any,
+    models: Any,
+    samples: Any,
+    bootstrap: Any,
+    confidence_level: Any,
+    random_state: Any,
+    check: bool,
+    runner: Runner,
+) -> Options:
+    if method is not None and (not isinstance(method, str) or method not in METHODS):
+        hint = did_you_mean(str(method), METHODS)
+        raise InputError(f"`method` must be one of {', '.join(METHODS)}, not {method!r}.{hint}")
+    if continuous is not None:
+        continuous = frozenset(_known(continuous, "continuous", problem))
+        if both := continuous & binary_variables(problem).union(
+            levels if isinstance(levels, Mapping) else ()
+        ):
+            raise InputError(f"{listed(both)} is binary or has `levels`, so it cannot be continuous.")
+    if not isinstance(confidence_level, Real) or not 0 < float(confidence_level) < 1:
+        raise InputError(
+            f"`confidence_level` must be between 0 and 1, such as 0.95, not {confidence_level!r}."
+        )
+    _check_runner(runner)
+    fit_seed, draw_seed = map(int, read_seed(random_state).generate_state(2))
+    options = Options(
+        method,
+        None if adjust is None else tuple(dict.fromkeys(_known(adjust, "adjust", problem))),
+        continuous,
+        levels,
+        regressor,
+        classifier,
+        _read_models(models, regressor, classifier, problem),
+        _whole(samples, "samples", 100, 10**7),
+        _read_draws(bootstrap),
+        confidence_level,
+        # Without a seed the draws vary from call to call, but the estimate does not.
+        0 if random_state is None else fit_seed,
+        draw_seed,
+        check,
+        runner,
+        sys.modules["sklearn"].get_config() if "sklearn" in sys.modules else {},
+    )
+    if method == COUNTS and options.has_models:
+        raise InputError(
+            "method='counts' fits no models, so it takes no `regressor`, `classifier` or `models`."
+        )
+    return options
+
+
+def _read_models(models: Any, regressor: Any, classifier: Any, problem: Problem) -> dict[str, Any]:
+    if models is not None and not isinstance(models, Mapping):
+        raise InputError(
+            "`models` must map variables to scikit-learn models, as in {'Y': LinearRegression()}."
+        )
+    _known(models or {}, "models", problem)
+    for model in (regressor, classifier, *(models or {}).values()):
+        if model is not None and (isinstance(model, type) or not hasattr(model, "fit")):
+            raise InputError(
+                f"A model must be an object with `fit`, such as LinearRegression(), not {model!r}."
+            )
+    return dict(models or {})
+
+
+def _read_draws(bootstrap: Any) -> int | None:
+    if bootstrap is None or bootstrap is True:
+        return None
+    if bootstrap == 1:
+        raise InputError("`bootstrap` must be 0, for no intervals, or at least 2.")
+    return 0 if bootstrap == 0 else _whole(bootstrap, "bootstrap", 2, 10**6)
+
+
+def _check_runner(runner: Runner) -> None:
+    if runner.n_jobs is not None and (not isinstance(runner.n_jobs, Integral) or not runner.n_jobs):
+        raise InputError(f"`n_jobs` must be a number of workers, or -1 for all cores, not {runner.n_jobs!r}.")
+    if runner.executor is not None and not hasattr(runner.executor, "shutdown"):
+        raise InputError("`executor` must be a concurrent.futures.Executor.")
+
+
+def _whole(value: Any, argument: str, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"`{argument}` must be a whole number from {least:,} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def _known(given: Any, argument: str, problem: Problem) -> list[str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for name in names:
+        if not isinstance(name, str) or name not in problem.variables or name in problem.proxies:
+            hint = did_you_mean(str(name), problem.variables - problem.proxies.keys())
+            raise InputError(f"`{argument}` names {name!r}, which is no variable of the problem.{hint}")
+    return names

@@ -1,0 +1,126 @@
+"""What an analyst checks before believing an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._estimation.results.text import table
+from dosearch_bridge._extras import import_extra
+
+# A standardised difference below this is commonly taken as balanced.
+BALANCED = 0.1
+MOST_COVARIATES = 25
+
+
+class Overlap(NamedTuple):
+    source: str
+    step: str
+    at: str
+    n: float
+    effective_n: float
+    largest_weight: float
+    capped: float
+    unsupported: float
+
+
+class Balance(NamedTuple):
+    source: str
+    step: str
+    at: str
+    covariate: str
+    before: float
+    after: float
+
+
+class LearnerFit(NamedTuple):
+    target: str
+    given: str
+    learner: str
+    explained: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """Three tables. A step is one conditional mean of the formula, whose rows are weighted to the population.
+
+    Attributes
+    ----------
+    overlap
+        For each step and scenario: the `n` units that count and their `effective_n` under the weights; the
+        `largest_weight`, where the average is 1; the share of the weight that was `capped`; and the share
+        of the population that is `unsupported`, being like almost no row in all covariates together.
+    balance
+        Each covariate's distance from its mean in the population, in standard deviations, `before` and
+        `after` weighting.
+    learners
+        Each fitted model, and the share of a constant's loss that it `explained` on held-out rows.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> table = pd.DataFrame({"Z": [0, 0, 1, 1], "X": [0, 1, 0, 1], "n": [60, 20, 20, 60]})
+    >>> table = pd.concat([table.assign(Y=0), table.assign(Y=1)], ignore_index=True)
+    >>> effect = dosearch([Source(table, counts="n")], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate()
+    >>> effect.diagnostics.overlap["effective_n"].round().tolist()
+    [120.0, 120.0]
+    """
+
+    overlap: pd.DataFrame
+    balance: pd.DataFrame
+    learners: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, overlap: Sequence[Overlap], balance: Sequence[Balance], learners: Sequence[LearnerFit]
+    ) -> Diagnostics:
+        kinds = ((overlap, Overlap), (balance, Balance), (learners, LearnerFit))
+        return cls(*[pd.DataFrame(records, columns=kind._fields) for records, kind in kinds])
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draws balance, effective sample sizes and the learners' fit. Takes and returns three matplotlib Axes."""
+        worst = self.balance[["before", "after"]].abs().groupby(self.balance["covariate"]).max()
+        worst = worst.nlargest(MOST_COVARIATES, "before") if len(worst) else worst
+        heights = [max(len(frame), 1) + 2 for frame in (worst, self.overlap, self.learners)]
+        if axes is None:
+            pyplot = import_extra("matplotlib.pyplot", "plot")
+            size = (7, min(1 + 0.28 * sum(heights), 30))
+            axes = pyplot.subplots(3, figsize=size, height_ratios=heights, layout="constrained")[1]
+        _dots(axes[0], worst.index, {"before weighting": worst["before"], "after": worst["after"]})
+        axes[0].axvline(BALANCED, color="grey", linewidth=0.8, linestyle="--")
+        axes[0].set_xlabel("largest standardised difference from the population")
+        steps = [", ".join(filter(None, row)) for row in self.overlap[["source", "step", "at"]].to_numpy()]
+        _dots(axes[1], steps, {"units": self.overlap["n"], "effective": self.overlap["effective_n"]})
+        axes[1].set_xlabel("sample size")
+        _dots(axes[2], self.learners["target"], {"": self.learners["explained"]})
+        axes[2].set_xlabel("share of the loss explained on held-out rows")
+        return axes
+
+    def __repr__(self) -> str:
+        worst = self.balance.loc[
+            self.balance["before"].abs().sort_values(ascending=False).index[:MOST_COVARIATES]
+        ]
+        parts = {"Overlap": self.overlap, "Balance": worst.sort_index(), "Learners": self.learners}
+        text = "\n\n".join(f"{title}\n{table(frame)}" for title, frame in parts.items() if len(frame))
+        hidden = len(self.balance) - len(worst)
+        return text + (f"\n\n`balance` has {hidden:,} more rows." if hidden else "")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.overlap, self.balance, self.learners)
+
+
+def _dots(ax: Any, labels: Any, series: dict[str, Any]) -> None:
+    places = np.arange(len(labels))
+    for number, (name, values) in enumerate(series.items()):
+        is_last = number == len(series) - 1
+        ax.plot(values, places, "o", color="C0", markerfacecolor="C0" if is_last else "none", label=name)
+    ax.set_yticks(places, list(labels), parse_math=False)
+    ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+    ax.axvline(0, color="grey", linewidth=0.8)
+    if len(series) > 1:
+        ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)

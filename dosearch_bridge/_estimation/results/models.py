@@ -1,0 +1,69 @@
+"""A fitted model, as the user sees it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._estimation.question import find_label
+from dosearch_bridge._tables.levels import show
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation.fitting.regressions import Learned
+
+
+class FittedModel:
+    """One regression of an estimate, with a fit for each fold.
+
+    Attributes
+    ----------
+    predictors
+        The columns that `predict` needs.
+    learner
+        The name of the learner.
+    estimators
+        Of a model that you gave, its fitted copies.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from dosearch_bridge import dosearch
+    >>> frame = pd.DataFrame({"Z": np.linspace(0, 1, 200), "X": [0, 1] * 100}).eval("Y = 2 * X + Z")
+    >>> effect = dosearch([frame], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate()
+    >>> effect.models["Y | X, Z"].predict(pd.DataFrame({"X": [0, 1], "Z": 0.5})).round(2).tolist()
+    [0.5, 2.5]
+    """
+
+    def __init__(self, fit: Learned) -> None:
+        self._fit = fit
+        self.predictors = tuple(predictor.name for predictor in fit.task.predictors)
+        self.learner = fit.method
+        models: list[Any] = [model for cross_fit in fit.fits for model in cross_fit.models]
+        self.estimators = tuple(model.estimator for model in models if hasattr(model, "estimator"))
+
+    def predict(self, frame: pd.DataFrame) -> Array:
+        """The mean or the risk in each row, averaged over the folds. For several classes, a column for each."""
+        columns = []
+        for name, labels, _ in self._fit.task.predictors:
+            if name not in frame.columns or frame[name].hasnans:
+                raise InputError(f"The model needs a value of {name!r} in every row.")
+            if labels is None:
+                columns.append(frame[name].to_numpy(float))
+                continue
+            codes, distinct = pd.factorize(frame[name])
+            places = [find_label(value, list(labels)) for value in distinct]
+            if None in places:
+                raise InputError(
+                    f"The model knows {name} only as {show(labels)}, not {show([distinct[places.index(None)]])}."
+                )
+            columns.append(np.array(places, np.intp)[codes])
+        folds = range(len(self._fit.fits[0].models))
+        mean = np.mean([self._fit.predict(columns, np.full(len(frame), fold)) for fold in folds], axis=0)
+        return np.asarray(mean[:, 0] if mean.shape[1] == 1 else mean)
+
+    def __repr__(self) -> str:
+        return f"<FittedModel {self._fit.task.name} | {', '.join(self.predictors)}: {self.learner}>"

@@ -1,0 +1,59 @@
+"""Estimates as pictures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._estimation.results.text import assignment
+from dosearch_bridge._extras import import_extra
+
+
+def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Any) -> Any:
+    """The means and differences of `Effect.to_frame()`, one a line."""
+    frame = frame[frame["quantity"].isin(["mean", "difference"])].reset_index(drop=True)
+    ax = _axes(ax, min(1.2 + 0.4 * len(frame), 30))
+    variables = frame.columns[2 : frame.columns.get_loc("estimate")]
+    labels = []
+    for row in frame.to_dict("records"):
+        where = assignment({name: row[name] for name in variables if row[name] is not None})
+        labels.append(f"{row['quantity']} of {row['outcome']}" + (f", {where}" if where else ""))
+    for quantity, colour in (("mean", "C0"), ("difference", "C1")):
+        rows = frame[frame["quantity"] == quantity]
+        ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
+        ax.plot(rows["estimate"], rows.index, "o", color=colour)
+    if (frame["quantity"] == "difference").any():
+        ax.axvline(0, color="grey", linewidth=0.8)
+    ax.set_yticks(frame.index, labels, parse_math=False)
+    ax.set_ylim(len(frame) - 0.5, -0.5)
+    ax.set_title(title, parse_math=False)
+    ax.set_xlabel("estimate" if level is None else f"estimate and {100 * level:g}% interval")
+    return ax
+
+
+def curve(quantity: Quantity, along: str, title: str, label: str, level: float, ax: Any) -> Any:
+    """A line with its band, for each combination of the other variables."""
+    ax, frame, band = _axes(ax, 4), quantity.to_frame(), quantity.band
+    if band is not None:
+        frame = frame.assign(lower=band[0], upper=band[1])
+        label += f", with a {100 * level:g}% band"
+    others = [name for name in frame.index.names if name != along]
+    for key, rows in frame.groupby(others, sort=False) if others else [((), frame)]:
+        x = rows.index.get_level_values(along)
+        (line,) = ax.plot(x, rows["estimate"], label=assignment(dict(zip(others, key, strict=True))))
+        ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
+    if others:
+        for text in ax.legend(frameon=False).get_texts():
+            text.set_parse_math(False)
+    ax.set_title(title, parse_math=False)
+    ax.set_xlabel(along, parse_math=False)
+    ax.set_ylabel(label, parse_math=False)
+    return ax
+
+
+def _axes(ax: Any, height: float) -> Any:
+    if ax is not None:
+        return ax
+    return import_extra("matplotlib.pyplot", "plot").subplots(figsize=(6.4, height), layout="constrained")[1]

@@ -1,0 +1,67 @@
+"""Gradient boosting of what an additive model leaves unexplained."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn import config_context
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from dosearch_bridge._learners.additive import AdditiveModel
+from dosearch_bridge._learners.task import Columns, Task
+from dosearch_bridge._tables.tensor import Array
+
+MOST_ROWS = 200_000
+# Our own calls of scikit-learn must not depend on how the user has configured it.
+_PLAIN = {"enable_metadata_routing": False, "transform_output": "default"}
+
+
+class BoostedModel:
+    """Trees for the steps and the interactions of three or more predictors that the additive model lacks."""
+
+    def __init__(self, additive: AdditiveModel, task: Task, rng: np.random.Generator) -> None:
+        self.additive = additive
+        if len(task) > MOST_ROWS:
+            task = task.take(rng.permutation(len(task))[:MOST_ROWS])
+        index = additive.index(task.columns)
+        residuals, weights = additive.working_residuals(task, index)
+        # Ordered by their mean target, categories can be split like numbers.
+        self._scores = {
+            i: np.bincount(column, task.mass * task.target, len(labels))
+            / (np.bincount(column, task.mass, len(labels)) + task.mass.mean())
+            for i, (column, (_, labels, _)) in enumerate(zip(task.columns, task.predictors, strict=True))
+            if labels is not None and len(labels) > 2
+        }
+        self._trees = HistGradientBoostingRegressor(
+            learning_rate=0.15,
+            max_iter=200,
+            max_leaf_nodes=8 if len(task) < 20_000 else 31,
+            max_bins=63 if len(task) < 20_000 else 255,
+            early_stopping=True,
+            validation_fraction=0.2,
+            n_iter_no_change=8,
+            random_state=int(rng.integers(2**31)),
+        )
+        with config_context(**_PLAIN):
+            weights = weights / weights.mean() if np.ptp(weights) else None
+            self._trees.fit(self._inputs(task.columns, index), residuals, sample_weight=weights)
+
+    @property
+    def method(self) -> str:
+        return f"{self.additive.method} with boosting"
+
+    def predict(self, columns: Columns) -> Array:
+        index = self.additive.index(columns)
+        with config_context(**_PLAIN):
+            return self.additive.response(index + self._trees.predict(self._inputs(columns, index)))
+
+    def deviations(self, parts: Sequence[tuple[Columns, Array]]) -> Array:
+        """Those of the additive part. Trees have no such measure."""
+        return self.additive.deviations(parts)
+
+    def _inputs(self, columns: Columns, index: Array) -> Array:
+        numbers = [
+            self._scores[i][column] if i in self._scores else column for i, column in enumerate(columns)
+        ]
+        return np.column_stack([*numbers, index])
