@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import networkx as nx
+from collections.abc import Hashable
 
+from dosearch_bridge._graph_algorithms import ancestors, descendants, hidden_cause_edges, is_d_separated
 from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.expression import factors
 
@@ -36,29 +37,26 @@ def adjustment_set(answer: Answer, source: int) -> list[str] | None:
 
 def baseline_causes(problem: Problem) -> set[str]:
     """Causes of the outcomes that no treatment affects. An adjustment set stays valid with any of them."""
-    dag, query = _dag(problem), problem.query
-    return _reach(dag.reverse(copy=False), query.outcomes) - _reach(dag, query.actions) - set(query.outcomes)
+    edges, query = _edges(problem), problem.query
+    causes = ancestors(edges, query.outcomes) - descendants(edges, query.actions)
+    return {v for v in problem.variables if v in causes and v not in query.outcomes}
 
 
 def _adjusts(problem: Problem, covariates: set[str]) -> bool:
     """The adjustment criterion of Shpitser, VanderWeele and Robins (2010)."""
-    dag = _dag(problem)
+    edges = _edges(problem)
     treatments, outcomes = set(problem.query.actions), set(problem.query.outcomes)
-    others = dag.subgraph(set(dag) - treatments)
-    causal = _reach(dag, tuple(treatments)) & _reach(others.reverse(copy=False), tuple(outcomes))
-    if covariates & _reach(others, tuple(causal)):
+    others = [edge for edge in edges if treatments.isdisjoint(edge)]
+    on_causal_paths = descendants(edges, treatments) & ancestors(others, outcomes)
+    if covariates & descendants(others, on_causal_paths):
         return False
-    dag.remove_edges_from([(treatment, v) for treatment in treatments for v in causal])
-    return bool(nx.is_d_separator(dag, treatments, outcomes, covariates))
+    back_doors = [
+        (tail, head) for tail, head in edges if not (tail in treatments and head in on_causal_paths)
+    ]
+    return is_d_separated(back_doors, treatments, outcomes, covariates)
 
 
-def _dag(problem: Problem) -> nx.DiGraph:
-    dag = nx.DiGraph(list(problem.graph.directed))
-    dag.add_nodes_from(problem.variables)
-    dag.add_edges_from((pair, end) for pair in problem.graph.bidirected for end in pair)
-    dag.remove_nodes_from(problem.transportability)  # Constant within one population.
-    return dag
-
-
-def _reach(dag: nx.DiGraph, starts: tuple[str, ...]) -> set[str]:
-    return {v for layer in nx.bfs_layers(dag, list(starts)) for v in layer}
+def _edges(problem: Problem) -> list[tuple[Hashable, Hashable]]:
+    # A transportability node is constant within one population, so it confounds nothing.
+    directed = [(tail, head) for tail, head in problem.graph.directed if tail not in problem.transportability]
+    return [*directed, *hidden_cause_edges(problem.graph.bidirected)]

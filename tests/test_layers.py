@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Lowest first. Packages on one line may not use each other.
 LAYERS = [
     ["errors"],
-    ["_limits", "_extras", "_console", "_pickling", "_lazy"],
+    ["_limits", "_extras", "_console", "_pickling", "_lazy", "_graph_algorithms"],
     ["_files"],
     ["model"],
     ["_control", "_reading"],

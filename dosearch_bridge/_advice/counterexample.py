@@ -12,7 +12,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -22,6 +21,7 @@ from dosearch_bridge._advice.family import Family, Floats, Table
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._advice.twins import Twins, find_twins
 from dosearch_bridge._advice.wording import describe_counterexample
+from dosearch_bridge._graph_algorithms import connected_parts, parents_of
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
@@ -98,18 +98,18 @@ def _subproblems(problem: Problem, budget: Budget, rng: np.random.Generator) -> 
 
 def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Iterator[Family]:
     """Every term is a product over the graph's connected parts, so each part is tried alone."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from(problem.variables)
-    graph.add_edges_from(problem.graph.directed)
+    nodes, edges = set(problem.variables), list(problem.graph.directed)
     for a, b in sorted(problem.graph.bidirected):
         cause = f"U_{a}_{b}"
-        while cause in graph:
+        while cause in nodes:
             cause += "'"
-        graph.add_edges_from([(cause, a), (cause, b)])
+        nodes.add(cause)
+        edges += [(cause, a), (cause, b)]
     for proxy in problem.mentioned.intersection(problem.proxies):
-        graph.add_edges_from((parent, proxy) for parent in problem.proxies[proxy])
+        edges += [(parent, proxy) for parent in problem.proxies[proxy]]
+    parents = parents_of(nodes, edges)
     binary = problem.domain_nodes.union(problem.context_variables, dict(problem.missing_data))
-    for part in sorted(map(sorted, nx.weakly_connected_components(graph))):
+    for part in sorted(map(sorted, connected_parts(nodes, edges))):
         if set(part).isdisjoint(problem.query.outcomes):
             continue
         # Few levels can hide the freedom that is sought, and so can many.
@@ -118,7 +118,7 @@ def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Itera
             v: 2 if v in binary else int(rng.integers(2, most + 1)) for v in part if v not in problem.proxies
         }
         if math.prod(levels.values()) <= _MOST_WORLDS:
-            yield Family(problem, {v: sorted(graph.predecessors(v)) for v in levels}, levels)
+            yield Family(problem, {v: sorted(parents[v]) for v in levels}, levels)
 
 
 def _counterexample(problem: Problem, family: Family, query: Table, twins: Twins) -> Counterexample:

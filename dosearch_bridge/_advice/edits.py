@@ -6,8 +6,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import Any
 
-import networkx as nx
-
+from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model import Distribution, Graph, Problem
 
 Link = tuple[str, str, str]  # a tail, "->" or "<->", and a head
@@ -28,9 +27,7 @@ def relevant_variables(problem: Problem) -> set[str]:
     seeds = problem.context_variables.union(
         problem.query.variables, *problem.missing_data, *[source.given for source in problem.data]
     )
-    upward = nx.DiGraph((head, tail) for tail, head in problem.graph.directed)
-    upward.add_nodes_from(seeds)
-    return {v for layer in nx.bfs_layers(upward, list(seeds)) for v in layer}
+    return ancestors(problem.graph.directed, seeds)
 
 
 def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge.model import Distribution, Problem
 
 Floats = NDArray[np.float64]
@@ -63,13 +63,14 @@ class Family:
         """A number for each value of the parents. Values that a label makes alike share one."""
         parents = self.parents[v]
         shape = [self.levels[parent] for parent in parents]
-        alike = nx.empty_graph(list(product(*map(range, shape))))
+        rows = list(product(*map(range, shape)))
+        alike = []
         for axis, parent in enumerate(parents):
             for context in self._problem.graph.labels.get((parent, v), ()):
-                inside = [row for row in alike if all(row[parents.index(u)] == value for u, value in context)]
-                alike.add_edges_from((row, (*row[:axis], 0, *row[axis + 1 :])) for row in inside)
+                inside = [row for row in rows if all(row[parents.index(u)] == value for u, value in context)]
+                alike += [(row, (*row[:axis], 0, *row[axis + 1 :])) for row in inside]
         numbers = np.zeros(shape, dtype=np.intp)
-        for number, group in enumerate(nx.connected_components(alike)):
+        for number, group in enumerate(connected_parts(rows, alike)):
             for row in group:
                 numbers[row] = number
         return numbers

@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-import networkx as nx
-
 from dosearch_bridge._advice.attempts import Budget
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import Design, Studies
 from dosearch_bridge._advice.wording import describe_suggestion, describe_suggestions
+from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
@@ -170,6 +169,4 @@ def _widened(problem: Problem, variable: str) -> Iterator[tuple[int, Problem]]:
 
 def _has_effect(problem: Problem) -> bool:
     """Whether a directed path leads from an action of the query to an outcome."""
-    graph = nx.DiGraph(list(problem.graph.directed))
-    actions = [v for v in problem.query.actions if v in graph]
-    return any(v in problem.query.outcomes for layer in nx.bfs_layers(graph, actions) for v in layer)
+    return not descendants(problem.graph.directed, problem.query.actions).isdisjoint(problem.query.outcomes)

@@ -7,8 +7,7 @@ import textwrap
 from dataclasses import replace
 from itertools import combinations, pairwise
 
-import networkx as nx
-
+from dosearch_bridge._graph_algorithms import ancestors, digraph
 from dosearch_bridge._rendering.diagram import (
     BLUE,
     FAINT,
@@ -107,11 +106,10 @@ def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]
 def _with_hidden_links(problem: Problem, group: frozenset[str], hidden: frozenset[str]) -> set[str]:
     """The group, and the hidden nodes through which its members are joined."""
     inside = group | hidden
-    links = nx.DiGraph(edge for edge in problem.graph.directed if inside.issuperset(edge))
-    links.add_nodes_from(group)
-    upstream = {v for layer in nx.bfs_layers(links.reverse(), list(group)) for v in layer}
-    joined = nx.Graph(links.subgraph(upstream))
-    joined.add_edges_from(edge for edge in problem.graph.bidirected if upstream.issuperset(edge))
+    directed = [edge for edge in problem.graph.directed if inside.issuperset(edge)]
+    upstream = ancestors(directed, group)
+    links = [edge for edge in (*directed, *problem.graph.bidirected) if upstream.issuperset(edge)]
+    joined = digraph(upstream, links).to_undirected()
     while loose := [v for v, degree in joined.degree if degree < 2 and v not in group]:
         joined.remove_nodes_from(loose)
     return set(joined)

@@ -8,6 +8,7 @@ from statistics import fmean
 
 import networkx as nx
 
+from dosearch_bridge._graph_algorithms import digraph
 from dosearch_bridge._rendering.diagram import (
     FONT,
     FONT_SIZE,
@@ -67,9 +68,8 @@ def write_svg(diagram: Diagram) -> str:
 
 def _layered(diagram: Diagram) -> dict[str, complex]:
     """Each node goes just before its first child, and near its neighbours' mean."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from(node.key for node in diagram.nodes)
-    graph.add_edges_from((arrow.tail, arrow.head) for arrow in diagram.arrows if not arrow.two_headed)
+    edges = [(arrow.tail, arrow.head) for arrow in diagram.arrows if not arrow.two_headed]
+    graph = digraph([node.key for node in diagram.nodes], edges)
     layers = [list(layer) for layer in nx.topological_generations(graph.reverse())][::-1]
     along, across = (0, 1) if diagram.rightward else (1, 0)
     size = {node.key: node.size for node in diagram.nodes}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from dosearch_bridge._graph_algorithms import find_cycle, parents_of
 from dosearch_bridge._limits import MAX_SOURCES, MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.distribution import Distribution
@@ -63,31 +64,9 @@ def _check_acyclic(graph: Graph) -> None:
     for a, b in graph.bidirected:
         if a == b:
             raise InputError(f"The graph has a self-loop: {quote(a)} <-> {quote(a)}.")
-    children: dict[str, list[str]] = {v: [] for v in graph.nodes}
-    waiting = dict.fromkeys(graph.nodes, 0)
-    for tail, head in graph.directed:
-        children[tail].append(head)
-        waiting[head] += 1
-    ordered = [v for v, parents in waiting.items() if not parents]
-    for v in ordered:
-        for child in children[v]:
-            waiting[child] -= 1
-            if not waiting[child]:
-                ordered.append(child)
-    if len(ordered) < len(waiting):
-        cycle = _cycle({head: tail for tail, head in sorted(graph.directed) if waiting[tail]})
+    if cycle := find_cycle(parents_of(graph.nodes, graph.directed)):
         kind = "self-loop" if len(cycle) == 2 else "cycle"
         raise InputError(f"The graph has a {kind}: {' -> '.join(map(quote, cycle))}. It must be acyclic.")
-
-
-def _cycle(parent: dict[str, str]) -> list[str]:
-    """Every key has a parent among the keys, so walking upward must come round."""
-    visited: dict[str, int] = {}
-    v = min(parent)
-    while v not in visited:
-        visited[v] = len(visited)
-        v = parent[v]
-    return [v, *reversed(list(visited)[visited[v] :])]
 
 
 def _check_missing_data(problem: Problem) -> None:

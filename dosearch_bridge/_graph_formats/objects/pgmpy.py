@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._graph_algorithms import find_cycle, parents_of
 from dosearch_bridge._graph_formats.conventions import (
     PGMPY_ROLES,
     ancestral_refusal,
@@ -95,7 +96,5 @@ def write_pgmpy(graph: Graph) -> Any:
 
 def _refuse_cycles(graph: Graph) -> None:
     loops = [(a, b) for a, b in graph.bidirected if a == b]
-    arrows = nx.DiGraph(sorted([*graph.directed, *loops]))
-    if not nx.is_directed_acyclic_graph(arrows):
-        cycle = [quote(tail) for tail, _ in nx.find_cycle(arrows)]
-        raise InputError(f"pgmpy cannot hold the cycle {' -> '.join([*cycle, cycle[0]])}.")
+    if cycle := find_cycle(parents_of(graph.nodes, [*graph.directed, *loops])):
+        raise InputError(f"pgmpy cannot hold the cycle {' -> '.join(map(quote, cycle))}.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from dosearch_bridge._graph_algorithms import parents_of, topological_order
 from dosearch_bridge._identification.bitmasks.admg import Admg, members
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
@@ -66,7 +67,8 @@ class Encoding:
         copies, directed = _one_node_per_child(problem, directed)
         if copies:
             visible, every = (s.difference(copies).union(*copies.values()) for s in (visible, every))
-        order, parents = _topological_order(every, directed)
+        parents = parents_of(sorted(every), directed)
+        order = topological_order(parents)
         self.names = [name for name in order if name in visible] if project else order
         self.bit = {name: 1 << v for v, name in enumerate(self.names)}
         self.graph = _projection(order, parents, bidirected, self.bit)
@@ -137,24 +139,6 @@ def _one_node_per_child(problem: Problem, directed: list[Edge]) -> tuple[dict[st
                 f"The name {name!r} is needed for an edge of a transportability node. Rename it."
             )
     return copies, [(f"{tail}[{head}]" if tail in copies else tail, head) for tail, head in directed]
-
-
-def _topological_order(nodes: Iterable[str], directed: list[Edge]) -> tuple[list[str], dict[str, list[str]]]:
-    parents: dict[str, list[str]] = {name: [] for name in sorted(nodes)}
-    children: dict[str, list[str]] = {name: [] for name in parents}
-    for tail, head in directed:
-        parents[head].append(tail)
-    for head, tails in parents.items():
-        for tail in tails:
-            children[tail].append(head)
-    waiting = {name: len(tails) for name, tails in parents.items()}
-    order = [name for name, count in waiting.items() if not count]
-    for name in order:
-        for child in children[name]:
-            waiting[child] -= 1
-            if not waiting[child]:
-                order.append(child)
-    return order, parents
 
 
 def _projection(
