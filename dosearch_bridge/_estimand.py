@@ -354,7 +354,7 @@ class Estimand(Answer):
 
     def to_json(self) -> str:
         """The problem, the verdict and its proof, as versioned JSON."""
-        from dosearch_bridge._storage.answers import ANSWER_FILE
+        from dosearch_bridge.model.storage.answers import ANSWER_FILE
 
         return ANSWER_FILE.dumps(self)
 
@@ -367,7 +367,7 @@ class Estimand(Answer):
         InputError
             If the text is no saved estimand, or is of a later version.
         """
-        from dosearch_bridge._storage.answers import ANSWER_FILE
+        from dosearch_bridge.model.storage.answers import ANSWER_FILE
 
         return cls(**vars(ANSWER_FILE.loads(text)))
 

@@ -1,4 +1,4 @@
-"""Text files, in the encodings that editors and shells save."""
+"""Text files, in the encodings that editors and shells save, and the place of a fault in one."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_TEXT = {b"PK\x03\x04": "a zip, Word or Excel file", b"%PDF-": "a PDF", b"{\\rtf": "rich text"}
+SHOWN = 60  # characters quoted on each side of a fault
 
 
 def read_text(path: FilePath) -> str:
@@ -115,3 +116,12 @@ def _decode_windows_1252(content: bytes, name: str) -> str:
 
 def _cause(error: Exception) -> object:
     return getattr(error, "strerror", None) or error
+
+
+def error_at(argument: str, line: str, number: int, column: int, cause: str) -> InputError:
+    """An error that quotes the line and puts a caret under the column."""
+    start = max(0, column - 1 - SHOWN)
+    shown = "".join(c if c.isprintable() else " " for c in line[start : column + SHOWN])
+    caret = " " * (column - 1 - start) + "^"
+    message = f"{argument}, line {number}, column {column}: {cause}\n    {shown}\n    {caret}"
+    return InputError(message, number, column)

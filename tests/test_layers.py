@@ -15,7 +15,6 @@ LAYERS = [
     ["_files"],
     ["model"],
     ["_control", "_reading"],
-    ["_storage"],
     ["_identification", "_checking", "_tables"],
     ["_data", "_learners"],
     ["_rendering"],
@@ -29,7 +28,6 @@ LAYERS = [
     ["__init__", "__main__"],
 ]
 LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}
-EXCEPTIONS = {("model.problem", "_storage.problems")}  # Problem.to_json, on first use
 
 
 def modules():
@@ -63,7 +61,7 @@ def test_imports_run_downward(module, path):
         library, _, inner = imported.partition(".")
         assert library != "cffi"
         assert inner != "_identification.engines._core" or module == "_identification.engines.native"
-        if library == "dosearch_bridge" and (module, inner) not in EXCEPTIONS:
+        if library == "dosearch_bridge":
             other = package_of(inner)
             is_sibling = own.split(".")[0] == other.split(".")[0] and LEVEL[own] == LEVEL[other]
             assert is_sibling or LEVEL[other] < LEVEL[own], f"{module} imports {inner}"

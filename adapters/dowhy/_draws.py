@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dosearch_bridge._estimation import Source
 from dosearch_bridge.adapters.dowhy._frames import column_of, repeated, units_by_row
-from dosearch_bridge.model.names import proxy_name
+from dosearch_bridge.model.missingness import proxy_name
 
 
 def resampled(

@@ -15,7 +15,7 @@ from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._tables.levels import label_key, open_variables, symbol
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Distribution, Problem
-from dosearch_bridge.model.names import proxy_name
+from dosearch_bridge.model.missingness import proxy_name
 
 Sources = list[Source | None]
 _MOST_ROWS = 50_000_000

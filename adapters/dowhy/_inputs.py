@@ -15,7 +15,8 @@ from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters.dowhy._frames import design_columns
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
-from dosearch_bridge.model.names import listed, proxy_name, quote
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import listed, quote
 
 
 @dataclass

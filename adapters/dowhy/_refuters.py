@@ -50,7 +50,8 @@ from dosearch_bridge.adapters.dowhy._simulations import (
     Simulator,
 )
 from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model.names import listed, proxy_name, quote
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import listed, quote
 
 _FLIP = "binary_flip"
 

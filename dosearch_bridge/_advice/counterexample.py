@@ -26,6 +26,8 @@ from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.missingness import proxy_edges
+from dosearch_bridge.model.problem import binary_variables
 
 _SUBGRAPHS, _MODELS_OF_EACH = 24, 6
 _MOST_WORLDS, _LARGEST_JACOBIAN = 70_000, 2_000_000
@@ -105,10 +107,9 @@ def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Itera
             cause += "'"
         nodes.add(cause)
         edges += [(cause, a), (cause, b)]
-    for proxy in problem.mentioned.intersection(problem.proxies):
-        edges += [(parent, proxy) for parent in problem.proxies[proxy]]
+    edges += proxy_edges(problem.missingness, problem.mentioned.intersection(problem.proxies))
     parents = parents_of(nodes, edges)
-    binary = problem.domain_nodes.union(problem.context_variables, dict(problem.missing_data))
+    binary = problem.domain_nodes | binary_variables(problem)
     for part in sorted(map(sorted, connected_parts(nodes, edges))):
         if set(part).isdisjoint(problem.query.outcomes):
             continue

@@ -32,7 +32,7 @@ class Prices:
 def read_prices(problem: Problem, measure: Any, randomize: Any, assume: Any, study_cost: Any) -> Prices:
     query, relevant = problem.query, relevant_variables(problem)
     barred = population(problem).union(problem.domain_nodes, problem.proxies)
-    usual = problem.variables.difference(problem.graph.latent, dict(problem.missing_data))
+    usual = problem.variables.difference(problem.graph.latent, problem.missingness.indicators)
     usual = usual.union(query.variables) - barred
     measured = _variables(problem, measure, "measure", usual, MEASUREMENT_COST, barred)
     randomised = _variables(

@@ -17,7 +17,7 @@ from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import Explained, Explanation, typeset
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Distribution, Problem
-from dosearch_bridge.model.names import proxy_name
+from dosearch_bridge.model.missingness import proxy_name
 
 if TYPE_CHECKING:
     from dosearch_bridge._estimand import Estimand

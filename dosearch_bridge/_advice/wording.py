@@ -36,7 +36,7 @@ def describe_change(change: Suggestion) -> Phrase:
     assert change.source is not None
     study = change.estimand.problem.data[change.source]
     if change.variable is not None:
-        gappy = change.variable in dict(change.estimand.problem.missing_data).values()
+        gappy = change.variable in change.estimand.problem.missingness.incomplete
         how = " without gaps" if gappy else ""
         return say(
             "Measure {}{} in {}, making it {}",

@@ -6,7 +6,7 @@ from dosearch_bridge._checking.claims import Names, require
 from dosearch_bridge._checking.formulas import Form, Forms, divide, multiply
 from dosearch_bridge.model import AnyValue, Cases, Difference, Expression, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.expression import parts, walk
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 
 def form_of(expression: Expression, forms: Forms) -> Form:

@@ -10,7 +10,7 @@ from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, multipl
 from dosearch_bridge._checking.reading import form_of
 from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 _PREMISES = dict.fromkeys(Rule, (1,)) | {Rule.INPUT: (0,), Rule.COMPLEMENT: (1, 2)}
 _PREMISES |= dict.fromkeys(

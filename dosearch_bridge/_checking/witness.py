@@ -82,7 +82,7 @@ class _Projection:
 
 def _behind(problem: Problem, names: Iterable[str]) -> set[str]:
     """The names, with each proxy replaced by its variable."""
-    return {problem.proxies[name][0] if name in problem.proxies else name for name in names}
+    return {problem.missingness.symbol(name) for name in names}
 
 
 def _indicators(problem: Problem, names: Iterable[str]) -> set[str]:
@@ -95,12 +95,12 @@ def _proxies_at(problem: Problem, term: Distribution, value: int) -> set[str]:
 
 
 def _binary(problem: Problem) -> frozenset[str]:
-    return problem.context_variables.union(problem.selection_bias, dict(problem.missing_data))
+    return problem.context_variables.union(problem.selection_bias, problem.missingness.indicators)
 
 
 def _is_unmeasured(problem: Problem, variable: str) -> bool:
     """Cut off from all others, the variable can have any distribution, and no input would show it."""
-    if variable in problem.proxies or variable in dict(problem.missing_data):
+    if variable in problem.proxies or variable in problem.missingness.indicators:
         return False
     measured = _behind(problem, [name for source in problem.data for name in source.outcomes])
     return variable in problem.query.outcomes and variable not in measured
@@ -161,11 +161,11 @@ def _is_censoring(problem: Problem, path: tuple[str, ...]) -> bool:
     if len(path) < 2 or len(on_path) < len(path):
         return False
     variable, indicator = (
-        (path[-1], path[0]) if path[0] in dict(problem.missing_data) else (path[0], path[-1])
+        (path[-1], path[0]) if path[0] in problem.missingness.indicators else (path[0], path[-1])
     )
     if (indicator, variable) not in problem.missing_data or (indicator, 1) in query.values:
         return False
-    incomplete = on_path.intersection(v for _, v in problem.missing_data)
+    incomplete = on_path.intersection(problem.missingness.incomplete)
     if any(source.actions or incomplete.intersection(source.variables) for source in problem.data):
         return False
     if on_path.intersection(query.actions + query.given):
@@ -174,7 +174,7 @@ def _is_censoring(problem: Problem, path: tuple[str, ...]) -> bool:
         return False
     shown = _behind(problem, problem.mentioned) | on_path
     # An indicator that no distribution gives away is a hidden variable like any other.
-    unseen = dict(problem.missing_data).keys() - shown - _indicators(problem, problem.mentioned)
+    unseen = problem.missingness.indicators - shown - _indicators(problem, problem.mentioned)
     graph = _Projection(problem, shown, _binary(problem) - on_path - unseen)
 
     def is_link(position: int, a: str, b: str) -> bool:

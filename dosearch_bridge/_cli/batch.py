@@ -25,8 +25,8 @@ from dosearch_bridge._cli.output import Exit, complain, exit_code_of, say_json
 from dosearch_bridge._cli.results import HEADER, failure_json, result_of, verdict_of
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import byte_lines, decode
-from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.errors import DosearchError, InputError
+from dosearch_bridge.model.storage.files import parse_json
 
 _READ_AHEAD = 500  # lines that may wait behind a slow one, which bounds the memory
 _VERDICTS = (Exit.IDENTIFIED, Exit.NOT_IDENTIFIABLE, Exit.NOT_FOUND, Exit.UNDECIDED)

@@ -14,11 +14,11 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import write_text
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._reading.problem import variables_named
-from dosearch_bridge._storage.problems import GRAPH_FILE
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import ROLES
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
 _SUFFIXES = {
     ".dagitty": "dagitty",

@@ -12,12 +12,13 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import decode, read_bytes, read_stream, read_text
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.dispatch import read_graph_file, read_graph_text
-from dosearch_bridge._storage.answers import ANSWER_FILE
-from dosearch_bridge._storage.problems import GRAPH_FILE, PROBLEM_FILE
-from dosearch_bridge._storage.shapes import parse_json
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph, Problem
 from dosearch_bridge.model.names import closest
+from dosearch_bridge.model.problem import PROBLEM_FILE
+from dosearch_bridge.model.storage.answers import ANSWER_FILE
+from dosearch_bridge.model.storage.files import parse_json
+from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
 Arguments = dict[str, Any]
 

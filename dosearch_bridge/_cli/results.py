@@ -12,9 +12,9 @@ from dosearch_bridge._cli.output import Exit, Section, exit_code_of
 from dosearch_bridge._cli.proofs import FailedProofError, confirm_before_printing
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._rendering.formula import LATEX, write_term
-from dosearch_bridge._storage.shapes import VERSION
 from dosearch_bridge.errors import DosearchError, NotIdentifiedError
 from dosearch_bridge.model import Report
+from dosearch_bridge.model.storage.versions import VERSION
 
 HEADER = {"format": "dosearch-bridge/result", "version": VERSION}
 

@@ -11,7 +11,8 @@ from dosearch_bridge._cli.data_files import ColumnRoles, Table, Wanted, read_tab
 from dosearch_bridge._estimation import Source
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Distribution, Problem
-from dosearch_bridge.model.names import did_you_mean, listed, proxy_name
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import did_you_mean, listed
 
 _DESIGN = ("weights", "counts", "cluster", "unit")
 

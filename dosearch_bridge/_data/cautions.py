@@ -16,7 +16,7 @@ from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
 from dosearch_bridge.model.names import quote
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 # With fewer clusters than this, the spread between them is poorly estimated.
 FEW_CLUSTERS = 20

@@ -20,7 +20,8 @@ from dosearch_bridge._tables.tables import Column, dense, fixes_outcome, narrowe
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
-from dosearch_bridge.model.names import did_you_mean, proxy_name, quote
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import did_you_mean, quote
 
 # A numeric column with more distinct values than this is continuous, unless the caller says otherwise.
 MOST_LEVELS = 20

@@ -20,7 +20,7 @@ from dosearch_bridge.errors import InputError, PositivityError
 from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 
 @dataclass(frozen=True)

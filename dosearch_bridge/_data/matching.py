@@ -14,7 +14,8 @@ from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
-from dosearch_bridge.model.names import did_you_mean, listed, proxy_name
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import did_you_mean, listed
 
 
 class Declared(NamedTuple):

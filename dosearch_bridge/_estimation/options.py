@@ -12,7 +12,7 @@ from dosearch_bridge._estimation.parallel import Runner, read_seed
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean, listed
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 COUNTS, DOUBLY_ROBUST, STANDARDIZATION = METHODS = ("counts", "doubly_robust", "standardization")
 

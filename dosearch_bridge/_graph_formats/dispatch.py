@@ -122,7 +122,7 @@ def _read_text_as(format_name: str, text: str, variables: Variables) -> Graph:
                 "adjacency matrix, give pandas.read_csv(path, index_col=0)."
             )
         case "json":
-            from dosearch_bridge._storage.problems import GRAPH_FILE
+            from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
             return GRAPH_FILE.loads(text)
         case "dot":

@@ -2,7 +2,8 @@
 
 A new dataclass field with a default needs nothing more: old pickles get the default. For any other change,
 append a function to the class's `_STATE_UPGRADES`. It takes the attributes of one version, as a dict, and
-returns those of the next. The version is one more than the number of these functions.
+returns those of the next. The version is one more than the number of these functions. Attributes named
+in `_NOT_PICKLED` are left out: they are computed again when needed.
 """
 
 from __future__ import annotations
@@ -49,7 +50,9 @@ def _upgrades(thing: object) -> tuple[Callable[[State], State], ...]:
 def _get_state(self: object) -> State:
     state: Any = object.__getstate__(self)
     in_dict, in_slots = state if isinstance(state, tuple) else (state, None)
-    return {**(in_dict or {}), **(in_slots or {}), _VERSION_KEY: len(_upgrades(self)) + 1}
+    attributes = {**(in_dict or {}), **(in_slots or {}), _VERSION_KEY: len(_upgrades(self)) + 1}
+    left_out = getattr(self, "_NOT_PICKLED", ())
+    return {name: value for name, value in attributes.items() if name not in left_out}
 
 
 def _set_state(self: Any, saved: State | list[Any]) -> None:

@@ -50,5 +50,5 @@ def _covariates(answer: Answer) -> set[str]:
     used = set(problem.query.actions)
     if answer.expression is not None:
         used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
-    used.update(variable for proxy, (variable, _) in problem.proxies.items() if proxy in used)
+    used.update([problem.missingness.symbol(name) for name in used])
     return used.difference(problem.query.outcomes)

@@ -11,7 +11,8 @@ from dosearch_bridge._reading.interventions import resolve_intervention_nodes
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph, Problem
-from dosearch_bridge.model.names import closest, listed, proxy_name, quote
+from dosearch_bridge.model.missingness import proxy_name, without_star
+from dosearch_bridge.model.names import closest, listed, quote
 
 _MOST_LISTED = 5
 
@@ -56,7 +57,7 @@ def variables_named(data: Any, query: Any, md_sym: str) -> frozenset[str]:
         for term in read_terms(given, argument, md_sym)
     ]
     names = frozenset(name for term in terms for name in term.variables)
-    return names.union(name.removesuffix("*") for name in names)
+    return names.union(map(without_star, names))
 
 
 def check_graph_is_relevant(problem: Problem) -> None:

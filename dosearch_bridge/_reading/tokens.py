@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple, NoReturn
 
+from dosearch_bridge._files import SHOWN, error_at
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
-from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import BARE_NAME
 
 NAME, END = "name", "end"
@@ -22,7 +22,6 @@ _TOKEN = re.compile(
       | (?P<stray>.))""",
     re.VERBOSE,
 )
-_SHOWN = 60  # characters quoted on each side of a fault
 
 
 class Token(NamedTuple):
@@ -34,15 +33,6 @@ class Token(NamedTuple):
 def split_lines(text: str) -> list[str]:
     check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-
-
-def error_at(argument: str, line: str, number: int, column: int, cause: str) -> InputError:
-    """An error that quotes the line and puts a caret under the column."""
-    start = max(0, column - 1 - _SHOWN)
-    shown = "".join(c if c.isprintable() else " " for c in line[start : column + _SHOWN])
-    caret = " " * (column - 1 - start) + "^"
-    message = f"{argument}, line {number}, column {column}: {cause}\n    {shown}\n    {caret}"
-    return InputError(message, number, column)
 
 
 class Line:
@@ -95,7 +85,7 @@ class Line:
 
     def unexpected(self, wanted: str) -> NoReturn:
         token = self.peek()
-        found = "the end of the line" if token.kind == END else repr(token.text[:_SHOWN])
+        found = "the end of the line" if token.kind == END else repr(token.text[:SHOWN])
         after_name = self._position and token.kind == NAME == self.peek(-1).kind
         hint = ' A name with spaces needs quotes: "blood pressure".' if after_name else ""
         self.fail(f"expected {wanted}, found {found}.{hint}", token)

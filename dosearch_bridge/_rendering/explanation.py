@@ -112,7 +112,7 @@ def _positivity(answer: Answer, expression: Expression) -> list[Block]:
     strata: dict[tuple[int, frozenset[str], frozenset[tuple[str, int]]], Factor] = {}
     for factor in factors(expression):
         source = problem.data[factor.source]
-        own = {*source.given, *[problem.proxies[v][0] for v in source.given if v in problem.proxies]}
+        own = {*source.given, *map(problem.missingness.symbol, source.given)}
         if conditions := tuple(v for v in factor.term.given if v not in own):
             given = tuple(v for v in factor.term.given if v in own)
             values = tuple(pair for pair in factor.term.values if pair[0] not in factor.term.outcomes)
@@ -164,7 +164,7 @@ def _why_not(answer: Answer) -> list[Block]:
             return [_verdict(answer), *_thicket(answer, thicket), conclusion]
         case Censoring(path):
             variable, indicator = sorted(
-                (path[0], path[-1]), key=dict(answer.problem.missing_data).__contains__
+                (path[0], path[-1]), key=answer.problem.missingness.indicators.__contains__
             )
             link = (
                 say("the colliders {}", names(path[1:-1])) if path[2:] else "an edge or a hidden common cause"

@@ -23,6 +23,7 @@ from dosearch_bridge._rendering.diagram import (
     Point,
 )
 from dosearch_bridge.model import Censoring, Problem, Thicket, Unmeasured, Witness
+from dosearch_bridge.model.missingness import proxy_edges
 
 _MOST_STRETCH = 2.5  # two nodes drawn on top of each other must not blow the picture up
 _MOST_NODES_TO_SEPARATE = 300
@@ -38,14 +39,14 @@ def graph_diagram(problem: Problem, witness: Witness | None) -> Diagram:
     marked = core.union(*groups)
     causes = [(tail, head, False) for tail, head in sorted(graph.directed)]
     causes += [(a, b, True) for a, b in sorted(graph.bidirected)]
-    causes += [(parent, proxy, False) for proxy, pair in sorted(problem.proxies.items()) for parent in pair]
+    causes += [(*edge, False) for edge in proxy_edges(problem.missingness, sorted(problem.proxies))]
     spans = [_with_hidden_links(problem, group, hidden) for group in groups]
 
     def fill(v: str) -> str:
         roles = [
             (query.outcomes, BLUE),
             (query.actions, GREEN),
-            (problem.domain_nodes.union(problem.proxies, dict(problem.missing_data)), GREY),
+            (problem.domain_nodes.union(problem.proxies, problem.missingness.indicators), GREY),
             (graph.adjusted.union(query.given), YELLOW),
         ]
         return next((colour for members, colour in roles if v in members), WHITE)

@@ -161,7 +161,7 @@ class _Proof:
         fixed = [self.setting(*pair) for pair in after.values if pair not in before.values]
         laws = [say("taking {}", joined(", ", ", ", fixed))] if fixed else []
         if proxies := [v for v in before.variables if v not in after.variables]:
-            variables = [self.problem.proxies[proxy][0] for proxy in proxies]
+            variables = [self.problem.missingness.symbol(proxy) for proxy in proxies]
             laws.append(say("reading {} as {}, recorded in those rows", _listed(proxies), _listed(variables)))
         return series(laws)
 

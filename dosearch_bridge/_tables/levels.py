@@ -14,7 +14,7 @@ import pandas as pd
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, quote
-from dosearch_bridge.model.validation import binary_variables
+from dosearch_bridge.model.problem import binary_variables
 
 # Only as a number prints: the codes "1.1", "1.10" and "01.1" stay apart.
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.0|\.[0-9]*[1-9])?")

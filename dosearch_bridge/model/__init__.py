@@ -15,6 +15,7 @@ from dosearch_bridge.model.expression import (
     Sum,
 )
 from dosearch_bridge.model.graph import Graph
+from dosearch_bridge.model.missingness import Missingness
 from dosearch_bridge.model.problem import Problem
 from dosearch_bridge.model.witness import Censoring, Hedge, Thicket, Unmeasured, Witness
 
@@ -29,6 +30,7 @@ __all__ = [
     "Factor",
     "Graph",
     "Hedge",
+    "Missingness",
     "Problem",
     "Product",
     "Ratio",

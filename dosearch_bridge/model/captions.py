@@ -29,6 +29,6 @@ def witness_sentence(witness: Witness, problem: Problem) -> str:
             cause = "every source that bears on it is confounded" if hedges else "no source bears on it"
             return f"The query needs the mechanism of {listed(district)}, and {cause}."
         case Censoring(path) if path:
-            variable = path[-1] if path[0] in dict(problem.missing_data) else path[0]
+            variable = path[-1] if path[0] in problem.missingness.indicators else path[0]
             return f"Whether {quote(variable)} is missing can depend on its own value."
     return ""

@@ -37,11 +37,6 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(quote(name) for name in sorted(names))
 
 
-def proxy_name(variable: str) -> str:
-    """The name of what is recorded of a variable that can be missing."""
-    return f"{variable}*"
-
-
 def closest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     folded = {_fold(other): other for other in sorted(known)}

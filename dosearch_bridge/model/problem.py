@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 from dosearch_bridge._files import FilePath, read_text, write_text
+from dosearch_bridge._graph_algorithms import find_cycle, parents_of
+from dosearch_bridge._limits import MAX_SOURCES, MAX_VARIABLES, check_limit
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
-from dosearch_bridge.model.names import proxy_name
-from dosearch_bridge.model.validation import validate
+from dosearch_bridge.model.missingness import (
+    Missingness,
+    check_declarations,
+    check_proxies_in,
+    without_star,
+)
+from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote
+from dosearch_bridge.model.storage.files import FileFormat
+from dosearch_bridge.model.storage.problems import GRAPH_FILE, problem_shape
 
 
 @dataclass(frozen=True)
@@ -29,8 +40,10 @@ class Problem:
     missing_data: tuple[tuple[str, str], ...] = ()
     con_vars: tuple[str, ...] = ()
 
+    _NOT_PICKLED = ("missingness",)
+
     def __post_init__(self) -> None:
-        validate(self)
+        _validate(self)
 
     @cached_property
     def in_data(self) -> frozenset[str]:
@@ -55,7 +68,12 @@ class Problem:
     @cached_property
     def proxies(self) -> dict[str, tuple[str, str]]:
         """Each proxy's variable and indicator."""
-        return {proxy_name(variable): (variable, indicator) for indicator, variable in self.missing_data}
+        return self.missingness.proxies
+
+    @cached_property
+    def missingness(self) -> Missingness:
+        """The indicators, the variables that can be missing, and their proxies."""
+        return Missingness(self.missing_data)
 
     @cached_property
     def context_variables(self) -> frozenset[str]:
@@ -65,8 +83,6 @@ class Problem:
 
     def to_json(self) -> str:
         """The problem as versioned JSON."""
-        from dosearch_bridge._storage.problems import PROBLEM_FILE
-
         return PROBLEM_FILE.dumps(self)
 
     @staticmethod
@@ -78,8 +94,6 @@ class Problem:
         InputError
             If the text is no saved problem, is of a later version, or the problem is not valid.
         """
-        from dosearch_bridge._storage.problems import PROBLEM_FILE
-
         return PROBLEM_FILE.loads(text)
 
     def save(self, path: FilePath) -> None:
@@ -90,3 +104,158 @@ class Problem:
     def load(path: FilePath) -> Problem:
         """Read a file that `save` wrote; see `from_json`."""
         return Problem.from_json(read_text(path))
+
+
+PROBLEM_FILE: FileFormat[Problem] = FileFormat("problem", problem_shape(Problem), holds=GRAPH_FILE)
+
+
+def binary_variables(problem: Problem) -> frozenset[str]:
+    """Indicators and context variables: those that a term may fix at 0 or 1."""
+    return problem.context_variables.union(problem.missingness.indicators)
+
+
+def _validate(problem: Problem) -> None:
+    _check_types(problem)
+    if not problem.data:
+        raise InputError("`data` holds no distribution.")
+    check_limit(len(problem.data), MAX_SOURCES, "sources")
+    for name in problem.variables - problem.graph.nodes:
+        check_name(name)
+    check_limit(len(problem.variables), MAX_VARIABLES, "variables")
+    _check_acyclic(problem.graph)
+    if problem.missing_data:
+        check_declarations(
+            problem.missing_data, problem.graph, problem.domain_nodes, problem.context_variables
+        )
+    _check_domain_nodes(problem)
+    for term in (*problem.data, problem.query):
+        _check_term(term, problem)
+    _check_names_are_known(problem)
+
+
+def _check_types(problem: Problem) -> None:
+    lists = (
+        problem.data,
+        problem.transportability,
+        problem.selection_bias,
+        problem.missing_data,
+        problem.con_vars,
+    )
+    if not (
+        isinstance(problem.graph, Graph)
+        and all(isinstance(items, tuple) for items in lists)
+        and all(
+            isinstance(term, Distribution)
+            and {type(term.outcomes), type(term.actions), type(term.given), type(term.values)} == {tuple}
+            for term in (*problem.data, problem.query)
+        )
+    ):
+        raise InputError(
+            "A Problem holds a Graph and Distributions, and all its lists are tuples. To make one from "
+            "text, use dosearch(..., control={'empty': True}).problem."
+        )
+
+
+def _check_acyclic(graph: Graph) -> None:
+    for a, b in graph.bidirected:
+        if a == b:
+            raise InputError(f"The graph has a self-loop: {quote(a)} <-> {quote(a)}.")
+    if cycle := find_cycle(parents_of(graph.nodes, graph.directed)):
+        kind = "self-loop" if len(cycle) == 2 else "cycle"
+        raise InputError(f"The graph has a {kind}: {' -> '.join(map(quote, cycle))}. It must be acyclic.")
+
+
+def _check_domain_nodes(problem: Problem) -> None:
+    if not problem.domain_nodes:
+        return
+    graph, transport = problem.graph, set(problem.transportability)
+    if both := transport.intersection(problem.selection_bias):
+        raise InputError(f"{listed(both)} is both a transportability node and a selection node.")
+    if labelling := problem.domain_nodes & problem.context_variables:
+        raise InputError(
+            f"{listed(labelling)} is a selection or transportability node, so no label can use it."
+        )
+    # dagitty lets a sample be restricted by any node, so its mark is exempt from R's rule.
+    childless = set(problem.selection_bias) - graph.selected
+    for tail, head in sorted(graph.directed):
+        if head in transport:
+            raise InputError(f"The transportability node {quote(head)} has a parent, {quote(tail)}.")
+        if tail in childless:
+            raise InputError(f"The selection node {quote(tail)} has a child, {quote(head)}.")
+    for a, b in sorted(graph.bidirected):
+        if a in transport or b in transport:
+            raise InputError(f"A transportability node has a hidden parent: {quote(a)} <-> {quote(b)}.")
+
+
+def _check_term(term: Distribution, problem: Problem) -> None:
+    variables = term.variables
+    distinct = set(variables)
+    if not term.outcomes:
+        raise InputError(f"{term} has no outcome.")
+    if len(distinct) < len(variables):
+        repeated = [name for name, count in Counter(variables).items() if count > 1]
+        raise InputError(f"{term} names {listed(repeated)} twice; a variable has one role in a term.")
+    if problem.domain_nodes and (
+        misplaced := problem.domain_nodes.intersection(term.outcomes + term.actions)
+    ):
+        raise InputError(
+            f"{term} has {listed(misplaced)} as an outcome or action. A selection or transportability "
+            "node can only be a condition."
+        )
+    if problem.missing_data:
+        check_proxies_in(term, problem.missingness)
+    if term.values:
+        _check_values(term, problem)
+
+
+def _check_values(term: Distribution, problem: Problem) -> None:
+    binary = binary_variables(problem)
+    if len(dict(term.values)) < len(term.values):
+        raise InputError(f"{term} gives one variable two values.")
+    for name, value in term.values:
+        if name not in term.variables:
+            raise InputError(f"{term} has a value for {quote(name)}, which is not in it.")
+        if name not in binary:
+            raise InputError(
+                f"{term} fixes {quote(name)}, which is neither an indicator in `missing_data` nor a "
+                f"context variable.{did_you_mean(name, binary)}"
+            )
+        if value not in (0, 1):
+            raise InputError(f"{term} sets {quote(name)} to {value!r}; it can be 0 or 1.")
+
+
+def _check_names_are_known(problem: Problem) -> None:
+    graph = problem.graph
+    in_data = problem.in_data
+    known = graph.nodes | in_data
+    for name in sorted(in_data - graph.nodes):
+        if without_star(name) != name and name not in problem.proxies:
+            raise InputError(
+                f"{quote(name)} looks like a proxy, but `missing_data` does not declare it. "
+                f'Add "R_{without_star(name)} : {without_star(name)}".{did_you_mean(name, problem.proxies)}'
+            )
+    for proxy, pair in problem.proxies.items():
+        if known.isdisjoint((proxy, pair[0])):
+            raise InputError(
+                f"`missing_data` names {quote(pair[0])}, which is in neither the graph nor the data."
+                + did_you_mean(pair[0], known)
+            )
+    known = known.union(problem.proxies, *problem.missing_data)
+    for place, names in (
+        (f"The query {problem.query}", problem.query.variables),
+        ("`transportability`", problem.transportability),
+        ("`selection_bias`", problem.selection_bias),
+        ("`con_vars`", problem.con_vars),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{place} names {quote(name)}, which is in neither the graph nor the data."
+                    + did_you_mean(name, known)
+                )
+    recorded = in_data.union(pair[0] for proxy, pair in problem.proxies.items() if proxy in in_data)
+    if measured := (graph.latent & recorded) - problem.domain_nodes:
+        raise InputError(
+            f"The graph marks {listed(measured)} as latent, but `data` mentions it. Remove the mark, "
+            "or take the variable out of `data`."
+        )

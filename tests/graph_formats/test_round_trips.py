@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from dosearch_bridge import Graph, InputError, adapters
 from dosearch_bridge._reading.problem import read_problem
-from dosearch_bridge._storage.problems import GRAPH_FILE
 from dosearch_bridge.adapters import read_graph
 from dosearch_bridge.model.graph import ROLES
+from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
 FORMATS = ["dagitty", "dot", "gml", "networkx", "pgmpy"]
 AWKWARD = [

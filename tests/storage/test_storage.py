@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from dosearch_bridge import Distribution, Estimand, InputError, Problem, Source, Status, dosearch
-from dosearch_bridge._storage.problems import GRAPH_FILE
 from dosearch_bridge.adapters import read_graph
 from dosearch_bridge.model import Expression, Factor, Ratio, Rule, Sum, Witness
 from dosearch_bridge.model.expression import walk
+from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
 # Files as version 1 wrote them. They are never regenerated: every later release must read them.
 SAVED = Path(__file__).parents[1] / "saved" / "v1"

@@ -8,9 +8,9 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
+from dosearch_bridge._files import error_at
 from dosearch_bridge._graph_formats.given import text_of
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
-from dosearch_bridge._reading.tokens import error_at
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name
 

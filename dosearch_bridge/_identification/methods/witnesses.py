@@ -26,7 +26,7 @@ def thicket(encoding: Encoding) -> Thicket | None:
     is cut off first.
     """
     problem = encoding.problem
-    special = problem.context_variables.union(problem.selection_bias, dict(problem.missing_data))
+    special = problem.context_variables.union(problem.selection_bias, problem.missingness.indicators)
     if special or not encoding.is_projected:
         encoding = Encoding(problem, without=problem.graph.labels, cut=special)
     proxies = encoding.every_proxy
@@ -70,7 +70,7 @@ def censoring(encoding: Encoding) -> Censoring | None:
     in_full = 0
     for term in encoding.inputs:
         in_full |= term.variables
-    incomplete = encoding.mask(v for _, v in encoding.problem.missing_data if v in encoding.bit)
+    incomplete = encoding.mask(v for v in encoding.problem.missingness.incomplete if v in encoding.bit)
     asked = query.outcomes & ~query.valued & ~(in_full & incomplete) & ~encoding.every_proxy
     for _, variable, indicator in encoding.proxies:
         if not variable & asked or indicator & (query.actions | query.given | query.valued):

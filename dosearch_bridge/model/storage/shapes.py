@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from dosearch_bridge._limits import MAX_JSON_CHARACTERS, check_limit
-from dosearch_bridge._reading.tokens import error_at
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name, did_you_mean
 
 T = TypeVar("T")
-VERSION = 1
 
 
 class Codec(NamedTuple):
@@ -144,77 +140,3 @@ def tagged(kinds: Mapping[str, tuple[type, Mapping[str, Codec]]]) -> Codec:
         return records[tag].read({key: value for key, value in document.items() if key != "type"})
 
     return Codec(lambda thing: {"type": tags[type(thing)], **records[tags[type(thing)]].write(thing)}, read)
-
-
-class FileFormat(Generic[T]):
-    """A whole file: an object that says its format and version."""
-
-    def __init__(self, kind: str, codec: Codec) -> None:
-        self.name = f"dosearch-bridge/{kind}"
-        self._kind, self._codec = kind, codec
-
-    def write(self, thing: T) -> dict[str, Any]:
-        return {"format": self.name, "version": VERSION, **self._codec.write(thing)}
-
-    def read(self, document: Any) -> T:
-        found = document.get("format") if type(document) is dict else None
-        if found != self.name:
-            its = f"its format is {found[:60]!a}" if isinstance(found, str) else 'it has no "format"'
-            raise InputError(f"This is no saved {self._kind} ({self.name!r}): {its}.")
-        version = document.get("version")
-        if type(version) is not int or version != VERSION:
-            cure = " Upgrade dosearch-bridge." if type(version) is int and version > VERSION else ""
-            raise InputError(f'The saved {self._kind} must have "version": {VERSION}.{cure}')
-        body = {key: value for key, value in document.items() if key not in ("format", "version")}
-        try:
-            thing: T = read_at(self._kind, self._codec.read, body)
-        except ShapeError as error:
-            raise InputError(f"In the saved {error.path[1:]}: {error.cause}") from None
-        return thing
-
-    def dumps(self, thing: T) -> str:
-        return _laid_out(self.write(thing), "") + "\n"
-
-    def loads(self, text: str) -> T:
-        return self.read(parse_json(text))
-
-
-def parse_json(text: Any, first_line: int = 1) -> Any:
-    if not isinstance(text, str):
-        raise InputError(f"Expected JSON text, not a {type(text).__name__}.")
-    check_limit(len(text), MAX_JSON_CHARACTERS, "characters of JSON")
-    try:
-        return json.loads(text.removeprefix("\ufeff"), object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        line = error.doc.split("\n")[error.lineno - 1]
-        is_habit = error.doc[error.pos : error.pos + 1] in tuple("}]/#")
-        cause = f"{error.msg}.{' JSON has no comments and no trailing commas.' if is_habit else ''}"
-        raise error_at("JSON", line, error.lineno + first_line - 1, error.colno, cause) from None
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError("The JSON is nested too deeply.") from None
-    except ValueError:
-        raise InputError("The JSON holds a number with too many digits.") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in document:
-            raise InputError(f"The JSON gives the key {key[:60]!a} twice in one object.")
-        document[key] = value
-    return document
-
-
-def _laid_out(value: Any, indent: str) -> str:
-    """A line for each key and for each row of a table, so that files are short and diff well."""
-    inner = indent + "  "
-    if type(value) is dict:
-        lines = [f"{inner}{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}" if lines else "{}"
-    if type(value) is list and value and type(value[0]) is dict:
-        return (
-            "[\n" + ",\n".join(inner + json.dumps(row, ensure_ascii=False) for row in value) + f"\n{indent}]"
-        )
-    return json.dumps(value, ensure_ascii=False)

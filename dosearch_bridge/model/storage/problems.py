@@ -1,14 +1,19 @@
-"""Version 1 of the JSON of graphs and problems."""
+"""The JSON of graphs and problems."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
-from dosearch_bridge._storage.shapes import (
+from dosearch_bridge.model.distribution import Distribution
+from dosearch_bridge.model.graph import Graph
+from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.storage.files import FileFormat
+from dosearch_bridge.model.storage.shapes import (
     BIT,
     NAME,
     NUMBER,
-    FileFormat,
+    Codec,
     ShapeError,
     list_of,
     mapping_of,
@@ -16,8 +21,6 @@ from dosearch_bridge._storage.shapes import (
     record,
     set_of,
 )
-from dosearch_bridge.model import Distribution, Graph, Problem
-from dosearch_bridge.model.names import listed
 
 NAMES, NAME_SET = list_of(NAME), set_of(NAME)
 _PAIR = pair(NAME, NAME)
@@ -46,14 +49,16 @@ _GRAPH = record(
     labels=mapping_of(_PAIR, list_of(_VALUES)),
     positions=mapping_of(NAME, pair(NUMBER, NUMBER)),
 )
-PROBLEM = record(
-    Problem,
-    {"data": list_of(TERM), "query": TERM, "graph": _GRAPH},
-    transportability=NAMES,
-    selection_bias=NAMES,
-    missing_data=list_of(_PAIR),
-    con_vars=NAMES,
-)
-
 GRAPH_FILE: FileFormat[Graph] = FileFormat("graph", _GRAPH)
-PROBLEM_FILE: FileFormat[Problem] = FileFormat("problem", PROBLEM)
+
+
+def problem_shape(make: Callable[..., Any]) -> Codec:
+    """`make` is the class `Problem`. It is passed in because its own methods use this module."""
+    return record(
+        make,
+        {"data": list_of(TERM), "query": TERM, "graph": _GRAPH},
+        transportability=NAMES,
+        selection_bias=NAMES,
+        missing_data=list_of(_PAIR),
+        con_vars=NAMES,
+    )

@@ -1,30 +1,10 @@
-"""Version 1 of the JSON of estimands. The formula's text is not stored: it is written anew from its nodes."""
+"""The JSON of estimands. The formula's text is not stored: it is written anew from its nodes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dosearch_bridge._storage.problems import NAME_SET, NAMES, PROBLEM, TERM
-from dosearch_bridge._storage.shapes import (
-    FLAG,
-    INDEX,
-    INTEGER,
-    NAME,
-    NUMBER,
-    TEXT,
-    Codec,
-    FileFormat,
-    ShapeError,
-    expect,
-    list_of,
-    mapping_of,
-    one_of,
-    plain,
-    read_at,
-    record,
-    tagged,
-)
 from dosearch_bridge.model import (
     Answer,
     AnyValue,
@@ -45,6 +25,27 @@ from dosearch_bridge.model import (
     Unmeasured,
 )
 from dosearch_bridge.model.expression import factors, walk
+from dosearch_bridge.model.problem import PROBLEM_FILE
+from dosearch_bridge.model.storage.files import FileFormat
+from dosearch_bridge.model.storage.problems import NAME_SET, NAMES, TERM
+from dosearch_bridge.model.storage.shapes import (
+    FLAG,
+    INDEX,
+    INTEGER,
+    NAME,
+    NUMBER,
+    TEXT,
+    Codec,
+    ShapeError,
+    expect,
+    list_of,
+    mapping_of,
+    one_of,
+    plain,
+    read_at,
+    record,
+    tagged,
+)
 
 
 def _table_rows(nodes: list[Expression]) -> Codec:
@@ -139,7 +140,7 @@ _REPORT = record(
 )
 _ANSWER = record(
     _answer,
-    {"status": one_of(Status), "problem": PROBLEM},
+    {"status": one_of(Status), "problem": PROBLEM_FILE.shape},
     expression=Codec(_write_expression, _read_expression),
     derivation=_STEPS,
     witness=_WITNESS,
@@ -147,4 +148,4 @@ _ANSWER = record(
     report=_REPORT,
 )
 
-ANSWER_FILE: FileFormat[Answer] = FileFormat("estimand", _ANSWER)
+ANSWER_FILE: FileFormat[Answer] = FileFormat("estimand", _ANSWER, holds=PROBLEM_FILE)

@@ -1,1 +1,0 @@
-"""Files: their text, and the versioned JSON of graphs, problems and estimands."""

@@ -1,0 +1,1 @@
+"""The versioned JSON of graphs, problems and estimands."""
