@@ -283,11 +283,11 @@ class Estimand(Answer):
         random_state
             The seed of the models tried.
         """
-        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.counterexample import find_counterexample
 
-        budget = Budget(seconds)
-        return None if self.identifiable else find_counterexample(self.problem, budget, random_state)
+        attempts = Attempts(seconds)
+        return None if self.identifiable else find_counterexample(self.problem, attempts, random_state)
 
     def suggest(
         self,
@@ -298,7 +298,7 @@ class Estimand(Answer):
         study_cost: float = 10,
         limit: int | None = 3,
         seconds: float = 5,
-    ) -> Suggestions:
+    ) -> Suggestions[Estimand]:
         """The cheapest changes that would identify the query, each confirmed by a search.
 
         A change measures one more variable in a source, runs one new study or trial in the query's
@@ -318,12 +318,12 @@ class Estimand(Answer):
         seconds
             The time budget. The result's `exhaustive` says whether it was enough.
         """
-        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.prices import read_prices
         from dosearch_bridge._advice.suggestions import suggest
 
         prices = read_prices(self.problem, measure, randomize, assume, study_cost)
-        return suggest(self, prices, limit, Budget(seconds), self._successor)
+        return suggest(self, prices, limit, Attempts(seconds), self._successor)
 
     def _successor(self, answer: Answer) -> Estimand:
         """The estimand of a changed problem. Its old sources keep their names, weights and clusters."""
@@ -342,10 +342,10 @@ class Estimand(Answer):
         NotIdentifiedError
             If the query is not identified.
         """
-        from dosearch_bridge._advice.attempts import Budget
+        from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.fragility import fragility
 
-        return fragility(self, Budget(seconds))
+        return fragility(self, Attempts(seconds))
 
     def _repr_markdown_(self) -> str:
         from dosearch_bridge._rendering.notebook import notebook_markdown

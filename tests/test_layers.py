@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -33,38 +34,84 @@ LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in lay
 def modules():
     for folder, prefix in (("dosearch_bridge", ()), ("adapters", ("adapters",))):
         for path in sorted((ROOT / folder).rglob("*.py")):
-            yield ".".join(prefix + path.relative_to(ROOT / folder).with_suffix("").parts), path
+            name = ".".join(prefix + path.relative_to(ROOT / folder).with_suffix("").parts)
+            yield name.removesuffix(".__init__"), path.read_text(encoding="utf-8")
 
 
-def imports(node):
-    """What a module imports when it runs, at its top or inside a function."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
+SOURCES = dict(modules())
+
+
+def imports(node, known):
+    """What a module imports, at its top, inside a function, or only for its types."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     if isinstance(node, ast.ImportFrom):
         assert not node.level, "imports are absolute"
-        is_package = node.module == "dosearch_bridge"
-        yield from (f"{node.module}.{alias.name}" if is_package else node.module for alias in node.names)
+        for alias in node.names:
+            full = f"{node.module}.{alias.name}"
+            is_module = full.removeprefix("dosearch_bridge.") in known or alias.name == "_core"
+            yield full if is_module else node.module
     for child in ast.iter_child_nodes(node):
-        yield from imports(child)
+        yield from imports(child, known)
+
+
+def import_graph(sources):
+    """An edge leads from each of our modules to each of ours that it imports."""
+    graph = nx.empty_graph(sources, nx.DiGraph)
+    for module, source in sources.items():
+        for imported in imports(ast.parse(source), sources):
+            library, _, inner = imported.partition(".")
+            if library == "dosearch_bridge":
+                graph.add_edge(module, inner or "__init__")
+    return graph
+
+
+def circle(sources):
+    return next(nx.simple_cycles(import_graph(sources)), None)
 
 
 def package_of(module):
     return max((package for package in LEVEL if f"{module}.".startswith(f"{package}.")), key=len)
 
 
-@pytest.mark.parametrize(("module", "path"), list(modules()))
-def test_imports_run_downward(module, path):
-    own = package_of(module)
-    for imported in imports(ast.parse(path.read_text(encoding="utf-8"))):
-        library, _, inner = imported.partition(".")
-        assert library != "cffi"
-        assert inner != "_identification.engines._core" or module == "_identification.engines.native"
-        if library == "dosearch_bridge":
-            other = package_of(inner)
-            is_sibling = own.split(".")[0] == other.split(".")[0] and LEVEL[own] == LEVEL[other]
-            assert is_sibling or LEVEL[other] < LEVEL[own], f"{module} imports {inner}"
+def test_imports_run_downward():
+    upward = [
+        f"{module} imports {imported}"
+        for module, imported in import_graph(SOURCES).edges
+        if package_of(imported) != package_of(module)
+        and LEVEL[package_of(imported)] >= LEVEL[package_of(module)]
+    ]
+    assert upward == []
+
+
+def test_no_import_circle_even_inside_a_package():
+    assert circle(SOURCES) is None
+
+
+@pytest.mark.parametrize(
+    "way_back",
+    [
+        "from dosearch_bridge.p.a import A",
+        "from dosearch_bridge.p import a",
+        "import dosearch_bridge.p.a",
+        "def later():\n    from dosearch_bridge.p.a import A",
+        "if TYPE_CHECKING:\n    from dosearch_bridge.p.a import A",
+    ],
+)
+def test_every_kind_of_circle_is_seen(way_back):
+    assert set(circle({"p.a": "from dosearch_bridge.p.b import B", "p.b": way_back})) == {"p.a", "p.b"}
+
+
+def test_one_module_touches_the_c_core():
+    callers = import_graph(SOURCES).predecessors("_identification.engines._core")
+    assert list(callers) == ["_identification.engines.native"]
+    assert not [module for module, source in SOURCES.items() if "cffi" in imports(ast.parse(source), SOURCES)]
+
+
+def test_the_checker_walks_graphs_by_itself():
+    """The search uses `_graph_algorithms`, and one mistake there must not pass both."""
+    users = import_graph(SOURCES).predecessors("_graph_algorithms")
+    assert "_checking" not in set(map(package_of, users))
 
 
 def test_identifying_loads_no_heavy_library():

@@ -12,11 +12,12 @@ from dosearch_bridge._identification import solve
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem
 
+CUT_SHORT = "Time ran out before everything was tried, so {}. Allow more seconds to go on."
 _LARGEST_SHARE = 0.2  # of the budget, for one search: the next may be easy
 
 
-class Budget:
-    """`exhaustive` stays true until a search or a phase is cut short."""
+class Attempts:
+    """Runs searches until its seconds are spent. `exhaustive` is true until one is cut short."""
 
     def __init__(self, seconds: float) -> None:
         if isinstance(seconds, bool) or not isinstance(seconds, Real | float) or not seconds > 0:

@@ -7,23 +7,35 @@ that can identify a query in almost all models of the whole graph.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._advice.attempts import Budget
+from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.edits import Link, links, without_links
-from dosearch_bridge._advice.family import Family, Floats, Table
+from dosearch_bridge._advice.family import CompiledTerm, Family, Floats
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._advice.twins import Twins, find_twins
-from dosearch_bridge._advice.wording import describe_counterexample
 from dosearch_bridge._graph_algorithms import connected_parts, parents_of
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._rendering.document import Explained, Explanation, typeset
+from dosearch_bridge._rendering.document import (
+    Block,
+    Explained,
+    Explanation,
+    Math,
+    edge,
+    joined,
+    math,
+    name,
+    say,
+    series,
+    term,
+    typeset,
+)
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_edges
@@ -59,15 +71,15 @@ class Counterexample(Explained):
         return abs(self.values[0] - self.values[1])
 
     def explain(self) -> Explanation:
-        return typeset(describe_counterexample(self))
+        return typeset(_describe_counterexample(self))
 
 
-def find_counterexample(problem: Problem, budget: Budget, seed: int) -> Counterexample | None:
+def find_counterexample(problem: Problem, attempts: Attempts, seed: int) -> Counterexample | None:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"`random_state` must be a whole number, 0 or more, not {seed!r}.")
     rng = np.random.default_rng(seed)
-    with budget.phase():
-        for subproblem in _subproblems(problem, budget, rng):
+    with attempts.phase():
+        for subproblem in _subproblems(problem, attempts, rng):
             for attempt in range(_MODELS_OF_EACH):
                 for family in _families(subproblem, attempt, rng):
                     inputs = [family.table(t) for t in problem.data if family.levels.keys() & t.outcomes]
@@ -79,12 +91,12 @@ def find_counterexample(problem: Problem, budget: Budget, seed: int) -> Countere
                         continue
                     start = rng.uniform(-2, 2, family.size)
                     with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
-                        if twins := find_twins(family, inputs, query, start, budget.check):
+                        if twins := find_twins(family, inputs, query, start, attempts.check):
                             return _counterexample(problem, family, query, twins)
     return None
 
 
-def _subproblems(problem: Problem, budget: Budget, rng: np.random.Generator) -> Iterator[Problem]:
+def _subproblems(problem: Problem, attempts: Attempts, rng: np.random.Generator) -> Iterator[Problem]:
     every = links(problem.graph)
 
     def keeping(kept: frozenset[Link]) -> Problem:
@@ -92,7 +104,7 @@ def _subproblems(problem: Problem, budget: Budget, rng: np.random.Generator) -> 
 
     for attempt in range(_SUBGRAPHS):
         order = [every[i] for i in rng.permutation(len(every))]
-        kept = shrink(order, lambda kept: budget.solve(keeping(kept)).identifiable is False)
+        kept = shrink(order, lambda kept: attempts.solve(keeping(kept)).identifiable is False)
         # The rules may miss a formula that holds in the smallest graph, so try larger ones too.
         share = (0, 0, 0.5, 1)[attempt % 4]
         yield keeping(kept.union(link for link in every if rng.random() < share))
@@ -118,11 +130,11 @@ def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Itera
         levels = {
             v: 2 if v in binary else int(rng.integers(2, most + 1)) for v in part if v not in problem.proxies
         }
-        if math.prod(levels.values()) <= _MOST_WORLDS:
+        if prod(levels.values()) <= _MOST_WORLDS:
             yield Family(problem, {v: sorted(parents[v]) for v in levels}, levels)
 
 
-def _counterexample(problem: Problem, family: Family, query: Table, twins: Twins) -> Counterexample:
+def _counterexample(problem: Problem, family: Family, query: CompiledTerm, twins: Twins) -> Counterexample:
     def mechanisms(logits: Floats) -> dict[str, pd.Series]:
         probabilities = family.probabilities(logits)
         bystanders = problem.variables.difference(family.entries, problem.proxies, problem.transportability)
@@ -152,3 +164,42 @@ def _counterexample(problem: Problem, family: Family, query: Table, twins: Twins
         twins.values,
         twins.mismatch,
     )
+
+
+def _describe_counterexample(found: Counterexample) -> list[Block]:
+    def setting(variable: str, level: int | None) -> Math:
+        value = Math("missing", r"\text{missing}") if level is None else Math(str(level), str(level))
+        return math("{}={}", "{}={}", name(variable), value)
+
+    first, second = found.models
+    acting = [edge(parent, "->", v) for v, table in first.items() for parent in table.index.names[:-1]]
+    involved = {v for v, table in first.items() if table.index.nlevels > 1 or (table != 0.5).any()}
+    blocks = [
+        Block(
+            say(
+                "Two models fit the graph and agree on every source, to a relative {}. Yet at {} one has "
+                "{} = {} and the other {}, so the query is not identifiable.",
+                f"{max(found.mismatch, 1e-16):.0e}",
+                joined(", ", ", ", [setting(*pair) for pair in found.at.items()]),
+                term(found.term),
+                *[f"{value:.3f}" for value in found.values],
+            )
+        ),
+        Block(say("They use only the edges {}.", series(acting)) if acting else say("They use no edge.")),
+    ]
+    if len(involved) < len(first):
+        blocks.append(Block(say("Variables that are not listed are fair coins in both.")))
+    for v in sorted(involved):
+        parents = first[v].index.names[:-1]
+        size = first[v].index.levshape[-1]
+        rows = []
+        for start in range(0, len(first[v]), size):
+            place = [setting(*pair) for pair in zip(parents, first[v].index[start], strict=False)]
+            one, other = (
+                " ".join(f"{p:.3f}" for p in model[v].iloc[start : start + size]) for model in (first, second)
+            )
+            rows.append(
+                say("{}{} against {}", say("at {}: ", joined(", ", ", ", place)) if place else "", one, other)
+            )
+        blocks.append(Block(say("The levels of {}:", name(v)), "-", rows))
+    return blocks

@@ -18,7 +18,7 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Table:
+class CompiledTerm:
     """A term, compiled. Each of `worlds` adds to one cell, and each cell lies in one stratum."""
 
     mechanisms: list[str]
@@ -75,7 +75,7 @@ class Family:
                 numbers[row] = number
         return numbers
 
-    def table(self, term: Distribution) -> Table:
+    def table(self, term: Distribution) -> CompiledTerm:
         """The term's factor over this family's variables."""
         problem, value = self._problem, self._value
         fixed = dict.fromkeys(problem.transportability, 0) | dict(term.values)
@@ -99,7 +99,7 @@ class Family:
         for v in fixed.keys() & variables:
             shown = shown[value[v][worlds[first[shown]]] == fixed[v]]
         values = np.stack([value[v][worlds[first[shown]]] for v in variables], axis=1)
-        return Table(
+        return CompiledTerm(
             [v for v in self.entries if v not in term.actions],
             worlds,
             cell,
@@ -113,11 +113,11 @@ class Family:
         weights = np.exp(logits)
         return weights / np.add.reduceat(weights, self._starts)[self._row]
 
-    def log_values(self, table: Table, logits: Floats) -> Floats:
+    def log_values(self, table: CompiledTerm, logits: Floats) -> Floats:
         joint = np.bincount(table.cell, self._weights(table, self.probabilities(logits)))
         return np.log(joint / np.bincount(table.stratum, joint)[table.stratum])[table.shown]
 
-    def log_gradients(self, table: Table, logits: Floats) -> Floats:
+    def log_gradients(self, table: CompiledTerm, logits: Floats) -> Floats:
         """A row for each value, a column for each logit."""
         probabilities = self.probabilities(logits)
         weights = self._weights(table, probabilities)
@@ -133,6 +133,6 @@ class Family:
         by_row = np.add.reduceat(by_entry, self._starts, axis=1)
         return by_entry - by_row[:, self._row] * probabilities
 
-    def _weights(self, table: Table, probabilities: Floats) -> Floats:
+    def _weights(self, table: CompiledTerm, probabilities: Floats) -> Floats:
         factors = (probabilities[self._entry[v][table.worlds]] for v in table.mechanisms)
         return math.prod(factors, start=np.ones(len(table.worlds)))

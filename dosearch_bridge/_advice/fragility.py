@@ -6,12 +6,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from dosearch_bridge._advice.attempts import Budget
+from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts
 from dosearch_bridge._advice.edits import relevant_variables, with_confounder, with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets
-from dosearch_bridge._advice.wording import describe_fragility
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._rendering.document import Explained, Explanation, typeset
+from dosearch_bridge._rendering.document import (
+    Block,
+    Explained,
+    Explanation,
+    edge,
+    say,
+    sources,
+    term,
+    typeset,
+)
 from dosearch_bridge.errors import NotIdentifiedError
 from dosearch_bridge.model import Answer, Distribution, Status
 
@@ -31,10 +39,10 @@ class Fragility(Explained):
     exhaustive: bool
 
     def explain(self) -> Explanation:
-        return typeset(describe_fragility(self))
+        return typeset(_describe_fragility(self))
 
 
-def fragility(answer: Answer, budget: Budget) -> Fragility:
+def fragility(answer: Answer, attempts: Attempts) -> Fragility:
     problem = answer.problem
     if not answer.identifiable:
         raise NotIdentifiedError(
@@ -42,23 +50,52 @@ def fragility(answer: Answer, budget: Budget) -> Fragility:
         )
 
     def suffices(positions: frozenset[int]) -> bool:
-        return bool(positions) and budget.identifies(
+        return bool(positions) and attempts.identifies(
             with_data(problem, [problem.data[i] for i in sorted(positions)])
         )
 
     source_sets = []
-    with budget.phase(until=0.5):
-        for positions in minimal_sets(range(len(problem.data))[::-1], suffices, budget.check):
+    with attempts.phase(until=0.5):
+        for positions in minimal_sets(range(len(problem.data))[::-1], suffices, attempts.check):
             source_sets.append(tuple(sorted(positions)))
     confounders = {}
     candidates = relevant_variables(problem).difference(problem.transportability, problem.proxies)
-    with budget.phase():
+    with attempts.phase():
         # Pairs with the query's own variables are the likeliest to matter, so they go first.
         for pair in combinations(sorted(candidates, key=lambda v: (v not in problem.query.variables, v)), 2):
             a, b = sorted(pair)
             if (a, b) not in problem.graph.bidirected:
-                confounded = budget.solve(with_confounder(problem, a, b))
+                confounded = attempts.solve(with_confounder(problem, a, b))
                 if confounded.identifiable is False:
                     confounders[a, b] = confounded.status
     source_sets.sort(key=lambda positions: (len(positions), positions))
-    return Fragility(problem.query, dict(sorted(confounders.items())), tuple(source_sets), budget.exhaustive)
+    return Fragility(
+        problem.query, dict(sorted(confounders.items())), tuple(source_sets), attempts.exhaustive
+    )
+
+
+def _describe_fragility(found: Fragility) -> list[Block]:
+    query = term(found.query)
+    opening = "One more hidden common cause would break {} in each of these places:"
+    blocks = [
+        Block(
+            say(
+                opening if found.confounders else "No single hidden common cause was found to break {}.",
+                query,
+            )
+        )
+    ]
+    for (a, b), status in found.confounders.items():
+        outcome = "not identifiable" if status is Status.NOT_IDENTIFIABLE else "no derivation exists"
+        blocks.append(Block(say("{}: {}", edge(a, "<->", b), outcome), "-"))
+    if found.exhaustive:
+        where = "anywhere else" if found.confounders else "anywhere"
+        blocks.append(
+            Block(say("With one {} it stays identified, though perhaps by another formula.", where))
+        )
+    if found.source_sets:
+        blocks.append(Block(say("The smallest sets of sources that suffice:")))
+        blocks += [Block(sources(positions), "-") for positions in found.source_sets]
+    if not found.exhaustive:
+        blocks.append(Block(say(CUT_SHORT, "there may be more of either")))
+    return blocks

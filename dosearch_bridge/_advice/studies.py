@@ -8,7 +8,7 @@ from functools import partial
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from dosearch_bridge._advice.attempts import Budget
+from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.edits import with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets, shrink
 from dosearch_bridge._advice.prices import Prices, population
@@ -19,7 +19,7 @@ _MOST_ARMS_TO_COMBINE = 8
 _SHARE = 0.01  # of the budget, for one design: a search that is not quick seldom ends
 
 
-class Design(NamedTuple):
+class NewStudy(NamedTuple):
     randomised: frozenset[str]
     measured: frozenset[str]
 
@@ -27,17 +27,17 @@ class Design(NamedTuple):
 class Studies:
     """Finds designs from which no measured or randomised variable can be dropped."""
 
-    def __init__(self, problem: Problem, prices: Prices, budget: Budget) -> None:
-        self._problem, self._prices, self._budget = problem, prices, budget
+    def __init__(self, problem: Problem, prices: Prices, attempts: Attempts) -> None:
+        self._problem, self._prices, self._attempts = problem, prices, attempts
         self._population = tuple(sorted(population(problem)))
-        self._verdicts: dict[Design, bool] = {}
+        self._verdicts: dict[NewStudy, bool] = {}
 
-    def cost(self, design: Design) -> float:
+    def cost(self, design: NewStudy) -> float:
         costs = [self._prices.randomize[v] for v in design.randomised]
         costs += [self._prices.measure[v] for v in design.measured]
         return self._prices.study + sum(sorted(costs))
 
-    def applied(self, design: Design, alone: bool = False) -> Problem:
+    def applied(self, design: NewStudy, alone: bool = False) -> Problem:
         values = tuple(pair for pair in self._problem.query.values if pair[0] in self._population)
         study = Distribution(
             tuple(sorted(design.measured)), tuple(sorted(design.randomised)), self._population, values
@@ -45,7 +45,7 @@ class Studies:
         data = (study,) if alone else (*self._problem.data, study)
         return with_data(self._problem, data, design.measured | design.randomised)
 
-    def obvious(self) -> Iterator[Design]:
+    def obvious(self) -> Iterator[NewStudy]:
         """The study that gives the query directly, cut down. It is quick to find in any graph."""
         query = self._problem.query
         arms = frozenset(query.actions)
@@ -53,7 +53,7 @@ class Studies:
         if arms <= self._prices.randomize.keys() and self._works(arms, measured):
             yield self._trimmed(arms, measured)
 
-    def self_sufficient(self) -> Iterator[Design]:
+    def self_sufficient(self) -> Iterator[NewStudy]:
         """An observational study that needs no other source, then cut down with their help.
 
         Alone it is decided at once, whereas a wide study beside small ones is the search's worst case.
@@ -61,8 +61,8 @@ class Studies:
         no_arms = frozenset[str]()
 
         def suffices(measured: frozenset[str]) -> bool:
-            return bool(measured) and self._budget.identifies(
-                self.applied(Design(no_arms, measured), alone=True)
+            return bool(measured) and self._attempts.identifies(
+                self.applied(NewStudy(no_arms, measured), alone=True)
             )
 
         if suffices(frozenset(self._prices.measure)):
@@ -70,7 +70,7 @@ class Studies:
 
     def search(
         self, is_worth: Callable[[frozenset[str], float], bool], bound: Callable[[], float]
-    ) -> Iterator[Design]:
+    ) -> Iterator[NewStudy]:
         """Designs, the cheaper arms first, until the arms alone cost more than `bound()`.
 
         `is_worth(arms, cost)` says whether a design with those arms and at least that cost is still wanted.
@@ -78,26 +78,28 @@ class Studies:
         cheapest = min(self._prices.measure.values(), default=0)
         unfinished = []
         for arms in self._arms():
-            self._budget.check()
-            least = self.cost(Design(arms, frozenset())) + cheapest
+            self._attempts.check()
+            least = self.cost(NewStudy(arms, frozenset())) + cheapest
             if least >= bound():
                 break
             if is_worth(arms, least):
                 pool = [v for v in self._dearest_first() if v not in arms]
-                choices = minimal_sets(pool, partial(self._works, arms), self._budget.check)
-                yield from (self._smallest(Design(arms, m)) for m in islice(choices, _FIRST_ROUND))
+                choices = minimal_sets(pool, partial(self._works, arms), self._attempts.check)
+                yield from (self._smallest(NewStudy(arms, m)) for m in islice(choices, _FIRST_ROUND))
                 unfinished.append((arms, least, choices))
         for arms, least, choices in unfinished:
             while is_worth(arms, least) and (measured := next(choices, None)):
-                yield self._smallest(Design(arms, measured))
+                yield self._smallest(NewStudy(arms, measured))
 
     def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:
-        design = Design(randomised, measured)
+        design = NewStudy(randomised, measured)
         if design not in self._verdicts:
-            self._verdicts[design] = bool(measured) and self._budget.identifies(self.applied(design), _SHARE)
+            self._verdicts[design] = bool(measured) and self._attempts.identifies(
+                self.applied(design), _SHARE
+            )
         return self._verdicts[design]
 
-    def _smallest(self, design: Design) -> Design:
+    def _smallest(self, design: NewStudy) -> NewStudy:
         """Randomising more can lose information, so fewer arms must be tried in their combinations."""
         arms = sorted(design.randomised)
         sizes = range(len(arms)) if len(arms) <= _MOST_ARMS_TO_COMBINE else (0, len(arms) - 1)
@@ -106,9 +108,9 @@ class Studies:
                 return self._trimmed(fewer, design.measured)
         return design
 
-    def _trimmed(self, arms: frozenset[str], measured: frozenset[str]) -> Design:
+    def _trimmed(self, arms: frozenset[str], measured: frozenset[str]) -> NewStudy:
         pool = [v for v in self._dearest_first() if v in measured]
-        return self._smallest(Design(arms, shrink(pool, partial(self._works, arms))))
+        return self._smallest(NewStudy(arms, shrink(pool, partial(self._works, arms))))
 
     def _dearest_first(self) -> list[str]:
         costs, asked = self._prices.measure, self._problem.query.variables

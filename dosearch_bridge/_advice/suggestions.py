@@ -5,29 +5,45 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
 
-from dosearch_bridge._advice.attempts import Budget
+from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
-from dosearch_bridge._advice.studies import Design, Studies
-from dosearch_bridge._advice.wording import describe_suggestion, describe_suggestions
+from dosearch_bridge._advice.studies import NewStudy, Studies
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._rendering.document import Explained, Explanation, typeset
+from dosearch_bridge._rendering.document import (
+    Block,
+    Explained,
+    Explanation,
+    Phrase,
+    edge,
+    name,
+    names,
+    say,
+    sources,
+    term,
+    typeset,
+)
+from dosearch_bridge._rendering.explanation import equation, instability
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_name
 
-if TYPE_CHECKING:
-    from dosearch_bridge._estimand import Estimand
-
 Kind = Literal["measure", "study", "assume"]
+# `Estimand` in what users get. That class calls this module, so it cannot be named here.
+if TYPE_CHECKING:
+    import typing_extensions  # for `default`, which `typing` has only from Python 3.13
+
+    E = typing_extensions.TypeVar("E", bound=Answer, default=Any)
+else:
+    E = TypeVar("E", bound=Answer)
 
 
 @stable_pickle()
 @dataclass(frozen=True, repr=False)
-class Suggestion(Explained):
+class Suggestion(Explained, Generic[E]):
     """One change. `estimand` is the answer after it, and `estimand.problem` the changed problem.
 
     A "measure" adds `variable` to the source at position `source`. A "study" is a new source, at
@@ -37,7 +53,7 @@ class Suggestion(Explained):
 
     kind: Kind
     cost: float
-    estimand: Estimand
+    estimand: E
     source: int | None = None
     variable: str | None = None
     edge: Link | None = None
@@ -49,12 +65,12 @@ class Suggestion(Explained):
         return None if self.source is None else self.estimand.problem.data[self.source]
 
     def explain(self) -> Explanation:
-        return typeset([describe_suggestion(self)])
+        return typeset([_describe_suggestion(self)])
 
 
 @stable_pickle()
 @dataclass(frozen=True, repr=False)
-class Suggestions(Explained, Sequence[Suggestion]):
+class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
     """A sequence of changes, cheapest first and trivial ones last.
 
     `exhaustive` says that no search ran out of time, so no cheaper change of any kind was missed.
@@ -62,62 +78,62 @@ class Suggestions(Explained, Sequence[Suggestion]):
     """
 
     query: Distribution
-    changes: tuple[Suggestion, ...]
+    changes: tuple[Suggestion[E], ...]
     exhaustive: bool
     needed: bool = True
 
     @overload
-    def __getitem__(self, index: int) -> Suggestion: ...
+    def __getitem__(self, index: int) -> Suggestion[E]: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Suggestion]: ...
-    def __getitem__(self, index: int | slice) -> Suggestion | Sequence[Suggestion]:
+    def __getitem__(self, index: slice) -> Sequence[Suggestion[E]]: ...
+    def __getitem__(self, index: int | slice) -> Suggestion[E] | Sequence[Suggestion[E]]:
         return self.changes[index]
 
     def __len__(self) -> int:
         return len(self.changes)
 
     def explain(self) -> Explanation:
-        return typeset(describe_suggestions(self))
+        return typeset(_describe_suggestions(self))
 
 
 def suggest(
-    answer: Answer, prices: Prices, limit: int | None, budget: Budget, wrap: Callable[[Answer], Estimand]
-) -> Suggestions:
+    answer: Answer, prices: Prices, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]
+) -> Suggestions[E]:
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int) or limit < 1):
         raise InputError(f"`limit` must be a positive whole number or None, not {limit!r}.")
     problem = answer.problem
-    shortlist = _Shortlist(limit, budget, wrap)
-    studies = Studies(problem, prices, budget)
+    shortlist = _Shortlist(limit, attempts, wrap)
+    studies = Studies(problem, prices, attempts)
     treatment = set(problem.query.actions)
 
     def is_trivial(arms: frozenset[str]) -> bool:
         return bool(treatment) and treatment <= arms
 
-    def offer(designs: Iterator[Design]) -> None:
+    def offer(designs: Iterator[NewStudy]) -> None:
         for design in designs:
             cost, trivial = studies.cost(design), is_trivial(design.randomised)
             shortlist.offer(studies.applied(design), "study", cost, trivial, source=len(problem.data))
 
-    with budget.phase():
+    with attempts.phase():
         # The answer may come from a search that controls held back.
-        if answer.identifiable or budget.identifies(problem):
+        if answer.identifiable or attempts.identifies(problem):
             return Suggestions(problem.query, (), exhaustive=True, needed=False)
         offer(studies.obvious())
-    with budget.phase(until=0.3):
+    with attempts.phase(until=0.3):
         offer(studies.self_sufficient())
-    with budget.phase(until=0.5):
+    with attempts.phase(until=0.5):
         for variable in sorted(prices.measure, key=lambda v: (prices.measure[v], v)):
             for position, widened in _widened(problem, variable):
                 shortlist.offer(
                     widened, "measure", prices.measure[variable], source=position, variable=variable
                 )
-    with budget.phase(until=0.7):
+    with attempts.phase(until=0.7):
         for link in sorted(prices.assume, key=prices.assume.__getitem__):
-            budget.check()
+            attempts.check()
             thinned = without_links(problem, [link])
             trivial = link[1] == "->" and _has_effect(problem) and not _has_effect(thinned)
             shortlist.offer(thinned, "assume", prices.assume[link], trivial, edge=link)
-    with budget.phase():
+    with attempts.phase():
         can_be_trivial = is_trivial(frozenset(prices.randomize))
         offer(
             studies.search(
@@ -125,16 +141,16 @@ def suggest(
                 lambda: max(shortlist.bound("study", False), shortlist.bound("study", can_be_trivial)),
             )
         )
-    return Suggestions(problem.query, shortlist.ranked(), budget.exhaustive)
+    return Suggestions(problem.query, shortlist.ranked(), attempts.exhaustive)
 
 
-class _Shortlist:
+class _Shortlist(Generic[E]):
     """The cheapest confirmed changes: `limit` of each kind, and one trivial one."""
 
-    def __init__(self, limit: int | None, budget: Budget, wrap: Callable[[Answer], Estimand]) -> None:
+    def __init__(self, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]) -> None:
         self._room = {False: limit, True: limit and 1}
-        self._budget, self._wrap = budget, wrap
-        self._kept: dict[tuple[Kind, bool], list[Suggestion]] = {}
+        self._attempts, self._wrap = attempts, wrap
+        self._kept: dict[tuple[Kind, bool], list[Suggestion[E]]] = {}
         self._tried: set[tuple[Problem, Kind]] = set()
 
     def bound(self, kind: Kind, trivial: bool) -> float:
@@ -145,14 +161,14 @@ class _Shortlist:
     def offer(self, changed: Problem, kind: Kind, cost: float, trivial: bool = False, **details: Any) -> None:
         if cost >= self.bound(kind, trivial) or (changed, kind) in self._tried:
             return
-        answer = self._budget.solve(changed, formula=True)
+        answer = self._attempts.solve(changed, formula=True)
         self._tried.add((changed, kind))
         if answer.identifiable:
             kept = self._kept.setdefault((kind, trivial), [])
             kept.append(Suggestion(kind, cost, self._wrap(answer), trivial=trivial, **details))
             kept[:] = sorted(kept, key=lambda change: change.cost)[: self._room[trivial]]
 
-    def ranked(self) -> tuple[Suggestion, ...]:
+    def ranked(self) -> tuple[Suggestion[E], ...]:
         changes = [change for kept in self._kept.values() for change in kept]
         return tuple(sorted(changes, key=lambda c: (c.trivial, c.trivial and c.kind == "study", c.cost)))
 
@@ -170,3 +186,51 @@ def _widened(problem: Problem, variable: str) -> Iterator[tuple[int, Problem]]:
 def _has_effect(problem: Problem) -> bool:
     """Whether a directed path leads from an action of the query to an outcome."""
     return not descendants(problem.graph.directed, problem.query.actions).isdisjoint(problem.query.outcomes)
+
+
+def _describe_change(change: Suggestion[E]) -> Phrase:
+    if change.edge is not None:
+        caveat = ", which leaves the treatment with no effect" if change.trivial else ""
+        return say("Assume that {} is absent{}", edge(*change.edge), caveat)
+    assert change.source is not None
+    study = change.estimand.problem.data[change.source]
+    if change.variable is not None:
+        can_be_missing = change.variable in change.estimand.problem.missingness.incomplete
+        how = " without gaps" if can_be_missing else ""
+        return say(
+            "Measure {}{} in {}, making it {}",
+            name(change.variable),
+            how,
+            sources([change.source]),
+            term(study),
+        )
+    design = say("trial that randomises {} and", names(study.actions)) if study.actions else "study that"
+    return say(
+        "Run a {} measures {}: {}, {}", design, names(study.outcomes), sources([change.source]), term(study)
+    )
+
+
+def _describe_suggestion(change: Suggestion[E], marker: str = "") -> Block:
+    notes = [say("{}", equation(change.estimand)), *instability(change.estimand)]
+    return Block(say("{} (cost {}).", _describe_change(change), f"{change.cost:.10g}"), marker, notes)
+
+
+def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
+    query = term(found.query)
+    if not found.needed:
+        return [Block(say("The default search identifies {} as it stands.", query))]
+    opening = (
+        "Any one of these changes identifies {}:"
+        if found
+        else "No single change was found that identifies {}."
+    )
+    closing = (
+        "Everything allowed was tried, and nothing cheaper of any kind is left out."
+        if found
+        else "Everything allowed was tried."
+    )
+    return [
+        Block(say(opening, query)),
+        *[_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)],
+        Block(say(closing) if found.exhaustive else say(CUT_SHORT, "a cheaper or smaller change may exist")),
+    ]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._advice.family import Family, Floats, Table
+from dosearch_bridge._advice.family import CompiledTerm, Family, Floats
 
 # With every probability this far from 0, no formula could turn so small a mismatch into so wide a gap.
 LEAST_PROBABILITY, LARGEST_MISMATCH, LEAST_GAP = 1e-3, 1e-13, 0.01
@@ -31,7 +31,11 @@ class Twins(NamedTuple):
 
 
 def find_twins(
-    family: Family, inputs: Sequence[Table], query: Table, start: Floats, tick: Callable[[], object]
+    family: Family,
+    inputs: Sequence[CompiledTerm],
+    query: CompiledTerm,
+    start: Floats,
+    tick: Callable[[], object],
 ) -> Twins | None:
     def observed(logits: Floats) -> Floats:
         return np.concatenate([np.zeros(0), *[family.log_values(table, logits) for table in inputs]])

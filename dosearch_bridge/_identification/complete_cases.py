@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from dosearch_bridge._control import DEFAULT
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
-from dosearch_bridge._identification.bitmasks.plan import input_nodes
+from dosearch_bridge._identification.bitmasks.plan import input_plans
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.formula.steps import Steps
 from dosearch_bridge._identification.job import Job
@@ -17,7 +17,7 @@ from dosearch_bridge.model import Answer, Problem, Status
 def chance_of_complete_case(problem: Problem) -> Answer | None:
     """For the problem's one input, the chance that every indicator is 1 given all its variables."""
     job = Job(Encoding(problem, project=True), DEFAULT, Budget(DEFAULT))
-    (source,) = input_nodes(job.encoding.inputs)
+    (source,) = input_plans(job.encoding.inputs)
     records = Records(source, job.encoding)
     if not records.is_usable or not (recovered := records.weighted()):
         return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
-from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.formula.expression import expression_of
 from dosearch_bridge.errors import InputError
@@ -18,12 +18,12 @@ class Job:
     def __init__(self, encoding: Encoding, control: Control, budget: Budget) -> None:
         self.encoding, self.control, self.budget = encoding, control, budget
         self.report = Report(md_sym=control.md_sym, draw_derivation=control.draw_derivation)
-        self._expressions: dict[Node, Expression] = {}
+        self._expressions: dict[Plan, Expression] = {}
 
     def runs(self, stage: str) -> bool:
         return stage not in self.control.skip
 
-    def expression(self, plan: Node) -> Expression:
+    def expression(self, plan: Plan) -> Expression:
         if plan not in self._expressions:
             try:
                 self._expressions[plan] = expression_of(plan, self.encoding, self.budget)
@@ -34,7 +34,7 @@ class Job:
                 ) from None
         return self._expressions[plan]
 
-    def length(self, plan: Node) -> int:
+    def length(self, plan: Plan) -> int:
         """The number of factors in the plan's formula, written out."""
         counts: dict[int, int] = {}
         for node in walk(self.expression(plan)):
@@ -46,5 +46,5 @@ class Verdict(NamedTuple):
     """What a stage settled: a plan, a witness or, with neither, that no derivation exists."""
 
     stage: str
-    plan: Node | None = None
+    plan: Plan | None = None
     witness: Witness | None = None

@@ -24,7 +24,7 @@ from dosearch_bridge._rendering.proof_lines import (
     DO_CALCULUS,
     MARGINS,
     READINGS,
-    Line,
+    ProofLine,
     merge_steps,
     rejoined,
     rejoined_term,
@@ -69,7 +69,7 @@ class _Proof:
     def variables(self, variables: Iterable[str]) -> Math:
         return _listed(rejoined(sorted(variables), self.graph.copies))
 
-    def sentences(self, line: Line) -> list[Phrase]:
+    def sentences(self, line: ProofLine) -> list[Phrase]:
         first, last = self.steps[line.steps[0]], self.steps[line.steps[-1]]
         result = self.term(line.steps[-1])
         if first.source is not None:
@@ -112,7 +112,7 @@ class _Proof:
         context = joined(", ", ", ", [self.setting(*pair) for pair in claim.context])
         return say("in the context {}, {}", context, separated) if claim.context else say("{}", separated)
 
-    def probability(self, line: Line, result: Distribution) -> tuple[Math | None, Phrase]:
+    def probability(self, line: ProofLine, result: Distribution) -> tuple[Math | None, Phrase]:
         """What the line's term equals, where that is worth writing, and the law that says so."""
         rule = self.steps[line.steps[0]].rule
         premises = [self.steps[p].term for p in line.premises]

@@ -14,7 +14,7 @@ READINGS = frozenset({Rule.FIX, Rule.UNPROXY})
 
 
 @dataclass(frozen=True)
-class Line:
+class ProofLine:
     """`steps`, positions in the derivation, lead from those at `premises` to the last one's term.
 
     The first step's rule says what kind of line it is.
@@ -24,10 +24,10 @@ class Line:
     premises: tuple[int, ...]
 
 
-def merge_steps(derivation: Sequence[Step]) -> dict[int, Line]:
+def merge_steps(derivation: Sequence[Step]) -> dict[int, ProofLine]:
     """The lines that the last step needs, in order, by the position of the step that each ends with."""
     uses = Counter(premise for step in derivation for premise in step.premises)
-    lines: list[Line] = []
+    lines: list[ProofLine] = []
 
     def absorbs(step: Step, premise: int) -> bool:
         first, last = derivation[lines[premise].steps[0]].rule, derivation[premise].rule
@@ -40,9 +40,9 @@ def merge_steps(derivation: Sequence[Step]) -> dict[int, Line]:
         return any(step.rule in kind and first in kind for kind in (DO_CALCULUS, READINGS))
 
     for position, step in enumerate(derivation):
-        parts = [lines[p] if absorbs(step, p) else Line((), (p,)) for p in step.premises]
+        parts = [lines[p] if absorbs(step, p) else ProofLine((), (p,)) for p in step.premises]
         steps = (*[s for part in parts for s in part.steps], position)
-        lines.append(Line(steps, tuple(p for part in parts for p in part.premises)))
+        lines.append(ProofLine(steps, tuple(p for part in parts for p in part.premises)))
     needed = {len(lines) - 1}
     for position in reversed(range(len(lines))):
         if position in needed:

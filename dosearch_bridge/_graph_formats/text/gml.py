@@ -19,20 +19,20 @@ from dosearch_bridge.model.names import did_you_mean, quote
 _ENTITY = re.compile(r"&(?:#(\d{1,7})|#x([\da-fA-F]{1,6})|(\w+));")
 
 
-class _Block(NamedTuple):
-    entries: list[tuple[Token, str | _Block]]
+class _Section(NamedTuple):
+    entries: list[tuple[Token, str | _Section]]
     depth: int
 
 
 class _Syntax(Transformer[Token, Any]):
-    def block(self, children: list[Any]) -> _Block:
-        return _Block(children, 1 + max((v.depth for _, v in children if type(v) is _Block), default=0))
+    def block(self, children: list[Any]) -> _Section:
+        return _Section(children, 1 + max((v.depth for _, v in children if type(v) is _Section), default=0))
 
     start = block
 
-    def entry(self, children: list[Any]) -> tuple[Token, str | _Block]:
+    def entry(self, children: list[Any]) -> tuple[Token, str | _Section]:
         key, value = children
-        if type(value) is _Block:
+        if type(value) is _Section:
             return key, value
         return key, _ENTITY.sub(_character, value[1:-1]) if value.type == "STRING" else value.value
 
@@ -82,13 +82,13 @@ def write_gml(graph: Graph) -> str:
     return "\n".join([*nx.generate_gml(write_networkx(graph)), ""])
 
 
-def _check_keys(document: Document, top: _Block, graph: _Block) -> None:
+def _check_keys(document: Document, top: _Section, graph: _Section) -> None:
     """A stray bracket or a misspelt key would otherwise lose a node or an edge."""
     for key, _ in top.entries:
         if key in ("node", "edge"):
             raise document.error(key, f"this {key} stands outside the graph's brackets.")
     for key, value in graph.entries:
-        inner = {name.value: name for name, _ in value.entries} if isinstance(value, _Block) else {}
+        inner = {name.value: name for name, _ in value.entries} if isinstance(value, _Section) else {}
         if key in ("node", "edge"):
             if nested := inner.get("edge") or inner.get("node"):
                 raise document.error(nested, f"the {key} before this {nested} lacks its ']'.")
@@ -96,7 +96,7 @@ def _check_keys(document: Document, top: _Block, graph: _Block) -> None:
             raise document.error(key, f"expected 'edge', found {key.value!r}.")
 
 
-def _read_nodes(document: Document, graph: _Block, builder: GraphBuilder) -> dict[str, str]:
+def _read_nodes(document: Document, graph: _Section, builder: GraphBuilder) -> dict[str, str]:
     """Returns each id's name."""
     names: dict[str, str] = {}
     taken = set()
@@ -115,17 +115,17 @@ def _read_nodes(document: Document, graph: _Block, builder: GraphBuilder) -> dic
     return names
 
 
-def _blocks(document: Document, parent: _Block, wanted: str) -> list[tuple[Token, _Block]]:
+def _blocks(document: Document, parent: _Section, wanted: str) -> list[tuple[Token, _Section]]:
     blocks = []
     for key, value in parent.entries:
         if key == wanted:
-            if not isinstance(value, _Block):
+            if not isinstance(value, _Section):
                 raise document.error(key, f"expected '[' after {wanted}.")
             blocks.append((key, value))
     return blocks
 
 
-def _attributes(block: _Block) -> dict[str, Any]:
+def _attributes(block: _Section) -> dict[str, Any]:
     """A repeated key makes a list, which is how networkx writes one."""
     values: dict[str, list[str]] = {}
     for key, value in block.entries:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
-from dosearch_bridge._identification.bitmasks.plan import Node, fix, margin
+from dosearch_bridge._identification.bitmasks.plan import Plan, fix, margin
 
 
 class Stratum(NamedTuple):
@@ -26,7 +26,7 @@ class Stratum(NamedTuple):
 WHOLE_POPULATION = Stratum()
 
 
-def strata_to_try(sources: list[Node], query: Term, contexts: int) -> list[Stratum]:
+def strata_to_try(sources: list[Plan], query: Term, contexts: int) -> list[Stratum]:
     """The whole population, then the sources' values, as far as the query allows them."""
     open_in_query = query.outcomes | (query.variables & ~query.valued)
     ones = zeros = 0
@@ -38,7 +38,7 @@ def strata_to_try(sources: list[Node], query: Term, contexts: int) -> list[Strat
     return [WHOLE_POPULATION, Stratum(ones, zeros)] if ones | zeros else [WHOLE_POPULATION]
 
 
-def restricted(source: Node, stratum: Stratum, contexts: int) -> Node | None:
+def restricted(source: Plan, stratum: Stratum, contexts: int) -> Plan | None:
     """The source within the stratum, or None if it fixes a context variable in any other way."""
     term = source.term
     if contexts & ((term.ones & ~stratum.ones) | (term.zeros & ~stratum.zeros)):

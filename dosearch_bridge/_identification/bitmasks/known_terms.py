@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.contexts import WHOLE_POPULATION, Stratum
 from dosearch_bridge._identification.bitmasks.encoding import Term
-from dosearch_bridge._identification.bitmasks.plan import Node, margin, rewrite
+from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite
 
 
 @dataclass(slots=True)
@@ -19,7 +19,7 @@ class Knowledge:
     """
 
     graph: Admg
-    sources: list[Node]
+    sources: list[Plan]
     query: Term
     transport: int = 0
     pinned: Stratum = WHOLE_POPULATION
@@ -31,7 +31,7 @@ class Knowledge:
         ones, zeros = self.pinned
         return Term(outcomes, actions, given, ones & (actions | given), zeros & (actions | given))
 
-    def factor(self, term: Term, sources: list[Node] | None = None) -> Node | None:
+    def factor(self, term: Term, sources: list[Plan] | None = None) -> Plan | None:
         """The term as a margin or conditional of one source, with the fewest needless conditions."""
         outcomes = term.outcomes
         best, fewest = None, 0

@@ -1,4 +1,7 @@
-"""A derivation on bit masks. Every method of the search ends in one."""
+"""A plan is a derivation in outline, on bit masks. Every method of the search ends in one.
+
+Its premises are plans too, and may be shared. Each is called a *node* of the plan that uses it.
+"""
 
 from __future__ import annotations
 
@@ -11,55 +14,55 @@ from dosearch_bridge.model import Rule
 T = TypeVar("T")
 
 
-class Node:
+class Plan:
     """A term and how it follows from others. With no `rule`, it equals its premise by rules 1 to 3."""
 
     __slots__ = ("premises", "rule", "source", "term")
 
     def __init__(
-        self, rule: Rule | None, term: Term, premises: tuple[Node, ...] = (), source: int | None = None
+        self, rule: Rule | None, term: Term, premises: tuple[Plan, ...] = (), source: int | None = None
     ) -> None:
         self.rule, self.term, self.premises, self.source = rule, term, premises, source
 
 
-def input_nodes(terms: Iterable[Term]) -> list[Node]:
-    return [Node(Rule.INPUT, term, (), source) for source, term in enumerate(terms)]
+def input_plans(terms: Iterable[Term]) -> list[Plan]:
+    return [Plan(Rule.INPUT, term, (), source) for source, term in enumerate(terms)]
 
 
-def margin(node: Node, outcomes: int, conditions: int = 0) -> Node:
+def margin(node: Plan, outcomes: int, conditions: int = 0) -> Plan:
     """Keeps some of the node's outcomes, conditions on others, and sums out the rest."""
     every, actions, given, ones, zeros = node.term
     if outcomes | conditions != every:
-        node = Node(Rule.SUM_OUT, Term(outcomes | conditions, actions, given, ones, zeros), (node,))
+        node = Plan(Rule.SUM_OUT, Term(outcomes | conditions, actions, given, ones, zeros), (node,))
     if conditions:
-        node = Node(Rule.CONDITION, Term(outcomes, actions, given | conditions, ones, zeros), (node,))
+        node = Plan(Rule.CONDITION, Term(outcomes, actions, given | conditions, ones, zeros), (node,))
     return node
 
 
-def rewrite(node: Node, term: Term) -> Node:
+def rewrite(node: Plan, term: Term) -> Plan:
     """The caller vouches that the two terms have the same reach."""
     if node.rule is None:
         node = node.premises[0]
-    return node if node.term == term else Node(None, term, (node,))
+    return node if node.term == term else Plan(None, term, (node,))
 
 
-def times(first: Node | None, second: Node) -> Node:
+def times(first: Plan | None, second: Plan) -> Plan:
     """P(Z|K) times P(Y|K,Z). None starts a chain."""
     if first is None:
         return second
     outcomes, actions, _, ones, zeros = second.term
     term = Term(outcomes | first.term.outcomes, actions, first.term.given, ones, zeros)
-    return Node(Rule.PRODUCT, term, (first, second))
+    return Plan(Rule.PRODUCT, term, (first, second))
 
 
-def fix(node: Node, ones: int, zeros: int = 0) -> Node:
+def fix(node: Plan, ones: int, zeros: int = 0) -> Plan:
     term = node.term._replace(ones=node.term.ones | ones, zeros=node.term.zeros | zeros)
-    return node if term == node.term else Node(Rule.FIX, term, (node,))
+    return node if term == node.term else Plan(Rule.FIX, term, (node,))
 
 
-def in_order(*roots: Node) -> list[Node]:
+def in_order(*roots: Plan) -> list[Plan]:
     """Each node once, after its premises."""
-    done: dict[Node, None] = {}
+    done: dict[Plan, None] = {}
     stack = list(reversed(roots))
     while stack:
         node = stack[-1]

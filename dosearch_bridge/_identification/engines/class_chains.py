@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, margin, rewrite, times, unwind
+from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite, times, unwind
 from dosearch_bridge._identification.engines.native import Move, Search
 from dosearch_bridge.model import Rule
 
@@ -38,7 +38,7 @@ class Chain(NamedTuple):
     given: int
 
 
-def assemble(known: Knowledge, search: Search) -> Node:
+def assemble(known: Knowledge, search: Search) -> Plan:
     assembler = _Assembler(known, search)
     query = known.query
     links = [assembler.read(goal) for goal in search.goals()]
@@ -51,7 +51,7 @@ class _Assembler:
         self.known, self.search = known, search
         self.reach = known.graph.reach
         self.classes: dict[int, Class] = {}
-        self.nodes: dict[int, Node] = {}
+        self.nodes: dict[int, Plan] = {}
 
     def read(self, number: int) -> Class:
         if number not in self.classes:
@@ -59,7 +59,7 @@ class _Assembler:
             self.classes[number] = Class(number, head, observed, parents | observed, *origin)  # type: ignore[arg-type]
         return self.classes[number]
 
-    def derive(self, link: Class) -> Generator[Any, Any, Node]:
+    def derive(self, link: Class) -> Generator[Any, Any, Plan]:
         """Some member of the class."""
         if link.number in self.nodes:
             return self.nodes[link.number]
@@ -73,22 +73,22 @@ class _Assembler:
         self.nodes[link.number] = node
         return node
 
-    def meet(self, pair: Chain) -> Generator[Any, Any, Node]:
+    def meet(self, pair: Chain) -> Generator[Any, Any, Plan]:
         term, (summed, kept), (_, _, actions, given) = self.known.term, pair.links, pair
         premises = (
             rewrite((yield self.derive(summed)), term(summed.head, actions, given | kept.head)),
             rewrite((yield self.derive(kept)), term(kept.head, actions, given | summed.head)),
         )
-        return Node(Rule.MEET, term(kept.head, actions, given), premises)
+        return Plan(Rule.MEET, term(kept.head, actions, given), premises)
 
-    def from_chain(self, target: Term, chain: Chain) -> Generator[Any, Any, Node]:
+    def from_chain(self, target: Term, chain: Chain) -> Generator[Any, Any, Plan]:
         """The target is a margin or conditional of the chain's product."""
         known = self.known
         wanted = self.reach(target.outcomes, target.actions, target.given)
         chain = self.unfolded(chain, target.outcomes, wanted)
         product = None
         for term, block in self.blocks(chain):
-            node = block if isinstance(block, Node) else rewrite((yield self.derive(block)), term)
+            node = block if isinstance(block, Plan) else rewrite((yield self.derive(block)), term)
             product = times(product, node)
         assert product is not None
         conditions = chain.heads & wanted[1]
@@ -97,7 +97,7 @@ class _Assembler:
             return rewrite(margin(product, target.outcomes, conditions), target)
         quotient = known.term(target.outcomes, chain.actions, chain.given | conditions)
         joint = margin(product, target.outcomes | conditions)
-        return rewrite(Node(Rule.DIVIDE_BY_MARGIN, quotient, (joint, divisor)), target)
+        return rewrite(Plan(Rule.DIVIDE_BY_MARGIN, quotient, (joint, divisor)), target)
 
     def unfolded(self, chain: Chain, outcomes: int, wanted: tuple[int, int]) -> Chain:
         tried = set()
@@ -146,10 +146,10 @@ class _Assembler:
         reach, fixed = self.reach(link.head, actions, given ^ link.head)
         return fixed == link.fixed and reach & fixed == link.observed
 
-    def blocks(self, chain: Chain) -> list[tuple[Term, Node | Class]]:
+    def blocks(self, chain: Chain) -> list[tuple[Term, Plan | Class]]:
         """The chain in order, as factors of sources and as links that are still to be derived."""
         known, (links, heads, actions, given) = self.known, chain
-        blocks: list[tuple[Term, Node | Class]] = []
+        blocks: list[tuple[Term, Plan | Class]] = []
         while links:
             ends = len(links) <= LONGEST_CHAIN
             node = self.last_block(Chain(links, heads, actions, given)) if ends and len(links) > 1 else None
@@ -159,7 +159,7 @@ class _Assembler:
             links = [link for link in links if not link.head & last]
         return blocks[::-1]
 
-    def last_block(self, chain: Chain) -> Node | None:
+    def last_block(self, chain: Chain) -> Plan | None:
         """The largest run of links, of two or more, that can end the chain as one factor."""
         known, (links, heads, actions, given) = self.known, chain
         readable = sum(link.head for link in links if link.move is Move.INPUT)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.engines.class_chains import assemble
 from dosearch_bridge._identification.engines.native import Search
@@ -37,6 +37,6 @@ class ClassSearch(Search):
             self._meet_waits = False
             self.allow_meet()
 
-    def plan(self) -> Node:
+    def plan(self) -> Plan:
         """After success, the query's derivation."""
         return assemble(self._known, self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from dosearch_bridge._control import Control
-from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.engines.native import Entry, Move, Order, Search, TermOptions
 from dosearch_bridge._identification.job import Job
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
@@ -41,7 +41,7 @@ _MOVES: dict[Move, tuple[int | None, Rule]] = {
 class TermSearch(Search):
     """`usable` are the variables that a term may gain."""
 
-    def __init__(self, job: Job, sources: list[Node], usable: int, meet: bool = True) -> None:
+    def __init__(self, job: Job, sources: list[Plan], usable: int, meet: bool = True) -> None:
         encoding, control = job.encoding, job.control
         problem = encoding.problem
         contexts = encoding.contexts
@@ -79,13 +79,13 @@ class TermSearch(Search):
         inputs = [source.term for source in sources]
         super().__init__(encoding.graph, inputs, encoding.query, self._moves, job.budget, options)
 
-    def plan(self) -> Node:
+    def plan(self) -> Plan:
         """After success, the query's derivation."""
         return self.nodes(self.goals())[0]
 
-    def nodes(self, numbers: Iterable[int]) -> list[Node]:
+    def nodes(self, numbers: Iterable[int]) -> list[Plan]:
         wanted = list(numbers)
-        built: dict[int, Node] = {}
+        built: dict[int, Plan] = {}
         stack = [(number, self.entry(number)) for number in reversed(wanted)]
         while stack:
             number, entry = stack[-1]
@@ -96,7 +96,7 @@ class TermSearch(Search):
             if entry.move is Move.INPUT:
                 built[number] = self._sources[entry.first]
             elif number not in built:
-                built[number] = Node(
+                built[number] = Plan(
                     _MOVES[entry.move][1], entry.term, tuple(built[p] for p in _premises(entry))
                 )
         return [built[number] for number in wanted]

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
-from dosearch_bridge._identification.bitmasks.plan import Node
+from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.formula.normal_form import (
     Algebra,
     Atom,
-    Choice,
-    Margin,
+    BranchAtom,
+    MarginAtom,
     Monomial,
-    Total,
+    SumAtom,
     free_in,
     product,
 )
@@ -30,7 +30,7 @@ from dosearch_bridge.model import (
 )
 
 
-def expression_of(root: Node, encoding: Encoding, budget: Budget) -> Expression:
+def expression_of(root: Plan, encoding: Encoding, budget: Budget) -> Expression:
     algebra = Algebra(encoding, budget)
     formula = algebra.formula(root)
     expression = _Layout(algebra).expression(formula)
@@ -43,15 +43,15 @@ def expression_of(root: Node, encoding: Encoding, budget: Budget) -> Expression:
 class _Side(NamedTuple):
     """What stands above, or below, the fraction bar."""
 
-    conditionals: list[tuple[Margin, Margin | None]]
-    others: list[Total | Choice]
+    conditionals: list[tuple[MarginAtom, MarginAtom | None]]
+    others: list[SumAtom | BranchAtom]
 
 
 class _Layout:
     def __init__(self, algebra: Algebra) -> None:
         self.algebra, self.encoding = algebra, algebra.encoding
         self.written: dict[Atom, Expression] = {}
-        self.arranged: dict[Total, tuple[_Side, _Side]] = {}
+        self.arranged: dict[SumAtom, tuple[_Side, _Side]] = {}
 
     def expression(self, monomial: Monomial) -> Expression:
         return self.fraction(self.arrange(monomial))
@@ -68,9 +68,9 @@ class _Layout:
         factors += map(self.compound, side.others)
         return factors[0] if len(factors) == 1 else Product(tuple(factors))
 
-    def compound(self, atom: Total | Choice) -> Expression:
+    def compound(self, atom: SumAtom | BranchAtom) -> Expression:
         if atom not in self.written:
-            if isinstance(atom, Total):
+            if isinstance(atom, SumAtom):
                 self.written[atom] = Sum(self.encoding.named(atom.bound), self.fraction(self.inside(atom)))
             elif atom.variable:
                 name = self.encoding.named(atom.variable)[0]
@@ -79,7 +79,7 @@ class _Layout:
                 self.written[atom] = Difference(*map(self.expression, atom.branches))
         return self.written[atom]
 
-    def factor(self, joint: Margin, divisor: Margin | None) -> Factor:
+    def factor(self, joint: MarginAtom, divisor: MarginAtom | None) -> Factor:
         encoding = self.encoding
         source = encoding.problem.data[joint.source]
         conditions = encoding.named(divisor.outcomes) if divisor else ()
@@ -94,17 +94,17 @@ class _Layout:
         outcomes = encoding.named(_own_outcomes(joint, divisor))
         return Factor(joint.source, Distribution(outcomes, source.actions, given, values))
 
-    def inside(self, total: Total) -> tuple[_Side, _Side]:
+    def inside(self, total: SumAtom) -> tuple[_Side, _Side]:
         if total not in self.arranged:
             self.arranged[total] = self.arrange(total.body)
         return self.arranged[total]
 
     def arrange(self, monomial: Monomial) -> tuple[_Side, _Side]:
         self.algebra.budget.check()
-        margins: tuple[list[Margin], list[Margin]] = ([], [])
+        margins: tuple[list[MarginAtom], list[MarginAtom]] = ([], [])
         sides = (_Side([], []), _Side([], []))
         for atom, power in monomial.items():
-            if isinstance(atom, Margin):
+            if isinstance(atom, MarginAtom):
                 margins[power < 0].extend([atom] * abs(power))
             else:
                 sides[power < 0].others.extend([atom] * abs(power))
@@ -119,32 +119,32 @@ class _Layout:
                     sides[here].conditionals.append((margin, None))
         return sides
 
-    def pair(self, joints: list[Margin], divisors: list[Margin], side: _Side) -> None:
+    def pair(self, joints: list[MarginAtom], divisors: list[MarginAtom], side: _Side) -> None:
         for joint in list(joints):
             if divisor := next((d for d in reversed(divisors) if self.divides(d, joint)), None):
                 joints.remove(joint)
                 divisors.remove(divisor)
                 side.conditionals.append((joint, divisor))
 
-    def divides(self, divisor: Margin, joint: Margin) -> bool:
+    def divides(self, divisor: MarginAtom, joint: MarginAtom) -> bool:
         if divisor.source != joint.source or divisor.outcomes & ~joint.outcomes:
             return False
         own = joint.outcomes ^ divisor.outcomes
         return bool(own) and (joint.ones & ~own, joint.zeros & ~own) == (divisor.ones, divisor.zeros)
 
-    def push(self, margin: Margin, here: int, sides: tuple[_Side, _Side]) -> bool:
+    def push(self, margin: MarginAtom, here: int, sides: tuple[_Side, _Side]) -> bool:
         """Moves a margin into a sum where it completes a conditional."""
         for there in (1 - here, here):
             others = sides[there].others
             for position, atom in enumerate(others):
                 level = here ^ there
-                if isinstance(atom, Total) and self.completes(margin, level, atom):
+                if isinstance(atom, SumAtom) and self.completes(margin, level, atom):
                     body = product(atom.body, {margin: -1 if level else 1})
-                    others[position] = Total(atom.free | margin.free, atom.bound, body)
+                    others[position] = SumAtom(atom.free | margin.free, atom.bound, body)
                     return True
         return False
 
-    def completes(self, margin: Margin, level: int, total: Total, depth: int = 2) -> bool:
+    def completes(self, margin: MarginAtom, level: int, total: SumAtom, depth: int = 2) -> bool:
         if not depth or margin.free & self.algebra.symbols(total.bound):
             return False
         sides = self.inside(total)
@@ -153,11 +153,11 @@ class _Layout:
         ):
             return True
         return any(
-            isinstance(atom, Total) and self.completes(margin, level ^ there, atom, depth - 1)
+            isinstance(atom, SumAtom) and self.completes(margin, level ^ there, atom, depth - 1)
             for there in (0, 1)
             for atom in sides[there].others
         )
 
 
-def _own_outcomes(joint: Margin, divisor: Margin | None) -> int:
+def _own_outcomes(joint: MarginAtom, divisor: MarginAtom | None) -> int:
     return joint.outcomes ^ divisor.outcomes if divisor else joint.outcomes

@@ -13,13 +13,13 @@ from typing import Any, TypeAlias
 
 from dosearch_bridge._identification.bitmasks.admg import singletons
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
-from dosearch_bridge._identification.bitmasks.plan import Node, in_order
+from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge.model import Rule
 
 
 @dataclass(eq=False, slots=True)
-class Margin:
+class MarginAtom:
     """P(outcomes | the source's own actions and conditions)."""
 
     free: int
@@ -30,14 +30,14 @@ class Margin:
 
 
 @dataclass(eq=False, slots=True)
-class Total:
+class SumAtom:
     free: int
     bound: int
     body: Monomial
 
 
 @dataclass(eq=False, slots=True)
-class Choice:
+class BranchAtom:
     """`branches[value of the variable]` or, with no variable, the first branch minus the second."""
 
     free: int
@@ -45,7 +45,7 @@ class Choice:
     branches: tuple[Monomial, Monomial]
 
 
-Atom: TypeAlias = Margin | Total | Choice
+Atom: TypeAlias = MarginAtom | SumAtom | BranchAtom
 Monomial: TypeAlias = dict[Atom, int]
 
 
@@ -75,8 +75,8 @@ class Algebra:
         self.atoms: dict[tuple[Any, ...], Atom] = {}
         self.substituted: dict[tuple[Atom, int, int], Monomial] = {}
 
-    def formula(self, root: Node) -> Monomial:
-        formulas: dict[Node, Monomial] = {}
+    def formula(self, root: Plan) -> Monomial:
+        formulas: dict[Plan, Monomial] = {}
         for node in in_order(root):
             premises = [formulas[premise] for premise in node.premises]
             if self.proxies:
@@ -88,7 +88,7 @@ class Algebra:
             formulas[node] = self.at(formula, ones, zeros) if ones | zeros else formula
         return formulas[root]
 
-    def before_gaps(self, formula: Monomial, premise: Node, node: Node) -> Monomial:
+    def before_gaps(self, formula: Monomial, premise: Plan, node: Plan) -> Monomial:
         """A free variable holds at any value but a gap. Where its proxy arrives, it is averaged away."""
         for proxy, variable, _ in self.proxies:
             arrives = proxy & node.term.variables and not (proxy | variable) & premise.term.variables
@@ -96,7 +96,7 @@ class Algebra:
                 formula = product(self.sum(variable, formula), self.sum(variable, {}), -1)
         return formula
 
-    def apply(self, node: Node, premises: list[Monomial]) -> Monomial:
+    def apply(self, node: Plan, premises: list[Monomial]) -> Monomial:
         term, rule = node.term, node.rule
         if node.source is not None:
             return self.margin(node.source, term.outcomes, term.ones, term.zeros)
@@ -123,7 +123,7 @@ class Algebra:
             return self.full_law(node, premises)
         return premises[0]
 
-    def full_law(self, node: Node, premises: list[Monomial]) -> Monomial:
+    def full_law(self, node: Plan, premises: list[Monomial]) -> Monomial:
         """The complete cases, times one odds term for each pattern of gaps that the indicators show."""
         law = complete = premises[0]
         odds: dict[int, Monomial] = {}
@@ -164,7 +164,7 @@ class Algebra:
         if atom is None:
             _, actions, given, _, _ = self.inputs[source]
             free = self.symbols(outcomes | actions | given) & ~(ones | zeros)
-            atom = self.atoms[key] = Margin(free, source, outcomes, ones, zeros)
+            atom = self.atoms[key] = MarginAtom(free, source, outcomes, ones, zeros)
         return {atom: 1}
 
     def choice(self, variable: int, first: Monomial, second: Monomial) -> Monomial:
@@ -172,7 +172,7 @@ class Algebra:
             return first
         key = ("choice", variable, frozenset(first.items()), frozenset(second.items()))
         free = variable | free_in(first) | free_in(second)
-        return {self.atoms.setdefault(key, Choice(free, variable, (first, second))): 1}
+        return {self.atoms.setdefault(key, BranchAtom(free, variable, (first, second))): 1}
 
     def sum(self, bound: int, body: Monomial) -> Monomial:
         self.budget.check()
@@ -199,7 +199,7 @@ class Algebra:
             for atom, power in body.items():
                 if (
                     power == 1
-                    and type(atom) is Margin
+                    and type(atom) is MarginAtom
                     and (lone := atom.outcomes & alone & self.columns(atom.free))
                 ):
                     smaller = self.margin(atom.source, atom.outcomes ^ lone, atom.ones, atom.zeros)
@@ -220,7 +220,7 @@ class Algebra:
 
     def total(self, bound: int, body: Monomial) -> Monomial:
         symbols = self.symbols(bound)
-        inner = [atom for atom, power in body.items() if power == 1 and type(atom) is Total]
+        inner = [atom for atom, power in body.items() if power == 1 and type(atom) is SumAtom]
         if inner:
             taken, clashing = symbols | free_in(body), 0
             for atom in inner:
@@ -232,7 +232,7 @@ class Algebra:
                     bound, body = bound | atom.bound, product(body, atom.body)
                 return self.sum(bound, body)
         key = ("total", bound, frozenset(body.items()))
-        return {self.atoms.setdefault(key, Total(free_in(body) & ~symbols, bound, body)): 1}
+        return {self.atoms.setdefault(key, SumAtom(free_in(body) & ~symbols, bound, body)): 1}
 
     def at(self, monomial: Monomial, ones: int, zeros: int) -> Monomial:
         """The formula with those variables set to 1 and 0."""
@@ -249,9 +249,9 @@ class Algebra:
     def atom_at(self, atom: Atom, ones: int, zeros: int) -> Monomial:
         if not ones | zeros:
             return {atom: 1}
-        if isinstance(atom, Margin):
+        if isinstance(atom, MarginAtom):
             return self.margin(atom.source, atom.outcomes, atom.ones | ones, atom.zeros | zeros)
-        if isinstance(atom, Total):
+        if isinstance(atom, SumAtom):
             return self.sum(atom.bound, self.at(atom.body, ones, zeros))
         if atom.variable & (ones | zeros):
             return self.at(atom.branches[bool(atom.variable & ones)], ones, zeros)

@@ -7,14 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
-from dosearch_bridge._identification.bitmasks.plan import Node, in_order
+from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge.model import Rule, Step
 
 
 class Steps(Sequence[Step]):
     """A tuple of steps that is written out on first use, since most callers want only the formula."""
 
-    def __init__(self, root: Node, encoding: Encoding) -> None:
+    def __init__(self, root: Plan, encoding: Encoding) -> None:
         self._root, self._encoding = root, encoding
 
     @cached_property
@@ -43,11 +43,11 @@ class Steps(Sequence[Step]):
         return repr(self._steps)
 
 
-def write_steps(nodes: list[Node], encoding: Encoding) -> tuple[Step, ...]:
+def write_steps(nodes: list[Plan], encoding: Encoding) -> tuple[Step, ...]:
     """`nodes` come after their premises. Equal steps are written once."""
     steps: list[Step] = []
     written: dict[tuple[Any, ...], int] = {}
-    position: dict[Node, int] = {}
+    position: dict[Plan, int] = {}
 
     def write(rule: Rule, term: Term, premises: tuple[int, ...], source: int | None = None) -> int:
         key = (rule, term, premises, source)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, margin, times
+from dosearch_bridge._identification.bitmasks.plan import Plan, margin, times
 
 
-def adjust(known: Knowledge) -> Node | None:
+def adjust(known: Knowledge) -> Plan | None:
     """One source for both factors if that can be; otherwise the covariates come from another."""
     query, graph = known.query, known.graph
     candidates = [source for source in known.sources if not query.outcomes & ~source.term.outcomes]
@@ -32,7 +32,7 @@ def adjust(known: Knowledge) -> Node | None:
     return from_two
 
 
-def _covariate_sets(known: Knowledge, source: Node, treatments: int, unaffected: int) -> list[int]:
+def _covariate_sets(known: Knowledge, source: Plan, treatments: int, unaffected: int) -> list[int]:
     """If any set of unaffected covariates closes the back door, their ancestors of the query do.
 
     Those are cut down to the ones next to the outcome, and then to the ones joined to the treatment.

@@ -13,24 +13,24 @@ from functools import cache, partial
 from dosearch_bridge._identification.bitmasks.admg import closure, members, neighbours, singletons
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, margin, rewrite, times
+from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite, times
 from dosearch_bridge._identification.budget import Budget
 
 
-def identify_by_districts(known: Knowledge, budget: Budget) -> Node | None:
+def identify_by_districts(known: Knowledge, budget: Budget) -> Plan | None:
     query, graph = known.query, known.graph
     reach, fixed = graph.reach(query.outcomes, query.actions, query.given)
     reach &= ~known.transport
     population = query.given & known.transport
     is_regime = cache(partial(_is_regime, known))
-    suppliers: dict[int, Node] = {}
+    suppliers: dict[int, Plan] = {}
     for district in graph.districts(reach):
         if (supplier := _supplier(known, district, is_regime, population)) is None:
             return None
         suppliers[district] = supplier
-    effects: dict[int, Node] = {}
+    effects: dict[int, Plan] = {}
 
-    def effect_on_district(variable: int) -> Node:
+    def effect_on_district(variable: int) -> Plan:
         district = closure(graph.siblings, variable, reach)
         if district not in effects:
             effects[district] = _narrow(known, suppliers[district], district, budget)
@@ -58,7 +58,7 @@ def _effect_on(known: Knowledge, variables: int, population: int) -> Term:
 
 def _supplier(
     known: Knowledge, district: int, is_regime: Callable[[Term], bool], population: int
-) -> Node | None:
+) -> Plan | None:
     switches = neighbours(known.graph.parents, district) & known.transport
     for source in known.sources:
         outcomes, _, given, _, _ = source.term
@@ -69,7 +69,7 @@ def _supplier(
     return None
 
 
-def _narrow(known: Knowledge, regime: Node, district: int, budget: Budget) -> Node:
+def _narrow(known: Knowledge, regime: Plan, district: int, budget: Budget) -> Plan:
     """Tian's IDENTIFY: keep the district's ancestors, then its district among those, and so on."""
     graph, population = known.graph, regime.term.given & known.transport
     effect, readable = regime, [regime]
@@ -83,7 +83,7 @@ def _narrow(known: Knowledge, regime: Node, district: int, budget: Budget) -> No
     return effect
 
 
-def _always(node: Node) -> Callable[[int], Node]:
+def _always(node: Plan) -> Callable[[int], Plan]:
     return lambda _: node
 
 
@@ -91,10 +91,10 @@ def _chain(
     known: Knowledge,
     target: Term,
     early: int,
-    readable: list[Node],
-    holder: Callable[[int], Node],
+    readable: list[Plan],
+    holder: Callable[[int], Plan],
     budget: Budget,
-) -> Node:
+) -> Plan:
     """The target by the chain rule, in as few blocks of variables as a single pass finds.
 
     A block is a factor of a readable source where it can be, and otherwise a conditional of
@@ -113,7 +113,7 @@ def _chain(
     return product
 
 
-def _longest_factor(known: Knowledge, term: Term, readable: list[Node]) -> Node | None:
+def _longest_factor(known: Knowledge, term: Term, readable: list[Plan]) -> Plan | None:
     """The most of the term's first outcomes that are one factor. Any fewer then are, so it can bisect."""
     order = members(term.outcomes)
     best, enough, too_many, size = None, 0, len(order) + 1, 1
@@ -127,7 +127,7 @@ def _longest_factor(known: Knowledge, term: Term, readable: list[Node]) -> Node 
     return best
 
 
-def _conditional(known: Knowledge, effect: Node, target: Term, done: int) -> Node:
+def _conditional(known: Knowledge, effect: Plan, target: Term, done: int) -> Plan:
     """The target's next variables, for as long as they are also next in `effect`."""
     held, rest = effect.term.outcomes, target.outcomes & ~done
     first = rest & -rest

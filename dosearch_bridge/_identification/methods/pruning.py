@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
-from dosearch_bridge._identification.bitmasks.plan import Node, margin
+from dosearch_bridge._identification.bitmasks.plan import Plan, margin
 
 
 def pruned(
-    graph: Admg, sources: list[Node], query: Term, proxies: Sequence[Proxy] = ()
-) -> tuple[list[Node], int]:
+    graph: Admg, sources: list[Plan], query: Term, proxies: Sequence[Proxy] = ()
+) -> tuple[list[Plan], int]:
     """The sources cut down to the variables that can matter, and those variables.
 
     They are the ancestors of the query's variables, of every source's conditions (the query's alone

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from dosearch_bridge._identification.bitmasks.admg import singletons
 from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
-from dosearch_bridge._identification.bitmasks.plan import Node, fix, margin, rewrite, times
+from dosearch_bridge._identification.bitmasks.plan import Plan, fix, margin, rewrite, times
 from dosearch_bridge.model import Rule
 
 FEW_INDICATORS = 4  # up to here, every subset of them is tried
@@ -16,7 +16,7 @@ MOST_PATTERNS = 256
 class Records:
     """A source that may hold proxies and indicators. Its methods speak of the variables behind them."""
 
-    def __init__(self, source: Node, encoding: Encoding) -> None:
+    def __init__(self, source: Plan, encoding: Encoding) -> None:
         self.source, self.graph = source, encoding.graph
         term = self.term = source.term
         self.indicators = term.variables & encoding.indicators
@@ -34,7 +34,7 @@ class Records:
     def indicators_of(self, variables: int) -> int:
         return sum(p.indicator for p in self.proxies if p.variable & variables)
 
-    def part(self, outcomes: int, conditions: int, zeros: int = 0) -> Node:
+    def part(self, outcomes: int, conditions: int, zeros: int = 0) -> Plan:
         """A margin or conditional, with each indicator at 1 unless it is among `zeros`."""
 
         def columns(mask: int) -> int:
@@ -44,9 +44,9 @@ class Records:
         node = fix(node, node.term.variables & self.indicators & ~zeros, zeros)
         shown = sum(p.variable | p.proxy for p in self.proxies if p.proxy & node.term.given)
         term = node.term._replace(outcomes=outcomes, given=node.term.given ^ shown)
-        return node if term == node.term else Node(Rule.UNPROXY, term, (node,))
+        return node if term == node.term else Plan(Rule.UNPROXY, term, (node,))
 
-    def available_cases(self, wanted: int) -> Iterator[Node]:
+    def available_cases(self, wanted: int) -> Iterator[Plan]:
         """For some sets of indicators, the distribution of all that is seen where they are 1.
 
         Ordered factorisation needs, for each variable, the cases that show it and its conditions.
@@ -65,7 +65,7 @@ class Records:
             if seen := self.variables & ~unseen:
                 yield self.part(seen, enabled & self.term.outcomes)
 
-    def weighted(self) -> Node | None:
+    def weighted(self) -> Plan | None:
         """The complete cases, divided by the probability of being one, if each mechanism shows itself."""
         enabled = self.indicators_of(self.variables) & self.term.outcomes
         if not enabled or self.forced & self.term.outcomes:
@@ -84,9 +84,9 @@ class Records:
             propensity = times(propensity, rewrite(self.part(indicator, needed), mechanism))
         assert propensity is not None
         recovered = Term(self.variables, actions, design, ones & ~enabled, zeros)
-        return Node(Rule.DIVIDE_BY_CONDITIONAL, recovered, (complete, propensity))
+        return Plan(Rule.DIVIDE_BY_CONDITIONAL, recovered, (complete, propensity))
 
-    def full_law(self) -> Node | None:
+    def full_law(self) -> Plan | None:
         """The variables with their indicators, if none depends on its own variable given all else."""
         indicators = self.indicators & self.term.outcomes
         if indicators != self.indicators_of(self.variables) or not indicators or indicators & self.forced:
@@ -107,7 +107,7 @@ class Records:
             self.part(every ^ sum(map(hides.__getitem__, singletons(gaps))), 0, gaps) for gaps in patterns[1:]
         ]
         law = Term(every, actions, design, ones & ~indicators, zeros)
-        return Node(Rule.ODDS_RATIO, law, (complete, *premises))
+        return Plan(Rule.ODDS_RATIO, law, (complete, *premises))
 
 
 def _small_first(mask: int) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from dosearch_bridge._identification.bitmasks.admg import Admg, members
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, in_order
+from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge._identification.engines.class_engine import ClassSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.pruning import pruned
@@ -56,11 +56,11 @@ def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:
     return None
 
 
-def _holds(rewrite: Node, graph: Admg) -> bool:
+def _holds(rewrite: Plan, graph: Admg) -> bool:
     return graph.reach(*rewrite.term[:3]) == graph.reach(*rewrite.premises[0].term[:3])
 
 
-def _fewest_to_break(rewrites: list[Node], graph: Admg, links: list[Link], job: Job) -> list[Link]:
+def _fewest_to_break(rewrites: list[Plan], graph: Admg, links: list[Link], job: Job) -> list[Link]:
     """Links that together break a rewrite, none of them needless, as early in the list as they can be."""
 
     def suffices(larger: Admg) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import input_nodes
+from dosearch_bridge._identification.bitmasks.plan import input_plans
 from dosearch_bridge._identification.budget import Budget, Stopped
 from dosearch_bridge._identification.formula.steps import Steps
 from dosearch_bridge._identification.job import Job, Verdict
@@ -58,7 +58,7 @@ def _decide(job: Job) -> Verdict | None:
         return labelled.without_labels(job)
     if problem.missing_data:
         return missing_data.decide(job)
-    known = Knowledge(encoding.graph, input_nodes(encoding.inputs), encoding.query, encoding.transport)
+    known = Knowledge(encoding.graph, input_plans(encoding.inputs), encoding.query, encoding.transport)
     return ordinary.shortened(ordinary.decide(known, job), job)
 
 

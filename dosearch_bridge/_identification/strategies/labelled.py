@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import fix, input_nodes
+from dosearch_bridge._identification.bitmasks.plan import fix, input_plans
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.pruning import pruned
@@ -17,7 +17,7 @@ def without_labels(job: Job) -> Verdict | None:
     if encoding.problem.missing_data:
         verdict = missing_data.decide(job)
         return verdict if verdict.plan or verdict.witness else None
-    sources = [node for node in input_nodes(encoding.inputs) if not node.term.valued]
+    sources = [node for node in input_plans(encoding.inputs) if not node.term.valued]
     verdict = ordinary.decide(Knowledge(encoding.graph, sources, Term(*query[:3]), encoding.transport), job)
     if verdict.plan:
         return verdict._replace(plan=fix(verdict.plan, query.ones, query.zeros))
@@ -27,7 +27,7 @@ def without_labels(job: Job) -> Verdict | None:
 def with_labels(job: Job) -> Verdict:
     """`job` must keep the hidden variables, since labels can use them or lie on their edges."""
     encoding = job.encoding
-    sources, usable = input_nodes(encoding.inputs), encoding.visible
+    sources, usable = input_plans(encoding.inputs), encoding.visible
     if job.runs("pruning"):
         sources, needed = pruned(encoding.graph, sources, encoding.query, encoding.proxies)
         usable &= needed

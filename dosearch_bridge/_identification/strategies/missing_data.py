@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dosearch_bridge._identification.bitmasks.contexts import Stratum, restricted, strata_to_try
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, fix, input_nodes
+from dosearch_bridge._identification.bitmasks.plan import Plan, fix, input_plans
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.pruning import pruned
@@ -25,7 +25,7 @@ SHORT = 8  # factors
 
 def decide(job: Job) -> Verdict:
     encoding = job.encoding
-    sources, usable = input_nodes(encoding.inputs), encoding.visible
+    sources, usable = input_plans(encoding.inputs), encoding.visible
     if job.runs("pruning"):
         sources, usable = pruned(encoding.graph, sources, encoding.query, encoding.proxies)
     contexts = encoding.contexts & ~encoding.indicators
@@ -51,14 +51,14 @@ def decide(job: Job) -> Verdict:
         return Verdict("terms", plan)
 
 
-def _first(plans: Iterable[Node | None]) -> Node | None:
+def _first(plans: Iterable[Plan | None]) -> Plan | None:
     return next(filter(None, plans), None)
 
 
 class _Recovered:
     """Distributions free of proxies, within one stratum, for the ordinary methods to work on."""
 
-    def __init__(self, sources: list[Node], stratum: Stratum, job: Job) -> None:
+    def __init__(self, sources: list[Plan], stratum: Stratum, job: Job) -> None:
         self.job, self.stratum = job, stratum
         encoding = job.encoding
         query = self.query = encoding.query
@@ -73,16 +73,16 @@ class _Recovered:
         cases = [node for s in self.records for node in s.available_cases(query.variables)] if fits else []
         self.known = self.knowledge(cases, Stratum(stratum.ones | encoding.indicators, stratum.zeros))
 
-    def knowledge(self, sources: list[Node], pinned: Stratum) -> Knowledge:
+    def knowledge(self, sources: list[Plan], pinned: Stratum) -> Knowledge:
         """Its query fixes only what is pinned. `at_query` sets the other values afterwards."""
         encoding, query = self.job.encoding, self.query
         loosened = Term(*query[:3], query.ones & pinned.ones, query.zeros & pinned.zeros)
         return Knowledge(encoding.graph, sources, loosened, encoding.transport, pinned)
 
-    def at_query(self, plan: Node | None) -> Node | None:
+    def at_query(self, plan: Plan | None) -> Plan | None:
         return plan and fix(plan, self.query.ones, self.query.zeros)
 
-    def at_a_glance(self) -> Node | None:
+    def at_a_glance(self) -> Plan | None:
         """Complete cases and ordered factorisation, then inverse weighting."""
         known, job = self.known, self.job
         if not known.sources:
@@ -93,11 +93,11 @@ class _Recovered:
             plan = _plan(known, job, GLANCE, meet=False)
         return self.at_query(plan)
 
-    def at_length(self) -> Node | None:
+    def at_length(self) -> Plan | None:
         verdict = ordinary.saturate(self.known, self.job, LONG) if self.known.sources else None
         return self.at_query(verdict.plan) if verdict else None
 
-    def by_full_law(self) -> Node | None:
+    def by_full_law(self) -> Plan | None:
         laws = [law for source in self.records if (law := source.full_law())]
         if not laws or self.has_proxy:
             return None
@@ -106,6 +106,6 @@ class _Recovered:
         return self.at_query(_plan(self.knowledge(sources, self.stratum), self.job, LONG))
 
 
-def _plan(known: Knowledge, job: Job, work: int, meet: bool = True) -> Node | None:
+def _plan(known: Knowledge, job: Job, work: int, meet: bool = True) -> Plan | None:
     verdict = ordinary.without_search(known, job) or ordinary.saturate(known, job, work, meet)
     return verdict.plan if verdict else None

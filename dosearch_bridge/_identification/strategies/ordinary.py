@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Node, input_nodes
+from dosearch_bridge._identification.bitmasks.plan import Plan, input_plans
 from dosearch_bridge._identification.engines.class_engine import ClassSearch
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
@@ -70,7 +70,7 @@ def shortened(verdict: Verdict, job: Job) -> Verdict:
         or job.length(plan) < 4
     ):
         return verdict
-    with TermSearch(job, input_nodes(encoding.inputs), encoding.visible, meet=False) as search:
+    with TermSearch(job, input_plans(encoding.inputs), encoding.visible, meet=False) as search:
         if search.run(THIRD_OPINION) and job.length(other := search.plan()) < job.length(plan):
             return Verdict("terms", other)
     return verdict
@@ -96,7 +96,7 @@ def saturate(known: Knowledge, job: Job, work: int, meet: bool = True) -> Verdic
         return None if found is None else Verdict("classes", _polished(search, job) if found else None)
 
 
-def _polished(search: ClassSearch, job: Job) -> Node:
+def _polished(search: ClassSearch, job: Job) -> Plan:
     if job.control.formula:
         search.polish(POLISH)
     return search.plan()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 
-from dosearch_bridge._identification.bitmasks.plan import Node, in_order, input_nodes
+from dosearch_bridge._identification.bitmasks.plan import Plan, in_order, input_plans
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.formula.steps import write_steps
 from dosearch_bridge._identification.job import Job, Verdict
@@ -20,7 +20,7 @@ def decide(job: Job) -> Verdict:
         raise InputError(
             "The control 'rules' numbers the rules for graphs without labels or context variables."
         )
-    with TermSearch(job, input_nodes(encoding.inputs), encoding.visible) as search:
+    with TermSearch(job, input_plans(encoding.inputs), encoding.visible) as search:
         try:
             return Verdict("terms", search.plan() if search.run() else None)
         finally:
@@ -30,7 +30,7 @@ def decide(job: Job) -> Verdict:
                 job.report = replace(job.report, explored=write_steps(_explored(search), encoding))
 
 
-def _explored(search: TermSearch) -> list[Node]:
+def _explored(search: TermSearch) -> list[Plan]:
     if len(search) > MOST_EXPLORED:
         message = f"The search found {len(search):,} terms; only the first {MOST_EXPLORED:,} are shown."
         warnings.warn(message, DosearchWarning, stacklevel=2)
