@@ -37,8 +37,6 @@ from dosearch_bridge.errors import ModelWarning, PositivityError
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed, quote
 
-# Free variables with more combinations than this are averaged over, and not estimated at each value.
-MOST_FREE_VALUES = 8
 # Quantiles are read off the distribution function at so many points; with very many rows, at fewer.
 THRESHOLDS, MANY_ROWS = 80, 100_000
 
@@ -47,13 +45,15 @@ class FunctionalEstimator(Estimator):
     """Reads the formula as a functional, and asks it for the mean of some function of the outcomes."""
 
     fitted: FittedFunctional
+    # Free variables with more combinations than this are averaged over, and not estimated at each value.
+    most_free_values = 8
 
     def __init__(self, formula: Formula, dataset: Dataset, options: Options) -> None:
         super().__init__(formula, dataset, options)
         free = [symbol(name, dataset.problem) for name in formula.free_variables]
         sizes = {name: len(dataset.levels.labels[name]) for name in free if name not in dataset.continuous}
         self.free = {Slot(name): np.arange(size) for name, size in sizes.items()}
-        if math.prod(sizes.values()) > MOST_FREE_VALUES:
+        if math.prod(sizes.values()) > self.most_free_values:
             self.free = {}
         averaged = frozenset(name for name in free if Slot(name) not in self.free)
         self.translation = Translation(

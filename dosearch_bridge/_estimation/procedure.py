@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,7 +22,7 @@ from dosearch_bridge._estimation.agreement import Comparison, as_frame, compare_
 from dosearch_bridge._estimation.counting import Counting
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
-from dosearch_bridge._estimation.formula.solving import Shape, shape
+from dosearch_bridge._estimation.formula.solving import Shape, shape, without_idle_conditions
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.methods import counting, modelling, standardizes
 from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST, Options
@@ -182,8 +183,11 @@ class _Analysis:
     def _modelled(self, formula: Formula, choice: Choice) -> Estimator:
         if shape(formula.expression) >= Shape.INNER_RATIO and (reweighted := choice.reweighted()):
             self._read(formula := reweighted)
-        try:
+        with contextlib.suppress(EstimationError):
             return modelling(formula, self.dataset, self.options, self.question)
+        try:
+            plainer = replace(formula, expression=without_idle_conditions(formula.expression, self.problem))
+            return modelling(plainer, self.dataset, self.options, self.question)
         except EstimationError:
             if self.dataset.continuous or self.options.method or self.options.has_models or formula.recovered:
                 raise

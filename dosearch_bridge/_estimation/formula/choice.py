@@ -44,7 +44,8 @@ class Formula:
         needed = variables_by_source(self._everything, problem)
         for source, recovery in self.recovered.items():
             needed[source].update(name for name, _ in recovery.where)
-            needed[source].update(*variables_by_source(recovery.weight, problem).values())
+            own = {symbol(name, problem) for name in problem.data[source].variables}
+            needed[source].update(*[own & v for v in variables_by_source(recovery.weight, problem).values()])
         return needed
 
     @property

@@ -24,7 +24,7 @@ from dosearch_bridge.model import (
     Ratio,
     Sum,
 )
-from dosearch_bridge.model.expression import parts, walk
+from dosearch_bridge.model.expression import factors, parts, walk
 
 # A side question gets a fixed amount of work, about 50 ms, so its answer is the same on every run.
 WORK = 3_000_000
@@ -54,6 +54,32 @@ def find(problem: Problem, query: Distribution) -> Expression | None:
     """A checked formula for another query, if one is quickly found. The meet rule is too unstable to seek."""
     answer = ask(problem, query)
     return None if answer is None else answer.expression
+
+
+def without_idle_conditions(expression: Expression, problem: Problem) -> Expression:
+    """The formula without each action and condition that, by the graph, its factor does not depend on.
+
+    A source's design can leave such a variable in a factor, and so make two factors wait for each other.
+    """
+
+    def reduced(factor: Factor) -> Factor:
+        term = factor.term
+        kept = {*problem.domain_nodes, *problem.proxies, *dict(term.values)}
+        for name in [v for v in term.actions + term.given if v not in kept]:
+            actions, given = (tuple(v for v in role if v != name) for role in (term.actions, term.given))
+            shorter = replace(term, actions=actions, given=given)
+            answer = ask(problem, shorter, (term,))
+            found = None if answer is None else answer.expression
+            if isinstance(found, AnyValue) and found.variables == (name,) and isinstance(found.body, Factor):
+                term = shorter
+        return replace(factor, term=term)
+
+    shorter = with_factors(expression, reduced)
+    if not isinstance(shorter, AnyValue):
+        return shorter
+    left = {name for factor in factors(shorter) for name in factor.term.variables}
+    free = tuple(name for name in shorter.variables if name in left)
+    return AnyValue(free, shorter.body) if free else shorter.body
 
 
 def ask(problem: Problem, query: Distribution, data: tuple[Distribution, ...] | None = None) -> Answer | None:

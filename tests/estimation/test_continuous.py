@@ -6,31 +6,16 @@ import pytest
 from oracle import RandomModel
 from scipy.special import expit
 from scipy.stats import norm
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.neighbors import KNeighborsRegressor
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures
 from sklearn.tree import DecisionTreeClassifier
+from worlds import CONFOUNDED, QUERY, coin
 
 from dosearch_bridge import DosearchWarning, EstimationError, InputError, PositivityError, Source, dosearch
 
 pytestmark = pytest.mark.filterwarnings("error")
-QUERY = "P(Y|do(X))"
-CONFOUNDED = "Z -> X; Z -> Y; X -> Y"
 NAPKIN = "W -> Z; Z -> X; X -> Y; W <-> X; W <-> Y"
 SALT = "E -> X; E -> Y; A -> B; A -> X; X -> B; X -> Y; B -> Y"
 POINT = {"treatment_value": 1, "control_value": 0, "bootstrap": 0, "random_state": 0}
 N = 40_000
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-def coin(p, rng):
-    return (rng.random(len(p)) < p) * 1
 
 
 def confounded(rng, n=N, centre=1):
@@ -158,34 +143,6 @@ def test_a_saturated_classifier_gives_what_counting_gives(arguments):
     assert fitted.distribution.value.tolist() == pytest.approx(counted.distribution.value.tolist(), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        make_pipeline(PolynomialFeatures(2), LinearRegression()),
-        KNeighborsRegressor(10),
-        RandomForestRegressor(8, min_samples_leaf=10),
-    ],
-)
-def test_models_are_replaceable_and_seeded(rng, model):
-    Z = rng.uniform(-2, 2, 2000)
-    X = coin(expit(Z**2 - 1.5), rng)
-    frame = pd.DataFrame({"Z": Z, "X": X, "Y": X + Z**2 + rng.normal(0, 0.3, 2000)})
-    assert back_door().estimate(frame, **POINT).value > 1.5
-    first, again = (
-        back_door().estimate(frame, models={"Y": model}, bootstrap=3, random_state=0) for _ in "12"
-    )
-    assert [first.value, *first.draws] == pytest.approx([1] * 4, abs=0.1)
-    assert first.draws.tolist() == again.draws.tolist()
-    assert len(set(first.draws)) == 3
-
-
-def test_weights_reach_the_models(rng):
-    frame = confounded(rng, 300).assign(w=rng.integers(1, 4, 300))
-    repeated = frame.loc[frame.index.repeat(frame.w)]
-    weighted = back_door().estimate(Source(frame, weights="w"), **POINT)
-    assert weighted.value == pytest.approx(back_door().estimate(repeated, **POINT).value)
-
-
 def test_extrapolation_and_unseen_categories_are_reported(rng):
     estimand = dosearch(["P(Y|do(X),Z,G,T)", "P(Z,G)"], QUERY, f"{CONFOUNDED}; G -> Y; T -> Z; T -> G", "T")
     trial = confounded(rng, 500).assign(G=["a", "b"] * 250)
@@ -205,15 +162,3 @@ def test_says_why_a_shape_cannot_be_estimated(rng):
     frame = pd.DataFrame(rng.normal(size=(100, 2)), columns=["X", "Y"])
     with pytest.raises(EstimationError, match="no factor gives a distribution of"):
         dosearch(["P(X|Y)", "P(Y|X)"], "P(Y)", "X -> Y").estimate([frame, frame.copy()])
-
-
-def test_refuses_bad_models_and_numbers(rng):
-    frame = confounded(rng, 200)
-    with pytest.raises(InputError, match="object with `fit`"):
-        back_door().estimate(frame, regressor=LinearRegression)
-    with pytest.raises(InputError, match="predict_proba"):
-        back_door().estimate(frame.assign(Y=frame.Y > 1), models={"Y": LinearRegression()})
-    with pytest.raises(EstimationError, match="model of Y could not be fitted"):
-        back_door().estimate(frame, regressor=LogisticRegression())
-    with pytest.raises(InputError, match=r"finite number, but in row 7 .* it is inf"):
-        back_door().estimate(frame.assign(Z=frame.Z.where(frame.index != 7, np.inf)))

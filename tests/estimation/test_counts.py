@@ -158,7 +158,7 @@ def test_codes_that_only_look_like_one_number_stay_apart():
 def test_many_strata_keep_their_own_codes(strata):
     frame = pd.DataFrame({"Z": np.repeat(np.arange(strata), 20), "X": [0, 1] * 10 * strata})
     frame["Y"] = (strata - 1 == frame.Z) & (frame.X == 1) | (frame.index % 20 < 2)
-    effect = back_door().estimate(frame, continuous=[], bootstrap=0)
+    effect = back_door().estimate(frame, continuous=[], method="counts", bootstrap=0)
     assert effect.value == pytest.approx(0.9 / strata)
 
 
@@ -193,11 +193,15 @@ def test_a_treatment_that_the_formula_lacks_has_no_effect(treatment):
 def test_the_bootstrap_keeps_the_size_of_each_arm():
     # A free resample would lose the small arm in one draw of twenty, and widen the interval.
     trial = pd.DataFrame({"X": [1] * 6 + [0] * 600, "Y": [1, 0] * 3 + [0] * 600})
-    with pytest.warns(DosearchWarning, match="risk of Y is 0 or 1"):
+    with (
+        pytest.warns(DosearchWarning, match="risk of Y is 0 or 1"),
+        pytest.warns(DosearchWarning, match="draws both risks of Y are 0"),
+    ):
         effect = dosearch([Source(trial, randomized="X")], QUERY, "X -> Y").estimate(random_state=0)
     assert set(np.round(effect.draws * 5, 6)) == {0, 1, 2, 3, 4, 5}
     # One draw in 32 has no event, and those count as no effect.
     assert effect.draws.min() == 0
+    assert effect.risk_ratio.interval[1] == np.inf
     assert effect.p_value == pytest.approx(2 / 32, abs=0.025)
 
 

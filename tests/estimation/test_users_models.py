@@ -1,0 +1,95 @@
+"""Models that the user names: what they see, and what they give."""
+
+from typing import ClassVar
+
+import joblib
+import numpy as np
+import pytest
+import sklearn
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, SplineTransformer, StandardScaler
+from worlds import adjusted, assert_near, curved
+
+from dosearch_bridge import EstimationError, InputError, Source
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Watching(LinearRegression):
+    seen: ClassVar = []
+
+    def fit(self, X, y, sample_weight=None):
+        self.seen.append((len(X), sample_weight))
+        return super().fit(X, y, sample_weight)
+
+
+def test_a_model_sees_rows_in_every_draw_and_no_weights(rng):
+    frame = curved(rng, 300).round()
+    table = frame.value_counts().rename("n").reset_index()
+    for source in (frame, Source(table, counts="n")):
+        adjusted(source, regressor=Watching(), continuous=["Y", "Z"], bootstrap=5, check=False, n_jobs=1)
+    assert Watching.seen == [(300, None)] * 12
+
+
+def test_a_named_model_gives_standardisation_under_it(rng):
+    frame = curved(rng, 500)
+    effect = adjusted(frame, regressor=LinearRegression(), bootstrap=0)
+    assert effect.method == "standardization"
+    assert effect.value == pytest.approx(LinearRegression().fit(frame[["X", "Z"]], frame.Y).coef_[0])
+
+
+def test_one_right_model_is_enough_for_the_doubly_robust_method(rng):
+    frame = curved(rng, 6000)
+    curves = make_pipeline(SplineTransformer(extrapolation="constant"), LogisticRegression(C=100, max_iter=500))
+    effect = adjusted(frame, regressor=LinearRegression(), classifier=curves, method="doubly_robust")
+    assert_near(effect, 1, 0.08)
+    assert isinstance(effect.models["Y | X, Z"].estimators[0], LinearRegression)
+    assert adjusted(frame, regressor=LinearRegression(), bootstrap=0).value > 1.5
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        make_pipeline(PolynomialFeatures(2), LinearRegression()),
+        KNeighborsRegressor(10),
+        RandomForestRegressor(8, min_samples_leaf=10),
+    ],
+)
+def test_models_are_replaceable_and_seeded(rng, model):
+    frame = curved(rng).query("-2 < Z < 2")
+    first, again = (adjusted(frame, models={"Y": model}, bootstrap=3) for _ in "12")
+    assert [first.value, *first.draws] == pytest.approx([1] * 4, abs=0.25)
+    assert first.draws.tolist() == again.draws.tolist()
+    assert len(set(first.draws)) == 3
+
+
+def test_weights_reach_the_models_with_and_without_metadata_routing(rng):
+    frame = curved(rng, 300).assign(w=rng.integers(1, 4, 300))
+    how = {"regressor": make_pipeline(StandardScaler(), LinearRegression()), "bootstrap": 0}
+    expected = adjusted(frame.loc[frame.index.repeat(frame.w), ["X", "Y", "Z"]], **how).value
+    for routing in (False, True):
+        with sklearn.config_context(enable_metadata_routing=routing):
+            assert adjusted(Source(frame, weights="w"), **how).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("backend", ["threading", "sequential"])
+def test_each_joblib_backend_gives_the_same_draws(rng, backend):
+    frame, how = curved(rng, 200), {"regressor": LinearRegression(), "bootstrap": 12, "check": False}
+    with joblib.parallel_config(backend=backend):
+        draws = adjusted(frame, n_jobs=2, **how).draws
+    assert draws.tolist() == pytest.approx(adjusted(frame, n_jobs=1, **how).draws.tolist())
+
+
+def test_refuses_bad_models_and_numbers(rng):
+    frame = curved(rng, 200)
+    with pytest.raises(InputError, match="object with `fit`"):
+        adjusted(frame, regressor=LinearRegression)
+    with pytest.raises(InputError, match="predict_proba"):
+        adjusted(frame.assign(Y=frame.Y > 1), models={"Y": LinearRegression()})
+    with pytest.raises(EstimationError, match="model of Y could not be fitted"):
+        adjusted(frame, regressor=LogisticRegression())
+    with pytest.raises(InputError, match=r"finite number, but in row 7 .* it is inf"):
+        adjusted(frame.assign(Z=frame.Z.where(frame.index != 7, np.inf)))
