@@ -89,5 +89,5 @@ def test_a_pickle_keeps_the_results_but_no_rows(rng):
     for name in ("curve", "quantiles"):
         pd.testing.assert_frame_equal(getattr(copy, name).to_frame(), getattr(effect, name).to_frame())
     pd.testing.assert_frame_equal(copy.diagnostics.overlap, effect.diagnostics.overlap)
-    with pytest.raises(EstimationError, match="pickle"):
+    with pytest.raises(EstimationError, match="stored without its weights"):
         _ = copy.weights
