@@ -18,7 +18,7 @@ static void start_classes(ds_search *base, const ds_problem *problem) {
     return;
   term *terms = s->terms.data;
   for (int32_t k = 1; k <= s->term_count; k++) terms[k % s->term_count] = read_term(&from, problem->variables);
-  s->sieve = ds_best_sieve();
+  s->sieve = problem->vector_bits ? ds_sieve_of(problem->vector_bits) : ds_best_sieve();
   s->pairing = NOT_PAIRING;
 }
 

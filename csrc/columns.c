@@ -22,24 +22,38 @@
     return count;                                                                                     \
   }
 
+DEFINE_SIEVE(scalar_sieve, uint64_t)
+
 #ifdef __GNUC__
 #define VECTOR(bytes) __attribute__((vector_size(bytes), may_alias))
 typedef uint64_t lane_128 VECTOR(16);
-DEFINE_SIEVE(plain_sieve, lane_128)
-#else
-DEFINE_SIEVE(plain_sieve, uint64_t)
+DEFINE_SIEVE(vector_sieve, lane_128)
 #endif
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#define HAS_AVX_SIEVES
 typedef uint64_t lane_256 VECTOR(32);
 typedef uint64_t lane_512 VECTOR(64);
 __attribute__((target("avx2"))) DEFINE_SIEVE(avx2_sieve, lane_256)
 __attribute__((target("avx512f"))) DEFINE_SIEVE(avx512_sieve, lane_512)
+#endif
+
+ds_sieve *ds_sieve_of(int32_t vector_bits) {
+  switch (vector_bits) {
+    case 64: return scalar_sieve;
+#ifdef __GNUC__
+    case 128: return vector_sieve;
+#endif
+#ifdef HAS_AVX_SIEVES
+    case 256: return __builtin_cpu_supports("avx2") ? avx2_sieve : NULL;
+    case 512: return __builtin_cpu_supports("avx512f") ? avx512_sieve : NULL;
+#endif
+    default: return NULL;
+  }
+}
 
 ds_sieve *ds_best_sieve(void) {
-  if (__builtin_cpu_supports("avx512f")) return avx512_sieve;
-  return __builtin_cpu_supports("avx2") ? avx2_sieve : plain_sieve;
+  int32_t vector_bits = 512;
+  while (!ds_sieve_of(vector_bits)) vector_bits /= 2;
+  return ds_sieve_of(vector_bits);
 }
-#else
-ds_sieve *ds_best_sieve(void) { return plain_sieve; }
-#endif

@@ -24,6 +24,9 @@ typedef struct {
  * number of pages before it, or `count` if there is none. */
 typedef int32_t ds_sieve(const ds_column *pages, int32_t count, const ds_filter *filter, ds_column *passed);
 
+/* The version for vectors of 64 (plain words), 128, 256 or 512 bits. NULL if this processor lacks them. */
+ds_sieve *ds_sieve_of(int32_t vector_bits);
+
 /* The version with the widest vectors that this processor has. */
 ds_sieve *ds_best_sieve(void);
 

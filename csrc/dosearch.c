@@ -1,11 +1,13 @@
 /* The public functions: they pick the engine for the problem's width and pass calls on. */
 #include <string.h>
 
+#include "columns.h"
 #include "engine.h"
 
 static const ds_methods *methods_for(const ds_problem *problem) {
   if (problem->engine != DS_CLASS_ENGINE && problem->engine != DS_TERM_ENGINE) return NULL;
   if (problem->variables < 1 || problem->inputs < 0 || !problem->sets) return NULL;
+  if (problem->vector_bits && !ds_sieve_of(problem->vector_bits)) return NULL;
   if (problem->variables <= 64) return &ds_engines_1[problem->engine];
   if (problem->variables <= 2 * 64) return &ds_engines_2[problem->engine];
   if (problem->variables <= 8 * 64) return &ds_engines_8[problem->engine];

@@ -68,6 +68,9 @@ typedef struct {
   size_t memory_limit;
   /* Like realloc, and like free for a size of 0. NULL stands for those two. */
   void *(*reallocate)(void *block, size_t size);
+  /* For tests: the class engine's vectors have 64, 128, 256 or 512 bits. 0 picks the widest there are, and a
+   * width that this processor lacks is DS_INVALID. */
+  int32_t vector_bits;
 
   /* The term engine alone reads the rest. */
   ds_order order;

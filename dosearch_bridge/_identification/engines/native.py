@@ -91,6 +91,8 @@ class TermOptions(NamedTuple):
 _MOVES = list(Move)
 # Tests put an allocator here that fails on demand.
 reallocate: Any = ffi.NULL
+# Tests set this to run the class engine on narrower vectors than the processor's widest.
+vector_bits = 0
 
 
 class Search:
@@ -115,17 +117,27 @@ class Search:
         problem.variables, problem.inputs = len(graph.parents), len(inputs)
         problem.rules = sum(1 << move for move in set(moves))
         problem.memory_limit, problem.reallocate = budget.spare_bytes, reallocate
+        if vector_bits:
+            problem.vector_bits = vector_bits
         if options:
-            sets += options[:5]
-            sets += [mask for label in options.labels for mask in label[2:]]
+            sets += [
+                options.usable,
+                options.settable,
+                options.may_be_one,
+                options.may_be_zero,
+                options.context_variables,
+            ]
+            sets += [mask for _, _, ones, zeros in options.labels for mask in (ones, zeros)]
             problem.order, problem.all_subsets = options.order, options.all_subsets
             problem.timed, problem.cache, problem.further = options.timed, options.cache, options.further
             problem.proxies, problem.labels = len(options.proxies), len(options.labels)
+            proxies = [variable for triple in options.proxies for variable in triple]
+            edges = [end for tail, head, _, _ in options.labels for end in (tail, head)]
             # The names keep the arrays alive until the core has copied them.
-            problem.proxy_triples = _triples = ffi.new("int32_t[]", [v for p in options.proxies for v in p])
-            problem.label_edges = _edges = ffi.new("int32_t[]", [v for e in options.labels for v in e[:2]])
+            problem.proxy_triples = _triples = ffi.new("int32_t[]", proxies)
+            problem.label_edges = _edges = ffi.new("int32_t[]", edges)
         if self._words > 1:
-            sets = [mask >> shift & _WORD for mask in sets for shift in range(0, 64 * self._words, 64)]
+            sets = [(mask >> shift) & _WORD for mask in sets for shift in range(0, 64 * self._words, 64)]
         problem.sets = _sets = ffi.new("uint64_t[]", sets)
         self._term = ffi.new("uint64_t[]", 5 * self._words)
         created = ffi.new("ds_search **")
