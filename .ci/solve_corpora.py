@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
-from corpus import ROOT, read_rows, solve_row
+from corpus import ROOT, problem_files, read_rows, solve_row
 
-for path in sorted((ROOT.parent / "shared" / "corpus").glob("*.jsonl*")):
-    rows = [row for row in read_rows(path) if "query" in row]
+for path in problem_files(ROOT.parent / "shared" / "corpus"):
+    rows = read_rows(path)
     for position, row in enumerate(rows):
         # Few of the bivariate rows would reach the C core by the usual route.
         control = {"paper_search": True, "heuristic": position % 2 == 0} if "bivariate" in path.name else {}

@@ -27,6 +27,13 @@ def read_rows(path):
         return [json.loads(line) for line in lines]
 
 
+def problem_files(folder):
+    """The files whose rows are problems. The others hold graphs as text, for the readers' tests."""
+    return [
+        path for path in sorted(folder.glob("*.jsonl*")) if any("query" in row for row in read_rows(path))
+    ]
+
+
 def solve_row(row, **control):
     """With a limit of one second, unless `control` gives another."""
     given = {name: row[name] for name in ARGUMENTS if row.get(name) is not None}
