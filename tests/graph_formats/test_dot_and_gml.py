@@ -3,6 +3,7 @@ import subprocess
 
 import networkx as nx
 import pytest
+from programs import needs
 
 from dosearch_bridge import DosearchWarning, Graph, InputError
 from dosearch_bridge.adapters import from_dot, from_gml, from_networkx, read_graph, to_dot, to_gml
@@ -69,7 +70,7 @@ def test_an_invisible_edge_is_kept_with_a_warning():
         assert from_dot("digraph { x -> y [style=invis] }") == ARROW
 
 
-@pytest.mark.skipif(shutil.which("dot") is None, reason="Graphviz is not installed")
+@needs(shutil.which("dot"), "Graphviz")
 @pytest.mark.parametrize("output", ["canon", "dot"])
 def test_a_graph_survives_graphviz(output):
     rewritten = subprocess.run(

@@ -5,20 +5,44 @@ import re
 
 import pytest
 import random_problems
+from explain_judges import counterexample_gap
 from oracle import RandomModel
 
 from dosearch_bridge import Status, dosearch
-from dosearch_bridge._control import STAGES
+from dosearch_bridge._control import STAGES, read_control
+from dosearch_bridge._identification.bitmasks.encoding import Encoding
+from dosearch_bridge._identification.budget import Budget
+from dosearch_bridge._identification.job import Job
 from dosearch_bridge._identification.strategies import ordinary
+from dosearch_bridge._identification.strategies.labelled import with_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")
 
 PAPER = {"paper_search": True}
 
 
-def assert_sound(estimand, seed):
+def assert_no_derivation(estimand, control, seed):
+    """A `not_found` has no proof, so a search that takes another route must come out empty too."""
+    if read_control(control).paper_search:
+        other_order = control | {"heuristic": not read_control(control).heuristic}
+        assert dosearch(estimand.problem, control=other_order).status is Status.NOT_FOUND, seed
+    else:
+        # The term engine with all our rules, on the whole graph and with no shortcut.
+        bare = read_control({"skip": STAGES})
+        job = Job(Encoding(estimand.problem, project=False), bare, Budget(bare))
+        assert with_labels(job).plan is None, seed
+
+
+def solve_and_judge(problem, control, seed):
+    estimand = dosearch(**problem, control=control)
     if estimand.status is Status.NOT_FOUND:
-        return
+        assert_no_derivation(estimand, control, seed)
+    else:
+        assert_sound(estimand, seed)
+    return estimand
+
+
+def assert_sound(estimand, seed):
     assert estimand.verify(), seed
     if estimand:
         model, problem = RandomModel(estimand.problem, seed), estimand.problem
@@ -43,9 +67,8 @@ def test_the_engines_agree_without_meet():
 def test_single_steps_reach_what_all_subsets_do(make):
     for seed in range(150):
         problem = make(seed, most=4 if make is random_problems.ordinary else 2)
-        every_subset = dosearch(**problem, control={"improve": False})
+        every_subset = solve_and_judge(problem, {"improve": False}, seed)
         assert every_subset.identifiable == dosearch(**problem, control=PAPER).identifiable, seed
-        assert_sound(every_subset, seed)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +106,7 @@ def test_subgraphs_alone_decide_as_the_class_engine_does(monkeypatch):
 @pytest.mark.parametrize("skip", [(), ("adjustment",), STAGES])
 def test_ordinary_answers_are_sound(skip):
     for seed in range(250):
-        assert_sound(dosearch(**random_problems.ordinary(seed), control={"skip": skip}), seed)
+        solve_and_judge(random_problems.ordinary(seed), {"skip": skip}, seed)
 
 
 # The listed seeds once gave wrong numbers: a fixed indicator under a sum over its namesake, a proxy
@@ -91,7 +114,21 @@ def test_ordinary_answers_are_sound(skip):
 @pytest.mark.parametrize("control", [{}, {"skip": STAGES}, PAPER])
 def test_answers_with_missing_data_are_sound(control):
     for seed in [*range(80), 330, 390, 406, 444, 491, 500, 599, 609]:
-        assert_sound(dosearch(**random_problems.missing(seed), control=control), seed)
+        solve_and_judge(random_problems.missing(seed), control, seed)
+
+
+@pytest.mark.parametrize(
+    ("make", "most", "open_seeds"), [(random_problems.ordinary, 4, {9}), (random_problems.missing, 2, set())]
+)
+def test_two_models_show_that_what_is_not_found_is_not_identifiable(make, most, open_seeds):
+    """The rules are not known to be complete. For `open_seeds` we know neither a formula nor two models."""
+    estimands = {seed: dosearch(**make(seed, most=most)) for seed in range(150) if seed not in open_seeds}
+    not_found = {seed: e for seed, e in estimands.items() if e.status is Status.NOT_FOUND}
+    assert len(not_found) >= 5
+    for seed, estimand in not_found.items():
+        found = estimand.counterexample(seconds=60)
+        assert found is not None, seed
+        assert counterexample_gap(estimand.problem, found) > 1e-4, seed
 
 
 def test_we_identify_all_that_the_papers_rules_do_with_missing_data():
@@ -104,10 +141,10 @@ def test_labels_are_sound_and_never_lose_identifiability():
     gains = 0
     for seed in range(250):
         problem, graphs = random_problems.labelled(seed)
-        estimands = [dosearch(**problem | {"graph": graph}) for graph in graphs]
+        estimands = [dosearch(**problem | {"graph": graph}) for graph in graphs[:-1]]
+        estimands.append(solve_and_judge(problem, {}, seed))
         verdicts = [bool(estimand) for estimand in estimands]
         assert verdicts == sorted(verdicts), seed
-        assert_sound(estimands[-1], seed)
         gains += verdicts[-1] > verdicts[0]
     assert gains >= 5
 
@@ -130,7 +167,6 @@ def test_hidden_nodes_give_the_same_verdict_with_and_without_projection():
             parents = rng.sample(order[:cut] + problem["transportability"], k=min(cut, 1))
             problem["graph"] += "".join(f"\n{hidden} -> {child}" for child in rng.sample(order[cut:], 2))
             problem["graph"] += "".join(f"\n{parent} -> {hidden}" for parent in parents)
-        estimand, unprojected = dosearch(**problem), dosearch(**problem, control={"skip": "projection"})
+        estimand = solve_and_judge(problem, {}, seed)
+        unprojected = solve_and_judge(problem, {"skip": "projection"}, seed)
         assert estimand.status == unprojected.status, seed
-        assert_sound(estimand, seed)
-        assert_sound(unprojected, seed)

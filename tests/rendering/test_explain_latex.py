@@ -11,12 +11,13 @@ from explain_typesetters import (
     pdflatex_faults,
     renamed,
 )
+from programs import needs
 
 from dosearch_bridge import dosearch
 from dosearch_bridge._rendering.latex_names import latex_name
 
-needs_katex = pytest.mark.skipif(not has_katex(), reason="needs Node and KaTeX")
-needs_pdflatex = pytest.mark.skipif(not has_pdflatex(), reason="needs pdflatex")
+needs_katex = needs(has_katex(), "Node and KaTeX")
+needs_pdflatex = needs(has_pdflatex(), "pdflatex")
 
 PROBLEMS = [
     (("P(X,Y,Z)", "P(Y|do(X))", "X -> Z -> Y; X <-> Y"), {}),

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 from explain_typesetters import LATIN_AND_GREEK, OTHER_SCRIPTS
+from programs import needs
 
 from dosearch_bridge import Distribution, Graph, InputError, NotIdentifiedError, Problem, dosearch
 from dosearch_bridge._rendering.diagram import BLUE, GREEN, RED
@@ -14,12 +15,12 @@ FRONT_DOOR = ("P(X,Y,Z)", "P(Y|do(X))", "X -> Z -> Y; X <-> Y")
 BOW = ("P(X,Y,W)", "P(Y|do(X))", "W -> X -> Y; X <-> Y")
 
 
-@pytest.fixture(params=["graphviz", "plain"])
+@pytest.fixture(params=[pytest.param("graphviz", marks=needs(shutil.which("dot"), "Graphviz")), "plain"])
 def renderer(request, monkeypatch, tmp_path):
     if request.param == "plain":
         monkeypatch.setenv("PATH", str(tmp_path))
-    elif not shutil.which("dot"):
-        pytest.skip("needs Graphviz")
+    else:
+        assert shutil.which("dot")
     return request.param
 
 

@@ -61,7 +61,9 @@ def has_pdflatex():
 
 
 def katex_faults(sources):
-    return json.loads(_node(_KATEX, json.dumps(list(sources))).stdout)
+    run = _node(_KATEX, json.dumps(list(sources)))
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
 
 
 def pdflatex_faults(sources):

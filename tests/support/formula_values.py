@@ -34,14 +34,15 @@ class FormulaValues:
         self.sources = [self._supplied(term, leaky) for term in self.problem.data]
         self.truth = self._supplied(self.problem.query, model)
 
-    def error(self, expression):
-        """The formula's largest distance from the truth; infinite if it leaves a value undefined."""
+    def error(self, expression, term=None):
+        """The formula's largest distance from the query, or from `term`; infinite if a value is undefined."""
+        truth = self.truth if term is None else self._supplied(term, self.model)
         free = expression.variables if isinstance(expression, AnyValue) else ()
         with np.errstate(invalid="ignore", divide="ignore"):
             found = self._value(expression.body if free else expression, {})
         for name in free:
             found = np.where(self._levels(name) < self.model.levels[name], found, np.nan)
-        found, truth = np.broadcast_arrays(found, self.truth)
+        found, truth = np.broadcast_arrays(found, truth)
         distances = np.where(np.isnan(truth), 0, np.abs(found - truth))
         # A free variable may take any value at which the formula is defined, and there must be one.
         worst = np.fmax.reduce(distances, axis=tuple(self.axis[name] for name in free)) if free else distances
