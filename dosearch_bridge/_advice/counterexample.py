@@ -125,7 +125,7 @@ def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Itera
     for part in sorted(map(sorted, connected_parts(nodes, edges))):
         if set(part).isdisjoint(problem.query.outcomes):
             continue
-        # Few levels can hide the freedom that is sought, and so can many.
+        # Some graphs have a counterexample only with few levels and some only with many, so both are tried.
         most = min(2 + attempt, 5)
         levels = {
             v: 2 if v in binary else int(rng.integers(2, most + 1)) for v in part if v not in problem.proxies

@@ -31,7 +31,11 @@ def relevant_variables(problem: Problem) -> set[str]:
 
 
 def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
-    """An edge that vanishes at one value of a parent that no longer matters is gone at both."""
+    """The problem without these edges.
+
+    If X -> Y vanishes where A = 1, and A -> Y is dropped, then Y cannot tell A = 1 from A = 0. So X -> Y
+    vanishes everywhere, and is dropped too.
+    """
     graph, absent = problem.graph, list(absent)
     directed = graph.directed - {(a, b) for a, arrow, b in absent if arrow == "->"}
     while True:
@@ -54,7 +58,7 @@ def with_confounder(problem: Problem, a: str, b: str) -> Problem:
 
 
 def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str] = frozenset()) -> Problem:
-    """The `recorded` variables lose their latent mark. No variable leaves the problem with a source."""
+    """The `recorded` variables lose their latent mark. A variable stays even if its only source goes."""
     graph = problem.graph
     lone = problem.variables.difference(graph.nodes, problem.proxies)
     if lone or graph.latent & recorded:

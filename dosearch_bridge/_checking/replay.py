@@ -53,6 +53,20 @@ class _Checker:
         self.terms: list[Distribution] = []
         self.claims: list[Claim] = []
         self.derived: list[Form] = []
+        # Each checks that the claim follows from the premises, and gives its formula from theirs.
+        self.probability_rules = {
+            Rule.SUM_OUT: self.sum_out,
+            Rule.CONDITION: self.condition,
+            Rule.PRODUCT: self.product,
+            Rule.DIVIDE_BY_MARGIN: self.divide_by_margin,
+            Rule.DIVIDE_BY_CONDITIONAL: self.divide_by_conditional,
+            Rule.FIX: self.fix,
+            Rule.UNPROXY: self.unproxy,
+            Rule.MEET: self.meet,
+            Rule.COMPLEMENT: self.complement,
+            Rule.CASES: self.cases,
+            Rule.ODDS_RATIO: self.odds_ratio,
+        }
 
     def stated(self, term: Distribution) -> Claim:
         split = self.graph.split
@@ -64,20 +78,23 @@ class _Checker:
         require(step.rule is Rule.ODDS_RATIO or len(step.premises) in _PREMISES[step.rule], "wrong premises")
         require((step.source is not None) == (step.rule is Rule.INPUT), "only an input has a source")
         premises = [self.claims[k] for k in step.premises]
-        forms = [self.before_gaps(self.derived[k], self.claims[k], claim) for k in step.premises]
+        forms = [self.before_proxies(self.derived[k], self.claims[k], claim) for k in step.premises]
         if step.source is not None:
             form = self.input(step.source, claim)
         elif step.rule in _MOVES:
             self.do_calculus(step, premises[0], claim)
             form = forms[0]
         else:
-            form = getattr(self, step.rule.name.lower())(claim, premises, forms)
+            form = self.probability_rules[step.rule](claim, premises, forms)
         self.terms.append(step.term)
         self.claims.append(claim)
         self.derived.append(self.forms.at(form, claim.values))
 
-    def before_gaps(self, form: Form, premise: Claim, claim: Claim) -> Form:
-        """A variable outside the premise may take any value but a gap, so its proxy must not inherit it."""
+    def before_proxies(self, form: Form, premise: Claim, claim: Claim) -> Form:
+        """Averages the premise's form over each free X whose proxy X* the claim brings in.
+
+        The form holds at every real value of X, but not where X* is missing, and the two share a symbol.
+        """
         if not self.problem.proxies:
             return form
         before, after = premise.variables, claim.variables
@@ -122,7 +139,11 @@ class _Checker:
         require(self.graph.justify(self.terms[step.premises[0]], step), "the independence does not hold")
 
     def may_leave(self, before: Claim, after: Claim) -> None:
-        """What leaves a term stays in the formula at any value, which a proxy and its indicator cannot."""
+        """A term that holds a proxy and its indicator must keep both.
+
+        A variable that leaves a term stays in the formula, where it may take any value. These two may not:
+        the proxy is missing exactly where the indicator is 0.
+        """
         if not self.problem.proxies:
             return
         old, new = before.variables, after.variables

@@ -22,6 +22,8 @@ from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote
 from dosearch_bridge.model.storage.files import FileFormat
 from dosearch_bridge.model.storage.problems import GRAPH_FILE, problem_shape
 
+_NOTHING_MISSING = Missingness(())
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -68,12 +70,12 @@ class Problem:
     @cached_property
     def proxies(self) -> dict[str, tuple[str, str]]:
         """Each proxy's variable and indicator."""
-        return self.missingness.proxies
+        return self.missingness.proxies if self.missing_data else {}
 
     @cached_property
     def missingness(self) -> Missingness:
         """The indicators, the variables that can be missing, and their proxies."""
-        return Missingness(self.missing_data)
+        return Missingness(self.missing_data) if self.missing_data else _NOTHING_MISSING
 
     @cached_property
     def context_variables(self) -> frozenset[str]:

@@ -23,6 +23,16 @@ def singletons(mask: int) -> Iterator[int]:
         mask ^= low
 
 
+def earliest(mask: int) -> int:
+    """The set's first variable in topological order, as a set of its own."""
+    return mask & -mask
+
+
+def numbered_before(variable: int) -> int:
+    """Every variable that comes before this set of one."""
+    return variable - 1
+
+
 def neighbours(edges: list[int], mask: int) -> int:
     found = 0
     while mask:
@@ -39,7 +49,7 @@ def closure(edges: list[int], start: int, inside: int = -1) -> int:
         v = waiting.bit_length() - 1
         fresh = edges[v] & inside & ~found
         found |= fresh
-        waiting ^= fresh | 1 << v
+        waiting ^= fresh | (1 << v)
     return found
 
 
@@ -61,7 +71,7 @@ class Admg:
     def districts(self, inside: int) -> Iterator[int]:
         """The parts of a set that its bidirected edges hold together."""
         while inside:
-            district = closure(self.siblings, inside & -inside, inside)
+            district = closure(self.siblings, earliest(inside), inside)
             yield district
             inside ^= district
 
@@ -69,7 +79,7 @@ class Admg:
         """The graph with every other variable cut off."""
         return Admg(
             *(
-                [mask & kept if kept >> v & 1 else 0 for v, mask in enumerate(edges)]
+                [mask & kept if (kept >> v) & 1 else 0 for v, mask in enumerate(edges)]
                 for edges in (self.parents, self.children, self.siblings)
             )
         )
@@ -92,10 +102,10 @@ class Admg:
             bit = 1 << v
             above |= parents[v]
             entered = siblings[v] if bit & given else siblings[v] | children[v]
-            fresh = (entered & inside | above & unobserved) & ~reach
+            fresh = ((entered & inside) | (above & unobserved)) & ~reach
             reach |= fresh
             waiting ^= fresh | bit
-        self._reaches[key] = found = (reach, reach & given | above & ~reach)
+        self._reaches[key] = found = (reach, (reach & given) | (above & ~reach))
         return found
 
     def hedge(self, district: int, inside: int) -> int:

@@ -40,7 +40,7 @@ def margin(node: Plan, outcomes: int, conditions: int = 0) -> Plan:
 
 
 def rewrite(node: Plan, term: Term) -> Plan:
-    """The caller vouches that the two terms have the same reach."""
+    """The node's term as another that equals it by rules 1 to 3. The caller must know that it does."""
     if node.rule is None:
         node = node.premises[0]
     return node if node.term == term else Plan(None, term, (node,))

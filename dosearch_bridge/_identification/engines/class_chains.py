@@ -60,7 +60,7 @@ class _Assembler:
         return self.classes[number]
 
     def derive(self, link: Class) -> Generator[Any, Any, Plan]:
-        """Some member of the class."""
+        """A plan for one of the equal terms that the class stands for."""
         if link.number in self.nodes:
             return self.nodes[link.number]
         known = self.known
@@ -124,7 +124,7 @@ class _Assembler:
             return None
         links = [other for other in chain.links if not other.head & heads] + premises
         _, heads, actions, given = _in_context(links)
-        if self.reach(outcomes, actions, given | heads & wanted[1]) != wanted:
+        if self.reach(outcomes, actions, given | (heads & wanted[1])) != wanted:
             return None
         ordered: list[Class] = []
         earlier = heads
@@ -172,9 +172,9 @@ class _Assembler:
             for link in reversed(links):
                 if not link.head & term.outcomes & readable or link.fixed & ~term.variables:
                     continue
-                if not self.can_end(link, rest, actions, given | heads & ~block):
+                if not self.can_end(link, rest, actions, given | (heads & ~block)):
                     continue
-                joint = known.term(block | link.head, actions, given | heads & ~(block | link.head))
+                joint = known.term(block | link.head, actions, given | (heads & ~(block | link.head)))
                 if node := known.factor(joint, [source]):
                     block, found = block | link.head, node
                     rest = [other for other in rest if other is not link]
@@ -184,12 +184,12 @@ class _Assembler:
 
 
 def _closes(rest: list[Class], source: Term) -> bool:
-    """No link is left that the block could have taken in by waiting."""
+    """Whether none of the other links is read from this source, so that a later block could be no larger."""
     return not any(link.move is Move.INPUT and link.head & source.outcomes for link in rest)
 
 
 def _in_context(links: list[Class]) -> Chain:
-    """The only context in which the links could form a chain."""
+    """The links as a chain, with the only actions and conditions under which they could form one."""
     heads = observed = fixed = 0
     for link in links:
         heads |= link.head

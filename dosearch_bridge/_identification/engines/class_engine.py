@@ -10,8 +10,8 @@ from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.engines.class_chains import assemble
 from dosearch_bridge._identification.engines.native import Search
 
-# Formulas that need meet are less stable to estimate, so it waits for swap to run out, but no longer
-# than this much work: where swap explodes, meet may still finish early.
+# Formulas that use the meet rule are less stable to estimate, so the search starts with the swap rule alone.
+# It adds meet once swap gives nothing new, or after this much work, since swap alone can run for very long.
 PATIENCE = 30_000
 
 

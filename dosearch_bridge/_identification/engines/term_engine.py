@@ -64,7 +64,7 @@ class TermSearch(Search):
             proxies=[(_number(p.proxy), _number(p.variable), _number(p.indicator)) for p in encoding.proxies],
             labels=encoding.labels,
             order=order,
-            # Single variables reach the same terms only when every rule is there to help.
+            # Moving one variable at a time does all that moving sets does only if every rule is allowed.
             all_subsets=as_in_paper and (control.rules is not None or not control.improve),
             timed=control.benchmark_rules,
             cache=control.cache,

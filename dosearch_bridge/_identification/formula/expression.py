@@ -10,7 +10,8 @@ from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.formula.normal_form import (
     Algebra,
     Atom,
-    BranchAtom,
+    CasesAtom,
+    DifferenceAtom,
     MarginAtom,
     Monomial,
     SumAtom,
@@ -40,11 +41,14 @@ def expression_of(root: Plan, encoding: Encoding, budget: Budget) -> Expression:
     return expression
 
 
+ABOVE, BELOW = 0, 1  # the sides of a fraction bar
+
+
 class _Side(NamedTuple):
     """What stands above, or below, the fraction bar."""
 
     conditionals: list[tuple[MarginAtom, MarginAtom | None]]
-    others: list[SumAtom | BranchAtom]
+    others: list[SumAtom | CasesAtom | DifferenceAtom]
 
 
 class _Layout:
@@ -68,15 +72,15 @@ class _Layout:
         factors += map(self.compound, side.others)
         return factors[0] if len(factors) == 1 else Product(tuple(factors))
 
-    def compound(self, atom: SumAtom | BranchAtom) -> Expression:
+    def compound(self, atom: SumAtom | CasesAtom | DifferenceAtom) -> Expression:
         if atom not in self.written:
             if isinstance(atom, SumAtom):
                 self.written[atom] = Sum(self.encoding.named(atom.bound), self.fraction(self.inside(atom)))
-            elif atom.variable:
+            elif isinstance(atom, CasesAtom):
                 name = self.encoding.named(atom.variable)[0]
                 self.written[atom] = Cases(name, *map(self.expression, atom.branches))
             else:
-                self.written[atom] = Difference(*map(self.expression, atom.branches))
+                self.written[atom] = Difference(self.expression(atom.left), self.expression(atom.right))
         return self.written[atom]
 
     def factor(self, joint: MarginAtom, divisor: MarginAtom | None) -> Factor:
@@ -104,16 +108,17 @@ class _Layout:
         margins: tuple[list[MarginAtom], list[MarginAtom]] = ([], [])
         sides = (_Side([], []), _Side([], []))
         for atom, power in monomial.items():
+            side = ABOVE if power > 0 else BELOW
             if isinstance(atom, MarginAtom):
-                margins[power < 0].extend([atom] * abs(power))
+                margins[side].extend([atom] * abs(power))
             else:
-                sides[power < 0].others.extend([atom] * abs(power))
-        if margins[0] and margins[1]:
-            for here in (0, 1):
+                sides[side].others.extend([atom] * abs(power))
+        if margins[ABOVE] and margins[BELOW]:
+            for here in (ABOVE, BELOW):
                 margins[here].sort(key=lambda margin: margin.outcomes.bit_count())
-            for here in (0, 1):
-                self.pair(margins[here], margins[1 - here], sides[here])
-        for here in (0, 1):
+            for here in (ABOVE, BELOW):
+                self.pair(margins[here], margins[_opposite(here)], sides[here])
+        for here in (ABOVE, BELOW):
             for margin in margins[here]:
                 if not self.push(margin, here, sides):
                     sides[here].conditionals.append((margin, None))
@@ -134,29 +139,40 @@ class _Layout:
 
     def push(self, margin: MarginAtom, here: int, sides: tuple[_Side, _Side]) -> bool:
         """Moves a margin into a sum where it completes a conditional."""
-        for there in (1 - here, here):
+        for there in (_opposite(here), here):
             others = sides[there].others
             for position, atom in enumerate(others):
-                level = here ^ there
-                if isinstance(atom, SumAtom) and self.completes(margin, level, atom):
-                    body = product(atom.body, {margin: -1 if level else 1})
+                inner = _side_inside(here, there)
+                if isinstance(atom, SumAtom) and self.completes(margin, inner, atom):
+                    body = product(atom.body, {margin: 1 if inner == ABOVE else -1})
                     others[position] = SumAtom(atom.free | margin.free, atom.bound, body)
                     return True
         return False
 
-    def completes(self, margin: MarginAtom, level: int, total: SumAtom, depth: int = 2) -> bool:
+    def completes(self, margin: MarginAtom, side: int, total: SumAtom, depth: int = 2) -> bool:
+        """Whether the margin, put on that side inside the sum, would pair up with a joint there."""
         if not depth or margin.free & self.algebra.symbols(total.bound):
             return False
         sides = self.inside(total)
         if any(
-            not divisor and self.divides(margin, joint) for joint, divisor in sides[1 - level].conditionals
+            not divisor and self.divides(margin, joint)
+            for joint, divisor in sides[_opposite(side)].conditionals
         ):
             return True
         return any(
-            isinstance(atom, SumAtom) and self.completes(margin, level ^ there, atom, depth - 1)
-            for there in (0, 1)
+            isinstance(atom, SumAtom) and self.completes(margin, _side_inside(side, there), atom, depth - 1)
+            for there in (ABOVE, BELOW)
             for atom in sides[there].others
         )
+
+
+def _opposite(side: int) -> int:
+    return BELOW if side == ABOVE else ABOVE
+
+
+def _side_inside(margin_side: int, sum_side: int) -> int:
+    """Where a margin lands when it moves into a sum: one from across the bar becomes a divisor."""
+    return ABOVE if margin_side == sum_side else BELOW
 
 
 def _own_outcomes(joint: MarginAtom, divisor: MarginAtom | None) -> int:

@@ -31,21 +31,32 @@ class MarginAtom:
 
 @dataclass(eq=False, slots=True)
 class SumAtom:
+    """`body` summed over the variables `bound`."""
+
     free: int
     bound: int
     body: Monomial
 
 
 @dataclass(eq=False, slots=True)
-class BranchAtom:
-    """`branches[value of the variable]` or, with no variable, the first branch minus the second."""
+class CasesAtom:
+    """`branches[0]` where the binary `variable` is 0, and `branches[1]` where it is 1."""
 
     free: int
     variable: int
     branches: tuple[Monomial, Monomial]
 
 
-Atom: TypeAlias = MarginAtom | SumAtom | BranchAtom
+@dataclass(eq=False, slots=True)
+class DifferenceAtom:
+    """`left` minus `right`."""
+
+    free: int
+    left: Monomial
+    right: Monomial
+
+
+Atom: TypeAlias = MarginAtom | SumAtom | CasesAtom | DifferenceAtom
 Monomial: TypeAlias = dict[Atom, int]
 
 
@@ -81,15 +92,19 @@ class Algebra:
             premises = [formulas[premise] for premise in node.premises]
             if self.proxies:
                 premises = [
-                    self.before_gaps(*pair, node) for pair in zip(premises, node.premises, strict=True)
+                    self.before_proxies(*pair, node) for pair in zip(premises, node.premises, strict=True)
                 ]
             formula = self.apply(node, premises)
             _, _, _, ones, zeros = node.term
             formulas[node] = self.at(formula, ones, zeros) if ones | zeros else formula
         return formulas[root]
 
-    def before_gaps(self, formula: Monomial, premise: Plan, node: Plan) -> Monomial:
-        """A free variable holds at any value but a gap. Where its proxy arrives, it is averaged away."""
+    def before_proxies(self, formula: Monomial, premise: Plan, node: Plan) -> Monomial:
+        """Averages the premise's formula over each free X whose proxy X* this step brings in.
+
+        The formula is the same at every real value of X. But X and X* share a symbol, and X* can also be
+        missing, where the formula is not defined.
+        """
         for proxy, variable, _ in self.proxies:
             arrives = proxy & node.term.variables and not (proxy | variable) & premise.term.variables
             if arrives and variable & free_in(formula):
@@ -112,11 +127,11 @@ class Algebra:
         if rule is Rule.MEET:
             return product({}, self.sum(before.outcomes, product(premises[0], premises[1], -1)), -1)
         if rule is Rule.CASES:
-            return self.choice(before.zeros & ~term.zeros, premises[0], premises[1])
+            return self.cases(before.zeros & ~term.zeros, premises[0], premises[1])
         if rule is Rule.COMPLEMENT:
             variable = before.valued & ~term.valued
-            other = self.choice(0, premises[1] if premises[1:] else {}, premises[0])
-            return self.choice(
+            other = self.difference(premises[1] if premises[1:] else {}, premises[0])
+            return self.cases(
                 variable, *((other, premises[0]) if variable & before.ones else (premises[0], other))
             )
         if rule is Rule.ODDS_RATIO:
@@ -136,7 +151,7 @@ class Algebra:
             unseen = node.term.outcomes & ~pattern.term.outcomes
             term = odds[gaps] = product(observed, self.sum(unseen, explained), -1)
             for indicator in self.by_name(gaps):
-                term = self.choice(indicator, term, {})
+                term = self.cases(indicator, term, {})
             law = product(law, term)
         return law
 
@@ -167,12 +182,16 @@ class Algebra:
             atom = self.atoms[key] = MarginAtom(free, source, outcomes, ones, zeros)
         return {atom: 1}
 
-    def choice(self, variable: int, first: Monomial, second: Monomial) -> Monomial:
-        if variable and first == second:
+    def cases(self, variable: int, first: Monomial, second: Monomial) -> Monomial:
+        if first == second:
             return first
-        key = ("choice", variable, frozenset(first.items()), frozenset(second.items()))
+        key = ("cases", variable, frozenset(first.items()), frozenset(second.items()))
         free = variable | free_in(first) | free_in(second)
-        return {self.atoms.setdefault(key, BranchAtom(free, variable, (first, second))): 1}
+        return {self.atoms.setdefault(key, CasesAtom(free, variable, (first, second))): 1}
+
+    def difference(self, left: Monomial, right: Monomial) -> Monomial:
+        key = ("difference", frozenset(left.items()), frozenset(right.items()))
+        return {self.atoms.setdefault(key, DifferenceAtom(free_in(left) | free_in(right), left, right)): 1}
 
     def sum(self, bound: int, body: Monomial) -> Monomial:
         self.budget.check()
@@ -253,9 +272,11 @@ class Algebra:
             return self.margin(atom.source, atom.outcomes, atom.ones | ones, atom.zeros | zeros)
         if isinstance(atom, SumAtom):
             return self.sum(atom.bound, self.at(atom.body, ones, zeros))
+        if isinstance(atom, DifferenceAtom):
+            return self.difference(self.at(atom.left, ones, zeros), self.at(atom.right, ones, zeros))
         if atom.variable & (ones | zeros):
             return self.at(atom.branches[bool(atom.variable & ones)], ones, zeros)
-        return self.choice(atom.variable, *(self.at(branch, ones, zeros) for branch in atom.branches))
+        return self.cases(atom.variable, *(self.at(branch, ones, zeros) for branch in atom.branches))
 
 
 def _connected_parts(symbols: int, body: Monomial) -> list[tuple[int, Monomial]]:
@@ -263,7 +284,12 @@ def _connected_parts(symbols: int, body: Monomial) -> list[tuple[int, Monomial]]
     groups: list[int] = []
     for atom in body:
         if joined := atom.free & symbols:
-            apart = [group for group in groups if not group & joined]
-            groups = [*apart, joined | sum(groups) - sum(apart)]
-    groups += singletons(symbols & ~sum(groups))
+            apart = []
+            for group in groups:
+                if group & joined:
+                    joined |= group
+                else:
+                    apart.append(group)
+            groups = [*apart, joined]
+    groups += singletons(symbols & ~free_in(body))  # A variable that no atom holds is a group of its own.
     return [(group, {atom: power for atom, power in body.items() if atom.free & group}) for group in groups]

@@ -1,1 +1,1 @@
-"""One way a file to find a derivation, or a proof that there is none."""
+"""Each file holds one way to find a derivation, or a proof that there is none."""

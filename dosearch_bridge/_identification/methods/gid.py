@@ -10,7 +10,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache, partial
 
-from dosearch_bridge._identification.bitmasks.admg import closure, members, neighbours, singletons
+from dosearch_bridge._identification.bitmasks.admg import (
+    closure,
+    earliest,
+    members,
+    neighbours,
+    numbered_before,
+    singletons,
+)
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite, times
@@ -106,7 +113,7 @@ def _chain(
     while rest := variables & ~done:
         budget.check()
         node = _longest_factor(known, known.term(rest, actions, given | done), readable)
-        node = node or _conditional(known, holder(rest & -rest), target, done)
+        node = node or _conditional(known, holder(earliest(rest)), target, done)
         product = times(product, node)
         done |= node.term.outcomes
     assert product is not None
@@ -114,11 +121,14 @@ def _chain(
 
 
 def _longest_factor(known: Knowledge, term: Term, readable: list[Plan]) -> Plan | None:
-    """The most of the term's first outcomes that are one factor. Any fewer then are, so it can bisect."""
+    """The longest run of the term's first outcomes that one source gives as a single factor.
+
+    If a run is one factor then so is every shorter one, so the length is found by bisection.
+    """
     order = members(term.outcomes)
     best, enough, too_many, size = None, 0, len(order) + 1, 1
     while too_many - enough > 1:
-        first = term.outcomes & (2 << order[size - 1]) - 1
+        first = term.outcomes & numbered_before(1 << (order[size - 1] + 1))
         if node := known.factor(known.term(first, term.actions, term.given), readable):
             best, enough = node, size
         else:
@@ -130,10 +140,10 @@ def _longest_factor(known: Knowledge, term: Term, readable: list[Plan]) -> Plan 
 def _conditional(known: Knowledge, effect: Plan, target: Term, done: int) -> Plan:
     """The target's next variables, for as long as they are also next in `effect`."""
     held, rest = effect.term.outcomes, target.outcomes & ~done
-    first = rest & -rest
-    earlier = held & (done | first - 1)
+    first = earliest(rest)
+    earlier = held & (done | numbered_before(first))
     block = 0
-    for variable in singletons((held | rest) & ~earlier & ~(first - 1)):
+    for variable in singletons((held | rest) & ~earlier & ~numbered_before(first)):
         if not variable & held & rest:
             break
         block |= variable

@@ -1,4 +1,4 @@
-"""The standard ways to recover a distribution from a source with gaps."""
+"""The standard ways to recover a distribution from a source with missing values."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class Records:
                 yield self.part(seen, enabled & self.term.outcomes)
 
     def weighted(self) -> Plan | None:
-        """The complete cases, divided by the probability of being one, if each mechanism shows itself."""
+        """The complete cases over the probability of being one, if the data give that probability."""
         enabled = self.indicators_of(self.variables) & self.term.outcomes
         if not enabled or self.forced & self.term.outcomes:
             return None

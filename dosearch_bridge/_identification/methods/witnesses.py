@@ -62,7 +62,7 @@ def _complete(outcomes: int, proxies: list[Proxy]) -> int:
 
 
 def censoring(encoding: Encoding) -> Censoring | None:
-    """The "no" of Nabi, Bhattacharya and Shpitser (2020), where it speaks of this query."""
+    """A variable joined to its own indicator (Nabi, Bhattacharya and Shpitser 2020) that the query needs."""
     encoding = encoding if encoding.is_projected else Encoding(encoding.problem)
     query, graph = encoding.query, encoding.graph
     if encoding.problem.context_variables or any(term.actions for term in encoding.inputs):

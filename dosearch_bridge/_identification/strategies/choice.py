@@ -16,14 +16,15 @@ from dosearch_bridge._identification.formula.steps import Steps
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.witnesses import unmeasured_outcome
 from dosearch_bridge._identification.strategies import labelled, missing_data, ordinary, paper
-from dosearch_bridge._identification.strategies.reasons import explain_limit, explain_no
+from dosearch_bridge._identification.strategies.reasons import explain_limit, explain_not_found
 from dosearch_bridge.model import Answer, Problem, Status
 
 
 def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
     """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
     budget = Budget(control, work)
-    # Labels need the hidden nodes, but only the paper's search goes straight to the labels.
+    # Labels can name hidden nodes. The paper's search uses the labels at once, so it keeps those nodes;
+    # ours first tries the graph without labels, where they can be projected out.
     keeps_hidden = control.paper_search if problem.context_variables else "projection" in control.skip
     job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
     if control.empty:
@@ -65,11 +66,10 @@ def _decide(job: Job) -> Verdict | None:
 def _answer(verdict: Verdict, job: Job) -> Answer:
     problem, (stage, plan, witness) = job.encoding.problem, verdict
     report = replace(job.report, stage=stage)
+    if witness:
+        return Answer(problem, Status.NOT_IDENTIFIABLE, witness=witness, report=report)
     if plan is None:
-        status = Status.NOT_IDENTIFIABLE if witness else Status.NOT_FOUND
-        return Answer(
-            problem, status, witness=witness, reason=explain_no(witness, job.control), report=report
-        )
+        return Answer(problem, Status.NOT_FOUND, reason=explain_not_found(job.control), report=report)
     expression = job.expression(plan) if job.control.formula else None
     return Answer(problem, Status.IDENTIFIED, expression, Steps(plan, job.encoding), report=report)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from dosearch_bridge._identification.bitmasks.contexts import Stratum, restricted, strata_to_try
-from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, fix, input_plans
 from dosearch_bridge._identification.engines.term_engine import TermSearch
@@ -66,17 +65,16 @@ class _Recovered:
         records = [Records(node, encoding) for s in sources if (node := restricted(s, stratum, contexts))]
         self.records = [source for source in records if source.is_usable]
         self.has_proxy = bool(encoding.every_proxy & query.variables)
-        # With every indicator pinned at 1, it acts as a selection node.
-        fits = not self.has_proxy and not encoding.indicators & (
-            query.outcomes | query.variables & ~query.ones
-        )
+        # An indicator that is 1 in every term acts as a selection node.
+        not_selecting = query.outcomes | (query.variables & ~query.ones)
+        fits = not self.has_proxy and not encoding.indicators & not_selecting
         cases = [node for s in self.records for node in s.available_cases(query.variables)] if fits else []
         self.known = self.knowledge(cases, Stratum(stratum.ones | encoding.indicators, stratum.zeros))
 
     def knowledge(self, sources: list[Plan], pinned: Stratum) -> Knowledge:
         """Its query fixes only what is pinned. `at_query` sets the other values afterwards."""
         encoding, query = self.job.encoding, self.query
-        loosened = Term(*query[:3], query.ones & pinned.ones, query.zeros & pinned.zeros)
+        loosened = query._replace(ones=query.ones & pinned.ones, zeros=query.zeros & pinned.zeros)
         return Knowledge(encoding.graph, sources, loosened, encoding.transport, pinned)
 
     def at_query(self, plan: Plan | None) -> Plan | None:

@@ -16,11 +16,11 @@ from dosearch_bridge._identification.methods.subgraphs import refine, search_in
 from dosearch_bridge._identification.methods.witnesses import thicket
 
 # In the core's units of work, which unlike seconds are the same in every run.
-GLANCE = 6_000
-FIRST_TURN = 400_000
-POLISH = 1_000
-SECOND_OPINION = 5_000
-THIRD_OPINION = 60_000
+GLANCE = 6_000  # a first try, which settles most problems
+FIRST_TURN = 400_000  # before the whole graph and its subgraphs take turns
+POLISH = 1_000  # after a formula is found, to find a shorter one
+SECOND_OPINION = 5_000  # for the class engine to shorten a formula of gID
+THIRD_OPINION = 60_000  # for the term engine to shorten any formula
 
 FEW_VARIABLES = 12
 VERY_FEW_VARIABLES = 7
@@ -37,7 +37,9 @@ def decide(known: Knowledge, job: Job) -> Verdict:
         found = search.run(GLANCE)
         if found is None and job.runs("subgraphs") and _fails_among_ancestors(known, job, search):
             return Verdict("subgraphs")
-        found, work = search.run(FIRST_TURN) if found is None else found, FIRST_TURN
+        if found is None:
+            found = search.run(FIRST_TURN)
+        work = FIRST_TURN
         # Neither the whole search nor a subgraph's can tell how long it will take, so they take turns.
         for seed in itertools.count():
             if found is not None:
@@ -49,7 +51,11 @@ def decide(known: Knowledge, job: Job) -> Verdict:
 
 
 def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bool:
-    """The first subgraph to try. If swap alone fails there, meet has no reason to wait in the whole."""
+    """Whether no derivation exists even in the graph of the query's ancestors. Then the whole has none.
+
+    Likewise, if the swap rule alone fails in that subgraph, it fails in the whole graph, so the search
+    of the whole starts to use the meet rule at once.
+    """
     part = known.graph.induced(known.graph.ancestors(known.query.variables))
     if (part.parents, part.siblings) == (known.graph.parents, known.graph.siblings):
         return False
@@ -61,7 +67,7 @@ def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bo
 
 
 def shortened(verdict: Verdict, job: Job) -> Verdict:
-    """Whole terms can give a shorter formula than atoms do, and with few variables they are cheap."""
+    """The term engine sometimes finds a shorter formula, and with few variables it is cheap to ask."""
     encoding, plan = job.encoding, verdict.plan
     if (
         not plan
@@ -77,7 +83,7 @@ def shortened(verdict: Verdict, job: Job) -> Verdict:
 
 
 def without_search(known: Knowledge, job: Job) -> Verdict | None:
-    """The polynomial methods. They only ever say yes."""
+    """The methods that take polynomial time. Where they find no formula, one may still exist."""
     if job.runs("adjustment") and (plan := known.factor(known.query) or adjust(known)):
         return Verdict("adjustment", plan)
     if not job.runs("regimes") or not (plan := identify_by_districts(known, job.budget)):

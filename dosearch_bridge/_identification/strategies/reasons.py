@@ -1,21 +1,11 @@
-"""The one sentence that says why an answer has no formula."""
+"""The one sentence that says why an answer has neither a formula nor a witness."""
 
 from __future__ import annotations
 
 from dosearch_bridge._control import Control
-from dosearch_bridge.model import Censoring, Thicket, Unmeasured, Witness
-from dosearch_bridge.model.names import listed, quote
 
 
-def explain_no(witness: Witness | None, control: Control) -> str:
-    match witness:
-        case Unmeasured(variable):
-            return f"No source has {quote(variable)} as an outcome."
-        case Thicket(district, hedges):
-            cause = "every source that bears on it is confounded" if hedges else "no source bears on it"
-            return f"The query needs the mechanism of {listed(district)}, and {cause}."
-        case Censoring(path):
-            return f"Whether {quote(path[0])} is missing can depend on its own value."
+def explain_not_found(control: Control) -> str:
     if control.paper_search:
         return (
             "The paper's rules give no derivation. They are not known to be complete here, so that is no "
