@@ -52,6 +52,8 @@ def run(options: Namespace) -> int:
         raise InputError(f"{name} is one JSON list. --batch takes an object a line, as from: jq -c '.[]'")
     if options.table is not None and len(lines) > 1:
         raise InputError("Each line of --batch would overwrite --table. The estimates are in the answers.")
+    if (options.plot or options.save_weights is not None) and len(lines) > 1:
+        raise InputError("Each line of --batch would overwrite the file of --plot or --save-weights.")
     printer = _Printer(options)
     try:
         with SolverThreads(options.jobs) as threads:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import json
+import re
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from dosearch_bridge._cli import plots
 from dosearch_bridge._cli.output import Section
-from dosearch_bridge.errors import InputError
+from dosearch_bridge.errors import DosearchError, InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.answer import require_expression
 
 if TYPE_CHECKING:
     from dosearch_bridge._cli.sources import Data
     from dosearch_bridge._estimand import Estimand
-    from dosearch_bridge._estimation import Effect
 
 _REPEATED: dict[str, Any] = {"action": "append"}
 _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
@@ -26,23 +27,67 @@ _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
         _REPEATED,
         "by default, 1; repeat it for several treatments, in their order",
     ),
-    ("--control-value", "VALUE", _REPEATED, "by default, 0"),
+    (
+        "--control-value",
+        "VALUE",
+        _REPEATED,
+        "by default, 0; alone, it sets every other level against this one",
+    ),
     ("--outcome-value", "VALUE", {}, "the value of a discrete outcome whose risk is wanted"),
     ("--at", "NAME=VALUE", _REPEATED, "a value of a condition, or a further one of a treatment; repeatable"),
-    ("--continuous", "COLUMN", _REPEATED, "by default, numbers with over 20 distinct values; repeatable"),
+    (
+        "--method",
+        "NAME",
+        {"choices": ("counts", "doubly_robust", "standardization")},
+        "%(choices)s; by default, counts for dense discrete data, else doubly_robust",
+    ),
+    ("--adjust", "COLUMN", _REPEATED, 'a covariate to adjust for, or "" for none; repeatable'),
+    (
+        "--continuous",
+        "COLUMN",
+        _REPEATED,
+        "a measurement, beside the numbers with over 20 values; repeatable",
+    ),
     ("--labels", "COLUMN", _REPEATED, "a column whose cells are labels, as they are written; repeatable"),
     ("--weights", "COLUMN", _REPEATED, "sampling weights, in each file that has this column; repeatable"),
     ("--counts", "COLUMN", _REPEATED, "the number of units in a row, likewise"),
     ("--cluster", "COLUMN", _REPEATED, "cluster ids, likewise"),
     ("--unit", "COLUMN", _REPEATED, "ids of the units that files share, likewise"),
+    ("--strata", "COLUMN", _REPEATED, "a survey's sampling strata, likewise"),
+    ("--randomized-within", "COLUMN", _REPEATED, "the strata of a trial's randomisation, likewise"),
     ("--sheet", "NAME", _REPEATED, "the sheet of every workbook; or repeat it, once for each file"),
     ("--decimal", "MARK", {"choices": (".", ",")}, "the decimal mark, where the numbers leave it open"),
     ("--na", "TEXT", _REPEATED, "a further way to write a missing value; repeatable"),
     ("--bootstrap", "N", {"type": int}, "the number of draws, or 0 for no intervals"),
     ("--confidence-level", "LEVEL", {"type": float}, "by default, 0.95"),
-    ("--seed", "N", {"type": int}, "makes the intervals repeatable"),
+    ("--seed", "N", {"type": int}, "makes the whole output repeatable"),
+    ("--against", "NAME=VALUE", _REPEATED, "compare the effect in each subgroup with that in this one"),
+    (
+        "--show",
+        "WHAT",
+        _REPEATED | {"choices": ("quantiles", "curve", "diagnostics")},
+        "a further table: %(choices)s; repeatable",
+    ),
+    (
+        "--plot",
+        "WHAT=FILE",
+        _REPEATED,
+        f"draw the {', '.join(plots.KINDS)}, as .png, .svg or .pdf; repeatable",
+    ),
     ("--table", "FILE", {}, "save the estimates as CSV"),
+    ("--save-weights", "FILE", {}, "save each row's weight in the estimate as CSV"),
 )
+
+# The estimator's messages name Python's arguments. Each pattern comes with what to type here instead.
+_AS_FLAGS = {
+    r"`(treatment|control|outcome)_value`": r"--\1-value",
+    r"`(at|adjust|bootstrap|continuous)`": r"--\1",
+    r"`confidence_level`": "--confidence-level",
+    r"`random_state`": "--seed",
+    r"\bat=\{'(.*?)': \[0, 1\]\}": r"--at \1=0 --at \1=1",
+    r"\bmethod='(\w+)'": r"--method \1",
+    r"say continuous=\[\], or give the column a categorical dtype": "name the column in --labels",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,26 +100,45 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     for flag, value, details, meaning in _FLAGS:
         group.add_argument(flag, metavar=value, help=meaning, **details)
+    group.add_argument(
+        "--progress", action="store_true", default=None, help="show progress even off a terminal"
+    )
 
 
 def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     if not options.estimate:
-        for flag, *_ in _FLAGS:
+        for flag in [*(entry[0] for entry in _FLAGS), "--progress"]:
             if getattr(options, flag[2:].replace("-", "_")) is not None:
                 raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
         return {}
     require_expression(estimand)
+    with _naming_flags():
+        return {"estimate": _estimate(estimand, options)}
+
+
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    try:
+        yield
+    except DosearchError as error:
+        message = str(error)
+        for pattern, flag in _AS_FLAGS.items():
+            message = re.sub(pattern, flag, message)
+        error.args = (message,)
+        raise
+
+
+def _estimate(estimand: Estimand, options: Namespace) -> Section:
     # Imported here, so that identifying alone loads no pandas.
     from dosearch_bridge._cli.data_files import write_table
+    from dosearch_bridge._cli.estimate_tables import EstimateTables, weights_table
     from dosearch_bridge._cli.sources import read_data
 
     problem = estimand.problem
-    at: dict[str, list[str]] = {}
-    for entry in options.at or ():
-        name, equals, value = entry.partition("=")
-        if not equals:
-            raise InputError(f"--at takes NAME=VALUE, not {entry!r}.")
-        at.setdefault(name.strip(), []).append(value.strip())
+    at = _assignments(options.at, "--at", "NAME=VALUE")
+    reference = _one_each(options.against, "--against", "NAME=VALUE")
+    pictures = _one_each(options.plot, "--plot", "WHAT=FILE")
+    plots.check(pictures)
     data = read_data(problem, options)
     effect = estimand.estimate(
         data.sources,
@@ -87,11 +151,38 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
         confidence_level=0.95 if options.confidence_level is None else options.confidence_level,
         random_state=options.seed,
         n_jobs=options.jobs,
+        progress=options.progress,
+        method=options.method,
+        adjust=None if options.adjust is None else [name for name in options.adjust if name],
     )
+    reference = {name: data.value(name, text) for name, text in reference.items()}
+    tables = EstimateTables(effect, options.show or (), reference)
     if options.table is not None:
-        write_table(effect.to_frame(), options.table)
-    text = textwrap.indent(str(effect), "% ") if options.format == "latex" else str(effect)
-    return {"estimate": Section(text, _as_json(effect))}
+        write_table(tables.as_frame(), options.table)
+    if options.save_weights is not None:
+        write_table(weights_table(effect), options.save_weights)
+    for kind, path in pictures.items():
+        plots.save(effect, kind, path)
+    text = textwrap.indent(tables.as_text(), "% ") if options.format == "latex" else tables.as_text()
+    return Section(text, tables.as_json())
+
+
+def _assignments(entries: list[str] | None, flag: str, form: str) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for entry in entries or ():
+        name, equals, value = entry.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes {form}, not {entry!r}.")
+        values.setdefault(name.strip(), []).append(value.strip())
+    return values
+
+
+def _one_each(entries: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    values = _assignments(entries, flag, form)
+    for name, given in values.items():
+        if len(set(given)) > 1:
+            raise InputError(f"{flag} gives {name} twice, as {' and as '.join(given)}. Keep one.")
+    return {name: given[0] for name, given in values.items()}
 
 
 def _arm(texts: list[str] | None, problem: Problem, data: Data) -> list[Any] | None:
@@ -100,21 +191,3 @@ def _arm(texts: list[str] | None, problem: Problem, data: Data) -> list[Any] | N
     if texts is None or len(texts) != len(treatments):
         return texts
     return [data.value(name, text) for name, text in zip(treatments, texts, strict=True)]
-
-
-def _as_json(effect: Effect) -> dict[str, Any]:
-    def records(frame: Any) -> list[dict[str, Any]]:
-        return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
-
-    document = {
-        "treatment_value": effect.treatment_value,
-        "control_value": effect.control_value,
-        "confidence_level": effect.confidence_level,
-        "draws": len(effect.draws),
-        "results": records(effect.to_frame()),
-        "factors": records(effect.factors),
-        "checks": records(effect.checks),
-        "notes": list(effect.notes),
-    }
-    # A label from a Parquet file may be a date.
-    return dict(json.loads(json.dumps(document, default=str)))

@@ -15,6 +15,8 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 
 _DESIGN = ("weights", "counts", "cluster", "unit")
+# A file may have several columns in each of these roles.
+_STRATA = ("strata", "randomized_within")
 
 
 class Data(NamedTuple):
@@ -36,11 +38,11 @@ def read_data(problem: Problem, options: Namespace) -> Data:
     if len(sheets) not in (1, len(paths)):
         raise InputError("Give --sheet once, or once for each file.")
     places = list(zip(paths, sheets * (len(paths) // len(sheets)), strict=True))
-    tables = {}
+    tables, terms = {}, {}
     # A file that serves several inputs is one sample, so it is read once.
     for place in dict.fromkeys(places):
-        terms = [term for term, other in zip(problem.data, places, strict=True) if other == place]
-        tables[place] = read_table(place[0], _wanted(terms, problem, options), place[1])
+        terms[place] = [term for term, other in zip(problem.data, places, strict=True) if other == place]
+        tables[place] = read_table(place[0], _wanted(terms[place], problem, options), place[1])
     _check_flags_apply(list(tables.values()), options)
     typed = typed_frames(list(tables.values()), _roles(problem, options), options.na or (), options.decimal)
     frames = dict(zip(tables, typed, strict=True))
@@ -49,9 +51,16 @@ def read_data(problem: Problem, options: Namespace) -> Data:
             frames[place],
             name=place[0] if len(sheets) == 1 else f"{place[0]} ({place[1]})",
             **_design(tables[place], options),
+            **_randomization(tables[place], terms[place], options),
         )
         for place in places
     ]
+    for column in _columns(options, "randomized_within"):
+        if not any(column in source.randomized_within for source in sources):
+            raise InputError(
+                f"--randomized-within names {column!r}, but no file with that column is a trial. A trial's "
+                'input has do(), as in --data "P(Y|do(X))".'
+            )
     codes: dict[str, dict[str, Any]] = {}
     for table, frame in zip(tables.values(), typed, strict=True):
         for name in table.value_labels.keys() & set(table.names):
@@ -71,9 +80,10 @@ def _columns(options: Namespace, *flags: str) -> list[str]:
 def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace) -> Wanted:
     incomplete = {variable for _, variable in problem.missing_data}
     required = list(dict.fromkeys(names for term in terms for names in _column_names(term, problem)))
-    optional = problem.domain_nodes.union(_columns(options, *_DESIGN), *[term.variables for term in terms])
+    design = _columns(options, *_DESIGN, *_STRATA)
+    optional = problem.domain_nodes.union(design, *[term.variables for term in terms])
     may_all_be_missing = all(incomplete.intersection(names) for names in required)
-    return Wanted(required, optional, may_all_be_missing, _columns(options, *_DESIGN))
+    return Wanted(required, optional, may_all_be_missing, design)
 
 
 def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
@@ -86,9 +96,8 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
     return ColumnRoles(
         labels=named("labels"),
         numbers=named("continuous", "weights", "counts"),
-        others_are_discrete=options.continuous is not None,
         counts=named("counts"),
-        ids=named("cluster", "unit"),
+        ids=named("cluster", "unit") | (named(*_STRATA) - problem.variables),
         outcomes=problem.query.outcomes if options.outcome_value is None else (),
         incomplete=incomplete,
         proxies=proxies,
@@ -96,8 +105,8 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
 
 
 def _design(table: Table, options: Namespace) -> dict[str, Any]:
-    """For each role, the column that this file has for it."""
-    design = {}
+    """For each role in sampling, the columns that this file has for it."""
+    design: dict[str, Any] = {"strata": _held(table, options, "strata")}
     for role in _DESIGN:
         found = set(_columns(options, role)).intersection(table.names)
         if len(found) > 1:
@@ -107,13 +116,32 @@ def _design(table: Table, options: Namespace) -> dict[str, Any]:
     return design
 
 
+def _held(table: Table, options: Namespace, role: str) -> list[str]:
+    return [column for column in dict.fromkeys(_columns(options, role)) if column in table.names]
+
+
+def _randomization(table: Table, terms: Sequence[Distribution], options: Namespace) -> dict[str, Any]:
+    """A survey may have the same column as a trial, but nothing was randomised within it there."""
+    within = _held(table, options, "randomized_within")
+    if not within or not any(term.actions for term in terms):
+        return {}
+    actions = terms[0].actions
+    if any(set(term.actions) != set(actions) for term in terms) or not set(actions) <= set(table.names):
+        raise InputError(
+            f"For --randomized-within, {table.path} must be one trial, with a column for each treatment. "
+            f"It stands for {'; '.join(map(str, terms))}."
+        )
+    return {"randomized": actions, "randomized_within": within}
+
+
 def _check_flags_apply(tables: Sequence[Table], options: Namespace) -> None:
     present = {name for table in tables for name in table.names}
-    for role in _DESIGN:
+    for role in _DESIGN + _STRATA:
         for column in _columns(options, role):
             if column not in present:
                 hint = did_you_mean(column, [name for table in tables for name in table.cells.columns])
-                raise InputError(f"--{role} names {column!r}, but no file has that column.{hint}")
+                flag = role.replace("_", "-")
+                raise InputError(f"--{flag} names {column!r}, but no file has that column.{hint}")
     idle = [
         f"--labels names {column!r}, which is no column that is read.{did_you_mean(column, present)}"
         for column in _columns(options, "labels")

@@ -78,6 +78,23 @@ def test_two_codes_never_become_one_number(save, codes):
     assert column(save({"C": codes}, "parquet")) == column(save({"C": codes}, "dta")) == codes
 
 
+def test_a_zero_fraction_passes_where_there_are_no_codes(save):
+    assert column(save("C\n250\n250.0\n500\n"), outcomes=["C"]) == [250, 250, 500]
+    ages = [*map(str, range(20, 50))] * 3
+    assert column(save({"C": [*ages, "41.0"]})) == [*map(int, ages), 41]
+    with pytest.raises(InputError, match="same number"):
+        read(save({"C": [*ages, "41.0", "41.1"]}))
+
+
+def test_labels_keep_two_spellings_apart_in_the_estimate(save, estimate):
+    """The code confounds, and X has no effect."""
+    with pytest.raises(InputError, match=r"is the same number as .* say --labels 'C'"):
+        read(save("C\n250\n250.0\n"))
+    cells = {"C": ["250"] * 2 + ["250.0"] * 2, "X": [0, 1] * 2, "Y": [0, 0, 1, 1], "n": [80, 20, 20, 80]}
+    flags = ("--labels", "C", "--counts", "n")
+    assert estimate(save(cells), *flags, graph="C -> X -> Y; C -> Y") == pytest.approx(0)
+
+
 def test_many_codes_are_no_measurement(save):
     with pytest.raises(InputError, match="same number"):
         read(save({"C": [f"250.{n}" for n in range(1, 40)] * 5}))

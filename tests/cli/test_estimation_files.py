@@ -147,5 +147,9 @@ def test_two_files_with_intervals_as_text(tmp_path, capsys):
     problem = ["--graph", GRAPH, "--query", "P(Y|do(X))", "--data", "P(Y|do(X),Z)", "--data", "P(Z)"]
     assert main([*problem, *files, "--seed", "1", "--bootstrap", "20"]) == 0
     printed = capsys.readouterr().out
-    assert all(part in printed for part in (f"{EXPECTED:.4g}", "20 bootstrap draws", "census.parquet"))
+    estimand = dosearch(["P(Y|do(X),Z)", "P(Z)"], "P(Y|do(X))", GRAPH)
+    expected = estimand.estimate([FRAME, FRAME[["Z"]]], random_state=1).value
+    assert all(part in printed for part in (f"{expected:.4g}", "influence values", "census.parquet"))
+    assert main([*problem, *files, "--method", "standardization", "--bootstrap", "20"]) == 0
+    assert "20 bootstrap draws" in capsys.readouterr().out
     assert main([*problem, files[0]]) == main([*problem, "--seed", "1"]) == 2

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from dosearch_bridge._cli.data_files.column import Column
 from dosearch_bridge._cli.data_files.notation import has_leading_zero, plain_spelling
-from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model.names import quote
 
@@ -41,14 +40,17 @@ def has_long_ids(column: Column) -> bool:
 
 
 def look_alikes(
-    columns: Sequence[Column], numbers: Sequence[Sequence[Any]], many_values: bool
+    columns: Sequence[Column], numbers: Sequence[Sequence[Any]], many_values: bool, is_outcome: bool
 ) -> tuple[Cell, Cell] | None:
     """Two cells that are one number, but may be two codes.
 
     Programs differ in whether they write 1 or 1.0, and in the decimals that they give a measurement. So
-    those differences pass between files. Within a file, they pass only in a column of 0 and 1.
+    those differences pass between files. Within a file, 250 and 250.0 may be two diagnoses, so they pass
+    only where there are no such codes: in an outcome whose mean is wanted, in a column of 0 and 1, and
+    among many numbers that are all whole, which a code with subdivisions would not be.
     """
-    is_binary = all(value in (0, 1, None) for values in numbers for value in values)
+    recorded = {value for values in numbers for value in values} - {None}
+    are_amounts = is_outcome or recorded <= {0, 1} or (many_values and not any(v % 1 for v in recorded))
     earlier: dict[float, Cell] = {}
     for column, values in zip(columns, numbers, strict=True):
         own: dict[float, Cell] = {}
@@ -57,7 +59,7 @@ def look_alikes(
                 continue
             cell = Cell(column, place)
             twin = own.setdefault(value, cell)
-            if twin is not cell and not _agree(twin, cell, any_zero_fraction=is_binary):
+            if twin is not cell and not _agree(twin, cell, any_zero_fraction=are_amounts):
                 return twin, cell
             if (twin_elsewhere := earlier.get(value)) is None:
                 continue
@@ -87,18 +89,6 @@ def look_alike_error(first: Cell, second: Cell) -> InputError:
         f"they are two codes, say --labels {name!r}. If they are one value, write them alike or, for a "
         f"measurement, say --continuous {name!r}",
     )
-
-
-def check_labels_stay_apart(column: Column, labels: Sequence[str | None]) -> None:
-    """The estimator matches labels such as 250 and 250.0 by their value."""
-    first: dict[Any, str] = {}
-    for place, label in enumerate(labels):
-        if label is not None and column.readings[place]:
-            other = first.setdefault(label_key(label), label)
-            if other != label:
-                raise column.error(
-                    place, f"would be taken for {other!r}. Write them alike or, if they are two, rename one"
-                )
 
 
 def read_ids(columns: Sequence[Column]) -> list[list[str | None]]:

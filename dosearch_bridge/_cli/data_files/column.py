@@ -34,7 +34,8 @@ class Column:
         self.value_labels = table.value_labels.get(name, {})
         self.places, distinct = pd.factorize(table.cells[name], use_na_sentinel=False)
         # Through its shortest text, a single-precision 0.1 is the 0.1 of other files.
-        stored = distinct.astype(str).astype(float) if distinct.dtype in ("float32", "float16") else distinct
+        is_single = distinct.dtype in ("float32", "float16")
+        stored = distinct.to_numpy().astype(str).astype(float) if is_single else distinct
         self.cells = [self._tidy(cell) for cell in stored.tolist()]
         self.readings = [_readings_of(cell) for cell in self.cells]
 

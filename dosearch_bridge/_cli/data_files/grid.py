@@ -35,7 +35,7 @@ def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
         raise InputError(f"{path} has a header, but no rows.")
     cells = pd.DataFrame(list(body.values()), list(body), dtype=object)
     cells = cells.reindex(columns=range(len(header))).astype(object)
-    repeated = cells.eq(list(top[place][1])).all(axis=1)
+    repeated = cells.eq(pd.Series(top[place][1], dtype=object)).all(axis=1)
     if repeated.any():
         row = int(repeated.idxmax())
         raise InputError(f"{path}, row {row} repeats the header. Remove it.", row)

@@ -35,9 +35,8 @@ class ColumnRoles(NamedTuple):
     labels: Collection[str] = ()
     # Declared continuous, or weights or counts.
     numbers: Collection[str] = ()
-    others_are_discrete: bool = False
     counts: Collection[str] = ()
-    # Ids of clusters and units.
+    # Ids of clusters, units and strata.
     ids: Collection[str] = ()
     # The outcomes whose mean is wanted.
     outcomes: Collection[str] = ()

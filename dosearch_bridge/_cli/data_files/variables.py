@@ -99,7 +99,7 @@ def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> 
     for column in columns:
         _refuse_amounts(column, is_outcome)
     if not any(_holds_labels(column, is_outcome) for column in columns):
-        return _numbers_unless_codes(columns, is_outcome, roles.others_are_discrete)
+        return _numbers_unless_codes(columns, is_outcome)
     for column in columns:
         if not column.table.has_types and any(column.readings) and column.texts():
             column.numbers()  # names the text that stands among numbers
@@ -117,10 +117,10 @@ def _holds_labels(column: Column, is_outcome: bool) -> bool:
     return texts > _MOST_STRAY_WORDS or (numbers <= MOST_LEVELS and not is_outcome)
 
 
-def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool, is_discrete: bool) -> Values:
+def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Values:
     numbers = [column.numbers() for column in columns]
     distinct = len({value for values in numbers for value in values} - {None})
-    many_values = distinct > MOST_LEVELS and not is_discrete
+    many_values = distinct > MOST_LEVELS
     value_labels.check_same_coding(columns)
     for column in columns:
         value_labels.check_codes_for_no_answer(column, is_measurement=many_values or is_outcome)
@@ -132,7 +132,7 @@ def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool, is_discre
     # Codes repeat, and measurements seldom do.
     if many_values and not padded and 2 * distinct > max(len(column.places) for column in columns):
         return numbers
-    twins = codes.look_alikes(columns, numbers, many_values)
+    twins = codes.look_alikes(columns, numbers, many_values, is_outcome)
     if twins and twins[0].column is twins[1].column and twins[0].column.table.has_types:
         return _labels(columns)
     if twins:
@@ -150,10 +150,7 @@ def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool, is_discre
 
 
 def _labels(columns: Sequence[Column]) -> Values:
-    labels = [value_labels.labelled_cells(column) for column in columns]
-    for column, own in zip(columns, labels, strict=True):
-        codes.check_labels_stay_apart(column, own)
-    return labels
+    return [value_labels.labelled_cells(column) for column in columns]
 
 
 def _refuse_case_variants(column: Column) -> None:
