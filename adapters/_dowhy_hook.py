@@ -31,7 +31,18 @@ def uninstall() -> None:
 
 
 def unregister() -> None:
-    """Give DoWhy its own methods back, or leave it alone if it is not imported yet."""
+    """Give DoWhy its own methods back, or leave it alone if it is not imported yet.
+
+    Examples
+    --------
+    >>> from dowhy import CausalModel
+    >>> from dosearch_bridge.adapters.dowhy import register, unregister
+    >>> ours = CausalModel.identify_effect
+    >>> unregister()
+    >>> CausalModel.identify_effect is ours
+    False
+    >>> register()
+    """
     from dosearch_bridge.adapters.dowhy._registration import restore_methods
 
     uninstall()

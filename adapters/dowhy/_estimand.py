@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
 
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
@@ -25,7 +25,17 @@ _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
 class DosearchEstimand(IdentifiedEstimand):
-    """What `identify_effect(method="dosearch")` returns. `dosearch` holds the verdict and the formula."""
+    """What `identify_effect(method="dosearch")` returns. `dosearch` holds the verdict and the formula.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters.dowhy import DosearchIdentifier
+    >>> estimand = DosearchIdentifier().identify_effect("Z -> X -> Y; Z -> Y", "X", "Y")
+    >>> estimand
+    <DosearchEstimand P(Y|do(X)): identified>
+    >>> estimand.dosearch.text
+    'Σ_{Z} P(Y|X,Z) P(Z)'
+    """
 
     def __init__(self, identifier: Any, answer: Estimand, own: tuple[int, ...], made_up: bool) -> None:
         covariates = _own_adjustment(answer, own)
@@ -156,9 +166,9 @@ def variables_read(answer: Estimand) -> dict[int, set[str]]:
     return dict(sorted(read.items()))
 
 
-def covariates_read(answer: Estimand) -> list[str]:
-    """The variables that the formula sums over, less the indicators of missing values."""
-    read = set().union(*variables_read(answer).values())
+def covariates_read(answer: Estimand, by_input: Mapping[int, set[str]] | None = None) -> list[str]:
+    """What is summed over, less the indicators of missing values. By default, in the printed formula."""
+    read = set().union(*(by_input or variables_read(answer)).values())
     return sorted(read.difference(answer.problem.query.variables, dict(answer.problem.missing_data)))
 
 
@@ -175,9 +185,8 @@ def _is_plain(source: Source, populations: tuple[str, ...]) -> bool:
     """Stock estimators take every row for one independent unit of one population."""
     pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
     repeats = source.unit is not None and not source.data[source.unit].is_unique
-    return (
-        not pooled and not repeats and (source.weights, source.counts, source.cluster) == (None, None, None)
-    )
+    design = (source.weights, source.counts, source.cluster, source.strata, source.randomized_within)
+    return not pooled and not repeats and not any(design)
 
 
 def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any
@@ -14,19 +13,19 @@ import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
-from dosearch_bridge._api import dosearch
 from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect, Source
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import open_variables
+from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
-from dosearch_bridge.adapters.dowhy._modifiers import quantile_points
+from dosearch_bridge.adapters.dowhy._modifiers import conditional_effect
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._options import (
     BASE,
@@ -40,7 +39,6 @@ from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_ord
 from dosearch_bridge.adapters.dowhy._simulations import Simulator
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
-from dosearch_bridge.model.names import listed
 
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 
@@ -49,8 +47,9 @@ _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 class DosearchEstimator(CausalEstimator):
     """The estimator behind `method_name="dosearch"`.
 
-    Its `CausalEstimate` carries the whole `Effect` as `dosearch`. Intervals, standard errors and
-    p-values come from a bootstrap that resamples every source.
+    Its `CausalEstimate` carries the whole `Effect` as `dosearch`, and that within levels of the effect
+    modifiers as `dosearch_conditional`. Intervals, standard errors and p-values cover the sampling error
+    of every source.
 
     Parameters
     ----------
@@ -59,13 +58,25 @@ class DosearchEstimator(CausalEstimator):
     test_significance, evaluate_effect_strength, confidence_intervals
         As in DoWhy.
     **options
-        Those of `Estimand.estimate`, such as `sources`, `regressor` and `random_state`, and those of
-        DoWhy's `CausalEstimator`, such as `num_simulations` and `need_conditional_estimates`.
+        Those of `Estimand.estimate`, such as `method`, `adjust`, `sources` and `random_state`, and those
+        of DoWhy's `CausalEstimator`, such as `num_simulations` and `need_conditional_estimates`.
 
     Raises
     ------
     NotIdentifiedError
         If the estimand has no formula, or its proof does not hold.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dowhy import CausalModel
+    >>> from dosearch_bridge.adapters.dowhy import DosearchEstimator, identify_effect
+    >>> frame = pd.DataFrame({"Z": [0, 0, 1, 1] * 50, "X": [0, 1, 0, 1] * 50}).eval("Y = 2 * X + Z")
+    >>> model = CausalModel(frame, "X", "Y", graph="digraph { Z -> X; Z -> Y; X -> Y }")
+    >>> estimator = DosearchEstimator(identify_effect(model), method="counts", adjust=["Z"])
+    >>> estimate = estimator.fit(frame).estimate_effect(frame)
+    >>> round(estimate.value, 2), estimate.dosearch.method
+    (2.0, 'counts')
     """
 
     # For an estimand from an older pickle, which does not know the DataFrame of its model.
@@ -73,6 +84,8 @@ class DosearchEstimator(CausalEstimator):
     _treatment_order: Sequence[str] = ()
     # The numbers of draws that were asked for under DoWhy's names. Its defaults are not ours.
     _draws: Mapping[str, int] = MappingProxyType({})
+    # What the latest estimate rests on, which is what refuters must change.
+    _basis: Basis | None = None
 
     def __init__(
         self,
@@ -97,9 +110,9 @@ class DosearchEstimator(CausalEstimator):
             confidence_level=self._options.setdefault("confidence_level", self.DEFAULT_CONFIDENCE_LEVEL),
             **base,
         )
-        # One seed for every later question, so that an interval belongs to the value beside it. Like
-        # DoWhy's estimators, it follows np.random.seed by default.
-        seed = self._options.pop("random_state", np.random.RandomState(np.random.randint(2**31)))
+        # One seed for every later question, so that an interval belongs to the value beside it. It also
+        # deals the folds, so a random default would change the value from call to call.
+        seed = self._options.pop("random_state", 0)
         self._seed: Any = seed if isinstance(seed, Integral) else read_seed(seed).entropy
         self._given_sources = self._options.pop("sources", None)
         self._effect_modifier_names: list[str] = []
@@ -118,7 +131,7 @@ class DosearchEstimator(CausalEstimator):
         self._effect_modifier_names = [] if effect_modifier_names is None else names(effect_modifier_names)
         # What a refuter does to the frame, it does to a copy of it.
         linked = [with_frame(s, frame) if s and frame.equals(s.data) else s for s in self._sources]
-        self._simulator = Simulator(self._target_estimand, linked, frame)
+        self._simulator = Simulator(self._target_estimand, linked, frame, basis=self._basis)
         self._data = data
         self._effects: dict[tuple[Any, ...], Effect] = {}
         return self
@@ -142,16 +155,17 @@ class DosearchEstimator(CausalEstimator):
         self._effects = {}
         if self._simulating:
             return self._wrapped(data, self._simulated(data))
-        if self._confidence_intervals or self._options.get("bootstrap") or self._draws.get(_INTERVAL_DRAWS):
-            effect = self._bootstrapped(_INTERVAL_DRAWS)
-        elif self._significance_test or self._draws.get(_TEST_DRAWS):
-            effect = self._bootstrapped(_TEST_DRAWS)
-        else:
-            effect = self._estimate(self._answer, self._sources, bootstrap=0)
-        estimate = self._wrapped(data, self._ordered(effect.value), dosearch=effect)
+        effect = self._effect(self._first_draws())
+        self._basis = basis_of(effect, self._answer, self._sources)
+        self._simulator = self._simulator.resting_on(self._basis)
         need = self.need_conditional_estimates
-        if self._effect_modifier_names if need == "auto" else need:
-            estimate.conditional_estimates = self._estimate_conditional_effects()
+        is_needed = self._effect_modifier_names if need == "auto" else need
+        conditional = self._conditional_effect(None, None, self._first_draws()) if is_needed else None
+        estimate = self._wrapped(
+            data, self._ordered(effect.value), dosearch=effect, dosearch_conditional=conditional
+        )
+        if conditional is not None:
+            estimate.conditional_estimates = self._ordered(conditional.value)
         return estimate
 
     def get_new_estimator_object(self, identified_estimand: Any, *_: Any, **__: Any) -> DosearchEstimator:
@@ -172,8 +186,8 @@ class DosearchEstimator(CausalEstimator):
         method: Any = None,
         **kwargs: Any,
     ) -> Any:
-        """The two ends of the bootstrap interval."""
-        effect = self._on(data)._bootstrapped(
+        """The two ends of the confidence interval."""
+        effect = self._on(data)._with_intervals(
             _INTERVAL_DRAWS, method, confidence_level=confidence_level, **kwargs
         )
         ends, stretch = effect.interval, self._stretch(kwargs)
@@ -182,8 +196,8 @@ class DosearchEstimator(CausalEstimator):
         return tuple(map(self._ordered, ends))
 
     def estimate_std_error(self, data: Any = None, method: Any = None, **kwargs: Any) -> Any:
-        """The standard deviation of the bootstrap draws."""
-        effect = self._on(data)._bootstrapped(_INTERVAL_DRAWS, method, **kwargs)
+        """The standard error of the estimate."""
+        effect = self._on(data)._with_intervals(_INTERVAL_DRAWS, method, **kwargs)
         return self._ordered(self._stretch(kwargs) * effect.standard_error)
 
     def test_significance(
@@ -192,14 +206,13 @@ class DosearchEstimator(CausalEstimator):
         """The two-sided p-value against no effect."""
         if _INTERVAL_DRAWS in kwargs:  # A test has no other simulations that it could mean.
             kwargs.setdefault(_TEST_DRAWS, kwargs.pop(_INTERVAL_DRAWS))
-        return {"p_value": self._ordered(self._on(data)._bootstrapped(_TEST_DRAWS, method, **kwargs).p_value)}
+        effect = self._on(data)._with_intervals(_TEST_DRAWS, method, **kwargs)
+        return {"p_value": self._ordered(effect.p_value)}
 
     def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
         sources = self._on(data)._sources
-        value = naive_difference(
-            self._answer.problem, with_text_columns(data), sources, self._asked(self._answer)
-        )
+        value = naive_difference(self._answer.problem, with_text_columns(data), sources, self._asked())
         return self._wrapped(data, self._ordered(value))
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
@@ -260,9 +273,9 @@ class DosearchEstimator(CausalEstimator):
         twin._use(data)
         return twin
 
-    def _asked(self, answer: Estimand) -> dict[str, Any]:
-        """The arguments of `answer.estimate`."""
-        query = answer.problem.query
+    def _asked(self) -> dict[str, Any]:
+        """The arguments of `Estimand.estimate`."""
+        query = self._answer.problem.query
         options = self._options | {"random_state": self._seed}
         for argument, default in (("treatment_value", 1), ("control_value", 0)):
             value = getattr(self, f"_{argument}", default)
@@ -274,36 +287,60 @@ class DosearchEstimator(CausalEstimator):
             }
         return options
 
-    def _estimate(self, answer: Estimand, sources: Sources, **changes: Any) -> Effect:
-        return answer.estimate(sources, **self._asked(answer) | changes)
+    def _estimate(self, **changes: Any) -> Effect:
+        return self._answer.estimate(self._sources, **self._asked() | changes)
 
-    def _bootstrapped(self, purpose: str, method: Any = None, **given: Any) -> Effect:
-        """`purpose` is DoWhy's name for the number of draws, which differs between intervals and tests."""
-        if method not in (None, True, "default", "bootstrap"):
-            raise InputError(f"The only method for intervals and tests is 'bootstrap', not {method!r}.")
-        given = read_options(given, OF_THE_BOOTSTRAP, "The bootstrap of an estimate")
+    def _draw_count(self, purpose: str, given: Mapping[str, Any]) -> int | None:
+        """`purpose` is DoWhy's name for the number of draws. None leaves it to the estimator."""
         wishes = (
             given.get(purpose),
             given.get("bootstrap"),
             self._draws.get(purpose),
             self._options.get("bootstrap"),
         )
-        draws = next(filter(None, wishes), None)
-        level = given.get("confidence_level", self.confidence_level)
-        changes = {name: given[name] for name in OURS.intersection(given)}
-        changes |= {"bootstrap": draws, "confidence_level": level}
-        if "random_state" in given:
-            return self._estimate(self._answer, self._sources, **changes)
+        return next(filter(None, wishes), None)
+
+    def _first_draws(self) -> int | None:
+        """The number of draws to make along with the estimate: 0, unless something asks for them."""
+        if self._confidence_intervals or self._options.get("bootstrap") or self._draws.get(_INTERVAL_DRAWS):
+            return self._draw_count(_INTERVAL_DRAWS, {})
+        if self._significance_test or self._draws.get(_TEST_DRAWS):
+            return self._draw_count(_TEST_DRAWS, {})
+        return 0
+
+    def _effect(self, draws: int | None, **changes: Any) -> Effect:
+        """The effect with so many draws, which is estimated only once."""
+        level = changes.setdefault("confidence_level", self.confidence_level)
         if (draws, level) not in self._effects:
-            self._effects[draws, level] = self._estimate(self._answer, self._sources, **changes)
+            self._effects[draws, level] = self._estimate(**changes, bootstrap=draws)
         return self._effects[draws, level]
+
+    def _with_intervals(self, purpose: str, method: Any = None, **given: Any) -> Effect:
+        if method not in (None, True, "default", "bootstrap"):
+            raise InputError(
+                f"The only methods for intervals and tests are 'default' and 'bootstrap', not {method!r}."
+            )
+        given = read_options(given, OF_THE_BOOTSTRAP, "The interval or test of an estimate")
+        draws = self._draw_count(purpose, given)
+        changes = {name: given[name] for name in OURS.intersection(given) - {"bootstrap", "random_state"}}
+        if self._effects or "random_state" in given:
+            known = next(iter(self._effects.values()), None) or self._effect(0)
+            if known.method == DOUBLY_ROBUST:
+                # Influence values depend on neither the number of draws nor their seed. And another seed
+                # would deal other folds, and so put the interval around another value.
+                return self._effect(
+                    next((count for count, _ in self._effects if count != 0), draws), **changes
+                )
+        if "random_state" in given:
+            return self._estimate(**changes, bootstrap=draws, random_state=given["random_state"])
+        return self._effect(draws, **changes)
 
     def _stretch(self, given: Mapping[str, Any]) -> float:
         """How much more an estimate varies in samples of `sample_size_fraction` times the size."""
         return float((given.get("sample_size_fraction") or self.sample_size_fraction) ** -0.5)
 
     def _simulated(self, data: pd.DataFrame) -> float:
-        options = self._asked(self._answer) | {"bootstrap": 0, "random_state": 0}
+        options = self._asked() | {"bootstrap": 0}
         studies, options = self._simulator.mirror(self._target_estimand, with_text_columns(data), options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DosearchWarning)  # The estimate itself gave them.
@@ -332,27 +369,25 @@ class DosearchEstimator(CausalEstimator):
         twin, arm = self._on(data_df), by_name(x, self._treatments, "x")
         twin.update_input(arm, arm, "ate")
         at = self._options.get("at", {}) | arm
-        return self._ordered(twin._estimate(self._answer, twin._sources, bootstrap=0, at=at).means.value)
+        return self._ordered(twin._estimate(bootstrap=0, at=at).means.value)
 
     def _estimate_conditional_effects(
         self, _: Any = None, modifiers: Any = None, num_quantiles: Any = None
     ) -> Any:
-        """The effect given the modifiers is another query, with its own formula or none."""
-        problem, modifiers = self._answer.problem, names(modifiers or self._effect_modifier_names)
-        if not modifiers:
-            raise InputError("Conditional estimates need effect modifiers. Name them in `effect_modifiers`.")
-        query = replace(problem.query, given=tuple(dict.fromkeys([*problem.query.given, *modifiers])))
-        control = {**(self._target_estimand.identifier._control or {}), "warn": False}
-        answer = dosearch(replace(problem, query=query), control=control)
-        if not answer.identifiable:
-            message = f"There are no estimates by {listed(modifiers)}. {answer}"
-            warn(message)
-            return None
+        effect = self._conditional_effect(modifiers, num_quantiles, draws=0)
+        return None if effect is None else self._ordered(effect.value)
+
+    def _conditional_effect(self, modifiers: Any, num_quantiles: Any, draws: int | None) -> Effect | None:
         count = self.num_quantiles_to_discretize_cont_cols if num_quantiles is None else num_quantiles
         check_count(count, "num_quantiles", 1)
-        holders = [source_of(with_text_columns(self._data), self._sources), *filter(None, self._sources)]
-        at = quantile_points(modifiers, holders, count, self._options) | self._options.get("at", {})
-        return self._ordered(self._estimate(answer, self._sources, bootstrap=0, at=at).value)
+        return conditional_effect(
+            self._target_estimand,
+            names(modifiers or self._effect_modifier_names),
+            self._sources,
+            source_of(with_text_columns(self._data), self._sources),
+            count,
+            self._asked() | {"bootstrap": draws, "at": self._options.get("at", {})},
+        )
 
 
 def require_one_number(value: Any) -> None:

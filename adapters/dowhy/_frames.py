@@ -31,7 +31,7 @@ def with_frame(source: Source, frame: pd.DataFrame) -> Source:
 
 def design_columns(source: Source) -> list[str]:
     design = (source.weights, source.counts, source.cluster, source.unit)
-    return [column for column in design if column is not None]
+    return [column for column in (*design, *source.strata, *source.randomized_within) if column is not None]
 
 
 def column_of(variable: str, frame: pd.DataFrame) -> str | None:
@@ -96,9 +96,7 @@ def repeated(source: Source, units: Any) -> Source:
     """The source with so many units in the place of each row."""
     if source.counts is not None:
         return replace(source, data=source.data.assign(**{source.counts: units}))
-    rows = source.data.iloc[np.repeat(np.arange(len(units)), units)]
-    # A unit that is drawn twice counts as two.
-    return replace(source, data=rows, unit=None)
+    return replace(source, data=source.data.iloc[np.repeat(np.arange(len(units)), units)])
 
 
 def as_rows(source: Source) -> Source:

@@ -55,6 +55,18 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
     ------
     InputError
         If an argument cannot be read, or only a damaged copy of the model's graph is left.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dowhy import CausalModel
+    >>> from dosearch_bridge.adapters.dowhy import identify_effect
+    >>> frame = pd.DataFrame({"Z": [0, 0, 1, 1] * 50, "X": [0, 1, 0, 1] * 50}).eval("Y = 2 * X + Z")
+    >>> model = CausalModel(frame, "X", "Y", graph="digraph { Z -> X; Z -> Y; X -> Y }")
+    >>> identify_effect(model).get_backdoor_variables()
+    ['Z']
+    >>> identify_effect(model, data=frame[["X", "Y"]])
+    <DosearchEstimand P(Y|do(X)): not_identifiable>
     """
     if not isinstance(getattr(model, "_data", None), pd.DataFrame):
         raise InputError(
@@ -80,6 +92,13 @@ class DosearchIdentifier:
         By default, the effect of the treatments on the outcomes.
     transportability, selection_bias, missing_data, control
         As in `dosearch`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters.dowhy import DosearchIdentifier
+    >>> identifier = DosearchIdentifier(data=["P(X,Z)", "P(Y|do(Z))"])
+    >>> identifier.identify_effect("X -> Z -> Y; X <-> Y", "X", "Y").dosearch.text
+    'Σ_{Z} P2(Y|do(Z)) P1(Z|X)'
     """
 
     def __init__(

@@ -118,7 +118,7 @@ def _add(name: str | None, item: Any, graph: Graph, inputs: Inputs, md_sym: str)
 
 
 def _observed_joint(graph: Graph, observed: Collection[str], inputs: Inputs) -> Distribution:
-    """A variable that is declared to have missing values has them, even if this frame happens to have none."""
+    """A variable that is declared to have missing values has them, even if this frame has none."""
     columns = set(_variables(graph, observed, inputs))
     for indicator, variable in inputs.missing_data:
         if not columns.isdisjoint((variable, proxy_name(variable))):

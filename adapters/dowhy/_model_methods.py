@@ -11,6 +11,7 @@ import numpy as np
 from dowhy import EstimandType, causal_estimator
 
 from dosearch_bridge._estimand import require_proof
+from dosearch_bridge._estimation.options import METHODS
 from dosearch_bridge.adapters.dowhy import _identifier
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
@@ -24,7 +25,7 @@ from dosearch_bridge.model.names import did_you_mean
 
 Method = Callable[..., Any]
 # These change the question, and DoWhy's estimators would pass over them without a word.
-_ONLY_OURS = ("sources", "outcome_value", "at")
+_ONLY_OURS = ("sources", "outcome_value", "at", "adjust")
 
 
 def identify_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> DosearchEstimand:
@@ -157,7 +158,10 @@ def _stock_method(estimand: Any, method: Any, parameters: Any) -> str | None:
         raise InputError(
             f"The method {method!r} is neither 'dosearch' nor like 'backdoor.linear_regression'."
         )
-    if ours := [name for name in _ONLY_OURS if (parameters or {}).get(name) is not None]:
+    ours = [name for name in _ONLY_OURS if (parameters or {}).get(name) is not None]
+    # Another estimator may have a `method` of its own.
+    ours += ["method"] if str((parameters or {}).get("method")) in METHODS else []
+    if ours:
         raise InputError(f"`{ours[0]}` is a parameter of the method 'dosearch', not of {method!r}.")
     family = BACKDOOR if family == METHOD else family
     estimand.set_identifier_method(family)

@@ -1,23 +1,27 @@
-"""Which effect modifiers a call means, and at which of their values to estimate."""
+"""Which effect modifiers a call means, and the effect at their values."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation import Source
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge.adapters._adjustment import baseline_causes
-from dosearch_bridge.adapters.dowhy._frames import as_numbers, column_of, is_measurement, units_by_row
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
+from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_of, units_by_row
 from dosearch_bridge.adapters.dowhy._names import NAMED_MODIFIERS
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
-
-# The estimator takes numbers with more distinct values than this for continuous.
-_MOST_LEVELS = 20
+from dosearch_bridge.model.names import listed
 
 
 def named_modifiers(model: Any) -> list[str]:
@@ -34,27 +38,58 @@ def graph_modifiers(model: Any, problem: Problem) -> list[str]:
     return sorted(baseline_causes(problem).intersection(chosen))
 
 
-def quantile_points(
-    modifiers: Collection[str], sources: list[Source], count: int, options: Mapping[str, Any]
-) -> dict[str, list[float]]:
-    """For each continuous modifier, the middles of `count` equal parts of the first source that has it."""
+def conditional_effect(
+    estimand: DosearchEstimand,
+    modifiers: Sequence[str],
+    sources: Sources,
+    own: Source,
+    count: int,
+    options: Mapping[str, Any],
+) -> Effect | None:
+    """The effect given the modifiers is another query, with its own formula or none.
+
+    A continuous modifier is taken at the middles of `count` equal parts of `own`, the model's DataFrame,
+    or else of the first source that has it. `options` are those of `Estimand.estimate`.
+    """
+    if not modifiers:
+        raise InputError("Conditional estimates need effect modifiers. Name them in `effect_modifiers`.")
+    problem = estimand.dosearch.problem
+    query = replace(problem.query, given=tuple(dict.fromkeys([*problem.query.given, *modifiers])))
+    control = {**(estimand.identifier._control or {}), "warn": False}
+    answer = dosearch(replace(problem, query=query), control=control)
+    if not answer.identifiable:
+        warn(f"There are no estimates by {listed(modifiers)}. {answer}")
+        return None
+    columns = [SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None]
+    tables = [source for source in (own, *sources) if source and isinstance(source.data, pd.DataFrame)]
     points = {}
-    tables = [source for source in sources if isinstance(source.data, pd.DataFrame)]
     for name in modifiers:
-        source = next((source for source in tables if column_of(name, source.data)), None)
-        if source is None or name in options.get("levels", ()):
-            continue
-        column = source.data[column_of(name, source.data)]
-        if "continuous" in options:
-            continuous = name in names(options["continuous"])
-        else:
-            continuous = is_measurement(column) and column.nunique() > _MOST_LEVELS
-        if continuous and (numbers := as_numbers(column)) is not None:
-            points[name] = _quantiles(numbers, source, (np.arange(count) + 0.5) / count)
-    return points
+        holder = next((source for source in tables if column_of(name, source.data)), None)
+        if holder is not None and _is_continuous(name, columns, options):
+            points[name] = _quantiles(name, holder, (np.arange(count) + 0.5) / count)
+    changes: dict[str, Any] = {"at": points | options["at"]}
+    if "adjust" in options:
+        # Within a level of a modifier, that modifier is adjusted for already.
+        changes["adjust"] = [name for name in names(options["adjust"]) if name not in modifiers]
+    return answer.estimate(sources, **{**options, **changes})
 
 
-def _quantiles(numbers: pd.Series, source: Source, shares: Any) -> list[float]:
+def _is_continuous(name: str, columns: Sequence[SourceColumns], options: Mapping[str, Any]) -> bool:
+    """Whether the estimator takes this condition for continuous."""
+    holders = [source for source in columns if name in source.variables]
+    if name in options.get("levels", ()):
+        return False
+    if "continuous" in options:
+        named = names(options["continuous"])
+        if name in named or not named or all(source.is_whole(name) for source in holders):
+            return name in named
+    return any(source.looks_continuous(name) for source in holders)
+
+
+def _quantiles(name: str, source: Source, shares: Any) -> list[float]:
+    numbers = as_numbers(source.data[column_of(name, source.data)])
+    if numbers is None:
+        raise InputError(f"The effect modifier {listed([name])} is continuous, but its column holds labels.")
     mass = units_by_row(source)
     if source.weights is not None:
         mass = mass * pd.to_numeric(source.data[source.weights]).to_numpy(float)

@@ -68,6 +68,7 @@ class Refutation:
         self._estimator._use(model._data)
         self._frame: pd.DataFrame = self._estimator._simulator._frame
         self._sources: Sources = self._estimator._simulator._sources
+        self._read = self._estimator._simulator._used
         self.model, self.estimand, self.estimate = (
             copy.copy(model),
             copy.deepcopy(estimand),
@@ -84,7 +85,9 @@ class Refutation:
             request = replace(request, share=self._sample_share(), noise=self._noise())
         elif refuter in (DUMMY, CONFOUNDER):
             request = self._show_units(request)
-        self._estimator._simulator = Simulator(estimand, self._sources, self._frame, request)
+        self._estimator._simulator = Simulator(
+            estimand, self._sources, self._frame, request, self._estimator._basis
+        )
         self.estimate.estimator = self._estimator
 
     def _hide_treatment(self) -> None:
@@ -121,14 +124,15 @@ class Refutation:
         if required is False or required is None:
             return {}
         answer = self.estimand.dosearch
-        covariates = list(dict.fromkeys([*covariates_read(answer), *self._estimator._effect_modifier_names]))
+        modifiers = self._estimator._effect_modifier_names
+        covariates = list(dict.fromkeys([*covariates_read(answer, self._read), *modifiers]))
         chosen = choose_variables(list(required) if isinstance(required, tuple) else required, covariates)
         if chosen is None:
             raise InputError(f"`required_variables` must be True, a number or a list, not {required!r}.")
         if not chosen:
             warn(f"No noise is added, since no covariate of {answer.text} is chosen.")
         spread = BootstrapRefuter.DEFAULT_STD_DEV if spread is None else spread
-        used = [source for i, source in enumerate(self._sources) if source and i in variables_read(answer)]
+        used = [source for i, source in enumerate(self._sources) if source and i in self._read]
         return asked_noise(chosen, used, spread, spread if chance is None else chance)
 
     def _show_units(self, request: Request) -> Request:
@@ -151,7 +155,7 @@ class Refutation:
         rows = rows.rename(columns={proxy_name(v): v for v in treatments + outcomes if v not in rows.columns})
         if absent := set(treatments + outcomes).difference(rows.columns):
             raise EstimationError(f"This refuter needs {listed(absent)} in the model's DataFrame.")
-        covariates = rows.columns.intersection(covariates_read(self.estimand.dosearch))
+        covariates = rows.columns.intersection(covariates_read(self.estimand.dosearch, self._read))
         columns = {name: _plain(rows[name]) for name in [*covariates, *treatments]}
         columns |= self._events(rows, outcomes)
         events = [name for name in outcomes if name in columns]

@@ -35,6 +35,17 @@ def register() -> None:
     """Make "dosearch" a method of `dowhy.CausalModel`.
 
     Importing `dosearch_bridge` arranges this already, so it is needed only after `unregister`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dowhy import CausalModel
+    >>> from dosearch_bridge.adapters.dowhy import register
+    >>> frame = pd.DataFrame({"Z": [0, 0, 1, 1] * 50, "X": [0, 1, 0, 1] * 50}).eval("Y = 2 * X + Z")
+    >>> model = CausalModel(frame, "X", "Y", graph="digraph { Z -> X; Z -> Y; X -> Y }")
+    >>> register()
+    >>> model.identify_effect(method="dosearch")
+    <DosearchEstimand P(Y|do(X)): identified>
     """
     global _active
     model = import_dowhy().CausalModel

@@ -7,6 +7,7 @@ any other refuter by the changes that it made.
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import traceback
 from collections.abc import Collection, Mapping, Sequence
@@ -16,16 +17,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation import Source
+from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._estimation.options import COUNTS
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import open_variables
-from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_placebo
+from dosearch_bridge.adapters.dowhy._basis import Basis
+from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_copies_together, with_placebo
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._frames import (
     Sources,
     as_numbers,
     column_of,
+    design_columns,
     has_label,
     same_rows,
     source_of,
@@ -82,6 +86,7 @@ class Simulator:
     """The sources of an estimate, and `frame`, the model's DataFrame as it was."""
 
     _request: Request | None = None
+    _basis: Basis | None = None
 
     def __init__(
         self,
@@ -89,11 +94,18 @@ class Simulator:
         sources: Sequence[Source | None],
         frame: pd.DataFrame,
         request: Request | None = None,
+        basis: Basis | None = None,
     ) -> None:
         self._query = estimand.dosearch.problem.query
-        self._used = variables_read(estimand.dosearch)
+        self._basis = basis
+        self._used = variables_read(estimand.dosearch) if basis is None else basis["read"]
         self._sources, self._frame, self._request = list(sources), frame, request
         self._last_sample: int | None = None
+
+    def resting_on(self, basis: Basis) -> Simulator:
+        twin = copy.copy(self)
+        twin._basis, twin._used = basis, basis["read"]
+        return twin
 
     def mirror(
         self, estimand: DosearchEstimand, changed: pd.DataFrame, options: dict[str, Any]
@@ -105,7 +117,8 @@ class Simulator:
             rng = np.random.default_rng(self._seed(changed[drawn]))
             given = changed.drop(columns=drawn)
             if self._request is None and not same_rows(given, self._frame):
-                return Simulator(estimand, self._edited(given), given).mirror(estimand, changed, options)
+                edited = Simulator(estimand, self._edited(given), given, basis=self._basis)
+                return edited.mirror(estimand, changed, options)
             tables = self._tables()
             parts = [self._placebo(estimand, rng)] if refuter == PLACEBO else halves(tables, rng)
             return Simulation([self._replaced(part) for part in parts], options)
@@ -159,7 +172,7 @@ class Simulator:
             source = self._sources[position]
             if source is not None and id(source.data) in new:
                 table = new[id(source.data)]
-                source = replace(source, data=table.data, counts=table.counts, unit=table.unit)
+                source = replace(source, data=table.data, counts=table.counts, cluster=table.cluster)
             sources[position] = source
         return sources
 
@@ -190,9 +203,7 @@ class Simulator:
             )
         self._last_sample, rng, tables = seed, np.random.default_rng(seed), self._tables()
         # DoWhy's own sample serves where each of the frame's rows is a unit on its own.
-        served = [
-            s.data is self._frame and (s.counts, s.cluster, s.unit) == (None, None, None) for s in tables
-        ]
+        served = [s.data is self._frame and set(design_columns(s)) <= {s.weights} for s in tables]
         if self._request is not None:
             share, noise = self._request.share, self._request.noise
         else:
@@ -204,9 +215,13 @@ class Simulator:
                 f"Noise needs rows, but a table of probabilities holds one of {listed(noise)}."
             )
         samples = []
-        for sample, is_served in zip(resampled(tables, share, with_replacement, rng), served, strict=True):
+        is_cross_fitted = self._basis is not None and self._basis["is_cross_fitted"]
+        drawn = resampled(tables, share, with_replacement, rng)
+        for table, sample, is_served in zip(tables, drawn, served, strict=True):
             sample = with_frame(sample, changed) if is_served else sample
             has_its_noise = is_served and self._request is None
+            if with_replacement and is_cross_fitted and table.data.index.is_unique:
+                sample = with_copies_together(sample)
             samples.append(sample if has_its_noise else with_noise(sample, noise, rng))
         return Simulation([self._replaced(samples)], options)
 
@@ -248,7 +263,11 @@ class Simulator:
                 renumbered.append(name)
         events = list(self._request.events if self._request else ())
         options = without(options, renumbered + events)
-        if "continuous" in options:
+        if renumbered and options.get("method") == COUNTS:
+            del options["method"]  # The new numbers are continuous, and cannot be counted.
+        if renumbered and "continuous" in options:
+            if not names(options["continuous"]):
+                options["levels"] = self._labels(renumbered) | options.get("levels", {})
             options["continuous"] = [*names(options["continuous"]), *renumbered]
         outcome = self._query.outcomes[0]
         if "outcome_value" in options and outcome in renumbered + events:
@@ -256,6 +275,18 @@ class Simulator:
             if refuter == CONFOUNDER and not events:
                 self._check_indicator(outcome, value[outcome] if isinstance(value, Mapping) else value)
         return options
+
+    def _labels(self, renumbered: Collection[str]) -> dict[str, list[Any]]:
+        """The values of the other variables, which `continuous=[]` took for labels however many they have."""
+        labels = {}
+        for name in set().union(*self._used.values()).difference(renumbered):
+            frames = [frame_of(source) for source in self._holders([name])]
+            found = [
+                frame[column].dropna().unique() for frame in frames if (column := column_of(name, frame))
+            ]
+            if found and len(most := max(found, key=len)) > 2:
+                labels[name] = list(most)
+        return labels
 
     def _check_indicator(self, outcome: str, value: Any) -> None:
         column = self._frame[column_of(outcome, self._frame)].dropna()

@@ -110,8 +110,10 @@ def test_intervals_and_tests_have_their_own_numbers_of_draws():
     *_, estimate = analysis(back_door(), BACK_DOOR, **flags, method_params=draws)
     assert len(estimate.dosearch.draws) == 40
     assert estimate.get_confidence_intervals() == estimate.dosearch.interval
-    assert estimate.test_stat_significance()["p_value"] == pytest.approx(2 / 100)
-    assert estimate.test_stat_significance(num_null_simulations=19)["p_value"] == pytest.approx(2 / 20)
+    direct = estimate.target_estimand.dosearch.estimate
+    for count, options in ((99, {}), (19, {"num_null_simulations": 19})):
+        p_value = estimate.test_stat_significance(**options)["p_value"]
+        assert p_value == direct(bootstrap=count, random_state=0).p_value < 1e-6
     *_, estimate = analysis(back_door(), BACK_DOOR, **flags, method_params={"num_null_simulations": 9})
     assert len(estimate.dosearch.draws) > 100
 

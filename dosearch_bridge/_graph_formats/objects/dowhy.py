@@ -36,6 +36,16 @@ def from_dowhy(model: Any) -> Graph:
     ------
     InputError
         If the model was built before this package was imported, and its graph shows signs of loss.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dowhy import CausalModel
+    >>> from dosearch_bridge.adapters.dowhy import from_dowhy
+    >>> frame = pd.DataFrame({"Z": [0, 0, 1, 1] * 50, "X": [0, 1, 0, 1] * 50}).eval("Y = 2 * X + Z")
+    >>> model = CausalModel(frame, "X", "Y", graph="digraph { Z -> X; Z -> Y; X -> Y }")
+    >>> sorted(from_dowhy(model).directed)
+    [('X', 'Y'), ('Z', 'X'), ('Z', 'Y')]
     """
     return read_dowhy(model, frozenset)
 
