@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from dosearch_bridge import Estimand, dosearch
 Rng = np.random.Generator
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """`collect` makes the sources, of about `n` rows each, from the world."""
 
@@ -35,6 +36,7 @@ class Design:
     def sources(self, n: int, rng: Rng) -> list[Any]:
         return self.collect(self.world, n, rng)
 
+    @cache  # noqa: B019
     def truth(self, n: int = 4_000_000) -> float:
         """Both arms share their random numbers, which leaves an error of about 0.0003."""
         treated, control = (self.world(n, np.random.default_rng(0), x=x).Y.mean() for x in (1, 0))

@@ -82,7 +82,9 @@ def read_options(
             f"`confidence_level` must be between 0 and 1, such as 0.95, not {confidence_level!r}."
         )
     _check_runner(runner)
-    fit_seed, draw_seed = map(int, read_seed(random_state).generate_state(2))
+    seed = read_seed(random_state)
+    # Without a seed the draws vary from call to call, but the estimate does not.
+    fit_seed = int((read_seed(0) if random_state is None else seed).generate_state(2)[0])
     options = Options(
         method,
         None if adjust is None else tuple(dict.fromkeys(_known(adjust, "adjust", problem))),
@@ -94,9 +96,8 @@ def read_options(
         _whole(samples, "samples", 100, 10**7),
         _read_draws(bootstrap),
         confidence_level,
-        # Without a seed the draws vary from call to call, but the estimate does not.
-        0 if random_state is None else fit_seed,
-        draw_seed,
+        fit_seed,
+        int(seed.generate_state(2)[1]),
         check,
         runner,
         sys.modules["sklearn"].get_config() if "sklearn" in sys.modules else {},

@@ -26,8 +26,9 @@ def stable_pickle(public_module: str | None = None) -> Callable[[Class], Class]:
     def decorate(cls: Any) -> Any:
         if public_module is not None:
             _move(cls, public_module)
-        has_its_own_way = issubclass(cls, Enum) or bool({"__reduce__", "__setstate__"} & vars(cls).keys())
-        if not has_its_own_way:
+        methods = [vars(cls)[name] for name in ("__reduce__", "__setstate__") if name in vars(cls)]
+        # A frozen dataclass with slots is given a `__setstate__` that knows no versions.
+        if not issubclass(cls, Enum) and all(method.__module__ == "dataclasses" for method in methods):
             cls.__getstate__, cls.__setstate__ = _get_state, _set_state
         return cls
 

@@ -26,11 +26,13 @@ class Estimates:
 
     Draws from a bootstrap give percentile intervals. Draws from influence values come with `freedom`,
     the degrees of freedom of their t intervals, and only the first `shown` of them were asked for.
+    `counts_only` keeps the p-values of results that release 0.1.0 stored, which only counted draws.
     """
 
     values: Array
     freedom: float | None = None
     shown: int | None = None
+    counts_only: bool = False
 
 
 class Quantity:
@@ -162,7 +164,7 @@ class Quantity:
             values = np.concatenate([state["_point"][None], state["_draws"]])
             state = {key[1:]: value for key, value in state.items()} | {
                 "scales": IDENTITY,
-                "estimates": {"values": values},
+                "estimates": {"values": values, "counts_only": True},
             }
         estimates = Estimates(**state["estimates"])
         Quantity.__init__(
@@ -248,7 +250,8 @@ class Quantity:
             smooth = 2 * special.stdtr(min(freedom or len(self._draws) - 1, 1e9), -distance)
         # Past its last draw a bootstrap can count no further, so the tail of a t distribution takes over.
         if freedom is None:
-            smooth = np.where((beyond == 0) & (errors > 0), np.minimum(smooth, counted), np.nan)
+            is_past = (beyond == 0) & (errors > 0) & (not self._estimates.counts_only)
+            smooth = np.where(is_past, np.minimum(smooth, counted), np.nan)
         return np.where(np.isnan(self._point), np.nan, np.where(np.isnan(smooth), counted, smooth))
 
 

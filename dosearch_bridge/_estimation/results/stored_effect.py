@@ -76,11 +76,12 @@ def _from_version_1(state: dict[str, Any]) -> Findings:
     continuous = features[..., question.cells :].reshape(
         *features.shape[:2], len(question.continuous), 1 + len(QUANTILES)
     )
-    known = {
-        "means": Estimates(features @ coefficients),
-        "distribution": Estimates(features[..., : question.cells]),
-        "quantiles": Estimates(continuous[..., 1:].reshape(*features.shape[:2], -1)),
+    arrays = {
+        "means": features @ coefficients,
+        "distribution": features[..., : question.cells],
+        "quantiles": continuous[..., 1:].reshape(*features.shape[:2], -1),
     }
+    known = {name: Estimates(values, counts_only=True) for name, values in arrays.items()}
     return Findings(
         question, [Response(label, None, is_risk) for label, _, is_risk, *_ in state["_responses"]], known, {}
     )
