@@ -22,6 +22,15 @@ class PgmpyIdentifier:
 
     By default the data are the joint of the graph's observed nodes, and the query is the effect of its
     `exposures` on its `outcomes`.
+
+    Examples
+    --------
+    >>> from pgmpy.base import DAG
+    >>> from dosearch_bridge.adapters import PgmpyIdentifier
+    >>> dag = DAG([("Z", "X"), ("Z", "Y"), ("X", "Y")], exposures={"X"}, outcomes={"Y"})
+    >>> with_roles, is_identified = PgmpyIdentifier().identify(dag)
+    >>> is_identified, with_roles.get_role("adjustment")
+    (True, ['Z'])
     """
 
     data: Any = None

@@ -66,6 +66,15 @@ def dosearch(
     ------
     InputError
         If an argument cannot be read, or the problem breaks a rule such as acyclicity.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> estimand = dosearch("P(X,Y,Z)", "P(Y|do(X))", "X -> Z -> Y; X <-> Y")
+    >>> print(estimand)
+    P(Y|do(X)) = Σ_{Z} P(Z|X) Σ_{X'} P(Y|X',Z) P(X')
+    >>> dosearch(["P(Z|do(X))", "P(Y|do(Z))"], "P(Y|do(X))", "X -> Z -> Y").text
+    'Σ_{Z} P2(Y|do(Z)) P1(Z|do(X))'
     """
     options = read_control(control)
     declared = None

@@ -43,6 +43,13 @@ def dosearch_many(
     -------
     list
         An `Estimand` for each problem, in order. A problem that fails has its exception in its place.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch_many
+    >>> graphs = ["X -> Y", "X -> Y; X <-> Y"]
+    >>> dosearch_many({"data": "P(X,Y)", "query": "P(Y|do(X))", "graph": graph} for graph in graphs)
+    [<Estimand P(Y|do(X)): identified>, <Estimand P(Y|do(X)): not_identifiable>]
     """
     read_control(control)
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):

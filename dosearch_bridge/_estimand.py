@@ -34,7 +34,17 @@ _EMPTY_REPORT = Report()
 
 @stable_pickle("dosearch_bridge")
 class Estimand(Answer):
-    """The answer to a problem: a verdict and, if the query is identified, its formula."""
+    """The answer to a problem: a verdict and, if the query is identified, its formula.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> estimand = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y")
+    >>> estimand.text
+    'Σ_{Z} P(Y|X,Z) P(Z)'
+    >>> estimand.identifiable, estimand.verify()
+    (True, True)
+    """
 
     def __init__(
         self,

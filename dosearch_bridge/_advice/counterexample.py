@@ -57,6 +57,15 @@ class Counterexample(Explained):
     `term` is the query, less any variables that are independent of the rest in both models. At the
     levels `at` (None for a gap) it has the two `values`. No two cells of an input differ by more than
     `mismatch`, as a share of their size.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> found = dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").counterexample()
+    >>> sorted(found.models[0])
+    ['U_X_Y', 'X', 'Y']
+    >>> bool(found.gap >= 0.01 and found.mismatch < 1e-9)
+    True
     """
 
     models: tuple[Mapping[str, pd.Series], Mapping[str, pd.Series]]

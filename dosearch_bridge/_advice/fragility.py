@@ -31,6 +31,13 @@ class Fragility(Explained):
 
     Each of `source_sets` holds positions in the data that suffice, none of which can be dropped.
     `exhaustive` says that no search ran out of time, so both are complete.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> found = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").fragility()
+    >>> list(found.confounders), found.source_sets
+    ([('X', 'Y')], ((0,),))
     """
 
     query: Distribution

@@ -49,6 +49,13 @@ class Suggestion(Explained, Generic[E]):
     A "measure" adds `variable` to the source at position `source`. A "study" is a new source, at
     position `source`. An "assume" drops `edge`: a tail, "->" or "<->", and a head. A `trivial` change
     randomises the treatment itself, or assumes that it has no effect.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> cheapest = dosearch("P(X,Y)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").suggest()[0]
+    >>> cheapest.kind, cheapest.variable, cheapest.estimand.text
+    ('measure', 'Z', 'Σ_{Z} P(Y|X,Z) P(Z)')
     """
 
     kind: Kind
@@ -75,6 +82,13 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
 
     `exhaustive` says that no search ran out of time, so no cheaper change of any kind was missed.
     `needed` is False if the query is identified as it stands.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> changes = dosearch("P(X,Y)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").suggest(randomize=False, limit=1)
+    >>> [change.kind for change in changes], changes.exhaustive
+    (['measure', 'study', 'assume', 'assume'], True)
     """
 
     query: Distribution

@@ -24,6 +24,12 @@ def read_graph(graph: Any) -> Graph:
     ------
     InputError
         If it cannot be read, or holds something that a causal graph cannot, such as a circle edge.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import read_graph
+    >>> read_graph("X -> Y") == read_graph("dag { X -> Y }") == read_graph([("X", "Y")])
+    True
     """
     return read_graph_for(graph, frozenset)
 

@@ -14,6 +14,17 @@ def to_dagitty(graph: Any) -> str:
     ------
     InputError
         If an edge has a label, or a name ends with a backslash.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import to_dagitty
+    >>> print(to_dagitty("X -> Y; X <-> Y"), end="")
+    dag {
+    X
+    Y
+    X -> Y
+    X <-> Y
+    }
     """
     from dosearch_bridge._graph_formats.text.dagitty import write_dagitty
 
@@ -27,6 +38,17 @@ def to_dot(graph: Any) -> str:
     ------
     InputError
         If an edge has a label, or a name has a backslash that DOT cannot hold.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import to_dot
+    >>> print(to_dot("X -> Y; X <-> Y"), end="")
+    digraph {
+      "X";
+      "Y";
+      "X" -> "Y";
+      "X" -> "Y" [dir=both, style=dashed];
+    }
     """
     from dosearch_bridge._graph_formats.text.dot import write_dot
 
@@ -40,6 +62,13 @@ def to_gml(graph: Any) -> str:
     ------
     InputError
         If an edge has a label.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import from_gml, to_gml
+    >>> print(from_gml(to_gml("X -> Y; X <-> Y")))
+    X -> Y
+    X <-> Y
     """
     from dosearch_bridge._graph_formats.text.gml import write_gml
 
@@ -56,6 +85,12 @@ def to_networkx(graph: Any) -> Any:
     ------
     InputError
         If an edge has a label.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import to_networkx
+    >>> list(to_networkx("X -> M -> Y").successors("X"))
+    ['M']
     """
     from dosearch_bridge._graph_formats.objects.networkx import write_networkx
 
@@ -69,6 +104,12 @@ def to_pgmpy(graph: Any) -> Any:
     ------
     InputError
         If the graph has a cycle or a labelled edge.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import to_pgmpy
+    >>> to_pgmpy("X -> M -> Y").get_parents("Y")
+    ['M']
     """
     from dosearch_bridge._graph_formats.objects.pgmpy import write_pgmpy
 

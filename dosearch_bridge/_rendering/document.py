@@ -36,9 +36,16 @@ class Block:
 
 @stable_pickle()
 class Explanation(str):
-    """Plain text that also comes as `markdown` and `latex`. A notebook shows the Markdown.
+    r"""Plain text that also comes as `markdown` and `latex`. A notebook shows the Markdown.
 
     The LaTeX is one `align*` environment, for amsmath, KaTeX or MathJax.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> explanation = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").explain()
+    >>> explanation.latex.splitlines()[0]
+    '\\begin{align*}'
     """
 
     markdown: str
@@ -46,6 +53,7 @@ class Explanation(str):
 
     @property
     def text(self) -> str:
+        """The plain text, as an ordinary string."""
         return str(self)
 
     def __repr__(self) -> str:
@@ -59,6 +67,7 @@ class Explained:
     """A result that shows itself through its `explain()`."""
 
     def explain(self) -> Explanation:
+        """The result in words: plain text, with the attributes `markdown` and `latex`."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -18,7 +18,16 @@ _GRAPHVIZ_SECONDS = 20
 
 @stable_pickle()
 class Picture:
-    """A drawing, as `dot` and `svg` text. A notebook shows it."""
+    """A drawing, as `dot` and `svg` text. A notebook shows it.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> picture = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").draw_graph()
+    >>> picture.svg[:4]
+    '<svg'
+    >>> picture.save("graph.svg")
+    """
 
     def __init__(self, diagram: Diagram) -> None:
         self._diagram = diagram

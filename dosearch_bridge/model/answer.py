@@ -15,7 +15,15 @@ from dosearch_bridge.model.witness import Witness
 
 
 class Status(StrEnum):
-    """The four answers."""
+    """The four answers.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import Status, dosearch
+    >>> status = dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").status
+    >>> status is Status.NOT_IDENTIFIABLE, status == "not_identifiable"
+    (True, True)
+    """
 
     IDENTIFIED = "identified"
     NOT_IDENTIFIABLE = "not_identifiable"
@@ -31,6 +39,13 @@ class Report:
     search. `milliseconds` and `rule_milliseconds` are filled by the `benchmark` and `benchmark_rules`
     controls, and `explored`, every term found, by `draw_all`. `md_sym` and `draw_derivation` repeat
     those controls, but an answer has "1" for an `md_sym` that could be misread.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> report = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").report
+    >>> report.stage, report.limit
+    ('adjustment', None)
     """
 
     stage: str = ""
@@ -47,6 +62,13 @@ class Answer:
     """The data of an `Estimand`.
 
     `reason` says in a sentence why there is no formula. With a witness, it is written from the witness.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> answer = dosearch("P(X)", "P(Y|do(X))", "X -> Y")
+    >>> answer.identifiable, answer.reason
+    (False, 'No source has Y as an outcome.')
     """
 
     problem: Problem

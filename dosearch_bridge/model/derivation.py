@@ -12,6 +12,12 @@ class Rule(StrEnum):
     """A rule, by its number in Tikka, Hyttinen and Karvanen (2021) where it has one.
 
     Below, K is any actions and conditions. Premises are listed in the order of `Step.premises`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Rule
+    >>> Rule("2-")
+    <Rule.ACTION_TO_CONDITION: '2-'>
     """
 
     INPUT = "input"
@@ -41,6 +47,15 @@ class Step:
     An input step has no premises, and `source` is its position in the problem's data. The last step
     of a derivation is the query. In its terms a transportability node `T` with several children is
     one node for each child, named `T[child]`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> for step in dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y").derivation:
+    ...     print(step.term, step.rule.name, step.premises)
+    P(X,Y) INPUT ()
+    P(Y|X) CONDITION (0,)
+    P(Y|do(X)) CONDITION_TO_ACTION (1,)
     """
 
     rule: Rule

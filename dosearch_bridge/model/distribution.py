@@ -13,6 +13,12 @@ class Distribution:
     """P(outcomes | do(actions), given).
 
     `values` pairs each variable that is fixed, such as an enabled indicator, with its value: 0 or 1.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import Distribution
+    >>> print(Distribution(outcomes=("Y",), actions=("X",), given=("Z",)))
+    P(Y|do(X),Z)
     """
 
     outcomes: tuple[str, ...]

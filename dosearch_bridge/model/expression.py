@@ -21,6 +21,13 @@ class Factor:
 
     `term` has all that input's actions and conditions. It writes `X` for the input's `X*` where it
     fixes the indicator at 1.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> factor = dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y").expression
+    >>> print(factor.term, "from", factor.source)
+    P(Y|X) from 0
     """
 
     source: int
@@ -46,7 +53,15 @@ class _Compound:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Sum(_Compound):
-    """`body` summed over every value of `variables`."""
+    """`body` summed over every value of `variables`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> adjustment = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").expression
+    >>> type(adjustment).__name__, adjustment.variables
+    ('Sum', ('Z',))
+    """
 
     variables: tuple[str, ...]
     body: Expression
@@ -54,14 +69,30 @@ class Sum(_Compound):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Product(_Compound):
-    """The product of `factors`; of none, it is 1."""
+    """The product of `factors`; of none, it is 1.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> product = dosearch("P(X,Y,Z)", "P(Y|do(X))", "Z -> X -> Y; Z -> Y").expression.body
+    >>> [str(factor.term) for factor in product.factors]
+    ['P(Y|X,Z)', 'P(Z)']
+    """
 
     factors: tuple[Expression, ...]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Ratio(_Compound):
-    """`numerator` divided by `denominator`."""
+    """`numerator` divided by `denominator`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Distribution, Factor, Ratio
+    >>> joint, margin = Factor(0, Distribution(("X", "Y"))), Factor(0, Distribution(("X",)))
+    >>> print(Ratio(joint, margin).denominator.term)
+    P(X)
+    """
 
     numerator: Expression
     denominator: Expression
@@ -69,7 +100,16 @@ class Ratio(_Compound):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Difference(_Compound):
-    """`left` minus `right`."""
+    """`left` minus `right`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Difference, Distribution, Factor, Product
+    >>> recorded = Factor(0, Distribution(("R",), values=(("R", 1),)))
+    >>> not_recorded = Difference(Product(()), recorded)  # 1 - P(R=1)
+    >>> print(not_recorded.right.term)
+    P(R=1)
+    """
 
     left: Expression
     right: Expression
@@ -77,7 +117,15 @@ class Difference(_Compound):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Cases(_Compound):
-    """`zero` where the binary `variable` is 0, and `one` where it is 1."""
+    """`zero` where the binary `variable` is 0, and `one` where it is 1.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Cases, Distribution, Factor
+    >>> first, second = Factor(0, Distribution(("Y",))), Factor(1, Distribution(("Y",)))
+    >>> Cases("A", zero=first, one=second).one.source
+    1
+    """
 
     variable: str
     zero: Expression
@@ -89,6 +137,13 @@ class AnyValue(_Compound):
     """`body` is the same at every value of the free `variables` where it is defined.
 
     It stands only at the root of a formula.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> napkin = dosearch("P(W,X,Y,Z)", "P(Y|do(X))", "W -> Z -> X -> Y; W <-> X; W <-> Y")
+    >>> type(napkin.expression).__name__, napkin.expression.variables
+    ('AnyValue', ('Z',))
     """
 
     variables: tuple[str, ...]

@@ -21,6 +21,14 @@ class Graph:
     A node named by an edge or a role need not be listed in `nodes`. Each bidirected edge, a hidden
     common cause, is stored with its ends in alphabetical order. `labels` maps a directed edge to the
     contexts in which it vanishes. `positions` are dagitty's: y grows downward.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import Graph
+    >>> graph = Graph(directed=[("X", "Y")], bidirected=[("Y", "X")], exposure="X", outcome="Y")
+    >>> print(graph)
+    X -> Y
+    X <-> Y
     """
 
     nodes: frozenset[str]

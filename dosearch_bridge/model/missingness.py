@@ -41,6 +41,7 @@ class Missingness:
 
     Examples
     --------
+    >>> from dosearch_bridge.model import Missingness
     >>> missingness = Missingness([("R_X", "X")])
     >>> missingness.indicator_of["X"], missingness.proxies
     ('R_X', {'X*': ('X', 'R_X')})

@@ -32,6 +32,16 @@ class Problem:
     A node of the graph that no distribution mentions is hidden. `missing_data` pairs each indicator
     with its variable; the proxies follow from it and are not nodes of `graph`. `con_vars` are binary
     variables to reason about by cases, beyond those in the graph's labels.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import Distribution, Graph, Problem, dosearch
+    >>> joint, effect = Distribution(("X", "Y")), Distribution(("Y",), actions=("X",))
+    >>> problem = Problem((joint,), effect, Graph(directed=[("X", "Y")]))
+    >>> dosearch(problem).text
+    'P(Y|X)'
+    >>> Problem.from_json(problem.to_json()) == problem
+    True
     """
 
     data: tuple[Distribution, ...]

@@ -14,6 +14,12 @@ class Unmeasured:
     """An outcome of the query that is an outcome of no input, itself or as its proxy.
 
     It is never an indicator or a proxy, since each of those shows something of the other.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> dosearch("P(X)", "P(Y|do(X))", "X -> Y").witness
+    Unmeasured(variable='Y')
     """
 
     variable: str
@@ -25,6 +31,13 @@ class Hedge:
 
     `nodes` strictly contain the district, are connected by bidirected edges, and each has a directed
     path to the district among them.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> (hedge,) = dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").witness.hedges
+    >>> hedge.source, sorted(hedge.nodes)
+    (0, ['X', 'Y'])
     """
 
     source: int
@@ -46,6 +59,13 @@ class Thicket:
 
     The search offers one only where no proxy is in the query or among a source's conditions: a gap
     tells nothing of its variable, so there a proxy would not count as that variable.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> thicket = dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").witness
+    >>> thicket.district, len(thicket.hedges)
+    (frozenset({'Y'}), 1)
     """
 
     district: frozenset[str]
@@ -59,6 +79,12 @@ class Censoring:
     No input has an action, or a variable of the path that can be missing other than as its proxy. The
     query has no action, condition or fixed value on the path, and its outcomes hold the whole path or,
     if that is one edge, the variable. The path is read with unmentioned variables projected out.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> dosearch("P(X*,R)", "P(X)", "X -> R", missing_data="R : X").witness
+    Censoring(path=('X', 'R'))
     """
 
     path: tuple[str, ...]

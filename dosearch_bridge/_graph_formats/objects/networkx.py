@@ -29,6 +29,15 @@ def from_networkx(graph: Any) -> Graph:
     ------
     InputError
         If an edge has no direction, two nodes would share a name, or a mark is neither true nor false.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from dosearch_bridge.adapters import from_networkx
+    >>> graph = nx.DiGraph([("U", "X"), ("U", "Y"), ("X", "Y")])
+    >>> graph.nodes["U"]["latent"] = True
+    >>> from_networkx(graph).latent
+    frozenset({'U'})
     """
     if "pgmpy" in libraries_of(graph):
         return from_pgmpy(graph)

@@ -30,6 +30,13 @@ def from_pgmpy(model: Any) -> Graph:
     ------
     InputError
         For a MAG, a PAG, a PDAG with undirected edges, or a Markov or dynamic network.
+
+    Examples
+    --------
+    >>> from pgmpy.base import DAG
+    >>> from dosearch_bridge.adapters import from_pgmpy
+    >>> from_pgmpy(DAG([("U", "X"), ("U", "Y"), ("X", "Y")], latents={"U"})).latent
+    frozenset({'U'})
     """
     kind = type(model).__name__
     if "pgmpy" not in libraries_of(model):

@@ -18,6 +18,14 @@ def from_y0(graph: Any) -> Graph:
     ------
     InputError
         If it is anything else.
+
+    Examples
+    --------
+    >>> from y0.graph import NxMixedGraph
+    >>> from dosearch_bridge.adapters import from_y0
+    >>> print(from_y0(NxMixedGraph.from_str_edges(directed=[("X", "Y")], undirected=[("X", "Y")])))
+    X -> Y
+    X <-> Y
     """
     directed, bidirected = getattr(graph, "directed", None), getattr(graph, "undirected", None)
     if not isinstance(directed, nx.DiGraph) or not isinstance(bidirected, nx.Graph):

@@ -28,6 +28,13 @@ def from_dagitty(text: str | os.PathLike[str]) -> Graph:
     InputError
         With `line` and `column`, if the text is malformed, has an undirected or a circle edge, or is a
         `mag` or a `pag`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import from_dagitty
+    >>> graph = from_dagitty("dag { X [exposure] Y [outcome] X -> Y }")
+    >>> graph.exposure, graph.directed
+    (frozenset({'X'}), frozenset({('X', 'Y')}))
     """
     document = Document(text, "dagitty")
     document.text = _without_r_call(document.text)

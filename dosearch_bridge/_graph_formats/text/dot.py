@@ -30,6 +30,14 @@ def from_dot(text: str | os.PathLike[str]) -> Graph:
     ------
     InputError
         With `line` and `column`, if the text is malformed or an edge has no direction.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import from_dot
+    >>> print(from_dot("digraph { X -> M -> Y; X -> Y [dir=both] }"))
+    M -> Y
+    X -> M
+    X <-> Y
     """
     return read_dot(text, frozenset)
 

@@ -46,6 +46,13 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
     ------
     InputError
         With `line` and `column`, if the text is malformed or the graph is undirected.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import from_gml
+    >>> nodes = 'node [id 0 label "X"] node [id 1 label "Y"]'
+    >>> print(from_gml(f"graph [directed 1 {nodes} edge [source 0 target 1]]"))
+    X -> Y
     """
     document = Document(text, "GML")
     top = document.parse(_Syntax, "gml")

@@ -34,6 +34,12 @@ def to_dosearch(graph: Any, *, data: Any = None, query: Any = None) -> Arguments
     InputError
         If the graph has a cycle, a labelled edge or a name that needs quotes, which R lacks; or if no
         query is given and it marks no exposure or no outcome.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.adapters import to_dosearch
+    >>> to_dosearch("dag { X [exposure] Y [outcome] X -> Y }")
+    Arguments(data='P(X,Y)', query='P(Y|do(X))', graph='X -> Y')
     """
     graph = read_graph_for(graph, lambda: variables_named(data, query, md_sym="1"))
     refuse_labels(graph, "R's notation with do()")

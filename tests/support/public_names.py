@@ -1,0 +1,24 @@
+"""The package's public functions and classes."""
+
+import importlib
+
+MODULES = ["", ".errors", ".model", ".adapters", ".adapters.dowhy"]
+# Users get these from methods, and never import them.
+RESULTS = {
+    "._advice.counterexample": ["Counterexample"],
+    "._advice.fragility": ["Fragility"],
+    "._advice.suggestions": ["Suggestion", "Suggestions"],
+    "._estimation.results.quantity": ["Quantity"],
+    "._rendering.document": ["Explanation"],
+    "._rendering.picture": ["Picture"],
+}
+
+
+def public_things():
+    """Each under the name that public_api.txt gives it."""
+    things = {}
+    for suffix in [*MODULES, *RESULTS]:
+        module = importlib.import_module(f"dosearch_bridge{suffix}")
+        prefix = "result " if suffix in RESULTS else f"{module.__name__}."
+        things |= {prefix + name: getattr(module, name) for name in RESULTS.get(suffix) or module.__all__}
+    return things
