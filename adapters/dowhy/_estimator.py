@@ -13,20 +13,18 @@ import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
-from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._estimand import Estimand, require_proof
-from dosearch_bridge._estimation import Effect, Source
+from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import open_variables
-from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
-from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, source_of, with_frame
+from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of, sources_with
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
+from dosearch_bridge.adapters.dowhy._frames import Sources, source_of, with_frame
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import conditional_effect
-from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._options import (
     BASE,
     DRAWS,
@@ -127,7 +125,7 @@ class DosearchEstimator(CausalEstimator):
         if not isinstance(data, pd.DataFrame):
             raise InputError(f"`data` must be a pandas DataFrame, not a {type(data).__name__}.")
         frame = with_text_columns(data)
-        self._sources = self._sources_with(frame)
+        self._sources = sources_with(frame, self._target_estimand, self._given_sources, self._model_frame)
         self._effect_modifier_names = [] if effect_modifier_names is None else names(effect_modifier_names)
         # What a refuter does to the frame, it does to a copy of it.
         linked = [with_frame(s, frame) if s and frame.equals(s.data) else s for s in self._sources]
@@ -238,26 +236,6 @@ class DosearchEstimator(CausalEstimator):
         _check_estimand(estimand)
         if estimand.dosearch.problem != self._answer.problem:
             raise InputError("This estimate was made for another estimand.")
-
-    def _sources_with(self, frame: pd.DataFrame) -> Sources:
-        answer, entry = self._answer, self._target_estimand.estimands[METHOD]
-        declared = list(answer.sources)
-        for position in entry["own"]:
-            name, source = declared[position]
-            declared[position] = Declared(
-                name, Source(frame) if source is None else with_frame(source, frame)
-            )
-        sources = match_sources(answer.problem, self._given_sources, declared)
-        for position in variables_read(answer):
-            if sources[position] is None:
-                raise InputError(
-                    f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "
-                    "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
-                )
-        # DoWhy passes the model's DataFrame in any case, even where `data` or `sources` left it out.
-        if same_rows(entry.get("frame"), frame) or same_rows(self._model_frame, frame):
-            return sources
-        return in_place_of_one(frame, sources, answer.problem)
 
     def _use(self, data: pd.DataFrame | None) -> pd.DataFrame:
         if data is None and not self._sources:

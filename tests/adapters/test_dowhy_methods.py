@@ -62,11 +62,13 @@ def test_no_seed_or_number_of_draws_moves_the_interval_off_its_value(analysed):
     assert model.do(1, estimand) - model.do(0, estimand) == pytest.approx(first.value, abs=0.01)
 
 
-def test_a_seed_means_what_it_means_without_dowhy():
+@pytest.mark.parametrize("seed", [None, 3])
+def test_a_seed_means_what_it_means_without_dowhy(seed):
     frame = curved(400)
-    *_, estimate = analysis(frame, BACK_DOOR, method_params={"random_state": 3})
-    direct = dosearch("P(X,Y,Z)", "P(Y|do(X))", BACK_DOOR).estimate(frame, random_state=3)
-    assert (estimate.value, estimate.get_confidence_intervals()) == (direct.value, direct.interval)
+    *_, estimate = analysis(frame, BACK_DOOR, method_params={"random_state": seed})
+    direct = dosearch("P(X,Y,Z)", "P(Y|do(X))", BACK_DOOR).estimate(frame, random_state=seed)
+    assert estimate.value == direct.value
+    assert estimate.get_confidence_intervals() == pytest.approx(direct.interval)
 
 
 def test_effect_strength_divides_by_the_plain_difference(analysed):

@@ -204,8 +204,8 @@ def test_what_cannot_be_done_is_named(run, flags, message):
 
 def test_messages_name_flags_and_not_arguments(run):
     frame = people(200)
-    assert "give --treatment-value and --control-value" in run(frame, query="P(Y|do(Z))")
-    assert "as in --at Z=0 --at Z=1" in run(frame, query="P(Y|do(X),Z)")
+    assert run(frame, "--treatment-value", "2").startswith("--treatment-value is '2'")
+    assert run(frame, "--seed=-1").startswith("--seed must be")
 
 
 def test_a_batch_overwrites_no_file(tmp_path, capsys):
