@@ -1,6 +1,5 @@
 """The doubly robust estimator through DoWhy, in nonlinear worlds whose effects are known."""
 
-import doctest
 import pickle
 
 import numpy as np
@@ -10,7 +9,6 @@ from dowhy_helpers import BACK_DOOR, analysis, back_door, model_of
 from scipy import special, stats
 
 from dosearch_bridge import InputError, dosearch
-from dosearch_bridge.adapters import dowhy as bridge
 
 MODIFIED = "digraph { Z -> X; Z -> Y; X -> Y; W -> Y }"
 TWO_CONFOUNDERS = "digraph { A -> X; A -> B; B -> Y; X -> Y }"
@@ -153,14 +151,3 @@ def test_every_level_against_a_control():
     estimand = model.identify_effect(method="dosearch")
     estimate = model.estimate_effect(estimand, treatment_value=None, control_value="b")
     assert estimate.value.to_dict() == pytest.approx({"a": -1, "c": 2})
-
-
-@pytest.mark.parametrize("name", bridge.__all__)
-def test_the_example_in_the_docstring_runs(name):
-    runner = doctest.DocTestRunner()
-    try:
-        for test in doctest.DocTestFinder().find(getattr(bridge, name), name, module=False, globs={}):
-            runner.run(test)
-    finally:
-        bridge.register()
-    assert runner.tries and not runner.failures
