@@ -6,7 +6,6 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 from dosearch_bridge._control import Control, read_control
@@ -116,7 +115,7 @@ def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
     def variables() -> frozenset[str]:
         return variables_named(data, query, options.md_sym)
 
-    with _warnings_shown(options.warn):
+    def read() -> Graph:
         if data is not None and hasattr(graph, "identify_effect"):
             # The inputs say what is observed, and not the columns of a DoWhy model's one DataFrame.
             from dosearch_bridge._graph_formats.objects.dowhy import declared_graph
@@ -124,14 +123,10 @@ def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
             return declared_graph(graph, variables)
         return read_graph_for(graph, variables)
 
-
-@contextmanager
-def _warnings_shown(are_shown: bool) -> Iterator[None]:
-    if are_shown:
-        yield
-        return
+    if options.warn:
+        return read()
     with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=DosearchWarning):
-        yield
+        return read()
 
 
 def _warn(messages: Iterable[str]) -> None:

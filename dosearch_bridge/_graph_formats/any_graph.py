@@ -36,7 +36,7 @@ def read_graph(graph: Any) -> Graph:
 
 def read_graph_for(graph: Any, variables: Variables) -> Graph:
     """Like `read_graph`, where the problem's variables can show that the nodes go by their labels."""
-    if "dowhy" in libraries_of(graph):
+    if not isinstance(graph, str) and "dowhy" in libraries_of(graph):
         from dosearch_bridge._graph_formats.objects.dowhy import read_dowhy
 
         return read_dowhy(graph, variables)

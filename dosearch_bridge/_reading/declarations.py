@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from dosearch_bridge._limits import MAX_TEXT_CHARACTERS
 from dosearch_bridge._reading.tokens import END, Line, split_lines
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name
+
+# Most declarations look like "R_X : X, R_Y : Y", and one pattern reads those quicker than tokens do.
+_PLAIN_PAIR = re.compile(r" *(\w++) *: *(\w++) *")
+_PLAIN_PAIRS = re.compile(rf"{_PLAIN_PAIR.pattern}(?:,{_PLAIN_PAIR.pattern})*+")
 
 
 def read_names(given: Any, argument: str) -> tuple[str, ...]:
@@ -35,7 +41,9 @@ def read_missing_data(given: Any) -> tuple[tuple[str, str], ...]:
         given = [given]
     pairs = []
     for item in given:
-        if isinstance(item, str):
+        if isinstance(item, str) and len(item) < MAX_TEXT_CHARACTERS and _PLAIN_PAIRS.fullmatch(item):
+            pairs += _PLAIN_PAIR.findall(item)
+        elif isinstance(item, str):
             for line in _entries(item, "missing_data"):
                 indicator = line.name()
                 line.expect(":", "':' and a variable, as in R_X : X")

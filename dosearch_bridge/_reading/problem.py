@@ -95,6 +95,8 @@ def _marked_effect(graph: Graph) -> Distribution:
 
 def _without_domain_values(term: Distribution, domain_nodes: tuple[str, ...]) -> Distribution:
     """`S = 1` is what a selection or transportability node means anyway."""
+    if not term.values:
+        return term
     return replace(term, values=tuple(p for p in term.values if p[0] not in domain_nodes or p[1] != 1))
 
 

@@ -7,7 +7,8 @@ Its *proxy* X* is the column as recorded: X where the indicator is 1, and a miss
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Set
+from collections.abc import Iterable
+from itertools import chain
 
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.distribution import Distribution
@@ -50,7 +51,7 @@ class Missingness:
     """
 
     def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
-        pairs = tuple(pairs)
+        pairs = self._pairs = tuple(pairs)
         self.variable_of = dict(pairs)
         self.indicator_of = {variable: indicator for indicator, variable in pairs}
         self.indicators, self.incomplete = frozenset(self.variable_of), frozenset(self.indicator_of)
@@ -67,14 +68,14 @@ def proxy_edges(missingness: Missingness, among: Iterable[str]) -> list[Edge]:
 
 
 def check_declarations(
-    pairs: tuple[tuple[str, str], ...], graph: Graph, domain_nodes: Set[str], context_variables: Set[str]
+    missingness: Missingness, graph: Graph, domain_nodes: frozenset[str], context_variables: frozenset[str]
 ) -> None:
     """Each name has one role, and the graph leaves indicators and proxies to play theirs."""
-    missingness = Missingness(pairs)
-    declared = Counter([*missingness.proxies, *(name for pair in pairs for name in pair)])
-    if repeated := [name for name, count in declared.items() if count > 1]:
+    declared = [*missingness.proxies, *chain(*missingness._pairs)]
+    if len(set(declared)) < len(declared):
+        repeated = [name for name, count in Counter(declared).items() if count > 1]
         raise InputError(f"`missing_data` gives {listed(repeated)} more than one role.")
-    if both := domain_nodes & declared.keys():
+    if both := domain_nodes.intersection(declared):
         raise InputError(f"{listed(both)} is in `missing_data` and is a selection or transportability node.")
     for tail, head in sorted(graph.directed):
         if tail in missingness.indicators and head in missingness.incomplete:
@@ -89,7 +90,7 @@ def check_declarations(
         )
     if binary := context_variables & missingness.incomplete:
         raise InputError(f"The context variable {listed(binary)} cannot also be a variable with gaps.")
-    if binary := context_variables & missingness.proxies.keys():
+    if binary := context_variables.intersection(missingness.proxies):
         raise InputError(f"The proxy {listed(binary)} can be missing, so it cannot be a context variable.")
 
 

@@ -137,7 +137,7 @@ def _validate(problem: Problem) -> None:
     _check_acyclic(problem.graph)
     if problem.missing_data:
         check_declarations(
-            problem.missing_data, problem.graph, problem.domain_nodes, problem.context_variables
+            problem.missingness, problem.graph, problem.domain_nodes, problem.context_variables
         )
     _check_domain_nodes(problem)
     for term in (*problem.data, problem.query):

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dosearch_bridge import Distribution, DosearchWarning, Graph, InputError, Problem, dosearch
+from dosearch_bridge._reading.declarations import read_missing_data
 from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge._reading.terms import read_terms
 
@@ -129,3 +130,9 @@ def test_a_frame_stands_for_the_joint_of_its_columns():
 def test_objects_built_by_hand_are_checked(build):
     with pytest.raises(InputError):
         build()
+
+
+@pytest.mark.parametrize("text", ["R:X", " R_X : X , R_é : é ", "r1 : 1,r2:2", "R : X, R : X"])
+def test_plain_missing_data_is_read_as_by_tokens(text):
+    """A comment sends the same text to the careful reader."""
+    assert read_missing_data(text) == read_missing_data(f"{text} # why") != ()

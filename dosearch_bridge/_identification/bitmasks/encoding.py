@@ -62,7 +62,8 @@ class Encoding:
             directed = [(a, b) for a, b in directed if a not in cut and b not in cut]
             bidirected = [(a, b) for a, b in bidirected if a not in cut and b not in cut]
         recorded = {proxy: pair for proxy, pair in problem.proxies.items() if proxy in problem.mentioned}
-        directed += proxy_edges(problem.missingness, recorded)
+        if recorded:
+            directed += proxy_edges(problem.missingness, recorded)
         visible = problem.mentioned.union(problem.domain_nodes, *recorded.values())
         every = visible | graph.nodes
         copies, directed = _one_node_per_child(problem, directed)
@@ -80,7 +81,7 @@ class Encoding:
         self.query = self.term(problem.query)
         self.transport = self.mask(problem.transportability)
         self.selection = self.mask(problem.selection_bias)
-        self.indicators = self.mask(name for name in problem.missingness.indicators if name in self.bit)
+        self.indicators = self.mask(name for name, _ in problem.missing_data if name in self.bit)
         self.contexts = self.mask(name for name in problem.context_variables if name in self.bit)
         self.proxies = [Proxy(self.bit[p], self.bit[v], self.bit[r]) for p, (v, r) in recorded.items()]
         self.every_proxy = self.mask(recorded)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from dosearch_bridge._identification.bitmasks.contexts import Stratum, restricted, strata_to_try
+from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, fix, input_plans
 from dosearch_bridge._identification.engines.term_engine import TermSearch
@@ -74,7 +75,9 @@ class _Recovered:
     def knowledge(self, sources: list[Plan], pinned: Stratum) -> Knowledge:
         """Its query fixes only what is pinned. `at_query` sets the other values afterwards."""
         encoding, query = self.job.encoding, self.query
-        loosened = query._replace(ones=query.ones & pinned.ones, zeros=query.zeros & pinned.zeros)
+        loosened = Term(
+            query.outcomes, query.actions, query.given, query.ones & pinned.ones, query.zeros & pinned.zeros
+        )
         return Knowledge(encoding.graph, sources, loosened, encoding.transport, pinned)
 
     def at_query(self, plan: Plan | None) -> Plan | None:
