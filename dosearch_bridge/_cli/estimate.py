@@ -132,7 +132,7 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
     # Imported here, so that identifying alone loads no pandas.
     from dosearch_bridge._cli.data_files import write_table
     from dosearch_bridge._cli.estimate_tables import EstimateTables, weights_table
-    from dosearch_bridge._cli.sources import read_data
+    from dosearch_bridge._cli.sources import medians, read_data
 
     problem = estimand.problem
     at = _assignments(options.at, "--at", "NAME=VALUE")
@@ -140,12 +140,18 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
     pictures = _one_each(options.plot, "--plot", "WHAT=FILE")
     plots.check(pictures)
     data = read_data(problem, options)
+    points = {name: [data.value(name, text) for text in texts] for name, texts in at.items()}
+    if "curve" in (*(options.show or ()), *pictures):
+        # A curve needs no particular value, but the table above it does.
+        has_arms = options.treatment_value or options.control_value
+        names = [*(() if has_arms else problem.query.actions), *problem.query.given]
+        points |= medians([name for name in names if name not in at], problem, data, options.continuous or ())
     effect = estimand.estimate(
         data.sources,
         treatment_value=_arm(options.treatment_value, problem, data),
         control_value=_arm(options.control_value, problem, data),
         outcome_value=data.value(problem.query.outcomes[0], options.outcome_value),
-        at={name: [data.value(name, text) for text in texts] for name, texts in at.items()},
+        at=points,
         continuous=options.continuous,
         bootstrap=options.bootstrap,
         confidence_level=0.95 if options.confidence_level is None else options.confidence_level,

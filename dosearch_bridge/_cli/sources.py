@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dosearch_bridge._cli.data_files import ColumnRoles, Table, Wanted, read_table, typed_frames
+from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation import Source
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Distribution, Problem
@@ -71,6 +74,19 @@ def read_data(problem: Problem, options: Namespace) -> Data:
             clear = {label: code for label, code in labels if texts.count(label) == 1 and not label.isdigit()}
             codes.setdefault(name, {}).update(clear)
     return Data(sources, codes)
+
+
+def medians(
+    names: Sequence[str], problem: Problem, data: Data, continuous: Collection[str]
+) -> dict[str, list[float]]:
+    """For each of these variables that is continuous, its median over the rows of the first file with it."""
+    files = [SourceColumns(source, position, problem) for position, source in enumerate(data.sources)]
+    found = {}
+    for name in names:
+        holders = [file for file in files if name in file.variables]
+        if any(name in continuous or file.looks_continuous(name) for file in holders):
+            found[name] = [float(np.nanmedian(holders[0].numbers(name)))]
+    return found
 
 
 def _columns(options: Namespace, *flags: str) -> list[str]:

@@ -132,12 +132,21 @@ def test_effects_on_quantiles_and_their_differences(run):
 def test_the_dose_response_curve(run, tmp_path):
     z, noise, error = np.random.default_rng(0).normal(size=(3, 1500))
     frame = pd.DataFrame({"Z": z, "X": z / 2 + noise}).assign(Y=lambda f: f.X**2 + z + error)
-    flags = ("--at", "X=0", "--show", "curve", "--plot", "curve=c.png", "--table", "t.csv")
+    flags = ("--show", "curve", "--plot", "curve=c.png", "--table", "t.csv")
     curve = pd.DataFrame(run(frame, *flags, graph="Z -> X -> Y; Z -> Y")["curve"])
     assert_near(curve, curve.X**2, widest=0.3)
     assert (curve.band_lower < curve.lower).all() and (curve.upper < curve.band_upper).all()
     assert rows(pd.read_csv("t.csv"), "curve").band_upper.tolist() == pytest.approx(curve.band_upper.tolist())
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_effect_along_a_continuous_condition(run):
+    frame = people().assign(S=np.linspace(0, 1, 1200))
+    frame["Y"] = frame.X * frame.S + frame.Z**2 + np.random.default_rng(1).normal(0, 0.5, 1200)
+    estimate = run(frame, "--show", "curve", query=BY_SEX)
+    assert rows(estimate["results"]).S.tolist() == pytest.approx([0.5])
+    curve = pd.DataFrame(estimate["curve"])
+    assert_near(curve, curve.S, widest=0.15)
 
 
 def test_the_saved_weights_are_those_of_the_diagnostics(run):
