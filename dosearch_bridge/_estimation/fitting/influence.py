@@ -18,7 +18,7 @@ from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
-from dosearch_bridge._estimation.fitting.weights import Sensitivity, capped, transfer
+from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, Sensitivity, capped, transfer
 from dosearch_bridge._estimation.formula.functional import (
     DensityRatio,
     Function,
@@ -74,9 +74,21 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Se
         if np.isfinite(plug_in[backward.columns]).all():
             backward.visit(functional, total)
     correction = sum(part.sum(0) for part in backward.contributions.values())
-    return OneStep(
-        plug_in, plug_in + correction, backward.contributions, backward.remainder(), backward.weightings
-    )
+    noise = _mere_noise(backward.from_large_weights)
+    # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
+    doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
+    remainder = np.vstack([backward.remainder(), doubt])
+    return OneStep(plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings)
+
+
+def _mere_noise(sums: Array) -> Array:
+    """How much of some totals to drop, given them and their variances: all, or less the clearer they are.
+
+    Large weights correct a model where it has few rows. Where the model is right they only add noise, and
+    what is dropped here is never more than one standard error of that noise (the non-negative garrote).
+    """
+    totals, variances = sums
+    return np.asarray(totals * np.minimum(variances / np.maximum(totals**2, 1e-300), 1))
 
 
 class _Backward:
@@ -84,6 +96,8 @@ class _Backward:
         self.fitted, self.total, self.width, self.size = fitted, 0, width, totals * width
         self.contributions: dict[Rows, Array] = {}
         self.weightings: list[Weighting] = []
+        # The part of the correction that moderate weights would not make, and its variance.
+        self.from_large_weights = np.zeros((2, self.size))
         # For each learned mean, by points: the weights that it is wanted with, less those that its rows got.
         self._imbalance: dict[Mean, dict[Points, Array]] = defaultdict(dict)
         if self.size * max(map(len, fitted.dataset.rows.values())) > 4 * MAX_TABLE_CELLS:
@@ -141,9 +155,14 @@ class _Backward:
         if isinstance(fit, Learned):
             weights = capped(weights, rows)
         multipliers = found.values(fitted, weights)
-        self._add(
-            rows, multiply([multipliers, fitted.value(mean.body, rows) - fitted.value(node, rows)], len(rows))
-        )
+        residuals = fitted.value(mean.body, rows) - fitted.value(node, rows)
+        self._add(rows, multiply([multipliers, residuals], len(rows)))
+        # With the user's own models, the estimate is the textbook's.
+        if isinstance(fit, Learned) and not fitted.options.has_models:
+            excess = multipliers - found.values(fitted, capped(weights, rows, MODERATE_INFLATION))
+            parts = self._by_row(rows, multiply([excess, residuals], len(rows)))
+            units = fitted.dataset.rows[mean.law.source].sizes[:, None]
+            self.from_large_weights[:, self.columns] += parts.sum(0), (parts**2 / units).sum(0)
         if isinstance(node, Mean):
             self.weightings.append(Weighting(self.total, node, wanted, found, weights))
             if isinstance(fit, Learned) and fit.directions is None:
@@ -175,15 +194,19 @@ class _Backward:
         assert points.law is not None
         rows, weight = self.fitted.dataset.rows[points.law.source], points.law.weight
         table = self.contributions.setdefault(rows, np.zeros((len(rows), self.size), order="F"))
-        parts = multiply([points.mass[:, None], terms], len(points))
-        table[:, self.columns] += np.column_stack(
-            [np.bincount(points.rows, part, len(rows)) for part in parts.T]
-        )
+        table[:, self.columns] += self._by_row(points, terms)
         if weight is not None:
             # The weights that recover the law were estimated too.
             plain = self.fitted.unweighted(points)
             total = plain.mass @ self.fitted.value(weight, plain)[:, 0]
             self.visit(weight, Sensitivity(plain, scale=1 / total, amounts=terms))
+
+    def _by_row(self, points: Points, terms: Array) -> Array:
+        """Each row's part in the weighted total of the terms."""
+        assert points.law is not None
+        count = len(self.fitted.dataset.rows[points.law.source])
+        parts = multiply([points.mass[:, None], terms], len(points))
+        return np.column_stack([np.bincount(points.rows, part, count) for part in parts.T])
 
     def _note_imbalance(self, mean: Mean, points: Points, multipliers: Array) -> None:
         table = self._imbalance[mean].setdefault(points, np.zeros((len(points), self.size), order="F"))

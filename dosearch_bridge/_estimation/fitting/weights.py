@@ -21,6 +21,8 @@ from dosearch_bridge._tables.tensor import Array
 
 # Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped.
 INFLATION_POWER = 0.2
+# Weights that multiply it by no more than this are moderate.
+MODERATE_INFLATION = 1.5
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,11 @@ def transfer(
     )
 
 
-def capped(weights: Array, rows: Points) -> Array:
-    """The same total weight, with the largest cut down until the variance that they add is bearable."""
+def capped(weights: Array, rows: Points, limit: float | None = None) -> Array:
+    """The same total weight, with the largest cut down until they multiply the variance by at most `limit`."""
     used = weights > 0
     own, mass = weights[used], rows.mass[used] / rows.mass[used].sum()
-    limit = max(rows.sizes[used].sum() ** INFLATION_POWER, 2)
+    limit = limit or max(rows.sizes[used].sum() ** INFLATION_POWER, 2)
 
     def excess(log_cap: float) -> float:
         cut = np.minimum(own, np.exp(log_cap))
