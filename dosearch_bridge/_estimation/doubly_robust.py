@@ -51,7 +51,7 @@ class Totals:
 
     @property
     def terms(self) -> int:
-        return 1 if self.basis is None else len(self.basis.degrees)
+        return 1 if self.basis is None else len(self.basis)
 
 
 class DoublyRobust(FunctionalEstimator):
@@ -130,7 +130,7 @@ class DoublyRobust(FunctionalEstimator):
             table = Computed(frozenset(along), lambda at: basis.at(at.columns(along)))
             terms = [
                 (Computed(table.slots, partial(_column, fitted, table, k)),)
-                for k in range(len(basis.degrees))
+                for k in range(len(basis))
             ]
         points = fitted.attach(points, slots)
         size = float(np.prod([len(fitted.asked[slot]) for slot in slots]))
@@ -216,17 +216,18 @@ def _by_precision(rows: Array) -> Array:
 
 
 def _smoothed(rows: Array, basis: CurveBasis) -> Array:
-    """Drops needless terms from the first cell's curve, and from each other's difference from it.
+    """Smooths the first cell's curve, and each other's difference from it.
 
     An effect is often simpler than the means whose difference it is.
     """
 
-    def trimmed(curve: Array) -> Array:
-        return np.asarray(curve * basis.kept(curve[0], np.linalg.norm(curve[2:], axis=0))[:, None])
+    def shrunk(curve: Array) -> Array:
+        on_coefficients, on_errors = basis.shrinkage(curve[0], np.linalg.norm(curve[2:], axis=0))
+        return np.concatenate([curve[:2] * on_coefficients[:, None], curve[2:] * on_errors[:, None]])
 
     first = rows[:, int(np.isfinite(rows[0]).all((1, 2)).argmax())]
     return np.stack(
-        [trimmed(first) + trimmed(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1
+        [shrunk(first) + shrunk(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.doubly_robust import DoublyRobust
 from dosearch_bridge._estimation.fitting.fitted import describe, is_of_data
 from dosearch_bridge._estimation.fitting.influence import Weighting
@@ -135,6 +136,7 @@ class Inspection:
         is_unsupported = fitted.product(weighting.found.weights, wanted)[:, 0] > average * max(
             np.sqrt(sizes.sum()), 10
         )
+        is_unsupported |= self._in_empty_strata(weighting, population)
         return Overlap(
             self.dataset.names[weighting.mean.law.source],
             describe(weighting.mean),
@@ -145,6 +147,17 @@ class Inspection:
             float(rows.mass @ np.maximum(uncapped - weighting.weights, 0) / (rows.mass @ uncapped)),
             float(population @ is_unsupported / population.sum()),
         )
+
+    def _in_empty_strata(self, weighting: Weighting, population: Array) -> Array:
+        """The wanted points whose discrete stratum has no row, if they are more than chance would leave so."""
+        rows, wanted, slots = weighting.found.points, weighting.wanted.points, weighting.mean.given
+        if not slots or any(slot.name in self.dataset.continuous for slot in slots):
+            return np.zeros(len(wanted), bool)
+        both = [np.concatenate(pair) for pair in zip(rows.columns(slots), wanted.columns(slots), strict=True)]
+        strata = number_rows(both, len(rows) + len(wanted))[0]
+        sizes = np.bincount(strata[: len(rows)], rows.sizes, strata.max() + 1)[strata[len(rows) :]]
+        is_empty, is_thin = sizes == 0, (sizes > 0) & (sizes < THIN)
+        return np.asarray(is_empty & (population @ is_empty > 2 * population @ is_thin))
 
     def _balance(self, step: _Step) -> Iterator[Balance]:
         weighting, rows = step.weighting, step.rows

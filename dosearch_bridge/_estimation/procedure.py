@@ -282,7 +282,7 @@ class _Analysis:
                 f"The results are NaN at some treatment values that are not compared. {reason}",
                 OverlapWarning,
             )
-        if not len(draws) or not self.dataset.designs:
+        if not len(draws) or not self.estimator.dataset.designs:
             return
         point, draws = point[question.required()], draws[:, question.required()]
         if failed := int(np.isnan(draws).any((1, 2)).sum()):

@@ -156,6 +156,9 @@ def _arms(
     grid = [chosen.get(name) or dataset.levels.labels.get(name, []) for name in treatments]
     limit = MOST_SCENARIOS if chosen.keys() & set(treatments) else MOST_ARMS
     has_no_default = not all(_is_binary(name, dataset) for name in treatments)
+    if treated is None and control is not None and not has_no_default:
+        # The default treatment, all ones, cannot be its own control.
+        has_no_default = all(label_key(v) == 1 for v in _arm(control, "control_value", 0, treatments, dataset))
     if treated is None and has_no_default and 0 < math.prod(map(len, grid)) <= limit:
         arms = list(itertools.product(*grid))
         if control is None and chosen.keys() & set(treatments):

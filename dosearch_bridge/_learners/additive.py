@@ -28,7 +28,8 @@ Link = Literal["identity", "logit", "log"]
 # Terms and penalties are chosen on at most this many rows; the coefficients then come from all.
 TUNING_ROWS = 30_000
 CHUNK = 20_000
-# With up to this many predictors every curve is tried. With more, only those that the residuals call for.
+# With up to this many predictors every shape of each is tried. With more, a number starts as a line, and
+# gets a curve, or an effect for each of its values, only if the residuals call for it.
 FEW_PREDICTORS = 12
 MOST_NEW_TERMS, SEARCH_ROUNDS, MOST_STEPS = 8, 3, 12
 # Beyond this many units, more weight would only make the equations harder to solve.
@@ -99,12 +100,14 @@ class AdditiveModel:
         basis, weights = self.basis, task.mass
         expansion = Expansion(basis, task.columns, len(task))
         is_narrow = len(task.predictors) <= FEW_PREDICTORS
-        new = [t for t in basis.main_effects() if is_narrow or t.shape != "curve" or self._is_of_treatment(t)]
+        new = [term for term in basis.main_effects() if is_narrow or self._is_plainest(term)]
         if is_narrow:
             pairs = itertools.combinations(basis.in_products, 2)
             new += [t for pair in pairs for t in basis.interaction(*pair) if self._is_first_guess(t)]
         for search in range(SEARCH_ROUNDS + 1):
-            self._terms += new
+            is_sparse = {term: term.shape == "categories" and basis.encoders[term.of[0]].is_sparse for term in new}
+            self._terms += [term for term in new if not is_sparse[term]]
+            basis.sparse += [term.of[0] for term in new if is_sparse[term]]
             index = self._fit(task, expansion, index)
             scores = weights * (task.target - self._mean(index))
             new = [] if search == SEARCH_ROUNDS else self._promising(expansion, scores)
@@ -113,6 +116,11 @@ class AdditiveModel:
 
     def _is_of_treatment(self, term: Term) -> bool:
         return any(self.basis.predictors[i].is_treatment for i in term.of)
+
+    def _is_plainest(self, term: Term) -> bool:
+        """Whether a predictor's main effect starts with this term."""
+        has_line = self.basis.encoders[term.of[0]].has_line
+        return term.shape == "line" or not has_line or self._is_of_treatment(term)
 
     def _is_first_guess(self, term: Term) -> bool:
         return term.shape == "product" and self._is_of_treatment(term)
@@ -164,15 +172,30 @@ class AdditiveModel:
             self._coefficients = Posterior(self._moments, self._prior(), self._noise).coefficients
 
     def _promising(self, expansion: Expansion, scores: Array) -> list[Term]:
-        """The terms with a column whose score test passes a Bonferroni threshold, best first."""
-        basis, strengths = self.basis, {}
+        """The terms whose score tests pass a Bonferroni threshold."""
+        return self._promising_shapes(expansion, scores) + self._promising_pairs(expansion, scores)
+
+    def _promising_shapes(self, expansion: Expansion, scores: Array) -> list[Term]:
+        """At most one for each predictor: a curve may explain what its values seem to."""
+        basis, found = self.basis, {}
+        threshold = 2 * np.log(6 * len(basis.encoders))
         for term in basis.main_effects():
-            if term not in self._terms:
+            (i,) = term.of
+            if term in self._terms or i in found or (term.shape == "categories" and i in basis.sparse):
+                continue
+            if term.shape == "categories":
+                strength = _clustering(scores, basis.encoders[i].places(expansion.columns[i]))
+            else:
                 block = expansion.block(term)[:, :6]
-                strengths[term,] = ((scores @ block) ** 2 / (scores**2 @ block**2 + 1e-300)).max()
-        curves = [terms for terms, strength in strengths.items() if strength > 2 * np.log(6 * len(strengths))]
+                strength = ((scores @ block) ** 2 / (scores**2 @ block**2 + 1e-300)).max()
+            if strength > threshold:
+                found[i] = term
+        return list(found.values())
+
+    def _promising_pairs(self, expansion: Expansion, scores: Array) -> list[Term]:
+        basis = self.basis
         if len(basis.in_products) < 2:
-            return [term for (term,) in curves]
+            return []
         blocks = [expansion.rough(i) for i in basis.in_products]
         rough, starts = np.hstack(blocks), np.cumsum([0, *[block.shape[1] for block in blocks[:-1]]])
         scaled = rough * scores[:, None]
@@ -183,9 +206,7 @@ class AdditiveModel:
             terms = basis.interaction(basis.in_products[a], basis.in_products[b])
             if new := [term for term in terms if term not in self._terms]:
                 pairs.append((-best[a, b], new))
-        return [term for (term,) in curves] + [
-            t for _, terms in sorted(pairs)[:MOST_NEW_TERMS] for t in terms
-        ]
+        return [term for _, terms in sorted(pairs)[:MOST_NEW_TERMS] for term in terms]
 
     def _prior(self) -> Array:
         return np.asarray(self._group_variances[self._groups])
@@ -226,6 +247,12 @@ class AdditiveModel:
         # A row that is badly fitted would ask for a huge step. More weight makes it ask for a moderate one.
         slope = np.maximum(self._slope(index), np.abs(residuals) / 10 + 1e-9)
         return index + residuals / slope, task.mass * slope
+
+
+def _clustering(scores: Array, groups: Array) -> float:
+    """The square of a z statistic for scores being alike within groups, or 0 if they are not."""
+    sums, squares, fourths = (np.bincount(groups, v) for v in (scores, scores**2, (scores**2) ** 2))
+    return float(max((sums**2 - squares).sum(), 0) ** 2 / (2 * (squares**2 - fourths).sum() + 1e-300))
 
 
 def _on_scale_of_units(task: Task) -> Task:

@@ -99,7 +99,8 @@ class Basis:
         self.encoders = [
             _Encoder(*pair, task.mass) for pair in zip(task.predictors, task.columns, strict=True)
         ]
-        self.sparse = [i for i, encoder in enumerate(self.encoders) if encoder.is_sparse]
+        # The predictors with many values that a model has taken in. It adds to this list.
+        self.sparse: list[int] = []
         self.in_products = [i for i, e in enumerate(self.encoders) if e.has_line or not e.is_sparse]
 
     def main_effects(self) -> Iterator[Term]:
@@ -108,7 +109,7 @@ class Basis:
                 yield Term("line", (i,))
             if encoder.waves:
                 yield Term("curve", (i,))
-            if encoder.codes is not None and not encoder.is_sparse:
+            if encoder.codes is not None:
                 yield Term("categories", (i,))
 
     def interaction(self, i: int, j: int) -> Iterator[Term]:

@@ -339,3 +339,7 @@ def test_the_plain_call_loads_no_pandas():
         "d.dosearch({'X': 0, 'Y': 0}, 'P(Y|do(X))', 'X -> Y'); print('pandas' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_one_as_the_reference_of_a_binary_treatment():
+    assert back_door().estimate(ROWS, control_value=1).value == pytest.approx(CONTROL - TREATED)

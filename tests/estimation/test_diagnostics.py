@@ -53,3 +53,10 @@ def test_a_column_in_other_units_warns(rng):
     sources = [Source(trial, population="T"), Source(trial[["Z"]].sample(400, random_state=0) * 1000)]
     with pytest.warns(OverlapWarning), pytest.warns(DisagreementWarning, match="Z is about .* times as large"):
         dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate()
+
+
+def test_a_model_that_fills_an_empty_stratum_says_so(rng):
+    Z = np.repeat([0, 1, 0], [60, 10, 20])
+    frame = pd.DataFrame({"Z": Z, "X": np.repeat([0, 1], [70, 20]), "Y": rng.integers(2, size=90)})
+    with pytest.warns(OverlapWarning, match="at X = 1, there is almost no row like 11%"):
+        adjusted(frame)

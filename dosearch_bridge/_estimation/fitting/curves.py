@@ -1,29 +1,37 @@
 """Estimates along a continuous treatment or condition.
 
 No single value of such a variable has rows of its own. But the curve's coefficients on an orthonormal
-basis are weighted means, which have influence values like any other. The curve keeps the terms that the
-data can tell from zero, and one more, so that what is left out is small beside the band.
+basis are weighted means, which have influence values like any other. They are then shrunk as a smoothing
+spline shrinks them. The intervals allow for the roughest curve that the data leave plausible, and so
+for what the smoothing may have hidden (after Wahba, 1983).
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg, special
+from scipy.interpolate import CubicSpline
 
 from dosearch_bridge._tables.tensor import Array
 
-# Each knot halves a stretch between earlier ones, so every prefix of the basis is a spline.
-KNOT_SHARES = (1 / 2, 1 / 4, 3 / 4, 1 / 8, 7 / 8, 3 / 8, 5 / 8)
+FEWEST_KNOTS, MOST_KNOTS = 6, 20
 # With several variables, the highest total degree of a term.
 MOST_DEGREE = 4
-SIGNIFICANT = 2.7
 SKEWED = 1.0
+# A term's prior variance falls as its roughness to this power. Under 1, it leaves room for sharp bends.
+DECAY = 0.75
+# The prior variances that are tried for the first bend, in units of its squared standard error.
+SCALES = np.logspace(-2, 8, 61)
+# A scale is plausible if its log likelihood is this near the best.
+PLAUSIBLE = 2
 
 
 class _Terms:
-    """Ever finer functions of one variable: 1, a line, powers, then cubic pieces."""
+    """Ever rougher functions of one variable, with their prior `variances`. Those of 1 and a line are infinite."""
 
     def __init__(self, column: Array, mass: Array) -> None:
         self.centre = mass @ column
@@ -33,52 +41,84 @@ class _Terms:
         self.shift: float | None = None
         if mass @ ((column - self.centre) / self.spread) ** 3 > SKEWED:
             self.shift = np.quantile(column[column > self.ends[0]] - self.ends[0], 0.05) - self.ends[0]
-        warped = self._warp(column)
-        self.warp_centre, self.warp_spread = mass @ warped, warped.std() or 1.0
-        self.knots = np.quantile((warped - self.warp_centre) / self.warp_spread, KNOT_SHARES)
+        self.variances = [math.inf] * (2 if self.shift is None else 3)
+        self._bends: CubicSpline | None = None
+        count = int(np.clip(2.2 * len(column) ** 0.25, FEWEST_KNOTS, MOST_KNOTS))
+        shares = special.ndtr(np.linspace(-2.6, 2.6, count))
+        self._knots = np.unique(np.quantile(self._warp(column), shares, method="nearest"))
+        if len(self._knots) > 2:
+            self._order_by_roughness(self._warp(column), mass)
 
     def at(self, column: Array) -> list[Array]:
         # Beyond the data only the line goes on.
-        u = (self._warp(column.clip(*self.ends)) - self.warp_centre) / self.warp_spread
-        first = [
-            np.ones(len(column)),
-            (column - self.centre) / self.spread,
-            *([] if self.shift is None else [u]),
-        ]
-        return [*first, u * u, u * u * u, *[np.abs(u - knot) ** 3 for knot in self.knots]]
+        warped = self._warp(column.clip(*self.ends))
+        lines = [np.ones(len(column)), (column - self.centre) / self.spread]
+        lines += [] if self.shift is None else [warped]
+        return lines + ([] if self._bends is None else list(self._natural(self._bends, warped).T))
+
+    def _order_by_roughness(self, warped: Array, mass: Array) -> None:
+        """The natural splines that are orthonormal in the data and in curvature (Demmler and Reinsch, 1975)."""
+        knots = self._knots
+        splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+        values = self._natural(splines, warped)
+        curvature = splines((knots[:-1] + knots[1:]) / 2, 2)
+        penalty = curvature.T @ (curvature * np.diff(knots)[:, None])
+        penalty += (change := np.diff(splines(knots, 2), axis=0)).T @ (change * np.diff(knots)[:, None]) / 12
+        roughness, vectors = linalg.eigh(penalty, values.T @ (values * mass[:, None]) + 1e-12 * np.eye(len(knots)))
+        self._bends = CubicSpline(knots, vectors[:, 2:], bc_type="natural")
+        self.variances += ((roughness[2] / roughness[2:]) ** DECAY).tolist()
+
+    def _natural(self, splines: CubicSpline, warped: Array) -> Array:
+        inside = warped.clip(self._knots[0], self._knots[-1])
+        return np.asarray(splines(inside) + splines(inside, 1) * (warped - inside)[:, None])
 
     def _warp(self, column: Array) -> Array:
-        return column if self.shift is None else np.log(column + self.shift)
+        return (column - self.centre) / self.spread if self.shift is None else np.log(column + self.shift)
 
 
 class CurveBasis:
-    """Functions of some columns that are orthonormal under `mass`, in order of their `degrees`."""
+    """Functions of some columns that are orthonormal under `mass`, the smoothest first."""
 
     def __init__(self, columns: Sequence[Array], mass: Array) -> None:
         self._terms = [_Terms(column, mass) for column in columns]
-        orders = itertools.product(
-            *[range(len(t.at(c[:1]))) for t, c in zip(self._terms, columns, strict=True)]
-        )
+        orders = itertools.product(*[range(len(terms.variances)) for terms in self._terms])
         self._orders = sorted((o for o in orders if len(columns) == 1 or sum(o) <= MOST_DEGREE), key=sum)
         weighted = self._raw(columns) * np.sqrt(mass)[:, None]
         # A variable with few distinct values cannot carry every term.
-        is_new = (
-            np.abs(np.diag(np.linalg.qr(weighted, "r")))
-            > 1e-7 * np.linalg.norm(weighted, axis=0)[: len(mass)]
-        )
+        lengths = np.linalg.norm(weighted, axis=0)[: len(mass)]
+        is_new = np.abs(np.diag(np.linalg.qr(weighted, "r"))) > 1e-7 * lengths
         self._orders = list(itertools.compress(self._orders, is_new))
         self._orthonormal = np.linalg.inv(np.linalg.qr(weighted[:, np.flatnonzero(is_new)], "r"))
-        self.degrees = np.array([sum(order) for order in self._orders])
+        self._variances = np.array([self._variance(order) for order in self._orders])
+
+    def __len__(self) -> int:
+        return len(self._orders)
 
     def at(self, columns: Sequence[Array]) -> Array:
         return np.asarray(self._raw(columns) @ self._orthonormal)
 
-    def kept(self, coefficients: Array, errors: Array) -> Array:
-        """Which terms a curve keeps. The arguments have a row for each term."""
-        # With many columns, as for a distribution function, some would pass by chance.
-        threshold = np.sqrt(SIGNIFICANT**2 + 2 * np.log(coefficients.shape[1]))
-        is_clear = (np.abs(coefficients) > threshold * errors).any(axis=1)
-        return np.asarray(self.degrees <= max(self.degrees[is_clear].max(initial=0), 1) + 1)
+    def shrinkage(self, coefficients: Array, errors: Array) -> tuple[Array, Array]:
+        """For each term, a factor on its coefficient and one on its standard error.
+
+        The arguments have a row for each term. Their columns, as those of a distribution function, are shrunk alike.
+        """
+        on_coefficients, on_errors = np.ones((2, len(self)))
+        bends, columns = np.isfinite(self._variances), (errors > 0).all(0) & np.isfinite(coefficients).all(0)
+        if bends.any() and columns.any():
+            coefficients, errors = coefficients[bends][:, columns], errors[bends][:, columns]
+            noise = ((errors / errors[0]) ** 2).mean(1)
+            inflation = 1 + SCALES[:, None] * self._variances[bends] / noise
+            squares = ((coefficients / errors) ** 2).mean(1)
+            likelihood = -(np.log(inflation) + squares / inflation).sum(1) / 2
+            roughest = np.flatnonzero(likelihood >= likelihood.max() - PLAUSIBLE)[-1]
+            on_coefficients[bends] = 1 - 1 / inflation[likelihood.argmax()]
+            on_errors[bends] = np.sqrt(1 - 1 / inflation[roughest])
+        return on_coefficients, on_errors
+
+    def _variance(self, order: tuple[int, ...]) -> float:
+        variances = [terms.variances[k] for terms, k in zip(self._terms, order, strict=True)]
+        finite = [variance for variance in variances if variance < math.inf]
+        return math.prod(finite) if finite else math.inf
 
     def _raw(self, columns: Sequence[Array]) -> Array:
         terms = [own.at(column) for own, column in zip(self._terms, columns, strict=True)]
