@@ -1,4 +1,4 @@
-"""The doubly robust estimator on corpus formulas: against the exact derivative, and with continuous variables."""
+"""The estimator on corpus formulas: against the exact derivative, and with continuous variables."""
 
 import random
 import sys
@@ -12,7 +12,13 @@ from influence_oracle import largest_gaps
 
 from dosearch_bridge import EstimationError
 
-FILES = ("mixed.jsonl", "missing.jsonl", "paper_examples.jsonl", "published.jsonl", "paper_simulation.jsonl.gz")
+FILES = (
+    "mixed.jsonl",
+    "missing.jsonl",
+    "paper_examples.jsonl",
+    "published.jsonl",
+    "paper_simulation.jsonl.gz",
+)
 FROM_A_FILE, TO_JUDGE = 300, 500
 # The derivative takes a contraction for each cell of a source.
 MOST_VARIABLES = 10
@@ -37,7 +43,9 @@ def with_continuous_variables(estimand):
     frames = []
     for term in problem.data:
         names = [name.removesuffix("*") for name in term.variables if name not in problem.domain_nodes]
-        frame = pd.DataFrame({v: 1 * (rng.random(ROWS) < 0.7) if v in binary else rng.normal(size=ROWS) for v in names})
+        frame = pd.DataFrame(
+            {v: 1 * (rng.random(ROWS) < 0.7) if v in binary else rng.normal(size=ROWS) for v in names}
+        )
         for proxy in problem.proxies.keys() & set(term.variables):
             variable, indicator = problem.proxies[proxy]
             recorded = frame[indicator] == 1 if indicator in frame else rng.random(ROWS) < 0.7
@@ -58,7 +66,9 @@ def main():
                 judged += 1
                 if not (point < POINT and influence < INFLUENCE):
                     unequal.append(name)
-                    print(f"{name}: the points differ by {point:.1g}, the influence values by {influence:.1g}")
+                    print(
+                        f"{name}: the points differ by {point:.1g}, the influence values by {influence:.1g}"
+                    )
             is_finite = np.isfinite(with_continuous_variables(estimand).value).all()
             outcomes["estimated" if is_finite else "not a number"] += 1
         except EstimationError as error:

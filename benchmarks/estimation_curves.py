@@ -43,7 +43,9 @@ def one_world(seed):
     shifts = np.quantile(response(many[1]) + typical, shares) - np.quantile(typical, shares)
     return {
         "contrast of two doses": holds(dosed.interval, response(1) - response(0)),
-        "dose-response band": holds(dosed.curve.band, response(dosed.curve.value.index.to_numpy()) + typical.mean()),
+        "dose-response band": holds(
+            dosed.curve.band, response(dosed.curve.value.index.to_numpy()) + typical.mean()
+        ),
         "effect at one value of a condition": holds(along.interval, response(1)),
         "band along a condition": holds(along.curve.band, response(along.curve.value.index.to_numpy())),
         "band over five quantiles": holds(quantiles.band, shifts),

@@ -38,7 +38,11 @@ def studies(options):
     for row in read_rows(SHARED / "corpus" / "estimation.jsonl"):
         if options.only in row["id"]:
             worlds = (LinearWorld(row, seed) for seed in seeds)
-            yield row["id"], solve_row(row), ((world.frames(ROWS), lambda w=world: w.effect(100_000)) for world in worlds)
+            yield (
+                row["id"],
+                solve_row(row),
+                ((world.frames(ROWS), lambda w=world: w.effect(100_000)) for world in worlds),
+            )
 
 
 def estimate(estimand, sources):
@@ -48,7 +52,9 @@ def estimate(estimand, sources):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("python", nargs="?", help="a Python with release 0.1.0; without it, print the estimates")
+    parser.add_argument(
+        "python", nargs="?", help="a Python with release 0.1.0; without it, print the estimates"
+    )
     parser.add_argument("--worlds", type=int, default=50)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--only", default="", help="the designs whose name holds this text")

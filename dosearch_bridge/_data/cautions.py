@@ -63,8 +63,8 @@ def thin_strata(
         stratum = dataset.levels.describe({v: int(c[row]) for v, c in zip(names, columns, strict=True)})
         others = f" {thin - 1:,} more of its strata have fewer than {THIN}." if thin > 1 else ""
         place = f"The stratum {stratum} is thin in" if stratum else "There are few rows in"
-        text = f"{place} {dataset.titles[source]}: n = {sizes.min():.0f}.{others} The intervals may be too narrow."
-        yield Note(text, SparseDataWarning)
+        text = f"{place} {dataset.titles[source]}: n = {sizes.min():.0f}.{others}"
+        yield Note(f"{text} The intervals may be too narrow.", SparseDataWarning)
 
 
 def different_scales(dataset: Dataset) -> Iterator[Note]:

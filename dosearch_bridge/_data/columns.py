@@ -124,7 +124,7 @@ class SourceColumns:
 
     def can_supply(self, names: Iterable[str]) -> bool:
         """Whether these variables are here, and complete unless their missing values are declared."""
-        declared = {name for pair in self.problem.missing_data for name in pair}
+        declared = self.problem.missingness.indicators | self.problem.missingness.incomplete
         return all(name in declared or self.is_complete(name) for name in names)
 
     def effective_size(self, names: Iterable[str]) -> float:
@@ -139,7 +139,7 @@ class SourceColumns:
         return effective_size(weights[recorded], counts[recorded])
 
     def _values(self, name: str) -> pd.Series:
-        indicators = {variable: indicator for indicator, variable in self.problem.missing_data}
+        indicators = self.problem.missingness.indicator_of
         if name in indicators.values():
             return self._indicator(name)
         fixed = dict(self.term.values)
@@ -153,7 +153,7 @@ class SourceColumns:
 
     def _indicator(self, name: str) -> pd.Series:
         """The column of that name, or else whether its variable is recorded."""
-        variable = self._column_of(dict(self.problem.missing_data)[name])
+        variable = self._column_of(self.problem.missingness.variable_of[name])
         recorded = self._raw(variable).notna() if variable in self.frame.columns else None
         if name in self.frame.columns:
             stated = self._complete(name)

@@ -103,7 +103,9 @@ class Design:
         """The groups of units whose sizes the design fixed, and the blocks of a trial."""
         count = len(self.copies)
         # Where sources share only some units, ignoring their strata errs on the side of wide intervals.
-        whole = next((rows for rows, units in self.unit_of.items() if np.bincount(units, minlength=count).all()), None)
+        whole = next(
+            (rows for rows, units in self.unit_of.items() if np.bincount(units, minlength=count).all()), None
+        )
         if whole is None:
             return np.zeros(count, np.intp), None
         units = self.unit_of[whole]

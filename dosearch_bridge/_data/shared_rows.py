@@ -23,9 +23,9 @@ def shared_rows(sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
     for a, b in itertools.combinations(sources.values(), 2):
         if a.source.data is not b.source.data and not (a.source.unit and b.source.unit) and look_alike(a, b):
             yield Note(
-                f"{a.name} and {b.name} seem to hold the same units, but count as independent samples, so the "
-                "intervals may be too narrow. Name a column of ids in each, as in Source(frame, unit='id'), "
-                "or pass one frame for both inputs.",
+                f"{a.name} and {b.name} seem to hold the same units, but count as independent samples, so "
+                "the intervals may be too narrow. Name a column of ids in each, as in "
+                "Source(frame, unit='id'), or pass one frame for both inputs.",
                 SharedRowsWarning,
             )
 
@@ -46,9 +46,9 @@ def look_alike(a: SourceColumns, b: SourceColumns) -> bool:
     if _agree_in_order(left.iloc[:FIRST_LOOK], right.iloc[:FIRST_LOOK]):
         return True
     for x, y in keys:
-        if x.is_unique and y.is_unique and len(both := x.intersection(y)[:FIRST_LOOK]):
-            if _agree_in_order(left.iloc[x.get_indexer(both)], right.iloc[y.get_indexer(both)]):
-                return True
+        both = x.intersection(y)[:FIRST_LOOK] if x.is_unique and y.is_unique else []
+        if len(both) and _agree_in_order(left.iloc[x.get_indexer(both)], right.iloc[y.get_indexer(both)]):
+            return True
     return _repeat_rare_values(left, right)
 
 

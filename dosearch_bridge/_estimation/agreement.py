@@ -37,7 +37,7 @@ MOST_CANDIDATES = 200
 
 
 class Comparison(NamedTuple):
-    """A shared quantity, at the cell where the two sources are furthest apart. `disagree` is None if untested."""
+    """A shared quantity, where the two sources are furthest apart. `disagree` is None if untested."""
 
     quantity: str | None = None
     first: str | None = None

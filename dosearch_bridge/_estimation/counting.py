@@ -60,7 +60,7 @@ class Counting(Estimator):
 
     def is_undefined_by_chance(self, question: Question) -> bool:
         """Whether the formula needs a stratum that is empty only because it is rare."""
-        undefined = np.isnan(self._tables.point(question)).any(1)
+        undefined = np.asarray(np.isnan(self._tables.point(question)).any(1))
         found = [
             self._empty_stratum(question, scenario) for scenario in question.required() if undefined[scenario]
         ]
@@ -117,7 +117,7 @@ class Counting(Estimator):
         return "as given" if self.dataset.rows[factor.source].exact else "counts"
 
     def _strata(self) -> Iterator[tuple[Factor, list[str]]]:
-        """Each factor with the variables whose strata it needs rows in: its conditions, or all of a divisor's."""
+        """Each factor, and the variables whose strata need rows: its conditions, or all of a divisor's."""
         ratios = [node for node in walk(self.formula.expression) if isinstance(node, Ratio)]
         divisors = {node.denominator for node in ratios if isinstance(node.denominator, Factor)}
         for factor in self.formula.factors:

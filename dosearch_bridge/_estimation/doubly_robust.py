@@ -128,10 +128,7 @@ class DoublyRobust(FunctionalEstimator):
         terms: list[tuple[Function, ...]] = [()]
         if basis is not None:
             table = Computed(frozenset(along), lambda at: basis.at(at.columns(along)))
-            terms = [
-                (Computed(table.slots, partial(_column, fitted, table, k)),)
-                for k in range(len(basis))
-            ]
+            terms = [(Computed(table.slots, partial(_column, fitted, table, k)),) for k in range(len(basis))]
         points = fitted.attach(points, slots)
         size = float(np.prod([len(fitted.asked[slot]) for slot in slots]))
         totals = [
@@ -226,9 +223,7 @@ def _smoothed(rows: Array, basis: CurveBasis) -> Array:
         return np.concatenate([curve[:2] * on_coefficients[:, None], curve[2:] * on_errors[:, None]])
 
     first = rows[:, int(np.isfinite(rows[0]).all((1, 2)).argmax())]
-    return np.stack(
-        [shrunk(first) + shrunk(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1
-    )
+    return np.stack([shrunk(first) + shrunk(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1)
 
 
 def _inside_unit_interval(estimate: Array, plug_in: Array) -> Array:

@@ -111,8 +111,8 @@ class FunctionalEstimator(Estimator):
                 assert isinstance(number, Number) and isinstance(mean, Mean)
                 given = f" given {listed(slot.name for slot in mean.given)}" if mean.given else ""
                 yield Note(
-                    f"The formula needs the density of {quote(number.slot.name)}{given}, which is taken to be "
-                    "normal, with a constant spread.",
+                    f"The formula needs the density of {quote(number.slot.name)}{given}, which is taken "
+                    "to be normal, with a constant spread.",
                     ModelWarning,
                 )
 

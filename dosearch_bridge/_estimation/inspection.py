@@ -33,7 +33,7 @@ FEWEST_BEYOND = 5
 MOST_VALUES = 20
 
 
-class _Step(NamedTuple):
+class _WeightedMean(NamedTuple):
     """The weighting of one mean's rows, for the scenario that `at` describes."""
 
     weighting: Weighting
@@ -90,16 +90,16 @@ class Inspection:
                 yield from self._few_events(step, title)
         for (title, step_name), found in worst.items():
             yield Note(
-                f"Overlap is poor, so the model of {step_name} extrapolates: in {title}"
-                f"{', at ' + found.at if found.at else ''}, there is almost no row like {found.unsupported:.0%} of "
-                "the population. The estimate leans on that model, and the interval may be too narrow.",
+                f"Overlap is poor, so the model of {step_name} extrapolates: in {_place(title, found.at)}, "
+                f"there is almost no row like {found.unsupported:.0%} of the population. The estimate leans "
+                "on that model, and the interval may be too narrow.",
                 OverlapWarning,
             )
         yield from self._values_at_the_edge()
 
     @cached_property
-    def _steps(self) -> list[_Step]:
-        steps: dict[Any, _Step] = {}
+    def _steps(self) -> list[_WeightedMean]:
+        steps: dict[Any, _WeightedMean] = {}
         for response in self.responses:
             totals = self.estimator.totals(outcome_function(response))
             for weighting in totals.result.weightings:
@@ -118,11 +118,11 @@ class Inspection:
                     asked = {
                         name: value for name, value in values.items() if Slot(name) not in self.estimator.free
                     }
-                    step = _Step(weighting, *map(self.dataset.levels.describe, (values, asked)))
+                    step = _WeightedMean(weighting, *map(self.dataset.levels.describe, (values, asked)))
                     steps.setdefault((weighting.mean.law, weighting.mean.drawn, step.at), step)
         return list(steps.values())
 
-    def _overlap(self, step: _Step) -> Overlap:
+    def _overlap(self, step: _WeightedMean) -> Overlap:
         weighting, rows, fitted = step.weighting, step.rows, self.fitted
         used = weighting.weights > 0
         mass = np.bincount(rows.rows, rows.mass * weighting.weights)
@@ -149,7 +149,7 @@ class Inspection:
         )
 
     def _in_empty_strata(self, weighting: Weighting, population: Array) -> Array:
-        """The wanted points whose discrete stratum has no row, if they are more than chance would leave so."""
+        """The wanted points whose discrete stratum has no row, if chance would leave fewer so."""
         rows, wanted, slots = weighting.found.points, weighting.wanted.points, weighting.mean.given
         if not slots or any(slot.name in self.dataset.continuous for slot in slots):
             return np.zeros(len(wanted), bool)
@@ -159,7 +159,7 @@ class Inspection:
         is_empty, is_thin = sizes == 0, (sizes > 0) & (sizes < THIN)
         return np.asarray(is_empty & (population @ is_empty > 2 * population @ is_thin))
 
-    def _balance(self, step: _Step) -> Iterator[Balance]:
+    def _balance(self, step: _WeightedMean) -> Iterator[Balance]:
         weighting, rows = step.weighting, step.rows
         wanted, mean = weighting.wanted.points, weighting.mean
         population = wanted.mass * self.fitted.product(weighting.wanted.weights, wanted)[:, 0]
@@ -197,15 +197,16 @@ class Inspection:
         for place in [1] if len(labels) == 2 else np.sort(np.argsort(-np.bincount(there))[:MOST_VALUES]):
             yield f"{slot.name}={labels[place]}", 1.0 * (there == place), 1.0 * (here == place)
 
-    def _few_events(self, step: _Step, title: str) -> Iterator[Note]:
+    def _few_events(self, step: _WeightedMean, title: str) -> Iterator[Note]:
         body, rows = step.weighting.mean.body, step.rows
         if isinstance(body, Is):
             sizes = rows.sizes * (step.weighting.weights > 0)
             events = float(sizes @ self.fitted.value(body, rows)[:, 0])
             if min(events, sizes.sum() - events) < THIN:
                 yield Note(
-                    f"In {title}{', at ' + step.at if step.at else ''}, {events:.0f} of {sizes.sum():,.0f} units have "
-                    f"the event {quote(body.variables[0].name)}. With so few on one side, the intervals may be too narrow.",
+                    f"In {_place(title, step.at)}, {events:.0f} of {sizes.sum():,.0f} units have the event "
+                    f"{quote(body.variables[0].name)}. With so few on one side, the intervals may be too "
+                    "narrow.",
                     SparseDataWarning,
                 )
 
@@ -223,3 +224,7 @@ class Inspection:
                         OverlapWarning,
                     )
                     break
+
+
+def _place(title: str, at: str) -> str:
+    return f"{title}, at {at}" if at else title

@@ -69,7 +69,7 @@ def _refuse_ids(dataset: Dataset) -> None:
             sizes = np.bincount(rows.columns[name], rows.sizes)[: len(dataset.levels.labels[name])]
             if sizes.sum() >= MANY_ROWS and (sizes == 1).sum() > sizes.sum() / 2:
                 raise InputError(
-                    f"In {dataset.titles[source]}, most rows have a label of {quote(name)} to themselves, such "
-                    f"as {show(dataset.levels.labels[name][:3])}, so nothing can be learned about it. If "
-                    "these are numbers or dates, convert the column to numbers."
+                    f"In {dataset.titles[source]}, most rows have a label of {quote(name)} to themselves, "
+                    f"such as {show(dataset.levels.labels[name][:3])}, so nothing can be learned about it. "
+                    "If these are numbers or dates, convert the column to numbers."
                 )

@@ -95,7 +95,7 @@ def read_options(
         _read_models(models, regressor, classifier, problem),
         _whole(samples, "samples", 100, 10**7),
         _read_draws(bootstrap),
-        confidence_level,
+        float(confidence_level),
         fit_seed,
         int(seed.generate_state(2)[1]),
         check,

@@ -43,7 +43,8 @@ class Runner(NamedTuple):
             return map(work, tasks)
         return_as = "generator" if backend.supports_return_generator else "list"
         parallel = joblib.Parallel(self.n_jobs, prefer="threads", return_as=return_as)
-        return iter(parallel(map(joblib.delayed(work), tasks)))
+        results: Iterable[Any] = parallel(map(joblib.delayed(work), tasks))
+        return iter(results)
 
 
 ALONE = Runner(1, None, False)

@@ -196,7 +196,7 @@ class _Analysis:
 
     @cached_property
     def _inspection(self) -> Inspection:
-        """The weights behind the diagnostics are the doubly robust estimator's, whichever made the estimate."""
+        """Diagnostics use the doubly robust estimator's weights, whichever made the estimate."""
         from dosearch_bridge._estimation.doubly_robust import DoublyRobust
         from dosearch_bridge._estimation.inspection import Inspection
 
@@ -221,11 +221,11 @@ class _Analysis:
     def _units(self, factor: Factor) -> tuple[int | None, int | None]:
         """How many units a factor rests on, and how many more it would have without missing values."""
         dataset, formula = self.estimator.dataset, self.estimator.formula
-        rows, indicators, term = dataset.rows[factor.source], dict(self.problem.missing_data), factor.term
+        rows, indicators, term = dataset.rows[factor.source], self.problem.missingness.indicators, factor.term
         if rows.exact:
             return None, None
         # The chance of being recorded is learned from the rows that are not, too.
-        is_of_indicators = set(term.outcomes) <= indicators.keys()
+        is_of_indicators = set(term.outcomes) <= indicators
         fixed = [
             pair
             for pair in term.values
@@ -258,7 +258,7 @@ class _Analysis:
         baseline = [
             v
             for v in term.outcomes
-            if v not in later and v not in dict(problem.missing_data) and source.is_complete(v)
+            if v not in later and v not in problem.missingness.indicators and source.is_complete(v)
         ]
         try:
             needed = {position: {*baseline, *term.actions}}
@@ -286,8 +286,8 @@ class _Analysis:
             return
         point, draws = point[question.required()], draws[:, question.required()]
         if failed := int(np.isnan(draws).any((1, 2)).sum()):
-            text = f"The formula is undefined in {failed:,} of {len(draws):,} draws, which count at both ends of the intervals."
-            yield Note(text, SparseDataWarning)
+            text = f"The formula is undefined in {failed:,} of {len(draws):,} draws"
+            yield Note(f"{text}, which count at both ends of the intervals.", SparseDataWarning)
         for place, response in enumerate(self.responses):
             if response.is_risk and np.minimum(point, 1 - point)[:, place].min() < 1e-12:
                 text = f"A risk of {response.label} is 0 or 1 in these data, so its interval is too narrow."
@@ -298,8 +298,8 @@ class _Analysis:
                     (np.isin(risks[:, :-1], (0, 1)) & (risks[:, :-1] == risks[:, -1:])).any((1, 2)).sum()
                 ):
                     yield Note(
-                        f"In {tied:,} of {len(draws):,} draws both risks of {response.label} are 0, or both are 1, so "
-                        "a ratio is undefined. Such draws count at both ends of its interval.",
+                        f"In {tied:,} of {len(draws):,} draws both risks of {response.label} are 0, or both "
+                        "are 1, so a ratio is undefined. Such draws count at both ends of its interval.",
                         SparseDataWarning,
                     )
         if self.means.freedom is None and (len(draws) + 1) * (1 - self.options.confidence_level) < 2 - 1e-9:

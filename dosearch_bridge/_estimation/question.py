@@ -107,7 +107,7 @@ class Question:
         seen = column.columns[name]
         recorded = ~np.isnan(seen)
         ends = np.quantile(seen[recorded], CURVE_ENDS, weights=column.mass[recorded], method="inverted_cdf")
-        grid = np.linspace(*ends, CURVE_POINTS).tolist()
+        grid = np.linspace(ends[0], ends[1], CURVE_POINTS).tolist()
 
         def spread(points: list[Values], place: int) -> list[Values]:
             return list(dict.fromkeys((*p[:place], value, *p[place + 1 :]) for p in points for value in grid))
@@ -150,7 +150,7 @@ def ask(dataset: Dataset, treatment_value: Any, control_value: Any, at: Mapping[
 def _arms(
     treatments: tuple[str, ...], treated: Any, control: Any, chosen: Mapping[str, list[Any]], dataset: Dataset
 ) -> tuple[list[Values], tuple[int, ...]]:
-    """The arms, and those that are compared. Without a treated arm, every other is set against the control."""
+    """The arms, and those that are compared. Without a treated arm, each is set against the control."""
     if not treatments:
         return [()], ()
     grid = [chosen.get(name) or dataset.levels.labels.get(name, []) for name in treatments]
@@ -158,7 +158,9 @@ def _arms(
     has_no_default = not all(_is_binary(name, dataset) for name in treatments)
     if treated is None and control is not None and not has_no_default:
         # The default treatment, all ones, cannot be its own control.
-        has_no_default = all(label_key(v) == 1 for v in _arm(control, "control_value", 0, treatments, dataset))
+        has_no_default = all(
+            label_key(v) == 1 for v in _arm(control, "control_value", 0, treatments, dataset)
+        )
     if treated is None and has_no_default and 0 < math.prod(map(len, grid)) <= limit:
         arms = list(itertools.product(*grid))
         if control is None and chosen.keys() & set(treatments):

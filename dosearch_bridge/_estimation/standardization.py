@@ -68,7 +68,7 @@ class _Work:
         return _Simulating(Fitter(dataset, 1, seed, ALONE), self.options, self.asked)
 
     def values(self, fitted: FittedFunctional) -> Array:
-        """By scenario and column. A free variable is averaged over the values where the formula is defined."""
+        """By scenario and column. A free variable is averaged where the formula is defined."""
         columns = {Slot(name): np.array([s[name] for s in self.scenarios]) for name in self.scenarios[0]}
         for functional in self.functionals:
             fitted.locate(functional)

@@ -84,7 +84,7 @@ class AdditiveModel:
 
         Each part has rows, and a column of weights on them for each total.
         """
-        totals = 0
+        totals: Array | float = 0.0
         for columns, weights in parts:
             for rows, expansion in self._chunks(columns):
                 slopes = weights[rows] * (self._scale * self._slope(self._index(expansion)))[:, None]
@@ -105,7 +105,9 @@ class AdditiveModel:
             pairs = itertools.combinations(basis.in_products, 2)
             new += [t for pair in pairs for t in basis.interaction(*pair) if self._is_first_guess(t)]
         for search in range(SEARCH_ROUNDS + 1):
-            is_sparse = {term: term.shape == "categories" and basis.encoders[term.of[0]].is_sparse for term in new}
+            is_sparse = {
+                term: term.shape == "categories" and basis.encoders[term.of[0]].is_sparse for term in new
+            }
             self._terms += [term for term in new if not is_sparse[term]]
             basis.sparse += [term.of[0] for term in new if is_sparse[term]]
             index = self._fit(task, expansion, index)

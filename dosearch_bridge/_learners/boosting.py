@@ -44,8 +44,8 @@ class BoostedModel:
             random_state=int(rng.integers(2**31)),
         )
         with config_context(**_PLAIN):
-            weights = weights / weights.mean() if np.ptp(weights) else None
-            self._trees.fit(self._inputs(task.columns, index), residuals, sample_weight=weights)
+            scaled = weights / weights.mean() if np.ptp(weights) else None
+            self._trees.fit(self._inputs(task.columns, index), residuals, sample_weight=scaled)
 
     @property
     def method(self) -> str:

@@ -61,6 +61,7 @@ class Posterior:
         self._sparse_precision, self._through_sparse = np.zeros(0), np.zeros((0, self._dense))
         direct = np.zeros(0)
         if moments.zz is not None:
+            assert moments.zx is not None and moments.zy is not None
             zz = sparse.csc_array(moments.zz + sparse.diags_array(penalties[self._dense :]))
             solver = splu(zz, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
             self._sparse_precision = zz.diagonal()

@@ -125,7 +125,7 @@ class Levels:
 
 
 def _spelled_twice(lists: Iterable[Collection[Any]]) -> set[Hashable]:
-    """The numbers that one list writes in two ways. Like the codes "250" and "250.0", those are two labels."""
+    """The numbers that one list writes in two ways. The codes "250" and "250.0" are two labels."""
     twice: set[Hashable] = set()
     for labels in lists:
         numerals = {label for label in labels if isinstance(label, str) and _NUMBER.fullmatch(label)}

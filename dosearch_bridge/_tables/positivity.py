@@ -32,8 +32,9 @@ def positivity_error(
             "The formula divides by a difference of probabilities that is zero in these data."
         )
     return PositivityError(
-        f"The stratum {contraction.levels.describe(found.values)} is empty in {sources[found.factor.source]}, "
-        f"and the formula {'divides by' if found.is_divisor else 'needs'} {found.factor.term} there."
+        f"The stratum {contraction.levels.describe(found.values)} is empty in "
+        f"{sources[found.factor.source]}, and the formula {'divides by' if found.is_divisor else 'needs'} "
+        f"{found.factor.term} there."
     )
 
 

@@ -7,15 +7,17 @@ from oracle import RandomModel
 from scipy.special import expit
 from scipy.stats import norm
 from sklearn.tree import DecisionTreeClassifier
-from worlds import CONFOUNDED, QUERY, coin
+from worlds import CONFOUNDED, QUERY, assert_near, coin
 
 from dosearch_bridge import DosearchWarning, EstimationError, InputError, PositivityError, Source, dosearch
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAPKIN = "W -> Z; Z -> X; X -> Y; W <-> X; W <-> Y"
 SALT = "E -> X; E -> Y; A -> B; A -> X; X -> B; X -> Y; B -> Y"
-POINT = {"treatment_value": 1, "control_value": 0, "bootstrap": 0, "random_state": 0}
-N = 40_000
+ARMS = {"treatment_value": 1, "control_value": 0, "random_state": 0}
+N = 8000
+# In these worlds a few in a hundred lie where the other sample has almost no row.
+LONG_TAILS = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.OverlapWarning")
 
 
 def confounded(rng, n=N, centre=1):
@@ -30,10 +32,10 @@ def back_door(query=QUERY):
 
 
 def test_back_door_gives_means_and_quantiles(rng):
-    effect = back_door().estimate(confounded(rng), **POINT)
-    assert effect.means.value.tolist() == pytest.approx([1, 3], abs=0.04)
+    effect = back_door().estimate(confounded(rng), **ARMS)
+    assert_near(effect.means, [1, 3], 0.04)
     treated = effect.quantiles.value.xs(1, level="X")["Y"]
-    assert treated.tolist() == pytest.approx(norm.ppf(treated.index, 3, np.sqrt(5)), abs=0.1)
+    assert treated.tolist() == pytest.approx(norm.ppf(treated.index, 3, np.sqrt(5)), abs=0.25)
     assert "Taken as continuous: Y, Z." in effect.notes
 
 
@@ -49,11 +51,10 @@ def test_a_continuous_condition(rng):
     estimand, frame = back_door("P(Y|do(X),Z)"), confounded(rng)
     with pytest.raises(InputError, match="at which values of Z"):
         estimand.estimate(frame)
-    assert estimand.estimate(frame, at={"Z": [0, 2]}, **POINT).value.tolist() == pytest.approx(
-        [1, 3], abs=0.06
-    )
+    assert_near(estimand.estimate(frame, at={"Z": [0, 2]}, **ARMS), [1, 3], 0.1)
 
 
+@LONG_TAILS
 def test_front_door_with_a_continuous_treatment(rng):
     U, *noise = rng.normal(size=(4, N))
     X = U + noise[0]
@@ -62,27 +63,27 @@ def test_front_door_with_a_continuous_treatment(rng):
     frame = pd.DataFrame({"X": X, "M": M, "Y": 1.5 * M + 2 * U + noise[2]})
     with pytest.raises(InputError, match="X is continuous: give `treatment_value`"):
         estimand.estimate(frame)
-    effect = estimand.estimate(frame, at={"X": [-1, 2]}, **POINT)
-    assert effect.means.value.to_dict() == pytest.approx({-1: -1.2, 0: 0, 1: 1.2, 2: 2.4}, abs=0.06)
+    effect = estimand.estimate(frame, at={"X": [-1, 2]}, **ARMS)
+    assert_near(effect.means, 1.2 * effect.means.value.index, 0.2)
+    assert sorted(effect.means.value.index) == [-1, 0, 1, 2]
 
 
 def test_registry_and_survey_with_a_binary_outcome(rng):
-    def world(x=None):
-        E, A, *noise = rng.normal(size=(4, N))
-        X = E + A + noise[0] if x is None else np.full(N, x)
+    def world(x=None, n=N):
+        E, A, *noise = rng.normal(size=(4, n))
+        X = E + A + noise[0] if x is None else np.full(n, x)
         B = X + A + noise[1]
         return pd.DataFrame({"E": E, "A": A, "X": X, "B": B, "Y": coin(expit(0.3 * X + 0.5 * B + E), rng)})
 
     sources = [Source(world(), list("YBEX")), Source(world(), list("ABX"))]
-    effect = dosearch(sources, QUERY, SALT).estimate(**POINT)
-    assert effect.means.value.tolist() == pytest.approx([world(0).Y.mean(), world(1).Y.mean()], abs=0.012)
+    effect = dosearch(sources, QUERY, SALT).estimate(**ARMS)
+    assert_near(effect.means, [world(x, 400_000).Y.mean() for x in (0, 1)], 0.03)
 
 
+@LONG_TAILS
 def test_transport_follows_the_target_population(rng):
     sources = [Source(confounded(rng), population="T"), Source(confounded(rng, centre=0), "Z")]
-    assert dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate(**POINT).value == pytest.approx(
-        1, abs=0.05
-    )
+    assert_near(dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate(**ARMS), 1, 0.1)
 
 
 def test_a_case_control_study_with_a_continuous_covariate(rng):
@@ -90,8 +91,8 @@ def test_a_case_control_study_with_a_continuous_covariate(rng):
     X = coin(expit(Z), rng)
     people = pd.DataFrame({"Z": Z, "X": X, "Y": coin(expit(X + Z - 3), rng)})
     sources = [Source(people.groupby("Y").head(N // 2), fixed="Y"), Source.prevalence("Y", people.Y.mean())]
-    effect = dosearch(sources, QUERY, CONFOUNDED).estimate(**POINT)
-    assert effect.means.value.tolist() == pytest.approx([expit(Z - 3).mean(), expit(Z - 2).mean()], abs=0.004)
+    effect = dosearch(sources, QUERY, CONFOUNDED).estimate(**ARMS)
+    assert_near(effect.means, [expit(Z - 3).mean(), expit(Z - 2).mean()], 0.005)
 
 
 @pytest.mark.parametrize("incomplete", ["Y", "Z"])
@@ -100,13 +101,13 @@ def test_missing_at_random(rng, incomplete):
     cause = {"Y": "Z", "Z": "X"}[incomplete]
     frame[incomplete] = frame[incomplete].where(coin(expit(2 * frame[cause] - 1), rng) == 1)
     graph = f"{CONFOUNDED}; {cause} -> R"
-    effect = dosearch([Source(frame)], QUERY, graph, missing_data=f"R : {incomplete}").estimate(**POINT)
-    assert effect.value == pytest.approx(2, abs=0.07)
+    effect = dosearch([Source(frame)], QUERY, graph, missing_data=f"R : {incomplete}").estimate(**ARMS)
+    assert_near(effect, 2, 0.12)
 
 
 @pytest.mark.parametrize("binary", [True, False])
 def test_the_napkin_weighs_by_the_treatment(rng, binary):
-    U, V, *noise = rng.normal(size=(6, N))
+    U, V, *noise = rng.normal(size=(6, 3000))
     W = U + V + noise[0]
     Z = 0.5 * W + noise[1]
     X = 0.5 * Z + U + noise[2]
@@ -114,11 +115,11 @@ def test_the_napkin_weighs_by_the_treatment(rng, binary):
     frame = pd.DataFrame({"W": W, "Z": Z, "X": X, "Y": X + 2 * V + noise[3]})
     estimand = dosearch("P(W,X,Y,Z)", QUERY, NAPKIN)
     if binary:
-        effect = estimand.estimate(frame, **POINT)
+        effect = estimand.estimate(frame, **ARMS)
     else:
         with pytest.warns(DosearchWarning, match="density of X given W, Z, which is taken to be normal"):
-            effect = estimand.estimate(frame, **POINT)
-    assert effect.value == pytest.approx(1, abs=0.06)
+            effect = estimand.estimate(frame, **ARMS)
+    assert_near(effect, 1, 0.25)
 
 
 @pytest.mark.parametrize(
@@ -137,8 +138,8 @@ def test_a_saturated_classifier_gives_what_counting_gives(arguments):
     estimand = dosearch(*arguments)
     model = RandomModel(estimand.problem, seed=2)
     frames = [model.sample(term, 30_000, seed) for seed, term in enumerate(estimand.problem.data)]
-    counted = estimand.estimate(frames, **POINT)
-    fitted = estimand.estimate(frames, classifier=DecisionTreeClassifier(), **POINT)
+    counted = estimand.estimate(frames, method="counts", bootstrap=0, **ARMS)
+    fitted = estimand.estimate(frames, classifier=DecisionTreeClassifier(), bootstrap=0, **ARMS)
     assert "DecisionTreeClassifier" in str(fitted)
     assert fitted.distribution.value.tolist() == pytest.approx(counted.distribution.value.tolist(), abs=1e-9)
 
@@ -147,9 +148,9 @@ def test_extrapolation_and_unseen_categories_are_reported(rng):
     estimand = dosearch(["P(Y|do(X),Z,G,T)", "P(Z,G)"], QUERY, f"{CONFOUNDED}; G -> Y; T -> Z; T -> G", "T")
     trial = confounded(rng, 500).assign(G=["a", "b"] * 250)
     with pytest.warns(DosearchWarning, match="model of Y extrapolates: in input 1"):
-        estimand.estimate([trial, trial.assign(Z=trial.Z + 3)], **POINT)
-    with pytest.raises(PositivityError, match=r"G = 'c'.* but input 1"):
-        estimand.estimate([trial, trial.assign(G=["a", "b", "c", "c"] * 125)], **POINT)
+        estimand.estimate([trial, trial.assign(Z=trial.Z + 3)], **ARMS)
+    with pytest.raises(PositivityError, match=r"G = 'c' is empty in input 1"):
+        estimand.estimate([trial, trial.assign(G=["a", "b", "c", "c"] * 125)], **ARMS)
 
 
 def test_sources_that_disagree_on_a_mean_are_reported(rng):

@@ -60,7 +60,9 @@ def test_a_subgroup_has_its_own_covariates_though_no_edge_says_so(rng, is_discre
 def test_every_level_against_a_reference(rng):
     Z = rng.normal(size=3000)
     arm = np.digitize(0.6 * Z + rng.logistic(size=3000), [-0.7, 0.7])
-    frame = pd.DataFrame({"Z": Z, "X": np.array(["none", "low", "high"])[arm], "Y": arm + Z + rng.normal(size=3000)})
+    frame = pd.DataFrame(
+        {"Z": Z, "X": np.array(["none", "low", "high"])[arm], "Y": arm + Z + rng.normal(size=3000)}
+    )
     effect = adjusted(frame, control_value="none")
     assert effect.value.index.tolist() == ["high", "low"]
     assert_near(effect, [2, 1], 0.07)

@@ -54,7 +54,9 @@ def test_a_trial_whose_allocation_differs_by_site(rng, is_binary):
     with pytest.warns(DisagreementWarning, match="arms of input 1.* differ in site"):
         adjusted(Source(frame, randomized="X"), "X -> Y; site -> Y")
     with pytest.raises(PositivityError, match="site = 1 lacks a value of X"):
-        adjusted(Source(frame.assign(X=X | site), ["X", "Y"], randomized="X", randomized_within="site"), "X -> Y")
+        adjusted(
+            Source(frame.assign(X=X | site), ["X", "Y"], randomized="X", randomized_within="site"), "X -> Y"
+        )
 
 
 def test_a_trial_is_adjusted_for_its_prognostic_covariates(rng):
@@ -100,14 +102,18 @@ def test_two_extracts_of_one_table_are_one_sample(rng):
     with pytest.warns(SharedRowsWarning, match="seem to hold the same units"):
         estimand.estimate(extracts, **how)
     linked = estimand.estimate([Source(frame, unit="id") for frame in extracts], **how)
-    assert linked.standard_error == pytest.approx(estimand.estimate([people, people], **how).standard_error, rel=0.05)
+    assert linked.standard_error == pytest.approx(
+        estimand.estimate([people, people], **how).standard_error, rel=0.05
+    )
 
 
 def test_linked_units_are_drawn_together(rng):
     Z = rng.integers(2, size=1000)
     people = pd.DataFrame({"id": np.arange(1000), "Z": Z, "Y": coin(0.2 + 0.6 * Z, rng)})
     estimand = dosearch(["P(Y|Z)", "P(Z)"], "P(Y)", "Z -> Y")
-    linked = estimand.estimate([Source(people, unit="id"), Source(people[["id", "Z"]], unit="id")], random_state=0)
+    linked = estimand.estimate(
+        [Source(people, unit="id"), Source(people[["id", "Z"]], unit="id")], random_state=0
+    )
     assert linked.standard_error == pytest.approx(people.Y.sem(), rel=0.07)
 
 

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def test_weights_are_one_over_the_propensity_score(rng):
     Z = rng.integers(3, size=900)
-    frame = pd.DataFrame({"Z": Z, "X": coin(0.2 + 0.3 * Z, rng), "Y": rng.normal(size=900)}, np.arange(900) * 7)
+    frame = pd.DataFrame(
+        {"Z": Z, "X": coin(0.2 + 0.3 * Z, rng), "Y": rng.normal(size=900)}, np.arange(900) * 7
+    )
     effect = adjusted(frame)
     expected = frame.X / frame.groupby("Z").X.transform("mean")
     pd.testing.assert_series_equal(effect.weights["X = 1"], expected, check_names=False)
@@ -29,7 +31,9 @@ def test_balance_and_the_fit_of_each_learner(rng):
     effect = adjusted(frame)
     found = effect.diagnostics
     treated = found.balance.set_index("at").loc["X = 1"]
-    assert treated.before == pytest.approx((frame.Z[frame.X == 1].mean() - frame.Z.mean()) / frame.Z.std(ddof=0))
+    assert treated.before == pytest.approx(
+        (frame.Z[frame.X == 1].mean() - frame.Z.mean()) / frame.Z.std(ddof=0)
+    )
     assert abs(treated.after) < 0.03 < 0.3 < treated.before
     assert found.learners.set_index("target").explained["Y"] == pytest.approx(1 - 1 / frame.Y.var(), abs=0.03)
     at = pd.DataFrame({"X": [0, 1], "Z": [1, 1]})
@@ -51,7 +55,10 @@ def test_overlap_is_judged_in_all_covariates_together(rng):
 def test_a_column_in_other_units_warns(rng):
     trial = curved(rng, 500)
     sources = [Source(trial, population="T"), Source(trial[["Z"]].sample(400, random_state=0) * 1000)]
-    with pytest.warns(OverlapWarning), pytest.warns(DisagreementWarning, match="Z is about .* times as large"):
+    with (
+        pytest.warns(OverlapWarning),
+        pytest.warns(DisagreementWarning, match="Z is about .* times as large"),
+    ):
         dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate()
 
 

@@ -93,4 +93,6 @@ def test_a_seed_repeats_everything_and_without_one_the_estimate_still_does(rng):
     frame = curved(rng, 400)
     first, again, other = (adjusted(frame, random_state=seed) for seed in (1, 1, 2))
     assert first.draws.tolist() == again.draws.tolist() != other.draws.tolist()
-    assert adjusted(frame, random_state=None).interval == pytest.approx(adjusted(frame, random_state=None).interval)
+    assert adjusted(frame, random_state=None).interval == pytest.approx(
+        adjusted(frame, random_state=None).interval
+    )

@@ -16,7 +16,9 @@ def smokers(outcome):
     people = nhefs_complete.load_pandas().data[["qsmk", outcome, *NUMBERS, *LABELS]]
     people = people.astype(dict.fromkeys(["qsmk", outcome, *NUMBERS], float))
     edges = [f"{name} -> {child}" for name in NUMBERS + LABELS for child in ("qsmk", outcome)]
-    return people, dosearch([Source(people)], f"P({outcome}|do(qsmk))", "\n".join([*edges, f"qsmk -> {outcome}"]))
+    return people, dosearch(
+        [Source(people)], f"P({outcome}|do(qsmk))", "\n".join([*edges, f"qsmk -> {outcome}"])
+    )
 
 
 @pytest.mark.filterwarnings("error::dosearch_bridge.DosearchWarning")

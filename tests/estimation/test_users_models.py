@@ -43,7 +43,9 @@ def test_a_named_model_gives_standardisation_under_it(rng):
 
 def test_one_right_model_is_enough_for_the_doubly_robust_method(rng):
     frame = curved(rng, 6000)
-    curves = make_pipeline(SplineTransformer(extrapolation="constant"), LogisticRegression(C=100, max_iter=500))
+    curves = make_pipeline(
+        SplineTransformer(extrapolation="constant"), LogisticRegression(C=100, max_iter=500)
+    )
     effect = adjusted(frame, regressor=LinearRegression(), classifier=curves, method="doubly_robust")
     assert_near(effect, 1, 0.13)
     assert isinstance(effect.models["Y | X, Z"].estimators[0], LinearRegression)

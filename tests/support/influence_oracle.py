@@ -30,7 +30,9 @@ class _AtEveryFreeValue(DoublyRobust):
 def largest_gaps(estimand, seed=0):
     """How far the estimator is from the contraction: in the point, and relatively in the influence values."""
     problem, formula = estimand.problem, Formula(estimand.expression)
-    dataset = read_dataset(problem, _noisy_tables(problem, seed), formula.needed(problem), (), problem.variables)
+    dataset = read_dataset(
+        problem, _noisy_tables(problem, seed), formula.needed(problem), (), problem.variables
+    )
     arms = (1, 0) if set(problem.query.actions) - dict(problem.query.values).keys() else (None, None)
     question = ask(dataset, *arms, None)
     rest = {"samples": 100, "confidence_level": 0.95, "random_state": 0, "check": False, "runner": ALONE}

@@ -31,7 +31,7 @@ def adjusted(source, graph=CONFOUNDED, query=QUERY, **options):
 
 
 def assert_near(quantity, truth, most_error):
-    """The estimate lies within 3.5 standard errors of the truth, and those are small enough to mean something."""
+    """The estimate lies within 3.5 standard errors of the truth, and those are small."""
     errors = np.asarray(quantity.standard_error)
     assert (errors < most_error).all(), quantity
     assert (np.abs(np.asarray(quantity.value) - truth) < 3.5 * errors).all(), (quantity, truth)

@@ -31,7 +31,7 @@ PLAUSIBLE = 2
 
 
 class _Terms:
-    """Ever rougher functions of one variable, with their prior `variances`. Those of 1 and a line are infinite."""
+    """Ever rougher functions of one variable, with prior `variances`. That of a line is infinite."""
 
     def __init__(self, column: Array, mass: Array) -> None:
         self.centre = mass @ column
@@ -57,14 +57,16 @@ class _Terms:
         return lines + ([] if self._bends is None else list(self._natural(self._bends, warped).T))
 
     def _order_by_roughness(self, warped: Array, mass: Array) -> None:
-        """The natural splines that are orthonormal in the data and in curvature (Demmler and Reinsch, 1975)."""
+        """Natural splines that are orthogonal in the data and in curvature (Demmler and Reinsch, 1975)."""
         knots = self._knots
         splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
         values = self._natural(splines, warped)
         curvature = splines((knots[:-1] + knots[1:]) / 2, 2)
         penalty = curvature.T @ (curvature * np.diff(knots)[:, None])
         penalty += (change := np.diff(splines(knots, 2), axis=0)).T @ (change * np.diff(knots)[:, None]) / 12
-        roughness, vectors = linalg.eigh(penalty, values.T @ (values * mass[:, None]) + 1e-12 * np.eye(len(knots)))
+        roughness, vectors = linalg.eigh(
+            penalty, values.T @ (values * mass[:, None]) + 1e-12 * np.eye(len(knots))
+        )
         self._bends = CubicSpline(knots, vectors[:, 2:], bc_type="natural")
         self.variances += ((roughness[2] / roughness[2:]) ** DECAY).tolist()
 
@@ -100,7 +102,7 @@ class CurveBasis:
     def shrinkage(self, coefficients: Array, errors: Array) -> tuple[Array, Array]:
         """For each term, a factor on its coefficient and one on its standard error.
 
-        The arguments have a row for each term. Their columns, as those of a distribution function, are shrunk alike.
+        The arguments have a row for each term. All their columns are shrunk alike.
         """
         on_coefficients, on_errors = np.ones((2, len(self)))
         bends, columns = np.isfinite(self._variances), (errors > 0).all(0) & np.isfinite(coefficients).all(0)

@@ -53,7 +53,7 @@ class LearnedRatio:
 
     def _dose_models(self, fitter: Fitter, above: Points, below: Points) -> dict[Slot, Regression]:
         """A dose that is independent of the covariates above, but not below, is told by its residual."""
-        models = {}
+        models: dict[Slot, Regression] = {}
         for slot in self.slots:
             others = [other for other in self.slots if other != slot]
             is_dose = (
@@ -82,7 +82,8 @@ class LearnedRatio:
         """One class of the training data. Copies of a row that agree on the slots are merged."""
         attached = [points.values[slot] for slot in self.slots if points.origins[slot] is not Origin.ROW]
         groups, examples = number_rows([points.rows, points.folds, *attached], len(points))
-        weights, sizes = np.bincount(groups, mass), np.bincount(groups, points.sizes * (mass > 0))
+        weights = np.bincount(groups, mass)
+        sizes: Array = np.bincount(groups, points.sizes * (mass > 0))
         kept = np.flatnonzero(weights > 0)
         most = MOST_COPIES * len(np.unique(points.rows))
         if Origin.PARTNER in [points.origins[slot] for slot in self.slots] and len(kept) > most:

@@ -108,17 +108,16 @@ class FittedFunctional:
         """Notes whose rows can supply each variable: best those that it is averaged over."""
         means = [getattr(node, "as_mean", node) for node in nodes(function)]
         for role in ("drawn", "given"):
-            for mean in means:
-                for slot in getattr(mean, role) if isinstance(mean, Mean) else ():
+            for mean in [mean for mean in means if isinstance(mean, Mean)]:
+                for slot in getattr(mean, role):
                     self._homes.setdefault(slot, mean.law)
 
     def home(self, slot: Slot) -> Law:
         if slot not in self._homes:
             source = next(i for i, rows in self.dataset.rows.items() if slot.name in rows.columns)
-            indicators = [(r, 1) for r, v in self.dataset.problem.missing_data if v == slot.name]
-            self._homes[slot] = Law(
-                source, tuple(p for p in indicators if p[0] in self.dataset.rows[source].columns)
-            )
+            indicator = self.dataset.problem.missingness.indicator_of.get(slot.name, "")
+            recorded = ((indicator, 1),) if indicator in self.dataset.rows[source].columns else ()
+            self._homes[slot] = Law(source, recorded)
         return self._homes[slot]
 
     def value(self, function: Function, points: Points) -> Array:
@@ -233,12 +232,10 @@ class FittedFunctional:
             case Inverse(body):
                 return 1 / self.value(body, points)
             case Plus(left, right, sign):
-                return self.value(left, points) + sign * self.value(right, points)
+                return np.asarray(self.value(left, points) + sign * self.value(right, points))
             case Total(slot, body):
-                values = self.values_of(slot)
-                return np.asarray(
-                    self.value(body, self.crossed(points, slot)).reshape(len(points), len(values), -1).sum(1)
-                )
+                terms = self.value(body, self.crossed(points, slot))
+                return np.asarray(terms.reshape(len(points), len(self.values_of(slot)), -1).sum(1))
             case NormalDensity(residual, variance):
                 spread = self.value(variance, points)
                 return np.asarray(
@@ -323,7 +320,7 @@ class FittedFunctional:
             sizes = np.bincount(own, task.sizes, len(labels))
             if (absent := sizes[points.values[slot]] == 0).any():
                 error = self._empty(law, {slot: points.values[slot][absent.argmax()]})
-                # The share of labels that are seen once estimates the share of those not yet seen (Good, 1953).
+                # The share of labels seen once estimates that of labels not yet seen (Good, 1953).
                 by_chance = sizes[sizes < 1.5].sum() / sizes.sum()
                 if slot in self.asked:
                     undefined, self.failure = undefined | absent, self.failure or error

@@ -78,7 +78,9 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Se
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
     remainder = np.vstack([backward.remainder(), doubt])
-    return OneStep(plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings)
+    return OneStep(
+        plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings
+    )
 
 
 def _mere_noise(sums: Array) -> Array:
@@ -151,7 +153,7 @@ class _Backward:
         rows, fit = fitted.rows_of(mean), fitted.fit(node)
         found = transfer(fitted, wanted, rows, mean.slots)
         weights = fitted.product(found.weights, rows)[:, 0]
-        # A mean by strata has no error for the weights to correct, so capping would only misstate its variance.
+        # A mean by strata has no error to correct, so capping would only misstate its variance.
         if isinstance(fit, Learned):
             weights = capped(weights, rows)
         multipliers = found.values(fitted, weights)

@@ -74,7 +74,7 @@ def transfer(
 
 
 def capped(weights: Array, rows: Points, limit: float | None = None) -> Array:
-    """The same total weight, with the largest cut down until they multiply the variance by at most `limit`."""
+    """The same total weight, with the largest cut until they multiply the variance by at most `limit`."""
     used = weights > 0
     own, mass = weights[used], rows.mass[used] / rows.mass[used].sum()
     limit = limit or max(rows.sizes[used].sum() ** INFLATION_POWER, 2)
@@ -98,7 +98,7 @@ def _ratios(
     rows: Points,
     slots: frozenset[Slot],
 ) -> list[Function]:
-    """Factors whose product is, up to a constant, the slots' density among the points over that among the rows."""
+    """Factors of the slots' density among the points over that among the rows, up to a constant."""
     assert rows.law is not None
     tangled = frozenset().union(*[weight.slots for weight in averaged])
     # What takes every value at each point is independent of the rest, like a treatment that is set.

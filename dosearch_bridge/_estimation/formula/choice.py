@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-
-import networkx as nx
+from typing import Any
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
 from dosearch_bridge._estimation.formula.recovery import Recovery, recover
 from dosearch_bridge._estimation.formula.solving import Shape, find, renumbered, shape, with_factors
-from dosearch_bridge._estimation.formula.supergraph import affected, digraph, fullest, with_edges
+from dosearch_bridge._estimation.formula.supergraph import affected, fullest, with_edges
+from dosearch_bridge._graph_algorithms import ancestors, hidden_cause_edges
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import AnyValue, Distribution, Expression, Factor, Problem, Product, Sum
@@ -56,7 +56,7 @@ class Formula:
 class Choice:
     """The formulas for a query, given the one that was identified and the sources at hand.
 
-    It adjusts for the covariates that are `named` or else, with `adds_covariates`, for the outcome's baseline causes.
+    It adjusts for the `named` covariates or else, with `adds_covariates`, for the outcome's baseline causes.
     """
 
     def __init__(
@@ -84,8 +84,8 @@ class Choice:
                 return Formula(renumbered(found, positions))
         if self.is_named:
             raise InputError(
-                f"Adjusting for {listed(self._options[0]) or 'nothing'} does not give {self.problem.query}: by "
-                "the graph that leaves a back-door path open, or no source has these variables together."
+                f"Adjusting for {listed(self._options[0]) or 'nothing'} does not give {self.problem.query}: "
+                "by the graph that leaves a back-door path open, or no source has these variables together."
             )
         return Formula(self.identified)
 
@@ -127,7 +127,7 @@ class Choice:
         if not self.is_named:
             wanted.update(*self._needed.values())
         elif problem.missing_data:
-            indicators = dict(problem.missing_data)
+            indicators = problem.missingness.variable_of
             wanted.update(tail for tail, head in problem.graph.directed if indicators.get(head) in wanted)
         wanted.update(indicator for indicator, variable in problem.missing_data if variable in wanted)
         terms = {}
@@ -150,13 +150,13 @@ class Choice:
         return self._needed.get(position, set()).isdisjoint(self.problem.query.outcomes)
 
     def _can_read(self, position: int, name: str) -> bool:
-        is_declared = name in self.problem.proxies or name in dict(self.problem.missing_data)
+        is_declared = name in self.problem.proxies or name in self.problem.missingness.indicators
         if is_declared or self.is_named or name in self._needed.get(position, ()):
             return True
         return position in self.sources and self.sources[position].is_complete(name)
 
     def _baselines(self, adds_causes: bool) -> list[tuple[str, ...]]:
-        """Sets of covariates to try, widest first. Only what the outcome's source records in full is added."""
+        """Sets of covariates to try, widest first. Each is recorded in full beside the outcome."""
         problem, query = self.problem, self.problem.query
         used = set().union(*self._needed.values())
         if not adds_causes or used.isdisjoint(query.actions) or self._later.intersection(query.given):
@@ -169,21 +169,20 @@ class Choice:
             if symbol(name, problem) in used
             or (name not in problem.proxies and self._can_read(position, name))
         }
-        recorded -= self._later.union(query.variables, dict(problem.missing_data))
+        recorded -= self._later.union(query.variables, problem.missingness.indicators)
         causes, associated = (recorded & names for names in _prognostic(problem, self._later, recorded))
         return list(dict.fromkeys(tuple(sorted(names)) for names in (causes | associated, causes, set())))
 
 
-def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[set[str], set[str]]:
-    """What acts on the outcome or its mediators through no recorded variable; and what shares such a cause."""
-    query, graph = problem.query, digraph(problem)
-    graph.remove_nodes_from(query.actions)
+def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[set[Any], set[Any]]:
+    """The outcome's causes that act through no recorded variable, and what shares a hidden one with it."""
+    query = problem.query
+    edges = [*problem.graph.directed, *hidden_cause_edges(problem.graph.bidirected)]
+    edges = [edge for edge in edges if set(edge).isdisjoint(query.actions)]
     stops = recorded.union(query.given)
-    graph.add_edges_from((pair, end) for pair in problem.graph.bidirected for end in pair if end in graph)
-    upward = nx.subgraph_view(graph, filter_edge=lambda tail, head: head not in stops).reverse(copy=False)
-    causes = {v for layer in nx.bfs_layers(upward, list(query.outcomes)) for v in layer}
-    hidden = [v for v in causes if v not in problem.mentioned and v not in later]
-    return causes, {child for v in hidden for child in graph.successors(v)}
+    causes = ancestors([(tail, head) for tail, head in edges if head not in stops], query.outcomes)
+    hidden = causes - problem.mentioned - later
+    return causes, {head for tail, head in edges if tail in hidden}
 
 
 def _adjusted(problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:

@@ -39,7 +39,7 @@ class Law(NamedTuple):
 
 
 class Function:
-    """A node. `is_probability` promises values from 0 to 1, and `is_weight` one number that is not negative."""
+    """A node. `is_probability` promises values from 0 to 1, and `is_weight` one number from 0 up."""
 
     is_probability = False
     is_weight = False

@@ -35,7 +35,7 @@ def recover(problem: Problem) -> tuple[Problem, dict[int, Recovery]]:
     for position in range(len(problem.data)):
         if found := _complete_cases(problem, position):
             problem, recoveries[position] = _with_input(problem, position, found[0]), found[1]
-    incomplete = {variable for _, variable in problem.missing_data}
+    incomplete = problem.missingness.incomplete
     for position in range(len(problem.data)):
         if not (sampled := _sampled_by_design(problem, position)):
             continue
@@ -59,7 +59,7 @@ def _with_input(problem: Problem, position: int, term: Distribution) -> Problem:
 
 
 def _complete_cases(problem: Problem, position: int) -> tuple[Distribution, Recovery] | None:
-    term, indicators = problem.data[position], dict(problem.missing_data)
+    term, indicators = problem.data[position], problem.missingness.indicators
     if (
         problem.proxies.keys().isdisjoint(term.outcomes)
         or term.values

@@ -9,10 +9,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import networkx as nx
 
+from dosearch_bridge._graph_algorithms import descendants, digraph
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.graph import Edge
 
@@ -23,31 +24,23 @@ MOST_TO_JOIN = 40
 _COMMON_CAUSE = "(cause of the covariates)"
 
 
-def digraph(problem: Problem) -> nx.DiGraph[str]:
-    graph = nx.DiGraph(list(problem.graph.directed))
-    graph.add_nodes_from(problem.variables)
-    return graph
-
-
 def affected(problem: Problem, treatments: Iterable[str]) -> set[str]:
     """The treatments and their descendants."""
-    return {v for layer in nx.bfs_layers(digraph(problem), list(treatments)) for v in layer}
+    return descendants(problem.graph.directed, treatments)
 
 
 def causal_order(problem: Problem) -> list[str]:
     """Causes before effects, with all that the treatments cannot affect first, and the outcomes late."""
     later, outcomes = affected(problem, problem.query.actions), problem.query.outcomes
-    indicators = dict(problem.missing_data)
+    graph, indicators = digraph(problem.variables, problem.graph.directed), problem.missingness.indicators
     return list(
-        nx.lexicographical_topological_sort(
-            digraph(problem), lambda v: (v in indicators, v in later, v in outcomes, v)
-        )
+        nx.lexicographical_topological_sort(graph, lambda v: (v in indicators, v in later, v in outcomes, v))
     )
 
 
 def with_edges(problem: Problem, edges: Iterable[Edge]) -> Problem:
-    graph = problem.graph
-    return replace(problem, graph=type(graph)(**vars(graph) | {"directed": graph.directed.union(edges)}))
+    parts: dict[str, Any] = vars(problem.graph) | {"directed": problem.graph.directed.union(edges)}
+    return replace(problem, graph=type(problem.graph)(**parts))
 
 
 def fullest(
@@ -71,7 +64,7 @@ def fullest(
 
 def _absent_edges(problem: Problem, variables: Collection[str]) -> list[list[Edge]]:
     """In order of importance: among covariates, from them, among the rest, and into indicators."""
-    indicators, later = dict(problem.missing_data), affected(problem, problem.query.actions)
+    indicators, later = problem.missingness.indicators, affected(problem, problem.query.actions)
     order = [v for v in causal_order(problem) if v in variables and v not in problem.domain_nodes]
     covariates = [
         v for v in order if v not in later and v not in indicators and v not in problem.query.outcomes
@@ -81,7 +74,7 @@ def _absent_edges(problem: Problem, variables: Collection[str]) -> list[list[Edg
     among: Iterable[Edge] = itertools.combinations(covariates, 2)
     if len(covariates) > MOST_TO_JOIN:
         among = [(_COMMON_CAUSE, v) for v in covariates]
-    complete = [v for v in covariates + others if v not in indicators.values()]
+    complete = [v for v in covariates + others if v not in problem.missingness.incomplete]
     groups = [
         among,
         [(a, b) for a, b in itertools.product(covariates, others) if place[a] < place[b]],

@@ -187,7 +187,7 @@ class Translation:
     def _assign(
         self, quotient: _Quotient, functions: list[Function], densities: Densities
     ) -> tuple[list[_Piece], list[Slot]]:
-        """Finds a factor to draw each bound variable from, or else sums over it. Other factors are weights."""
+        """Draws each bound variable from a factor, or else sums over it. Other factors are weights."""
         waiting, unknown = list(quotient.pieces), set(quotient.bound)
         draws, summed = [], []
         while waiting or unknown:
@@ -228,7 +228,7 @@ class Translation:
         ]
 
     def _likelihood(self, piece: _Piece, densities: Densities) -> Function:
-        """The piece at given values of its outcomes. Densities are left to the caller, who may cancel them."""
+        """The piece at given values of its outcomes. Densities are left for the caller to cancel."""
         if not self._continuous(piece.outcomes):
             return _probability(piece, piece.outcomes, piece.conditions)
         sides = []

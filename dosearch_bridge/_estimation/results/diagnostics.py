@@ -83,7 +83,7 @@ class Diagnostics:
         return cls(*[pd.DataFrame(records, columns=kind._fields) for records, kind in kinds])
 
     def plot(self, axes: Any = None) -> Any:
-        """Draws balance, effective sample sizes and the learners' fit. Takes and returns three matplotlib Axes."""
+        """Draws balance, sample sizes and the learners' fit. Takes and returns three matplotlib Axes."""
         worst = self.balance[["before", "after"]].abs().groupby(self.balance["covariate"]).max()
         worst = worst.nlargest(MOST_COVARIATES, "before") if len(worst) else worst
         heights = [max(len(frame), 1) + 2 for frame in (worst, self.overlap, self.learners)]

@@ -219,7 +219,8 @@ class Effect:
         """The results, their sources and the notes, as text."""
         title = str(self.query)
         if self.control_value:
-            title += f": {assignment(self.treatment_value) or 'each value'} against {assignment(self.control_value)}"
+            treated = assignment(self.treatment_value) or "each value"
+            title += f": {treated} against {assignment(self.control_value)}"
         factors = self.factors[
             [name for name in ("factor", "source", "n", "missing", "method") if name in self.factors]
         ]
@@ -370,4 +371,4 @@ class Effect:
 
 
 def _odds_ratio(treated: Array, control: Array) -> Array:
-    return treated * (1 - control) / (control * (1 - treated))
+    return np.asarray(treated * (1 - control) / (control * (1 - treated)))

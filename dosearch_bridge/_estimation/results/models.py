@@ -46,7 +46,7 @@ class FittedModel:
         self.estimators = tuple(model.estimator for model in models if hasattr(model, "estimator"))
 
     def predict(self, frame: pd.DataFrame) -> Array:
-        """The mean or the risk in each row, averaged over the folds. For several classes, a column for each."""
+        """The mean or the risk in each row, averaged over the folds; a column for each of many classes."""
         columns = []
         for name, labels, _ in self._fit.task.predictors:
             if name not in frame.columns or frame[name].hasnans:
@@ -57,9 +57,8 @@ class FittedModel:
             codes, distinct = pd.factorize(frame[name])
             places = [find_label(value, list(labels)) for value in distinct]
             if None in places:
-                raise InputError(
-                    f"The model knows {name} only as {show(labels)}, not {show([distinct[places.index(None)]])}."
-                )
+                unknown = show([distinct[places.index(None)]])
+                raise InputError(f"The model knows {name} only as {show(labels)}, not {unknown}.")
             columns.append(np.array(places, np.intp)[codes])
         folds = range(len(self._fit.fits[0].models))
         mean = np.mean([self._fit.predict(columns, np.full(len(frame), fold)) for fold in folds], axis=0)
