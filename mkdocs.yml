@@ -21,6 +21,7 @@ nav:
       - api.md
   - Inside:
       - engines.md
+      - estimators.md
       - performance.md
       - architecture.md
 exclude_docs: "*.py"

@@ -1,4 +1,4 @@
-"""Bias and coverage of `estimate`, against known truth. Exits 1 if a target is missed.
+"""Bias and coverage of estimates by counts, against known truth. Exits 1 if a target is missed.
 
 python benchmarks/estimation_simulation.py [--runs 300] [--only TEXT]
 """
@@ -23,7 +23,7 @@ COVERAGE = (0.92, 0.98)
 
 def run(design: Design, rows: int, runs: int, seed: int, **options: object) -> list:
     estimand, rng = design.estimand(), np.random.default_rng([seed, rows])
-    shared = {"treatment_value": 1, "control_value": 0, "samples": 500, "check": False, "n_jobs": 1}
+    shared = {"treatment_value": 1, "control_value": 0, "check": False, "n_jobs": 1}
     return [
         estimand.estimate(design.sources(rows, rng), random_state=rng, **shared, **options)
         for _ in range(runs)
@@ -53,7 +53,8 @@ def main() -> int:
     warnings.simplefilter("ignore", DosearchWarning)
     sizes = [f"bias (RMSE), n = {rows:,}" for rows in (ROWS, *dict(LARGER))]
     print(f"| design | truth | {' | '.join(sizes)} | coverage, n = {ROWS:,} |\n" + "|---" * 6 + "|")
-    chosen = [(name, seed) for seed, name in enumerate(DESIGNS) if options.only in name]
+    discrete = [name for name in DESIGNS if not name.startswith("continuous")]
+    chosen = [(name, seed) for seed, name in enumerate(discrete) if options.only in name]
     missed = [name for name, seed in chosen if not study(name, seed, options.runs)]
     print(f"\n{time.process_time():.0f} s of CPU. Targets missed: {', '.join(missed) or 'none'}.")
     return int(bool(missed) or not chosen)

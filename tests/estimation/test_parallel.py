@@ -1,5 +1,6 @@
-"""The bootstrap gives the same draws wherever it runs."""
+"""Each estimator gives the same draws wherever it runs."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -11,15 +12,16 @@ from distributed import Client, LocalCluster, get_task_stream
 from dosearch_bridge import Source, dosearch
 
 
-@pytest.fixture(params=["counts", "models"])
+@pytest.fixture(params=["counts", "doubly_robust", "standardization"])
 def draws(request):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.integers(2, size=(300, 3)), columns=["X", "Y", "Z"])
     count = 1200
-    if request.param == "models":
+    if request.param != "counts":
         frame, count = frame.assign(Z=rng.normal(size=300)), 12
     estimand = dosearch([Source(frame)], "P(Y|do(X))", "Z -> X; Z -> Y; X -> Y")
-    return lambda seed=7, **how: estimand.estimate(bootstrap=count, random_state=seed, **how).draws.tolist()
+    options = {"method": request.param, "bootstrap": count}
+    return lambda seed=7, **how: estimand.estimate(random_state=seed, **options, **how).draws.tolist()
 
 
 @pytest.fixture(scope="module")
@@ -53,4 +55,4 @@ def test_the_progress_bar_shows_only_when_wanted(draws, capsys):
     draws()
     assert not capsys.readouterr().err
     draws(progress=True)
-    assert "Bootstrap" in capsys.readouterr().err
+    assert re.search("Bootstrap|Fitting", capsys.readouterr().err)

@@ -77,7 +77,7 @@ def test_weights_reach_the_models_with_and_without_metadata_routing(rng):
             assert adjusted(Source(frame, weights="w"), **how).value == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("backend", ["threading", "sequential"])
+@pytest.mark.parametrize("backend", ["threading", "sequential", "loky", "multiprocessing"])
 def test_each_joblib_backend_gives_the_same_draws(rng, backend):
     frame, how = curved(rng, 200), {"regressor": LinearRegression(), "bootstrap": 12, "check": False}
     with joblib.parallel_config(backend=backend):
