@@ -11,7 +11,6 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.errors import EstimationError
@@ -162,14 +161,14 @@ def variables_read(answer: Estimand) -> dict[int, set[str]]:
     read: dict[int, set[str]] = {}
     for factor in factors(require_expression(answer)):
         variables = set(factor.term.variables) - problem.domain_nodes
-        read.setdefault(factor.source, set()).update(symbol(name, problem) for name in variables)
+        read.setdefault(factor.source, set()).update(map(problem.missingness.symbol, variables))
     return dict(sorted(read.items()))
 
 
 def covariates_read(answer: Estimand, by_input: Mapping[int, set[str]] | None = None) -> list[str]:
     """What is summed over, less the indicators of missing values. By default, in the printed formula."""
     read = set().union(*(by_input or variables_read(answer)).values())
-    return sorted(read.difference(answer.problem.query.variables, dict(answer.problem.missing_data)))
+    return sorted(read.difference(answer.problem.query.variables, answer.problem.missingness.indicators))
 
 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
@@ -198,8 +197,8 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
     if len(problem.data) > 1:
         apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""
         yield "Sources", f"all sample one population{apart}"
-    drawn = problem.graph.nodes
-    if random := [quote(variable) for indicator, variable in problem.missing_data if indicator not in drawn]:
+    drawn, indicator_of = problem.graph.nodes, problem.missingness.indicator_of
+    if random := [quote(variable) for variable, indicator in indicator_of.items() if indicator not in drawn]:
         yield "Missing data", f"the gaps in {', '.join(random)} are completely at random"
     meet = "every combination of values, since the formula uses the meet rule,"
     yield (

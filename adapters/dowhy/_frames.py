@@ -12,7 +12,7 @@ import pandas as pd
 
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
-from dosearch_bridge._tables.levels import label_key, open_variables, symbol
+from dosearch_bridge._tables.levels import label_key, open_variables
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_name
@@ -79,8 +79,8 @@ def in_place_of_one(frame: pd.DataFrame, sources: Sources, problem: Problem) -> 
 
 
 def _fits(frame: pd.DataFrame, source: Source, term: Distribution, problem: Problem) -> bool:
-    indicators = {indicator for indicator, _ in problem.missing_data}
-    variables = {symbol(name, problem) for name in open_variables(term, problem)} - indicators
+    missingness = problem.missingness
+    variables = set(map(missingness.symbol, open_variables(term, problem))) - missingness.indicators
     held = [name for name in variables if column_of(name, source.data)]
     return all(column_of(name, frame) for name in [*held, *design_columns(source)])
 

@@ -148,7 +148,8 @@ class DosearchIdentifier:
     ) -> DosearchEstimand:
         options = read_control(self._control)
         inputs = read_inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
-        measured = {name.removesuffix("*") for term in inputs.terms for name in term.variables}
+        symbol = inputs.missingness.symbol
+        measured = {symbol(name) for term in inputs.terms for name in term.variables}
         if unhidden := graph.latent & measured:
             inputs.cautions.append(f"The graph marks {listed(unhidden)} as latent, but `data` measures it.")
             graph = replace(graph, latent=graph.latent - unhidden)
@@ -183,7 +184,7 @@ class DosearchIdentifier:
 
 def _undeclared_missing_values(answer: Estimand, inputs: Inputs) -> Iterator[str]:
     """The verdict takes each column to be complete, unless `missing_data` says otherwise."""
-    declared = {variable for _, variable in inputs.missing_data}.union(answer.problem.proxies)
+    declared = inputs.missingness.incomplete.union(inputs.missingness.proxies)
     for factor in factors(answer.expression) if answer.expression is not None else ():
         source = inputs.declared[factor.source].source
         if source is not None and isinstance(source.data, pd.DataFrame):

@@ -15,7 +15,7 @@ from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters.dowhy._frames import design_columns
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
-from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.missingness import Missingness, proxy_name
 from dosearch_bridge.model.names import listed, quote
 
 
@@ -30,6 +30,10 @@ class Inputs:
     selection_bias: tuple[str, ...]
     missing_data: tuple[tuple[str, str], ...]
     cautions: list[str]
+
+    @property
+    def missingness(self) -> Missingness:
+        return Missingness(self.missing_data)
 
 
 def read_inputs(
@@ -120,15 +124,16 @@ def _add(name: str | None, item: Any, graph: Graph, inputs: Inputs, md_sym: str)
 def _observed_joint(graph: Graph, observed: Collection[str], inputs: Inputs) -> Distribution:
     """A variable that is declared to have missing values has them, even if this frame has none."""
     columns = set(_variables(graph, observed, inputs))
-    for indicator, variable in inputs.missing_data:
-        if not columns.isdisjoint((variable, proxy_name(variable))):
-            columns = columns - {variable} | {proxy_name(variable), indicator}
+    for proxy, (variable, indicator) in inputs.missingness.proxies.items():
+        if not columns.isdisjoint((variable, proxy)):
+            columns = columns - {variable} | {proxy, indicator}
     return Distribution(tuple(sorted(columns)), (), tuple(sorted(set(inputs.selection_bias))))
 
 
 def _variables(graph: Graph, columns: Collection[str], inputs: Inputs) -> list[str]:
     """The columns that the graph knows and does not hide."""
-    known = set(graph.nodes).union(*((r, v, proxy_name(v)) for r, v in inputs.missing_data))
+    missingness = inputs.missingness
+    known = graph.nodes.union(missingness.indicators, missingness.incomplete, missingness.proxies)
     hidden = graph.latent.intersection(columns)
     if hidden:
         inputs.cautions.append(f"The graph marks {listed(hidden)} as latent, so that column is not used.")
@@ -149,7 +154,7 @@ def _variables(graph: Graph, columns: Collection[str], inputs: Inputs) -> list[s
 
 def _only_fit(inputs: Inputs, observed: Collection[str]) -> tuple[int, ...]:
     """Among inputs that were typed, the model's frame is the one whose variables it has, if just one."""
-    absent = {*inputs.transportability, *inputs.selection_bias, *(r for r, _ in inputs.missing_data)}
+    absent = {*inputs.transportability, *inputs.selection_bias, *inputs.missingness.indicators}
     columns = absent.union(observed, map(proxy_name, observed))
     fits = [i for i, term in enumerate(inputs.terms) if columns.issuperset(term.variables)]
     return (fits[0],) if len(fits) == 1 and inputs.declared[fits[0]].source is None else ()

@@ -129,7 +129,7 @@ def _unnamed_modifiers(model: Any, estimator: DosearchEstimator) -> list[str]:
     if estimator.need_conditional_estimates in ("auto", False):
         return []
     problem = estimator._target_estimand.dosearch.problem
-    measured = {name.removesuffix("*") for term in problem.data for name in term.variables}
+    measured = {problem.missingness.symbol(name) for term in problem.data for name in term.variables}
     return [name for name in graph_modifiers(model, problem) if name in measured - problem.domain_nodes]
 
 

@@ -38,6 +38,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
 from dosearch_bridge.adapters.dowhy._noise import Noise, measured_noise, with_noise
 from dosearch_bridge.adapters.dowhy._options import without
 from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.model.missingness import without_star
 from dosearch_bridge.model.names import listed, quote
 
 PLACEBO, COMMON_CAUSE = "placebo_treatment_refuter", "random_common_cause"
@@ -233,7 +234,7 @@ class Simulator:
     def _edited_variables(self, changed: pd.DataFrame) -> list[str]:
         edited = [name for name, column in self._frame.items() if not column.equals(changed.get(name))]
         events = self._request.events if self._request else ()
-        return [*(name.removesuffix("*") for name in edited), *events]
+        return [*map(without_star, edited), *events]
 
     def _edited(self, changed: pd.DataFrame) -> Sources:
         edited = self._edited_variables(changed)

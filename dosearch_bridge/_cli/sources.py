@@ -94,20 +94,16 @@ def _columns(options: Namespace, *flags: str) -> list[str]:
 
 
 def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace) -> Wanted:
-    incomplete = {variable for _, variable in problem.missing_data}
     required = list(dict.fromkeys(names for term in terms for names in _column_names(term, problem)))
     design = _columns(options, *_DESIGN, *_STRATA)
     optional = problem.domain_nodes.union(design, *[term.variables for term in terms])
-    may_all_be_missing = all(incomplete.intersection(names) for names in required)
+    may_all_be_missing = all(problem.missingness.incomplete.intersection(names) for names in required)
     return Wanted(required, optional, may_all_be_missing, design)
 
 
 def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
-    incomplete = {variable for _, variable in problem.missing_data}
-    proxies = {proxy_name(variable): variable for variable in incomplete}
-
     def named(*flags: str) -> set[str]:
-        return {proxies.get(column, column) for column in _columns(options, *flags)}
+        return {problem.missingness.symbol(column) for column in _columns(options, *flags)}
 
     return ColumnRoles(
         labels=named("labels"),
@@ -115,8 +111,7 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
         counts=named("counts"),
         ids=named("cluster", "unit") | (named(*_STRATA) - problem.variables),
         outcomes=problem.query.outcomes if options.outcome_value is None else (),
-        incomplete=incomplete,
-        proxies=proxies,
+        missingness=problem.missingness,
     )
 
 
@@ -171,12 +166,12 @@ def _check_flags_apply(tables: Sequence[Table], options: Namespace) -> None:
 
 def _column_names(term: Distribution, problem: Problem) -> list[tuple[str, ...]]:
     """For each variable that a file must hold, the columns that can supply it."""
-    indicators = dict(problem.missing_data)
+    missingness = problem.missingness
     closed = problem.domain_nodes.union(name for name, _ in term.values if name not in term.outcomes)
     names = []
     for name in term.variables:
-        variable = problem.proxies[name][0] if name in problem.proxies else indicators.get(name, name)
+        variable = missingness.variable_of.get(name, missingness.symbol(name))
         if name not in closed:
-            spellings = (variable, proxy_name(variable)) if variable in indicators.values() else ()
+            spellings = (variable, proxy_name(variable)) if variable in missingness.incomplete else ()
             names.append(tuple(dict.fromkeys((name, *spellings))))
     return names

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dosearch_bridge.model.missingness import Missingness
+
 
 @dataclass
 class Table:
@@ -40,7 +42,4 @@ class ColumnRoles(NamedTuple):
     ids: Collection[str] = ()
     # The outcomes whose mean is wanted.
     outcomes: Collection[str] = ()
-    # The variables that may have missing values.
-    incomplete: Collection[str] = ()
-    # For each proxy, such as Y*, its variable.
-    proxies: Mapping[str, str] = {}
+    missingness: Missingness = Missingness(())

@@ -44,7 +44,7 @@ def typed_frames(
     for table, frame in zip(tables, frames, strict=True):
         numbers = {}
         for name in table.names:
-            variable = roles.proxies.get(name, name)
+            variable = roles.missingness.symbol(name)
             may_be_numbers = variable not in {*roles.ids, *roles.labels}
             if may_be_numbers and _is_stored_measurement(name, tables):
                 frame[name] = _without_missing_codes(table.cells[name], missing)
@@ -84,7 +84,7 @@ def _without_missing_codes(stored: pd.Series, missing: MissingCodes) -> pd.Serie
 def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> Values:
     for column in columns:
         is_numeric = all(column.cells[place] in MISSING_WORDS for place in column.texts())
-        if is_numeric or name in roles.incomplete:
+        if is_numeric or name in roles.missingness.incomplete:
             column.read_missing_words()
     if name in roles.numbers and name not in roles.labels:
         for column in columns:
