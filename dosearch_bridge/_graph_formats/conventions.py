@@ -145,6 +145,8 @@ class GraphBuilder:
                 self._warn(place, f"{key!r} follows the edge {edge}, so it marks no node.")
         if "invis" in _word(attributes.get("style")):
             self._warn(place, f"the invisible edge {edge} counts as an edge. Remove it if it is only layout.")
+        if attributes.get("ltail") or attributes.get("lhead"):
+            self._warn(place, f"{edge} is drawn to or from a cluster, but it joins only these two nodes.")
         if self._flag(edge, "bidirected", attributes.get("bidirected"), place):
             return "<->"
         for key in ("type", "edge_type", "kind"):

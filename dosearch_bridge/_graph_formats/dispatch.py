@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import unicodedata
-import warnings
 from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from typing import Any
 
@@ -12,12 +10,13 @@ from dosearch_bridge._files import read_text
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.given import is_open_file, libraries_of, text_of
 from dosearch_bridge._graph_formats.node_labels import Variables
+from dosearch_bridge._graph_formats.slips import warn_of_lookalikes, warn_of_lost_edges
 from dosearch_bridge._graph_formats.unsupported import with_format_named
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge._reading.edges import read_edges
-from dosearch_bridge.errors import DosearchWarning, InputError
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
-from dosearch_bridge.model.names import check_name, listed, quote
+from dosearch_bridge.model.names import check_name, quote
 
 _SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
 
@@ -55,7 +54,7 @@ def _read_object(graph: Any, variables: Variables) -> Graph:
         from dosearch_bridge._graph_formats.objects.causal_learn import read_causal_learn
 
         return read_causal_learn(graph)
-    if "pandas" in libraries and hasattr(graph, "columns"):
+    if "pandas" in libraries and hasattr(graph, "columns") and hasattr(graph, "shape"):
         from dosearch_bridge._graph_formats.objects.adjacency import read_adjacency
 
         return read_adjacency(graph)
@@ -105,10 +104,10 @@ def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
         graph = _read_text_as(format_name, text, variables)
     except InputError as error:
         raise with_format_named(error, text, format_name) from None
-    if format_name == "edges" and "~" in text:
-        _warn_of_formulas(graph)
-    if not text.isascii():
-        _warn_of_lookalikes(graph)
+    if format_name == "edges":
+        warn_of_lost_edges(text, graph)
+    if not text.isascii() or '"' in text or "'" in text:
+        warn_of_lookalikes(graph)
     return graph
 
 
@@ -162,21 +161,3 @@ def _edge_line(item: Any, number: int) -> str:
     check_name(tail)
     check_name(head)
     return f"{quote(tail)} {mark} {quote(head)}"
-
-
-def _warn_of_formulas(graph: Graph) -> None:
-    """Among edges, `Y~X` is a legal name."""
-    lone_nodes = graph.nodes.difference(*graph.directed, *graph.bidirected)
-    if formulas := [name for name in lone_nodes if "~" in name.strip("~")]:
-        message = f"In a list of edges, {listed(formulas)} is a node and no formula. Write it with ->."
-        warnings.warn(message, DosearchWarning, stacklevel=2)
-
-
-def _warn_of_lookalikes(graph: Graph) -> None:
-    """Pasted text can spell one name in two ways that no reader sees, which cuts its paths."""
-    first: dict[str, str] = {}
-    for name in sorted(graph.nodes):
-        twin = first.setdefault(unicodedata.normalize("NFC", name).replace("\xa0", " "), name)
-        if twin != name:
-            message = f"The graph has two nodes that look alike: {twin!a} and {name!a}. Are they one?"
-            warnings.warn(message, DosearchWarning, stacklevel=2)

@@ -6,6 +6,7 @@ description as the label. The names in the data and the query tell the two apart
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 
@@ -40,6 +41,22 @@ def names_from_labels(graph: Graph, labels: Mapping[str, str], variables: frozen
                 "use both names. Use one of them, or draw two nodes."
             )
     return called_by_label if some_label_is_needed else {}
+
+
+def warn_of_captions(graph: Graph, captions: Mapping[str, str], variables: frozenset[str]) -> None:
+    """A node that shows "C (years)" is not the variable C, and so it would be hidden without a word."""
+    absent = variables - graph.nodes
+    for node, caption in captions.items():
+        if node in variables or node in graph.latent:
+            continue
+        if shown := absent.intersection([caption.strip(), *re.findall(r"\w+", caption)]):
+            warnings.warn(
+                f"{quote(min(shown))} is not in the graph, and the node {quote(node)}, which shows that "
+                "name, is in no distribution, so it counts as hidden. If they are one variable, make that "
+                "name the node's ID.",
+                DosearchWarning,
+                stacklevel=2,
+            )
 
 
 def renamed(graph: Graph, new_names: Mapping[str, str]) -> Graph:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from dosearch_bridge._graph_formats.detection import QUOTED_DAGITTY
 from dosearch_bridge.errors import InputError
 
 _SIGNS = {
@@ -19,6 +20,7 @@ _SIGNS = {
     "a lavaan model with factors": r"\w[ \t]*+=~",
     "networkx's node-link JSON": r'"(?:links|multigraph)"\s*+:',
 }
+_WRAPPED = {"dagitty": r"\bdagitty\s*+\([^\"'()]{0,20}[\"']", "DOT": r"\bgrViz\s*+\("}
 _DAMAGED = {
     "DOT, which has the form digraph { ... }": r"\A\s*+(?i:(?:strict\s++)?digraph)\s++[\w\"]",
     "dagitty, which has the form dag { ... }": r"\A\s*+(?i:p?dag)\s++[\w\"]",
@@ -29,6 +31,10 @@ def with_format_named(error: InputError, text: str, read_as: str) -> InputError:
     """Errors of the other readers start with their format's name. Those of a list of edges do not."""
     if other := _first_match(_SIGNS, text):
         note = f"The graph seems to be {other}, which is not read. Write its edges as X -> Y, one a line."
+    elif re.search(r"(?m)^[ \t]*+```", text):
+        note = "The text seems to be Markdown. Give only what stands between the lines with ```."
+    elif not QUOTED_DAGITTY.fullmatch(text) and (inner := _first_match(_WRAPPED, text)):
+        note = f"The graph seems to be {inner} within R code. Give only the text between the quotes."
     elif read_as != "edges":
         return error
     elif damaged := _first_match(_DAMAGED, text):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections import Counter
 from typing import Any
@@ -14,8 +15,8 @@ from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import Edge
 from dosearch_bridge.model.names import listed, quote
 
-_CAUSE_WORDS = ("from", "source", "parent", "parents", "cause", "causes")
-_EFFECT_WORDS = ("to", "target", "child", "children", "effect", "effects")
+_CAUSE_WORDS = ("from", "source", "parent", "parents", "cause", "causes", "predictor", "predictors")
+_EFFECT_WORDS = ("to", "target", "child", "children", "effect", "effects", "outcome", "outcomes")
 _FLAG_WORDS = {"true": 1, "false": 0}
 _MOST_LISTED = 5
 
@@ -23,7 +24,9 @@ _MOST_LISTED = 5
 def read_adjacency(frame: Any) -> Graph:
     check_limit(len(frame.columns), MAX_VARIABLES + 1, "variables")
     frame = _with_named_rows(frame)
-    if str(frame.index.name).lower() in _EFFECT_WORDS or str(frame.columns.name).lower() in _CAUSE_WORDS:
+    # The corner of a sheet may name both: "to \ from".
+    rows_title = re.split(r"[/\\]", str(frame.index.name))[0].strip()
+    if rows_title.lower() in _EFFECT_WORDS or str(frame.columns.name).lower() in _CAUSE_WORDS:
         frame = frame.T
     rows, columns = _names(frame.index, "rows"), _names(frame.columns, "columns")
     _check_same_names(rows, columns)
@@ -57,7 +60,7 @@ def _with_named_rows(frame: Any) -> Any:
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         raise _error("it needs one level of names for its rows and for its columns.")
     height, width = frame.shape
-    if width == height + 1 and set(map(str, frame.iloc[:, 0])) == set(map(str, frame.columns[1:])):
+    if width == height + 1 and _tidy(frame.iloc[:, 0]) == _tidy(frame.columns[1:]):
         return frame.set_index(frame.columns[0])
     if height != width or not width:
         raise InputError(
@@ -65,13 +68,17 @@ def _with_named_rows(frame: Any) -> Any:
             "and a column for each variable. For a table of edges, give list(zip(causes, effects))."
         )
     is_unnamed = list(frame.index) == list(range(height))
-    if is_unnamed and set(map(str, frame.index)) != set(map(str, frame.columns)):
+    if is_unnamed and _tidy(frame.index) != _tidy(frame.columns):
         return frame.set_axis(list(frame.columns), axis="index").rename_axis(frame.index.name)
     return frame
 
 
+def _tidy(labels: Any) -> set[str]:
+    return {str(label).strip() for label in labels}
+
+
 def _names(axis: Any, what: str) -> list[str]:
-    names = [str(label) for label in axis]
+    names = [str(label).strip() for label in axis]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise _error(f"two of its {what} are called {quote(repeated[0])}.")
     return names

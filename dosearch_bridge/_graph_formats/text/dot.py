@@ -9,7 +9,13 @@ from dataclasses import replace
 from typing import Any
 
 from dosearch_bridge._graph_formats.conventions import label_of, marks_of, refuse_labels
-from dosearch_bridge._graph_formats.node_labels import Variables, is_numbered, names_from_labels, renamed
+from dosearch_bridge._graph_formats.node_labels import (
+    Variables,
+    is_numbered,
+    names_from_labels,
+    renamed,
+    warn_of_captions,
+)
 from dosearch_bridge._graph_formats.text.braces import Drawing, read_statements
 from dosearch_bridge._graph_formats.text.parsing import Document
 from dosearch_bridge._graph_formats.text.statements import DotSyntax
@@ -58,10 +64,20 @@ def named_graph(drawing: Drawing, variables: Variables) -> Graph:
         if (label := label_of(node, {"label": _displayed(node, attributes.get("label"))}))
     }
     graph = drawing.graph
-    if not labels:
+    captions = {
+        node: _displayed(node, attributes["xlabel"])
+        for node, attributes in drawing.node_attributes.items()
+        if "xlabel" in attributes
+    } | labels
+    if not captions:
         return graph
-    graph = replace(graph, latent=graph.latent | _causal_learns_latents(drawing))
-    return renamed(graph, names_from_labels(graph, labels, variables()))
+    if labels:
+        graph = replace(graph, latent=graph.latent | _causal_learns_latents(drawing))
+    known = variables()
+    names = names_from_labels(graph, labels, known)
+    graph = renamed(graph, names)
+    warn_of_captions(graph, {names.get(node, node): text for node, text in captions.items()}, known)
+    return graph
 
 
 def _displayed(node: str, label: Any) -> str:

@@ -71,7 +71,7 @@ class Document:
 
     def _stray(self, offset: int) -> str:
         character = self.text[offset]
-        if character == "'" and self.text[offset - 1 : offset].isalnum():
+        if character in "'‘’" and self.text[offset - 1 : offset].isalnum():
             return "a name with an apostrophe needs double quotes around it."
         if character in "\"'“„‘":
             return "this quote is not closed on its line."
