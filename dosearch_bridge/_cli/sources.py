@@ -105,6 +105,8 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
     def named(*flags: str) -> set[str]:
         return {problem.missingness.symbol(column) for column in _columns(options, *flags)}
 
+    if both := named("labels") & named("continuous"):
+        raise InputError(f"--labels and --continuous both name {listed(both)}. Keep one.")
     return ColumnRoles(
         labels=named("labels"),
         numbers=named("continuous", "weights", "counts"),

@@ -313,3 +313,67 @@ def test_each_file_takes_its_own_weights(save, estimate):
 def test_unit_reaches_the_source(save, estimate):
     assert estimate(save(UNITS), "--unit", "id") == pytest.approx(DIFFERENCE)
     assert "no file has that column" in estimate(save(UNITS), "--unit", "person")
+
+
+@pytest.mark.parametrize("minus", "–‑‐")
+def test_a_typeset_minus_is_no_unit(save, minus):
+    for cells in (["-1.5", "-2"], ["-$1.5", "-$2"], ["-1.5 mg", "-2 mg"]):
+        path = save({"C": [cell.replace("-", minus) for cell in cells]})
+        assert list(read(path, numbers="C")[0].C) == [-1.5, -2]
+
+
+def test_a_minus_after_the_number_is_no_unit(save):
+    with pytest.raises(InputError, match="no plain number"):
+        read(save({"C": ["1.5-", "2-"]}), numbers="C")
+    assert list(read(save({"C": ["3 person-years", "2 person-years"]}), numbers="C")[0].C) == [3, 2]
+
+
+def test_thousands_as_india_groups_them(save):
+    assert list(read(save({"C": ["1,25,000", "12,500", "900"]}), outcomes="C")[0].C) == [125_000, 12_500, 900]
+
+
+def test_times_are_no_categories_of_an_outcome(save):
+    path = save({"C": ["12:30", "9:05", "1:02:10"]})
+    with pytest.raises(InputError, match="is a time"):
+        read(path, outcomes="C")
+    assert read(path, outcomes="C", labels="C")[0].C.nunique() == 3
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "sav", "xpt"])
+def test_a_missing_code_that_was_once_in_single_precision(save, suffix):
+    path = save({"C": np.float32([1.5, -99.9, -99.8]).astype(float)}, suffix)
+    assert list(read(path, na=["-99.9"])[0].C.isna()) == [False, True, False]
+
+
+def test_a_missing_code_with_the_declared_decimal_comma(save):
+    table = read_table(save("C;D\n1,5;0\n-9,99;0\n"), Wanted([("C",)]))
+    assert list(typed_frames([table], ColumnRoles(), ["-9,990"], ",")[0].C.isna()) == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("place", "row"),
+    [
+        (0, ["Total", 41, 777]),
+        (30, ["Total", 41, 777]),
+        (60, ["N", 95, 95]),
+        (60, [None, 41, 777]),
+        (60, ["Range", 1, np.ptp(UNITS.Y).round(2)]),
+        (60, ["IQR", 1, np.ptp(UNITS.Y.quantile([0.25, 0.75])).round(4)]),
+    ],
+)
+def test_summaries_that_are_out_of_date_or_seldom_seen(save, place, row):
+    rows = [[f"p{unit.id}", unit.X, unit.Y] for unit in UNITS.itertuples()]
+    rows.insert(place, row)
+    with pytest.raises(InputError, match=f"row {place + 2}:"):
+        read(save(pd.DataFrame(rows, columns=["name", "X", "Y"])), names="XY")
+
+
+def test_a_unit_far_beyond_the_others_is_still_a_unit(save):
+    path = save(pd.concat([UNITS, pd.DataFrame([[61, "b", 41, 777]], columns=UNITS.columns)]))
+    assert len(read(path, names="XY")[0]) == 61
+
+
+def test_a_column_is_not_both_labels_and_a_measurement(save, capsys):
+    problem = ["--graph", "X -> Y", "--query", "P(Y|do(X))", "--estimate", save(UNITS)]
+    assert main([*problem, "--labels", "Y", "--continuous", "Y"]) == 2
+    assert "both name Y" in capsys.readouterr().err

@@ -8,17 +8,22 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 MARKS = (".", ",")
 MISSING_WORDS = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>", "NULL", "null", "."])
-_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "‑": "-", "‐": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 _SHORT_INTEGER = re.compile(r"-?[0-9]{1,18}")
+_LARGEST_SINGLE_FRACTION = 2**20
 _LEADING_ZERO = re.compile(r"0[0-9]")
 _CURRENCIES = "USD EUR GBP CHF JPY CNY RMB INR CAD AUD NZD SEK NOK DKK PLN CZK BRL MXN ZAR kr Rs Fr zł Kč"
-_AMOUNT = re.compile(r"(?P<before>[^0-9]*?)(?P<number>[-−+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<after>.*)")
+_AMOUNT = re.compile(r"(?P<before>[^0-9]*?)(?P<number>[-−–‑‐+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<after>.*)")
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
+    if group == ",":
+        whole += r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # as in India: 1,25,000
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -50,7 +55,7 @@ def split_amount(text: str) -> tuple[str, str] | None:
     if match is None:
         return None
     before, number, after = match["before"].strip(), match["number"], match["after"].strip()
-    if before.startswith(("-", "−")):  # -$5
+    if before.translate(_SIGNS).startswith("-"):  # -$5
         before, number = before[1:], f"-{number}"
     is_money = before.rstrip(".") in _CURRENCIES.split() or "Sc" in map(unicodedata.category, before)
     if any(map(str.isalpha, before)) and not is_money:
@@ -64,15 +69,26 @@ def split_amount(text: str) -> tuple[str, str] | None:
 class MissingCodes:
     """The values of `--na`. `found` collects those that some cell holds."""
 
-    def __init__(self, texts: Collection[str]) -> None:
+    def __init__(self, texts: Collection[str], decimal: str | None = None) -> None:
+        self.decimal = decimal
         self.texts = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
         self.found: set[str] = set()
 
     @cached_property
     def numbers(self) -> dict[float, str]:
         """-99 also stands for -99.0, but 099 only for itself. A code such as 9.999 has a decimal point."""
-        values = {text: readings(text) for text in self.texts if not has_leading_zero(text)}
-        return {found[max(found)]: text for text, found in values.items() if found}
+        numbers = {}
+        for text in self.texts:
+            if (found := readings(text)) and not has_leading_zero(text):
+                has_comma = self.decimal == "," and "," in text and "," in found
+                value = found["," if has_comma else max(found)]
+                numbers[value] = text
+                # A column that was once in single precision holds -99.9 as -99.90000152587891.
+                if value % 1 and abs(value) < _LARGEST_SINGLE_FRACTION:
+                    widened = float(np.float32(value))
+                    spellings = (f"{widened:.{digits}g}" for digits in (15, 16, 17))
+                    numbers |= dict.fromkeys(map(float, spellings), text)
+        return numbers
 
     def matches(self, value: Any) -> bool:
         text = value if isinstance(value, str) else self.numbers.get(value)

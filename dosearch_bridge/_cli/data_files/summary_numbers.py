@@ -14,6 +14,7 @@ _MANY = 20
 # Other summaries may stand this deep between a row of sums and the edge of the table.
 _EDGE_ROWS = 3
 _MOST_DECIMALS = 9
+_FAR_BEYOND = 5
 _STATISTICS: dict[str, Callable[[Any], float]] = {
     "sum": np.sum,
     "count": len,
@@ -24,6 +25,10 @@ _STATISTICS: dict[str, Callable[[Any], float]] = {
     "variance": lambda terms: float(np.var(terms, ddof=1)),
     "minimum": np.min,
     "maximum": np.max,
+    "range": np.ptp,
+    "first_quartile": lambda terms: float(np.quantile(terms, 0.25)),
+    "third_quartile": lambda terms: float(np.quantile(terms, 0.75)),
+    "quartile_range": lambda terms: float(np.ptp(np.quantile(terms, [0.25, 0.75]))),
 }
 # A row called Total or All may hold any of these.
 _POOLED = ("sum", "mean", "count")
@@ -89,8 +94,23 @@ def unlabelled_summaries(values: Any, lacks_a_usual_cell: Callable[[int], bool])
     last = len(values) - 1
     found = {*_sums_of_rows_above(values), *(last - row for row in _sums_of_rows_above(values[::-1]))}
     found.update(_totals_and_counts(values))
+    edges = {*range(_EDGE_ROWS), *range(len(values) - _EDGE_ROWS, len(values))}
+    found.update(row for row in edges if dwarf_the_rest(values, [row], 2) and lacks_a_usual_cell(row))
     found.update(_means(values, lacks_a_usual_cell))
     return sorted(found)
+
+
+def dwarf_the_rest(values: Any, rows: Any, fewest_columns: int = 1) -> bool:
+    """A total or a count that is out of date agrees with no sum, but it is still far beyond every unit."""
+    units = np.delete(values, rows, axis=0)
+    for row in rows:
+        filled = _filled(values[row], units)
+        if len(filled) < fewest_columns or not all(
+            len(terms) >= _TERMS_ALONE and abs(value) > _FAR_BEYOND * np.abs(terms).max() > 0
+            for value, terms in filled
+        ):
+            return False
+    return True
 
 
 def _totals_and_counts(values: Any) -> Iterator[int]:

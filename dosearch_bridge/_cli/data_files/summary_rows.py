@@ -27,7 +27,11 @@ _WORDS = {
     "mean": r"means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia|gemiddelde",
     "pooled": r"all|overall|combined|pooled|summary",
     "count": r"n|count|anzahl|obs|observations",
-    "median": r"median",
+    "median": r"median|50 ?%",
+    "first_quartile": r"q1|25 ?%|(1st|first|lower) qu(artile)?",
+    "third_quartile": r"q3|75 ?%|(3rd|third|upper) qu(artile)?",
+    "quartile_range": r"iqr|interquartile range",
+    "range": r"range",
     "deviation": r"sd|s\.d|std|st(d|andard)?\.? ?dev(iation)?",
     "error": r"sem?|st(d|andard)\.? ?err(or)?",
     "variance": r"var|variance",
@@ -40,6 +44,7 @@ _LABEL = re.compile(
 )
 # What may stand beside the word in a label that says nothing else: "Total (n = 200):".
 _DECORATION = re.compile(r"\(.*\)|= ?[0-9,]+|[\W_]")
+_MOST_STALE_ROWS = 3
 
 
 class _Label(NamedTuple):
@@ -126,6 +131,10 @@ def _lacks_a_usual_cell(cells: pd.DataFrame, rows: Any) -> bool:
 
 
 def _names_its_numbers(label: _Label, labels: Sequence[_Label], values: Any, counts: Sequence[bool]) -> bool:
+    is_size = label.says_nothing_else and label.statistic in ("sum", "pooled", "count")
+    is_rare = len(label.rows) <= _MOST_STALE_ROWS
+    if is_size and is_rare and not any(counts) and summary_numbers.dwarf_the_rest(values, label.rows):
+        return True
     # Other labels that are rare may be summaries too, and then are no part of what this one sums.
     rare = [other.rows for other in labels if len(other.rows) <= max(len(label.rows), 2) * 2]
     margins = [o.rows for o in labels if o.position != label.position and o.text == label.text]

@@ -30,6 +30,9 @@ Values = Sequence[Sequence[Any]]
 _MOST_STRAY_WORDS = 3
 _MANY_CELLS = 1000
 _CODE_SUFFIX = re.compile(r"[A-Z][0-9]*")  # as in ward 12B, or 1974Q1
+# A bound, or a minus sign as accountants write it: (12) or 12-. The Swiss 12.- has none.
+_CHANGES_THE_NUMBER = re.compile(r"[<>≤≥(~]|(?<![.,])[-−–—](?!\w)")
+_CLOCK_TIME = re.compile(r"[0-9]+(:[0-9]{2}){1,2}([.,][0-9]+)?")
 _HAS_DECIMALS = re.compile(r"[0-9][.,][0-9]")
 _ORDINAL_OR_OPEN_CLASS = re.compile(r"(st|nd|rd|th)\b|\+|or (more|less|fewer)")
 
@@ -38,7 +41,7 @@ def typed_frames(
     tables: Sequence[Table], roles: ColumnRoles, missing_codes: Collection[str], decimal: str | None
 ) -> list[pd.DataFrame]:
     """The wanted columns of each table, as numbers, labels and missing values."""
-    missing = MissingCodes(missing_codes)
+    missing = MissingCodes(missing_codes, decimal)
     frames = [pd.DataFrame(index=table.cells.index) for table in tables]
     variables: dict[str, dict[Column, pd.DataFrame]] = {}
     for table, frame in zip(tables, frames, strict=True):
@@ -169,6 +172,12 @@ def _refuse_case_variants(column: Column) -> None:
 def _refuse_amounts(column: Column, is_outcome: bool) -> None:
     """A few doses, such as 10 mg and 20 mg, can be the levels of a treatment or a covariate."""
     texts = column.texts()
+    if is_outcome and len(texts) > 2 and all(_CLOCK_TIME.fullmatch(column.cells[place]) for place in texts):
+        raise column.error(
+            texts[0],
+            "is a time, and no plain number. Write it in one unit, such as minutes. If the times are "
+            f"categories, say --labels {column.name!r}",
+        )
     amounts = {place: amount for place in texts if (amount := split_amount(column.cells[place]))}
     if len({unit for _, unit in amounts.values()}) > 1:
         amounts = {
@@ -195,7 +204,7 @@ def _remove_shared_unit(columns: Sequence[Column]) -> None:
                 continue
             number, unit = amount or (cell, "")
             first_unit = unit if first_unit is None else first_unit
-            if unit != first_unit or any(sign in unit for sign in "<>≤≥(~"):
+            if unit != first_unit or _CHANGES_THE_NUMBER.search(unit):
                 raise column.error(
                     place, "is no plain number in the unit of the other cells. Write them alike"
                 )
