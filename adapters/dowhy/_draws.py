@@ -58,9 +58,10 @@ def with_placebo(
     """Each unit gets the treatments of a random unit: of the `donor`, or of its own stratum of a trial."""
     columns = {name: donor.data[column_of(name, donor.data)] for name in treatments}
     given = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
-    keys = [given[name] for name in treatments]
-    sizes = pd.Series(units_by_row(donor)).groupby(keys, observed=True, sort=False).sum()
-    arms, shares = sizes.index.to_frame(index=False), (sizes / sizes.sum()).to_numpy()
+    given = given[given.notna().all(axis=1)]
+    keys = [pd.factorize(given[name])[0] for name in treatments]
+    sizes = pd.Series(units_by_row(donor)[given.index]).groupby(keys, sort=False).sum()
+    arms, shares = given[~pd.MultiIndex.from_arrays(keys).duplicated()], (sizes / sizes.sum()).to_numpy()
     shared: dict[int, Any] = {}
     if named := [i for i, source in enumerate(sources) if source.unit is not None]:
         ids = [sources[i].data[sources[i].unit].to_numpy(object) for i in named]

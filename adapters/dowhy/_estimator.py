@@ -15,10 +15,11 @@ from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect
-from dosearch_bridge._estimation.options import DOUBLY_ROBUST
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST, STANDARDIZATION
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._graph_formats.objects.dowhy import names
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of, sources_with
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
@@ -39,6 +40,13 @@ from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
 
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
+
+
+def _with_its_own_method(state: State) -> State:
+    """Release 0.1.0 always standardised. Another method would put later intervals around another value."""
+    if "_draws" in state:
+        return state
+    return state | {"_options": {"method": STANDARDIZATION} | state["_options"]}
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -77,6 +85,7 @@ class DosearchEstimator(CausalEstimator):
     (2.0, 'counts')
     """
 
+    _STATE_UPGRADES = (_with_its_own_method,)
     # For an estimand from an older pickle, which does not know the DataFrame of its model.
     _model_frame: pd.DataFrame | None = None
     _treatment_order: Sequence[str] = ()
@@ -84,6 +93,8 @@ class DosearchEstimator(CausalEstimator):
     _draws: Mapping[str, int] = MappingProxyType({})
     # What the latest estimate rests on, which is what refuters must change.
     _basis: Basis | None = None
+    # What `model.estimate_effect` or `model.do` built it with.
+    _arguments: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self,
@@ -211,6 +222,9 @@ class DosearchEstimator(CausalEstimator):
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
         sources = self._on(data)._sources
         value = naive_difference(self._answer.problem, with_text_columns(data), sources, self._asked())
+        if not np.ndim(value) and value == 0:
+            warn("The unadjusted difference is 0, so the effect has no strength relative to it.")
+            value = np.nan
         return self._wrapped(data, self._ordered(value))
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
@@ -268,6 +282,19 @@ class DosearchEstimator(CausalEstimator):
     def _estimate(self, **changes: Any) -> Effect:
         return self._answer.estimate(self._sources, **self._asked() | changes)
 
+    def _estimate_again(self, **changes: Any) -> Effect:
+        """An interval must belong to the value that was reported, if there is one."""
+        effect, known = self._estimate(**changes), next(iter(self._effects.values()), None)
+        if known is None:
+            return effect
+        before, now = np.ravel(known.value), np.ravel(effect.value)
+        if before.shape != now.shape or not np.allclose(now, before, rtol=1e-6, equal_nan=True):
+            warn(
+                "This interval or test belongs to another value than the estimate: the data have changed "
+                "since, or a model has no fixed seed. Estimate again, with confidence_intervals=True."
+            )
+        return effect
+
     def _draw_count(self, purpose: str, given: Mapping[str, Any]) -> int | None:
         """`purpose` is DoWhy's name for the number of draws. None leaves it to the estimator."""
         wishes = (
@@ -290,7 +317,7 @@ class DosearchEstimator(CausalEstimator):
         """The effect with so many draws, which is estimated only once."""
         level = changes.setdefault("confidence_level", self.confidence_level)
         if (draws, level) not in self._effects:
-            self._effects[draws, level] = self._estimate(**changes, bootstrap=draws)
+            self._effects[draws, level] = self._estimate_again(**changes, bootstrap=draws)
         return self._effects[draws, level]
 
     def _with_intervals(self, purpose: str, method: Any = None, **given: Any) -> Effect:
@@ -310,7 +337,7 @@ class DosearchEstimator(CausalEstimator):
                     next((count for count, _ in self._effects if count != 0), draws), **changes
                 )
         if "random_state" in given:
-            return self._estimate(**changes, bootstrap=draws, random_state=given["random_state"])
+            return self._estimate_again(**changes, bootstrap=draws, random_state=given["random_state"])
         return self._effect(draws, **changes)
 
     def _stretch(self, given: Mapping[str, Any]) -> float:

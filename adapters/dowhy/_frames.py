@@ -54,6 +54,11 @@ def source_of(frame: pd.DataFrame, sources: Sources) -> Source:
     for source in sources:
         if source is not None and same_rows(source.data, frame):
             return source
+    for source in sources:
+        # A table of counts that was sorted or filtered is still one.
+        design = design_columns(source) if source is not None else []
+        if source is not None and design and {*design, *source.columns} <= set(frame.columns):
+            return with_frame(source, frame)
     return Source(frame)
 
 

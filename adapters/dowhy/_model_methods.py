@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -18,6 +18,7 @@ from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
 from dosearch_bridge.adapters.dowhy._names import KEYWORDS, METHOD
+from dosearch_bridge.adapters.dowhy._ordering import by_name
 from dosearch_bridge.adapters.dowhy._refuters import Refutation, with_plain_columns
 from dosearch_bridge.adapters.dowhy._simulations import REFUTERS
 from dosearch_bridge.errors import InputError
@@ -54,15 +55,15 @@ def estimate_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     if (method := _stock_method(estimand, call["method_name"], call["method_params"])) is not None:
         if call["effect_modifiers"] is None:
             call["effect_modifiers"] = graph_modifiers(self, estimand.dosearch.problem)
+        for argument in ("treatment_value", "control_value"):
+            call[argument] = _in_models_order(call[argument], estimand, argument)
         # An estimator that was fitted for another estimand would answer that one's question.
         if getattr(self.get_estimator(method), "_target_estimand", None) is not estimand:
             call["fit_estimator"] = True
         return original(self, **call | {"method_name": method})
-    estimator = self.get_estimator(METHOD)
-    if call["fit_estimator"] or getattr(estimator, "_target_estimand", None) is not estimand:
-        flags = ("test_significance", "evaluate_effect_strength", "confidence_intervals")
-        options = {name: call[name] for name in flags} | (call["method_params"] or {})
-        estimator = self._estimator_cache[METHOD] = _estimator_for(self, estimand, options)
+    flags = ("test_significance", "evaluate_effect_strength", "confidence_intervals")
+    options = {name: call[name] for name in flags if call[name]} | (call["method_params"] or {})
+    estimator = _estimator_for(self, estimand, options, call["fit_estimator"])
     modifiers = call["effect_modifiers"]
     if modifiers is None:
         modifiers = named_modifiers(self) or _unnamed_modifiers(self, estimator)
@@ -86,13 +87,9 @@ def do(original: Method, self: Any, *args: Any, **kwargs: Any) -> Any:
     call = _arguments(original, self, args, kwargs)
     estimand = call["identified_estimand"]
     if (method := _stock_method(estimand, call["method_name"], call["method_params"])) is not None:
+        call["x"] = _in_models_order(call["x"], estimand, "x")
         return original(self, **call | {"method_name": method, "fit_estimator": True})
-    estimator = self.get_estimator(METHOD)
-    reusable = getattr(estimator, "_target_estimand", None) is estimand and not call["method_params"]
-    if call["fit_estimator"] or not reusable:
-        estimator = self._estimator_cache[METHOD] = _estimator_for(
-            self, estimand, call["method_params"] or {}
-        )
+    estimator = _estimator_for(self, estimand, call["method_params"] or {}, call["fit_estimator"])
     return estimator.do(call["x"], self._data)
 
 
@@ -117,11 +114,28 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     return original(prepared.model, **call, **prepared.options)
 
 
-def _estimator_for(model: Any, estimand: DosearchEstimand, options: dict[str, Any]) -> DosearchEstimator:
-    estimator = DosearchEstimator(estimand, **options)
+def _estimator_for(
+    model: Any, estimand: DosearchEstimand, options: dict[str, Any], is_new: bool
+) -> DosearchEstimator:
+    """With `fit_estimator=False` the last estimator's options hold, but for those that are given again."""
+    last: DosearchEstimator = model.get_estimator(METHOD)
+    if not is_new and getattr(last, "_target_estimand", None) is estimand:
+        if not options:
+            return last
+        options = {**last._arguments, **options}
+    estimator = model._estimator_cache[METHOD] = DosearchEstimator(estimand, **options)
+    estimator._arguments = options
     if "frame" not in estimand.estimands[METHOD]:
         estimator._model_frame = with_text_columns(model._data)
     return estimator
+
+
+def _in_models_order(given: Any, estimand: DosearchEstimand, argument: str) -> Any:
+    """DoWhy's own estimators take no values by name."""
+    if not isinstance(given, Mapping):
+        return given
+    values = list(by_name(given, estimand.treatment_variable, argument).values())
+    return values if len(values) > 1 else values[0]
 
 
 def _unnamed_modifiers(model: Any, estimator: DosearchEstimator) -> list[str]:

@@ -125,7 +125,8 @@ class Simulator:
             return Simulation([self._replaced(part) for part in parts], options)
         if refuter in (SUBSET, BOOTSTRAP):
             return self._resampled(changed, refuter == BOOTSTRAP, options)
-        if (known or refuter == DUMMY) and source_of(self._frame, self._sources).counts is not None:
+        is_dowhys_function = self._request is None and (known or refuter == DUMMY)
+        if is_dowhys_function and source_of(self._frame, self._sources).counts is not None:
             raise EstimationError(
                 f"DoWhy changes each row of a table of counts as if it were one unit. {_USE_THE_MODEL}"
             )

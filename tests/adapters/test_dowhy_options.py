@@ -216,3 +216,63 @@ def test_a_formula_whose_proof_fails_gives_no_number():
     ):
         with pytest.raises(NotIdentifiedError, match="proof"):
             attempt()
+
+
+def test_dowhys_own_estimators_take_values_by_name():
+    model, estimand, _ = analysis(two_treatments(), TWO_TREATMENTS, ["surgery", "drug"])
+    arms = {"treatment_value": {"drug": 0, "surgery": 1}, "control_value": {"drug": 0, "surgery": 0}}
+    assert model.estimate_effect(estimand, "backdoor.linear_regression", **arms).value == pytest.approx(1)
+
+
+def test_options_hold_and_change_without_a_new_fit():
+    frame = modified(np.arange(400) % 2)
+    model, estimand, estimate = analysis(frame, MODIFIED, method_params={"outcome_value": 0})
+
+    def again(**options):
+        return model.estimate_effect(estimand, "dosearch", fit_estimator=False, method_params=options).value
+
+    assert estimate.value == pytest.approx(-0.5, abs=0.1)
+    assert again() == again(confidence_level=0.9) == pytest.approx(estimate.value)
+    assert again(outcome_value=1) == pytest.approx(-estimate.value)
+
+
+def test_an_interval_from_edited_data_gets_a_warning():
+    frame = modified(np.arange(400) % 2)
+    _, _, estimate = analysis(frame, MODIFIED)
+    frame["Y"] = 1 - frame.Y
+    with pytest.warns(DosearchWarning, match="another value than the estimate"):
+        estimate.get_confidence_intervals(num_simulations=20)
+
+
+def test_a_sorted_table_of_counts_has_the_strength_of_its_rows():
+    rows = modified(np.arange(400) % 2)
+    counts = rows.value_counts().rename("n").reset_index()
+    model = model_of(counts, MODIFIED)
+    estimand = model.identify_effect(method="dosearch", data=Source(counts[::-1], counts="n"))
+    estimate = model.estimate_effect(estimand, "dosearch", evaluate_effect_strength=True)
+    naive = rows.groupby("X").Y.mean().diff()[1]
+    assert estimate.effect_strength["fraction-effect"] == pytest.approx(estimate.value / naive)
+
+
+def test_no_strength_relative_to_no_difference():
+    frame = pd.DataFrame({"X": [0, 0, 1, 1] * 50, "Y": [0, 1] * 100})
+    with pytest.warns(DosearchWarning, match="difference is 0"):
+        _, _, estimate = analysis(frame, "digraph { X -> Y }", evaluate_effect_strength=True)
+    assert np.isnan(estimate.effect_strength["fraction-effect"])
+
+
+def test_a_placebo_in_half_precision():
+    model, estimand, estimate = analysis(modified(np.arange(2000) % 2).astype("float16"), MODIFIED)
+    placebo = model.refute_estimate(estimand, estimate, "placebo_treatment_refuter", num_simulations=3)
+    assert placebo.new_effect == pytest.approx(0, abs=0.06)
+
+
+def test_an_estimate_of_release_0_1_0_gets_the_interval_of_its_own_method():
+    frame = modified(np.random.default_rng(1).normal(size=300)).eval("Y = Y * W")
+    _, _, estimate = analysis(frame, MODIFIED, method_params={"method": "standardization"})
+    expected = copy.deepcopy(estimate).get_confidence_intervals(num_simulations=20)
+    state = vars(estimate.estimator) | {"_options": {"confidence_level": 0.95}, "_effects": {}}
+    del state["_draws"]
+    estimate.estimator = DosearchEstimator.__new__(DosearchEstimator)
+    estimate.estimator.__setstate__(state)
+    assert estimate.get_confidence_intervals(num_simulations=20) == pytest.approx(expected)
