@@ -21,6 +21,7 @@ class Origin(Enum):
     ROW = "the row itself"
     EVERY_VALUE = "a copy of the row for each value"
     PARTNER = "random rows of the source that has the variable"
+    RULE = "a policy's rule"
 
 
 @dataclass(frozen=True, eq=False)

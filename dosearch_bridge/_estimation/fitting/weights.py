@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
+from dosearch_bridge._estimation.fitting.fitted import MOST_COMBINATIONS, Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Origin, Points
-from dosearch_bridge._estimation.formula.functional import Function, Law, Probability, Slot, inverse
+from dosearch_bridge._estimation.formula.functional import Function, Law, Probability, Slot, Total, inverse, times
 from dosearch_bridge._tables.tensor import Array
 
 # Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped.
@@ -108,13 +108,33 @@ def _ratios(
         if points.origins[s] is Origin.EVERY_VALUE and rows.origins[s] is not Origin.PARTNER
     )
     rest = sorted(slots.difference(free))
-    ratios = None if averaged else _by_propensities(points, rows, rest)
-    if ratios is None:
-        ratios = [fitted.ratio(points, averaged, rows, rest)] if rest else []
+    ratios, mean = _by_propensities(points, rows, rest), _by_bayes(fitted, points, averaged, rest)
+    if ratios is None or mean is None:
+        ratios, mean = [fitted.ratio(points, averaged, rows, rest)] if rest else [], []
     observed = [slot for slot in rest if rows.origins[slot] is Origin.ROW]
     assigned = [slot for slot in free if rows.origins[slot] is Origin.ROW]
     assigned.sort(key=lambda slot: fitted.rank[slot.name])
-    return ratios + [inverse(factor) for factor in _chain(rows.law, assigned, observed)]
+    return ratios + mean + [inverse(factor) for factor in _chain(rows.law, assigned, observed)]
+
+
+def _by_bayes(
+    fitted: FittedFunctional, points: Points, weights: tuple[Function, ...], slots: Sequence[Slot]
+) -> list[Function] | None:
+    """The mean of the weights given the slots, if all else that they read is a discrete value of the row."""
+    others = sorted(times(*weights).slots.difference(slots))
+    if not others:
+        return None if weights else []
+    given = [slot for slot in slots if points.origins[slot] is Origin.ROW]
+    if (
+        points.law is None
+        or len(others) > 1
+        or others[0].name in fitted.dataset.continuous
+        or len(fitted.dataset.levels.labels[others[0].name]) > MOST_COMBINATIONS
+        or points.origins[others[0]] is not Origin.ROW
+        or Origin.RULE in [points.origins[slot] for slot in slots]
+    ):
+        return None
+    return [Total(others[0], times(*_chain(points.law, others, given), *weights))]
 
 
 def _by_propensities(points: Points, rows: Points, slots: Sequence[Slot]) -> list[Function] | None:
