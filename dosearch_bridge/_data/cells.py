@@ -15,6 +15,8 @@ from dosearch_bridge._tables.tensor import Array
 THIN = 5
 # A table is well filled if its strata average so many units, and no larger share lies in thin ones.
 FULL, MOST_IN_THIN = 20, 0.01
+# With so few strata there is nothing for a model to smooth, however few the rows.
+FEW_STRATA = 8
 # A stratum is empty by design, and not by chance, if this many units were to be expected in it.
 SURELY_FILLED = 20
 # Every draw keeps this share of the original weights, so a stratum that it happens to empty keeps

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dosearch_bridge._data.cautions import thin_strata
-from dosearch_bridge._data.cells import Cells, is_empty_by_chance, is_well_filled
+from dosearch_bridge._data.cells import FEW_STRATA, Cells, is_empty_by_chance, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.bootstrap import with_draws
@@ -29,8 +29,8 @@ from dosearch_bridge.model.expression import walk
 
 DRAWS = 1000
 CELLS_PER_BATCH, MOST_IN_BATCH = 1_000_000, 500
-# With so few strata there is nothing for a model to smooth, however few the rows.
-FEW_STRATA = 8
+# Each draw fills every table, so beyond this size counting is slow.
+MOST_CELLS = 100_000
 
 
 class Counting(Estimator):
@@ -52,6 +52,8 @@ class Counting(Estimator):
             count = math.prod(
                 self.dataset.levels.size(name) for name in names if name not in dict(factor.term.values)
             )
+            if math.prod(map(self.dataset.levels.size, _axes(factor.term.variables, self.dataset))) > MOST_CELLS:
+                return False
             if count > FEW_STRATA and not is_well_filled(
                 [cells.columns[name] for name in names], cells.sizes
             ):
@@ -67,6 +69,7 @@ class Counting(Estimator):
         return bool(found) and all(
             stratum is not None
             and len(stratum.values) > 1
+            and math.prod(map(self.dataset.levels.size, stratum.values)) > FEW_STRATA
             and is_empty_by_chance(
                 [self._cells[stratum.factor.source].columns[name] for name in stratum.values],
                 self._cells[stratum.factor.source].sizes,

@@ -100,7 +100,7 @@ def test_controls(run, tmp_path):
 
 def test_the_verdict_is_printed_even_without_an_estimate(run, tmp_path):
     (tmp_path / "gap.csv").write_text("X,Y,Z\n" + "0,0,0\n1,1,0\n0,1,1\n" * 5)
-    code, output, errors = run("model.dagitty", "--estimate", "gap.csv", "--method", "counts")
+    code, output, errors = run("model.dagitty", "--estimate", "gap.csv")
     assert (code, output) == (6, f"{dosearch(graph=BACK_DOOR)}\n")
     assert "Z" in errors
     assert run("--graph", "X -> Y; X <-> Y", *EFFECT, "--estimate", "gap.csv")[0] == 3

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from worlds import CONFOUNDED, QUERY, adjusted, coin, curved, star
 
-from dosearch_bridge import Source, dosearch
+from dosearch_bridge import PositivityError, Source, dosearch
 from dosearch_bridge.errors import DisagreementWarning, OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -62,8 +62,10 @@ def test_a_column_in_other_units_warns(rng):
         dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate()
 
 
-def test_a_model_that_fills_an_empty_stratum_says_so(rng):
-    Z = np.repeat([0, 1, 0], [60, 10, 20])
-    frame = pd.DataFrame({"Z": Z, "X": np.repeat([0, 1], [70, 20]), "Y": rng.integers(2, size=90)})
-    with pytest.warns(OverlapWarning, match="at X = 1, there is almost no row like 11%"):
-        adjusted(frame)
+def test_a_model_fills_an_empty_stratum_only_among_many_and_says_so(rng):
+    cells = [(a, b, x) for a in range(3) for b in range(3) for x in (0, 1) if (a, b, x) != (2, 2, 1)]
+    frame = pd.DataFrame(cells * 10, columns=["A", "B", "X"]).assign(Y=rng.normal(size=170))
+    with pytest.warns(OverlapWarning, match="at X = 1, there is almost no row like 6%"):
+        adjusted(frame, star("A", "B"))
+    with pytest.raises(PositivityError, match="A = 2, B = 2, X = 1 is empty"):
+        adjusted(frame.query("A > 0 and B > 0"), star("A", "B"))

@@ -96,3 +96,9 @@ def test_a_seed_repeats_everything_and_without_one_the_estimate_still_does(rng):
     assert adjusted(frame, random_state=None).interval == pytest.approx(
         adjusted(frame, random_state=None).interval
     )
+
+
+def test_a_few_strata_use_their_own_means_however_small(rng):
+    frame = pd.DataFrame({"Z": ["a", "b"] * 14, "X": [0, 0, 1, 1] * 7, "Y": rng.normal(size=28)})
+    means = frame.groupby(["X", "Z"]).Y.mean()
+    assert adjusted(frame).value == pytest.approx((means[1] - means[0]).mean())

@@ -14,7 +14,7 @@ import numpy as np
 from dosearch_bridge._data.cells import is_empty_by_chance
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
 from dosearch_bridge._estimation.fitting.points import Origin, Points
-from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression, Strata
+from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression, Strata, has_few_strata
 from dosearch_bridge._estimation.formula.functional import (
     OWN,
     AtMost,
@@ -302,7 +302,7 @@ class FittedFunctional:
         strata = fit.find(columns, len(points))
         if (strata < 0).any():
             empty = np.unique(np.column_stack(columns)[strata < 0], axis=0)
-            may_learn = not self.fitter.always_by_strata and len(slots) > 1
+            may_learn = not self.fitter.always_by_strata and len(slots) > 1 and not has_few_strata(fit.task)
             if may_learn and all(
                 is_empty_by_chance(fit.task.columns, fit.task.sizes, cell) for cell in empty[:100]
             ):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dosearch_bridge._data.cells import is_well_filled
+from dosearch_bridge._data.cells import FEW_STRATA, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.parallel import Runner
@@ -112,7 +113,7 @@ class Fitter:
             return True
         is_discrete = all(column.dtype.kind != "f" for column in task.columns)
         only_treatments = all(predictor.is_treatment for predictor in task.predictors)
-        return is_discrete and (only_treatments or is_well_filled(task.columns, task.sizes))
+        return is_discrete and (only_treatments or has_few_strata(task) or is_well_filled(task.columns, task.sizes))
 
     def fit(self, task: Task, folds: Array, users: UsersLearner | None = None) -> Regression:
         """`task.target` has a column for each thing to be learned."""
@@ -159,3 +160,7 @@ class Fitter:
         labelled, rng = replace(task, target=task.target.argmax(1)), np.random.default_rng(self.seed)
         trainings = [labelled.take(folds != k) if (folds != k).any() else labelled for k in range(self.folds)]
         return [UsersModel(users, training, task.target.shape[1], rng) for training in trainings]
+
+
+def has_few_strata(task: Task) -> bool:
+    return math.prod(len(predictor.labels or ()) for predictor in task.predictors) <= FEW_STRATA
