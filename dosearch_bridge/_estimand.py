@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
-from dosearch_bridge.errors import InputError, NotIdentifiedError
-from dosearch_bridge.model import Answer, Expression, Problem, Report, Status, Step, Witness
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError
+from dosearch_bridge.model import Answer, Counterfactual, Expression, Problem, Report, Status, Step, Witness
+from dosearch_bridge.model.answer import all_steps, require_expression
+from dosearch_bridge.model.reduction import Reduction
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -55,10 +56,11 @@ class Estimand(Answer):
         witness: Witness | None = None,
         reason: str = "",
         report: Report = _EMPTY_REPORT,
+        reduction: Reduction | None = None,
         *,
         sources: Iterable[Declared] = (),
     ) -> None:
-        super().__init__(problem, status, expression, derivation, witness, reason, report)
+        super().__init__(problem, status, expression, derivation, witness, reason, report, reduction)
         self._declared = tuple(sources)
 
     @property
@@ -95,7 +97,12 @@ class Estimand(Answer):
         return self.verify()
 
     def evaluate(
-        self, tables: Any, *, levels: Mapping[str, Iterable[Any]] | None = None, as_factor: bool = False
+        self,
+        tables: Any,
+        *,
+        levels: Mapping[str, Iterable[Any]] | None = None,
+        as_factor: bool = False,
+        rules: Mapping[str, Any] | None = None,
     ) -> Any:
         """The formula's value, from one table of probabilities for each input.
 
@@ -110,11 +117,16 @@ class Estimand(Answer):
             The values of variables, where no table has them all.
         as_factor
             Return a pgmpy `DiscreteFactor`.
+        rules
+            For each treatment that the query assigns by a rule: a value; a mapping from value to chance;
+            a function of what the rule reads, in the query's order, that returns either; or a Series of
+            chances.
 
         Returns
         -------
         pandas.Series
-            The query's probabilities, with one index level for each of its variables.
+            The query's probabilities, with one index level for each of its variables. For a
+            counterfactual query there is one for each open value.
 
         Raises
         ------
@@ -123,7 +135,7 @@ class Estimand(Answer):
         """
         from dosearch_bridge._tables import evaluate, to_factor
 
-        table = evaluate(self, tables, levels)
+        table = evaluate(self, tables, levels, rules)
         return to_factor(table) if as_factor else table
 
     def estimate(
@@ -203,6 +215,11 @@ class Estimand(Answer):
             If the formula's shape cannot be estimated with continuous variables.
         """
         require_proof(self)
+        if isinstance(self.problem.query, Counterfactual):
+            raise EstimationError(
+                f"{self.problem.query} cannot be estimated from rows of data. `evaluate` gives its value "
+                "from tables of probabilities."
+            )
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
@@ -292,12 +309,24 @@ class Estimand(Answer):
             The time to give up after.
         random_state
             The seed of the models tried.
+
+        Raises
+        ------
+        InputError
+            If the query is a counterfactual, a named question or a policy, and is not identified.
         """
         from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.counterexample import find_counterexample
 
         attempts = Attempts(seconds)
-        return None if self.identifiable else find_counterexample(self.problem, attempts, random_state)
+        if self.identifiable:
+            return None
+        if isinstance(self.problem.query, Counterfactual):
+            raise InputError(
+                f"counterexample() builds models of one world, so it cannot speak to {self.problem.query}. "
+                "explain() says what is known."
+            )
+        return find_counterexample(self.problem, attempts, random_state)
 
     def suggest(
         self,
@@ -419,8 +448,12 @@ class Estimand(Answer):
             return f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
         lines = [f"{query} = {self.text}"]
         if len(self.problem.data) > 1:
-            used = sorted({step.source for step in self.derivation if step.source is not None})
+            used = sorted({step.source for step in all_steps(self) if step.source is not None})
             lines += [f"  P{i + 1} is {write_term(self.problem.data[i], TEXT, md_sym)}" for i in used]
+        if self.reduction is not None and has_valid_proof(self):
+            from dosearch_bridge._rendering.counterfactuals import assumptions
+
+            lines += [f"  {sentence}" for sentence in assumptions(self)]
         if self.uses_meet:
             lines.append(
                 "  This needs the meet rule: every stratum must have positive probability, and the "

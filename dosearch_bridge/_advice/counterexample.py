@@ -39,7 +39,7 @@ from dosearch_bridge._rendering.document import (
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_edges
-from dosearch_bridge.model.problem import binary_variables
+from dosearch_bridge.model.problem import binary_variables, ordinary_query
 
 _SUBGRAPHS, _MODELS_OF_EACH = 24, 6
 _MOST_WORLDS, _LARGEST_JACOBIAN = 70_000, 2_000_000
@@ -92,7 +92,7 @@ def find_counterexample(problem: Problem, attempts: Attempts, seed: int) -> Coun
             for attempt in range(_MODELS_OF_EACH):
                 for family in _families(subproblem, attempt, rng):
                     inputs = [family.table(t) for t in problem.data if family.levels.keys() & t.outcomes]
-                    query = family.table(problem.query)
+                    query = family.table(ordinary_query(problem))
                     if (
                         sum(len(table.stratum) for table in (*inputs, query)) * family.size
                         > _LARGEST_JACOBIAN

@@ -21,7 +21,7 @@ from dosearch_bridge._rendering.document import (
     typeset,
 )
 from dosearch_bridge.errors import NotIdentifiedError
-from dosearch_bridge.model import Answer, Distribution, Status
+from dosearch_bridge.model import Answer, Counterfactual, Distribution, Status
 
 
 @stable_pickle()
@@ -40,7 +40,7 @@ class Fragility(Explained):
     ([('X', 'Y')], ((0,),))
     """
 
-    query: Distribution
+    query: Distribution | Counterfactual
     confounders: Mapping[tuple[str, str], Status]
     source_sets: tuple[tuple[int, ...], ...]
     exhaustive: bool

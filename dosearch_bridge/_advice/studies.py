@@ -49,7 +49,7 @@ class Studies:
         """The study that gives the query directly, cut down. It is quick to find in any graph."""
         query = self._problem.query
         arms = frozenset(query.actions)
-        measured = frozenset(self._prices.measure).intersection(query.outcomes + query.given)
+        measured = frozenset(self._prices.measure).intersection(query.variables) - arms
         if arms <= self._prices.randomize.keys() and self._works(arms, measured):
             yield self._trimmed(arms, measured)
 

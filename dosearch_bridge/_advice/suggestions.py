@@ -28,7 +28,7 @@ from dosearch_bridge._rendering.document import (
 )
 from dosearch_bridge._rendering.explanation import equation, instability
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Distribution, Problem
+from dosearch_bridge.model import Answer, Counterfactual, Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_name
 
 Kind = Literal["measure", "study", "assume"]
@@ -91,7 +91,7 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
     (['measure', 'study', 'assume', 'assume'], True)
     """
 
-    query: Distribution
+    query: Distribution | Counterfactual
     changes: tuple[Suggestion[E], ...]
     exhaustive: bool
     needed: bool = True

@@ -2,24 +2,38 @@
 
 from __future__ import annotations
 
-from dosearch_bridge._checking.claims import Rejected
+from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
-from dosearch_bridge.model import Answer, Status
+from dosearch_bridge.model import Answer, Counterfactual, Problem, Status
 
 
 def is_proved(answer: Answer) -> bool:
+    problem = answer.problem
     if answer.status is Status.NOT_IDENTIFIABLE:
-        # Only witnesses need networkx, which takes longer to import than most proofs take to check.
-        from dosearch_bridge._checking.witness import witness_holds
-
-        claims_no_formula = answer.expression is None and not answer.derivation
-        return (
-            claims_no_formula and answer.witness is not None and witness_holds(answer.problem, answer.witness)
-        )
+        claims_no_formula = answer.expression is None and not answer.derivation and answer.reduction is None
+        return claims_no_formula and _witness_holds(problem, answer.witness)
     if answer.status is not Status.IDENTIFIED or answer.witness is not None:
         return False
     try:
-        replay(answer.problem, answer.derivation, answer.expression)
+        if isinstance(problem.query, Counterfactual) and answer.reduction is not None:
+            from dosearch_bridge._checking.reduction import check_reduction
+
+            require(not answer.derivation, "a counterfactual query has no derivation of its own")
+            check_reduction(problem, problem.query, answer.reduction, answer.expression)
+        else:
+            is_ordinary = not isinstance(problem.query, Counterfactual) and answer.reduction is None
+            require(is_ordinary, "the proof is for another kind of query")
+            replay(problem, answer.derivation, answer.expression)
     except Rejected:
         return False
     return True
+
+
+def _witness_holds(problem: Problem, witness: object) -> bool:
+    # Only witnesses need networkx, which takes longer to import than most proofs take to check.
+    from dosearch_bridge._checking.counterfactual_witness import counterfactual_witness_holds
+    from dosearch_bridge._checking.witness import witness_holds
+
+    if isinstance(problem.query, Counterfactual):
+        return counterfactual_witness_holds(problem, problem.query, witness)
+    return witness_holds(problem, witness)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dosearch_bridge._checking.claims import Names, require
+from dosearch_bridge._checking.claims import Names, Rejected, require
 from dosearch_bridge._checking.formulas import Form, Forms, divide, multiply
 from dosearch_bridge.model import AnyValue, Cases, Difference, Expression, Factor, Product, Ratio, Sum
 from dosearch_bridge.model.expression import parts, walk
@@ -38,6 +38,8 @@ def form_of(expression: Expression, forms: Forms) -> Form:
             case AnyValue():
                 require(node is expression, "free variables are declared inside the formula")
                 form, declared = below[0], node.variables
+            case _:
+                raise Rejected("an ordinary formula has no copies")
         read[id(node)] = form
     free = forms.free_names(form) - forms.symbols(problem.query.variables) - problem.domain_nodes
     require(sorted(free) == sorted(declared), "the free variables are not as declared")

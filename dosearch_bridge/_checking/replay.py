@@ -10,7 +10,7 @@ from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, multipl
 from dosearch_bridge._checking.reading import form_of
 from dosearch_bridge._checking.separation import CausalGraph, Independence
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
-from dosearch_bridge.model.problem import binary_variables
+from dosearch_bridge.model.problem import binary_variables, ordinary_query
 
 _PREMISES = dict.fromkeys(Rule, (1,)) | {Rule.INPUT: (0,), Rule.COMPLEMENT: (1, 2)}
 _PREMISES |= dict.fromkeys(
@@ -38,7 +38,8 @@ def replay(problem: Problem, steps: Sequence[Step], expression: Expression | Non
         except Rejected as fault:
             raise Rejected(f"step {position}, rule {step.rule}: {fault}") from None
     require(
-        checker.claims and checker.claims[-1] == checker.stated(problem.query), "it ends short of the query"
+        checker.claims and checker.claims[-1] == checker.stated(ordinary_query(problem)),
+        "it ends short of the query",
     )
     if expression is not None:
         require(

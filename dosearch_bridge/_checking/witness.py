@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import networkx as nx
 
-from dosearch_bridge.model import Censoring, Distribution, Hedge, Problem, Thicket, Unmeasured
+from dosearch_bridge.model import Censoring, Counterfactual, Distribution, Hedge, Problem, Thicket, Unmeasured
+from dosearch_bridge.model.problem import ordinary_query
 
 
 def witness_holds(problem: Problem, witness: object) -> bool:
@@ -75,7 +76,7 @@ class _Projection:
         joined.add_edges_from(e for e in self.arrows.out_edges(ancestors - given) if e[1] in ancestors)
         return set().union(*[c for c in nx.connected_components(joined) if not c.isdisjoint(outcomes)])
 
-    def differences(self, one: Distribution, other: Distribution) -> frozenset[str]:
+    def differences(self, one: Distribution, other: Distribution | Counterfactual) -> frozenset[str]:
         apart = set(one.given) ^ set(other.given)
         return frozenset().union(*[children for node, children in self.shifted.items() if node in apart])
 
@@ -117,7 +118,7 @@ def _is_thicket(problem: Problem, district: frozenset[str], hedges: tuple[Hedge,
     Etesami and Kiyavash 2023). In a population that differs at a node of the district, that node can
     be pure noise, which is as good as intervening on it.
     """
-    graph, query = _thicket_graph(problem), problem.query
+    graph, query = _thicket_graph(problem), ordinary_query(problem)
     kept = graph.ancestors(_behind(problem, query.variables), set(graph.arrows))
     blank = _proxies_at(problem, query, 0)
     asked = _behind(problem, set(query.outcomes) - blank) - _indicators(problem, query.given)

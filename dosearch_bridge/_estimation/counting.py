@@ -52,7 +52,10 @@ class Counting(Estimator):
             count = math.prod(
                 self.dataset.levels.size(name) for name in names if name not in dict(factor.term.values)
             )
-            if math.prod(map(self.dataset.levels.size, _axes(factor.term.variables, self.dataset))) > MOST_CELLS:
+            if (
+                math.prod(map(self.dataset.levels.size, _axes(factor.term.variables, self.dataset)))
+                > MOST_CELLS
+            ):
                 return False
             if count > FEW_STRATA and not is_well_filled(
                 [cells.columns[name] for name in names], cells.sizes

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
+from dosearch_bridge._reading.counterfactuals import read_counterfactual
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.interventions import resolve_intervention_nodes
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Event, Graph, Problem
 from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import closest, listed, quote
 
@@ -36,20 +38,27 @@ def read_problem(
         inputs = [_observed_joint(graph, transport, selection, missing)]
     else:
         inputs = read_terms(data, "data", md_sym)
-    queries = [_marked_effect(graph)] if query is None else read_terms(query, "query", md_sym)
+    known = chain(graph.nodes, (name for term in inputs for name in term.variables))
+    if counterfactual := read_counterfactual(query, md_sym, known, transport + selection):
+        queries = [_stand_in(counterfactual)]
+    else:
+        queries = [_marked_effect(graph)] if query is None else read_terms(query, "query", md_sym)
     if len(queries) != 1:
         raise InputError(f"`query` must be one distribution, not {len(queries)}.")
     graph, terms, regimes = resolve_intervention_nodes(graph, inputs + queries)
     if transport or selection:
         terms = [_without_domain_values(term, transport + selection) for term in terms]
     contexts = tuple(sorted(regimes.union(read_names(con_vars, "con_vars"))))
-    problem = Problem(tuple(terms[:-1]), terms[-1], graph, transport, selection, missing, contexts)
+    asked = _outside_regimes(counterfactual, regimes) if counterfactual else terms[-1]
+    problem = Problem(tuple(terms[:-1]), asked, graph, transport, selection, missing, contexts)
     check_graph_is_relevant(problem)
     return problem
 
 
 def variables_named(data: Any, query: Any, md_sym: str) -> frozenset[str]:
     """The names in `data` and `query`, with X for each proxy X*. This needs no graph."""
+    if counterfactual := read_counterfactual(query, md_sym):
+        query = Distribution(counterfactual.variables)
     terms = [
         term
         for argument, given in (("data", data), ("query", query))
@@ -91,6 +100,19 @@ def _marked_effect(graph: Graph) -> Distribution:
             "Give a query such as 'P(Y|do(X))'."
         )
     return Distribution(tuple(sorted(graph.outcome)), tuple(sorted(graph.exposure)))
+
+
+def _stand_in(query: Counterfactual) -> Distribution:
+    """The query's variables in their roles, from which intervention nodes are recognised."""
+    others = tuple(name for name in query.variables if name not in query.given)
+    values = tuple((e.variable, e.value) for e in query.conditions if isinstance(e.value, int))
+    return Distribution(others, (), query.given, values)
+
+
+def _outside_regimes(query: Counterfactual, regimes: set[str]) -> Counterfactual:
+    """An intervention node is 0 in every term that does not name it."""
+    unnamed = sorted(regimes.difference(query.given))
+    return replace(query, conditions=(*query.conditions, *[Event(node, (), 0) for node in unnamed]))
 
 
 def _without_domain_values(term: Distribution, domain_nodes: tuple[str, ...]) -> Distribution:

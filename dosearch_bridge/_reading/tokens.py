@@ -36,21 +36,21 @@ def split_lines(text: str) -> list[str]:
 
 
 class Line:
-    """A cursor over one line's tokens."""
+    """A cursor over one line's tokens. With `brackets`, [ and ] are marks."""
 
-    def __init__(self, text: str, argument: str, number: int) -> None:
+    def __init__(self, text: str, argument: str, number: int, brackets: bool = False) -> None:
         self._text, self._argument, self._number = text, argument, number
-        self._tokens = self._scan()
+        self._tokens = self._scan(brackets)
         self._position = 0
 
-    def _scan(self) -> list[Token]:
+    def _scan(self, brackets: bool) -> list[Token]:
         tokens = []
         for match in _TOKEN.finditer(self._text):
             kind = match.lastgroup or "comment"
             text, column = match[kind], match.start(kind) + 1
             if kind == "comment":
                 break
-            if kind == "mark":
+            if kind == "mark" or (brackets and kind == "stray" and text in "[]"):
                 tokens.append(Token(_MARKS.get(text, text), text, column))
             elif kind == "bare":
                 tokens.append(Token(NAME, text, column))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import textwrap
+from dataclasses import replace
 
 from dosearch_bridge._checking.separation import CausalGraph
+from dosearch_bridge._rendering.counterfactuals import piece_answers
 from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, Arrow, Diagram, Node
 from dosearch_bridge._rendering.formula import TEXT, write_term
 from dosearch_bridge._rendering.proof_lines import DO_CALCULUS, merge_steps, rejoined_term
@@ -29,6 +31,8 @@ _NAMES: dict[Rule, str] = {
 
 def derivation_diagram(answer: Answer) -> Diagram:
     """The numbered lines of the proof; after `draw_all`, every term found, with the proof's in black."""
+    if answer.reduction is not None:
+        return _reduction_diagram(answer)
     md_sym, copies = answer.report.md_sym, CausalGraph(answer.problem).copies
 
     def box(position: int, step: Step, rules: list[Rule], number: str, colour: str) -> Node:
@@ -55,6 +59,20 @@ def derivation_diagram(answer: Answer) -> Diagram:
         nodes.append(box(position, steps[position], [steps[s].rule for s in line.steps], f"{number}. ", INK))
         arrows += [Arrow(f"step{p}", f"step{position}") for p in line.premises]
     return Diagram(nodes, arrows)
+
+
+def _reduction_diagram(answer: Answer) -> Diagram:
+    """The derivation of each ordinary term, with an arrow from its last box to the query."""
+    query = _wrapped(write_term(answer.problem.query, TEXT, answer.report.md_sym))
+    nodes, arrows = [], []
+    for number, part in enumerate(piece_answers(answer)):
+        diagram, prefix = derivation_diagram(part), f"term{number}"
+        nodes += [replace(node, key=prefix + node.key) for node in diagram.nodes]
+        arrows += [
+            replace(arrow, tail=prefix + arrow.tail, head=prefix + arrow.head) for arrow in diagram.arrows
+        ]
+        arrows.append(Arrow(nodes[-1].key, "query"))
+    return Diagram([*nodes, Node("query", [*query, "join the worlds"], "box", BLUE, INK)], arrows)
 
 
 def _key(term: Distribution) -> tuple[frozenset[object], ...]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
-from dosearch_bridge.model import Distribution
+from dosearch_bridge.model import Counterfactual, Distribution
 from dosearch_bridge.model.names import quote
 
 _LATEX_LINE = 68  # characters; \text does not wrap
@@ -121,7 +121,7 @@ def names(variables: Iterable[str]) -> Phrase:
     return series(map(name, variables))
 
 
-def term(distribution: Distribution, md_sym: str = "1") -> Math:
+def term(distribution: Distribution | Counterfactual, md_sym: str = "1") -> Math:
     return Math(write_term(distribution, TEXT, md_sym), write_term(distribution, LATEX, md_sym))
 
 

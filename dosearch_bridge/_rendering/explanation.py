@@ -5,6 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from dosearch_bridge._checking.witness import foreign_nodes
+from dosearch_bridge._rendering.counterfactuals import (
+    assumptions,
+    conflict_in_words,
+    meaning,
+    write_reduction,
+)
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
@@ -23,6 +29,8 @@ from dosearch_bridge._rendering.proof import write_proof
 from dosearch_bridge.model import (
     Answer,
     Censoring,
+    Conflict,
+    Distribution,
     Expression,
     Factor,
     Ratio,
@@ -30,6 +38,7 @@ from dosearch_bridge.model import (
     Thicket,
     Unmeasured,
 )
+from dosearch_bridge.model.answer import all_steps
 from dosearch_bridge.model.expression import factors, walk
 
 _VERDICTS = {
@@ -47,9 +56,11 @@ def explanation(answer: Answer) -> list[Block]:
         return [_verdict(answer, "The search ran with the control formula=False, so it kept no proof.")]
     return [
         _verdict(answer),
+        *meaning(answer.problem.query),
         Block(say("{}", equation(answer))),
+        *[Block((sentence,)) for sentence in assumptions(answer)],
         Block(say("Proof:")),
-        *write_proof(answer),
+        *(write_reduction(answer) if answer.reduction else write_proof(answer)),
         *_sources(answer),
         *_positivity(answer, answer.expression),
     ]
@@ -62,6 +73,7 @@ def summary(answer: Answer) -> list[Block]:
     blocks = [_verdict(answer), Block(say("{}", equation(answer)))]
     if len(answer.problem.data) > 1:
         blocks += _sources(answer)[:1]
+    blocks += [Block((sentence,)) for sentence in assumptions(answer)]
     return blocks + [Block(warning) for warning in instability(answer)]
 
 
@@ -94,7 +106,7 @@ def _source(answer: Answer, position: int) -> Phrase:
 
 def _sources(answer: Answer) -> list[Block]:
     data = answer.problem.data
-    used = sorted({step.source for step in answer.derivation if step.source is not None})
+    used = sorted({step.source for step in all_steps(answer) if step.source is not None})
     unused = [position for position in range(len(data)) if position not in used]
 
     def listed(positions: list[int]) -> Phrase:
@@ -162,6 +174,13 @@ def _why_not(answer: Answer) -> list[Block]:
             return [_verdict(answer), Block(say(reason, name(variable))), conclusion]
         case Thicket() as thicket:
             return [_verdict(answer), *_thicket(answer, thicket), conclusion]
+        case Conflict() as conflict:
+            return [
+                _verdict(answer),
+                *meaning(answer.problem.query),
+                Block(conflict_in_words(conflict)),
+                conclusion,
+            ]
         case Censoring(path):
             variable, indicator = sorted(
                 (path[0], path[-1]), key=answer.problem.missingness.indicators.__contains__
@@ -175,7 +194,7 @@ def _why_not(answer: Answer) -> list[Block]:
             )
             return [_verdict(answer), Block(say(reason, name(variable), name(indicator), link)), conclusion]
     blocks = [_verdict(answer, answer.reason)]
-    if answer.status is Status.NOT_FOUND:
+    if answer.status is Status.NOT_FOUND and isinstance(answer.problem.query, Distribution):
         blocks.append(Block(say("A counterexample would prove that it is not identifiable.")))
     return blocks
 

@@ -22,7 +22,7 @@ from dosearch_bridge._rendering.diagram import (
     Node,
     Point,
 )
-from dosearch_bridge.model import Censoring, Problem, Thicket, Unmeasured, Witness
+from dosearch_bridge.model import Censoring, Conflict, Problem, Thicket, Unmeasured, Witness
 from dosearch_bridge.model.missingness import proxy_edges
 
 _MOST_STRETCH = 2.5  # two nodes drawn on top of each other must not blow the picture up
@@ -94,6 +94,11 @@ def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]
             if hedges:
                 caption.append("Thin red: the hedge that confounds it.")
             return district, [district, *[hedge.nodes for hedge in hedges]], caption
+        case Conflict(variable, district):
+            caption = ["Thick red: the mechanism that is needed in two worlds at once."]
+            if variable not in district:
+                caption.append("Thin red: the variable that differs between them.")
+            return district, [district | {variable}], caption
         case Censoring(path):
             links = [frozenset(pair) for pair in pairwise(path)]
             return (

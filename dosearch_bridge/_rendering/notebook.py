@@ -21,7 +21,7 @@ def notebook_markdown(answer: Answer) -> str:
         typeset(summary(answer)).markdown,
         _image(graph_diagram(answer.problem, answer.witness), "graph"),
     ]
-    if answer.report.draw_derivation and (answer.derivation or answer.report.explored):
+    if answer.report.draw_derivation and (answer.derivation or answer.reduction or answer.report.explored):
         parts.append(_image(derivation_diagram(answer), "derivation"))
     return "\n\n".join(parts)
 

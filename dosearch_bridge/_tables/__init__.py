@@ -12,17 +12,23 @@ from dosearch_bridge._extras import import_extra
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.levels import Levels, open_variables, symbol
 from dosearch_bridge._tables.positivity import positivity_error
+from dosearch_bridge._tables.rules import check_rules_given, rule_table
+from dosearch_bridge._tables.substitutions import part_at_fault
 from dosearch_bridge._tables.tables import dense, fixes_outcome, is_factor, read_rows
 from dosearch_bridge._tables.tensor import Array, Tensor
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Factor, Problem
+from dosearch_bridge.model import Answer, Factor, Policy, Problem
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.copies import variable_of
+from dosearch_bridge.model.expression import factors, walk
 
 
-def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] | None = None) -> pd.Series:
+def evaluate(
+    answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] | None = None, rules: Any = None
+) -> pd.Series:
     """The query's table. `declared` lists the values of variables."""
     expression, problem = require_expression(answer), answer.problem
+    check_rules_given(rules, problem)
     if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
         tables = [tables]
     if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
@@ -47,12 +53,14 @@ def evaluate(answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] 
         return table.total(set(table.names).difference(symbol(v, problem) for v in factor.term.variables))
 
     unnormalised = frozenset(source for source in rows if fixes_outcome(problem.data[source]))
-    contraction = Contraction(expression, problem, margin, levels, unnormalised)
+    reads = {node.treatment: tuple(dict(node.reads)) for node in walk(expression) if isinstance(node, Policy)}
+    chances = {name: rule_table(rules[name], name, reads[name], levels) for name in reads}
+    contraction = Contraction(expression, problem, margin, levels, unnormalised, chances)
     names = open_variables(problem.query, problem)
     values = contraction.result(names)[0]
     if not np.isfinite(values).all():
         place = dict(zip(names, np.argwhere(~np.isfinite(values))[0].tolist(), strict=True))
-        raise positivity_error(contraction, place, titles)
+        raise positivity_error(*part_at_fault(contraction, place), titles)
     return _query_series(values, problem, levels)
 
 
@@ -61,7 +69,7 @@ def _query_series(values: Array, problem: Problem, levels: Levels) -> pd.Series:
     names = open_variables(problem.query, problem)
     if not names:
         return pd.Series([float(values)], name=str(problem.query))
-    labels = [levels.labels[symbol(name, problem)] for name in names]
+    labels = [levels.labels[symbol(variable_of(name, problem), problem)] for name in names]
     places = np.indices(values.shape).reshape(len(names), -1)
     codes = [np.where(row < len(known), row, -1) for row, known in zip(places, labels, strict=True)]
     index = pd.MultiIndex(labels, codes, names=names, verify_integrity=False)

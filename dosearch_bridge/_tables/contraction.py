@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from dosearch_bridge._tables import tensor as algebra
-from dosearch_bridge._tables.levels import Levels, symbol
+from dosearch_bridge._tables.levels import Levels, show, symbol
 from dosearch_bridge._tables.tensor import BATCH, Array, Tensor
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import (
     AnyValue,
     Cases,
     Difference,
+    Equality,
     Expression,
     Factor,
+    Policy,
     Problem,
     Product,
     Ratio,
+    Substitution,
     Sum,
 )
+from dosearch_bridge.model.copies import variable_of
+from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.expression import parts, walk
+from dosearch_bridge.model.names import quote
 
 # The probability or count of each combination of a factor's variables, in that factor's source.
 Margin = Callable[[Factor], Tensor]
@@ -30,7 +37,8 @@ NO_GAP = slice(None, -1)
 class Contraction:
     """Computes each distinct node of a formula once, as a product of tensors that is left unmultiplied.
 
-    `unnormalised` are the sources whose table fixes an outcome, and so does not sum to 1.
+    `unnormalised` are the sources whose table fixes an outcome, and so does not sum to 1. `rules` has a
+    table for each treatment with a rule, as `rule_table` makes it. The axis of a copy has no gap.
     """
 
     def __init__(
@@ -40,7 +48,9 @@ class Contraction:
         margin: Margin,
         levels: Levels,
         unnormalised: frozenset[int] = frozenset(),
+        rules: Mapping[str, Array] | None = None,
     ) -> None:
+        self._rules = rules or {}
         self.expression, self.levels, self.problem = expression, levels, problem
         self._margin, self._unnormalised = margin, unnormalised
         self._products: dict[int, list[Tensor]] = {}
@@ -72,7 +82,8 @@ class Contraction:
         return max((t.values.size for tensors in self._products.values() for t in tensors), default=1)
 
     def size(self, name: str) -> int:
-        """How many values a variable, or a proxy, runs over."""
+        """How many values a variable, a copy or a proxy runs over."""
+        name = variable_of(name, self.problem)
         return self.levels.size(symbol(name, self.problem)) - (name in self.levels.incomplete)
 
     def without_gaps(self, names: tuple[str, ...]) -> dict[str, slice]:
@@ -94,6 +105,41 @@ class Contraction:
                 return [algebra.stack(node.variable, self.value(node.zero), self.value(node.one))]
             case AnyValue():
                 return [self._average(node)]
+            case Substitution():
+                return [self._substituted(tensor, node.values) for tensor in self._products[id(node.body)]]
+            case Policy():
+                values = [*node.reads, (node.treatment, node.assigned)]
+                return [self._table_at(self._rules[node.treatment], values)]
+            case Equality(_, int(left), int(right)):
+                return [Tensor((), np.asarray(float(left == right)))]
+            case Equality(variable, left, right):
+                return [self._table_at(np.eye(self.size(variable)), [(variable, left), (variable, right)])]
+
+    def position(self, variable: str, constant: int) -> int:
+        """The place on the variable's axis of a constant in the query."""
+        self.levels.size(variable)  # It says so if no table has the variable.
+        if (position := self.levels.position(variable, constant)) is None:
+            raise InputError(
+                f"The query has {quote(variable)} = {constant}, but the values of {quote(variable)} are "
+                f"{show(self.levels.labels[variable])}. A symbol in its place gives the answer for each."
+            )
+        return position
+
+    def _substituted(self, tensor: Tensor, values: Sequence[tuple[str, Value]]) -> Tensor:
+        held = [(name, value) for name, value in values if name in tensor.names and value != name]
+        copies = {name: value for name, value in held if isinstance(value, str)}
+        constants = {name: self.position(name, value) for name, value in held if isinstance(value, int)}
+        tensor = tensor.at({**constants, **self.without_gaps(tuple(copies))})
+        return _sorted_axes(tensor._replace(names=tuple(copies.get(name, name) for name in tensor.names)))
+
+    def _table_at(self, table: Array, values: Sequence[tuple[str, Value]]) -> Tensor:
+        """A table with one axis for each pair, of a variable and the constant or copy to take it at."""
+        cell = [self.position(v, value) if isinstance(value, int) else slice(None) for v, value in values]
+        names = tuple(value for _, value in values if isinstance(value, str))
+        table = table[(*cell, ...)]
+        if gaps := self.without_gaps(names):
+            table = np.pad(table, [(0, int(name in gaps)) for name in names])
+        return _sorted_axes(Tensor(names, table))
 
     def _factor(self, factor: Factor) -> Tensor:
         term, problem = factor.term, self.problem
@@ -145,3 +191,9 @@ class Contraction:
         defined = np.isfinite(body.values) if body.void is None else np.isfinite(body.values) & ~body.void
         total = Tensor(body.names, np.where(defined, body.values, 0.0), body.void).total(free)
         return algebra.divide(total, Tensor(body.names, defined).total(free), same_source=False)
+
+
+def _sorted_axes(tensor: Tensor) -> Tensor:
+    order = sorted(range(len(tensor.names)), key=tensor.names.__getitem__)
+    void = None if tensor.void is None else tensor.void.transpose(order)
+    return Tensor(tuple(sorted(tensor.names)), tensor.values.transpose(order), void)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, quote
 from dosearch_bridge.model.problem import binary_variables
 
@@ -26,8 +26,10 @@ def symbol(name: str, problem: Problem) -> str:
     return problem.proxies[name][0] if name in problem.proxies else name
 
 
-def open_variables(term: Distribution, problem: Problem) -> tuple[str, ...]:
-    """The variables that a table of the term has a level for."""
+def open_variables(term: Distribution | Counterfactual, problem: Problem) -> tuple[str, ...]:
+    """The variables that a table of the term has a level for. Those of a counterfactual are copies."""
+    if isinstance(term, Counterfactual):
+        return tuple(term.symbols)
     closed = problem.domain_nodes.union(dict(term.values))
     return tuple(name for name in term.variables if name not in closed)
 
@@ -104,6 +106,10 @@ class Levels:
                 f"No table gives the values of {quote(name)}. List them, as in levels={{{name!r}: [0, 1]}}."
             )
         return len(self.labels[name]) + (name in self.incomplete)
+
+    def count(self, name: str) -> int:
+        """How many values the variable has. The gap is not one of them."""
+        return self.size(name) - (name in self.incomplete)
 
     def position(self, name: str, label: Any) -> int | None:
         """The label's place on the variable's axis, if it has one."""

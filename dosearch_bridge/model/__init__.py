@@ -2,35 +2,44 @@
 
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.model.answer import Answer, Report, Status
+from dosearch_bridge.model.counterfactual import Counterfactual, Event
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.expression import (
     AnyValue,
     Cases,
     Difference,
+    Equality,
     Expression,
     Factor,
+    Policy,
     Product,
     Ratio,
+    Substitution,
     Sum,
 )
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.missingness import Missingness
 from dosearch_bridge.model.problem import Problem
-from dosearch_bridge.model.witness import Censoring, Hedge, Thicket, Unmeasured, Witness
+from dosearch_bridge.model.witness import Censoring, Conflict, Hedge, Thicket, Unmeasured, Witness
 
 __all__ = [
     "Answer",
     "AnyValue",
     "Cases",
     "Censoring",
+    "Conflict",
+    "Counterfactual",
     "Difference",
     "Distribution",
+    "Equality",
+    "Event",
     "Expression",
     "Factor",
     "Graph",
     "Hedge",
     "Missingness",
+    "Policy",
     "Problem",
     "Product",
     "Ratio",
@@ -38,6 +47,7 @@ __all__ = [
     "Rule",
     "Status",
     "Step",
+    "Substitution",
     "Sum",
     "Thicket",
     "Unmeasured",

@@ -11,6 +11,7 @@ from dosearch_bridge.model.captions import can_stand_for_one, witness_sentence
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.expression import AnyValue, Expression
 from dosearch_bridge.model.problem import Problem
+from dosearch_bridge.model.reduction import Reduction, pieces
 from dosearch_bridge.model.witness import Witness
 
 
@@ -62,6 +63,8 @@ class Answer:
     """The data of an `Estimand`.
 
     `reason` says in a sentence why there is no formula. With a witness, it is written from the witness.
+    The proof of a counterfactual query is its `reduction`, which holds a derivation for each ordinary
+    term that it needs. Its own `derivation` is empty.
 
     Examples
     --------
@@ -78,6 +81,7 @@ class Answer:
     witness: Witness | None = None
     reason: str = ""
     report: Report = field(default=Report(), compare=False)
+    reduction: Reduction | None = None
 
     def __post_init__(self) -> None:
         # These are shown as part of a verified answer, whether it was found, loaded or edited.
@@ -101,7 +105,14 @@ class Answer:
     @property
     def uses_meet(self) -> bool:
         """Whether the formula joins two opposite conditionals, which is less stable to estimate."""
-        return any(step.rule is Rule.MEET for step in self.derivation)
+        return any(step.rule is Rule.MEET for step in all_steps(self))
+
+
+def all_steps(answer: Answer) -> Sequence[Step]:
+    """The steps of the derivation, or of every derivation in the reduction."""
+    if answer.reduction is None:
+        return answer.derivation
+    return [step for piece in pieces(answer.reduction) for step in piece.derivation]
 
 
 def require_expression(answer: Answer) -> Expression:

@@ -6,7 +6,7 @@ import unicodedata
 
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import Problem
-from dosearch_bridge.model.witness import Censoring, Thicket, Unmeasured, Witness
+from dosearch_bridge.model.witness import Censoring, Conflict, Thicket, Unmeasured, Witness
 
 _WORDS_FOR_ZERO = ("false", "zero")
 
@@ -31,4 +31,9 @@ def witness_sentence(witness: Witness, problem: Problem) -> str:
         case Censoring(path) if path:
             variable = path[-1] if path[0] in problem.missingness.indicators else path[0]
             return f"Whether {quote(variable)} is missing can depend on its own value."
+        case Conflict(variable, district):
+            return (
+                f"The query needs {listed(district)} at two values of {quote(variable)} at once, "
+                "which no study can show."
+            )
     return ""

@@ -4,6 +4,8 @@ Variables are bound by name, and an inner sum shadows an outer variable. A proxy
 `X` are one symbol: a sum over `X*` also runs over the gap, a sum over `X` does not. Equal subtrees may
 be one object, and a formula can be exponentially larger than its number of distinct nodes, so a walk
 should remember the nodes it has seen by `id`.
+
+The formula of a counterfactual query also binds *copies* of variables; see `copies.py`.
 """
 
 from __future__ import annotations
@@ -12,6 +14,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.distribution import Distribution
 
 
@@ -150,17 +153,72 @@ class AnyValue(_Compound):
     body: Expression
 
 
-Expression: TypeAlias = Factor | Sum | Product | Ratio | Difference | Cases | AnyValue
+@dataclass(frozen=True, slots=True, eq=False)
+class Substitution(_Compound):
+    """`body`, with each variable of `values` at a constant or at the value of one of its copies.
+
+    A copy is a symbol of the query, or is bound further out. It has its variable's levels.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> formula = dosearch("P(X,Y)", "P(Y[X=1])", "X -> Y").expression
+    >>> print(formula.body.term, formula.values)
+    P(Y|X) (('X', 1),)
+    """
+
+    body: Expression
+    values: tuple[tuple[str, Value], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    """The chance that the rule for `treatment` gives it the value of the copy `assigned`.
+
+    `reads` pairs each variable that the rule reads, in the query's order, with a constant or a copy.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> formula = dosearch("P(A,L,Y)", "P(Y | do(A = rule(L)))", "L -> A -> Y; L -> Y").expression
+    >>> formula.body.factors[-1]
+    Policy(treatment='A', assigned='A', reads=(('L', 'L'),))
+    """
+
+    treatment: str
+    assigned: str
+    reads: tuple[tuple[str, Value], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Equality:
+    """1 where two values of `variable` are the same, and else 0. Each is a constant or a copy.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> dosearch("P(X,Y)", "P(Y[X=0]=1 | X=0, Y=y)", "X -> Y").expression
+    Equality(variable='Y', left=1, right='y')
+    """
+
+    variable: str
+    left: Value
+    right: Value
+
+
+Expression: TypeAlias = (
+    Factor | Sum | Product | Ratio | Difference | Cases | AnyValue | Substitution | Policy | Equality
+)
 
 
 def parts(expression: Expression) -> tuple[Expression, ...]:
     """The nodes directly below this one."""
     match expression:
-        case Factor():
+        case Factor() | Policy() | Equality():
             return ()
         case Product():
             return expression.factors
-        case Sum() | AnyValue():
+        case Sum() | AnyValue() | Substitution():
             return (expression.body,)
         case Ratio():
             return (expression.numerator, expression.denominator)
@@ -192,8 +250,10 @@ def factors(expression: Expression) -> list[Factor]:
 def _digest(root: Any, number: Callable[[Any], int]) -> int:
     digests: dict[int, int] = {}
     for node in walk(root):
-        own = (
-            node if isinstance(node, Factor) else getattr(node, "variables", getattr(node, "variable", None))
-        )
+        own: Hashable = node
+        if isinstance(node, Substitution):
+            own = node.values
+        elif isinstance(node, _Compound):
+            own = getattr(node, "variables", getattr(node, "variable", None))
         digests[id(node)] = number((type(node), own, tuple(digests[id(part)] for part in parts(node))))
     return digests[id(root)]

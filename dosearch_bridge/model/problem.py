@@ -10,6 +10,8 @@ from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._graph_algorithms import find_cycle, parents_of
 from dosearch_bridge._limits import MAX_SOURCES, MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.counterfactual import Counterfactual
+from dosearch_bridge.model.counterfactual_rules import check_counterfactual, check_shape
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.missingness import (
@@ -45,7 +47,7 @@ class Problem:
     """
 
     data: tuple[Distribution, ...]
-    query: Distribution
+    query: Distribution | Counterfactual
     graph: Graph
     transportability: tuple[str, ...] = ()
     selection_bias: tuple[str, ...] = ()
@@ -126,6 +128,16 @@ def binary_variables(problem: Problem) -> frozenset[str]:
     return problem.context_variables.union(problem.missingness.indicators)
 
 
+def ordinary_query(problem: Problem) -> Distribution:
+    """The query, for code that counterfactual queries never reach."""
+    assert isinstance(problem.query, Distribution)
+    return problem.query
+
+
+def _terms(problem: Problem) -> tuple[Distribution, ...]:
+    return problem.data if isinstance(problem.query, Counterfactual) else (*problem.data, problem.query)
+
+
 def _validate(problem: Problem) -> None:
     _check_types(problem)
     if not problem.data:
@@ -140,9 +152,12 @@ def _validate(problem: Problem) -> None:
             problem.missingness, problem.graph, problem.domain_nodes, problem.context_variables
         )
     _check_domain_nodes(problem)
-    for term in (*problem.data, problem.query):
+    for term in _terms(problem):
         _check_term(term, problem)
     _check_names_are_known(problem)
+    if isinstance(problem.query, Counterfactual):
+        special = problem.domain_nodes, problem.proxies, binary_variables(problem)
+        check_counterfactual(problem.query, problem.graph, problem.variables, *special)
 
 
 def _check_types(problem: Problem) -> None:
@@ -159,13 +174,15 @@ def _check_types(problem: Problem) -> None:
         and all(
             isinstance(term, Distribution)
             and {type(term.outcomes), type(term.actions), type(term.given), type(term.values)} == {tuple}
-            for term in (*problem.data, problem.query)
+            for term in _terms(problem)
         )
     ):
         raise InputError(
             "A Problem holds a Graph and Distributions, and all its lists are tuples. To make one from "
             "text, use dosearch(..., control={'empty': True}).problem."
         )
+    if isinstance(problem.query, Counterfactual):
+        check_shape(problem.query)
 
 
 def _check_acyclic(graph: Graph) -> None:

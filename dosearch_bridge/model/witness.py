@@ -57,6 +57,9 @@ class Thicket:
     either does not reach all of it, or comes from a population that differs from the query's at one
     of its nodes, or has a hedge for it inside its reach.
 
+    For a counterfactual query, it holds for an ordinary one that the query would determine: that of all
+    the variables that its events depend on, given those that its conditions depend on.
+
     The search offers one only where no proxy is in the query or among a source's conditions: a gap
     tells nothing of its variable, so there a proxy would not count as that variable.
 
@@ -90,4 +93,23 @@ class Censoring:
     path: tuple[str, ...]
 
 
-Witness: TypeAlias = Unmeasured | Thicket | Censoring
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    """A counterfactual query needs the mechanisms of `district` at two values of `variable` at once.
+
+    The district's variables share their hidden causes, and no study shows them at both values. Labelled
+    edges are dropped first, and unmentioned variables are projected out. docs/counterfactuals.md gives
+    the two models that prove it, and what they need of conditions and of binary variables.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> dosearch(["P(X,Y)", "P(Y|do(X))"], "PNS(Y, X)", "X -> Y").witness
+    Conflict(variable='X', district=frozenset({'Y'}))
+    """
+
+    variable: str
+    district: frozenset[str]
+
+
+Witness: TypeAlias = Unmeasured | Thicket | Censoring | Conflict

@@ -12,10 +12,12 @@ import pytest
 import textbook
 from oracle import formula_error
 
-from dosearch_bridge import Estimand, InputError, Status, dosearch
+from dosearch_bridge import Distribution, Estimand, InputError, Status, dosearch
 from dosearch_bridge.model import Censoring, Report, Rule
 
 SAVED = sorted((Path(__file__).parents[1] / "saved" / "v1").glob("estimand-*.json"))
+# test_counterfactual_proofs.py edits the others, which need a judge of several worlds.
+SAVED = [path for path in SAVED if isinstance(Estimand.load(path).problem.query, Distribution)]
 PROVED = [path for path in SAVED if "unproved" not in path.stem]
 INCOMPLETE = {"data": "P(X,Y*,R)", "query": "P(Y|do(X))", "graph": "X -> Y; X -> R", "missing_data": "R : Y"}
 MALFORMED = ["0", "0.0", "-0", "1) P(Z", "1,X=0", " ", "", 0, None]

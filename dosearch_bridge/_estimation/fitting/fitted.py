@@ -14,7 +14,13 @@ import numpy as np
 from dosearch_bridge._data.cells import is_empty_by_chance
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
 from dosearch_bridge._estimation.fitting.points import Origin, Points
-from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression, Strata, has_few_strata
+from dosearch_bridge._estimation.fitting.regressions import (
+    Fitter,
+    Learned,
+    Regression,
+    Strata,
+    has_few_strata,
+)
 from dosearch_bridge._estimation.formula.functional import (
     OWN,
     AtMost,

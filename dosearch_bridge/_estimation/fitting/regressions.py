@@ -113,7 +113,9 @@ class Fitter:
             return True
         is_discrete = all(column.dtype.kind != "f" for column in task.columns)
         only_treatments = all(predictor.is_treatment for predictor in task.predictors)
-        return is_discrete and (only_treatments or has_few_strata(task) or is_well_filled(task.columns, task.sizes))
+        return is_discrete and (
+            only_treatments or has_few_strata(task) or is_well_filled(task.columns, task.sizes)
+        )
 
     def fit(self, task: Task, folds: Array, users: UsersLearner | None = None) -> Regression:
         """`task.target` has a column for each thing to be learned."""

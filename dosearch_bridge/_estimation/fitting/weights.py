@@ -16,7 +16,15 @@ from scipy import optimize
 
 from dosearch_bridge._estimation.fitting.fitted import MOST_COMBINATIONS, Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Origin, Points
-from dosearch_bridge._estimation.formula.functional import Function, Law, Probability, Slot, Total, inverse, times
+from dosearch_bridge._estimation.formula.functional import (
+    Function,
+    Law,
+    Probability,
+    Slot,
+    Total,
+    inverse,
+    times,
+)
 from dosearch_bridge._tables.tensor import Array
 
 # Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped.

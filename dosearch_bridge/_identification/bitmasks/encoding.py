@@ -11,6 +11,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.graph import Context, Edge
 from dosearch_bridge.model.missingness import proxy_edges
+from dosearch_bridge.model.problem import ordinary_query
 
 
 class Term(NamedTuple):
@@ -78,7 +79,7 @@ class Encoding:
             self.bit[node] = self.mask(names)
         self.visible = self.mask(visible)
         self.inputs = [self.term(term) for term in problem.data]
-        self.query = self.term(problem.query)
+        self.query = self.term(ordinary_query(problem))
         self.transport = self.mask(problem.transportability)
         self.selection = self.mask(problem.selection_bias)
         self.indicators = self.mask(name for name, _ in problem.missing_data if name in self.bit)

@@ -17,34 +17,71 @@ from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.witnesses import unmeasured_outcome
 from dosearch_bridge._identification.strategies import labelled, missing_data, ordinary, paper
 from dosearch_bridge._identification.strategies.reasons import explain_limit, explain_not_found
-from dosearch_bridge.model import Answer, Problem, Status
+from dosearch_bridge.model import Answer, Counterfactual, Problem, Report, Status
+from dosearch_bridge.model.reduction import pieces
+
+_SKIPPED = "The input is valid; control={'empty': True} skipped the search."
 
 
 def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
     """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
     budget = Budget(control, work)
+    try:
+        if isinstance(problem.query, Counterfactual):
+            answer = _solve_counterfactual(problem, problem.query, control, budget)
+        else:
+            answer = _solve_ordinary(problem, control, budget)
+    finally:
+        budget.close()
+    if control.empty:
+        return answer
+    if control.benchmark or control.benchmark_rules:
+        milliseconds = 1000 * (time.perf_counter() - budget.started)
+        answer = replace(answer, report=replace(answer.report, milliseconds=milliseconds))
+    return _logged(answer, control) if control.verbose else answer
+
+
+def _solve_ordinary(problem: Problem, control: Control, budget: Budget) -> Answer:
     # Labels can name hidden nodes. The paper's search uses the labels at once, so it keeps those nodes;
     # ours first tries the graph without labels, where they can be projected out.
     keeps_hidden = control.paper_search if problem.context_variables else "projection" in control.skip
     job = Job(Encoding(problem, project=not keeps_hidden), control, budget)
     if control.empty:
-        reason = "The input is valid; control={'empty': True} skipped the search."
-        return Answer(problem, Status.UNDECIDED, reason=reason, report=job.report)
+        return Answer(problem, Status.UNDECIDED, reason=_SKIPPED, report=job.report)
     try:
         verdict = _decide(job)
         if verdict is None:
             job = Job(Encoding(problem, project=False), control, budget)
             verdict = labelled.with_labels(job)
-        answer = _answer(verdict, job)
+        return _answer(verdict, job)
     except Stopped as stop:
-        report = replace(job.report, limit=stop.limit)
-        answer = Answer(problem, Status.UNDECIDED, reason=explain_limit(stop.limit, control), report=report)
-    finally:
-        budget.close()
-    if control.benchmark or control.benchmark_rules:
-        milliseconds = 1000 * (time.perf_counter() - budget.started)
-        answer = replace(answer, report=replace(answer.report, milliseconds=milliseconds))
-    return _logged(answer, control) if control.verbose else answer
+        return _stopped(problem, stop.limit, control, job.report)
+
+
+def _solve_counterfactual(
+    problem: Problem, query: Counterfactual, control: Control, budget: Budget
+) -> Answer:
+    """Its ordinary terms share one budget, and a limit that stops one of them stops all."""
+    from dosearch_bridge._identification.strategies import counterfactual
+
+    def solve_term(part: Problem) -> Answer:
+        answer = _solve_ordinary(part, control, budget)
+        if answer.report.limit:
+            raise Stopped(answer.report.limit)
+        return answer
+
+    report = Report(md_sym=control.md_sym, draw_derivation=control.draw_derivation)
+    if control.empty:
+        return Answer(problem, Status.UNDECIDED, reason=_SKIPPED, report=report)
+    try:
+        return counterfactual.decide(problem, query, control, budget, solve_term)
+    except Stopped as stop:
+        return _stopped(problem, stop.limit, control, report)
+
+
+def _stopped(problem: Problem, limit: str, control: Control, report: Report) -> Answer:
+    report = replace(report, limit=limit)
+    return Answer(problem, Status.UNDECIDED, reason=explain_limit(limit, control), report=report)
 
 
 def _decide(job: Job) -> Verdict | None:
@@ -76,7 +113,9 @@ def _answer(verdict: Verdict, job: Job) -> Answer:
 
 def _logged(answer: Answer, control: Control) -> Answer:
     """Algorithm 2 logs every term that it found; the other methods log the derivation."""
-    for number, step in enumerate(answer.report.explored or answer.derivation, 1):
+    derivations = [piece.derivation for piece in pieces(answer.reduction)] if answer.reduction else []
+    listed = derivations or [answer.report.explored or answer.derivation]
+    for number, step in (line for steps in listed for line in enumerate(steps, 1)):
         origin = ", ".join(str(premise + 1) for premise in step.premises)
         print(
             f"{number}. {step.term}  [{f'rule {step.rule} from {origin}' if origin else 'input'}]",

@@ -10,24 +10,38 @@ from dosearch_bridge.model import (
     AnyValue,
     Cases,
     Censoring,
+    Conflict,
     Difference,
+    Equality,
     Expression,
     Factor,
     Hedge,
+    Policy,
     Product,
     Ratio,
     Report,
     Rule,
     Status,
     Step,
+    Substitution,
     Sum,
     Thicket,
     Unmeasured,
 )
+from dosearch_bridge.model.answer import all_steps
 from dosearch_bridge.model.expression import factors, walk
 from dosearch_bridge.model.problem import PROBLEM_FILE
+from dosearch_bridge.model.reduction import (
+    ByCases,
+    Complement,
+    Contradiction,
+    CrossRatio,
+    Factorization,
+    Piece,
+    Total,
+)
 from dosearch_bridge.model.storage.files import FileFormat
-from dosearch_bridge.model.storage.problems import NAME_SET, NAMES, TERM
+from dosearch_bridge.model.storage.problems import EVENT, NAME_SET, NAMES, SETTINGS, TERM, VALUE
 from dosearch_bridge.model.storage.shapes import (
     FLAG,
     INDEX,
@@ -38,9 +52,11 @@ from dosearch_bridge.model.storage.shapes import (
     Codec,
     ShapeError,
     expect,
+    later,
     list_of,
     mapping_of,
     one_of,
+    pair,
     plain,
     read_at,
     record,
@@ -69,6 +85,9 @@ def _table_rows(nodes: list[Expression]) -> Codec:
             "difference": (Difference, {"left": part, "right": part}),
             "cases": (Cases, {"variable": NAME, "zero": part, "one": part}),
             "any_value": (AnyValue, {"variables": NAMES, "body": part}),
+            "substitution": (Substitution, {"body": part, "values": SETTINGS}),
+            "policy": (Policy, {"treatment": NAME, "assigned": NAME, "reads": SETTINGS}),
+            "equality": (Equality, {"variable": NAME, "left": VALUE, "right": VALUE}),
         }
     )
 
@@ -110,7 +129,7 @@ def _sources_named(answer: Answer) -> Iterator[int]:
         yield from (factor.source for factor in factors(answer.expression))
     if isinstance(answer.witness, Thicket):
         yield from (hedge.source for hedge in answer.witness.hedges)
-    for steps in (answer.derivation, answer.report.explored):
+    for steps in (answer.derivation, all_steps(answer), answer.report.explored):
         yield from (step.source for step in steps if step.source is not None)
 
 
@@ -122,7 +141,24 @@ _WITNESS = tagged(
         "unmeasured": (Unmeasured, {"variable": NAME}),
         "thicket": (Thicket, {"district": NAME_SET, "hedges": list_of(_HEDGE)}),
         "censoring": (Censoring, {"path": NAMES}),
+        "conflict": (Conflict, {"variable": NAME, "district": NAME_SET}),
     }
+)
+_PIECE = record(Piece, {"term": TERM, "derivation": _STEPS}, values=SETTINGS)
+_TOTAL = record(Total, {}, summed=list_of(EVENT), assigned=list_of(pair(NAME, NAME)), pieces=list_of(_PIECE))
+_BRANCH = later(lambda: _REDUCTION)
+_REDUCTION: Codec = tagged(
+    {
+        "factorization": (Factorization, {"numerator": _TOTAL, "denominator": _TOTAL}),
+        "contradiction": (Contradiction, {}),
+        "cases": (ByCases, {"symbol": NAME, "zero": _BRANCH, "one": _BRANCH}),
+        "complement": (
+            Complement,
+            {"position": INDEX, "whole": _BRANCH, "other": _BRANCH, "chance": _BRANCH},
+        ),
+        "cross_ratio": (CrossRatio, {"piece": _PIECE}),
+    },
+    optional=["chance"],
 )
 _SYMBOL = plain(
     "letters or digits other than '0'", lambda v: isinstance(v, str) and v.isalnum() and v != "0", str
@@ -143,6 +179,7 @@ _ANSWER = record(
     {"status": one_of(Status), "problem": PROBLEM_FILE.shape},
     expression=Codec(_write_expression, _read_expression),
     derivation=_STEPS,
+    reduction=_REDUCTION,
     witness=_WITNESS,
     reason=TEXT,
     report=_REPORT,

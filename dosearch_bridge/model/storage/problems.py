@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from dosearch_bridge.model.counterfactual import Counterfactual, Event
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.storage.files import FileFormat
 from dosearch_bridge.model.storage.shapes import (
     BIT,
+    INTEGER,
     NAME,
     NUMBER,
     Codec,
     ShapeError,
+    later,
     list_of,
     mapping_of,
     pair,
@@ -36,6 +39,27 @@ def _graph(**parts: Any) -> Graph:
 
 
 TERM = record(Distribution, {"outcomes": NAMES}, actions=NAMES, given=NAMES, values=_VALUES)
+VALUE = Codec(lambda value: value, lambda value: (NAME if isinstance(value, str) else INTEGER).read(value))
+SETTINGS = list_of(pair(NAME, VALUE))
+_INNER_EVENT = later(lambda: EVENT)
+_SETTING = Codec(
+    lambda value: (_INNER_EVENT if isinstance(value, Event) else VALUE).write(value),
+    lambda value: (_INNER_EVENT if type(value) is dict else VALUE).read(value),
+)
+EVENT: Codec = record(Event, {"variable": NAME}, world=list_of(pair(NAME, _SETTING)), value=VALUE)
+_COUNTERFACTUAL = record(
+    Counterfactual,
+    {"events": list_of(EVENT)},
+    conditions=list_of(EVENT),
+    do=SETTINGS,
+    rules=list_of(pair(NAME, NAMES)),
+    name=NAME,
+    arguments=NAMES,
+)
+_QUERY = Codec(
+    lambda query: (_COUNTERFACTUAL if isinstance(query, Counterfactual) else TERM).write(query),
+    lambda query: (_COUNTERFACTUAL if type(query) is dict and "events" in query else TERM).read(query),
+)
 _GRAPH = record(
     _graph,
     {"nodes": NAME_SET},
@@ -56,7 +80,7 @@ def problem_shape(make: Callable[..., Any]) -> Codec:
     """`make` is the class `Problem`. It is passed in because its own methods use this module."""
     return record(
         make,
-        {"data": list_of(TERM), "query": TERM, "graph": _GRAPH},
+        {"data": list_of(TERM), "query": _QUERY, "graph": _GRAPH},
         transportability=NAMES,
         selection_bias=NAMES,
         missing_data=list_of(_PAIR),

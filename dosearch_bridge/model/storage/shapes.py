@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from dosearch_bridge.errors import InputError
@@ -128,9 +128,28 @@ def record(make: Callable[..., Any], required: Mapping[str, Codec], **optional: 
     return Codec(write, read)
 
 
-def tagged(kinds: Mapping[str, tuple[type, Mapping[str, Codec]]]) -> Codec:
-    """One of several classes, told apart by the key "type"."""
-    records = {tag: record(kind, fields) for tag, (kind, fields) in kinds.items()}
+def later(find: Callable[[], Codec]) -> Codec:
+    """A codec that is defined further down, for shapes that hold their own kind."""
+
+    def read(value: Any) -> Any:
+        try:
+            return find().read(value)
+        except RecursionError:
+            raise ShapeError("it is nested too deeply.") from None
+
+    return Codec(lambda value: find().write(value), read)
+
+
+def tagged(kinds: Mapping[str, tuple[type, Mapping[str, Codec]]], optional: Collection[str] = ()) -> Codec:
+    """One of several classes, told apart by the key "type". Their keys are required unless `optional`."""
+    records = {
+        tag: record(
+            kind,
+            {key: codec for key, codec in fields.items() if key not in optional},
+            **{key: codec for key, codec in fields.items() if key in optional},
+        )
+        for tag, (kind, fields) in kinds.items()
+    }
     tags = {kind: tag for tag, (kind, _) in kinds.items()}
     read_tag = one_of(kinds).read
 

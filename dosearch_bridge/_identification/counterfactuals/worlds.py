@@ -1,0 +1,140 @@
+"""The variables that some events depend on, across all their worlds (Correa, Lee and Bareinboim 2021).
+
+A *node* is one variable's response to certain values of its parents. Where two worlds give a variable's
+parents the same values, they share that node. Each other difference between the worlds drops out.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from dosearch_bridge._graph_algorithms import connected_parts, parents_of, topological_order
+from dosearch_bridge.model import Counterfactual, Equality, Event, Problem
+from dosearch_bridge.model.counterfactual import Value, World
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A parent has a value, or is another node that no event pins down. `is_rule` marks a rule's choice."""
+
+    variable: str
+    is_rule: bool
+    parents: tuple[tuple[str, Node | Value], ...]
+
+
+class Place(NamedTuple):
+    """A variable in a world, or the rule that assigns it."""
+
+    variable: str
+    world: World
+    is_rule: bool = False
+
+
+@dataclass
+class Unfolded:
+    """`nodes` lists parents first, each with a world that has it. `ties` equate two values of one node."""
+
+    nodes: dict[Node, World] = field(default_factory=dict)
+    node_at: dict[Place, Node] = field(default_factory=dict)
+    values: dict[Node, Value] = field(default_factory=dict)
+    ties: list[Equality] = field(default_factory=list)
+
+    def node_of(self, event: Event) -> Node:
+        return self.node_at[Place(event.variable, event.world)]
+
+    @property
+    def is_impossible(self) -> bool:
+        return any(isinstance(tie.right, int) for tie in self.ties)
+
+
+class Worlds:
+    """The problem's graph under its query, less the edges in `without` and those at `cut`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        query: Counterfactual,
+        without: Iterable[tuple[str, str]] = (),
+        cut: Set[str] = frozenset(),
+    ) -> None:
+        self._do, self._rules = dict(query.do), dict(query.rules)
+        self._populations = set(problem.transportability)  # Each is a constant, and so no node.
+        gone = self._populations | cut
+        edges = sorted(e for e in problem.graph.directed.difference(without) if gone.isdisjoint(e))
+        variables = sorted(problem.variables)
+        self._parents = parents_of(variables, edges)
+        read = [(name, treatment) for treatment, reads in query.rules for name in reads if name != treatment]
+        order = topological_order(parents_of(variables, edges + read))
+        self._rank = {name: rank for rank, name in enumerate(order)}
+        self._confounded = [pair for pair in problem.graph.bidirected if gone.isdisjoint(pair)]
+        self._nodes: dict[tuple[object, ...], Node] = {}
+
+    def places(self, events: Iterable[Event]) -> set[Place]:
+        """The events' places, and all that they depend on."""
+        found = {Place(e.variable, e.world) for e in events if e.variable not in self._populations}
+        waiting = list(found)
+        while waiting:
+            new = {origin for _, origin in self._inputs(waiting.pop()) if isinstance(origin, Place)} - found
+            found |= new
+            waiting += new
+        return found
+
+    def unfold(self, events: Sequence[Event], known: Mapping[Value, int]) -> Unfolded:
+        """`known` gives constants for some symbols."""
+        stated = defaultdict(list)
+        for event in events:
+            assert event.value is not None
+            stated[Place(event.variable, event.world)].append(known.get(event.value, event.value))
+        result = Unfolded()
+
+        def resolved(origin: Place | Value) -> Node | Value:
+            if isinstance(origin, Place):
+                return result.values.get(result.node_at[origin], result.node_at[origin])
+            return known.get(origin, origin)
+
+        places = sorted(self.places(events), key=lambda p: (self._rank[p.variable], p.is_rule, repr(p.world)))
+        for (variable, is_rule), group in groupby(places, lambda place: (place.variable, place.is_rule)):
+            values: dict[Node, set[Value]] = defaultdict(set)
+            for place in group:
+                key = variable, is_rule, tuple((v, resolved(origin)) for v, origin in self._inputs(place))
+                node = result.node_at[place] = self._nodes.setdefault(key, Node(*key))
+                result.nodes.setdefault(node, place.world)
+                values[node].update(stated[place])
+            for node in filter(values.get, values):
+                first, *others = sorted(values[node], key=lambda value: (isinstance(value, str), value))
+                result.values[node] = first
+                result.ties += [Equality(variable, first, other) for other in others]
+        return result
+
+    def linked(self, nodes: Iterable[Node], above: Callable[[Node], Iterable[Node]]) -> list[set[Node]]:
+        """The groups that hidden causes hold together, or the links from a node to those `above` it."""
+        nodes = list(nodes)
+        # The nodes of one variable share its noise.
+        one_of = {node.variable: node for node in nodes if not node.is_rule}
+        links = [(node, one_of[node.variable]) for node in nodes if not node.is_rule]
+        links += [(one_of[a], one_of[b]) for a, b in self._confounded if a in one_of and b in one_of]
+        links += [(node, parent) for node in nodes for parent in above(node)]
+        return list(connected_parts(nodes, links))
+
+    def independent_parts(self, unfolded: Unfolded) -> set[frozenset[tuple[Node, Value | None]]]:
+        """The probability of the events is a product, with one factor for each of these."""
+        groups = self.linked(unfolded.nodes, lambda n: [p for _, p in n.parents if isinstance(p, Node)])
+        return {frozenset((node, unfolded.values.get(node)) for node in group) for group in groups}
+
+    def _inputs(self, place: Place) -> list[tuple[str, Place | Value]]:
+        variable, world, is_rule = place
+        if is_rule:
+            return [
+                (v, Place(v, ()) if v == variable else self._origin(v, ())) for v in self._rules[variable]
+            ]
+        return [(parent, self._origin(parent, world)) for parent in self._parents[variable]]
+
+    def _origin(self, variable: str, world: World) -> Place | Value:
+        setting = dict(world).get(variable, self._do.get(variable))
+        if isinstance(setting, Event):
+            return Place(variable, setting.world)
+        return Place(variable, world, variable in self._rules) if setting is None else setting

@@ -1,0 +1,215 @@
+"""Counterfactual queries in words: what is asked, what is assumed, and the reduction as a proof."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from dosearch_bridge._checking.worlds import Mechanisms, Regime
+from dosearch_bridge._rendering.document import Block, Math, Phrase, math, name, names, say, series, term
+from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
+from dosearch_bridge._rendering.proof import write_proof
+from dosearch_bridge.model import Answer, Conflict, Counterfactual, Distribution, Event, Status
+from dosearch_bridge.model.counterfactual import Value
+from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.questions import QUESTIONS
+from dosearch_bridge.model.reduction import (
+    ByCases,
+    Complement,
+    Contradiction,
+    CrossRatio,
+    Factorization,
+    Piece,
+    Reduction,
+    branches,
+    pieces,
+)
+
+Events = tuple[Event, ...]
+
+
+def meaning(query: Counterfactual | Distribution) -> list[Block]:
+    """What a named question stands for."""
+    if not isinstance(query, Counterfactual) or not query.name:
+        return []
+    template = "It asks for {}, from the odds of {}." if query.name == "OR" else "It asks for {}, from {}."
+    return [Block(say(template, QUESTIONS[query.name].title, term(replace(query, name="", arguments=()))))]
+
+
+def assumptions(answer: Answer) -> list[str]:
+    """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
+    query, sentences = answer.problem.query, []
+    if answer.reduction is None or not isinstance(query, Counterfactual):
+        return []
+    if crossed := cross_world_variables(answer):
+        sentences.append(
+            f"This rests on a cross-world assumption: that what happens under one value of "
+            f"{listed(crossed)} is independent of what happens under another, except as the graph shows. "
+            "No experiment can test it."
+        )
+    if binary := sorted(_binary_variables_used(answer.reduction, query.events, query.conditions)):
+        sentences.append(f"This holds only because {listed(binary)} can take just two values.")
+    return sentences
+
+
+def cross_world_variables(answer: Answer) -> set[str]:
+    """The variables that the formula's terms need to act at two values at once.
+
+    The effect on the treated has none: the treatment that is observed acts on nothing in it.
+    """
+    query = answer.problem.query
+    if answer.reduction is None or not isinstance(query, Counterfactual) or query.rules:
+        return set()
+    if all(isinstance(branch, Contradiction | CrossRatio) for branch in branches(answer.reduction)):
+        return set()
+    mechanisms = Mechanisms(answer.problem)
+    expansion = mechanisms.expand(query.events + query.conditions, Regime(dict(query.do)))
+    # Where the conditions settle the events, nothing is left for an assumption to do.
+    conditions = mechanisms.expand(query.conditions, Regime(dict(query.do)))
+    read: dict[str, set[object]] = {variable: set() for variable in query.actions}
+    if mechanisms.factors(expansion) != mechanisms.factors(conditions):
+        for response in expansion.behind(query.events + query.conditions):
+            for variable in read.keys() & response.arguments.keys():
+                read[variable].add(response.arguments[variable])
+    return {variable for variable, values in read.items() if len(values) > 1}
+
+
+def _binary_variables_used(reduction: Reduction | None, events: Events, conditions: Events) -> Iterator[str]:
+    if isinstance(reduction, ByCases):
+        yield from {
+            v for b in (reduction.zero, reduction.one) for v in _binary_variables_used(b, events, conditions)
+        }
+    elif isinstance(reduction, Complement):
+        event, events, conditions = _taken_out(reduction.position, events, conditions)
+        inner = [(reduction.whole, events), (reduction.other, (*events, event)), (reduction.chance, (event,))]
+        yield from {event.variable}.union(*[_binary_variables_used(b, own, conditions) for b, own in inner])
+
+
+def _taken_out(position: int, events: Events, conditions: Events) -> tuple[Event, Events, Events]:
+    """The event at this position, and the other events and conditions."""
+    rest = list(events + conditions)
+    event, count = rest.pop(position), len(events) - (position < len(events))
+    return event, tuple(rest[:count]), tuple(rest[count:])
+
+
+def piece_answers(answer: Answer) -> list[Answer]:
+    """Each distinct ordinary term of the reduction, as an answer with its derivation."""
+    distinct = {piece.term: piece for piece in pieces(answer.reduction)} if answer.reduction else {}
+    report = replace(answer.report, explored=())
+    return [
+        Answer(replace(answer.problem, query=part), Status.IDENTIFIED, None, piece.derivation, report=report)
+        for part, piece in distinct.items()
+    ]
+
+
+def write_reduction(answer: Answer) -> list[Block]:
+    query = answer.problem.query
+    assert answer.reduction is not None and isinstance(query, Counterfactual)
+    steps = _Steps(query, answer.report.md_sym).of(answer.reduction, query.events, query.conditions, {})
+    blocks = [Block(step, "-") for step in steps]
+    for part in piece_answers(answer):
+        blocks += [
+            Block(say("Proof of {}:", term(part.problem.query, answer.report.md_sym))),
+            *write_proof(part),
+        ]
+    return blocks
+
+
+class _Steps:
+    def __init__(self, query: Counterfactual, md_sym: str) -> None:
+        self.query, self.md_sym = replace(query, name="", arguments=()), md_sym
+
+    def of(
+        self, reduction: Reduction | None, events: Events, conditions: Events, known: Mapping[Value, int]
+    ) -> Iterator[Phrase]:
+        asked = self.probability(events, conditions, known)
+        match reduction:
+            case Contradiction():
+                yield say("{} is 0: it gives one variable two values in the same circumstances.", asked)
+            case Factorization() if events:
+                yield self.factorization(asked, reduction)
+            case CrossRatio(piece) if piece.term.actions:
+                yield say("The odds ratio is the cross ratio of {}.", self.terms((piece,)))
+            case CrossRatio(piece):
+                yield say(
+                    "The conditions block every back-door path, so by rule 2 the causal odds ratio is the "
+                    "observed one. By Bayes' rule that is the cross ratio of {}.",
+                    self.terms((piece,)),
+                )
+            case ByCases(symbol, zero, one):
+                shown = Math(write_symbol(symbol, TEXT), write_symbol(symbol, LATEX))
+                yield say("{} has two cases, since {} is 0 or 1.", asked, shown)
+                yield from self.of(zero, events, conditions, {**known, symbol: 0})
+                yield from self.of(one, events, conditions, {**known, symbol: 1})
+            case Complement(position, whole, other, chance):
+                event, events, conditions = _taken_out(position, events, conditions)
+                opposite = (*events, replace(event, value=int(_at(event, known).value == 0)))
+                value = math(
+                    "{} - {}",
+                    "{} - {}",
+                    *[self.probability(e, conditions, known) for e in (events, opposite)],
+                )
+                if chance:
+                    value = math(
+                        "[{}] / {}",
+                        r"\frac{{{}}}{{{}}}",
+                        value,
+                        self.probability((event,), conditions, known),
+                    )
+                yield say(
+                    "{}, since {} has two values.",
+                    math("{} = {}", "{} = {}", asked, value),
+                    name(event.variable),
+                )
+                for branch, own in ((whole, events), (other, opposite), (chance, (event,))):
+                    yield from self.of(branch, own, conditions, known)
+
+    def factorization(self, asked: Math, proof: Factorization) -> Phrase:
+        numerator, denominator = proof.numerator, proof.denominator
+        summed = [event.variable for event in numerator.summed]
+        if not numerator.pieces and not numerator.assigned and not denominator.pieces:
+            return say("{} needs no source: the conditions settle its events.", asked)
+        if len(numerator.pieces) == 1 and not numerator.bound and not denominator.pieces:
+            return say(
+                "{} lies in one world, where it is a value of {}.", asked, self.terms(numerator.pieces)
+            )
+        factors = [self.terms(numerator.pieces)] if numerator.pieces else []
+        factors += [say("the rule for {}", name(treatment)) for treatment, _ in numerator.assigned]
+        summed += [treatment for treatment, _ in numerator.assigned]
+        return say(
+            "{} splits by the chain rule{} into factors that each lie in one world: {}. What a factor "
+            "leaves out shares no hidden cause with it.{}",
+            asked,
+            say(", with a sum over {},", names(dict.fromkeys(summed))) if summed else "",
+            series(factors) or "none",
+            say(" The divisor splits likewise, into {}.", self.terms(denominator.pieces))
+            if denominator.pieces
+            else "",
+        )
+
+    def terms(self, found: tuple[Piece, ...]) -> Phrase:
+        return say(", ".join(["{}"] * len(found)), *[term(piece.term, self.md_sym) for piece in found])
+
+    def probability(self, events: Events, conditions: Events, known: Mapping[Value, int]) -> Math:
+        if not events:
+            return Math("1", "1")
+        do = tuple((variable, known.get(value, value)) for variable, value in self.query.do)
+        events, conditions = (tuple(_at(event, known) for event in side) for side in (events, conditions))
+        return term(replace(self.query, events=events, conditions=conditions, do=do))
+
+
+def _at(event: Event, known: Mapping[Value, int]) -> Event:
+    world = tuple((v, _at(s, known) if isinstance(s, Event) else known.get(s, s)) for v, s in event.world)
+    return Event(event.variable, world, None if event.value is None else known.get(event.value, event.value))
+
+
+def conflict_in_words(conflict: Conflict) -> Phrase:
+    shared = ", which share hidden causes," if len(conflict.district) > 1 else ""
+    return say(
+        "The query needs {}{} at two values of {} at once. A study gives each unit one value of {}, so no "
+        "study shows how the two go together.",
+        names(sorted(conflict.district)),
+        shared,
+        name(conflict.variable),
+        name(conflict.variable),
+    )
