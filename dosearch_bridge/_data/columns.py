@@ -66,6 +66,8 @@ class SourceColumns:
 
     def looks_continuous(self, name: str) -> bool:
         values = self._values(name)
+        if _in_days(values) is not None:
+            return bool(values.nunique() > MOST_LEVELS)
         if values.dtype == object:
             values = values.infer_objects()
         if not is_numeric_dtype(values) or is_bool_dtype(values) or is_complex_dtype(values):
@@ -81,7 +83,9 @@ class SourceColumns:
         return not any(isinstance(label, Real) and label % 1 for label in self.categories(name).labels)
 
     def numbers(self, name: str) -> Array:
-        return self._as_numbers(self._values(name), name)
+        values = self._values(name)
+        days = _in_days(values)
+        return self._as_numbers(values if days is None else days, name)
 
     @cached_property
     def counts(self) -> Array | None:
@@ -226,6 +230,15 @@ class SourceColumns:
                 f"The column {quote(column)} of {self.title} must not be negative, nor all zero."
             )
         return amounts
+
+
+def _in_days(values: pd.Series) -> pd.Series | None:
+    """Durations in days, and dates in days since 1970. None for any other column."""
+    if values.dtype.kind == "m":
+        return values / pd.Timedelta(days=1)
+    if values.dtype.kind == "M" or (values.dtype == object and infer_dtype(values) in ("date", "datetime")):
+        return (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+    return None
 
 
 def _without_decimals(values: pd.Series) -> pd.Series:

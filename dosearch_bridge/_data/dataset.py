@@ -57,7 +57,7 @@ class Dataset:
         for design in self.designs:
             if design.members[0] not in changed:
                 # With very few clusters some folds would be empty, so the rows are dealt one by one.
-                is_enough = design.size >= count
+                is_enough = design.size >= count and not self._adjusts_for_clusters(design, count)
                 for rows, folds in design.folds(count, balanced, rng).items():
                     changed[rows] = replace(
                         rows, folds=folds if is_enough else rng.permutation(len(rows)) % count
@@ -75,8 +75,30 @@ class Dataset:
                 changed[rows] = replace(rows, counts=counts.round(), weights=weights).take(counts > 0)
         return self._with(changed)
 
+    def _adjusts_for_clusters(self, design: Design, folds: int) -> bool:
+        """Whether a variable nearly names the clusters, so that no model could learn it from other folds."""
+        for rows, units in design.unit_of.items():
+            columns = [
+                column for name, column in rows.columns.items() if name not in self.problem.query.variables
+            ]
+            treatments = [rows.columns[name] for name in self.problem.query.actions if name in rows.columns]
+            if rows.is_grouped and not all(_is_constant_within(column, units) for column in treatments):
+                for column in columns:
+                    is_code = column.dtype.kind != "f" or not (column % 1).any()
+                    if (
+                        is_code
+                        and _is_constant_within(column, units)
+                        and len(np.unique(column)) * folds > design.size
+                    ):
+                        return True
+        return False
+
     def _with(self, changed: Mapping[Rows, Rows]) -> Dataset:
         return replace(self, rows={source: changed.get(rows, rows) for source, rows in self.rows.items()})
+
+
+def _is_constant_within(column: Array, groups: Array) -> bool:
+    return len(number_rows([groups, column], len(groups))[1]) == len(np.unique(groups))
 
 
 def _table_in_folds(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
@@ -171,8 +193,22 @@ def _rows(
     )
     if rows.blocks is not None:
         rows = replace(rows, weights=_allocation_weights(source, rows))
+        if _is_matched(source, rows):
+            rows = replace(rows, clusters=rows.blocks, blocks=None)
     amounts = [array for array in (rows.counts, rows.weights) if array is not None]
     return rows if all(array.all() for array in amounts) else rows.take(np.all(amounts, axis=0))
+
+
+def _is_matched(source: SourceColumns, rows: Rows) -> bool:
+    """Whether most blocks have an arm of one unit, as pairs do. Only whole blocks then show any variance."""
+    arms, blocks = source.groups(source.source.randomized), rows.blocks
+    assert arms is not None and blocks is not None
+    cells, examples = number_rows([blocks, arms], len(rows))
+    if rows.clusters is None:
+        units = np.bincount(cells, rows.sizes)
+    else:
+        units = np.bincount(cells[number_rows([cells, rows.clusters], len(rows))[1]])
+    return bool(len(np.unique(blocks[examples][units == 1])) > (blocks.max() + 1) / 2)
 
 
 def _allocation_weights(source: SourceColumns, rows: Rows) -> Array:

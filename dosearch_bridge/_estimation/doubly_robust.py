@@ -16,6 +16,7 @@ from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.fitting.curves import CurveBasis
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional
+from dosearch_bridge._estimation.fitting.groups import small_groups
 from dosearch_bridge._estimation.fitting.influence import OneStep, one_step
 from dosearch_bridge._estimation.fitting.points import Points, anywhere
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
@@ -106,6 +107,7 @@ class DoublyRobust(FunctionalEstimator):
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
+        yield from small_groups(self.dataset) if self.learned() else ()
         for node in self.nodes():
             if isinstance(node, Mean) and isinstance(self.fitted.fit_of(node), Strata):
                 fixed = dict(node.law.where)
@@ -127,7 +129,7 @@ class DoublyRobust(FunctionalEstimator):
         points, basis = self._seeds(along)
         terms: list[tuple[Function, ...]] = [()]
         if basis is not None:
-            table = Computed(frozenset(along), lambda at: basis.at(at.columns(along)))
+            table = Computed(frozenset(along), lambda at: basis.weights(at.columns(along)))
             terms = [(Computed(table.slots, partial(_column, fitted, table, k)),) for k in range(len(basis))]
         points = fitted.attach(points, slots)
         size = float(np.prod([len(fitted.asked[slot]) for slot in slots]))
@@ -148,7 +150,8 @@ class DoublyRobust(FunctionalEstimator):
         home = fitted.home(along[0])
         own = [slot for slot in along if fitted.home(slot) == home]
         points = fitted.points(home, own, [slot for slot in along if slot not in own])
-        return points, CurveBasis(points.columns(along), points.mass)
+        wanted = [np.array([scenario[slot.name] for scenario in self._scenarios]) for slot in along]
+        return points, CurveBasis(points.columns(along), points.mass, wanted)
 
     def _deviations(self, results: Sequence[OneStep]) -> Array:
         """A matrix whose cross-product is the covariance of all these estimates."""

@@ -75,7 +75,13 @@ class FunctionalEstimator(Estimator):
         return self.functionals[outcome]
 
     def means(self, question: Question, responses: Sequence[Response]) -> Estimates:
-        return self.measure(question, [outcome_function(response) for response in responses])
+        found = self.measure(question, [outcome_function(response) for response in responses])
+        for name, labels in question.discrete.items():
+            # Each label's risk has its own models, so together they need not make exactly 1.
+            own = [place for place, response in enumerate(responses) if response.outcome == name]
+            if len(own) == len(labels) > 1:
+                found.values[..., own] /= found.values[..., own].sum(2, keepdims=True)
+        return found
 
     def distribution(self, question: Question) -> Estimates:
         slots = tuple(map(Slot, question.discrete))

@@ -39,6 +39,7 @@ class _WeightedMean(NamedTuple):
     weighting: Weighting
     at: str
     without_free: str
+    is_required: bool
 
     @property
     def rows(self) -> Points:
@@ -81,7 +82,7 @@ class Inspection:
     def notes(self) -> Iterator[Note]:
         worst: dict[tuple[str, str], Overlap] = {}
         for step in self._steps:
-            if isinstance(self.fitted.fit_of(step.weighting.mean), Learned):
+            if step.is_required and isinstance(self.fitted.fit_of(step.weighting.mean), Learned):
                 found, title = self._overlap(step), self.dataset.titles[step.weighting.mean.law.source]
                 if found.unsupported > max(
                     MOST_UNSUPPORTED, getattr(worst.get((title, found.step)), "unsupported", 0)
@@ -100,6 +101,8 @@ class Inspection:
     @cached_property
     def _steps(self) -> list[_WeightedMean]:
         steps: dict[Any, _WeightedMean] = {}
+        scenarios = self.question.scenarios(self.dataset)
+        required = [scenarios[place] for place in self.question.required()]
         for response in self.responses:
             totals = self.estimator.totals(outcome_function(response))
             for weighting in totals.result.weightings:
@@ -118,7 +121,9 @@ class Inspection:
                     asked = {
                         name: value for name, value in values.items() if Slot(name) not in self.estimator.free
                     }
-                    step = _WeightedMean(weighting, *map(self.dataset.levels.describe, (values, asked)))
+                    is_required = any(asked.items() <= scenario.items() for scenario in required)
+                    describe_cell = self.dataset.levels.describe
+                    step = _WeightedMean(weighting, describe_cell(values), describe_cell(asked), is_required)
                     steps.setdefault((weighting.mean.law, weighting.mean.drawn, step.at), step)
         return list(steps.values())
 

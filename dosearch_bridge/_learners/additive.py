@@ -100,7 +100,7 @@ class AdditiveModel:
         basis, weights = self.basis, task.mass
         expansion = Expansion(basis, task.columns, len(task))
         is_narrow = len(task.predictors) <= FEW_PREDICTORS
-        new = [term for term in basis.main_effects() if is_narrow or self._is_plainest(term)]
+        new = [term for term in basis.main_effects() if self._is_first_shape(term, is_narrow)]
         if is_narrow:
             pairs = itertools.combinations(basis.in_products, 2)
             new += [t for pair in pairs for t in basis.interaction(*pair) if self._is_first_guess(t)]
@@ -119,10 +119,12 @@ class AdditiveModel:
     def _is_of_treatment(self, term: Term) -> bool:
         return any(self.basis.predictors[i].is_treatment for i in term.of)
 
-    def _is_plainest(self, term: Term) -> bool:
+    def _is_first_shape(self, term: Term, is_narrow: bool) -> bool:
         """Whether a predictor's main effect starts with this term."""
-        has_line = self.basis.encoders[term.of[0]].has_line
-        return term.shape == "line" or not has_line or self._is_of_treatment(term)
+        encoder = self.basis.encoders[term.of[0]]
+        if term.shape == "categories" and encoder.is_sparse and encoder.waves:
+            return False
+        return is_narrow or term.shape == "line" or not encoder.has_line or self._is_of_treatment(term)
 
     def _is_first_guess(self, term: Term) -> bool:
         return term.shape == "product" and self._is_of_treatment(term)
@@ -186,7 +188,7 @@ class AdditiveModel:
             if term in self._terms or i in found or (term.shape == "categories" and i in basis.sparse):
                 continue
             if term.shape == "categories":
-                strength = _clustering(scores, basis.encoders[i].places(expansion.columns[i]))
+                strength = clustering(scores, basis.encoders[i].places(expansion.columns[i]))
             else:
                 block = expansion.block(term)[:, :6]
                 strength = ((scores @ block) ** 2 / (scores**2 @ block**2 + 1e-300)).max()
@@ -251,7 +253,7 @@ class AdditiveModel:
         return index + residuals / slope, task.mass * slope
 
 
-def _clustering(scores: Array, groups: Array) -> float:
+def clustering(scores: Array, groups: Array) -> float:
     """The square of a z statistic for scores being alike within groups, or 0 if they are not."""
     sums, squares, fourths = (np.bincount(groups, v) for v in (scores, scores**2, (scores**2) ** 2))
     return float(max((sums**2 - squares).sum(), 0) ** 2 / (2 * (squares**2 - fourths).sum() + 1e-300))

@@ -15,7 +15,7 @@ from dosearch_bridge._tables.tensor import Array
 # A predictor with more values than this is held as a sparse matrix, and takes no part in products.
 MOST_DENSE_VALUES = 32
 # Whole numbers may be codes if each value has so many rows on average.
-ROWS_FOR_A_CODE = 5
+ROWS_FOR_A_CODE = 1.5
 MOST_WAVES, WAVES_IN_PRODUCTS = 24, 4
 # Knots at evenly spaced normal scores undo skew, and still reach into the tails.
 _KNOT_SHARES = special.ndtr(np.linspace(-3, 3, 25))

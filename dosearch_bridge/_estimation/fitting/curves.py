@@ -21,7 +21,7 @@ from dosearch_bridge._tables.tensor import Array
 FEWEST_KNOTS, MOST_KNOTS = 6, 20
 # With several variables, the highest total degree of a term.
 MOST_DEGREE = 4
-SKEWED = 1.0
+SKEWED, TAIL = 1.0, 0.015
 # A term's prior variance falls as its roughness to this power. Under 1, it leaves room for sharp bends.
 DECAY = 0.75
 # The prior variances that are tried for the first bend, in units of its squared standard error.
@@ -44,7 +44,7 @@ class _Terms:
         self.variances = [math.inf] * (2 if self.shift is None else 3)
         self._bends: CubicSpline | None = None
         count = int(np.clip(2.2 * len(column) ** 0.25, FEWEST_KNOTS, MOST_KNOTS))
-        shares = special.ndtr(np.linspace(-2.6, 2.6, count))
+        shares = special.ndtr(np.linspace(-2.3, 2.3, count))
         self._knots = np.unique(np.quantile(self._warp(column), shares, method="nearest"))
         if len(self._knots) > 2:
             self._order_by_roughness(self._warp(column), mass)
@@ -79,10 +79,20 @@ class _Terms:
 
 
 class CurveBasis:
-    """Functions of some columns that are orthonormal under `mass`, the smoothest first."""
+    """Functions of some columns that are orthonormal under `mass`, the smoothest first.
 
-    def __init__(self, columns: Sequence[Array], mass: Array) -> None:
-        self._terms = [_Terms(column, mass) for column in columns]
+    The far tails have the wildest weights, so they are left out, as far as no value there is `wanted`.
+    """
+
+    def __init__(self, columns: Sequence[Array], mass: Array, wanted: Sequence[Array]) -> None:
+        self._windows = []
+        for column, values in zip(columns, wanted, strict=True):
+            shares = np.array([mass @ (column < values.min()), mass @ (column > values.max())])
+            low, high = np.minimum(shares / 2, TAIL).clip(0, 1)
+            self._windows.append(np.quantile(column, [low, 1 - high], weights=mass, method="inverted_cdf"))
+        inside = self._is_inside(columns)
+        columns, mass = [column[inside] for column in columns], mass[inside]
+        self._terms = [_Terms(column, mass / mass.sum()) for column in columns]
         orders = itertools.product(*[range(len(terms.variances)) for terms in self._terms])
         self._orders = sorted((o for o in orders if len(columns) == 1 or sum(o) <= MOST_DEGREE), key=sum)
         weighted = self._raw(columns) * np.sqrt(mass)[:, None]
@@ -98,6 +108,10 @@ class CurveBasis:
 
     def at(self, columns: Sequence[Array]) -> Array:
         return np.asarray(self._raw(columns) @ self._orthonormal)
+
+    def weights(self, columns: Sequence[Array]) -> Array:
+        """What a curve is multiplied by, at these points, for its mean to be each coefficient."""
+        return np.asarray(self.at(columns) * self._is_inside(columns)[:, None])
 
     def shrinkage(self, coefficients: Array, errors: Array) -> tuple[Array, Array]:
         """For each term, a factor on its coefficient and one on its standard error.
@@ -116,6 +130,12 @@ class CurveBasis:
             on_coefficients[bends] = 1 - 1 / inflation[likelihood.argmax()]
             on_errors[bends] = np.sqrt(1 - 1 / inflation[roughest])
         return on_coefficients, on_errors
+
+    def _is_inside(self, columns: Sequence[Array]) -> Array:
+        pairs = zip(columns, self._windows, strict=True)
+        return np.asarray(
+            np.all([(low <= column) & (column <= high) for column, (low, high) in pairs], axis=0)
+        )
 
     def _variance(self, order: tuple[int, ...]) -> float:
         variances = [terms.variances[k] for terms, k in zip(self._terms, order, strict=True)]

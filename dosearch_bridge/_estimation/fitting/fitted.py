@@ -340,7 +340,8 @@ class FittedFunctional:
         task = self.task(describe(mean), rows, mean.given + mean.carried, target, mean.is_probability)
         name = mean.drawn[0].name if len(mean.drawn) == 1 else None
         users = None
-        if mean.given:
+        # The user's model of an outcome need not suit the chance that it lies below a threshold.
+        if mean.given and not any(isinstance(node, AtMost) for node in nodes(mean.body)):
             is_class = is_of_data(mean) and mean.is_probability and name not in self.dataset.continuous
             users = self.learner(name, is_class)
         return self._regress(mean, task, rows, users, may_boost=is_of_data(mean))

@@ -143,7 +143,9 @@ class _Backward:
             for column, cross_fit in enumerate(fit.fits):
                 # A fit of several columns serves one column of each total; a single fit serves them all.
                 own = np.arange(self.size) % len(fit.fits) == column
-                parts = [(p.columns(mean.given + mean.carried), w * own) for p, w in by_points.items()]
+                parts = [
+                    (fit.widened(p.columns(mean.given + mean.carried)), w * own) for p, w in by_points.items()
+                ]
                 model: Any = cross_fit.models[0]
                 blocks += [model.deviations(parts)] if hasattr(model, "deviations") else []
         return np.vstack(blocks)

@@ -6,12 +6,14 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from dosearch_bridge._data.cells import FEW_STRATA, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._estimation.fitting.groups import GroupMeans, group_means
 from dosearch_bridge._estimation.parallel import Runner
 from dosearch_bridge._learners.cross_fitting import CrossFit, cross_fit
 from dosearch_bridge._learners.task import Columns, Predictor, Task
@@ -61,6 +63,8 @@ class Learned:
     centre: Array | None = None
     directions: Array | None = None
     classes: list[UsersModel] = field(default_factory=list)
+    # The further predictors that go with the predictor at each place.
+    groups: dict[int, GroupMeans] = field(default_factory=dict)
 
     @property
     def method(self) -> str:
@@ -70,9 +74,12 @@ class Learned:
     def explained(self) -> float:
         return float(np.mean([fit.explained for fit in self.fits]))
 
+    def widened(self, columns: Columns) -> Columns:
+        return [*columns, *(c for place, means in self.groups.items() for c in means.at(columns[place]))]
+
     def predict(self, columns: Columns, folds: Array) -> Array:
         if not self.classes:
-            return self.combined([fit.predict(columns, folds) for fit in self.fits])
+            return self.combined([fit.predict(self.widened(columns), folds) for fit in self.fits])
         table = np.empty((len(folds), self.task.target.shape[1]))
         for fold in np.unique(folds):
             table[folds == fold] = self.classes[fold].probabilities(
@@ -136,6 +143,14 @@ class Fitter:
             result.fits = [CrossFit(list(result.classes))]
             result.fitted = result.predict(task.columns, folds)
             return result
+        if users is None:
+            result.groups = {
+                i: self._groups[p.name] for i, p in enumerate(task.predictors) if p.name in self._groups
+            }
+            further = [predictor for means in result.groups.values() for predictor in means.predictors]
+            task = replace(
+                task, predictors=[*task.predictors, *further], columns=result.widened(task.columns)
+            )
         if targets.shape[1] > MOST_COLUMNS and not are_classes:
             result.centre = targets.mean(0)
             targets = targets - result.centre
@@ -156,6 +171,10 @@ class Fitter:
             predictions.append(predicted)
         result.fitted = result.combined(predictions)
         return result
+
+    @cached_property
+    def _groups(self) -> dict[str, GroupMeans]:
+        return group_means(self.dataset)
 
     def _classifiers(self, task: Task, folds: Array, users: UsersLearner) -> list[UsersModel]:
         """The user's classifier sees all the classes at once."""

@@ -138,7 +138,10 @@ class Effect:
         """The joint distribution of the discrete outcomes, at each value of the treatments and conditions."""
         question = self._question
         if not question.discrete:
-            raise EstimationError("The outcome is continuous: its distribution is given by `quantiles`.")
+            raise EstimationError(
+                "The outcome is continuous: its distribution is given by `quantiles`. To take its values as "
+                "labels, list them in `levels`, or give the column a categorical dtype."
+            )
         cells = list(itertools.product(*question.discrete.values()))
         found = self._findings.get("distribution")
         return self._by_scenario(question, found, list(question.discrete), cells, [LOGIT] * len(cells))

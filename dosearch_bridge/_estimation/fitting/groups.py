@@ -1,0 +1,133 @@
+"""Confounders with many small groups: clinics, shops, families.
+
+A model must shrink the effect of a group with few rows, and so leaves part of its confounding in. But given
+the group's average treatment, a row's own treatment says nothing more about the group. So every model gets
+that average beside the label, and then compares rows within groups (Mundlak, 1978; Arkhangelsky and
+Imbens, 2024).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.rows import Rows
+from dosearch_bridge._estimation.formula.supergraph import affected
+from dosearch_bridge._learners.additive import clustering
+from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
+from dosearch_bridge._learners.task import Predictor
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import SparseDataWarning
+from dosearch_bridge.model.names import quote
+
+# Groups with fewer rows than this, on average, are shrunk enough to matter.
+SMALL, VERY_SMALL = 100, 10
+# Whole numbers are codes if rows with the same number are this much alike, as a squared z statistic.
+ALIKE = 12
+# A treatment with less of its variance within groups was given to whole groups.
+LEAST_WITHIN = 0.1
+BINS, MOST_ARMS = 20, 5
+
+
+class GroupMeans(NamedTuple):
+    """`table` has a row for each of the variable's `values`, and a last row for any other."""
+
+    predictors: list[Predictor]
+    values: Array
+    table: Array
+
+    def at(self, column: Array) -> list[Array]:
+        places = np.searchsorted(self.values, column).clip(max=len(self.values) - 1)
+        return list(self.table[np.where(self.values[places] == column, places, -1)].T)
+
+
+def group_means(dataset: Dataset) -> dict[str, GroupMeans]:
+    """For each such confounder, its groups' average treatment, and the average that their covariates predict."""
+    actions = dataset.problem.query.actions
+    found: dict[str, GroupMeans] = {}
+    # With treatments in sequence, the average of a later one would reveal the effect of an earlier one.
+    for name, rows in _grouping_variables(dataset) if len(actions) == 1 else ():
+        values, groups = np.unique(rows.columns[name], return_inverse=True)
+        columns = _numbers(dataset, rows, actions[0])
+        predictors = [Predictor(f"{actions[0]} by {name}", None, True)] * columns.shape[1]
+        expected = _fitted(_covariates(dataset, rows, name), columns)
+        if np.ptp(expected, axis=0).max() > 1e-9:
+            predictors += [Predictor(f"expected {predictor.name}") for predictor in predictors]
+            columns = np.hstack([columns, expected])
+        table = np.column_stack([_group_mean(column, groups, rows) for column in columns.T])
+        found.setdefault(name, GroupMeans(predictors, values, np.vstack([table, table.mean(0)])))
+    return found
+
+
+def small_groups(dataset: Dataset) -> Iterator[Note]:
+    """The average treatment deals only with the groups' bearing on one treatment."""
+    problem = dataset.problem
+    if len(problem.query.actions) > 1 or problem.missing_data or len(set(dataset.rows.values())) > 1:
+        for name, rows in _grouping_variables(dataset):
+            if (size := rows.sizes.sum() / len(np.unique(rows.columns[name]))) < VERY_SMALL:
+                yield Note(
+                    f"The values of {quote(name)} average only {size:.1f} rows each, so the adjustment for "
+                    "it may be incomplete. Merge them if you can.",
+                    SparseDataWarning,
+                )
+
+
+def _grouping_variables(dataset: Dataset) -> Iterator[tuple[str, Rows]]:
+    problem = dataset.problem
+    later = affected(problem, problem.query.actions)
+    for source, rows in dataset.rows.items():
+        observed = [v for v in problem.query.actions if v in _complete(dataset, rows)]
+        observed = [v for v in observed if v not in problem.data[source].actions]
+        for name in sorted(_complete(dataset, rows) - later) if observed and not rows.exact else ():
+            values, groups = np.unique(rows.columns[name], return_inverse=True)
+            if len(values) > MOST_DENSE_VALUES and 1.3 < rows.sizes.sum() / len(values) < SMALL:
+                is_label = name not in dataset.continuous
+                if is_label or (
+                    not (values % 1).any() and _are_codes(dataset, rows, name, groups, observed[0])
+                ):
+                    yield name, rows
+
+
+def _are_codes(dataset: Dataset, rows: Rows, name: str, groups: Array, treatment: str) -> bool:
+    """Whether rows with one number are alike, in treatment or outcome, beyond any smooth trend in it."""
+    treated = _numbers(dataset, rows, treatment)[:, 0]
+    if (treated - _group_mean(treated, groups, rows)[groups]).var() < LEAST_WITHIN * treated.var():
+        return False
+    bins = groups * min(BINS, groups.max() // 3) // (groups.max() + 1)
+    trend = np.column_stack([_covariates(dataset, rows, name), bins[:, None] == np.arange(1, bins.max() + 1)])
+    scores = [treated - _fitted(trend, treated)]
+    for outcome in _complete(dataset, rows).intersection(dataset.problem.query.outcomes):
+        measured = _numbers(dataset, rows, outcome)[:, 0]
+        scores.append(measured - _fitted(np.column_stack([trend, rows.columns[name], treated]), measured))
+    return max(clustering(each * np.sqrt(rows.sizes), groups) for each in scores) > ALIKE
+
+
+def _complete(dataset: Dataset, rows: Rows) -> set[str]:
+    missingness = dataset.problem.missingness
+    return rows.columns.keys() - missingness.incomplete - missingness.indicators
+
+
+def _numbers(dataset: Dataset, rows: Rows, name: str) -> Array:
+    """The variable itself or, of a few labels, a 0/1 column for each but the first."""
+    column = rows.columns[name]
+    if name in dataset.continuous or not 2 < len(dataset.levels.labels[name]) <= MOST_ARMS:
+        return 1.0 * column[:, None]
+    return np.asarray(1.0 * (column[:, None] == np.arange(1, len(dataset.levels.labels[name]))))
+
+
+def _covariates(dataset: Dataset, rows: Rows, but: str) -> Array:
+    baseline = _complete(dataset, rows) - affected(dataset.problem, dataset.problem.query.actions) - {but}
+    columns = [_numbers(dataset, rows, name) for name in sorted(baseline)]
+    return np.hstack([np.ones((len(rows), 1)), *[(c - c.mean(0)) / (c.std(0) + 1e-300) for c in columns]])
+
+
+def _fitted(columns: Array, target: Array) -> Array:
+    return np.asarray(columns @ np.linalg.lstsq(columns.T @ columns, columns.T @ target)[0])
+
+
+def _group_mean(values: Array, groups: Array, rows: Rows) -> Array:
+    return np.asarray(np.bincount(groups, rows.mass * values) / np.bincount(groups, rows.mass))
