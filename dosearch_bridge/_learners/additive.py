@@ -54,7 +54,9 @@ class AdditiveModel:
         self._terms: list[Term] = []
         self._variances: dict[Term, float] = {}
         self._noise = 1.0
-        self._tune(sample, np.full(len(sample), special.logit(mean) if link == "logit" else 0.0))
+        # The linear predictor that gives the mean.
+        self.start = float(special.logit(mean)) if link == "logit" else 0.0
+        self._tune(sample, np.full(len(sample), self.start))
         if len(task) > TUNING_ROWS:
             self._fit_to_all(task)
 

@@ -1,4 +1,4 @@
-"""Gradient boosting of what an additive model leaves unexplained."""
+"""Gradient boosting: of what an additive model leaves unexplained, or of the target itself."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ _PLAIN = {"enable_metadata_routing": False, "transform_output": "default"}
 
 
 class BoostedModel:
-    """Trees for the steps and the interactions of three or more predictors that the additive model lacks."""
+    """Trees for the steps and the interactions of three or more predictors that the additive model lacks.
 
-    def __init__(self, additive: AdditiveModel, task: Task, rng: np.random.Generator) -> None:
-        self.additive = additive
+    A sharp step is easier to find before it has been smoothed, so the trees can also stand `alone`.
+    """
+
+    def __init__(self, additive: AdditiveModel, task: Task, rng: np.random.Generator, alone: bool) -> None:
+        self.additive, self._alone = additive, alone
         if len(task) > MOST_ROWS:
             task = task.take(rng.permutation(len(task))[:MOST_ROWS])
-        index = additive.index(task.columns)
+        index = self._index(task.columns)
         residuals, weights = additive.working_residuals(task, index)
         # Ordered by their mean target, categories can be split like numbers.
         self._scores = {
@@ -49,16 +52,20 @@ class BoostedModel:
 
     @property
     def method(self) -> str:
-        return f"{self.additive.method} with boosting"
+        return "boosting" if self._alone else f"{self.additive.method} with boosting"
 
     def predict(self, columns: Columns) -> Array:
-        index = self.additive.index(columns)
+        index = self._index(columns)
         with config_context(**_PLAIN):
             return self.additive.response(index + self._trees.predict(self._inputs(columns, index)))
 
     def deviations(self, parts: Sequence[tuple[Columns, Array]]) -> Array:
         """Those of the additive part. Trees have no such measure."""
         return self.additive.deviations(parts)
+
+    def _index(self, columns: Columns) -> Array:
+        """Where the trees start from."""
+        return np.full(len(columns[0]), self.additive.start) if self._alone else self.additive.index(columns)
 
     def _inputs(self, columns: Columns, index: Array) -> Array:
         numbers = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -30,7 +30,7 @@ class Recipe(NamedTuple):
 
     users: UsersLearner | None = None
     link: Link = "identity"
-    is_boosted: bool = False
+    trees: Literal["none", "added", "alone"] = "none"
 
 
 class Constant(NamedTuple):
@@ -48,7 +48,7 @@ class CrossFit:
     """`models[k]` never saw fold k, unless it is the only one.
 
     `explained` is the share of a constant's loss that the models remove on held-out rows. Probabilities
-    are shrunk towards `_mean` by the factor `_slope`, on the scale of log odds.
+    are scaled around `_mean` by the factor `_slope`, on the scale of log odds.
     """
 
     models: list[Model]
@@ -90,7 +90,7 @@ def cross_fit(
         predicted = predicted.clip(0, 1)
     mean = float(np.average(task.target, weights=task.mass))
     if count > 1 and np.ptp(task.target):
-        if users is None and task.is_binary and (slope := _calibration(task, predicted, mean)) < 0.9:
+        if users is None and task.is_binary and abs((slope := _calibration(task, predicted, mean)) - 1) > 0.1:
             result, predicted = replace(result, _mean=mean, _slope=slope), _shrunk(predicted, mean, slope)
         result.explained = 1 - task.loss(predicted) / task.loss(np.full(len(task), mean))
     return result, predicted
@@ -111,11 +111,11 @@ def _choose(
     best = min(losses, key=losses.__getitem__)
     additive = models[best]
     if may_boost and isinstance(additive, AdditiveModel) and len(training) >= FEWEST_TO_BOOST:
-        with thread_pools().limit(limits=1, user_api="openmp"):
-            boosted = BoostedModel(additive, training, np.random.default_rng(seed))
-        if held_out.loss(boosted.predict(held_out.columns)) < (1 - LEAST_GAIN) * losses[best]:
-            return best._replace(is_boosted=True), boosted
-    return best, additive
+        for each in (best._replace(trees="added"), best._replace(trees="alone")):
+            models[each] = _boosted(additive, training, each, np.random.default_rng(seed))
+            losses[each] = held_out.loss(models[each].predict(held_out.columns)) / (1 - LEAST_GAIN)
+        best = min(losses, key=losses.__getitem__)
+    return best, models[best]
 
 
 def _may_be_multiplicative(task: Task) -> bool:
@@ -136,11 +136,13 @@ def _fit(task: Task, recipe: Recipe, seed: int) -> Model:
     if recipe.users is not None:
         return UsersModel(recipe.users, task, 2 if task.is_binary else 0, rng)
     additive = AdditiveModel(task, recipe.link, rng)
-    if not recipe.is_boosted:
-        return additive
+    return additive if recipe.trees == "none" else _boosted(additive, task, recipe, rng)
+
+
+def _boosted(additive: AdditiveModel, task: Task, recipe: Recipe, rng: np.random.Generator) -> Model:
     # The folds run side by side, so threads within a fit would only compete with them.
     with thread_pools().limit(limits=1, user_api="openmp"):
-        return BoostedModel(additive, task, rng)
+        return BoostedModel(additive, task, rng, alone=recipe.trees == "alone")
 
 
 def _calibration(task: Task, predicted: Array, mean: float) -> float:
@@ -151,7 +153,7 @@ def _calibration(task: Task, predicted: Array, mean: float) -> float:
     def loss(slope: float) -> float:
         return sample.loss(_shrunk(predicted[rows], mean, slope))
 
-    return float(optimize.minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 0.02}).x)
+    return float(optimize.minimize_scalar(loss, bounds=(0, 1.3), method="bounded", options={"xatol": 0.02}).x)
 
 
 def _shrunk(probabilities: Array, mean: float, slope: float) -> Array:

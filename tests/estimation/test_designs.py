@@ -131,3 +131,22 @@ def test_a_check_that_was_not_run_says_so(rng, options):
     effect = dosearch(sources, QUERY, CONFOUNDED).estimate(**options)
     assert effect.checks.empty
     assert "The sources were not compared" in str(effect)
+
+
+@pytest.mark.parametrize("written", [int, str])
+def test_the_clusters_can_be_a_confounder_too(rng, written):
+    site = rng.integers(30, size=1500)
+    level, W = rng.normal(size=30)[site], rng.normal(size=1500)
+    X = coin(expit(0.6 * level), rng)
+    Y = X + 2 * level + W + rng.normal(size=1500)
+    frame = pd.DataFrame({"Z": map(written, site), "W": W, "X": X, "Y": Y, "site": site})
+    assert_near(adjusted(Source(frame, cluster="site"), f"{CONFOUNDED}; W -> Y"), 1, 0.08)
+
+
+def test_matched_pairs_get_the_paired_variance(rng):
+    pair, X = np.divmod(np.arange(600), 2)
+    frame = pd.DataFrame(
+        {"pair": pair, "X": X, "Y": X + 3 * rng.normal(size=300)[pair] + rng.normal(size=600)}
+    )
+    effect = adjusted(Source(frame, ["X", "Y"], randomized="X", randomized_within="pair"), "X -> Y")
+    assert effect.standard_error == pytest.approx(frame.groupby("pair").Y.diff().sem())

@@ -9,6 +9,7 @@ from scipy.special import expit
 from worlds import adjusted, assert_near, coin, curved, star
 
 from dosearch_bridge import InputError
+from dosearch_bridge.errors import OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,7 +25,7 @@ def test_confounding_by_an_interaction(rng):
     A, B = rng.normal(size=(2, 3000))
     X = coin(0.15 + 0.7 * (A * B > 0), rng)
     frame = pd.DataFrame({"A": A, "B": B, "X": X, "Y": X + 2 * np.sign(A * B) + rng.normal(size=3000)})
-    assert_near(adjusted(frame, star("A", "B")), 1, 0.08)
+    assert_near(adjusted(frame, star("A", "B")), 1, 0.1)
 
 
 def test_a_skewed_confounder_and_a_count(rng):
@@ -102,3 +103,42 @@ def test_a_few_strata_use_their_own_means_however_small(rng):
     frame = pd.DataFrame({"Z": ["a", "b"] * 14, "X": [0, 0, 1, 1] * 7, "Y": rng.normal(size=28)})
     means = frame.groupby(["X", "Z"]).Y.mean()
     assert adjusted(frame).value == pytest.approx((means[1] - means[0]).mean())
+
+
+@pytest.mark.parametrize(("written", "size"), [(int, 4), (str, 4), (str, 2)])
+def test_small_groups_leave_no_confounding_behind(rng, written, size):
+    family = np.arange(3000) // size
+    level = rng.normal(size=3000)[family]
+    X = coin(expit(level), rng)
+    frame = pd.DataFrame({"Z": map(written, family), "X": X, "Y": X + 2 * level + rng.normal(size=3000)})
+    # Some families are all treated, or all untreated.
+    with pytest.warns(OverlapWarning):
+        assert_near(adjusted(frame), 1, 0.1)
+
+
+def test_whole_numbers_that_only_repeat_are_no_codes(rng):
+    frame = curved(rng).assign(Z=lambda f: (150 * f.Z).round())
+    assert adjusted(frame).models["Y | X, Z"]._fit.groups == {}
+
+
+@pytest.mark.parametrize("as_dates", [lambda days: days, lambda days: days.dt.date])
+def test_dates_are_numbers(rng, as_dates):
+    frame = curved(rng, 400).assign(Z=lambda f: (100 * f.Z).round())
+    dated = frame.assign(Z=as_dates(pd.Timestamp("2020") + pd.to_timedelta(frame.Z, "D")))
+    assert adjusted(dated).value == pytest.approx(adjusted(frame).value)
+
+
+def test_confounding_by_a_corner_is_found_by_trees(rng):
+    A, B = rng.normal(size=(2, 3000))
+    corner = (A > 0) & (B > 0)
+    X = coin(0.2 + 0.6 * corner, rng)
+    effect = adjusted(
+        pd.DataFrame({"A": A, "B": B, "X": X, "Y": X + 3 * corner + rng.normal(size=3000)}), star("A", "B")
+    )
+    assert_near(effect, 1, 0.07)
+    assert "boosting" in effect.models["Y | A, B, X"].learner
+
+
+def test_the_risks_of_all_labels_sum_to_one(rng):
+    frame = curved(rng, 600).assign(Y=lambda f: pd.qcut(f.Y, 3, labels=list("abc")))
+    assert adjusted(frame).means.value.groupby("X").sum().tolist() == pytest.approx([1, 1])

@@ -35,6 +35,9 @@ from dosearch_bridge._limits import MAX_TABLE_CELLS
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
+# Weights are estimated too. Where they find a model's error, this share of it may be left.
+UNCORRECTED = 0.3
+
 
 class Weighting(NamedTuple):
     """How the rows of a mean were weighted, in the total number `total`, to stand for the points `wanted`.
@@ -77,6 +80,8 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Se
     noise = _mere_noise(backward.from_large_weights)
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
+    if not fitted.options.has_models:
+        doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
     remainder = np.vstack([backward.remainder(), doubt])
     return OneStep(
         plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings
