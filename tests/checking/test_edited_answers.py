@@ -1,6 +1,5 @@
 """An edited answer is refused, or fails `verify()`, or still says something true."""
 
-import copy
 import json
 import pickle
 import random
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import textbook
+from file_edits import PLANTED, edits, with_edit
 from oracle import formula_error
 
 from dosearch_bridge import Distribution, Estimand, InputError, Status, dosearch
@@ -22,8 +22,6 @@ PROVED = [path for path in SAVED if "unproved" not in path.stem]
 INCOMPLETE = {"data": "P(X,Y*,R)", "query": "P(Y|do(X))", "graph": "X -> Y; X -> R", "missing_data": "R : Y"}
 MALFORMED = ["0", "0.0", "-0", "1) P(Z", "1,X=0", " ", "", 0, None]
 MISLEADING = ["00", "0e0", "0L", "\N{FULLWIDTH DIGIT ZERO}", "\N{ARABIC-INDIC DIGIT ZERO}", "False", "X", "R"]
-PLANTED = "So P(Y|do(X)) = P(Y)."
-EDITS_OF_EACH_FIELD = 12
 
 
 def shown(estimand):
@@ -86,52 +84,6 @@ def with_every_key(document):
         for key in ("actions", "given", "values"):
             term.setdefault(key, [])
     return {"reason": ""} | document
-
-
-def places(value, path=()):
-    """The path to each value in the document, and that value."""
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield (*path, key), item
-            yield from places(item, (*path, key))
-
-
-def other_values(value, names, rng):
-    first, second = rng.choice(names), rng.choice(names)
-    match value:
-        case bool():
-            return [not value]
-        case int() | float():
-            return [value + 1, value - 1, 0]
-        case str():
-            return [first, second, rng.choice([*Rule]), rng.choice([*Status]), "00", PLANTED]
-        case list():
-            added = [first, [first, second], [first, rng.randint(0, 1)], *value[:1]]
-            return [value[::-1], *([*value, item] for item in added)]
-    return []
-
-
-def edits(document, rng):
-    """Some edits of each field, where the rows of a table count as one field. None removes a value."""
-    names = sorted(Estimand.from_json(json.dumps(document)).problem.variables)
-    by_field = {}
-    for path, value in places(document):
-        field = tuple(key for key in path if isinstance(key, str))
-        others = [other for other in [None, *other_values(value, names, rng)] if other != value]
-        by_field.setdefault(field, []).extend((path, other) for other in others)
-    for choices in by_field.values():
-        yield from rng.sample(choices, min(len(choices), EDITS_OF_EACH_FIELD))
-
-
-def with_edit(document, path, value):
-    holder = edited = copy.deepcopy(document)
-    for key in path[:-1]:
-        holder = holder[key]
-    if value is None:
-        del holder[path[-1]]
-    else:
-        holder[path[-1]] = value
-    return json.dumps(edited)
 
 
 def assert_true(edited, original):
