@@ -11,6 +11,7 @@ nav:
       - statuses.md
       - missing-data.md
       - labelled-graphs.md
+      - counterfactuals.md
       - estimation.md
       - explanations.md
   - Reference:

@@ -45,7 +45,9 @@ def dosearch(
         the joint of the graph's observed nodes, given
         its selected ones. A whole `Problem` may stand here, alone or with `control`.
     query
-        One distribution. By default, the effect of the graph's exposures on its outcomes.
+        One distribution; a counterfactual such as `"P(Y[X=0] | X=1)"`; a named question such as `"ATT(Y, X)"`
+        or `"NDE(Y, X, M)"`; or a policy such as `"P(Y | do(A = rule(L)))"`. By default, the effect of the
+        graph's exposures on its outcomes.
     graph
         Edges (`X -> Y`, `X <-> Y`), dagitty, DOT, GML, TETRAD or dagify text, a path, a `Graph`, an
         adjacency DataFrame, or a networkx, pgmpy, y0, DoWhy, causal-learn or Graphviz object.
@@ -74,6 +76,8 @@ def dosearch(
     P(Y|do(X)) = Σ_{Z} P(Z|X) Σ_{X'} P(Y|X',Z) P(X')
     >>> dosearch(["P(Z|do(X))", "P(Y|do(Z))"], "P(Y|do(X))", "X -> Z -> Y").text
     'Σ_{Z} P2(Y|do(Z)) P1(Z|do(X))'
+    >>> print(dosearch("P(X,Y,Z)", "ATT(Y, X)", "Z -> X -> Y; Z -> Y"))
+    ATT(Y,X) = Σ_{Z} P(Y|X,Z) P(Z|X')
     """
     options = read_control(control)
     declared = None
