@@ -197,7 +197,7 @@ class Equality:
     Examples
     --------
     >>> from dosearch_bridge import dosearch
-    >>> dosearch("P(X,Y)", "P(Y[X=0]=1 | X=0, Y=y)", "X -> Y").expression
+    >>> dosearch("P(X,Y)", "P(Y[X=0]=y | X=0, Y=1)", "X -> Y").expression
     Equality(variable='Y', left=1, right='y')
     """
 

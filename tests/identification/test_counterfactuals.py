@@ -36,7 +36,7 @@ BOW = "X -> Y; X <-> Y"
         ("P(C,M,X,Y)", "CDE(Y, X, M)", MEDIATED, {}, "Σ_{C} P(Y|M,X,C) P(C)"),
         ("P(X,Y)", "PNS(Y, X)", "X <-> Y", {}, "P(Y) 1(Y=Y')"),
         ("P(X,Y)", "P(Y[X=0]=0, Y=1, X=0)", "X -> Y", {}, "0"),
-        ("P(X,Y)", "P(Y[X=0]=1 | X=0, Y=x)", BOW, {}, "1(1=x)"),
+        ("P(X,Y)", "P(Y[X=0]=y | X=0, Y=1)", BOW, {}, "1(1=y)"),
         ("P(X,Y,Z)", "P(Y | do(X = rule(Z)))", CONFOUNDED, {}, "Σ_{Z,X} P(Y|X,Z) P(Z) π(X|Z)"),
         ("P(X,Y,Z)", "P(Y | do(X = rule(X)))", CONFOUNDED, {}, "Σ_{Z,X,X'} P(Y|X',Z) P(X,Z) π(X'|X)"),
         (
