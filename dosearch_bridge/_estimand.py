@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
-from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError
+from dosearch_bridge.errors import InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import Answer, Counterfactual, Expression, Problem, Report, Status, Step, Witness
 from dosearch_bridge.model.answer import all_steps, require_expression
 from dosearch_bridge.model.reduction import Reduction
@@ -133,9 +133,20 @@ class Estimand(Answer):
         PositivityError
             If the formula needs a stratum that has no probability.
         """
-        from dosearch_bridge._tables import evaluate, to_factor
+        require_proof(self)
+        from dosearch_bridge._tables import evaluate, table_list, to_factor
 
-        table = evaluate(self, tables, levels, rules)
+        tables = table_list(tables, self.problem)
+        try:
+            table = evaluate(self, tables, levels, rules)
+        except PositivityError:
+            from dosearch_bridge._estimation.follow_up import evaluate_after_events
+
+            if (
+                not self.problem.graph.labels
+                or (table := evaluate_after_events(self.problem, tables, levels)) is None
+            ):
+                raise
         return to_factor(table) if as_factor else table
 
     def estimate(
@@ -171,7 +182,7 @@ class Estimand(Answer):
             inputs, or a mapping by name. Not needed for inputs that were declared as sources.
         treatment_value, control_value
             The two values to compare; for several treatments, lists or mappings. For a 0/1 treatment
-            they are 1 and 0 by default.
+            they are 1 and 0 by default. For a policy each is a rule, as `evaluate` takes it.
         outcome_value
             The value of a discrete outcome whose risk is wanted. By default a numeric outcome gives
             its mean, and any other the risk of each value.
@@ -215,15 +226,11 @@ class Estimand(Answer):
             If the formula's shape cannot be estimated with continuous variables.
         """
         require_proof(self)
-        if isinstance(self.problem.query, Counterfactual):
-            raise EstimationError(
-                f"{self.problem.query} cannot be estimated from rows of data. `evaluate` gives its value "
-                "from tables of probabilities."
-            )
         from dosearch_bridge._data.matching import match_sources
+        from dosearch_bridge._estimation.asking import Wanted
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
-        from dosearch_bridge._estimation.procedure import Wanted, estimate
+        from dosearch_bridge._estimation.procedure import estimate
 
         options = read_options(
             self.problem,

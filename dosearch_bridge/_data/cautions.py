@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -36,9 +36,9 @@ def few_clusters(dataset: Dataset) -> Iterator[Note]:
             yield Note(text, SparseDataWarning)
 
 
-def absent_labels(dataset: Dataset) -> Iterator[Note]:
+def absent_labels(dataset: Dataset, but: Collection[str]) -> Iterator[Note]:
     for source, rows in dataset.rows.items():
-        names = rows.columns.keys() - dataset.continuous - binary_variables(dataset.problem)
+        names = rows.columns.keys() - dataset.continuous - binary_variables(dataset.problem) - set(but)
         for name in [] if rows.exact else sorted(names):
             labels = dataset.levels.labels[name]
             seen = np.bincount(rows.columns[name], minlength=len(labels))

@@ -17,7 +17,7 @@ from dosearch_bridge._data.source import sampling_design
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, PositivityError
-from dosearch_bridge.model import Expression, Problem
+from dosearch_bridge.model import Counterfactual, Expression, Problem
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.problem import binary_variables
@@ -44,6 +44,15 @@ class Dataset:
     def design_of(self, source: int) -> Design | None:
         """None for a table of known probabilities."""
         return next((design for design in self.designs if self.rows[source] in design.unit_of), None)
+
+    def unsampled(self) -> set[str]:
+        """The variables by which some source was sampled, without a row for one of their values."""
+        return {
+            name
+            for rows in self.rows.values()
+            for name in rows.fixed
+            if not np.bincount(rows.columns[name], minlength=len(self.levels.labels[name])).all()
+        }
 
     def collapsed(self) -> Dataset:
         return self._with({rows: rows.collapsed() for rows in dict.fromkeys(self.rows.values())})
@@ -140,7 +149,8 @@ def read_dataset(
             )
         for name in sorted(names):
             holders.setdefault(name, []).append(sources[position])
-    for name in open_variables(problem.query, problem):
+    query = problem.query
+    for name in query.variables if isinstance(query, Counterfactual) else open_variables(query, problem):
         if name not in holders and (others := [s for s in sources.values() if name in s.variables]):
             holders[name] = others[:1]
     discrete = binary_variables(problem).union(discrete, levels if isinstance(levels, Mapping) else ())

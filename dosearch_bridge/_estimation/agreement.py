@@ -20,16 +20,17 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset, variables_by_source
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._estimation.asking import Wanted, ordinary_question
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.solving import ask
 from dosearch_bridge._estimation.methods import counting, modelling
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.parallel import ALONE
-from dosearch_bridge._estimation.question import ask as ask_question
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning, DosearchError, EstimationError
 from dosearch_bridge.model import Distribution, Expression, Factor, Problem, Status
+from dosearch_bridge.model.problem import ordinary_query
 
 DRAWS = 100
 FEWEST_UNITS = 20
@@ -133,12 +134,14 @@ def _compare(
     both = read_dataset(
         problem, sources, needed, options.continuous or (), options.discrete(problem), options.levels
     )
-    outcome, *fixed = open_variables(problem.query, problem)
+    query = ordinary_query(problem)
+    outcome, *fixed = open_variables(query, problem)
     if both.continuous.intersection(fixed):
         raise EstimationError("It has a continuous condition.")
     # Every value of an action is wanted, as of a condition.
-    flat = replace(problem.query, actions=(), given=problem.query.actions + problem.query.given)
-    question = ask_question(replace(both, problem=replace(problem, query=flat)), None, None, None)
+    question = ordinary_question(
+        replace(query, actions=(), given=query.actions + query.given), both, Wanted()
+    )
     scenarios = question.scenarios(both)
     is_share = outcome not in both.continuous
     points, scaled, variance = [], [], np.zeros((len(scenarios), question.cells))

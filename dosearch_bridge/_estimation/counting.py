@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,15 +14,13 @@ from dosearch_bridge._data.cells import FEW_STRATA, Cells, is_empty_by_chance, i
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.bootstrap import with_draws
+from dosearch_bridge._estimation.cell_tables import CellTables, axes_of
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.options import COUNTS, Options
 from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
-from dosearch_bridge._tables.contraction import Contraction
-from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge._tables.positivity import EmptyStratum, empty_stratum, positivity_error
-from dosearch_bridge._tables.tensor import BATCH, Array, Tensor, check_size
 from dosearch_bridge.errors import EstimationError, PositivityError
 from dosearch_bridge.model import Factor, Ratio
 from dosearch_bridge.model.expression import walk
@@ -42,7 +40,7 @@ class Counting(Estimator):
         super().__init__(formula, dataset.collapsed(), options)
         made = {rows: Cells(rows, self.dataset.design_of(i)) for i, rows in self.dataset.rows.items()}
         self._cells = {source: made[rows] for source, rows in self.dataset.rows.items()}
-        self._tables = _Tables(formula, self.dataset, self._cells)
+        self._tables = CellTables(formula, self.dataset, self._cells)
         self._distribution: Estimates | None = None
 
     def is_dense(self) -> bool:
@@ -53,7 +51,7 @@ class Counting(Estimator):
                 self.dataset.levels.size(name) for name in names if name not in dict(factor.term.values)
             )
             if (
-                math.prod(map(self.dataset.levels.size, _axes(factor.term.variables, self.dataset)))
+                math.prod(map(self.dataset.levels.size, axes_of(factor.term.variables, self.dataset)))
                 > MOST_CELLS
             ):
                 return False
@@ -86,7 +84,9 @@ class Counting(Estimator):
             point, options = self._tables.point(question), self.options
             count = DRAWS if options.draws is None else options.draws
             width = max(
-                self._tables.width, point.size, *[len(design.copies) for design in self.dataset.designs]
+                self._tables.width(question),
+                point.size,
+                *[len(design.copies) for design in self.dataset.designs],
             )
             batch = min(max(CELLS_PER_BATCH // width, 1), MOST_IN_BATCH)
             values = with_draws(
@@ -98,6 +98,8 @@ class Counting(Estimator):
         return self._distribution
 
     def means(self, question: Question, responses: Sequence[Response]) -> Estimates:
+        if not question.discrete:
+            return self.distribution(question)
         places = np.indices([len(labels) for labels in question.discrete.values()]).reshape(
             -1, question.cells
         )
@@ -110,7 +112,10 @@ class Counting(Estimator):
         raise EstimationError("No outcome is continuous: see `distribution`.")
 
     def failure(self, question: Question, scenario: int) -> PositivityError:
-        contraction, cell = self._tables.undefined_cell(question, scenario)
+        try:
+            contraction, cell = self._tables.undefined_cell(question, scenario)
+        except PositivityError as error:
+            return error
         if cell is None:
             return PositivityError("The formula gives every outcome the probability 0 in these data.")
         return positivity_error(contraction, cell, self.dataset.titles)
@@ -130,100 +135,9 @@ class Counting(Estimator):
             term = factor.term
             yield (
                 factor,
-                _axes(term.variables if factor in divisors else term.actions + term.given, self.dataset),
+                axes_of(term.variables if factor in divisors else term.actions + term.given, self.dataset),
             )
 
     def _empty_stratum(self, question: Question, scenario: int) -> EmptyStratum | None:
         contraction, cell = self._tables.undefined_cell(question, scenario)
         return None if cell is None else empty_stratum(contraction, cell)
-
-
-class _Tables:
-    """The formula's value for any masses of the cells. A bootstrap worker needs nothing else."""
-
-    def __init__(self, formula: Formula, dataset: Dataset, cells: Mapping[int, Cells]) -> None:
-        self.formula, self.dataset, self.cells = formula, dataset, cells
-        self._places: dict[Factor, tuple[dict[str, int], Array]] = {}
-        self._contraction: Contraction | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_contraction": None}
-
-    @property
-    def observed(self) -> Contraction:
-        if self._contraction is None:
-            self._contraction = self._contract(
-                {source: cells.mass[None] for source, cells in self.cells.items()}
-            )
-        return self._contraction
-
-    @property
-    def width(self) -> int:
-        """The most numbers that one draw takes."""
-        return max(self.observed.largest(), *[len(cells.mass) for cells in self.cells.values()])
-
-    def point(self, question: Question) -> Array:
-        return np.asarray(self._distribution(self.observed, question)[0])
-
-    def draws(self, question: Question, count: int, rng: np.random.Generator) -> Array:
-        drawn = {design: design.resample(count, rng) for design in self.dataset.designs}
-        masses = {
-            source: cells.mass[None] if cells.design is None else cells.resampled(drawn[cells.design])
-            for source, cells in self.cells.items()
-        }
-        masses = {source: np.broadcast_to(mass, (count, mass.shape[1])) for source, mass in masses.items()}
-        return self._distribution(self._contract(masses), question)
-
-    def undefined_cell(self, question: Question, scenario: int) -> tuple[Contraction, dict[str, int] | None]:
-        axes, scenarios = self._layout(question)
-        place = scenarios[scenario].tolist()
-        undefined = np.argwhere(~np.isfinite(self.observed.result(axes)[0][(..., *place)]))
-        return self.observed, dict(zip(axes, undefined[0].tolist() + place, strict=True)) if len(
-            undefined
-        ) else None
-
-    def _layout(self, question: Question) -> tuple[tuple[str, ...], Array]:
-        """The axes of the query's table, and each scenario's place along those that are no outcomes."""
-        scenarios = question.scenarios(self.dataset)
-        # A treatment or condition without labels is not in the formula, so it needs no axis.
-        names = [name for name in scenarios[0] if name not in self.dataset.continuous]
-        return (*question.discrete, *names), np.array([[s[name] for name in names] for s in scenarios], int)
-
-    def _place_cells(self, factor: Factor) -> tuple[dict[str, int], Array]:
-        """The factor's axes, and where in its table each cell of its source falls."""
-        if factor not in self._places:
-            sizes = {
-                name: self.dataset.levels.size(name) for name in _axes(factor.term.variables, self.dataset)
-            }
-            check_size(sizes)
-            columns = [self.cells[factor.source].columns[name] for name in sizes]
-            self._places[factor] = sizes, np.asarray(np.ravel_multi_index(columns, tuple(sizes.values())))
-        return self._places[factor]
-
-    def _contract(self, masses: Mapping[int, Array]) -> Contraction:
-        def margin(factor: Factor) -> Tensor:
-            sizes, places = self._place_cells(factor)
-            drawn, cells = masses[factor.source], math.prod(sizes.values())
-            shifted = places + cells * np.arange(len(drawn))[:, None]
-            totals = np.bincount(shifted.ravel(), drawn.ravel(), cells * len(drawn))
-            return Tensor((BATCH, *sizes), totals.reshape(len(drawn), *sizes.values()))
-
-        return Contraction(self.formula.expression, self.dataset.problem, margin, self.dataset.levels)
-
-    def _distribution(self, contraction: Contraction, question: Question) -> Array:
-        """By draw, scenario and cell of the outcomes; NaN where the formula is undefined."""
-        axes, scenarios = self._layout(question)
-        table = contraction.result(axes)
-        table = table.reshape(len(table), question.cells, *table.shape[1 + len(question.discrete) :])
-        chosen = (
-            table[(..., *scenarios.T)] if scenarios.size else np.repeat(table[..., None], len(scenarios), -1)
-        )
-        # Factors from different samples need not add up to exactly 1.
-        with np.errstate(all="ignore"):
-            total = chosen.sum(1, keepdims=True)
-            return np.where(np.isfinite(total), chosen / total, np.nan).swapaxes(1, 2)
-
-
-def _axes(names: tuple[str, ...], dataset: Dataset) -> list[str]:
-    problem = dataset.problem
-    return sorted(symbol(name, problem) for name in names if name not in problem.domain_nodes)

@@ -23,6 +23,7 @@ from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
 from dosearch_bridge._estimation.fitting.weights import Sensitivity
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
+from dosearch_bridge._estimation.formula.translation import Binding
 from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator
 from dosearch_bridge._estimation.multipliers import degrees_of_freedom, multiplier_draws
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
@@ -72,38 +73,42 @@ class DoublyRobust(FunctionalEstimator):
         if not saturated:
             balanced = [name for name in dataset.problem.query.variables if name not in dataset.continuous]
             dataset = dataset.in_folds(folds, balanced, np.random.default_rng(options.fit_seed))
-        super().__init__(formula, dataset, options)
+        super().__init__(formula, dataset, options, question)
         fitter = Fitter(dataset, 1 if saturated else folds, options.fit_seed, options.runner, saturated)
         self.fitted = FittedFunctional(fitter, options, self.asked(question, includes_continuous=False))
-        self._scenarios = question.scenarios(dataset)
-        self._totals: dict[Function, Totals] = {}
+        self._scenarios = {self.binding(part): part.scenarios(dataset) for part in question.parts()}
+        self._totals: dict[tuple[Binding, Function], Totals] = {}
 
-    def totals(self, outcome: Function) -> Totals:
-        if outcome not in self._totals:
+    def totals(self, part: Question, outcome: Function) -> Totals:
+        """`part` is one of a question's parts."""
+        key = self.binding(part), outcome
+        if key not in self._totals:
+            work = partial(self._estimate, self.functional(part, outcome), self._scenarios[key[0]])
             # Threads within a fit would compete with the folds, and change the last digits.
             with thread_pools().limit(limits=1, user_api="blas"):
-                self._totals[outcome] = self.fitted.settled(partial(self._estimate, self.functional(outcome)))
-        return self._totals[outcome]
+                self._totals[key] = self.fitted.settled(work)
+        return self._totals[key]
 
     def measure(self, question: Question, outcomes: Sequence[Function]) -> Estimates:
-        every = [self.totals(outcome) for outcome in outcomes]
-        deviations = self._deviations([totals.result for totals in every])
+        pairs = list(itertools.product(question.parts(), outcomes))
+        every = [self.totals(*pair) for pair in pairs]
         widths = np.cumsum([len(totals.result.estimate) for totals in every])
-        parts = [
-            self._at_scenarios(question, totals, own, outcome.is_probability)
-            for totals, own, outcome in zip(
-                every, np.split(deviations, widths[:-1], axis=1), outcomes, strict=True
-            )
+        deviations = np.split(self._deviations([totals.result for totals in every]), widths[:-1], axis=1)
+        blocks = [
+            self._at_scenarios(part, totals, own, outcome.is_probability)
+            for (part, outcome), totals, own in zip(pairs, every, deviations, strict=True)
         ]
-        point, deviations = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        # Outcomes stand side by side, and the scenarios of one part follow those of another.
+        rows = np.block(
+            [blocks[start : start + len(outcomes)] for start in range(0, len(blocks), len(outcomes))]
+        )
         count = DRAWS if self.options.draws is None else self.options.draws
         if not count:
-            return Estimates(point[None])
-        is_probability = np.concatenate(
-            [[o.is_probability] * p.shape[1] for o, (p, _) in zip(outcomes, parts, strict=True)]
-        )
-        draws = multiplier_draws(point, deviations, is_probability, max(count, DRAWS), self.options.draw_seed)
-        return Estimates(np.concatenate([point[None], draws]), self._freedom, count)
+            return Estimates(rows[:1])
+        columns = [block.shape[2] for block in blocks[: len(outcomes)]]
+        is_probability = np.repeat([outcome.is_probability for outcome in outcomes], columns)
+        draws = multiplier_draws(rows[0], rows[1:], is_probability, max(count, DRAWS), self.options.draw_seed)
+        return Estimates(np.concatenate([rows[:1], draws]), self._freedom, count)
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
@@ -115,18 +120,16 @@ class DoublyRobust(FunctionalEstimator):
                     self.dataset, node.law.source, [*(s.name for s in node.given), *fixed], fixed
                 )
 
-    def _estimate(self, functional: Function) -> Totals:
+    def _estimate(self, functional: Function, wanted: Sequence[dict[str, Any]]) -> Totals:
         fitted = self.fitted
         fitted.locate(functional)
         slots = [slot for slot in fitted.asked if slot in functional.slots]
         asked = [slot for slot in slots if slot not in self.free]
-        scenarios = dict.fromkeys(
-            tuple(scenario[slot.name] for slot in asked) for scenario in self._scenarios
-        )
+        scenarios = dict.fromkeys(tuple(scenario[slot.key] for slot in asked) for scenario in wanted)
         free = list(itertools.product(*[self.free[slot].tolist() for slot in slots if slot in self.free]))
         cells = [scenario + values for scenario in scenarios for values in free]
         along = sorted(functional.slots.difference(slots))
-        points, basis = self._seeds(along)
+        points, basis = self._seeds(along, wanted)
         terms: list[tuple[Function, ...]] = [()]
         if basis is not None:
             table = Computed(frozenset(along), lambda at: basis.weights(at.columns(along)))
@@ -142,15 +145,18 @@ class DoublyRobust(FunctionalEstimator):
         ]
         return Totals(slots, cells, along, basis, one_step(fitted, functional, totals))
 
-    def _seeds(self, along: list[Slot]) -> tuple[Points, CurveBasis | None]:
+    def _seeds(
+        self, along: list[Slot], scenarios: Sequence[dict[str, Any]]
+    ) -> tuple[Points, CurveBasis | None]:
         """The points over which a curve is projected: the values that its variables take in the data."""
         fitted = self.fitted
         if not along:
             return anywhere(fitted.fitter.folds), None
         home = fitted.home(along[0])
-        own = [slot for slot in along if fitted.home(slot) == home]
+        # Two values of one variable come from different rows.
+        own = list({slot.name: slot for slot in along if fitted.home(slot) == home}.values())
         points = fitted.points(home, own, [slot for slot in along if slot not in own])
-        wanted = [np.array([scenario[slot.name] for scenario in self._scenarios]) for slot in along]
+        wanted = [np.array([scenario[slot.key] for scenario in scenarios]) for slot in along]
         return points, CurveBasis(points.columns(along), points.mass, wanted)
 
     def _deviations(self, results: Sequence[OneStep]) -> Array:
@@ -176,8 +182,8 @@ class DoublyRobust(FunctionalEstimator):
 
     def _at_scenarios(
         self, question: Question, totals: Totals, deviations: Array, is_probability: bool
-    ) -> tuple[Array, Array]:
-        """The estimate by scenario and column, and the deviations that go with it."""
+    ) -> Array:
+        """The estimate and then its deviations, by scenario and column."""
         result = totals.result
         rows = np.vstack([result.estimate, result.plug_in, deviations])
         rows = rows.reshape(len(rows), len(totals.cells), totals.terms, -1)
@@ -186,13 +192,14 @@ class DoublyRobust(FunctionalEstimator):
         rows = _by_precision(rows.reshape(len(rows), len(cells), -1, *rows.shape[2:]))
         scenarios = question.scenarios(self.dataset)
         places = {cell: place for place, cell in enumerate(cells)}
-        chosen = [places[tuple(scenario[slot.name] for slot in asked)] for scenario in scenarios]
+        chosen = [places[tuple(scenario[slot.key] for slot in asked)] for scenario in scenarios]
         if totals.basis is None:
             rows = rows[:, chosen, 0]
         else:
-            terms = totals.basis.at([np.array([s[slot.name] for s in scenarios]) for slot in totals.along])
+            terms = totals.basis.at([np.array([s[slot.key] for s in scenarios]) for slot in totals.along])
             rows = np.einsum("rstk,st->rsk", _smoothed(rows, totals.basis)[:, chosen], terms)
-        return _inside_unit_interval(rows[0], rows[1]) if is_probability else rows[0], rows[2:]
+        point = _inside_unit_interval(rows[0], rows[1]) if is_probability else rows[0]
+        return np.concatenate([point[None], rows[2:]])
 
 
 def _sampled(dataset: Dataset) -> list[Any]:

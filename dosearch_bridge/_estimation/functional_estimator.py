@@ -17,6 +17,7 @@ from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
 from dosearch_bridge._estimation.fitting.regressions import Learned, Strata
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import (
+    ONE,
     AtMost,
     Function,
     Is,
@@ -27,14 +28,15 @@ from dosearch_bridge._estimation.formula.functional import (
     Slot,
     nodes,
 )
-from dosearch_bridge._estimation.formula.translation import Translation
+from dosearch_bridge._estimation.formula.translation import Binding, Translation
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import QUANTILES, Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import ModelWarning, PositivityError
+from dosearch_bridge.errors import EstimationError, ModelWarning, PositivityError
 from dosearch_bridge.model import Factor
+from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.names import listed, quote
 
 # Quantiles are read off the distribution function at so many points; with very many rows, at fewer.
@@ -48,18 +50,24 @@ class FunctionalEstimator(Estimator):
     # Free variables with more combinations than this are averaged over, and not estimated at each value.
     most_free_values = 8
 
-    def __init__(self, formula: Formula, dataset: Dataset, options: Options) -> None:
+    def __init__(self, formula: Formula, dataset: Dataset, options: Options, question: Question) -> None:
         super().__init__(formula, dataset, options)
-        free = [symbol(name, dataset.problem) for name in formula.free_variables]
-        sizes = {name: len(dataset.levels.labels[name]) for name in free if name not in dataset.continuous}
-        self.free = {Slot(name): np.arange(size) for name, size in sizes.items()}
-        if math.prod(sizes.values()) > self.most_free_values:
+        problem = dataset.problem
+        free = {
+            name: _slot(name, variable_of(name, problem))
+            for v in formula.free_variables
+            for name in [symbol(v, problem)]
+        }
+        discrete = [slot for slot in free.values() if slot.name not in dataset.continuous]
+        self.free = {slot: np.arange(len(dataset.levels.labels[slot.name])) for slot in discrete}
+        if math.prod(map(len, self.free.values())) > self.most_free_values:
             self.free = {}
-        averaged = frozenset(name for name in free if Slot(name) not in self.free)
-        self.translation = Translation(
-            formula, dataset.problem, dataset.continuous, averaged, self.is_modelled
-        )
-        self.functionals: dict[Function, Function] = {}
+        self._free_names, averaged = free, frozenset(free.values()).difference(self.free)
+        self._translations = {
+            binding: Translation(formula, dataset, binding, averaged, self.is_modelled)
+            for binding in map(self.binding, question.parts())
+        }
+        self.functionals: dict[tuple[Binding, Function], Function] = {}
 
     def is_modelled(self, name: str) -> bool:
         """Whether the variable's own distribution is fitted, where a regression would do without."""
@@ -69,23 +77,32 @@ class FunctionalEstimator(Estimator):
     def measure(self, question: Question, outcomes: Sequence[Function]) -> Estimates:
         """The means of these functions of the outcomes, side by side."""
 
-    def functional(self, outcome: Function) -> Function:
-        if outcome not in self.functionals:
-            self.functionals[outcome] = self.translation.mean_of(outcome)
-        return self.functionals[outcome]
+    def binding(self, part: Question) -> Binding:
+        slots = {name: slot_of(name, part) for name, _ in part.copies} | self._free_names
+        slots |= {name: slots[new] for name, new in part.renamed}
+        outcomes = frozenset(slot_of(name, part) for name in (*part.discrete, *part.continuous))
+        return Binding(tuple(slots.items()), outcomes, part.is_whole, part.rules[0] if part.rules else ())
+
+    def functional(self, part: Question, outcome: Function) -> Function:
+        key = self.binding(part), outcome
+        if key not in self.functionals:
+            self.functionals[key] = self._translations[key[0]].mean_of(outcome)
+        return self.functionals[key]
 
     def means(self, question: Question, responses: Sequence[Response]) -> Estimates:
-        found = self.measure(question, [outcome_function(response) for response in responses])
+        found = self.measure(question, [outcome_function(response, question) for response in responses])
         for name, labels in question.discrete.items():
             # Each label's risk has its own models, so together they need not make exactly 1.
             own = [place for place, response in enumerate(responses) if response.outcome == name]
-            if len(own) == len(labels) > 1:
+            if len(own) == len(labels) > 1 and question.is_whole:
                 found.values[..., own] /= found.values[..., own].sum(2, keepdims=True)
         return found
 
     def distribution(self, question: Question) -> Estimates:
-        slots = tuple(map(Slot, question.discrete))
+        slots = tuple(slot_of(name, question) for name in question.discrete)
         cells = tuple(itertools.product(*[range(len(labels)) for labels in question.discrete.values()]))
+        if not question.is_whole:
+            return self.measure(question, [Is(slots, cells)])
         if len(cells) == 2:
             second = self.measure(question, [Is(slots, cells[1:])])
             return replace(second, values=np.concatenate([1 - second.values, second.values], axis=2))
@@ -93,9 +110,14 @@ class FunctionalEstimator(Estimator):
         return replace(found, values=found.values / found.values.sum(2, keepdims=True))
 
     def quantiles(self, question: Question) -> Estimates:
-        grids = [self._thresholds(name) for name in question.continuous]
+        if not question.is_whole:
+            raise EstimationError(
+                "The query fixes an outcome, so it is no distribution and has no quantiles."
+            )
+        grids = [self._thresholds(question.variable(name)) for name in question.continuous]
         outcomes = [
-            AtMost(Slot(v), tuple(grid[:-1])) for v, (grid, _) in zip(question.continuous, grids, strict=True)
+            AtMost(slot_of(v, question), tuple(grid[:-1]))
+            for v, (grid, _) in zip(question.continuous, grids, strict=True)
         ]
         found = self.measure(question, outcomes)
         shares = np.split(
@@ -148,11 +170,13 @@ class FunctionalEstimator(Estimator):
 
     def asked(self, question: Question, includes_continuous: bool) -> dict[Slot, Array]:
         """The values at which each variable of the query, and each free one, is wanted."""
-        scenarios = question.scenarios(self.dataset)
-        names = [name for name in scenarios[0] if includes_continuous or name not in self.dataset.continuous]
-        return {
-            Slot(name): np.unique([scenario[name] for scenario in scenarios]) for name in names
-        } | self.free
+        values: dict[Slot, list[float]] = {}
+        for part in question.parts():
+            for scenario in part.scenarios(self.dataset):
+                for name, value in scenario.items():
+                    if includes_continuous or part.variable(name) not in self.dataset.continuous:
+                        values.setdefault(slot_of(name, part), []).append(value)
+        return {slot: np.unique(wanted) for slot, wanted in values.items()} | self.free
 
     def _thresholds(self, name: str) -> tuple[Array, bool]:
         """Values of an outcome from its least to its largest, and whether it takes no others."""
@@ -167,8 +191,18 @@ class FunctionalEstimator(Estimator):
         return np.unique(np.nanquantile(column, shares, method="nearest")), False
 
 
-def outcome_function(response: Response) -> Function:
-    slot = Slot(response.outcome)
+def slot_of(name: str, question: Question) -> Slot:
+    return _slot(name, question.variable(name))
+
+
+def _slot(name: str, variable: str) -> Slot:
+    return Slot(variable, 0, "" if name == variable else name)
+
+
+def outcome_function(response: Response, question: Question) -> Function:
+    if not response.outcome:
+        return ONE
+    slot = slot_of(response.outcome, question)
     if response.is_risk and response.numbers is not None and 1 in response.numbers:
         return Is((slot,), ((response.numbers.index(1),),))
     return Number(slot, response.numbers)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,9 +20,10 @@ from dosearch_bridge._estimation.fitting.influence import Weighting
 from dosearch_bridge._estimation.fitting.points import Origin, Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.formula.functional import Is, Slot
-from dosearch_bridge._estimation.functional_estimator import outcome_function
+from dosearch_bridge._estimation.functional_estimator import outcome_function, slot_of
 from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.diagnostics import Balance, Diagnostics, LearnerFit, Overlap
+from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model.names import quote
@@ -65,9 +67,11 @@ class Inspection:
     def weights(self) -> pd.DataFrame:
         """For the source of the outcome, each unit's weight in each scenario."""
         outcome = self.responses[0].outcome
-        steps = [step for step in self._steps if Slot(outcome) in step.weighting.mean.drawn]
+        steps = [step for step in self._steps if slot_of(outcome, self.question) in step.weighting.mean.drawn]
         if not steps:
-            raise EstimationError(f"The formula takes no mean of {quote(outcome)} in the rows of one source.")
+            raise EstimationError(
+                f"The formula takes no mean of {quote(outcome) if outcome else 'an outcome'} in the rows of one source."
+            )
         rows = self.dataset.rows[steps[0].weighting.mean.law.source]
         totals: dict[str, Array] = {}
         for step in steps:
@@ -101,31 +105,37 @@ class Inspection:
     @cached_property
     def _steps(self) -> list[_WeightedMean]:
         steps: dict[Any, _WeightedMean] = {}
-        scenarios = self.question.scenarios(self.dataset)
+        parts = self.question.parts()
+        scenarios = [scenario for part in parts for scenario in part.scenarios(self.dataset)]
         required = [scenarios[place] for place in self.question.required()]
-        for response in self.responses:
-            totals = self.estimator.totals(outcome_function(response))
+        for (number, part), response in itertools.product(enumerate(parts), self.responses):
+            totals = self.estimator.totals(part, outcome_function(response, part))
+            is_one_arm = len(parts) > 1 or bool(part.rules)
             for weighting in totals.result.weightings:
                 # The weights are the same for every term of a curve.
                 cell, term = divmod(weighting.total, totals.terms)
                 is_weighted = weighting.mean.given or is_of_data(weighting.mean)
-                if (
-                    not term
-                    and is_weighted
-                    and np.isfinite(weighting.found.scale)
-                    and weighting.weights.any()
+                if term or not (
+                    is_weighted and np.isfinite(weighting.found.scale) and weighting.weights.any()
                 ):
-                    values = {
-                        slot.name: value for slot, value in zip(totals.slots, totals.cells[cell], strict=True)
-                    }
-                    asked = {
-                        name: value for name, value in values.items() if Slot(name) not in self.estimator.free
-                    }
-                    is_required = any(asked.items() <= scenario.items() for scenario in required)
-                    describe_cell = self.dataset.levels.describe
-                    step = _WeightedMean(weighting, describe_cell(values), describe_cell(asked), is_required)
-                    steps.setdefault((weighting.mean.law, weighting.mean.drawn, step.at), step)
+                    continue
+                values = dict(zip(totals.slots, totals.cells[cell], strict=True))
+                asked = {slot: value for slot, value in values.items() if slot not in self.estimator.free}
+                is_required = any(all(s.get(slot.key) == v for slot, v in asked.items()) for s in required)
+                arm = (
+                    dict(zip(self.question.treatments, self.question.arms[number], strict=True))
+                    if is_one_arm
+                    else {}
+                )
+                at, without_free = (assignment(arm | self._labels(each, part)) for each in (values, asked))
+                step = _WeightedMean(weighting, at, without_free, is_required)
+                steps.setdefault((weighting.mean.law, weighting.mean.drawn, step.at), step)
         return list(steps.values())
+
+    def _labels(self, cell: Mapping[Slot, Any], part: Question) -> dict[str, Any]:
+        """The values that tell one scenario from another."""
+        shown = sorted(slot for slot in cell if slot.key not in dict(part.fixed))
+        return {slot.key: self.dataset.levels.labels[slot.name][int(cell[slot])] for slot in shown}
 
     def _overlap(self, step: _WeightedMean) -> Overlap:
         weighting, rows, fitted = step.weighting, step.rows, self.fitted
@@ -172,7 +182,7 @@ class Inspection:
         doses = [
             slot
             for slot in mean.given
-            if wanted.origins[slot] is Origin.PARTNER and slot.name in self.question.treatments
+            if wanted.origins[slot] is Origin.PARTNER and slot.key in self.question.treatments
         ]
         for slot in [slot for slot in mean.given if slot not in self.fitted.asked and slot not in doses]:
             for name, there, here in self._measures(slot, wanted, rows):
@@ -216,11 +226,12 @@ class Inspection:
                 )
 
     def _values_at_the_edge(self) -> Iterator[Note]:
-        scenarios = self.question.scenarios(self.dataset)
-        for slot in self.estimator.totals(outcome_function(self.responses[0])).along:
+        part = self.question.parts()[0]
+        scenarios = part.scenarios(self.dataset)
+        for slot in self.estimator.totals(part, outcome_function(self.responses[0], part)).along:
             home = self.fitted.points(self.fitted.home(slot), [slot])
             column = home.values[slot]
-            for value in dict.fromkeys(scenario[slot.name] for scenario in scenarios):
+            for value in dict.fromkeys(scenario[slot.key] for scenario in scenarios):
                 if min(home.sizes @ (column <= value), home.sizes @ (column >= value)) < FEWEST_BEYOND:
                     yield Note(
                         f"The estimate at {quote(slot.name)} = {value:.4g} extrapolates: in "

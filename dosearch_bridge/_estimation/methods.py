@@ -25,6 +25,7 @@ MANY_ROWS = 50
 def counting(formula: Formula, dataset: Dataset, options: Options, question: Question) -> Counting | None:
     """The counting estimator, if it was asked for or the data are discrete and dense."""
     used = set().union(*formula.needed(dataset.problem).values())
+    used.update(name for rules in question.rules for rule in rules for name in (rule.treatment, *rule.reads))
     if options.method == COUNTS:
         if continuous := used & dataset.continuous:
             raise InputError(
@@ -54,7 +55,7 @@ def modelling(
 
     _refuse_ids(dataset)
     if standardizes(options):
-        return Standardization(formula, dataset, options)
+        return Standardization(formula, dataset, options, question)
     return DoublyRobust(formula, dataset, options, question)
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
 from dosearch_bridge._estimation.fitting.points import Origin, Points, anywhere
 from dosearch_bridge._estimation.fitting.regressions import Fitter
 from dosearch_bridge._estimation.formula.functional import OWN, Function, Mean, Number, Slot
-from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator
+from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator, slot_of
 from dosearch_bridge._estimation.options import STANDARDIZATION, Options
 from dosearch_bridge._estimation.parallel import ALONE
 from dosearch_bridge._estimation.question import Question
@@ -39,9 +40,8 @@ class Standardization(FunctionalEstimator):
         work = _Work(
             self.dataset,
             replace(options, runner=ALONE),
-            [self.functional(outcome) for outcome in outcomes],
             self.asked(question, includes_continuous=True),
-            question.scenarios(self.dataset),
+            [self._part(part, outcomes) for part in question.parts()],
         )
         fitted = work.fit(self.dataset, options.fit_seed)
         self.fitted = vars(self).get("fitted", fitted)
@@ -53,6 +53,22 @@ class Standardization(FunctionalEstimator):
             )
         )
 
+    def _part(self, part: Question, outcomes: Sequence[Function]) -> _Part:
+        scenarios = part.scenarios(self.dataset)
+        columns = {slot_of(name, part): np.array([s[name] for s in scenarios]) for name in scenarios[0]}
+        return _Part(
+            [self.functional(part, outcome) for outcome in outcomes], columns, len(scenarios), [*self.free]
+        )
+
+
+class _Part(NamedTuple):
+    """Functionals, and the values of their slots in each of so many scenarios."""
+
+    functionals: list[Function]
+    columns: dict[Slot, Array]
+    scenarios: int
+    free: list[Slot]
+
 
 @dataclass
 class _Work:
@@ -60,26 +76,23 @@ class _Work:
 
     dataset: Dataset
     options: Options
-    functionals: list[Function]
     asked: dict[Slot, Array]
-    scenarios: list[dict[str, float]]
+    parts: list[_Part]
 
     def fit(self, dataset: Dataset, seed: int) -> FittedFunctional:
         return _Simulating(Fitter(dataset, 1, seed, ALONE), self.options, self.asked)
 
     def values(self, fitted: FittedFunctional) -> Array:
         """By scenario and column. A free variable is averaged where the formula is defined."""
-        columns = {Slot(name): np.array([s[name] for s in self.scenarios]) for name in self.scenarios[0]}
-        for functional in self.functionals:
+        return np.vstack([fitted.settled(partial(self._values, fitted, part)) for part in self.parts])
+
+    def _values(self, fitted: FittedFunctional, part: _Part) -> Array:
+        for functional in part.functionals:
             fitted.locate(functional)
-
-        def compute() -> Array:
-            points = anywhere(1).repeated(len(self.scenarios)).having(columns, Origin.EVERY_VALUE)
-            points = fitted.attach(points, [slot for slot in self.asked if slot not in columns])
-            return np.hstack([fitted.value(functional, points) for functional in self.functionals])
-
-        values = fitted.settled(compute)
-        by_free = np.ma.masked_invalid(values.reshape(len(self.scenarios), -1, values.shape[1]))
+        points = anywhere(1).repeated(part.scenarios).having(part.columns, Origin.EVERY_VALUE)
+        points = fitted.attach(points, part.free)
+        values = np.hstack([fitted.value(functional, points) for functional in part.functionals])
+        by_free = np.ma.masked_invalid(values.reshape(part.scenarios, -1, values.shape[1]))
         return np.asarray(by_free.mean(1).filled(np.nan))
 
     def draws(self, shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:

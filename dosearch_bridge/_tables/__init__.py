@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,16 +24,14 @@ from dosearch_bridge.model.expression import factors, walk
 
 
 def evaluate(
-    answer: Answer, tables: Any, declared: Mapping[str, Iterable[Any]] | None = None, rules: Any = None
+    answer: Answer,
+    tables: Sequence[Any],
+    declared: Mapping[str, Iterable[Any]] | None = None,
+    rules: Any = None,
 ) -> pd.Series:
     """The query's table. `declared` lists the values of variables."""
     expression, problem = require_expression(answer), answer.problem
     check_rules_given(rules, problem)
-    if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
-        tables = [tables]
-    if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
-        inputs = "; ".join(map(str, problem.data))
-        raise InputError(f"`tables` must be a list with one table for each input, in this order: {inputs}.")
     titles = {source: f"input {source + 1}, {term}" for source, term in enumerate(problem.data)}
     needed = {factor.source for factor in factors(expression)}
     rows = {
@@ -62,6 +60,15 @@ def evaluate(
         place = dict(zip(names, np.argwhere(~np.isfinite(values))[0].tolist(), strict=True))
         raise positivity_error(*part_at_fault(contraction, place), titles)
     return _query_series(values, problem, levels)
+
+
+def table_list(tables: Any, problem: Problem) -> list[Any]:
+    if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
+        tables = [tables]
+    if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
+        inputs = "; ".join(map(str, problem.data))
+        raise InputError(f"`tables` must be a list with one table for each input, in this order: {inputs}.")
+    return list(tables)
 
 
 def _query_series(values: Array, problem: Problem, levels: Levels) -> pd.Series:

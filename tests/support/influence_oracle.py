@@ -9,12 +9,12 @@ from oracle import RandomModel
 from dosearch_bridge import Source
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import read_dataset
+from dosearch_bridge._estimation.asking import Wanted, ordinary_question
 from dosearch_bridge._estimation.doubly_robust import DoublyRobust
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Is, Slot
 from dosearch_bridge._estimation.options import read_options
 from dosearch_bridge._estimation.parallel import ALONE
-from dosearch_bridge._estimation.question import ask
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.tensor import BATCH, Tensor
 from dosearch_bridge.model import AnyValue
@@ -34,12 +34,12 @@ def largest_gaps(estimand, seed=0):
         problem, _noisy_tables(problem, seed), formula.needed(problem), (), problem.variables
     )
     arms = (1, 0) if set(problem.query.actions) - dict(problem.query.values).keys() else (None, None)
-    question = ask(dataset, *arms, None)
+    question = ordinary_question(problem.query, dataset, Wanted(*arms))
     rest = {"samples": 100, "confidence_level": 0.95, "random_state": 0, "check": False, "runner": ALONE}
     options = read_options(problem, **dict.fromkeys(UNSET), **rest)
     estimator = _AtEveryFreeValue(formula, dataset, options, question, saturated=True)
     outcomes = tuple(question.discrete)
-    totals = estimator.totals(Is(tuple(map(Slot, outcomes)), ((1,) * len(outcomes),)))
+    totals = estimator.totals(question, Is(tuple(map(Slot, outcomes)), ((1,) * len(outcomes),)))
 
     def exact(changed=None, factors=np.ones((1, 1))):  # noqa: B008
         masses = {rows: np.tile(rows.mass, (len(factors), 1)) for rows in dataset.rows.values()}

@@ -52,7 +52,7 @@ class LearnedRatio:
         return np.asarray(chance / (1 - chance))
 
     def _dose_models(self, fitter: Fitter, above: Points, below: Points) -> dict[Slot, Regression]:
-        """A dose that is independent of the covariates above, but not below, is told by its residual."""
+        """A dose that is set above, and only observed below, is told by its residual."""
         models: dict[Slot, Regression] = {}
         for slot in self.slots:
             others = [other for other in self.slots if other != slot]
@@ -62,7 +62,8 @@ class LearnedRatio:
             if (
                 is_dose
                 and others
-                and (above.origins[slot], below.origins[slot]) == (Origin.PARTNER, Origin.ROW)
+                and above.origins[slot] in (Origin.PARTNER, Origin.RULE)
+                and below.origins[slot] is Origin.ROW
             ):
                 predictors = fitter.predictors([other.name for other in others])
                 target = below.values[slot][:, None]

@@ -24,7 +24,9 @@ from dosearch_bridge._estimation.fitting.regressions import (
 from dosearch_bridge._estimation.formula.functional import (
     OWN,
     AtMost,
+    Chance,
     DensityRatio,
+    Dosed,
     Function,
     Inverse,
     Is,
@@ -242,6 +244,11 @@ class FittedFunctional:
             case Total(slot, body):
                 terms = self.value(body, self.crossed(points, slot))
                 return np.asarray(terms.reshape(len(points), len(self.values_of(slot)), -1).sum(1))
+            case Chance(rule, slot, reads):
+                chances = rule.chances(points.columns(reads), len(points))
+                return np.asarray(chances[np.arange(len(points)), points.values[slot]])[:, None]
+            case Dosed():
+                return self.value(function.body, self.dosed(points, function))
             case NormalDensity(residual, variance):
                 spread = self.value(variance, points)
                 return np.asarray(
@@ -274,6 +281,12 @@ class FittedFunctional:
         if (points, slot) not in self._points:
             self._points[points, slot] = points.crossed(slot, self.values_of(slot))
         return self._points[points, slot]
+
+    def dosed(self, points: Points, node: Dosed) -> Points:
+        if (points, node) not in self._points:
+            doses = node.rule.doses(points.columns(node.reads), len(points))
+            self._points[points, node] = points.having({node.slot: doses}, Origin.RULE)
+        return self._points[points, node]
 
     def mean_at(self, mean: Mean, points: Points) -> Array:
         fit = self.fit(mean)

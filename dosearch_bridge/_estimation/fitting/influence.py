@@ -21,6 +21,7 @@ from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, Sensitivity, capped, transfer
 from dosearch_bridge._estimation.formula.functional import (
     DensityRatio,
+    Dosed,
     Function,
     Inverse,
     Mean,
@@ -133,6 +134,10 @@ class _Backward:
                 amounts = None if sensitivity.amounts is None else np.repeat(sensitivity.amounts, count, 0)
                 points = self.fitted.crossed(sensitivity.points, slot)
                 self.visit(body, replace(sensitivity, points=points, amounts=amounts).times([], count))
+            case Dosed():
+                self.visit(
+                    node.body, replace(sensitivity, points=self.fitted.dosed(sensitivity.points, node))
+                )
             case NormalDensity():
                 self._normal_density(node, sensitivity)
             case DensityRatio():

@@ -19,7 +19,16 @@ from dosearch_bridge._estimation.formula.supergraph import affected, fullest, wi
 from dosearch_bridge._graph_algorithms import ancestors, hidden_cause_edges
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import AnyValue, Distribution, Expression, Factor, Problem, Product, Sum
+from dosearch_bridge.model import (
+    AnyValue,
+    Counterfactual,
+    Distribution,
+    Expression,
+    Factor,
+    Problem,
+    Product,
+    Sum,
+)
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import did_you_mean, listed
 
@@ -159,6 +168,8 @@ class Choice:
         """Sets of covariates to try, widest first. Each is recorded in full beside the outcome."""
         problem, query = self.problem, self.problem.query
         used = set().union(*self._needed.values())
+        if isinstance(query, Counterfactual):
+            return [()]
         if not adds_causes or used.isdisjoint(query.actions) or self._later.intersection(query.given):
             return [()]
         holders = [position for position in self._needed if not self._lacks_outcome(position)]
@@ -188,6 +199,10 @@ def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[
 def _adjusted(problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:
     """The effect within levels of the covariates, averaged over them."""
     query = problem.query
+    if isinstance(query, Counterfactual):
+        # The search sums over whatever covariates the graph and the sources call for.
+        found = find(problem, query)
+        return found if found and shape(found) <= hardest else None
     within = find(problem, replace(query, given=query.given + covariates))
     if within is None or not covariates:
         return within if within and shape(within) <= hardest else None
@@ -256,5 +271,6 @@ def _check_covariates(covariates: Sequence[str], problem: Problem, later: set[st
         raise InputError(f"{problem.query} has no treatment, so there is nothing to `adjust` for.")
     if asked := set(covariates).intersection(problem.query.variables):
         raise InputError(f"`adjust` names {listed(asked)}, which is already in {problem.query}.")
-    if after := later.intersection([*covariates, *problem.query.given]):
+    conditions = set(problem.query.given).difference(problem.query.actions)
+    if after := later.intersection([*covariates, *conditions]):
         raise InputError(f"By the graph the treatment affects {listed(after)}, so it cannot be adjusted for.")

@@ -11,16 +11,26 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge.model import Factor
 
 Fixed = tuple[tuple[str, int], ...]
 
 
 class Slot(NamedTuple):
-    """A variable. The query's are copy 0, and each sum has its own copy, as x' is one of x."""
+    """A variable. The query's are copy 0, and each sum has its own copy, as x' is one of x.
+
+    A counterfactual can ask for several values of one variable, which then differ in their `label`.
+    """
 
     name: str
     copy: int = 0
+    label: str = ""
+
+    @property
+    def key(self) -> str:
+        """Its name in the question."""
+        return self.label or self.name
 
 
 # The copy that stands for a row's own value, where the formula has no name for it.
@@ -246,11 +256,51 @@ class Total(Function):
         return (self.body,)
 
     @property
+    def is_probability(self) -> bool:  # type: ignore[override]
+        """An average by a rule's chances is one, if what is averaged is."""
+        is_average = any(isinstance(part, Chance) and part.slot == self.slot for part in self.body.parts)
+        return is_average and self.body.is_probability
+
+    @property
     def is_weight(self) -> bool:  # type: ignore[override]
         return self.body.is_weight
 
     def _slots(self) -> frozenset[Slot]:
         return self.body.slots - {self.slot}
+
+
+@dataclass(frozen=True)
+class Chance(Function):
+    """The chance that a rule gives a discrete treatment the value of `slot`."""
+
+    rule: TreatmentRule
+    slot: Slot
+    reads: tuple[Slot, ...]
+    is_probability = is_weight = True
+
+    def _slots(self) -> frozenset[Slot]:
+        return frozenset([self.slot, *self.reads])
+
+
+@dataclass(frozen=True)
+class Dosed(Function):
+    """`body`, with a continuous treatment at the dose that a rule gives it."""
+
+    rule: TreatmentRule
+    slot: Slot
+    reads: tuple[Slot, ...]
+    body: Function
+
+    @property
+    def parts(self) -> tuple[Function, ...]:
+        return (self.body,)
+
+    @property
+    def is_probability(self) -> bool:  # type: ignore[override]
+        return self.body.is_probability
+
+    def _slots(self) -> frozenset[Slot]:
+        return (self.body.slots - {self.slot}).union(self.reads)
 
 
 ONE = Times(())

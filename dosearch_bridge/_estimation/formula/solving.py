@@ -15,13 +15,17 @@ from dosearch_bridge.model import (
     Answer,
     AnyValue,
     Cases,
+    Counterfactual,
     Difference,
     Distribution,
+    Equality,
     Expression,
     Factor,
+    Policy,
     Problem,
     Product,
     Ratio,
+    Substitution,
     Sum,
 )
 from dosearch_bridge.model.expression import factors, parts, walk
@@ -50,7 +54,7 @@ def shape(expression: Expression) -> Shape:
     return Shape.OUTER_RATIO if any(isinstance(node, Ratio | AnyValue) for node in every) else Shape.CHAIN
 
 
-def find(problem: Problem, query: Distribution) -> Expression | None:
+def find(problem: Problem, query: Distribution | Counterfactual) -> Expression | None:
     """A checked formula for another query, if one is quickly found. The meet rule is too unstable to seek."""
     answer = ask(problem, query)
     return None if answer is None else answer.expression
@@ -78,11 +82,14 @@ def without_idle_conditions(expression: Expression, problem: Problem) -> Express
     if not isinstance(shorter, AnyValue):
         return shorter
     left = {name for factor in factors(shorter) for name in factor.term.variables}
+    left |= set(shorter.variables) - problem.variables
     free = tuple(name for name in shorter.variables if name in left)
     return AnyValue(free, shorter.body) if free else shorter.body
 
 
-def ask(problem: Problem, query: Distribution, data: tuple[Distribution, ...] | None = None) -> Answer | None:
+def ask(
+    problem: Problem, query: Distribution | Counterfactual, data: tuple[Distribution, ...] | None = None
+) -> Answer | None:
     """None if the query makes no sense for these sources, or its formula fails the check."""
     try:
         return _solved(replace(problem, query=query, data=data or problem.data))
@@ -111,7 +118,9 @@ def with_factors(expression: Expression, change: Callable[[Factor], Expression])
                 done[id(node)] = change(node)
             case Product():
                 done[id(node)] = Product(tuple(below))
-            case Sum() | AnyValue():
+            case Policy() | Equality():
+                done[id(node)] = node
+            case Sum() | AnyValue() | Substitution():
                 done[id(node)] = replace(node, body=below[0])
             case Ratio() | Difference():
                 done[id(node)] = type(node)(*below)

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import networkx as nx
 
 from dosearch_bridge._graph_algorithms import descendants, digraph
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.graph import Edge
 
 T = TypeVar("T")
@@ -33,14 +33,18 @@ def causal_order(problem: Problem) -> list[str]:
     """Causes before effects, with all that the treatments cannot affect first, and the outcomes late."""
     later, outcomes = affected(problem, problem.query.actions), problem.query.outcomes
     graph, indicators = digraph(problem.variables, problem.graph.directed), problem.missingness.indicators
+    graph.add_edges_from(_read_by_rules(problem))
     return list(
         nx.lexicographical_topological_sort(graph, lambda v: (v in indicators, v in later, v in outcomes, v))
     )
 
 
 def with_edges(problem: Problem, edges: Iterable[Edge]) -> Problem:
-    parts: dict[str, Any] = vars(problem.graph) | {"directed": problem.graph.directed.union(edges)}
-    return replace(problem, graph=type(problem.graph)(**parts))
+    return with_graph(problem, directed=problem.graph.directed.union(edges))
+
+
+def with_graph(problem: Problem, **changes: Any) -> Problem:
+    return replace(problem, graph=type(problem.graph)(**vars(problem.graph) | changes))
 
 
 def fullest(
@@ -60,6 +64,11 @@ def fullest(
         elif len(edges) > 1:
             waiting[:0] = [edges[: len(edges) // 2], edges[len(edges) // 2 :]]
     return known
+
+
+def _read_by_rules(problem: Problem) -> list[Edge]:
+    rules = problem.query.rules if isinstance(problem.query, Counterfactual) else ()
+    return [(name, treatment) for treatment, reads in rules for name in reads if name != treatment]
 
 
 def _absent_edges(problem: Problem, variables: Collection[str]) -> list[list[Edge]]:

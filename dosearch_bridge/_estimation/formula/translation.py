@@ -13,11 +13,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import (
     ONE,
     OWN,
+    Chance,
     DensityRatio,
+    Dosed,
     Function,
     Is,
     Law,
@@ -26,40 +29,50 @@ from dosearch_bridge._estimation.formula.functional import (
     Number,
     Plus,
     Probability,
+    Same,
     Slot,
     Total,
     inverse,
     times,
 )
+from dosearch_bridge._estimation.formula.signed_terms import signed_terms
 from dosearch_bridge._estimation.formula.supergraph import causal_order
+from dosearch_bridge._estimation.question import constant_name
+from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model import (
     AnyValue,
     Cases,
     Difference,
+    Equality,
     Expression,
     Factor,
-    Problem,
+    Policy,
     Product,
     Ratio,
+    Substitution,
     Sum,
 )
+from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.names import listed, quote
 
 MOST_PARTS = 400
 Slots = tuple[Slot, ...]
+Scope = Mapping[str, Slot]
+_NO_LAW = Law(-1)
 # For each density of some continuous variables under a law, its power.
 Densities = Counter[tuple[Law, Slots]]
 
 
 class _Piece(NamedTuple):
-    """The distribution of `outcomes` given `conditions`, under a law."""
+    """The distribution of `outcomes` given `conditions`: under a law, or else by a policy's rule."""
 
     law: Law
     outcomes: Slots
     conditions: Slots
-    factor: Factor
+    factor: Factor | None
+    rule: TreatmentRule | None = None
 
 
 @dataclass
@@ -77,6 +90,18 @@ class _Quotient:
         return set().union(*inside, *[part.slots for part in (*self.functions, *self.divisors)]) - self.bound  # type: ignore[attr-defined]
 
 
+class Binding(NamedTuple):
+    """What a question makes of the formula: the slot of each of its names, and which are `outcomes`.
+
+    Unless it `is_whole`, the result is not scaled to a distribution.
+    """
+
+    slots: tuple[tuple[str, Slot], ...]
+    outcomes: frozenset[Slot]
+    is_whole: bool
+    rules: tuple[TreatmentRule, ...]
+
+
 class Translation:
     """`is_modelled` tells the variables whose own conditional distribution is to be fitted.
 
@@ -87,41 +112,54 @@ class Translation:
     def __init__(
         self,
         formula: Formula,
-        problem: Problem,
-        continuous: frozenset[str],
-        averaged: frozenset[str] = frozenset(),
-        is_modelled: Callable[[str], bool] = lambda name: False,
+        dataset: Dataset,
+        binding: Binding,
+        averaged: frozenset[Slot],
+        is_modelled: Callable[[str], bool],
     ) -> None:
-        self.problem, self.continuous, self.is_modelled = problem, continuous, is_modelled
+        problem = self.problem = dataset.problem
+        self.levels, self.continuous, self.is_modelled = dataset.levels, dataset.continuous, is_modelled
+        self._binding = binding
         self._rank = {name: rank for rank, name in enumerate(causal_order(problem))}
         self._copies = itertools.count(1)
         self._laws: dict[int, Law] = {}
-        own = dict.fromkeys(problem.variables, OWN)
+        own = {name: Slot(name, OWN) for name in problem.variables}
         self._laws = {
             source: Law(source, recovery.where, self._function(recovery.weight, own))
             for source, recovery in formula.recovered.items()
         }
-        expression = formula.expression
-        self._whole = _Quotient(bound={Slot(name) for name in problem.query.outcomes})
-        self._flatten(expression.body if isinstance(expression, AnyValue) else expression, {}, self._whole)
-        _drop_constants(self._whole, {Slot(name) for name in problem.query.outcomes})
-        for slot in sorted(self._whole.slots & set(map(Slot, averaged))):
-            self._whole.pieces.append(_margin(self._whole, slot))
-            self._whole.bound.add(slot)
-        self._total = self._integral(self._whole)
+        body = formula.expression.body if isinstance(formula.expression, AnyValue) else formula.expression
+        terms = signed_terms(body, problem) if self._continuous(binding.outcomes) else [(1, body)]
+        self._terms = [(sign, self._quotient(term, averaged, len(terms) == 1)) for sign, term in terms]
+        self._total = self._sum(ONE)
 
     def mean_of(self, outcome: Function) -> Function:
         """The mean of a function of the query's outcomes, in the distribution that the formula gives."""
-        return times(self._integral(self._whole, outcome), inverse(self._total))
+        return times(self._sum(outcome), inverse(self._total) if self._binding.is_whole else ONE)
 
-    def _function(self, expression: Expression, scope: Mapping[str, int]) -> Function:
+    def _sum(self, outcome: Function) -> Function:
+        (_, total), *others = [(sign, self._integral(term, outcome)) for sign, term in self._terms]
+        for sign, function in others:
+            total = Plus(total, function, sign)
+        return total
+
+    def _quotient(self, term: Expression, averaged: frozenset[Slot], is_alone: bool) -> _Quotient:
+        whole = _Quotient(bound=set(self._binding.outcomes))
+        self._flatten(term, dict(self._binding.slots), whole)
+        if is_alone and self._binding.is_whole:
+            _drop_constants(whole, set(self._binding.outcomes))
+        for slot in sorted(whole.slots & averaged):
+            whole.pieces.append(_margin(whole, slot))
+            whole.bound.add(slot)
+        return whole
+
+    def _function(self, expression: Expression, scope: Scope) -> Function:
         quotient = _Quotient()
         self._flatten(expression, scope, quotient)
         return self._integral(quotient)
 
-    def _flatten(self, node: Expression, scope: Mapping[str, int], into: _Quotient) -> None:
-        copy = next(self._copies)
-        if copy > MOST_PARTS:
+    def _flatten(self, node: Expression, scope: Scope, into: _Quotient) -> None:
+        if next(self._copies) > MOST_PARTS:
             raise _refusal(f"it has over {MOST_PARTS} parts")
         match node:
             case Factor():
@@ -130,9 +168,19 @@ class Translation:
                 for part in node.factors:
                     self._flatten(part, scope, into)
             case Sum():
-                names = [symbol(name, self.problem) for name in node.variables]
-                into.bound.update(Slot(name, copy) for name in names)
-                self._flatten(node.body, {**scope, **dict.fromkeys(names, copy)}, into)
+                names, copy = [symbol(name, self.problem) for name in node.variables], next(self._copies)
+                bound = {v: Slot(variable_of(v, self.problem), copy, self._label(v)) for v in names}
+                into.bound.update(bound.values())
+                self._flatten(node.body, {**scope, **bound}, into)
+            case Substitution():
+                changed = {name: _slot(name, value, scope) for name, value in node.values}
+                self._flatten(node.body, {**scope, **changed}, into)
+            case Policy():
+                rule = next(rule for rule in self._binding.rules if rule.treatment == node.treatment)
+                reads = tuple(_slot(name, value, scope) for name, value in node.reads)
+                into.pieces.append(_Piece(_NO_LAW, (scope[node.assigned],), reads, None, rule))
+            case Equality():
+                into.functions.append(self._equality(node, scope))
             case Ratio():
                 self._flatten(node.numerator, scope, into)
                 into.divisors.append(_Quotient())
@@ -142,11 +190,27 @@ class Translation:
                     Plus(self._function(node.left, scope), self._function(node.right, scope), -1)
                 )
             case Cases():
-                slot = Slot(node.variable, scope.get(node.variable, 0))
+                slot = _slot(node.variable, node.variable, scope)
                 branches = [self._function(branch, scope) for branch in (node.zero, node.one)]
                 into.functions.append(Plus(*[times(Is((slot,), ((k,),)), branches[k]) for k in (0, 1)]))  # type: ignore[arg-type]
 
-    def _add_factor(self, factor: Factor, scope: Mapping[str, int], into: _Quotient) -> None:
+    def _label(self, name: str) -> str:
+        return "" if name in self.problem.variables else name
+
+    def _equality(self, node: Equality, scope: Scope) -> Function:
+        slots = [_slot(node.variable, v, scope) for v in (node.left, node.right) if isinstance(v, str)]
+        if not slots:
+            return ONE if node.left == node.right else Plus(ONE, ONE, -1)
+        if node.variable in self.continuous:
+            raise _refusal(f"it asks whether two values of {quote(node.variable)} are equal")
+        if len(slots) == 2:
+            return Same((slots[0], slots[1]))
+        position = self.levels.position(
+            node.variable, node.left if isinstance(node.left, int) else node.right
+        )
+        return Is((slots[0],), ((-1 if position is None else position,),))
+
+    def _add_factor(self, factor: Factor, scope: Scope, into: _Quotient) -> None:
         term, problem = factor.term, self.problem
         for proxy in sorted(problem.proxies.keys() & set(term.variables)):
             if (problem.proxies[proxy][1], 1) not in term.values:
@@ -156,7 +220,7 @@ class Translation:
         def slots(role: tuple[str, ...]) -> Slots:
             variables = [symbol(name, problem) for name in role if name in names]
             variables.sort(key=lambda name: (name in problem.query.outcomes, self._rank[name]))
-            return tuple(Slot(name, scope.get(name, 0)) for name in variables)
+            return tuple(_slot(name, name, scope) for name in variables)
 
         conditions = slots(term.actions + term.given)
         law = self._laws.get(factor.source, Law(factor.source))
@@ -194,6 +258,12 @@ class Translation:
             if ready := [piece for piece in waiting if unknown.isdisjoint(piece.conditions)]:
                 piece = min(ready, key=lambda piece: self._preference(piece, unknown))
                 waiting.remove(piece)
+                if piece.rule is not None:
+                    if unknown.isdisjoint(piece.outcomes):
+                        functions.append(Chance(piece.rule, piece.outcomes[0], piece.conditions))
+                    draws += [] if unknown.isdisjoint(piece.outcomes) else [piece]
+                    unknown -= set(piece.outcomes)
+                    continue
                 valued = tuple(slot for slot in piece.outcomes if slot not in unknown)
                 functions.append(self._likelihood(piece._replace(outcomes=valued), densities))
                 drawn = tuple(slot for slot in piece.outcomes if slot in unknown)
@@ -211,6 +281,7 @@ class Translation:
         """Avoid densities, and draw the outcome last."""
         valued = [slot for slot in piece.outcomes if slot not in unknown]
         return (
+            piece.rule is None,
             len(valued) < len(piece.outcomes),
             len(self._continuous(valued)),
             any(slot.copy == 0 and slot in unknown for slot in piece.outcomes),
@@ -288,12 +359,22 @@ class Translation:
         drawn = tuple(slot for slot in piece.outcomes if slot in body.slots)
         if not drawn:
             return ONE
+        if piece.rule is not None and drawn[0].name in self.continuous:
+            return Dosed(piece.rule, drawn[0], piece.conditions, body)
+        if piece.rule is not None:
+            return Total(drawn[0], times(Chance(piece.rule, drawn[0], piece.conditions), body))
         if piece.conditions and drawn[0].name not in self.continuous and self.is_modelled(drawn[0].name):
             return Total(drawn[0], times(_probability(piece, drawn, piece.conditions), body))
         return Mean(piece.law, drawn, piece.conditions, body, piece.factor)
 
     def _continuous(self, slots: Iterable[Slot]) -> Slots:
         return tuple(sorted(slot for slot in slots if slot.name in self.continuous))
+
+
+def _slot(variable: str, value: int | str, scope: Scope) -> Slot:
+    """The slot of a constant, or of a name."""
+    name = constant_name(variable, value) if isinstance(value, int) else value
+    return scope.get(name, Slot(name))
 
 
 def _factors(function: Function) -> list[Function]:
@@ -337,7 +418,7 @@ def _drop_constants(whole: _Quotient, outcomes: set[Slot]) -> None:
 def _margin(quotient: _Quotient, slot: Slot) -> _Piece:
     """The distribution of a free variable, in the rows of a factor that has it."""
     for piece in quotient.pieces:
-        if slot in piece.outcomes + piece.conditions:
+        if slot in piece.outcomes + piece.conditions and piece.rule is None:
             return _Piece(piece.law, (slot,), (), piece.factor)
     holders = [divisor for divisor in quotient.divisors if slot in divisor.slots]
     if not holders:

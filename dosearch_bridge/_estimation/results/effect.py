@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.question import QUANTILES, Question, Response
+from dosearch_bridge._estimation.question import MEDIATION, QUANTILES, Question, Response
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
@@ -20,8 +20,8 @@ from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import EstimationError
-from dosearch_bridge.model import Distribution
+from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.model import Counterfactual, Distribution
 
 
 @stable_pickle("dosearch_bridge")
@@ -30,7 +30,7 @@ class Effect:
 
     `value`, `interval`, `standard_error`, `p_value` and `draws` describe the difference in the mean
     outcome between treatment and control or, where nothing is compared, the mean. Each is a float, or a
-    Series if there are conditions or several outcomes. `means`, `difference`, `risk_ratio`, `odds_ratio`,
+    Series if there are conditions or several outcomes. For `OR(...)` they describe the odds ratio. `means`, `difference`, `risk_ratio`, `odds_ratio`,
     `distribution`, `quantiles` and `curve` have those five attributes too, and `band`, `against()` and
     `to_frame()`.
 
@@ -65,7 +65,7 @@ class Effect:
 
     def __init__(
         self,
-        query: Distribution,
+        query: Distribution | Counterfactual,
         confidence_level: float,
         method: str,
         formula: str,
@@ -85,6 +85,8 @@ class Effect:
         question = self._question = findings.question
         self._responses = findings.responses
         arms = [dict(zip(question.treatments, question.arms[i], strict=True)) for i in question.compared]
+        if question.name == "OR":
+            arms = [dict([next(iter(arm.items()))]) for arm in arms]
         self.treatment_value: dict[str, Any] = arms[0] if len(arms) == 2 else {}
         self.control_value: dict[str, Any] = arms[-1] if arms else {}
 
@@ -116,27 +118,47 @@ class Effect:
     @property
     def means(self) -> Quantity:
         """The mean or risk of each outcome, at each value of the treatments and conditions."""
-        return self._means(self._question, self._findings.get("means"))
+        return self._means(self._question, self._estimates)
 
     @property
     def difference(self) -> Quantity:
         """The mean under treatment minus that under control; for a binary outcome, the risk difference."""
-        return self._contrast(self._question, self._findings.get("means"), self._responses, np.subtract, 0)
+        return self._contrast(self._question, self._estimates, self._responses, np.subtract, 0)
 
     @property
     def risk_ratio(self) -> Quantity:
         """The risk under treatment over that under control."""
-        return self._contrast(self._question, self._findings.get("means"), self._risks(), np.divide, 1)
+        return self._contrast(self._question, self._estimates, self._risks(), np.divide, 1)
 
     @property
     def odds_ratio(self) -> Quantity:
         """The odds under treatment over those under control."""
-        return self._contrast(self._question, self._findings.get("means"), self._risks(), _odds_ratio, 1)
+        # For the named question, the two arms hold the numerator and the denominator.
+        compare = np.divide if self._question.name == "OR" else _odds_ratio
+        return self._contrast(self._question, self._findings.get("means"), self._risks(), compare, 1)
+
+    @property
+    def mediation(self) -> Quantity:
+        """For `NDE(...)` or `NIE(...)`: the direct, the indirect and the total effect."""
+        control, crossed, treated = self._three_arms()
+        effects = {"direct": crossed - control, "indirect": treated - crossed, "total": treated - control}
+        return self._by_effect(effects, self._estimates, 0)
+
+    @property
+    def proportion_mediated(self) -> Quantity:
+        """The indirect effect over the total. Its interval is wide, or useless, where the total is near 0."""
+        control, crossed, treated = self._three_arms()
+        with np.errstate(all="ignore"):
+            share = (treated - crossed) / (treated - control)
+        # A ratio's draws are skewed, so their percentiles make its interval.
+        return self._by_effect({"": share}, replace(self._estimates, freedom=None), None)
 
     @property
     def distribution(self) -> Quantity:
         """The joint distribution of the discrete outcomes, at each value of the treatments and conditions."""
         question = self._question
+        if not question.discrete and not question.continuous:
+            raise EstimationError("Only the probability of one value of the outcome was estimated.")
         if not question.discrete:
             raise EstimationError(
                 "The outcome is continuous: its distribution is given by `quantiles`. To take its values as "
@@ -187,10 +209,13 @@ class Effect:
     def to_frame(self) -> pd.DataFrame:
         """The means and contrasts, one a row."""
         question, risks = self._question, [response for response in self._responses if response.is_risk]
-        blocks = [("mean", self.means, self._responses, question.arms)]
-        if question.compared:
-            arms = [question.arms[i] for i in question.compared[:-1]]
-            arms = arms if len(arms) > 1 else [(None,) * len(question.treatments)]
+        arms = [question.arms[i] for i in question.compared[:-1]]
+        arms = arms if len(arms) > 1 else [(None,) * len(question.treatments)]
+        if question.name == "OR":
+            blocks = [("odds ratio", self.odds_ratio, risks, arms)]
+        else:
+            blocks = [("mean", self.means, self._responses, question.arms)]
+        if question.compared and question.name != "OR":
             blocks.append(("difference", self.difference, self._responses, arms))
             if risks:
                 blocks += [
@@ -235,6 +260,7 @@ class Effect:
             "",
             table(self.to_frame()),
             "",
+            *self._mediation_lines(),
             *filter(None, [self.formula]),
             table(factors),
         ]
@@ -260,6 +286,14 @@ class Effect:
         along, question, _ = self._findings.get("curve")
         label = "difference in the mean" if question.compared else "mean"
         return plots.curve(self.curve, along, str(self.query), label, self.confidence_level, ax)
+
+    def plot_risks(self, times: Sequence[float] | None = None, ax: Any = None) -> Any:
+        """Draws the risk of several outcomes, one for each of `times`, as a curve for each arm. Returns the Axes."""
+        labels = [response.label for response in self._risks()]
+        if len(labels) < 2 or (times is not None and len(times) != len(labels)):
+            raise InputError(f"A risk curve needs several 0/1 outcomes, and a time for each of {labels}.")
+        level = self.confidence_level if len(self.draws) else None
+        return plots.risks(self.means.to_frame().loc[labels], labels, times, str(self.query), level, ax)
 
     def __str__(self) -> str:
         return self.summary()
@@ -291,7 +325,42 @@ class Effect:
 
     @property
     def _main(self) -> Quantity:
+        if self._question.name == "OR":
+            return self.odds_ratio
         return self.difference if self._question.compared else self.means
+
+    @property
+    def _estimates(self) -> Estimates:
+        if self._question.name == "OR":
+            raise EstimationError(f"{self.query} gives an odds ratio, and no risks.")
+        found: Estimates = self._findings.get("means")
+        return found
+
+    def _three_arms(self) -> Array:
+        """The means under control, under treatment with the mediators as under control, and under treatment."""
+        if self._question.name not in MEDIATION:
+            raise EstimationError(
+                f"{self.query} has no mediation. Ask for NIE(outcome, treatment, mediators)."
+            )
+        values = self._estimates.values
+        return np.moveaxis(values.reshape(len(values), 3, len(self._question.strata), -1), 1, 0)
+
+    def _by_effect(self, effects: Mapping[str, Array], like: Estimates, null: int | None) -> Quantity:
+        names, keys = self._labels(self._responses)
+        kinds = [(kind,) if kind else () for kind in effects]
+        rows = [a + b + c for a, b, c in itertools.product(kinds, keys, self._question.strata)]
+        names = [*[self._unused("effect")] * len(kinds[0]), *names, *self._question.conditions]
+        values = np.hstack([each.swapaxes(1, 2).reshape(len(each), -1) for each in effects.values()])
+        return Quantity(names, rows, replace(like, values=values), self.confidence_level, null)
+
+    def _mediation_lines(self) -> list[str]:
+        if self._question.name not in MEDIATION:
+            return []
+        effects, share = (q.to_frame() for q in (self.mediation, self.proportion_mediated))
+        share = share.reset_index(drop=share.index.names == [None]).assign(
+            **{self._unused("effect"): "proportion mediated"}
+        )
+        return [table(pd.concat([effects.reset_index(), share])), ""]
 
     def _how(self) -> str:
         method = {

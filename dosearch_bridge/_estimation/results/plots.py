@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,14 +14,15 @@ from dosearch_bridge._extras import import_extra
 
 def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Any) -> Any:
     """The means and differences of `Effect.to_frame()`, one a line."""
-    frame = frame[frame["quantity"].isin(["mean", "difference"])].reset_index(drop=True)
+    drawn = ["mean", "difference"] if (frame["quantity"] == "mean").any() else ["odds ratio"]
+    frame = frame[frame["quantity"].isin(drawn)].reset_index(drop=True)
     ax = _axes(ax, min(1.2 + 0.4 * len(frame), 30))
     variables = frame.columns[2 : frame.columns.get_loc("estimate")]
     labels = []
     for row in frame.to_dict("records"):
         where = assignment({name: row[name] for name in variables if row[name] is not None})
         labels.append(f"{row['quantity']} of {row['outcome']}" + (f", {where}" if where else ""))
-    for quantity, colour in (("mean", "C0"), ("difference", "C1")):
+    for quantity, colour in zip(drawn, ("C0", "C1"), strict=False):
         rows = frame[frame["quantity"] == quantity]
         ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
         ax.plot(rows["estimate"], rows.index, "o", color=colour)
@@ -44,13 +46,39 @@ def curve(quantity: Quantity, along: str, title: str, label: str, level: float, 
         x = rows.index.get_level_values(along)
         (line,) = ax.plot(x, rows["estimate"], label=assignment(dict(zip(others, key, strict=True))))
         ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
-    if others:
-        for text in ax.legend(frameon=False).get_texts():
-            text.set_parse_math(False)
+    _legend(ax, others)
     ax.set_title(title, parse_math=False)
     ax.set_xlabel(along, parse_math=False)
     ax.set_ylabel(label, parse_math=False)
     return ax
+
+
+def risks(
+    frame: pd.DataFrame,
+    outcomes: list[str],
+    times: Sequence[float] | None,
+    title: str,
+    level: float | None,
+    ax: Any,
+) -> Any:
+    """The first level of the frame's index is the outcome. A line for each combination of the others."""
+    ax, others = _axes(ax, 4), list(frame.index.names[1:])
+    x = list(range(1, len(outcomes) + 1) if times is None else times)
+    for key, rows in frame.groupby(others, sort=False) if others else [((), frame)]:
+        (line,) = ax.plot(x, rows["estimate"], "o-", label=assignment(dict(zip(others, key, strict=True))))
+        ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
+    if times is None:
+        ax.set_xticks(x, outcomes, parse_math=False)
+    _legend(ax, others)
+    ax.set_ylim(bottom=0)
+    ax.set_title(title, parse_math=False, wrap=True)
+    ax.set_ylabel("risk" if level is None else f"risk, with {100 * level:g}% intervals")
+    return ax
+
+
+def _legend(ax: Any, names: Sequence[str]) -> None:
+    for text in ax.legend(frameon=False).get_texts() if names else ():
+        text.set_parse_math(False)
 
 
 def _axes(ax: Any, height: float) -> Any:

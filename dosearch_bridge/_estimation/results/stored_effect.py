@@ -45,11 +45,16 @@ def stored(findings: Findings) -> dict[str, Any]:
         try:
             if not is_absent.get(name):
                 found = findings.get(name)
-                kept[name] = (found[0], vars(found[1]), vars(found[2])) if name == "curve" else vars(found)
+                kept[name] = (found[0], _plain(found[1]), vars(found[2])) if name == "curve" else vars(found)
         except DosearchError:
             continue
     responses = [tuple(response) for response in findings.responses]
-    return {"version": VERSION, "question": vars(question), "responses": responses, "findings": kept}
+    return {"version": VERSION, "question": _plain(question), "responses": responses, "findings": kept}
+
+
+def _plain(question: Question) -> dict[str, Any]:
+    """A rule may be any function of the user's, so it is left out."""
+    return vars(question) | {"rules": ()}
 
 
 def restored(state: dict[str, Any]) -> Findings:

@@ -1,0 +1,168 @@
+"""One formula and its data, with the estimator that suits them."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.cautions import absent_labels, different_scales, few_clusters
+from dosearch_bridge._data.dataset import Dataset, read_dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.shared_rows import shared_rows
+from dosearch_bridge._estimation.asking import Wanted, ask, is_pooled, left_as_they_were
+from dosearch_bridge._estimation.counting import Counting
+from dosearch_bridge._estimation.estimator import Estimator
+from dosearch_bridge._estimation.follow_up import Idle
+from dosearch_bridge._estimation.formula.choice import Choice, Formula
+from dosearch_bridge._estimation.formula.odds_ratio import pooled_numerator
+from dosearch_bridge._estimation.formula.solving import Shape, shape, without_idle_conditions
+from dosearch_bridge._estimation.methods import counting, modelling
+from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST, Options
+from dosearch_bridge._estimation.question import Question
+from dosearch_bridge._estimation.remarks import doubts, trial_notes
+from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._estimation.results.stored_effect import Findings
+from dosearch_bridge.errors import (
+    DosearchError,
+    EstimationError,
+    OverlapWarning,
+)
+from dosearch_bridge.model import Counterfactual, Distribution
+from dosearch_bridge.model.names import listed
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation.inspection import Inspection
+
+
+class Request(NamedTuple):
+    """The user's query and arguments, and the treatments that are `idle` after an event."""
+
+    query: Distribution | Counterfactual
+    wanted: Wanted
+    idle: Mapping[str, Idle]
+
+
+class Analysis:
+    """One formula, estimated. It raises if a scenario that the result needs is undefined."""
+
+    def __init__(self, formula: Formula, choice: Choice, request: Request, options: Options) -> None:
+        self.problem, self.sources = choice.problem, choice.sources
+        self.request, self.wanted, self.options = request, request.wanted, options
+        formula = self._read(formula)
+        estimator: Estimator | None = counting(formula, self.dataset, options, self.question)
+        self.estimator = estimator or self._modelled(formula, choice)
+        self.means = self.estimator.means(self.question, self.responses)
+        for scenario in self.question.required():
+            if not np.isfinite(self.means.values[0, scenario]).all():
+                raise self.estimator.failure(self.question, scenario)
+
+    def findings(self) -> Findings:
+        makers = {
+            "distribution": lambda: self.estimator.distribution(self.question),
+            "quantiles": lambda: self.estimator.quantiles(self.question),
+            "curve": self._curve,
+            "diagnostics": lambda: self._inspection.diagnostics(),
+            "weights": lambda: self._inspection.weights(),
+            "models": self._models,
+        }
+        return Findings(self.question, self.responses, {"means": self.means}, makers)
+
+    def notes(self) -> Iterator[Note]:
+        dataset, formula = self.estimator.dataset, self.estimator.formula
+        used = {source: self.sources[source] for source in dataset.rows}
+        yield from few_clusters(dataset)
+        yield from absent_labels(dataset, but=dict(self.question.fixed))
+        yield from different_scales(dataset)
+        yield from shared_rows(used)
+        yield from self.estimator.notes()
+        if self.estimator.method == DOUBLY_ROBUST or (self.options.check and self.estimator.method != COUNTS):
+            yield from self._overlap_notes()
+        for source in used if self.options.check else ():
+            yield from trial_notes(used[source], source, self.options)
+        yield from doubts(self.estimator, self.question, self.responses, self.means)
+        if continuous := dataset.continuous.intersection(set().union(*formula.needed(self.problem).values())):
+            yield Note(f"Taken as continuous: {listed(continuous)}.")
+        if formula.free_variables:
+            yield Note(f"The estimate is averaged over the values of {listed(formula.free_variables)}.")
+        if unused := [source.name for position, source in self.sources.items() if position not in used]:
+            yield Note(f"The estimate does not use {', '.join(unused)}.")
+
+    def _read(self, formula: Formula) -> Formula:
+        """Reads the data and the question. Returns the formula whose means answer it."""
+        options, wanted, query = self.options, self.wanted, self.request.query
+        if isinstance(query, Counterfactual) and query.name == "OR":
+            kept = [name for name in query.given if not is_pooled(name, query, wanted)]
+            formula = replace(formula, expression=pooled_numerator(formula.expression, self.problem, kept))
+        discrete = options.discrete(self.problem)
+        if options.continuous:
+            # Whole numbers stay labels where the call only makes sense so.
+            at = wanted.at if isinstance(wanted.at, Mapping) else {}
+            discrete |= {name for name in self.problem.query.given if name not in at and self._is_whole(name)}
+            discrete |= {
+                v
+                for v in self.problem.query.outcomes
+                if wanted.outcome_value is not None and self._is_whole(v)
+            }
+        needed = formula.needed(self.problem)
+        self.dataset: Dataset = read_dataset(
+            self.problem, self.sources, needed, options.continuous or (), discrete, options.levels
+        )
+        self.question, self.responses = ask(query, formula.expression, self.dataset, wanted)
+        if self.request.idle:
+            self.question = left_as_they_were(self.question, self.request.idle, self.dataset)
+        return formula
+
+    def _is_whole(self, name: str) -> bool:
+        return all(source.is_whole(name) for source in self.sources.values() if name in source.variables)
+
+    def _modelled(self, formula: Formula, choice: Choice) -> Estimator:
+        # No weights can stand in for a group that a source did not sample at all.
+        is_hard = shape(formula.expression) >= Shape.INNER_RATIO and not self.dataset.unsampled()
+        if is_hard and (reweighted := choice.reweighted()):
+            formula = self._read(reweighted)
+        with contextlib.suppress(EstimationError):
+            return modelling(formula, self.dataset, self.options, self.question)
+        try:
+            plainer = replace(formula, expression=without_idle_conditions(formula.expression, self.problem))
+            return modelling(plainer, self.dataset, self.options, self.question)
+        except EstimationError:
+            if self.dataset.continuous or self.options.method or self.options.has_models or formula.recovered:
+                raise
+            # Sparse counts are better than no estimate, and their thin strata are reported.
+            return Counting(formula, self.dataset, self.options)
+
+    @cached_property
+    def _inspection(self) -> Inspection:
+        """Diagnostics use the doubly robust estimator's weights, whichever made the estimate."""
+        from dosearch_bridge._estimation.doubly_robust import DoublyRobust
+        from dosearch_bridge._estimation.inspection import Inspection
+
+        estimator = self.estimator
+        if not isinstance(estimator, DoublyRobust):
+            options = replace(self.options, regressor=None, classifier=None, models={})
+            estimator = DoublyRobust(
+                estimator.formula, self.dataset, options, self.question, estimator.method == COUNTS
+            )
+        return Inspection(estimator, self.question, self.responses)
+
+    def _curve(self) -> tuple[str, Question, Estimates]:
+        along, question = self.question.along(self.dataset)
+        return along, question, self.estimator.means(question, self.responses)
+
+    def _models(self) -> dict[str, FittedModel]:
+        return {
+            f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}": FittedModel(fit)
+            for fit in self.estimator.learned()
+        }
+
+    def _overlap_notes(self) -> Iterator[Note]:
+        try:
+            yield from self._inspection.notes()
+        except DosearchError as error:
+            yield Note(f"Overlap could not be checked. {error}", OverlapWarning)

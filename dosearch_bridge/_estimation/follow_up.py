@@ -1,0 +1,136 @@
+"""Treatments that come after an event which ends follow-up.
+
+Nobody is treated after death, so those strata are empty. Where the labels say that a treatment has no
+effect there, setting it is the same as leaving it as it was. That is a policy, which needs no such stratum.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.source import Source
+from dosearch_bridge._estimation.formula.solving import find
+from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._graph_algorithms import descendants
+from dosearch_bridge._tables import evaluate
+from dosearch_bridge._tables.levels import label_key, open_variables, show
+from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Expression, Problem, Status
+from dosearch_bridge.model.names import listed, quote
+
+
+class Idle(NamedTuple):
+    """The one value that a treatment has in each context of `reads` where it has no effect."""
+
+    reads: tuple[str, ...]
+    values: Mapping[tuple[Any, ...], Any]
+
+    def rule(self, value: Any) -> _Unless:
+        return _Unless(value, self.values)
+
+
+class _Unless(NamedTuple):
+    value: Any
+    exceptions: Mapping[tuple[Any, ...], Any]
+
+    def __call__(self, *context: Any) -> Any:
+        return self.exceptions.get(tuple(map(label_key, context)), self.value)
+
+
+class FollowUp(NamedTuple):
+    """The query as a policy, with its checked formula."""
+
+    problem: Problem
+    expression: Expression
+    idle: Mapping[str, Idle]
+
+
+def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowUp | None:
+    query = problem.query
+    if not problem.graph.labels or not isinstance(query, Distribution) or query.values:
+        return None
+    idle: dict[str, Idle] = {}
+    for name in query.actions:
+        for source in sources.values():
+            if name in source.term.outcomes and (found := _where_idle(problem, name, source)).values:
+                idle.setdefault(name, found)
+    if not idle or problem.proxies.keys() & set(query.variables):
+        return None
+    policy = Counterfactual(
+        tuple(Event(name, (), name) for name in query.outcomes),
+        tuple(Event(name, (), 1 if name in problem.domain_nodes else name) for name in query.given),
+        tuple((name, name) for name in query.actions if name not in idle),
+        tuple((name, found.reads) for name, found in idle.items()),
+    )
+    # Without the labels the search is quicker, and its formula suits every estimator.
+    plainer = [replace(with_graph(problem, labels={}), con_vars=())] if _is_whole(problem) else []
+    for each in (*plainer, problem):
+        if (expression := find(each, policy)) is not None:
+            return FollowUp(replace(each, query=policy), expression, idle)
+    return None
+
+
+def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
+    for name, (reads, values) in idle.items():
+        yield Note(
+            f"By the labels {quote(name)} has no effect at some values of {listed(reads)}, so there it is left "
+            f"at {show(dict.fromkeys(values.values()))}, as in the data."
+        )
+
+
+def evaluate_after_events(problem: Problem, tables: Sequence[Any], levels: Any) -> pd.Series | None:
+    """The query's table, if its empty strata are those where a treatment has no effect."""
+    sources = {
+        i: SourceColumns(Source(table), i, problem) for i, table in enumerate(tables) if table is not None
+    }
+    if (found := follow_up(problem, sources)) is None:
+        return None
+    answer, names = Answer(found.problem, Status.IDENTIFIED, found.expression), list(found.idle)
+    labels = [next(s.categories(v).labels for s in sources.values() if v in s.variables) for v in names]
+    by_arm = {
+        arm: evaluate(
+            answer, tables, levels, {v: found.idle[v].rule(a) for v, a in zip(names, arm, strict=True)}
+        )
+        for arm in itertools.product(*labels)
+    }
+    table = pd.concat(by_arm, names=names).reorder_levels(open_variables(problem.query, problem))
+    return table.sort_index().rename(str(problem.query))
+
+
+def _is_whole(problem: Problem) -> bool:
+    """Whether no input is of one context alone."""
+    return all(problem.context_variables.isdisjoint(dict(term.values)) for term in problem.data)
+
+
+def _where_idle(problem: Problem, treatment: str, source: SourceColumns) -> Idle:
+    contexts = sorted(problem.context_variables.intersection(source.variables) - {treatment})
+    before = [name for name in contexts if name not in affected(problem, [treatment])]
+    if not before or not all(map(source.is_complete, [*contexts, treatment])):
+        return Idle((), {})
+    has_units = [amounts > 0 for amounts in (source.counts, source.weights) if amounts is not None]
+    rows = source.frame[[*contexts, treatment]][has_units[0] if has_units else slice(None)].drop_duplicates()
+    values = {}
+    for key, group in rows.groupby(before, observed=True):
+        seen = [{name: label_key(row[name]) for name in contexts} for row in group.to_dict("records")]
+        if group[treatment].nunique() == 1 and not any(_acts(problem, treatment, c) for c in seen):
+            values[tuple(map(label_key, key))] = group[treatment].iloc[0]
+    return Idle(tuple(before), values)
+
+
+def _acts(problem: Problem, treatment: str, context: Mapping[str, Any]) -> bool:
+    """Whether, in this context, a path leads from the treatment to the query or to a context variable."""
+    graph, query = problem.graph, problem.query
+    edges = [
+        edge
+        for edge in graph.directed
+        if edge[1] not in query.actions
+        and not any(set(label) <= context.items() for label in graph.labels.get(edge, ()))
+    ]
+    reached = descendants(edges, [treatment]) - {treatment}
+    return not reached.isdisjoint([*query.outcomes, *query.given, *context])

@@ -1,0 +1,120 @@
+"""What the reader of an estimate should know: which rows it used, and where it looks surer than it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._data.cautions import unbalanced_arms
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import read_dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._estimation.estimator import Estimator
+from dosearch_bridge._estimation.formula.supergraph import affected
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.question import Question, Response
+from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge.errors import (
+    InputError,
+    OverlapWarning,
+    SparseDataWarning,
+)
+from dosearch_bridge.model import Factor
+
+
+def factor_table(estimator: Estimator) -> pd.DataFrame:
+    records = [
+        (
+            str(factor.term),
+            estimator.dataset.names[factor.source],
+            used,
+            estimator.method_of(factor),
+            missing,
+        )
+        for factor in estimator.formula.factors
+        for used, missing in [_units(estimator, factor)]
+    ]
+    frame = pd.DataFrame(records, columns=["factor", "source", "n", "method", "missing"])
+    return frame.astype({"n": "Int64", "missing": "Int64"})
+
+
+def _units(estimator: Estimator, factor: Factor) -> tuple[int | None, int | None]:
+    """How many units a factor rests on, and how many more it would have without missing values."""
+    dataset, formula = estimator.dataset, estimator.formula
+    rows, indicators, term = dataset.rows[factor.source], dataset.problem.missingness.indicators, factor.term
+    if rows.exact:
+        return None, None
+    # The chance of being recorded is learned from the rows that are not, too.
+    is_of_indicators = set(term.outcomes) <= indicators
+    fixed = [
+        pair
+        for pair in term.values
+        if pair[0] not in term.outcomes or (pair[0] in indicators and not is_of_indicators)
+    ]
+    if factor.source in formula.recovered and not is_of_indicators:
+        fixed += formula.recovered[factor.source].where
+    used = int(rows.sizes[rows.where(fixed)].sum())
+    return used, int(rows.sizes[rows.where(pair for pair in fixed if pair[0] not in indicators)].sum()) - used
+
+
+def trial_notes(source: SourceColumns, position: int, options: Options) -> Iterator[Note]:
+    """Whether a trial's arms differ on what, by the graph, they cannot."""
+    problem, term = source.problem, source.term
+    later = affected(problem, term.actions)
+    # Where the design fixed or selected on more than the treatment, the arms may rightly differ.
+    if not term.actions or source.exact or term.values or set(term.given) - (problem.domain_nodes - later):
+        return
+    baseline = [
+        v
+        for v in term.outcomes
+        if v not in later and v not in problem.missingness.indicators and source.is_complete(v)
+    ]
+    try:
+        needed = {position: {*baseline, *term.actions}}
+        dataset = (
+            read_dataset(problem, {position: source}, needed, options.continuous or ()).collapsed()
+            if baseline
+            else None
+        )
+    except InputError as error:
+        yield Note(f"The arms of {source.title} were not compared. {error}")
+        return
+    if dataset is not None and dataset.continuous.isdisjoint(term.actions):
+        yield from unbalanced_arms(dataset, position, term.actions, baseline)
+
+
+def doubts(
+    estimator: Estimator, question: Question, responses: Sequence[Response], means: Estimates
+) -> Iterator[Note]:
+    """Where the numbers are absent, or look surer than they are."""
+    point, draws = means.values[0], means.values[1:]
+    if (undefined := np.isnan(point).any(1)).any():
+        reason = estimator.failure(question, int(undefined.argmax()))
+        yield Note(
+            f"The results are NaN at some treatment values that are not compared. {reason}",
+            OverlapWarning,
+        )
+    if not len(draws) or not estimator.dataset.designs:
+        return
+    point, draws = point[question.required()], draws[:, question.required()]
+    if failed := int(np.isnan(draws).any((1, 2)).sum()):
+        text = f"The formula is undefined in {failed:,} of {len(draws):,} draws"
+        yield Note(f"{text}, which count at both ends of the intervals.", SparseDataWarning)
+    for place, response in enumerate(responses):
+        if response.is_risk and (np.minimum(point, 1 - point)[:, place].min() < 1e-12):
+            text = f"A risk of {response.label} is 0 or 1 in these data, so its interval is too narrow."
+            yield Note(text, SparseDataWarning)
+        if response.is_risk and question.compared:
+            risks = draws[..., place].reshape(len(draws), len(question.compared), -1)
+            if tied := int(
+                (np.isin(risks[:, :-1], (0, 1)) & (risks[:, :-1] == risks[:, -1:])).any((1, 2)).sum()
+            ):
+                yield Note(
+                    f"In {tied:,} of {len(draws):,} draws both risks of {response.label} are 0, or both "
+                    "are 1, so a ratio is undefined. Such draws count at both ends of its interval.",
+                    SparseDataWarning,
+                )
+    if means.freedom is None and (len(draws) + 1) * (1 - estimator.options.confidence_level) < 2 - 1e-9:
+        yield Note(f"{len(draws)} draws are too few for this level: the intervals are just their range.")
