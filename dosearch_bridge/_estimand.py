@@ -5,6 +5,7 @@ Methods import what they need when called, so that identifying loads no numerica
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
-from dosearch_bridge.errors import InputError, NotIdentifiedError, PositivityError
+from dosearch_bridge.errors import DosearchWarning, InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import Answer, Counterfactual, Expression, Problem, Report, Status, Step, Witness
 from dosearch_bridge.model.answer import all_steps, require_expression
 from dosearch_bridge.model.reduction import Reduction
@@ -133,7 +134,9 @@ class Estimand(Answer):
         PositivityError
             If the formula needs a stratum that has no probability.
         """
-        require_proof(self)
+        # A formula that was put together by hand has no proof, and claims none.
+        if self.expression is not None and (self.derivation or self.reduction) and not has_valid_proof(self):
+            warnings.warn("The proof of this formula does not hold.", DosearchWarning, stacklevel=2)
         from dosearch_bridge._tables import evaluate, table_list, to_factor
 
         tables = table_list(tables, self.problem)

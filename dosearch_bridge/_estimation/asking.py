@@ -98,7 +98,7 @@ def ordinary_question(query: Distribution, dataset: Dataset, wanted: Wanted) -> 
 def _of_cases_only(
     question: Question, dataset: Dataset, wanted: Wanted
 ) -> tuple[Question, list[Response]] | None:
-    """A registry of cases has no row with another outcome, so the formula is taken at the asked value alone."""
+    """A registry of cases has no row with another outcome, so only the asked value is estimated."""
     responses = question.responses(wanted.outcome_value)
     (label, numbers, is_risk, name), *others = responses
     if others or not is_risk or numbers is None or 1 not in numbers or name not in dataset.unsampled():
@@ -114,8 +114,8 @@ def _counterfactual(query: Counterfactual, dataset: Dataset, wanted: Wanted) -> 
             isinstance(event.value, str) and uses[event.value] == 1
         ):
             raise EstimationError(
-                f"{quote(event.variable)} is continuous, so {event} has no probability. Leave its value open, "
-                "for its mean and quantiles."
+                f"{quote(event.variable)} is continuous, so {event} has no probability. Leave its value "
+                "open, for its mean and quantiles."
             )
     outcomes = tuple(e.value for e in query.events if isinstance(e.value, str) and uses[e.value] == 1)
     observed = [e.value for e in query.events + query.conditions if e.value not in outcomes]

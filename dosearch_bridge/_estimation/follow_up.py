@@ -79,8 +79,8 @@ def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowU
 def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
     for name, (reads, values) in idle.items():
         yield Note(
-            f"By the labels {quote(name)} has no effect at some values of {listed(reads)}, so there it is left "
-            f"at {show(dict.fromkeys(values.values()))}, as in the data."
+            f"By the labels {quote(name)} has no effect at some values of {listed(reads)}, so there it is "
+            f"left at {show(dict.fromkeys(values.values()))}, as in the data."
         )
 
 

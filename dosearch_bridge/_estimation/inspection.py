@@ -69,9 +69,7 @@ class Inspection:
         outcome = self.responses[0].outcome
         steps = [step for step in self._steps if slot_of(outcome, self.question) in step.weighting.mean.drawn]
         if not steps:
-            raise EstimationError(
-                f"The formula takes no mean of {quote(outcome) if outcome else 'an outcome'} in the rows of one source."
-            )
+            raise EstimationError("The formula takes no mean of an open outcome in the rows of one source.")
         rows = self.dataset.rows[steps[0].weighting.mean.law.source]
         totals: dict[str, Array] = {}
         for step in steps:

@@ -73,7 +73,7 @@ class Question:
         return dict(self.copies).get(name, name)
 
     def scenarios(self, dataset: Dataset) -> list[dict[str, Any]]:
-        """Each scenario, arm by arm, as rows would hold it. What no source has, or a rule sets, is left out."""
+        """Each scenario, arm by arm, as rows hold it. What no source has, or a rule sets, is left out."""
         ruled = {rule.treatment for rules in self.rules for rule in rules}
         found = []
         for arm, stratum in itertools.product(self.arms, self.strata):
@@ -91,7 +91,7 @@ class Question:
         return found
 
     def parts(self) -> list[Question]:
-        """A question for each arm, where one fit cannot serve them all: under rules, or with many treatments."""
+        """A question for each arm where one fit cannot serve all: under rules, or with many treatments."""
         if self.rules:
             pairs = zip(self.arms, self.rules, strict=True)
             return [replace(self, arms=[arm], compared=(), rules=(rules,)) for arm, rules in pairs]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,7 +34,8 @@ class TreatmentRule:
         if self.treatment in self.continuous and not (self.treatment in self.reads and callable(self.given)):
             raise InputError(
                 f"{name} is continuous, so no row has exactly the dose that a rule would set. Shift it from "
-                f"its natural value, by a function and do({name} = rule({name})), or compare doses with do({name})."
+                f"its natural value, by a function and do({name} = rule({name})), or compare doses "
+                f"with do({name})."
             )
         if hasattr(self.given, "index") and not isinstance(self.given, str) and self._reads_numbers:
             raise InputError(f"The rule for {name} reads a continuous variable, so it must be a function.")
@@ -55,7 +57,9 @@ class TreatmentRule:
     def doses(self, columns: Sequence[Array], length: int) -> Array:
         """For each row, the value of a continuous treatment."""
         rows, results = self._results(columns, length)
-        if wrong := [result for result in results if not isinstance(result, Real) or not np.isfinite(result)]:
+        if wrong := [
+            result for result in results if not isinstance(result, Real) or not math.isfinite(result)
+        ]:
             raise InputError(
                 f"The rule for {quote(self.treatment)} must give a number, not {show(wrong[:1])}."
             )

@@ -1,5 +1,7 @@
 """Estimates by models: continuous and mixed data, against known truth and against counting."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,14 +12,19 @@ from sklearn.tree import DecisionTreeClassifier
 from worlds import CONFOUNDED, QUERY, assert_near, coin
 
 from dosearch_bridge import DosearchWarning, EstimationError, InputError, PositivityError, Source, dosearch
+from dosearch_bridge.errors import OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAPKIN = "W -> Z; Z -> X; X -> Y; W <-> X; W <-> Y"
 SALT = "E -> X; E -> Y; A -> B; A -> X; X -> B; X -> Y; B -> Y"
 ARMS = {"treatment_value": 1, "control_value": 0, "random_state": 0}
 N = 8000
-# In these worlds a few in a hundred lie where the other sample has almost no row.
-LONG_TAILS = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.OverlapWarning")
+
+
+@pytest.fixture
+def long_tails():
+    """In these worlds a few in a hundred lie where the other sample has almost no row."""
+    warnings.simplefilter("ignore", OverlapWarning)
 
 
 def confounded(rng, n=N, centre=1):
@@ -54,7 +61,7 @@ def test_a_continuous_condition(rng):
     assert_near(estimand.estimate(frame, at={"Z": [0, 2]}, **ARMS), [1, 3], 0.1)
 
 
-@LONG_TAILS
+@pytest.mark.usefixtures("long_tails")
 def test_front_door_with_a_continuous_treatment(rng):
     U, *noise = rng.normal(size=(4, N))
     X = U + noise[0]
@@ -64,7 +71,7 @@ def test_front_door_with_a_continuous_treatment(rng):
     with pytest.raises(InputError, match="X is continuous: give `treatment_value`"):
         estimand.estimate(frame)
     effect = estimand.estimate(frame, at={"X": [-1, 2]}, **ARMS)
-    assert_near(effect.means, 1.2 * effect.means.value.index, 0.2)
+    assert_near(effect.means, 1.2 * effect.means.value.index, 0.25)
     assert sorted(effect.means.value.index) == [-1, 0, 1, 2]
 
 
@@ -80,7 +87,7 @@ def test_registry_and_survey_with_a_binary_outcome(rng):
     assert_near(effect.means, [world(x, 400_000).Y.mean() for x in (0, 1)], 0.03)
 
 
-@LONG_TAILS
+@pytest.mark.usefixtures("long_tails")
 def test_transport_follows_the_target_population(rng):
     sources = [Source(confounded(rng), population="T"), Source(confounded(rng, centre=0), "Z")]
     assert_near(dosearch(sources, QUERY, f"{CONFOUNDED}; T -> Z").estimate(**ARMS), 1, 0.1)

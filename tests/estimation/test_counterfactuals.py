@@ -10,7 +10,6 @@ from sklearn.linear_model import LinearRegression
 from worlds import CONFOUNDED, adjusted, assert_near, coin, curved, star
 
 from dosearch_bridge import EstimationError, InputError, Source, dosearch
-from dosearch_bridge.errors import OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 MEDIATED = "C -> X -> M -> Y; C -> M; C -> Y; X -> Y"
@@ -114,9 +113,7 @@ def test_a_natural_effect_of_a_dose(rng):
     X = C / 3 + noise[0]
     M = X / 2 + noise[1]
     frame = pd.DataFrame({"C": C, "X": X, "M": M, "Y": X + M + C + noise[2]})
-    # The curve is fitted over all pairs of doses, and few rows have a high one with the mediator of a low one.
-    with pytest.warns(OverlapWarning):
-        effect = adjusted(frame, MEDIATED, "NIE(Y, X, M)", treatment_value=1, control_value=0)
+    effect = adjusted(frame, MEDIATED, "NIE(Y, X, M)", treatment_value=1, control_value=0)
     assert_near(effect.mediation, [1, 0.5, 1.5], 0.2)
 
 
@@ -134,7 +131,7 @@ def test_the_odds_ratio_of_a_case_control_study_is_that_of_mantel_and_haenszel(r
     effect = adjusted(Source(sample, fixed="Y"), query="OR(Y, X | Z)")
     expected = (cells[1, 1] * cells[0, 0] / sizes).sum() / (cells[0, 1] * cells[1, 0] / sizes).sum()
     assert effect.value == pytest.approx(expected)
-    assert effect.interval[0] < np.e < effect.interval[1]
+    assert_near(effect, np.e, 0.35)
     assert effect.to_frame().quantity.tolist() == ["odds ratio"]
     within = adjusted(Source(sample, fixed="Y"), query="OR(Y, X | Z)", at={"Z": 1})
     assert within.value == pytest.approx(cells[1, 1, 1] * cells[0, 0, 1] / (cells[0, 1, 1] * cells[1, 0, 1]))

@@ -156,7 +156,8 @@ class FittedFunctional:
         return self._points[key]
 
     def attach(self, points: Points, slots: Sequence[Slot]) -> Points:
-        combinations, sampled = 1, {}  # type: ignore[var-annotated]
+        combinations = 1
+        sampled: dict[tuple[Law, int], list[Slot]] = {}
         limit = math.inf if self.fitter.always_by_strata else MOST_COMBINATIONS
         for slot in slots:
             is_discrete = slot.name not in self.dataset.continuous
@@ -164,10 +165,12 @@ class FittedFunctional:
                 combinations *= 1 if slot in self.asked else len(self.values_of(slot))
                 points = points.crossed(slot, self.values_of(slot))
             else:
-                sampled.setdefault(self.home(slot), []).append(slot)
+                # Two values of one variable must come from different rows.
+                earlier = sum(other.name == slot.name for own in sampled.values() for other in own)
+                sampled.setdefault((self.home(slot), earlier), []).append(slot)
         if not sampled:
             return points
-        homes = [self.points(law, own) for law, own in sampled.items()]
+        homes = [self.points(law, own) for (law, _), own in sampled.items()]
         homes = [
             replace(h, values={s: h.values[s] for s in own})
             for h, own in zip(homes, sampled.values(), strict=True)

@@ -46,7 +46,7 @@ class GroupMeans(NamedTuple):
 
 
 def group_means(dataset: Dataset) -> dict[str, GroupMeans]:
-    """For each such confounder, its groups' average treatment, and the average that their covariates predict."""
+    """For each such confounder, its groups' average treatment, as observed and as covariates predict it."""
     actions = dataset.problem.query.actions
     found: dict[str, GroupMeans] = {}
     # With treatments in sequence, the average of a later one would reveal the effect of an earlier one.

@@ -30,7 +30,8 @@ class Effect:
 
     `value`, `interval`, `standard_error`, `p_value` and `draws` describe the difference in the mean
     outcome between treatment and control or, where nothing is compared, the mean. Each is a float, or a
-    Series if there are conditions or several outcomes. For `OR(...)` they describe the odds ratio. `means`, `difference`, `risk_ratio`, `odds_ratio`,
+    Series if there are conditions or several outcomes. For `OR(...)` they describe the odds ratio.
+    `means`, `difference`, `risk_ratio`, `odds_ratio`,
     `distribution`, `quantiles` and `curve` have those five attributes too, and `band`, `against()` and
     `to_frame()`.
 
@@ -288,7 +289,7 @@ class Effect:
         return plots.curve(self.curve, along, str(self.query), label, self.confidence_level, ax)
 
     def plot_risks(self, times: Sequence[float] | None = None, ax: Any = None) -> Any:
-        """Draws the risk of several outcomes, one for each of `times`, as a curve for each arm. Returns the Axes."""
+        """Draws each arm's risks of several outcomes, one at each of `times`. Returns the Axes."""
         labels = [response.label for response in self._risks()]
         if len(labels) < 2 or (times is not None and len(times) != len(labels)):
             raise InputError(f"A risk curve needs several 0/1 outcomes, and a time for each of {labels}.")
@@ -337,7 +338,7 @@ class Effect:
         return found
 
     def _three_arms(self) -> Array:
-        """The means under control, under treatment with the mediators as under control, and under treatment."""
+        """The means under control, under treatment with the control's mediators, and under treatment."""
         if self._question.name not in MEDIATION:
             raise EstimationError(
                 f"{self.query} has no mediation. Ask for NIE(outcome, treatment, mediators)."
