@@ -33,7 +33,7 @@ class CellTables:
     def width(self, question: Question) -> int:
         """The most numbers that one draw takes."""
         largest = [self._in_data(part).largest() for part in _parts(question)]
-        return max(*largest, *[len(cells.mass) for cells in self.cells.values()])
+        return max(largest + [len(cells.mass) for cells in self.cells.values()])
 
     def point(self, question: Question) -> Array:
         return np.vstack([self._distribution(self._in_data(part), part)[0] for part in _parts(question)])
