@@ -102,7 +102,7 @@ class Contraction:
             case Difference():
                 return [algebra.subtract(self.value(node.left), self.value(node.right))]
             case Cases():
-                return [algebra.stack(node.variable, self.value(node.zero), self.value(node.one))]
+                return [self._cases(node)]
             case AnyValue():
                 return [self._average(node)]
             case Substitution():
@@ -168,6 +168,15 @@ class Contraction:
             elif indicator in tensor.names:
                 void |= gap == algebra.spread(Tensor((indicator,), np.arange(2) == 1), tensor.names).values
         return Tensor(tensor.names, np.where(void, 0.0, tensor.values), void) if void.any() else tensor
+
+    def _cases(self, node: Cases) -> Tensor:
+        both = algebra.stack(node.variable, self.value(node.zero), self.value(node.one))
+        if node.variable not in self.levels.incomplete:
+            return both
+        # The variable's axis has a last place for the missing value, which the variable itself never takes.
+        widths = [(0, int(name == node.variable)) for name in both.names]
+        void = np.broadcast_to(False if both.void is None else both.void, both.values.shape)
+        return Tensor(both.names, np.pad(both.values, widths), np.pad(void, widths, constant_values=True))
 
     def _sum(self, node: Sum) -> list[Tensor]:
         gaps = self.without_gaps(node.variables)

@@ -88,8 +88,6 @@ def check_declarations(
             f"The proxy {listed(drawn)} is in the graph. A proxy has just the two edges that "
             "`missing_data` implies, so leave it out."
         )
-    if binary := context_variables & missingness.incomplete:
-        raise InputError(f"The context variable {listed(binary)} cannot also be a variable with gaps.")
     if binary := context_variables.intersection(missingness.proxies):
         raise InputError(f"The proxy {listed(binary)} can be missing, so it cannot be a context variable.")
 

@@ -76,3 +76,21 @@ def test_a_formula_by_cases_is_estimated_and_explained():
 def test_bad_labels(label, message):
     with pytest.raises(InputError, match=message):
         dosearch("P(A,B,X,Y)", "P(Y|do(X))", f"A -> Y\nB -> X\n{label}")
+
+
+def test_an_event_may_be_both_a_context_and_censored():
+    graph = "A1 -> Y1 -> A2; Y1 -> Y2; A1 -> Y2 : Y1 = 1; A2 -> Y2 : Y1 = 1; A1 -> R1 -> R2; A2 -> R2"
+    estimand = dosearch("P(A1,A2,Y1*,Y2*,R1,R2)", "P(Y2|do(A1,A2))", graph, missing_data="R1 : Y1, R2 : Y2")
+    assert estimand.verify()
+    assert formula_error(estimand) < 1e-12
+
+
+def test_the_labels_of_a_context_with_missing_values_are_used():
+    graph = "A -> X; A -> Y; L -> X : A = 0; L -> Y; X -> Y : A = 1; R"
+    estimand = dosearch("P(A*,R,X,Y)", "P(Y|do(X))", graph, missing_data="R : A")
+    assert any(isinstance(node, Cases) for node in walk(estimand.expression))
+    assert estimand.verify()
+    assert formula_error(estimand) < 1e-12
+    assert (
+        dosearch("P(A*,R,X,Y)", "P(Y|do(X))", f"{graph}; A -> R", missing_data="R : A").status == "not_found"
+    )
