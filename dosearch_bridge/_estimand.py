@@ -252,7 +252,9 @@ class Estimand(Answer):
             runner=Runner(n_jobs, executor, progress),
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
-        return estimate(self, match_sources(self.problem, sources, self.sources), wanted, options)
+        return estimate(
+            self, match_sources(self.problem, sources, self.sources), wanted, options, self._hidden_causes
+        )
 
     def explain(self) -> Explanation:
         """Why, or why not.
@@ -373,6 +375,10 @@ class Estimand(Answer):
 
         prices = read_prices(self.problem, measure, randomize, assume, study_cost)
         return suggest(self, prices, limit, Attempts(seconds), self._successor)
+
+    def _hidden_causes(self) -> tuple[list[tuple[str, str]], bool]:
+        found = self.fragility()
+        return list(found.confounders), found.exhaustive
 
     def _successor(self, answer: Answer) -> Estimand:
         """The estimand of a changed problem. Its old sources keep their names, weights and clusters."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Analysis:
     """One formula, estimated. It raises if a scenario that the result needs is undefined."""
 
     def __init__(self, formula: Formula, choice: Choice, request: Request, options: Options) -> None:
-        self.problem, self.sources = choice.problem, choice.sources
+        self.choice, self.problem, self.sources = choice, choice.problem, choice.sources
         self.request, self.wanted, self.options = request, request.wanted, options
         formula = self._read(formula)
         estimator: Estimator | None = counting(formula, self.dataset, options, self.question)
@@ -62,13 +62,13 @@ class Analysis:
             if not np.isfinite(self.means.values[0, scenario]).all():
                 raise self.estimator.failure(self.question, scenario)
 
-    def findings(self) -> Findings:
-        makers = {
+    def findings(self, **further: Callable[[], Any]) -> Findings:
+        makers = further | {
             "distribution": lambda: self.estimator.distribution(self.question),
             "quantiles": lambda: self.estimator.quantiles(self.question),
             "curve": self._curve,
-            "diagnostics": lambda: self._inspection.diagnostics(),
-            "weights": lambda: self._inspection.weights(),
+            "diagnostics": lambda: self.inspection.diagnostics(),
+            "weights": lambda: self.inspection.weights(),
             "models": self._models,
         }
         return Findings(self.question, self.responses, {"means": self.means}, makers)
@@ -138,7 +138,7 @@ class Analysis:
             return Counting(formula, self.dataset, self.options)
 
     @cached_property
-    def _inspection(self) -> Inspection:
+    def inspection(self) -> Inspection:
         """Diagnostics use the doubly robust estimator's weights, whichever made the estimate."""
         from dosearch_bridge._estimation.doubly_robust import DoublyRobust
         from dosearch_bridge._estimation.inspection import Inspection
@@ -163,6 +163,6 @@ class Analysis:
 
     def _overlap_notes(self) -> Iterator[Note]:
         try:
-            yield from self._inspection.notes()
+            yield from self.inspection.notes()
         except DosearchError as error:
             yield Note(f"Overlap could not be checked. {error}", OverlapWarning)

@@ -20,7 +20,7 @@ from dosearch_bridge._estimation.fitting.groups import small_groups
 from dosearch_bridge._estimation.fitting.influence import OneStep, one_step
 from dosearch_bridge._estimation.fitting.points import Points, anywhere
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
-from dosearch_bridge._estimation.fitting.weights import Sensitivity
+from dosearch_bridge._estimation.fitting.weights import Dependence
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
 from dosearch_bridge._estimation.formula.translation import Binding
@@ -137,9 +137,7 @@ class DoublyRobust(FunctionalEstimator):
         points = fitted.attach(points, slots)
         size = float(np.prod([len(fitted.asked[slot]) for slot in slots]))
         totals = [
-            Sensitivity(
-                points, tuple(Is((s,), ((v,),)) for s, v in zip(slots, cell, strict=True)), term, size
-            )
+            Dependence(points, tuple(Is((s,), ((v,),)) for s, v in zip(slots, cell, strict=True)), term, size)
             for cell in cells
             for term in terms
         ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from dosearch_bridge._estimation.methods import standardizes
 from dosearch_bridge._estimation.options import COUNTS, Options
 from dosearch_bridge._estimation.remarks import factor_table
 from dosearch_bridge._estimation.results.effect import Effect
+from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge.errors import (
@@ -28,7 +29,13 @@ from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.answer import require_expression
 
 
-def estimate(answer: Answer, sources: Sequence[Source | None], wanted: Wanted, options: Options) -> Effect:
+def estimate(
+    answer: Answer,
+    sources: Sequence[Source | None],
+    wanted: Wanted,
+    options: Options,
+    hidden_causes: HiddenCauses,
+) -> Effect:
     problem = answer.problem
     columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
     # A model or a count of the user's is meant for the variables of the printed formula.
@@ -64,8 +71,15 @@ def estimate(answer: Answer, sources: Sequence[Source | None], wanted: Wanted, o
         factor_table(analysis.estimator),
         as_frame(comparisons),
         [note.text for note in notes],
-        analysis.findings(),
+        analysis.findings(sensitivity=partial(_sensitivity, analysis, hidden_causes)),
     )
+
+
+def _sensitivity(analysis: Analysis, hidden_causes: HiddenCauses) -> Callable[..., Any]:
+    # This loads scikit-learn, which counting does without.
+    from dosearch_bridge._estimation.sensitivity.procedure import sensitivity
+
+    return partial(sensitivity, analysis, hidden_causes)
 
 
 def _agreement(

@@ -18,7 +18,7 @@ from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
-from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, Sensitivity, capped, transfer
+from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, Dependence, capped, transfer
 from dosearch_bridge._estimation.formula.functional import (
     DensityRatio,
     Dosed,
@@ -48,8 +48,8 @@ class Weighting(NamedTuple):
 
     total: int
     mean: Mean
-    wanted: Sensitivity
-    found: Sensitivity
+    wanted: Dependence
+    found: Dependence
     weights: Array
 
 
@@ -68,7 +68,7 @@ class OneStep:
     weightings: list[Weighting]
 
 
-def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Sensitivity]) -> OneStep:
+def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Dependence]) -> OneStep:
     values = [fitted.value(functional, total.points) for total in totals]
     plug_in = np.concatenate(
         [t.points.mass @ multiply([t.values(fitted), v], len(v)) for t, v in zip(totals, values, strict=True)]
@@ -117,33 +117,31 @@ class _Backward:
     def columns(self) -> slice:
         return slice(self.total * self.width, (self.total + 1) * self.width)
 
-    def visit(self, node: Function, sensitivity: Sensitivity) -> None:
+    def visit(self, node: Function, dependence: Dependence) -> None:
         if not any(isinstance(part, Mean | Probability | DensityRatio) for part in nodes(node)):
             return
         match node:
             case Times(factors):
                 for place, factor in enumerate(factors):
-                    self.visit(factor, sensitivity.times(factors[:place] + factors[place + 1 :]))
+                    self.visit(factor, dependence.times(factors[:place] + factors[place + 1 :]))
             case Inverse(body):
-                self.visit(body, sensitivity.times([node, node], -1))
+                self.visit(body, dependence.times([node, node], -1))
             case Plus(left, right, sign):
-                self.visit(left, sensitivity)
-                self.visit(right, sensitivity.times([], sign))
+                self.visit(left, dependence)
+                self.visit(right, dependence.times([], sign))
             case Total(slot, body):
                 count = len(self.fitted.values_of(slot))
-                amounts = None if sensitivity.amounts is None else np.repeat(sensitivity.amounts, count, 0)
-                points = self.fitted.crossed(sensitivity.points, slot)
-                self.visit(body, replace(sensitivity, points=points, amounts=amounts).times([], count))
+                amounts = None if dependence.amounts is None else np.repeat(dependence.amounts, count, 0)
+                points = self.fitted.crossed(dependence.points, slot)
+                self.visit(body, replace(dependence, points=points, amounts=amounts).times([], count))
             case Dosed():
-                self.visit(
-                    node.body, replace(sensitivity, points=self.fitted.dosed(sensitivity.points, node))
-                )
+                self.visit(node.body, replace(dependence, points=self.fitted.dosed(dependence.points, node)))
             case NormalDensity():
-                self._normal_density(node, sensitivity)
+                self._normal_density(node, dependence)
             case DensityRatio():
-                self._density_ratio(node, sensitivity)
+                self._density_ratio(node, dependence)
             case Mean() | Probability():
-                self._mean(node, sensitivity)
+                self._mean(node, dependence)
 
     def remainder(self) -> Array:
         blocks = [np.zeros((0, self.size))]
@@ -160,7 +158,7 @@ class _Backward:
                 blocks += [model.deviations(parts)] if hasattr(model, "deviations") else []
         return np.vstack(blocks)
 
-    def _mean(self, node: Mean | Probability, wanted: Sensitivity) -> None:
+    def _mean(self, node: Mean | Probability, wanted: Dependence) -> None:
         fitted, mean = self.fitted, node if isinstance(node, Mean) else node.as_mean
         rows, fit = fitted.rows_of(mean), fitted.fit(node)
         found = transfer(fitted, wanted, rows, mean.slots)
@@ -185,7 +183,7 @@ class _Backward:
             if np.isfinite(found.scale):
                 self.visit(node.body, found)
 
-    def _density_ratio(self, node: DensityRatio, wanted: Sensitivity) -> None:
+    def _density_ratio(self, node: DensityRatio, wanted: Dependence) -> None:
         """A change of the ratio moves a mean under one law, less the reweighted mean under the other."""
         fitted = self.fitted
         above, below = (fitted.points(law, node.variables) for law in (node.above, node.below))
@@ -195,13 +193,13 @@ class _Backward:
         self._add(above, values - mean)
         self._add(below, fitted.value(node, below) * (mean - found.values(fitted)))
 
-    def _normal_density(self, node: NormalDensity, sensitivity: Sensitivity) -> None:
+    def _normal_density(self, node: NormalDensity, dependence: Dependence) -> None:
         def by_variance(points: Points) -> Array:
             residual, variance = (self.fitted.value(part, points) for part in node.parts)
             return np.asarray((residual**2 / variance - 1) / (2 * variance))
 
-        self.visit(node.residual, sensitivity.times([node, node.residual, Inverse(node.variance)], -1))
-        self.visit(node.variance, sensitivity.times([node, Computed(node.slots, by_variance)]))
+        self.visit(node.residual, dependence.times([node, node.residual, Inverse(node.variance)], -1))
+        self.visit(node.variance, dependence.times([node, Computed(node.slots, by_variance)]))
 
     def _add(self, points: Points, terms: Array) -> None:
         """Adds the weighted total of some terms whose mean is near zero."""
@@ -213,7 +211,7 @@ class _Backward:
             # The weights that recover the law were estimated too.
             plain = self.fitted.unweighted(points)
             total = plain.mass @ self.fitted.value(weight, plain)[:, 0]
-            self.visit(weight, Sensitivity(plain, scale=1 / total, amounts=terms))
+            self.visit(weight, Dependence(plain, scale=1 / total, amounts=terms))
 
     def _by_row(self, points: Points, terms: Array) -> Array:
         """Each row's part in the weighted total of the terms."""

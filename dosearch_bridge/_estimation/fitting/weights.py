@@ -34,7 +34,7 @@ MODERATE_INFLATION = 1.5
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class Dependence:
     """How the estimate depends on a function: the total over `points` of the function times all the rest.
 
     `weights` are never negative, and `slopes` may be. `amounts` are slopes that are known only at the points.
@@ -46,7 +46,7 @@ class Sensitivity:
     scale: float = 1.0
     amounts: Array | None = None
 
-    def times(self, functions: Iterable[Function], scale: float = 1.0) -> Sensitivity:
+    def times(self, functions: Iterable[Function], scale: float = 1.0) -> Dependence:
         functions = list(functions)
         weights = self.weights + tuple(function for function in functions if function.is_weight)
         slopes = self.slopes + tuple(function for function in functions if not function.is_weight)
@@ -60,9 +60,7 @@ class Sensitivity:
         return self.scale * multiply([own, fitted.product(self.slopes, points), *amounts], len(points))
 
 
-def transfer(
-    fitted: FittedFunctional, given: Sensitivity, rows: Points, slots: frozenset[Slot]
-) -> Sensitivity:
+def transfer(fitted: FittedFunctional, given: Dependence, rows: Points, slots: frozenset[Slot]) -> Dependence:
     """The same dependence on any function of `slots`, as a total over `rows`. NaN if no row can carry it."""
     points = given.points
     # A multiplier that is a function of the slots goes to the rows as it is. The others are averaged first.
@@ -71,12 +69,12 @@ def transfer(
     weights = kept + tuple(_ratios(fitted, points, averaged, rows, slots))
     slopes = tuple(slope for slope in given.slopes if slope.slots <= slots)
     if len(slopes) < len(given.slopes) or given.amounts is not None:
-        rest = Sensitivity(points, (), tuple(s for s in given.slopes if s not in slopes), 1, given.amounts)
+        rest = Dependence(points, (), tuple(s for s in given.slopes if s not in slopes), 1, given.amounts)
         slopes += (_regression(fitted, rest, averaged, sorted(slots)),)
     # The two totals are equal in truth, so making them equal removes noise, and any constant factor.
     wanted = points.mass @ fitted.product(given.weights, points)[:, 0]
     reached = rows.mass @ fitted.product(weights, rows)[:, 0]
-    return Sensitivity(
+    return Dependence(
         rows, weights, slopes, given.scale * (wanted / reached if reached else np.nan if wanted else 0)
     )
 
@@ -188,7 +186,7 @@ def _membership(law: Law, wider: Law, given: Sequence[Slot]) -> list[Function]:
 
 
 def _regression(
-    fitted: FittedFunctional, slopes: Sensitivity, weights: tuple[Function, ...], slots: Sequence[Slot]
+    fitted: FittedFunctional, slopes: Dependence, weights: tuple[Function, ...], slots: Sequence[Slot]
 ) -> Function:
     """The mean of some slopes given the slots, among the weighted points."""
     points = slopes.points

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import lru_cache
@@ -58,6 +58,25 @@ def find(problem: Problem, query: Distribution | Counterfactual) -> Expression |
     """A checked formula for another query, if one is quickly found. The meet rule is too unstable to seek."""
     answer = ask(problem, query)
     return None if answer is None else answer.expression
+
+
+def without_variables(expression: Expression, names: Collection[str]) -> Expression:
+    """The formula as it would be had these summed covariates not been measured."""
+
+    def kept(variables: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in variables if name not in names)
+
+    match expression:
+        case Factor(source, term):
+            shorter = replace(term, outcomes=kept(term.outcomes), given=kept(term.given))
+            return Factor(source, shorter) if shorter.outcomes else Product(())
+        case Product(inner):
+            return Product(tuple(without_variables(part, names) for part in inner))
+        case Sum(variables, body):
+            return Sum(kept(variables), without_variables(body, names))
+        case Substitution(body, values):
+            return Substitution(without_variables(body, names), values)
+    raise AssertionError("only an adjustment is shortened")
 
 
 def without_idle_conditions(expression: Expression, problem: Problem) -> Expression:

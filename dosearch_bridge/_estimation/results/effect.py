@@ -15,6 +15,7 @@ from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import IDENTITY, LOG, LOGIT, Estimates, Quantity
+from dosearch_bridge._estimation.results.sensitivity import Sensitivity
 from dosearch_bridge._estimation.results.stored_effect import Findings, restored, stored
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._pickling.state import stable_pickle
@@ -205,6 +206,15 @@ class Effect:
     def models(self) -> Mapping[str, FittedModel]:
         """The fitted models, under names such as "Y | X, Z". A pickle does not keep them, nor `weights`."""
         found: Mapping[str, FittedModel] = self._findings.get("models")
+        return found
+
+    def sensitivity(self, covariates: Any = None) -> Sensitivity:
+        """How strong a hidden cause must be to bring the difference, or its interval, to zero.
+
+        `covariates` are the measured ones to compare it with: names, or lists of names to take together.
+        By default, each alone, up to the eight least balanced. Each comparison refits the models.
+        """
+        found: Sensitivity = self._findings.get("sensitivity")(self._main, covariates)
         return found
 
     def to_frame(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._tables.tensor import Array
 
 
 def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Any) -> Any:
@@ -73,6 +74,21 @@ def risks(
     ax.set_ylim(bottom=0)
     ax.set_title(title, parse_math=False, wrap=True)
     ax.set_ylabel("risk" if level is None else f"risk, with {100 * level:g}% intervals")
+    return ax
+
+
+def contours(grid: Array, heights: Array, points: pd.DataFrame, title: str, side: str, ax: Any) -> Any:
+    """A bound at each pair of shares, with the line where it is zero."""
+    ax = _axes(ax, 5)
+    ax.clabel(ax.contour(grid, grid, heights, colors="grey", linewidths=0.8), fontsize=8)
+    if heights.min() < 0 < heights.max():
+        ax.clabel(ax.contour(grid, grid, heights, [0], colors="C3"))
+    ax.plot(points.iloc[:, 0], points.iloc[:, 1], "o", color="C0", clip_on=False)
+    for name, x, y in points.itertuples():
+        ax.annotate(name, (x, y), (5, 4), textcoords="offset points", parse_math=False)
+    ax.set_title(f"{title}: the {side} bound", parse_math=False)
+    ax.set_xlabel("share of the weights that the hidden cause accounts for")
+    ax.set_ylabel("share of the outcome's residual variance that it explains")
     return ax
 
 

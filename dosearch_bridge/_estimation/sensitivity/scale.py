@@ -1,0 +1,83 @@
+"""The two means that scale the bias: of the squared residuals, and of the squared weights.
+
+A cause left out of a regression biases the estimate by at most the root of their product, times its
+strength (Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, 2022).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.rows import Rows
+from dosearch_bridge._estimation.doubly_robust import DoublyRobust
+from dosearch_bridge._estimation.fitting.points import Points
+from dosearch_bridge._estimation.functional_estimator import outcome_function, slot_of
+from dosearch_bridge._estimation.question import Question, Response
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import EstimationError
+
+
+class Scale(NamedTuple):
+    """`error` is the standard error of `size`, and `correlation` is that of `size` with the estimate."""
+
+    residuals: float
+    weights: float
+    error: float
+    correlation: float
+
+    @property
+    def size(self) -> float:
+        return float(np.sqrt(self.residuals * self.weights))
+
+
+def scale_of(estimator: DoublyRobust, question: Question, response: Response) -> Scale:
+    fitted, dataset = estimator.fitted, estimator.dataset
+    totals = estimator.totals(question, outcome_function(response, question))
+    if totals.basis is not None or len(question.parts()) > 1:
+        raise EstimationError("Sensitivity needs a few discrete treatments, and discrete conditions.")
+    scenarios = question.scenarios(dataset)
+    signs = np.zeros(len(totals.cells))
+    for place, sign in zip(question.required(), (1, -1), strict=False):
+        signs[totals.cells.index(tuple(scenarios[place][slot.key] for slot in totals.slots))] += sign
+    outcome = slot_of(response.outcome, question)
+    steps = [w for w in totals.result.weightings if outcome in w.mean.drawn and signs[w.total]]
+    mean, rows = steps[0].mean, steps[0].found.points
+
+    def weights_at(points: Points) -> Array:
+        """The weight that a row with these values has in the contrast."""
+        each = [signs[step.total] * replace(step.found, points=points).values(fitted)[:, 0] for step in steps]
+        return np.asarray(np.nan_to_num(sum(each), posinf=0, neginf=0))
+
+    squares = (fitted.value(mean.body, rows) - fitted.value(mean, rows))[:, 0] ** 2
+    own = weights_at(rows) ** 2
+    # The mean of the squared weights is also the contrast of the weights. Twice that, less the mean
+    # itself, does not feel a small error in them.
+    wanted = steps[0].wanted.points
+    contrast = weights_at(wanted) * sum(signs[s.total] * s.wanted.values(fitted)[:, 0] for s in steps)
+    terms = [(wanted, 2 * contrast), (rows, -own)]
+    if sum(points.mass @ values for points, values in terms) <= 0:
+        terms = [(rows, own)]
+    residuals, weights = rows.mass @ squares, sum(points.mass @ values for points, values in terms)
+    size = np.sqrt(residuals * weights)
+    slopes = [(rows, squares * weights), *[(points, values * residuals) for points, values in terms]]
+    parts: dict[Rows, Array] = defaultdict(lambda: np.zeros(1))
+    for points, values in slopes:
+        if points.law is not None and size > 0:
+            source = dataset.rows[points.law.source]
+            centred = points.mass * (values - points.mass @ values) / (2 * size)
+            parts[source] = parts[source] + np.bincount(points.rows, centred, len(source))
+    covariance = np.zeros((2, 2))
+    for design in dataset.designs:
+        both = {}
+        for member in design.members:
+            of_estimate = totals.result.contributions.get(member, np.zeros((len(member), len(signs)))) @ signs
+            both[member] = np.column_stack([of_estimate, np.broadcast_to(parts[member], len(member))])
+        deviations = np.nan_to_num(design.deviations(both))
+        covariance += deviations.T @ deviations
+    errors = np.sqrt(np.diag(covariance))
+    correlation = covariance[0, 1] / errors.prod() if errors.all() else 0
+    return Scale(float(residuals), float(weights), float(errors[1]), float(correlation))
