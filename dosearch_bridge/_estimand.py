@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -175,6 +175,7 @@ class Estimand(Answer):
         progress: bool | None = None,
         method: str | None = None,
         adjust: str | Iterable[str] | None = None,
+        instrument: str | None = None,
     ) -> Effect:
         """Estimate the query from data, each factor from the source that it names.
 
@@ -202,6 +203,8 @@ class Estimand(Answer):
             and dense, standardisation where a model is named, and else the doubly robust estimator.
         adjust
             The variables to adjust for, which are checked against the graph. By default, all that help.
+        instrument
+            One of `instruments()`. The result is then the effect among compliers, whatever the status.
         regressor, classifier, models
             scikit-learn models for continuous variables, for discrete ones, and for variables by name.
         samples
@@ -228,7 +231,13 @@ class Estimand(Answer):
         EstimationError
             If the formula's shape cannot be estimated with continuous variables.
         """
-        require_proof(self)
+        if instrument is None:
+            if self.identifiable is False and (found := self.instruments()):
+                raise NotIdentifiedError(
+                    f"{self.problem.query} has no formula ({self.status}). {self.reason} For the effect "
+                    f"among compliers, pass instrument={found[0]!r}."
+                )
+            require_proof(self)
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.asking import Wanted
         from dosearch_bridge._estimation.options import read_options
@@ -250,11 +259,25 @@ class Estimand(Answer):
             random_state=random_state,
             check=check,
             runner=Runner(n_jobs, executor, progress),
+            instrument=instrument,
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
         return estimate(
             self, match_sources(self.problem, sources, self.sources), wanted, options, self._hidden_causes
         )
+
+    def instruments(self) -> tuple[str, ...]:
+        """The causes of the treatment that act on the outcome only through it, with both effects identified.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import dosearch
+        >>> dosearch(["P(X|Z)", "P(Y|Z)"], "P(Y|do(X))", "Z -> X -> Y; X <-> Y").instruments()
+        ('Z',)
+        """
+        from dosearch_bridge._identification.instruments import instruments
+
+        return instruments(self.problem)
 
     def explain(self) -> Explanation:
         """Why, or why not.
@@ -274,10 +297,11 @@ class Estimand(Answer):
         """
         from dosearch_bridge._rendering.document import typeset
         from dosearch_bridge._rendering.explanation import explanation
+        from dosearch_bridge._rendering.instruments import instrument_advice
 
         if (self.expression is not None or self.witness is not None) and not has_valid_proof(self):
             raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")
-        return typeset(explanation(self))
+        return typeset(explanation(self) + instrument_advice(() if self.identifiable else self.instruments()))
 
     def draw_graph(self) -> Picture:
         """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
@@ -374,7 +398,8 @@ class Estimand(Answer):
         from dosearch_bridge._advice.suggestions import suggest
 
         prices = read_prices(self.problem, measure, randomize, assume, study_cost)
-        return suggest(self, prices, limit, Attempts(seconds), self._successor)
+        found = suggest(self, prices, limit, Attempts(seconds), self._successor)
+        return replace(found, instruments=self.instruments()) if found.needed else found
 
     def _hidden_causes(self) -> tuple[list[tuple[str, str]], bool]:
         found = self.fragility()

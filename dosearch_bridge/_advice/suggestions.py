@@ -27,6 +27,7 @@ from dosearch_bridge._rendering.document import (
     typeset,
 )
 from dosearch_bridge._rendering.explanation import equation, instability
+from dosearch_bridge._rendering.instruments import instrument_advice
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_name
@@ -81,7 +82,7 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
     """A sequence of changes, cheapest first and trivial ones last.
 
     `exhaustive` says that no search ran out of time, so no cheaper change of any kind was missed.
-    `needed` is False if the query is identified as it stands.
+    `needed` is False if the query is identified as it stands. `instruments` are those that it has already.
 
     Examples
     --------
@@ -95,6 +96,7 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
     changes: tuple[Suggestion[E], ...]
     exhaustive: bool
     needed: bool = True
+    instruments: tuple[str, ...] = ()
 
     @overload
     def __getitem__(self, index: int) -> Suggestion[E]: ...
@@ -247,4 +249,5 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
         Block(say(opening, query)),
         *[_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)],
         Block(say(closing) if found.exhaustive else say(CUT_SHORT, "a cheaper or smaller change may exist")),
+        *instrument_advice(found.instruments),
     ]

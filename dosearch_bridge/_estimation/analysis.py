@@ -15,6 +15,7 @@ from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.asking import Wanted, ask, is_pooled, left_as_they_were
+from dosearch_bridge._estimation.compliers import BothEffects, ask_of_compliers, complier_notes
 from dosearch_bridge._estimation.counting import Counting
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.follow_up import Idle
@@ -86,6 +87,8 @@ class Analysis:
         for source in used if self.options.check else ():
             yield from trial_notes(used[source], source, self.options)
         yield from doubts(self.estimator, self.question, self.responses, self.means)
+        if isinstance(self.choice, BothEffects):
+            yield from complier_notes(self.question, self.responses, self.means)
         if continuous := dataset.continuous.intersection(set().union(*formula.needed(self.problem).values())):
             yield Note(f"Taken as continuous: {listed(continuous)}.")
         if formula.free_variables:
@@ -113,7 +116,10 @@ class Analysis:
         self.dataset: Dataset = read_dataset(
             self.problem, self.sources, needed, options.continuous or (), discrete, options.levels
         )
-        self.question, self.responses = ask(query, formula.expression, self.dataset, wanted)
+        if isinstance(self.choice, BothEffects):
+            self.question, self.responses = ask_of_compliers(self.dataset, wanted)
+        else:
+            self.question, self.responses = ask(query, formula.expression, self.dataset, wanted)
         if self.request.idle:
             self.question = left_as_they_were(self.question, self.request.idle, self.dataset)
         return formula

@@ -37,6 +37,7 @@ class Options:
     runner: Runner
     # As they were at the call. A worker would not inherit them.
     sklearn_settings: Mapping[str, Any]
+    instrument: str | None = None
 
     def model(self, variable: str, is_continuous: bool) -> Any:
         """The user's model for a variable, or None."""
@@ -67,6 +68,7 @@ def read_options(
     random_state: Any,
     check: bool,
     runner: Runner,
+    instrument: Any = None,
 ) -> Options:
     if method is not None and (not isinstance(method, str) or method not in METHODS):
         hint = did_you_mean(str(method), METHODS)
@@ -81,6 +83,8 @@ def read_options(
         raise InputError(
             f"`confidence_level` must be between 0 and 1, such as 0.95, not {confidence_level!r}."
         )
+    if instrument is not None and not isinstance(instrument, str):
+        raise InputError(f"`instrument` must be the name of one variable, not {instrument!r}.")
     _check_runner(runner)
     seed = read_seed(random_state)
     # Without a seed the draws vary from call to call, but the estimate does not.
@@ -101,6 +105,7 @@ def read_options(
         check,
         runner,
         sys.modules["sklearn"].get_config() if "sklearn" in sys.modules else {},
+        instrument,
     )
     if method == COUNTS and options.has_models:
         raise InputError(

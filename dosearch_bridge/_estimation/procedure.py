@@ -13,7 +13,8 @@ from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.agreement import Comparison, as_frame, compare_sources, disagreements
 from dosearch_bridge._estimation.analysis import Analysis, Request
 from dosearch_bridge._estimation.asking import Wanted
-from dosearch_bridge._estimation.follow_up import follow_up, idle_notes
+from dosearch_bridge._estimation.compliers import BothEffects
+from dosearch_bridge._estimation.follow_up import Idle, follow_up, idle_notes
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.methods import standardizes
 from dosearch_bridge._estimation.options import COUNTS, Options
@@ -40,10 +41,14 @@ def estimate(
     columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
     # A model or a count of the user's is meant for the variables of the printed formula.
     adds_covariates = not standardizes(options) and options.method != COUNTS
-    posed, expression, idle = follow_up(problem, columns) or (problem, require_expression(answer), {})
+    idle: Mapping[str, Idle] = {}
+    if options.instrument is None:
+        posed, expression, idle = follow_up(problem, columns) or (problem, require_expression(answer), idle)
+        choice = Choice(posed, expression, columns, options.adjust, adds_covariates)
+    else:
+        choice = BothEffects(problem, options.instrument, columns, options.adjust, adds_covariates)
     request = Request(problem.query, wanted, idle)
-    choice = Choice(posed, expression, columns, options.adjust, adds_covariates)
-    written = partial(_written, problem=posed, one=answer.report.md_sym)
+    written = partial(_written, problem=choice.problem, one=answer.report.md_sym)
     best, printed = choice.best(), Formula(choice.identified)
     notes = [*map(Note, assumptions(answer)), *idle_notes(idle)]
     try:

@@ -19,6 +19,7 @@ from dosearch_bridge.model.names import listed, quote
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 MEDIATION = ("NDE", "NIE")
+COMPLIERS = "compliers"
 # One fit serves every combination of this many treatments.
 MOST_CROSSED = 5
 # A curve is drawn at so many points, between these quantiles of its variable.
@@ -139,7 +140,8 @@ class Question:
     def along(self, dataset: Dataset) -> tuple[str, Question]:
         """Its first continuous treatment or, without one, condition; and the question on a grid of that."""
         # A rule has no dose to draw along, and a natural effect has two.
-        names = self.conditions if self.rules or self.name in MEDIATION else self.treatments + self.conditions
+        has_dose = not self.rules and self.name not in MEDIATION
+        names = self.treatments + self.conditions if has_dose else self.conditions
         name = next((v for v in names if self.variable(v) in dataset.continuous), "")
         column = next((rows for rows in dataset.rows.values() if self.variable(name) in rows.columns), None)
         if column is None:

@@ -8,7 +8,10 @@ RESULTS = {
     "._advice.counterexample": ["Counterexample"],
     "._advice.fragility": ["Fragility"],
     "._advice.suggestions": ["Suggestion", "Suggestions"],
+    "._estimation.results.diagnostics": ["Diagnostics"],
+    "._estimation.results.models": ["FittedModel"],
     "._estimation.results.quantity": ["Quantity"],
+    "._estimation.results.sensitivity": ["Sensitivity"],
     "._rendering.document": ["Explanation"],
     "._rendering.picture": ["Picture"],
 }

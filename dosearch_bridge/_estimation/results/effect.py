@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.question import MEDIATION, QUANTILES, Question, Response
+from dosearch_bridge._estimation.question import COMPLIERS, MEDIATION, QUANTILES, Question, Response
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
@@ -144,21 +144,25 @@ class Effect:
         """For `NDE(...)` or `NIE(...)`: the direct, the indirect and the total effect."""
         control, crossed, treated = self._three_arms()
         effects = {"direct": crossed - control, "indirect": treated - crossed, "total": treated - control}
-        return self._by_effect(effects, self._estimates, 0)
+        names, keys = self._strata_keys(self._responses)
+        rows = [(effect, *key) for effect in effects for key in keys]
+        found = replace(self._estimates, values=np.hstack([_flat(each) for each in effects.values()]))
+        return Quantity([self._unused("effect"), *names], rows, found, self.confidence_level, 0)
 
     @property
     def proportion_mediated(self) -> Quantity:
-        """The indirect effect over the total. Its interval is wide, or useless, where the total is near 0."""
+        """The indirect effect over the total. Its interval is infinite if that of the total holds 0."""
         control, crossed, treated = self._three_arms()
-        with np.errstate(all="ignore"):
-            share = (treated - crossed) / (treated - control)
-        # A ratio's draws are skewed, so their percentiles make its interval.
-        return self._by_effect({"": share}, replace(self._estimates, freedom=None), None)
+        return self._ratio(treated - crossed, treated - control, self._responses, None)
 
     @property
     def distribution(self) -> Quantity:
         """The joint distribution of the discrete outcomes, at each value of the treatments and conditions."""
         question = self._question
+        if question.name == COMPLIERS:
+            raise EstimationError(
+                "The instrument's two effects were estimated side by side, and not together."
+            )
         if not question.discrete and not question.continuous:
             raise EstimationError("Only the probability of one value of the outcome was estimated.")
         if not question.discrete:
@@ -233,6 +237,8 @@ class Effect:
                     ("risk ratio", self.risk_ratio, risks, arms),
                     ("odds ratio", self.odds_ratio, risks, arms),
                 ]
+        if question.name == COMPLIERS:
+            blocks.insert(0, ("effect among compliers", self._main, self._responses[:-1], arms))
         keys = [
             (title, response.label, *arm, *stratum)
             for title, _, responses, arms in blocks
@@ -257,6 +263,8 @@ class Effect:
     def summary(self) -> str:
         """The results, their sources and the notes, as text."""
         title = str(self.query)
+        if self._question.name == COMPLIERS:
+            title += " among compliers, by the instrument"
         if self.control_value:
             treated = assignment(self.treatment_value) or "each value"
             title += f": {treated} against {assignment(self.control_value)}"
@@ -338,6 +346,8 @@ class Effect:
     def _main(self) -> Quantity:
         if self._question.name == "OR":
             return self.odds_ratio
+        if self._question.name == COMPLIERS:
+            return self._among_compliers()
         return self.difference if self._question.compared else self.means
 
     @property
@@ -356,13 +366,20 @@ class Effect:
         values = self._estimates.values
         return np.moveaxis(values.reshape(len(values), 3, len(self._question.strata), -1), 1, 0)
 
-    def _by_effect(self, effects: Mapping[str, Array], like: Estimates, null: int | None) -> Quantity:
-        names, keys = self._labels(self._responses)
-        kinds = [(kind,) if kind else () for kind in effects]
-        rows = [a + b + c for a, b, c in itertools.product(kinds, keys, self._question.strata)]
-        names = [*[self._unused("effect")] * len(kinds[0]), *names, *self._question.conditions]
-        values = np.hstack([each.swapaxes(1, 2).reshape(len(each), -1) for each in effects.values()])
-        return Quantity(names, rows, replace(like, values=values), self.confidence_level, null)
+    def _among_compliers(self) -> Quantity:
+        values = self._estimates.values
+        low, high = np.moveaxis(values.reshape(len(values), 2, len(self._question.strata), -1), 1, 0)
+        on_outcome, on_treatment = np.broadcast_arrays((high - low)[..., :-1], (high - low)[..., -1:])
+        return self._ratio(on_outcome, on_treatment, self._responses[:-1], 0)
+
+    def _ratio(self, above: Array, below: Array, responses: Sequence[Response], null: int | None) -> Quantity:
+        """Both are by draw, stratum and response."""
+        found = self._estimates.divided(_flat(above), _flat(below))
+        return Quantity(*self._strata_keys(responses), found, self.confidence_level, null)
+
+    def _strata_keys(self, responses: Sequence[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
+        names, keys = self._labels(responses) if len(responses) > 1 else ([], [()])
+        return [*names, *self._question.conditions], [a + b for a in keys for b in self._question.strata]
 
     def _mediation_lines(self) -> list[str]:
         if self._question.name not in MEDIATION:
@@ -451,6 +468,11 @@ class Effect:
         rows = [key + arm + stratum for key, arm, stratum in itertools.product(keys, arms, question.strata)]
         flat = replace(means, values=compared.reshape(len(compared), -1))
         return Quantity(names, rows, flat, self.confidence_level, null, LOG if null else IDENTITY)
+
+
+def _flat(values: Array) -> Array:
+    """From draw, stratum and response, to a column for each response and stratum."""
+    return values.swapaxes(1, 2).reshape(len(values), -1)
 
 
 def _odds_ratio(treated: Array, control: Array) -> Array:

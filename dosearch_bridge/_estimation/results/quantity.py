@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from dosearch_bridge._estimation.question import find_label
+from dosearch_bridge._estimation.results.fieller import fieller_ends, ratio_error
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
@@ -27,12 +28,19 @@ class Estimates:
     Draws from a bootstrap give percentile intervals. Draws from influence values come with `freedom`,
     the degrees of freedom of their t intervals, and only the first `shown` of them were asked for.
     `counts_only` keeps the p-values of results that release 0.1.0 stored, which only counted draws.
+    A ratio whose `denominators` may be near zero keeps them and its `numerators`, for its intervals.
     """
 
     values: Array
     freedom: float | None = None
     shown: int | None = None
     counts_only: bool = False
+    numerators: Array | None = None
+    denominators: Array | None = None
+
+    def divided(self, above: Array, below: Array) -> Estimates:
+        with np.errstate(all="ignore"):
+            return replace(self, values=above / below, denominators=below, numerators=above)
 
 
 class Quantity:
@@ -89,7 +97,7 @@ class Quantity:
     @property
     def standard_error(self) -> Any:
         """The standard deviation of the draws."""
-        return self._labelled(_spread(self._draws)) if len(self._draws) else None
+        return self._labelled(self._errors()) if len(self._draws) else None
 
     @property
     def p_value(self) -> Any:
@@ -127,7 +135,12 @@ class Quantity:
         values = self._estimates.values
         own, base = values[:, [rows[key] for key in keys]], values[:, [rows[bases[key]] for key in keys]]
         with np.errstate(all="ignore"):
-            compared = replace(self._estimates, values=own / base if ratio else own - base)
+            compared = replace(
+                self._estimates,
+                values=own / base if ratio else own - base,
+                numerators=None,
+                denominators=None,
+            )
         return Quantity(self._names, keys, compared, self._level, int(ratio), LOG if ratio else IDENTITY)
 
     def to_frame(self) -> pd.DataFrame:
@@ -147,7 +160,7 @@ class Quantity:
             "estimate": self._point,
             "lower": lower,
             "upper": upper,
-            "standard_error": _spread(self._draws) if drawn else blank,
+            "standard_error": self._errors() if drawn else blank,
             "p_value": self._tails() if drawn and self._null is not None else blank,
         }
         return pd.DataFrame(columns, self._index() if self._names else None)
@@ -178,6 +191,14 @@ class Quantity:
     @property
     def _draws(self) -> Array:
         return self._estimates.values[1:]
+
+    @property
+    def _parts(self) -> tuple[Array, Array] | None:
+        above, below = self._estimates.numerators, self._estimates.denominators
+        return None if above is None or below is None else (above, below)
+
+    def _errors(self) -> Array:
+        return _spread(self._draws) if self._parts is None else ratio_error(*self._parts)
 
     def _read_reference(self, reference: Mapping[str, Any]) -> dict[int, Any]:
         if not isinstance(reference, Mapping) or not reference:
@@ -215,6 +236,8 @@ class Quantity:
 
     def _ends(self, tail: float | None = None) -> tuple[Array, Array]:
         tail = (1 - self._level) / 2 if tail is None else tail
+        if (parts := self._parts) is not None:
+            return fieller_ends(*parts, -special.stdtrit(min(self._estimates.freedom or 1e9, 1e9), tail))
         lower, upper = self._percentiles(tail)
         if (freedom := self._estimates.freedom) is None:
             return lower, upper
@@ -237,6 +260,10 @@ class Quantity:
 
     def _tails(self) -> Array:
         assert self._null is not None
+        if (parts := self._parts) is not None:
+            # A ratio is zero where its numerator is.
+            above = Estimates(parts[0], self._estimates.freedom)
+            return Quantity(self._names, self._keys, above, self._level, 0)._tails()
         # Rounding must not put an effect that is exactly null on one side.
         either = np.isnan(self._draws) | (np.abs(self._draws - self._null) <= 1e-12 * self._null)
         beyond = np.minimum(

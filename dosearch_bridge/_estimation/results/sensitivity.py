@@ -95,8 +95,8 @@ class Sensitivity:
         if self.covered:
             reach = self.interval_to_zero
             lines.append(
-                f"A hidden cause at {' or '.join(self.covered)} would have to explain {self.to_zero:.1%} of the "
-                "outcome's residual variance, and of the weights', to bring that to zero"
+                f"A hidden cause at {' or '.join(self.covered)} would have to explain {self.to_zero:.1%} "
+                "of the outcome's residual variance, and of the weights', to bring that to zero"
                 + ("." if np.isnan(reach) else f"; {reach:.1%} would bring its interval there.")
             )
         if len(self.covariates):

@@ -24,7 +24,12 @@ MOST_COMPARED = 8
 def sensitivity(analysis: Analysis, hidden_causes: HiddenCauses, effect: Any, covariates: Any) -> Sensitivity:
     """`effect` is the main quantity of the estimate."""
     question, formula, problem = analysis.question, analysis.estimator.formula, analysis.problem
-    if len(question.compared) != 2 or np.ndim(effect.value) or not analysis.responses[0].outcome:
+    if (
+        len(question.compared) != 2
+        or len(analysis.responses) > 1
+        or np.ndim(effect.value)
+        or not analysis.responses[0].outcome
+    ):
         raise EstimationError(
             "Sensitivity is for one difference: of two treatments, in one outcome, at one value of each "
             "condition. Choose them with `treatment_value`, `control_value`, `outcome_value` and `at`."
@@ -53,8 +58,8 @@ def _scale(analysis: Analysis) -> Scale:
     return scale_of(analysis.inspection.estimator, analysis.question, analysis.responses[0])
 
 
-def _strength(analysis: Analysis, names: tuple[str, ...], scale: Scale) -> tuple[float, float, float]:
-    """How strong a hidden cause is if it adds as much as these covariates do, and what leaving them out does."""
+def _strength(analysis: Analysis, names: tuple[str, ...], scale: Scale) -> tuple[float, ...]:
+    """The shares of a cause that adds as much as these covariates do, and the change on leaving them out."""
     formula = analysis.estimator.formula
     shorter = replace(formula, expression=without_variables(formula.expression, names))
     without = Analysis(shorter, analysis.choice, analysis.request, replace(analysis.options, draws=0))
@@ -74,7 +79,7 @@ def _groups(given: Any, covariates: tuple[str, ...], analysis: Analysis) -> list
         ranked = [
             next((v for v in covariates if v == text or text.startswith(f"{v}=")), None) for text in worst
         ]
-        return [(name,) for name in dict.fromkeys(filter(None, ranked))][:MOST_COMPARED]
+        return [(name,) for name in list(dict.fromkeys(filter(None, ranked)))[:MOST_COMPARED]]
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     groups = [tuple(item) if isinstance(item, list | tuple | set) else (item,) for item in items]
     for name in [name for group in groups for name in group if name not in covariates]:

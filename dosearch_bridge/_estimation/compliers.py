@@ -1,0 +1,132 @@
+"""The effect among compliers: an instrument's effect on the outcome, over its effect on the treatment.
+
+Both are estimated as the means of one formula, so their draws go together (Imbens and Angrist, 1994).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from dosearch_bridge._checking import is_proved
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._estimation.asking import Wanted, ordinary_question
+from dosearch_bridge._estimation.formula.choice import Choice, Formula
+from dosearch_bridge._estimation.question import COMPLIERS, Question, Response, read_label
+from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._identification.instruments import effects_of
+from dosearch_bridge._tables.levels import label_key, show
+from dosearch_bridge.errors import InputError, NotIdentifiedError, SparseDataWarning
+from dosearch_bridge.model import AnyValue, Expression, Problem, Product
+from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.names import did_you_mean, quote
+from dosearch_bridge.model.problem import ordinary_query
+
+# By the usual rule, an instrument is weak if its F statistic is below this.
+WEAK = 10
+
+
+class BothEffects(Choice):
+    """The product of the instrument's two formulas. Only its margins are right, or read."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        instrument: str,
+        sources: Mapping[int, SourceColumns],
+        named: tuple[str, ...] | None,
+        adds_covariates: bool,
+    ) -> None:
+        if isinstance(answers := effects_of(problem, instrument), str):
+            hint = "" if instrument in problem.variables else did_you_mean(instrument, problem.variables)
+            raise InputError(f"{quote(instrument)} is no instrument for {problem.query}: {answers}.{hint}")
+        if not all(map(is_proved, answers)):
+            raise NotIdentifiedError(f"The proof of an effect of {quote(instrument)} does not hold.")
+        self._each = [
+            Choice(a.problem, require_expression(a), sources, named, adds_covariates) for a in answers
+        ]
+        query = ordinary_query(problem)
+        both = replace(query, outcomes=query.outcomes + query.actions, actions=(instrument,))
+        self.problem, self.sources = replace(problem, query=both), sources
+        self.identified = _product([choice.identified for choice in self._each])
+
+    def best(self) -> Formula:
+        found = Formula(_product([choice.best().expression for choice in self._each]))
+        return (
+            found
+            if set(found.free_variables).isdisjoint(self.problem.query.outcomes)
+            else Formula(self.identified)
+        )
+
+    def reweighted(self) -> None:
+        return None
+
+
+def ask_of_compliers(dataset: Dataset, wanted: Wanted) -> tuple[Question, list[Response]]:
+    """The last response is the treatment's."""
+    query, labels = ordinary_query(dataset.problem), dataset.levels.labels
+    (outcome, treatment), (instrument,) = query.outcomes, query.actions
+    at = dict(wanted.at) if isinstance(wanted.at, Mapping) else {}
+    pair = at.pop(instrument, labels.get(instrument, ()))
+    if not hasattr(pair, "__len__") or isinstance(pair, str) or len(pair) != 2:
+        raise InputError(
+            f"Name two values of {quote(instrument)} to compare, as in at={{{instrument!r}: [0, 1]}}."
+        )
+    low, high = pair
+    question = ordinary_question(query, dataset, Wanted(high, low, None, at))
+    question = replace(question, arms=[question.arms[i] for i in question.compared[::-1]], compared=(1, 0))
+    chosen = {} if wanted.outcome_value is None else {outcome: wanted.outcome_value}
+    responses = question.responses(chosen | _treated(treatment, labels.get(treatment, []), wanted))
+    if len(taken := [response for response in responses if response.outcome == treatment]) != 1:
+        raise InputError(
+            f"{quote(treatment)} takes the values {show(labels[treatment])}: compliers need two, or a dose."
+        )
+    return replace(question, name=COMPLIERS), [r for r in responses if r.outcome != treatment] + taken
+
+
+def complier_notes(question: Question, responses: list[Response], means: Estimates) -> Iterator[Note]:
+    instrument, treatment = quote(question.treatments[0]), quote(responses[-1].outcome)
+    unit = (
+        "" if responses[-1].is_risk else f" It is per unit of {treatment}, weighted by how far each is moved."
+    )
+    yield Note(
+        f"This is the effect among compliers, whose {treatment} is changed by {instrument}, and not in "
+        f"the whole population. It assumes no defiers: that {instrument} moves nobody the other way.{unit}"
+    )
+    taken = means.values[..., -1].reshape(len(means.values), 2, -1)
+    moved = taken[:, 1] - taken[:, 0]
+    if len(moved) > 2 and (moved[0] ** 2 < WEAK * moved[1:].var(0)).any():
+        yield Note(
+            f"{instrument} is a weak instrument: it barely changes {treatment}. The interval allows for "
+            "that, and may be infinite; the estimate and its standard error do not.",
+            SparseDataWarning,
+        )
+
+
+def _treated(name: str, labels: list[object], wanted: Wanted) -> dict[str, object]:
+    """The label whose share the instrument moves, unless the treatment's mean will do."""
+    treated, control = wanted.treatment_value, wanted.control_value
+    if treated is None and control is None:
+        if len(labels) == 2 and set(map(label_key, labels)) != {0, 1}:
+            raise InputError(f"{quote(name)} takes the values {show(labels)}: give `treatment_value`.")
+        return {}
+    if len(labels) != 2:
+        raise InputError(
+            f"With an instrument the effect is per unit of {quote(name)}, so give no values of it."
+        )
+    others = (
+        labels
+        if control is None
+        else [v for v in labels if v != read_label(name, control, labels, "control_value")]
+    )
+    if treated is not None and read_label(name, treated, labels, "treatment_value") not in others:
+        raise InputError("`treatment_value` and `control_value` must differ.")
+    return {name: others[0] if treated is None else treated}
+
+
+def _product(formulas: list[Expression]) -> Expression:
+    free = tuple(dict.fromkeys(v for each in formulas if isinstance(each, AnyValue) for v in each.variables))
+    body = Product(tuple(each.body if isinstance(each, AnyValue) else each for each in formulas))
+    return AnyValue(free, body) if free else body

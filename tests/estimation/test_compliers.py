@@ -1,0 +1,90 @@
+"""Instruments, and the effect among compliers, in worlds where each unit's type is known."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from worlds import QUERY, adjusted, assert_near, coin
+
+from dosearch_bridge import EstimationError, InputError, NotIdentifiedError, Source, dosearch
+from dosearch_bridge.errors import SparseDataWarning
+
+pytestmark = pytest.mark.filterwarnings("error")
+GRAPH = "Z -> X -> Y; X <-> Y"
+
+
+def encouraged(rng, n=6000, confounding=0):
+    """Compliers gain 2, and those who always take the treatment 5."""
+    C, U, noise = rng.normal(size=(3, n))
+    Z = coin(expit(confounding * (np.abs(C) - 0.8)), rng)
+    X = np.where(U > 0.8, 1, np.where(U < -0.8, 0, Z))
+    return pd.DataFrame(
+        {"C": C, "Z": Z, "X": X, "Y": X * np.where(U > 0.8, 5, 2) + U + confounding * np.abs(C) + noise}
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "graph", "expected"),
+    [
+        ("P(X,Y,Z)", GRAPH, ("Z",)),
+        (["P(X|Z)", "P(Y|Z)"], GRAPH, ("Z",)),
+        ("P(C,X,Y,Z)", f"{GRAPH}; C -> Z; C -> Y", ("Z",)),
+        ("P(C,X,Y,Z)", f"{GRAPH}; C -> Z", ("Z", "C")),
+        ("P(X,Y|do(Z))", f"{GRAPH}; Z <-> Y", ("Z",)),
+        ("P(X,Y,Z)", f"{GRAPH}; Z <-> Y", ()),
+        ("P(X,Y,Z)", f"{GRAPH}; Z -> Y", ()),
+        (["P(X,Z)", "P(X,Y)"], GRAPH, ()),
+    ],
+)
+def test_instruments_are_recognised(data, graph, expected):
+    estimand = dosearch(data, QUERY, graph)
+    assert estimand.instruments() == expected
+    for text in (estimand.explain(), str(estimand.suggest(seconds=1))):
+        assert ("instrument" in text) == bool(expected)
+
+
+def test_one_sample_gives_walds_ratio(rng):
+    frame = encouraged(rng)[["Z", "X", "Y"]]
+    effect, arms = adjusted(frame, GRAPH, instrument="Z"), frame.groupby("Z").mean().diff().loc[1]
+    assert effect.value == pytest.approx(arms.Y / arms.X)
+    residuals = (frame.Y - effect.value * frame.X).groupby(frame.Z).sem()
+    assert effect.standard_error == pytest.approx(np.hypot(*residuals) / arms.X, rel=0.01)
+    assert_near(effect, 2, 0.12)
+    assert "among compliers" in str(effect).splitlines()[0]
+    assert pickle.loads(pickle.dumps(effect)).interval == effect.interval
+    with pytest.raises(EstimationError, match="not together"):
+        _ = effect.distribution
+    with pytest.raises(NotIdentifiedError, match="instrument='Z'"):
+        adjusted(frame, GRAPH)
+
+
+def test_two_samples(rng):
+    sources = [encouraged(rng)[["Z", "X"]], Source(encouraged(rng)[["Z", "Y"]], randomized="Z")]
+    assert_near(dosearch(sources, QUERY, GRAPH).estimate(instrument="Z", random_state=0), 2, 0.17)
+
+
+def test_an_instrument_that_needs_adjustment(rng):
+    frame = encouraged(rng, confounding=1.5)
+    assert_near(adjusted(frame, f"{GRAPH}; C -> Z; C -> Y", instrument="Z"), 2, 0.15)
+    assert adjusted(frame[["Z", "X", "Y"]], GRAPH, instrument="Z").value > 2.8
+
+
+def test_text_labels_and_counts(rng):
+    frame = encouraged(rng)[["Z", "X", "Y"]].assign(Y=lambda f: 1 * (f.Y > 1))
+    words = frame.assign(Z=frame.Z.map({0: "wait", 1: "offer"}), X=frame.X.map({0: "no", 1: "drug"}))
+    expected = adjusted(frame, GRAPH, instrument="Z").value
+    assert adjusted(words, GRAPH, instrument="Z", treatment_value="drug").value == pytest.approx(expected)
+    assert adjusted(words, GRAPH, instrument="Z", control_value="drug").value == pytest.approx(-expected)
+
+
+def test_a_useless_instrument_gives_an_infinite_interval(rng):
+    frame = encouraged(rng, 500)[["X", "Y"]].assign(Z=np.arange(500) % 2)
+    with pytest.warns(SparseDataWarning, match="weak instrument"):
+        assert adjusted(frame, GRAPH, instrument="Z").interval == (-np.inf, np.inf)
+
+
+def test_a_variable_that_is_no_instrument_is_refused_with_the_reason(rng):
+    with pytest.raises(InputError, match="it affects Y other than through X"):
+        adjusted(encouraged(rng, 100), f"{GRAPH}; C -> Z; C -> Y", instrument="C")
