@@ -22,7 +22,13 @@ from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.formula.functional import Is, Slot
 from dosearch_bridge._estimation.functional_estimator import outcome_function, slot_of
 from dosearch_bridge._estimation.question import Question, Response
-from dosearch_bridge._estimation.results.diagnostics import Balance, Diagnostics, LearnerFit, Overlap
+from dosearch_bridge._estimation.results.diagnostics import (
+    Balance,
+    Diagnostics,
+    LearnerFit,
+    Overlap,
+    tabulated,
+)
 from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, OverlapWarning, SparseDataWarning
@@ -62,7 +68,7 @@ class Inspection:
             )
             for fit in self.estimator.learned()
         ]
-        return Diagnostics.of(overlap, balance, learners)
+        return tabulated(overlap, balance, learners)
 
     def weights(self) -> pd.DataFrame:
         """For the source of the outcome, each unit's weight in each scenario."""

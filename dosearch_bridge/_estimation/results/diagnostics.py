@@ -75,13 +75,6 @@ class Diagnostics:
     balance: pd.DataFrame
     learners: pd.DataFrame
 
-    @classmethod
-    def of(
-        cls, overlap: Sequence[Overlap], balance: Sequence[Balance], learners: Sequence[LearnerFit]
-    ) -> Diagnostics:
-        kinds = ((overlap, Overlap), (balance, Balance), (learners, LearnerFit))
-        return cls(*[pd.DataFrame(records, columns=kind._fields) for records, kind in kinds])
-
     def plot(self, axes: Any = None) -> Any:
         """Draws balance, sample sizes and the learners' fit. Takes and returns three matplotlib Axes."""
         worst = self.balance[["before", "after"]].abs().groupby(self.balance["covariate"]).max()
@@ -112,6 +105,13 @@ class Diagnostics:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.overlap, self.balance, self.learners)
+
+
+def tabulated(
+    overlap: Sequence[Overlap], balance: Sequence[Balance], learners: Sequence[LearnerFit]
+) -> Diagnostics:
+    kinds = ((overlap, Overlap), (balance, Balance), (learners, LearnerFit))
+    return Diagnostics(*[pd.DataFrame(records, columns=kind._fields) for records, kind in kinds])
 
 
 def _dots(ax: Any, labels: Any, series: dict[str, Any]) -> None:
