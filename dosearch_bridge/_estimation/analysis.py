@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -162,10 +163,13 @@ class Analysis:
         return along, question, self.estimator.means(question, self.responses)
 
     def _models(self) -> dict[str, FittedModel]:
-        return {
-            f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}": FittedModel(fit)
-            for fit in self.estimator.learned()
-        }
+        """Models of one variable, as for each of its labels or each arm's rule, are numbered."""
+        models, seen = {}, Counter[str]()
+        for fit in self.estimator.learned():
+            name = f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}"
+            seen[name] += 1
+            models[name if seen[name] == 1 else f"{name} ({seen[name]})"] = FittedModel(fit)
+        return models
 
     def _overlap_notes(self) -> Iterator[Note]:
         try:

@@ -141,4 +141,6 @@ def test_confounding_by_a_corner_is_found_by_trees(rng):
 
 def test_the_risks_of_all_labels_sum_to_one(rng):
     frame = curved(rng, 600).assign(Y=lambda f: pd.qcut(f.Y, 3, labels=list("abc")))
-    assert adjusted(frame).means.value.groupby("X").sum().tolist() == pytest.approx([1, 1])
+    effect = adjusted(frame)
+    assert effect.means.value.groupby("X").sum().tolist() == pytest.approx([1, 1])
+    assert {"Y | X, Z", "Y | X, Z (2)", "Y | X, Z (3)"} < effect.models.keys()

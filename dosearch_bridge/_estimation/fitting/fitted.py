@@ -420,6 +420,8 @@ class FittedFunctional:
 def describe(mean: Mean) -> str:
     """What a regression is of: a variable of the data, or the fitted mean that comes after it."""
     drawn = listed(slot.name for slot in mean.drawn)
+    if isinstance(mean.body, AtMost):
+        return f"the distribution of {drawn}"
     return drawn if is_of_data(mean) else f"the mean over {drawn}"
 
 
