@@ -17,13 +17,16 @@ from dosearch_bridge.errors import (
     MissingExtraError,
     NotIdentifiedError,
     PositivityError,
+    RefutedError,
 )
 from dosearch_bridge.model import Distribution, Graph, Problem, Status
 
 if TYPE_CHECKING:
+    from dosearch_bridge._bounds.result import Bounds
     from dosearch_bridge._estimation import Effect, Source
 
 __all__ = [
+    "Bounds",
     "Distribution",
     "DosearchError",
     "DosearchWarning",
@@ -36,6 +39,7 @@ __all__ = [
     "NotIdentifiedError",
     "PositivityError",
     "Problem",
+    "RefutedError",
     "Source",
     "Status",
     "dosearch",
@@ -44,7 +48,11 @@ __all__ = [
 
 
 def _import_home(name: str) -> ModuleType:
-    """`Effect` and `Source` need pandas, which identification does not."""
+    """`Bounds`, `Effect` and `Source` need pandas, which identification does not."""
+    if name == "Bounds":
+        from dosearch_bridge._bounds import result
+
+        return result
     from dosearch_bridge import _estimation
 
     return _estimation

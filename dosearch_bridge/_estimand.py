@@ -5,6 +5,7 @@ Methods import what they need when called, so that identifying loads no numerica
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from dosearch_bridge._advice.counterexample import Counterexample
     from dosearch_bridge._advice.fragility import Fragility
     from dosearch_bridge._advice.suggestions import Suggestions
+    from dosearch_bridge._bounds.result import Bounds
     from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect
     from dosearch_bridge._rendering.document import Explanation
@@ -278,6 +280,82 @@ class Estimand(Answer):
         from dosearch_bridge._identification.instruments import instruments
 
         return instruments(self.problem)
+
+    def bounds(
+        self,
+        sources: Any = None,
+        *,
+        treatment_value: Any = None,
+        control_value: Any = None,
+        outcome_value: Any = None,
+        at: Mapping[str, Any] | None = None,
+        monotone: str | Iterable[str] | Mapping[str, str] | None = None,
+        outcome_range: tuple[float, float] | None = None,
+        continuous: str | Iterable[str] | None = None,
+        levels: Mapping[str, Iterable[Any]] | None = None,
+        seconds: float = 10,
+        confidence_level: float = 0.95,
+        random_state: Any = None,
+    ) -> Bounds:
+        """The range of values that the data leave possible, whatever the status. A formula gives a point.
+
+        Parameters
+        ----------
+        sources, treatment_value, control_value, outcome_value, at, continuous, confidence_level, random_state
+            As for `estimate`.
+        monotone
+            Edges, such as `"Z -> X"`, along which raising the cause lowers the effect in no unit. A mapping
+            gives each edge as "increasing" or "decreasing".
+        outcome_range
+            The least and the greatest value that a continuous outcome can take.
+        levels
+            The values of discrete variables, from low to high, where no source has them all.
+        seconds
+            The time after which the best outer bounds so far are returned. A fit that has begun is finished.
+
+        Raises
+        ------
+        RefutedError
+            If the data contradict the graph or a monotone edge, beyond sampling noise.
+        InputError
+            As for `estimate`, or if nothing gives the values of the outcome.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from dosearch_bridge import Source, dosearch
+        >>> table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [400, 100, 200, 300]})
+        >>> estimand = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y; X <-> Y")
+        >>> bounds = estimand.bounds(monotone="X -> Y")
+        >>> bounds.lower, bounds.upper
+        (0.0, 0.7)
+        """
+        if self.expression is not None:
+            require_proof(self)
+        from dosearch_bridge._advice.attempts import Attempts
+        from dosearch_bridge._bounds.assumptions import read_monotone, read_range
+        from dosearch_bridge._bounds.procedure import Settings, bound
+        from dosearch_bridge._data.matching import match_sources
+        from dosearch_bridge._estimation.asking import Wanted
+        from dosearch_bridge._estimation.options import read_options
+        from dosearch_bridge._estimation.parallel import Runner
+
+        Attempts(seconds)  # It checks them.
+        deadline = time.monotonic() + seconds
+        settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), deadline)
+        options = read_options(
+            self.problem,
+            **dict.fromkeys(["method", "adjust", "regressor", "classifier", "models", "bootstrap"]),
+            continuous=continuous,
+            levels=levels,
+            samples=2000,
+            confidence_level=confidence_level,
+            random_state=random_state,
+            check=True,
+            runner=Runner(),
+        )
+        wanted = Wanted(treatment_value, control_value, outcome_value, at)
+        return bound(self, match_sources(self.problem, sources, self.sources), wanted, options, settings)
 
     def explain(self) -> Explanation:
         """Why, or why not.

@@ -13,6 +13,7 @@ __all__ = [
     "NotIdentifiedError",
     "OverlapWarning",
     "PositivityError",
+    "RefutedError",
     "SharedRowsWarning",
     "SparseDataWarning",
 ]
@@ -98,6 +99,23 @@ class PositivityError(EstimationError):
     ... except PositivityError as error:
     ...     print("P(Y|X=1) is not defined.")
     P(Y|X=1) is not defined.
+    """
+
+
+class RefutedError(DosearchError, ValueError):
+    """No model of the graph, with the assumptions made, gives these data; and noise cannot explain it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import RefutedError, Source, dosearch
+    >>> trial = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [200, 800, 700, 300]})
+    >>> estimand = dosearch([Source(trial, randomized="X", counts="n")], "PNS(Y, X)", "X -> Y")
+    >>> try:
+    ...     estimand.bounds(monotone="X -> Y")
+    ... except RefutedError as error:
+    ...     print(error)
+    The data refute the assumption that X -> Y is increasing: ...
     """
 
 

@@ -20,6 +20,7 @@ LAYERS = [
     ["_data", "_learners"],
     ["_rendering"],
     ["_advice", "_estimation"],
+    ["_bounds"],
     ["_estimand"],
     ["_graph_formats"],
     ["_api"],

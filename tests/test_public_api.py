@@ -43,7 +43,7 @@ def describe(name, thing):
         yield from (f"{name}.{member.name} = {member.value}" for member in thing)
     else:
         ours = [base for base in thing.__mro__ if base.__module__.startswith("dosearch_bridge")]
-        is_result = name.startswith("result") or name.endswith(("Effect", "DosearchEstimand"))
+        is_result = name.startswith("result") or name.endswith(("Bounds", "Effect", "DosearchEstimand"))
         own_constructor = not is_result and any("__init__" in vars(base) for base in ours)
         yield name + (parameters(thing.__init__) if own_constructor else "")
         if issubclass(thing, Exception):

@@ -1,0 +1,281 @@
+"""From an answer and its sources to bounds. Each stage is valid by itself, and can only narrow the last."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._bounds.assumptions import Monotone, check_ordered, check_range
+from dosearch_bridge._bounds.natural import NATURAL, Natural, find_plan
+from dosearch_bridge._bounds.programs.projection import Projection, TooLarge, choices_of_variables
+from dosearch_bridge._bounds.programs.stages import Stages
+from dosearch_bridge._bounds.result import COLUMNS, Bounds
+from dosearch_bridge._bounds.targets import POINT, Limits, Target, targets_of
+from dosearch_bridge._data.cautions import few_clusters
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import Dataset, read_dataset
+from dosearch_bridge._data.notes import Note
+from dosearch_bridge._data.shared_rows import shared_rows
+from dosearch_bridge._data.source import Source
+from dosearch_bridge._estimation.asking import Wanted, ask
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.procedure import estimate
+from dosearch_bridge._estimation.question import Response
+from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.model import Answer, Counterfactual, Problem, Product
+from dosearch_bridge.model.names import listed
+
+# The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
+BUDGETS = (750, 150, 30, 0)
+
+
+class Settings(NamedTuple):
+    """The arguments of `Estimand.bounds` that `estimate` lacks. The `deadline` is by `time.monotonic`."""
+
+    monotone: Sequence[Monotone]
+    outcome_range: tuple[float, float] | None
+    deadline: float
+
+
+def bound(
+    answer: Answer, sources: Sequence[Source | None], wanted: Wanted, options: Options, settings: Settings
+) -> Bounds:
+    if not any(source is not None for source in sources):
+        raise InputError("`bounds` needs data: pass one DataFrame or `Source` for each input.")
+    notes = []
+    if answer.expression is not None:
+        try:
+            point = _estimated(answer, sources, wanted, options)
+        except EstimationError as error:
+            notes.append(Note(f"The query is identified, but these data do not give it. {error}"))
+        else:
+            if settings.monotone:
+                Bounding(answer.problem, sources, wanted, options, settings).check_assumptions()
+            return point
+    return Bounding(answer.problem, sources, wanted, options, settings).result(notes)
+
+
+def _estimated(answer: Answer, sources: Sequence[Source | None], wanted: Wanted, options: Options) -> Bounds:
+    effect = estimate(answer, sources, wanted, options)
+    figures = [effect.value, effect.value, *effect.interval, True]
+    index = effect.value.index if isinstance(effect.value, pd.Series) else [0]
+    frame = pd.DataFrame(dict(zip(COLUMNS, figures, strict=True)), index)
+    arms = effect.treatment_value, effect.control_value
+    notes = ("The query is identified, so its bounds are a point.", *effect.notes)
+    return Bounds(effect.query, *arms, effect.confidence_level, ("formula",), notes, frame)
+
+
+class Bounding:
+    """The data, the numbers that are asked for, and the stages that narrow them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        sources: Sequence[Source | None],
+        wanted: Wanted,
+        options: Options,
+        settings: Settings,
+    ) -> None:
+        self.problem, self.options, self.settings = problem, options, settings
+        self.error = 1 - options.confidence_level
+        self.sources = {
+            i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None
+        }
+        self.dataset = dataset = self._read(wanted)
+        self.question, self.responses = ask(problem.query, Product(()), dataset, wanted)
+        for name in self.question.discrete:
+            dataset.levels.size(self.question.variable(name))  # It raises if nothing gives the values.
+        check_ordered(settings.monotone, dataset, options.levels)
+        self.continuous = [self.question.variable(name) for name in self.question.continuous]
+        if settings.outcome_range is not None:
+            check_range(settings.outcome_range, self.continuous, dataset)
+        self.notes = [*few_clusters(dataset), *shared_rows(self.sources)]
+        self.methods: list[str] = []
+
+    def check_assumptions(self) -> None:
+        if stages := self._stages([]):
+            stages.limits(self.error)
+
+    def result(self, notes: Sequence[Note]) -> Bounds:
+        question = self.question
+        targets, index = targets_of(question, self.responses, self.settings.outcome_range)
+        limits = self._odds_ratios() if question.name == "OR" else self._limits(targets, self.error)
+        if time.monotonic() > self.settings.deadline and not all(each.sharp for each in limits):
+            self._say(
+                "Time ran out, so these are the best outer bounds so far. More `seconds` may narrow them."
+            )
+        notes = list(dict.fromkeys([*notes, *self.notes]))
+        for note in notes:
+            if note.warning is not None:
+                warnings.warn(note.text, note.warning, stacklevel=4)
+        treatments = question.treatments[:1] if question.name == "OR" else question.treatments
+        arms = [dict(zip(treatments, question.arms[i], strict=False)) for i in question.compared]
+        return Bounds(
+            self.problem.query,
+            arms[0] if len(arms) == 2 else {},
+            arms[-1] if arms else {},
+            self.options.confidence_level,
+            tuple(self.methods),
+            tuple(note.text for note in notes),
+            pd.DataFrame(limits, index, COLUMNS),
+        )
+
+    def _read(self, wanted: Wanted) -> Dataset:
+        """Reads every variable, since any may narrow the bounds. One that the query lacks may be absent."""
+        problem, options, query = self.problem, self.options, self.problem.query
+        asked = {symbol(name, problem) for name in query.variables}
+        needed = {
+            i: {v for v in source.variables if v in asked or v in source.design or source.can_supply([v])}
+            for i, source in self.sources.items()
+        }
+        continuous = set(options.continuous or ())
+        if self.settings.outcome_range and wanted.outcome_value is None and len(query.outcomes) == 1:
+            continuous.update(set(query.outcomes).difference(options.levels or ()))
+        return read_dataset(
+            problem, self.sources, needed, continuous, options.discrete(problem), options.levels
+        )
+
+    def _limits(self, targets: Sequence[Target], error: float) -> list[Limits]:
+        limits = [target.trivial() for target in targets]
+        places = [place for place, each in enumerate(limits) if 0 < each.upper - each.lower < math.inf]
+        if self.continuous and self.settings.outcome_range is None:
+            self._say(
+                f"The mean of {listed(self.continuous)} has no bounds until `outcome_range` gives its range."
+            )
+        bounded = [targets[place] for place in places]
+        stages = self._stages(bounded) if bounded else None
+        natural = self._natural(stages) if bounded else None
+        # Two intervals hold together if they share the chance of error.
+        error /= 2 if stages and natural else 1
+        if natural:
+            self.methods.append(NATURAL)
+            for place in places:
+                limits[place] = limits[place].narrowed(natural.limits(targets[place], error))
+        if stages:
+            losses = list(self._losses(stages))
+            for place, found in zip(places, stages.limits(error), strict=True):
+                limits[place] = limits[place].narrowed(found._replace(sharp=found.sharp and not losses))
+            self.methods += stages.methods
+            self._say(*[f"It is assumed that {edge} in every unit." for edge in stages.monotone])
+            self._say(*losses, *stages.notes)
+        return [_sharp_if_point(*pair) for pair in zip(limits, targets, strict=True)]
+
+    def _odds_ratios(self) -> list[Limits]:
+        """From the bounds on the two risks, each of whose intervals takes half the chance of error."""
+        question, count = self.question, len(self.question.strata)
+        query = self.problem.query
+        assert isinstance(query, Counterfactual)
+        if pooled := [v for v in query.given if v in query.symbols and v not in question.conditions]:
+            self._say(
+                f"A pooled odds ratio has only trivial bounds. Choose values of {listed(pooled)} in `at`."
+            )
+            return [Limits(0, math.inf, 0, math.inf)] * count
+        risk = Response("risk", None, True)
+        targets = [
+            Target(risk, ((1, arm * count + i),), (0.0, 1.0))
+            for arm in question.compared
+            for i in range(count)
+        ]
+        risks = np.array([each[:4] for each in self._limits(targets, self.error / 2)])
+        with np.errstate(all="ignore"):
+            odds = risks / (1 - risks)
+            # The least ratio divides the least odds by the greatest, and the other way round.
+            ratios = odds[:count] / odds[count:, [1, 0, 3, 2]]
+        ratios = np.where(np.isnan(ratios), [0, math.inf, 0, math.inf], ratios)
+        return [Limits(*row) for row in ratios.tolist()]
+
+    def _stages(self, targets: Sequence[Target]) -> Stages | None:
+        """The programs on as many variables as they can take."""
+        dataset, query, settings = self.dataset, self.problem.query, self.settings
+        causes = {*query.actions, *query.given}.union(
+            *[rule.reads for own in self.question.rules for rule in own]
+        )
+        means = set(self.continuous) - causes
+        if (
+            unlisted := set(query.variables)
+            - self.problem.domain_nodes
+            - dataset.levels.labels.keys()
+            - means
+        ):
+            self._say(
+                f"No program was run, since {listed(unlisted)} is continuous or has no known values. "
+                "`levels` can list them."
+            )
+            return None
+        coins = means if settings.outcome_range else set()
+        for kept in choices_of_variables(dataset, coins, BUDGETS):
+            try:
+                if time.monotonic() > settings.deadline:
+                    return None
+                model = Projection(dataset, kept, coins)
+                if math.prod(model.sizes[name] for name in kept) <= 10 * BUDGETS[0]:
+                    assumed = settings.monotone, settings.outcome_range
+                    return Stages(
+                        model,
+                        dataset,
+                        self.question,
+                        targets,
+                        *assumed,
+                        self.options.fit_seed,
+                        settings.deadline,
+                    )
+            except TooLarge:
+                continue
+        self._say("The query's own variables have too many values for a program.")
+        return None
+
+    def _natural(self, stages: Stages | None) -> Natural | None:
+        """None where the linear program already holds all that the natural bounds would use."""
+        is_whole = stages is not None and stages.linear.polytope.is_exact
+        if stages and is_whole and not self._left_out(stages.model):
+            return None
+        plan = find_plan(self.dataset, self.settings.deadline)
+        if plan is None or (stages and is_whole and plan.variables <= stages.model.kept):
+            return None
+        try:
+            natural = Natural(plan, self.dataset, self.question, self.sources, self.options)
+        except (EstimationError, InputError) as error:
+            self._say(f"The natural bounds could not be estimated. {error}")
+            return None
+        self.notes += natural.notes()
+        return natural
+
+    def _left_out(self, model: Projection) -> set[str]:
+        """The variables of the sources that the programs do not read."""
+        return {
+            symbol(name, self.problem)
+            for i in self.sources
+            for name in set(self.problem.data[i].variables).difference(
+                model.terms[i].variables if i in model.terms else ()
+            )
+        } - self.problem.domain_nodes
+
+    def _losses(self, stages: Stages) -> Iterator[str]:
+        """What the programs leave unused. Their bounds are then not known to be sharp."""
+        model = stages.model
+        if left_out := self._left_out(model):
+            yield f"The programs do not use all that the sources hold on {listed(left_out)}: they need few, discrete variables."
+        if model.coins:
+            yield f"Only the means and the range of {listed(model.coins)} are used."
+        for edge in self.settings.monotone:
+            if edge not in stages.monotone:
+                yield f"That {edge} is not used: it needs both ends discrete, and no path through hidden variables beside it."
+        if self.problem.graph.labels:
+            yield "With labelled edges, only bounds that close to a point are known to be sharp."
+
+    def _say(self, *sentences: str) -> None:
+        self.notes += map(Note, sentences)
+
+
+def _sharp_if_point(limits: Limits, target: Target) -> Limits:
+    """Nothing is narrower than a point, unless noise made it one."""
+    least, most = target.ends
+    is_point = math.isfinite(most - least) and limits.high - limits.low <= POINT * (most - least)
+    return limits._replace(sharp=bool(limits.sharp or is_point))

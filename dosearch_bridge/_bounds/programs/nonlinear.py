@@ -1,0 +1,118 @@
+"""Solves a polynomial program with SCIP. Its dual bound is valid whenever it is stopped."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from scipy import sparse
+
+from dosearch_bridge._bounds.programs.evidence import Region
+from dosearch_bridge._bounds.programs.program import Program, Rows
+
+# The search stops when a model comes this close to the bound.
+GAP = 2e-4
+# Equations hold to within SLACK, which must exceed the solver's own tolerance or rounding could cut off a model.
+TOLERANCE, SLACK = 1e-8, 1e-7
+# Below this chance of a stratum, the slack could hide a real misfit within it.
+POSITIVE = 1e-3
+MOST_PRODUCTS = 1500
+
+
+class Extreme(NamedTuple):
+    """An outer bound, and whether a model that fits the data attains it."""
+
+    bound: float
+    is_attained: bool
+
+
+class Infeasible(Exception):
+    """No model fits."""
+
+
+def load_solver() -> ModuleType | None:
+    try:
+        return importlib.import_module("pyscipopt")
+    except ImportError:
+        return None
+
+
+def extreme(
+    scip: ModuleType,
+    program: Program,
+    region: Region,
+    fractions: Sequence[Rows],
+    sign: int,
+    known: tuple[float, float],
+    seconds: float,
+) -> Extreme:
+    """The least value of the sum of fractions or, with a `sign` of -1, the greatest. It lies within `known`."""
+    model = scip.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": min(seconds, 1e9), "limits/absgap": GAP, "numerics/feastol": TOLERANCE})
+    polytope = program.polytope
+    columns = [1.0, *[model.addVar(ub=min(upper, 1)) for upper in polytope.upper[1:]]]
+    for atoms in program.products:
+        columns.append(model.addVar(ub=1))
+        model.addCons(columns[-1] == math.prod(columns[polytope.column[atom]] for atom in atoms))
+
+    def sums(matrix: sparse.csr_array) -> list[Any]:
+        entries = list(zip(matrix.data.tolist(), matrix.indices, strict=True))
+        return [
+            scip.quicksum(value * columns[place] for value, place in entries[start:end])
+            for start, end in zip(matrix.indptr, matrix.indptr[1:], strict=False)
+        ]
+
+    for row in sums(polytope.equalities):
+        model.addCons(row == 0)
+    for least, greatest in zip(*map(sums, program.constraints.within(region)), strict=True):
+        model.addCons(least <= SLACK)
+        model.addCons(greatest >= -SLACK)
+    for chances in _chances_of_selection(program):
+        model.addCons(scip.quicksum(columns[place] for place in chances) >= 1)
+    total = scip.quicksum([])
+    for fraction in fractions:
+        (least, smallest), (greatest, largest) = map(sums, fraction.within(region))
+        value, below = model.addVar(lb=-1, ub=1), model.addVar()
+        model.addCons(below >= smallest)
+        model.addCons(below <= largest)
+        model.addCons(value * below >= least)
+        model.addCons(value * below <= greatest)
+        total += value
+    model.addCons(total >= known[0] - GAP / 10)
+    model.addCons(total <= known[1] + GAP / 10)
+    model.setObjective(sign * total)
+    model.optimize()
+    if model.getStatus() == "infeasible":
+        raise Infeasible
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    bound = max(model.getDualbound(), sign * known[sign < 0])
+    is_attained = (
+        model.getNSols() > 0
+        and model.getObjVal() - bound <= 2 * GAP
+        and all(model.getVal(row) > POSITIVE for row in sums(program.divisors.within(region)[0]))
+    )
+    return Extreme(sign * bound, is_attained)
+
+
+def _chances_of_selection(program: Program) -> list[list[int]]:
+    """No sample shows how many were selected, so a node's chances can be scaled up until one of them is 1.
+
+    That keeps the search away from models in which nobody is selected, where any data would fit.
+    """
+    model = program.model
+    parents = {parent for own in model.parents.values() for parent in own}
+    alone = [
+        node
+        for node in model.problem.selection_bias
+        if len(model.district[node]) == 1 and node not in parents
+    ]
+    columns = program.polytope.column.items()
+    found = [
+        [place for atom, place in columns if [name for (name, _), _ in atom] == [node]] for node in alone
+    ]
+    return [places for places in found if places]

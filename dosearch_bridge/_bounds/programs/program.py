@@ -1,0 +1,162 @@
+"""The unknowns, constraints and objectives that a solver is given."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from dosearch_bridge._bounds.assumptions import Monotone
+from dosearch_bridge._bounds.programs.equations import Equation, label_ties, monotone_ties
+from dosearch_bridge._bounds.programs.evidence import Evidence, Region
+from dosearch_bridge._bounds.programs.polynomials import Atom, Fraction, Monomial, Polynomial, joined
+from dosearch_bridge._bounds.programs.polytope import Polytope
+from dosearch_bridge._bounds.programs.projection import Projection
+from dosearch_bridge._graph_algorithms import connected_parts
+
+
+class Term(NamedTuple):
+    """A constant, times some `numbers` of the evidence, times the `unknown` atoms."""
+
+    constant: float
+    numbers: tuple[int, ...]
+    unknown: Monomial
+
+
+Row: TypeAlias = list[Term]
+
+
+class Rows:
+    """Sums of terms, as matrices with a column for each product of unknown atoms."""
+
+    def __init__(self, rows: Sequence[Row], column: dict[Monomial, int], width: int) -> None:
+        terms = [term for row in rows for term in row]
+        self._places = (
+            np.repeat(np.arange(len(rows)), np.array([len(row) for row in rows], np.intp)),
+            np.array([column[term.unknown] for term in terms], np.intp),
+        )
+        self._shape, self._constants = (len(rows), width), np.array([term.constant for term in terms])
+        most = max((len(term.numbers) for term in terms), default=0)
+        padded = [term.numbers + (0,) * (most - len(term.numbers)) for term in terms]
+        self._numbers = np.array(padded, np.intp).reshape(len(terms), most)
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def within(self, region: Region) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The least and the greatest coefficients. No unknown is negative, so these bound each sum."""
+        ends = np.sort([self._constants * end[self._numbers].prod(1) for end in region], axis=0)
+        least, greatest = (sparse.csr_array((end, self._places), self._shape) for end in ends)
+        return least, greatest
+
+
+class Program:
+    """Atoms that the search identifies become numbers, and the others are the unknowns.
+
+    A `linear` program takes each product of unknown atoms as one atom, and so forgets their independence.
+
+    Attributes
+    ----------
+    constraints
+        Sums that must be 0. The columns are those of the `polytope`, and then the `products` of several.
+    objectives
+        For each target, its fractions: each has a row for the numerator and one for the denominator.
+    divisors
+        The unknown chances of strata, which are positive in any model that gives the data.
+    checks
+        The sums without an unknown, by source. They narrow nothing, but can refute the graph.
+    is_exact
+        Whether nothing was forgotten, so that every solution with positive divisors is a model.
+    """
+
+    def __init__(
+        self,
+        model: Projection,
+        evidence: Evidence,
+        equations: Sequence[Equation],
+        objectives: Sequence[Sequence[Fraction]],
+        monotone: Sequence[Monotone],
+        linear: bool,
+    ) -> None:
+        self.model, self._evidence, self._linear = model, evidence, linear
+        fractions = [*[equation.fraction for equation in equations], *[f for own in objectives for f in own]]
+        monomials = list(dict.fromkeys(monomial for f in fractions for side in f for monomial in side))
+        unknown = [self._unknown(monomial) for monomial in monomials]
+        self.has_products = any(len(atoms) > 1 for atoms in unknown)
+        self._group = self._groups(unknown, monotone)
+        rows = list(self._links(monomials))
+        checks: dict[int, list[Row]] = defaultdict(list)
+        for (numerator, denominator), number, source in equations:
+            row = self._row(numerator) + self._row(denominator, -1, number)
+            (rows if any(term.unknown for term in row) else checks[source]).append(row)
+        sides = [[[self._row(side) for side in fraction] for fraction in own] for own in objectives]
+        strata = {frozenset(f.denominator.items()): f.denominator for f in fractions}
+        divisors = [row for row in map(self._row, strata.values()) if any(term.unknown for term in row)]
+        terms = [
+            term for row in [*rows, *[side for own in sides for pair in own for side in pair]] for term in row
+        ]
+        self.numbers = {number for term in terms for number in term.numbers}
+        products = dict.fromkeys(term.unknown for term in terms)
+        ties = [*monotone_ties(monotone, model), *[t for t in label_ties(model) if t.first[0] in self._group]]
+        self.polytope = Polytope(model, list(dict.fromkeys(a for atoms in products for a in atoms)), ties)
+        self.products = [atoms for atoms in products if len(atoms) > 1]
+        column = {(atom,) if atom else (): place for atom, place in self.polytope.column.items()}
+        column |= {atoms: place for place, atoms in enumerate(self.products, self.polytope.width)}
+        width = self.polytope.width + len(self.products)
+        self.constraints, self.divisors = Rows(rows, column, width), Rows(divisors, column, width)
+        self.objectives = [[Rows(pair, column, width) for pair in own] for own in sides]
+        self.checks = {source: Rows(own, column, 1) for source, own in checks.items()}
+        self.is_exact = (
+            self.polytope.is_exact
+            and not (linear and self.has_products)
+            and all(model.has_one_cause(model.district[name]) for name in self._group)
+        )
+
+    def _unknown(self, atoms: Iterable[Atom]) -> Monomial:
+        return tuple(atom for atom in atoms if self._evidence.of_atom(atom) is None)
+
+    def _groups(self, unknown: Sequence[Monomial], monotone: Sequence[Monotone]) -> dict[str, int]:
+        """A number for each variable whose responses are modelled. Those of a group share one distribution."""
+        variables = [[_a_variable(atom) for atom in atoms] for atoms in unknown]
+        modelled = sorted({edge.head for edge in monotone}.union(*variables))
+        pairs = {(name, other) for name in modelled for other in self.model.district[name]}
+        if self._linear:
+            pairs.update((names[0], other) for names in variables for other in names[1:])
+        return {name: i for i, group in enumerate(connected_parts(modelled, pairs)) for name in group}
+
+    def _row(self, polynomial: Polynomial, sign: int = 1, number: int = 0) -> Row:
+        row = []
+        for atoms, constant in polynomial.items():
+            numbers = [found for atom in atoms if (found := self._evidence.of_atom(atom)) is not None]
+            unknown = self._unknown(atoms)
+            row.append(
+                Term(
+                    sign * constant,
+                    (number, *numbers),
+                    (joined(unknown),) if self._linear and unknown else unknown,
+                )
+            )
+        return row
+
+    def _links(self, monomials: Sequence[Monomial]) -> Iterator[Row]:
+        """In a group, a known atom has its value, and independent atoms hold together by their product."""
+        parts: dict[Monomial, None] = {}
+        for monomial in monomials:
+            by_group: dict[int, list[Atom]] = defaultdict(list)
+            for atom in monomial:
+                if _a_variable(atom) in self._group:
+                    by_group[self._group[_a_variable(atom)]].append(atom)
+                    parts[atom,] = None
+            parts |= dict.fromkeys(map(tuple, by_group.values()))
+        for atoms in parts:
+            (product,), whole = self._row({atoms: -1.0}), (joined(atoms),)
+            if product.unknown != whole:
+                yield [Term(1.0, (), whole), product]
+
+
+def _a_variable(atom: Atom) -> str:
+    ((name, _), _), *_ = atom
+    return name

@@ -1,0 +1,132 @@
+"""What the search for bounds found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._estimation.results.text import assignment, table
+from dosearch_bridge._extras import import_extra
+from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge.model import Counterfactual, Distribution
+
+COLUMNS = ["lower", "upper", "interval_lower", "interval_upper", "sharp"]
+
+
+@stable_pickle("dosearch_bridge")
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounds:
+    """The result of `Estimand.bounds`: the range in which the number that `Effect.value` would hold must lie.
+
+    That is the difference in the mean outcome between treatment and control or, where nothing is compared,
+    the mean. Each figure is a float, or a Series if there are conditions or several outcomes.
+
+    Attributes
+    ----------
+    query, confidence_level
+        As they were asked for.
+    treatment_value, control_value
+        The value of each treatment in the two arms that are compared.
+    methods
+        The stages that ran: "formula", "natural bounds", "linear program" or "polynomial program". Without
+        any, the bounds are trivial.
+    notes
+        What was assumed, what could not be used, and cautions.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [400, 100, 200, 300]})
+    >>> bounds = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y; X <-> Y").bounds()
+    >>> bounds.lower, bounds.upper, bounds.sharp
+    (-0.3, 0.7, True)
+    """
+
+    query: Distribution | Counterfactual
+    treatment_value: dict[str, Any]
+    control_value: dict[str, Any]
+    confidence_level: float
+    methods: tuple[str, ...]
+    notes: tuple[str, ...]
+    _frame: pd.DataFrame
+
+    @property
+    def lower(self) -> Any:
+        """The estimate of the lower bound."""
+        return self._column("lower")
+
+    @property
+    def upper(self) -> Any:
+        """The estimate of the upper bound."""
+        return self._column("upper")
+
+    @property
+    def interval(self) -> tuple[Any, Any]:
+        """The two ends of a confidence interval for the true value, wherever within the bounds it lies."""
+        return self._column("interval_lower"), self._column("interval_upper")
+
+    @property
+    def sharp(self) -> bool:
+        """Whether it was shown that no valid bounds are narrower. `to_frame()` says so for each row."""
+        return bool(self._frame["sharp"].all())
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each number: its bounds, its interval, and whether the bounds are sharp."""
+        return self._frame.copy()
+
+    def summary(self) -> str:
+        """The bounds, how they were found and the notes, as text."""
+        how = f"By the {' and the '.join(self.methods)}" if self.methods else "Trivial bounds"
+        quality = "Sharp" if self.sharp else "Valid, but not shown to be sharp"
+        rows = self._frame.reset_index(drop=len(self._frame) == 1, allow_duplicates=True)
+        lines = [
+            f"Bounds on {self._title()}",
+            f"{how}. {quality}. {100 * self.confidence_level:g}% intervals.",
+            "",
+            table(rows.iloc[:, :-1] if rows.iloc[:, -1].nunique() == 1 else rows),
+        ]
+        return "\n".join([*lines, *[""] * bool(self.notes), *[f"Note: {note}" for note in self.notes]])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each pair of bounds as a bar, with its interval as a line. Returns the matplotlib axes."""
+        frame, rows = self._frame, np.arange(len(self._frame))
+        if ax is None:
+            size = 6.4, min(1.4 + 0.4 * len(frame), 30)
+            ax = import_extra("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
+        figures = frame[COLUMNS[:4]].to_numpy(float)
+        # An infinite end runs off the edge of the picture.
+        finite = np.r_[figures[np.isfinite(figures)], 0]
+        margin = 0.1 * (np.ptp(finite) or 1)
+        edges = finite.min() - margin, finite.max() + margin
+        lower, upper, low, high = figures.clip(*edges).T
+        ax.hlines(rows, low, high, color="C0")
+        ax.hlines(rows, lower, upper, color="C0", linewidth=8)
+        ax.plot(lower[lower == upper], rows[lower == upper], "o", color="C0")
+        if self.control_value:
+            ax.axvline(int(getattr(self.query, "name", "") == "OR"), color="grey", linewidth=0.8)
+        keys = frame.index.to_frame().to_dict("records")
+        ax.set_yticks(rows, [assignment(key) if len(frame) > 1 else "" for key in keys], parse_math=False)
+        ax.set(
+            xlim=edges,
+            ylim=(len(frame) - 0.5, -0.5),
+            xlabel=f"bounds and {100 * self.confidence_level:g}% interval",
+        )
+        ax.set_title(self._title(), parse_math=False)
+        return ax
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _title(self) -> str:
+        if not self.control_value:
+            return str(self.query)
+        treated = assignment(self.treatment_value) or "each value"
+        return f"{self.query}: {treated} against {assignment(self.control_value)}"
+
+    def _column(self, name: str) -> Any:
+        column = self._frame[name]
+        return float(column.iloc[0]) if len(column) == 1 else column.rename(None)
