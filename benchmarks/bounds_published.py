@@ -31,7 +31,7 @@ def with_indicators(table, problem):
 def run(row):
     estimand = dosearch(row["data"], row["query"], row["graph"], missing_data=row.get("missing_data"))
     sources = [with_indicators(source(table), estimand.problem) for table in row["tables"]]
-    # The rows list the tables of a trial and a cohort in the order of the inputs, and every outcome is 0 or 1.
+    # Every outcome is 0 or 1, which must be said where no table has it.
     contrast = {"treatment_value": 1, "control_value": 0} if "do" in row["query"] else {}
     start = time.process_time()
     try:
@@ -51,7 +51,8 @@ def main(path):
             result = f"refuted: {found is None}, expected: {row['bounds'] is None}"
         else:
             error = max(abs(found.lower - row["bounds"][0]), abs(found.upper - row["bounds"][1]))
-            result = f"{found.lower:8.4f} {found.upper:8.4f}  error {error:.0e}  sharp {found.sharp}  {found.methods[-1]}"
+            result = f"{found.lower:8.4f} {found.upper:8.4f}  error {error:.0e}  "
+            result += f"sharp {found.sharp}  {found.methods[-1]}"
         print(f"{row['id']:32} {milliseconds:6.0f} ms  {result}")
 
 

@@ -68,7 +68,8 @@ def read_range(given: Any) -> tuple[float, float] | None:
     is_pair = len(ends) == 2 and all(isinstance(end, Real) and math.isfinite(end) for end in ends)
     if not is_pair or ends[0] >= ends[1]:
         raise InputError(
-            f"`outcome_range` must be the least and the greatest possible value, such as (0, 100), not {given!r}."
+            f"`outcome_range` must be the least and the greatest possible value, such as (0, 100), "
+            f"not {given!r}."
         )
     return float(ends[0]), float(ends[1])
 

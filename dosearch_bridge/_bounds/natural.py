@@ -130,8 +130,9 @@ class Natural:
             most - least
         ):
             raise RefutedError(
-                f"The data refute the graph: the bounds at different values of {listed(self._plan.instruments)} "
-                f"do not overlap. The misfit is beyond sampling noise, at the level {REFUTATION_LEVEL}."
+                f"The data refute the graph: the bounds at different values of "
+                f"{listed(self._plan.instruments)} do not overlap. The misfit is beyond sampling noise, "
+                f"at the level {REFUTATION_LEVEL}."
             )
         low, high = _surely_above(lower, error / 2, freedom), -_surely_above(-upper, error / 2, freedom)
         return Limits(float(lower[0].max()), float(upper[0].min()), low, high)

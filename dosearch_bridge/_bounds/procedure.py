@@ -261,12 +261,15 @@ class Bounding:
         """What the programs leave unused. Their bounds are then not known to be sharp."""
         model = stages.model
         if left_out := self._left_out(model):
-            yield f"The programs do not use all that the sources hold on {listed(left_out)}: they need few, discrete variables."
+            yield f"The programs take few and discrete variables, so they leave out data on {listed(left_out)}."
         if model.coins:
             yield f"Only the means and the range of {listed(model.coins)} are used."
         for edge in self.settings.monotone:
             if edge not in stages.monotone:
-                yield f"That {edge} is not used: it needs both ends discrete, and no path through hidden variables beside it."
+                yield (
+                    f"That {edge} is not used: it needs both ends discrete and measured, and no path "
+                    "through hidden variables beside it."
+                )
         if self.problem.graph.labels:
             yield "With labelled edges, only bounds that close to a point are known to be sharp."
 

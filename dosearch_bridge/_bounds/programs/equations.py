@@ -60,7 +60,7 @@ def _steps(tail: str, head: str, model: Projection) -> Iterator[tuple[tuple[int,
 
 
 def _free_of_selection(term: Distribution, model: Projection) -> Iterator[Distribution]:
-    """Conditionals of a selected sample that hold in the population too, as P(X|Y) does for cases and controls.
+    """Conditionals of a selected sample that hold in the population too, such as P(X|Y) among cases.
 
     The sample's own equations imply these, but say nothing in the limit where nobody is selected.
     """

@@ -15,7 +15,7 @@ from dosearch_bridge._bounds.programs.program import Program, Rows
 
 # The search stops when a model comes this close to the bound.
 GAP = 2e-4
-# Equations hold to within SLACK, which must exceed the solver's own tolerance or rounding could cut off a model.
+# Equations hold to within SLACK, which exceeds the solver's tolerance lest rounding cut off a model.
 TOLERANCE, SLACK = 1e-8, 1e-7
 # Below this chance of a stratum, the slack could hide a real misfit within it.
 POSITIVE = 1e-3
@@ -49,7 +49,7 @@ def extreme(
     known: tuple[float, float],
     seconds: float,
 ) -> Extreme:
-    """The least value of the sum of fractions or, with a `sign` of -1, the greatest. It lies within `known`."""
+    """The least sum of the fractions or, with a `sign` of -1, the greatest. It lies within `known`."""
     model = scip.Model()
     model.hideOutput()
     model.setParams({"limits/time": min(seconds, 1e9), "limits/absgap": GAP, "numerics/feastol": TOLERANCE})

@@ -2,7 +2,7 @@
 
 A table over all the responses would be far too large. Small tables over *cliques* of them, which agree
 where they overlap, describe the same distributions if they form a junction tree. Where even those are too
-large, the atoms' own tables are made to agree. That allows more than every distribution, so it is still valid.
+large, the atoms' own tables are made to agree. That rules out no distribution, so it is still valid.
 """
 
 from __future__ import annotations

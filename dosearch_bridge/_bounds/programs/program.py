@@ -119,7 +119,7 @@ class Program:
         return tuple(atom for atom in atoms if self._evidence.of_atom(atom) is None)
 
     def _groups(self, unknown: Sequence[Monomial], monotone: Sequence[Monotone]) -> dict[str, int]:
-        """A number for each variable whose responses are modelled. Those of a group share one distribution."""
+        """The group of each variable whose responses are modelled. A group has one distribution."""
         variables = [[_a_variable(atom) for atom in atoms] for atoms in unknown]
         modelled = sorted({edge.head for edge in monotone}.union(*variables))
         pairs = {(name, other) for name in modelled for other in self.model.district[name]}

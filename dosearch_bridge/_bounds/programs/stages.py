@@ -35,7 +35,7 @@ NOISY = (
 
 
 class Stages:
-    """Builds the programs for one projection, or raises `TooLarge`. `methods` and `notes` fill as they run."""
+    """The programs for one projection, unless it is `TooLarge`. `methods` and `notes` fill as they run."""
 
     def __init__(
         self,
