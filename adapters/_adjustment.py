@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from dosearch_bridge._graph_algorithms import ancestors, descendants, hidden_cause_edges, is_d_separated
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model import Answer, Counterfactual, Problem
 from dosearch_bridge.model.expression import factors
 
 
@@ -18,6 +18,7 @@ def adjustment_set(answer: Answer, source: int) -> list[str] | None:
     term = problem.data[source]
     if (
         answer.expression is None
+        or isinstance(query, Counterfactual)
         or query.given
         or not query.actions
         or term.actions

@@ -58,5 +58,5 @@ def basis_of(effect: Effect, answer: Estimand, sources: Sources) -> Basis:
         terms = effect.factors["factor"][effect.factors["source"] == title]
         if len(terms):
             named = variables_named(list(terms), None, answer.report.md_sym) - problem.domain_nodes
-            read[position] = {symbol(name, problem) for name in named}
+            read[position] = {symbol(name, problem) for name in named & problem.variables}
     return Basis(read=read, is_cross_fitted=effect.method == DOUBLY_ROBUST)

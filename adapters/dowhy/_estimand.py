@@ -11,9 +11,13 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge.adapters._adjustment import adjustment_set
+from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._names import METHOD
+from dosearch_bridge.adapters.dowhy._queries import MEDIATION_TYPES
 from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
@@ -39,12 +43,15 @@ class DosearchEstimand(IdentifiedEstimand):
     def __init__(self, identifier: Any, answer: Estimand, own: tuple[int, ...], made_up: bool) -> None:
         covariates = _own_adjustment(answer, own)
         entry = {"estimand": answer, "assumptions": dict(_assumptions(answer, made_up)), "own": own}
+        query = answer.problem.query
+        name, arguments = (query.name, query.arguments) if isinstance(query, Counterfactual) else ("", ())
         # Even without a formula the entry is not None, which DoWhy would answer with a silent None.
         super().__init__(
             identifier,
-            list(answer.problem.query.actions),
-            list(answer.problem.query.outcomes),
-            estimand_type=EstimandType.NONPARAMETRIC_ATE,
+            list(treatment_variables(query)),
+            list(query.outcomes),
+            estimand_type=MEDIATION_TYPES.get(name, EstimandType.NONPARAMETRIC_ATE),
+            mediator_variables=list(arguments[2:]) if name in MEDIATION_TYPES else None,
             estimands=dict.fromkeys((METHOD,) if covariates is None else (METHOD, *_ADJUSTMENTS), entry),
             backdoor_variables={} if covariates is None else {BACKDOOR: covariates},
             default_backdoor_id=None if covariates is None else BACKDOOR,
@@ -194,6 +201,8 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
         yield "Graph", "no graph was given, so treatment and outcome share only the listed common causes"
     else:
         yield "Graph", "the graph omits no edge and no hidden common cause"
+    if counterfactual := assumptions(answer):
+        yield "Counterfactuals", " ".join(counterfactual)
     if len(problem.data) > 1:
         apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""
         yield "Sources", f"all sample one population{apart}"

@@ -17,10 +17,11 @@ from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, STANDARDIZATION
 from dosearch_bridge._estimation.parallel import read_seed
+from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._pickling.state import State, stable_pickle
-from dosearch_bridge._tables.levels import open_variables
+from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of, sources_with
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources, source_of, with_frame
@@ -37,7 +38,10 @@ from dosearch_bridge.adapters.dowhy._options import (
 from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_order
 from dosearch_bridge.adapters.dowhy._simulations import Simulator
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
+from dosearch_bridge.adapters.dowhy._subgroup import Subgroup
+from dosearch_bridge.adapters.dowhy._units import Rows, Units, one_arm
 from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
+from dosearch_bridge.model import Counterfactual
 
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 
@@ -93,6 +97,8 @@ class DosearchEstimator(CausalEstimator):
     _draws: Mapping[str, int] = MappingProxyType({})
     # What the latest estimate rests on, which is what refuters must change.
     _basis: Basis | None = None
+    # Whom it is about, unless that is the whole population.
+    _units: Units | None = None
     # What `model.estimate_effect` or `model.do` built it with.
     _arguments: Mapping[str, Any] = MappingProxyType({})
 
@@ -153,26 +159,27 @@ class DosearchEstimator(CausalEstimator):
         target_units: Any = "ate",
         **_: Any,
     ) -> CausalEstimate:
-        """The mean outcome under `treatment_value`, less that under `control_value`."""
-        if target_units is not None and not (isinstance(target_units, str) and target_units == "ate"):
-            raise EstimationError(
-                "The formula gives the effect in the whole population, so `target_units` must be 'ate'. For "
-                "a subgroup, use `effect_modifiers` or a conditional query."
-            )
+        """The mean outcome under `treatment_value`, less that under `control_value`.
+
+        `target_units` is "ate", "att", "atc", a function that chooses rows of the DataFrame, or a frame of
+        values of effect modifiers.
+        """
         data = self._use(data)
-        self.update_input(treatment_value, control_value, "ate")
+        self.update_input(treatment_value, control_value, "ate" if target_units is None else target_units)
         self._effects = {}
         if self._simulating:
             return self._wrapped(data, self._simulated(data))
+        self._units = self._read_units(data)
         effect = self._effect(self._first_draws())
         self._basis = basis_of(effect, self._answer, self._sources)
         self._simulator = self._simulator.resting_on(self._basis)
         need = self.need_conditional_estimates
         is_needed = self._effect_modifier_names if need == "auto" else need
         conditional = self._conditional_effect(None, None, self._first_draws()) if is_needed else None
-        estimate = self._wrapped(
-            data, self._ordered(effect.value), dosearch=effect, dosearch_conditional=conditional
-        )
+        value = self._ordered(self._figures(effect).value)
+        estimate = self._wrapped(data, value, dosearch=effect, dosearch_conditional=conditional)
+        if isinstance(self._units, Rows):
+            estimate.cate_estimates = self._units.of_each(effect)
         if conditional is not None:
             estimate.conditional_estimates = self._ordered(conditional.value)
         return estimate
@@ -229,7 +236,7 @@ class DosearchEstimator(CausalEstimator):
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
         """The formula."""
-        return estimand.dosearch.text
+        return (estimand.dosearch if self._units is None else self._units.answer).text
 
     @property
     def _answer(self) -> Estimand:
@@ -239,9 +246,29 @@ class DosearchEstimator(CausalEstimator):
     @property
     def _treatments(self) -> list[str]:
         """Those that the query leaves open, in the model's order."""
-        problem = self._answer.problem
-        varying = [name for name in open_variables(problem.query, problem) if name in problem.query.actions]
-        return in_order(varying, self._treatment_order or self._target_estimand.treatment_variable)
+        varying = open_treatments(self._answer.problem)
+        order = self._treatment_order or self._target_estimand.treatment_variable
+        symbol_of = {variable: symbol for symbol, variable in varying.items()}
+        return in_order(varying, [symbol_of.get(name, name) for name in order])
+
+    def _read_units(self, data: pd.DataFrame) -> Units | None:
+        given, estimand = self._target_units, self._target_estimand
+        if isinstance(given, str) and given in ("ate", "att", "atc"):
+            return None if given == "ate" else one_arm(estimand, given.upper())
+        query = self._answer.problem.query
+        if isinstance(query, Counterfactual) and query.name == "OR":
+            raise InputError(f"{query} is no average over units, so it takes no `target_units`. Use `at`.")
+        if isinstance(given, pd.DataFrame):
+            at = self._options.get("at", {})
+            return Rows(estimand, with_text_columns(given), self._effect_modifier_names, at)
+        if callable(given):
+            return Subgroup(estimand, given, with_text_columns(data), self._sources)
+        raise InputError(
+            f"`target_units` must be 'ate', 'att', 'atc', a function or a DataFrame, not {given!r}."
+        )
+
+    def _figures(self, effect: Effect) -> Effect | Quantity:
+        return effect if self._units is None else self._units.figures(effect)
 
     def _ordered(self, figures: Any) -> Any:
         return by_outcome(figures, self._target_estimand.outcome_variable)
@@ -271,16 +298,31 @@ class DosearchEstimator(CausalEstimator):
         options = self._options | {"random_state": self._seed}
         for argument, default in (("treatment_value", 1), ("control_value", 0)):
             value = getattr(self, f"_{argument}", default)
-            if self._treatments:
-                options[argument] = None if value is None else by_name(value, self._treatments, argument)
+            if self._treatments and value is not None:
+                options[argument] = self._arm(value, argument)
+            elif self._treatments:
+                options[argument] = None
+            elif isinstance(query, Counterfactual) and not np.array_equal(value, default):
+                raise InputError(f"{query} leaves no treatment's value open, so it takes no `{argument}`.")
         if at := options.get("at"):
             options["at"] = {
                 v: at[v] for v in at if v in query.variables or v not in self._effect_modifier_names
             }
         return options
 
+    def _arm(self, given: Any, argument: str) -> dict[str, Any]:
+        query, treatments = self._answer.problem.query, self._treatments
+        is_policy = isinstance(query, Counterfactual) and bool(query.rules)
+        is_chances = isinstance(given, pd.Series) or (
+            isinstance(given, Mapping) and set(given).isdisjoint(treatments)
+        )
+        return by_name([given] if is_policy and is_chances else given, treatments, argument)
+
     def _estimate(self, **changes: Any) -> Effect:
-        return self._answer.estimate(self._sources, **self._asked() | changes)
+        return self._estimate_from(self._sources, self._asked() | changes)
+
+    def _estimate_from(self, sources: Sources, options: Mapping[str, Any]) -> Effect:
+        return (self._units or Units(self._answer)).estimate(sources, options)
 
     def _estimate_again(self, **changes: Any) -> Effect:
         """An interval must belong to the value that was reported, if there is one."""
@@ -320,7 +362,10 @@ class DosearchEstimator(CausalEstimator):
             self._effects[draws, level] = self._estimate_again(**changes, bootstrap=draws)
         return self._effects[draws, level]
 
-    def _with_intervals(self, purpose: str, method: Any = None, **given: Any) -> Effect:
+    def _with_intervals(self, purpose: str, method: Any = None, **given: Any) -> Effect | Quantity:
+        return self._figures(self._effect_with_draws(purpose, method, **given))
+
+    def _effect_with_draws(self, purpose: str, method: Any, **given: Any) -> Effect:
         if method not in (None, True, "default", "bootstrap"):
             raise InputError(
                 f"The only methods for intervals and tests are 'default' and 'bootstrap', not {method!r}."
@@ -349,7 +394,7 @@ class DosearchEstimator(CausalEstimator):
         studies, options = self._simulator.mirror(self._target_estimand, with_text_columns(data), options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DosearchWarning)  # The estimate itself gave them.
-            values = [self._answer.estimate(sources, **options).value for sources in studies]
+            values = [self._figures(self._estimate_from(sources, options)).value for sources in studies]
         require_one_number(values[0])
         return float(np.mean(values))
 
@@ -371,7 +416,14 @@ class DosearchEstimator(CausalEstimator):
         return estimate
 
     def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
+        query = self._answer.problem.query
+        if isinstance(query, Counterfactual):
+            raise EstimationError(
+                f"`do` needs an estimand such as P(Y|do(X)). The means of {query} are in "
+                "estimate_effect(...).dosearch.means."
+            )
         twin, arm = self._on(data_df), by_name(x, self._treatments, "x")
+        twin._units = None
         twin.update_input(arm, arm, "ate")
         at = self._options.get("at", {}) | arm
         return self._ordered(twin._estimate(bootstrap=0, at=at).means.value)
@@ -385,8 +437,10 @@ class DosearchEstimator(CausalEstimator):
     def _conditional_effect(self, modifiers: Any, num_quantiles: Any, draws: int | None) -> Effect | None:
         count = self.num_quantiles_to_discretize_cont_cols if num_quantiles is None else num_quantiles
         check_count(count, "num_quantiles", 1)
+        is_one_arm = self._units is not None and isinstance(self._target_units, str)
         return conditional_effect(
-            self._target_estimand,
+            (self._units.answer if self._units and is_one_arm else self._answer).problem,
+            self._target_estimand.identifier,
             names(modifiers or self._effect_modifier_names),
             self._sources,
             source_of(with_text_columns(self._data), self._sources),

@@ -23,6 +23,7 @@ from dosearch_bridge._graph_formats.objects.dowhy import (
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._reading.problem import variables_named
+from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._inputs import (
     Inputs,
@@ -33,6 +34,7 @@ from dosearch_bridge.adapters.dowhy._inputs import (
 )
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._ordering import in_order
+from dosearch_bridge.adapters.dowhy._queries import mediation_query, read_estimand_type
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.expression import factors
@@ -49,7 +51,7 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
     graph
         A graph to use in place of the model's, in any form that `dosearch` reads.
     **keywords
-        Those of `DosearchIdentifier`.
+        Those of `DosearchIdentifier`. Without a `query`, the default `estimand_type` is the model's.
 
     Raises
     ------
@@ -73,6 +75,8 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
             f"Expected a DoWhy CausalModel, not a {type(model).__name__}. For a graph: DosearchIdentifier."
         )
     made_up = graph is None and is_made_up(model)
+    if keywords.get("estimand_type") is None and keywords.get("query") is None:
+        keywords["estimand_type"] = model._estimand_type
     identifier = DosearchIdentifier(**keywords)
     read = declared_graph(model, identifier._variables, graph, declared_design(keywords.get("data")))
     return identifier._identify(read, effect_of(model), observed_names(model), model._data, made_up)
@@ -92,6 +96,11 @@ class DosearchIdentifier:
         By default, the effect of the treatments on the outcomes.
     transportability, selection_bias, missing_data, control
         As in `dosearch`.
+    estimand_type
+        In place of `query`: "nonparametric-nde", "nonparametric-nie" or "nonparametric-cde", for the
+        natural direct, the natural indirect or the controlled direct effect.
+    mediators
+        For those. By default, every measured variable on a directed path from treatment to outcome.
 
     Examples
     --------
@@ -100,6 +109,10 @@ class DosearchIdentifier:
     >>> identifier.identify_effect("X -> Z -> Y; X <-> Y", "X", "Y").dosearch.text
     'Σ_{Z} P2(Y|do(Z)) P1(Z|X)'
     """
+
+    # For an identifier from an older pickle.
+    _question: str | None = None
+    _mediators: Any = None
 
     def __init__(
         self,
@@ -110,7 +123,10 @@ class DosearchIdentifier:
         selection_bias: Any = None,
         missing_data: Any = None,
         control: Mapping[str, Any] | None = None,
+        estimand_type: Any = None,
+        mediators: Any = None,
     ) -> None:
+        self._question, self._mediators = read_estimand_type(estimand_type, mediators, query), mediators
         self._query, self._control = query, control
         self._keywords = {
             "data": data,
@@ -153,9 +169,12 @@ class DosearchIdentifier:
         if unhidden := graph.latent & measured:
             inputs.cautions.append(f"The graph marks {listed(unhidden)} as latent, but `data` measures it.")
             graph = replace(graph, latent=graph.latent - unhidden)
+        asked = self._query
+        if self._question is not None:
+            asked = mediation_query(self._question, graph, effect, self._mediators, measured, inputs.cautions)
         found = dosearch(
             inputs.terms,
-            self._query,
+            asked,
             graph,
             inputs.transportability,
             inputs.selection_bias,
@@ -166,8 +185,9 @@ class DosearchIdentifier:
         if answer.expression is not None:
             require_proof(answer)
         query = answer.problem.query
-        treatments, outcomes = in_order(query.actions, effect[0]), in_order(query.outcomes, effect[1])
-        if self._query is not None and treatments != list(query.actions):
+        actions = treatment_variables(query)
+        treatments, outcomes = in_order(actions, effect[0]), in_order(query.outcomes, effect[1])
+        if self._query is not None and treatments != list(actions):
             inputs.cautions.append(
                 f"The query lists its treatments in another order than the model. Lists of their values "
                 f"follow the model: {', '.join(treatments)}."

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from dowhy import EstimandType, causal_estimator
+from dowhy import causal_estimator
 
 from dosearch_bridge._estimand import require_proof
 from dosearch_bridge._estimation.options import METHODS
@@ -36,13 +36,8 @@ def identify_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> D
         if name not in known:
             raise InputError(f"identify_effect has no argument {name!r}.{did_you_mean(name, known)}")
     ours = {name: kwargs.pop(name) for name in KEYWORDS if name in kwargs}
-    kind = _arguments(original, self, args, kwargs)["estimand_type"] or self._estimand_type
-    if getattr(kind, "value", kind) != EstimandType.NONPARAMETRIC_ATE.value:
-        raise InputError(
-            f"dosearch identifies interventional distributions, not the estimand type {kind!r}. For a "
-            "controlled direct effect, give a query such as 'P(Y|do(X,M))'."
-        )
-    estimand = _identifier.identify_effect(self, **ours)
+    kind = _arguments(original, self, args, kwargs)["estimand_type"]
+    estimand = _identifier.identify_effect(self, estimand_type=kind, **ours)
     self.identifier = estimand.identifier
     return estimand
 

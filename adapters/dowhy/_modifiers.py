@@ -10,15 +10,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._api import dosearch
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation import Effect, Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge.adapters._adjustment import baseline_causes
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_of, units_by_row
 from dosearch_bridge.adapters.dowhy._names import NAMED_MODIFIERS
+from dosearch_bridge.adapters.dowhy._queries import identify_again, with_conditions
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import listed
@@ -39,7 +38,8 @@ def graph_modifiers(model: Any, problem: Problem) -> list[str]:
 
 
 def conditional_effect(
-    estimand: DosearchEstimand,
+    problem: Problem,
+    identifier: Any,
     modifiers: Sequence[str],
     sources: Sources,
     own: Source,
@@ -53,10 +53,9 @@ def conditional_effect(
     """
     if not modifiers:
         raise InputError("Conditional estimates need effect modifiers. Name them in `effect_modifiers`.")
-    problem = estimand.dosearch.problem
-    query = replace(problem.query, given=tuple(dict.fromkeys([*problem.query.given, *modifiers])))
-    control = {**(estimand.identifier._control or {}), "warn": False}
-    answer = dosearch(replace(problem, query=query), control=control)
+    if taken := set(modifiers).intersection([*problem.query.outcomes, *problem.query.actions]):
+        raise InputError(f"{problem.query} sets or asks for {listed(taken)}, so that is no effect modifier.")
+    answer = identify_again(replace(problem, query=with_conditions(problem.query, modifiers)), identifier)
     if not answer.identifiable:
         warn(f"There are no estimates by {listed(modifiers)}. {answer}")
         return None

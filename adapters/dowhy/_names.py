@@ -3,4 +3,13 @@
 METHOD = "dosearch"
 # An attribute of a CausalModel: the effect modifiers that it had before DoWhy overwrote them.
 NAMED_MODIFIERS = "_dosearch_bridge_modifiers"
-KEYWORDS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
+KEYWORDS = (
+    "data",
+    "query",
+    "graph",
+    "transportability",
+    "selection_bias",
+    "missing_data",
+    "control",
+    "mediators",
+)

@@ -21,7 +21,7 @@ from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._estimation.options import COUNTS
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._tables.levels import open_variables
+from dosearch_bridge.adapters._treatments import open_treatments, treatment_variables
 from dosearch_bridge.adapters.dowhy._basis import Basis
 from dosearch_bridge.adapters.dowhy._draws import halves, resampled, with_copies_together, with_placebo
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
@@ -136,7 +136,7 @@ class Simulator:
         return Simulation([sources], self._options_after(changed, refuter, options))
 
     def _recognize(self, estimand: DosearchEstimand, changed: pd.DataFrame) -> str:
-        if set(estimand.treatment_variable) != set(self._query.actions):
+        if set(estimand.treatment_variable) != set(treatment_variables(self._query)):
             return PLACEBO
         if set(estimand.outcome_variable) != set(self._query.outcomes):
             return DUMMY
@@ -185,13 +185,14 @@ class Simulator:
 
     def _placebo(self, estimand: DosearchEstimand, rng: np.random.Generator) -> list[Source]:
         """DoWhy's own column will not do: it is constant for a float, and single for several treatments."""
-        varying = open_variables(self._query, estimand.dosearch.problem)
-        treatments = [name for name in self._query.actions if name in varying]
+        treatments = list(dict.fromkeys(open_treatments(estimand.dosearch.problem).values()))
+        if not treatments:
+            raise EstimationError(f"{self._query} leaves no treatment's value open for a placebo to take.")
         holders = self._holders(treatments)
         if any(isinstance(source.data, pd.Series) for source in holders):
             raise EstimationError("A placebo needs rows, but a table of probabilities holds the treatment.")
         for donor in (source_of(self._frame, self._sources), *holders):
-            if treatments and all(column_of(name, donor.data) for name in treatments):
+            if all(column_of(name, donor.data) for name in treatments):
                 return with_placebo(self._tables(), treatments, donor, rng)
         raise EstimationError(f"A placebo needs one source that has every treatment of {self._query}.")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,9 +13,11 @@ from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._tables.levels import open_variables
+from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, source_of
 from dosearch_bridge.errors import DosearchWarning, EstimationError
-from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Graph, Problem
+from dosearch_bridge.model.counterfactual import own_conditions
 from dosearch_bridge.model.names import listed
 
 
@@ -25,6 +28,8 @@ def naive_difference(
 
     The estimator itself computes it, so counts, weights and labels mean what they mean in the estimate.
     """
+    if isinstance(problem.query, Counterfactual):
+        problem = replace(problem, query=_total_effect(problem.query))
     variables = open_variables(problem.query, problem)
     outcomes, treatments, conditions = (
         tuple(name for name in role if name in variables)
@@ -46,6 +51,12 @@ def naive_difference(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DosearchWarning)  # They would be taken to be about the estimate.
         return naive.estimate(**kept, bootstrap=0).value
+
+
+def _total_effect(query: Counterfactual) -> Distribution:
+    if query.name not in ("ATT", "ATC", "NDE", "NIE") or len(query.conditions) > own_conditions(query):
+        raise EstimationError(f"No unadjusted difference matches {query}, so it has no effect strength.")
+    return Distribution(query.outcomes, treatment_variables(query))
 
 
 def _complete_rows(problem: Problem, variables: tuple[str, ...], frame: pd.DataFrame, own: Source) -> Source:

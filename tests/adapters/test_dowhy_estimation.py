@@ -219,8 +219,6 @@ def test_without_registration():
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [
-        ({"target_units": "att"}, EstimationError, "must be 'ate'"),
-        ({"target_units": lambda frame: frame.Z == 1}, EstimationError, "must be 'ate'"),
         ({"method_params": {"regresor": None}}, InputError, "Did you mean regressor"),
         ({"confidence_intervals": "normal"}, InputError, "only method"),
         ({"method_name": "backdoor"}, InputError, "neither"),

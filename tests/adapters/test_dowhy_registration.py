@@ -121,7 +121,7 @@ def test_every_spelling_reaches_us():
         ({"method": "dosearch", "method_name": "default"}, "one argument"),
         ({"data": "P(X,Y)"}, "only with method='dosearch'"),
         ({"method": "dosearch", "missing": "R : X"}, "Did you mean missing_data"),
-        ({"method": "dosearch", "estimand_type": "nonparametric-nde"}, "not the estimand type"),
+        ({"method": "dosearch", "estimand_type": "nonparametric-pde"}, "must be nonparametric-ate"),
     ],
 )
 def test_confused_arguments_are_refused(keywords, message):

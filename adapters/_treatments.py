@@ -1,0 +1,25 @@
+"""Which of a query's variables a host or the command line takes for its treatments."""
+
+from __future__ import annotations
+
+from dosearch_bridge.model import Counterfactual, Distribution, Problem
+
+
+def open_treatments(problem: Problem) -> dict[str, str]:
+    """What `treatment_value` sets, each with its variable. In `Y[X=x]` it is the symbol x."""
+    query = problem.query
+    if isinstance(query, Distribution):
+        closed = problem.domain_nodes.union(dict(query.values))
+        return {name: name for name in query.actions if name not in closed}
+    if query.name:
+        return {name: name for name in treatment_variables(query)}
+    observed = {event.value for event in query.events + query.conditions}
+    set_to_values = {symbol: name for symbol, name in query.symbols.items() if symbol not in observed}
+    return {name: name for name, _ in query.rules} | set_to_values
+
+
+def treatment_variables(query: Distribution | Counterfactual) -> tuple[str, ...]:
+    """The variables that are set, less the mediators of a named question."""
+    if isinstance(query, Counterfactual) and query.name in ("NDE", "NIE", "CDE"):
+        return query.arguments[1:2]
+    return query.actions
