@@ -11,21 +11,24 @@ from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._cli import plots
 from dosearch_bridge._cli.output import Section
+from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import DosearchError, InputError
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.copies import variable_of
 
 if TYPE_CHECKING:
     from dosearch_bridge._cli.sources import Data
     from dosearch_bridge._estimand import Estimand
 
+_RULES = '1, "0:0.7,1:0.3", "A+0.5", "1 if L>2 else 0" or @table.csv'
 _REPEATED: dict[str, Any] = {"action": "append"}
 _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
     (
         "--treatment-value",
         "VALUE",
         _REPEATED,
-        "by default, 1; repeat it for several treatments, in their order",
+        f"by default, 1; repeat it for several treatments, in their order. For a policy, a rule: {_RULES}",
     ),
     (
         "--control-value",
@@ -83,6 +86,8 @@ _AS_FLAGS = {
     r"`(treatment|control|outcome)_value`": r"--\1-value",
     r"`(at|adjust|bootstrap|continuous)`": r"--\1",
     r"`confidence_level`": "--confidence-level",
+    r", and a time for each of \[.*\]": ", as in P(Y1,Y2,Y3|do(X))",
+    r"by a function and": "by a rule such as NAME+1 and",
     r"`random_state`": "--seed",
     r"\bat=\{'(.*?)': \[0, 1\]\}": r"--at \1=0 --at \1=1",
     r"\bmethod='(\w+)'": r"--method \1",
@@ -139,17 +144,21 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
     reference = _one_each(options.against, "--against", "NAME=VALUE")
     pictures = _one_each(options.plot, "--plot", "WHAT=FILE")
     plots.check(pictures)
+    if _rules(problem) and options.treatment_value is None:
+        raise InputError(f"{problem.query} needs a rule in --treatment-value, such as {_RULES}.")
     data = read_data(problem, options)
-    points = {name: [data.value(name, text) for text in texts] for name, texts in at.items()}
+    points = {
+        name: [data.value(variable_of(name, problem), text) for text in texts] for name, texts in at.items()
+    }
     if "curve" in (*(options.show or ()), *pictures):
         # A curve needs no particular value, but the table above it does.
         has_arms = options.treatment_value or options.control_value
-        names = [*(() if has_arms else problem.query.actions), *problem.query.given]
+        names = [*(() if has_arms else open_treatments(problem)), *problem.query.given]
         points |= medians([name for name in names if name not in at], problem, data, options.continuous or ())
     effect = estimand.estimate(
         data.sources,
-        treatment_value=_arm(options.treatment_value, problem, data),
-        control_value=_arm(options.control_value, problem, data),
+        treatment_value=_arm(options.treatment_value, "--treatment-value", problem, data),
+        control_value=_arm(options.control_value, "--control-value", problem, data),
         outcome_value=data.value(problem.query.outcomes[0], options.outcome_value),
         at=points,
         continuous=options.continuous,
@@ -162,7 +171,9 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
         adjust=None if options.adjust is None else [name for name in options.adjust if name],
     )
     reference = {name: data.value(name, text) for name, text in reference.items()}
-    tables = EstimateTables(effect, options.show or (), reference)
+    given = {"treatment": options.treatment_value, "control": options.control_value}
+    rules = {arm: texts for arm, texts in given.items() if texts and _rules(problem)}
+    tables = EstimateTables(effect, options.show or (), reference, rules)
     if options.table is not None:
         write_table(tables.as_frame(), options.table)
     if options.save_weights is not None:
@@ -191,9 +202,21 @@ def _one_each(entries: list[str] | None, flag: str, form: str) -> dict[str, str]
     return {name: given[0] for name, given in values.items()}
 
 
-def _arm(texts: list[str] | None, problem: Problem, data: Data) -> list[Any] | None:
-    """A value for each treatment. A list of another length is left for `estimate` to judge."""
-    treatments = [name for name in problem.query.actions if name not in dict(problem.query.values)]
+def _arm(texts: list[str] | None, flag: str, problem: Problem, data: Data) -> list[Any] | None:
+    """A value or a rule for each treatment. A list of another length is left for `estimate` to judge."""
+    from dosearch_bridge._cli.rules import RuleReader
+
+    treatments, rules = list(open_treatments(problem).values()), _rules(problem)
+    if texts is not None and len(texts) == 1:
+        texts = texts * max(len(treatments), 1)
     if texts is None or len(texts) != len(treatments):
         return texts
-    return [data.value(name, text) for name, text in zip(treatments, texts, strict=True)]
+    return [
+        RuleReader(flag, name, rules[name], data).read(text) if name in rules else data.value(name, text)
+        for name, text in zip(treatments, texts, strict=True)
+    ]
+
+
+def _rules(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """What the rule of each treatment reads, if the query is a policy."""
+    return dict(problem.query.rules) if isinstance(problem.query, Counterfactual) else {}

@@ -9,23 +9,42 @@ from typing import Any
 import pandas as pd
 
 from dosearch_bridge._estimation import Effect
+from dosearch_bridge._estimation.question import MEDIATION
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.names import did_you_mean
 
 _DIAGNOSTICS = ("overlap", "balance", "learners")
+_ODDS_RATIO = "odds ratio"
 
 
 class EstimateTables:
-    """Each further table has the columns of `Effect.to_frame()`, so that all fit in one file."""
+    """Each further table has the columns of `Effect.to_frame()`, so that all fit in one file.
 
-    def __init__(self, effect: Effect, shown: Collection[str], reference: Mapping[str, Any]) -> None:
+    `rules` has, for each arm of a policy, its rules as they were typed.
+    """
+
+    def __init__(
+        self,
+        effect: Effect,
+        shown: Collection[str],
+        reference: Mapping[str, Any],
+        rules: Mapping[str, list[str]],
+    ) -> None:
+        self._rules = rules
         self._effect, self._reference, self._results = effect, reference, effect.to_frame()
         self._diagnostics = effect.diagnostics if "diagnostics" in shown else None
         self._further: dict[str, pd.DataFrame] = {}
         control = effect.control_value
-        effects = {"difference": effect.difference} if control else {"mean": effect.means}
+        question = effect.query.name if isinstance(effect.query, Counterfactual) else ""
+        if question == "OR":
+            effects = {_ODDS_RATIO: effect.odds_ratio}
+        else:
+            effects = {"difference": effect.difference} if control else {"mean": effect.means}
+        if question in MEDIATION:
+            self._further["mediation"] = self._mediation()
         if "quantiles" in shown:
             quantiles = {"quantile": effect.quantiles}
             if control:
@@ -44,9 +63,10 @@ class EstimateTables:
             "against": f"Each against {assignment(self._reference)}",
             "curve": "Curve" + ". The band holds all of it at once" * bool(len(self._effect.draws)),
         }
+        rules = [f"The {arm} rule: {'; '.join(texts)}" for arm, texts in self._rules.items()]
         parts = [
-            str(self._effect),
-            *(f"{titles[key]}\n{table(frame)}" for key, frame in self._further.items()),
+            "\n".join([*rules, str(self._effect)]),  # It shows the mediation itself.
+            *(f"{titles[key]}\n{table(frame)}" for key, frame in self._further.items() if key in titles),
         ]
         if self._diagnostics is not None:
             parts.append(str(self._diagnostics))
@@ -70,10 +90,19 @@ class EstimateTables:
             "formula": effect.formula,
         }
         document |= {key: _records(frame) for key, frame in self._further.items()}
+        if self._rules:
+            document["rules"] = self._rules
         if self._diagnostics is not None:
             document["diagnostics"] = {key: _records(getattr(self._diagnostics, key)) for key in _DIAGNOSTICS}
         # A label from a Parquet file may be a date.
         return dict(json.loads(json.dumps(document, default=str)))
+
+    def _mediation(self) -> pd.DataFrame:
+        effects = self._effect.mediation
+        frame, kinds = self._rows("", effects), _levels(effects)[0]
+        frame["quantity"] = frame.pop(kinds) + " effect"
+        share = self._rows("proportion mediated", self._effect.proportion_mediated)
+        return pd.concat([frame, share], ignore_index=True)
 
     def _curve(self) -> pd.DataFrame:
         curve = self._effect.curve
@@ -88,7 +117,7 @@ class EstimateTables:
 
     def _rows(self, title: str, quantity: Quantity) -> pd.DataFrame:
         figures = quantity.to_frame()
-        keys = figures.index.to_frame(index=False).astype(object)
+        keys = figures.index.to_frame(index=False).astype(object)[_levels(quantity)]
         variables = self._effect.query.actions + self._effect.query.given
         # A variable that is called like one of the table's own columns has another name there.
         renamed = {name: f"{name}_value" for name in variables if name in ("quantity", "outcome", *figures)}
@@ -112,7 +141,7 @@ def _against(
             "to set every level against one."
         )
     compared = {
-        f"{title} against reference": quantity.against(reference)
+        f"{title} against reference": quantity.against(reference, ratio=title == _ODDS_RATIO)
         for title, quantity in effects.items()
         if reference.keys() <= set(_levels(quantity))
     }

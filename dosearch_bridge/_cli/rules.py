@@ -1,0 +1,133 @@
+"""The rule of a policy, from the text of `--treatment-value` or `--control-value`. No code is run."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
+
+from dosearch_bridge._cli.data_files import ColumnRoles, Wanted, read_table, typed_frames
+from dosearch_bridge._cli.sources import Data
+from dosearch_bridge._tables.levels import label_key, show
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import did_you_mean, listed, quote
+
+# From the values that the rule reads, by name, to a value or to the chances of values.
+Rule = Callable[[Mapping[str, Any]], Any]
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_CHOICE = re.compile(r"(.+?)\s+if\s+(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.+?)\s+else\s+(.+)")
+_CHANCE = re.compile(rf"(.+):\s*({_NUMBER})\s*")
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_SHIFTS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+_CHANCE_COLUMN = "chance"
+
+
+@dataclass
+class RuleReader:
+    """`reads` are the variables that the query lets the rule of `treatment` read."""
+
+    flag: str
+    treatment: str
+    reads: tuple[str, ...]
+    data: Data
+
+    def read(self, text: str) -> Any:
+        """What `Estimand.estimate` takes: a value, or a function of `reads`."""
+        if self._occurs(self.treatment, text):
+            return self.data.value(self.treatment, text)
+        rule = self._table(text[1:]) if text.startswith("@") else self._rule(text.strip())
+        return lambda *values: rule(dict(zip(self.reads, values, strict=True)))
+
+    def _rule(self, text: str) -> Rule:
+        if self._occurs(self.treatment, text):
+            return lambda _: self.data.value(self.treatment, text)
+        if choice := _CHOICE.fullmatch(text):
+            then, name, sign, bound, otherwise = choice.groups()
+            holds, first, second = self._condition(name, sign, bound), self._rule(then), self._rule(otherwise)
+            return lambda row: first(row) if holds(row) else second(row)
+        if shift := re.fullmatch(rf"{re.escape(self.treatment)}(?:\s*([-+*])\s*({_NUMBER}))?", text):
+            return self._shift(shift[1], shift[2])
+        pairs = [_CHANCE.fullmatch(part) for part in text.split(",")]
+        if all(pairs):
+            chances = self._chances([(pair[1].strip(), float(pair[2])) for pair in pairs if pair], repr(text))
+            return lambda _: chances
+        if re.fullmatch(_NUMBER, text):  # A dose need not occur in the data.
+            return lambda _: float(text)
+        self._refuse(
+            f"has {text!r}, which is no value of {quote(self.treatment)} in the data, no chances as in "
+            f'"0:0.7,1:0.3", no shift as in "{self.treatment}+1", and no choice as in "1 if L>2 else 0"'
+        )
+
+    def _condition(self, name: str, sign: str, bound: str) -> Rule:
+        self._check_is_read(name)
+        if sign in _ORDERS:
+            if not re.fullmatch(_NUMBER, bound):
+                self._refuse(f"compares {quote(name)} by {sign} with {bound!r}, which is no number")
+            return lambda row: _ORDERS[sign](self._number(name, row), float(bound))
+        if not self._occurs(name, bound):
+            self._refuse(f"compares {quote(name)} with {bound!r}, which is none of its values in the data")
+        key = self._key(name, bound)
+        return lambda row: (label_key(row[name]) == key) == (sign != "!=")
+
+    def _shift(self, sign: str | None, amount: str) -> Rule:
+        name = self.treatment
+        self._check_is_read(name)
+        if sign is None:
+            return lambda row: row[name]
+        # In decimals, so that the dose 0.1 shifted by 0.2 is the dose 0.3.
+        return lambda row: float(_SHIFTS[sign](Decimal(str(self._number(name, row))), Decimal(amount)))
+
+    def _table(self, path: str) -> Rule:
+        assigned = self.treatment + "'" * (self.treatment in self.reads)
+        columns = [*self.reads, assigned]
+        table = read_table(path, Wanted([(name,) for name in columns], {_CHANCE_COLUMN}, False, []), None)
+        (frame,) = typed_frames([table], ColumnRoles(labels=columns, numbers=[_CHANCE_COLUMN]), (), None)
+        entries: dict[tuple[Hashable, ...], list[tuple[Any, float]]] = {}
+        for number, row in frame.iterrows():
+            if row.isna().any():
+                self._refuse(f"has an empty cell in row {number} of {path}")
+            key = tuple(self._key(name, row[name]) for name in self.reads)
+            entries.setdefault(key, []).append((row[assigned], float(row.get(_CHANCE_COLUMN, 1))))
+        chances = {
+            key: self._chances(pairs, f"{path} at {show(list(key))}") for key, pairs in entries.items()
+        }
+
+        def look_up(row: Mapping[str, Any]) -> Any:
+            if (key := tuple(map(label_key, row.values()))) not in chances:
+                self._refuse(f"has no row in {path} for {listed(self.reads)} = {show(list(key))}")
+            return chances[key]
+
+        return look_up
+
+    def _chances(self, pairs: list[tuple[Any, float]], place: str) -> dict[Hashable, float]:
+        """`estimate` checks that they sum to 1."""
+        if len({self._key(self.treatment, value) for value, _ in pairs}) < len(pairs):
+            self._refuse(f"gives one value of {quote(self.treatment)} twice, in {place}")
+        return {self.data.value(self.treatment, value): chance for value, chance in pairs}
+
+    def _key(self, name: str, text: Any) -> Hashable:
+        return label_key(self.data.value(name, text))
+
+    def _occurs(self, name: str, text: str) -> bool:
+        frames = [source.data for source in self.data.sources]
+        columns = [frame[v] for frame in frames for v in (name, proxy_name(name)) if v in frame]
+        return any(self._key(name, text) in map(label_key, column.dropna().unique()) for column in columns)
+
+    def _number(self, name: str, row: Mapping[str, Any]) -> float:
+        if not isinstance(number := label_key(row[name]), Real):
+            self._refuse(f"takes {quote(name)} for a number, but it has the value {row[name]!r}")
+        return float(number)
+
+    def _check_is_read(self, name: str) -> None:
+        if name not in self.reads:
+            rule = f"rule({', '.join(map(quote, [*self.reads, name]))})"
+            hint = did_you_mean(name, self.reads) or f" Write do({quote(self.treatment)} = {rule})."
+            raise InputError(f"{self.flag} reads {quote(name)}, which the query's rule does not list.{hint}")
+
+    def _refuse(self, fault: str) -> NoReturn:
+        raise InputError(f"The rule for {quote(self.treatment)} in {self.flag} {fault}.")
