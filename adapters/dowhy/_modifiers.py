@@ -19,7 +19,7 @@ from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_o
 from dosearch_bridge.adapters.dowhy._names import NAMED_MODIFIERS
 from dosearch_bridge.adapters.dowhy._queries import identify_again, with_conditions
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.names import listed
 
 
@@ -67,6 +67,11 @@ def conditional_effect(
         if holder is not None and _is_continuous(name, columns, options):
             points[name] = _quantiles(name, holder, (np.arange(count) + 0.5) / count)
     changes: dict[str, Any] = {"at": points | options["at"]}
+    is_odds_ratio = isinstance(problem.query, Counterfactual) and problem.query.name == "OR"
+    if is_odds_ratio and (pooled := set(modifiers).difference(changes["at"])):
+        raise InputError(
+            f"An odds ratio is pooled over its conditions. Give the values of {listed(pooled)} in `at`."
+        )
     if "adjust" in options:
         # Within a level of a modifier, that modifier is adjusted for already.
         changes["adjust"] = [name for name in names(options["adjust"]) if name not in modifiers]

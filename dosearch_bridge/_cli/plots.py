@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 KINDS: dict[str, Callable[[Effect], Any]] = {
     "estimates": lambda effect: effect.plot(),
     "curve": lambda effect: effect.plot_curve(),
-    "risks": lambda effect: effect.plot_risks(),
     "diagnostics": lambda effect: effect.diagnostics.plot()[0],
+    "risks": lambda effect: effect.plot_risks(),
 }
 # For each format, the metadata that would otherwise hold the time, and make two runs differ.
 _UNDATED: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}

@@ -152,6 +152,15 @@ def test_a_controlled_direct_effect_in_the_functional_api():
     assert estimate.value.to_dict() == pytest.approx({0: 1.7, 1: 1.7}, abs=0.1)
 
 
+def test_an_odds_ratio_by_a_modifier_is_not_pooled_over_it():
+    model = CausalModel(people().assign(Y=lambda frame: 1 * (frame.Y > 1.5)), "X", "Y", graph=GRAPH)
+    identify = {"query": "OR(Y, X | C)"}
+    with pytest.raises(InputError, match="Give the values of W in `at`"):
+        analyse(model, identify, effect_modifiers=["W"])
+    _, estimate = analyse(model, identify, effect_modifiers=["W"], method_params={"at": {"W": [0, 1]}})
+    assert 1 < estimate.conditional_estimates[0] < estimate.conditional_estimates[1]
+
+
 def test_a_hidden_mediator_is_pointed_out():
     with pytest.warns(DosearchWarning, match="No source measures N"):
         estimand = DosearchIdentifier(estimand_type=NIE).identify_effect(GRAPH, "X", "Y", list("CWXMY"))
