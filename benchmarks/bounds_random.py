@@ -14,9 +14,9 @@ import pandas as pd
 from dosearch_bridge import Distribution, dosearch
 
 sys.path[:0] = [sys.argv[1], str(Path(__file__).resolve().parents[1] / "tests" / "support")]
-from bounds_problems import bounds_problem, manski_width
-from counterfactuals import Structural
-from truth import input_tables
+from bounds_problems import bounds_problem, manski_width  # noqa: E402
+from counterfactuals import Structural  # noqa: E402
+from truth import input_tables  # noqa: E402
 
 TOLERANCE = 1e-6
 

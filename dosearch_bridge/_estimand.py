@@ -9,12 +9,13 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.errors import DosearchWarning, InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import Answer, Counterfactual, Expression, Problem, Report, Status, Step, Witness
 from dosearch_bridge.model.answer import all_steps, require_expression
@@ -355,7 +356,17 @@ class Estimand(Answer):
             runner=Runner(),
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
-        return bound(self, match_sources(self.problem, sources, self.sources), wanted, options, settings)
+        estimate = partial(
+            self.estimate,
+            sources,
+            **wanted._asdict(),
+            continuous=options.continuous,
+            levels=levels,
+            confidence_level=confidence_level,
+            random_state=random_state,
+        )
+        matched = match_sources(self.problem, sources, self.sources)
+        return bound(self.problem, matched, wanted, options, settings, estimate if self.expression else None)
 
     def explain(self) -> Explanation:
         """Why, or why not.
@@ -379,7 +390,11 @@ class Estimand(Answer):
 
         if (self.expression is not None or self.witness is not None) and not has_valid_proof(self):
             raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")
-        return typeset(explanation(self) + instrument_advice(() if self.identifiable else self.instruments()))
+        if self.identifiable:
+            return typeset(explanation(self))
+        from dosearch_bridge._advice.closing import bounds_advice
+
+        return typeset(explanation(self) + instrument_advice(self.instruments()) + bounds_advice(self))
 
     def draw_graph(self) -> Picture:
         """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
@@ -564,7 +579,8 @@ class Estimand(Answer):
         md_sym = self.report.md_sym
         query = write_term(self.problem.query, TEXT, md_sym)
         if self.expression is None:
-            return f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
+            verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
+            return verdict if self.identifiable else f"{verdict}\n  {TRY_BOUNDS}"
         lines = [f"{query} = {self.text}"]
         if len(self.problem.data) > 1:
             used = sorted({step.source for step in all_steps(self) if step.source is not None})

@@ -28,6 +28,7 @@ from dosearch_bridge._rendering.document import (
 )
 from dosearch_bridge._rendering.explanation import equation, instability
 from dosearch_bridge._rendering.instruments import instrument_advice
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Problem
 from dosearch_bridge.model.missingness import proxy_name
@@ -250,4 +251,5 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
         *[_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)],
         Block(say(closing) if found.exhaustive else say(CUT_SHORT, "a cheaper or smaller change may exist")),
         *instrument_advice(found.instruments),
+        Block(say("Without any change, {}", TRY_BOUNDS)),
     ]

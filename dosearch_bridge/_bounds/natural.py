@@ -156,7 +156,8 @@ class Natural:
         if own.continuous:
             return self._of_continuous(taken, scenarios)
         joint = estimator.distribution(own).values[:, scenarios]
-        joint = joint.reshape(*joint.shape[:2], *map(len, own.discrete.values()))[(..., *taken)]
+        outcomes, *sizes = map(len, own.discrete.values())
+        joint = joint.reshape(*joint.shape[:2], outcomes, -1)[..., np.ravel_multi_index(taken, sizes)]
         return joint @ np.array(target.response.numbers), joint.sum(2)
 
     def _of_continuous(self, taken: Sequence[int], scenarios: Sequence[int]) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +25,11 @@ from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.asking import Wanted, ask
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.procedure import estimate
 from dosearch_bridge._estimation.question import Response
+from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model import Answer, Counterfactual, Problem, Product
+from dosearch_bridge.model import Counterfactual, Problem, Product
 from dosearch_bridge.model.names import listed
 
 # The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
@@ -45,25 +45,37 @@ class Settings(NamedTuple):
 
 
 def bound(
-    answer: Answer, sources: Sequence[Source | None], wanted: Wanted, options: Options, settings: Settings
+    problem: Problem,
+    sources: Sequence[Source | None],
+    wanted: Wanted,
+    options: Options,
+    settings: Settings,
+    estimate: Callable[[], Effect] | None,
 ) -> Bounds:
+    """`estimate` gives the effect, where the query has a formula."""
     if not any(source is not None for source in sources):
         raise InputError("`bounds` needs data: pass one DataFrame or `Source` for each input.")
-    notes = []
-    if answer.expression is not None:
+    notes = [
+        Note(f"No data were given for {term}.")
+        for term, source in zip(problem.data, sources, strict=True)
+        if source is None
+    ]
+    if estimate is not None:
         try:
-            point = _estimated(answer, sources, wanted, options)
+            point = _as_point(estimate())
         except EstimationError as error:
             notes.append(Note(f"The query is identified, but these data do not give it. {error}"))
+        except InputError:
+            if not notes:  # Otherwise the formula may need a source that was left out.
+                raise
         else:
             if settings.monotone:
-                Bounding(answer.problem, sources, wanted, options, settings).check_assumptions()
+                Bounding(problem, sources, wanted, options, settings).check_assumptions()
             return point
-    return Bounding(answer.problem, sources, wanted, options, settings).result(notes)
+    return Bounding(problem, sources, wanted, options, settings).result(notes)
 
 
-def _estimated(answer: Answer, sources: Sequence[Source | None], wanted: Wanted, options: Options) -> Bounds:
-    effect = estimate(answer, sources, wanted, options)
+def _as_point(effect: Effect) -> Bounds:
     figures = [effect.value, effect.value, *effect.interval, True]
     index = effect.value.index if isinstance(effect.value, pd.Series) else [0]
     frame = pd.DataFrame(dict(zip(COLUMNS, figures, strict=True)), index)
@@ -165,6 +177,10 @@ class Bounding:
             self.methods += stages.methods
             self._say(*[f"It is assumed that {edge} in every unit." for edge in stages.monotone])
             self._say(*losses, *stages.notes)
+            if stages.methods and all(limits[place][:2] == targets[place].trivial()[:2] for place in places):
+                self._say(
+                    "The bounds are trivial: nothing that could be used of the sources restricts the query."
+                )
         return [_sharp_if_point(*pair) for pair in zip(limits, targets, strict=True)]
 
     def _odds_ratios(self) -> list[Limits]:
@@ -261,7 +277,7 @@ class Bounding:
         """What the programs leave unused. Their bounds are then not known to be sharp."""
         model = stages.model
         if left_out := self._left_out(model):
-            yield f"The programs take few and discrete variables, so they leave out data on {listed(left_out)}."
+            yield f"The programs take few, discrete variables, so they leave out data on {listed(left_out)}."
         if model.coins:
             yield f"Only the means and the range of {listed(model.coins)} are used."
         for edge in self.settings.monotone:

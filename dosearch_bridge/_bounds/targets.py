@@ -54,7 +54,8 @@ def targets_of(
     question: Question, responses: Sequence[Response], outcome_range: tuple[float, float] | None
 ) -> tuple[list[Target], pd.Index | None]:
     """The numbers that `Effect.value` would hold, in its order and with its index."""
-    *shown, control = question.compared or (*range(len(question.arms)), None)
+    shown = question.compared[:-1] or range(len(question.arms))
+    control = question.compared[-1] if question.compared else None
     names_arms = len(shown) > 1 or control is None
     names = [*(question.treatments if names_arms else ()), *question.conditions]
     if len(responses) > 1:

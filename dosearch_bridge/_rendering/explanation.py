@@ -25,6 +25,7 @@ from dosearch_bridge._rendering.document import (
     term,
 )
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_formula
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge._rendering.proof import write_proof
 from dosearch_bridge.model import (
     Answer,
@@ -69,7 +70,7 @@ def explanation(answer: Answer) -> list[Block]:
 def summary(answer: Answer) -> list[Block]:
     """The verdict and the formula, with the key to its factors."""
     if answer.expression is None:
-        return [_verdict(answer, answer.reason)]
+        return [_verdict(answer, answer.reason), *([] if answer.identifiable else [Block(say(TRY_BOUNDS))])]
     blocks = [_verdict(answer), Block(say("{}", equation(answer)))]
     if len(answer.problem.data) > 1:
         blocks += _sources(answer)[:1]

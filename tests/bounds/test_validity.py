@@ -54,7 +54,9 @@ def check_counterfactual(seed, seconds=10):
     cell = {name: int(rng.integers(2)) for name in query.symbols}
     events, conditions = (tuple(at(e, cell) for e in side) for side in (query.events, query.conditions))
     do = tuple((name, cell.get(value, value)) for name, value in query.do)
-    problem = replace(problem, query=replace(query, events=events, conditions=conditions, do=do, name="", arguments=()))
+    problem = replace(
+        problem, query=replace(query, events=events, conditions=conditions, do=do, name="", arguments=())
+    )
     model = HarshModel(problem, seed)
     truth = model.probability({})
     found = dosearch(problem).bounds(

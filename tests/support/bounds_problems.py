@@ -24,7 +24,10 @@ def bounds_problem(seed):
     if design == "populations":
         problem["transportability"] = "T"
         lines.append(f"T -> {rng.choice(names)}")
-        data = [f"P({','.join(v for v in names if v != x)}|do({x}),T)", f"P({','.join(rng.sample(names, 2))})"]
+        data = [
+            f"P({','.join(v for v in names if v != x)}|do({x}),T)",
+            f"P({','.join(rng.sample(names, 2))})",
+        ]
     if design == "selection":
         problem["selection_bias"] = "S"
         lines += [f"{v} -> S" for v in rng.sample(names, rng.choice([1, 1, 2]))]
@@ -36,7 +39,12 @@ def bounds_problem(seed):
         data = [f"P({everything.replace(incomplete, incomplete + '*')},R)"]
     query, answer = _query(rng, x, y, names)
     arguments = {"treatment_value": 1, "control_value": 0, "outcome_value": 1} if len(answer) == 2 else {}
-    return design, problem | {"data": "\n".join(data), "query": query, "graph": "\n".join(lines)}, arguments, answer
+    return (
+        design,
+        problem | {"data": "\n".join(data), "query": query, "graph": "\n".join(lines)},
+        arguments,
+        answer,
+    )
 
 
 def _query(rng, x, y, names):

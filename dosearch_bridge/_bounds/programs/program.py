@@ -68,6 +68,8 @@ class Program:
         The unknown chances of strata, which are positive in any model that gives the data.
     checks
         The sums without an unknown, by source. They narrow nothing, but can refute the graph.
+    loose
+        The variables whose separate hidden causes are taken as one.
     is_exact
         Whether nothing was forgotten, so that every solution with positive divisors is a model.
     """
@@ -103,17 +105,16 @@ class Program:
         ties = [*monotone_ties(monotone, model), *[t for t in label_ties(model) if t.first[0] in self._group]]
         self.polytope = Polytope(model, list(dict.fromkeys(a for atoms in products for a in atoms)), ties)
         self.products = [atoms for atoms in products if len(atoms) > 1]
-        column = {(atom,) if atom else (): place for atom, place in self.polytope.column.items()}
+        column: dict[Monomial, int] = {
+            (atom,) if atom else (): place for atom, place in self.polytope.column.items()
+        }
         column |= {atoms: place for place, atoms in enumerate(self.products, self.polytope.width)}
         width = self.polytope.width + len(self.products)
         self.constraints, self.divisors = Rows(rows, column, width), Rows(divisors, column, width)
         self.objectives = [[Rows(pair, column, width) for pair in own] for own in sides]
         self.checks = {source: Rows(own, column, 1) for source, own in checks.items()}
-        self.is_exact = (
-            self.polytope.is_exact
-            and not (linear and self.has_products)
-            and all(model.has_one_cause(model.district[name]) for name in self._group)
-        )
+        self.loose = {name for name in self._group if not model.has_one_cause(model.district[name])}
+        self.is_exact = self.polytope.is_exact and not (linear and self.has_products) and not self.loose
 
     def _unknown(self, atoms: Iterable[Atom]) -> Monomial:
         return tuple(atom for atom in atoms if self._evidence.of_atom(atom) is None)

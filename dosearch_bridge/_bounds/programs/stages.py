@@ -23,6 +23,7 @@ from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, Limits, Target
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge.errors import RefutedError
+from dosearch_bridge.model.names import listed
 
 LINEAR, POLYNOMIAL = "linear program", "polynomial program"
 # A table of known probabilities may have been rounded by this much.
@@ -68,6 +69,10 @@ class Stages:
         found = self._by_linear_program(error)
         if self.linear.has_products or any(len(fractions) > 1 for fractions in self._objectives):
             found = self._by_polynomial_program(found, error)
+        if self.linear.loose and not all(limits.sharp for limits in found):
+            self.notes.append(
+                f"The hidden causes of {listed(self.linear.loose)} are taken as one, which may cost width."
+            )
         return [_on_own_scale(*pair) for pair in zip(found, self._targets, strict=True)]
 
     def _program(self, monotone: Sequence[Monotone], linear: bool) -> Program:
