@@ -126,6 +126,12 @@ class SourceColumns:
         """Whether the variable has one column here, with a value in every row."""
         return list(self.frame.columns).count(name) == 1 and not self._raw(name).hasnans
 
+    def recorded(self, names: Sequence[str]) -> pd.DataFrame:
+        """These variables, in the rows that have a value of each and stand for any units."""
+        frame = pd.DataFrame({name: self._raw(self._column_of(name)).to_numpy() for name in names})
+        has_units = [amounts > 0 for amounts in (self.counts, self.weights) if amounts is not None]
+        return frame[np.all([frame.notna().all(axis=1), *has_units], axis=0)]
+
     def can_supply(self, names: Iterable[str]) -> bool:
         """Whether these variables are here, and complete unless their missing values are declared."""
         declared = self.problem.missingness.indicators | self.problem.missingness.incomplete
@@ -204,6 +210,8 @@ class SourceColumns:
                 f"missing_data='R_{column} : {column}', and write {column}* and R_{column} in the "
                 "input (a `Source` does that for you)."
             )
+            if self.problem.graph.labels:
+                cure += " Values after an event that ends follow-up are not missing: fill them with any one value."
             raise InputError(
                 f"{quote(column)} is missing in {missing.sum():,} of {len(missing):,} rows of {self.title}, "
                 f"first in row {show([self.frame.index[missing.argmax()]])}. No row is dropped."

@@ -71,16 +71,15 @@ def ask(
 
 def left_as_they_were(question: Question, idle: Mapping[str, Idle], dataset: Dataset) -> Question:
     """The arms that are compared, each as a policy that sets a treatment only where it has an effect."""
-    arms = [question.arms[place] for place in sorted(question.compared)] or question.arms
-    rules = [
-        tuple(
-            TreatmentRule(name, idle[name].reads, idle[name].rule(value), dataset.levels, dataset.continuous)
-            for name, value in zip(question.treatments, arm, strict=True)
-            if name in idle
-        )
-        for arm in arms
-    ]
-    compared = tuple(arms.index(question.arms[place]) for place in question.compared)
+    kept = sorted(question.compared) or range(len(question.arms))
+    rules = []
+    for place in kept:
+        values = dict(zip(question.treatments, question.arms[place], strict=True))
+        own = {rule.treatment: rule for rule in (question.rules[place] if question.rules else ())}
+        for name in [name for name in idle if name not in own]:
+            own[name] = TreatmentRule(name, (), values[name], dataset.levels, dataset.continuous)
+        rules.append(tuple(idle[name].rule(rule) if name in idle else rule for name, rule in own.items()))
+    arms, compared = [question.arms[place] for place in kept], tuple(map(kept.index, question.compared))
     return replace(question, arms=arms, compared=compared, rules=tuple(rules))
 
 
@@ -182,8 +181,10 @@ def is_pooled(name: str, query: Counterfactual, wanted: Wanted) -> bool:
 
 
 def _two_arms(query: Counterfactual, question: Question) -> list[Values]:
-    if len(question.compared) != 2:
-        raise InputError(f"{query} compares two values: give `treatment_value` and `control_value`.")
+    if len(set(question.compared)) != 2:
+        raise InputError(
+            f"{query} compares two different values: give `treatment_value` and `control_value`."
+        )
     return [question.arms[place] for place in question.compared]
 
 

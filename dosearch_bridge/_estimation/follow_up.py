@@ -18,9 +18,10 @@ from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.formula.solving import find
 from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._tables import evaluate
-from dosearch_bridge._tables.levels import label_key, open_variables, show
+from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Expression, Problem, Status
 from dosearch_bridge.model.names import listed, quote
 
@@ -31,16 +32,23 @@ class Idle(NamedTuple):
     reads: tuple[str, ...]
     values: Mapping[tuple[Any, ...], Any]
 
-    def rule(self, value: Any) -> _Unless:
-        return _Unless(value, self.values)
+    def rule(self, otherwise: TreatmentRule) -> TreatmentRule:
+        """The rule that leaves the treatment as it was in those contexts."""
+        return replace(otherwise, reads=self.beside(otherwise.reads), given=_Unless(self, otherwise))
+
+    def beside(self, reads: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(reads + self.reads))
 
 
 class _Unless(NamedTuple):
-    value: Any
-    exceptions: Mapping[tuple[Any, ...], Any]
+    idle: Idle
+    otherwise: TreatmentRule
 
-    def __call__(self, *context: Any) -> Any:
-        return self.exceptions.get(tuple(map(label_key, context)), self.value)
+    def __call__(self, *values: Any) -> Any:
+        row = dict(zip(self.idle.beside(self.otherwise.reads), values, strict=True))
+        if (context := tuple(label_key(row[name]) for name in self.idle.reads)) in self.idle.values:
+            return self.idle.values[context]
+        return self.otherwise.result(values[: len(self.otherwise.reads)])
 
 
 class FollowUp(NamedTuple):
@@ -53,20 +61,20 @@ class FollowUp(NamedTuple):
 
 def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowUp | None:
     query = problem.query
-    if not problem.graph.labels or not isinstance(query, Distribution) or query.values:
+    if not problem.graph.labels or (asked := _as_policy(problem)) is None:
         return None
     idle: dict[str, Idle] = {}
-    for name in query.actions:
-        for source in sources.values():
-            if name in source.term.outcomes and (found := _where_idle(problem, name, source)).values:
-                idle.setdefault(name, found)
-    if not idle or problem.proxies.keys() & set(query.variables):
+    reads = dict(asked.rules) | {name: () for name, value in asked.do if value == name}
+    for name, source in itertools.product(reads, sources.values()):
+        if name in source.variables and name not in source.term.actions:
+            found = _where_idle(problem, name, source)
+            if found.values and name not in idle:
+                idle[name] = found
+    if not idle:
         return None
-    policy = Counterfactual(
-        tuple(Event(name, (), name) for name in query.outcomes),
-        tuple(Event(name, (), 1 if name in problem.domain_nodes else name) for name in query.given),
-        tuple((name, name) for name in query.actions if name not in idle),
-        tuple((name, found.reads) for name, found in idle.items()),
+    rules = dict(asked.rules) | {name: found.beside(reads[name]) for name, found in idle.items()}
+    policy = replace(
+        asked, do=tuple(pair for pair in asked.do if pair[0] not in idle), rules=tuple(rules.items())
     )
     # Without the labels the search is quicker, and its formula suits every estimator.
     plainer = [replace(with_graph(problem, labels={}), con_vars=())] if _is_whole(problem) else []
@@ -85,22 +93,36 @@ def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
 
 
 def evaluate_after_events(problem: Problem, tables: Sequence[Any], levels: Any) -> pd.Series | None:
-    """The query's table, if its empty strata are those where a treatment has no effect."""
+    """An ordinary query's table, if its empty strata are those where a treatment has no effect."""
     sources = {
         i: SourceColumns(Source(table), i, problem) for i, table in enumerate(tables) if table is not None
     }
-    if (found := follow_up(problem, sources)) is None:
+    if not isinstance(problem.query, Distribution) or (found := follow_up(problem, sources)) is None:
         return None
     answer, names = Answer(found.problem, Status.IDENTIFIED, found.expression), list(found.idle)
     labels = [next(s.categories(v).labels for s in sources.values() if v in s.variables) for v in names]
-    by_arm = {
-        arm: evaluate(
-            answer, tables, levels, {v: found.idle[v].rule(a) for v, a in zip(names, arm, strict=True)}
-        )
-        for arm in itertools.product(*labels)
-    }
+    by_arm = {}
+    for arm in itertools.product(*labels):
+        constants = [
+            TreatmentRule(v, (), a, Levels(problem, {}), frozenset()) for v, a in zip(names, arm, strict=True)
+        ]
+        rules = {rule.treatment: found.idle[rule.treatment].rule(rule).given for rule in constants}
+        by_arm[arm] = evaluate(answer, tables, levels, rules)
     table = pd.concat(by_arm, names=names).reorder_levels(open_variables(problem.query, problem))
     return table.sort_index().rename(str(problem.query))
+
+
+def _as_policy(problem: Problem) -> Counterfactual | None:
+    query = problem.query
+    if isinstance(query, Counterfactual):
+        return query if query.rules else None
+    if query.values or problem.proxies.keys() & set(query.variables):
+        return None
+    return Counterfactual(
+        tuple(Event(name, (), name) for name in query.outcomes),
+        tuple(Event(name, (), 1 if name in problem.domain_nodes else name) for name in query.given),
+        tuple((name, name) for name in query.actions),
+    )
 
 
 def _is_whole(problem: Problem) -> bool:
@@ -111,10 +133,9 @@ def _is_whole(problem: Problem) -> bool:
 def _where_idle(problem: Problem, treatment: str, source: SourceColumns) -> Idle:
     contexts = sorted(problem.context_variables.intersection(source.variables) - {treatment})
     before = [name for name in contexts if name not in affected(problem, [treatment])]
-    if not before or not all(map(source.is_complete, [*contexts, treatment])):
+    if not before:
         return Idle((), {})
-    has_units = [amounts > 0 for amounts in (source.counts, source.weights) if amounts is not None]
-    rows = source.frame[[*contexts, treatment]][has_units[0] if has_units else slice(None)].drop_duplicates()
+    rows = source.recorded([*contexts, treatment]).drop_duplicates()
     values = {}
     for key, group in rows.groupby(before, observed=True):
         seen = [{name: label_key(row[name]) for name in contexts} for row in group.to_dict("records")]
@@ -126,11 +147,15 @@ def _where_idle(problem: Problem, treatment: str, source: SourceColumns) -> Idle
 def _acts(problem: Problem, treatment: str, context: Mapping[str, Any]) -> bool:
     """Whether, in this context, a path leads from the treatment to the query or to a context variable."""
     graph, query = problem.graph, problem.query
+    rules = dict(query.rules) if isinstance(query, Counterfactual) else {}
+    # A treatment keeps its causes only if its rule reads its natural value.
+    cut = [name for name in query.actions if name not in rules.get(name, ())]
     edges = [
         edge
         for edge in graph.directed
-        if edge[1] not in query.actions
+        if edge[1] not in cut
         and not any(set(label) <= context.items() for label in graph.labels.get(edge, ()))
     ]
+    edges += [(name, ruled) for ruled, reads in rules.items() for name in reads]
     reached = descendants(edges, [treatment]) - {treatment}
     return not reached.isdisjoint([*query.outcomes, *query.given, *context])

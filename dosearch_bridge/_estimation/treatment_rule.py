@@ -10,13 +10,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._tables.levels import Levels, show
-from dosearch_bridge._tables.rules import rule_table
+from dosearch_bridge._tables.rules import apply_rule, rule_table
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.names import quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +38,20 @@ class TreatmentRule:
                 f"its natural value, by a function and do({name} = rule({name})), or compare doses "
                 f"with do({name})."
             )
-        if hasattr(self.given, "index") and not isinstance(self.given, str) and self._reads_numbers:
+        if isinstance(self.given, pd.Series) and self._reads_numbers:
             raise InputError(f"The rule for {name} reads a continuous variable, so it must be a function.")
 
     @cached_property
     def table(self) -> Array:
         """For discrete variables: an axis for each that the rule reads, and one for the assigned value."""
         return rule_table(self.given, self.treatment, self.reads, self.levels)
+
+    def result(self, values: Sequence[Any]) -> Any:
+        """What the rule gives at these values of what it reads: a value, or chances."""
+        if isinstance(self.given, pd.Series):
+            cell = tuple(map(self.levels.position, self.reads, values))
+            return dict(zip(self.levels.labels[self.treatment], self.table[cell], strict=True))
+        return apply_rule(self.given, self.treatment, self.reads, values)
 
     def chances(self, columns: Sequence[Array], length: int) -> Array:
         """For each row, the chance of each value of a discrete treatment."""
@@ -80,10 +88,4 @@ class TreatmentRule:
             else [self.levels.labels[name][place] for place in column[examples]]
             for name, column in zip(self.reads, columns, strict=True)
         ]
-        try:
-            return rows, [self.given(*row) for row in zip(*values, strict=True)]
-        except TypeError as error:
-            raise InputError(
-                f"The rule for {quote(self.treatment)} is called with one value of each of "
-                f"{listed(self.reads)}, in the query's order, and failed: {error}"
-            ) from error
+        return rows, [self.result(row) for row in zip(*values, strict=True)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -62,12 +62,22 @@ def rule_table(rule: Any, treatment: str, reads: tuple[str, ...], levels: Levels
     else:
         for cell in product(*map(range, shape[:-1])):
             read = [levels.labels[name][position] for name, position in zip(reads, cell, strict=True)]
-            result = rule(*read) if callable(rule) else rule
+            result = apply_rule(rule, treatment, reads, read)
             for value, chance in result.items() if isinstance(result, Mapping) else [(result, 1)]:
                 put(cell, value, chance)
     if len(faults := np.argwhere(np.atleast_1d(np.abs(table.sum(-1) - 1) > TOLERANCE))):
         raise InputError(f"{title} has chances that do not sum to 1{where(tuple(faults[0].tolist()))}.")
     return table
+
+
+def apply_rule(rule: Any, treatment: str, reads: tuple[str, ...], values: Sequence[Any]) -> Any:
+    try:
+        return rule(*values) if callable(rule) else rule
+    except TypeError as error:
+        raise InputError(
+            f"The rule for {quote(treatment)} is called with one value of each of {listed(reads) or 'nothing'}, "
+            f"in the query's order, and failed: {error}"
+        ) from error
 
 
 def _rows(rule: pd.Series, treatment: str, reads: tuple[str, ...], title: str) -> list[tuple[Any, Any]]:

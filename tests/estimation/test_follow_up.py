@@ -97,3 +97,28 @@ def test_censoring_as_missing_data_gives_risk_curves(rng):
     lines = effect.plot_risks([1, 2, 5, 10], Figure().subplots()).lines
     assert list(lines[1].get_xdata()) == [1, 2, 5, 10]
     assert list(lines[1].get_ydata()) == effect.means.value.xs(1, level="A").tolist()
+
+
+@pytest.mark.parametrize("is_discrete", [True, False])
+def test_a_rule_need_not_spare_those_who_have_had_the_event(rng, is_discrete):
+    frame, graph = followed(rng, 4000, is_discrete), follow_up_graph()
+    always = adjusted(frame, graph, "P(Y2|do(A1=rule(), A2=rule(L2)))", treatment_value=[1, lambda marker: 1])
+    assert_near(always, followed(rng, 400_000, is_discrete, 1).Y2.mean(), 0.015)
+
+
+@pytest.mark.parametrize("is_discrete", [True, False])
+def test_events_censoring_and_treatments_in_sequence(rng, is_discrete):
+    frame = followed(rng, 8000, is_discrete)
+    stays = np.ones(8000, bool)
+    lines, censoring = [follow_up_graph()], []
+    for k in range(1, PERIODS + 1):
+        has_ended = frame[f"Y{k - 1}"] == 1 if k > 1 else False
+        stays &= has_ended | (coin(expit(2.5 - 1.5 * frame.L1), rng) == 1)
+        frame[f"Y{k}"] = frame[f"Y{k}"].where(stays)
+        lines += [f"L1 -> R{k}", *[f"R{k - 1} -> R{k}; Y{k - 1} -> R{k}"] * (k > 1)]
+        censoring.append(f"R{k} : Y{k}")
+    estimand = dosearch(
+        [frame], "P(Y1,Y2,Y3|do(A1,A2,A3))", "\n".join(lines), missing_data=", ".join(censoring)
+    )
+    risks = [followed(rng, 400_000, is_discrete, a)[["Y1", "Y2", "Y3"]].mean() for a in (0, 1)]
+    assert_near(estimand.estimate(random_state=0), (risks[1] - risks[0]).to_numpy(), 0.03)

@@ -269,7 +269,8 @@ def _check_covariates(covariates: Sequence[str], problem: Problem, later: set[st
             )
     if not problem.query.actions:
         raise InputError(f"{problem.query} has no treatment, so there is nothing to `adjust` for.")
-    if asked := set(covariates).intersection(problem.query.variables):
+    query = problem.query
+    if asked := set(covariates).intersection(query.outcomes + query.actions + query.given):
         raise InputError(f"`adjust` names {listed(asked)}, which is already in {problem.query}.")
     conditions = set(problem.query.given).difference(problem.query.actions)
     if after := later.intersection([*covariates, *conditions]):
