@@ -211,7 +211,7 @@ class SourceColumns:
                 "input (a `Source` does that for you)."
             )
             if self.problem.graph.labels:
-                cure += " Values after an event that ends follow-up are not missing: fill them with any one value."
+                cure += " After an event that ends follow-up, fill in any one value."
             raise InputError(
                 f"{quote(column)} is missing in {missing.sum():,} of {len(missing):,} rows of {self.title}, "
                 f"first in row {show([self.frame.index[missing.argmax()]])}. No row is dropped."

@@ -60,7 +60,6 @@ class FollowUp(NamedTuple):
 
 
 def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowUp | None:
-    query = problem.query
     if not problem.graph.labels or (asked := _as_policy(problem)) is None:
         return None
     idle: dict[str, Idle] = {}

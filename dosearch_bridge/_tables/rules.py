@@ -75,8 +75,8 @@ def apply_rule(rule: Any, treatment: str, reads: tuple[str, ...], values: Sequen
         return rule(*values) if callable(rule) else rule
     except TypeError as error:
         raise InputError(
-            f"The rule for {quote(treatment)} is called with one value of each of {listed(reads) or 'nothing'}, "
-            f"in the query's order, and failed: {error}"
+            f"The rule for {quote(treatment)} is called with one value of each of "
+            f"{listed(reads) or 'nothing'}, in the query's order, and failed: {error}"
         ) from error
 
 
