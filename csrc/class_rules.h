@@ -121,18 +121,24 @@ static void start_pairing(class_search *s, int32_t position, pairing role) {
   s->page = 0;
 }
 
-/* Pairs the current class with the next page that has partners among those taken before it. */
-static void pair_with_page(class_search *s) {
+/* Finds the next page that may hold partners of the current class, among those taken before it. Returns the
+ * place in `taken` at which that page starts, or NONE if this stretch of pages has no partner. */
+static inline int32_t next_partners(class_search *s, ds_column *passed) {
   enum { MOST_PAGES = 256 };
   int32_t pages = (s->position + PAGE_CLASSES - 1) / PAGE_CLASSES - s->page;
   if (pages > MOST_PAGES) pages = MOST_PAGES;
-  ds_column passed;
-  int32_t skipped = s->sieve(page_at(s, s->page), pages, &s->filter, &passed);
+  int32_t skipped = s->sieve(page_at(s, s->page), pages, &s->filter, passed);
   s->base.work += 1 + (skipped + 1) * (s->filter.wanted + s->filter.barred) / 32;
   s->page += skipped;
-  if (skipped == pages) return;
+  return skipped == pages ? NONE : s->page++ * PAGE_CLASSES;
+}
+
+static void pair_with_page(class_search *s) {
+  ds_column passed;
+  int32_t start = next_partners(s, &passed);
+  if (start == NONE) return;
   const int32_t *taken = s->taken.data;
-  int32_t current = taken[s->position], start = s->page++ * PAGE_CLASSES;
+  int32_t current = taken[s->position];
   /* One loop over the words that have bits: a branch for each word would often be mispredicted. */
   uint64_t words = 0;
   for (int i = 0; i < COLUMN_WORDS; i++) words |= (uint64_t)(passed.word[i] != 0) << i;

@@ -5,7 +5,7 @@
 #include "engine.h"
 
 static const ds_methods *methods_for(const ds_problem *problem) {
-  if (problem->engine != DS_CLASS_ENGINE && problem->engine != DS_TERM_ENGINE) return NULL;
+  if ((unsigned)problem->engine >= ENGINE_COUNT) return NULL;
   if (problem->variables < 1 || problem->inputs < 0 || !problem->sets) return NULL;
   if (problem->vector_bits && !ds_sieve_of(problem->vector_bits)) return NULL;
   if (problem->variables <= 64) return &ds_engines_1[problem->engine];
@@ -55,6 +55,11 @@ int32_t ds_goal(const ds_search *search, int32_t position) {
 ds_origin ds_entry(const ds_search *search, int32_t entry, uint64_t *term) {
   if (entry < 0 || entry >= ds_entries(search)) return (ds_origin){DS_INPUT, NONE, NONE};
   return search->methods->entry(search, entry, term);
+}
+
+int32_t ds_third_premise(const ds_search *search, int32_t entry) {
+  if (entry < 0 || entry >= ds_entries(search) || !search->methods->third_premise) return NONE;
+  return search->methods->third_premise(search, entry);
 }
 
 int32_t ds_entries(const ds_search *search) { return search->methods->entries(search); }

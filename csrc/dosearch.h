@@ -22,9 +22,10 @@ typedef enum {
   DS_INVALID
 } ds_status;
 
-typedef enum { DS_CLASS_ENGINE, DS_TERM_ENGINE } ds_engine;
+typedef enum { DS_CLASS_ENGINE, DS_TERM_ENGINE, DS_INDICATOR_ENGINE } ds_engine;
 
-/* The order in which the term engine expands terms. */
+/* The order in which the term engine expands terms. The indicator engine takes small classes first, unless
+ * it is asked for the shortest. */
 typedef enum { DS_AS_FOUND, DS_CLOSEST_FIRST, DS_SHORTEST_FIRST } ds_order;
 
 typedef enum {
@@ -52,6 +53,8 @@ typedef enum {
   DS_MEET,       /* both engines: the second premise's outcomes, less their opposite condition */
   DS_SWAP_SUM,   /* class engine: P(b | K) from P(a | K) and P(b | K, a) */
   DS_SWAP_BAYES, /* class engine: P(a | K, b) from the same */
+  DS_REWEIGHT,   /* indicator engine: P(b | K) from P(a | K), P(b | K, a = 1) and P(a | K, b) */
+  DS_PROPENSITY, /* indicator engine: P(a | K, b) from P(a | K), P(b | K, a = 1) and P(b | K) */
   DS_INPUT       /* `first` is the input's position; a class is a margin or conditional of it */
 } ds_rule;
 
@@ -64,7 +67,7 @@ typedef struct {
    * fixed at 1, those that may be fixed at 0, the context variables, and for each label its context's
    * ones and zeros. */
   const uint64_t *sets;
-  uint32_t rules; /* bit 1 << rule allows it; the class engine reads only DS_MEET */
+  uint32_t rules; /* bit 1 << rule allows it; the class and indicator engines read only DS_MEET */
   size_t memory_limit;
   /* Like realloc, and like free for a size of 0. NULL stands for those two. */
   void *(*reallocate)(void *block, size_t size);
@@ -72,14 +75,17 @@ typedef struct {
    * width that this processor lacks is DS_INVALID. */
   int32_t vector_bits;
 
-  /* The term engine alone reads the rest. */
+  /* For the term and indicator engines. In an input of the latter, only actions and conditions are fixed,
+   * and only at 1, and a proxy is an outcome, with its indicator in the term. Its query has no proxy. */
+  int32_t proxies;
+  const int32_t *proxy_triples; /* proxy, variable, indicator */
   ds_order order;
+
+  /* The term engine alone reads the rest. */
   int32_t all_subsets; /* try each rule on every subset, not only on those that can give more */
   int32_t timed;       /* keep the time of each rule */
   int32_t cache;       /* remember separations in contexts */
   int32_t further;     /* how many further context variables a separation may be split by */
-  int32_t proxies;
-  const int32_t *proxy_triples; /* proxy, variable, indicator */
   int32_t labels;
   const int32_t *label_edges; /* tail, head */
 } ds_problem;
@@ -108,6 +114,9 @@ int32_t ds_goal(const ds_search *search, int32_t position);
 
 /* An entry's origin, with its term written to `term`. A class is written as its plainest member. */
 ds_origin ds_entry(const ds_search *search, int32_t entry, uint64_t *term);
+
+/* The third premise of an entry of the indicator engine, or -1. */
+int32_t ds_third_premise(const ds_search *search, int32_t entry);
 
 int32_t ds_entries(const ds_search *search);
 int64_t ds_work_done(const ds_search *search);

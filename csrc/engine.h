@@ -14,6 +14,7 @@ typedef struct {
   ds_origin (*entry)(const ds_search *, int32_t entry, uint64_t *term);
   int32_t (*entries)(const ds_search *);
   void (*release)(ds_search *);
+  int32_t (*third_premise)(const ds_search *, int32_t entry); /* NULL where no rule has three */
 } ds_methods;
 
 struct ds_search {
@@ -32,7 +33,9 @@ static inline bool ds_may_go_on(const ds_search *search) {
   return search->work < search->pause_at && !ds_failed(search);
 }
 
-/* Both engines, by ds_engine, for sets of that many words. */
-extern const ds_methods ds_engines_1[2], ds_engines_2[2], ds_engines_8[2], ds_engines_128[2];
+/* The engines, by ds_engine, for sets of that many words. */
+#define ENGINE_COUNT 3
+extern const ds_methods ds_engines_1[ENGINE_COUNT], ds_engines_2[ENGINE_COUNT], ds_engines_8[ENGINE_COUNT],
+    ds_engines_128[ENGINE_COUNT];
 
 #endif

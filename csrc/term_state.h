@@ -30,10 +30,6 @@ typedef struct {
 } term_record;
 
 typedef struct {
-  int proxy, variable, indicator;
-} proxy_triple;
-
-typedef struct {
   ds_search base;
   graph graph;
   contexts contexts;

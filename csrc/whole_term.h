@@ -8,6 +8,10 @@ typedef struct {
   set outcomes, actions, given, ones, zeros;
 } term;
 
+typedef struct {
+  int proxy, variable, indicator;
+} proxy_triple;
+
 static inline set variables_of(const term *t) { return either(t->outcomes, either(t->actions, t->given)); }
 static inline set valued(const term *t) { return either(t->ones, t->zeros); }
 

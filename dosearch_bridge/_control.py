@@ -11,7 +11,18 @@ from typing import Any
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
-STAGES = ("projection", "pruning", "adjustment", "regimes", "strengthening", "subgraphs", "recovery")
+STAGES = (
+    "projection",
+    "pruning",
+    "adjustment",
+    "regimes",
+    "strengthening",
+    "subgraphs",
+    "recovery",
+    "indicators",
+    "contexts",
+    "merging",
+)
 _RULE_NUMBERS = (1, -1, 2, -2, 3, -3, 4, 5, 6, -6, 7, -7, 8, -8, 9, -9, 10, -10)
 
 

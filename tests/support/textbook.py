@@ -82,3 +82,32 @@ def endless(variables=16):
         "query": "P(y|do(x))",
         "graph": ["x -> y", "x <-> y", *(f"{v} -> y" for v in names)],
     }
+
+
+_STUDY = {"query": "P(Y|do(X))", "graph": "X -> Y -> R_Y -> R_X", "missing_data": "R_X : X, R_Y : Y"}
+IN_THE_DOCS = {
+    "a confounder with missing values": {
+        "data": ["P(X,Y,Z*,R)"],
+        "query": "P(Y|do(X))",
+        "graph": "Z -> X -> Y; Z -> Y; X -> R",
+        "missing_data": "R : Z",
+    },
+    "case-control": _STUDY | {"data": ["P(X*,Y*,R_X,R_Y)"]},
+    "case-control with prevalence": _STUDY | {"data": ["P(X*,Y*,R_X,R_Y)", "P(Y)"]},
+    "labels": {
+        "data": ["P(A,X,Y)"],
+        "query": "P(Y|do(X))",
+        "graph": "A -> X; A -> Y; L -> X : A = 0; L -> Y; X -> Y : A = 1",
+    },
+} | {f"labels, figure {figure}": labelled(figure) | {"data": [LABELLED[figure][0]]} for figure in LABELLED}
+
+
+def with_confounders(problem, count):
+    """The problem with more common causes of X and Y, which its first source measures."""
+    names = [f"C{k}" for k in range(count)]
+    label = " : I_X = 1" if "I_X" in problem["graph"] else ""
+    first, *others = problem["data"]
+    return problem | {
+        "data": [first.replace("P(", f"P({','.join(names)},"), *others],
+        "graph": problem["graph"] + "".join(f"\n{name} -> X{label}\n{name} -> Y" for name in names),
+    }

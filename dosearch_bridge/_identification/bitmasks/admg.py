@@ -84,6 +84,18 @@ class Admg:
             )
         )
 
+    def projected(self, visible: int) -> Admg:
+        """The latent projection onto these variables. The others keep their numbers, and have no edges."""
+        parents, children, siblings = ([0] * len(self.parents) for _ in range(3))
+        for v in members(visible):
+            above, below = self.ancestors(1 << v, ~visible), self.descendants(1 << v, ~visible)
+            parents[v] = neighbours(self.parents, above) & visible
+            children[v] = neighbours(self.children, below) & visible
+            joined = neighbours(self.siblings, above)
+            causes = self.descendants((above | joined) & ~visible, ~visible)
+            siblings[v] = (joined | neighbours(self.children, causes)) & visible & ~(1 << v)
+        return Admg(parents, children, siblings)
+
     def reach(self, outcomes: int, actions: int, given: int) -> tuple[int, int]:
         """The term's reach S, and the actions and conditions that its value depends on.
 

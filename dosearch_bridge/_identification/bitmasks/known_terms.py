@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.contexts import WHOLE_POPULATION, Stratum
-from dosearch_bridge._identification.bitmasks.encoding import Term
+from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
 from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite
 
 
@@ -16,6 +17,8 @@ class Knowledge:
 
     The methods that use it never look at values. So a term may fix only what `pinned` holds: indicators
     and context variables that have one value wherever they appear, as a selection node does.
+
+    With `proxies` it is a problem of missing data, which only the indicator engine can take.
     """
 
     graph: Admg
@@ -23,6 +26,7 @@ class Knowledge:
     query: Term
     transport: int = 0
     pinned: Stratum = WHOLE_POPULATION
+    proxies: Sequence[Proxy] | None = None
 
     def term(self, outcomes: int, actions: int, given: int) -> Term:
         # A transportability node has no parents, so setting it is the same as observing it.

@@ -5,7 +5,7 @@ Its premises are plans too, and may be shared. Each is called a *node* of the pl
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any, TypeVar
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
@@ -73,6 +73,21 @@ def in_order(*roots: Plan) -> list[Plan]:
         else:
             done[stack.pop()] = None
     return list(done)
+
+
+def translated(root: Plan, leaves: Mapping[Plan, Plan], change: Callable[[Term], Term]) -> Plan:
+    """The same derivation from other leaves, with every term after them changed."""
+    done = dict(leaves)
+    stack = [root]
+    while stack:
+        node = stack[-1]
+        if node in done:
+            stack.pop()
+        elif waiting := [premise for premise in node.premises if premise not in done]:
+            stack += waiting
+        else:
+            done[node] = Plan(node.rule, change(node.term), tuple(done[p] for p in node.premises))
+    return done[root]
 
 
 def unwind(call: Generator[Any, Any, T]) -> T:

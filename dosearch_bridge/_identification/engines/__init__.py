@@ -1,1 +1,1 @@
-"""The two searches of the C core, and the boundary to it."""
+"""The searches of the C core, and the boundary to it."""

@@ -1,4 +1,4 @@
-"""Runs the class engine."""
+"""Runs the class engine or, where the sources have missing values, the indicator engine."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.engines.class_chains import assemble
-from dosearch_bridge._identification.engines.native import Search
+from dosearch_bridge._identification.engines.indicator_facts import assemble_facts
+from dosearch_bridge._identification.engines.native import Move, Order, Search
 
 # Formulas that use the meet rule are less stable to estimate, so the search starts with the swap rule alone.
 # It adds meet once swap gives nothing new, or after this much work, since swap alone can run for very long.
@@ -17,7 +18,8 @@ PATIENCE = 30_000
 
 class ClassSearch(Search):
     def __init__(self, known: Knowledge, meet: bool, budget: Budget) -> None:
-        super().__init__(known.graph, [source.term for source in known.sources], known.query, [], budget)
+        inputs = [source.term for source in known.sources]
+        super().__init__(known.graph, inputs, known.query, [], budget, proxies=known.proxies)
         self._known, self._meet_waits = known, meet
         self.swap_ran_out = False
 
@@ -39,4 +41,16 @@ class ClassSearch(Search):
 
     def plan(self) -> Plan:
         """After success, the query's derivation."""
-        return assemble(self._known, self)
+        return (assemble if self._known.proxies is None else assemble_facts)(self._known, self)
+
+
+def shortest_by_indicators(known: Knowledge, meet: bool, budget: Budget, work: int) -> Plan | None:
+    """The indicator engine with short formulas first. That finds a derivation later, so it may find none."""
+    inputs, moves = [source.term for source in known.sources], [Move.MEET] if meet else []
+    with Search(
+        known.graph, inputs, known.query, moves, budget, None, known.proxies, Order.SHORTEST_FIRST
+    ) as search:
+        if not search.run(work):
+            return None
+        search.polish(search.work // 2)
+        return assemble_facts(known, search)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
-from dosearch_bridge._identification.bitmasks.encoding import Term
+from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
 from dosearch_bridge._identification.budget import Budget, Stopped
 from dosearch_bridge.errors import InputError
 
@@ -53,6 +53,8 @@ class Move(IntEnum):
     MEET = lib.DS_MEET
     SWAP_SUM = lib.DS_SWAP_SUM
     SWAP_BAYES = lib.DS_SWAP_BAYES
+    REWEIGHT = lib.DS_REWEIGHT
+    PROPENSITY = lib.DS_PROPENSITY
     INPUT = lib.DS_INPUT
 
 
@@ -79,9 +81,7 @@ class TermOptions(NamedTuple):
     may_be_one: int
     may_be_zero: int
     context_variables: int
-    proxies: Sequence[tuple[int, int, int]]
     labels: Sequence[tuple[int, int, int, int]]  # tail, head, ones, zeros
-    order: Order
     all_subsets: bool
     timed: bool
     cache: bool
@@ -96,7 +96,11 @@ vector_bits = 0
 
 
 class Search:
-    """One run of the class engine or, with `options`, of the term engine. Use it in a `with` block."""
+    """One run of an engine. Use it in a `with` block.
+
+    With `options` it is the term engine, with `proxies` alone the indicator engine, and else the
+    class engine.
+    """
 
     def __init__(
         self,
@@ -106,6 +110,8 @@ class Search:
         moves: Iterable[Move],
         budget: Budget,
         options: TermOptions | None = None,
+        proxies: Sequence[Proxy] | None = None,
+        order: Order = Order.AS_FOUND,
     ) -> None:
         self._budget, self._held = budget, 0
         self._words = (len(graph.parents) + 63) // 64
@@ -113,13 +119,19 @@ class Search:
         for term in (*inputs, query):
             sets += term
         problem = ffi.new("ds_problem *")
-        problem.engine = lib.DS_TERM_ENGINE if options else lib.DS_CLASS_ENGINE
+        problem.engine = lib.DS_CLASS_ENGINE
         problem.variables, problem.inputs = len(graph.parents), len(inputs)
         problem.rules = sum(1 << move for move in set(moves))
         problem.memory_limit, problem.reallocate = budget.spare_bytes, reallocate
         if vector_bits:
             problem.vector_bits = vector_bits
+        # The names with an underscore keep the arrays alive until the core has copied them.
+        if proxies is not None:
+            problem.engine, problem.proxies, problem.order = lib.DS_INDICATOR_ENGINE, len(proxies), order
+            numbers = [variable.bit_length() - 1 for triple in proxies for variable in triple]
+            problem.proxy_triples = _triples = ffi.new("int32_t[]", numbers)
         if options:
+            problem.engine = lib.DS_TERM_ENGINE
             sets += [
                 options.usable,
                 options.settable,
@@ -128,13 +140,10 @@ class Search:
                 options.context_variables,
             ]
             sets += [mask for _, _, ones, zeros in options.labels for mask in (ones, zeros)]
-            problem.order, problem.all_subsets = options.order, options.all_subsets
+            problem.all_subsets = options.all_subsets
             problem.timed, problem.cache, problem.further = options.timed, options.cache, options.further
-            problem.proxies, problem.labels = len(options.proxies), len(options.labels)
-            proxies = [variable for triple in options.proxies for variable in triple]
+            problem.labels = len(options.labels)
             edges = [end for tail, head, _, _ in options.labels for end in (tail, head)]
-            # The names keep the arrays alive until the core has copied them.
-            problem.proxy_triples = _triples = ffi.new("int32_t[]", proxies)
             problem.label_edges = _edges = ffi.new("int32_t[]", edges)
         if self._words > 1:
             sets = [(mask >> shift) & _WORD for mask in sets for shift in range(0, 64 * self._words, 64)]
@@ -198,6 +207,26 @@ class Search:
         if (words := self._words) > 1:
             sets = [sum(w << 64 * i for i, w in enumerate(sets[k * words :][:words])) for k in range(5)]
         return Entry(Term(*sets), _MOVES[origin.rule], origin.first, origin.second)
+
+    def premises(self, number: int, entry: Entry) -> list[int]:
+        """The entries that this one was derived from."""
+        if entry.move is Move.INPUT:
+            return []
+        third = lib.ds_third_premise(self._search, number)
+        return [premise for premise in (entry.first, entry.second, third) if premise >= 0]
+
+    def in_order(self, numbers: Sequence[int]) -> Iterator[tuple[int, Entry, list[int]]]:
+        """These entries and all that they rest on, each once and after its premises, which come with it."""
+        done: set[int] = set()
+        stack = [(number, self.entry(number)) for number in reversed(numbers)]
+        while stack:
+            number, entry = stack[-1]
+            premises = self.premises(number, entry)
+            if missing := [premise for premise in premises if premise not in done]:
+                stack.append((missing[0], self.entry(missing[0])))
+            elif stack.pop()[0] not in done:
+                done.add(number)
+                yield number, entry, premises
 
     def seconds(self, move: Move) -> float:
         return float(lib.ds_rule_seconds(self._search, move))

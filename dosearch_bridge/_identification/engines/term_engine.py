@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from dosearch_bridge._control import Control
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan
-from dosearch_bridge._identification.engines.native import Entry, Move, Order, Search, TermOptions
+from dosearch_bridge._identification.engines.native import Move, Order, Search, TermOptions
 from dosearch_bridge._identification.job import Job
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
 from dosearch_bridge.model import Rule
@@ -39,9 +40,11 @@ _MOVES: dict[Move, tuple[int | None, Rule]] = {
 
 
 class TermSearch(Search):
-    """`usable` are the variables that a term may gain."""
+    """`usable` are the variables that a term may gain. `merged` replaces the job's graph and query."""
 
-    def __init__(self, job: Job, sources: list[Plan], usable: int, meet: bool = True) -> None:
+    def __init__(
+        self, job: Job, sources: list[Plan], usable: int, meet: bool = True, merged: Knowledge | None = None
+    ) -> None:
         encoding, control = job.encoding, job.control
         problem = encoding.problem
         contexts = encoding.contexts
@@ -61,9 +64,7 @@ class TermSearch(Search):
             may_be_one=contexts | encoding.indicators,
             may_be_zero=contexts | zeros,
             context_variables=contexts,
-            proxies=[(_number(p.proxy), _number(p.variable), _number(p.indicator)) for p in encoding.proxies],
             labels=encoding.labels,
-            order=order,
             # Moving one variable at a time does all that moving sets does only if every rule is allowed.
             all_subsets=as_in_paper and (control.rules is not None or not control.improve),
             timed=control.benchmark_rules,
@@ -77,7 +78,8 @@ class TermSearch(Search):
             else _all_moves(meet and control.meet)
         )
         inputs = [source.term for source in sources]
-        super().__init__(encoding.graph, inputs, encoding.query, self._moves, job.budget, options)
+        graph, query = (merged.graph, merged.query) if merged else (encoding.graph, encoding.query)
+        super().__init__(graph, inputs, query, self._moves, job.budget, options, encoding.proxies, order)
 
     def plan(self) -> Plan:
         """After success, the query's derivation."""
@@ -86,31 +88,15 @@ class TermSearch(Search):
     def nodes(self, numbers: Iterable[int]) -> list[Plan]:
         wanted = list(numbers)
         built: dict[int, Plan] = {}
-        stack = [(number, self.entry(number)) for number in reversed(wanted)]
-        while stack:
-            number, entry = stack[-1]
-            if missing := [premise for premise in _premises(entry) if premise not in built]:
-                stack.append((missing[0], self.entry(missing[0])))
-                continue
-            stack.pop()
+        for number, entry, premises in self.in_order(wanted):
             if entry.move is Move.INPUT:
                 built[number] = self._sources[entry.first]
-            elif number not in built:
-                built[number] = Plan(
-                    _MOVES[entry.move][1], entry.term, tuple(built[p] for p in _premises(entry))
-                )
+            else:
+                built[number] = Plan(_MOVES[entry.move][1], entry.term, tuple(built[p] for p in premises))
         return [built[number] for number in wanted]
 
     def milliseconds_by_rule(self) -> dict[int, float]:
         return {number: 1000 * self.seconds(move) for move in self._moves if (number := _MOVES[move][0])}
-
-
-def _number(variable: int) -> int:
-    return variable.bit_length() - 1
-
-
-def _premises(entry: Entry) -> list[int]:
-    return [] if entry.move is Move.INPUT else [p for p in (entry.first, entry.second) if p >= 0]
 
 
 def _all_moves(meet: bool) -> list[Move]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
+from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, margin
 
 
@@ -24,3 +26,17 @@ def pruned(
     while more := sum(p.proxy for p in proxies if (p.variable | p.indicator) & needed) & ~needed:
         needed |= graph.ancestors(more)
     return [margin(s, s.term.outcomes & needed) for s in sources if s.term.outcomes & needed], needed
+
+
+def pruned_knowledge(known: Knowledge) -> Knowledge:
+    """The same for a search over classes. Its sources hold each proxy's indicator, which allows more."""
+    graph, proxies = known.graph, known.proxies or ()
+    needed = known.query.variables
+    for source in known.sources:
+        needed |= source.term.given | source.term.valued
+    needed = graph.ancestors(needed)
+    while more := sum(p.indicator for p in proxies if p.variable & needed) & ~needed:
+        needed |= graph.ancestors(more)
+    needed |= sum(p.proxy for p in proxies if p.variable & needed)
+    sources = [margin(s, s.term.outcomes & needed) for s in known.sources if s.term.outcomes & needed]
+    return replace(known, sources=sources)

@@ -17,7 +17,7 @@ class Records:
     """A source that may hold proxies and indicators. Its methods speak of the variables behind them."""
 
     def __init__(self, source: Plan, encoding: Encoding) -> None:
-        self.source, self.graph = source, encoding.graph
+        self.source, self.graph, self.every_proxy = source, encoding.graph, encoding.every_proxy
         term = self.term = source.term
         self.indicators = term.variables & encoding.indicators
         self.proxies = [
@@ -30,6 +30,14 @@ class Records:
         self.is_usable = not term.zeros & self.indicators and all(
             p.indicator & self.forced for p in encoding.proxies if p.proxy & term.given
         )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is as good as a list of conditionals, each from the cases that show its variables."""
+        term, proxies = self.term, self.every_proxy & self.term.variables
+        has_indicators = proxies == sum(p.proxy for p in self.proxies)
+        odd_values = term.valued & term.outcomes or term.zeros & self.indicators
+        return has_indicators and not proxies & term.given and not odd_values
 
     def indicators_of(self, variables: int) -> int:
         return sum(p.indicator for p in self.proxies if p.variable & variables)

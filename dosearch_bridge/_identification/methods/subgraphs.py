@@ -16,15 +16,17 @@ from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge._identification.engines.class_engine import ClassSearch
 from dosearch_bridge._identification.job import Job, Verdict
-from dosearch_bridge._identification.methods.pruning import pruned
+from dosearch_bridge._identification.methods.pruning import pruned_knowledge
 
 Link = tuple[bool, int, int]  # whether it is directed, and its two ends
 ROUND_WORK = 20_000  # what the Python around one search costs, in the core's units
 
 
 def search_in(part: Admg, known: Knowledge, job: Job) -> ClassSearch:
-    sources = pruned(part, known.sources, known.query)[0] if job.runs("pruning") else known.sources
-    return ClassSearch(replace(known, graph=part, sources=sources), job.control.meet, job.budget)
+    known = replace(known, graph=part)
+    return ClassSearch(
+        pruned_knowledge(known) if job.runs("pruning") else known, job.control.meet, job.budget
+    )
 
 
 def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:

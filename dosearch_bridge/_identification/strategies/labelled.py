@@ -5,10 +5,12 @@ from __future__ import annotations
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import fix, input_plans
-from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.pruning import pruned
 from dosearch_bridge._identification.strategies import missing_data, ordinary
+from dosearch_bridge._identification.strategies.each_context import by_contexts
+
+BRIEF = 300_000  # in the core's units of work
 
 
 def without_labels(job: Job) -> Verdict | None:
@@ -31,5 +33,10 @@ def with_labels(job: Job) -> Verdict:
     if job.runs("pruning"):
         sources, needed = pruned(encoding.graph, sources, encoding.query, encoding.proxies)
         usable &= needed
-    with TermSearch(job, sources, usable) as search:
-        return Verdict("terms", search.plan() if search.run() else None)
+    # The term engine has more rules and often finds a shorter formula, so it gets a first, brief try.
+    verdict = missing_data.search_terms(sources, usable, job, BRIEF)
+    if not verdict and job.runs("contexts") and (plan := by_contexts(sources, job)):
+        return Verdict("contexts", plan)
+    verdict = verdict or missing_data.search_terms(sources, usable, job)
+    assert verdict
+    return verdict

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from dosearch_bridge._identification.bitmasks.contexts import Stratum, restricted, strata_to_try
-from dosearch_bridge._identification.bitmasks.encoding import Term
+from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Plan, fix, input_plans
+from dosearch_bridge._identification.bitmasks.plan import Plan, fix, in_order, input_plans
+from dosearch_bridge._identification.engines.class_engine import shortest_by_indicators
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
-from dosearch_bridge._identification.methods.pruning import pruned
+from dosearch_bridge._identification.methods.merging import merge
+from dosearch_bridge._identification.methods.pruning import pruned, pruned_knowledge
 from dosearch_bridge._identification.methods.recovery import Records
 from dosearch_bridge._identification.methods.witnesses import censoring, thicket
 from dosearch_bridge._identification.strategies import ordinary
+from dosearch_bridge.model import Rule
 
 # In the core's units of work.
 GLANCE = 20_000
+SECOND_OPINION = 60_000
+FIRST_TRY = 300_000
 BRIEF = 2_000_000
 LONG = 30_000_000
 
 SHORT = 8  # factors
+FEW_VARIABLES = 12  # with proxies and indicators
 
 
 def decide(job: Job) -> Verdict:
@@ -35,20 +43,108 @@ def decide(job: Job) -> Verdict:
         return Verdict("recovery", plan)
     if job.runs("strengthening") and (witness := censoring(encoding) or thicket(encoding)):
         return Verdict("strengthening", witness=witness)
+    if job.runs("indicators") and (verdict := _by_indicators(sources, usable, recovered, job)):
+        return verdict
+    return _by_terms(sources, usable, recovered, job)
+
+
+def _by_indicators(sources: list[Plan], usable: int, recovered: list[_Recovered], job: Job) -> Verdict | None:
+    """None if it finds no formula in a problem on which the term engine has more rules."""
+    encoding, query = job.encoding, job.encoding.query
+    if encoding.every_proxy & query.variables:
+        return None
+    unvalued = [source for source in sources if not source.term.zeros]
+    known = for_indicators(Knowledge(encoding.graph, unvalued, query, encoding.transport), job)
+    covers = job.control.meet and is_covered(sources, encoding)
+    verdict = ordinary.saturate(known, job, FIRST_TRY if covers else BRIEF)
+    if not (verdict and verdict.plan):
+        if not covers:
+            return None
+        if law := _first(part.by_full_law() for part in recovered):
+            return Verdict("recovery", law)
+        verdict = verdict or ordinary.search_to_the_end(known, job)
+    return _shortened(verdict, known, sources, usable, recovered, job)
+
+
+def for_indicators(known: Knowledge, job: Job) -> Knowledge:
+    """The problem as the indicator engine takes it. An unusual source gives its available cases."""
+    sources: list[Plan] = []
+    for source in known.sources:
+        records = Records(source, job.encoding)
+        if records.is_plain:
+            sources.append(source)
+        elif records.is_usable and not source.term.valued & source.term.outcomes & ~records.indicators:
+            sources += records.available_cases(known.query.variables)
+    known = replace(known, sources=sources, proxies=job.encoding.proxies)
+    return pruned_knowledge(known) if job.runs("pruning") else known
+
+
+def is_covered(sources: list[Plan], encoding: Encoding) -> bool:
+    """Whether the only values are indicators at 1 among actions and conditions, and every source is plain."""
+    terms = [encoding.query, *(source.term for source in sources)]
+    if any(term.zeros or term.ones & (term.outcomes | encoding.contexts) for term in terms):
+        return False
+    return all(Records(source, encoding).is_plain for source in sources)
+
+
+def _shortened(
+    verdict: Verdict,
+    known: Knowledge,
+    sources: list[Plan],
+    usable: int,
+    recovered: list[_Recovered],
+    job: Job,
+) -> Verdict:
+    """Asks other methods for a plainer formula. The longer the best one so far, the more they may spend."""
+    if not (best := verdict.plan) or not job.control.formula:
+        return verdict
+    meet = any(node.rule is Rule.MEET for node in in_order(best))
+
+    def by_terms(work: int) -> Plan | None:
+        other = search_terms(sources, usable, job, work) if usable.bit_count() <= FEW_VARIABLES else None
+        return other.plan if other else None
+
+    others: list[tuple[int, str, Callable[[], Plan | None]]] = [
+        (3, "indicators", lambda: shortest_by_indicators(known, meet, job.budget, FIRST_TRY)),
+        (4, "terms", lambda: by_terms(SECOND_OPINION)),
+        (SHORT, "recovery", lambda: _first(part.at_length(FIRST_TRY) for part in recovered)),
+        (SHORT, "terms", lambda: by_terms(BRIEF)),
+        # The odds-ratio formula is hard to estimate, so it comes last.
+        (SHORT, "recovery", lambda: _first(part.by_full_law() for part in recovered)),
+    ]
+    for short_enough, stage, attempt in others:
+        if job.length(best) > short_enough and (plan := attempt()) and job.length(plan) < job.length(best):
+            best, verdict = plan, Verdict(stage, plan)
+    return verdict
+
+
+def _by_terms(sources: list[Plan], usable: int, recovered: list[_Recovered], job: Job) -> Verdict:
+    verdict = search_terms(sources, usable, job, BRIEF)
+    plan = verdict.plan if verdict else None
+    if verdict and plan and job.length(plan) <= SHORT:
+        return verdict
+    other = _first(part.by_full_law() for part in recovered)
+    if not other and not verdict:
+        other = _first(part.at_length() for part in recovered)
+    if other and not (plan and job.length(plan) <= job.length(other)):
+        return Verdict("recovery", other)
+    verdict = verdict or search_terms(sources, usable, job)
+    assert verdict
+    return verdict
+
+
+def search_terms(sources: list[Plan], usable: int, job: Job, work: float = math.inf) -> Verdict | None:
+    """The term engine, or None if that much work did not settle it. A long search merges variables first."""
+    encoding = job.encoding
     with TermSearch(job, sources, usable) as search:
-        found = search.run(BRIEF)
-        plan = search.plan() if found else None
-        if plan and job.length(plan) <= SHORT:
-            return Verdict("terms", plan)
-        # The odds-ratio formula is hard to estimate, so it comes after any short one.
-        other = _first(part.by_full_law() for part in recovered)
-        if not other and found is None:
-            other = _first(part.at_length() for part in recovered)
-        if other and not (plan and job.length(plan) <= job.length(other)):
-            return Verdict("recovery", other)
-        if found is None and search.run():
-            plan = search.plan()
-        return Verdict("terms", plan)
+        found = search.run(min(work, SECOND_OPINION))
+        known = Knowledge(encoding.graph, sources, encoding.query)
+        if found is not None or not (merger := merge(known, job)):
+            found = search.run(work) if found is None else found
+            return None if found is None else Verdict("terms", search.plan() if found else None)
+    with TermSearch(job, merger.known.sources, usable & ~merger.absorbed, merged=merger.known) as search:
+        found = search.run(work)
+        return None if found is None else merger.restored(Verdict("terms", search.plan() if found else None))
 
 
 def _first(plans: Iterable[Plan | None]) -> Plan | None:
@@ -94,8 +190,8 @@ class _Recovered:
             plan = _plan(known, job, GLANCE, meet=False)
         return self.at_query(plan)
 
-    def at_length(self) -> Plan | None:
-        verdict = ordinary.saturate(self.known, self.job, LONG) if self.known.sources else None
+    def at_length(self, work: int = LONG) -> Plan | None:
+        verdict = ordinary.saturate(self.known, self.job, work) if self.known.sources else None
         return self.at_query(verdict.plan) if verdict else None
 
     def by_full_law(self) -> Plan | None:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import itertools
 
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Plan, input_plans
+from dosearch_bridge._identification.bitmasks.plan import input_plans
 from dosearch_bridge._identification.engines.class_engine import ClassSearch
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.adjustment import adjust
 from dosearch_bridge._identification.methods.gid import identify_by_districts
+from dosearch_bridge._identification.methods.merging import merge
 from dosearch_bridge._identification.methods.pruning import pruned
 from dosearch_bridge._identification.methods.subgraphs import refine, search_in
 from dosearch_bridge._identification.methods.witnesses import thicket
 
 # In the core's units of work, which unlike seconds are the same in every run.
 GLANCE = 6_000  # a first try, which settles most problems
+LONG_GLANCE = 20_000  # before a search with a budget of its own merges variables
 FIRST_TURN = 400_000  # before the whole graph and its subgraphs take turns
 POLISH = 1_000  # after a formula is found, to find a shorter one
 SECOND_OPINION = 5_000  # for the class engine to shorten a formula of gID
@@ -33,8 +35,14 @@ def decide(known: Knowledge, job: Job) -> Verdict:
         return verdict
     if job.runs("strengthening") and (witness := thicket(job.encoding)):
         return Verdict("strengthening", witness=witness)
+    return search_to_the_end(known, job)
+
+
+def search_to_the_end(known: Knowledge, job: Job) -> Verdict:
     with ClassSearch(known, job.control.meet, job.budget) as search:
         found = search.run(GLANCE)
+        if found is None and (merger := merge(known, job)):
+            return merger.restored(search_to_the_end(merger.known, job))
         if found is None and job.runs("subgraphs") and _fails_among_ancestors(known, job, search):
             return Verdict("subgraphs")
         if found is None:
@@ -47,7 +55,7 @@ def decide(known: Knowledge, job: Job) -> Verdict:
             if job.runs("subgraphs") and (verdict := refine(known, job, seed, 2 * work)):
                 return verdict
             found, work = search.run(work), work + work // 4
-        return Verdict("classes", _polished(search, job) if found else None)
+        return _verdict(found, search, known, job)
 
 
 def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bool:
@@ -56,7 +64,8 @@ def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bo
     Likewise, if the swap rule alone fails in that subgraph, it fails in the whole graph, so the search
     of the whole starts to use the meet rule at once.
     """
-    part = known.graph.induced(known.graph.ancestors(known.query.variables))
+    kept = known.graph.ancestors(known.query.variables)
+    part = known.graph.induced(kept | sum(p.indicator for p in known.proxies or () if p.variable & kept))
     if (part.parents, part.siblings) == (known.graph.parents, known.graph.siblings):
         return False
     with search_in(part, known, job) as search:
@@ -98,11 +107,16 @@ def without_search(known: Knowledge, job: Job) -> Verdict | None:
 def saturate(known: Knowledge, job: Job, work: int, meet: bool = True) -> Verdict | None:
     """The class engine, or None if that much work did not settle it."""
     with ClassSearch(known, meet and job.control.meet, job.budget) as search:
-        found = search.run(work)
-        return None if found is None else Verdict("classes", _polished(search, job) if found else None)
+        found = search.run(min(work, LONG_GLANCE))
+        if found is None and work > LONG_GLANCE:
+            if merger := merge(known, job):
+                verdict = saturate(merger.known, job, work, meet)
+                return verdict and merger.restored(verdict)
+            found = search.run(work - LONG_GLANCE)
+        return None if found is None else _verdict(found, search, known, job)
 
 
-def _polished(search: ClassSearch, job: Job) -> Plan:
-    if job.control.formula:
+def _verdict(found: bool, search: ClassSearch, known: Knowledge, job: Job) -> Verdict:
+    if found and job.control.formula:
         search.polish(POLISH)
-    return search.plan()
+    return Verdict("classes" if known.proxies is None else "indicators", search.plan() if found else None)
