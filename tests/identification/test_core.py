@@ -19,11 +19,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning
 
 
 @pytest.mark.parametrize("padding", [60, 124, 250, 700])
-@pytest.mark.parametrize("make", [random_problems.ordinary, random_problems.missing])
-def test_every_width_gives_the_same_verdicts(make, padding):
+@pytest.mark.parametrize(
+    ("make", "engine"),
+    [(random_problems.ordinary, ""), (random_problems.missing, ""), (random_problems.missing, "indicators")],
+)
+def test_every_width_gives_the_same_verdicts(make, engine, padding):
     # Roots are numbered first, so these push the real variables across a word's end.
     unrelated = f"P({','.join(f'a{k}' for k in range(padding))})"
-    control = {"skip": set(STAGES) - {"pruning"}}
+    control = {"skip": set(STAGES) - {"pruning", engine}}
     for seed in range(25):
         problem = make(seed, most=2 if make is random_problems.missing else 6)
         wide = dosearch(**problem | {"data": [*problem["data"], unrelated]}, control=control)
@@ -80,6 +83,14 @@ def test_progress_shows_when_asked_for(progress, monkeypatch, capsys):
     assert ("terms" in capsys.readouterr().err) == bool(progress)
 
 
+@pytest.mark.parametrize("progress", [False, None])
+def test_a_long_search_says_so_once_even_without_a_terminal(progress, monkeypatch, capsys):
+    monkeypatch.setattr(budget, "LONG_SECONDS", 0.01)
+    dosearch(**textbook.endless(), control=PAPER | {"time_limit": 0.1 / 3600, "progress": progress})
+    said = capsys.readouterr().err
+    assert said.count("P(y|do(x))") == said.count("control={'time_limit'") == (progress is None)
+
+
 class Allocator:
     """The C library's allocator, but for one call that fails. It knows the blocks that are live."""
 
@@ -116,6 +127,7 @@ needs_libc = pytest.mark.skipif(sys.platform == "win32", reason="finds the C lib
         textbook.CASE_CONTROL | {"control": PAPER},
         textbook.EVERY_RULE_NEEDED | {"control": {"improve": False}},
         textbook.labelled("6c"),
+        textbook.CHAINED_INDICATORS,
     ],
 )
 def test_each_allocation_may_fail_and_nothing_leaks(problem, monkeypatch):

@@ -52,6 +52,13 @@ NO_SELF_CENSORING = {
     "graph": "a -> b -> c -> d; a -> r_b; b -> r_c; c -> r_d; d -> r_a; r_d -> r_c -> r_b -> r_a",
     "missing_data": "r_a : a, r_b : b, r_c : c, r_d : d",
 }
+# The mechanism of r_a needs b, whose own indicator it causes, so no standard recovery applies.
+CHAINED_INDICATORS = {
+    "data": "P(a*,b*,c*,r_a,r_b,r_c)",
+    "query": "P(a,b,c)",
+    "graph": "a -> b -> c; b -> r_a; c -> r_b; a -> r_c; r_a -> r_b",
+    "missing_data": "r_a : a, r_b : b, r_c : c",
+}
 # Tikka, Hyttinen and Karvanen (2019), figures 1e and 6a to 6c.
 LABELLED = {
     "1e": ("P(A,X,Y)", "I_X -> X\nX -> Y : A = 1\nL -> X : I_X = 1; A = 0\nL -> Y\nA -> X : I_X = 1\nA -> Y"),

@@ -25,7 +25,7 @@ _SKIPPED = "The input is valid; control={'empty': True} skipped the search."
 
 def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
     """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
-    budget = Budget(control, work)
+    budget = Budget(control, work, problem.query)
     try:
         if isinstance(problem.query, Counterfactual):
             answer = _solve_counterfactual(problem, problem.query, control, budget)
