@@ -142,6 +142,7 @@ class Estimand(Answer):
             warnings.warn("The proof of this formula does not hold.", DosearchWarning, stacklevel=2)
         from dosearch_bridge._tables import evaluate, table_list, to_factor
 
+        require_expression(self)
         tables = table_list(tables, self.problem)
         try:
             table = evaluate(self, tables, levels, rules)

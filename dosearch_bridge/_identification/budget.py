@@ -76,7 +76,7 @@ class Budget:
             print(
                 f"do-search: still searching for a derivation of {self._query} after {seconds:.0f} s "
                 f"({self._size_in_words()}). This can take hours. To limit it, pass "
-                "control={'time_limit': hours}, or --time-limit on the command line.",
+                "control={'time_limit': hours}, or --control time_limit=HOURS on the command line.",
                 file=sys.stderr,
                 flush=True,
             )

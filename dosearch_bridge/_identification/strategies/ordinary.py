@@ -55,7 +55,7 @@ def search_to_the_end(known: Knowledge, job: Job) -> Verdict:
             if job.runs("subgraphs") and (verdict := refine(known, job, seed, 2 * work)):
                 return verdict
             found, work = search.run(work), work + work // 4
-        return _verdict(found, search, known, job)
+        return _verdict(bool(found), search, known, job)
 
 
 def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bool:
