@@ -94,7 +94,8 @@ def test_a_formula_that_doubles_at_each_level_names_its_parts():
     numbers = range(5)
     graph = [f"r{i} <-> r{j}" for i in numbers for j in range(i)] + ["x0 -> x1 -> x2 -> x3 -> x4"]
     law = "P(" + ",".join(f"x{i}*,r{i}" for i in numbers) + ")"
-    estimand = dosearch(law, law.replace("*", ""), graph, missing_data={f"r{i}": f"x{i}" for i in numbers})
+    pairs = {f"r{i}": f"x{i}" for i in numbers}
+    estimand = dosearch(law, law.replace("*", ""), graph, missing_data=pairs, control={"skip": "indicators"})
     assert "where F1(" in estimand.text
     assert len(estimand.text) < 20_000
     assert estimand.verify()
