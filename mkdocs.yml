@@ -13,6 +13,7 @@ nav:
       - labelled-graphs.md
       - counterfactuals.md
       - estimation.md
+      - bounds.md
       - hidden-causes.md
       - explanations.md
   - Reference:

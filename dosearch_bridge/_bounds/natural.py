@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, Limits, Target
+from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, Limits, Target
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, variables_by_source
 from dosearch_bridge._data.notes import Note
@@ -121,19 +121,19 @@ class Natural:
         """Each end is the best of several estimates, so its interval allows for all of them at once."""
         least, most = target.ends
         lower = upper = np.zeros((1, 1))
+        freedom = self._analysis.means.freedom
         for sign, scenario in target.scenarios:
             total, share = self._among_takers(target, scenario)
-            ends = [sign * (total + end * (1 - share)) for end in (least, most)[::sign]]
-            lower, upper = _each_sum(lower, ends[0]), _each_sum(upper, ends[1])
-        freedom, strict = self._analysis.means.freedom, REFUTATION_LEVEL / 2
-        if _surely_above(lower, strict, freedom) + _surely_above(-upper, strict, freedom) > 1e-5 * (
-            most - least
-        ):
-            raise RefutedError(
-                f"The data refute the graph: the bounds at different values of "
-                f"{listed(self._plan.instruments)} do not overlap. The misfit is beyond sampling noise, "
-                f"at the level {REFUTATION_LEVEL}."
-            )
+            below, above = (total + end * (1 - share) for end in (least, most))
+            gap = sum(_surely_above(end, REFUTATION_LEVEL / 4, freedom) for end in (below, -above))
+            if self._plan.instruments and gap > POINT * (most - least):
+                raise RefutedError(
+                    "The data refute the graph: the bounds at different values of "
+                    f"{listed(self._plan.instruments)} do not overlap. The misfit is beyond sampling noise, "
+                    f"at the level {REFUTATION_LEVEL}."
+                )
+            below, above = (below, above) if sign > 0 else (-above, -below)
+            lower, upper = _each_sum(lower, below), _each_sum(upper, above)
         low, high = _surely_above(lower, error / 2, freedom), -_surely_above(-upper, error / 2, freedom)
         return Limits(float(lower[0].max()), float(upper[0].min()), low, high)
 

@@ -16,7 +16,7 @@ from dosearch_bridge._bounds.natural import NATURAL, Natural, find_plan
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge, choices_of_variables
 from dosearch_bridge._bounds.programs.stages import Stages
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
-from dosearch_bridge._bounds.targets import POINT, Limits, Target, targets_of
+from dosearch_bridge._bounds.targets import POINT, TIME_RAN_OUT, Limits, Target, targets_of
 from dosearch_bridge._data.cautions import few_clusters
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
@@ -34,6 +34,8 @@ from dosearch_bridge.model.names import listed
 
 # The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
 BUDGETS = (750, 150, 30, 0)
+# A sample should have so many units for each cell. Past a few cells, a coarser program can be more precise.
+UNITS_PER_CELL, FEW_CELLS = 10, 15
 
 
 class Settings(NamedTuple):
@@ -112,7 +114,7 @@ class Bounding:
         self.methods: list[str] = []
 
     def check_assumptions(self) -> None:
-        if stages := self._stages([]):
+        if stages := self._stages([], self._budgets()):
             stages.limits(self.error)
 
     def result(self, notes: Sequence[Note]) -> Bounds:
@@ -120,9 +122,7 @@ class Bounding:
         targets, index = targets_of(question, self.responses, self.settings.outcome_range)
         limits = self._odds_ratios() if question.name == "OR" else self._limits(targets, self.error)
         if time.monotonic() > self.settings.deadline and not all(each.sharp for each in limits):
-            self._say(
-                "Time ran out, so these are the best outer bounds so far. More `seconds` may narrow them."
-            )
+            self._say(TIME_RAN_OUT)
         notes = list(dict.fromkeys([*notes, *self.notes]))
         for note in notes:
             if note.warning is not None:
@@ -162,17 +162,22 @@ class Bounding:
                 f"The mean of {listed(self.continuous)} has no bounds until `outcome_range` gives its range."
             )
         bounded = [targets[place] for place in places]
-        stages = self._stages(bounded) if bounded else None
+        stages = self._stages(bounded, self._budgets()) if bounded else None
         natural = self._natural(stages) if bounded else None
-        # Two intervals hold together if they share the chance of error.
-        error /= 2 if stages and natural else 1
+        is_noisy = stages is not None and stages.model.cells > FEW_CELLS and bool(self.dataset.designs)
+        coarse = self._stages(bounded, [0]) if is_noisy else None
+        coarse = coarse if coarse and stages and coarse.model.cells < stages.model.cells else None
+        # Intervals hold together if they share the chance of error.
+        error /= max(sum(stage is not None for stage in (natural, coarse, stages)), 1)
         if natural:
             self.methods.append(NATURAL)
             for place in places:
                 limits[place] = limits[place].narrowed(natural.limits(targets[place], error))
         if stages:
             losses = list(self._losses(stages))
-            for place, found in zip(places, stages.limits(error), strict=True):
+            rough = coarse.limits(error) if coarse else []
+            fine = stages.limits(error)
+            for place, found in zip(places, map(_steadied, fine, rough) if rough else fine, strict=True):
                 limits[place] = limits[place].narrowed(found._replace(sharp=found.sharp and not losses))
             self.methods += stages.methods
             self._say(*[f"It is assumed that {edge} in every unit." for edge in stages.monotone])
@@ -207,7 +212,11 @@ class Bounding:
         ratios = np.where(np.isnan(ratios), [0, math.inf, 0, math.inf], ratios)
         return [Limits(*row) for row in ratios.tolist()]
 
-    def _stages(self, targets: Sequence[Target]) -> Stages | None:
+    def _budgets(self) -> list[int]:
+        units = max(rows.sizes.sum() for rows in self.dataset.rows.values())
+        return [min(budget, max(int(units) // UNITS_PER_CELL, BUDGETS[-2])) for budget in BUDGETS]
+
+    def _stages(self, targets: Sequence[Target], budgets: Sequence[int]) -> Stages | None:
         """The programs on as many variables as they can take."""
         dataset, query, settings = self.dataset, self.problem.query, self.settings
         causes = {*query.actions, *query.given}.union(
@@ -226,12 +235,12 @@ class Bounding:
             )
             return None
         coins = means if settings.outcome_range else set()
-        for kept in choices_of_variables(dataset, coins, BUDGETS):
+        for kept in choices_of_variables(dataset, coins, budgets):
             try:
                 if time.monotonic() > settings.deadline:
                     return None
                 model = Projection(dataset, kept, coins)
-                if math.prod(model.sizes[name] for name in kept) <= 10 * BUDGETS[0]:
+                if model.cells <= 10 * BUDGETS[0]:
                     assumed = settings.monotone, settings.outcome_range
                     return Stages(
                         model,
@@ -264,14 +273,12 @@ class Bounding:
         return natural
 
     def _left_out(self, model: Projection) -> set[str]:
-        """The variables of the sources that the programs do not read."""
-        return {
-            symbol(name, self.problem)
-            for i in self.sources
-            for name in set(self.problem.data[i].variables).difference(
-                model.terms[i].variables if i in model.terms else ()
-            )
-        } - self.problem.domain_nodes
+        """The variables whose data, or whose number of values, the programs do not use."""
+        names = self.dataset.levels.labels.keys() - model.kept
+        for i in self.sources:
+            used = model.terms[i].variables if i in model.terms else ()
+            names.update(symbol(v, self.problem) for v in self.problem.data[i].variables if v not in used)
+        return names - self.problem.domain_nodes
 
     def _losses(self, stages: Stages) -> Iterator[str]:
         """What the programs leave unused. Their bounds are then not known to be sharp."""
@@ -291,6 +298,16 @@ class Bounding:
 
     def _say(self, *sentences: str) -> None:
         self.notes += map(Note, sentences)
+
+
+def _steadied(fine: Limits, coarse: Limits) -> Limits:
+    """The finer program implies the coarser, so it is used where it is narrower.
+
+    Taking each end from whichever is better would turn their noise into false precision.
+    """
+    best = fine if fine.upper - fine.lower < (1 - POINT) * (coarse.upper - coarse.lower) else coarse
+    low, high = min(max(fine.low, coarse.low), best.lower), max(min(fine.high, coarse.high), best.upper)
+    return Limits(best.lower, best.upper, low, high, fine.sharp)
 
 
 def _sharp_if_point(limits: Limits, target: Target) -> Limits:

@@ -15,6 +15,7 @@ from dosearch_bridge._estimation.question import Question, Response
 POINT = 1e-5
 # The data refute an assumption only at this level, as in the comparison of sources.
 REFUTATION_LEVEL = 0.001
+TIME_RAN_OUT = "Time ran out, so these are the best outer bounds so far. More `seconds` may narrow them."
 
 
 class Limits(NamedTuple):

@@ -26,7 +26,8 @@ class Extreme(NamedTuple):
     """An outer bound, and whether a model that fits the data attains it."""
 
     bound: float
-    is_attained: bool
+    is_attained: bool = False
+    is_cut_short: bool = False
 
 
 class Infeasible(Exception):
@@ -85,7 +86,10 @@ def extreme(
     model.addCons(total >= known[0] - GAP / 10)
     model.addCons(total <= known[1] + GAP / 10)
     model.setObjective(sign * total)
-    model.optimize()
+    try:
+        model.optimize()
+    except Exception:  # SCIP reports numerical trouble by no narrower class. What was known still holds.
+        return Extreme(known[sign < 0])
     if model.getStatus() == "infeasible":
         raise Infeasible
     if model.getStatus() == "userinterrupt":
@@ -96,7 +100,7 @@ def extreme(
         and model.getObjVal() - bound <= 2 * GAP
         and all(model.getVal(row) > POSITIVE for row in sums(program.divisors.within(region)[0]))
     )
-    return Extreme(sign * bound, is_attained)
+    return Extreme(sign * bound, is_attained, model.getStatus() == "timelimit")
 
 
 def _chances_of_selection(program: Program) -> list[list[int]]:

@@ -54,6 +54,7 @@ class Projection:
             parents[v], self._hidden_causes[v] = sorted(causes & self.kept), causes - self.kept
         self.parents = {v: parents[v] for v in topological_order(parents)}
         self.sizes = {v: 2 if v in problem.domain_nodes else self.levels.count(v) for v in self.parents}
+        self.cells = math.prod(self.sizes[name] for name in kept)
         self.district = {v: part for part in self.confounded_parts(self.parents) for v in part}
 
     def confounded_parts(self, names: Iterable[str]) -> list[frozenset[str]]:

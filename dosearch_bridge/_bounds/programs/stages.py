@@ -19,7 +19,7 @@ from dosearch_bridge._bounds.programs.objectives import Objectives
 from dosearch_bridge._bounds.programs.polynomials import Expansion
 from dosearch_bridge._bounds.programs.program import Program
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge
-from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, Limits, Target
+from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, TIME_RAN_OUT, Limits, Target
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge.errors import RefutedError
@@ -165,12 +165,13 @@ class Stages:
         end = time.monotonic() + share * (self._deadline - time.monotonic())
         found, left = [], 2 * len(known)
         for fractions, ends in zip(program.objectives, known, strict=True):
-            extremes = [nonlinear.Extreme(value, False) for value in ends]
+            extremes = [nonlinear.Extreme(value, is_cut_short=True) for value in ends]
             for side, sign in enumerate((1, -1)):
                 if (seconds := (end - time.monotonic()) / left) > 0:
                     extremes[side] = nonlinear.extreme(scip, program, region, fractions, sign, ends, seconds)
                 left -= 1
             lower, upper = sorted(extreme.bound for extreme in extremes)
+            self.notes += [TIME_RAN_OUT] * any(extreme.is_cut_short for extreme in extremes)
             is_sharp = program.is_exact and all(extreme.is_attained for extreme in extremes)
             found.append(Limits(lower, upper, lower, upper, is_sharp))
         return found
