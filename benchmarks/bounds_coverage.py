@@ -35,7 +35,7 @@ def main():
         covered, lower, low = np.array(rows).T
         print(
             f"{world.__name__:22} {count} samples: covers {covered.mean():.3f}, "
-            f"bias {lower.mean() - truth:.4f}, margin {(lower - low).mean() / lower.std():.1f} standard errors",
+            f"bias {lower.mean() - truth:.4f}, margin {(lower - low).mean() / lower.std():.1f} SE",
             flush=True,
         )
 

@@ -313,7 +313,7 @@ class Estimand(Answer):
         levels
             The values of discrete variables, from low to high, where no source has them all.
         seconds
-            The time after which the best outer bounds so far are returned. A fit that has begun is finished.
+            The time after which the best outer bounds so far are returned. Fitting a model may run past it.
 
         Raises
         ------

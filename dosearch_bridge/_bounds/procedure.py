@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._bounds.assumptions import Monotone, check_ordered, check_range
-from dosearch_bridge._bounds.natural import NATURAL, Natural, find_plan
+from dosearch_bridge._bounds.natural import NATURAL, Natural, Plan, find_plan
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge, choices_of_variables
 from dosearch_bridge._bounds.programs.stages import Stages
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
@@ -36,6 +36,7 @@ from dosearch_bridge.model.names import listed
 BUDGETS = (750, 150, 30, 0)
 # A sample should have so many units for each cell. Past a few cells, a coarser program can be more precise.
 UNITS_PER_CELL, FEW_CELLS = 10, 15
+MOST_NAMED = 8
 
 
 class Settings(NamedTuple):
@@ -121,8 +122,6 @@ class Bounding:
         question = self.question
         targets, index = targets_of(question, self.responses, self.settings.outcome_range)
         limits = self._odds_ratios() if question.name == "OR" else self._limits(targets, self.error)
-        if time.monotonic() > self.settings.deadline and not all(each.sharp for each in limits):
-            self._say(TIME_RAN_OUT)
         notes = list(dict.fromkeys([*notes, *self.notes]))
         for note in notes:
             if note.warning is not None:
@@ -162,31 +161,46 @@ class Bounding:
                 f"The mean of {listed(self.continuous)} has no bounds until `outcome_range` gives its range."
             )
         bounded = [targets[place] for place in places]
-        stages = self._stages(bounded, self._budgets()) if bounded else None
-        natural = self._natural(stages) if bounded else None
+        for found in self._each_stage(bounded, error) if bounded else ():
+            for place, narrower in zip(places, found, strict=True):
+                limits[place] = limits[place].narrowed(narrower)
+        if self.methods and all(limits[place][:2] == targets[place].trivial()[:2] for place in places):
+            self._say(
+                "The bounds are trivial: nothing that could be used of the sources restricts the query."
+            )
+        return [_sharp_if_point(*pair) for pair in zip(limits, targets, strict=True)]
+
+    def _each_stage(self, targets: Sequence[Target], error: float) -> Iterator[list[Limits]]:
+        """The natural bounds come last: a fit cannot be stopped, and would leave the programs no time."""
+        stages = self._stages(targets, self._budgets())
+        plan = self._plan(stages)
         is_noisy = stages is not None and stages.model.cells > FEW_CELLS and bool(self.dataset.designs)
-        coarse = self._stages(bounded, [0]) if is_noisy else None
+        coarse = self._stages(targets, [0]) if is_noisy else None
         coarse = coarse if coarse and stages and coarse.model.cells < stages.model.cells else None
         # Intervals hold together if they share the chance of error.
-        error /= max(sum(stage is not None for stage in (natural, coarse, stages)), 1)
-        if natural:
-            self.methods.append(NATURAL)
-            for place in places:
-                limits[place] = limits[place].narrowed(natural.limits(targets[place], error))
+        error /= max(sum(stage is not None for stage in (plan, coarse, stages)), 1)
+        found: list[Limits] = []
         if stages:
+            rough, found = coarse.limits(error) if coarse else [], stages.limits(error)
             losses = list(self._losses(stages))
-            rough = coarse.limits(error) if coarse else []
-            fine = stages.limits(error)
-            for place, found in zip(places, map(_steadied, fine, rough) if rough else fine, strict=True):
-                limits[place] = limits[place].narrowed(found._replace(sharp=found.sharp and not losses))
+            found = list(map(_steadied, found, rough)) if rough else found
+            yield [limits._replace(sharp=limits.sharp and not losses) for limits in found]
             self.methods += stages.methods
             self._say(*[f"It is assumed that {edge} in every unit." for edge in stages.monotone])
             self._say(*losses, *stages.notes)
-            if stages.methods and all(limits[place][:2] == targets[place].trivial()[:2] for place in places):
-                self._say(
-                    "The bounds are trivial: nothing that could be used of the sources restricts the query."
-                )
-        return [_sharp_if_point(*pair) for pair in zip(limits, targets, strict=True)]
+        elif self.settings.monotone:
+            self._say("`monotone` is not used, since it needs a program.")
+        if time.monotonic() > self.settings.deadline and not (found and all(each.sharp for each in found)):
+            self._say(TIME_RAN_OUT)
+        if plan:
+            try:
+                natural = Natural(plan, self.dataset, self.question, self.sources, self.options)
+                yield [natural.limits(target, error) for target in targets]
+            except (EstimationError, InputError) as failure:
+                self._say(f"The natural bounds could not be estimated. {failure}")
+            else:
+                self.methods.insert(0, NATURAL)
+                self.notes += natural.notes()
 
     def _odds_ratios(self) -> list[Limits]:
         """From the bounds on the two risks, each of whose intervals takes half the chance of error."""
@@ -256,21 +270,12 @@ class Bounding:
         self._say("The query's own variables have too many values for a program.")
         return None
 
-    def _natural(self, stages: Stages | None) -> Natural | None:
+    def _plan(self, stages: Stages | None) -> Plan | None:
         """None where the linear program already holds all that the natural bounds would use."""
-        is_whole = stages is not None and stages.linear.polytope.is_exact
-        if stages and is_whole and not self._left_out(stages.model):
-            return None
-        plan = find_plan(self.dataset, self.settings.deadline)
-        if plan is None or (stages and is_whole and plan.variables <= stages.model.kept):
-            return None
-        try:
-            natural = Natural(plan, self.dataset, self.question, self.sources, self.options)
-        except (EstimationError, InputError) as error:
-            self._say(f"The natural bounds could not be estimated. {error}")
-            return None
-        self.notes += natural.notes()
-        return natural
+        if stages is None or not stages.linear.polytope.is_exact:
+            return find_plan(self.dataset, self.settings.deadline)
+        plan = find_plan(self.dataset, self.settings.deadline) if self._left_out(stages.model) else None
+        return None if plan is None or plan.variables <= stages.model.kept else plan
 
     def _left_out(self, model: Projection) -> set[str]:
         """The variables whose data, or whose number of values, the programs do not use."""
@@ -284,7 +289,8 @@ class Bounding:
         """What the programs leave unused. Their bounds are then not known to be sharp."""
         model = stages.model
         if left_out := self._left_out(model):
-            yield f"The programs take few, discrete variables, so they leave out data on {listed(left_out)}."
+            named = listed(left_out) if len(left_out) <= MOST_NAMED else f"{len(left_out)} others"
+            yield f"The programs take few, discrete variables, so they leave out data on {named}."
         if model.coins:
             yield f"Only the means and the range of {listed(model.coins)} are used."
         for edge in self.settings.monotone:
