@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ from dosearch_bridge._estimation.asking import Wanted, ask
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Response
 from dosearch_bridge._estimation.results.effect import Effect
-from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual, Problem, Product
-from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.names import listed, quote
 
 # The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
 BUDGETS = (750, 150, 30, 0)
@@ -149,9 +150,18 @@ class Bounding:
         continuous = set(options.continuous or ())
         if self.settings.outcome_range and wanted.outcome_value is None and len(query.outcomes) == 1:
             continuous.update(set(query.outcomes).difference(options.levels or ()))
-        return read_dataset(
-            problem, self.sources, needed, continuous, options.discrete(problem), options.levels
-        )
+        read = partial(read_dataset, problem, self.sources, needed, continuous, options.discrete(problem))
+        dataset = read(options.levels)
+        # A sample without an event does not show that none can occur, least of all under another treatment.
+        labels = dataset.levels.labels
+        constant = [v for v in sorted(asked.difference(options.levels or ())) if len(labels.get(v, ())) == 1]
+        for name in constant:
+            if label_key(labels[name][0]) not in (0, 1):
+                raise InputError(
+                    f"In the data {quote(name)} is only {show(labels[name])}. List the values that it can "
+                    "take in `levels`."
+                )
+        return read({**(options.levels or {}), **dict.fromkeys(constant, (0, 1))}) if constant else dataset
 
     def _limits(self, targets: Sequence[Target], error: float) -> list[Limits]:
         limits = [target.trivial() for target in targets]

@@ -109,7 +109,7 @@ def test_cases_and_controls_with_a_survey_close_to_a_point(data, graph):
     estimand = dosearch(data.split("; "), "P(Y|do(X))", graph, selection_bias="S" if "S" in graph else None)
     model = RandomModel(estimand.problem, seed=1, levels=(2,))
     effect = model.truth()[1].diff()[1]
-    found = estimand.bounds(model.tables())
+    found = estimand.bounds(model.tables(), seconds=120)
     assert not estimand
     assert ends(found) == (effect, effect)
     assert found.sharp
@@ -126,14 +126,16 @@ def test_every_no_points_to_bounds():
 def test_the_polynomial_program_uses_independence(monkeypatch):
     """Rows are lost by their outcome alone, which a linear program cannot say."""
     pytest.importorskip("pyscipopt")
-    rows = pd.DataFrame({"X": [0, 0, 1, 1, None], "Y": [0, 1, 0, 1, None], "n": [200, 100, 100, 200, 400]})
-    graph, missing = f"{BOW}; Y -> R -> Q", "R : X, Q : Y"
-    estimand = dosearch([Source(rows, counts="n")], "P(Y|do(X))", graph, missing_data=missing)
+    cells = [(0, 0, 1, 1), (0, 1, 1, 1), (1, 0, 1, 1), (1, 1, 1, 1), (np.nan, np.nan, 0, 0)]
+    table = pd.Series(
+        [0.2, 0.1, 0.1, 0.2, 0.4], pd.MultiIndex.from_tuples(cells, names=["X*", "Y*", "R", "Q"])
+    )
+    estimand = dosearch("P(X*,Y*,R,Q)", "P(Y|do(X))", f"{BOW}; Y -> R -> Q", missing_data="R : X, Q : Y")
     # Those who are missing with one outcome have its recorded treatments, a third of which go against it.
-    assert ends(found := estimand.bounds()) == (-1 / 3, 2 / 3)
+    assert ends(found := estimand.bounds([table], seconds=120)) == (-1 / 3, 2 / 3)
     assert found.sharp
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    assert ends(found := estimand.bounds()) == (-0.6, 0.8)
+    assert ends(found := estimand.bounds([table], seconds=120)) == (-0.6, 0.8)
     assert not found.sharp
     assert "dosearch-bridge[bounds]" in found.summary()
 

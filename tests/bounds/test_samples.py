@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dosearch_bridge import RefutedError, Source, dosearch
+from dosearch_bridge import InputError, RefutedError, Source, dosearch
 
 
 @pytest.mark.parametrize("world", [bounds_worlds.bow, bounds_worlds.kink, bounds_worlds.clusters])
@@ -94,3 +94,12 @@ def test_many_discrete_variables_still_give_manski():
     lower = -(rows["X"] != rows["Y"]).mean()
     assert (found.lower, found.upper) == pytest.approx((lower, lower + 1), abs=1e-5)
     assert found.interval[1] - found.interval[0] < 1.3
+
+
+def test_a_sample_without_events_does_not_rule_them_out():
+    rows = pd.DataFrame({"X": [0, 1] * 20, "Y": 0})
+    estimand = dosearch([rows], "P(Y|do(X))", "X -> Y; X <-> Y")
+    found = estimand.bounds()
+    assert (found.lower, found.upper) == (-0.5, 0.5)
+    with pytest.raises(InputError, match="Y is only 'well'"):
+        estimand.bounds([rows.assign(Y="well")])

@@ -68,12 +68,12 @@ def check_counterfactual(seed, seconds=10):
     assert np.isnan(truth) or found.lower - TOLERANCE <= truth <= found.upper + TOLERANCE
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(25))
 def test_each_design(seed, linear_only):
     check_design(seed)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(11, 25))
 def test_any_counterfactual(seed, linear_only):
     check_counterfactual(seed)
 

@@ -47,7 +47,7 @@ class Objectives:
         rules = question.rules[scenario // len(question.strata)] if question.rules else ()
         conditions = [self._placed(e, cell) for e in query.conditions if e.variable not in transport]
         least, most = target.ends
-        numbers = response.numbers or target.ends if response.outcome else (most,)
+        numbers = (response.numbers or target.ends) if response.outcome else (most,)
         # Any other outcome whose value is open is summed over.
         summed = {*question.discrete, *question.continuous} - {response.outcome}
         total: Polynomial = {}
