@@ -451,12 +451,41 @@ class Estimand(Answer):
         attempts = Attempts(seconds)
         if self.identifiable:
             return None
+        self._require_one_world()
+        return find_counterexample(self.problem, attempts, random_state)
+
+    def with_counterexample(self, *, seconds: float = 10, random_state: int = 0) -> Estimand:
+        """Try to prove a `not_found` or `undecided` query not identifiable, by an exact counterexample.
+
+        On success the answer is `not_identifiable`, and its witness is a `TwoModels`, which is saved with it
+        and which `verify()` checks in whole numbers. Otherwise, or if this answer has a proof already, it is
+        returned as it is. The parameters and errors are those of `counterexample`.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import dosearch
+        >>> proved = dosearch(["P(X)", "P(Y)"], "P(Y|do(X))", "X -> Y").with_counterexample()
+        >>> print(proved.status, proved.verify())
+        not_identifiable True
+        """
+        from dosearch_bridge._advice.attempts import Attempts
+        from dosearch_bridge._advice.counterexample import find_two_models
+
+        attempts = Attempts(seconds)
+        if self.status in (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE):
+            return self
+        self._require_one_world()
+        if (witness := find_two_models(self.problem, attempts, random_state)) is None:
+            return self
+        report = replace(self.report, stage="counterexample", limit=None)
+        return self._successor(Answer(self.problem, Status.NOT_IDENTIFIABLE, witness=witness, report=report))
+
+    def _require_one_world(self) -> None:
         if isinstance(self.problem.query, Counterfactual):
             raise InputError(
                 f"counterexample() builds models of one world, so it cannot speak to {self.problem.query}. "
                 "explain() says what is known."
             )
-        return find_counterexample(self.problem, attempts, random_state)
 
     def suggest(
         self,

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from math import prod
 
 import numpy as np
@@ -17,9 +18,11 @@ import pandas as pd
 
 from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.edits import Link, links, without_links
+from dosearch_bridge._advice.exact_twins import exact_twins
 from dosearch_bridge._advice.family import CompiledTerm, Family, Floats
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._advice.twins import Twins, find_twins
+from dosearch_bridge._checking.two_models import two_models_hold
 from dosearch_bridge._graph_algorithms import connected_parts, parents_of
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import (
@@ -37,7 +40,7 @@ from dosearch_bridge._rendering.document import (
     typeset,
 )
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model import Distribution, Problem, TwoModels
 from dosearch_bridge.model.missingness import proxy_edges
 from dosearch_bridge.model.problem import binary_variables, ordinary_query
 
@@ -84,25 +87,47 @@ class Counterexample(Explained):
 
 
 def find_counterexample(problem: Problem, attempts: Attempts, seed: int) -> Counterexample | None:
+    rng = _generator(seed)
+    with attempts.phase():
+        for family, inputs, query in _candidates(problem, attempts, rng, _LARGEST_JACOBIAN):
+            start = rng.uniform(-2, 2, family.size)
+            with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
+                if twins := find_twins(family, inputs, query, start, attempts.check):
+                    return _counterexample(problem, family, query, twins)
+    return None
+
+
+def find_two_models(problem: Problem, attempts: Attempts, seed: int) -> TwoModels | None:
+    """A counterexample in whole numbers, which the checker has confirmed."""
+    rng = _generator(seed)
+    with attempts.phase():
+        # Many small families settle more than a few large ones, so they go first.
+        sweeps = (_candidates(problem, attempts, rng, _LARGEST_JACOBIAN // share) for share in (100, 20, 1))
+        for family, inputs, query in chain.from_iterable(sweeps):
+            with suppress(np.linalg.LinAlgError):
+                for witness in exact_twins(family, inputs, query, rng, attempts.check):
+                    if two_models_hold(problem, witness):
+                        return witness
+    return None
+
+
+def _generator(seed: int) -> np.random.Generator:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"`random_state` must be a whole number, 0 or more, not {seed!r}.")
-    rng = np.random.default_rng(seed)
-    with attempts.phase():
-        for subproblem in _subproblems(problem, attempts, rng):
-            for attempt in range(_MODELS_OF_EACH):
-                for family in _families(subproblem, attempt, rng):
-                    inputs = [family.table(t) for t in problem.data if family.levels.keys() & t.outcomes]
-                    query = family.table(ordinary_query(problem))
-                    if (
-                        sum(len(table.stratum) for table in (*inputs, query)) * family.size
-                        > _LARGEST_JACOBIAN
-                    ):
-                        continue
-                    start = rng.uniform(-2, 2, family.size)
-                    with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
-                        if twins := find_twins(family, inputs, query, start, attempts.check):
-                            return _counterexample(problem, family, query, twins)
-    return None
+    return np.random.default_rng(seed)
+
+
+def _candidates(
+    problem: Problem, attempts: Attempts, rng: np.random.Generator, largest: int
+) -> Iterator[tuple[Family, list[CompiledTerm], CompiledTerm]]:
+    """Families of models that are small enough to compute with, each with the inputs and the query."""
+    for subproblem in _subproblems(problem, attempts, rng):
+        for attempt in range(_MODELS_OF_EACH):
+            for family in _families(subproblem, attempt, rng):
+                inputs = [family.table(t) for t in problem.data if family.levels.keys() & t.outcomes]
+                query = family.table(ordinary_query(problem))
+                if sum(len(table.stratum) for table in (*inputs, query)) * family.size <= largest:
+                    yield family, inputs, query
 
 
 def _subproblems(problem: Problem, attempts: Attempts, rng: np.random.Generator) -> Iterator[Problem]:

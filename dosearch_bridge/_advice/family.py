@@ -109,6 +109,10 @@ class Family:
             values,
         )
 
+    def entry_in(self, v: str, table: CompiledTerm) -> Indices:
+        """For each of the term's worlds, the parameter that v's mechanism contributes."""
+        return self._entry[v][table.worlds]
+
     def probabilities(self, logits: Floats) -> Floats:
         weights = np.exp(logits)
         return weights / np.add.reduceat(weights, self._starts)[self._row]

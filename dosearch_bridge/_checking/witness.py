@@ -11,7 +11,17 @@ from itertools import pairwise
 
 import networkx as nx
 
-from dosearch_bridge.model import Censoring, Counterfactual, Distribution, Hedge, Problem, Thicket, Unmeasured
+from dosearch_bridge._checking.two_models import two_models_hold
+from dosearch_bridge.model import (
+    Censoring,
+    Counterfactual,
+    Distribution,
+    Hedge,
+    Problem,
+    Thicket,
+    TwoModels,
+    Unmeasured,
+)
 from dosearch_bridge.model.problem import ordinary_query
 
 
@@ -24,6 +34,8 @@ def witness_holds(problem: Problem, witness: object) -> bool:
             return _is_thicket(problem, district, hedges)
         case Censoring(tuple(path)) if all(isinstance(v, str) for v in path):
             return _is_censoring(problem, path)
+        case TwoModels(tuple(), tuple()):
+            return two_models_hold(problem, witness)
     return False
 
 

@@ -37,6 +37,7 @@ from dosearch_bridge.model import (
     Ratio,
     Status,
     Thicket,
+    TwoModels,
     Unmeasured,
 )
 from dosearch_bridge.model.answer import all_steps
@@ -182,6 +183,13 @@ def _why_not(answer: Answer) -> list[Block]:
                 Block(conflict_in_words(conflict)),
                 conclusion,
             ]
+        case TwoModels(first, changed):
+            reason = (
+                "The witness holds two models of {}, with exact probabilities. They differ only in the "
+                "mechanism of {}, in a way that changes the query and no source."
+            )
+            listed = [names(sorted(each.variable for each in part)) for part in (first, changed)]
+            return [_verdict(answer), Block(say(reason, *listed))]
         case Censoring(path):
             variable, indicator = sorted(
                 (path[0], path[-1]), key=answer.problem.missingness.indicators.__contains__

@@ -22,7 +22,7 @@ from dosearch_bridge._rendering.diagram import (
     Node,
     Point,
 )
-from dosearch_bridge.model import Censoring, Conflict, Problem, Thicket, Unmeasured, Witness
+from dosearch_bridge.model import Censoring, Conflict, Problem, Thicket, TwoModels, Unmeasured, Witness
 from dosearch_bridge.model.missingness import proxy_edges
 
 _MOST_STRETCH = 2.5  # two nodes drawn on top of each other must not blow the picture up
@@ -99,6 +99,9 @@ def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]
             if variable not in district:
                 caption.append("Thin red: the variable that differs between them.")
             return district, [district | {variable}], caption
+        case TwoModels(_, changed):
+            differing = frozenset(mechanism.variable for mechanism in changed)
+            return differing, [], ["Red: the mechanism that can change without any source showing it."]
         case Censoring(path):
             links = [frozenset(pair) for pair in pairwise(path)]
             return (

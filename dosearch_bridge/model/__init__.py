@@ -21,7 +21,16 @@ from dosearch_bridge.model.expression import (
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.missingness import Missingness
 from dosearch_bridge.model.problem import Problem
-from dosearch_bridge.model.witness import Censoring, Conflict, Hedge, Thicket, Unmeasured, Witness
+from dosearch_bridge.model.witness import (
+    Censoring,
+    Conflict,
+    Hedge,
+    Mechanism,
+    Thicket,
+    TwoModels,
+    Unmeasured,
+    Witness,
+)
 
 __all__ = [
     "Answer",
@@ -38,6 +47,7 @@ __all__ = [
     "Factor",
     "Graph",
     "Hedge",
+    "Mechanism",
     "Missingness",
     "Policy",
     "Problem",
@@ -50,6 +60,7 @@ __all__ = [
     "Substitution",
     "Sum",
     "Thicket",
+    "TwoModels",
     "Unmeasured",
     "Witness",
 ]

@@ -6,7 +6,7 @@ import unicodedata
 
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import Problem
-from dosearch_bridge.model.witness import Censoring, Conflict, Thicket, Unmeasured, Witness
+from dosearch_bridge.model.witness import Censoring, Conflict, Thicket, TwoModels, Unmeasured, Witness
 
 _WORDS_FOR_ZERO = ("false", "zero")
 
@@ -36,4 +36,6 @@ def witness_sentence(witness: Witness, problem: Problem) -> str:
                 f"The query needs {listed(district)} at two values of {quote(variable)} at once, "
                 "which no study can show."
             )
+        case TwoModels():
+            return "Two models of the graph agree on every source and differ on the query."
     return ""

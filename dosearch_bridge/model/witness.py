@@ -112,4 +112,43 @@ class Conflict:
     district: frozenset[str]
 
 
-Witness: TypeAlias = Unmeasured | Thicket | Censoring | Conflict
+@dataclass(frozen=True, slots=True)
+class Mechanism:
+    """A variable's distribution given its parents, in whole numbers.
+
+    `weights` has a row for each value of the parents, with the last parent changing fastest, and a column for
+    each of the variable's values. All rows have one total, and a probability is a weight over that total.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Mechanism
+    >>> Mechanism("Y", ("X",), ((3, 1), (2, 2))).weights[0]  # P(Y=1 | X=0) is 1/4
+    (3, 1)
+    """
+
+    variable: str
+    parents: tuple[str, ...]
+    weights: tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class TwoModels:
+    """Two positive models of the graph that agree on every input exactly, and differ on the query.
+
+    The second is the `first` with the `changed` mechanisms in place of its own. A variable that the problem
+    lacks is the hidden cause of a bidirected edge, and one that the models lack is a fair coin in both.
+    Selection and transportability nodes are 1 in a term that names them, and the latter are 0 elsewhere.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> witness = dosearch(["P(X)", "P(Y)"], "P(Y|do(X))", "X -> Y").with_counterexample().witness
+    >>> [mechanism.variable for mechanism in witness.changed]
+    ['Y']
+    """
+
+    first: tuple[Mechanism, ...]
+    changed: tuple[Mechanism, ...]
+
+
+Witness: TypeAlias = Unmeasured | Thicket | Censoring | Conflict | TwoModels

@@ -16,6 +16,7 @@ from dosearch_bridge.model import (
     Expression,
     Factor,
     Hedge,
+    Mechanism,
     Policy,
     Product,
     Ratio,
@@ -26,6 +27,7 @@ from dosearch_bridge.model import (
     Substitution,
     Sum,
     Thicket,
+    TwoModels,
     Unmeasured,
 )
 from dosearch_bridge.model.answer import all_steps
@@ -136,12 +138,16 @@ def _sources_named(answer: Answer) -> Iterator[int]:
 _STEP = record(Step, {"rule": one_of(Rule), "term": TERM}, premises=list_of(INDEX), source=INDEX)
 _STEPS = list_of(_STEP, _ordered_steps)
 _HEDGE = record(Hedge, {"source": INDEX, "nodes": NAME_SET})
+_MECHANISMS = list_of(
+    record(Mechanism, {"variable": NAME, "parents": NAMES, "weights": list_of(list_of(INTEGER))})
+)
 _WITNESS = tagged(
     {
         "unmeasured": (Unmeasured, {"variable": NAME}),
         "thicket": (Thicket, {"district": NAME_SET, "hedges": list_of(_HEDGE)}),
         "censoring": (Censoring, {"path": NAMES}),
         "conflict": (Conflict, {"variable": NAME, "district": NAME_SET}),
+        "two_models": (TwoModels, {"first": _MECHANISMS, "changed": _MECHANISMS}),
     }
 )
 _PIECE = record(Piece, {"term": TERM, "derivation": _STEPS}, values=SETTINGS)

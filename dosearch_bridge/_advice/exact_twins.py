@@ -1,0 +1,202 @@
+"""Two models that agree on the inputs exactly, so that they can be a witness.
+
+Every probability is linear in the table of any one variable. So the changes to that table which keep the
+inputs solve linear equations in whole numbers, and elimination finds one that changes the query. Where no
+one table will do, a few move in turn: each takes its part of a solution to the linearised equations, and the
+last must restore the inputs exactly. Floating point only picks the tables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, permutations
+from math import gcd
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dosearch_bridge._advice.family import CompiledTerm, Family
+from dosearch_bridge.model import Mechanism, TwoModels
+
+Whole = NDArray[Any]  # Python's integers, which never overflow
+Vector = list[int]
+
+_TOTAL = 60  # of each row of weights in the first model; every number of levels divides it
+_REGULARITIES = (0, 0.5, 0.8, 1)
+_RANK_TOLERANCE, _FLAT = 1e-10, 1e-7
+_MOST_TABLES, _MOST_UNKNOWNS, _MOST_BLOCKS = 3, 48, 3
+_LARGEST_WEIGHT = 10**2000  # Python refuses to read much longer numbers
+
+
+def exact_twins(
+    family: Family,
+    inputs: Sequence[CompiledTerm],
+    query: CompiledTerm,
+    rng: np.random.Generator,
+    tick: Callable[[], object],
+) -> Iterator[TwoModels]:
+    """Candidates, for the checker to confirm."""
+    for regularity in _REGULARITIES:
+        search = _Search(family, inputs, query, _random_weights(family, regularity, rng), tick)
+        for block in search.blocks():
+            for order in permutations(block):
+                if (other := search.moved(order)) is not None:
+                    first = tuple(_mechanism(family, v, search.weights) for v in family.entries)
+                    yield TwoModels(first, tuple(_mechanism(family, v, other) for v in block))
+
+
+def _random_weights(family: Family, regularity: float, rng: np.random.Generator) -> Whole:
+    """That share of the tables are regular: uniform, or one row shifted by a sum of some parents.
+
+    Inputs can determine the query in almost all models, and still fail to in one with such coincidences.
+    """
+
+    def random_row(size: int) -> list[int]:
+        cuts = np.sort(rng.choice(_TOTAL - 1, size - 1, replace=False)) + 1
+        return list(np.diff([0, *cuts, _TOTAL]).tolist())
+
+    weights = np.zeros(family.size, object)
+    for v, entries in family.entries.items():
+        size, is_regular = family.levels[v], rng.random() < regularity
+        is_uniform = rng.random() < (0.2 if family.parents[v] else 0.8)
+        shared = [_TOTAL // size] * size if is_uniform else random_row(size)
+        counted = rng.random(len(family.parents[v])) < 0.7
+        for values in np.ndindex(entries.shape[:-1]):
+            shift = int(np.dot(values, counted)) % size
+            weights[entries[values]] = shared[shift:] + shared[:shift] if is_regular else random_row(size)
+    return weights
+
+
+class _Search:
+    def __init__(
+        self,
+        family: Family,
+        inputs: Sequence[CompiledTerm],
+        query: CompiledTerm,
+        weights: Whole,
+        tick: Callable[[], object],
+    ) -> None:
+        self.family, self.inputs, self.query, self.tick = family, inputs, query, tick
+        self.own = {v: np.unique(entries) for v, entries in family.entries.items()}
+        self.weights = weights
+        logits = np.log(self.weights.astype(float))
+        seen = np.vstack([np.zeros((1, family.size)), *[family.log_gradients(t, logits) for t in inputs]])
+        # The triangular factor has the same rows' span, in far fewer rows.
+        self.seen, self.asked = np.linalg.qr(seen, mode="r"), family.log_gradients(query, logits)
+
+    def columns(self, block: Sequence[str]) -> NDArray[np.intp]:
+        return np.concatenate([self.own[v] for v in block])
+
+    def freedom(self, block: Sequence[str]) -> tuple[int, int | None]:
+        """The rank of the inputs in these tables, and a cell of the query that they can change unseen."""
+        self.tick()
+        columns = self.columns(block)
+        _, sizes, axes = np.linalg.svd(self.seen[:, columns], full_matrices=False)
+        axes, asked = axes[sizes > _RANK_TOLERANCE], self.asked[:, columns]
+        slopes = np.linalg.norm(asked - asked @ axes.T @ axes, axis=1)
+        return len(axes), int(slopes.argmax()) if slopes.max(initial=0) > _FLAT else None
+
+    def blocks(self) -> Iterator[tuple[str, ...]]:
+        """A few smallest sets of variables whose tables can change the query unseen."""
+        if self.freedom(list(self.own))[1] is None:
+            return
+        found: list[set[str]] = []
+        for size in range(1, _MOST_TABLES + 1):
+            for block in sorted(combinations(self.own, size), key=lambda block: len(self.columns(block))):
+                if len(found) == _MOST_BLOCKS or (size > 1 and len(self.columns(block)) > _MOST_UNKNOWNS):
+                    break
+                if not any(smaller <= set(block) for smaller in found) and self.freedom(block)[1] is not None:
+                    found.append(set(block))
+                    yield block
+
+    def moved(self, order: Sequence[str]) -> Whole | None:
+        """The second model's weights, if moving the tables in this order restores the inputs."""
+        weights = self.weights.copy()
+        for position, v in enumerate(order):
+            block, own = order[position:], self.own[v]
+            rank, cell = self.freedom(block)
+            totals = self.totals(block)
+            equations = totals + [row for t in self.inputs for row in self.equations(t, block, weights)]
+            # The last unknown multiplies the present error. Only the first move starts with none.
+            wanted = [0] * len(self.columns(block)) + [1]
+            if position == 0 and cell is not None:
+                wanted = self.equations(self.query, block, weights)[cell]
+            if not (solution := _solution(equations, rank + len(totals), wanted, self.tick)):
+                return None
+            change, scale = np.array(solution[: len(own)], object), solution[-1]
+            if position == 0:
+                # A small step leaves the later tables room to make up for it.
+                scale = (2 if len(order) == 1 else 200) * (max(abs(change) // weights[own]) + 1)
+            table = (weights[own] * scale + change) * (1 if scale > 0 else -1)
+            weights[own] = table // gcd(*table)
+            if not 0 < min(weights[own]) <= max(weights[own]) < _LARGEST_WEIGHT:
+                return None
+        return weights
+
+    def totals(self, block: Sequence[str]) -> list[Vector]:
+        """The equations that keep each row's total."""
+        columns = self.columns(block).tolist()
+        rows = [row for v in block for row in self.own[v].reshape(-1, self.family.levels[v]).tolist()]
+        return [[*(int(entry in row) for entry in columns), 0] for row in rows]
+
+    def equations(self, table: CompiledTerm, block: Sequence[str], weights: Whole) -> list[Vector]:
+        """For each cell, the slopes of its error in the block's weights, and then the error itself."""
+        self.tick()
+        family, columns = self.family, self.columns(block)
+        place = np.zeros(family.size, np.intp)
+        place[columns] = np.arange(len(columns))
+        factors = {v: family.entry_in(v, table) for v in table.mechanisms}
+        now, before = (np.prod([w[e] for e in factors.values()], axis=0) for w in (weights, self.weights))
+        by_cell = np.zeros((len(table.stratum), len(columns) + 2), object)
+        for v in factors.keys() & block:
+            np.add.at(by_cell, (table.cell, place[factors[v]]), now // weights[factors[v]])
+        np.add.at(by_cell[:, -2], table.cell, now)
+        np.add.at(by_cell[:, -1], table.cell, before)
+        by_stratum = np.zeros((table.stratum.max() + 1, by_cell.shape[1]), object)
+        np.add.at(by_stratum, table.stratum, by_cell)
+        above, below = by_cell[table.shown], by_stratum[table.stratum[table.shown]]
+        return list((above[:, :-1] * below[:, -1:] - below[:, :-1] * above[:, -1:]).tolist())
+
+
+def _mechanism(family: Family, v: str, weights: Whole) -> Mechanism:
+    rows = weights[family.entries[v]].reshape(-1, family.levels[v])
+    return Mechanism(v, tuple(family.parents[v]), tuple(tuple(map(int, row)) for row in rows))
+
+
+def _solution(
+    equations: list[Vector], rank: int, wanted: Vector, tick: Callable[[], object]
+) -> Vector | None:
+    """A vector that is orthogonal to the equations, which should have that rank, and not to `wanted`."""
+    size = len(wanted)
+    basis = [[int(i == j) for j in range(size)] for i in range(size)]
+    waiting = iter(equations)
+    while len(basis) > size - rank and (equation := next(waiting, None)):
+        tick()
+        errors = [_dot(equation, vector) for vector in basis]
+        # The largest pivot keeps the solution small. The last vector alone holds the last unknown.
+        place = max(range(len(basis) - 1), key=lambda k: _steepness(errors[k], basis[k]), default=0)
+        if errors[place]:
+            pivot, error = basis.pop(place), errors.pop(place)
+            basis = [_combined(error, vector, -e, pivot) for vector, e in zip(basis, errors, strict=True)]
+        elif errors[-1]:
+            return None
+    found = min((vector for vector in basis if _dot(wanted, vector)), key=max, default=None)
+    return found if found and not any(_dot(equation, found) for equation in waiting) else None
+
+
+def _steepness(error: int, vector: Vector) -> tuple[bool, int]:
+    return error != 0, error.bit_length() - max(map(abs, vector)).bit_length()
+
+
+def _dot(left: Vector, right: Vector) -> int:
+    return sum([a * b for a, b in zip(left, right, strict=True) if a and b])
+
+
+def _combined(a: int, left: Vector, b: int, right: Vector) -> Vector:
+    """a · left + b · right, in lowest terms."""
+    if not b:
+        return left
+    vector = [a * x + b * y for x, y in zip(left, right, strict=True)]
+    divisor = gcd(*vector)
+    return [x // divisor for x in vector]
