@@ -16,7 +16,7 @@ from dosearch_bridge._bounds.programs.program import Program, Rows
 # The search stops when a model comes this close to the bound.
 GAP = 2e-4
 # Equations hold to within SLACK, which exceeds the solver's tolerance lest rounding cut off a model.
-TOLERANCE, SLACK = 1e-8, 1e-7
+TOLERANCE, SLACK = 1e-7, 2e-7
 # Below this chance of a stratum, the slack could hide a real misfit within it.
 POSITIVE = 1e-3
 MOST_PRODUCTS = 1500
