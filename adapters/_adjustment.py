@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_algorithms import ancestors, descendants, hidden_cause_edges, is_d_separated
 from dosearch_bridge.model import Answer, Counterfactual, Problem
 from dosearch_bridge.model.expression import factors
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation import Source
 
 
 def adjustment_set(answer: Answer, source: int) -> list[str] | None:
@@ -41,6 +45,19 @@ def baseline_causes(problem: Problem) -> set[str]:
     edges, query = _edges(problem), problem.query
     causes = ancestors(edges, query.outcomes) - descendants(edges, query.actions)
     return {v for v in problem.variables if v in causes and v not in query.outcomes}
+
+
+def is_unconfounded(problem: Problem) -> bool:
+    """Whether the query's effect is the plain association."""
+    return _adjusts(problem, set())
+
+
+def is_plain(source: Source, populations: tuple[str, ...]) -> bool:
+    """Stock estimators take every row for one independent unit of one population."""
+    pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
+    repeats = source.unit is not None and not source.data[source.unit].is_unique
+    design = (source.weights, source.counts, source.cluster, source.strata, source.randomized_within)
+    return not pooled and not repeats and not any(design)
 
 
 def _adjusts(problem: Problem, covariates: set[str]) -> bool:

@@ -27,7 +27,11 @@ class Basis(TypedDict):
 
 
 def sources_with(
-    frame: pd.DataFrame, estimand: DosearchEstimand, given: Any, model_frame: pd.DataFrame | None
+    frame: pd.DataFrame,
+    estimand: DosearchEstimand,
+    given: Any,
+    model_frame: pd.DataFrame | None,
+    uses_formula: bool,
 ) -> Sources:
     """Each input's source, from the estimand, from those `given` in the options, and from DoWhy's frame."""
     answer, entry = estimand.dosearch, estimand.estimands[METHOD]
@@ -36,7 +40,7 @@ def sources_with(
         name, source = declared[position]
         declared[position] = Declared(name, Source(frame) if source is None else with_frame(source, frame))
     sources = match_sources(answer.problem, given, declared)
-    for position in variables_read(answer):
+    for position in variables_read(answer) if uses_formula else ():
         if sources[position] is None:
             raise InputError(
                 f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "

@@ -9,14 +9,15 @@ from typing import Any, NoReturn
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._estimand import Estimand, require_proof
-from dosearch_bridge._estimation import Source
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.counterfactuals import assumptions
-from dosearch_bridge.adapters._adjustment import adjustment_set
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS
+from dosearch_bridge.adapters._adjustment import adjustment_set, is_plain
 from dosearch_bridge.adapters._treatments import treatment_variables
+from dosearch_bridge.adapters.dowhy._instruments import plain_instruments
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.adapters.dowhy._queries import MEDIATION_TYPES
-from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
@@ -66,7 +67,9 @@ class DosearchEstimand(IdentifiedEstimand):
 
     def set_identifier_method(self, identifier_name: str) -> None:
         """Each of DoWhy's ways to estimate calls this first."""
-        require_proof(self.dosearch)
+        # Without a formula, our estimator has already refused all but an instrument.
+        if identifier_name != METHOD or self.dosearch.identifiable or not self.dosearch.instruments():
+            self._require_formula()
         if identifier_name not in self.estimands:
             self._refuse(identifier_name)
         self.identifier_method = identifier_name
@@ -76,6 +79,11 @@ class DosearchEstimand(IdentifiedEstimand):
         require_proof(self.dosearch)
         return self.backdoor_variables[BACKDOOR] if BACKDOOR in self.estimands else _NoAdjustment(self)
 
+    def get_instrumental_variables(self) -> list[str]:
+        """Where there is no formula, the instruments that DoWhy's `iv.` estimators may use."""
+        answer = self.dosearch
+        return [] if answer.identifiable else plain_instruments(answer, self.estimands[METHOD]["own"])
+
     def set_backdoor_variables(self, bdoor_variables_arr: list[str], key: str | None = None) -> None:
         """Refuters add a covariate this way."""
         self.backdoor_variables[BACKDOOR] = bdoor_variables_arr
@@ -83,6 +91,24 @@ class DosearchEstimand(IdentifiedEstimand):
     # One set serves whichever name an estimator knows it by.
     get_adjustment_set = get_general_adjustment_variables = get_backdoor_variables
     set_adjustment_set = set_general_adjustment_variables = set_backdoor_variables
+
+    def _require_formula(self) -> None:
+        try:
+            require_proof(self.dosearch)
+        except NotIdentifiedError as error:
+            if self.dosearch.identifiable:
+                raise
+            bounds = f"estimand.dosearch.{TRY_BOUNDS}"
+            raise NotIdentifiedError(" ".join([str(error), bounds, *self._instrument_advice()])) from None
+
+    def _instrument_advice(self) -> Iterator[str]:
+        if found := self.dosearch.instruments():
+            yield (
+                "For the effect among compliers, give estimate_effect method_name='dosearch' and "
+                f"method_params={{'instrument': {found[0]!r}}}."
+            )
+        if found and (plain := self.get_instrumental_variables()):
+            yield f"model.estimate_effect also takes 'iv.instrumental_variable', with {listed(plain)}."
 
     def _refuse(self, method: str = BACKDOOR) -> NoReturn:
         if BACKDOOR in self.estimands:
@@ -109,8 +135,9 @@ class DosearchEstimand(IdentifiedEstimand):
             cure = (
                 "" if answer.identifiable is None else ", and .suggest() for a study that would identify it"
             )
-            lines += [str(answer), *self._sources(), f"Call estimand.dosearch.explain() for more{cure}."]
-            return "\n".join([*lines, ""])
+            verdict = str(answer).replace(TRY_BOUNDS, f"estimand.dosearch.{TRY_BOUNDS}")
+            lines += [verdict, *self._sources(), f"Call estimand.dosearch.explain() for more{cure}."]
+            return "\n".join([*lines, *self._instrument_advice(), ""])
         formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
         lines += ["Estimand expression:", formula, *self._sources()]
         for number, (title, text) in enumerate(entry["assumptions"].items(), 1):
@@ -181,18 +208,10 @@ def covariates_read(answer: Estimand, by_input: Mapping[int, set[str]] | None = 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
     for position in own:
         source = answer.sources[position].source
-        plain = source is None or _is_plain(source, answer.problem.transportability)
+        plain = source is None or is_plain(source, answer.problem.transportability)
         if plain and (covariates := adjustment_set(answer, position)) is not None:
             return covariates
     return None
-
-
-def _is_plain(source: Source, populations: tuple[str, ...]) -> bool:
-    """Stock estimators take every row for one independent unit of one population."""
-    pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
-    repeats = source.unit is not None and not source.data[source.unit].is_unique
-    design = (source.weights, source.counts, source.cluster, source.strata, source.randomized_within)
-    return not pooled and not repeats and not any(design)
 
 
 def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
-from dosearch_bridge._estimand import Estimand, require_proof
+from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, STANDARDIZATION
 from dosearch_bridge._estimation.parallel import read_seed
@@ -44,6 +44,7 @@ from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
 from dosearch_bridge.model import Counterfactual
 
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
+_ARMS = {"treatment_value": 1, "control_value": 0}
 
 
 def _with_its_own_method(state: State) -> State:
@@ -74,7 +75,7 @@ class DosearchEstimator(CausalEstimator):
     Raises
     ------
     NotIdentifiedError
-        If the estimand has no formula, or its proof does not hold.
+        If the estimand has no formula, or its proof does not hold. An `instrument` needs neither.
 
     Examples
     --------
@@ -110,11 +111,13 @@ class DosearchEstimator(CausalEstimator):
         confidence_intervals: Any = False,
         **options: Any,
     ) -> None:
-        _check_estimand(identified_estimand)
         # DoWhy adds this key when it loads an estimator by its dotted path.
         options.pop("dosearch_bridge_estimator", None)
         nested = {**options.pop("init_params", {}), **options.pop("fit_params", {})}
         self._options = read_options(options | nested, OURS.union(BASE), "The method 'dosearch'")
+        _check_estimand(identified_estimand, needs_formula=not self._has_instrument)
+        if evaluate_effect_strength:
+            self._refuse_with_instrument("Effect strength")
         base = {name: self._options.pop(name) for name in BASE if name in self._options}
         self._draws = {name: base[name] for name in DRAWS if name in base}
         super().__init__(
@@ -142,11 +145,14 @@ class DosearchEstimator(CausalEstimator):
         if not isinstance(data, pd.DataFrame):
             raise InputError(f"`data` must be a pandas DataFrame, not a {type(data).__name__}.")
         frame = with_text_columns(data)
-        self._sources = sources_with(frame, self._target_estimand, self._given_sources, self._model_frame)
+        self._sources = sources_with(
+            frame, self._target_estimand, self._given_sources, self._model_frame, not self._has_instrument
+        )
         self._effect_modifier_names = [] if effect_modifier_names is None else names(effect_modifier_names)
         # What a refuter does to the frame, it does to a copy of it.
         linked = [with_frame(s, frame) if s and frame.equals(s.data) else s for s in self._sources]
-        self._simulator = Simulator(self._target_estimand, linked, frame, basis=self._basis)
+        if not self._has_instrument:
+            self._simulator = Simulator(self._target_estimand, linked, frame, basis=self._basis)
         self._data = data
         self._effects: dict[tuple[Any, ...], Effect] = {}
         return self
@@ -171,8 +177,9 @@ class DosearchEstimator(CausalEstimator):
             return self._wrapped(data, self._simulated(data))
         self._units = self._read_units(data)
         effect = self._effect(self._first_draws())
-        self._basis = basis_of(effect, self._answer, self._sources)
-        self._simulator = self._simulator.resting_on(self._basis)
+        if not self._has_instrument:
+            self._basis = basis_of(effect, self._answer, self._sources)
+            self._simulator = self._simulator.resting_on(self._basis)
         need = self.need_conditional_estimates
         is_needed = self._effect_modifier_names if need == "auto" else need
         conditional = self._conditional_effect(None, None, self._first_draws()) if is_needed else None
@@ -186,6 +193,7 @@ class DosearchEstimator(CausalEstimator):
 
     def get_new_estimator_object(self, identified_estimand: Any, *_: Any, **__: Any) -> DosearchEstimator:
         """A copy for a refuter: what it does to the model's DataFrame is done to every source."""
+        self._refuse_with_instrument("A refuter")
         self._check_same_problem(identified_estimand)
         twin = copy.copy(self)
         twin._target_estimand = identified_estimand
@@ -227,6 +235,7 @@ class DosearchEstimator(CausalEstimator):
 
     def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
+        self._refuse_with_instrument("Effect strength")
         sources = self._on(data)._sources
         value = naive_difference(self._answer.problem, with_text_columns(data), sources, self._asked())
         if not np.ndim(value) and value == 0:
@@ -236,6 +245,8 @@ class DosearchEstimator(CausalEstimator):
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
         """The formula."""
+        if self._has_instrument:
+            return f"The effect among compliers, by the instrument {self._options['instrument']}"
         return (estimand.dosearch if self._units is None else self._units.answer).text
 
     @property
@@ -251,8 +262,20 @@ class DosearchEstimator(CausalEstimator):
         symbol_of = {variable: symbol for symbol, variable in varying.items()}
         return in_order(varying, [symbol_of.get(name, name) for name in order])
 
+    @property
+    def _has_instrument(self) -> bool:
+        return "instrument" in self._options
+
+    def _refuse_with_instrument(self, feature: str, cure: str = "") -> None:
+        if self._has_instrument:
+            raise EstimationError(
+                f"{feature} cannot be used with `instrument`, which gives the effect among compliers.{cure}"
+            )
+
     def _read_units(self, data: pd.DataFrame) -> Units | None:
         given, estimand = self._target_units, self._target_estimand
+        if not isinstance(given, str) or given != "ate":
+            self._refuse_with_instrument("`target_units`")
         if isinstance(given, str) and given in ("ate", "att", "atc"):
             return None if given == "ate" else one_arm(estimand, given.upper())
         query = self._answer.problem.query
@@ -296,7 +319,7 @@ class DosearchEstimator(CausalEstimator):
         """The arguments of `Estimand.estimate`."""
         query = self._answer.problem.query
         options = self._options | {"random_state": self._seed}
-        for argument, default in (("treatment_value", 1), ("control_value", 0)):
+        for argument, default in _ARMS.items():
             value = getattr(self, f"_{argument}", default)
             if self._treatments and value is not None:
                 options[argument] = self._arm(value, argument)
@@ -304,6 +327,10 @@ class DosearchEstimator(CausalEstimator):
                 options[argument] = None
             elif isinstance(query, Counterfactual) and not np.array_equal(value, default):
                 raise InputError(f"{query} leaves no treatment's value open, so it takes no `{argument}`.")
+        if self._has_instrument and len(self._treatments) == 1:
+            arms = {name: options[name] and options[name][self._treatments[0]] for name in _ARMS}
+            # DoWhy's defaults also stand for one unit more of a dose.
+            options |= dict.fromkeys(_ARMS) if arms == _ARMS else arms
         if at := options.get("at"):
             options["at"] = {
                 v: at[v] for v in at if v in query.variables or v not in self._effect_modifier_names
@@ -416,6 +443,7 @@ class DosearchEstimator(CausalEstimator):
         return estimate
 
     def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
+        self._refuse_with_instrument("`do`")
         query = self._answer.problem.query
         if isinstance(query, Counterfactual):
             raise EstimationError(
@@ -435,6 +463,7 @@ class DosearchEstimator(CausalEstimator):
         return None if effect is None else self._ordered(effect.value)
 
     def _conditional_effect(self, modifiers: Any, num_quantiles: Any, draws: int | None) -> Effect | None:
+        self._refuse_with_instrument("`effect_modifiers`", " Pose a query such as 'P(Y|do(X),modifier)'.")
         count = self.num_quantiles_to_discretize_cont_cols if num_quantiles is None else num_quantiles
         check_count(count, "num_quantiles", 1)
         is_one_arm = self._units is not None and isinstance(self._target_units, str)
@@ -457,7 +486,8 @@ def require_one_number(value: Any) -> None:
         )
 
 
-def _check_estimand(estimand: Any) -> None:
+def _check_estimand(estimand: Any, needs_formula: bool = True) -> None:
     if not isinstance(estimand, DosearchEstimand):
         raise InputError("This estimator needs an estimand from identify_effect(method='dosearch').")
-    require_proof(estimand.dosearch)
+    if needs_formula:
+        estimand._require_formula()

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from dowhy import causal_estimator
 
-from dosearch_bridge._estimand import require_proof
 from dosearch_bridge._estimation.options import METHODS
 from dosearch_bridge.adapters.dowhy import _identifier
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
+from dosearch_bridge.adapters.dowhy._instruments import IV, iv_call
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
 from dosearch_bridge.adapters.dowhy._names import KEYWORDS, METHOD
 from dosearch_bridge.adapters.dowhy._ordering import by_name
@@ -26,7 +26,7 @@ from dosearch_bridge.model.names import did_you_mean
 
 Method = Callable[..., Any]
 # These change the question, and DoWhy's estimators would pass over them without a word.
-_ONLY_OURS = ("sources", "outcome_value", "at", "adjust")
+_ONLY_OURS = ("sources", "outcome_value", "at", "adjust", "instrument")
 
 
 def identify_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> DosearchEstimand:
@@ -47,6 +47,11 @@ def estimate_effect(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
         return original(self, *args, **kwargs)
     call = _arguments(original, self, args, kwargs)
     estimand = call["identified_estimand"]
+    if _is_by_instrument(estimand, call["method_name"]):
+        _check_parameters(call["method_name"], call["method_params"])
+        if call["effect_modifiers"] is None:
+            call["effect_modifiers"] = named_modifiers(self)
+        return original(self, **iv_call(call, estimand.estimands[METHOD]["own"], self._data))
     if (method := _stock_method(estimand, call["method_name"], call["method_params"])) is not None:
         if call["effect_modifiers"] is None:
             call["effect_modifiers"] = graph_modifiers(self, estimand.dosearch.problem)
@@ -93,8 +98,14 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     estimands = [item for item in given if isinstance(item, DosearchEstimand)]
     if not estimands:
         return original(self, *args, **kwargs)
-    require_proof(estimands[0].dosearch)
     call = _arguments(original, self, args, kwargs)
+    estimator = getattr(call["estimate"], "estimator", None)
+    if isinstance(estimator, DosearchEstimator):
+        estimator._refuse_with_instrument("A refuter")
+    stock = getattr(call["estimate"], "target_estimand", None)
+    is_stock_iv = getattr(stock, "identifier", None) is estimands[0].identifier and IV in stock.estimands
+    if not is_stock_iv:
+        estimands[0]._require_formula()
     options = call.pop("kwargs")
     if isinstance(options.get("random_state"), Integral):
         options["random_state"] = np.random.RandomState(options["random_state"])
@@ -102,7 +113,9 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
         # DoWhy starts each simulation afresh from an integer, and each worker from a copy of a generator.
         options["n_jobs"] = 1
     estimate, refuter = call["estimate"], call["method_name"]
-    if not isinstance(getattr(estimate, "estimator", None), DosearchEstimator) or refuter not in REFUTERS:
+    if is_stock_iv:
+        return original(self, **call | {"estimand": stock}, **options)
+    if not isinstance(estimator, DosearchEstimator) or refuter not in REFUTERS:
         return original(with_plain_columns(self, estimands[0]), **call, **options)
     prepared = Refutation(self, estimands[0], estimate, refuter, options)
     call |= {"estimand": prepared.estimand, "estimate": prepared.estimate}
@@ -159,19 +172,30 @@ def _stock_method(estimand: Any, method: Any, parameters: Any) -> str | None:
     """The name under which DoWhy may run one of its estimators, or None where ours is meant."""
     if not isinstance(estimand, DosearchEstimand):
         raise InputError(f"The method {method!r} needs an estimand from identify_effect(method='dosearch').")
-    require_proof(estimand.dosearch)
     family, _, estimator = str(METHOD if method is None else method).partition(".")
     if family == METHOD and (not estimator or estimator.endswith(DosearchEstimator.__name__)):
         return None
+    estimand._require_formula()
     if not estimator:
         raise InputError(
             f"The method {method!r} is neither 'dosearch' nor like 'backdoor.linear_regression'."
         )
+    _check_parameters(method, parameters)
+    family = BACKDOOR if family == METHOD else family
+    estimand.set_identifier_method(family)
+    return f"{family}.{estimator}"
+
+
+def _is_by_instrument(estimand: Any, method: Any) -> bool:
+    """Whether one of DoWhy's `iv.` estimators is asked for, where there is an instrument and no formula."""
+    if not isinstance(estimand, DosearchEstimand) or not str(method).startswith(f"{IV}."):
+        return False
+    return not estimand.dosearch.identifiable and bool(estimand.dosearch.instruments())
+
+
+def _check_parameters(method: str, parameters: Any) -> None:
     ours = [name for name in _ONLY_OURS if (parameters or {}).get(name) is not None]
     # Another estimator may have a `method` of its own.
     ours += ["method"] if str((parameters or {}).get("method")) in METHODS else []
     if ours:
         raise InputError(f"`{ours[0]}` is a parameter of the method 'dosearch', not of {method!r}.")
-    family = BACKDOOR if family == METHOD else family
-    estimand.set_identifier_method(family)
-    return f"{family}.{estimator}"
