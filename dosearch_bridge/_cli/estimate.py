@@ -1,18 +1,20 @@
-"""`--estimate`: the effect, from one data file for each input."""
+"""`--estimate`: the effect or its bounds, from one data file for each input."""
 
 from __future__ import annotations
 
 import re
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._cli import plots
-from dosearch_bridge._cli.output import Section
+from dosearch_bridge._cli.output import Section, pointing_to_flags
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._treatments import open_treatments
-from dosearch_bridge.errors import DosearchError, InputError
+from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.copies import variable_of
@@ -22,8 +24,9 @@ if TYPE_CHECKING:
     from dosearch_bridge._estimand import Estimand
 
 _RULES = '1, "0:0.7,1:0.3", "A+0.5", "1 if L>2 else 0" or @table.csv'
+_ARMS = ("treatment_value", "control_value")
 _REPEATED: dict[str, Any] = {"action": "append"}
-_FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
+_FLAGS: tuple[tuple[str, Any, dict[str, Any], str], ...] = (
     (
         "--treatment-value",
         "VALUE",
@@ -68,7 +71,7 @@ _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
     (
         "--show",
         "WHAT",
-        _REPEATED | {"choices": ("quantiles", "curve", "diagnostics")},
+        _REPEATED | {"choices": ("quantiles", "curve", "diagnostics", "sensitivity")},
         "a further table: %(choices)s; repeatable",
     ),
     (
@@ -79,12 +82,40 @@ _FLAGS: tuple[tuple[str, str, dict[str, Any], str], ...] = (
     ),
     ("--table", "FILE", {}, "save the estimates as CSV"),
     ("--save-weights", "FILE", {}, "save each row's weight in the estimate as CSV"),
+    ("--instrument", "COLUMN", {}, "give the effect among those whose treatment this variable changes"),
+    (
+        "--monotone",
+        "EDGE",
+        _REPEATED,
+        'for --bounds, an edge that no unit goes against: "Z -> X", or "Z -> X=decreasing"; repeatable',
+    ),
+    (
+        "--outcome-range",
+        ("LOW", "HIGH"),
+        {"nargs": 2, "type": float},
+        "for --bounds, the least and the greatest value that the outcome can take",
+    ),
+)
+_ONLY_FOR_BOUNDS = ("--monotone", "--outcome-range")
+_NOT_FOR_BOUNDS = (
+    "--instrument",
+    "--method",
+    "--adjust",
+    "--bootstrap",
+    "--against",
+    "--show",
+    "--save-weights",
+    "--progress",
 )
 
 # The estimator's messages name Python's arguments. Each pattern comes with what to type here instead.
 _AS_FLAGS = {
     r"`(treatment|control|outcome)_value`": r"--\1-value",
-    r"`(at|adjust|bootstrap|continuous)`": r"--\1",
+    r"`(at|adjust|bootstrap|continuous|monotone|instrument|seconds)`": r"--\1",
+    r"`outcome_range`": "--outcome-range",
+    r"such as \(0, 100\)": "such as 0 100",
+    r"List them from low to high in `levels`": "Code them as numbers in the file",
+    r" `levels` can list them\.": "",
     r"`confidence_level`": "--confidence-level",
     r", and a time for each of \[.*\]": ", as in P(Y1,Y2,Y3|do(X))",
     r"by a function and": "by a rule such as NAME+1 and",
@@ -106,19 +137,55 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flag, value, details, meaning in _FLAGS:
         group.add_argument(flag, metavar=value, help=meaning, **details)
     group.add_argument(
+        "--bounds",
+        action="store_true",
+        default=None,
+        help="in place of an estimate, the range that the data leave possible, whatever the verdict",
+    )
+    group.add_argument(
         "--progress", action="store_true", default=None, help="show progress even off a terminal"
     )
 
 
 def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     if not options.estimate:
-        for flag in [*(entry[0] for entry in _FLAGS), "--progress"]:
-            if getattr(options, flag[2:].replace("-", "_")) is not None:
-                raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
+        if flag := _first_given(["--bounds", *(entry[0] for entry in _FLAGS), "--progress"], options):
+            raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
         return {}
-    require_expression(estimand)
+    if options.bounds:
+        if flag := _first_given(_NOT_FOR_BOUNDS, options):
+            raise InputError(f"{flag} is for an estimate, and has no meaning with --bounds.")
+        with _naming_flags():
+            return {"bounds": _bounds(estimand, options)}
+    if flag := _first_given(_ONLY_FOR_BOUNDS, options):
+        raise InputError(f"{flag} needs --bounds.")
+    if options.instrument is None:
+        _require_formula(estimand)
     with _naming_flags():
         return {"estimate": _estimate(estimand, options)}
+
+
+def _with_flags(text: str) -> str:
+    """The library's message, with what to type here in place of Python's names."""
+    for pattern, flag in _AS_FLAGS.items():
+        text = re.sub(pattern, flag, text)
+    return text
+
+
+def _first_given(flags: Iterable[str], options: Namespace) -> str | None:
+    return next((flag for flag in flags if getattr(options, flag[2:].replace("-", "_")) is not None), None)
+
+
+def _require_formula(estimand: Estimand) -> None:
+    try:
+        require_expression(estimand)
+    except NotIdentifiedError as error:
+        if estimand.identifiable:
+            raise
+        advice = [
+            f"--instrument {name} gives the effect among compliers." for name in estimand.instruments()[:1]
+        ]
+        raise NotIdentifiedError(" ".join([str(error), pointing_to_flags(TRY_BOUNDS), *advice])) from None
 
 
 @contextmanager
@@ -126,10 +193,7 @@ def _naming_flags() -> Iterator[None]:
     try:
         yield
     except DosearchError as error:
-        message = str(error)
-        for pattern, flag in _AS_FLAGS.items():
-            message = re.sub(pattern, flag, message)
-        error.args = (message,)
+        error.args = (_with_flags(str(error)),)
         raise
 
 
@@ -137,34 +201,30 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
     # Imported here, so that identifying alone loads no pandas.
     from dosearch_bridge._cli.data_files import write_table
     from dosearch_bridge._cli.estimate_tables import EstimateTables, weights_table
-    from dosearch_bridge._cli.sources import medians, read_data
+    from dosearch_bridge._cli.sources import medians
 
     problem = estimand.problem
-    at = _assignments(options.at, "--at", "NAME=VALUE")
     reference = _one_each(options.against, "--against", "NAME=VALUE")
     pictures = _one_each(options.plot, "--plot", "WHAT=FILE")
     plots.check(pictures)
-    if _rules(problem) and options.treatment_value is None:
-        raise InputError(f"{problem.query} needs a rule in --treatment-value, such as {_RULES}.")
-    data = read_data(problem, options)
-    points = {
-        name: [data.value(variable_of(name, problem), text) for text in texts] for name, texts in at.items()
-    }
-    if "curve" in (*(options.show or ()), *pictures):
+    shown = options.show or ()
+    if options.instrument is not None:
+        _check_with_instrument([*shown, *pictures], options)
+    data, asked = _read(problem, options)
+    if "curve" in (*shown, *pictures):
         # A curve needs no particular value, but the table above it does.
         has_arms = options.treatment_value or options.control_value
         names = [*(() if has_arms else open_treatments(problem)), *problem.query.given]
-        points |= medians([name for name in names if name not in at], problem, data, options.continuous or ())
+        open_names = [name for name in names if name not in asked["at"]]
+        asked["at"] |= medians(open_names, problem, data, options.continuous or ())
+    if options.instrument is not None:
+        # It takes the values of one treatment, and no lists.
+        asked |= {arm: asked[arm][0] for arm in _ARMS if len(asked[arm] or ()) == 1}
     effect = estimand.estimate(
         data.sources,
-        treatment_value=_arm(options.treatment_value, "--treatment-value", problem, data),
-        control_value=_arm(options.control_value, "--control-value", problem, data),
-        outcome_value=data.value(problem.query.outcomes[0], options.outcome_value),
-        at=points,
-        continuous=options.continuous,
+        **asked,
+        instrument=options.instrument,
         bootstrap=options.bootstrap,
-        confidence_level=0.95 if options.confidence_level is None else options.confidence_level,
-        random_state=options.seed,
         n_jobs=options.jobs,
         progress=options.progress,
         method=options.method,
@@ -173,15 +233,72 @@ def _estimate(estimand: Estimand, options: Namespace) -> Section:
     reference = {name: data.value(name, text) for name, text in reference.items()}
     given = {"treatment": options.treatment_value, "control": options.control_value}
     rules = {arm: texts for arm, texts in given.items() if texts and _rules(problem)}
-    tables = EstimateTables(effect, options.show or (), reference, rules)
+    tables = EstimateTables(effect, shown, reference, rules)
     if options.table is not None:
         write_table(tables.as_frame(), options.table)
     if options.save_weights is not None:
         write_table(weights_table(effect), options.save_weights)
     for kind, path in pictures.items():
-        plots.save(effect, kind, path)
-    text = textwrap.indent(tables.as_text(), "% ") if options.format == "latex" else tables.as_text()
-    return Section(text, tables.as_json())
+        drawn = (tables.sensitivity or effect.sensitivity()) if kind == "sensitivity" else effect
+        plots.save(drawn, kind, path)
+    by_instrument = {} if options.instrument is None else {"instrument": options.instrument}
+    return _section(tables.as_text(), tables.as_json() | by_instrument, options)
+
+
+def _bounds(estimand: Estimand, options: Namespace) -> Section:
+    from dosearch_bridge._cli.data_files import write_table
+    from dosearch_bridge._cli.hidden_causes import bounds_json, bounds_table
+
+    pictures = _one_each(options.plot, "--plot", "WHAT=FILE")
+    plots.check(pictures)
+    if others := [kind for kind in pictures if kind != "estimates"]:
+        raise InputError(f"With --bounds, --plot draws only the estimates, and not the {others[0]}.")
+    edges = [edge if "=" in edge else f"{edge}=increasing" for edge in options.monotone or ()]
+    monotone = _one_each(edges, "--monotone", "EDGE")
+    data, asked = _read(estimand.problem, options)
+    if options.seconds is not None:
+        asked["seconds"] = options.seconds
+    bounds = estimand.bounds(data.sources, **asked, monotone=monotone, outcome_range=options.outcome_range)
+    bounds = replace(bounds, notes=tuple(map(_with_flags, bounds.notes)))
+    if options.table is not None:
+        write_table(bounds_table(bounds), options.table)
+    for kind, path in pictures.items():
+        plots.save(bounds, kind, path)
+    return _section(str(bounds), bounds_json(bounds), options)
+
+
+def _read(problem: Problem, options: Namespace) -> tuple[Data, dict[str, Any]]:
+    """The files, and the arguments that an estimate and bounds share."""
+    from dosearch_bridge._cli.sources import read_data
+
+    at = _assignments(options.at, "--at", "NAME=VALUE")
+    if _rules(problem) and options.treatment_value is None:
+        raise InputError(f"{problem.query} needs a rule in --treatment-value, such as {_RULES}.")
+    data = read_data(problem, options)
+    points = {
+        name: [data.value(variable_of(name, problem), text) for text in texts] for name, texts in at.items()
+    }
+    return data, {
+        "treatment_value": _arm(options.treatment_value, "--treatment-value", problem, data),
+        "control_value": _arm(options.control_value, "--control-value", problem, data),
+        "outcome_value": data.value(problem.query.outcomes[0], options.outcome_value),
+        "at": points,
+        "continuous": options.continuous,
+        "confidence_level": 0.95 if options.confidence_level is None else options.confidence_level,
+        "random_state": options.seed,
+    }
+
+
+def _check_with_instrument(shown: Iterable[str], options: Namespace) -> None:
+    """These would describe the instrument's effects, and be taken for the treatment's."""
+    refused = [f"the {kind}" for kind in shown if kind not in ("estimates", "diagnostics")]
+    if refused or options.against:
+        asked = refused[0] if refused else "--against"
+        raise InputError(f"--instrument gives the effect among compliers alone, without {asked}.")
+
+
+def _section(text: str, document: dict[str, Any], options: Namespace) -> Section:
+    return Section(textwrap.indent(text, "% ") if options.format == "latex" else text, document)
 
 
 def _assignments(entries: list[str] | None, flag: str, form: str) -> dict[str, list[str]]:

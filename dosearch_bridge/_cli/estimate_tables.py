@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from dosearch_bridge._cli.hidden_causes import records, sensitivity_json, sensitivity_table
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.question import MEDIATION
 from dosearch_bridge._estimation.results.quantity import Quantity
@@ -36,6 +37,7 @@ class EstimateTables:
         self._rules = rules
         self._effect, self._reference, self._results = effect, reference, effect.to_frame()
         self._diagnostics = effect.diagnostics if "diagnostics" in shown else None
+        self.sensitivity = effect.sensitivity() if "sensitivity" in shown else None
         self._further: dict[str, pd.DataFrame] = {}
         control = effect.control_value
         question = effect.query.name if isinstance(effect.query, Counterfactual) else ""
@@ -70,10 +72,15 @@ class EstimateTables:
         ]
         if self._diagnostics is not None:
             parts.append(str(self._diagnostics))
+        if self.sensitivity is not None:
+            parts.append(f"Sensitivity\n{self.sensitivity}")
         return "\n\n".join(parts)
 
     def as_frame(self) -> pd.DataFrame:
-        return pd.concat([frame.astype(object) for frame in (self._results, *self._further.values())])
+        frames = [self._results, *self._further.values()]
+        if self.sensitivity is not None:
+            frames.append(sensitivity_table(self.sensitivity))
+        return pd.concat([frame.astype(object) for frame in frames])
 
     def as_json(self) -> dict[str, Any]:
         effect = self._effect
@@ -82,18 +89,20 @@ class EstimateTables:
             "control_value": effect.control_value,
             "confidence_level": effect.confidence_level,
             "draws": len(effect.draws),
-            "results": _records(self._results),
-            "factors": _records(effect.factors),
-            "checks": _records(effect.checks),
+            "results": records(self._results),
+            "factors": records(effect.factors),
+            "checks": records(effect.checks),
             "notes": list(effect.notes),
             "method": effect.method,
             "formula": effect.formula,
         }
-        document |= {key: _records(frame) for key, frame in self._further.items()}
+        document |= {key: records(frame) for key, frame in self._further.items()}
         if self._rules:
             document["rules"] = self._rules
         if self._diagnostics is not None:
-            document["diagnostics"] = {key: _records(getattr(self._diagnostics, key)) for key in _DIAGNOSTICS}
+            document["diagnostics"] = {key: records(getattr(self._diagnostics, key)) for key in _DIAGNOSTICS}
+        if self.sensitivity is not None:
+            document["sensitivity"] = sensitivity_json(self.sensitivity)
         # A label from a Parquet file may be a date.
         return dict(json.loads(json.dumps(document, default=str)))
 
@@ -161,7 +170,3 @@ def _against(
 
 def _levels(quantity: Quantity) -> list[str]:
     return [name for name in quantity.to_frame().index.names if name is not None]
-
-
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import errno
 import json
 import math
+import re
 import sys
 from enum import IntEnum
 from typing import Any, NamedTuple, TextIO
 
 from dosearch_bridge._cli.proofs import FailedProofError
-from dosearch_bridge.errors import DosearchError, EstimationError, InputError
+from dosearch_bridge.errors import DosearchError, EstimationError, InputError, RefutedError
 
 _ASCII = {
     "Σ": "sum",
@@ -49,7 +50,13 @@ class Exit(IntEnum):
 def exit_code_of(error: DosearchError) -> Exit:
     if isinstance(error, FailedProofError):
         return Exit.NOT_VERIFIED
-    return Exit.NOT_ESTIMATED if isinstance(error, EstimationError) else Exit.BAD_INPUT
+    return Exit.NOT_ESTIMATED if isinstance(error, EstimationError | RefutedError) else Exit.BAD_INPUT
+
+
+def pointing_to_flags(advice: str) -> str:
+    """Advice on a query without a formula, with flags in place of the methods that it names."""
+    advice = re.sub(r"\bestimate\(instrument='(.*?)'\)", r"--instrument \1", advice)
+    return re.sub(r"\bbounds\(\)", "--bounds", advice)
 
 
 def say(text: str) -> None:

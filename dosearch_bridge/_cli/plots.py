@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge.errors import InputError
 
-if TYPE_CHECKING:
-    from dosearch_bridge._estimation import Effect
-
-# Each draws one picture, and gives its matplotlib Axes.
-KINDS: dict[str, Callable[[Effect], Any]] = {
+# Each draws one picture, and gives its matplotlib Axes. "estimates" also takes `Bounds`, and
+# "sensitivity" takes a `Sensitivity` in place of the effect.
+KINDS: dict[str, Callable[[Any], Any]] = {
     "estimates": lambda effect: effect.plot(),
     "curve": lambda effect: effect.plot_curve(),
     "diagnostics": lambda effect: effect.diagnostics.plot()[0],
     "risks": lambda effect: effect.plot_risks(),
+    "sensitivity": lambda sensitivity: sensitivity.plot(),
 }
 # For each format, the metadata that would otherwise hold the time, and make two runs differ.
 _UNDATED: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -35,9 +34,9 @@ def check(pictures: Mapping[str, str]) -> None:
         import_extra("matplotlib", "plot")
 
 
-def save(effect: Effect, kind: str, path: str) -> None:
+def save(result: Any, kind: str, path: str) -> None:
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    figure = KINDS[kind](effect).figure
+    figure = KINDS[kind](result).figure
     try:
         with pyplot.rc_context({"svg.hashsalt": "dosearch"}):
             figure.savefig(Path(path).expanduser(), dpi=150, metadata=_UNDATED[Path(path).suffix.lower()])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dosearch_bridge._cli import estimate, explain
-from dosearch_bridge._cli.output import Exit, Section, exit_code_of
+from dosearch_bridge._cli.output import Exit, Section, exit_code_of, pointing_to_flags
 from dosearch_bridge._cli.proofs import FailedProofError, confirm_before_printing
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._rendering.formula import LATEX, write_term
@@ -35,7 +35,8 @@ class Result:
 
     def as_text(self, is_latex: bool) -> str:
         verdict = _latex(self.estimand) if is_latex else str(self.estimand)
-        return "\n\n".join([verdict, *(s.text.rstrip("\n") for s in self.sections.values() if s.text)])
+        text = "\n\n".join([verdict, *(s.text.rstrip("\n") for s in self.sections.values() if s.text)])
+        return text if self.estimand.identifiable else pointing_to_flags(text)
 
     def as_json(self) -> dict[str, Any]:
         estimand = self.estimand
