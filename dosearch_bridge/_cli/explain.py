@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     advice.add_argument("--study-cost", type=float, metavar="COST", help="of a new study; by default, 10")
     advice.add_argument("--suggestions", type=int, metavar="N", help="the most of each kind; by default, 3")
     advice.add_argument(
-        "--seconds", type=float, help="the time for each of suggestions, counterexample and fragility"
+        "--seconds", type=float, help="the time for each of suggestions, counterexample, fragility and bounds"
     )
 
 

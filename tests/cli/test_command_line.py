@@ -251,8 +251,9 @@ def test_no_flag_drops_a_value(capsys):
             if not action.option_strings or action.nargs == 0:
                 continue
             flag, (first, second, *_) = action.option_strings[0], action.choices or ("1", "2")
+            count = action.nargs or 1
             try:
-                options = parser.parse_args([flag, first, flag, second])
+                options = parser.parse_args([flag, *[first] * count, flag, *[second] * count])
             except SystemExit:
                 assert f"{flag} is given twice" in capsys.readouterr().err
             else:
