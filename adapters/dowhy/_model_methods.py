@@ -102,7 +102,7 @@ def refute_estimate(original: Method, self: Any, *args: Any, **kwargs: Any) -> A
     estimator = getattr(call["estimate"], "estimator", None)
     if isinstance(estimator, DosearchEstimator):
         estimator._refuse_with_instrument("A refuter")
-    stock = getattr(call["estimate"], "target_estimand", None)
+    stock: Any = getattr(call["estimate"], "target_estimand", None)
     is_stock_iv = getattr(stock, "identifier", None) is estimands[0].identifier and IV in stock.estimands
     if not is_stock_iv:
         estimands[0]._require_formula()
