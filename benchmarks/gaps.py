@@ -5,24 +5,38 @@ Every proof is verified, and every formula is compared with the exact numbers of
 
 import time
 from collections import Counter
+from dataclasses import replace
 
 from corpus import read_options, read_rows, solve_row  # isort: skip
 import textbook
 from formula_values import FormulaValues
 from oracle import RandomModel
 
+from dosearch_bridge.model.expression import factors
+
 
 def timed(row):
     """The estimand, and the CPU seconds from strings to formula. The limit allows for a busy machine."""
     start = time.process_time()
-    estimand = solve_row(row, time_limit=2.5 / 3600)
+    estimand = solve_row(row, time_limit=5 / 3600)
     _ = estimand.formula
     return estimand, time.process_time() - start
 
 
 def error(estimand):
-    """Binary variables keep the tables of these wide cohorts small."""
-    return FormulaValues(RandomModel(estimand.problem, levels=(2,))).error(estimand.expression)
+    """The recorded table of a wide cohort is too large, so factors are read off the table without gaps.
+
+    That is the same, since a factor may hold an incomplete variable only with its indicator at 1.
+    """
+    problem, terms = estimand.problem, [factor.term for factor in factors(estimand.expression)]
+    if all(problem.proxies.keys().isdisjoint(term.variables) for term in terms):
+        for indicator, variable in problem.missing_data:
+            assert all((indicator, 1) in term.values for term in terms if variable in term.variables)
+        (cohort,) = problem.data
+        whole = replace(cohort, outcomes=tuple(name.rstrip("*") for name in cohort.outcomes))
+        indicators = tuple(dict(problem.missing_data))
+        problem = replace(problem, data=(whole,), missing_data=(), con_vars=indicators)
+    return FormulaValues(RandomModel(problem, levels=(2,))).error(estimand.expression)
 
 
 def main():

@@ -69,6 +69,7 @@ def test_contexts_settle_confounders_that_cannot_be_merged():
 def test_merging_at_once_keeps_verdicts_and_numbers(make, monkeypatch):
     for module, budget in ((ordinary, "GLANCE"), (ordinary, "LONG_GLANCE"), (missing_data, "SECOND_OPINION")):
         monkeypatch.setattr(module, budget, 1)
+    monkeypatch.setattr(ordinary, "FIRST_TURN", 4)
     monkeypatch.setattr(labelled, "BRIEF", 2)
     merged, restored = [], Merger.restored
     monkeypatch.setattr(Merger, "restored", lambda *given: merged.append(seed) or restored(*given))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
@@ -28,15 +27,12 @@ def pruned(
     return [margin(s, s.term.outcomes & needed) for s in sources if s.term.outcomes & needed], needed
 
 
-def pruned_knowledge(known: Knowledge) -> Knowledge:
-    """The same for a search over classes. Its sources hold each proxy's indicator, which allows more."""
-    graph, proxies = known.graph, known.proxies or ()
-    needed = known.query.variables
-    for source in known.sources:
-        needed |= source.term.given | source.term.valued
-    needed = graph.ancestors(needed)
-    while more := sum(p.indicator for p in proxies if p.variable & needed) & ~needed:
+def pruned_for_classes(graph: Admg, known: Knowledge) -> list[Plan]:
+    """The same for a search over classes. There an indicator is always recorded, and needs no proxy."""
+    sources, needed = pruned(graph, known.sources, known.query)
+    if not known.proxies:
+        return sources
+    while more := sum(p.indicator for p in known.proxies if p.variable & needed) & ~needed:
         needed |= graph.ancestors(more)
-    needed |= sum(p.proxy for p in proxies if p.variable & needed)
-    sources = [margin(s, s.term.outcomes & needed) for s in known.sources if s.term.outcomes & needed]
-    return replace(known, sources=sources)
+    needed |= sum(p.proxy for p in known.proxies if p.variable & needed)
+    return [margin(s, s.term.outcomes & needed) for s in known.sources if s.term.outcomes & needed]

@@ -16,17 +16,15 @@ from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge._identification.engines.class_engine import ClassSearch
 from dosearch_bridge._identification.job import Job, Verdict
-from dosearch_bridge._identification.methods.pruning import pruned_knowledge
+from dosearch_bridge._identification.methods.pruning import pruned_for_classes
 
 Link = tuple[bool, int, int]  # whether it is directed, and its two ends
 ROUND_WORK = 20_000  # what the Python around one search costs, in the core's units
 
 
 def search_in(part: Admg, known: Knowledge, job: Job) -> ClassSearch:
-    known = replace(known, graph=part)
-    return ClassSearch(
-        pruned_knowledge(known) if job.runs("pruning") else known, job.control.meet, job.budget
-    )
+    sources = pruned_for_classes(part, known) if job.runs("pruning") else known.sources
+    return ClassSearch(replace(known, graph=part, sources=sources), job.control.meet, job.budget)
 
 
 def refine(known: Knowledge, job: Job, seed: int, work: int) -> Verdict | None:

@@ -14,7 +14,7 @@ from dosearch_bridge._identification.engines.class_engine import shortest_by_ind
 from dosearch_bridge._identification.engines.term_engine import TermSearch
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.merging import merge
-from dosearch_bridge._identification.methods.pruning import pruned, pruned_knowledge
+from dosearch_bridge._identification.methods.pruning import pruned, pruned_for_classes
 from dosearch_bridge._identification.methods.recovery import Records
 from dosearch_bridge._identification.methods.witnesses import censoring, thicket
 from dosearch_bridge._identification.strategies import ordinary
@@ -76,7 +76,9 @@ def for_indicators(known: Knowledge, job: Job) -> Knowledge:
         elif records.is_usable and not source.term.valued & source.term.outcomes & ~records.indicators:
             sources += records.available_cases(known.query.variables)
     known = replace(known, sources=sources, proxies=job.encoding.proxies)
-    return pruned_knowledge(known) if job.runs("pruning") else known
+    if job.runs("pruning"):
+        known.sources = pruned_for_classes(known.graph, known)
+    return known
 
 
 def is_covered(sources: list[Plan], encoding: Encoding) -> bool:

@@ -41,12 +41,12 @@ def decide(known: Knowledge, job: Job) -> Verdict:
 def search_to_the_end(known: Knowledge, job: Job) -> Verdict:
     with ClassSearch(known, job.control.meet, job.budget) as search:
         found = search.run(GLANCE)
-        if found is None and (merger := merge(known, job)):
-            return merger.restored(search_to_the_end(merger.known, job))
         if found is None and job.runs("subgraphs") and _fails_among_ancestors(known, job, search):
             return Verdict("subgraphs")
         if found is None:
             found = search.run(FIRST_TURN)
+        if found is None and (merger := merge(known, job)):
+            return merger.restored(search_to_the_end(merger.known, job))
         work = FIRST_TURN
         # Neither the whole search nor a subgraph's can tell how long it will take, so they take turns.
         for seed in itertools.count():
