@@ -48,11 +48,11 @@ def time_row(row, **control):
     return estimand, time.perf_counter() - start
 
 
-def least_seconds(work, repeats=5):
+def least_seconds(work, repeats=5, clock=time.perf_counter):
     """The quickest of a few runs, which is the one least disturbed."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)

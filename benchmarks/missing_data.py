@@ -1,6 +1,7 @@
 """Missing data: speed against R, studies of real size, and what we identify beyond the paper's rules."""
 
 import random
+import time
 
 from corpus import least_seconds, read_options, read_rows, solve_row, time_row
 
@@ -26,7 +27,7 @@ def missing_at_random(seed, size, gaps):
 def main():
     options = read_options(__doc__, "missing.jsonl", "paper_bivariate.jsonl.gz", "paper_examples.jsonl")
     rows = read_rows(options.corpus / "missing.jsonl")
-    ours = least_seconds(lambda: [solve_row(row).formula for row in rows])
+    ours = least_seconds(lambda: [solve_row(row).formula for row in rows], clock=time.process_time)
     theirs = sum(row["r_seconds"] for row in rows)
     print(f"missing.jsonl: {ours:.3f} s against R's {theirs:.1f} s, {theirs / ours:.0f} times as fast")
     for size, gaps in ((15, 4), (20, 6)):

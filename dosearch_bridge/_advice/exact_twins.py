@@ -83,7 +83,8 @@ class _Search:
         logits = np.log(self.weights.astype(float))
         seen = np.vstack([np.zeros((1, family.size)), *[family.log_gradients(t, logits) for t in inputs]])
         # The triangular factor has the same rows' span, in far fewer rows.
-        self.seen, self.asked = np.linalg.qr(seen, mode="r"), family.log_gradients(query, logits)
+        self.seen = np.asarray(np.linalg.qr(seen, mode="r"))
+        self.asked = family.log_gradients(query, logits)
 
     def columns(self, block: Sequence[str]) -> NDArray[np.intp]:
         return np.concatenate([self.own[v] for v in block])

@@ -27,7 +27,7 @@ WORDING = [
     (("P(X,R=1)\nP(R=1|X)", "P(X)", "X -> R"), GAPS, "P(X) = P(R=1,X) / P(R=1|X)"),
     (("P(X,R=1)\nP(R=1)", "P(X|R=1)", "X -> R"), GAPS, "P(X|R=1)"),
     (("P(R=1)", "P(R)", "X -> R"), GAPS, "the other value of R has probability 1 - P(R=1)"),
-    (*THREE_GAPS, "odds-ratio factorisation"),
+    (THREE_GAPS[0], THREE_GAPS[1] | {"control": {"skip": "indicators"}}, "odds-ratio factorisation"),
     (("P(A,X,Y)", "P(Y|do(X))", CASES), {}, "joining the two cases of A"),
     (("P(A,X,Y)", "P(Y|do(X))", CASES), {}, "in the context A=0, Y ⊥ X | A without the edges out of X"),
     (("P(X,Y|T)", "P(Y|X)", "T -> X -> Y; T -> Z"), {"transportability": "T"}, "Y ⊥ T | X"),
