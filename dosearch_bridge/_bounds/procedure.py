@@ -29,7 +29,7 @@ from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Response
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._tables.levels import label_key, show, symbol
-from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
 from dosearch_bridge.model import Counterfactual, Problem, Product
 from dosearch_bridge.model.names import listed, quote
 
@@ -73,7 +73,7 @@ def bound(
             if not notes:  # Otherwise the formula may need a source that was left out.
                 raise
         else:
-            if settings.monotone:
+            if settings.monotone or settings.outcome_range:
                 Bounding(problem, sources, wanted, options, settings).check_assumptions()
             return point
     return Bounding(problem, sources, wanted, options, settings).result(notes)
@@ -112,11 +112,11 @@ class Bounding:
         self.continuous = [self.question.variable(name) for name in self.question.continuous]
         if settings.outcome_range is not None:
             check_range(settings.outcome_range, self.continuous, dataset)
-        self.notes = [*few_clusters(dataset), *shared_rows(self.sources)]
+        self.notes = [*few_clusters(dataset), *shared_rows(self.sources), *self._assumed_ranges()]
         self.methods: list[str] = []
 
     def check_assumptions(self) -> None:
-        if stages := self._stages([], self._budgets()):
+        if self.settings.monotone and (stages := self._stages([], self._budgets())):
             stages.limits(self.error)
 
     def result(self, notes: Sequence[Note]) -> Bounds:
@@ -138,6 +138,18 @@ class Bounding:
             tuple(note.text for note in notes),
             pd.DataFrame(limits, index, COLUMNS),
         )
+
+    def _assumed_ranges(self) -> Iterator[Note]:
+        """The values that a count or a score happens to show need not be all that it can take."""
+        for _, numbers, is_risk, outcome in self.responses:
+            name = self.question.variable(outcome)
+            if numbers is not None and not is_risk and name not in (self.options.levels or ()):
+                yield Note(
+                    f"{listed([name])} is taken to lie from {min(numbers):g} to {max(numbers):g}, as in "
+                    "the data. If it can go further, the bounds are too narrow: give `outcome_range` or "
+                    "`levels`.",
+                    ModelWarning,
+                )
 
     def _read(self, wanted: Wanted) -> Dataset:
         """Reads every variable, since any may narrow the bounds. One that the query lacks may be absent."""

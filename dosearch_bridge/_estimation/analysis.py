@@ -16,7 +16,12 @@ from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.asking import Wanted, ask, is_pooled, left_as_they_were
-from dosearch_bridge._estimation.compliers import BothEffects, ask_of_compliers, complier_notes
+from dosearch_bridge._estimation.compliers import (
+    BothEffects,
+    ask_of_compliers,
+    complier_notes,
+    signs_of_defiers,
+)
 from dosearch_bridge._estimation.counting import Counting
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.follow_up import Idle
@@ -90,6 +95,9 @@ class Analysis:
         yield from doubts(self.estimator, self.question, self.responses, self.means)
         if isinstance(self.choice, BothEffects):
             yield from complier_notes(self.question, self.responses, self.means)
+            (instrument,), treatment = self.question.treatments, self.responses[-1].outcome
+            for each in used.values() if self.options.check and not self.question.conditions else ():
+                yield from signs_of_defiers(each, instrument, treatment)
         if continuous := dataset.continuous.intersection(set().union(*formula.needed(self.problem).values())):
             yield Note(f"Taken as continuous: {listed(continuous)}.")
         if formula.free_variables:

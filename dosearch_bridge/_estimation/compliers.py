@@ -8,17 +8,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.asking import Wanted, ordinary_question
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
+from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.question import COMPLIERS, Question, Response, read_label
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge._identification.instruments import effects_of
 from dosearch_bridge._tables.levels import label_key, show
-from dosearch_bridge.errors import InputError, NotIdentifiedError, SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
 from dosearch_bridge.model import AnyValue, Expression, Problem, Product
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.names import did_you_mean, quote
@@ -26,6 +31,8 @@ from dosearch_bridge.model.problem import ordinary_query
 
 # By the usual rule, an instrument is weak if its F statistic is below this.
 WEAK = 10
+# In standard errors.
+CLEAR = 3.5
 
 
 class BothEffects(Choice):
@@ -103,6 +110,37 @@ def complier_notes(question: Question, responses: list[Response], means: Estimat
             "that, and may be infinite; the estimate and its standard error do not.",
             SparseDataWarning,
         )
+
+
+def signs_of_defiers(source: SourceColumns, instrument: str, treatment: str) -> Iterator[Note]:
+    """Whether the instrument clearly moves the treatment both ways, at different values of a covariate."""
+    if source.exact or not {instrument, treatment} <= set(source.variables):
+        return
+    later = affected(source.problem, [instrument]).union(source.problem.missingness.indicators)
+    units = [source.source.counts] if source.source.counts else []
+    for name in [name for name in source.variables if name not in later and source.can_supply([name])]:
+        rows = source.recorded([instrument, treatment, name, *units])
+        if rows[instrument].nunique() != 2 or rows[treatment].nunique() < 2:
+            return
+        is_number = is_numeric_dtype(rows[treatment])
+        taken = 1.0 * (rows[treatment] if is_number else rows[treatment] == rows[treatment].iloc[0])
+        sizes = rows[units[0]] if units else pd.Series(1, rows.index)
+        groups = (
+            pd.qcut(rows[name].rank(), 4, duplicates="drop") if source.looks_continuous(name) else rows[name]
+        )
+        by_cell = [groups, rows[instrument]]
+        counts, totals = (
+            each.groupby(by_cell, observed=True).sum().unstack() for each in (sizes, sizes * taken)
+        )
+        moved = (totals / counts).diff(axis=1).iloc[:, 1]
+        distances = moved / np.sqrt(np.cov(taken, aweights=sizes) * (1 / counts).sum(axis=1))
+        if distances.min() < -CLEAR and distances.max() > CLEAR:
+            yield Note(
+                f"There seem to be defiers: in {source.title}, {quote(instrument)} raises {quote(treatment)} "
+                f"at some values of {quote(name)}, and lowers it at others. The ratio is then nobody's "
+                f"effect. Estimate within levels of {quote(name)}.",
+                DisagreementWarning,
+            )
 
 
 def _treated(name: str, labels: list[object], wanted: Wanted) -> dict[str, object]:

@@ -9,7 +9,7 @@ from scipy.special import expit
 from worlds import QUERY, adjusted, assert_near, coin
 
 from dosearch_bridge import EstimationError, InputError, NotIdentifiedError, Source, dosearch
-from dosearch_bridge.errors import SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 GRAPH = "Z -> X -> Y; X <-> Y"
@@ -88,3 +88,13 @@ def test_a_useless_instrument_gives_an_infinite_interval(rng):
 def test_a_variable_that_is_no_instrument_is_refused_with_the_reason(rng):
     with pytest.raises(InputError, match="it affects Y other than through X"):
         adjusted(encouraged(rng, 100), f"{GRAPH}; C -> Z; C -> Y", instrument="C")
+
+
+def test_defiers_that_a_covariate_shows_are_reported(rng):
+    W, Z = rng.integers(2, size=(2, 2000))
+    X = coin(np.where(W, 0.1 + 0.8 * Z, 0.7 - 0.4 * Z), rng)
+    frame = pd.DataFrame({"W": W, "Z": Z, "X": X, "Y": X * (3 - 2 * W) + rng.normal(size=2000)})
+    graph = f"{GRAPH}; W -> X; W -> Y"
+    with pytest.warns(DisagreementWarning, match="seem to be defiers"):
+        adjusted(frame, graph, instrument="Z")
+    assert_near(adjusted(frame, graph, "P(Y|do(X),W)", instrument="Z"), [3, 1], 0.2)

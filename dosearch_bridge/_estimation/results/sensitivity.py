@@ -102,7 +102,12 @@ class Sensitivity:
         if len(self.covariates):
             ends = [self.bounds(*shares) for shares in self.covariates.iloc[:, :2].to_numpy()]
             frame = self.covariates.assign(lower=[end[0] for end in ends], upper=[end[1] for end in ends])
-            lines += ["", "If it were as strong as a measured covariate:", table(frame.reset_index()), ""]
+            lines += [
+                "",
+                "If it added as much as a measured covariate does (a rough guide):",
+                table(frame.reset_index()),
+                "",
+            ]
         if self.uncovered:
             lines.append(
                 f"Not covered: a hidden cause at {' or '.join(self.uncovered)} would break the query too."

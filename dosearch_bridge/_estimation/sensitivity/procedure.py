@@ -66,8 +66,8 @@ def _strength(analysis: Analysis, names: tuple[str, ...], scale: Scale) -> tuple
     less = _scale(without)
     treated, control = analysis.question.required()
     shift = (without.means.values[0] - analysis.means.values[0])[:, 0]
-    gains = np.array([less.residuals / max(scale.residuals, 1e-300), scale.weights / less.weights]) - 1
-    return *gains.clip(0, 1).tolist(), float(shift[treated] - shift[control])
+    shares = np.array([less.residuals / max(scale.residuals, 1e-300) - 1, 1 - less.weights / scale.weights])
+    return *shares.clip(0, 1).tolist(), float(shift[treated] - shift[control])
 
 
 def _groups(given: Any, covariates: tuple[str, ...], analysis: Analysis) -> list[tuple[str, ...]]:
