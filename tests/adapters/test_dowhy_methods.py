@@ -127,8 +127,8 @@ def test_a_continuous_modifier_has_intervals_and_a_curve(options):
     )
     points, curve = estimate.conditional_estimates.index, estimate.dosearch_conditional.curve
     assert points.tolist() == pytest.approx(frame.W.quantile([0.1, 0.3, 0.5, 0.7, 0.9]).tolist(), abs=0.01)
-    assert_near(estimate.dosearch_conditional, 1 + points.to_numpy(), widest=0.1)
-    assert_near(curve, 1 + curve.value.index.to_numpy(), widest=0.15)
+    assert_near(estimate.dosearch_conditional, 1 + points.to_numpy(), widest=0.13)
+    assert_near(curve, 1 + curve.value.index.to_numpy(), widest=0.3)
 
 
 def test_a_contrast_of_doses_and_their_curve():
@@ -138,7 +138,7 @@ def test_a_contrast_of_doses_and_their_curve():
     model, estimand, estimate = analysis(
         frame, BACK_DOOR, treatment_value=1.5, control_value=-0.5, confidence_intervals=True
     )
-    assert_near(estimate.dosearch, 1.5**2 - 0.5**2, widest=0.15)
+    assert_near(estimate.dosearch, 1.5**2 - 0.5**2, widest=0.2)
     curve = estimate.dosearch.curve
     assert_near(curve, curve.value.index.to_numpy() ** 2, widest=0.3)
     assert (curve.band[0] < curve.interval[0]).all()

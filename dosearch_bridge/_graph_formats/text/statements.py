@@ -67,7 +67,7 @@ class DagittySyntax(Transformer[Token, Any]):
         return first
 
     def STRING(self, token: Token) -> Token:
-        text = token[1:-1].replace("\\'", "'") if token[0] == "'" else token[1:-1]
+        text = token[1:-1].replace("\\'", "'") if token.startswith("'") else token[1:-1]
         token.value = self._unescape(text) if "\\" in text else text
         return token
 
