@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import threading
 import warnings
@@ -11,8 +12,10 @@ from typing import Any
 from dosearch_bridge._control import Control, read_control
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
+from dosearch_bridge._graph_formats.detection import is_plain_edges
 from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
+from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge._reading.problem import (
     check_graph_is_relevant,
     read_problem,
@@ -129,6 +132,9 @@ def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
 
     if options.warn:
         return read()
+    if is_plain_edges(graph):
+        with contextlib.suppress(InputError):  # The full reader words the error.
+            return read_edges(graph)
     with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=DosearchWarning):
         return read()
 

@@ -34,9 +34,14 @@ QUOTED_DAGITTY = re.compile(
 _NO_PLAIN_EDGES = ("{", "[", "@", "bb", "/*", "~", "--", "o-", "-o", ":", ". ", "dagitty")
 
 
+def is_plain_edges(given: object) -> bool:
+    """Whether it is text with arrows, and no sign of any other format."""
+    return isinstance(given, str) and "->" in given and not any(map(given.__contains__, _NO_PLAIN_EDGES))
+
+
 def text_format(text: str) -> str:
     """One of "edges", "dagitty", "dot", "gml", "tetrad", "formulas", "json" and "table"."""
-    if "->" in text and not any(sign in text for sign in _NO_PLAIN_EDGES):
+    if is_plain_edges(text):
         return "edges"
     if text.startswith(("dag {", "dag{")):
         return "dagitty"

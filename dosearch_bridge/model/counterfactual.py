@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
+from dosearch_bridge._cached import cached_property
 from dosearch_bridge.model.names import quote
 
 # A constant, or the name of a copy of the variable. A variable's own name is one of its copies.

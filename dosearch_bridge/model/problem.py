@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 
+from dosearch_bridge._cached import cached_property
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._graph_algorithms import find_cycle, parents_of
 from dosearch_bridge._limits import MAX_SOURCES, MAX_VARIABLES, check_limit

@@ -44,13 +44,15 @@ def neighbours(edges: list[int], mask: int) -> int:
 
 def closure(edges: list[int], start: int, inside: int = -1) -> int:
     """`start` and all that the edges lead to from it, without leaving `inside`."""
-    found = waiting = start
-    while waiting:
+    # Python's bit operations are slower on negative numbers, so the loop uses none.
+    unreached = reachable = inside & ~start & ((1 << len(edges)) - 1)
+    waiting = start
+    while waiting and unreached:
         v = waiting.bit_length() - 1
-        fresh = edges[v] & inside & ~found
-        found |= fresh
+        fresh = edges[v] & unreached
+        unreached ^= fresh
         waiting ^= fresh | (1 << v)
-    return found
+    return start | (reachable ^ unreached)
 
 
 class Admg:
@@ -107,16 +109,18 @@ class Admg:
         parents, children, siblings = self.parents, self.children, self.siblings
         inside = closure(parents, outcomes | given, ~actions)
         unobserved = inside & ~given
-        reach = waiting = outcomes
-        above = 0
+        unreached, waiting, above = inside ^ outcomes, outcomes, 0
         while waiting:
             v = waiting.bit_length() - 1
             bit = 1 << v
             above |= parents[v]
-            entered = siblings[v] if bit & given else siblings[v] | children[v]
-            fresh = ((entered & inside) | (above & unobserved)) & ~reach
-            reach |= fresh
-            waiting ^= fresh | bit
+            if unreached:
+                entered = siblings[v] if bit & given else siblings[v] | children[v]
+                fresh = (entered | (above & unobserved)) & unreached
+                unreached ^= fresh
+                waiting |= fresh
+            waiting ^= bit
+        reach = inside ^ unreached
         self._reaches[key] = found = (reach, (reach & given) | (above & ~reach))
         return found
 

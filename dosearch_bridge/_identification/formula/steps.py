@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
+from dosearch_bridge._cached import cached_property
 from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
 from dosearch_bridge._identification.bitmasks.plan import Plan, in_order
 from dosearch_bridge.model import Rule, Step
