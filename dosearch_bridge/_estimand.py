@@ -334,7 +334,7 @@ class Estimand(Answer):
         """
         if self.expression is not None:
             require_proof(self)
-        from dosearch_bridge._advice.attempts import Attempts
+        from dosearch_bridge._advice.attempts import check_seconds
         from dosearch_bridge._bounds.assumptions import read_monotone, read_range
         from dosearch_bridge._bounds.procedure import Settings, bound
         from dosearch_bridge._data.matching import match_sources
@@ -342,12 +342,11 @@ class Estimand(Answer):
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
 
-        Attempts(seconds)  # It checks them.
+        check_seconds(seconds)
         deadline = time.monotonic() + seconds
         settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), deadline)
         options = read_options(
             self.problem,
-            **dict.fromkeys(["method", "adjust", "regressor", "classifier", "models", "bootstrap"]),
             continuous=continuous,
             levels=levels,
             samples=2000,

@@ -16,12 +16,16 @@ CUT_SHORT = "Time ran out before everything was tried, so {}. Allow more seconds
 _LARGEST_SHARE = 0.2  # of the budget, for one search: the next may be easy
 
 
+def check_seconds(seconds: float) -> None:
+    if isinstance(seconds, bool) or not isinstance(seconds, Real | float) or not seconds > 0:
+        raise InputError(f"`seconds` must be a positive number, not {seconds!r}.")
+
+
 class Attempts:
     """Runs searches until its seconds are spent. `exhaustive` is true until one is cut short."""
 
     def __init__(self, seconds: float) -> None:
-        if isinstance(seconds, bool) or not isinstance(seconds, Real | float) or not seconds > 0:
-            raise InputError(f"`seconds` must be a positive number, not {seconds!r}.")
+        check_seconds(seconds)
         self.exhaustive = True
         self._seconds = float(seconds)
         self._start = time.monotonic()

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Set
 from dataclasses import replace
-from typing import Any
 
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model.graph import changed
 
 Link = tuple[str, str, str]  # a tail, "->" or "<->", and a head
 
@@ -49,12 +49,12 @@ def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
             break
         directed -= vanished
     bidirected = graph.bidirected - {(a, b) for a, arrow, b in absent if arrow == "<->"}
-    graph = _changed(graph, directed=directed, bidirected=bidirected, labels=labels)
+    graph = changed(graph, directed=directed, bidirected=bidirected, labels=labels)
     return replace(problem, graph=graph, con_vars=tuple(sorted(problem.context_variables)))
 
 
 def with_confounder(problem: Problem, a: str, b: str) -> Problem:
-    return replace(problem, graph=_changed(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
+    return replace(problem, graph=changed(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
 
 
 def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str] = frozenset()) -> Problem:
@@ -62,9 +62,5 @@ def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str]
     graph = problem.graph
     lone = problem.variables.difference(graph.nodes, problem.proxies)
     if lone or graph.latent & recorded:
-        graph = _changed(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
+        graph = changed(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
     return replace(problem, data=tuple(data), graph=graph)
-
-
-def _changed(graph: Graph, **fields: Any) -> Graph:
-    return Graph(**vars(graph) | fields)

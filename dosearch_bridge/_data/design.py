@@ -57,19 +57,19 @@ class Design:
     def deviations(self, contributions: Mapping[Rows, Array]) -> Array:
         """A matrix whose cross-product is the covariance of some totals, from each row's part in them."""
         totals = sum(
-            _group_totals(self.unit_of[rows], values, len(self.copies))
+            group_totals(self.unit_of[rows], values, len(self.copies))
             for rows, values in contributions.items()
         )
         copies = self.copies[:, None]
         each = totals / copies
         sizes = np.bincount(self._strata, self.copies)
-        centred = each - (_group_totals(self._strata, each * copies) / sizes[:, None])[self._strata]
+        centred = each - (group_totals(self._strata, each * copies) / sizes[:, None])[self._strata]
         within = centred * np.sqrt(self.copies * (sizes / np.maximum(sizes - 1, 1))[self._strata])[:, None]
         if self._blocks is None:
             return np.asarray(within)
         # Randomising within blocks fixes each block's arms, but not how many units come from the block.
         sizes = np.bincount(self._blocks, self.copies)[:, None]
-        means = _group_totals(self._blocks, each * copies) / sizes
+        means = group_totals(self._blocks, each * copies) / sizes
         between = (means - np.average(means, 0, sizes[:, 0])) * np.sqrt(sizes)
         return np.vstack([within, between])
 
@@ -171,5 +171,5 @@ def _join_units(members: Sequence[Rows]) -> dict[Rows, Array]:
     return dict(zip(members, np.split(units, starts[1:-1]), strict=True))
 
 
-def _group_totals(groups: Array, values: Array, count: int = 0) -> Array:
+def group_totals(groups: Array, values: Array, count: int = 0) -> Array:
     return np.column_stack([np.bincount(groups, column, count) for column in values.T])

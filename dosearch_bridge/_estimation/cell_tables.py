@@ -62,7 +62,7 @@ class CellTables:
         return part_at_fault(contraction, dict(zip(axes, undefined[0].tolist() + place, strict=True)))
 
     def _in_data(self, part: Question) -> Contraction:
-        rules = part.rules[0] if part.rules else ()
+        rules = part.own_rules
         if rules not in self._observed:
             masses = {source: cells.mass[None] for source, cells in self.cells.items()}
             self._observed[rules] = self._contract(masses, part)
@@ -73,7 +73,8 @@ class CellTables:
         scenarios, problem = question.scenarios(self.dataset), self.dataset.problem
         # A treatment or condition without labels is not in the formula, so it needs no axis.
         names = [name for name in scenarios[0] if question.variable(name) not in self.dataset.continuous]
-        names = [name for name in names if name in open_variables(problem.query, problem)]
+        axes = open_variables(problem.query, problem)
+        names = [name for name in names if name in axes]
         return (*question.discrete, *names), np.array([[s[name] for name in names] for s in scenarios], int)
 
     def _place_cells(self, factor: Factor) -> tuple[dict[str, int], Array]:
@@ -95,7 +96,7 @@ class CellTables:
             totals = np.bincount(shifted.ravel(), drawn.ravel(), cells * len(drawn))
             return Tensor((BATCH, *sizes), totals.reshape(len(drawn), *sizes.values()))
 
-        rules = {rule.treatment: rule.table for rules in part.rules for rule in rules}
+        rules = {rule.treatment: rule.table for rule in part.own_rules}
         return Contraction(
             self.formula.expression, self.dataset.problem, margin, self.dataset.levels, rules=rules
         )

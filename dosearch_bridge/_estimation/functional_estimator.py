@@ -81,7 +81,7 @@ class FunctionalEstimator(Estimator):
         slots = {name: slot_of(name, part) for name, _ in part.copies} | self._free_names
         slots |= {name: slots[new] for name, new in part.renamed}
         outcomes = frozenset(slot_of(name, part) for name in (*part.discrete, *part.continuous))
-        return Binding(tuple(slots.items()), outcomes, part.is_whole, part.rules[0] if part.rules else ())
+        return Binding(tuple(slots.items()), outcomes, part.is_whole, part.own_rules)
 
     def functional(self, part: Question, outcome: Function) -> Function:
         key = self.binding(part), outcome

@@ -70,6 +70,11 @@ class Question:
     def cells(self) -> int:
         return math.prod(map(len, self.discrete.values()))
 
+    @property
+    def own_rules(self) -> tuple[TreatmentRule, ...]:
+        """The rules of one of a question's `parts`."""
+        return self.rules[0] if self.rules else ()
+
     def variable(self, name: str) -> str:
         return dict(self.copies).get(name, name)
 

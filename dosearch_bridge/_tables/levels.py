@@ -23,7 +23,7 @@ _TRUTH = {"True": 1, "TRUE": 1, "true": 1, "False": 0, "FALSE": 0, "false": 0}
 
 def symbol(name: str, problem: Problem) -> str:
     """A proxy and its variable share one axis."""
-    return problem.proxies[name][0] if name in problem.proxies else name
+    return problem.missingness.symbol(name)
 
 
 def open_variables(term: Distribution | Counterfactual, problem: Problem) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from dosearch_bridge._limits import MAX_EDGES, MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
@@ -119,3 +120,7 @@ def _contexts(
     if not contexts:
         raise InputError(f"{place} is empty.")
     return tuple(sorted(contexts))
+
+
+def changed(graph: Graph, **fields: Any) -> Graph:
+    return Graph(**vars(graph) | fields)

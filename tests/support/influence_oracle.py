@@ -20,7 +20,6 @@ from dosearch_bridge._tables.tensor import BATCH, Tensor
 from dosearch_bridge.model import AnyValue
 
 STEP = 1e-4
-UNSET = ("method", "adjust", "continuous", "levels", "regressor", "classifier", "models", "bootstrap")
 
 
 class _AtEveryFreeValue(DoublyRobust):
@@ -36,7 +35,7 @@ def largest_gaps(estimand, seed=0):
     arms = (1, 0) if set(problem.query.actions) - dict(problem.query.values).keys() else (None, None)
     question = ordinary_question(problem.query, dataset, Wanted(*arms))
     rest = {"samples": 100, "confidence_level": 0.95, "random_state": 0, "check": False, "runner": ALONE}
-    options = read_options(problem, **dict.fromkeys(UNSET), **rest)
+    options = read_options(problem, **rest)
     estimator = _AtEveryFreeValue(formula, dataset, options, question, saturated=True)
     outcomes = tuple(question.discrete)
     totals = estimator.totals(question, Is(tuple(map(Slot, outcomes)), ((1,) * len(outcomes),)))

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
@@ -218,7 +219,7 @@ class _Backward:
         assert points.law is not None
         count = len(self.fitted.dataset.rows[points.law.source])
         parts = multiply([points.mass[:, None], terms], len(points))
-        return np.column_stack([np.bincount(points.rows, part, count) for part in parts.T])
+        return group_totals(points.rows, parts, count)
 
     def _note_imbalance(self, mean: Mean, points: Points, multipliers: Array) -> None:
         table = self._imbalance[mean].setdefault(points, np.zeros((len(points), self.size), order="F"))

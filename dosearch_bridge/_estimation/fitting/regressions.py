@@ -12,6 +12,7 @@ import numpy as np
 
 from dosearch_bridge._data.cells import FEW_STRATA, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.groups import GroupMeans, group_means
 from dosearch_bridge._estimation.parallel import Runner
@@ -36,7 +37,7 @@ class Strata:
         self._examples = [column[examples] for column in task.columns]
         with np.errstate(all="ignore"):
             weighted = np.where(task.mass[:, None] > 0, task.target * task.mass[:, None], 0)
-            totals = np.column_stack([np.bincount(strata, column) for column in weighted.T])
+            totals = group_totals(strata, weighted)
             self.means = np.vstack(
                 [totals / np.bincount(strata, task.mass)[:, None], np.full(totals.shape[1], np.nan)]
             )
