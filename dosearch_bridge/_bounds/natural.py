@@ -21,7 +21,6 @@ from scipy import special
 from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, Limits, Target
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, variables_by_source
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.analysis import Analysis, Request
 from dosearch_bridge._estimation.asking import Wanted
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
@@ -31,6 +30,7 @@ from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Question, find_label
 from dosearch_bridge._graph_algorithms import ancestors, descendants
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import RefutedError
 from dosearch_bridge.model import Distribution, Expression, Problem

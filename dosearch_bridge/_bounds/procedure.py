@@ -21,13 +21,13 @@ from dosearch_bridge._bounds.targets import POINT, TIME_RAN_OUT, Limits, Target,
 from dosearch_bridge._data.cautions import few_clusters
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.asking import Wanted, ask
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Response
 from dosearch_bridge._estimation.results.effect import Effect
+from dosearch_bridge._messages import Note
 from dosearch_bridge._report.origin import Origin
 from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
@@ -61,7 +61,7 @@ def bound(
     if not any(source is not None for source in sources):
         raise InputError("`bounds` needs data: pass one DataFrame or `Source` for each input.")
     notes = [
-        Note(f"No data were given for {term}.")
+        Note("source_without_data", "No data were given for {term}.", term=term)
         for term, source in zip(problem.data, sources, strict=True)
         if source is None
     ]
@@ -69,7 +69,13 @@ def bound(
         try:
             point = _as_point(estimate())
         except EstimationError as error:
-            notes.append(Note(f"The query is identified, but these data do not give it. {error}"))
+            notes.append(
+                Note(
+                    "formula_not_estimable",
+                    "The query is identified, but these data do not give it. {error}",
+                    error=error,
+                )
+            )
         except InputError:
             if not notes:  # Otherwise the formula may need a source that was left out.
                 raise
@@ -128,7 +134,7 @@ class Bounding:
         notes = list(dict.fromkeys([*notes, *self.notes]))
         for note in notes:
             if note.warning is not None:
-                warnings.warn(note.text, note.warning, stacklevel=4)
+                warnings.warn(note, note.warning, stacklevel=4)
         treatments = question.treatments[:1] if question.name == "OR" else question.treatments
         arms = [dict(zip(treatments, question.arms[i], strict=False)) for i in question.compared]
         return Bounds(
@@ -137,9 +143,9 @@ class Bounding:
             arms[-1] if arms else {},
             self.options.confidence_level,
             tuple(self.methods),
-            tuple(note.text for note in notes),
+            tuple(notes),
             pd.DataFrame(limits, index, COLUMNS),
-            Origin(warnings=[note.text for note in notes if note.warning is not None]),
+            Origin(warnings=[note for note in notes if note.warning is not None]),
         )
 
     def _assumed_ranges(self) -> Iterator[Note]:
@@ -148,10 +154,13 @@ class Bounding:
             name = self.question.variable(outcome)
             if numbers is not None and not is_risk and name not in (self.options.levels or ()):
                 yield Note(
-                    f"{listed([name])} is taken to lie from {min(numbers):g} to {max(numbers):g}, as in "
-                    "the data. If it can go further, the bounds are too narrow: give `outcome_range` or "
-                    "`levels`.",
+                    "assumed_range",
+                    "{name} is taken to lie from {least:g} to {most:g}, as in the data. If it can go "
+                    "further, the bounds are too narrow: give {option.outcome_range} or {option.levels}.",
                     ModelWarning,
+                    name=listed([name]),
+                    least=min(numbers),
+                    most=max(numbers),
                 )
 
     def _read(self, wanted: Wanted) -> Dataset:
@@ -335,7 +344,7 @@ class Bounding:
             yield "With labelled edges, only bounds that close to a point are known to be sharp."
 
     def _say(self, *sentences: str) -> None:
-        self.notes += map(Note, sentences)
+        self.notes += [Note("bounds", "{text}", text=text) for text in sentences]
 
 
 def _steadied(fine: Limits, coarse: Limits) -> Limits:

@@ -10,8 +10,8 @@ from scipy import special
 
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
@@ -32,8 +32,13 @@ def few_clusters(dataset: Dataset) -> Iterator[Note]:
     for source, title in dataset.titles.items():
         design = dataset.design_of(source)
         if design is not None and design.is_clustered and design.size < FEW_CLUSTERS:
-            text = f"With {design.size} clusters in {title}, the intervals are likely too narrow."
-            yield Note(text, SparseDataWarning)
+            yield Note(
+                "few_clusters",
+                "With {clusters} clusters in {source}, the intervals are likely too narrow.",
+                SparseDataWarning,
+                clusters=design.size,
+                source=title,
+            )
 
 
 def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str, int]) -> Iterator[Note]:
@@ -45,8 +50,12 @@ def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str,
             seen = np.bincount(rows.columns[name], minlength=len(labels))
             if absent := [label for label, count in zip(labels, seen, strict=False) if not count]:
                 yield Note(
-                    f"No row of {dataset.titles[source]} has {quote(name)} = {show(absent)}.",
+                    "absent_labels",
+                    "No row of {source} has {name} = {labels}.",
                     None if weighing.get(name) == source else SparseDataWarning,
+                    source=dataset.titles[source],
+                    name=quote(name),
+                    labels=show(absent),
                 )
 
 
@@ -69,8 +78,15 @@ def thin_strata(
         stratum = dataset.levels.describe({v: int(c[row]) for v, c in zip(names, columns, strict=True)})
         others = f" {thin - 1:,} more of its strata have fewer than {THIN}." if thin > 1 else ""
         place = f"The stratum {stratum} is thin in" if stratum else "There are few rows in"
-        text = f"{place} {dataset.titles[source]}: n = {sizes.min():.0f}.{others}"
-        yield Note(f"{text} The intervals may be too narrow.", SparseDataWarning)
+        yield Note(
+            "thin_strata",
+            "{place} {source}: n = {size:.0f}.{others} The intervals may be too narrow.",
+            SparseDataWarning,
+            place=place,
+            source=dataset.titles[source],
+            size=sizes.min(),
+            others=others,
+        )
 
 
 def source_and_arm(title: str, at: str) -> str:
@@ -80,9 +96,14 @@ def source_and_arm(title: str, at: str) -> str:
 
 def few_events(title: str, at: str, events: float, units: float, event: str) -> Note:
     return Note(
-        f"In {source_and_arm(title, at)}, {events:.0f} of {units:,.0f} units have {event}. With so few on "
-        "one side, the intervals may be too narrow.",
+        "few_events",
+        "In {place}, {events:.0f} of {units:,.0f} units have {event}. With so few on one side, the "
+        "intervals may be too narrow.",
         SparseDataWarning,
+        place=source_and_arm(title, at),
+        events=events,
+        units=units,
+        event=event,
     )
 
 
@@ -95,9 +116,14 @@ def different_scales(dataset: Dataset) -> Iterator[Note]:
         for large, small in itertools.permutations(scales, 2):
             if scales[small][1] > 0 and (scales[large] > OTHER_SCALE * scales[small]).all():
                 yield Note(
-                    f"{quote(name)} is about {scales[large][1] / scales[small][1]:,.0f} times as large in "
-                    f"{dataset.titles[large]} as in {dataset.titles[small]}. Are its units the same in both?",
+                    "different_scales",
+                    "{name} is about {ratio:,.0f} times as large in {large} as in {small}. Are its units "
+                    "the same in both?",
                     DisagreementWarning,
+                    name=quote(name),
+                    ratio=scales[large][1] / scales[small][1],
+                    large=dataset.titles[large],
+                    small=dataset.titles[small],
                 )
 
 
@@ -139,11 +165,19 @@ def unbalanced_arms(
         )
         where = dataset.levels.describe({v: int(rows.columns[v][examples[arm]]) for v in treatments})
         yield Note(
-            f"The arms of {dataset.titles[source]} differ in {quote(name)}, which by the graph the treatment "
-            f"cannot affect: the {what} is {inside:.3g} at {where} and {outside:.3g} in the rest "
-            f"(p = {p_value:.1g}). If the trial was randomised within strata, name them in "
-            "Source(randomized_within=...). Otherwise it may not be randomised as declared.",
+            "unbalanced_arms",
+            "The arms of {source} differ in {name}, which by the graph the treatment cannot affect: the "
+            "{what} is {inside:.3g} at {arm} and {outside:.3g} in the rest (p = {p_value:.1g}). If the "
+            "trial was randomised within strata, name them in Source(randomized_within=...). Otherwise it "
+            "may not be randomised as declared.",
             DisagreementWarning,
+            source=dataset.titles[source],
+            name=quote(name),
+            what=what,
+            inside=inside,
+            arm=where,
+            outside=outside,
+            p_value=p_value,
         )
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import SharedRowsWarning
 
 # The sources seem to share rows if independent ones would look so alike less often than this.
@@ -23,10 +23,13 @@ def shared_rows(sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
     for a, b in itertools.combinations(sources.values(), 2):
         if a.source.data is not b.source.data and not (a.source.unit and b.source.unit) and look_alike(a, b):
             yield Note(
-                f"{a.name} and {b.name} seem to hold the same units, but count as independent samples, so "
-                "the intervals may be too narrow. Name a column of ids in each, as in "
-                "Source(frame, unit='id'), or pass one frame for both inputs.",
+                "shared_rows",
+                "{first} and {second} seem to hold the same units, but count as independent samples, so "
+                "the intervals may be too narrow. Name a column of ids in each, as in Source(frame, "
+                "unit='id'), or pass one frame for both inputs.",
                 SharedRowsWarning,
+                first=a.name,
+                second=b.name,
             )
 
 

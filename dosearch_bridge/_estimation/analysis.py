@@ -13,7 +13,6 @@ import numpy as np
 
 from dosearch_bridge._data.cautions import absent_labels, different_scales, few_clusters
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.asking import Wanted, ask, is_pooled, left_as_they_were
 from dosearch_bridge._estimation.compliers import (
@@ -37,6 +36,7 @@ from dosearch_bridge._estimation.remarks import doubts, numbers_taken_as_labels,
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge._estimation.results.stored_effect import Findings
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import (
     DosearchError,
     EstimationError,
@@ -105,14 +105,18 @@ class Analysis:
             for each in used.values() if self.options.check and not self.question.conditions else ():
                 yield from signs_of_defiers(each, instrument, treatment)
         if continuous := dataset.continuous.intersection(set().union(*formula.needed(self.problem).values())):
-            yield Note(f"Taken as continuous: {listed(continuous)}.")
+            yield Note("taken_as_continuous", "Taken as continuous: {names}.", names=listed(continuous))
         if self.options.continuous is None:
             yield from numbers_taken_as_labels(dataset, self.sources.values())
         if formula.free_variables:
-            yield Note(f"The estimate is averaged over the values of {listed(formula.free_variables)}.")
+            yield Note(
+                "averaged_over",
+                "The estimate is averaged over the values of {names}.",
+                names=listed(formula.free_variables),
+            )
         unused = [source.name for position, source in self.sources.items() if position not in used]
         if unused and with_unused:
-            yield Note(f"The estimate does not use {', '.join(unused)}.")
+            yield Note("unused_sources", "The estimate does not use {sources}.", sources=", ".join(unused))
 
     def written(self, write: Callable[[Expression], str]) -> str:
         """The formula that was estimated, in the notation of `write`."""
@@ -196,7 +200,11 @@ class Analysis:
             is_checked = method == DOUBLY_ROBUST or (self.options.check and method != COUNTS)
             return list(self.inspection.notes()) if is_checked else []
         except DosearchError as error:
-            return [Note(f"Overlap could not be checked. {error}", OverlapWarning)]
+            return [
+                Note(
+                    "overlap_unchecked", "Overlap could not be checked. {error}", OverlapWarning, error=error
+                )
+            ]
 
 
 def findings_of(

@@ -15,13 +15,13 @@ from pandas.api.types import is_numeric_dtype
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.asking import Wanted, ordinary_question
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.question import COMPLIERS, Question, Response, read_label
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge._identification.instruments import effects_of
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.levels import label_key, show
 from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
 from dosearch_bridge.model import AnyValue, Expression, Problem, Product
@@ -112,16 +112,23 @@ def complier_notes(question: Question, responses: list[Response], means: Estimat
         "" if responses[-1].is_risk else f" It is per unit of {treatment}, weighted by how far each is moved."
     )
     yield Note(
-        f"This is the effect among compliers, whose {treatment} is changed by {instrument}, and not in "
-        f"the whole population. It assumes no defiers: that {instrument} moves nobody the other way.{unit}"
+        "compliers",
+        "This is the effect among compliers, whose {treatment} is changed by {instrument}, and not in the "
+        "whole population. It assumes no defiers: that {instrument} moves nobody the other way.{unit}",
+        treatment=treatment,
+        instrument=instrument,
+        unit=unit,
     )
     taken = means.values[..., -1].reshape(len(means.values), 2, -1)
     moved = taken[:, 1] - taken[:, 0]
     if len(moved) > 2 and (moved[0] ** 2 <= WEAK * moved[1:].var(0)).any():
         yield Note(
-            f"{instrument} is a weak instrument: it barely changes {treatment}. The interval allows for "
+            "weak_instrument",
+            "{instrument} is a weak instrument: it barely changes {treatment}. The interval allows for "
             "that, and may be infinite; the estimate and its standard error do not.",
             SparseDataWarning,
+            instrument=instrument,
+            treatment=treatment,
         )
 
 
@@ -149,10 +156,15 @@ def signs_of_defiers(source: SourceColumns, instrument: str, treatment: str) -> 
         distances = moved / np.sqrt(np.cov(taken, aweights=sizes) * (1 / counts).sum(axis=1))
         if distances.min() < -CLEAR and distances.max() > CLEAR:
             yield Note(
-                f"There seem to be defiers: in {source.title}, {quote(instrument)} raises {quote(treatment)} "
-                f"at some values of {quote(name)}, and lowers it at others. The ratio is then nobody's "
-                f"effect. Estimate within levels of {quote(name)}.",
+                "defiers",
+                "There seem to be defiers: in {source}, {instrument} raises {treatment} at some values of "
+                "{name}, and lowers it at others. The ratio is then nobody's effect. Estimate within "
+                "levels of {name}.",
                 DisagreementWarning,
+                source=source.title,
+                instrument=quote(instrument),
+                treatment=quote(treatment),
+                name=quote(name),
             )
 
 

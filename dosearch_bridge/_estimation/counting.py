@@ -12,7 +12,6 @@ import numpy as np
 from dosearch_bridge._data.cautions import thin_strata
 from dosearch_bridge._data.cells import FEW_STRATA, Cells, is_empty_by_chance, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.bootstrap import with_draws
 from dosearch_bridge._estimation.cell_tables import CellTables, axes_of
 from dosearch_bridge._estimation.empty_cells import final_events
@@ -21,6 +20,7 @@ from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.options import COUNTS, Options
 from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.positivity import EmptyStratum, empty_stratum, positivity_error
 from dosearch_bridge.errors import EstimationError, PositivityError
 from dosearch_bridge.model import Factor, Ratio

@@ -14,7 +14,6 @@ from scipy import linalg, special
 from dosearch_bridge._data.cautions import thin_strata
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.design import Design
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.empty_cells import final_events
 from dosearch_bridge._estimation.fitting.curves import CurveBasis
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional
@@ -32,6 +31,7 @@ from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge._learners.cross_fitting import thread_pools
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 
 DRAWS = 1000

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import PositivityError
 from dosearch_bridge.model import Factor
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.formula.solving import find
 from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._graph_algorithms import descendants
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables import evaluate
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Expression, Problem, Status
@@ -86,8 +86,12 @@ def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowU
 def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
     for name, (reads, values) in idle.items():
         yield Note(
-            f"By the labels {quote(name)} has no effect at some values of {listed(reads)}, so there it is "
-            f"left at {show(dict.fromkeys(values.values()))}, as in the data."
+            "idle_treatment",
+            "By the labels {name} has no effect at some values of {reads}, so there it is left at {value}, "
+            "as in the data.",
+            name=quote(name),
+            reads=listed(reads),
+            value=show(dict.fromkeys(values.values())),
         )
 
 

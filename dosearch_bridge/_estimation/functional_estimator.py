@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
 from dosearch_bridge._estimation.fitting.regressions import Learned, Strata
@@ -32,6 +31,7 @@ from dosearch_bridge._estimation.formula.translation import Binding, Translation
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import QUANTILES, Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, ModelWarning, PositivityError
@@ -155,9 +155,12 @@ class FunctionalEstimator(ByMeasuring):
                 assert isinstance(number, Number) and isinstance(mean, Mean)
                 given = f" given {listed(slot.name for slot in mean.given)}" if mean.given else ""
                 yield Note(
-                    f"The formula needs the density of {quote(number.slot.name)}{given}, which is taken "
-                    "to be normal, with a constant spread.",
+                    "normal_density",
+                    "The formula needs the density of {name}{given}, which is taken to be normal, with a "
+                    "constant spread.",
                     ModelWarning,
+                    name=quote(number.slot.name),
+                    given=given,
                 )
 
     def method_of(self, factor: Factor) -> str:

@@ -13,7 +13,6 @@ import pandas as pd
 from dosearch_bridge._data.cautions import few_events, source_and_arm
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.design import effective_size
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.doubly_robust import DoublyRobust
 from dosearch_bridge._estimation.fitting.fitted import describe, is_of_data
@@ -31,6 +30,7 @@ from dosearch_bridge._estimation.results.diagnostics import (
     tabulated,
 )
 from dosearch_bridge._estimation.results.text import assignment
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, OverlapWarning
 from dosearch_bridge.model.names import quote
@@ -101,10 +101,14 @@ class Inspection:
         for (title, step_name), found in worst.items():
             place = source_and_arm(title, found.at)
             yield Note(
-                f"Overlap is poor, so the model of {step_name} extrapolates: in {place}, "
-                f"there is almost no row like {found.unsupported:.0%} of the population. The estimate leans "
-                "on that model, and the interval may be too narrow.",
+                "poor_overlap",
+                "Overlap is poor, so the model of {step} extrapolates: in {place}, there is almost no row "
+                "like {share:.0%} of the population. The estimate leans on that model, and the interval "
+                "may be too narrow.",
                 OverlapWarning,
+                step=step_name,
+                place=place,
+                share=found.unsupported,
             )
         yield from self._values_at_the_edge()
 
@@ -240,9 +244,14 @@ class Inspection:
             for value in dict.fromkeys(scenario[slot.key] for scenario in scenarios):
                 if min(home.sizes @ (column <= value), home.sizes @ (column >= value)) < FEWEST_BEYOND:
                     yield Note(
-                        f"The estimate at {quote(slot.name)} = {value:.4g} extrapolates: in "
-                        f"{self.dataset.titles[self.fitted.home(slot).source]}, {quote(slot.name)} runs from "
-                        f"{column.min():.4g} to {column.max():.4g}.",
+                        "extrapolated_dose",
+                        "The estimate at {name} = {value:.4g} extrapolates: in {source}, {name} runs from "
+                        "{least:.4g} to {most:.4g}.",
                         OverlapWarning,
+                        name=quote(slot.name),
+                        value=value,
+                        source=self.dataset.titles[self.fitted.home(slot).source],
+                        least=column.min(),
+                        most=column.max(),
                     )
                     break

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.account import account
@@ -26,6 +25,7 @@ from dosearch_bridge._estimation.pooling.routes import Route, find_routes, route
 from dosearch_bridge._estimation.remarks import factor_table
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
+from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge._report.origin import Origin
@@ -57,7 +57,7 @@ def estimate(
     work = _Work(answer, columns, Request(problem.query, wanted, idle), options, hidden_causes)
     if is_for_several_graphs(answer):
         effect, notes = work.single(NoChoice(answer, columns, options))
-        notes.append(Note(AS_PRINTED))
+        notes.append(Note("formula_as_printed", AS_PRINTED))
     elif expression is None:
         effect, notes = work.single(BothEffects(problem, str(options.instrument), columns, *work.adjusting))
     elif options.pool and len(routes := find_routes(posed, expression, columns)) > 1:
@@ -65,10 +65,19 @@ def estimate(
     else:
         effect, notes = work.single(Choice(posed, expression, columns, *work.adjusting))
         if options.pool:
-            notes.append(Note("Nothing was pooled: only one route to the effect was found in these sources."))
-    notes += [*map(Note, assumptions(answer)), *idle_notes(idle)]
+            notes.append(
+                Note(
+                    "nothing_pooled",
+                    "Nothing was pooled: only one route to the effect was found in these sources.",
+                )
+            )
+    notes += [*[Note("assumption", "{text}", text=text) for text in assumptions(answer)], *idle_notes(idle)]
     notes += [
-        Note(f"The formula needs the {rule} rule, which is sensitive to rare combinations of values.")
+        Note(
+            "sensitive_rule",
+            "The formula needs the {rule} rule, which is sensitive to rare combinations of values.",
+            rule=rule,
+        )
         for rule, is_used in (("meet", answer.uses_meet), ("prior-shift", uses_shift(answer)))
         if is_used
     ]
@@ -76,11 +85,11 @@ def estimate(
     for each in effect.routes.values():
         each.checks = effect.checks
     notes = _in_order([*notes, *agreement])
-    effect.notes = tuple(note.text for note in notes)
-    effect._origin = Origin(warnings=[note.text for note in notes if note.warning is not None])
+    effect.notes = tuple(notes)
+    effect._origin = Origin(warnings=[note for note in notes if note.warning is not None])
     for note in notes:
         if note.warning is not None:
-            warnings.warn(note.text, note.warning, stacklevel=3)
+            warnings.warn(note, note.warning, stacklevel=3)
     return effect
 
 
@@ -130,7 +139,9 @@ class _Work(NamedTuple):
         if unused := [
             source.name for position, source in self.columns.items() if position not in dataset.rows
         ]:
-            notes.append(Note(f"The estimate does not use {', '.join(unused)}."))
+            notes.append(
+                Note("unused_sources", "The estimate does not use {sources}.", sources=", ".join(unused))
+            )
         used = {position: self.columns[position] for position in dataset.rows}
         return effect, [*of_pooling, *shared_rows(used), *notes]
 
@@ -145,7 +156,12 @@ class _Work(NamedTuple):
                 raise
             written = " or ".join(_written(f, choices[0].problem, self.answer.report.md_sym) for f in best)
             return analyse(printed), [
-                Note(f"A formula that assumes less, {written}, could not be used. {error}")
+                Note(
+                    "formula_passed_over",
+                    "A formula that assumes less, {formula}, could not be used. {error}",
+                    formula=written,
+                    error=error,
+                )
             ]
 
     def _effect(self, analysis: Analysis, notes: Sequence[Note]) -> Effect:
@@ -156,7 +172,7 @@ class _Work(NamedTuple):
             _written(analysis.estimator.formula, analysis.problem, self.answer.report.md_sym, analysis),
             factor_table(analysis.estimator),
             pd.DataFrame(),
-            [note.text for note in _in_order(notes)],
+            _in_order(notes),
             analysis.findings(
                 sensitivity=partial(_sensitivity, analysis, self.hidden_causes),
                 account=partial(account, analysis),

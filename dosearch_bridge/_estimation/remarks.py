@@ -13,13 +13,13 @@ from dosearch_bridge._data.cautions import few_events, unbalanced_arms
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.cell_tables import axes_of
 from dosearch_bridge._estimation.estimator import Estimator
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import (
     InputError,
     OverlapWarning,
@@ -87,7 +87,12 @@ def trial_notes(source: SourceColumns, position: int, options: Options) -> Itera
             else None
         )
     except InputError as error:
-        yield Note(f"The arms of {source.title} were not compared. {error}")
+        yield Note(
+            "arms_not_compared",
+            "The arms of {source} were not compared. {error}",
+            source=source.title,
+            error=error,
+        )
         return
     if dataset is not None and dataset.continuous.isdisjoint(term.actions):
         yield from unbalanced_arms(dataset, position, term.actions, baseline)
@@ -103,7 +108,11 @@ def numbers_taken_as_labels(dataset: Dataset, sources: Collection[SourceColumns]
         and all(is_numeric_dtype(source.frame[name]) for source in sources if name in source.frame)
     ]
     if names:
-        yield Note(f"Taken as discrete: {listed(names)}. Name measurements in `continuous`.")
+        yield Note(
+            "taken_as_discrete",
+            "Taken as discrete: {names}. Name measurements in {option.continuous}.",
+            names=listed(names),
+        )
 
 
 def few_counted_events(
@@ -143,32 +152,52 @@ def doubts(
     if (undefined := np.isnan(point).any(1)).any():
         reason = estimator.failure(question, int(undefined.argmax()))
         yield Note(
-            f"The results are NaN at some treatment values that are not compared. {reason}",
+            "undefined_arms",
+            "The results are NaN at some treatment values that are not compared. {reason}",
             OverlapWarning,
+            reason=reason,
         )
     if not len(draws) or not estimator.dataset.designs:
         return
     point, draws = point[question.required()], draws[:, question.required()]
     if failed := int(np.isnan(draws).any((1, 2)).sum()):
-        text = f"The formula is undefined in {failed:,} of {len(draws):,} draws"
-        yield Note(f"{text}, which count at both ends of the intervals.", SparseDataWarning)
+        yield Note(
+            "undefined_draws",
+            "The formula is undefined in {failed:,} of {draws:,} draws, which count at both ends of the "
+            "intervals.",
+            SparseDataWarning,
+            failed=failed,
+            draws=len(draws),
+        )
     # Where a model is learned, the inspection of its weights counts the events.
     if not estimator.learned():
         yield from few_counted_events(estimator, question, responses)
     # An instrument may leave an arm without any treated unit by design, so that share is not doubted.
     for place, response in enumerate(question.of_outcomes(responses)):
         if response.is_risk and (np.minimum(point, 1 - point)[:, place].min() < 1e-12):
-            text = f"A risk of {response.label} is 0 or 1 in these data, so its interval is too narrow."
-            yield Note(text, SparseDataWarning)
+            yield Note(
+                "risk_at_edge",
+                "A risk of {outcome} is 0 or 1 in these data, so its interval is too narrow.",
+                SparseDataWarning,
+                outcome=response.label,
+            )
         if response.is_risk and question.compared:
             risks = draws[..., place].reshape(len(draws), len(question.compared), -1)
             if tied := int(
                 (np.isin(risks[:, :-1], (0, 1)) & (risks[:, :-1] == risks[:, -1:])).any((1, 2)).sum()
             ):
                 yield Note(
-                    f"In {tied:,} of {len(draws):,} draws both risks of {response.label} are 0, or both "
-                    "are 1, so a ratio is undefined. Such draws count at both ends of its interval.",
+                    "undefined_ratio",
+                    "In {tied:,} of {draws:,} draws both risks of {outcome} are 0, or both are 1, so a "
+                    "ratio is undefined. Such draws count at both ends of its interval.",
                     SparseDataWarning,
+                    tied=tied,
+                    draws=len(draws),
+                    outcome=response.label,
                 )
     if means.freedom is None and (len(draws) + 1) * (1 - estimator.options.confidence_level) < 2 - 1e-9:
-        yield Note(f"{len(draws)} draws are too few for this level: the intervals are just their range.")
+        yield Note(
+            "few_draws",
+            "{draws} draws are too few for this level: the intervals are just their range.",
+            draws=len(draws),
+        )

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.formula.supergraph import causal_order
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_testing.covariance import Tester
@@ -17,6 +16,7 @@ from dosearch_bridge._graph_testing.finding import Finding
 from dosearch_bridge._graph_testing.implications import Independence, between, within
 from dosearch_bridge._graph_testing.sample import MOST_ROWS, Sample
 from dosearch_bridge._graph_testing.shared_formulas import SharedFormula, compare, shared_formulas
+from dosearch_bridge._messages import Note, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import listed, quote
@@ -52,7 +52,13 @@ class Battery:
         drawn = problem.graph.nodes.union(problem.query.variables, *problem.missing_data, problem.proxies)
         order = [name for name in causal_order(problem) if name in drawn]
         if (spare := problem.variables - drawn) and not only_between:
-            self._notes.append(Note(f"The graph does not name {listed(spare)}, so no test has them in it."))
+            self._notes.append(
+                Note(
+                    "variables_not_in_graph",
+                    "The graph does not name {names}, so no test has them in it.",
+                    names=listed(spare),
+                )
+            )
         for positions in [*([] if only_between else [(position,) for position in sources]), *pairs]:
             self._plan(positions, order)
         claims = [claim for own in self._independences.values() for claim in own]
@@ -61,7 +67,12 @@ class Battery:
         compared |= {(frozenset(pair), name) for pair in pairs for name in spare}
         self._formulas, is_all = shared_formulas(problem, pairs, compared)
         if not is_all:
-            self._notes.append(Note("The sources may share further quantities, which were not looked for."))
+            self._notes.append(
+                Note(
+                    "comparisons_incomplete",
+                    "The sources may share further quantities, which were not looked for.",
+                )
+            )
         self.count = len(claims) + len(self._formulas)
 
     def run(self, level: float) -> list[Outcome]:
@@ -78,7 +89,14 @@ class Battery:
     def notes(self) -> list[Note]:
         left_out = {reason: name for (_, name), reason in self.unread.items()}
         unread = [
-            Note(f"No test has {quote(name)} in it. {why}", DosearchWarning) for why, name in left_out.items()
+            Note(
+                "variable_not_tested",
+                "No test has {name} in it. {reason}",
+                DosearchWarning,
+                name=quote(name),
+                reason=why,
+            )
+            for why, name in left_out.items()
         ]
         return list(dict.fromkeys([*unread, *self._notes]))
 
@@ -90,14 +108,22 @@ class Battery:
         try:
             sample.read()
         except DosearchError as error:
-            self.unread |= dict.fromkeys(itertools.product([positions], sorted(sample.names)), str(error))
+            self.unread |= dict.fromkeys(
+                itertools.product([positions], sorted(sample.names)), message_of(error)
+            )
             return
         self.unread |= {(positions, name): reason for name, reason in sample.unread.items() if name in order}
         readable = sample.names - sample.unread.keys()
         self._independences[sample] = self._implied(positions, [name for name in order if name in readable])
         for position in sample.thinned:
-            text = f"The tests use {MOST_ROWS:,} rows of {self.sources[position].name}, drawn at random."
-            self._notes.append(Note(text))
+            self._notes.append(
+                Note(
+                    "rows_thinned",
+                    "The tests use {rows:,} rows of {source}, drawn at random.",
+                    rows=MOST_ROWS,
+                    source=self.sources[position].name,
+                )
+            )
 
     def _implied(self, positions: tuple[int, ...], order: list[str]) -> list[Independence]:
         if len(positions) == 1:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import DisagreementWarning
 from dosearch_bridge.model import Distribution, Problem
 
@@ -39,13 +39,18 @@ def compare_sources(
         notes = []
     elif not options.check or options.draws == 0:
         cause = "bootstrap=0" if options.check else "check=False"
-        notes = [Note(f"The sources were not compared, since {cause}.")]
+        notes = [Note("sources_not_compared", "The sources were not compared, since {cause}.", cause=cause)]
     else:
         rows = _comparisons(problem, sources, options)
         notes = _disagreements(rows)
         # Populations that are declared to differ are not expected to share anything.
         if all(row.disagree is None for row in rows) and (rows or not problem.transportability):
-            notes = [Note("The sources were not compared: they share nothing that could be tested.")]
+            notes = [
+                Note(
+                    "sources_not_compared",
+                    "The sources were not compared: they share nothing that could be tested.",
+                )
+            ]
     frame = pd.DataFrame(rows, columns=Comparison._fields)
     return frame.assign(disagree=pd.array([row.disagree for row in rows], "boolean")), notes
 
@@ -67,17 +72,24 @@ def _comparisons(
     for (positions, name), reason in battery.unread.items():
         first, second = (sources[position].name for position in positions)
         rows.append(Comparison(str(Distribution((name,))), first, second, remark=f"Not compared. {reason}"))
-    return rows + [Comparison(remark=note.text) for note in battery.notes() if note.warning is None]
+    return rows + [Comparison(remark=note) for note in battery.notes() if note.warning is None]
 
 
 def _disagreements(rows: list[Comparison]) -> list[Note]:
     return [
         Note(
-            f"By the graph, {row.first} and {row.second} share {row.quantity}, but they disagree: "
-            f"{row.where} is {row.in_first:.3g} in one and {row.in_second:.3g} in the other "
-            f"(p = {row.p_value:.1g}). The graph, a design or a coding may be wrong. test_graph() says "
-            "whether that matters to the formula.",
+            "sources_disagree",
+            "By the graph, {first} and {second} share {quantity}, but they disagree: {where} is "
+            "{in_first:.3g} in one and {in_second:.3g} in the other (p = {p_value:.1g}). The graph, a "
+            "design or a coding may be wrong. test_graph() says whether that matters to the formula.",
             DisagreementWarning,
+            first=row.first,
+            second=row.second,
+            quantity=row.quantity,
+            where=row.where,
+            in_first=row.in_first,
+            in_second=row.in_second,
+            p_value=row.p_value,
         )
         for row in rows
         if row.disagree

@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_testing.battery import Battery, Outcome
 from dosearch_bridge._graph_testing.costs import VERDICTS, Cost, Stakes
 from dosearch_bridge._graph_testing.result import CUT_SHORT, EXPLANATION_COLUMNS, TEST_COLUMNS, GraphTest
 from dosearch_bridge._graph_testing.suspects import suspects
+from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
@@ -52,14 +52,18 @@ def run_tests(
     judged.sort(key=lambda pair: -len(pair[0].explains))
     notes = battery.notes()
     if absent := [str(term) for position, term in enumerate(problem.data) if position not in columns]:
-        notes.append(Note(f"No data were given for {'; '.join(absent)}."))
+        notes.append(Note("source_without_data", "No data were given for {term}.", term="; ".join(absent)))
     if is_for_several_graphs(answer):
-        notes.append(Note("This answer stands for several graphs. Only one was tested: problem.graph."))
+        notes.append(
+            Note(
+                "several_graphs", "This answer stands for several graphs. Only one was tested: problem.graph."
+            )
+        )
     if not is_complete:
-        notes.append(Note(CUT_SHORT))
+        notes.append(Note("time_ran_out", CUT_SHORT))
     for note in notes:
         if note.warning is not None:
-            warnings.warn(note.text, note.warning, stacklevel=3)
+            warnings.warn(note, note.warning, stacklevel=3)
     rows = [
         _row(each, each.claim.text(problem), names, level / battery.count)
         | {"rejected": None if each.finding.remark else each.adjusted < level}
@@ -75,7 +79,7 @@ def run_tests(
     return GraphTest(
         level,
         pd.DataFrame(explanations, columns=EXPLANATION_COLUMNS),
-        tuple(note.text for note in notes),
+        tuple(notes),
         pd.DataFrame(rows, columns=TEST_COLUMNS).astype({"rejected": "boolean", "n": "Int64"}),
     )
 

@@ -124,6 +124,7 @@ class Origin:
             "facts": [facts and facts._asdict() for facts in self.facts],
             "versions": dict(self.versions),
             **{key: getattr(self, key) for key in _PLAIN},
+            "warnings": list(map(str, self.warnings)),
         }
 
     @classmethod

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._learners.additive import clustering
 from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
 from dosearch_bridge._learners.task import Predictor
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import SparseDataWarning
 from dosearch_bridge.model.names import quote
@@ -70,9 +70,12 @@ def small_groups(dataset: Dataset) -> Iterator[Note]:
         for name, rows in _grouping_variables(dataset):
             if (size := rows.sizes.sum() / len(np.unique(rows.columns[name]))) < VERY_SMALL:
                 yield Note(
-                    f"The values of {quote(name)} average only {size:.1f} rows each, so the adjustment for "
-                    "it may be incomplete. Merge them if you can.",
+                    "small_groups",
+                    "The values of {name} average only {size:.1f} rows each, so the adjustment for it may "
+                    "be incomplete. Merge them if you can.",
                     SparseDataWarning,
+                    name=quote(name),
+                    size=size,
                 )
 
 

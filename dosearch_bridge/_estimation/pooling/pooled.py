@@ -11,7 +11,6 @@ import numpy as np
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.analysis import Analysis, Request
 from dosearch_bridge._estimation.doubly_robust import DoublyRobust, in_folds, measure_together
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
@@ -23,6 +22,7 @@ from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.pooling.weighting import weigh, widening
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, OverlapWarning, PositivityError
 from dosearch_bridge.model import Factor, Problem

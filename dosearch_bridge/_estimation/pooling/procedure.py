@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._data.notes import Note
 from dosearch_bridge._estimation.analysis import Analysis, findings_of
 from dosearch_bridge._estimation.pooling.pooled import Pooled
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.routes import Routes
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning, EstimationError
 
@@ -49,16 +49,24 @@ def pool(
         for is_trusted in estimator.is_trusted
     ]
     notes = [
-        Note(f"The route by {name} gets no weight, since {cause}.")
+        Note(
+            "route_without_weight",
+            "The route by {route} gets no weight, since {cause}.",
+            route=name,
+            cause=cause,
+        )
         for name, own, cause in zip(effects, weights, causes, strict=True)
         if not own.any()
     ]
     if p_value < 1 - pooled.confidence_level:
-        text = (
-            f"The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
-            "If one is biased, so is the pooled estimate. See `routes`, and test_graph()."
+        note = Note(
+            "routes_disagree",
+            "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
+            "If one is biased, so is the pooled estimate. See `routes`, and test_graph().",
+            DisagreementWarning,
+            p_value=p_value,
         )
-        notes.append(Note(text, DisagreementWarning))
+        notes.append(note)
     return pooled, notes
 
 

@@ -354,6 +354,7 @@ class Effect:
     def __getstate__(self) -> dict[str, Any]:
         names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes", "routes")
         own = {name: getattr(self, name) for name in names}
+        own["notes"] = tuple(map(str, self.notes))
         return own | stored(self._findings) | {"origin": self._origin.stored()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
