@@ -52,7 +52,7 @@ def _get_state(self: object) -> State:
     state: Any = object.__getstate__(self)
     in_dict, in_slots = state if isinstance(state, tuple) else (state, None)
     attributes = {**(in_dict or {}), **(in_slots or {}), _VERSION_KEY: len(_upgrades(self)) + 1}
-    if "notes" in attributes:
+    if isinstance(attributes.get("notes"), tuple):
         attributes["notes"] = tuple(map(str, attributes["notes"]))
     left_out = getattr(self, "_NOT_PICKLED", ())
     return {name: value for name, value in attributes.items() if name not in left_out}
