@@ -475,7 +475,7 @@ class Estimand(Answer):
         >>> dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").write_report("analysis.html")
         """
         from dosearch_bridge._estimation.options import whole_seed
-        from dosearch_bridge._report.pages import write_estimand
+        from dosearch_bridge._report import write_estimand
 
         seed = whole_seed(arguments.get("random_state"))
         write_estimand(

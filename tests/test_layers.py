@@ -20,10 +20,10 @@ LAYERS = [
     ["_identification", "_checking", "_tables"],
     ["_data", "_learners", "_side_queries"],
     ["_rendering"],
-    ["_report"],
     ["_advice", "_estimation"],
     ["_bounds", "_graph_testing"],
     ["_estimand"],
+    ["_report"],
     ["_graph_formats"],
     ["_api"],
     ["_batch", "_uncertain"],
@@ -58,11 +58,23 @@ def imports(node, known):
         yield from imports(child, known)
 
 
+class WithoutCallsToTheReport(ast.NodeTransformer):
+    def visit_FunctionDef(self, function):
+        function.body = [
+            line for line in function.body if set(imports(line, SOURCES)) != {"dosearch_bridge._report"}
+        ]
+        return function
+
+
 def import_graph(sources):
-    """An edge leads from each of our modules to each of ours that it imports."""
+    """An edge leads from each of our modules to each of ours that it imports.
+
+    There is one exception. The methods that show a result call the report, which stands above them. So a
+    function may import the entry module `_report`, though none of its parts.
+    """
     graph = nx.empty_graph(sources, nx.DiGraph)
     for module, source in sources.items():
-        for imported in imports(ast.parse(source), sources):
+        for imported in imports(WithoutCallsToTheReport().visit(ast.parse(source)), sources):
             library, _, inner = imported.partition(".")
             if library == "dosearch_bridge":
                 graph.add_edge(module, inner or "__init__")

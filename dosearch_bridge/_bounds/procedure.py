@@ -27,8 +27,8 @@ from dosearch_bridge._estimation.asking import Wanted, ask
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.question import Response
 from dosearch_bridge._estimation.results.effect import Effect
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._messages import Note
-from dosearch_bridge._report.origin import Origin
 from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
 from dosearch_bridge.model import Counterfactual, Problem, Product

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.results.plots import entitle, label_rows
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._report.origin import Origin
 from dosearch_bridge.model import Counterfactual, Distribution
 
 COLUMNS = ["lower", "upper", "interval_lower", "interval_upper", "sharp"]
@@ -122,12 +122,12 @@ class Bounds:
 
     def report(self, path: FilePath, *, title: str | None = None, test_graph: bool = True) -> None:
         """Write the verdict, these bounds and what to measure next as one page; see `Effect.report`."""
-        from dosearch_bridge._report.pages import write_bounds
+        from dosearch_bridge._report import write_bounds
 
         write_bounds(self, path, title, test_graph)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import bounds_html
+        from dosearch_bridge._report import bounds_html
 
         return bounds_html(self)
 

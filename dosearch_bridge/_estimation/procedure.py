@@ -24,11 +24,11 @@ from dosearch_bridge._estimation.options import COUNTS, Options
 from dosearch_bridge._estimation.pooling.routes import Route, find_routes, route_names
 from dosearch_bridge._estimation.remarks import factor_table
 from dosearch_bridge._estimation.results.effect import Effect
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT, write_formula
-from dosearch_bridge._report.origin import Origin
 from dosearch_bridge.errors import (
     DosearchError,
 )

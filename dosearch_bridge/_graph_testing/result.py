@@ -125,9 +125,9 @@ class GraphTest:
         return plots.departures(tests.head(MOST_DRAWN), title, 1 - self.significance_level, ax)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import graph_test_parts, in_notebook
+        from dosearch_bridge._report import graph_test_html
 
-        return in_notebook(graph_test_parts(self))
+        return graph_test_html(self)
 
     def __repr__(self) -> str:
         return self.summary()

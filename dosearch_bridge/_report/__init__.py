@@ -1,4 +1,28 @@
 """One self-contained page for an analysis, and the tables that a notebook shows.
 
-The results call this package, so it stands below them, and reads them as a user would.
+This package stands above the results that it shows. Their `report` and `_repr_html_` methods import this
+module when they are called, and no other part of it.
 """
+
+from dosearch_bridge._report.displays import (
+    bounds_html,
+    diagnostics_html,
+    effect_html,
+    graph_test_html,
+    routes_html,
+    sensitivity_html,
+)
+from dosearch_bridge._report.pages import write_bounds, write_effect, write_estimand, write_failure
+
+__all__ = [
+    "bounds_html",
+    "diagnostics_html",
+    "effect_html",
+    "graph_test_html",
+    "routes_html",
+    "sensitivity_html",
+    "write_bounds",
+    "write_effect",
+    "write_estimand",
+    "write_failure",
+]

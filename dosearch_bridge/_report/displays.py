@@ -25,6 +25,22 @@ def in_notebook(*parts: Any) -> str:
     return str(tag("div", style("parts.css"), *parts, kind="dosearch tex2jax_ignore mathjax_ignore"))
 
 
+def routes_html(routes: Any) -> str:
+    return in_notebook(routes_table(routes))
+
+
+def diagnostics_html(found: Any) -> str:
+    return in_notebook(diagnostics_tables(found))
+
+
+def sensitivity_html(found: Any) -> str:
+    return in_notebook(sensitivity_parts(found))
+
+
+def graph_test_html(found: Any) -> str:
+    return in_notebook(graph_test_parts(found))
+
+
 def effect_html(effect: Any) -> str:
     title, how = effect.summary().split("\n")[:2]
     formula = joined(paragraph(with_subscripts(line), kind="math") for line in effect.formula.splitlines())

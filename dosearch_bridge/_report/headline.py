@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from dosearch_bridge._report.markup import paragraph, tag, without_rows
+from dosearch_bridge._estimation.results.origin import without_rows
+from dosearch_bridge._report.markup import paragraph, tag
 from dosearch_bridge._report.question import specification
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.tables import number, percent, span

@@ -10,15 +10,13 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
+from dosearch_bridge._estimation.results.origin import without_rows
+
 _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff"
 # Two such names side by side would swap places, and take the brackets between them along.
 RIGHT_TO_LEFT_WORDS = re.compile(rf"[{_RIGHT_TO_LEFT}](?:[ _\d\u200c\u200d]*[{_RIGHT_TO_LEFT}])*[_\d]*")
 # Characters that no file may hold, and those that would turn the rest of a line round.
 _UNSHOWABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-# Messages about bad data point to a row, or quote some of its cells.
-_ABOUT_ROWS = re.compile(
-    r"(?:,? (?:first|but|but it is not))? in row .*|(?<=to themselves), such as .*", re.S
-)
 _SUBSCRIPTS = re.compile(r"(Σ)_\{([^{}]*)\}|\b(P)(\d+)(?=\()")
 # A term such as P(A,B,C) has no space for a line to break at.
 _TIGHT_COMMA = re.compile(r",(?=[^\s\d])")
@@ -71,11 +69,6 @@ def lacking(reason: str) -> Markup:
 def notes(sentences: Iterable[str]) -> Markup:
     items = bullets(map(without_rows, sentences))
     return tag("div", tag("strong", "Notes"), items, kind="notes") if items else items
-
-
-def without_rows(message: str) -> str:
-    """A page is passed around, so it shows no row's label or cell."""
-    return _ABOUT_ROWS.sub(". (Single rows are not shown here.)", message)
 
 
 def prose(words: str) -> Markup:

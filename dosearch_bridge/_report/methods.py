@@ -6,9 +6,9 @@ import math
 import re
 from collections.abc import Iterator
 
+from dosearch_bridge._estimation.results.origin import SourceFacts
 from dosearch_bridge._report import references as works
 from dosearch_bridge._report.markup import series
-from dosearch_bridge._report.origin import SourceFacts
 from dosearch_bridge._report.question import (
     assignment,
     bounds_assumptions,

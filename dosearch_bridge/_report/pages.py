@@ -10,11 +10,11 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from dosearch_bridge._data.matching import match_sources
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._files import FilePath, write_text
 from dosearch_bridge._report import sections
 from dosearch_bridge._report.headline import headline
 from dosearch_bridge._report.markup import joined, showable, style, tag
-from dosearch_bridge._report.origin import Origin
 from dosearch_bridge._report.question import target
 from dosearch_bridge._report.study import NO_DATA, Lacking, Study
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError

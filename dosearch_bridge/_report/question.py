@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeGuard
 
+from dosearch_bridge._estimation.results.origin import as_text
 from dosearch_bridge._report.markup import series
-from dosearch_bridge._report.origin import as_text
 from dosearch_bridge._report.study import Study
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.counterfactual import own_conditions

@@ -9,6 +9,14 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from dosearch_bridge._estimation.compliers import written_ratio
+from dosearch_bridge._estimation.results.origin import (
+    DRAWN,
+    GENERATOR,
+    SourceFacts,
+    as_text,
+    installed_versions,
+)
 from dosearch_bridge._rendering.counterfactuals import assumptions as counterfactual_assumptions
 from dosearch_bridge._rendering.document import typeset
 from dosearch_bridge._rendering.explanation import positivity
@@ -27,9 +35,9 @@ from dosearch_bridge._report.markup import (
     prose,
     series,
     tag,
+    with_subscripts,
 )
 from dosearch_bridge._report.methods import Methods, design
-from dosearch_bridge._report.origin import DRAWN, GENERATOR, SourceFacts, as_text, installed_versions
 from dosearch_bridge._report.question import (
     data_assumptions,
     graph_assumptions,
@@ -40,7 +48,7 @@ from dosearch_bridge._report.question import (
 )
 from dosearch_bridge._report.study import STORED_BARE, Lacking, Study, attempt
 from dosearch_bridge._report.tables import estimates, grid, percent, ranges
-from dosearch_bridge.model import Counterfactual, Problem
+from dosearch_bridge.model import Counterfactual, Expression, Problem
 from dosearch_bridge.model.names import quote
 
 # A graph shrinks to fit the page, but no further than this. Then it scrolls.
@@ -220,10 +228,19 @@ def _as_estimated(study: Study) -> Parts:
 
 
 def _written(account: Mapping[str, Any]) -> Parts:
-    yield tag("div", Markup(account["formula"]), kind="equation math")
+    def typeset(expression: Expression | str) -> Markup:
+        if isinstance(expression, str):
+            return with_subscripts(expression)
+        return formula(expression, account["problem"])
+
+    estimated = account["formula"]
+    if account["instrument"] is None or isinstance(estimated, str):
+        yield tag("div", typeset(estimated), kind="equation math")
+    else:
+        yield tag("div", Markup(written_ratio(estimated, typeset)), kind="equation math")
     for source, (is_complete, weight) in account["weights"].items():
         rows = f"In it, the {'complete ' * is_complete}rows of source {source + 1} are weighted by:"
-        yield from (paragraph(rows), tag("div", Markup(weight), kind="equation math"))
+        yield from (paragraph(rows), tag("div", typeset(weight), kind="equation math"))
 
 
 def _key(study: Study) -> Parts:

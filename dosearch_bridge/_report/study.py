@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from dosearch_bridge._report.origin import Origin
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
@@ -107,7 +107,8 @@ class Study:
     @cached_property
     def account(self) -> Mapping[str, Any]:
         """How the effect was estimated; see `_estimation/account.py`. Empty if that is not known."""
-        own = (self.effect and attempt(lambda: self.effect._findings.get("account"))) or {}
+        found = self.effect and attempt(lambda: self.effect._findings.get("account"))
+        own = found._asdict() if found else {}
         if not self.routes:
             return own
         each = [route.account for route in self.routes.values()]

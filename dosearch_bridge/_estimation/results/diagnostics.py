@@ -103,9 +103,9 @@ class Diagnostics:
         ax.set_xlabel("largest standardised difference from the population")
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import diagnostics_tables, in_notebook
+        from dosearch_bridge._report import diagnostics_html
 
-        return in_notebook(diagnostics_tables(self))
+        return diagnostics_html(self)
 
     def __repr__(self) -> str:
         worst = self.balance.loc[

@@ -14,6 +14,7 @@ from dosearch_bridge._estimation.question import COMPLIERS, MEDIATION, QUANTILES
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.results.quantity import IDENTITY, LOG, LOGIT, Estimates, Quantity
 from dosearch_bridge._estimation.results.routes import Routes
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
@@ -22,7 +23,6 @@ from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.source_key import source_key
-from dosearch_bridge._report.origin import Origin
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, InputError
@@ -336,12 +336,12 @@ class Effect:
         test_graph, sensitivity
             Whether to compute these sections, each of which fits further models.
         """
-        from dosearch_bridge._report.pages import write_effect
+        from dosearch_bridge._report import write_effect
 
         write_effect(self, path, title, test_graph, sensitivity)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import effect_html
+        from dosearch_bridge._report import effect_html
 
         return effect_html(self)
 

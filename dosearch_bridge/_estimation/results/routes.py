@@ -55,9 +55,9 @@ class Routes(Mapping[str, Any]):
         return len(self._effects)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import in_notebook, routes_table
+        from dosearch_bridge._report import routes_html
 
-        return in_notebook(routes_table(self))
+        return routes_html(self)
 
     def __repr__(self) -> str:
         agreement = (

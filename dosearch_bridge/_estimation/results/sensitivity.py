@@ -91,9 +91,9 @@ class Sensitivity:
         return plots.contours(grid, heights, shares, self.query, ("lower", "upper")[side], ax)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report.displays import in_notebook, sensitivity_parts
+        from dosearch_bridge._report import sensitivity_html
 
-        return in_notebook(sensitivity_parts(self))
+        return sensitivity_html(self)
 
     def __repr__(self) -> str:
         lines = [f"{self.query} is estimated at {self._figures[0]:.4g}."]

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import html
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dosearch_bridge._estimation.question import QUANTILES, Question, Response
+from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.quantity import Estimates
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError
 
-VERSION = 2
+VERSION = 3
 # Fitted models and weights are left out: a pickle would hold every row, and other libraries' classes.
 _KEPT = ("means", "distribution", "quantiles", "curve", "diagnostics", "account")
 
@@ -44,7 +47,7 @@ def stored(findings: Findings) -> dict[str, Any]:
     for name in _KEPT:
         try:
             if name == "account":
-                kept[name] = findings.get(name)
+                kept[name] = findings.get(name)._asdict()
             elif not is_absent.get(name):
                 found = findings.get(name)
                 kept[name] = (found[0], _plain(found[1]), vars(found[2])) if name == "curve" else vars(found)
@@ -67,7 +70,7 @@ def restored(state: dict[str, Any]) -> Findings:
     known: dict[str, Any] = {}
     for name, data in state["findings"].items():
         if name == "account":
-            known[name] = data
+            known[name] = Account(**(data if state["version"] > 2 else _without_html(data, state)))
         elif name == "curve":
             known[name] = data[0], Question(**data[1]), Estimates(**data[2])
         else:
@@ -75,6 +78,19 @@ def restored(state: dict[str, Any]) -> Findings:
     return Findings(
         Question(**state["question"]), [Response(*fields) for fields in state["responses"]], known, {}
     )
+
+
+def _without_html(account: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 kept formulas as HTML, and not as expressions. They become text."""
+
+    def as_text(formula: str) -> str:
+        formula = re.sub(r'<span class="sum">Σ</span><sub>(.*?)</sub>', r"Σ_{\1}", formula)
+        formula = formula.replace('<span class="ratio">', "([").replace("</span></span>", "])")
+        formula = formula.replace('<span class="unseen"> / ', "] / [")
+        return html.unescape(re.sub("<[^>]*>", "", formula))
+
+    weights = {source: (whole, as_text(weight)) for source, (whole, weight) in account["weights"].items()}
+    return account | {"problem": None, "formula": state["formula"], "weights": weights}
 
 
 def _from_version_1(state: dict[str, Any]) -> Findings:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import platform
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -15,7 +16,6 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.source import Source, frame_of
-from dosearch_bridge._report.markup import without_rows
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -25,6 +25,10 @@ VERSION = 1
 GIVEN, DRAWN, GENERATOR = "given", "drawn", "generator"
 _PLAIN = ("seed", "seed_from", "asked", "at", "warnings", "target_units", "average")
 MOST_ITEMS = 12
+# Messages about bad data point to a row, or quote some of its cells.
+_ABOUT_ROWS = re.compile(
+    r"(?:,? (?:first|but|but it is not))? in row .*|(?<=to themselves), such as .*", re.S
+)
 _LIBRARIES = ("dosearch-bridge", "numpy", "pandas", "scipy", "scikit-learn")
 
 
@@ -148,6 +152,11 @@ def installed_versions() -> Mapping[str, str]:
             return "of an unknown version"
 
     return {name: version(name) for name in _LIBRARIES} | {"Python": platform.python_version()}
+
+
+def without_rows(message: str) -> str:
+    """A page is passed around, so it shows no row's label or cell."""
+    return _ABOUT_ROWS.sub(". (Single rows are not shown here.)", message)
 
 
 def as_text(value: Any) -> str:
