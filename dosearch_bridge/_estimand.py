@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._pickling.state import State, stable_pickle, state_of
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions
 from dosearch_bridge._rendering.source_key import reason_key, source_key
@@ -710,10 +710,13 @@ class Estimand(Answer):
         """Read a file that `save` wrote; see `from_json`."""
         return cls.from_json(read_text(path))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # pickle would recurse through a deep formula, and tie the file to today's classes.
-        sources = {key: value for key, value in vars(self).items() if key == "_declared" and value}
-        return type(self).from_json, (self.to_json(),), sources or None
+        return type(self).from_json, (self.to_json(),), state_of(self)
+
+    def _to_state(self) -> State:
+        """What the JSON lacks."""
+        return {"_declared": self._declared}
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

@@ -15,12 +15,12 @@ from dowhy.causal_estimator import CausalEstimate, CausalEstimator
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation import Effect
-from dosearch_bridge._estimation.options import DOUBLY_ROBUST, STANDARDIZATION
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
-from dosearch_bridge._pickling.state import State, stable_pickle
+from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.source_key import source_key
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of, sources_with
@@ -46,13 +46,6 @@ from dosearch_bridge.model import Counterfactual
 
 _INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
 _ARMS = {"treatment_value": 1, "control_value": 0}
-
-
-def _with_its_own_method(state: State) -> State:
-    """Release 0.1.0 always standardised. Another method would put later intervals around another value."""
-    if "_draws" in state:
-        return state
-    return state | {"_options": {"method": STANDARDIZATION} | state["_options"]}
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -91,7 +84,6 @@ class DosearchEstimator(CausalEstimator):
     (2.0, 'counts')
     """
 
-    _STATE_UPGRADES = (_with_its_own_method,)
     # For an estimand from an older pickle, which does not know the DataFrame of its model.
     _model_frame: pd.DataFrame | None = None
     _treatment_order: Sequence[str] = ()

@@ -11,12 +11,13 @@ import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Self
 
 PACKAGE = "dosearch_bridge"
 
 # Both sides are inside the package. A name on the left is never removed. When a class moves, change its
 # right side, and if it has no public name, add a row for its new place, which new pickles will hold.
+# A class that is deleted leads to `RetiredObject` or `RetiredTuple`, for a migration to take apart.
 PICKLED_NAMES = {
     "_advice.counterexample.Counterexample": "_advice.counterexample.Counterexample",
     "_advice.fragility.Fragility": "_advice.fragility.Fragility",
@@ -27,8 +28,8 @@ PICKLED_NAMES = {
     "_estimation.declaration.Declared": "_data.matching.Declared",
     "_estimation.effect.Effect": "Effect",
     "_estimation.quantity.Quantity": "_estimation.results.quantity.Quantity",
-    "_estimation.question.Question": "_estimation.question.Question",
-    "_estimation.question.Response": "_estimation.question.Response",
+    "_estimation.question.Question": "_pickling.old_names.RetiredObject",
+    "_estimation.question.Response": "_pickling.old_names.RetiredTuple",
     "_estimation.results.diagnostics.Diagnostics": "_estimation.results.diagnostics.Diagnostics",
     "_estimation.results.quantity.Quantity": "_estimation.results.quantity.Quantity",
     "_estimation.results.routes.Routes": "_estimation.results.routes.Routes",
@@ -77,16 +78,27 @@ PICKLED_NAMES = {
 }
 
 
+class RetiredObject:
+    """Holds the attributes of an object whose class is gone."""
+
+
+class RetiredTuple(tuple[object, ...]):
+    """Holds the values of a named tuple whose class is gone."""
+
+    def __new__(cls, *values: object) -> Self:
+        return super().__new__(cls, values)
+
+
 def install() -> None:
     """Called once, when the package is imported."""
     if _GoneModules not in sys.meta_path:
         sys.meta_path.append(_GoneModules)
 
 
-def moved_classes(module: str) -> Callable[[str], Any]:
+def moved_classes(module: str) -> Callable[[str], object]:
     """A module's `__getattr__`. One that stays while a pickled class leaves it must set this itself."""
 
-    def find(name: str) -> Any:
+    def find(name: str) -> object:
         old = f"{module}.{name}".removeprefix(f"{PACKAGE}.")
         new = PICKLED_NAMES.get(old, old)
         if new == old:

@@ -1,9 +1,13 @@
-"""Pickles a class under its public name, with its attributes by name and a version.
+"""Pickles a class under its public name, as a state: a dict of its attributes, with a version.
 
-A new dataclass field with a default needs nothing more: old pickles get the default. For any other change,
-append a function to the class's `_STATE_UPGRADES`. It takes the attributes of one version, as a dict, and
-returns those of the next. The version is one more than the number of these functions. Attributes named
-in `_NOT_PICKLED` are left out: they are computed again when needed.
+A new dataclass field with a default needs nothing more: old pickles get the default. For any other change of
+the state, append a function to the class's row in `migrations.py`.
+
+A class whose state is not simply its attributes has up to three ways to say so:
+
+- `_NOT_PICKLED` names attributes that are left out, since they are computed again when needed.
+- `_to_state(self)` returns the state.
+- `_from_state(self, state)` fills in an empty object from a state of the latest version.
 """
 
 from __future__ import annotations
@@ -11,28 +15,50 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from enum import Enum
-from typing import Any, ForwardRef, TypeVar
+from typing import ForwardRef, TypeVar
 
+from dosearch_bridge._pickling.migrations import MIGRATIONS, Migration, State
 from dosearch_bridge.errors import InputError
 
-Class = TypeVar("Class", bound=type)
-State = dict[str, Any]
+__all__ = ["State", "from_state", "stable_pickle", "state_of"]
+
+Stored = TypeVar("Stored")
 _VERSION_KEY = "__version__"
 
 
-def stable_pickle(public_module: str | None = None) -> Callable[[Class], Class]:
+def stable_pickle(public_module: str | None = None) -> Callable[[type[Stored]], type[Stored]]:
     """A class decorator, to stand above `@dataclass`. `public_module` is the one that exports the class."""
 
-    def decorate(cls: Any) -> Any:
+    def decorate(cls: type[Stored]) -> type[Stored]:
         if public_module is not None:
             _move(cls, public_module)
-        methods = [vars(cls)[name] for name in ("__reduce__", "__setstate__") if name in vars(cls)]
-        # A frozen dataclass with slots is given a `__setstate__` that knows no versions.
-        if not issubclass(cls, Enum) and all(method.__module__ == "dataclasses" for method in methods):
-            cls.__getstate__, cls.__setstate__ = _get_state, _set_state
+        if not issubclass(cls, Enum):
+            # A user's subclass has another name, and needs the same migrations.
+            added = {"_PICKLED_AS": cls.__name__, "__getstate__": state_of, "__setstate__": _set_state}
+            for name, value in added.items():
+                setattr(cls, name, value)
         return cls
 
     return decorate
+
+
+def state_of(thing: object) -> State:
+    """What its pickle holds. Within another state, it stores the object without the name of its class."""
+    if hasattr(thing, "_to_state"):
+        state = thing._to_state()
+    else:
+        left_out = getattr(thing, "_NOT_PICKLED", ())
+        state = {name: value for name, value in _attributes(thing).items() if name not in left_out}
+    if isinstance(state.get("notes"), tuple):
+        state["notes"] = tuple(map(str, state["notes"]))
+    return {**state, _VERSION_KEY: len(_migrations(thing)) + 1}
+
+
+def from_state(cls: type[Stored], state: State) -> Stored:
+    """The object that `state_of` stored, in this release or an earlier one."""
+    thing = cls.__new__(cls)
+    _set_state(thing, state)
+    return thing
 
 
 def _move(cls: type, module: str) -> None:
@@ -44,39 +70,38 @@ def _move(cls: type, module: str) -> None:
     cls.__module__ = module
 
 
-def _upgrades(thing: object) -> tuple[Callable[[State], State], ...]:
-    return getattr(type(thing), "_STATE_UPGRADES", ())
+def _migrations(thing: object) -> tuple[Migration, ...]:
+    return MIGRATIONS.get(getattr(thing, "_PICKLED_AS", ""), ())
 
 
-def _get_state(self: object) -> State:
-    state: Any = object.__getstate__(self)
+def _attributes(thing: object) -> State:
+    state = object.__getstate__(thing)
     in_dict, in_slots = state if isinstance(state, tuple) else (state, None)
-    attributes = {**(in_dict or {}), **(in_slots or {}), _VERSION_KEY: len(_upgrades(self)) + 1}
-    if isinstance(attributes.get("notes"), tuple):
-        attributes["notes"] = tuple(map(str, attributes["notes"]))
-    left_out = getattr(self, "_NOT_PICKLED", ())
-    return {name: value for name, value in attributes.items() if name not in left_out}
+    return {**(in_dict or {}), **(in_slots or {})}
 
 
-def _set_state(self: Any, saved: State | list[Any]) -> None:
-    fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+def _set_state(thing: object, saved: State | list[object]) -> None:
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
     if isinstance(saved, list):
         # Release 0.1.0 wrote a class with slots as the values of its fields, in their order.
         saved = dict(zip([field.name for field in fields], saved, strict=False))
-    state, upgrades = dict(saved), _upgrades(self)
+    state, migrations = dict(saved), _migrations(thing)
     version = state.pop(_VERSION_KEY, 1)
-    if version > len(upgrades) + 1:
-        raise InputError(f"A later release pickled this {type(self).__name__}. Upgrade dosearch-bridge.")
-    for upgrade in upgrades[version - 1 :]:
-        state = upgrade(state)
+    if version > len(migrations) + 1:
+        raise InputError(f"A later release pickled this {type(thing).__name__}. Upgrade dosearch-bridge.")
+    for migrate in migrations[version - 1 :]:
+        state = migrate(state)
+    if hasattr(thing, "_from_state"):
+        thing._from_state(state)
+        return
     for name, value in state.items():
-        object.__setattr__(self, name, value)  # The class may be frozen.
+        object.__setattr__(thing, name, value)  # The class may be frozen.
     for field in fields:
-        if not hasattr(self, field.name):
-            object.__setattr__(self, field.name, _default(field))
+        if not hasattr(thing, field.name):
+            object.__setattr__(thing, field.name, _default(field))
 
 
-def _default(field: dataclasses.Field[Any]) -> Any:
+def _default(field: dataclasses.Field[object]) -> object:
     if field.default_factory is not dataclasses.MISSING:
         return field.default_factory()
     if field.default is dataclasses.MISSING:

@@ -17,8 +17,9 @@ import pytest
 from public_names import RESULTS
 
 from dosearch_bridge import Graph, InputError, Source, dosearch_graphs
+from dosearch_bridge._pickling.migrations import MIGRATIONS
 from dosearch_bridge._pickling.old_names import PICKLED_NAMES
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._pickling.state import from_state, stable_pickle, state_of
 
 SAVED = Path(__file__).parents[1] / "saved" / "pickles"
 PICKLES = sorted(SAVED.glob("*/*.pickle"))
@@ -118,7 +119,17 @@ def test_every_result_class_has_a_promised_name_and_a_version():
     # A fitted model holds the estimator's own machinery, and no other result's pickle holds one.
     classes = [cls for cls in classes if cls.__name__ != "FittedModel"]
     assert not unpromised({f"{cls.__module__}.{cls.__name__}" for cls in classes})
-    assert not [cls for cls in classes if not {"__setstate__", "__reduce__"} & vars(cls).keys()]
+    assert not [cls for cls in classes if cls.__getstate__ is not state_of]
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("0.1.0/effect-*.pickle")), ids=lambda path: path.stem)
+def test_a_migration_needs_none_of_the_classes_that_were_retired(path):
+    class ByTheTable(pickle.Unpickler):
+        def find_class(self, module, name):
+            old = f"{module}.{name}".removeprefix("dosearch_bridge.")
+            return imported(PICKLED_NAMES[old]) if old in PICKLED_NAMES else super().find_class(module, name)
+
+    assert_holds(observe(ByTheTable(io.BytesIO(path.read_bytes())).load()), recorded_values(path))
 
 
 def test_the_answers_in_uncertain_graphs_hold_only_names_that_are_promised():
@@ -138,7 +149,7 @@ def test_their_type_hints_still_resolve():
     assert typing.get_type_hints(Graph)["directed"] == frozenset[tuple[str, str]]
 
 
-@pytest.mark.parametrize(("old", "new"), PICKLED_NAMES.items())
+@pytest.mark.parametrize(("old", "new"), [row for row in PICKLED_NAMES.items() if "Retired" not in row[1]])
 def test_every_promised_name_leads_to_its_class(old, new):
     assert imported(old) is imported(new)
 
@@ -169,20 +180,18 @@ class Trial:
     blinded: bool = False
     notes: list = dataclasses.field(default_factory=list)
 
-    _STATE_UPGRADES = (lambda state: {"people": state["size"]}, lambda state: {"arms": (state["people"],)})
 
-
-def restored(state):
-    trial = object.__new__(Trial)
-    trial.__setstate__(state)
-    return trial
+@pytest.fixture(autouse=True)
+def migrations_of_a_trial(monkeypatch):
+    migrations = (lambda state: {"people": state["size"]}, lambda state: {"arms": (state["people"],)})
+    monkeypatch.setitem(MIGRATIONS, "Trial", migrations)
 
 
 @pytest.mark.parametrize(
     "state", [{"size": 9}, {"people": 9, "__version__": 2}, {"arms": (9,), "__version__": 3}]
 )
 def test_old_state_is_upgraded_and_gets_new_defaults(state):
-    assert restored(state) == Trial((9,), False, [])
+    assert from_state(Trial, state) == Trial((9,), False, [])
 
 
 def test_state_of_today_is_not_upgraded():
@@ -193,4 +202,4 @@ def test_state_of_today_is_not_upgraded():
 @pytest.mark.parametrize(("version", "cause"), [(4, "Upgrade"), (3, "no value for 'arms'")])
 def test_state_that_cannot_be_used_is_refused(version, cause):
     with pytest.raises(InputError, match=cause):
-        restored({"__version__": version})
+        from_state(Trial, {"__version__": version})

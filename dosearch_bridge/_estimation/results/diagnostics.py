@@ -12,6 +12,7 @@ import pandas as pd
 from dosearch_bridge._estimation.results.plots import label_rows
 from dosearch_bridge._estimation.results.text import table
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._pickling.state import stable_pickle
 
 # A standardised difference below this is commonly taken as balanced.
 BALANCED = 0.1
@@ -45,6 +46,7 @@ class LearnerFit(NamedTuple):
     explained: float
 
 
+@stable_pickle()
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
     """Three tables. A step is one conditional mean of the formula, whose rows are weighted to the population.
@@ -115,9 +117,6 @@ class Diagnostics:
         text = "\n\n".join(f"{title}\n{table(frame)}" for title, frame in parts.items() if len(frame))
         hidden = len(self.balance) - len(worst)
         return text + (f"\n\n`balance` has {hidden:,} more rows." if hidden else "")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.overlap, self.balance, self.learners)
 
 
 def tabulated(

@@ -21,7 +21,7 @@ from dosearch_bridge._estimation.results.sensitivity import Sensitivity
 from dosearch_bridge._estimation.results.stored_effect import Findings, restored, stored
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._files import FilePath
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._pickling.state import State, from_state, stable_pickle, state_of
 from dosearch_bridge._rendering.source_key import source_key
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
@@ -351,20 +351,19 @@ class Effect:
     def __repr__(self) -> str:
         return self.summary()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _to_state(self) -> State:
         names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes", "routes")
         own = {name: getattr(self, name) for name in names}
-        own["notes"] = tuple(map(str, self.notes))
-        return own | stored(self._findings) | {"origin": self._origin.stored()}
+        origin = None if self._origin.estimand is None else state_of(self._origin)
+        return own | stored(self._findings) | {"origin": origin}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        own = [state[name] for name in ("factors", "checks", "notes")]
-        method, formula = state.get("method", ""), state.get("formula", "")
-        Effect.__init__(
-            self, state["query"], state["confidence_level"], method, formula, *own, restored(state)
-        )  # type: ignore[call-arg]
-        self.routes = state.get("routes", self.routes)
-        self._origin = Origin.restored(state.get("origin"))
+    def _from_state(self, state: State) -> None:
+        names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes")
+        Effect.__init__(self, **{name: state[name] for name in names}, findings=restored(state))
+        if state["routes"] is not None:
+            self.routes = state["routes"]
+        if state["origin"] is not None:
+            self._origin = from_state(Origin, state["origin"])
 
     def __copy__(self) -> Effect:
         twin = object.__new__(type(self))

@@ -16,12 +16,12 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.missingness import proxy_name
 
-VERSION = 1
 GIVEN, DRAWN, GENERATOR = "given", "drawn", "generator"
 _PLAIN = ("seed", "seed_from", "asked", "at", "warnings", "target_units", "average")
 MOST_ITEMS = 12
@@ -50,6 +50,7 @@ class SourceFacts(NamedTuple):
     fault: str = ""
 
 
+@stable_pickle()
 @dataclass(frozen=True)
 class Origin:
     """An empty one stands for a result that was stored without it.
@@ -116,29 +117,22 @@ class Origin:
         """Those that made the result, if they are known."""
         return installed_versions() if self.sources is not None else self.stored_versions or {}
 
-    def stored(self) -> dict[str, Any] | None:
-        """Plain data for a pickle, which holds no row."""
-        if self.estimand is None:
-            return None
+    def _to_state(self) -> State:
+        """It holds no row."""
         estimand = copy.copy(self.estimand)
-        estimand._declared = tuple(each._replace(source=None) for each in estimand.sources)
+        if estimand is not None:
+            estimand._declared = tuple(each._replace(source=None) for each in estimand.sources)
         return {
-            "version": VERSION,
             "estimand": estimand,
             "facts": [facts and facts._asdict() for facts in self.facts],
-            "versions": dict(self.versions),
+            "stored_versions": dict(self.versions),
             **{key: getattr(self, key) for key in _PLAIN},
             "warnings": list(map(str, self.warnings)),
         }
 
-    @classmethod
-    def restored(cls, state: Mapping[str, Any] | None) -> Origin:
-        """The numbers of a result do not depend on it, so one of a later release is passed over."""
-        if state is None or state["version"] > VERSION:
-            return cls()
+    def _from_state(self, state: State) -> None:
         facts = [None if each is None else SourceFacts(**each) for each in state["facts"]]
-        plain = {key: state[key] for key in _PLAIN}
-        return cls(state["estimand"], facts, stored_versions=state["versions"], **plain)
+        Origin.__init__(self, **state | {"facts": facts})
 
 
 @cache

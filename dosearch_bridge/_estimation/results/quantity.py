@@ -12,6 +12,7 @@ from scipy import special
 
 from dosearch_bridge._estimation.question import find_label
 from dosearch_bridge._estimation.results.fieller import fieller_ends, ratio_error
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
@@ -43,6 +44,7 @@ class Estimates:
             return replace(self, values=above / below, denominators=below, numerators=above)
 
 
+@stable_pickle()
 class Quantity:
     """An estimate with its uncertainty. Each figure is a float for one number, and else a Series.
 
@@ -168,17 +170,11 @@ class Quantity:
     def __repr__(self) -> str:
         return str(self.to_frame().dropna(axis="columns", how="all").to_string(index=bool(self._names)))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _to_state(self) -> State:
         own = {"names": self._names, "keys": self._keys, "null": self._null, "level": self._level}
-        return {"version": 2, **own, "scales": self._scales.tolist(), "estimates": vars(self._estimates)}
+        return {**own, "scales": self._scales.tolist(), "estimates": vars(self._estimates)}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "version" not in state:
-            values = np.concatenate([state["_point"][None], state["_draws"]])
-            state = {key[1:]: value for key, value in state.items()} | {
-                "scales": IDENTITY,
-                "estimates": {"values": values, "counts_only": True},
-            }
+    def _from_state(self, state: State) -> None:
         estimates = Estimates(**state["estimates"])
         Quantity.__init__(
             self, state["names"], state["keys"], estimates, state["level"], state["null"], state["scales"]

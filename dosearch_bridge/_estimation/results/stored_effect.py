@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import html
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from dosearch_bridge._estimation.question import QUANTILES, Question, Response
+from dosearch_bridge._estimation.question import Question, Response
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.quantity import Estimates
-from dosearch_bridge.errors import DosearchError, EstimationError, InputError
+from dosearch_bridge.errors import DosearchError, EstimationError
 
-VERSION = 3
 # Fitted models and weights are left out: a pickle would hold every row, and other libraries' classes.
 _KEPT = ("means", "distribution", "quantiles", "curve", "diagnostics", "account")
 
@@ -54,7 +49,7 @@ def stored(findings: Findings) -> dict[str, Any]:
         except DosearchError:
             continue
     responses = [tuple(response) for response in findings.responses]
-    return {"version": VERSION, "question": _plain(question), "responses": responses, "findings": kept}
+    return {"question": _plain(question), "responses": responses, "findings": kept}
 
 
 def _plain(question: Question) -> dict[str, Any]:
@@ -63,50 +58,14 @@ def _plain(question: Question) -> dict[str, Any]:
 
 
 def restored(state: dict[str, Any]) -> Findings:
-    if "version" not in state:
-        return _from_version_1(state)
-    if state["version"] > VERSION:
-        raise InputError("This effect was stored by a later release of dosearch-bridge. Upgrade to open it.")
     known: dict[str, Any] = {}
     for name, data in state["findings"].items():
         if name == "account":
-            known[name] = Account(**(data if state["version"] > 2 else _without_html(data, state)))
+            known[name] = Account(**data)
         elif name == "curve":
             known[name] = data[0], Question(**data[1]), Estimates(**data[2])
         else:
             known[name] = Diagnostics(**data) if name == "diagnostics" else Estimates(**data)
     return Findings(
         Question(**state["question"]), [Response(*fields) for fields in state["responses"]], known, {}
-    )
-
-
-def _without_html(account: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 kept formulas as HTML, and not as expressions. They become text."""
-
-    def as_text(formula: str) -> str:
-        formula = re.sub(r'<span class="sum">Σ</span><sub>(.*?)</sub>', r"Σ_{\1}", formula)
-        formula = formula.replace('<span class="ratio">', "([").replace("</span></span>", "])")
-        formula = formula.replace('<span class="unseen"> / ', "] / [")
-        return html.unescape(re.sub("<[^>]*>", "", formula))
-
-    weights = {source: (whole, as_text(weight)) for source, (whole, weight) in account["weights"].items()}
-    return account | {"problem": None, "formula": state["formula"], "weights": weights}
-
-
-def _from_version_1(state: dict[str, Any]) -> Findings:
-    """It had one array: the cells of the discrete outcomes, then each continuous one's mean and quantiles."""
-    question, features = state["_question"], state["_features"]
-    features = features.reshape(len(features), -1, features.shape[-1])
-    coefficients = np.column_stack([response[1] for response in state["_responses"]])
-    continuous = features[..., question.cells :].reshape(
-        *features.shape[:2], len(question.continuous), 1 + len(QUANTILES)
-    )
-    arrays = {
-        "means": features @ coefficients,
-        "distribution": features[..., : question.cells],
-        "quantiles": continuous[..., 1:].reshape(*features.shape[:2], -1),
-    }
-    known = {name: Estimates(values, counts_only=True) for name, values in arrays.items()}
-    return Findings(
-        question, [Response(label, None, is_risk) for label, _, is_risk, *_ in state["_responses"]], known, {}
     )

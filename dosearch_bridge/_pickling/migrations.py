@@ -1,0 +1,112 @@
+"""Every change that the state of a pickled class has been through.
+
+A migration takes the state of one version and returns that of the next. It uses no class of ours, so it stays
+right however those change. A state without a version is of version 1. Never edit a released migration: append
+one to the class's row in `MIGRATIONS`.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+# What the values are depends on the class and on the release that wrote them.
+State = dict[str, Any]
+Migration = Callable[[State], State]
+
+
+def _effect_with_findings(state: State) -> State:
+    """Release 0.2.0 wrote version 2, but numbered it under a key of its own.
+
+    Release 0.1.0 had one array of features: the cells of the discrete outcomes, and then the mean and five
+    quantiles of each continuous one.
+    """
+    if "version" in state:
+        return _without(state, "version")
+    import numpy as np
+
+    question = {"copies": (), "fixed": (), "is_whole": True, "name": "", "rules": (), "renamed": ()}
+    question |= vars(state["_question"])
+    cells = math.prod(map(len, question["discrete"].values()))
+    features = state["_features"]
+    draws = len(features)
+    features = features.reshape(draws, -1, features.shape[-1])
+    scenarios = features.shape[1]
+    continuous = features[..., cells:].reshape(draws, scenarios, len(question["continuous"]), 6)
+    coefficients = np.column_stack([response[1] for response in state["_responses"]])
+    return {
+        **{key: state[key] for key in ("query", "confidence_level", "factors", "checks", "notes")},
+        "method": "",
+        "formula": "",
+        "routes": None,
+        "origin": None,
+        "question": question,
+        "responses": [(label, None, is_risk, "") for label, _, is_risk, *_ in state["_responses"]],
+        "findings": {
+            "means": _counted_draws(features @ coefficients),
+            "distribution": _counted_draws(features[..., :cells]),
+            "quantiles": _counted_draws(continuous[..., 1:].reshape(draws, scenarios, -1)),
+        },
+    }
+
+
+def _effect_without_html(state: State) -> State:
+    """The account of an estimate kept its formulas as HTML, and not as expressions. They become text."""
+    import html
+
+    def as_text(formula: str) -> str:
+        formula = re.sub(r'<span class="sum">Σ</span><sub>(.*?)</sub>', r"Σ_{\1}", formula)
+        formula = formula.replace('<span class="ratio">', "([").replace("</span></span>", "])")
+        formula = formula.replace('<span class="unseen"> / ', "] / [")
+        return html.unescape(re.sub("<[^>]*>", "", formula))
+
+    if (account := state["findings"].get("account")) is None:
+        return state
+    weights = {source: (whole, as_text(weight)) for source, (whole, weight) in account["weights"].items()}
+    account = account | {"problem": None, "formula": state["formula"], "weights": weights}
+    return state | {"findings": state["findings"] | {"account": account}}
+
+
+def _quantity_with_estimates(state: State) -> State:
+    """Release 0.2.0 wrote version 2 under a key of its own. Release 0.1.0 kept the draws apart."""
+    if "version" in state:
+        return _without(state, "version")
+    import numpy as np
+
+    return {
+        **{key: state[f"_{key}"] for key in ("names", "keys", "null", "level")},
+        "scales": ["identity"] * len(state["_keys"]),
+        "estimates": _counted_draws(np.concatenate([state["_point"][None], state["_draws"]])),
+    }
+
+
+def _counted_draws(values: object) -> State:
+    """Estimates followed by bootstrap draws, whose p-values release 0.1.0 found by counting alone."""
+    unused = dict.fromkeys(("freedom", "shown", "numerators", "denominators"))
+    return {"values": values, "counts_only": True, **unused}
+
+
+def _origin_under_its_own_names(state: State) -> State:
+    return _without(state, "version", "versions") | {"stored_versions": state["versions"]}
+
+
+def _estimator_with_its_own_method(state: State) -> State:
+    """Release 0.1.0 always standardised. Another method would put later intervals around another value."""
+    if "_draws" in state:
+        return state
+    return state | {"_options": {"method": "standardization"} | state["_options"]}
+
+
+def _without(state: State, *keys: str) -> State:
+    return {key: value for key, value in state.items() if key not in keys}
+
+
+# By the name that the class has today. Its version is one more than the number of its migrations.
+MIGRATIONS: dict[str, tuple[Migration, ...]] = {
+    "DosearchEstimator": (_estimator_with_its_own_method,),
+    "Effect": (_effect_with_findings, _effect_without_html),
+    "Origin": (_origin_under_its_own_names,),
+    "Quantity": (_quantity_with_estimates,),
+}
