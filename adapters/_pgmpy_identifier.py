@@ -10,7 +10,7 @@ from typing import Any
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.errors import InputError
 
@@ -70,3 +70,8 @@ class PgmpyIdentifier:
         """Whether the query is identified in this graph, by a derivation that `verify()` accepts."""
         estimand = self.estimand(causal_graph)
         return bool(estimand) and estimand.verify()
+
+    def _to_state(self) -> State:
+        from dosearch_bridge._data.source import frames_as_sources
+
+        return vars(self) | {"data": frames_as_sources(self.data)}

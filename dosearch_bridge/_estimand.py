@@ -30,6 +30,8 @@ from dosearch_bridge.model import (
     Witness,
 )
 from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.reduction import Reduction
 from dosearch_bridge.model.several_graphs import (
     ONE_OF_SEVERAL,
@@ -715,8 +717,18 @@ class Estimand(Answer):
         return type(self).from_json, (self.to_json(),), state_of(self)
 
     def _to_state(self) -> State:
-        """What the JSON lacks."""
-        return {"_declared": self._declared}
+        """The sources, which the JSON lacks. A column that nothing names is of no use, and may be private."""
+        if not any(each.source for each in self.sources):
+            return {"_declared": self.sources}
+        from dosearch_bridge._data.source import without_spare
+
+        spare = spare_variables(self.problem)
+        if self.expression is not None:
+            spare = spare.difference(*[factor.term.variables for factor in factors(self.expression)])
+        declared = [
+            each._replace(source=each.source and without_spare(each.source, spare)) for each in self.sources
+        ]
+        return {"_declared": tuple(declared)}
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

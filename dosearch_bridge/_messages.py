@@ -24,7 +24,7 @@ PYTHON = Wording("`{}`".format)
 
 
 class Private(NamedTuple):
-    """Words that point to a user's row, or quote its values. A report gets `otherwise` in their place."""
+    """Words that point to a user's row, or quote its values. A report or a pickle gets `otherwise`."""
 
     text: str
     otherwise: str = ""
@@ -61,7 +61,20 @@ class Message(str):
         return message
 
     def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
-        return (self.template,), self.facts
+        return (self.template,), self._stored_facts()
+
+    def __getstate__(self) -> None:
+        """The arguments of `__new__` are all that it has."""
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self
+
+    def _stored_facts(self) -> dict[str, object]:
+        """A pickle, like a report, holds nothing that is private."""
+        return {name: f.otherwise if isinstance(f, Private) else f for name, f in self.facts.items()}
 
 
 class Note(Message):
@@ -81,7 +94,7 @@ class Note(Message):
         return note
 
     def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
-        return (self.kind, self.template, self.warning), self.facts
+        return (self.kind, self.template, self.warning), self._stored_facts()
 
 
 def message_of(error: BaseException) -> str:
@@ -97,6 +110,11 @@ def worded(said: str | BaseException, wording: Wording) -> str:
     if isinstance(message, Message):
         return _filled(message.template, message.facts, wording)
     return message
+
+
+def without_cells(said: str | BaseException) -> str:
+    """In Python's words, as plain text that may be stored."""
+    return worded(said, PYTHON._replace(shows_cells=False))
 
 
 class _Options:

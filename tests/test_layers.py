@@ -12,7 +12,8 @@ ROOT = Path(__file__).resolve().parents[1]
 # Lowest first. Packages on one line may not use each other.
 LAYERS = [
     ["errors"],
-    ["_limits", "_extras", "_console", "_pickling", "_lazy", "_cached", "_graph_algorithms", "_messages"],
+    ["_messages"],
+    ["_limits", "_extras", "_console", "_pickling", "_lazy", "_cached", "_graph_algorithms"],
     ["_input_warnings"],
     ["_files"],
     ["model"],

@@ -59,8 +59,8 @@ def with_confounder(problem: Problem, a: str, b: str) -> Problem:
 
 def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str] = frozenset()) -> Problem:
     """The `recorded` variables lose their latent mark. A variable stays even if its only source goes."""
-    graph = problem.graph
-    lone = problem.variables.difference(graph.nodes, problem.proxies)
+    graph, data = problem.graph, tuple(data)
+    lone = problem.variables.difference(graph.nodes, problem.proxies, *[term.variables for term in data])
     if lone or graph.latent & recorded:
         graph = changed(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
-    return replace(problem, data=tuple(data), graph=graph)
+    return replace(problem, data=data, graph=graph)

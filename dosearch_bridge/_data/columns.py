@@ -22,6 +22,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, quote
+from dosearch_bridge.model.problem import spare_variables
 
 # A numeric column with more distinct values than this is continuous, unless the caller says otherwise.
 MOST_LEVELS = 20
@@ -126,9 +127,10 @@ class SourceColumns:
         return None if self.source.unit is None else self._complete(self.source.unit)
 
     def require_columns(self) -> None:
-        """Raises unless each variable has its one column, and the design's columns can be read."""
+        """Raises unless each variable that is not spare has its one column, and the design's can be read."""
+        optional = spare_variables(self.problem) | self.problem.missingness.indicators
         for name in self.variables:
-            if name not in self.problem.missingness.indicators and name not in dict(self.term.values):
+            if name not in optional and name not in dict(self.term.values):
                 self._raw(self._column_of(name))
         self.effective_size(())
 

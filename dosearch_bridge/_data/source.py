@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._data.stored_columns import joined, siblings_of
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.tables import as_series, is_factor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
+from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 
 Names = str | Iterable[str]
@@ -73,6 +76,7 @@ class Source:
     unit: str | None = None
     strata: tuple[str, ...] = ()
     randomized_within: tuple[str, ...] = ()
+    _names_its_columns = True
 
     def __init__(
         self,
@@ -121,6 +125,7 @@ class Source:
             "selection": _names(selection, "selection"),
         }
         if columns is None:
+            self.__dict__["_names_its_columns"] = False
             others = {*special, *roles["population"], *roles["selection"]}
             columns = [column for column in present if isinstance(column, str) and column not in others]
         designed = roles["randomized"] + roles["fixed"]
@@ -171,6 +176,26 @@ class Source:
         name = "" if self.name is None else f"{self.name}: "
         return f"<Source {name}{self.distribution}, {len(self.data):,} rows>"
 
+    def _to_state(self) -> State:
+        """Only the declared columns, and no index: the rest of a frame may say who its people are."""
+        if isinstance(self.data, pd.Series):
+            table = pd.Series(self.data.array, self.data.index) if self.data.attrs else self.data
+            return vars(self) | {"data": table, "siblings": []}
+        design = (self.weights, self.counts, self.cluster, self.unit, *self.strata, *self.randomized_within)
+        declared = {*self.columns, *map(proxy_name, self.columns), *self.population, *self.selection}
+        declared.update(column for column in design if column is not None)
+        siblings = siblings_of(self.data)
+        return vars(self) | {"data": siblings.part(declared), "siblings": siblings}
+
+    def _from_state(self, state: State) -> None:
+        """Sources that were one frame get one frame again, with the columns of all."""
+        siblings = state.pop("siblings")
+        vars(self).update(state)
+        whole = joined(siblings[0].data, state["data"]) if siblings else self.data
+        siblings.append(self)
+        for source in siblings:
+            vars(source)["data"] = whole
+
 
 def _names(given: Names, argument: str) -> tuple[str, ...]:
     names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
@@ -183,7 +208,31 @@ def as_source(given: Any, name: str | None = None) -> Source:
     """A frame or a table as a source, under a new name if one is given."""
     if not isinstance(given, Source):
         return Source(given, name=name)
-    return given if name is None else Source(**vars(given) | {"name": name})
+    return given if name is None else _changed(given, name=name)
+
+
+def frames_as_sources(data: object) -> object:
+    """The `data` of `dosearch` with the same meaning, in a form whose pickle holds no index."""
+    if isinstance(data, Mapping):
+        return {name: frames_as_sources(item) for name, item in data.items()}
+    if isinstance(data, list):
+        return [frames_as_sources(item) for item in data]
+    if isinstance(data, tuple):
+        return tuple(frames_as_sources(item) for item in data)
+    return Source(data) if isinstance(data, pd.DataFrame) else data
+
+
+def without_spare(source: Source, spare: Set[str]) -> Source:
+    """A source that took every column of its frame by default, without those that proved `spare`."""
+    if source._names_its_columns or isinstance(source.data, pd.Series):
+        return source
+    return _changed(source, columns=tuple(column for column in source.columns if column not in spare))
+
+
+def _changed(source: Source, **attributes: object) -> Source:
+    changed = copy.copy(source)
+    vars(changed).update(attributes)
+    return changed
 
 
 def sampling_design(source: Source) -> dict[str, Any]:

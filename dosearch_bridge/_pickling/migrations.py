@@ -92,6 +92,11 @@ def _origin_under_its_own_names(state: State) -> State:
     return _without(state, "version", "versions") | {"stored_versions": state["versions"]}
 
 
+def _source_with_siblings(state: State) -> State:
+    """It held its whole frame, which other sources shared as it was."""
+    return state | {"siblings": []}
+
+
 def _estimator_with_its_own_method(state: State) -> State:
     """Release 0.1.0 always standardised. Another method would put later intervals around another value."""
     if "_draws" in state:
@@ -109,4 +114,5 @@ MIGRATIONS: dict[str, tuple[Migration, ...]] = {
     "Effect": (_effect_with_findings, _effect_without_html),
     "Origin": (_origin_under_its_own_names,),
     "Quantity": (_quantity_with_estimates,),
+    "Source": (_source_with_siblings,),
 }

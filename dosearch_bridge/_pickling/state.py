@@ -6,17 +6,19 @@ the state, append a function to the class's row in `migrations.py`.
 A class whose state is not simply its attributes has up to three ways to say so:
 
 - `_NOT_PICKLED` names attributes that are left out, since they are computed again when needed.
-- `_to_state(self)` returns the state.
+- `_to_state(self)` returns the state. A copy does not go through it, and so loses nothing.
 - `_from_state(self, state)` fills in an empty object from a state of the latest version.
 """
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from enum import Enum
 from typing import ForwardRef, TypeVar
 
+from dosearch_bridge._messages import without_cells
 from dosearch_bridge._pickling.migrations import MIGRATIONS, Migration, State
 from dosearch_bridge.errors import InputError
 
@@ -34,7 +36,14 @@ def stable_pickle(public_module: str | None = None) -> Callable[[type[Stored]], 
             _move(cls, public_module)
         if not issubclass(cls, Enum):
             # A user's subclass has another name, and needs the same migrations.
-            added = {"_PICKLED_AS": cls.__name__, "__getstate__": state_of, "__setstate__": _set_state}
+            added: dict[str, object] = {
+                "_PICKLED_AS": cls.__name__,
+                "__getstate__": state_of,
+                "__setstate__": _set_state,
+            }
+            if hasattr(cls, "_to_state"):
+                copiers = {"__copy__": _copy, "__deepcopy__": _deep_copy}
+                added |= {name: copier for name, copier in copiers.items() if not hasattr(cls, name)}
             for name, value in added.items():
                 setattr(cls, name, value)
         return cls
@@ -50,7 +59,7 @@ def state_of(thing: object) -> State:
         left_out = getattr(thing, "_NOT_PICKLED", ())
         state = {name: value for name, value in _attributes(thing).items() if name not in left_out}
     if isinstance(state.get("notes"), tuple):
-        state["notes"] = tuple(map(str, state["notes"]))
+        state["notes"] = tuple(map(without_cells, state["notes"]))
     return {**state, _VERSION_KEY: len(_migrations(thing)) + 1}
 
 
@@ -78,6 +87,18 @@ def _attributes(thing: object) -> State:
     state = object.__getstate__(thing)
     in_dict, in_slots = state if isinstance(state, tuple) else (state, None)
     return {**(in_dict or {}), **(in_slots or {})}
+
+
+def _copy(thing: Stored) -> Stored:
+    twin = object.__new__(type(thing))
+    vars(twin).update(vars(thing))
+    return twin
+
+
+def _deep_copy(thing: Stored, memo: dict[int, object]) -> Stored:
+    twin = memo[id(thing)] = object.__new__(type(thing))
+    vars(twin).update(copy.deepcopy(vars(thing), memo))
+    return twin
 
 
 def _set_state(thing: object, saved: State | list[object]) -> None:

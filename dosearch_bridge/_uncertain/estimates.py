@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._messages import message_of
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.errors import DosearchError, InputError
 
@@ -97,7 +98,7 @@ def estimate_each(
                 effect = estimand.estimate(sources, **options)
             except DosearchError as error:
                 errors.append(error)
-                reason = str(error)
+                reason = message_of(error)
         effects.append(effect)
         reasons.append(reason)
     raise_if_shared(errors, sum(map(bool, estimands)))

@@ -123,6 +123,13 @@ class Problem:
 PROBLEM_FILE: FileFormat[Problem] = FileFormat("problem", problem_shape(Problem), holds=GRAPH_FILE)
 
 
+def spare_variables(problem: Problem) -> frozenset[str]:
+    """Those that inputs list as outcomes, and nothing else names: a frame's further columns, say."""
+    conditions = [term.actions + term.given for term in problem.data]
+    named = (problem.query.variables, *problem.missing_data, problem.proxies, *conditions)
+    return problem.in_data.difference(problem.graph.nodes, *named)
+
+
 def binary_variables(problem: Problem) -> frozenset[str]:
     """Indicators and context variables: those that a term may fix at 0 or 1."""
     return problem.context_variables.union(problem.missingness.indicators)
