@@ -1,30 +1,27 @@
-"""Text files, in the encodings that editors and shells save, and the place of a fault in one."""
+"""Reading files within a limit, writing them whole or not at all, and the place of a fault in one."""
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import io
 import os
+import stat
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TypeAlias
 
 from dosearch_bridge._input_warnings import warn
-from dosearch_bridge._limits import MAX_JSON_CHARACTERS
+from dosearch_bridge._limits import MAX_FILE_BYTES
 from dosearch_bridge.errors import InputError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_NOT_TEXT = {b"PK\x03\x04": "a zip, Word or Excel file", b"%PDF-": "a PDF", b"{\\rtf": "rich text"}
+# What editors, shells and spreadsheets save. With more to choose from, a short file is often misjudged.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_PLAIN_ASCII = bytes(range(32, 127)) + b"\t\n\r"
+END_MARK = b"\x1a"  # Windows' `copy` appends it
 SHOWN = 60  # characters quoted on each side of a fault
 
 
@@ -32,89 +29,144 @@ def read_text(path: FilePath) -> str:
     return decode(read_bytes(path), str(path))
 
 
-def read_bytes(path: FilePath) -> bytes:
-    try:
-        with Path(path).expanduser().open("rb") as stream:
-            return read_stream(stream, str(path))
-    except InputError:
-        raise
-    except (OSError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"Cannot read the file {str(path)!r}: {_cause(error)}.") from None
+def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
+    with _naming_failure("read", path), Path(path).expanduser().open("rb") as stream:
+        return read_stream(stream, str(path), limit)
 
 
-def read_stream(stream: IO[bytes], name: str) -> bytes:
+def read_stream(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int = MAX_FILE_BYTES) -> bytes:
     """Its bytes, unpacked if they are gzip's."""
-    content = _read_within_limit(stream, name)
+    content = _read_within(limit, stream, name)
     if not content.startswith(b"\x1f\x8b"):
         return content
     try:
-        return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
+        return _read_within(limit, gzip.GzipFile(fileobj=io.BytesIO(content)), name)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged gzip file: {error}.") from None
 
 
-def write_text(path: FilePath, text: str) -> None:
-    try:
-        Path(path).expanduser().write_bytes(text.encode("utf-8"))
-    except (OSError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"Cannot write the file {str(path)!r}: {_cause(error)}.") from None
-
-
-def byte_lines(content: bytes, name: str) -> list[bytes]:
-    """Lines to `decode` one by one, so that a bad byte spoils only its own."""
-    if not _encoding(content).startswith("utf-8"):
-        content = decode(content, name).encode("utf-8")
-    return content.splitlines()
+def _read_within(limit: int, stream: IO[bytes] | io.BufferedIOBase, name: str) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(1 << 20):
+        content.write(block)
+        if content.tell() > limit:
+            raise InputError(f"{name} is too large: the limit is {limit:,} bytes, when unpacked.")
+    return content.getvalue()
 
 
 def decode(content: bytes, name: str) -> str:
-    for start, kind in _NOT_TEXT.items():
-        if content.startswith(start):
-            raise InputError(f"{name} is {kind}. Save it as plain text.")
-    encoding = _encoding(content)
+    content = content.removesuffix(END_MARK)
+    encoding = encoding_of(content, name)
+    if encoding is None or content.startswith(b"{\\rtf"):
+        raise InputError(
+            f"{name} is not a text file. If it is rich text, Word or PDF, save it as plain text."
+        )
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{name} is not valid {error.encoding} text, at byte {error.start}.") from None
-        text = _decode_windows_1252(content, name)
-    if "\0" in text:
-        raise InputError(f"{name} is not a text file.")
-    return text.removesuffix("\x1a")  # the end-of-file mark that Windows' `copy` appends
+        return content.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"{name} is in an unknown or mixed encoding. Save it as UTF-8.") from None
 
 
-def _read_within_limit(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
-    blocks, size = [], 0
-    while block := stream.read(1 << 20):
-        blocks.append(block)
-        size += len(block)
-        if size > MAX_JSON_CHARACTERS:
-            raise InputError(f"{name} is too large: the limit is {MAX_JSON_CHARACTERS:,} bytes.")
-    return b"".join(blocks)
+def encoding_of(content: bytes, name: str) -> str | None:
+    """None if the bytes are no text."""
+    if not content.translate(None, _PLAIN_ASCII):
+        return "utf-8"  # There is nothing to decide, and loading chardet takes longer than most searches.
+    import chardet
+
+    encoding = chardet.detect(content, max_bytes=len(content), include_encodings=_ENCODINGS)["encoding"]
+    if encoding == "Windows-1252":
+        warn(f"{name} is not UTF-8, and was read as Windows-1252. Check the names that have accents.")
+    return encoding
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
-    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-    if max(even, odd) > len(content[:400]) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def write_text(path: FilePath, text: str) -> None:
+    with _naming_failure("write", path):
+        write_bytes(path, text.encode("utf-8"))
 
 
-def _decode_windows_1252(content: bytes, name: str) -> str:
+def write_bytes(path: FilePath, content: bytes) -> None:
+    """Every file that the package writes goes through here. If that fails, an older file stays as it was."""
+    check_writable(path)
+    with _naming_failure("write", path):
+        target = Path(path).expanduser()
+        if not is_stream(target):
+            _replace(target.resolve(), content)
+            return
+        # Through the descriptor itself, so that what is printed later lands after it.
+        descriptor = _standard_descriptor(target)
+        with open(descriptor or target, "ab", closefd=descriptor is None) as stream:
+            stream.write(content)
+
+
+def check_writable(path: FilePath) -> None:
+    """Raises what `write_bytes` would, as far as that can be known before the work."""
+    with _naming_failure("write", path):
+        target = Path(path).expanduser()
+        folder = target.resolve().parent
+        if target.is_dir() or str(path).endswith(("/", os.sep)):
+            raise OSError("it is a folder")
+        if is_stream(target):
+            return
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError("it is read-only")
+        if not folder.is_dir():
+            raise OSError(f"there is no folder {str(folder)!r}")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise OSError("its folder is read-only")
+
+
+def is_stream(path: FilePath) -> bool:
+    """Whether it is a pipe, a device or an open descriptor, which cannot be replaced."""
+    file = Path(path).expanduser()
+    is_descriptor = os.path.abspath(file).startswith(("/dev/fd/", "/proc/")) or _standard_descriptor(file)
+    return file.exists() and (bool(is_descriptor) or not file.is_file())
+
+
+def _standard_descriptor(file: Path) -> int | None:
+    """1 or 2, if standard output or standard error goes to this file."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if file.stat().st_ino and os.path.samestat(file.stat(), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    """Writes a draft beside the target, and renames it. Renaming within a folder is atomic."""
+    draft = target.with_name(f".dosearch-{os.urandom(8).hex()}.tmp")
+    older = target.stat() if target.exists() else None
     try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"{name} is in an unknown encoding. Save it as UTF-8.") from None
-    warn(f"{name} is not UTF-8, and was read as Windows-1252. Check the names that have accents.")
-    return text
+        with draft.open("xb") as stream:
+            if older is not None:
+                _copy_access(older, draft)
+            stream.write(content)
+            if older is not None:
+                # Otherwise a power cut just after the renaming could lose both versions.
+                stream.flush()
+                os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
-def _cause(error: Exception) -> object:
-    return getattr(error, "strerror", None) or error
+def _copy_access(older: os.stat_result, draft: Path) -> None:
+    """As far as the user's rights and the file system allow. Windows has no owners to copy."""
+    for owner, group in (-1, older.st_gid), (older.st_uid, -1):
+        with suppress(OSError, AttributeError):
+            os.chown(draft, owner, group)
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(older.st_mode))
+
+
+@contextmanager
+def _naming_failure(action: str, path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, TypeError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot {action} the file {str(path)!r}: {cause}.") from None
 
 
 def error_at(argument: str, line: str, number: int, column: int, cause: str) -> InputError:

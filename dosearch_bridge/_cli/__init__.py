@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from dosearch_bridge._cli.output import Exit, complain, exit_code_of
 from dosearch_bridge.errors import DosearchError
@@ -21,6 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except DosearchError as error:
         complain("error", error)
         return exit_code_of(error)
+    except MemoryError:
+        complain("error", "The input is too large for this machine's memory, or for the limit set on it.")
+        return Exit.BAD_INPUT
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
     except BrokenPipeError:
@@ -33,10 +35,17 @@ def _run(arguments: list[str]) -> int:
     # Imported here, where Ctrl-C is handled.
     from dosearch_bridge._cli import convert, identify
     from dosearch_bridge._cli.arguments import convert_parser, identify_parser
+    from dosearch_bridge._cli.paths import check_outputs
 
-    if arguments[:1] == ["convert"]:
-        return convert.run(convert_parser().parse_args(arguments[1:]))
-    options = identify_parser().parse_args(arguments)
+    converts = arguments[:1] == ["convert"]
+    options = (
+        convert_parser().parse_args(arguments[1:]) if converts else identify_parser().parse_args(arguments)
+    )
+    check_outputs(options)
+    if converts:
+        return convert.run(options)
+    if options.jobs is None:
+        options.jobs = -1
     if options.batch is None:
         return identify.run(options)
     from dosearch_bridge._cli import batch
@@ -44,5 +53,5 @@ def _run(arguments: list[str]) -> int:
     return batch.run(options)
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     complain("warning", message)

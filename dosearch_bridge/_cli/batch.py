@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import signal
 import threading
 from argparse import Namespace
@@ -9,7 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dosearch_bridge._batch import SolverThreads
 from dosearch_bridge._cli import explain
@@ -17,6 +18,7 @@ from dosearch_bridge._cli.inputs import (
     Arguments,
     arguments_of,
     combined,
+    first_given,
     flag_arguments,
     read_content,
     read_input,
@@ -24,7 +26,8 @@ from dosearch_bridge._cli.inputs import (
 from dosearch_bridge._cli.output import Exit, complain, exit_code_of, say_json
 from dosearch_bridge._cli.results import HEADER, failure_json, result_of, verdict_of
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._files import byte_lines, decode
+from dosearch_bridge._files import END_MARK, encoding_of
+from dosearch_bridge._limits import MAX_BATCH_LINES, check_limit
 from dosearch_bridge.errors import DosearchError, InputError
 from dosearch_bridge.model.storage.files import parse_json
 
@@ -35,27 +38,19 @@ _VERDICTS = (Exit.IDENTIFIED, Exit.NOT_IDENTIFIABLE, Exit.NOT_FOUND, Exit.UNDECI
 class _Row(NamedTuple):
     """`place` is the line's number and id."""
 
-    place: dict[str, Any]
+    place: dict[str, object]
     answer: Future[Estimand | Exception]
 
 
 def run(options: Namespace) -> int:
-    if options.save is not None or options.format not in (None, "json"):
-        raise InputError("--batch prints JSON Lines, so it takes no --save and no other --format.")
-    if options.maybe is not None or options.orientations is not None:
-        raise InputError("--batch takes one graph a line, and so no --maybe and no --orientations.")
-    options.format = "json"
+    if options.format not in (None, "json"):
+        raise InputError("--batch prints JSON Lines, so it takes no other --format.")
+    if flag := first_given("--save --report --draw-graph --draw-derivation --maybe --orientations", options):
+        raise InputError(f"--batch takes no {flag}, which is for one problem.")
     shared = _shared_arguments(options)
-    content, name = read_content(options.batch)
-    lines = [(number, line) for number, line in enumerate(byte_lines(content, name), 1) if line.strip()]
-    if not lines:
-        raise InputError(f"{name} holds no problem.")
-    if lines[0][1].strip() == b"[" and lines[-1][1].strip() == b"]":
-        raise InputError(f"{name} is one JSON list. --batch takes an object a line, as from: jq -c '.[]'")
-    if options.table is not None and len(lines) > 1:
-        raise InputError("Each line of --batch would overwrite --table. The estimates are in the answers.")
-    if (options.plot or options.save_weights is not None) and len(lines) > 1:
-        raise InputError("Each line of --batch would overwrite the file of --plot or --save-weights.")
+    lines = _read_lines(*read_content(options.batch))
+    if len(lines) > 1 and (flag := first_given("--table --plot --save-weights", options)):
+        raise InputError(f"Each line of --batch would overwrite {flag}. The estimates are in the answers.")
     printer = _Printer(options)
     try:
         with SolverThreads(options.jobs) as threads:
@@ -73,6 +68,19 @@ def run(options: Namespace) -> int:
     return min(failures, default=Exit.OK)
 
 
+def _read_lines(content: bytes, name: str) -> list[tuple[int, str]]:
+    """Those that are not blank, with their numbers. A bad byte spoils only its own line."""
+    check_limit(max(content.count(b"\n"), content.count(b"\r")), MAX_BATCH_LINES, f"lines in {name}")
+    content = content.removesuffix(END_MARK)
+    text = content.decode(encoding_of(content, name) or "utf-8", "backslashreplace")
+    lines = [(number, line) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if line.strip()]
+    if not lines:
+        raise InputError(f"{name} holds no problem.")
+    if lines[0][1].strip() == "[" and lines[-1][1].strip() == "]":
+        raise InputError(f"{name} is one JSON list. --batch takes an object a line, as from: jq -c '.[]'")
+    return lines
+
+
 def _shared_arguments(options: Namespace) -> Arguments:
     flags = flag_arguments(options)
     if options.input_file is None and options.graph is None:
@@ -83,10 +91,10 @@ def _shared_arguments(options: Namespace) -> Arguments:
     return combined(given, flags)
 
 
-def _start(number: int, line: bytes, shared: Arguments, threads: SolverThreads) -> _Row:
-    place: dict[str, Any] = {"line": number}
+def _start(number: int, line: str, shared: Arguments, threads: SolverThreads) -> _Row:
+    place: dict[str, object] = {"line": number}
     try:
-        document = parse_json(decode(line, f"Line {number}"), first_line=number)
+        document = parse_json(line, first_line=number)
         if isinstance(document, dict) and isinstance(document.get("id"), str | int | float):
             place["id"] = document["id"]
         return _Row(place, threads.submit(combined(arguments_of(document), shared)))
@@ -131,7 +139,7 @@ class _Printer:
             self.waiting.popleft()
             self.codes.append(code)
 
-    def _describe(self, answer: Estimand | Exception, interrupted: bool) -> tuple[dict[str, Any], Exit]:
+    def _describe(self, answer: Estimand | Exception, interrupted: bool) -> tuple[dict[str, object], Exit]:
         if isinstance(answer, Exception):
             return failure_json(answer), Exit.BAD_INPUT
         try:

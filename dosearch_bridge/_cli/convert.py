@@ -20,19 +20,14 @@ from dosearch_bridge.model.graph import ROLES
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
-_SUFFIXES = {
-    ".dagitty": "dagitty",
-    ".dot": "dot",
-    ".gv": "dot",
-    ".gml": "gml",
-    ".json": "json",
-    ".r": "dosearch",
-}
+# The endings that are not the name of their format.
+_SUFFIXES = {"gv": "dot", "r": "dosearch"}
 
 
 def run(options: Namespace) -> int:
-    target = options.to or _SUFFIXES.get(PurePath(options.output or "").suffix.lower())
-    if target is None:
+    suffix = PurePath(options.output or "").suffix[1:].lower()
+    target = options.to or _SUFFIXES.get(suffix, suffix)
+    if target not in WRITERS:
         raise InputError(f"Say which format to write, with --to: {', '.join(WRITERS)}.")
     if target != "dosearch" and (options.data or options.query):
         raise InputError("--data and --query serve only --to dosearch.")

@@ -1,22 +1,29 @@
-"""An effect and the further tables that `--show` and `--against` ask for, as text, JSON and one frame."""
+"""An effect with its further tables, bounds, and tests of the graph: as text, as JSON and for `--table`."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dosearch_bridge._cli.hidden_causes import records, sensitivity_json, sensitivity_table
+from dosearch_bridge._cli.output import COMMAND_LINE, fields
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.question import MEDIATION
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment, table
+from dosearch_bridge._files import write_text
+from dosearch_bridge._messages import worded
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.names import did_you_mean
 
+if TYPE_CHECKING:
+    from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._estimation.results.sensitivity import Sensitivity
+    from dosearch_bridge._graph_testing.result import GraphTest
+
+_COMPARED = ("treatment_value", "control_value", "confidence_level")
 _DIAGNOSTICS = ("overlap", "balance", "learners")
 _ODDS_RATIO = "odds ratio"
 
@@ -31,7 +38,7 @@ class EstimateTables:
         self,
         effect: Effect,
         shown: Collection[str],
-        reference: Mapping[str, Any],
+        reference: Mapping[str, object],
         rules: Mapping[str, list[str]],
     ) -> None:
         self._rules = rules
@@ -67,7 +74,7 @@ class EstimateTables:
         }
         rules = [f"The {arm} rule: {'; '.join(texts)}" for arm, texts in self._rules.items()]
         parts = [
-            "\n".join([*rules, str(self._effect)]),  # It shows the mediation itself.
+            "\n".join([*rules, worded(str(self._effect), COMMAND_LINE)]),  # It shows the mediation itself.
             *(f"{titles[key]}\n{table(frame)}" for key, frame in self._further.items() if key in titles),
         ]
         if self._diagnostics is not None:
@@ -79,22 +86,18 @@ class EstimateTables:
     def as_frame(self) -> pd.DataFrame:
         frames = [self._results, *self._further.values()]
         if self.sensitivity is not None:
-            frames.append(sensitivity_table(self.sensitivity))
+            frames.append(_sensitivity_table(self.sensitivity))
         return pd.concat([frame.astype(object) for frame in frames])
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         effect = self._effect
         document = {
-            "treatment_value": effect.treatment_value,
-            "control_value": effect.control_value,
-            "confidence_level": effect.confidence_level,
+            **fields(effect, *_COMPARED),
             "draws": len(effect.draws),
             "results": records(self._results),
             "factors": records(effect.factors),
             "checks": records(effect.checks),
-            "notes": list(effect.notes),
-            "method": effect.method,
-            "formula": effect.formula,
+            **fields(effect, "notes", "method", "formula"),
         }
         document |= {key: records(frame) for key, frame in self._further.items()}
         if effect.routes:
@@ -104,9 +107,8 @@ class EstimateTables:
         if self._diagnostics is not None:
             document["diagnostics"] = {key: records(getattr(self._diagnostics, key)) for key in _DIAGNOSTICS}
         if self.sensitivity is not None:
-            document["sensitivity"] = sensitivity_json(self.sensitivity)
-        # A label from a Parquet file may be a date.
-        return dict(json.loads(json.dumps(document, default=str)))
+            document["sensitivity"] = _sensitivity_json(self.sensitivity)
+        return document
 
     def _mediation(self) -> pd.DataFrame:
         effects = self._effect.mediation
@@ -138,13 +140,69 @@ class EstimateTables:
         return pd.concat([front, keys, figures.reset_index(drop=True)], axis=1)
 
 
-def weights_table(effect: Effect) -> pd.DataFrame:
-    """`row` is the number that messages give a row of the outcome's file."""
-    return effect.weights.rename_axis("row").reset_index()
+def write_table(frame: pd.DataFrame, path: str) -> None:
+    """Saves CSV in which no name or label runs as a spreadsheet formula."""
+
+    def inert(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+    rows = [[inert(value) for value in row] for row in frame.itertuples(index=False)]
+    table = pd.DataFrame(rows, columns=[inert(name) for name in frame.columns], dtype=object)
+    write_text(path, "\ufeff" + table.to_csv(index=False))
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, object]]:
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+
+
+def tests_json(found: GraphTest) -> dict[str, object]:
+    return {
+        **fields(found, "rejected", "p_value", "tested", "significance_level"),
+        "tests": records(found.to_frame()),
+        "explanations": records(found.explanations),
+        "notes": found.notes,
+    }
+
+
+def bounds_table(bounds: Bounds) -> pd.DataFrame:
+    figures = bounds.to_frame()
+    names = [name for name in figures.index.names if name is not None]
+    keys = figures.index.to_frame(index=False).astype(object)[names]
+    # A variable that is called like one of the table's own columns has another name there.
+    keys = keys.rename(columns={name: f"{name}_value" for name in ("quantity", *figures)})
+    front = pd.DataFrame({"quantity": "bounds"}, keys.index)
+    return pd.concat([front, keys, figures.reset_index(drop=True)], axis=1)
+
+
+def bounds_json(bounds: Bounds) -> dict[str, object]:
+    results = records(bounds_table(bounds))
+    return {**fields(bounds, *_COMPARED), "results": results, **fields(bounds, "methods", "notes")}
+
+
+def _sensitivity_table(found: Sensitivity) -> pd.DataFrame:
+    places = found.to_frame().reset_index().assign(quantity="sensitivity")
+    covariates = _covariates(found).assign(quantity="sensitivity benchmark")
+    return pd.concat([places.astype(object), covariates.astype(object)], ignore_index=True)
+
+
+def _sensitivity_json(found: Sensitivity) -> dict[str, object]:
+    return {
+        **fields(found, "covered", "uncovered", "exhaustive"),
+        "to_zero": found.to_zero if found.covered else None,
+        "interval_to_zero": found.interval_to_zero if found.covered else None,
+        "covariates": records(_covariates(found)),
+    }
+
+
+def _covariates(found: Sensitivity) -> pd.DataFrame:
+    """With the range of the effect under a hidden cause that is as strong as each."""
+    frame = found.covariates.reset_index()
+    ends = [found.bounds(*shares) for shares in frame[["outcome_share", "weight_share"]].to_numpy()]
+    return frame.assign(bound_lower=[end[0] for end in ends], bound_upper=[end[1] for end in ends])
 
 
 def _against(
-    effects: Mapping[str, Quantity], reference: Mapping[str, Any], control: Mapping[str, Any]
+    effects: Mapping[str, Quantity], reference: Mapping[str, object], control: Mapping[str, object]
 ) -> dict[str, Quantity]:
     if treatments := [name for name in reference if name in control]:
         raise InputError(

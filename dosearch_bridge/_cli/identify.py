@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._cli import graphs
-from dosearch_bridge._cli.inputs import combined, flag_arguments, read_input
+from dosearch_bridge._cli.inputs import chosen, combined, flag_arguments, read_input
 from dosearch_bridge._cli.output import complain, say, say_json
 from dosearch_bridge._cli.results import HEADER, result_of
 from dosearch_bridge._estimand import Estimand
@@ -15,8 +15,7 @@ from dosearch_bridge.errors import InputError
 
 
 def run(options: Namespace) -> int:
-    options.format = options.format or "text"
-    flags = flag_arguments(options) | graphs.flag_arguments(options)
+    flags = flag_arguments(options) | chosen(options, "maybe", "orientations")
     with partly_directed.allowed():
         given = read_input(options)
     if not isinstance(given, Estimand):
@@ -34,7 +33,7 @@ def run(options: Namespace) -> int:
     if options.format == "json":
         say_json(HEADER | result.as_json(), indent=2)
     else:
-        say(result.as_text(is_latex=options.format == "latex"))
+        say("\n\n".join(result.texts(is_latex=options.format == "latex")))
     if result.error is not None:
         complain("error", result.error)
     return result.exit_code

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import read_control
@@ -22,12 +23,52 @@ from dosearch_bridge.model.storage.answers import ANSWER_FILE
 from dosearch_bridge.model.storage.files import parse_json
 from dosearch_bridge.model.storage.problems import GRAPH_FILE
 
+# Keyword arguments as the user gave them. The function that takes them checks their types.
 Arguments = dict[str, Any]
+T = TypeVar("T")
 
 _KEYS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
 _LISTS = ("transportability", "selection_bias", "missing_data")
 _TEXT_CONTROLS = ("md_sym", "con_vars")
 _FLAG_WORDS = {"true": True, "false": False}
+
+
+def chosen(options: Namespace, *names: str) -> Arguments:
+    """Those of these flags that are given, as keyword arguments. The others keep the library's defaults."""
+    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+
+
+def first_given(flags: str, options: Namespace) -> str | None:
+    """Among flags that are set apart by spaces."""
+    return next((flag for flag in flags.split() if chosen(options, flag[2:].replace("-", "_"))), None)
+
+
+def assignments(entries: list[str] | None, flag: str, form: str) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for entry in entries or ():
+        name, equals, value = entry.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes {form}, not {entry!r}.")
+        values.setdefault(name.strip(), []).append(value.strip())
+    return values
+
+
+def one_each(entries: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    values = assignments(entries, flag, form)
+    return without_conflict([(name, value) for name in values for value in values[name]], flag)
+
+
+def without_conflict(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
+    values: dict[str, T] = {}
+    for name, value in pairs:
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice, as {values[name]} and as {value}. Keep one.")
+    return values
+
+
+def report_sections(options: Namespace) -> dict[str, bool]:
+    skipped = options.report_without or ()
+    return {"test_graph": "tests" not in skipped, "sensitivity": "sensitivity" not in skipped}
 
 
 def read_content(file: str | None) -> tuple[bytes, str]:
@@ -67,10 +108,7 @@ def _read_input(options: Namespace) -> Arguments | Estimand:
         )
     if kind != "json":
         return {"graph": _graph_argument(text, name)}
-    if (
-        sum(line.startswith('{"') for line in text.splitlines()) > 1
-        and text.partition("\n")[0].rstrip()[-1:] == "}"
-    ):
+    if text.startswith('{"') and '\n{"' in text and text[: text.index("\n")].rstrip().endswith("}"):
         raise InputError(f"{name} holds a problem on each line. Give it to --batch.")
     document = parse_json(text)
     if document.get("format") == ANSWER_FILE.name:
@@ -97,7 +135,7 @@ def is_partly_directed(graph: object) -> bool:
     return isinstance(graph, partly_directed.PartlyDirected)
 
 
-def arguments_of(document: Any) -> Arguments:
+def arguments_of(document: object) -> Arguments:
     """From a saved graph or problem, or an object with dosearch's arguments beside any other keys."""
     if not isinstance(document, dict):
         raise InputError('A problem must be a JSON object, with keys such as "data", "query" and "graph".')
@@ -137,32 +175,30 @@ def combined(first: Arguments, second: Arguments) -> Arguments:
     if twice := sorted(first.keys() & second.keys() - {"control"}):
         if isinstance(first.get("data"), Problem):
             raise InputError("A saved problem is complete: it takes no --data.")
-        raise InputError(f"`{twice[0]}` is given both in the problem and on the command line.")
+        raise InputError(f"{twice[0]!r} is given both in the problem and on the command line.")
     return first | second | {"control": first.get("control", {}) | second.get("control", {})}
 
 
-def _control(options: Namespace) -> dict[str, Any] | None:
-    control: dict[str, Any] = {}
-    for setting in options.control or ():
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not equals:
-            raise InputError(f"--control takes KEY=VALUE, such as time_limit=0.5, not {setting!r}.")
-        key = key.replace("-", "_")
-        value = text if key in _TEXT_CONTROLS else _control_value(text)
-        if control.setdefault(key, value) != value:
-            raise InputError(f"--control sets {key} twice, to different values. Keep one.")
+def _control(options: Namespace) -> Arguments | None:
+    settings = assignments(options.control, "--control", "KEY=VALUE, such as time_limit=0.5")
+    pairs = [(key.replace("-", "_"), text) for key in settings for text in settings[key]]
+    control: Arguments = without_conflict(
+        [(key, _control_value(key, text)) for key, text in pairs], "--control"
+    )
     if options.con_vars:
         control["con_vars"] = ", ".join(filter(None, [control.get("con_vars"), *options.con_vars]))
     read_control(control)
     return control or None
 
 
-def _control_value(text: str) -> Any:
+def _control_value(key: str, text: str) -> object:
+    if key in _TEXT_CONTROLS:
+        return text
     values = [_scalar(item.strip().strip('"')) for item in text.strip("[]").split(",")]
     return values[0] if len(values) == 1 else values
 
 
-def _scalar(text: str) -> Any:
+def _scalar(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

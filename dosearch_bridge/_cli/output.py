@@ -8,11 +8,15 @@ import math
 import re
 import sys
 from enum import IntEnum
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
-from dosearch_bridge._cli.proofs import FailedProofError
+from dosearch_bridge._estimand import Estimand, has_valid_proof
+from dosearch_bridge._messages import Message, Wording, worded
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError, RefutedError
 
+# An argument of the library has the flag of the same name, but for these.
+_RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions"}
+COMMAND_LINE = Wording(lambda name: "--" + _RENAMED.get(name, name).replace("_", "-"), is_command_line=True)
 _ASCII = {
     "Σ": "sum",
     "⊥": "_||_",
@@ -27,10 +31,27 @@ _ASCII = {
 
 
 class Section(NamedTuple):
-    """One part of the output, for people and for programs."""
+    """One part of the output, for people and for programs. Without `latex`, its text is a comment there."""
 
     text: str
-    json: Any
+    json: object = None
+    latex: str | None = None
+
+
+class FailedProofError(DosearchError):
+    """An answer's proof does not hold."""
+
+
+def confirm_before_printing(estimand: Estimand, subject: str) -> bool:
+    """True if the proof holds, and False if the answer claims nothing that needs one."""
+    if estimand.status not in ("identified", "not_identifiable"):
+        return False
+    if not has_valid_proof(estimand):
+        raise FailedProofError(
+            f"{subject} has no valid proof, so it is not shown. If it comes from a saved file, solve its "
+            "problem again. Otherwise this is a bug in dosearch-bridge: please report it."
+        )
+    return True
 
 
 class Exit(IntEnum):
@@ -54,8 +75,35 @@ def exit_code_of(error: DosearchError) -> Exit:
     return Exit.NOT_ESTIMATED if isinstance(error, EstimationError | RefutedError) else Exit.BAD_INPUT
 
 
+_AS_FLAGS = {
+    r"`(treatment|control|outcome)_value`": r"--\1-value",
+    r"`(at|adjust|bootstrap|continuous|monotone|instrument|pool|seconds)`": r"--\1",
+    r"`outcome_range`": "--outcome-range",
+    r"such as \(0, 100\)": "such as 0 100",
+    r"List them from low to high in `levels`": "Code them as numbers in the file",
+    r" `levels` can list them\.": "",
+    r"`(confidence|significance)_level`": r"--\1-level",
+    r"\bbootstrap=0": "--bootstrap 0",
+    r"Leave `method` out": "Leave --method out",
+    r"Ask a route: effect.routes.*": "Leave out --pool to get them for one route.",
+    r", and a time for each of \[.*\]": ", as in P(Y1,Y2,Y3|do(X))",
+    r"by a function and": "by a rule such as NAME+1 and",
+    r"`random_state`": "--seed",
+    r"\bmissing_data=(?=')": "--missing-data ",
+    r"the input \(a `Source` does that for you\)": "--data, if you give that",
+    r"Source\(randomized_within=\.\.\.\)": "--randomized-within",
+    r"\bat=\{'(.*?)': \[0, 1\]\}": r"--at \1=0 --at \1=1",
+    r"\bmethod='(\w+)'": r"--method \1",
+    r"say continuous=\[\], or give the column a categorical dtype": "name the column in --labels",
+}
+
+
 def pointing_to_flags(advice: str) -> str:
     """Advice on a query without a formula, with flags in place of the methods that it names."""
+    for pattern, flag in _AS_FLAGS.items():
+        advice = re.sub(pattern, flag, advice)
+    advice = re.sub(r"\borientations='(\w+)'", r"--orientations \1", advice)
+    advice = re.sub(r"`(maybe|seconds)`", r"--\1", advice)
     advice = re.sub(r"\bestimate\(instrument='(.*?)'\)", r"--instrument \1", advice)
     advice = re.sub(r"\b(with_)?counterexample\(\)", "--counterexample", advice)
     advice = re.sub(r"\bexplain\(\)", "--explain", advice)
@@ -63,13 +111,18 @@ def pointing_to_flags(advice: str) -> str:
     return re.sub(r"\bbounds\(\)", "--bounds", advice)
 
 
+def fields(result: object, *names: str) -> dict[str, object]:
+    """Attributes that go into the JSON under their own names."""
+    return {name: getattr(result, name) for name in names}
+
+
 def say(text: str) -> None:
     """Prints for people, in whatever characters the console has."""
     _write(_spelt_for(sys.stdout, text) + "\n")
 
 
-def say_json(document: Any, indent: int | None = None) -> None:
-    _write(json.dumps(_without_nan(document), indent=indent) + "\n")
+def say_json(document: object, indent: int | None = None) -> None:
+    _write(json.dumps(_as_json(document), indent=indent, default=str) + "\n")
 
 
 def say_file(text: str) -> None:
@@ -79,8 +132,9 @@ def say_file(text: str) -> None:
     say(text.removesuffix("\n"))
 
 
-def complain(kind: str, message: object) -> None:
+def complain(kind: str, message: str | Exception) -> None:
     if sys.stderr is not None:
+        message = pointing_to_flags(worded(message, COMMAND_LINE))
         print(_spelt_for(sys.stderr, f"dosearch: {kind}: {message}"), file=sys.stderr)
 
 
@@ -102,10 +156,12 @@ def _spelt_for(stream: TextIO | None, text: str) -> str:
     return text.translate(missing).encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _without_nan(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
+def _as_json(value: object) -> object:
+    """JSON has no NaN and no infinity. Messages name the flags."""
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_without_nan(item) for item in value]
+        return [_as_json(item) for item in value]
+    if isinstance(value, Message | Exception):
+        return pointing_to_flags(worded(value, COMMAND_LINE))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,20 +4,35 @@ from __future__ import annotations
 
 import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-from dosearch_bridge._cli import estimate, explain, graph_tests
-from dosearch_bridge._cli.output import Exit, Section, exit_code_of, pointing_to_flags
-from dosearch_bridge._cli.proofs import FailedProofError, confirm_before_printing
+from dosearch_bridge._cli import explain
+from dosearch_bridge._cli.inputs import first_given, report_sections
+from dosearch_bridge._cli.output import (
+    COMMAND_LINE,
+    Exit,
+    FailedProofError,
+    Section,
+    confirm_before_printing,
+    exit_code_of,
+    fields,
+    pointing_to_flags,
+)
 from dosearch_bridge._estimand import Estimand, with_sources
+from dosearch_bridge._messages import worded
 from dosearch_bridge._rendering.formula import LATEX, write_term
-from dosearch_bridge.errors import DosearchError, NotIdentifiedError
+from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError
 from dosearch_bridge.model import Report
 from dosearch_bridge.model.storage.versions import VERSION
 
 HEADER = {"format": "dosearch-bridge/result", "version": VERSION}
+_NEED_DATA = """
+    --bounds --test-graph --treatment-value --control-value --outcome-value --at --method --adjust
+    --continuous --labels --weights --counts --cluster --unit --strata --randomized-within --sheet --decimal
+    --date-format --na --bootstrap --confidence-level --seed --against --show --plot --table --save-weights
+    --pool --instrument --monotone --outcome-range --progress
+"""
 
 
 @dataclass
@@ -32,46 +47,52 @@ class Result:
     def exit_code(self) -> Exit:
         if self.error is not None and (self.estimand or not isinstance(self.error, NotIdentifiedError)):
             return exit_code_of(self.error)
-        tests = self.sections.get(graph_tests.SECTION)
-        if tests is not None and tests.json["rejected"]:
+        tests = self.sections.get("graph_test")
+        if tests is not None and isinstance(tests.json, dict) and tests.json["rejected"]:
             return Exit.GRAPH_REJECTED
         return Exit[self.estimand.status.name]
 
-    def as_text(self, is_latex: bool) -> str:
-        verdict = _latex(self.estimand) if is_latex else str(self.estimand)
-        text = "\n\n".join([verdict, *(s.text.rstrip("\n") for s in self.sections.values() if s.text)])
-        return text if self.estimand.identifiable else pointing_to_flags(text)
+    def texts(self, is_latex: bool) -> list[str]:
+        """The verdict, and each further section."""
+        verdict = Section(str(self.estimand), None, _latex(self.estimand) if is_latex else None)
+        texts = []
+        for section in verdict, *self.sections.values():
+            text = worded(section.text, COMMAND_LINE)
+            if is_latex:
+                text = section.latex or textwrap.indent(text, "% ")
+            texts.append(text)
+        return [
+            (text if self.estimand.identifiable else pointing_to_flags(text)).rstrip("\n")
+            for text in texts
+            if text
+        ]
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         estimand = self.estimand
-        document = {
+        document: dict[str, object] = {
             "status": str(estimand.status),
             "identifiable": estimand.identifiable,
             "query": str(estimand.problem.query),
             "data": [str(term) for term in estimand.problem.data],
-            "formula": estimand.formula,
-            "text": estimand.text,
-            "free_variables": list(estimand.free_variables),
-            "uses_meet": estimand.uses_meet,
-            "reason": estimand.reason,
+            **fields(estimand, "formula", "text", "free_variables", "uses_meet", "reason"),
         }
         document |= {name: section.json for name, section in self.sections.items()}
-        return document if self.error is None else document | {"error": str(self.error)}
+        return document if self.error is None else document | {"error": self.error}
 
 
 def verdict_of(estimand: Estimand, options: Namespace) -> Result:
     """The answer alone. Every result starts here, so none is printed with a proof that fails."""
     verified = confirm_before_printing(estimand, "The answer")
-    result = Result(estimand, _timings(estimand.report, options))
+    result = Result(estimand, _timings(estimand.report))
     if options.verify:
         said = "The proof is verified." if verified else "This answer has no proof to verify."
-        result.sections["verified"] = Section(_comment(said, options), verified or None)
+        result.sections["verified"] = Section(said, verified or None)
     return result
 
 
-def failure_json(error: Exception) -> dict[str, Any]:
+def failure_json(error: Exception) -> dict[str, object]:
     """What stands in the place of an answer."""
-    document = {"status": "error", "error": str(error) or repr(error)}
+    document: dict[str, object] = {"status": "error", "error": error if str(error) else repr(error)}
     return document | {"verified": False} if isinstance(error, FailedProofError) else document
 
 
@@ -89,11 +110,26 @@ def result_of(estimand: Estimand, options: Namespace) -> Result:
         return replace(result, error=failure)
     try:
         result.sections |= explain.run(estimand, options)
-        for name, section in estimate.run(estimand, options):
+        for name, section in _analyse(estimand, options):
             result.sections[name] = section
     except DosearchError as error:
         result.error = error
     return result
+
+
+def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]:
+    if options.report_without and options.report is None:
+        raise InputError("--report-without needs --report.")
+    if options.significance_level is not None and not options.test_graph:
+        raise InputError("--significance-level needs --test-graph.")
+    if options.estimate:
+        from dosearch_bridge._cli import estimate  # Identifying alone loads no pandas.
+
+        yield from estimate.run(estimand, options)
+    elif flag := first_given(_NEED_DATA, options):
+        raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
+    elif options.report is not None:
+        estimand.write_report(options.report, **report_sections(options))
 
 
 def _named_by_files(estimand: Estimand, paths: Sequence[str]) -> Estimand:
@@ -105,25 +141,21 @@ def _named_by_files(estimand: Estimand, paths: Sequence[str]) -> Estimand:
     return with_sources(estimand, map(Declared, paths))
 
 
-def _timings(report: Report, options: Namespace) -> dict[str, Section]:
+def _timings(report: Report) -> dict[str, Section]:
     sections = {}
     if report.milliseconds is not None:
         text = f"The search took {report.milliseconds:.3f} ms."
-        sections["milliseconds"] = Section(_comment(text, options), report.milliseconds)
+        sections["milliseconds"] = Section(text, report.milliseconds)
     if report.rule_milliseconds is not None:
         text = "\n".join(f"Rule {rule}: {time:.3f} ms" for rule, time in report.rule_milliseconds.items())
-        sections["rule_milliseconds"] = Section(_comment(text, options), dict(report.rule_milliseconds))
+        sections["rule_milliseconds"] = Section(text, dict(report.rule_milliseconds))
     return sections
 
 
-def _latex(estimand: Estimand) -> str:
+def _latex(estimand: Estimand) -> str | None:
     """The equation. The words around it are comments, so the output always compiles."""
     if estimand.expression is None:
-        return textwrap.indent(str(estimand), "% ")
+        return None
     query = write_term(estimand.problem.query, LATEX, estimand.report.md_sym)
     notes = [f"% {line.strip()}" for line in str(estimand).split("\n")[1:]]
     return "\n".join([f"{query} = {estimand.formula}", *notes])
-
-
-def _comment(text: str, options: Namespace) -> str:
-    return textwrap.indent(text, "% ") if options.format == "latex" else text

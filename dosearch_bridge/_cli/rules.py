@@ -4,27 +4,47 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from dosearch_bridge._cli.data_files import ColumnRoles, Wanted, read_table, typed_frames
 from dosearch_bridge._cli.sources import Data
 from dosearch_bridge._tables.levels import label_key, show
+from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed, quote
 
 # From the values that the rule reads, by name, to a value or to the chances of values.
-Rule = Callable[[Mapping[str, Any]], Any]
+Rule = Callable[[Mapping[str, Hashable]], object]
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _CHOICE = re.compile(r"(.+?)\s+if\s+(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.+?)\s+else\s+(.+)")
 _CHANCE = re.compile(rf"(.+):\s*({_NUMBER})\s*")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _SHIFTS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _CHANCE_COLUMN = "chance"
+
+
+def rules_of(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """What the rule of each treatment reads, if the query is a policy."""
+    return dict(problem.query.rules) if isinstance(problem.query, Counterfactual) else {}
+
+
+def read_arm(texts: list[str] | None, flag: str, problem: Problem, data: Data) -> Sequence[object] | None:
+    """A value or a rule for each treatment. A list of another length is left for `estimate` to judge."""
+    treatments, rules = list(open_treatments(problem).values()), rules_of(problem)
+    if texts is not None and len(texts) == 1:
+        texts = texts * max(len(treatments), 1)
+    if texts is None or len(texts) != len(treatments):
+        return texts
+    return [
+        RuleReader(flag, name, rules[name], data).read(text) if name in rules else data.value(name, text)
+        for name, text in zip(treatments, texts, strict=True)
+    ]
 
 
 @dataclass
@@ -36,7 +56,7 @@ class RuleReader:
     reads: tuple[str, ...]
     data: Data
 
-    def read(self, text: str) -> Any:
+    def read(self, text: str) -> object:
         """What `Estimand.estimate` takes: a value, or a function of `reads`."""
         if self._occurs(self.treatment, text):
             return self.data.value(self.treatment, text)
@@ -87,7 +107,7 @@ class RuleReader:
         columns = [*self.reads, assigned]
         table = read_table(path, Wanted([(name,) for name in columns], {_CHANCE_COLUMN}, False, []), None)
         (frame,) = typed_frames([table], ColumnRoles(labels=columns, numbers=[_CHANCE_COLUMN]), (), None)
-        entries: dict[tuple[Hashable, ...], list[tuple[Any, float]]] = {}
+        entries: dict[tuple[Hashable, ...], list[tuple[str, float]]] = {}
         for number, row in frame.iterrows():
             if row.isna().any():
                 self._refuse(f"has an empty cell in row {number} of {path}")
@@ -97,20 +117,20 @@ class RuleReader:
             key: self._chances(pairs, f"{path} at {show(list(key))}") for key, pairs in entries.items()
         }
 
-        def look_up(row: Mapping[str, Any]) -> Any:
+        def look_up(row: Mapping[str, Hashable]) -> object:
             if (key := tuple(map(label_key, row.values()))) not in chances:
                 self._refuse(f"has no row in {path} for {listed(self.reads)} = {show(list(key))}")
             return chances[key]
 
         return look_up
 
-    def _chances(self, pairs: list[tuple[Any, float]], place: str) -> dict[Hashable, float]:
+    def _chances(self, pairs: list[tuple[str, float]], place: str) -> dict[Hashable, float]:
         """`estimate` checks that they sum to 1."""
         if len({self._key(self.treatment, value) for value, _ in pairs}) < len(pairs):
             self._refuse(f"gives one value of {quote(self.treatment)} twice, in {place}")
         return {self.data.value(self.treatment, value): chance for value, chance in pairs}
 
-    def _key(self, name: str, text: Any) -> Hashable:
+    def _key(self, name: str, text: str) -> Hashable:
         return label_key(self.data.value(name, text))
 
     def _occurs(self, name: str, text: str) -> bool:
@@ -118,7 +138,7 @@ class RuleReader:
         columns = [frame[v] for frame in frames for v in (name, proxy_name(name)) if v in frame]
         return any(self._key(name, text) in map(label_key, column.dropna().unique()) for column in columns)
 
-    def _number(self, name: str, row: Mapping[str, Any]) -> float:
+    def _number(self, name: str, row: Mapping[str, Hashable]) -> float:
         if not isinstance(number := label_key(row[name]), Real):
             self._refuse(f"takes {quote(name)} for a number, but it has the value {row[name]!r}")
         return float(number)

@@ -124,7 +124,7 @@ def test_a_saved_answer_is_verified_before_it_is_shown(run):
         ([], "dag { X -> }", "line 1, column 12"),
         ([], "X -> Y", "`query` is left out"),
         (["model.dagitty", "--graph", "X -> Y"], "", "not both"),
-        (["model.dagitty", *EFFECT, *EFFECT], "", "given twice"),
+        (["model.dagitty", *EFFECT, "--query", "P(Y)"], "", "given twice"),
         (["model.dagitty", "--control", "timelimit=1"], "", "Did you mean time_limit"),
         (["model.dagitty", "--control", "meet"], "", "KEY=VALUE"),
         (["model.dagitty", "--save", "no/such/folder"], "", "Cannot write"),

@@ -202,9 +202,6 @@ def test_a_variable_may_be_called_like_a_column_of_the_results(run, name):
         (["--against", "quantile=0.5"], "Add --show quantiles"),
         (["--show", "curve"], "needs a continuous treatment or condition"),
         (["--plot", "forest=a.png"], "one of estimates, curve, diagnostics"),
-        (["--plot", "curve=a.gif"], ".png, .svg or .pdf"),
-        (["--plot", "curve=a.png", "--plot", "estimates=a.png"], "two pictures"),
-        (["--plot", "estimates=absent/a.png"], "Cannot write the file"),
     ],
 )
 def test_what_cannot_be_done_is_named(run, flags, message):

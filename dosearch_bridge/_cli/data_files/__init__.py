@@ -8,6 +8,5 @@ from dosearch_bridge._cli.data_files.formats import read_table
 from dosearch_bridge._cli.data_files.header import Wanted
 from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
 from dosearch_bridge._cli.data_files.variables import typed_frames
-from dosearch_bridge._cli.data_files.writing import write_table
 
-__all__ = ["ColumnRoles", "Table", "Wanted", "read_table", "typed_frames", "write_table"]
+__all__ = ["ColumnRoles", "Table", "Wanted", "read_table", "typed_frames"]

@@ -6,7 +6,7 @@ import json
 from typing import Any, Generic, TypeVar
 
 from dosearch_bridge._files import error_at
-from dosearch_bridge._limits import MAX_JSON_CHARACTERS, check_limit
+from dosearch_bridge._limits import MAX_FILE_BYTES, MAX_JSON_VALUES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.storage import versions
 from dosearch_bridge.model.storage.shapes import Codec, ShapeError, read_at
@@ -66,11 +66,13 @@ class FileFormat(Generic[T]):
 def parse_json(text: Any, first_line: int = 1) -> Any:
     if not isinstance(text, str):
         raise InputError(f"Expected JSON text, not a {type(text).__name__}.")
-    check_limit(len(text), MAX_JSON_CHARACTERS, "characters of JSON")
+    check_limit(len(text), MAX_FILE_BYTES, "characters of JSON")
+    if len(text) > MAX_JSON_VALUES:
+        check_limit(sum(map(text.count, "[{,:")), MAX_JSON_VALUES, "keys and values in the JSON")
     try:
         return json.loads(text.removeprefix("\ufeff"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        line = error.doc.split("\n")[error.lineno - 1]
+        line = error.doc[error.pos - error.colno + 1 :].partition("\n")[0]
         is_habit = error.doc[error.pos : error.pos + 1] in tuple("}]/#")
         cause = f"{error.msg}.{' JSON has no comments and no trailing commas.' if is_habit else ''}"
         raise error_at("JSON", line, error.lineno + first_line - 1, error.colno, cause) from None
