@@ -30,7 +30,7 @@ from dosearch_bridge._estimation.multipliers import degrees_of_freedom, multipli
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.results.quantity import Estimates
-from dosearch_bridge._learners.cross_fitting import thread_pools
+from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 
@@ -85,8 +85,7 @@ class DoublyRobust(FunctionalEstimator):
         key = self.binding(part), outcome
         if key not in self._totals:
             work = partial(self._estimate, self.functional(part, outcome), self._scenarios[key[0]])
-            # Threads within a fit would compete with the folds, and change the last digits.
-            with thread_pools().limit(limits=1, user_api="blas"):
+            with blas_alone():
                 self._totals[key] = self.fitted.settled(work)
         return self._totals[key]
 

@@ -9,7 +9,7 @@ import numpy as np
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.counting import Counting
 from dosearch_bridge._estimation.formula.choice import Formula
-from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST, STANDARDIZATION, Options
+from dosearch_bridge._estimation.options import COUNTS, STANDARDIZATION, Options
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import EstimationError, InputError
@@ -60,7 +60,7 @@ def modelling(
 
 
 def standardizes(options: Options) -> bool:
-    return options.method == STANDARDIZATION or (options.has_models and options.method != DOUBLY_ROBUST)
+    return options.method == STANDARDIZATION
 
 
 def _refuse_ids(dataset: Dataset) -> None:

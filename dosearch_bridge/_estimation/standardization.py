@@ -21,7 +21,7 @@ from dosearch_bridge._estimation.options import STANDARDIZATION, Options
 from dosearch_bridge._estimation.parallel import ALONE
 from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.results.quantity import Estimates
-from dosearch_bridge._learners.users import quantile_positions
+from dosearch_bridge._learners.scikit import quantile_positions
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 

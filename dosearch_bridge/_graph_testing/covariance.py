@@ -19,7 +19,7 @@ from dosearch_bridge._graph_testing.implications import Independence
 from dosearch_bridge._graph_testing.neighbours import Neighbours
 from dosearch_bridge._graph_testing.residuals import Residual, Residuals
 from dosearch_bridge._graph_testing.sample import Sample
-from dosearch_bridge._learners.cross_fitting import thread_pools
+from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.model.names import listed
 
@@ -55,7 +55,7 @@ class Tester:
             groups.setdefault(key, []).append(claim)
         for group in groups.values():
             # Threads would change the last digits from run to run.
-            with thread_pools().limit(limits=1, user_api="blas"):
+            with blas_alone():
                 findings = self._test_group(sample, group)
             yield from zip(group, findings, strict=True)
 

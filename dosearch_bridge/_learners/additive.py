@@ -20,7 +20,7 @@ from dosearch_bridge._learners.ridge import (
     Posterior,
     updated_variances,
 )
-from dosearch_bridge._learners.task import Columns, Task
+from dosearch_bridge._learners.task import Columns, Learner, Model, Task
 from dosearch_bridge._tables.tensor import Array
 
 Link = Literal["identity", "logit", "log"]
@@ -35,12 +35,33 @@ MOST_NEW_TERMS, SEARCH_ROUNDS, MOST_STEPS = 8, 3, 12
 # Beyond this many units, more weight would only make the equations harder to solve.
 MOST_UNITS = 1e7
 FIRST_VARIANCE = 0.05
+# A target that is never negative may be multiplicative if it is at least this skewed.
+SKEWED = 1.0
+
+
+class Additive(Learner):
+    """The additive model of a mean, or of the log odds of a probability."""
+
+    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
+        return AdditiveModel(task, "logit" if task.is_probability else "identity", seed)
+
+
+class LogLinear(Learner):
+    """The additive model of the logarithm of a mean, for costs and counts."""
+
+    def suits(self, task: Task) -> bool:
+        deviations = task.target - task.target.mean()
+        is_skewed = (deviations**3).mean() > SKEWED * (deviations**2).mean() ** 1.5
+        return bool(not task.is_probability and task.target.min() >= 0 and is_skewed)
+
+    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
+        return AdditiveModel(task, "log", seed)
 
 
 class AdditiveModel:
     """Penalised lines, curves and categories, with the interactions that stand out in the residuals."""
 
-    def __init__(self, task: Task, link: Link, rng: np.random.Generator) -> None:
+    def __init__(self, task: Task, link: Link, seed: int) -> None:
         self.link = link
         self._is_binary = task.is_binary
         mean = float(np.average(task.target, weights=task.mass))
@@ -49,7 +70,7 @@ class AdditiveModel:
         low, high = task.target.min(), task.target.max()
         self._range = (low - (high - low), high + (high - low))
         task = replace(task, target=(task.target - self._centre) / self._scale)
-        sample = _tuning_sample(task, rng)
+        sample = _tuning_sample(task, np.random.default_rng(seed))
         self.basis = Basis(task)
         self._terms: list[Term] = []
         self._variances: dict[Term, float] = {}
@@ -237,14 +258,11 @@ class AdditiveModel:
         return np.asarray(special.expit(index) if self.link == "logit" else np.exp(index.clip(max=20)))
 
     def _slope(self, index: Array) -> Array:
+        """The derivative of the mean by the linear predictor."""
+        if self.link == "identity":
+            return np.ones(len(index))
         mean = self._mean(index)
-        return (
-            np.ones(len(index))
-            if self.link == "identity"
-            else mean * (1 - mean)
-            if self.link == "logit"
-            else mean
-        )
+        return mean * (1 - mean) if self.link == "logit" else mean
 
     def _working(self, task: Task, index: Array) -> tuple[Array, Array]:
         if self.link == "identity":

@@ -9,20 +9,37 @@ from sklearn import config_context
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from dosearch_bridge._learners.additive import AdditiveModel
-from dosearch_bridge._learners.task import Columns, Task
+from dosearch_bridge._learners.task import Columns, Learner, Model, Task
+from dosearch_bridge._learners.threads import openmp_alone
 from dosearch_bridge._tables.tensor import Array
 
-MOST_ROWS = 200_000
+FEWEST_ROWS, MOST_ROWS = 300, 200_000
 # Our own calls of scikit-learn must not depend on how the user has configured it.
 _PLAIN = {"enable_metadata_routing": False, "transform_output": "default"}
 
 
-class BoostedModel:
+class Boosting(Learner):
     """Trees for the steps and the interactions of three or more predictors that the additive model lacks.
 
     A sharp step is easier to find before it has been smoothed, so the trees can also stand `alone`.
     """
 
+    refines = True
+    least_gain = 0.01
+
+    def __init__(self, alone: bool) -> None:
+        self._alone = alone
+
+    def suits(self, task: Task) -> bool:
+        return not task.is_smooth and len(task) >= FEWEST_ROWS
+
+    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
+        assert isinstance(start, AdditiveModel), "boosting comes right after the additive learners"
+        with openmp_alone():
+            return BoostedModel(start, task, np.random.default_rng(seed), self._alone)
+
+
+class BoostedModel:
     def __init__(self, additive: AdditiveModel, task: Task, rng: np.random.Generator, alone: bool) -> None:
         self.additive, self._alone = additive, alone
         if len(task) > MOST_ROWS:

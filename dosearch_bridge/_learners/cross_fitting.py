@@ -4,33 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
-from threadpoolctl import ThreadpoolController
 
-from dosearch_bridge._learners.additive import AdditiveModel, Link
-from dosearch_bridge._learners.boosting import BoostedModel
-from dosearch_bridge._learners.task import Columns, Model, Task
-from dosearch_bridge._learners.users import UsersLearner, UsersModel
+from dosearch_bridge._learners.defaults import LEARNERS
+from dosearch_bridge._learners.task import Columns, Learner, Model, Task
 from dosearch_bridge._tables.tensor import Array
 
-# Boosting is tried from this many rows, and kept if it lowers the loss on held-out rows by this share.
-FEWEST_TO_BOOST, LEAST_GAIN = 300, 0.01
-# A target that is never negative may be multiplicative if it is at least this skewed.
-SKEWED = 1.0
-
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-
-
-class Recipe(NamedTuple):
-    """The user's learner, or else the additive model with this link."""
-
-    users: UsersLearner | None = None
-    link: Link = "identity"
-    trees: Literal["none", "added", "alone"] = "none"
+# Runs a fit for each of these folds.
+Mapper = Callable[[Callable[[int], Model], Sequence[int]], Iterable[Model]]
+# Learners that are fitted in turn, each starting from the model of the one before.
+Recipe = tuple[Learner, ...]
 
 
 class Constant(NamedTuple):
@@ -58,91 +45,82 @@ class CrossFit:
 
     @property
     def method(self) -> str:
-        return max(methods := [model.method for model in self.models], key=methods.count)
+        methods = [model.method for model in self.models]
+        return max(methods, key=methods.count)
 
     def predict(self, columns: Columns, folds: Array) -> Array:
-        predicted = np.empty(len(folds))
+        """Each row by the model of its fold. A classifier of many classes gives a column for each."""
+        predicted = np.empty(0)
         for fold, model in enumerate(self.models):
             if (rows := np.flatnonzero(folds == fold)).size:
-                predicted[rows] = model.predict([column[rows] for column in columns])
+                own = model.predict([column[rows] for column in columns])
+                if not predicted.size:
+                    predicted = np.empty((len(folds), *own.shape[1:]))
+                predicted[rows] = own
         return predicted if self._slope == 1 else _shrunk(predicted, self._mean, self._slope)
+
+    def deviations(self, parts: Sequence[tuple[Columns, Array]]) -> Array:
+        """How uncertain weighted totals of the predictions are: a matrix with their covariance as its square.
+
+        Each part has rows, and a column of weights on them for each total. A model that cannot say this
+        itself is judged by the jackknife, since each fold's model leaves out one fold.
+        """
+        if own := getattr(self.models[0], "deviations", None):
+            return np.asarray(own(parts))
+        totals = np.array(
+            [sum(model.predict(at) @ weights for at, weights in parts) for model in self.models]
+        )
+        return np.asarray((totals - totals.mean(0)) * np.sqrt(1 - 1 / len(totals)))
 
 
 def cross_fit(
-    task: Task,
-    folds: Array,
-    count: int,
-    seed: int,
-    mapper: Mapper,
-    users: UsersLearner | None = None,
-    may_boost: bool = True,
+    task: Task, folds: Array, count: int, seed: int, mapper: Mapper, learners: Sequence[Learner] = LEARNERS
 ) -> tuple[CrossFit, Array]:
     """The models, and their predictions for the task's own rows. With one fold, nothing is held out."""
-    recipe = Recipe(users, "logit" if task.is_probability else "identity")
-    fitted = []
-    if users is None and count > 1 and (folds == 0).any() and (folds != 0).any():
-        recipe, first = _choose(task.take(folds != 0), task.take(folds == 0), recipe, seed, may_boost)
-        fitted.append(first)
-    fitted += mapper(partial(_fit_without, task, folds, recipe, seed), range(len(fitted), count))
-    result = CrossFit(fitted)
+    recipe: Recipe = (learners[0],)
+    models = []
+    if len(learners) > 1 and (folds == 0).any() and (folds != 0).any():
+        recipe, first = _choose(task.take(folds != 0), task.take(folds == 0), learners, seed)
+        models.append(first)
+    models += mapper(partial(_fit_without, task, folds, recipe, seed), range(len(models), count))
+    result = CrossFit(models)
     predicted = result.predict(task.columns, folds)
     if task.is_probability:
         predicted = predicted.clip(0, 1)
-    mean = float(np.average(task.target, weights=task.mass))
-    if count > 1 and np.ptp(task.target):
-        if users is None and task.is_binary and abs((slope := _calibration(task, predicted, mean)) - 1) > 0.1:
+    if count > 1 and task.target.ndim == 1 and np.ptp(task.target):
+        mean = float(np.average(task.target, weights=task.mass))
+        slope = _calibration(task, predicted, mean) if task.is_binary else 1
+        if abs(slope - 1) > 0.1:
             result, predicted = replace(result, _mean=mean, _slope=slope), _shrunk(predicted, mean, slope)
         result.explained = 1 - task.loss(predicted) / task.loss(np.full(len(task), mean))
     return result, predicted
 
 
-@cache
-def thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _choose(
-    training: Task, held_out: Task, recipe: Recipe, seed: int, may_boost: bool
-) -> tuple[Recipe, Model]:
+def _choose(training: Task, held_out: Task, learners: Sequence[Learner], seed: int) -> tuple[Recipe, Model]:
     """The recipe with the least loss on the held-out rows, and its model."""
-    recipes = [recipe, *([recipe._replace(link="log")] if _may_be_multiplicative(training) else [])]
-    models = {each: _fit(training, each, seed) for each in recipes}
-    losses = {each: held_out.loss(model.predict(held_out.columns)) for each, model in models.items()}
+    if not np.ptp(training.target):
+        return (learners[0],), Constant(float(training.target[0]))
+    models: dict[Recipe, Model] = {}
+    losses: dict[Recipe, float] = {}
+    for learner in [learner for learner in learners if learner.suits(training)]:
+        start: Recipe = ()
+        if learner.refines:
+            start = min((recipe for recipe in losses if len(recipe) == 1), key=losses.__getitem__)
+        model = models[(*start, learner)] = learner.fit(training, seed, models.get(start))
+        losses[(*start, learner)] = held_out.loss(model.predict(held_out.columns)) / (1 - learner.least_gain)
     best = min(losses, key=losses.__getitem__)
-    additive = models[best]
-    if may_boost and isinstance(additive, AdditiveModel) and len(training) >= FEWEST_TO_BOOST:
-        for each in (best._replace(trees="added"), best._replace(trees="alone")):
-            models[each] = _boosted(additive, training, each, np.random.default_rng(seed))
-            losses[each] = held_out.loss(models[each].predict(held_out.columns)) / (1 - LEAST_GAIN)
-        best = min(losses, key=losses.__getitem__)
     return best, models[best]
 
 
-def _may_be_multiplicative(task: Task) -> bool:
-    deviations = task.target - task.target.mean()
-    is_skewed = (deviations**3).mean() > SKEWED * (deviations**2).mean() ** 1.5
-    return bool(not task.is_probability and task.target.min() >= 0 and is_skewed)
-
-
 def _fit_without(task: Task, folds: Array, recipe: Recipe, seed: int, fold: int) -> Model:
-    others = folds != fold
-    return _fit(task.take(others) if others.any() else task, recipe, seed + fold)
-
-
-def _fit(task: Task, recipe: Recipe, seed: int) -> Model:
-    rng = np.random.default_rng(seed)
+    if (folds != fold).any():
+        task = task.take(folds != fold)
     if not np.ptp(task.target):
         return Constant(float(task.target[0]))
-    if recipe.users is not None:
-        return UsersModel(recipe.users, task, 2 if task.is_binary else 0, rng)
-    additive = AdditiveModel(task, recipe.link, rng)
-    return additive if recipe.trees == "none" else _boosted(additive, task, recipe, rng)
-
-
-def _boosted(additive: AdditiveModel, task: Task, recipe: Recipe, rng: np.random.Generator) -> Model:
-    # The folds run side by side, so threads within a fit would only compete with them.
-    with thread_pools().limit(limits=1, user_api="openmp"):
-        return BoostedModel(additive, task, rng, alone=recipe.trees == "alone")
+    model = recipe[0].fit(task, seed + fold, None)
+    for learner in recipe[1:]:
+        model = learner.fit(task, seed + fold, model)
+    return model
 
 
 def _calibration(task: Task, predicted: Array, mean: float) -> float:

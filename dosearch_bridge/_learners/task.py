@@ -1,10 +1,11 @@
-"""A regression to be learned, and what every fitted model offers."""
+"""A regression to be learned, what learns it, and the model that comes of it."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Predictor(NamedTuple):
     """A column of numbers or, with `labels`, of places among them. A treatment's effect is never shrunk."""
 
     name: str
-    labels: Sequence[Any] | None = None
+    labels: Sequence[object] | None = None
     is_treatment: bool = False
 
 
@@ -26,7 +27,8 @@ class Task:
     """Learn the mean of `target`, which `name` describes, given the `columns` of the `predictors`.
 
     A row stands for `sizes` units, which together weigh `mass`. With `is_probability`, the target lies
-    between 0 and 1, and so must the predictions.
+    between 0 and 1, and so must the predictions. A target that `is_smooth`, as the predictions of another
+    model are, does not repay a slow and flexible learner.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Task:
     mass: Array
     sizes: Array
     is_probability: bool = False
+    is_smooth: bool = False
 
     def __len__(self) -> int:
         return len(self.mass)
@@ -66,3 +69,22 @@ class Model(Protocol):
     @property
     def method(self) -> str: ...
     def predict(self, columns: Columns) -> Array: ...
+
+
+class Learner(ABC):
+    """A way to fit a regression. A `Scikit` makes one of any scikit-learn model.
+
+    A learner that `refines` is given the best model of the learners before it, to start from.
+    """
+
+    refines = False
+    # The share by which it must lower the loss on held-out rows, to be worth its time and its noise.
+    least_gain = 0.0
+
+    def suits(self, task: Task) -> bool:
+        """Whether it is worth trying."""
+        return True
+
+    @abstractmethod
+    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
+        """The task's target varies. One seed must always give the same model."""

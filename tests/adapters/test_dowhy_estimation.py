@@ -132,7 +132,10 @@ def test_continuous_data_agree_with_dowhys_regression():
     )
     values = {"treatment_value": 1.5, "control_value": -1}
     ours = model.estimate_effect(
-        estimand, "dosearch", **values, method_params={"regressor": LinearRegression()}
+        estimand,
+        "dosearch",
+        **values,
+        method_params={"regressor": LinearRegression(), "method": "standardization"},
     )
     assert ours.value == pytest.approx(model.estimate_effect(estimand, STOCK[0], **values).value)
 

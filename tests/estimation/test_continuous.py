@@ -146,7 +146,9 @@ def test_a_saturated_classifier_gives_what_counting_gives(arguments):
     model = RandomModel(estimand.problem, seed=2)
     frames = [model.sample(term, 30_000, seed) for seed, term in enumerate(estimand.problem.data)]
     counted = estimand.estimate(frames, method="counts", bootstrap=0, **ARMS)
-    fitted = estimand.estimate(frames, classifier=DecisionTreeClassifier(), bootstrap=0, **ARMS)
+    fitted = estimand.estimate(
+        frames, classifier=DecisionTreeClassifier(), method="standardization", bootstrap=0, **ARMS
+    )
     assert "DecisionTreeClassifier" in str(fitted)
     assert fitted.distribution.value.tolist() == pytest.approx(counted.distribution.value.tolist(), abs=1e-9)
 

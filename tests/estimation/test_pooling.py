@@ -44,7 +44,9 @@ def test_independent_routes_are_weighted_by_precision(rng):
     assert (str(copy), copy.routes["trial"].value) == (str(effect), values[0])
 
 
-@pytest.mark.parametrize("options", [{}, {"regressor": LinearRegression(), "bootstrap": 15}])
+@pytest.mark.parametrize(
+    "options", [{}, {"regressor": LinearRegression(), "method": "standardization", "bootstrap": 15}]
+)
 def test_the_same_units_twice_gain_nothing(rng, options):
     frame = curved(rng, 300).assign(id=range(300))
     effect = pooled({"a": Source(frame, unit="id"), "b": Source(frame[::-1].copy(), unit="id")}, **options)

@@ -100,7 +100,9 @@ def test_linear_models_give_the_product_of_coefficients(rng):
         LinearRegression().fit(frame[v], frame[w]).coef_
         for v, w in ((["X", "C"], "M"), (["M", "X", "C"], "Y"))
     )
-    effect = adjusted(frame, MEDIATED, "NIE(Y, X, M)", regressor=LinearRegression(), bootstrap=0)
+    effect = adjusted(
+        frame, MEDIATED, "NIE(Y, X, M)", regressor=LinearRegression(), method="standardization", bootstrap=0
+    )
     assert effect.value == pytest.approx(first[0] * second[0], abs=0.002)
 
 

@@ -37,7 +37,9 @@ def test_a_named_model_agrees_with_statsmodels(outcome, fit, options):
     people, estimand = smokers(outcome)
     model = fit(f"{outcome} ~ qsmk + {TERMS}", people).fit(disp=0)
     expected = [model.predict(people.assign(qsmk=value)).mean() for value in (0, 1)]
-    assert estimand.estimate(bootstrap=0, **options).means.value.tolist() == pytest.approx(expected, abs=1e-9)
+    assert estimand.estimate(
+        method="standardization", bootstrap=0, **options
+    ).means.value.tolist() == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.filterwarnings("error::dosearch_bridge.DosearchWarning")

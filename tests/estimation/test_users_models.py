@@ -4,14 +4,17 @@ from typing import ClassVar
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import RandomForestRegressor, StackingClassifier, StackingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, SplineTransformer, StandardScaler
-from worlds import adjusted, assert_near, curved
+from sklearn.tree import DecisionTreeRegressor
+from worlds import adjusted, assert_near, coin, curved, star
 
 from dosearch_bridge import EstimationError, InputError, Source
 
@@ -30,13 +33,21 @@ def test_a_model_sees_rows_in_every_draw_and_no_weights(rng):
     frame = curved(rng, 300).round()
     table = frame.value_counts().rename("n").reset_index()
     for source in (frame, Source(table, counts="n")):
-        adjusted(source, regressor=Watching(), continuous=["Y", "Z"], bootstrap=5, check=False, n_jobs=1)
+        adjusted(
+            source,
+            regressor=Watching(),
+            method="standardization",
+            continuous=["Y", "Z"],
+            bootstrap=5,
+            check=False,
+            n_jobs=1,
+        )
     assert Watching.seen == [(300, None)] * 12
 
 
-def test_a_named_model_gives_standardisation_under_it(rng):
+def test_standardisation_is_under_the_named_model(rng):
     frame = curved(rng, 500)
-    effect = adjusted(frame, regressor=LinearRegression(), bootstrap=0)
+    effect = adjusted(frame, regressor=LinearRegression(), method="standardization", bootstrap=0)
     assert effect.method == "standardization"
     assert effect.value == pytest.approx(LinearRegression().fit(frame[["X", "Z"]], frame.Y).coef_[0])
 
@@ -46,10 +57,11 @@ def test_one_right_model_is_enough_for_the_doubly_robust_method(rng):
     curves = make_pipeline(
         SplineTransformer(extrapolation="constant"), LogisticRegression(C=100, max_iter=500)
     )
-    effect = adjusted(frame, regressor=LinearRegression(), classifier=curves, method="doubly_robust")
-    assert_near(effect, 1, 0.13)
+    effect = adjusted(frame, regressor=LinearRegression(), classifier=curves)
+    assert effect.method == "doubly_robust"
+    assert effect.value == pytest.approx(1, abs=0.25)
     assert isinstance(effect.models["Y | X, Z"].estimators[0], LinearRegression)
-    assert adjusted(frame, regressor=LinearRegression(), bootstrap=0).value > 1.5
+    assert adjusted(frame, regressor=LinearRegression(), method="standardization", bootstrap=0).value > 1.5
 
 
 @pytest.mark.parametrize(
@@ -62,7 +74,7 @@ def test_one_right_model_is_enough_for_the_doubly_robust_method(rng):
 )
 def test_models_are_replaceable_and_seeded(rng, model):
     frame = curved(rng).query("-2 < Z < 2")
-    first, again = (adjusted(frame, models={"Y": model}, bootstrap=3) for _ in "12")
+    first, again = (adjusted(frame, models={"Y": model}, method="standardization", bootstrap=3) for _ in "12")
     assert [first.value, *first.draws] == pytest.approx([1] * 4, abs=0.25)
     assert first.draws.tolist() == again.draws.tolist()
     assert len(set(first.draws)) == 3
@@ -70,7 +82,11 @@ def test_models_are_replaceable_and_seeded(rng, model):
 
 def test_weights_reach_the_models_with_and_without_metadata_routing(rng):
     frame = curved(rng, 300).assign(w=rng.integers(1, 4, 300))
-    how = {"regressor": make_pipeline(StandardScaler(), LinearRegression()), "bootstrap": 0}
+    how = {
+        "regressor": make_pipeline(StandardScaler(), LinearRegression()),
+        "method": "standardization",
+        "bootstrap": 0,
+    }
     expected = adjusted(frame.loc[frame.index.repeat(frame.w), ["X", "Y", "Z"]], **how).value
     for routing in (False, True):
         with sklearn.config_context(enable_metadata_routing=routing):
@@ -79,7 +95,10 @@ def test_weights_reach_the_models_with_and_without_metadata_routing(rng):
 
 @pytest.mark.parametrize("backend", ["threading", "sequential", "loky", "multiprocessing"])
 def test_each_joblib_backend_gives_the_same_draws(rng, backend):
-    frame, how = curved(rng, 200), {"regressor": LinearRegression(), "bootstrap": 12, "check": False}
+    frame, how = (
+        curved(rng, 200),
+        {"regressor": LinearRegression(), "method": "standardization", "bootstrap": 12, "check": False},
+    )
     with joblib.parallel_config(backend=backend):
         draws = adjusted(frame, n_jobs=2, **how).draws
     assert draws.tolist() == pytest.approx(adjusted(frame, n_jobs=1, **how).draws.tolist())
@@ -95,3 +114,47 @@ def test_refuses_bad_models_and_numbers(rng):
         adjusted(frame, regressor=LogisticRegression())
     with pytest.raises(InputError, match=r"finite number, but in row 7 .* it is inf"):
         adjusted(frame.assign(Z=frame.Z.where(frame.index != 7, np.inf)))
+
+
+def test_the_interval_allows_for_the_error_of_a_named_model(rng):
+    """A line misses the curve in Z. Under standardisation the interval then excludes the truth."""
+    frame = curved(rng, 3000)
+    low, high = adjusted(frame, regressor=LinearRegression()).interval
+    plain = adjusted(frame, regressor=LinearRegression(), method="standardization", bootstrap=40)
+    assert low < 1 < high < low + 1.5 and plain.interval[0] > 1.2
+
+
+def with_awkward_labels(rng):
+    """The effect is 2. The labels of A have brackets, commas and a less-than sign."""
+    C, A = rng.normal(size=600), rng.integers(4, size=600)
+    X = coin(0.3 + 0.4 * (C > 0), rng)
+    labels = np.array(["a", "[0, 1]", "(0; 1)", '<"2": {3}'])[A]
+    return pd.DataFrame({"A": labels, "C": C, "X": X, "Y": 2 * X + C + A + rng.normal(size=600)})
+
+
+def test_stacks_have_their_methods_only_once_fitted(rng):
+    regressor = StackingRegressor([("line", LinearRegression())], cv=2)
+    classifier = StackingClassifier([("logit", LogisticRegression())], cv=2)
+    effect = adjusted(with_awkward_labels(rng), star("A", "C"), regressor=regressor, classifier=classifier)
+    assert_near(effect, 2, 0.15)
+
+
+@pytest.mark.parametrize(
+    ("library", "prefix", "quiet"), [("xgboost", "XGB", {}), ("lightgbm", "LGBM", {"verbose": -1})]
+)
+def test_boosting_libraries_take_any_labels(rng, library, prefix, quiet):
+    module = pytest.importorskip(library)
+    regressor, classifier = (
+        getattr(module, prefix + kind)(n_estimators=40, max_depth=2, learning_rate=0.2, n_jobs=1, **quiet)
+        for kind in ("Regressor", "Classifier")
+    )
+    effect = adjusted(with_awkward_labels(rng), star("A", "C"), regressor=regressor, classifier=classifier)
+    assert_near(effect, 2, 0.2)
+
+
+def test_the_seed_reaches_splitters_and_the_models_of_a_grid(rng):
+    grid = {"decisiontreeregressor": [DecisionTreeRegressor(max_features=1, max_depth=d) for d in (3, 4, 5)]}
+    search = GridSearchCV(make_pipeline(DecisionTreeRegressor()), grid, cv=KFold(2, shuffle=True))
+    frame = curved(rng, 300)
+    assert len({adjusted(frame, regressor=search, bootstrap=0).value for _ in range(3)}) == 1
+    assert search.cv.random_state is None

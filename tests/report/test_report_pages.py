@@ -86,7 +86,7 @@ KINDS = {
     ),
     "standardisation": (
         ("sex X Y", "P(Y|do(X))", "sex -> X -> Y; sex -> Y"),
-        {"regressor": LinearRegression(), "bootstrap": 3},
+        {"regressor": LinearRegression(), "method": "standardization", "bootstrap": 3},
         "regressor LinearRegression()",
         BOOTSTRAP | {"Robins 1986"},
     ),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.points import Origin, Points
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression
 from dosearch_bridge._estimation.formula.functional import Slot
+from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Predictor, Task
-from dosearch_bridge._learners.users import UsersLearner
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 
@@ -29,19 +30,19 @@ class LearnedRatio:
         mass: Array,
         below: Points,
         slots: Sequence[Slot],
-        users: UsersLearner | None,
+        users: Scikit | None,
     ) -> None:
         if not 0 < mass.sum() < np.inf:
             raise PositivityError("The formula needs a stratum that is empty in these data.")
         self.slots = list(slots)
-        self._doses = self._dose_models(fitter, above, below) if users is None else {}
+        self._doses = self._dose_models(fitter, above, below)
         predictors = fitter.predictors([slot.name for slot in slots])
         for dose in self._doses:
             predictors += [Predictor(f"expected {dose.name}"), Predictor(f"unexpected {dose.name}")]
         sides = [self._side(above, mass, 1), self._side(below, below.mass, 0)]
         *columns, target, weights, sizes, folds = (np.concatenate(pair) for pair in zip(*sides, strict=True))
         task = Task("the density ratio", predictors, columns, target[:, None], weights, sizes, True)
-        self.classifier: Regression = fitter.fit(task, folds, users)
+        self.classifier: Regression = fitter.fit(replace(task, is_smooth=True), folds, users)
         self._most = (
             1 - 1 / (2 * np.sqrt(below.sizes.sum()) + 1) if isinstance(self.classifier, Learned) else 1
         )
@@ -68,7 +69,7 @@ class LearnedRatio:
                 predictors = fitter.predictors([other.name for other in others])
                 target = below.values[slot][:, None]
                 task = Task(slot.name, predictors, below.columns(others), target, below.mass, below.sizes)
-                models[slot] = fitter.learn(task, below.folds, None)
+                models[slot] = fitter.learn(replace(task, is_smooth=True), below.folds, None)
         return models
 
     def _columns(self, columns: list[Array], folds: Array) -> list[Array]:

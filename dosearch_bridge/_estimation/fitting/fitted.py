@@ -44,8 +44,8 @@ from dosearch_bridge._estimation.formula.functional import (
 )
 from dosearch_bridge._estimation.formula.supergraph import causal_order
 from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Task
-from dosearch_bridge._learners.users import UsersLearner
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, PositivityError
 from dosearch_bridge.model.names import listed, quote
@@ -194,14 +194,10 @@ class FittedFunctional:
             name, predictors, points.columns(slots), target, points.mass, points.sizes, is_probability
         )
 
-    def learner(self, name: str | None, is_discrete: bool) -> UsersLearner | None:
+    def learner(self, name: str | None, is_discrete: bool) -> Scikit | None:
         """The user's model for a variable, or for a regression that is of no one variable."""
         model = self.options.model(name or "", not is_discrete)
-        if model is None:
-            return None
-        learner = UsersLearner(model, self.options.sklearn_settings)
-        learner.check(quote(name or "A conditional mean"), is_discrete)
-        return learner
+        return None if model is None else Scikit(model, is_discrete, self.options.sklearn_settings)
 
     def fit(self, node: Mean | Probability) -> Regression:
         key = _key(node)
@@ -358,7 +354,7 @@ class FittedFunctional:
         users = None
         # The user's model of an outcome need not suit the chance that it lies below a threshold.
         if mean.given and not any(isinstance(node, AtMost) for node in nodes(mean.body)):
-            is_class = is_of_data(mean) and mean.is_probability and name not in self.dataset.continuous
+            is_class = is_of_data(mean) and task.is_binary and name not in self.dataset.continuous
             users = self.learner(name, is_class)
         return self._regress(mean, task, rows, users, may_boost=is_of_data(mean))
 
@@ -377,7 +373,7 @@ class FittedFunctional:
         return self._regress(node, task, rows, users, may_boost=True)
 
     def _regress(
-        self, node: Mean | Probability, task: Task, rows: Points, users: UsersLearner | None, may_boost: bool
+        self, node: Mean | Probability, task: Task, rows: Points, users: Scikit | None, may_boost: bool
     ) -> Regression:
         has_own_rows = node.given and (users is not None or _key(node) in self._smoothed)
         is_enumerated = not node.given and Origin.PARTNER not in rows.origins.values()
@@ -385,9 +381,8 @@ class FittedFunctional:
             return Strata(task)
         if not np.isfinite(task.target).all():
             raise self.failure or PositivityError("The formula divides by zero in these data.")
-        return self.fitter.learn(
-            task, rows.folds, users, may_boost, are_classes=isinstance(node, Probability)
-        )
+        task = replace(task, is_smooth=not may_boost)
+        return self.fitter.learn(task, rows.folds, users, are_classes=isinstance(node, Probability))
 
     def _rows(self, law: Law, own: Sequence[Slot]) -> Points:
         if law.weight is not None:

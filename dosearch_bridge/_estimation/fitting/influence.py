@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,8 +82,7 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
     noise = _mere_noise(backward.from_large_weights)
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
-    if not fitted.options.has_models:
-        doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
+    doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
     remainder = np.vstack([backward.remainder(), doubt])
     return OneStep(
         plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings
@@ -155,8 +154,7 @@ class _Backward:
                 parts = [
                     (fit.widened(p.columns(mean.given + mean.carried)), w * own) for p, w in by_points.items()
                 ]
-                model: Any = cross_fit.models[0]
-                blocks += [model.deviations(parts)] if hasattr(model, "deviations") else []
+                blocks.append(cross_fit.deviations(parts))
         return np.vstack(blocks)
 
     def _mean(self, node: Mean | Probability, wanted: Dependence) -> None:
@@ -170,8 +168,7 @@ class _Backward:
         multipliers = found.values(fitted, weights)
         residuals = fitted.value(mean.body, rows) - fitted.value(node, rows)
         self._add(rows, multiply([multipliers, residuals], len(rows)))
-        # With the user's own models, the estimate is the textbook's.
-        if isinstance(fit, Learned) and not fitted.options.has_models:
+        if isinstance(fit, Learned):
             excess = multipliers - found.values(fitted, capped(weights, rows, MODERATE_INFLATION))
             parts = self._by_row(rows, multiply([excess, residuals], len(rows)))
             units = fitted.dataset.rows[mean.law.source].sizes[:, None]

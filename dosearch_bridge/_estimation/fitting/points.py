@@ -9,7 +9,7 @@ from enum import Enum
 import numpy as np
 
 from dosearch_bridge._estimation.formula.functional import Function, Law, Slot
-from dosearch_bridge._learners.users import quantile_positions
+from dosearch_bridge._learners.scikit import quantile_positions
 from dosearch_bridge._limits import MAX_TABLE_CELLS
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError

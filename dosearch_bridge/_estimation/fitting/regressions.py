@@ -17,8 +17,9 @@ from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.groups import GroupMeans, group_means
 from dosearch_bridge._estimation.parallel import Runner
 from dosearch_bridge._learners.cross_fitting import CrossFit, cross_fit
+from dosearch_bridge._learners.defaults import LEARNERS
+from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Columns, Predictor, Task
-from dosearch_bridge._learners.users import UsersLearner, UsersModel
 from dosearch_bridge._tables.tensor import Array
 
 # Of a target with more columns than this, only so many principal components are learned.
@@ -63,7 +64,6 @@ class Learned:
     fitted: Array = field(init=False)
     centre: Array | None = None
     directions: Array | None = None
-    classes: list[UsersModel] = field(default_factory=list)
     # The further predictors that go with the predictor at each place.
     groups: dict[int, GroupMeans] = field(default_factory=dict)
 
@@ -79,14 +79,7 @@ class Learned:
         return [*columns, *(c for place, means in self.groups.items() for c in means.at(columns[place]))]
 
     def predict(self, columns: Columns, folds: Array) -> Array:
-        if not self.classes:
-            return self.combined([fit.predict(self.widened(columns), folds) for fit in self.fits])
-        table = np.empty((len(folds), self.task.target.shape[1]))
-        for fold in np.unique(folds):
-            table[folds == fold] = self.classes[fold].probabilities(
-                [column[folds == fold] for column in columns]
-            )
-        return table
+        return self.combined([fit.predict(self.widened(columns), folds) for fit in self.fits])
 
     def combined(self, predictions: list[Array]) -> Array:
         table = np.column_stack(predictions)
@@ -125,49 +118,37 @@ class Fitter:
             only_treatments or has_few_strata(task) or is_well_filled(task.columns, task.sizes)
         )
 
-    def fit(self, task: Task, folds: Array, users: UsersLearner | None = None) -> Regression:
+    def fit(self, task: Task, folds: Array, users: Scikit | None = None) -> Regression:
         """`task.target` has a column for each thing to be learned."""
         return Strata(task) if self.suits_strata(task) else self.learn(task, folds, users)
 
-    def learn(
-        self,
-        task: Task,
-        folds: Array,
-        users: UsersLearner | None,
-        may_boost: bool = False,
-        are_classes: bool = False,
-    ) -> Learned:
-        """With `are_classes`, each row has a 1 in at most one column of the target."""
-        result, targets = Learned(task, []), task.target
-        if users is not None and are_classes and targets.shape[1] > 1:
-            result.classes = self._classifiers(task, folds, users)
-            result.fits = [CrossFit(list(result.classes))]
-            result.fitted = result.predict(task.columns, folds)
-            return result
-        if users is None:
-            result.groups = {
-                i: self._groups[p.name] for i, p in enumerate(task.predictors) if p.name in self._groups
-            }
+    def learn(self, task: Task, folds: Array, users: Scikit | None, are_classes: bool = False) -> Learned:
+        """By the user's model, or else the default learners. With `are_classes`, a row has one 1 at most."""
+        result, table = Learned(task, []), task.target
+        # In standardisation the user's model is the whole method, so it gets no column but the user's own.
+        if users is None or self.folds > 1:
+            named = enumerate(predictor.name for predictor in task.predictors)
+            result.groups = {place: self._groups[name] for place, name in named if name in self._groups}
             further = [predictor for means in result.groups.values() for predictor in means.predictors]
             task = replace(
                 task, predictors=[*task.predictors, *further], columns=result.widened(task.columns)
             )
-        if targets.shape[1] > MOST_COLUMNS and not are_classes:
-            result.centre = targets.mean(0)
-            targets = targets - result.centre
-            result.directions = np.linalg.eigh(targets.T @ targets)[1][:, ::-1][:, :MOST_COLUMNS].T
-            targets, task, may_boost = (
-                targets @ result.directions.T,
-                replace(task, is_probability=False),
-                False,
-            )
-        predictions = []
+        if table.shape[1] > MOST_COLUMNS and not are_classes:
+            result.centre = table.mean(0)
+            table = table - result.centre
+            result.directions = np.linalg.eigh(table.T @ table)[1][:, ::-1][:, :MOST_COLUMNS].T
+            table, task = table @ result.directions.T, replace(task, is_probability=False, is_smooth=True)
+        targets = [np.ascontiguousarray(column) for column in table.T]
+        if users is not None and are_classes and len(targets) > 1:
+            targets = [table]  # A classifier sees all the classes at once.
         # A seed of its own keeps each fit the same, whichever others are asked for before it.
         seed = (self.seed + zlib.crc32(repr((task.name, task.predictors[0].name)).encode())) % 2**31
         mapper = self.runner.mapper(len(task) * len(task.columns), task.name)
-        for target in targets.T:
-            one = replace(task, target=np.ascontiguousarray(target))
-            fit, predicted = cross_fit(one, folds, self.folds, seed, mapper, users, may_boost)
+        learners, predictions = LEARNERS if users is None else [users], []
+        for target in targets:
+            fit, predicted = cross_fit(
+                replace(task, target=target), folds, self.folds, seed, mapper, learners
+            )
             result.fits.append(fit)
             predictions.append(predicted)
         result.fitted = result.combined(predictions)
@@ -176,12 +157,6 @@ class Fitter:
     @cached_property
     def _groups(self) -> dict[str, GroupMeans]:
         return group_means(self.dataset)
-
-    def _classifiers(self, task: Task, folds: Array, users: UsersLearner) -> list[UsersModel]:
-        """The user's classifier sees all the classes at once."""
-        labelled, rng = replace(task, target=task.target.argmax(1)), np.random.default_rng(self.seed)
-        trainings = [labelled.take(folds != k) if (folds != k).any() else labelled for k in range(self.folds)]
-        return [UsersModel(users, training, task.target.shape[1], rng) for training in trainings]
 
 
 def has_few_strata(task: Task) -> bool:

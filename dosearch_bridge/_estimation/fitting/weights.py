@@ -195,6 +195,6 @@ def _regression(
         "a derivative", points, slots, np.nan_to_num(slopes.values(fitted), posinf=0, neginf=0), False
     )
     used = np.flatnonzero(mass > 0)
-    fit = fitted.fitter.fit(replace(task, mass=mass).take(used), points.folds[used])
+    fit = fitted.fitter.fit(replace(task, mass=mass, is_smooth=True).take(used), points.folds[used])
     # Where the points have no weight, neither have the rows, and the mean is not needed.
     return Computed(frozenset(slots), lambda at: np.nan_to_num(fit.predict(at.columns(slots), at.folds)))

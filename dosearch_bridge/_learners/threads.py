@@ -1,0 +1,40 @@
+"""Keeps numerical libraries to one thread. More would compete with the folds, and change the last digits."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_lock, _limit = threading.Lock(), ExitStack()
+_callers: list[int] = []
+
+
+@contextmanager
+def blas_alone() -> Iterator[None]:
+    """This limit is the whole process's, so the first caller sets it and the last one lifts it."""
+    with _lock:
+        if not _callers:
+            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _callers.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _lock:
+            _callers.remove(threading.get_ident())
+            if not _callers:
+                _limit.close()
+
+
+def openmp_alone() -> AbstractContextManager[object]:
+    """This limit is the calling thread's own."""
+    limit: AbstractContextManager[object] = _libraries().select(user_api="openmp").limit(limits=1)
+    return limit
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
