@@ -33,6 +33,7 @@ from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
 from dosearch_bridge.model import Counterfactual, Problem, Product
 from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.problem import spare_variables
 
 # The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
 BUDGETS = (750, 150, 30, 0)
@@ -167,8 +168,10 @@ class Bounding:
         """Reads every variable, since any may narrow the bounds. One that the query lacks may be absent."""
         problem, options, query = self.problem, self.options, self.problem.query
         asked = {symbol(name, problem) for name in query.variables}
+        spare = spare_variables(problem)
         needed = {
             i: {v for v in source.variables if v in asked or v in source.design or source.can_supply([v])}
+            - spare
             for i, source in self.sources.items()
         }
         continuous = set(options.continuous or ())
