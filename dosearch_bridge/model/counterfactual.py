@@ -137,9 +137,7 @@ def primed(name: str, is_taken: Callable[[str], bool]) -> str:
 
 def own_conditions(query: Counterfactual) -> int:
     """How many of the first conditions come from the question's name, and not from after its bar."""
-    return {"ATT": len(query.arguments) - 1, "ATC": len(query.arguments) - 1, "PN": 2, "PS": 2}.get(
-        query.name, 0
-    )
+    return sum(event.variable in query.arguments for event in query.conditions)
 
 
 def write_event(event: Event, write: Callable[[str], str], comma: str) -> str:
