@@ -5,30 +5,35 @@ from __future__ import annotations
 import os
 import re
 
-BLANK = r"(?:[\s\ufeff\u200b]|(?:#|//)[^\r\n]*+|/\*(?s:.*?)\*/)*+"
-_JSON = re.compile(r'[\s\ufeff]*+\{\s*+"[^"]*+"\s*+:')
-_DOT = re.compile(rf'{BLANK}(?i:strict\s++)?(?i:digraph|graph)\b{BLANK}(?:"[^"]*+"|[\w.]*+){BLANK}\{{')
+# Spaces and comments, all of them. Each lookahead forbids a shorter match, so a failure costs linear time.
+# A possessive quantifier would say that more briefly, but `re` mismatches those before Python 3.11.5.
+_SPACES = r"[\s\ufeff\u200b]+(?![\s\ufeff\u200b])"
+_LINE_COMMENT = r"(?:\#|//)[^\r\n]*(?![^\r\n])"
+_BLOCK_COMMENT = r"/\*[^*]*(?:\*(?!/)[^*]*)*\*/"
+BLANK = rf"(?:{_SPACES}|{_LINE_COMMENT}|{_BLOCK_COMMENT})*(?![\s\ufeff\u200b#]|/[/*])"
+_JSON = re.compile(r'[\s\ufeff]*\{\s*"[^"]*"\s*:')
+_DOT = re.compile(rf'{BLANK}(?i:strict\s+)?(?i:digraph|graph)\b{BLANK}(?:"[^"]*"|[\w.]*){BLANK}\{{')
 # igraph and yEd write a few keys before the graph. `graph [bb=...]` is dagitty's.
-_GML = re.compile(rf'{BLANK}(?:\w++\s++(?:"[^"]*+"|[\d.]++){BLANK})*+graph{BLANK}\[(?!\s*+\w++\s*+=)')
-_LEGACY = re.compile(rf"{BLANK}\S++(?<!--)[ \t\xa0]++(?:[EOAU]++|[\d.]++)[ \t\xa0]*+(?:[@#\r\n]|\Z)")
+_GML = re.compile(rf'{BLANK}(?:\w+\s+(?:"[^"]*"|[\d.]+(?![\d.])){BLANK})*graph{BLANK}\[(?!\s*\w+\s*=)')
+_LEGACY = re.compile(rf"{BLANK}\S+(?<!--)[ \t\xa0]+(?:[EOAU]+|[\d.]+)[ \t\xa0]*(?:[@#\r\n]|\Z)")
 _ARROW_OR_BRACE = re.compile(r"[<>{\[→⟶←⟵↔⟷]")
 _QUOTE_OR_COMMENT = re.compile(
-    r"""(?:\#|//).*|"(?:[^"\\\n]|\\.)*+"?|(?<!\w)'[^'\n]*+'|[“„][^“„”\n]*+[”“]?|‘[^‘’\n]*+’?"""
+    r"""(?:\#|//).*|"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|(?<!\w)'[^'\n]*'|[“„][^“„”\n]*[”“]?|‘[^‘’\n]*’?"""
 )
-_TWO_CELLS = re.compile(r"\w[,;] ?\w[^\r\n]*+")
-_DAGITTY_SIGN = re.compile(r"[{}\[]|@-[->@]|-@|/\*|\bbb\s*+=\s*+(?![\s01])")
-_TETRAD_HEADING = re.compile(r"(?im)(?:^|\r)[ \t\ufeff\xa0]*+graph[ \t\xa0]++(?:nodes|edges)[ \t\xa0]*+:")
+_TWO_CELLS = re.compile(r"\w[,;] ?\w[^\r\n]*")
+_DAGITTY_SIGN = re.compile(r"[{}\[]|@-[->@]|-@|/\*|\bbb\s*=\s*(?![\s01])")
+_TETRAD_HEADING = re.compile(r"(?im)(?:^|\r)[ \t\ufeff\xa0]*graph[ \t\xa0]+(?:nodes|edges)[ \t\xa0]*:")
 _TETRAD_EDGE = re.compile(
-    r"(?m)^[ \t\ufeff]*+(?:\d++\. ++\S++ ++<->"
-    r"|(?:\d++\. ++)?[\w.:()]++ ++(?:-->|<--|---|o->|<-o|o-o|--o|o--)) "
+    r"(?m)^[ \t\ufeff]*(?:\d+\. +\S+ +<->"
+    r"|(?:\d+\. +)?[\w.:()\[\]]+ +(?:-->|<--|---|o->|<-o|o-o|--o|o--)) "
 )
-_DAGIFY = re.compile(r"\bdagify\s*+\(")
+_DAGIFY = re.compile(r"\bdagify\s*\(")
 # A model in the quotes of R, alone or in the call that dagitty's editor writes.
 QUOTED_DAGITTY = re.compile(
-    rf"""{BLANK}(?:library\(\w++\);?{BLANK})*+
-    (?P<call>(?:[\w.]++\s*+(?:<-|=)\s*+)?(?:dagitty::)?dagitty\s*+\(\s*+)?
-    (?P<quote>["'])(?P<model>(?(call)|(?=\s*+(?:p?dag|mag|pag)\s*+\{{))(?s:.*?)(?(call)|\}}\s*+))(?P=quote)
-    (?(call)\s*+(?:,\s*+layout\s*+=\s*+\w++\s*+)?\);?){BLANK}""".replace("(?:#|", r"(?:\#|"),
+    rf"""{BLANK}(?:library\(\w+\);?{BLANK})*
+    (?P<call>(?:[\w.]+\s*(?:<-|=)\s*)?(?:dagitty::)?dagitty\s*\(\s*)?
+    (?P<quote>["'])(?P<model>(?(call)|(?=\s*(?:p?dag|mag|pag)\s*\{{))(?s:.*?)(?(call)|\}}\s*))(?P=quote)
+    (?(call)\s*(?:,\s*layout\s*=\s*\w+\s*)?\);?){BLANK}""",
     re.VERBOSE,
 )
 _NO_PLAIN_EDGES = ("{", "[", "@", "bb", "/*", "~", "--", "o-", "-o", ":", ". ", "dagitty")
@@ -73,5 +78,5 @@ def is_path(text: str) -> bool:
         return False
     if os.path.isfile(text):
         return True
-    has_graph_syntax = _ARROW_OR_BRACE.search(text) or re.search(r'--|["#@]|\s~|^[^/\\~]++~[^/\\]*+\Z', text)
+    has_graph_syntax = _ARROW_OR_BRACE.search(text) or re.search(r'--|["#@]|\s~|^[^/\\~]+~[^/\\]*\Z', text)
     return not has_graph_syntax and bool(re.search(r"[/\\]|\.[A-Za-z]+\Z", text))

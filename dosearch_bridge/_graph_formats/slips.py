@@ -11,7 +11,7 @@ from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import listed, quote
 
 _ARROWS = ("->", "<-", "<->", "--")
-_TWO_NAMES = re.compile(r"([\w.]++)([^\w.]++)([\w.]++)")
+_TWO_NAMES = re.compile(r"([\w.]+)([^\w.]+)([\w.]+)")
 # igraph writes an edge X -+ Y.
 _IGRAPHS_MARKS = ("-+", "+-", "+-+")
 

@@ -8,29 +8,29 @@ from dosearch_bridge._graph_formats.detection import BLANK, QUOTED_DAGITTY
 from dosearch_bridge.errors import InputError
 
 _SIGNS = {
-    "Mermaid": r"(?m)^[ \t]*+(?:```mermaid|(?:graph|flowchart)[ \t]++(?:TD|TB|BT|LR|RL)\b(?!\s*+\{))",
+    "Mermaid": r"(?m)^[ \t]*(?:```mermaid|(?:graph|flowchart)[ \t]+(?:TD|TB|BT|LR|RL)\b(?!\s*\{))",
     "GraphML": r"<graphml\b",
     "GEXF": r"<gexf\b",
-    "XML": r"\A\s*+<(?:\?xml|[A-Za-z]\w*+[\s>])",
+    "XML": r"\A\s*<(?:\?xml|[A-Za-z]\w*[\s>])",
     "TikZ": r"\\begin\{tikz|\\(?:node|draw|path)\b",
-    "a BIF network": r"(?m)^[ \t]*+probability\s*+\(",
-    "a Hugin network": r"(?m)^[ \t]*+potential\s*+\(",
+    "a BIF network": r"(?m)^[ \t]*probability\s*\(",
+    "a Hugin network": r"(?m)^[ \t]*potential\s*\(",
     "a Pajek network": r"(?im)^\*vertices\b",
-    "a bnlearn model string": r"\A[\s\"']*+\[[^\[\]=]++\]\s*+\[",
-    "a lavaan model with factors": r"\w[ \t]*+=~",
-    "networkx's node-link JSON": r'"(?:links|multigraph)"\s*+:',
+    "a bnlearn model string": r"\A[\s\"']*\[[^\[\]=]+\]\s*\[",
+    "a lavaan model with factors": r"\w[ \t]*=~",
+    "networkx's node-link JSON": r'"(?:links|multigraph)"\s*:',
 }
-_WRAPPED = {"dagitty": r"\bdagitty\s*+\([^\"'()]{0,20}[\"']", "DOT": r"\bgrViz\s*+\("}
+_WRAPPED = {"dagitty": r"\bdagitty\s*\([^\"'()]{0,20}[\"']", "DOT": r"\bgrViz\s*\("}
 _DAMAGED = {
-    "DOT, which has the form digraph { ... }": r"\A\s*+(?i:(?:strict\s++)?digraph)\s++[\w\"]",
-    "dagitty, which has the form dag { ... }": r"\A\s*+(?i:p?dag)\s++[\w\"]",
+    "DOT, which has the form digraph { ... }": r"\A\s*(?i:(?:strict\s+)?digraph)\s+[\w\"]",
+    "dagitty, which has the form dag { ... }": r"\A\s*(?i:p?dag)\s+[\w\"]",
 }
 # What is left of a format's look when a comment, a title or a lost bracket hides it from `text_format`.
 _TRACES = {
-    "json": rf"""\A{BLANK}(?:\{{{BLANK}(?:["'“][^"'”\n]*+["'”]|\w++){BLANK}:|\[{BLANK}[\[{{"]|"\w++"\s*+:)"""
-    r"""|\A\s*+\{\s*+"(?:format|data|query|graph)"|"(?:format|data|query|graph)"\s*+:\s*+["\[{]""",
-    "gml": r"\b(?:node|edge)\s*+\[\s*+(?:id|label|source|target)\s++[\w\"]",
-    "dot": rf"(?im)^[ \t\ufeff]*+(?:strict\s++)?digraph(?:{BLANK}\{{|\s++[\w\"])",
+    "json": rf"""\A{BLANK}(?:\{{{BLANK}(?:["'“][^"'”\n]*["'”]|\w+){BLANK}:|\[{BLANK}[\[{{"]|"\w+"\s*:)"""
+    r"""|\A\s*\{\s*"(?:format|data|query|graph)"|"(?:format|data|query|graph)"\s*:\s*["\[{]""",
+    "gml": r"\b(?:node|edge)\s*\[\s*(?:id|label|source|target)\s+[\w\"]",
+    "dot": rf"(?im)^[ \t\ufeff]*(?:strict\s+)?digraph(?:{BLANK}\{{|\s+[\w\"])",
 }
 
 
@@ -47,7 +47,7 @@ def with_format_named(error: InputError, text: str, read_as: str) -> InputError:
     """Errors of the other readers start with their format's name. Those of a list of edges do not."""
     if other := _first_match(_SIGNS, text):
         note = f"The graph seems to be {other}, which is not read. Write its edges as X -> Y, one a line."
-    elif re.search(r"(?m)^[ \t]*+```", text):
+    elif re.search(r"(?m)^[ \t]*```", text):
         note = "The text seems to be Markdown. Give only what stands between the lines with ```."
     elif not QUOTED_DAGITTY.fullmatch(text) and (inner := _first_match(_WRAPPED, text)):
         note = f"The graph seems to be {inner} within R code. Give only the text between the quotes."

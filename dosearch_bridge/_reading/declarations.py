@@ -12,8 +12,8 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name
 
 # Most declarations look like "R_X : X, R_Y : Y", and one pattern reads those quicker than tokens do.
-_PLAIN_PAIR = re.compile(r" *(\w++) *: *(\w++) *")
-_PLAIN_PAIRS = re.compile(rf"{_PLAIN_PAIR.pattern}(?:,{_PLAIN_PAIR.pattern})*+")
+_PLAIN_PAIR = re.compile(r" *(\w+) *: *(\w+) *")
+_PLAIN_PAIRS = re.compile(rf"{_PLAIN_PAIR.pattern}(?:,{_PLAIN_PAIR.pattern})*")
 
 
 def read_names(given: Any, argument: str) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import Edge
 
 _MARKS = ("->", "<-", "<->", "--")
-_PLAIN = re.compile(r" *(\w++) *(->|<->) *(\w++) *")
+_PLAIN = re.compile(r" *(\w+) *(->|<->) *(\w+) *")
 
 
 def read_edges(text: str) -> Graph:

@@ -12,10 +12,10 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.names import check_name
 
-_NAMES = r"[\w*]++(?:,[\w*]++)*+"
+_NAMES = r"[\w*]+(?:,[\w*]+)*"
 # The usual spelling in one match. Reading by tokens would take longer than most searches do.
 _PLAIN = re.compile(
-    rf"[Pp]\(({_NAMES})(?:\|(?:({_NAMES})|do\(({_NAMES})\)(?:,({_NAMES}))?|([\w*,]+),do\(({_NAMES})\)))?\)"
+    rf"[Pp]\(({_NAMES})(?:\|(?:({_NAMES})|do\(({_NAMES})\)(?:,({_NAMES}))?|({_NAMES}),do\(({_NAMES})\)))?\)"
 )
 _ROLES = {0: 0, 1: 1, 2: 2, "outcome": 0, "action": 1, "condition": 2}
 
@@ -58,8 +58,6 @@ def _read_plain(text: str) -> Distribution | None:
     outcomes, alone, first, after, before, last = match.groups()
     actions, conditions = first or last, alone or after or before
     given = tuple(conditions.split(",")) if conditions else ()
-    if "" in given:
-        return None
     return Distribution(tuple(outcomes.split(",")), tuple(actions.split(",")) if actions else (), given)
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterable, Sequence
 from dosearch_bridge.errors import InputError
 
 _PUNCTUATION = r"""\s,;:()|="<>{}\[\]#“”„‘→←↔⟶⟵⟷–—\x00-\x1f\x7f-\x9f\ufeff\u200b\ud800-\udfff"""
-# A hyphen belongs to a name (IL-6) unless it starts an edge mark.
-BARE_NAME = rf"(?!')(?:[^{_PUNCTUATION}-]|-(?![->]))++"
+_LETTER = rf"[^{_PUNCTUATION}-]"
+_HYPHEN = r"-(?![->])"  # It belongs to a name (IL-6) unless it starts an edge mark.
+BARE_NAME = rf"(?!')(?:{_LETTER}|{_HYPHEN}){_LETTER}*(?:{_HYPHEN}{_LETTER}*)*"
 _BARE = re.compile(BARE_NAME)
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 

@@ -156,3 +156,16 @@ def test_a_dag_and_the_result_of_a_search():
     rows[:, 2] += rows[:, 0] + rows[:, 1]
     found = pc(rows, alpha=0.001, node_names=list("aby"), show_progress=False)
     assert read_graph(found) == read_graph(dag) == read_graph("a -> y <- b")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Graph Nodes:\nX;Y;[S];(U)\n\nGraph Edges:\n1. X --> Y\n2. Y --> S\n3. U --> S",
+        "Graph Nodes:\nX;Y;[S];(U)\n\nGraph Edges:\n1. X --> Y\n2. Y --> [S] [Y --> S]:0.9;\n3. S <-- U",
+        "1. X --> Y\n2. Y --> [S] dd nl\n3. (U) --> [S]",
+        "[S] <-- Y\n[S] <-- (U)\nX --> Y",
+    ],
+)
+def test_brackets_mark_a_selection_node(text):
+    assert read_graph(text) == read_graph("dag { S [selected] U [latent] X -> Y -> S <- U }")

@@ -24,7 +24,7 @@ _PASTED_ARROWS = str.maketrans(
 )
 _TYPE = re.compile(r"(?:strict\s+)?([a-z]+)")
 
-_SUBGRAPH_TITLE = re.compile(r"""(?:\s|(?:#|//).*|/\*(?s:.*?)\*/)*+(?:["“„'‘]((?s:.*))["”“'’]|([^\s{#/]*))""")
+_SUBGRAPH_TITLE = re.compile(r"""(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*(?:["“„'‘]((?s:.*))["”“'’]|([^\s{#/]*))""")
 
 Defaults = dict[str, dict[str, Any]]
 

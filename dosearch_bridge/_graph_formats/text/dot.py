@@ -85,7 +85,7 @@ def _displayed(node: str, label: Any) -> str:
     if not isinstance(label, str):
         return ""
     if label.startswith("<") and label.endswith(">"):
-        label = re.sub(r"<[^<>]*+>", "", re.sub(r"(?i)<br\b", " <br", label[1:-1]))
+        label = re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<br\b", " <br", label[1:-1]))
     else:
         meanings = {"N": node, "n": " ", "l": " ", "r": " "}
         label = _LABEL_ESCAPE.sub(lambda escape: meanings.get(escape[1], escape[1]), label)

@@ -9,10 +9,11 @@ from lark import Token
 from dosearch_bridge._graph_formats.text.parsing import Document
 
 _TOKEN = re.compile(
-    r"""(?P<BLANK>[\s\ufeff\u200b]++|\#[^\n]*+)
-      | (?P<STRING>"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`\n]*+`|[“„][^“”\n]*+[”“]|‘[^’\n]*+’)
-      | (?P<NUMBER>\.?\d[\w.]*+)
-      | (?P<NAME>[\w.]++)
+    r"""(?P<BLANK>[\s\ufeff\u200b]+|\#[^\n]*)
+      | (?P<STRING>"[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'
+          |`[^`\n]*`|[“„][^“”\n]*[”“]|‘[^’\n]*’)
+      | (?P<NUMBER>\.?\d[\w.]*)
+      | (?P<NAME>[\w.]+)
       | (?P<MARK>.)""",
     re.VERBOSE,
 )

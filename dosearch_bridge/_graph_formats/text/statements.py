@@ -9,7 +9,7 @@ from lark import Token, Transformer
 
 _DAGITTY_ESCAPE = re.compile(r'\\(?:(")|\n)')
 _EXPORTED = re.compile(
-    r'([\w.]++|"[^"]++") *+(?:(->|<->|<-) *+([\w.]++|"[^"]++") *+)?+(?:\[([a-z, ]*?)(?:pos="([^"]++)")?\])?+'
+    r'([\w.]+|"[^"]+") *(?:(->|<->|<-) *([\w.]+|"[^"]+") *)?(?:\[([a-z, ]*?)(?:pos="([^"]+)")?\])?'
 )
 _DOT_ESCAPE = re.compile(r'(\\\\)|\\(")|\\\n')
 

@@ -14,15 +14,16 @@ from dosearch_bridge.model.names import did_you_mean, quote
 
 _LINE = re.compile(r"\S(?:[^\n]*\S)?")
 _HEADING = re.compile(
-    r"(?i)(graph\s+(?:nodes|edges|(?:node\s+|edge\s+)?attributes)|(?:\w+\s+){1,2}triples)\s*+(?:\(.*\))?:\s*"
+    r"(?i)(graph\s+(?:nodes|edges|(?:node\s+|edge\s+)?attributes)|(?:\w+\s+){1,2}triples)\s*(?:\(.*\))?:\s*"
 )
 _RULE = re.compile(r"[=`-]{3,}")
 _NUMBER = re.compile(r"\d+[.)]\s+")
 _MARK = re.compile(r"\s([-<o])-([->o])\s")
 _ENDS = {"-": "", "<": ">", ">": ">", "o": "@"}
 # After an edge: its properties, and how often a bootstrap found each kind of edge.
-_NOTES = re.compile(r"(?:[\s;]++|(?:dd|pd|nl|pl)\b|\[[^\]]*+\](?::\s*+[-+\d.,Ee]++)?)*+")
-_BRACKETS = re.compile(r"\[[^\]]*+\]")
+_NOTES = re.compile(r"(?:[\s;]+(?![\s;])|(?:dd|pd|nl|pl)\b|\[[^\]]*\](?::\s*[-+\d.,Ee]+)?)*")
+_GAP = re.compile(r"[\s;]+|\[|\Z")
+_BRACKETS = re.compile(r"\[[^\]]*\]")
 
 
 def read_tetrad(text: str) -> Graph:
@@ -65,11 +66,11 @@ def _read_nodes(document: Document, lines: list[Token], builder: GraphBuilder) -
         # Older versions of TETRAD split the names by commas or spaces.
         separator = next((mark for mark in ";," if any(mark in other for other in lines)), None)
         for written in filter(None, map(str.strip, line.split(separator))):
-            name = document.checked_name(_without_parentheses(written), line)
+            name, marks = _name_and_marks(written)
             if name in declared:
                 raise document.error(line, f"{quote(name)} is listed twice.")
-            declared.add(name)
-            builder.add_node(name, {"latent": name != written}, line)
+            declared.add(document.checked_name(name, line))
+            builder.add_node(name, marks, line)
     return declared
 
 
@@ -83,12 +84,13 @@ def _read_edge(document: Document, line: Token, declared: set[str], builder: Gra
     written_head, notes = _split_notes(line[mark.end() :].strip(), declared)
     ends = []
     for written in (line[start : mark.start()].strip(), written_head):
-        name = document.checked_name(_without_parentheses(written), line)
+        name, marks = _name_and_marks(written)
+        document.checked_name(name, line)
         if declared and name not in declared:
             raise document.error(line, f"{quote(name)} is not among the nodes.{did_you_mean(name, declared)}")
         if not declared and re.search(r"[\s;,\[\]|]", name):
             raise document.error(line, "expected one edge a line, or the names under 'Graph Nodes:'.")
-        builder.add_node(name, {"latent": name != written}, line)
+        builder.add_node(name, marks, line)
         ends.append(name)
     tail, head = ends
     our_mark = mark_between(_ENDS[mark[1]], _ENDS[mark[2]])
@@ -106,12 +108,17 @@ def _read_edge(document: Document, line: Token, declared: set[str], builder: Gra
 
 def _split_notes(text: str, declared: set[str]) -> tuple[str, str]:
     """The second name of an edge, and what follows it. A declared name may hold spaces."""
-    cuts = [gap.start() for gap in re.finditer(r"[\s;\[]|\Z", text) if _NOTES.fullmatch(text, gap.start())]
-    after_declared = [cut for cut in cuts if _without_parentheses(text[:cut]) in declared]
-    cut = after_declared[-1] if after_declared else cuts[0]
+    # The search starts after the first character, since a bracket there opens a selection node.
+    cuts = [gap.start() for gap in _GAP.finditer(text, 1) if _NOTES.fullmatch(text, gap.start())]
+    after_declared = [cut for cut in cuts if _name_and_marks(text[:cut])[0] in declared]
+    cut = after_declared[-1] if after_declared else min(cuts, default=0)
     return text[:cut], text[cut:]
 
 
-def _without_parentheses(written: str) -> str:
-    """TETRAD puts a latent node in parentheses."""
-    return written[1:-1].strip() if re.fullmatch(r"\([^()]*\)", written) else written
+def _name_and_marks(written: str) -> tuple[str, dict[str, bool]]:
+    """TETRAD puts a latent node in parentheses, and a selection node in brackets."""
+    if re.fullmatch(r"\([^()]*\)", written):
+        return written[1:-1].strip(), {"latent": True}
+    if re.fullmatch(r"\[[^\[\]]*\]", written):
+        return written[1:-1].strip(), {"selected": True}
+    return written, {}
