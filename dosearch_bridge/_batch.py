@@ -5,12 +5,14 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from numbers import Real
 from typing import Any
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._identification.budget import interruption
+from dosearch_bridge._messages import Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean
@@ -22,7 +24,7 @@ def dosearch_many(
     problems: Iterable[Problem | Mapping[str, Any]],
     *,
     control: Mapping[str, Any] | None = None,
-    n_jobs: int = -1,
+    n_jobs: int | None = -1,
     executor: Executor | None = None,
 ) -> list[Estimand | Exception]:
     """Solve each problem, in parallel.
@@ -34,8 +36,9 @@ def dosearch_many(
     control
         Options for every problem; a problem's own `control` adds to them. Limits hold for each search.
     n_jobs
-        The number of threads; -1 is one for each core. Inside `joblib.parallel_config`, that backend,
-        such as Dask, does the work instead.
+        The number of threads, as joblib counts them: -1 is one for each core, -2 one fewer, and None is one
+        unless `joblib.parallel_config` sets another number. A backend that is set there, such as Dask,
+        does the work instead.
     executor
         A `concurrent.futures.Executor` to use in place of joblib.
 
@@ -54,7 +57,7 @@ def dosearch_many(
     read_control(control)
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
         raise InputError(f"`problems` must be a list of problems, not a {type(problems).__name__}.")
-    _check_jobs(n_jobs)
+    n_jobs = _read_jobs(n_jobs)
     solver = _Solver(dict(control or {}))
     futures: list[Future[Estimand | Exception]] = []
     try:
@@ -77,9 +80,8 @@ class SolverThreads:
     def __init__(self, n_jobs: int) -> None:
         from joblib import effective_n_jobs
 
-        _check_jobs(n_jobs)
         self._solver = _Solver({})
-        self._executor = ThreadPoolExecutor(effective_n_jobs(n_jobs))
+        self._executor = ThreadPoolExecutor(effective_n_jobs(_read_jobs(n_jobs)))
 
     def submit(self, problem: Mapping[str, Any]) -> Future[Estimand | Exception]:
         return self._executor.submit(self._solver.attempt, problem)
@@ -93,9 +95,15 @@ class SolverThreads:
         self._executor.shutdown()
 
 
-def _check_jobs(n_jobs: int) -> None:
-    if not isinstance(n_jobs, int) or not n_jobs:
-        raise InputError(f"`n_jobs` must be a whole number other than 0, not {n_jobs!r}.")
+def _read_jobs(n_jobs: object) -> int:
+    if n_jobs is None:
+        from joblib import effective_n_jobs
+
+        # Where threads are preferred, `Parallel` itself would overlook the number in `parallel_config`.
+        return int(effective_n_jobs(None))
+    if not isinstance(n_jobs, Real) or n_jobs % 1 != 0 or n_jobs == 0:
+        raise InputError(Message("{option.n_jobs} must be a whole number other than 0, not {n!r}.", n=n_jobs))
+    return int(float(n_jobs))
 
 
 def _exception_or_result(future: Future[Estimand | Exception]) -> Estimand | Exception:

@@ -754,7 +754,7 @@ class Estimand(Answer):
             verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
             return verdict if self.identifiable else "\n  ".join([verdict, *reason_key(self), TRY_BOUNDS])
         lines = [f"{query} = {self.text}", *[f"  {line}" for line in source_key(self)]]
-        if self.reduction is not None and has_valid_proof(self):
+        if (self.reduction is not None or self.problem.con_vars) and has_valid_proof(self):
             from dosearch_bridge._rendering.counterfactuals import assumptions
 
             lines += [f"  {sentence}" for sentence in assumptions(self)]

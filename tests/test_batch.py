@@ -3,6 +3,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 import random_problems
 import textbook
@@ -73,3 +74,20 @@ def test_ctrl_c_stops_the_searches_on_other_threads():
     with Watched(2) as executor, pytest.raises(KeyboardInterrupt):
         dosearch_many([textbook.endless()] * 4, control=control, executor=executor)
     assert all(future.cancelled() or isinstance(future.exception(), KeyboardInterrupt) for future in futures)
+
+
+@pytest.mark.parametrize("n_jobs", [None, 1, 2.0, np.int64(2), -2, -100])
+def test_it_takes_the_numbers_of_jobs_that_joblib_takes(n_jobs):
+    assert_solves_a_mixed_batch(n_jobs=n_jobs)
+
+
+def test_none_is_the_number_of_jobs_in_joblibs_configuration():
+    both_at_once = threading.Barrier(2, timeout=30)
+
+    def data():
+        both_at_once.wait()
+        yield "P(X,Y)"
+
+    problems = [{"data": data(), "query": "P(Y|do(X))", "graph": "X -> Y"} for _ in range(2)]
+    with joblib.parallel_config(n_jobs=2):
+        assert [result.text for result in dosearch_many(problems, n_jobs=None)] == ["P(Y|X)"] * 2

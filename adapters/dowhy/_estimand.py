@@ -223,7 +223,7 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
     else:
         yield "Graph", "the graph omits no edge and no unmeasured confounder"
     if counterfactual := assumptions(answer):
-        yield "Counterfactuals", " ".join(counterfactual)
+        yield "Counterfactuals" if answer.reduction else "Values", " ".join(counterfactual)
     if len(problem.data) > 1:
         apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""
         yield "Sources", f"all sample one population{apart}"

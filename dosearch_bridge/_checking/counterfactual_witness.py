@@ -10,7 +10,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from dosearch_bridge._checking.witness import witness_holds
-from dosearch_bridge._checking.worlds import Expansion, Mechanisms, Regime, Response
+from dosearch_bridge._checking.worlds import Expansion, Mechanisms, Regime, Response, response_keys
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
 
@@ -31,9 +31,7 @@ def counterfactual_witness_holds(problem: Problem, query: Counterfactual, witnes
     )
     match witness:
         case Conflict(str(variable), frozenset(district)) if variable in shown:
-            stated = {
-                expansion.responses.get((event.variable, event.world, False)) for event in query.conditions
-            }
+            stated = set(map(expansion.responses.get, response_keys(query.conditions)))
             upstream = {response for response in conditioned if response not in stated}
             if not all(_has_levels_enough(name, expansion, needed, upstream, shown) for name in binary):
                 return False

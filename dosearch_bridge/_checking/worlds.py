@@ -27,6 +27,7 @@ class Response:
         self.variable, self.arguments, self.is_rule = variable, arguments, is_rule
 
 
+Key: TypeAlias = tuple[str, World, bool]  # a variable, a world, and whether it is a rule's choice
 Factor: TypeAlias = frozenset[tuple[Response, Value | None]]
 
 
@@ -42,21 +43,41 @@ class Regime:
 
 @dataclass
 class Expansion:
-    """`responses` and what each `reads` are listed by variable, world, and whether it is a rule's choice."""
+    """The `responses`, what each `reads`, the `values` that events give them, and the `ties` among values."""
 
     values: dict[Response, Value] = field(default_factory=dict)
-    reads: dict[tuple[str, World, bool], list[tuple[str, World, bool]]] = field(default_factory=dict)
-    responses: dict[tuple[str, World, bool], Response] = field(default_factory=dict)
+    reads: dict[Key, list[Key]] = field(default_factory=dict)
+    responses: dict[Key, Response] = field(default_factory=dict)
     ties: set[Equality] = field(default_factory=set)
 
     @property
     def is_impossible(self) -> bool:
         return any(isinstance(tie.left, int) and isinstance(tie.right, int) for tie in self.ties)
 
+    def equate(self, variable: str, values: Set[Value]) -> Value:
+        """Ties the values to the least constant among them or, without one, to the first symbol."""
+        numbers = [value for value in values if isinstance(value, int)]
+        kept = min(numbers) if numbers else min(map(str, values))
+        self.ties.update(Equality(variable, kept, value) for value in values - {kept})
+        return kept
+
     def behind(self, events: Iterable[Event]) -> set[Response]:
         """The responses of these events, and all those upstream, with a value or without."""
-        found = _closure([(event.variable, event.world, False) for event in events], self.reads)
+        found = _closure(response_keys(events), self.reads)
         return {self.responses[key] for key in found if key in self.responses}
+
+
+def _origin(variable: str, world: World) -> World | Value:
+    """The world in which the variable responds to its parents, or else the value that it is set to."""
+    while isinstance(setting := dict(world).get(variable), Event):
+        world = setting.world
+    return world if setting is None else setting
+
+
+def response_keys(events: Iterable[Event]) -> list[Key]:
+    """The responses that these events state. An event such as Y[Y=0]=0 states none."""
+    origins = [(event.variable, _origin(event.variable, event.world)) for event in events]
+    return [(variable, world, False) for variable, world in origins if isinstance(world, tuple)]
 
 
 class Mechanisms:
@@ -88,15 +109,15 @@ class Mechanisms:
             return regime.known.get(value, value)
 
         def respond(variable: str, world: World, is_rule: bool) -> Response:
-            key, settings = (variable, world, is_rule), {**regime.do, **dict(world)}
+            key = variable, world, is_rule
             arguments: dict[str, Response | Value] = {}
             result.reads[key] = []
             for name in regime.rules[variable] if is_rule else self.parents[variable]:
-                setting = settings.get(name)
-                if isinstance(setting, int | str):
-                    arguments[name] = constant(setting)
+                origin = regime.do.get(name, _origin(name, world))
+                if not isinstance(origin, tuple):
+                    arguments[name] = constant(origin)
                     continue
-                read = (name, setting.world if setting else world, name in regime.rules and name != variable)
+                read = (name, origin, name in regime.rules and name != variable)
                 result.reads[key].append(read)
                 arguments[name] = result.values.get(result.responses[read], result.responses[read])
             identity = variable, is_rule, tuple(arguments.items())
@@ -109,12 +130,15 @@ class Mechanisms:
             in_world = {world: respond(variable, world, False) for world in worlds}
             stated: dict[Response, set[Value]] = {}
             for event in events:
-                if event.variable == variable and event.value is not None:
-                    stated.setdefault(in_world[event.world], set()).add(constant(event.value))
+                if event.variable != variable or event.value is None:
+                    continue
+                origin = _origin(variable, event.world)
+                if isinstance(origin, tuple):
+                    stated.setdefault(in_world[origin], set()).add(constant(event.value))
+                else:
+                    result.equate(variable, {constant(origin), constant(event.value)})
             for response, values in stated.items():
-                numbers = [value for value in values if isinstance(value, int)]
-                kept = result.values[response] = min(numbers) if numbers else min(map(str, values))
-                result.ties.update(Equality(variable, kept, value) for value in values - {kept})
+                result.values[response] = result.equate(variable, values)
             if variable in regime.rules:  # A query with a rule has one world.
                 choice = respond(variable, (), True)
                 if variable in regime.assigned:

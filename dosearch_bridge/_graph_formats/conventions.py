@@ -10,6 +10,7 @@ from typing import Any
 
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.partly_directed import POINTER, PartlyDirected
+from dosearch_bridge._graph_formats.slips import warn_of_lookalikes
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
@@ -109,6 +110,7 @@ class GraphBuilder:
             positions=self._positions,
             **self._roles,
         )
+        warn_of_lookalikes(graph)
         if self._open_edges or (kind in ("mag", "pag") and partly_directed.is_allowed()):
             open_edges = [(tail, mark, head) for tail, mark, head, _ in self._open_edges]
             return PartlyDirected(open_edges=open_edges, kind=kind, **vars(graph))

@@ -30,6 +30,7 @@ def read_by_format(graph: Any, variables: Variables) -> Graph:
             return read_graph_file(read_text(graph), graph, variables)
         return read_graph_text(graph, variables)
     if isinstance(graph, Graph):
+        warn_of_lookalikes(graph)
         return graph
     if isinstance(graph, os.PathLike | bytes) or is_open_file(graph):
         name = str(graph) if isinstance(graph, os.PathLike) else "The file"
@@ -123,11 +124,9 @@ def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
             "unknown direction. Write <-> for the first. For the second, list the edge in `maybe`, or put "
             "the graph in pdag { ... }.",
         )
-    if not _input_warnings.are_on():
-        return graph
-    if format_name == "edges":
+    if format_name == "edges" and _input_warnings.are_on():
         warn_of_lost_edges(text, graph)
-    if not text.isascii() or '"' in text or "'" in text:
+    if format_name in ("edges", "json"):  # The others go through `GraphBuilder`, which looks for itself.
         warn_of_lookalikes(graph)
     return graph
 

@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from dosearch_bridge._graph_formats.partly_directed import PartlyDirected
+from dosearch_bridge._graph_formats.slips import warn_of_lookalikes
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
@@ -77,6 +78,7 @@ def renamed(graph: Graph, new_names: Mapping[str, str]) -> Graph:
         positions={name[node]: position for node, position in graph.positions.items()},
         **{role: [name[node] for node in getattr(graph, role)] for role in ROLES},
     )
+    warn_of_lookalikes(result)
     if not isinstance(graph, PartlyDirected):
         return result
     open_edges = [(name[a], mark, name[b]) for a, mark, b in graph.open_edges]

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._reading.tokens import END, Line, Token, split_lines
 from dosearch_bridge.model import Graph
-from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.names import listed, lookalikes, quote
 
 _ARROWS = ("->", "<-", "<->", "--")
 _TWO_NAMES = re.compile(r"([\w.]+)([^\w.]+)([\w.]+)")
@@ -73,9 +72,6 @@ def refuse_double_dash(text: str, cause: str) -> None:
 
 
 def warn_of_lookalikes(graph: Graph) -> None:
-    """Pasted or quoted text can spell one name in two ways that no reader sees, which cuts its paths."""
-    first: dict[str, str] = {}
-    for name in sorted(graph.nodes):
-        twin = first.setdefault(" ".join(unicodedata.normalize("NFC", name).split()), name)
-        if twin != name:
-            warn(f"The graph has two nodes that look alike: {twin!a} and {name!a}. Are they one?")
+    """One name in two spellings makes two nodes, which cuts the paths through it."""
+    for first, second in lookalikes(graph.nodes):
+        warn(f"The graph has two nodes that look alike: {first!a} and {second!a}. Are they one?")

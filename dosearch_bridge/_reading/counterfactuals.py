@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
 
-from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines
+from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines, whole_number
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Event
 from dosearch_bridge.model.counterfactual import Value, World, primed
@@ -15,13 +16,12 @@ from dosearch_bridge.model.counterfactual_rules import DEEPEST_WORLD, check_shap
 from dosearch_bridge.model.questions import QUESTIONS, named_question
 
 # Whatever lacks all of these is an ordinary query, and is not split into tokens here.
-_HINT = re.compile(rf"\[|rule\s*\(|\b(?:{'|'.join(QUESTIONS)})\s*\(", re.IGNORECASE)
-_WHOLE_NUMBER = re.compile(r"-?[0-9]{1,18}")
+_HINT = re.compile(rf"\[|=[^=]*=|rule\s*\(|\b(?:{'|'.join(QUESTIONS)})\s*\(", re.IGNORECASE)
 _OTHER_NUMBER = re.compile(r"[-+]?\.?[0-9].*")
 
 
 def read_counterfactual(
-    given: Any, md_sym: str = "1", variables: Iterable[str] = (), domain_nodes: Collection[str] = ()
+    given: object, md_sym: str = "1", variables: Iterable[str] = (), domain_nodes: Collection[str] = ()
 ) -> Counterfactual | None:
     """None if `given` is an ordinary query. No symbol is made up that is one of `variables`."""
     if isinstance(given, list | tuple) and len(given) == 1:
@@ -37,21 +37,21 @@ def read_counterfactual(
         return None
     if len(lines) > 1:
         raise InputError(f"`query` must be one line, not {len(lines)}.")
-    return _Reader(lines[0], md_sym, set(variables), domain_nodes).query()
+    return _QueryReader(lines[0], md_sym, set(variables), domain_nodes).query()
 
 
 def _is_counterfactual(line: Line) -> bool:
     if line.peek().text.upper() in QUESTIONS and line.peek(1).kind == "(":
         return True
-    ahead = 0
-    while (token := line.peek(ahead)).kind != END:
-        ahead += 1
-        if token.kind == "[" or (token.text == "rule" and line.peek(ahead).kind == "("):
-            return True
-    return False
+    pairs = list(pairwise(line.tokens))
+    if any(token.kind == "[" or (token.text == "rule" and after.kind == "(") for token, after in pairs):
+        return True
+    # Two events on one variable, as in P(Y=0 | Y=0), make no distribution.
+    valued = Counter(token.text for token, after in pairs if after.kind == "=")
+    return any(count > 1 for count in valued.values())
 
 
-class _Reader:
+class _QueryReader:
     def __init__(
         self, line: Line, md_sym: str, variables: Collection[str], domain_nodes: Collection[str]
     ) -> None:
@@ -67,9 +67,10 @@ class _Reader:
             line.unexpected(f"P or the name of a question ({', '.join(QUESTIONS)})")
         line.take(NAME)
         line.expect("(", "'('")
-        events = [self.event() if name == "P" else Event(line.name())]
-        while line.take(","):
-            events.append(self.event() if name == "P" else Event(line.name()))
+        if name == "P":
+            events = line.separated(self.event)
+        else:
+            events = [Event(argument) for argument in line.separated(line.name)]
         conditions = self.after_bar(may_set=name == "P")
         line.expect(")", "',' or ')'" if conditions or self.do or self.rules else "',', '|' or ')'")
         line.take(";", ",")
@@ -85,14 +86,10 @@ class _Reader:
         line, conditions = self.line, []
         more = line.take("|")
         while more:
-            if line.peek().text == "do" and line.peek(1).kind == "(":
-                if not may_set:
-                    line.fail("a named question takes no do(). Write the query out as P(...).", line.peek())
-                line.take(NAME)
-                line.take("(")
-                self.action()
-                while line.take(","):
-                    self.action()
+            if line.is_at_call("do") and not may_set:
+                line.fail("a named question takes no do(). Write the query out as P(...).", line.peek())
+            if line.take_call("do"):
+                line.separated(self.action)
                 line.expect(")", "',' or ')'")
             else:
                 conditions.append(self.event())
@@ -104,19 +101,12 @@ class _Reader:
         name = line.name()
         if not line.take("="):
             self.do.append((name, self.symbol(name)))
-        elif self.is_at_rule():
-            line.take(NAME)
-            line.take("(")
-            reads = [] if line.peek().kind == ")" else [line.name()]
-            while line.take(","):
-                reads.append(line.name())
+        elif line.take_call("rule"):
+            reads = [] if line.peek().kind == ")" else line.separated(line.name)
             line.expect(")", "',' or ')'")
             self.rules.append((name, tuple(reads)))
         else:
             self.do.append((name, self.value()))
-
-    def is_at_rule(self) -> bool:
-        return self.line.peek().text == "rule" and self.line.peek(1).kind == "("
 
     def event(self) -> Event:
         """Its value is None where it is left open."""
@@ -128,9 +118,7 @@ class _Reader:
         line = self.line
         if depth > DEEPEST_WORLD:
             line.fail(f"brackets can be nested {DEEPEST_WORLD} deep.", line.peek())
-        settings = [] if line.peek().kind == "]" else [self.setting(depth)]
-        while line.take(","):
-            settings.append(self.setting(depth))
+        settings = [] if line.peek().kind == "]" else line.separated(lambda: self.setting(depth))
         line.expect("]", "',' or ']'")
         return tuple(settings)
 
@@ -152,13 +140,11 @@ class _Reader:
         return name, self.value()
 
     def value(self) -> Value:
-        if self.is_at_rule():
+        if self.line.is_at_call("rule"):
             self.line.fail("a rule can only stand in do(), as in P(Y | do(A = rule(L))).", self.line.peek())
         token = self.line.expect(NAME, "a whole number or a symbol")
-        if token.text == self.md_sym:
-            return 1
-        if _WHOLE_NUMBER.fullmatch(token.text):
-            return int(token.text)
+        if (number := whole_number(token.text, self.md_sym)) is not None:
+            return number
         if not token.text or _OTHER_NUMBER.fullmatch(token.text):
             self.line.fail(
                 "a value is a whole number, or a symbol such as x that stands for every value.", token

@@ -27,11 +27,12 @@ def resolve_intervention_nodes(
 
 def _intervention_nodes(graph: Graph, terms: list[Distribution]) -> set[str]:
     """A column that merely happens to be called I_X is an ordinary variable."""
-    used = {name for label in graph.labels.values() for context in label for name, _ in context}
-    used.update(name for term in terms for name, _ in term.values)
-    if not used:
+    valued = {name for term in terms for name, _ in term.values}
+    if not valued and not graph.labels:
         return set()
     named = {tail for tail, head in graph.directed if tail == f"I_{head}"}
+    if not graph.labels:
+        named &= valued
     caused = {head for _, head in graph.directed}.union(*graph.bidirected)
     measured = {name for term in terms for name in term.outcomes + term.actions}
     return named - caused - measured

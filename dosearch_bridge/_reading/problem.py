@@ -14,8 +14,10 @@ from dosearch_bridge._reading.interventions import resolve_intervention_nodes
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Graph, Problem
+from dosearch_bridge.model.counterfactual import as_counterfactual
+from dosearch_bridge.model.graph import label_variables
 from dosearch_bridge.model.missingness import proxy_name, without_star
-from dosearch_bridge.model.names import closest, listed, quote
+from dosearch_bridge.model.names import closest, did_you_mean, listed, lookalikes, quote
 
 _MOST_LISTED = 5
 
@@ -49,11 +51,40 @@ def read_problem(
     graph, terms, regimes = resolve_intervention_nodes(graph, inputs + queries)
     if transport or selection:
         terms = [_without_domain_values(term, transport + selection) for term in terms]
-    contexts = tuple(sorted(regimes.union(read_names(con_vars, "con_vars"))))
-    asked = _outside_regimes(counterfactual, regimes) if counterfactual else terms[-1]
-    problem = Problem(tuple(terms[:-1]), asked, graph, transport, selection, missing, contexts)
+    *inputs, ordinary = terms
+    contexts = regimes.union(read_names(con_vars, "con_vars"))
+    asked = _outside_regimes(counterfactual, regimes) if counterfactual else ordinary
+    if any(term.values for term in terms):
+        indicators = [indicator for indicator, _ in missing]
+        _refuse_misspelt_indicators(terms, graph, indicators)
+        binary = contexts.union(indicators, label_variables(graph))
+        # As in R, a variable that an input fixes is binary. A value in the query claims no such thing.
+        fixed = {name for term in inputs for name, _ in term.values}
+        contexts |= fixed.difference(binary, transport, selection, [proxy_name(v) for _, v in missing])
+        if not dict(asked.values).keys() <= binary | contexts and _is_well_formed(ordinary):
+            asked = as_counterfactual(asked, transport + selection)
+    problem = Problem(tuple(inputs), asked, graph, transport, selection, missing, tuple(sorted(contexts)))
     check_graph_is_relevant(problem)
     return problem
+
+
+def _refuse_misspelt_indicators(terms: list[Distribution], graph: Graph, indicators: list[str]) -> None:
+    """It would count as a variable with no edge, and its complete cases as the whole population."""
+    for term in terms:
+        for name, _ in term.values:
+            if (
+                name not in graph.nodes
+                and name not in indicators
+                and (hint := did_you_mean(name, indicators))
+            ):
+                raise InputError(
+                    f"{term} fixes {quote(name)}, which is in neither the graph nor `missing_data`.{hint}"
+                )
+
+
+def _is_well_formed(term: Distribution) -> bool:
+    """One that is not stays a distribution, so that its error is that of any other."""
+    return len(set(term.variables)) == len(term.variables) and set(dict(term.values)) <= set(term.variables)
 
 
 def variables_named(data: Any, query: Any, md_sym: str) -> frozenset[str]:
@@ -128,6 +159,10 @@ def suspicions(problem: Problem) -> Iterator[str]:
     graph = problem.graph
     declared = set(problem.proxies).union(*problem.missing_data)
     unmentioned = graph.nodes - problem.mentioned - declared
+    for first, second in lookalikes(problem.variables):
+        # The graph's readers warn of two nodes, and a hidden node that is misspelt is found below.
+        if not graph.nodes.issuperset((first, second)) and unmentioned.isdisjoint((first, second)):
+            yield f"The names {first!a} and {second!a} look alike, but count as two variables. Are they one?"
     if unmentioned:
         for name in sorted(problem.mentioned - graph.nodes - declared)[:20]:
             if match := closest(name, unmentioned):

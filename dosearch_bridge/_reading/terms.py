@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines
+from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines, whole_number
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.names import check_name
@@ -36,7 +36,7 @@ def read_terms(given: Any, argument: str, md_sym: str = "1") -> list[Distributio
                 if plain := _read_plain(text):
                     terms.append(plain)
                 else:
-                    terms += _read_line(Line(text, argument, number), md_sym)
+                    terms += _read_line(Line(text, argument, number), md_sym, argument == "query")
         elif isinstance(item, Distribution):
             terms.append(item)
         elif isinstance(item, Mapping):
@@ -61,15 +61,15 @@ def _read_plain(text: str) -> Distribution | None:
     return Distribution(tuple(outcomes.split(",")), tuple(actions.split(",")) if actions else (), given)
 
 
-def _read_line(line: Line, md_sym: str) -> list[Distribution]:
+def _read_line(line: Line, md_sym: str, is_query: bool) -> list[Distribution]:
     terms = []
     while not line.take(END):
-        terms.append(_read_term(line, md_sym))
+        terms.append(_read_term(line, md_sym, is_query))
         line.take(";", ",")
     return terms
 
 
-def _read_term(line: Line, md_sym: str) -> Distribution:
+def _read_term(line: Line, md_sym: str, is_query: bool) -> Distribution:
     if line.peek().kind != NAME or line.peek().text not in ("P", "p"):
         line.unexpected("a distribution such as P(Y|do(X))")
     line.take(NAME)
@@ -79,31 +79,34 @@ def _read_term(line: Line, md_sym: str) -> Distribution:
     def variable() -> str:
         name = line.name()
         if line.take("="):
-            token = line.expect(NAME, "a value")
-            if token.text not in (md_sym, "0", "1"):
-                line.fail(f"a value must be 0 or {md_sym}, not {token.text!r}.", token)
-            values[name] = int(token.text in (md_sym, "1"))
+            values[name] = _read_value(line, md_sym, is_query)
         return name
 
-    def variables() -> list[str]:
-        names = [variable()]
-        while line.take(","):
-            names.append(variable())
-        return names
-
-    outcomes, actions, given = variables(), [], []
+    outcomes, actions, given = line.separated(variable), [], []
     more = line.take("|")
     while more:
-        if line.peek().text == "do" and line.peek(1).kind == "(":
-            line.take(NAME)
-            line.take("(")
-            actions += variables()
+        if line.take_call("do"):
+            actions += line.separated(variable)
             line.expect(")", "',' or ')'")
         else:
             given.append(variable())
         more = line.take(",")
     line.expect(")", "',' or ')'" if actions or given else "',', '|' or ')'")
     return Distribution(tuple(outcomes), tuple(actions), tuple(given), tuple(sorted(values.items())))
+
+
+def _read_value(line: Line, md_sym: str, is_query: bool) -> int:
+    token = line.expect(NAME, "a value")
+    value = whole_number(token.text, md_sym)
+    if value is None and is_query:
+        line.fail(
+            f"a value must be a whole number, not {token.text!r}. Leave it out, and choose it from the "
+            "result or when you estimate.",
+            token,
+        )
+    if value is None or (value not in (0, 1) and not is_query):
+        line.fail(f"a value must be 0 or {md_sym}, not {token.text!r}.", token)
+    return value
 
 
 def _read_roles(roles: Mapping[Any, Any], place: str, md_sym: str) -> Distribution:

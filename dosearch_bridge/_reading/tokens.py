@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn, TypeVar
 
 from dosearch_bridge._files import SHOWN, error_at
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.model.names import BARE_NAME
+
+T = TypeVar("T")
 
 NAME, END = "name", "end"
 _MARKS = {"→": "->", "⟶": "->", "–>": "->", "—>": "->", "←": "<-", "⟵": "<-", "<–": "<-", "<—": "<-"}
@@ -30,6 +33,13 @@ class Token(NamedTuple):
     column: int
 
 
+def whole_number(text: str, md_sym: str) -> int | None:
+    """The value that is written after `=`, if it is a constant. `md_sym` stands for 1."""
+    if text == md_sym:
+        return 1
+    return int(text) if re.fullmatch(r"-?[0-9]{1,18}", text) else None
+
+
 def split_lines(text: str) -> list[str]:
     check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -40,7 +50,7 @@ class Line:
 
     def __init__(self, text: str, argument: str, number: int, brackets: bool = False) -> None:
         self._text, self._argument, self._number = text, argument, number
-        self._tokens = self._scan(brackets)
+        self.tokens = self._scan(brackets)
         self._position = 0
 
     def _scan(self, brackets: bool) -> list[Token]:
@@ -64,7 +74,7 @@ class Line:
         return [*tokens, Token(END, "", len(self._text.rstrip()) + 1)]
 
     def peek(self, ahead: int = 0) -> Token:
-        return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
+        return self.tokens[min(self._position + ahead, len(self.tokens) - 1)]
 
     def take(self, *kinds: str) -> Token | None:
         """The next token if it is of one of these kinds."""
@@ -82,6 +92,23 @@ class Line:
         if not token.text:
             self.fail("a name cannot be empty.", token)
         return token.text
+
+    def separated(self, read: Callable[[], T]) -> list[T]:
+        """One or more items, with commas between them."""
+        items = [read()]
+        while self.take(","):
+            items.append(read())
+        return items
+
+    def take_call(self, function: str) -> bool:
+        """Takes `function(` if that comes next. Without the parenthesis, the word is a variable's name."""
+        is_call = self.is_at_call(function)
+        if is_call:
+            self._position += 2
+        return is_call
+
+    def is_at_call(self, function: str) -> bool:
+        return self.peek().text == function and self.peek(1).kind == "("
 
     def unexpected(self, wanted: str) -> NoReturn:
         token = self.peek()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from dosearch_bridge._checking.worlds import Mechanisms, Regime
 from dosearch_bridge._rendering.document import Block, Math, Phrase, math, name, names, say, series, term
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
 from dosearch_bridge._rendering.proof import write_proof
-from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Status
+from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import QUESTIONS
@@ -39,15 +39,19 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
     query, sentences = answer.problem.query, []
-    if answer.reduction is None or not isinstance(query, Counterfactual):
-        return []
+    binary: set[str] = set()
+    if declared := set(answer.problem.con_vars):
+        for part in [answer, *piece_answers(answer)]:
+            binary |= declared & _split_in_two(part.derivation)
+    if isinstance(query, Counterfactual):
+        binary.update(_binary_variables_used(answer.reduction, query.events, query.conditions))
     if crossed := cross_world_variables(answer):
         sentences.append(
             f"This rests on a cross-world assumption: that what happens under one value of "
             f"{listed(crossed)} is independent of what happens under another, except as the graph shows. "
             "No experiment can test it."
         )
-    if binary := sorted(_binary_variables_used(answer.reduction, query.events, query.conditions)):
+    if binary:
         sentences.append(f"This holds only because {listed(binary)} can take just two values.")
     return sentences
 
@@ -72,6 +76,16 @@ def cross_world_variables(answer: Answer) -> set[str]:
             for variable in read.keys() & response.arguments.keys():
                 read[variable].add(response.arguments[variable])
     return {variable for variable, values in read.items() if len(values) > 1}
+
+
+def _split_in_two(derivation: Sequence[Step]) -> set[str]:
+    """The variables of which a step joins the cases 0 and 1, or takes one as the complement of the other."""
+    return {
+        variable
+        for step in derivation
+        if step.rule in (Rule.CASES, Rule.COMPLEMENT)
+        for variable, _ in set(derivation[step.premises[0]].term.values).difference(step.term.values)
+    }
 
 
 def _binary_variables_used(reduction: Reduction | None, events: Events, conditions: Events) -> Iterator[str]:
@@ -168,7 +182,7 @@ class _Steps:
         numerator, denominator = proof.numerator, proof.denominator
         summed = [event.variable for event in numerator.summed]
         if not numerator.pieces and not numerator.assigned and not denominator.pieces:
-            return say("{} needs no source: the conditions settle its events.", asked)
+            return say("{} needs no source: what it sets and conditions on settles its events.", asked)
         if len(numerator.pieces) == 1 and not numerator.bound and not denominator.pieces:
             return say(
                 "{} lies in one world, where it is a value of {}.", asked, self.terms(numerator.pieces)

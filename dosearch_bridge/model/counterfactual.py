@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from dosearch_bridge._cached import cached_property
+from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.names import quote
 
 # A constant, or the name of a copy of the variable. A variable's own name is one of its copies.
@@ -112,11 +113,31 @@ class Counterfactual:
         return f"{self.name or 'P'}({write_arguments(self, quote, named=True)})"
 
 
+def as_counterfactual(query: Distribution | Counterfactual, domain_nodes: Iterable[str]) -> Counterfactual:
+    """The same question in events. A variable with no value has its own name for a symbol."""
+    if isinstance(query, Counterfactual):
+        return query
+    fixed: dict[str, Value] = {**dict.fromkeys(domain_nodes, 1), **dict(query.values)}
+    return Counterfactual(
+        events=tuple(Event(name, (), fixed.get(name, name)) for name in query.outcomes),
+        conditions=tuple(Event(name, (), fixed.get(name, name)) for name in query.given),
+        do=tuple((name, fixed.get(name, name)) for name in query.actions),
+    )
+
+
 def nested(events: Iterable[Event]) -> Iterator[Event]:
     """The events, and those inside their worlds."""
     for event in events:
         yield event
         yield from nested(setting for _, setting in event.world if isinstance(setting, Event))
+
+
+def effective(event: Event) -> Event | Value:
+    """What an event is about. A variable that its own world sets, as in Y[Y=0], is what it is set to."""
+    setting = dict(event.world).get(event.variable)
+    if isinstance(setting, Event):
+        return effective(Event(event.variable, setting.world, event.value))
+    return event if setting is None else setting
 
 
 def stated_values(query: Counterfactual) -> Iterator[tuple[str, Value]]:

@@ -102,10 +102,13 @@ def _check_worlds(query: Counterfactual) -> None:
     everywhere = [name for name, _ in (*query.do, *query.rules)]
     _check_set_once(query, everywhere)
     for event in nested(query.events + query.conditions):
-        here = [*everywhere, *[name for name, _ in event.world]]
-        _check_set_once(query, here)
-        if event.variable in here:
-            _refuse(query, f"asks about {quote(event.variable)} where it also sets it.")
+        _check_set_once(query, [*everywhere, *[name for name, _ in event.world]])
+        if event.variable in everywhere:
+            _refuse(
+                query,
+                f"asks about {quote(event.variable)} where it also sets it: do() holds in every world. "
+                "Brackets set a variable for one event, as in P(Y[X=0] | X=1).",
+            )
         if event.world and query.rules:
             _refuse(query, "has both a rule and brackets. Set the other variables in its do().")
         for name, setting in event.world:

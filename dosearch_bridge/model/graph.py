@@ -122,5 +122,9 @@ def _contexts(
     return tuple(sorted(contexts))
 
 
+def label_variables(graph: Graph) -> frozenset[str]:
+    return frozenset(name for label in graph.labels.values() for context in label for name, _ in context)
+
+
 def changed(graph: Graph, **fields: Any) -> Graph:
     return Graph(**vars(graph) | fields)

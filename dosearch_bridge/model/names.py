@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 
 from dosearch_bridge.errors import InputError
 
@@ -15,6 +15,7 @@ _HYPHEN = r"-(?![->])"  # It belongs to a name (IL-6) unless it starts an edge m
 BARE_NAME = rf"(?!')(?:{_LETTER}|{_HYPHEN}){_LETTER}*(?:{_HYPHEN}{_LETTER}*)*"
 _BARE = re.compile(BARE_NAME)
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_MOST_LOOKALIKES = 20
 
 
 def check_name(name: object) -> None:
@@ -54,6 +55,20 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence to end a message with, or nothing."""
     match = closest(name, known)
     return "" if match is None else f" Did you mean {quote(match)}?"
+
+
+def lookalikes(names: Set[str]) -> list[tuple[str, str]]:
+    """Pairs of names that differ only in case, in spaces, or in how their accents are encoded."""
+    together = "\n".join(names)
+    if together.isascii() and " " not in together and len(set(together.lower().split("\n"))) >= len(names):
+        return []  # The usual case, settled without a loop in Python.
+    first: dict[str, str] = {}
+    pairs = []
+    for name in sorted(names):
+        twin = first.setdefault(" ".join(unicodedata.normalize("NFC", name).casefold().split()), name)
+        if twin != name:
+            pairs.append((twin, name))
+    return pairs[:_MOST_LOOKALIKES]
 
 
 def _fold(name: str) -> str:

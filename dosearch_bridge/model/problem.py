@@ -13,7 +13,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.counterfactual import Counterfactual
 from dosearch_bridge.model.counterfactual_rules import check_counterfactual, check_shape
 from dosearch_bridge.model.distribution import Distribution
-from dosearch_bridge.model.graph import Graph
+from dosearch_bridge.model.graph import Graph, label_variables
 from dosearch_bridge.model.missingness import (
     Missingness,
     check_declarations,
@@ -92,8 +92,7 @@ class Problem:
     @cached_property
     def context_variables(self) -> frozenset[str]:
         """The variables of the labels, and `con_vars`. They are binary."""
-        labels = self.graph.labels.values()
-        return frozenset(v for label in labels for context in label for v, _ in context).union(self.con_vars)
+        return label_variables(self.graph).union(self.con_vars)
 
     def to_json(self) -> str:
         """The problem as versioned JSON."""
@@ -251,13 +250,17 @@ def _check_values(term: Distribution, problem: Problem) -> None:
     for name, value in term.values:
         if name not in term.variables:
             raise InputError(f"{term} has a value for {quote(name)}, which is not in it.")
-        if name not in binary:
-            hint = did_you_mean(name, binary)
-            if not hint and term is problem.query:
-                hint = " Leave the value out here, and choose it when you estimate."
+        if name in problem.domain_nodes:
             raise InputError(
-                f"{term} fixes {quote(name)}, which is neither an indicator in `missing_data` nor a "
-                f"context variable.{hint}"
+                f"{term} sets {quote(name)} to {value!r}. A selection or transportability node stands alone "
+                "after the bar, and a term without it is of the whole target population."
+            )
+        if name in problem.proxies:
+            raise InputError(f"{term} fixes the proxy {quote(name)}. Fix its variable and its indicator.")
+        if name not in binary:
+            raise InputError(
+                f"{term} fixes {quote(name)}, which is neither an indicator in `missing_data` nor a context "
+                f"variable. If it is binary, list it in `con_vars`.{did_you_mean(name, binary)}"
             )
         if value not in (0, 1):
             raise InputError(f"{term} sets {quote(name)} to {value!r}; it can be 0 or 1.")

@@ -2,10 +2,11 @@
 
 import warnings
 
+import networkx as nx
 import pandas as pd
 import pytest
 
-from dosearch_bridge import DosearchWarning, InputError, dosearch
+from dosearch_bridge import DosearchWarning, Graph, InputError, dosearch
 from dosearch_bridge.adapters import read_graph
 
 CONFOUNDED = read_graph("C -> X -> Y; C -> Y")
@@ -84,3 +85,46 @@ def test_titles_that_turn_a_matrix_around(titles):
 def test_a_styled_frame_is_refused():
     with pytest.raises(InputError, match="Styler is no graph"):
         read_graph(pd.DataFrame(ROWS).style)
+
+
+TWO_CASES = [("Age", "X"), ("age", "Y"), ("X", "Y")]
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        "Age -> X -> Y; age -> Y",
+        "dag { Age -> X -> Y <- age }",
+        "digraph { Age -> X -> Y; age -> Y }",
+        "digraph { 0 [label=Age]; 1 [label=age]; 2 [label=X]; 3 [label=Y]; 0 -> 2 -> 3; 1 -> 3 }",
+        "\n".join(nx.generate_gml(nx.DiGraph(TWO_CASES))),
+        "1. Age --> X\n2. age --> Y\n3. X --> Y",
+        "Y ~ X + age\nX ~ Age",
+        TWO_CASES,
+        Graph(directed=TWO_CASES),
+        nx.DiGraph(TWO_CASES),
+        nx.to_pandas_adjacency(nx.DiGraph(TWO_CASES)),
+    ],
+)
+def test_nodes_that_differ_only_in_case_get_one_warning(graph):
+    for read in (read_graph, lambda given: dosearch("P(Age,X,Y)", "P(Y|do(X))", given)):
+        with pytest.warns(DosearchWarning, match="'Age' and 'age'") as caught:
+            read(graph)
+        assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        dosearch("P(Age,X,Y)", "P(Y|do(X))", graph, control={"warn": False})
+
+
+@pytest.mark.parametrize(
+    ("data", "query"),
+    [
+        (["P(C,X)", "P(c,X,Y)"], "P(Y|do(X))"),
+        ("P(c,X,Y)", "P(Y|do(X))"),
+        ("P(c,X,Y)", "P(Y|do(X),C)"),
+        (["P(C,X,Y,Ä)", "P(ä)"], "P(Y|do(X))"),
+    ],
+)
+def test_so_do_such_names_in_the_data_and_the_query(data, query):
+    with pytest.warns(DosearchWarning, match="Are they one") as caught:
+        dosearch(data, query, CONFOUNDED)
+    assert len(caught) == 1

@@ -67,7 +67,7 @@ def test_the_roles_of_the_variables():
         ("P(Y[X=rule(Z)])", "only stand in do"),
         ("P(Y[X=0, X=1])", "sets X twice"),
         ("P(Y[X=0] | do(X))", "sets X twice"),
-        ("P(Y[Y=0])", "asks about Y where it also sets it"),
+        ("P(Y[X=0] | do(Y=0))", "asks about Y where it also sets it"),
         ("P(Y[X=M[Z=0]])", "another variable"),
         ("P(Y[X=a, M=a])", "values of two variables"),
         ("P(Y[X=M])", "a variable has that name"),

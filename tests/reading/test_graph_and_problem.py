@@ -82,6 +82,8 @@ def test_an_indicator_under_another_name_gets_a_warning():
     assert dosearch("P(X,Y*,R)", "P(Y|do(X))", "U -> X -> Y", missing_data="R : Y")
 
 
-def test_a_value_in_the_query_is_sent_to_the_estimate():
-    with pytest.raises(InputError, match="choose it when you estimate"):
-        dosearch("P(X,Y)", "P(Y|do(X=1))", "X -> Y")
+def test_a_problem_that_is_built_by_hand_lists_the_variables_that_its_inputs_fix():
+    problem = dosearch("P(Y|X=1)", "P(Y)", "X -> Y").problem
+    assert problem.con_vars == ("X",)
+    with pytest.raises(InputError, match="list it in `con_vars`"):
+        Problem(problem.data, problem.query, problem.graph)

@@ -76,7 +76,6 @@ def test_two_hyphens_are_a_hidden_cause():
         ({"data": ""}, "holds no distribution"),
         ({"data": 7}, "not a int"),
         ({"data": "P(X*,Y)"}, "looks like a proxy"),
-        ({"data": "P(Y|X=1)"}, "fixes X, which is neither"),
         ({"query": "P(y|do(X))"}, "names y, which is in neither.*Did you mean Y"),
         ({"query": "P(X)\nP(Y)"}, "one distribution, not 2"),
         ({"query": None}, "marks no exposure"),

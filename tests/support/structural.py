@@ -53,7 +53,7 @@ class StructuralModel(RandomModel):
     def value(self, v, world, everywhere):
         setting = dict(world + everywhere).get(v)
         if isinstance(setting, Event):
-            return self.response(v, setting.world, everywhere)
+            return self.value(v, setting.world, everywhere)
         return self.response(v, world, everywhere) if setting is None else setting
 
     def joint(self, events, cell):
@@ -68,7 +68,7 @@ class StructuralModel(RandomModel):
                 read = [(self.response if v == treatment else self.value)(v, (), everywhere) for v in reads]
                 weights = weights * self.rules[treatment][(*read, chosen)]
             for event in [at(event, cell) for event in events]:
-                weights = weights * (self.response(event.variable, event.world, everywhere) == event.value)
+                weights = weights * (self.value(event.variable, event.world, everywhere) == event.value)
             total += weights.sum()
         return total
 

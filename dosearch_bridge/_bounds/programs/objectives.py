@@ -8,17 +8,8 @@ from dosearch_bridge._bounds.programs.polynomials import Expansion, Fraction, Po
 from dosearch_bridge._bounds.targets import Target
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.question import Question, read_label
-from dosearch_bridge.model import Counterfactual, Distribution, Event
-
-
-def as_counterfactual(query: Distribution | Counterfactual, domain_nodes: frozenset[str]) -> Counterfactual:
-    if isinstance(query, Counterfactual):
-        return query
-    fixed = dict(query.values) | dict.fromkeys(domain_nodes, 1)
-    events, conditions = (
-        tuple(Event(v, (), fixed.get(v, v)) for v in role) for role in (query.outcomes, query.given)
-    )
-    return Counterfactual(events, conditions, tuple((v, fixed.get(v, v)) for v in query.actions))
+from dosearch_bridge.model import Event
+from dosearch_bridge.model.counterfactual import as_counterfactual
 
 
 class Objectives:

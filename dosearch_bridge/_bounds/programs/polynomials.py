@@ -15,6 +15,7 @@ from dosearch_bridge._bounds.programs.projection import Projection, TooLarge
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.model import Distribution, Event
+from dosearch_bridge.model.counterfactual import effective
 
 Response: TypeAlias = tuple[str, tuple[int, ...]]
 Atom: TypeAlias = tuple[tuple[Response, int], ...]
@@ -59,13 +60,19 @@ class Expansion:
                 for parent in self.model.parents[name]:
                     setting = everywhere.get(parent, dict(world).get(parent))
                     if isinstance(setting, Event):
-                        inputs.append(step(parent, setting.world))
+                        inputs.append(place_of(setting))
                     else:
                         inputs.append(step(parent, world) if setting is None else ~int(setting))
                 places[name, world] = steps.setdefault((name, tuple(inputs)), len(steps))
             return places[name, world]
 
-        asked = [step(event.variable, event.world) for event in events]
+        def place_of(event: Event) -> int:
+            about = effective(event)
+            return step(about.variable, about.world) if isinstance(about, Event) else ~int(about)
+
+        asked = [place_of(event) for event in events]
+        if any(at < 0 and event.value != ~at for event, at in zip(events, asked, strict=True)):
+            return  # An event gives a variable another value than the one that it is set to.
         ways: list[tuple[dict[int, int], dict[Response, int]]] = [(constants, {})]
         for (name, inputs), place in steps.items():
             wanted = {e.value for e, at in zip(events, asked, strict=True) if at == place} - {None}

@@ -104,8 +104,7 @@ class Search:
         dropped = {node for part in common for node, _ in part}
         above, below = (Network(self.worlds, u, dropped, set(self.query.actions)) for u in (joint, given))
         ties: list[Expression] = [tie for tie in joint.ties if tie not in given.ties]
-        conditions = [e for e in case.conditions if e.variable not in self.problem.transportability]
-        conditions = [event for event in conditions if given.node_of(event) not in dropped]
+        conditions = [e for e in self.worlds.on_nodes(case.conditions) if given.node_of(e) not in dropped]
         for held in self._conditions_to_hold(conditions, below.untreated(), given):
             start, other_start = ({u.node_of(event) for event in held} for u in (joint, given))
             if not dropped.isdisjoint(start) or above.outline(start) != below.outline(other_start):

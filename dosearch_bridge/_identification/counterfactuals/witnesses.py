@@ -26,7 +26,9 @@ def _conflict(problem: Problem, query: Counterfactual, shown: Set[str], binary: 
     worlds = Worlds(problem, query, without=problem.graph.labels)
     joint = worlds.unfold(query.events + query.conditions, {})
     conditioned = {joint.node_at[place] for place in worlds.places(query.conditions)}
-    conditions = {joint.node_of(event) for event in query.conditions if event.variable in binary}
+    conditions = {
+        joint.node_of(event) for event in worlds.on_nodes(query.conditions) if event.variable in binary
+    }
     if joint.ties or not _two_levels_suffice(joint, binary, shown, conditioned - conditions):
         return None
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._graph_algorithms import connected_parts, parents_of, topological_order
 from dosearch_bridge.model import Counterfactual, Equality, Event, Problem
-from dosearch_bridge.model.counterfactual import Value, World
+from dosearch_bridge.model.counterfactual import Value, World, effective
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,13 @@ class Unfolded:
     def node_of(self, event: Event) -> Node:
         return self.node_at[Place(event.variable, event.world)]
 
+    def tie(self, variable: str, values: Set[Value]) -> Value:
+        """Records that these values are equal. Gives the one that stands for all, a constant if possible."""
+        first, *others = sorted(values, key=lambda value: (isinstance(value, str), value))
+        ties = [Equality(variable, first, other) for other in others]
+        self.ties += [tie for tie in ties if tie not in self.ties]
+        return first
+
     @property
     def is_impossible(self) -> bool:
         return any(isinstance(tie.right, int) for tie in self.ties)
@@ -73,9 +80,14 @@ class Worlds:
         self._confounded = [pair for pair in problem.graph.bidirected if gone.isdisjoint(pair)]
         self._nodes: dict[tuple[object, ...], Node] = {}
 
+    def on_nodes(self, events: Iterable[Event]) -> list[Event]:
+        """The events that are about a node, and not about a population or a value that is set."""
+        about = [effective(event) for event in events if event.variable not in self._populations]
+        return [event for event in about if isinstance(event, Event)]
+
     def places(self, events: Iterable[Event]) -> set[Place]:
         """The events' places, and all that they depend on."""
-        found = {Place(e.variable, e.world) for e in events if e.variable not in self._populations}
+        found = {Place(e.variable, e.world) for e in self.on_nodes(events)}
         waiting = list(found)
         while waiting:
             new = {origin for _, origin in self._inputs(waiting.pop()) if isinstance(origin, Place)} - found
@@ -85,11 +97,15 @@ class Worlds:
 
     def unfold(self, events: Sequence[Event], known: Mapping[Value, int]) -> Unfolded:
         """`known` gives constants for some symbols."""
+        result = Unfolded()
         stated = defaultdict(list)
         for event in events:
             assert event.value is not None
-            stated[Place(event.variable, event.world)].append(known.get(event.value, event.value))
-        result = Unfolded()
+            about, value = effective(event), known.get(event.value, event.value)
+            if isinstance(about, Event):
+                stated[Place(about.variable, about.world)].append(value)
+            else:
+                result.tie(event.variable, {known.get(about, about), value})
 
         def resolved(origin: Place | Value) -> Node | Value:
             if isinstance(origin, Place):
@@ -105,9 +121,7 @@ class Worlds:
                 result.nodes.setdefault(node, place.world)
                 values[node].update(stated[place])
             for node in filter(values.get, values):
-                first, *others = sorted(values[node], key=lambda value: (isinstance(value, str), value))
-                result.values[node] = first
-                result.ties += [Equality(variable, first, other) for other in others]
+                result.values[node] = result.tie(variable, values[node])
         return result
 
     def linked(self, nodes: Iterable[Node], above: Callable[[Node], Iterable[Node]]) -> list[set[Node]]:
@@ -136,5 +150,5 @@ class Worlds:
     def _origin(self, variable: str, world: World) -> Place | Value:
         setting = dict(world).get(variable, self._do.get(variable))
         if isinstance(setting, Event):
-            return Place(variable, setting.world)
+            return self._origin(variable, setting.world)
         return Place(variable, world, variable in self._rules) if setting is None else setting
