@@ -57,7 +57,7 @@ def dosearch(
     missing_data
         Indicators and their variables: `"R_X : X, R_Y : Y"`, or a mapping.
     control
-        Limits and options, such as `{"time_limit": hours}`.
+        Limits and options, such as `{"seconds": 60}`.
 
     Returns
     -------

@@ -33,7 +33,6 @@ class Control:
     heuristic: bool = False
     improve: bool = True
     rules: tuple[int, ...] | None = None
-    time_limit: float = math.inf  # hours
     formula: bool = True
     draw_derivation: bool = False
     draw_all: bool = False
@@ -46,15 +45,21 @@ class Control:
     con_vars: Any = None
     cache: bool = True
 
+    seconds: float = math.inf
     memory_limit: float = 2048  # megabytes
     meet: bool = True
     skip: frozenset[str] = frozenset()
     progress: bool | None = None  # None: only on a terminal or in a notebook
     paper_search: bool = False
 
+    @property
+    def time_limit(self) -> float:
+        """R's control for `seconds`, which it takes in hours."""
+        return self.seconds / 3600
+
 
 DEFAULT = Control()
-KEYS = tuple(field.name for field in fields(Control))
+KEYS = (*[field.name for field in fields(Control)], "time_limit")
 # Only the paper's search can obey these, so any value but the default selects it.
 _NEED_PAPER_SEARCH = ("heuristic", "improve", "rules", "benchmark_rules", "draw_all")
 
@@ -63,7 +68,7 @@ def read_control(control: Mapping[str, Any] | None) -> Control:
     if control is None:
         return DEFAULT
     if not isinstance(control, Mapping):
-        raise InputError(f"`control` must be a mapping, such as {{'time_limit': 0.5}}, not {control!r}.")
+        raise InputError(f"`control` must be a mapping, such as {{'seconds': 60}}, not {control!r}.")
     options = {}
     for key, value in control.items():
         if key not in KEYS:
@@ -72,6 +77,8 @@ def read_control(control: Mapping[str, Any] | None) -> Control:
             )
         if value is not None:
             options[key] = _READERS.get(key, _flag)(key, value)
+    if "time_limit" in options:
+        options["seconds"] = min(options.pop("time_limit") * 3600, options.get("seconds", math.inf))
     if any(key in options and options[key] != getattr(DEFAULT, key) for key in _NEED_PAPER_SEARCH):
         options["paper_search"] = True
     return Control(**options)
@@ -85,7 +92,7 @@ def _flag(key: str, value: Any) -> bool:
 
 def _limit(key: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, float | Real) or value != value:
-        unit = "hours" if key == "time_limit" else "megabytes"
+        unit = {"seconds": "seconds", "time_limit": "hours", "memory_limit": "megabytes"}[key]
         raise InputError(f"The control {key!r} must be a number of {unit}, not {value!r}.")
     return math.inf if value < 0 or not value < 1e15 else float(value)
 
@@ -118,6 +125,7 @@ def _items(value: Any) -> list[Any]:
 
 _READERS: dict[str, Any] = {
     "rules": _rules,
+    "seconds": _limit,
     "time_limit": _limit,
     "memory_limit": _limit,
     "md_sym": _symbol,

@@ -147,14 +147,7 @@ class DosearchWarning(UserWarning):
     """
 
 
-class _EstimateWarning(DosearchWarning):
-    """Its kinds print as "DosearchWarning", the name by which logs and programs know these warnings."""
-
-    def __init_subclass__(cls) -> None:
-        cls.__name__ = DosearchWarning.__name__
-
-
-class OverlapWarning(_EstimateWarning):
+class OverlapWarning(DosearchWarning):
     """Part of the population has few or no comparable rows, so a model extrapolates to it.
 
     Examples
@@ -174,7 +167,7 @@ class OverlapWarning(_EstimateWarning):
     """
 
 
-class SparseDataWarning(_EstimateWarning):
+class SparseDataWarning(DosearchWarning):
     """There are too few rows, events or clusters for the intervals to be trusted.
 
     Examples
@@ -192,7 +185,7 @@ class SparseDataWarning(_EstimateWarning):
     """
 
 
-class DisagreementWarning(_EstimateWarning):
+class DisagreementWarning(DosearchWarning):
     """The data contradict the graph or a declared design, or two sources seem to use different units.
 
     Examples
@@ -211,7 +204,7 @@ class DisagreementWarning(_EstimateWarning):
     """
 
 
-class SharedRowsWarning(_EstimateWarning):
+class SharedRowsWarning(DosearchWarning):
     """Two sources that count as independent samples seem to hold the same units.
 
     Examples
@@ -231,7 +224,7 @@ class SharedRowsWarning(_EstimateWarning):
     """
 
 
-class ModelWarning(_EstimateWarning):
+class ModelWarning(DosearchWarning):
     """The estimate rests on an assumed form of distribution, whose error the intervals do not cover.
 
     Examples

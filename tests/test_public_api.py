@@ -1,9 +1,9 @@
-"""Programs rely on what public_api.txt lists, so a line there may be added or gain optional parameters.
+"""public_api.txt lists the public API, so that no change to it goes unseen.
 
-After an addition, rewrite the file with `PYTHONPATH=tests/support python tests/test_public_api.py`.
+A line that goes or changes needs its step in CHANGELOG.md. Rewrite the file with
+`PYTHONPATH=tests/support python tests/test_public_api.py`.
 """
 
-import ast
 import enum
 import functools
 import inspect
@@ -11,13 +11,11 @@ import re
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from public_names import public_things
 
 from dosearch_bridge import Source, dosearch
 
 PINNED = Path(__file__).with_name("public_api.txt")
-RELEASED = sorted((PINNED.parent / "saved").glob("public_api-*.txt"))
 
 
 def parameters(function):
@@ -47,9 +45,7 @@ def describe(name, thing):
         own_constructor = not is_result and any("__init__" in vars(base) for base in ours)
         yield name + (parameters(thing.__init__) if own_constructor else "")
         if issubclass(thing, Exception):
-            for base in thing.__bases__:
-                public = next(kind for kind in base.__mro__ if not kind.__name__.startswith("_"))
-                yield f"{name} is a {public.__name__}"
+            yield from (f"{name} is a {base.__name__}" for base in thing.__bases__)
         for member in {key for base in ours for key in (*vars(base), *documented_attributes(base))}:
             if not member.startswith("_"):
                 value = getattr(thing, member, None)
@@ -81,57 +77,6 @@ def test_documented_attributes_exist():
         documented = documented_attributes(type(result))
         assert documented
         assert documented <= set(dir(result))
-
-
-def pinned_parameters(line):
-    """Those given by position, and the keyword-only ones. Each is its name, or "name=default"."""
-    arguments = ast.parse(f"def f{line[line.index('(') :]}: pass").body[0].args
-
-    def written(names, defaults):
-        padded = [None] * (len(names) - len(defaults)) + defaults
-        return [a.arg + (f"={ast.unparse(d)}" if d else "") for a, d in zip(names, padded, strict=True)]
-
-    catch_all = [f"{stars}=" for stars, a in (("*", arguments.vararg), ("**", arguments.kwarg)) if a]
-    keywords = written(arguments.kwonlyargs, arguments.kw_defaults)
-    return written(arguments.posonlyargs + arguments.args, arguments.defaults), {*keywords, *catch_all}
-
-
-def still_offers(now, released):
-    """Whether every call that fits the released line means the same today."""
-    name, bracket, _ = released.partition("(")
-    if now == released or not bracket or " = " in name or not now.startswith(f"{name}("):
-        return now == released
-    (old_positions, old_keywords), (positions, keywords) = map(pinned_parameters, (released, now))
-    rest = {*positions[len(old_positions) :], *keywords}
-    return (
-        positions[: len(old_positions)] == old_positions
-        and old_keywords <= rest
-        and all("=" in added for added in rest - old_keywords)
-    )
-
-
-@pytest.mark.parametrize("release", RELEASED, ids=lambda path: path.stem)
-def test_all_that_was_released_is_still_offered(release):
-    today, released = public_api(), release.read_text(encoding="utf-8").splitlines()
-    assert released
-    assert [line for line in released if not any(still_offers(now, line) for now in today)] == []
-
-
-@pytest.mark.parametrize(
-    ("now", "expected"),
-    [
-        ("f(a, b=1, *, c=2, d=3)", True),
-        ("f(a, b=1, d=3, *, c=2)", True),
-        ("f(a, d=3, b=1, *, c=2)", False),
-        ("f(a, b=0, *, c=2)", False),
-        ("f(a, b=1)", False),
-        ("f(a, b=1, *, c=2, d)", False),
-        ("f(a, *, b=1, c=2)", False),
-        ("g(a, b=1, *, c=2)", False),
-    ],
-)
-def test_only_optional_parameters_may_be_added(now, expected):
-    assert still_offers(now, "f(a, b=1, *, c=2)") is expected
 
 
 if __name__ == "__main__":

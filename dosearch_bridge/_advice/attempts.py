@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 
@@ -50,23 +50,21 @@ class Attempts:
         return left
 
     def solve(self, problem: Problem, formula: bool = False, share: float = _LARGEST_SHARE) -> Answer:
-        hours = min(self.check(), share * self._seconds) / 3600
-        answer = solve(problem, Control(formula=formula, time_limit=hours, progress=False))
-        self.exhaustive &= answer.identifiable is not None
-        return answer
-
-    def time_limit(self) -> float:
-        """What is left of this phase, in the hours of a `Control`."""
-        return self.check() / 3600
+        return self._attempt(solve, problem, formula, share)
 
     def solve_by_shifts(self, problem: Problem, share: float = _LARGEST_SHARE) -> Answer:
-        hours = min(self.check(), share * self._seconds) / 3600
-        answer = solve_by_shifts(problem, Control(time_limit=hours, progress=False))
-        self.exhaustive &= answer.identifiable is not None
-        return answer
+        return self._attempt(solve_by_shifts, problem, True, share)
 
     def identifies(self, problem: Problem, share: float = _LARGEST_SHARE) -> bool:
         return self.solve(problem, share=share).identifiable is True
+
+    def _attempt(
+        self, search: Callable[[Problem, Control], Answer], problem: Problem, formula: bool, share: float
+    ) -> Answer:
+        seconds = min(self.check(), share * self._seconds)
+        answer = search(problem, Control(formula=formula, seconds=seconds, progress=False))
+        self.exhaustive &= answer.identifiable is not None
+        return answer
 
 
 class _OutOfTime(Exception):

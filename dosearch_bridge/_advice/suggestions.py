@@ -155,7 +155,7 @@ def suggest(
             shortlist.offer(thinned, "assume", prices.assume[link], trivial, edge=link)
     found: list[str] = []
     with attempts.phase(until=0.9):
-        found += instruments(problem, attempts.time_limit)  # Those found before time runs out are kept.
+        found += instruments(problem, attempts.check)  # Those found before time runs out are kept.
     with attempts.phase():
         can_be_trivial = is_trivial(frozenset(prices.randomize))
         offer(

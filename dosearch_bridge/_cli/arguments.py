@@ -84,7 +84,7 @@ def identify_parser() -> ArgumentParser:
     add.many("--selection-bias NODES", 'nodes on which a sample was selected: "S"')
     add.many("--missing-data PAIRS", 'indicators and their variables: "R_X : X, R_Y : Y"')
     add.many("--con-vars NODES", "for a labelled graph, context variables beyond those in its labels")
-    add.many("--control KEY=VALUE", f"time_limit is in hours, memory_limit in MB. Keys: {', '.join(KEYS)}")
+    add.many("--control KEY=VALUE", f"such as seconds=60, or memory_limit in MB. Keys: {', '.join(KEYS)}")
 
     add = _Flags(parser, "output")
     add.one("--format FORMAT", "%(choices)s; by default, text", choices=("text", "latex", "json"))

@@ -87,7 +87,7 @@ class Stakes:
         deadline = time.monotonic() + seconds
 
         def control() -> Control:
-            return Control(time_limit=max(deadline - time.monotonic(), 0.05) / 3600, progress=False)
+            return Control(seconds=max(deadline - time.monotonic(), 0.05), progress=False)
 
         found = solve(changed, control())
         if found.status is Status.NOT_FOUND and shifts_apply(changed) and uses_shift(self._answer):

@@ -30,7 +30,7 @@ class Budget:
     def __init__(self, control: Control, work: float = math.inf, query: object = "the query") -> None:
         self.spare_work = work
         self.started = time.perf_counter()
-        self.deadline = self.started + control.time_limit * 3600
+        self.deadline = self.started + control.seconds
         self.spare_bytes = int(min(control.memory_limit * 2**20, sys.maxsize))
         self._progress = control.progress
         self._show_at = math.inf if control.progress is False else self.started + QUIET_SECONDS
@@ -76,7 +76,7 @@ class Budget:
             print(
                 f"do-search: still searching for a derivation of {self._query} after {seconds:.0f} s "
                 f"({self._size_in_words()}). This can take hours. To limit it, pass "
-                "control={'time_limit': hours}, or --control time_limit=HOURS on the command line.",
+                "control={'seconds': 60}, or --control seconds=60 on the command line.",
                 file=sys.stderr,
                 flush=True,
             )

@@ -21,21 +21,21 @@ WORK = 3_000_000
 MOST_TRIED = 20
 
 
-def instruments(problem: Problem, hours_left: Callable[[], float] = lambda: math.inf) -> Iterator[str]:
-    """`hours_left` is asked before and after each search, and may raise to end the list."""
+def instruments(problem: Problem, seconds_left: Callable[[], float] = lambda: math.inf) -> Iterator[str]:
+    """`seconds_left` is asked before and after each search, and may raise to end the list."""
     if not isinstance(problem.query, Distribution):
         return
     causes = ancestors(problem.graph.directed, problem.query.actions)
     parents = {tail for tail, head in problem.graph.directed if head in problem.query.actions}
     candidates = (v for v in sorted(causes, key=lambda v: (v not in parents, v)) if not _fault(problem, v))
     for name in islice(candidates, MOST_TRIED):
-        if not isinstance(effects_of(problem, name, hours_left), str):
+        if not isinstance(effects_of(problem, name, seconds_left), str):
             yield name
-        hours_left()
+        seconds_left()
 
 
 def effects_of(
-    problem: Problem, instrument: str, hours_left: Callable[[], float] = lambda: math.inf
+    problem: Problem, instrument: str, seconds_left: Callable[[], float] = lambda: math.inf
 ) -> tuple[Answer, Answer] | str:
     """The instrument's effects on the outcome and on the treatment, or else why it is no instrument."""
     if fault := _fault(problem, instrument):
@@ -43,7 +43,7 @@ def effects_of(
     query, answers = problem.query, []
     for name in (*query.outcomes, *query.actions):
         effect = Distribution((name,), (instrument,), query.given, query.values)
-        control = Control(time_limit=hours_left(), progress=False)
+        control = Control(seconds=seconds_left(), progress=False)
         answers.append(solve(replace(problem, query=effect), control, WORK))
         if not answers[-1].identifiable or {*query.outcomes, *query.actions} & set(
             answers[-1].free_variables

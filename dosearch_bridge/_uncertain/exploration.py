@@ -80,10 +80,10 @@ class Exploration:
         while waiting:
             diagrams.check_limits()
             picks = diagrams.first(waiting)
-            hours = min(most_seconds, diagrams.deadline - time.monotonic()) / 3600
-            control = replace(self._control, time_limit=min(hours, self._control.time_limit))
+            seconds = min(most_seconds, diagrams.deadline - time.monotonic())
+            control = replace(self._control, seconds=min(seconds, self._control.seconds))
             answer = solve(self._family.problem_with(self._family.picked(picks)), control)
-            if answer.report.limit == "time" and hours < self._control.time_limit:
+            if answer.report.limit == "time" and seconds < self._control.seconds:
                 shared = self._reach.of(answer, picks)  # They wait for the next turn.
             else:
                 shared = self._file(answer, picks)

@@ -2,7 +2,7 @@ import pytest
 import textbook
 
 from dosearch_bridge import InputError, NotIdentifiedError, Status, dosearch
-from dosearch_bridge._control import DEFAULT, KEYS
+from dosearch_bridge._control import DEFAULT, KEYS, read_control
 from dosearch_bridge.model import Rule
 
 RULES = [2, -2, 3, -3, 4, 5, 6, -6]
@@ -24,6 +24,15 @@ def test_each_of_those_rules_is_needed(left_out):
 def test_controls_of_algorithm_2_select_it_with_the_papers_rules_alone(control):
     assert dosearch(**textbook.FRONT_DOOR, control=control).report.stage == "terms"
     assert dosearch(**textbook.OPPOSITE_SAMPLES, control=control).status is Status.NOT_FOUND
+
+
+@pytest.mark.parametrize(
+    ("control", "seconds"),
+    [({"seconds": 90}, 90), ({"time_limit": 0.5}, 1800), ({"seconds": 4000, "time_limit": 1}, 3600)],
+)
+def test_time_is_in_seconds_or_in_the_hours_of_r(control, seconds):
+    assert read_control(control).seconds == seconds
+    assert dosearch(**textbook.OPPOSITE_SAMPLES, control=control | {"seconds": 0}).report.limit == "time"
 
 
 @pytest.mark.parametrize("keys", [*([key] for key in KEYS), KEYS])

@@ -88,7 +88,7 @@ def test_a_long_search_says_so_once_even_without_a_terminal(progress, monkeypatc
     monkeypatch.setattr(budget, "LONG_SECONDS", 0.01)
     dosearch(**textbook.endless(), control=PAPER | {"time_limit": 0.1 / 3600, "progress": progress})
     said = capsys.readouterr().err
-    assert said.count("P(y|do(x))") == said.count("control={'time_limit'") == (progress is None)
+    assert said.count("P(y|do(x))") == said.count("control={'seconds'") == (progress is None)
 
 
 class Allocator:

@@ -34,4 +34,4 @@ def test_a_host_has_every_edge_of_the_variable_that_it_absorbs(edges, count):
 
 def test_merging_stops_at_the_time_limit():
     with pytest.raises(Stopped):
-        absorbed("A -> Y; B -> Y", Control(time_limit=0))
+        absorbed("A -> Y; B -> Y", Control(seconds=0))

@@ -96,19 +96,16 @@ def test_it_gives_them_when_pickled_again(path):
     assert_holds(observe(pickle.loads(again)), recorded_values(path))
 
 
-@pytest.mark.parametrize("api", sorted(SAVED.parent.glob("public_api-*.txt")), ids=lambda path: path.stem)
-def test_the_pickles_of_a_release_hold_each_of_its_public_classes(api):
-    own = (SAVED / api.stem.removeprefix("public_api-")).glob("*.pickle")
-    held = set().union(*(names_in(path.read_bytes()) for path in own))
-    assert not unpromised(held)
-    classes = {imported(name.removeprefix("dosearch_bridge.")) for name in held}
-    released = api.read_text(encoding="utf-8")
-    assert not [name for name, cls in public_classes() if name in released and cls not in classes]
+def test_the_released_pickles_hold_only_names_that_are_promised():
+    assert not unpromised(set().union(*(names_in(path.read_bytes()) for path in PICKLES)))
 
 
 def test_new_pickles_hold_only_names_that_are_promised(monkeypatch):
     monkeypatch.syspath_prepend(SAVED)
-    for name, thing in runpy.run_path(str(SAVED / "make.py"))["everything"]().items():
+    things = runpy.run_path(str(SAVED / "make.py"))["everything"]()
+    held = {imported(name.removeprefix("dosearch_bridge.")) for name in names_in(pickle.dumps(things))}
+    assert not [name for name, cls in public_classes() if cls not in held], "add it to make.py"
+    for name, thing in things.items():
         assert not unpromised(names_in(pickle.dumps(thing))), name
         observe(thing)  # Use fills caches, which are pickled too.
         assert not unpromised(names_in(pickle.dumps(thing))), name

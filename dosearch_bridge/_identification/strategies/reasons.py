@@ -18,10 +18,7 @@ def explain_not_found(control: Control) -> str:
 
 def explain_limit(limit: str, control: Control) -> str:
     if limit == "time":
-        reached, unit = f"{control.time_limit * 3600:.3g} s", "hours"
+        reached, cure = f"{control.seconds:.3g} s", "'seconds', or R's 'time_limit' in hours"
     else:
-        reached, unit = f"{control.memory_limit:g} MB", "megabytes"
-    return (
-        f"The search stopped at its {limit} limit of {reached}. "
-        f"Raise it with control={{'{limit}_limit': {unit}}}."
-    )
+        reached, cure = f"{control.memory_limit:g} MB", "'memory_limit', in megabytes"
+    return f"The search stopped at its {limit} limit of {reached}. Raise it with the control {cure}."
