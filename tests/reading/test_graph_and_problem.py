@@ -4,7 +4,7 @@ import warnings
 
 import pytest
 
-from dosearch_bridge import DosearchWarning, InputError, dosearch
+from dosearch_bridge import DosearchWarning, InputError, Problem, dosearch
 
 pytestmark = pytest.mark.filterwarnings("error::dosearch_bridge.DosearchWarning")
 
