@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from dosearch_bridge._bounds.result import Bounds
     from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect
+    from dosearch_bridge._estimation.parallel import DaskClient
     from dosearch_bridge._graph_testing.result import GraphTest
     from dosearch_bridge._rendering.document import Explanation
     from dosearch_bridge._rendering.picture import Picture
@@ -195,7 +196,7 @@ class Estimand(Answer):
         random_state: Any = None,
         check: bool = True,
         n_jobs: int | None = -1,
-        executor: Executor | None = None,
+        executor: Executor | DaskClient | None = None,
         progress: bool | None = None,
         method: str | None = None,
         adjust: str | Iterable[str] | None = None,
@@ -244,7 +245,7 @@ class Estimand(Answer):
         check
             Test whether the sources agree where the graph says they must. It needs the draws.
         n_jobs, executor
-            The number of joblib workers, threads by default; or a `concurrent.futures.Executor`.
+            The number of joblib workers, threads by default; or an `Executor`, or a Dask `Client`.
         progress
             Show a progress bar. By default, only on a terminal or in a notebook.
 

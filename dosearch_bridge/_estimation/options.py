@@ -95,7 +95,6 @@ def read_options(
         )
     if instrument is not None and not isinstance(instrument, str):
         raise InputError(f"`instrument` must be the name of one variable, not {instrument!r}.")
-    _check_runner(runner)
     seed = whole_seed(random_state)
     options = Options(
         method,
@@ -165,13 +164,6 @@ def _check_pooling(pool: Any, options: Options, problem: Problem) -> None:
     for obstacle, is_there in obstacles.items():
         if pool and is_there:
             raise InputError(f"`pool` does not go with {obstacle}.")
-
-
-def _check_runner(runner: Runner) -> None:
-    if runner.n_jobs is not None and (not isinstance(runner.n_jobs, Integral) or not runner.n_jobs):
-        raise InputError(f"`n_jobs` must be a number of workers, or -1 for all cores, not {runner.n_jobs!r}.")
-    if runner.executor is not None and not hasattr(runner.executor, "shutdown"):
-        raise InputError("`executor` must be a concurrent.futures.Executor.")
 
 
 def _whole(value: Any, argument: str, least: int, most: int) -> int:

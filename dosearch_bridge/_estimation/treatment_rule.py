@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._tables.levels import Levels, show
-from dosearch_bridge._tables.rules import apply_rule, rule_table
+from dosearch_bridge._tables.rules import apply_rule, refuse_lookup_table, require_function, rule_table
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import quote
+
+# A rule that reads numbers is applied to the rows of every fold and draw. Each time, so many are repeated.
+REPEATS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class TreatmentRule:
 
     treatment: str
     reads: tuple[str, ...]
-    given: Any
+    given: object
     levels: Levels
     continuous: frozenset[str]
 
@@ -40,13 +42,14 @@ class TreatmentRule:
             )
         if isinstance(self.given, pd.Series) and self._reads_numbers:
             raise InputError(f"The rule for {name} reads a continuous variable, so it must be a function.")
+        refuse_lookup_table(self.given, self.treatment, self.reads, self.levels)
 
     @cached_property
     def table(self) -> Array:
         """For discrete variables: an axis for each that the rule reads, and one for the assigned value."""
         return rule_table(self.given, self.treatment, self.reads, self.levels)
 
-    def result(self, values: Sequence[Any]) -> Any:
+    def result(self, values: Sequence[object]) -> object:
         """What the rule gives at these values of what it reads: a value, or chances."""
         if isinstance(self.given, pd.Series):
             cell = tuple(map(self.levels.position, self.reads, values))
@@ -57,35 +60,46 @@ class TreatmentRule:
         """For each row, the chance of each value of a discrete treatment."""
         if not self._reads_numbers:
             return np.broadcast_to(self.table[tuple(columns)], (length, self.table.shape[-1]))
-        rows, results = self._results(columns, length)
-        tables = {repr(result): result for result in results}
-        tables = {key: rule_table(result, self.treatment, (), self.levels) for key, result in tables.items()}
-        return np.array([tables[repr(result)] for result in results])[rows]
+        if not callable(self.given):
+            table = rule_table(self.given, self.treatment, (), self.levels)
+            return np.broadcast_to(table, (length, len(table)))
+        return self._by_row(columns, length, self._as_chances)
 
     def doses(self, columns: Sequence[Array], length: int) -> Array:
         """For each row, the value of a continuous treatment."""
-        rows, results = self._results(columns, length)
-        if wrong := [
-            result for result in results if not isinstance(result, Real) or not math.isfinite(result)
-        ]:
-            raise InputError(
-                f"The rule for {quote(self.treatment)} must give a number, not {show(wrong[:1])}."
-            )
-        return np.array(results, float)[rows]
+        return self._by_row(columns, length, self._as_doses)
 
     @property
     def _reads_numbers(self) -> bool:
         return not self.continuous.isdisjoint(self.reads)
 
-    def _results(self, columns: Sequence[Array], length: int) -> tuple[Array, list[Any]]:
-        """What the rule gives for each distinct row, and which of those each row is."""
-        if not callable(self.given):
-            return np.zeros(length, np.intp), [self.given]
-        rows, examples = number_rows(columns, length)
+    def _by_row(self, columns: Sequence[Array], length: int, read: Callable[[list[object]], Array]) -> Array:
+        """Calls the rule for each distinct row. `read` checks the results, and turns them into numbers."""
+        places, examples = number_rows(columns, length)
         values = [
             column[examples].tolist()
             if name in self.continuous
             else [self.levels.labels[name][place] for place in column[examples]]
             for name, column in zip(self.reads, columns, strict=True)
         ]
-        return rows, [self.result(row) for row in zip(*values, strict=True)]
+        rows = list(zip(*values, strict=True))
+        results = [apply_rule(self.given, self.treatment, self.reads, row) for row in rows]
+        numbers = read(results)
+        require_function(self.given, self.treatment, self.reads, rows, results, REPEATS)
+        return np.asarray(numbers[places])
+
+    def _as_chances(self, results: list[object]) -> Array:
+        keys = list(map(repr, results))
+        distinct = dict(zip(keys, results, strict=True))
+        tables = {
+            key: rule_table(result, self.treatment, (), self.levels) for key, result in distinct.items()
+        }
+        return np.array([tables[key] for key in keys])
+
+    def _as_doses(self, results: list[object]) -> Array:
+        for result in results:
+            if not isinstance(result, Real) or not math.isfinite(result):
+                raise InputError(
+                    f"The rule for {quote(self.treatment)} must give a number, not {show([result])}."
+                )
+        return np.array(results, float)

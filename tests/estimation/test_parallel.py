@@ -41,10 +41,16 @@ def test_threads_and_executors(draws):
         assert draws(executor=executor) == alone
 
 
+@pytest.mark.parametrize("n_jobs", [None, -2, np.int64(2), 2.0])
+def test_every_n_jobs_that_joblib_takes(draws, n_jobs):
+    assert draws(n_jobs=n_jobs) == draws(n_jobs=1)
+
+
 def test_a_dask_cluster(draws, client):
     alone = draws(n_jobs=1)
     with get_task_stream(client) as through_executor:
         assert draws(executor=client.get_executor()) == pytest.approx(alone)
+    assert draws(executor=client) == pytest.approx(alone)
     with get_task_stream(client) as through_joblib, joblib.parallel_config(backend="dask"):
         assert draws() == pytest.approx(alone)
     assert through_executor.data
