@@ -1,4 +1,4 @@
-"""Writes graph.svg, the README's picture, beside this script. It looks best with Graphviz installed."""
+"""Writes graph.svg, the README's picture, beside this script."""
 
 from pathlib import Path
 

@@ -11,6 +11,7 @@ from dosearch_bridge._pickling.state import stable_pickle
 
 FONT = "Helvetica,Arial,sans-serif"
 FONT_SIZE = 13  # points, like every length here
+SMALL_FONT_SIZE = 11  # for labels and captions
 LINE_HEIGHT = 16
 INK, FAINT, RED = "#333333", "#8c8c8c", "#c62828"
 WHITE, GREY, GREEN, BLUE, YELLOW = "#ffffff", "#ececec", "#c9e7b3", "#b9dbf4", "#fcefb4"
@@ -29,6 +30,10 @@ class Node:
     pen: float = 1
     dashed: bool = False
     centre: Point | None = None  # y grows downward
+
+    @property
+    def is_angular(self) -> bool:
+        return self.shape in ("square", "box")
 
     @property
     def size(self) -> Point:

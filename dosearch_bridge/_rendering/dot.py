@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from dosearch_bridge._rendering.diagram import FONT, FONT_SIZE, Arrow, Diagram, Node, printable
+from dosearch_bridge._rendering.diagram import (
+    FONT,
+    FONT_SIZE,
+    SMALL_FONT_SIZE,
+    Arrow,
+    Diagram,
+    Node,
+    printable,
+)
 
 # Graphviz reads backslash sequences and HTML entities even inside quotes.
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def write_dot(diagram: Diagram) -> str:
-    settings = [f'fontname="{FONT}"', "fontsize=11", "pad=0.15"]
+    settings = [f'fontname="{FONT}"', f"fontsize={SMALL_FONT_SIZE}", "pad=0.15"]
     if any(node.centre for node in diagram.nodes):
         settings += ["layout=neato", "inputscale=72", "splines=true", 'esep="+5"', 'sep="+8"']
     else:
@@ -21,7 +29,7 @@ def write_dot(diagram: Diagram) -> str:
     statements = [
         f"graph [{', '.join(settings)}]",
         f'node [fontname="{FONT}", fontsize={FONT_SIZE}, width=0.55, height=0.45, margin="0.08,0.04"]',
-        f'edge [fontname="{FONT}", fontsize=11, arrowsize=0.75]',
+        f'edge [fontname="{FONT}", fontsize={SMALL_FONT_SIZE}, arrowsize=0.75]',
         *map(_node, diagram.nodes),
         *map(_arrow, diagram.arrows),
     ]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import subprocess
 from functools import cached_property
 from pathlib import Path
 
@@ -12,8 +10,6 @@ from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.diagram import Diagram
 from dosearch_bridge._rendering.dot import write_dot
 from dosearch_bridge.errors import InputError
-
-_GRAPHVIZ_SECONDS = 20
 
 
 @stable_pickle()
@@ -39,10 +35,10 @@ class Picture:
 
     @cached_property
     def svg(self) -> str:
-        """The drawing as SVG: laid out by Graphviz if it is installed and copes, else in plain layers."""
+        """The drawing as SVG, which is the same on every machine."""
         from dosearch_bridge._rendering.svg import write_svg
 
-        return _by_graphviz(self.dot) or write_svg(self._diagram)
+        return write_svg(self._diagram)
 
     def save(self, path: FilePath) -> None:
         """Write a .svg, .dot or .gv file."""
@@ -56,17 +52,3 @@ class Picture:
 
     def _repr_svg_(self) -> str:
         return self.svg
-
-
-def _by_graphviz(dot: str) -> str | None:
-    program = shutil.which("dot")
-    if program is None:
-        return None
-    try:
-        run = subprocess.run(
-            [program, "-Tsvg"], input=dot.encode(), capture_output=True, timeout=_GRAPHVIZ_SECONDS, check=True
-        )
-    except (OSError, subprocess.SubprocessError):
-        return None
-    _, tag, rest = run.stdout.decode(errors="replace").partition("<svg")
-    return tag + rest

@@ -1,18 +1,20 @@
-"""A diagram as SVG on a machine without Graphviz: plain layers, and arrows that bend round nodes."""
+"""A diagram as SVG. graphlay places the nodes and routes the arrows, and we give them their looks.
+
+A point is a complex number, x + iy.
+"""
 
 from __future__ import annotations
 
-import math
-from html import escape
-from statistics import fmean
+from collections.abc import Mapping, Sequence
+from xml.etree.ElementTree import Element, SubElement, tostring
 
-import networkx as nx
+import graphlay
 
-from dosearch_bridge._graph_algorithms import digraph
 from dosearch_bridge._rendering.diagram import (
     FONT,
     FONT_SIZE,
     LINE_HEIGHT,
+    SMALL_FONT_SIZE,
     WHITE,
     Arrow,
     Diagram,
@@ -21,153 +23,122 @@ from dosearch_bridge._rendering.diagram import (
     text_width,
 )
 
-_GAP_ACROSS, _GAP_ALONG, _MARGIN = 34, 60, 14
-# As shares of an arrow's length. The first that crosses the fewest nodes is taken.
-_BENDS = (0, 0.2, -0.2, 0.35, -0.35, 0.5, -0.5, 0.7, -0.7, 0.12, -0.12, 0.27, -0.27, 0.43, -0.43, 0.6, -0.6)
-_MOST_NODES_TO_AVOID = 100
-_FEW_EDGES = 25  # more need room to pass between the nodes
-_SAMPLES = 24
-
-# Points are complex numbers: x + iy.
-Places = dict[str, tuple[Node, complex, complex]]  # each node, its centre and its half-size
+# Lengths are in points, and were chosen by eye.
+_MARGIN = 14
+_SPACING = {"layer_gap": 48, "node_gap": 28, "dummy_gap": 22, "port_gap": 5, "port_stroke_clear": 4}
+_ROUNDING = 60  # a longer curve would stray from its route, and touch a node
+_ARROWHEAD = (-1, 8 + 3.2j, 8 - 3.2j)  # its corners, for an arrow that comes from the right and ends at 0
 
 
 def write_svg(diagram: Diagram) -> str:
-    centres = _layered(diagram) if diagram.nodes[0].centre is None else {}
-    places: Places = {
-        node.key: (node, complex(*node.centre) if node.centre else centres[node.key], complex(*node.size) / 2)
-        for node in diagram.nodes
-    }
-    corners = [centre + sign * half for _, centre, half in places.values() for sign in (1, -1)]
+    layout = _laid_out(diagram)
+    low, high = _point(layout.bounds["min"]), _point(layout.bounds["max"])
+    width = max([(high - low).real, *map(text_width, diagram.caption)]) + 2 * _MARGIN
+    height = (high - low).imag + 2 * _MARGIN + LINE_HEIGHT * len(diagram.caption)
+    middle = (low + high).real / 2
+    left, top = middle - width / 2, low.imag - _MARGIN
+    svg = Element("svg", xmlns="http://www.w3.org/2000/svg", width=f"{width:.0f}pt", height=f"{height:.0f}pt")
+    svg.set("viewBox", f"{left:.0f} {top:.0f} {width:.0f} {height:.0f}")
+    svg.set("font-family", FONT)
+    _add(svg, "rect", x=left, y=top, width=width, height=height, fill=WHITE)
+    for node, place in zip(diagram.nodes, layout.nodes, strict=True):
+        _draw_node(svg, node, _point(place["center"]))
     # Arrows lie on top: one that ran behind a node would seem to start there.
-    shapes = [_node(*place) for place in places.values()]
+    for arrow, route in zip(diagram.arrows, layout.edges, strict=True):
+        _draw_arrow(svg, arrow, [_point(point) for point in route["points"]])
+        if arrow.label:
+            _draw_label(svg, arrow.label, _point(route["label_anchor"]))
+    for row, line in enumerate(diagram.caption, 1):
+        _write(svg, line, complex(middle, high.imag + LINE_HEIGHT * row), SMALL_FONT_SIZE)
+    return tostring(svg, encoding="unicode") + "\n"
+
+
+def _laid_out(diagram: Diagram) -> graphlay.Layout:
+    graph = graphlay.Graph()
+    for node in diagram.nodes:
+        position = node.centre and {"x": node.centre[0], "y": node.centre[1]}
+        outline = "box" if node.is_angular else "ellipse"
+        graph.node(node.key, width=node.size[0], height=node.size[1], shape=outline, position=position)
     for arrow in diagram.arrows:
-        shape, extent = _arrow(arrow, places)
-        shapes.append(shape)
-        corners += extent
-    middle = (min(p.real for p in corners) + max(p.real for p in corners)) / 2
-    bottom = max(p.imag for p in corners)
-    for row, line in enumerate(diagram.caption):
-        at = complex(middle, bottom + 24 + row * LINE_HEIGHT)
-        shapes.append(_text(line, at, 11))
-        corners += [at + sign * complex(text_width(line) * 0.43, 6) for sign in (1, -1)]
-    left, top = min(p.real for p in corners) - _MARGIN, min(p.imag for p in corners) - _MARGIN
-    width, height = (
-        max(p.real for p in corners) + _MARGIN - left,
-        max(p.imag for p in corners) + _MARGIN - top,
-    )
-    return "\n".join(
-        [
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}pt" height="{height:.0f}pt" '
-            f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" '
-            f'font-family="{FONT}" text-anchor="middle">',
-            f'<rect x="{left:.0f}" y="{top:.0f}" width="{width:.0f}" height="{height:.0f}" fill="{WHITE}"/>',
-            *shapes,
-            "</svg>\n",
-        ]
-    )
+        label = {"width": text_width(arrow.label) + _MARGIN, "height": LINE_HEIGHT} if arrow.label else None
+        # Where arrows form a circle, the lightest runs against the flow. That should be a two-headed one.
+        graph.edge(arrow.tail, arrow.head, weight=0.01 if arrow.two_headed else 1, label_size=label)
+    options = {
+        "direction": "leftright" if diagram.rightward else "topbottom",
+        "routing": {"style": "diagonal", "lane_gap": 14},
+        "spacing": _SPACING,
+        "effort": "fast",
+    }
+    if diagram.nodes[0].centre is None:
+        return graphlay.layout(graph, options=options)
+    return graphlay.reroute(graph, options=options)
 
 
-def _layered(diagram: Diagram) -> dict[str, complex]:
-    """Each node goes just before its first child, and near its neighbours' mean."""
-    edges = [(arrow.tail, arrow.head) for arrow in diagram.arrows if not arrow.two_headed]
-    graph = digraph([node.key for node in diagram.nodes], edges)
-    layers = [list(layer) for layer in nx.topological_generations(graph.reverse())][::-1]
-    along, across = (0, 1) if diagram.rightward else (1, 0)
-    size = {node.key: node.size for node in diagram.nodes}
-    gap = _GAP_ACROSS * (2 if len(edges) > _FEW_EDGES else 1)
-    offset = dict.fromkeys(graph, 0.0)
-    for layer in [*layers, *reversed(layers)] * 3:
-        layer.sort(key=lambda v: fmean([offset[u] for u in nx.all_neighbors(graph, v)] or [math.inf]))
-        edge = -sum(size[v][across] + gap for v in layer) / 2
-        for v in layer:
-            offset[v] = edge + (size[v][across] + gap) / 2
-            edge += size[v][across] + gap
-    centres, depth = {}, 0.0
-    for layer in layers:
-        thickness = max(size[v][along] for v in layer)
-        for v in layer:
-            point = (depth + thickness / 2, offset[v])
-            centres[v] = complex(point[along], point[across])
-        depth += thickness + _GAP_ALONG
-    return centres
-
-
-def _covers(node: Node, centre: complex, half: complex, point: complex, margin: float) -> bool:
-    x, y = (
-        abs((point - centre).real) / (half.real + margin),
-        abs((point - centre).imag) / (half.imag + margin),
-    )
-    return (max(x, y) if node.shape in ("square", "box") else math.hypot(x, y)) < 1
-
-
-def _arrow(arrow: Arrow, places: Places) -> tuple[str, list[complex]]:
-    """Its SVG, and the points that it covers."""
-    start, end = places[arrow.tail][1], places[arrow.head][1]
-    others = [place for key, place in places.items() if key not in (arrow.tail, arrow.head)]
-
-    def at(t: float, bend: float) -> complex:
-        return start + (end - start) * (t - 2j * bend * t * (1 - t))
-
-    def collisions(bend: float) -> int:
-        points = [at(step / _SAMPLES, bend) for step in range(_SAMPLES)]
-        return sum(any(_covers(*place, point, 5) for point in points) for place in others)
-
-    # A hidden cause always curves, and differently, so that it never lies on a directed edge.
-    bends = [1.4 * bend for bend in _BENDS[3:]] if arrow.two_headed else _BENDS
-    bend = bends[0]
-    if len(others) <= _MOST_NODES_TO_AVOID and collisions(bend):
-        bend = min(bends, key=collisions)
-
-    def border(key: str, inside: float, outside: float) -> float:
-        for _ in range(12):
-            middle = (inside + outside) / 2
-            covered = _covers(*places[key], at(middle, bend), 1.5)
-            inside, outside = (middle, outside) if covered else (inside, middle)
-        return outside
-
-    first, last = border(arrow.tail, 0, 1), border(arrow.head, 1, 0)
-    a, middle, b = at(first, bend), at((first + last) / 2, bend), at(last, bend)
-    control = 2 * middle - (a + b) / 2
-    parts = [f'<path d="M{_xy(a)} Q{_xy(control)} {_xy(b)}" fill="none" {_stroke(arrow)}/>']
-    for tip in [b, a] if arrow.two_headed else [b]:
-        back = (control - tip) / (abs(control - tip) or 1)
-        corners = " ".join(_xy(tip + back * offset) for offset in (-1, 8 + 3.2j, 8 - 3.2j))
-        parts.append(f'<polygon points="{corners}" fill="{arrow.colour}"/>')
-    half = complex(text_width(arrow.label) * 0.45, 7)
-    if arrow.label:
-        parts += [_rectangle(middle, half, f'fill="{WHITE}"'), _text(arrow.label, middle, 11)]
-    return "".join(parts), [middle - half, middle + half, at(0.25, bend), at(0.75, bend)]
-
-
-def _node(node: Node, centre: complex, half: complex) -> str:
-    looks = f'fill="{node.fill}" {_stroke(node)}'
-    if node.shape in ("square", "box"):
-        parts = [_rectangle(centre, half, f'rx="{6 * (node.shape == "box")}" {looks}')]
+def _draw_node(svg: Element, node: Node, centre: complex) -> None:
+    (width, height), shape = node.size, _group(svg, node, node.fill)
+    x, y = centre.real, centre.imag
+    if node.is_angular:
+        rounding = 6 if node.shape == "box" else 0
+        _add(shape, "rect", x=x - width / 2, y=y - height / 2, width=width, height=height, rx=rounding)
     else:
-        parts = [
-            f'<ellipse cx="{centre.real:.1f}" cy="{centre.imag:.1f}" '
-            f'rx="{half.real - inset:.1f}" ry="{half.imag - inset:.1f}" {looks}/>'
-            for inset in ((0, 4) if node.shape == "doublecircle" else (0,))
-        ]
+        _add(shape, "ellipse", cx=x, cy=y, rx=width / 2, ry=height / 2)
+    if node.shape == "doublecircle":
+        _add(shape, "circle", cx=x, cy=y, r=width / 2 - 4)
     for row, line in enumerate(node.lines):
-        parts.append(_text(line, centre + 1j * LINE_HEIGHT * (row - (len(node.lines) - 1) / 2), FONT_SIZE))
-    return "".join(parts)
+        _write(svg, line, centre + 1j * LINE_HEIGHT * (row - (len(node.lines) - 1) / 2), FONT_SIZE)
 
 
-def _stroke(item: Node | Arrow) -> str:
-    return f'stroke="{item.colour}" stroke-width="{item.pen}"' + ' stroke-dasharray="5,3"' * item.dashed
+def _draw_arrow(svg: Element, arrow: Arrow, route: Sequence[complex]) -> None:
+    path = f"M{_xy(route[0])}"
+    for before, bend, after in zip(route, route[1:], route[2:], strict=False):
+        path += f" L{_xy(_toward(bend, before))} Q{_xy(bend)} {_xy(_toward(bend, after))}"
+    _add(_group(svg, arrow, "none"), "path", d=f"{path} L{_xy(route[-1])}")
+    heads = [(route[-1], route[-2]), (route[0], route[1])]
+    for tip, behind in heads if arrow.two_headed else heads[:1]:
+        back = (behind - tip) / (abs(behind - tip) or 1)
+        corners = " ".join(_xy(tip + back * corner) for corner in _ARROWHEAD)
+        _add(svg, "polygon", points=corners, fill=arrow.colour)
 
 
-def _rectangle(centre: complex, half: complex, looks: str) -> str:
-    corner = centre - half
-    size = f'width="{2 * half.real:.1f}" height="{2 * half.imag:.1f}"'
-    return f'<rect x="{corner.real:.1f}" y="{corner.imag:.1f}" {size} {looks}/>'
+def _draw_label(svg: Element, label: str, centre: complex) -> None:
+    width, height = text_width(label), LINE_HEIGHT
+    _add(
+        svg,
+        "rect",
+        x=centre.real - width / 2,
+        y=centre.imag - height / 2,
+        width=width,
+        height=height,
+        fill=WHITE,
+    )
+    _write(svg, label, centre, SMALL_FONT_SIZE)
 
 
-def _text(text: str, centre: complex, size: int) -> str:
-    place = f'x="{centre.real:.1f}" y="{centre.imag + 0.35 * size:.1f}"'
-    return f'<text {place} font-size="{size}">{escape(printable(text))}</text>'
+def _toward(bend: complex, neighbour: complex) -> complex:
+    """Where the curve that rounds a bend meets the straight line to its neighbour."""
+    step = (neighbour - bend) / 2
+    return bend + step / max(1, abs(step) / _ROUNDING)
+
+
+def _group(svg: Element, item: Node | Arrow, fill: str) -> Element:
+    dashes = "5,3" if item.dashed else "none"
+    return _add(svg, "g", fill=fill, stroke=item.colour, stroke_width=item.pen, stroke_dasharray=dashes)
+
+
+def _write(svg: Element, text: str, centre: complex, size: int) -> None:
+    baseline = centre.imag + 0.35 * size
+    _add(svg, "text", x=centre.real, y=baseline, font_size=size, text_anchor="middle").text = printable(text)
+
+
+def _add(parent: Element, tag: str, **attributes: str | float) -> Element:
+    element = SubElement(parent, tag)
+    for name, value in attributes.items():
+        element.set(name.replace("_", "-"), value if isinstance(value, str) else f"{value:.1f}")
+    return element
+
+
+def _point(point: Mapping[str, float]) -> complex:
+    return complex(point["x"], point["y"])
 
 
 def _xy(point: complex) -> str:

@@ -1,7 +1,9 @@
 import base64
+import random
 import re
 import shutil
-from itertools import pairwise
+import subprocess
+from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -13,15 +15,6 @@ from dosearch_bridge._rendering.diagram import BLUE, GREEN, RED
 
 FRONT_DOOR = ("P(X,Y,Z)", "P(Y|do(X))", "X -> Z -> Y; X <-> Y")
 BOW = ("P(X,Y,W)", "P(Y|do(X))", "W -> X -> Y; X <-> Y")
-
-
-@pytest.fixture(params=[pytest.param("graphviz", marks=needs(shutil.which("dot"), "Graphviz")), "plain"])
-def renderer(request, monkeypatch, tmp_path):
-    if request.param == "plain":
-        monkeypatch.setenv("PATH", str(tmp_path))
-    else:
-        assert shutil.which("dot")
-    return request.param
 
 
 def texts(svg):
@@ -49,24 +42,51 @@ def test_the_witness_alone_is_red():
     assert red == {"X", "Y", "X -> Y", "U -> X", "U -> Y"}
 
 
-def test_proxies_and_labels_are_drawn(renderer):
+def test_proxies_and_labels_are_drawn():
     estimand = dosearch("P(X*,Y,A,R)", "P(Y)", "X -> Y : A = 1\nA -> Y", missing_data="R : X")
     shown = {text.strip() for text in texts(estimand.draw_graph().svg)}
     assert shown == {"X", "X*", "R", "Y", "A", "A=1"}
 
 
-def test_names_stay_text(renderer):
+def by_graphviz(picture):
+    return subprocess.check_output(["dot", "-Tsvg"], input=picture.dot, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "drawn",
+    [lambda picture: picture.svg, pytest.param(by_graphviz, marks=needs(shutil.which("dot"), "Graphviz"))],
+)
+def test_names_stay_text(drawn):
     names = [name[:24] for name in LATIN_AND_GREEK + OTHER_SCRIPTS[:5]] + ["node", 'a"];x["', "\uffff"]
     problem = Problem(
         (Distribution(tuple(names)),), Distribution((names[0],)), Graph(directed=pairwise(names))
     )
-    svg = dosearch(problem).draw_graph().svg
-    assert ('class="graph"' in svg) == (renderer == "graphviz")
+    svg = drawn(dosearch(problem).draw_graph())
     assert set(texts(svg)) == {*names[:-1], "\ufffd"}
     assert "<script" not in svg
 
 
-def test_dagitty_positions_are_kept(renderer):
+@pytest.mark.parametrize("seed", range(20))
+def test_each_arrowhead_touches_its_node_and_causes_come_first(seed):
+    rng = random.Random(seed)
+    order = rng.sample("ABCDEFGH", 8)
+    directed, bidirected = (rng.sample(list(combinations(order, 2)), count) for count in (10, 3))
+    graph = Graph(nodes=order, directed=directed, bidirected=bidirected)
+    svg = dosearch([Distribution(tuple(order))], "P(A)", graph).draw_graph().svg
+    centres = {name: complex(float(e.get("x")), float(e.get("y"))) for name, e in texts(svg).items()}
+    pointed_at = []
+    for corners in re.findall(r'<polygon points="([^"]+)"', svg):
+        tip, *base = (complex(*map(float, corner.split(","))) for corner in corners.split())
+        name = min(centres, key=lambda name: abs(centres[name] - tip))
+        assert abs(centres[name] - tip) < min(27, abs(centres[name] - sum(base) / 2))
+        pointed_at.append(name)
+    assert sorted(pointed_at) == sorted(
+        [head for _, head in directed] + [v for pair in bidirected for v in pair]
+    )
+    assert all(centres[tail].real < centres[head].real for tail, head in directed)
+
+
+def test_dagitty_positions_are_kept():
     model = 'dag { X [exposure,pos="2,0"] Y [outcome,pos="0,0"] Z [pos="1,3"] X -> Y Z -> X Z -> Y }'
     at = {
         v: (float(e.get("x")), float(e.get("y")))
@@ -76,7 +96,7 @@ def test_dagitty_positions_are_kept(renderer):
     assert at["X"][1] == pytest.approx(at["Y"][1], abs=2) and at["X"][1] < at["Z"][1]
 
 
-def test_the_derivation_has_a_box_for_each_line_of_the_proof(renderer):
+def test_the_derivation_has_a_box_for_each_line_of_the_proof():
     estimand = dosearch(*FRONT_DOOR)
     numbered = [text for text in texts(estimand.draw_derivation().svg) if re.match(r"\d+\. ", text)]
     assert len(numbered) == len(re.findall(r"^  \d+\. ", estimand.explain(), re.MULTILINE))
@@ -106,7 +126,7 @@ def test_save(tmp_path):
             picture.save(tmp_path / name)
 
 
-def test_a_notebook_shows_verdict_formula_and_graph(renderer):
+def test_a_notebook_shows_verdict_formula_and_graph():
     estimand = dosearch(*FRONT_DOOR)
     shown = estimand._repr_markdown_()
     assert "is identified" in shown and estimand.formula in shown
@@ -114,8 +134,7 @@ def test_a_notebook_shows_verdict_formula_and_graph(renderer):
     assert "is not identifiable" in dosearch(*BOW)._repr_markdown_()
 
 
-def test_a_large_graph_is_drawn_only_when_asked(monkeypatch, tmp_path):
-    monkeypatch.setenv("PATH", str(tmp_path))
+def test_a_large_graph_is_drawn_only_when_asked():
     estimand = dosearch("P(v0,v1999)", "P(v1999|do(v0))", " -> ".join(f"v{i}" for i in range(2000)))
     assert "draw_graph()" in estimand._repr_markdown_()
     assert len(texts(estimand.draw_graph().svg)) == 2000
