@@ -5,7 +5,6 @@ Methods import what they need when called, so that identifying loads no numerica
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -392,7 +391,7 @@ class Estimand(Answer):
         levels
             The values of discrete variables, from low to high, where no source has them all.
         seconds
-            The time after which the best outer bounds so far are returned. Fitting a model may run past it.
+            The time for narrowing the natural bounds, which are computed first and always stand.
 
         Raises
         ------
@@ -416,15 +415,15 @@ class Estimand(Answer):
             require_proof(self)
         from dosearch_bridge._advice.attempts import check_seconds
         from dosearch_bridge._bounds.assumptions import read_monotone, read_range
-        from dosearch_bridge._bounds.procedure import Settings, bound
+        from dosearch_bridge._bounds.narrowing import Settings
+        from dosearch_bridge._bounds.procedure import bound
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.asking import Wanted
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
 
         check_seconds(seconds)
-        deadline = time.monotonic() + seconds
-        settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), deadline)
+        settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), seconds)
         options = read_options(
             self.problem,
             continuous=continuous,
@@ -439,7 +438,6 @@ class Estimand(Answer):
             sources,
             **wanted._asdict(),
             continuous=options.continuous,
-            levels=levels,
             confidence_level=confidence_level,
             random_state=options.seed,
         )

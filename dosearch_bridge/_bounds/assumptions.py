@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._messages import Either, Message, Private
 from dosearch_bridge._tables.levels import Levels, label_key, show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -27,13 +29,13 @@ class Monotone(NamedTuple):
         return f"{quote(self.tail)} -> {quote(self.head)} is {self.direction}"
 
 
-def read_monotone(given: Any, problem: Problem) -> list[Monotone]:
+def read_monotone(given: object, problem: Problem) -> list[Monotone]:
     if given is None:
         return []
     if not isinstance(given, Iterable):
         raise InputError(f"`monotone` must list edges, as in ['Z -> X'], not {given!r}.")
     if not isinstance(given, Mapping):
-        given = {str(edge): DIRECTIONS[0] for edge in ([given] if isinstance(given, str) else given)}
+        given = dict.fromkeys([given] if isinstance(given, str) else map(str, given), "increasing")
     edges = {f"{write(a)} -> {write(b)}": (a, b) for a, b in problem.graph.directed for write in (str, quote)}
     found = []
     for text, direction in given.items():
@@ -41,11 +43,11 @@ def read_monotone(given: Any, problem: Problem) -> list[Monotone]:
         if spelled not in edges:
             reverse = " -> ".join(spelled.split(" -> ")[::-1])
             hint = f" It has {reverse}." if reverse in edges else did_you_mean(spelled, edges)
-            raise InputError(f"`monotone` names {text!r}, which is no directed edge of the graph.{hint}")
+            template = "{option.monotone} names {text!r}, which is no directed edge of the graph.{hint}"
+            raise InputError(Message(template, text=text, hint=hint))
         if direction not in DIRECTIONS:
-            raise InputError(
-                f"In `monotone`, {text!r} must be 'increasing' or 'decreasing', not {direction!r}."
-            )
+            template = "In {option.monotone}, {text!r} must be 'increasing' or 'decreasing', not {given!r}."
+            raise InputError(Message(template, text=text, given=direction))
         found.append(Monotone(*edges[spelled], direction))
     return found
 
@@ -57,33 +59,44 @@ def check_ordered(monotone: Sequence[Monotone], levels: Levels) -> None:
             labels = levels.labels.get(name, [])
             are_numbers = all(isinstance(label_key(v), Real) for v in labels)
             if name in levels.disordered or not (are_numbers or name in levels.ordered):
-                raise InputError(
-                    f"`monotone` needs the order of {quote(name)}, whose values are {show(labels)}. List "
-                    "them from low to high in `levels`, or give each source the same ordered categorical."
+                advice = Either(
+                    "List them from low to high in `levels`, or give each source the same ordered "
+                    "categorical.",
+                    "Code them as numbers in the file.",
                 )
+                template = "{option.monotone} needs the order of {name}{values}. {advice}"
+                values = Private(f", whose values are {show(labels)}", "'s values")
+                raise InputError(Message(template, name=quote(name), values=values, advice=advice))
 
 
-def read_range(given: Any) -> tuple[float, float] | None:
+def read_range(given: object) -> tuple[float, float] | None:
     if given is None:
         return None
     ends = list(given) if isinstance(given, Iterable) else []
     is_pair = len(ends) == 2 and all(isinstance(end, Real) and math.isfinite(end) for end in ends)
     if not is_pair or ends[0] >= ends[1]:
-        raise InputError(
-            f"`outcome_range` must be the least and the greatest possible value, such as (0, 100), "
-            f"not {given!r}."
+        template = (
+            "{option.outcome_range} must be the least and the greatest possible value, such as {example}, "
+            "not {given!r}."
         )
+        raise InputError(Message(template, example=Either("(0, 100)", "0 100"), given=given))
     return float(ends[0]), float(ends[1])
 
 
 def check_range(ends: tuple[float, float], outcomes: Sequence[str], dataset: Dataset) -> None:
     if not outcomes:
-        raise InputError("`outcome_range` is for the mean of a numeric outcome, and this call asks for none.")
-    for name in outcomes:
-        for source, rows in dataset.rows.items():
-            column = rows.columns.get(name)
-            if column is not None and len(outside := column[(column < ends[0]) | (column > ends[1])]):
-                raise InputError(
-                    f"`outcome_range` is {ends[0]:g} to {ends[1]:g}, but in {dataset.titles[source]}, "
-                    f"{quote(name)} takes the value {outside[0]:g}."
-                )
+        raise InputError(
+            Message(
+                "{option.outcome_range} is for the mean of a numeric outcome, and this call asks for none."
+            )
+        )
+    for name, (source, rows) in itertools.product(outcomes, dataset.rows.items()):
+        column = rows.columns.get(name)
+        if column is not None and len(outside := column[(column < ends[0]) | (column > ends[1])]):
+            template = (
+                "{option.outcome_range} is {ends[0]:g} to {ends[1]:g}, but in {source}, {name} takes {value}."
+            )
+            value = Private(f"the value {outside[0]:g}", "a value outside that")
+            raise InputError(
+                Message(template, ends=ends, source=dataset.titles[source], name=quote(name), value=value)
+            )

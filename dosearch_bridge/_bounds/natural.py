@@ -11,14 +11,15 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, Limits, Target
+from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, BoundedMean, Limits
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, variables_by_source
 from dosearch_bridge._estimation.analysis import Analysis, Request
@@ -38,9 +39,11 @@ from dosearch_bridge.model.names import listed
 
 NATURAL = "natural bounds"
 MOST_TRIED, MOST_INSTRUMENTS, MOST_INSTRUMENT_VALUES = 20, 3, 8
+# A sample of n units misses a share 3.7 / n of them one time in 40. That is 1.96 errors of about 2 / n.
+UNSEEN = 2
 
 
-class Plan(NamedTuple):
+class WiderQuery(NamedTuple):
     """The identified query in which the `observed` treatments are outcomes, and the `instruments` are set."""
 
     problem: Problem
@@ -53,7 +56,7 @@ class Plan(NamedTuple):
         return set().union(*variables_by_source(self.expression, self.problem).values())
 
 
-def find_plan(dataset: Dataset, deadline: float) -> Plan | None:
+def find_wider_query(dataset: Dataset, deadline: float) -> WiderQuery | None:
     """As few treatments as possible are left to be observed."""
     problem, query = dataset.problem, dataset.problem.query
     if not isinstance(query, Distribution) or query.values or len(query.outcomes) > 1:
@@ -65,13 +68,12 @@ def find_plan(dataset: Dataset, deadline: float) -> Plan | None:
             if time.monotonic() > deadline:
                 return None
             # The conditions must pick the same units, whether these variables are set or not.
-            if observed and descendants(problem.graph.directed, observed + instruments).isdisjoint(
-                query.given
-            ):
+            affected = descendants(problem.graph.directed, observed + instruments)
+            if observed and affected.isdisjoint(query.given):
                 actions = tuple(name for name in query.actions if name not in observed) + instruments
                 wider = replace(query, outcomes=query.outcomes + observed, actions=actions)
                 if (expression := find(problem, wider)) is not None:
-                    return Plan(replace(problem, query=wider), expression, observed, instruments)
+                    return WiderQuery(replace(problem, query=wider), expression, observed, instruments)
     return None
 
 
@@ -89,105 +91,136 @@ def _instruments(dataset: Dataset, observed: tuple[str, ...]) -> Iterator[tuple[
 
 
 class Natural:
-    """Estimates a plan. It raises as `Estimand.estimate` would."""
+    """Estimates the wider query. It raises as `Estimand.estimate` would."""
 
     def __init__(
         self,
-        plan: Plan,
+        wider: WiderQuery,
         dataset: Dataset,
         question: Question,
         sources: Mapping[int, SourceColumns],
         options: Options,
     ) -> None:
-        self._plan, self._question, labels = plan, question, dataset.levels.labels
+        self._wider, self._question, labels = wider, question, dataset.levels.labels
         values = dict(zip(question.treatments, zip(*question.arms, strict=True), strict=True))
-        at = {name: list(dict.fromkeys(own)) for name, own in values.items() if name not in plan.observed}
-        at |= {name: labels[name] for name in plan.instruments}
+        at = {name: list(dict.fromkeys(own)) for name, own in values.items() if name not in wider.observed}
+        at |= {name: labels[name] for name in wider.instruments}
         strata = zip(question.conditions, zip(*question.strata, strict=True), strict=True)
         at |= {name: list(dict.fromkeys(own)) for name, own in strata}
         # Both formulas must read each variable in the same way.
         levels = {
-            name: labels[name] for name in plan.variables.union(plan.problem.query.variables) & labels.keys()
+            name: labels[name]
+            for name in wider.variables.union(wider.problem.query.variables) & labels.keys()
         }
         options = replace(options, levels=levels, continuous=dataset.continuous or None)
-        choice = Choice(plan.problem, plan.expression, sources, None, adds_covariates=False)
-        request = Request(plan.problem.query, Wanted(at=at), {})
+        choice = Choice(wider.problem, wider.expression, sources, None, adds_covariates=False)
+        request = Request(wider.problem.query, Wanted(at=at), {})
         self._analysis = Analysis(Formula(choice.identified), choice, request, options)
 
     def notes(self) -> list[Note]:
         return [note for note in self._analysis.notes() if note.warning is not None]
 
-    def limits(self, target: Target, error: float) -> Limits:
+    def limits(self, target: BoundedMean, error: float) -> Limits:
         """Each end is the best of several estimates, so its interval allows for all of them at once."""
         least, most = target.ends
-        lower = upper = np.zeros((1, 1))
-        freedom = self._analysis.means.freedom
+        lower = upper = unseen = np.zeros((1, 1))
         for sign, scenario in target.scenarios:
+            matching = self._matching(scenario)
             total, share = self._among_takers(target, scenario)
-            below, above = (total + end * (1 - share) for end in (least, most))
-            gap = sum(_surely_above(end, REFUTATION_LEVEL / 4, freedom) for end in (below, -above))
-            if self._plan.instruments and gap > POINT * (most - least):
+            below, above = (total[:, matching] + end * (1 - share[:, matching]) for end in (least, most))
+            own_unseen = self._unseen[matching]
+            gap = self._surely_above(below, REFUTATION_LEVEL / 4, least, own_unseen)
+            gap += self._surely_above(-above, REFUTATION_LEVEL / 4, -most, own_unseen)
+            if self._wider.instruments and gap > POINT * (most - least):
                 raise RefutedError(
                     "The data refute the graph: the bounds at different values of "
-                    f"{listed(self._plan.instruments)} do not overlap. The misfit is beyond sampling noise, "
+                    f"{listed(self._wider.instruments)} do not overlap. The misfit is beyond sampling noise, "
                     f"at the level {REFUTATION_LEVEL}."
                 )
-            below, above = (below, above) if sign > 0 else (-above, -below)
+            if sign < 0:
+                below, above = -above, -below
             lower, upper = _each_sum(lower, below), _each_sum(upper, above)
-        low, high = _surely_above(lower, error / 2, freedom), -_surely_above(-upper, error / 2, freedom)
+            unseen = _each_sum(unseen, own_unseen[None] / len(target.scenarios))
+        trivial = target.trivial()
+        low = self._surely_above(lower, error / 2, trivial.lower, unseen[0])
+        high = -self._surely_above(-upper, error / 2, -trivial.upper, unseen[0])
         return Limits(float(lower[0].max()), float(upper[0].min()), low, high)
 
-    def _among_takers(self, target: Target, scenario: int) -> tuple[Array, Array]:
-        """The mean of the outcome, counting others as 0, and the takers' share: by draw and instrument."""
-        asked, own, estimator = self._question, self._analysis.question, self._analysis.estimator
+    def _values(self, scenario: int) -> dict[str, object]:
+        asked = self._question
         arm, stratum = divmod(scenario, len(asked.strata))
-        values = dict(
-            zip(asked.treatments + asked.conditions, asked.arms[arm] + asked.strata[stratum], strict=True)
-        )
-        scenarios = [
-            place
-            for place, (a, s) in enumerate(itertools.product(own.arms, own.strata))
-            if all(
-                values.get(name, v) == v
-                for name, v in zip(own.treatments + own.conditions, a + s, strict=True)
-            )
-        ]
-        taken = [find_label(values[name], own.discrete[name]) or 0 for name in self._plan.observed]
-        if own.continuous:
-            return self._of_continuous(taken, scenarios)
-        joint = estimator.distribution(own).values[:, scenarios]
-        outcomes, *sizes = map(len, own.discrete.values())
-        joint = joint.reshape(*joint.shape[:2], outcomes, -1)[..., np.ravel_multi_index(taken, sizes)]
-        return joint @ np.array(target.response.numbers), joint.sum(2)
+        names = asked.treatments + asked.conditions
+        return dict(zip(names, asked.arms[arm] + asked.strata[stratum], strict=True))
 
-    def _of_continuous(self, taken: Sequence[int], scenarios: Sequence[int]) -> tuple[Array, Array]:
+    def _matching(self, scenario: int) -> list[bool]:
+        """Which scenarios of the wider query agree with this one: one for each value of the instruments."""
+        own, values = self._analysis.question, self._values(scenario)
+        names = own.treatments + own.conditions
+        return [
+            all(values.get(name, value) == value for name, value in zip(names, arm + stratum, strict=True))
+            for arm, stratum in itertools.product(own.arms, own.strata)
+        ]
+
+    def _among_takers(self, target: BoundedMean, scenario: int) -> tuple[Array, Array]:
+        """The mean of the outcome, counting others as 0, and the takers' share: by draw and scenario."""
+        own, values, observed = self._analysis.question, self._values(scenario), self._wider.observed
+        taken = [find_label(values[name], own.discrete[name]) or 0 for name in observed]
+        cell = np.ravel_multi_index(taken, [len(own.discrete[name]) for name in observed])
+        found = self._by_treatments[..., cell]
+        if own.continuous:
+            return found[..., 0], found[..., 1]
+        return found @ np.array(target.response.numbers), found.sum(2)
+
+    @cached_property
+    def _unseen(self) -> Array:
+        """By scenario, the standard error of a share that no unit shows. No draw would ever move it."""
+        dataset, outcome = self._analysis.dataset, self._wider.problem.query.outcomes[0]
+        scenarios = self._analysis.question.scenarios(dataset)
+        units = np.zeros(len(scenarios))
+        for rows in [rows for rows in dataset.rows.values() if outcome in rows.columns]:
+            discrete = rows.columns.keys() - dataset.continuous
+            for place, scenario in enumerate(scenarios):
+                inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
+                units[place] += math.inf if rows.exact else rows.sizes[inside].sum()
+        return UNSEEN / units.clip(1)
+
+    @cached_property
+    def _by_treatments(self) -> Array:
+        """By draw, scenario, outcome and observed treatments: the joint distribution.
+
+        For a continuous outcome, the third axis holds its total and then the share. Every arm is measured in
+        one call, so that the draws of different arms belong together.
+        """
         own, estimator = self._analysis.question, self._analysis.estimator
-        assert isinstance(estimator, FunctionalEstimator)
-        slots = tuple(slot_of(name, own) for name in self._plan.observed)
-        cells = list(itertools.product(*[range(len(labels)) for labels in own.discrete.values()]))
-        shares = [Is(slots, (cell,)) for cell in cells]
-        totals = [times(share, Number(slot_of(own.continuous[0], own))) for share in shares]
-        # Every arm is measured in one call, so that the draws of different arms belong together.
-        found, place = (
-            estimator.measure(own, [*totals, *shares]).values[:, scenarios],
-            cells.index(tuple(taken)),
-        )
-        return found[..., place], found[..., len(cells) + place]
+        sizes = [len(own.discrete[name]) for name in self._wider.observed]
+        if own.continuous:
+            assert isinstance(estimator, FunctionalEstimator)
+            slots = tuple(slot_of(name, own) for name in self._wider.observed)
+            shares = [Is(slots, (cell,)) for cell in itertools.product(*map(range, sizes))]
+            totals = [times(share, Number(slot_of(own.continuous[0], own))) for share in shares]
+            values = estimator.measure(own, [*totals, *shares]).values
+        else:
+            values = estimator.distribution(own).values
+        return values.reshape(*values.shape[:2], -1, math.prod(sizes))
+
+    def _surely_above(self, values: Array, error: float, least: float, unseen: Array) -> float:
+        """A lower confidence limit for the largest of some means, from their estimates and their draws.
+
+        It allows for units that the sample missed, and that all have the `least` value.
+        """
+        point, draws = values[0], values[1:]
+        with np.errstate(all="ignore"):
+            errors = np.maximum(draws.std(0, ddof=1), unseen * (point - least))
+            errors[np.isnan(errors)] = np.inf
+            furthest = np.nan_to_num((draws - point) / errors, posinf=0, neginf=0).max(1)
+        # Bonferroni's tail is always enough. The draws show how much less will do, unless it is too far out.
+        tail = error / len(point)
+        if error * len(draws) >= 10:
+            tail = float(np.clip(special.ndtr(-np.quantile(furthest, 1 - error)), tail, error))
+        freedom = min(self._analysis.means.freedom or 1e9, 1e9)
+        return float((point + special.stdtrit(freedom, tail) * errors).max())
 
 
 def _each_sum(first: Array, second: Array) -> Array:
     """By draw, the sum of each column of one with each of the other."""
     return np.asarray(first[:, :, None] + second[:, None, :]).reshape(len(second), -1)
-
-
-def _surely_above(values: Array, error: float, freedom: float | None) -> float:
-    """A lower confidence limit for the largest of some means, from their estimates and then their draws."""
-    point, draws = values[0], values[1:]
-    errors = np.nan_to_num(draws.std(0, ddof=1), nan=np.inf)
-    # Bonferroni's tail is always enough. The draws show how much less will do, unless it is too far out.
-    tail = error / len(point)
-    if error * len(draws) >= 10:
-        with np.errstate(all="ignore"):
-            furthest = np.nan_to_num((draws - point) / errors, posinf=0, neginf=0).max(1)
-        tail = float(np.clip(special.ndtr(-np.quantile(furthest, 1 - error)), tail, error))
-    return float((point + special.stdtrit(min(freedom or 1e9, 1e9), tail) * errors).max())

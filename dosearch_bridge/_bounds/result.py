@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._bounds.targets import DIGITS, Limits
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.results.plots import entitle, label_rows
 from dosearch_bridge._estimation.results.text import assignment, table
@@ -16,7 +18,11 @@ from dosearch_bridge._files import FilePath
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.model import Counterfactual, Distribution
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 COLUMNS = ["lower", "upper", "interval_lower", "interval_upper", "sharp"]
+PRINTED_DIGITS = 4
 
 
 @stable_pickle("dosearch_bridge")
@@ -50,8 +56,8 @@ class Bounds:
     """
 
     query: Distribution | Counterfactual
-    treatment_value: dict[str, Any]
-    control_value: dict[str, Any]
+    treatment_value: dict[str, object]
+    control_value: dict[str, object]
     confidence_level: float
     methods: tuple[str, ...]
     notes: tuple[str, ...]
@@ -88,16 +94,25 @@ class Bounds:
         """The bounds, how they were found and the notes, as text."""
         how = f"By the {' and the '.join(self.methods)}" if self.methods else "Trivial bounds"
         quality = "Sharp" if self.sharp else "Valid, but not shown to be sharp"
-        rows = self._frame.reset_index(drop=len(self._frame) == 1, allow_duplicates=True)
+        rounded, digits = self._rounded()
+        for name in COLUMNS[:4]:
+            figures = [f"{value:.{digits}g}" for value in rounded[name]]
+            width = max(map(len, [name, *figures]))
+            rounded[name] = [figure.rjust(width) for figure in figures]
+            rounded = rounded.rename(columns={name: name.rjust(width)})
+        if rounded["sharp"].nunique() == 1:
+            rounded = rounded.drop(columns="sharp")
         lines = [
             f"Bounds on {self._title()}",
             f"{how}. {quality}. {100 * self.confidence_level:g}% intervals.",
             "",
-            table(rows.iloc[:, :-1] if rows.iloc[:, -1].nunique() == 1 else rows),
+            table(rounded.reset_index(drop=len(rounded) == 1, allow_duplicates=True)),
         ]
-        return "\n".join([*lines, *[""] * bool(self.notes), *[f"Note: {note}" for note in self.notes]])
+        if self.notes:
+            lines += ["", *[f"Note: {note}" for note in self.notes]]
+        return "\n".join(lines)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Each pair of bounds as a bar, with its interval as a line. Returns the matplotlib axes."""
         frame, rows = self._frame, np.arange(len(self._frame))
         if ax is None:
@@ -133,6 +148,21 @@ class Bounds:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _rounded(self) -> tuple[pd.DataFrame, int]:
+        """The figures rounded outward for print, and how many significant digits they then have.
+
+        Where the two ends of an interval share their leading digits, more are kept.
+        """
+        rows, digits = (
+            [Limits(*row) for row in self._frame.itertuples(index=False, name=None)],
+            PRINTED_DIGITS,
+        )
+        for row in rows:
+            if 0 < (width := row.high - row.low) < abs(row.low):
+                shared = int(math.log10(abs(row.low) / width))
+                digits = max(digits, min(shared + 3, DIGITS))
+        return pd.DataFrame([row.rounded(digits) for row in rows], self._frame.index, COLUMNS), digits
 
     def _title(self) -> str:
         if not self.control_value:

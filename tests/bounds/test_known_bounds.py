@@ -147,10 +147,11 @@ def test_separate_hidden_causes_are_not_called_sharp():
     assert "taken as one" in found.summary()
 
 
-def test_no_time_gives_trivial_bounds():
+def test_a_small_program_needs_no_time():
     found = dosearch([VITAMIN], "P(Y|do(X))", INSTRUMENT).bounds(seconds=1e-9)
-    assert (found.lower, found.upper, found.sharp) == (-1, 1, False)
-    assert "Time ran out" in found.summary()
+    assert ends(found) == (-0.1946, 0.0054)
+    assert found.sharp
+    assert not found.notes
 
 
 def test_the_instrumental_inequality_is_told_from_noise():

@@ -12,7 +12,9 @@ from structural import StructuralModel, as_functions, at
 from dosearch_bridge import Distribution, dosearch
 from dosearch_bridge._bounds.programs import polytope
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-10
+# The seeds whose counterfactual has conditions that cannot occur, so that it has no true value.
+IMPOSSIBLE = {12, 25}
 
 
 class HarshModel(StructuralModel):
@@ -43,12 +45,12 @@ def check_design(seed, seconds=10):
     found = estimand.bounds(tables, seconds=seconds, **arguments)
     assert found.lower - TOLERANCE <= truth <= found.upper + TOLERANCE
     if design == "one cohort" and isinstance(query := estimand.problem.query, Distribution):
-        assert found.upper - found.lower <= manski_width(tables[0], query) + TOLERANCE
+        assert found.upper - found.lower <= manski_width(tables[0], query) + 1e-8
     return found
 
 
-def check_counterfactual(seed, seconds=10):
-    """One cell of a query's table, with any worlds, rules and labels."""
+def bounds_and_truth(seed):
+    """For one cell of a query's table, with any worlds, rules and labels."""
     problem = dosearch(**counterfactual_problem(seed)).problem
     query, rng = problem.query, np.random.default_rng(seed)
     cell = {name: int(rng.integers(2)) for name in query.symbols}
@@ -63,9 +65,8 @@ def check_counterfactual(seed, seconds=10):
         model.tables(),
         treatment_value=as_functions(model.rules),
         levels={v: range(model.levels[v]) for v in set(query.variables) - problem.domain_nodes},
-        seconds=seconds,
     )
-    assert np.isnan(truth) or found.lower - TOLERANCE <= truth <= found.upper + TOLERANCE
+    return found, truth
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -73,9 +74,21 @@ def test_each_design(seed, linear_only):
     check_design(seed)
 
 
-@pytest.mark.parametrize("seed", range(11, 25))
-def test_any_counterfactual(seed, linear_only):
-    check_counterfactual(seed)
+def test_any_counterfactual(linear_only):
+    widths = []
+    for seed in sorted(set(range(11, 31)) - IMPOSSIBLE):
+        found, truth = bounds_and_truth(seed)
+        assert found.lower - TOLERANCE <= truth <= found.upper + TOLERANCE, seed
+        widths.append(found.upper - found.lower)
+    # Trivial bounds would hold any truth.
+    assert np.mean(np.less(widths, 0.99)) > 0.5
+
+
+@pytest.mark.parametrize("seed", sorted(IMPOSSIBLE))
+def test_conditions_that_cannot_occur_leave_trivial_bounds(seed, linear_only):
+    found, truth = bounds_and_truth(seed)
+    assert np.isnan(truth)
+    assert (found.lower, found.upper, found.sharp) == (0, 1, False)
 
 
 @pytest.mark.parametrize("seed", range(8))

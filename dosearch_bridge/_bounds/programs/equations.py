@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._bounds.assumptions import Monotone
 from dosearch_bridge._bounds.programs.evidence import Evidence
-from dosearch_bridge._bounds.programs.polynomials import Expansion, Fraction
+from dosearch_bridge._bounds.programs.polynomials import Fraction, PathExpansion
 from dosearch_bridge._bounds.programs.polytope import Tie
 from dosearch_bridge._bounds.programs.projection import Projection
 from dosearch_bridge._graph_algorithms import hidden_cause_edges, is_d_separated
@@ -31,7 +31,7 @@ class Equation(NamedTuple):
     is_implied: bool = False
 
 
-def equations(expansion: Expansion, evidence: Evidence) -> Iterator[Equation]:
+def equations(expansion: PathExpansion, evidence: Evidence) -> Iterator[Equation]:
     for source, whole in expansion.model.terms.items():
         means = [] if evidence.is_exact else list(_means_of_coins(whole, expansion.model))
         for term in (whole, *_free_of_selection(whole, expansion.model), *means):
@@ -82,7 +82,7 @@ def _free_of_selection(term: Distribution, model: Projection) -> Iterator[Distri
     selection = set(problem.selection_bias).intersection(term.given)
     if not selection or term.values or problem.proxies.keys() & set(term.variables):
         return
-    edges: list[tuple[Any, Any]] = [*graph.directed, *hidden_cause_edges(graph.bidirected)]
+    edges: list[tuple[Hashable, Hashable]] = [*graph.directed, *hidden_cause_edges(graph.bidirected)]
     edges = [(tail, head) for tail, head in edges if head not in term.actions]
     given = tuple(name for name in term.given if name not in selection)
     causes = tuple(v for v in term.outcomes if any(v in model.parents[node] for node in selection))

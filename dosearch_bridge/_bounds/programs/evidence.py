@@ -42,7 +42,7 @@ class Region(NamedTuple):
             yield Region(low, high)
 
 
-class Table(NamedTuple):
+class Probabilities(NamedTuple):
     """Probabilities, and for each the size of a simple random sample that would be as precise."""
 
     axes: tuple[str, ...]
@@ -70,7 +70,7 @@ class Evidence:
         self._dataset = replace(dataset, rows={i: narrowed[dataset.rows[i]] for i in model.terms}).collapsed()
         self._masses = self._resampled(np.random.default_rng(seed))
         self._values, self._sizes = [1.0], [math.inf]
-        self._tables: dict[Distribution, Table | None] = {}
+        self._tables: dict[Distribution, Probabilities | None] = {}
         self._atoms: dict[Atom, int | None] = {}
 
     @property
@@ -99,7 +99,7 @@ class Evidence:
         low[1:], high[1:] = (low[1:] - rounding).clip(0), (high[1:] + rounding).clip(0, 1)
         return Region(low, high)
 
-    def of_source(self, source: int, term: Distribution) -> Table:
+    def of_source(self, source: int, term: Distribution) -> Probabilities:
         """A conditional distribution of the source's own variables."""
         axes, masses = self._axes[source], self._masses[source]
         names = axes_of(term.outcomes, self._dataset)
@@ -110,7 +110,7 @@ class Evidence:
         unseen = self._share_of_a_unit(source, names) if self._model.coins.issuperset(names) else 0
         return _summarised(tuple(axes), values, unseen)
 
-    def number(self, table: Table, cell: Mapping[str, int]) -> int | None:
+    def number(self, table: Probabilities, cell: Mapping[str, int]) -> int | None:
         """None where the table is undefined, as in an empty stratum."""
         place = tuple(cell[name] for name in table.axes)
         if not np.isfinite(table.values[place]):
@@ -154,7 +154,7 @@ class Evidence:
         table = self._tables[term]
         return None if table is None else self.number(table, cell)
 
-    def _evaluated(self, term: Distribution) -> Table | None:
+    def _evaluated(self, term: Distribution) -> Probabilities | None:
         axes = term.outcomes + term.actions
         try:
             problem = self._model.side_problem(term)
@@ -209,7 +209,7 @@ class Evidence:
         return sparse.csr_array((mass, (cell, row)), (math.prod(map(size, axes)), len(rows)))
 
 
-def _summarised(axes: tuple[str, ...], values: Array, unseen: Array | float = 0) -> Table:
+def _summarised(axes: tuple[str, ...], values: Array, unseen: Array | float = 0) -> Probabilities:
     """`unseen` is how far one more unit could move a value, where no empty cell shows that."""
     point, nudged, draws = values[0], values[min(1, len(values) - 1)], values[2:]
     with np.errstate(all="ignore"):
@@ -218,4 +218,4 @@ def _summarised(axes: tuple[str, ...], values: Array, unseen: Array | float = 0)
         least = np.clip(one_unit, 1e-15, 0.5)
         share = point.clip(least, 1 - least)
         sizes = np.where(variance < 1e-24, np.inf, np.nan_to_num(share * (1 - share) / variance))
-    return Table(axes, np.where(np.isfinite(point), point.clip(0, 1), np.nan), sizes)
+    return Probabilities(axes, np.where(np.isfinite(point), point.clip(0, 1), np.nan), sizes)

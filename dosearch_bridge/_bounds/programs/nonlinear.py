@@ -6,17 +6,22 @@ import importlib
 import math
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from scipy import sparse
 
 from dosearch_bridge._bounds.programs.evidence import Region
-from dosearch_bridge._bounds.programs.program import Program, Rows
+from dosearch_bridge._bounds.programs.program import LinearForms, Program
+
+if TYPE_CHECKING:
+    from pyscipopt import Expr
 
 # The search stops when a model comes this close to the bound.
 GAP = 2e-4
 # Equations hold to within SLACK, which exceeds the solver's tolerance lest rounding cut off a model.
 TOLERANCE, SLACK = 1e-7, 2e-7
+# The solver's bound is widened by this, for its own rounding.
+MARGIN = 10 * TOLERANCE
 # Below this chance of a stratum, the slack could hide a real misfit within it.
 POSITIVE = 1e-3
 MOST_PRODUCTS = 1500
@@ -45,7 +50,7 @@ def extreme(
     scip: ModuleType,
     program: Program,
     region: Region,
-    fractions: Sequence[Rows],
+    fractions: Sequence[LinearForms],
     sign: int,
     known: tuple[float, float],
     seconds: float,
@@ -60,7 +65,7 @@ def extreme(
         columns.append(model.addVar(ub=1))
         model.addCons(columns[-1] == math.prod(columns[polytope.column[atom]] for atom in atoms))
 
-    def sums(matrix: sparse.csr_array) -> list[Any]:
+    def sums(matrix: sparse.csr_array) -> list[Expr]:
         entries = list(zip(matrix.data.tolist(), matrix.indices, strict=True))
         return [
             scip.quicksum(value * columns[place] for value, place in entries[start:end])
@@ -86,15 +91,16 @@ def extreme(
     model.addCons(total >= known[0] - GAP / 10)
     model.addCons(total <= known[1] + GAP / 10)
     model.setObjective(sign * total)
+    known_end = known[0] if sign > 0 else known[1]
     try:
         model.optimize()
     except Exception:  # SCIP reports numerical trouble by no narrower class. What was known still holds.
-        return Extreme(known[sign < 0])
+        return Extreme(known_end)
     if model.getStatus() == "infeasible":
         raise Infeasible
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
-    bound = max(model.getDualbound(), sign * known[sign < 0])
+    bound = max(model.getDualbound() - MARGIN, sign * known_end)
     is_attained = (
         model.getNSols() > 0
         and model.getObjVal() - bound <= 2 * GAP

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from dosearch_bridge._bounds.programs.polynomials import Expansion, Fraction, Polynomial, add
-from dosearch_bridge._bounds.targets import Target
+from dosearch_bridge._bounds.programs.polynomials import Fraction, PathExpansion, Polynomial, add
+from dosearch_bridge._bounds.targets import BoundedMean
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.question import Question, read_label
 from dosearch_bridge.model import Event
@@ -15,12 +15,12 @@ from dosearch_bridge.model.counterfactual import as_counterfactual
 class Objectives:
     """Writes targets in atoms. The scale is that of the outcome's range, which runs from 0 to 1."""
 
-    def __init__(self, expansion: Expansion, dataset: Dataset, question: Question) -> None:
+    def __init__(self, expansion: PathExpansion, dataset: Dataset, question: Question) -> None:
         self._expansion, self._dataset, self._question = expansion, dataset, question
         self._query = as_counterfactual(dataset.problem.query, dataset.problem.domain_nodes)
         self._scenarios = question.scenarios(dataset)
 
-    def fractions(self, target: Target) -> list[Fraction]:
+    def fractions(self, target: BoundedMean) -> list[Fraction]:
         """One fraction, unless the conditions have another chance in each arm."""
         found: list[Fraction] = []
         for sign, scenario in target.scenarios:
@@ -30,7 +30,7 @@ class Objectives:
             add(found[-1].numerator, mean.numerator, sign)
         return found
 
-    def _mean(self, target: Target, scenario: int) -> Fraction:
+    def _mean(self, target: BoundedMean, scenario: int) -> Fraction:
         query, question, response = self._query, self._question, target.response
         transport, cell = self._dataset.problem.transportability, self._scenarios[scenario]
         everywhere = {name: self._place(name, value, cell) for name, value in query.do}

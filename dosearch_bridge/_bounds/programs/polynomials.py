@@ -17,8 +17,8 @@ from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.model import Distribution, Event
 from dosearch_bridge.model.counterfactual import effective
 
-Response: TypeAlias = tuple[str, tuple[int, ...]]
-Atom: TypeAlias = tuple[tuple[Response, int], ...]
+PotentialResponse: TypeAlias = tuple[str, tuple[int, ...]]
+Atom: TypeAlias = tuple[tuple[PotentialResponse, int], ...]
 Monomial: TypeAlias = tuple[Atom, ...]
 Polynomial: TypeAlias = dict[Monomial, float]
 World: TypeAlias = tuple[tuple[str, int | str | Event], ...]
@@ -38,7 +38,7 @@ class Fraction(NamedTuple):
         )
 
 
-class Expansion:
+class PathExpansion:
     """Lists the ways in which events can come about. Every value here is a place among the labels."""
 
     def __init__(self, model: Projection) -> None:
@@ -73,7 +73,7 @@ class Expansion:
         asked = [place_of(event) for event in events]
         if any(at < 0 and event.value != ~at for event, at in zip(events, asked, strict=True)):
             return  # An event gives a variable another value than the one that it is set to.
-        ways: list[tuple[dict[int, int], dict[Response, int]]] = [(constants, {})]
+        ways: list[tuple[dict[int, int], dict[PotentialResponse, int]]] = [(constants, {})]
         for (name, inputs), place in steps.items():
             wanted = {e.value for e, at in zip(events, asked, strict=True) if at == place} - {None}
             allowed = [value for value in range(self.model.sizes[name]) if wanted <= {value}]
@@ -144,7 +144,7 @@ class Expansion:
             cells[tuple(value[name] for name in names)][monomial] = 1.0
         return cells
 
-    def _monomial(self, responses: Mapping[Response, int]) -> Monomial:
+    def _monomial(self, responses: Mapping[PotentialResponse, int]) -> Monomial:
         names = frozenset(name for name, _ in responses)
         if names not in self._parts:
             self._parts[names] = self.model.confounded_parts(sorted(names))

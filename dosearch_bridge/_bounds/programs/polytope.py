@@ -15,19 +15,19 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from dosearch_bridge._bounds.programs.polynomials import Atom, Response
+from dosearch_bridge._bounds.programs.polynomials import Atom, PotentialResponse
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge
 from dosearch_bridge._tables.tensor import Array
 
-Scope: TypeAlias = frozenset[Response]
+Scope: TypeAlias = frozenset[PotentialResponse]
 MOST_CELLS = 12_000
 
 
 class Tie(NamedTuple):
     """Two responses whose values, in every unit, are a pair that `allows` accepts."""
 
-    first: Response
-    second: Response
+    first: PotentialResponse
+    second: PotentialResponse
     allows: Callable[[Array, Array], Array]
 
 
@@ -79,10 +79,10 @@ class Polytope:
             allowed = tie.allows(self._codes(clique, [tie.first]), self._codes(clique, [tie.second]))
             self.upper[self._start[clique] + np.flatnonzero(~allowed)] = 0
 
-    def _cells(self, responses: Iterable[Response]) -> int:
+    def _cells(self, responses: Iterable[PotentialResponse]) -> int:
         return math.prod(self._model.sizes[name] for name, _ in responses)
 
-    def _codes(self, clique: Scope, part: Collection[Response]) -> Array:
+    def _codes(self, clique: Scope, part: Collection[PotentialResponse]) -> Array:
         """For each cell of the clique, the cell of this part of it."""
         cells = np.arange(self._cells(clique))
         codes, stride = np.zeros_like(cells), len(cells)
@@ -111,11 +111,11 @@ class Polytope:
 
     def _junction_tree(self, scopes: Sequence[Scope]) -> Cover | None:
         """Takes out one response at a time, each time the one with the fewest neighbours."""
-        around: dict[Response, set[Response]] = defaultdict(set)
+        around: dict[PotentialResponse, set[PotentialResponse]] = defaultdict(set)
         for scope in scopes:
             for response in scope:
                 around[response] |= scope
-        cliques: dict[Response, Scope] = {}
+        cliques: dict[PotentialResponse, Scope] = {}
         cells = 0
         while around:
             response = min(around, key=lambda r: (len(around[r]), r))

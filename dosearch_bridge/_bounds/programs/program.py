@@ -18,7 +18,7 @@ from dosearch_bridge._bounds.programs.projection import Projection
 from dosearch_bridge._graph_algorithms import connected_parts
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """A constant, times some `numbers` of the evidence, times the `unknown` atoms."""
 
     constant: float
@@ -26,10 +26,10 @@ class Term(NamedTuple):
     unknown: Monomial
 
 
-Row: TypeAlias = list[Term]
+Row: TypeAlias = list[Summand]
 
 
-class Rows:
+class LinearForms:
     """Sums of terms, as matrices with a column for each product of unknown atoms."""
 
     def __init__(self, rows: Sequence[Row], column: dict[Monomial, int], width: int) -> None:
@@ -119,13 +119,16 @@ class Program:
         }
         column |= {atoms: place for place, atoms in enumerate(self.products, self.polytope.width)}
         width = self.polytope.width + len(self.products)
-        self.constraints, self.divisors = Rows(rows, column, width), Rows(divisors, column, width)
-        self.objectives = [[Rows(pair, column, width) for pair in own] for own in sides]
+        self.constraints, self.divisors = (
+            LinearForms(rows, column, width),
+            LinearForms(divisors, column, width),
+        )
+        self.objectives = [[LinearForms(pair, column, width) for pair in own] for own in sides]
         self.coupled_objectives = [
-            [Rows([self._coupled_row(side) for side in fraction], column, width) for fraction in own]
+            [LinearForms([self._coupled_row(side) for side in fraction], column, width) for fraction in own]
             for own in objectives
         ]
-        self.checks = {source: Rows(own, column, 1) for source, own in checks.items()}
+        self.checks = {source: LinearForms(own, column, 1) for source, own in checks.items()}
         self.loose = {name for name in self._group if not model.has_one_cause(model.district[name])}
         self.is_exact = self.polytope.is_exact and not (linear and self.has_products) and not self.loose
 
@@ -147,7 +150,7 @@ class Program:
             numbers = [found for atom in atoms if (found := self._evidence.of_atom(atom)) is not None]
             unknown = self._unknown(atoms)
             row.append(
-                Term(
+                Summand(
                     sign * constant,
                     (number, *numbers),
                     (joined(unknown),) if self._linear and unknown else unknown,
@@ -183,7 +186,7 @@ class Program:
         for atoms in parts:
             (product,), whole = self._row({atoms: -1.0}), (joined(atoms),)
             if product.unknown != whole:
-                yield [Term(1.0, (), whole), product]
+                yield [Summand(1.0, (), whole), product]
 
 
 def _a_variable(atom: Atom) -> str:

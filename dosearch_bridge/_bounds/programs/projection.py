@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._graph_algorithms import (
@@ -18,6 +17,9 @@ from dosearch_bridge._graph_algorithms import (
 from dosearch_bridge._tables.levels import Levels, symbol
 from dosearch_bridge.model import Distribution, Graph, Problem
 from dosearch_bridge.model.counterfactual import primed
+
+# Every program keeps the variables that the designs fixed, while its joint has at most so many cells.
+CELLS_FOR_DESIGNS = 32
 
 
 class TooLarge(Exception):
@@ -45,13 +47,16 @@ class Projection:
         self.levels = Levels(problem, {}, labels | dict.fromkeys(coins, (0, 1)))
         self.terms = {i: term for i in dataset.rows if (term := self._narrowed(problem.data[i], dataset, i))}
         self.graph = _with_coins(problem, coins)
-        edges: list[tuple[Any, Any]] = [*self.graph.directed, *hidden_cause_edges(self.graph.bidirected)]
+        edges: list[tuple[Hashable, Hashable]] = [
+            *self.graph.directed,
+            *hidden_cause_edges(self.graph.bidirected),
+        ]
         through_hidden = [(tail, head) for tail, head in edges if head not in self.kept]
-        self._hidden_causes: dict[str, set[Any]] = {}
+        self._hidden_causes: dict[str, set[Hashable]] = {}
         parents = {}
         for v in sorted(self.kept):
             causes = ancestors(through_hidden, [tail for tail, head in edges if head == v])
-            parents[v], self._hidden_causes[v] = sorted(causes & self.kept), causes - self.kept
+            parents[v], self._hidden_causes[v] = sorted(self.kept.intersection(causes)), causes - self.kept
         self.parents = {v: parents[v] for v in topological_order(parents)}
         self.sizes = {v: 2 if v in problem.domain_nodes else self.levels.count(v) for v in self.parents}
         self.cells = math.prod(self.sizes[name] for name in kept)
@@ -112,7 +117,8 @@ def choices_of_variables(
     for budget in budgets:
         kept = set(required)
         for name in others:
-            if cells(wider := kept | with_indicators([name])) <= budget:
+            room = max(budget, CELLS_FOR_DESIGNS) if name in design else budget
+            if cells(wider := kept | with_indicators([name])) <= room:
                 kept = wider
         if kept != before:
             yield (before := kept)
