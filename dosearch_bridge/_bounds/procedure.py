@@ -30,6 +30,7 @@ from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
 from dosearch_bridge.model import Counterfactual, Problem, Product
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
+from dosearch_bridge.model.questions import is_odds_ratio
 
 
 def bound(
@@ -94,7 +95,7 @@ def _searched(narrowing: Narrowing, responses: Sequence[Response], notes: Sequen
     question, dataset, level = narrowing.question, narrowing.dataset, narrowing.options.confidence_level
     targets, index = targets_of(question, responses, dataset, narrowing.settings.outcome_range)
     query, treatments = dataset.problem.query, question.treatments
-    if isinstance(query, Counterfactual) and query.name == "OR":
+    if isinstance(query, Counterfactual) and is_odds_ratio(query):
         limits, treatments = _odds_ratios(query, narrowing, 1 - level), treatments[:1]
     else:
         limits = narrowing.limits(targets, 1 - level)

@@ -17,6 +17,7 @@ from dosearch_bridge._extras import import_extra
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge.model import Counterfactual, Distribution
+from dosearch_bridge.model.questions import is_odds_ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +129,7 @@ class Bounds:
         ax.hlines(rows, lower, upper, color="C0", linewidth=8)
         ax.plot(lower[lower == upper], rows[lower == upper], "o", color="C0")
         if self.control_value:
-            ax.axvline(int(getattr(self.query, "name", "") == "OR"), color="grey", linewidth=0.8)
+            ax.axvline(1 if is_odds_ratio(self.query) else 0, color="grey", linewidth=0.8)
         keys = frame.index.to_frame().to_dict("records")
         label_rows(ax, [assignment(key) if len(frame) > 1 else "" for key in keys])
         ax.set(xlim=edges, xlabel=f"bounds and {100 * self.confidence_level:g}% interval")
