@@ -12,7 +12,7 @@ from dosearch_bridge.errors import MissingExtraError
 EXTRAS = {
     "dowhy": ["dowhy>=0.13"],
     "pgmpy": ["pgmpy>=1.1"],
-    "files": ["openpyxl>=3.1", "pyarrow>=16", "pyreadstat>=1.2.8"],
+    "files": ["openpyxl>=3.1", "pyarrow>=16", "pyreadstat>=1.3.3"],
     "bounds": ["pyscipopt>=6.0"],
     "plot": ["matplotlib>=3.8"],
 }

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. Each is far above real use."""
+"""Sizes past which input is refused."""
 
 from __future__ import annotations
 
@@ -15,6 +15,12 @@ MAX_BATCH_LINES = 2_000_000
 MAX_NESTING = 100
 MAX_ATTRIBUTES = 200
 MAX_TABLE_CELLS = 50_000_000
+# A data file of the command line. These let reading and estimating stay within 2.5 GB of address space, as
+# benchmarks/largest_files.py checks. Cells are counted in the columns that the problem uses.
+MAX_DATA_BYTES = 200_000_000
+MAX_DATA_ROWS = 2_000_000
+MAX_DATA_CELLS = 6_000_000
+MAX_DATA_COLUMNS = 100_000
 
 # In a labelled graph, one separation is split by the values of at most this many further variables.
 MAX_FURTHER_VARIABLES = 2

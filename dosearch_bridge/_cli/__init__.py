@@ -13,6 +13,8 @@ from dosearch_bridge.errors import DosearchError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    # pandas loads Arrow, whose own allocator reserves a gigabyte of address space.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

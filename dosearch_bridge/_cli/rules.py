@@ -10,7 +10,9 @@ from decimal import Decimal
 from numbers import Real
 from typing import NoReturn
 
-from dosearch_bridge._cli.data_files import ColumnRoles, Wanted, read_table, typed_frames
+from dosearch_bridge._cli.data_files.formats import read_table
+from dosearch_bridge._cli.data_files.table import Wanted
+from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._cli.sources import Data
 from dosearch_bridge._tables.levels import label_key, show
 from dosearch_bridge.adapters._treatments import open_treatments
@@ -105,8 +107,8 @@ class RuleReader:
     def _table(self, path: str) -> Rule:
         assigned = self.treatment + "'" * (self.treatment in self.reads)
         columns = [*self.reads, assigned]
-        table = read_table(path, Wanted([(name,) for name in columns], {_CHANCE_COLUMN}, False, []), None)
-        (frame,) = typed_frames([table], ColumnRoles(labels=columns, numbers=[_CHANCE_COLUMN]), (), None)
+        table = read_table(path, Wanted([(name,) for name in columns], {_CHANCE_COLUMN}))
+        (frame,) = typed_frames([table], ColumnRoles(labels=columns, numbers=[_CHANCE_COLUMN]))
         entries: dict[tuple[Hashable, ...], list[tuple[str, float]]] = {}
         for number, row in frame.iterrows():
             if row.isna().any():

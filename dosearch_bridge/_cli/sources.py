@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from argparse import Namespace
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from pandas.api.types import is_numeric_dtype
 
-from dosearch_bridge._cli.data_files import ColumnRoles, Table, Wanted, read_table, typed_frames
+from dosearch_bridge._cli.data_files.dates import days
+from dosearch_bridge._cli.data_files.formats import read_table
+from dosearch_bridge._cli.data_files.table import Table, Wanted
+from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
+from dosearch_bridge._cli.inputs import Arguments
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation import Source
 from dosearch_bridge.errors import DosearchWarning, InputError
@@ -26,10 +32,14 @@ class Data(NamedTuple):
     """`codes` has, for each column that is read as the codes of its value labels, each label's code."""
 
     sources: list[Source]
-    codes: dict[str, dict[str, Any]]
+    codes: dict[str, dict[str, Hashable]]
 
-    def value(self, name: str, text: str) -> Any:
-        """What a flag's value means in the data: a value label stands for its code."""
+    def value(self, name: str, text: str) -> Hashable:
+        """What a flag's value means in the data: a value label stands for its code, a date for its day."""
+        if text and re.match(r"\d{4}-\d\d-\d\d", text):
+            columns = [source.data[name] for source in self.sources if name in source.data]
+            if any(map(is_numeric_dtype, columns)):
+                return text if (day := days([text])[0]) is None else day
         return self.codes.get(name, {}).get(text, text)
 
 
@@ -47,7 +57,7 @@ def read_data(problem: Problem, options: Namespace) -> Data:
         terms[place] = [term for term, other in zip(problem.data, places, strict=True) if other == place]
         tables[place] = read_table(place[0], _wanted(terms[place], problem, options), place[1])
     _check_flags_apply(list(tables.values()), options)
-    typed = typed_frames(list(tables.values()), _roles(problem, options), options.na or (), options.decimal)
+    typed = typed_frames(list(tables.values()), _roles(problem, options))
     frames = dict(zip(tables, typed, strict=True))
     sources = [
         Source(
@@ -64,7 +74,7 @@ def read_data(problem: Problem, options: Namespace) -> Data:
                 f"--randomized-within names {column!r}, but no file with that column is a trial. A trial's "
                 'input has do(), as in --data "P(Y|do(X))".'
             )
-    codes: dict[str, dict[str, Any]] = {}
+    codes: dict[str, dict[str, Hashable]] = {}
     for table, frame in zip(tables.values(), typed, strict=True):
         for name in table.value_labels.keys() & set(table.names):
             present = set(frame[name].dropna().unique())
@@ -115,12 +125,15 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
         ids=named("cluster", "unit") | (named(*_STRATA) - problem.variables),
         outcomes=problem.query.outcomes if options.outcome_value is None else (),
         missingness=problem.missingness,
+        missing_codes=options.na or (),
+        decimal=options.decimal,
+        date_formats=options.date_format or (),
     )
 
 
-def _design(table: Table, options: Namespace) -> dict[str, Any]:
+def _design(table: Table, options: Namespace) -> Arguments:
     """For each role in sampling, the columns that this file has for it."""
-    design: dict[str, Any] = {"strata": _held(table, options, "strata")}
+    design: Arguments = {"strata": _held(table, options, "strata")}
     for role in _DESIGN:
         found = set(_columns(options, role)).intersection(table.names)
         if len(found) > 1:
@@ -134,7 +147,7 @@ def _held(table: Table, options: Namespace, role: str) -> list[str]:
     return [column for column in dict.fromkeys(_columns(options, role)) if column in table.names]
 
 
-def _randomization(table: Table, terms: Sequence[Distribution], options: Namespace) -> dict[str, Any]:
+def _randomization(table: Table, terms: Sequence[Distribution], options: Namespace) -> Arguments:
     """A survey may have the same column as a trial, but nothing was randomised within it there."""
     within = _held(table, options, "randomized_within")
     if not within or not any(term.actions for term in terms):

@@ -1,4 +1,4 @@
-"""Data files whose columns could be misread: codes, amounts, summary rows, and other programs' formats."""
+"""Data files whose columns could be misread: codes, amounts, summary rows, dates, and other formats."""
 
 import bz2
 import gzip
@@ -13,11 +13,17 @@ from decimal import Decimal
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow.parquet
 import pyreadstat
 import pytest
 
+from dosearch_bridge import Estimand, dosearch
 from dosearch_bridge._cli import main
-from dosearch_bridge._cli.data_files import ColumnRoles, Wanted, read_table, typed_frames
+from dosearch_bridge._cli.data_files import formats, table, typed_formats, workbook
+from dosearch_bridge._cli.data_files.formats import read_table
+from dosearch_bridge._cli.data_files.table import Wanted
+from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
+from dosearch_bridge._limits import MAX_JSON_VALUES
 from dosearch_bridge.errors import DosearchWarning, InputError
 
 _RNG = np.random.default_rng(1)
@@ -50,7 +56,7 @@ def save(tmp_path):
 
 def read(*paths, names="C", na=(), **roles):
     tables = [read_table(path, Wanted([(name,) for name in names])) for path in paths]
-    return typed_frames(tables, ColumnRoles(**roles), na, None)
+    return typed_frames(tables, ColumnRoles(missing_codes=na, **roles))
 
 
 def column(*paths, **details):
@@ -309,7 +315,7 @@ def test_a_sheet_whose_header_is_uncomputed_too(tmp_path):
     for row in (1, 2, 3):
         book.active.append([f"=Other!A{row}"])
     book.save(path := str(tmp_path / "linked.xlsx"))
-    with pytest.raises(InputError, match="row 1: the formula =Other!A1 was never computed"):
+    with pytest.raises(InputError, match=r"=Other!A1 \(a formula that was never computed"):
         read(path)
 
 
@@ -320,20 +326,20 @@ def test_a_sheet_whose_header_is_uncomputed_too(tmp_path):
         (gzip.compress(b"RDX3\nX\n\0\0\0\3"), "RData"),
         (zipped("trial.csv", "survey.csv"), "archive of 2 files: trial.csv, survey.csv"),
         (zipped(), "no data file"),
-        (zipped("trial.csv")[:-30], "damaged or incomplete zip"),
-        (with_password(zipped("trial.csv")), "with a password. Unpack it, and give trial.csv"),
-        (zipped("trial.csv", content=b"%PDF-1.7"), "trial.csv in .* is a PDF"),
-        (lzma.compress(b"C\n1\n")[:-9], "damaged or incomplete xz"),
-        (OFFICE + "EncryptedPackage".encode("utf-16-le"), "workbook with a password"),
+        (zipped("trial.csv")[:-30], "damaged or unsupported zip"),
+        (with_password(zipped("trial.csv")), "password required"),
+        (zipped("trial.csv", content=b"%PDF-1.7"), "trial.csv in .* seems to be '%PDF"),
+        (lzma.compress(b"C\n1\n")[:-9], "damaged or unsupported xz"),
+        (OFFICE + "EncryptedPackage".encode("utf-16-le"), "one with a password"),
         (OFFICE + "Workbook".encode("utf-16-le"), "old Excel workbook"),
         (b"\n<!-- saved from url -->\n<html><body>C\n1", "HTML page"),
-        ("<!DOCTYPE html>\n<html>".encode("utf-16"), "HTML page"),
-        (b'<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code>', "server's error message"),
-        (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
-        (b"B,C\n1,2\n2,=A3*2\n", r"row 3, column C: =A3\*2 is a spreadsheet's formula"),
-        (zipped("content.xml"), "OpenDocument"),
+        ("<!DOCTYPE html>\n<html>".encode("utf-16"), "DOCTYPE html"),
+        (b'<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code>', "XML"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "git-lfs"),
+        (b"B,C\n1,2\n2,=A3*2\n", r"row 3, column C: '=A3\*2' is a spreadsheet's formula"),
+        (zipped("mimetype", "content.xml"), "OpenDocument"),
         (bz2.compress(b"RDX3\nX\n\0\0\0\3"), "RData"),
-        (pickle.dumps([1]), "pickle"),
+        (pickle.dumps([1]), "in a binary format"),
         (b'[{"C": 1}]', "JSON"),
         (b"<stata_dta> cut short", "Stata"),
         (bytes(12) + b"\xc2\xea\x81\x60 cut short", "SAS"),
@@ -350,8 +356,8 @@ def test_a_formula_without_a_result_is_no_missing_value(tmp_path):
     for row in ["A", "C", "B"], [1, 2, "=A2"], [2, "=A3*2", 3]:
         book.active.append(row)
     book.save(path := str(tmp_path / "formulas.xlsx"))
-    with pytest.raises(InputError, match=r"row 3, column C: the formula =A3\*2 was never computed"):
-        read(path, incomplete=["C"])
+    with pytest.raises(InputError, match=r"row 3, column C: '=A3\*2 \(a formula that was never computed"):
+        read(path)
     assert list(read(path, names="A")[0].A) == [1, 2]
 
 
@@ -400,7 +406,10 @@ def test_a_missing_code_that_was_once_in_single_precision(save, suffix):
 
 def test_a_missing_code_with_the_declared_decimal_comma(save):
     table = read_table(save("C;D\n1,5;0\n-9,99;0\n"), Wanted([("C",)]))
-    assert list(typed_frames([table], ColumnRoles(), ["-9,990"], ",")[0].C.isna()) == [False, True]
+    assert list(typed_frames([table], ColumnRoles(missing_codes=["-9,990"], decimal=","))[0].C.isna()) == [
+        False,
+        True,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -438,3 +447,150 @@ def test_the_key_to_a_formula_names_the_files(save, capsys):
     sources = ["--data", "P(site)", "--data", "P(X,Y|site)", "--estimate", first, "--estimate", second]
     assert main([*problem, *sources, "--bootstrap", "0"]) == 0
     assert f"P1 is P(site), from {first}\n  P2 is P(X,Y|site), from {second}" in capsys.readouterr().out
+
+
+DATES = pd.date_range("2020-01-05", periods=30, freq="11D")
+DAYS = list(range(18266, 18266 + 330, 11))
+AGES = list(range(18, 90))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "error", ["#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#¡VALOR!", "#NV", "Err:502", "####"]
+)
+def test_a_spreadsheets_error_is_no_value(save, suffix, error):
+    path = save({"C": ["north", error, "#1"]}, suffix)
+    for roles in {}, {"labels": ["C"]}, {"ids": ["C"]}:
+        with pytest.raises(InputError, match=r"row [23], column C: .* is a spreadsheet's error"):
+            read(path, **roles)
+    assert column(path, na=[error]) == ["north", None, "#1"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "sav"])
+def test_not_available_is_missing_in_every_format(save, suffix):
+    assert column(save({"C": ["north", "#N/A"]}, suffix)) == ["north", None]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav"])
+@pytest.mark.parametrize(
+    ("values", "code", "label", "roles"),
+    [
+        (AGES, 99999, "top code", {}),
+        (AGES, 99, "keine Angabe", {}),
+        (AGES, -1, "ne sait pas", {"outcomes": ["C"]}),
+        (AGES, 999, "999. sin dato", {"numbers": ["C"]}),
+        (range(7), 99, "vet ikke", {"outcomes": ["C"]}),
+    ],
+)
+def test_a_labelled_code_is_no_measurement(save, suffix, values, code, label, roles):
+    path = save({"C": [*values, code]}, suffix, variable_value_labels={"C": {code: label}})
+    with pytest.raises(InputError, match=f"is labelled '{label}', but is not declared missing"):
+        read(path, **roles)
+    assert column(path, na=[label], **roles) == [*values, None]
+
+
+def test_labels_that_describe_true_values(save):
+    def labelled(values, labels):
+        return save({"C": values}, "sav", variable_value_labels={"C": labels})
+
+    assert column(labelled(AGES, {89: "89 or older"})) == AGES
+    assert column(labelled(AGES, {18: "youngest"}), numbers=["C"]) == AGES
+    for scale in [0, 1], [1, 2, 3], [1, 2, 3, 4, 5], [1, 4, 5]:
+        assert column(labelled(scale, {scale[0]: "poor", scale[-1]: "good"}), outcomes=["C"]) == scale
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_stored_dates_are_days(save, suffix):
+    assert column(save({"C": DATES.date}, suffix)) == DAYS
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d%b%Y", "%B %d, %Y", "%d %b %Y", "%Y-%m-%dT%H:%M:%SZ"],
+)
+def test_written_dates_are_days(save, form):
+    assert column(save({"C": [*DATES.strftime(form), "NA"]})) == [*DAYS, None]
+
+
+def test_times_of_day_and_durations(save):
+    assert column(save("C\n2020-01-05 18:00\n2020-01-06\n"), outcomes=["C"]) == [18266.75, 18267]
+    assert column(save({"C": pd.to_timedelta([36, 48], unit="h")}, "parquet")) == [1.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (["01/02/2020", "03/04/2020"], "row 2.* may have the day or the month first"),
+        (["13/02/2020", "03/14/2020"], "may have the day or the month first"),
+        (["13/02/65", "14/02/20"], "year without its century"),
+        (["2020-01-02", "13/02/2020"], "row 3.* unlike other dates"),
+        (["2020-01-02", "2020-02-30"], "row 3.* cannot be read as a date"),
+        (["2020-01-02", "2020-01-03", "soon"], "row 4.* is no date"),
+    ],
+)
+def test_a_doubtful_date_is_named(save, cells, cause):
+    with pytest.raises(InputError, match=cause):
+        read(save({"C": cells}), numbers=["C"])
+
+
+def test_dates_give_the_estimate_of_a_dataframe(save, estimate):
+    rng = np.random.default_rng(0)
+    month = rng.integers(36, size=300)
+    rows = pd.DataFrame({"Z": pd.date_range("2020", periods=36, freq="MS")[month]})
+    rows["X"] = rng.binomial(1, 0.2 + month / 60)
+    rows["Y"] = rows.X + month / 10 + rng.normal(size=300)
+    graph = "Z -> X -> Y; Z -> Y"
+    expected = dosearch([rows], "P(Y|do(X))", graph).estimate(bootstrap=0, random_state=0).value
+    path = save(rows.assign(Z=rows.Z.dt.strftime("%d/%m/%Y")))
+    assert "--date-format" in estimate(path, graph=graph)
+    assert estimate(path, "--date-format=%d/%m/%Y", "--seed=0", graph=graph) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("place", ["I1", "I5", "G5", "A5", "I70", "A70", "XFD9"])
+@pytest.mark.parametrize("note", ["checked in March", "Mean", "#REF!", "=SUM(F2:F9)"])
+def test_a_note_beside_the_table(tmp_path, place, note):
+    UNITS.to_excel(path := tmp_path / "data.xlsx", index=False, startcol=2)
+    book = openpyxl.load_workbook(path)
+    book.active[place] = note
+    book.save(path)
+    assert list(read(str(path), names="XY")[0].Y) == list(UNITS.Y)
+
+
+def test_a_unit_with_only_a_row_name_is_kept(save):
+    assert column(save(",C\n0,5\n1,\n")) == [5, None]
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_the_limit_on_cells_in_every_format(save, monkeypatch, suffix):
+    monkeypatch.setattr(table, "MAX_DATA_CELLS", 2 * len(UNITS))
+    path = save(UNITS.rename(columns=str.upper), suffix)
+    assert len(read(path, names="XY")[0]) == len(UNITS)
+    with pytest.raises(InputError, match="for 3 variables the limit is 40"):
+        read(path, names=["X", "Y", "ID"])
+
+
+def test_a_parquet_file_is_refused_by_its_metadata(save, monkeypatch):
+    path = save({"C": np.zeros(2_000_001, np.int8)}, "parquet")
+    monkeypatch.delattr(pyarrow.parquet.ParquetFile, "read")
+    with pytest.raises(InputError, match="the limit is 2,000,000"):
+        read(path)
+
+
+def test_the_limit_on_bytes_holds_for_what_is_packed(save, monkeypatch, tmp_path):
+    for module in formats, typed_formats, workbook:
+        monkeypatch.setattr(module, "MAX_DATA_BYTES", 50_000)
+    cells = pd.DataFrame({"C": [f"{'a' * 200}{number}" for number in range(500)]})
+    text, archive = cells.to_csv().encode(), io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
+        file.writestr("data.csv", text)
+    pyreadstat.write_sav(cells, zsav := str(tmp_path / "data.zsav"), compress=True)
+    packed = [save(content) for content in (gzip.compress(text), lzma.compress(text), archive.getvalue())]
+    for path in *packed, zsav, save(cells, "xlsx"), save(cells, "parquet"):
+        assert (tmp_path / path).stat().st_size < 50_000
+        with pytest.raises(InputError, match="limit is 50,000"):
+            read(path)
+
+
+def test_json_with_too_many_values_is_not_parsed():
+    with pytest.raises(InputError, match="Too many keys and values"):
+        Estimand.from_json("[" + "[]," * (MAX_JSON_VALUES // 2))

@@ -111,8 +111,8 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (PLAIN + "Total,30,90000\n", "row of totals"),
         (PLAIN.replace("\nbas", '\n"bas', 1), "runs on into other rows"),
         (GERMAN + "bas;1;3.5\n", "unclear decimal mark"),
-        (b"PK\x03\x04 broken", "is a damaged or incomplete zip or Excel file"),
-        (b"PAR1 broken", "cannot be read as Parquet"),
+        (b"PK\x03\x04 broken", "is a damaged or unsupported zip or Excel file"),
+        (b"PAR1 broken", "damaged or unsupported Parquet"),
     ],
     ids=range(16),
 )

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dosearch_bridge._cli.data_files.column import Column
-from dosearch_bridge._cli.data_files.notation import has_leading_zero, plain_spelling
+from dosearch_bridge._cli.data_files.notation import as_text, has_leading_zero, plain_spelling
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model.names import quote
 
@@ -18,7 +18,9 @@ _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0")
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]{1,14}[eE]\+(1[1-9]|[2-9][0-9])")
 
 
-class Cell(NamedTuple):
+class Spot(NamedTuple):
+    """One of a column's distinct cells."""
+
     column: Column
     place: int
 
@@ -28,11 +30,6 @@ class Cell(NamedTuple):
         return plain_spelling(cell, self.column.mark() or ".") if isinstance(cell, str) else as_text(cell)
 
 
-def as_text(cell: Any) -> str:
-    """A stored 1.0 is the 1 of a text file."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
 def has_long_ids(column: Column) -> bool:
     """Whether it holds only integers, some with more digits than a float keeps."""
     texts = [str(cell) for cell in column.cells if cell is not None]
@@ -40,8 +37,8 @@ def has_long_ids(column: Column) -> bool:
 
 
 def look_alikes(
-    columns: Sequence[Column], numbers: Sequence[Sequence[Any]], many_values: bool, is_outcome: bool
-) -> tuple[Cell, Cell] | None:
+    columns: Sequence[Column], numbers: Sequence[Sequence[float | None]], many_values: bool, is_outcome: bool
+) -> tuple[Spot, Spot] | None:
     """Two cells that are one number, but may be two codes.
 
     Programs differ in whether they write 1 or 1.0, and in the decimals that they give a measurement. So
@@ -49,15 +46,15 @@ def look_alikes(
     only where there are no such codes: in an outcome whose mean is wanted, in a column of 0 and 1, and
     among many numbers that are all whole, which a code with subdivisions would not be.
     """
-    recorded = {value for values in numbers for value in values} - {None}
+    recorded = {value for values in numbers for value in values if value is not None}
     are_amounts = is_outcome or recorded <= {0, 1} or (many_values and not any(v % 1 for v in recorded))
-    earlier: dict[float, Cell] = {}
+    earlier: dict[float, Spot] = {}
     for column, values in zip(columns, numbers, strict=True):
-        own: dict[float, Cell] = {}
+        own: dict[float, Spot] = {}
         for place, value in enumerate(values):
             if value is None:
                 continue
-            cell = Cell(column, place)
+            cell = Spot(column, place)
             twin = own.setdefault(value, cell)
             if twin is not cell and not _agree(twin, cell, any_zero_fraction=are_amounts):
                 return twin, cell
@@ -73,7 +70,7 @@ def look_alikes(
     return None
 
 
-def _agree(first: Cell, second: Cell, any_zero_fraction: bool) -> bool:
+def _agree(first: Spot, second: Spot, any_zero_fraction: bool) -> bool:
     spellings = {first.spelling, second.spelling}
     if any_zero_fraction:
         spellings = {_ZERO_FRACTION.sub("", spelling) for spelling in spellings}
@@ -81,7 +78,7 @@ def _agree(first: Cell, second: Cell, any_zero_fraction: bool) -> bool:
     return len({re.sub(r"^-(?=[0.]+$)|^\+", "", spelling) for spelling in spellings}) == 1
 
 
-def look_alike_error(first: Cell, second: Cell) -> InputError:
+def look_alike_error(first: Spot, second: Spot) -> InputError:
     name = second.column.name
     return second.column.error(
         second.place,

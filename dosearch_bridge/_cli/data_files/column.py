@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
+from datetime import timedelta
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from dosearch_bridge._cli.data_files.notation import (
-    MARKS,
-    MISSING_WORDS,
-    MissingCodes,
-    has_leading_zero,
-    readings,
-)
+from dosearch_bridge._cli.data_files import notation
+from dosearch_bridge._cli.data_files.notation import MISSING_WORDS, MissingCodes, Uncomputed
 from dosearch_bridge._cli.data_files.table import Table
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import quote
+
+Cell = str | float | None
 
 
 class Column:
     """Each of the distinct `cells` is text, a stored number, or None for a missing value.
 
-    `places` says which cell each row holds. `readings` has each cell's value under each decimal mark
-    that it fits, and is empty where the cell is no number.
+    `places` says which cell each row holds. `readings` has each cell's value as a number, or None.
     """
 
     def __init__(self, table: Table, name: str, missing: MissingCodes, decimal: str | None) -> None:
@@ -35,28 +32,41 @@ class Column:
         self.places, distinct = pd.factorize(table.cells[name], use_na_sentinel=False)
         # Through its shortest text, a single-precision 0.1 is the 0.1 of other files.
         is_single = distinct.dtype in ("float32", "float16")
-        stored = distinct.to_numpy().astype(str).astype(float) if is_single else distinct
-        self.cells = [self._tidy(cell) for cell in stored.tolist()]
-        self.readings = [_readings_of(cell) for cell in self.cells]
+        stored = (distinct.to_numpy().astype(str).astype(float) if is_single else distinct).tolist()
+        self.cells = [self._tidy(cell) for cell in stored]
+        self.readings = [notation.readings(cell) for cell in self.cells]
+        for place, text in self.texts().items():
+            if notation.ERROR_CELL.fullmatch(text):
+                raise self.error(
+                    place,
+                    f"is a spreadsheet's error, and no value. Correct it or, if the value is missing, "
+                    f"say --na {text!r}",
+                )
+            if isinstance(stored[place], Uncomputed) or (
+                not table.has_types and notation.FORMULA.match(text)
+            ):
+                raise self.error(
+                    place,
+                    "is a spreadsheet's formula. Recalculate the file in Excel or LibreOffice, and save it",
+                )
 
-    def texts(self) -> list[int]:
-        """The places of the cells that are neither numbers nor missing."""
-        return [
-            place for place, cell in enumerate(self.cells) if cell is not None and not self.readings[place]
-        ]
+    def texts(self) -> dict[int, str]:
+        """The cells that are neither numbers nor missing, by their places."""
+        cells = enumerate(self.cells)
+        return {place: cell for place, cell in cells if isinstance(cell, str) and not self.readings[place]}
 
     def read_missing_words(self) -> None:
         self.cells = [None if cell in MISSING_WORDS else cell for cell in self.cells]
 
     def mark(self) -> str | None:
         """The decimal mark, from `--decimal` or else from this column alone."""
-        shown = {mark for found in self.readings if len(found) == 1 for mark in found}
+        shown = {"," if found.point is None else "." for found in self.readings if found and None in found}
         if self.decimal is not None or len(shown) == 1:
             return self.decimal or shown.pop()
         has_commas = any(isinstance(cell, str) and "," in cell for cell in self.cells)
         return "." if self.table.expects_decimal_point and not has_commas else None
 
-    def numbers(self) -> list[Any]:
+    def numbers(self) -> list[float | None]:
         """Without a known mark, each cell must mean the same under both."""
         mark = self.mark()
         values = []
@@ -68,8 +78,8 @@ class Column:
                     f"missing value, say --na {cell!r}; if the column holds labels, say "
                     f"--labels {self.name!r}",
                 )
-            value = found.get(mark or ".")
-            if found and (value is None or (mark is None and value != found.get(","))):
+            value = found.under(mark) if found else None
+            if found and (value is None or (mark is None and value != found.comma)):
                 raise self.error(
                     place,
                     "has an unclear decimal mark. Use one throughout, and name it with --decimal; if the "
@@ -78,17 +88,17 @@ class Column:
             values.append(None if self._is_missing_number(cell, value) else value)
         return values
 
-    def likely_numbers(self) -> Any:
+    def likely_numbers(self) -> NDArray[np.float64]:
         """For each row its number or NaN, with no complaint about the other cells."""
-        mark = self.mark() or "."
-        values = [found.get(mark) for found in self.readings]
+        mark = self.mark()
+        values = (found.under(mark) if found else None for found in self.readings)
         known = [
             None if self._is_missing_number(*pair) else pair[1]
             for pair in zip(self.cells, values, strict=True)
         ]
         return np.array(known, dtype=float)[self.places]
 
-    def by_row(self, values: Sequence[Any]) -> Any:
+    def by_row(self, values: Sequence[Cell]) -> pd.api.extensions.ExtensionArray:
         """From a value for each distinct cell, one for each row."""
         typed = pd.Series(pd.array(list(values))).convert_dtypes()
         return typed.array.take(self.places)
@@ -103,28 +113,25 @@ class Column:
     def _row(self, place: int) -> int:
         return int(self.table.cells.index[np.argmax(self.places == place)])
 
-    def _is_missing_number(self, cell: Any, value: float | None) -> bool:
-        return value is not None and not has_leading_zero(cell) and self.missing.matches(value)
+    def _is_missing_number(self, cell: Cell, value: float | None) -> bool:
+        return value is not None and not notation.has_leading_zero(cell) and self.missing.matches(value)
 
-    def _tidy(self, cell: Any) -> Any:
+    def _tidy(self, cell: object) -> Cell:
         if isinstance(cell, bytes):
             cell = cell.decode("utf-8", "backslashreplace")
         if isinstance(cell, Decimal):
             cell = int(cell) if cell == cell.to_integral_value() else float(cell)
         if pd.isna(cell):
             return None
+        if isinstance(cell, timedelta):
+            cell = cell / timedelta(days=1)
         if cell in self.value_labels and self.missing.matches(self.value_labels[cell]):
             return None
         if isinstance(cell, int | float):
             return None if self.missing.matches(cell) else cell
         text = " ".join(unicodedata.normalize("NFC", str(cell)).split())
         # In a format with its own missing values, NA may be Namibia.
-        if self.missing.matches(text) or not text or (text in MISSING_WORDS and not self.table.has_types):
+        missing_words = ("", "#N/A") if self.table.has_types else MISSING_WORDS
+        if self.missing.matches(text) or text in missing_words:
             return None
         return text.removesuffix(" 00:00:00") if not isinstance(cell, str) else text
-
-
-def _readings_of(cell: Any) -> dict[str, float]:
-    if cell is None:
-        return {}
-    return readings(cell) if isinstance(cell, str) else dict.fromkeys(MARKS, cell)

@@ -1,69 +1,132 @@
-"""From the rows of a sheet or a text file to its header and the data below it."""
+"""Finds the table in the rows of a CSV file or a sheet: its header, and the data below it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 import pandas as pd
 
-from dosearch_bridge._cli.data_files.header import (
-    TITLE_ROWS,
-    Rows,
-    Wanted,
-    as_header,
-    check_header,
-    tidy_text,
-)
-from dosearch_bridge._cli.data_files.table import Table
+from dosearch_bridge._cli.data_files.table import Table, Wanted, check_size, tidy_text, with_label_columns
+from dosearch_bridge._limits import MAX_DATA_COLUMNS, MAX_DATA_ROWS, check_limit
 from dosearch_bridge.errors import InputError
+
+# Each row with its number in the file.
+Rows = Iterator[tuple[int, Sequence[object]]]
+_TITLE_ROWS = 100  # how far down the header is looked for
+_CELLS_AT_ONCE = 500_000
+# With one column, a comma is more likely a decimal mark, so it comes last.
+_SEPARATORS = "\t;|,"
+
+
+def read_delimited(content: bytes, encoding: str, path: str, wanted: Wanted) -> Table:
+    """The separator is the one that shows the wanted names, so nothing is guessed from the values."""
+
+    def rows(separator: str, strict: bool) -> Rows:
+        lines = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+        reader, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+        try:
+            for row in reader:
+                # A quote that is never closed swallows the rows below it.
+                further = (
+                    [line for cell in row for line in cell.splitlines()[1:]]
+                    if reader.line_num > start
+                    else ()
+                )
+                if (
+                    strict
+                    and further
+                    and any(line.count(separator) >= max(len(row) - 1, 1) for line in further)
+                ):
+                    raise csv.Error("a quoted value runs on into other rows")
+                yield start, row
+                start = reader.line_num + 1
+        except csv.Error as error:
+            if strict:
+                raise InputError(f"{path}, line {start}: {error}.", start) from None
+
+    check_size(content.count(b"\n") - _TITLE_ROWS, len(wanted.required), path)
+    separator = max(_SEPARATORS, key=lambda separator: fit(rows(separator, strict=False), wanted))
+    table = grid_table(rows(separator, strict=True), path, wanted)
+    table.expects_decimal_point = separator == ","
+    return table
+
+
+def fit(rows: Rows, wanted: Wanted) -> tuple[int, int]:
+    """Minus the number of wanted names that the best of the top rows lacks, and its number of names."""
+    return max((_fit(row, wanted) for _, row in islice(rows, _TITLE_ROWS)), default=_fit((), wanted))
+
+
+def _fit(row: Sequence[object], wanted: Wanted) -> tuple[int, int]:
+    check_limit(len(row), MAX_DATA_COLUMNS, "columns")
+    header = wanted.header(row)
+    return -len(wanted.absent_from(header)), sum(map(bool, header))
 
 
 def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
-    top = list(itertools.islice(rows, TITLE_ROWS))
+    top = list(islice(rows, _TITLE_ROWS))
     if not top:
         raise InputError(f"{path} is empty.")
-    headers = [as_header(row, wanted) for _, row in top]
-    place = min(
-        range(len(top)), key=lambda i: (len(wanted.absent_from(headers[i])), -sum(map(bool, headers[i])))
-    )
-    header = headers[place]
-    check_header(header, path, wanted)
-    body = dict(_body(itertools.chain(top[place + 1 :], rows), header, path, wanted))
-    if not body:
+    title_rows = max(range(len(top)), key=lambda place: _fit(top[place][1], wanted))
+    written = top[title_rows][1]
+    header = wanted.header(written)
+    places = wanted.places_in(header, path)
+    below = top[title_rows + 1 :]
+    span = _span(header, places, next((row for _, row in below if any(row)), ()))
+    body = _body(chain(below, rows), len(header), span, path, wanted)
+    # The column just to the left may hold the label of a row, such as "Total".
+    start, end = max(span.start - 1, 0), span.stop
+    kept, parts, count = list(range(start, end)), [], 0
+    while part := dict(islice(body, _CELLS_AT_ONCE // len(header) + 1)):
+        check_size(count := count + len(part), len(places), path)
+        parts.append(pd.DataFrame(list(part.values()), list(part), dtype=object).reindex(columns=kept))
+        kept = sorted({*places, *(start + place for place in with_label_columns((), end - start))})
+    if not parts:
         raise InputError(f"{path} has a header, but no rows.")
-    cells = pd.DataFrame(list(body.values()), list(body), dtype=object)
-    cells = cells.reindex(columns=range(len(header))).astype(object)
-    repeated = cells.eq(pd.Series(top[place][1], dtype=object)).all(axis=1)
-    if repeated.any():
+    cells = pd.concat(parts, join="inner").astype(object)
+    repeated = cells[places].eq(pd.Series(written, dtype=object)[places]).all(axis=1)
+    if places and repeated.any():
         row = int(repeated.idxmax())
         raise InputError(f"{path}, row {row} repeats the header. Remove it.", row)
-    return Table(path, cells.set_axis(header, axis=1), wanted.names)
+    return Table(path, cells.rename(columns=header.__getitem__), wanted.names)
 
 
-def _body(rows: Iterable[tuple[int, Sequence[Any]]], header: list[str], path: str, wanted: Wanted) -> Rows:
-    """The rows of data, without the blank ones."""
-    width = max(place for place, name in enumerate(header, 1) if name)
+def _span(header: Sequence[str], places: Sequence[int], first_row: Sequence[object]) -> slice:
+    """The table's columns. They end at one without a name, and what stands beyond that is a note."""
+    start, end = min(places, default=0), max(places, default=0) + 1
+    while start > 0 and header[start - 1]:
+        start -= 1
+    while end < len(header) and header[end]:
+        end += 1
+    has_row_names = start == 1 and any(map(tidy_text, first_row[:1]))  # as R and pandas write them
+    return slice(0 if has_row_names else start, end)
+
+
+def _body(rows: Rows, width: int, span: slice, path: str, wanted: Wanted) -> Rows:
+    """The rows that are not blank within the table's `span`. Those of a CSV file are lists."""
     blank = None
-    for number, row in rows:
-        if not any(map(tidy_text, row)):
-            blank = blank or (number if row or width == 1 else None)
+    for seen, (number, row) in enumerate(rows):
+        if not any(map(tidy_text, row[span])):
+            check_limit(seen, 2 * MAX_DATA_ROWS, f"rows in {path}, with the empty ones")
+            if blank is None and (row or span.stop == 1):
+                blank = number
             continue
         if blank and wanted.may_all_be_missing:
             raise InputError(
                 f"{path}, row {blank} is empty. Remove it or, if it is a unit with no value, write NA.", blank
             )
-        if len(row) > len(header) and any(map(tidy_text, row[len(header) :])):
+        if isinstance(row, list) and len(row) > width and any(map(tidy_text, row[width:])):
             raise InputError(
                 f"{path}, row {number} has more values than the header has names. Is there a separator or "
                 "a decimal comma in a value without quotes?",
                 number,
             )
-        if isinstance(row, list) and len(row) < width:
+        if isinstance(row, list) and len(row) < span.stop:
             raise InputError(
-                f"{path}, row {number} has {len(row)} of the {width} values. Complete it or, if it is a "
+                f"{path}, row {number} has {len(row)} of the {span.stop} values. Complete it or, if it is a "
                 "note, remove it.",
                 number,
             )
-        yield number, row
+        yield number, row[: span.stop]

@@ -5,19 +5,41 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-MARKS = (".", ",")
 MISSING_WORDS = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>", "NULL", "null", "."])
+# #REF!, #DIV/0!, #NAME? and their kin in any language, LibreOffice's Err:502, and a too narrow column.
+ERROR_CELL = re.compile(r"#[^\s!?]+[!?]|#(N/[AD]|NV|N/B|I/T|Н/Д|GETTING_DATA|FMT|##+)|(Err|Fehler):[0-9]{3}")
+FORMULA = re.compile(r"=\(*(\$?[A-Z]{1,3}\$?\d+\b|[A-Z][A-Z0-9.]+\(|\w+!)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‑": "-", "‐": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 _SHORT_INTEGER = re.compile(r"-?[0-9]{1,18}")
 _LARGEST_SINGLE_FRACTION = 2**20
 _LEADING_ZERO = re.compile(r"0[0-9]")
 _CURRENCIES = "USD EUR GBP CHF JPY CNY RMB INR CAD AUD NZD SEK NOK DKK PLN CZK BRL MXN ZAR kr Rs Fr zł Kč"
 _AMOUNT = re.compile(r"(?P<before>[^0-9]*?)(?P<number>[-−–‑‐+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<after>.*)")
+
+
+@dataclass(frozen=True)
+class Uncomputed:
+    """A workbook's formula whose result was never saved, as when a program wrote it."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return f"{self.formula} (a formula that was never computed)"
+
+
+class Readings(NamedTuple):
+    """A cell's value with a decimal point, and with a decimal comma. None where it does not fit the mark."""
+
+    point: float | None
+    comma: float | None
+
+    def under(self, mark: str | None) -> float | None:
+        return self.comma if mark == "," else self.point
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -36,16 +58,30 @@ def plain_spelling(text: str, mark: str) -> str:
     return text.translate(_SIGNS).translate(_UNGROUPED[mark])
 
 
-def readings(text: str) -> dict[str, float]:
-    """The text's value under each decimal mark that it fits. Integers are exact."""
-    if _SHORT_INTEGER.fullmatch(text):
-        return dict.fromkeys(MARKS, int(text))
-    text = text.translate(_SIGNS)
-    spellings = {mark: text.translate(_UNGROUPED[mark]) for mark in MARKS if _NUMBER[mark].fullmatch(text)}
-    return {mark: int(s) if _SHORT_INTEGER.fullmatch(s) else float(s) for mark, s in spellings.items()}
+def readings(cell: object) -> Readings | None:
+    """None if the cell is no number. Integers are exact."""
+    if not isinstance(cell, str):
+        return Readings(cell, cell) if isinstance(cell, int | float) else None
+    if _SHORT_INTEGER.fullmatch(cell):
+        return Readings(number := int(cell), number)
+    text = cell if cell.isascii() else cell.translate(_SIGNS)
+    found = Readings(_number(text, "."), _number(text, ","))
+    return None if found == (None, None) else found
 
 
-def has_leading_zero(cell: Any) -> bool:
+def _number(text: str, mark: str) -> float | None:
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    plain = text.translate(_UNGROUPED[mark])
+    return int(plain) if _SHORT_INTEGER.fullmatch(plain) else float(plain)
+
+
+def as_text(cell: object) -> str:
+    """A stored 1.0 is the 1 of a text file."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def has_leading_zero(cell: object) -> bool:
     return isinstance(cell, str) and bool(_LEADING_ZERO.match(cell))
 
 
@@ -69,30 +105,24 @@ def split_amount(text: str) -> tuple[str, str] | None:
 class MissingCodes:
     """The values of `--na`. `found` collects those that some cell holds."""
 
-    def __init__(self, texts: Collection[str], decimal: str | None = None) -> None:
-        self.decimal = decimal
+    def __init__(self, texts: Collection[str], decimal: str | None) -> None:
         self.texts = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
         self.found: set[str] = set()
-
-    @cached_property
-    def numbers(self) -> dict[float, str]:
-        """-99 also stands for -99.0, but 099 only for itself. A code such as 9.999 has a decimal point."""
-        numbers = {}
+        # -99 also stands for -99.0, but 099 only for itself. A code such as 9.999 has a decimal point.
+        self.numbers: dict[float, str] = {}
         for text in self.texts:
             if (found := readings(text)) and not has_leading_zero(text):
-                has_comma = self.decimal == "," and "," in text and "," in found
-                value = found["," if has_comma else max(found)]
-                numbers[value] = text
+                preferred = reversed(found) if decimal == "," and "," in text else found
+                value = next(value for value in preferred if value is not None)
+                self.numbers[value] = text
                 # A column that was once in single precision holds -99.9 as -99.90000152587891.
                 if value % 1 and abs(value) < _LARGEST_SINGLE_FRACTION:
-                    widened = float(np.float32(value))
-                    spellings = (f"{widened:.{digits}g}" for digits in (15, 16, 17))
-                    numbers |= dict.fromkeys(map(float, spellings), text)
-        return numbers
+                    spellings = (f"{float(np.float32(value)):.{digits}g}" for digits in (15, 16, 17))
+                    self.numbers |= dict.fromkeys(map(float, spellings), text)
 
-    def matches(self, value: Any) -> bool:
+    def matches(self, value: str | float) -> bool:
         text = value if isinstance(value, str) else self.numbers.get(value)
-        if text not in self.texts:
+        if text is None or text not in self.texts:
             return False
         self.found.add(text)
         return True

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
+
+from dosearch_bridge._tables.tensor import Array
 
 # A sum of fewer terms that are not 0 is too often a coincidence: in one column, and in each of several.
 _TERMS_ALONE = 8
@@ -15,7 +16,7 @@ _MANY = 20
 _EDGE_ROWS = 3
 _MOST_DECIMALS = 9
 _FAR_BEYOND = 5
-_STATISTICS: dict[str, Callable[[Any], float]] = {
+_STATISTICS: dict[str, Callable[[Array], float]] = {
     "sum": np.sum,
     "count": len,
     "mean": np.mean,
@@ -34,7 +35,9 @@ _STATISTICS: dict[str, Callable[[Any], float]] = {
 _POOLED = ("sum", "mean", "count")
 
 
-def are_statistics(statistic: str, values: Any, rows: Any, is_unit: Any, counts: Sequence[bool]) -> bool:
+def are_statistics(
+    statistic: str, values: Array, rows: Array, is_unit: Array, counts: Sequence[bool]
+) -> bool:
     """Whether `rows`, whose label names `statistic`, summarise all the units, or a group of them each."""
     if not len(rows) or is_unit.sum() < 2:
         return False
@@ -58,7 +61,7 @@ def are_statistics(statistic: str, values: Any, rows: Any, is_unit: Any, counts:
     )
 
 
-def _add_up(totals: Any, units: Any, counts: Sequence[bool]) -> bool:
+def _add_up(totals: Array, units: Array, counts: Sequence[bool]) -> bool:
     """Totals of groups, and the margins of a table, add up to the total of all units."""
     for own, column, is_count in zip(totals.T, units.T, counts, strict=True):
         own, terms = _known(own), _known(column)
@@ -70,14 +73,14 @@ def _add_up(totals: Any, units: Any, counts: Sequence[bool]) -> bool:
     return False
 
 
-def _neighbours(values: Any, is_unit: Any, row: int, above: bool) -> Any:
+def _neighbours(values: Array, is_unit: Array, row: int, above: bool) -> Array:
     """The nearest run of units above or below the row."""
     side = np.arange(row)[::-1] if above else np.arange(row + 1, len(values))
     side = side[np.maximum.accumulate(is_unit[side])]
     return values[side[np.minimum.accumulate(is_unit[side])]]
 
 
-def _summarises(names: Sequence[str], row: Any, units: Any) -> bool:
+def _summarises(names: Sequence[str], row: Array, units: Array) -> bool:
     """Every number must agree, and one must be more than a value that many units have."""
     is_telling = False
     for value, terms in _filled(row, units):
@@ -88,7 +91,7 @@ def _summarises(names: Sequence[str], row: Any, units: Any) -> bool:
     return is_telling
 
 
-def unlabelled_summaries(values: Any, lacks_a_usual_cell: Callable[[int], bool]) -> list[int]:
+def unlabelled_summaries(values: Array, lacks_a_usual_cell: Callable[[int], bool]) -> list[int]:
     if len(values) <= _TERMS_TOGETHER or not values.size:
         return []
     last = len(values) - 1
@@ -100,7 +103,7 @@ def unlabelled_summaries(values: Any, lacks_a_usual_cell: Callable[[int], bool])
     return sorted(found)
 
 
-def dwarf_the_rest(values: Any, rows: Any, fewest_columns: int = 1) -> bool:
+def dwarf_the_rest(values: Array, rows: Array | list[int], fewest_columns: int = 1) -> bool:
     """A total or a count that is out of date agrees with no sum, but it is still far beyond every unit."""
     units = np.delete(values, rows, axis=0)
     for row in rows:
@@ -113,7 +116,7 @@ def dwarf_the_rest(values: Any, rows: Any, fewest_columns: int = 1) -> bool:
     return True
 
 
-def _totals_and_counts(values: Any) -> Iterator[int]:
+def _totals_and_counts(values: Array) -> Iterator[int]:
     """Such a row has the largest value of a column."""
     for row in set(np.nan_to_num(np.abs(values)).argmax(axis=0).tolist()):
         filled = _filled(values[row], np.delete(values, row, axis=0))
@@ -127,7 +130,7 @@ def _totals_and_counts(values: Any) -> Iterator[int]:
             yield row
 
 
-def _sums_of_rows_above(values: Any) -> Iterator[int]:
+def _sums_of_rows_above(values: Array) -> Iterator[int]:
     """Each row that sums the rows since the top, or since the last such row."""
     for start in range(min(_EDGE_ROWS, len(values))):
         while (length := _first_sum(values[start:])) is not None:
@@ -135,7 +138,7 @@ def _sums_of_rows_above(values: Any) -> Iterator[int]:
             start += length + 1
 
 
-def _first_sum(values: Any) -> int | None:
+def _first_sum(values: Array) -> int | None:
     terms = np.nan_to_num(values)
     running, largest = np.cumsum(terms, axis=0)[:-1], np.maximum.accumulate(np.abs(terms))[:-1]
     candidates = np.isclose(terms[1:], running, rtol=0.02) & (np.abs(terms[1:]) > 2 * largest)
@@ -147,7 +150,7 @@ def _first_sum(values: Any) -> int | None:
     return None
 
 
-def _means(values: Any, lacks_a_usual_cell: Callable[[int], bool]) -> Iterator[int]:
+def _means(values: Array, lacks_a_usual_cell: Callable[[int], bool]) -> Iterator[int]:
     """The centre of a design is a mean too, so the row must also differ in form from the others."""
     is_filled = ~np.isnan(values)
     is_central = np.ones(len(values), bool)
@@ -166,20 +169,20 @@ def _means(values: Any, lacks_a_usual_cell: Callable[[int], bool]) -> Iterator[i
             yield int(row)
 
 
-def _all_agree(filled: Sequence[tuple[float, Any]]) -> bool:
+def _all_agree(filled: Sequence[tuple[float, Array]]) -> bool:
     return all(len(terms) and any(_equals(name, value, terms) for name in _POOLED) for value, terms in filled)
 
 
-def _is_clear_sum(value: float, terms: Any) -> bool:
+def _is_clear_sum(value: float, terms: Array) -> bool:
     return bool(len(terms) and abs(value) > 2 * np.abs(terms).max() and _equals("sum", value, terms))
 
 
-def _are_beyond_coincidence(summed: Sequence[Any]) -> bool:
+def _are_beyond_coincidence(summed: Sequence[Array]) -> bool:
     sizes = [int(np.count_nonzero(terms)) for terms in summed]
     return max(sizes, default=0) >= _TERMS_ALONE or sum(size >= _TERMS_TOGETHER for size in sizes) > 1
 
 
-def _equals(statistic: str, value: float, terms: Any) -> bool:
+def _equals(statistic: str, value: float, terms: Array) -> bool:
     """Up to the rounding of the value and, in a sum, of its terms."""
     tolerance = 0.5 * 10.0 ** -_decimals(value)
     if statistic == "sum" and (decimals := _decimals(terms)):
@@ -189,17 +192,17 @@ def _equals(statistic: str, value: float, terms: Any) -> bool:
     return bool(abs(value - _STATISTICS[statistic](terms)) <= tolerance + 1e-9 * abs(value))
 
 
-def _decimals(numbers: Any) -> int:
+def _decimals(numbers: Array | float) -> int:
     for decimals in range(_MOST_DECIMALS):
         if np.allclose(np.round(numbers, decimals), numbers, rtol=1e-13, atol=0):
             return decimals
     return _MOST_DECIMALS
 
 
-def _filled(row: Any, units: Any) -> list[tuple[float, Any]]:
+def _filled(row: Array, units: Array) -> list[tuple[float, Array]]:
     """Each number of the row, with the numbers that the units have in its column."""
     return [(value, _known(terms)) for value, terms in zip(row, units.T, strict=True) if not np.isnan(value)]
 
 
-def _known(column: Any) -> Any:
+def _known(column: Array) -> Array:
     return column[~np.isnan(column)]

@@ -9,16 +9,16 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._cli.data_files import summary_numbers
-from dosearch_bridge._cli.data_files.header import tidy_text
 from dosearch_bridge._cli.data_files.notation import MISSING_WORDS, readings
-from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
+from dosearch_bridge._cli.data_files.table import Table, tidy_text
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 
 _WORDS = {
@@ -52,14 +52,14 @@ class _Label(NamedTuple):
 
     position: int
     statistic: str
-    rows: Any
+    rows: Array
     text: str
     says_nothing_else: bool
 
 
-def refuse_summary_rows(table: Table, numbers: Mapping[str, Any], roles: ColumnRoles) -> None:
+def refuse_summary_rows(table: Table, numbers: Mapping[str, Array], count_columns: Collection[str]) -> None:
     """`numbers` has, for each numeric column, a number or NaN for each row."""
-    counts = [name in roles.counts for name in numbers]
+    counts = [name in count_columns for name in numbers]
     values = np.array(list(numbers.values())).reshape(len(numbers), len(table.cells)).T
     values[~np.isfinite(values)] = np.nan
     labels = list(_labels(table.cells))
@@ -120,17 +120,19 @@ def _is_out_of_place(label: _Label, cells: pd.DataFrame) -> bool:
     return is_plain_summary and _lacks_a_usual_cell(cells, label.rows)
 
 
-def _is_blank(cells: pd.DataFrame) -> Any:
+def _is_blank(cells: pd.DataFrame) -> Array:
     return (cells.isna() | cells.astype(object).eq("")).to_numpy()
 
 
-def _lacks_a_usual_cell(cells: pd.DataFrame, rows: Any) -> bool:
+def _lacks_a_usual_cell(cells: pd.DataFrame, rows: Array | list[int]) -> bool:
     """Whether these rows, and no others, leave some column empty, as a summary does with the ids."""
     lacking = _is_blank(cells.iloc[rows]).all(axis=0)
     return bool((_is_blank(cells.iloc[:, lacking]).sum(axis=0) == len(rows)).any())
 
 
-def _names_its_numbers(label: _Label, labels: Sequence[_Label], values: Any, counts: Sequence[bool]) -> bool:
+def _names_its_numbers(
+    label: _Label, labels: Sequence[_Label], values: Array, counts: Sequence[bool]
+) -> bool:
     is_size = label.says_nothing_else and label.statistic in ("sum", "pooled", "count")
     is_rare = len(label.rows) <= _MOST_STALE_ROWS
     if is_size and is_rare and not any(counts) and summary_numbers.dwarf_the_rest(values, label.rows):

@@ -1,16 +1,16 @@
-"""Decides for each variable, over all the files that have it, whether it holds numbers or labels."""
+"""Decides for each variable, over all the files that have it, whether it holds numbers, dates or labels."""
 
 from __future__ import annotations
 
 import re
 import warnings
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._cli.data_files import codes, value_labels
-from dosearch_bridge._cli.data_files.column import Column
+from dosearch_bridge._cli.data_files import codes, dates, value_labels
+from dosearch_bridge._cli.data_files.column import Cell, Column
 from dosearch_bridge._cli.data_files.notation import (
     MISSING_WORDS,
     MissingCodes,
@@ -19,13 +19,14 @@ from dosearch_bridge._cli.data_files.notation import (
     split_amount,
 )
 from dosearch_bridge._cli.data_files.summary_rows import refuse_summary_rows
-from dosearch_bridge._cli.data_files.table import ColumnRoles, Table
+from dosearch_bridge._cli.data_files.table import Table
 from dosearch_bridge._data.columns import MOST_LEVELS
 from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.errors import DosearchWarning
+from dosearch_bridge.model.missingness import Missingness
 
 # For each column of a variable, a value for each of its distinct cells.
-Values = Sequence[Sequence[Any]]
+Values = Sequence[Sequence[Cell]]
 # Words for a missing value are few. A column with more kinds of text among its numbers holds codes.
 _MOST_STRAY_WORDS = 3
 _MANY_CELLS = 1000
@@ -37,11 +38,26 @@ _HAS_DECIMALS = re.compile(r"[0-9][.,][0-9]")
 _ORDINAL_OR_OPEN_CLASS = re.compile(r"(st|nd|rd|th)\b|\+|or (more|less|fewer)")
 
 
-def typed_frames(
-    tables: Sequence[Table], roles: ColumnRoles, missing_codes: Collection[str], decimal: str | None
-) -> list[pd.DataFrame]:
+class ColumnRoles(NamedTuple):
+    """What the command line says of the columns, and of how their cells are written."""
+
+    labels: Collection[str] = ()
+    # Declared continuous, or weights or counts.
+    numbers: Collection[str] = ()
+    counts: Collection[str] = ()
+    # Ids of clusters, units and strata.
+    ids: Collection[str] = ()
+    # The outcomes whose mean is wanted.
+    outcomes: Collection[str] = ()
+    missingness: Missingness = Missingness(())
+    missing_codes: Collection[str] = ()
+    decimal: str | None = None
+    date_formats: Sequence[str] = ()
+
+
+def typed_frames(tables: Sequence[Table], roles: ColumnRoles) -> list[pd.DataFrame]:
     """The wanted columns of each table, as numbers, labels and missing values."""
-    missing = MissingCodes(missing_codes, decimal)
+    missing = MissingCodes(roles.missing_codes, roles.decimal)
     frames = [pd.DataFrame(index=table.cells.index) for table in tables]
     variables: dict[str, dict[Column, pd.DataFrame]] = {}
     for table, frame in zip(tables, frames, strict=True):
@@ -53,11 +69,11 @@ def typed_frames(
                 frame[name] = _without_missing_codes(table.cells[name], missing)
                 numbers[name] = frame[name].to_numpy(float)
                 continue
-            column = Column(table, name, missing, decimal)
+            column = Column(table, name, missing, roles.decimal)
             variables.setdefault(variable, {})[column] = frame
             if may_be_numbers and any(column.readings):
                 numbers[name] = column.likely_numbers()
-        refuse_summary_rows(table, numbers, roles)
+        refuse_summary_rows(table, numbers, roles.counts)
     for variable, frame_of in variables.items():
         columns = list(frame_of)
         for column, values in zip(columns, _read_variable(variable, columns, roles), strict=True):
@@ -86,19 +102,23 @@ def _without_missing_codes(stored: pd.Series, missing: MissingCodes) -> pd.Serie
 
 def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> Values:
     for column in columns:
-        is_numeric = all(column.cells[place] in MISSING_WORDS for place in column.texts())
+        is_numeric = MISSING_WORDS.issuperset(column.texts().values())
         if is_numeric or name in roles.missingness.incomplete:
             column.read_missing_words()
-    if name in roles.numbers and name not in roles.labels:
-        for column in columns:
-            value_labels.check_codes_for_no_answer(column, is_measurement=True)
-        _remove_shared_unit(columns)
-        return [column.numbers() for column in columns]
-    if name in roles.ids:
+    is_outcome, is_number = name in roles.outcomes, name in roles.numbers
+    if name in roles.ids and not is_number:
         return codes.read_ids(columns)
     if name in roles.labels:
         return _labels(columns)
-    is_outcome = name in roles.outcomes
+    # A few dates, such as those of the visits, are as good as labels.
+    is_measured = is_outcome or is_number or any(len(column.texts()) > MOST_LEVELS for column in columns)
+    if is_measured and any(map(dates.holds_dates, columns)):
+        return [dates.read_dates(column, roles.date_formats) for column in columns]
+    if is_number:
+        for column in columns:
+            value_labels.check_codes(column, is_measurement=True)
+        _remove_shared_unit(columns)
+        return [column.numbers() for column in columns]
     for column in columns:
         _refuse_amounts(column, is_outcome)
     if not any(_holds_labels(column, is_outcome) for column in columns):
@@ -126,11 +146,11 @@ def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Values
     many_values = distinct > MOST_LEVELS
     value_labels.check_same_coding(columns)
     for column in columns:
-        value_labels.check_codes_for_no_answer(column, is_measurement=many_values or is_outcome)
+        value_labels.check_codes(column, many_values or is_outcome, doubts_every_label=many_values)
     if many_values and is_outcome:
         return numbers
     padded = [
-        codes.Cell(c, place) for c in columns for place, cell in enumerate(c.cells) if has_leading_zero(cell)
+        codes.Spot(c, place) for c in columns for place, cell in enumerate(c.cells) if has_leading_zero(cell)
     ]
     # Codes repeat, and measurements seldom do.
     if many_values and not padded and 2 * distinct > max(len(column.places) for column in columns):
@@ -160,8 +180,7 @@ def _refuse_case_variants(column: Column) -> None:
     if column.table.has_types:
         return
     first: dict[str, str] = {}
-    for place in column.texts():
-        label = column.cells[place]
+    for place, label in column.texts().items():
         other = first.setdefault(label.casefold(), label)
         if label_key(other) != label_key(label):
             raise column.error(
@@ -172,18 +191,18 @@ def _refuse_case_variants(column: Column) -> None:
 def _refuse_amounts(column: Column, is_outcome: bool) -> None:
     """A few doses, such as 10 mg and 20 mg, can be the levels of a treatment or a covariate."""
     texts = column.texts()
-    if is_outcome and len(texts) > 2 and all(_CLOCK_TIME.fullmatch(column.cells[place]) for place in texts):
+    if is_outcome and len(texts) > 2 and all(map(_CLOCK_TIME.fullmatch, texts.values())):
         raise column.error(
-            texts[0],
+            min(texts),
             "is a time, and no plain number. Write it in one unit, such as minutes. If the times are "
             f"categories, say --labels {column.name!r}",
         )
-    amounts = {place: amount for place in texts if (amount := split_amount(column.cells[place]))}
+    amounts = {place: amount for place in texts if (amount := split_amount(texts[place]))}
     if len({unit for _, unit in amounts.values()}) > 1:
         amounts = {
             place: amount for place, amount in amounts.items() if not _CODE_SUFFIX.fullmatch(amount[1])
         }
-    suspects = [place for place in texts if place in amounts or _HAS_DECIMALS.search(column.cells[place])]
+    suspects = [place for place in texts if place in amounts or _HAS_DECIMALS.search(texts[place])]
     units = [unit for _, unit in amounts.values() if not _ORDINAL_OR_OPEN_CLASS.match(unit)]
     is_measured_outcome = is_outcome and 2 * len(units) > len(texts) and not any(column.readings)
     if is_measured_outcome or len(suspects) > MOST_LEVELS:
@@ -199,7 +218,7 @@ def _remove_shared_unit(columns: Sequence[Column]) -> None:
     first_unit = None
     for column in columns:
         for place, cell in enumerate(column.cells):
-            amount = split_amount(cell) if cell is not None and not column.readings[place] else None
+            amount = split_amount(cell) if isinstance(cell, str) and not column.readings[place] else None
             if amount is None and not column.readings[place]:
                 continue
             number, unit = amount or (cell, "")
