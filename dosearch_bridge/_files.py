@@ -74,6 +74,8 @@ def encoding_of(content: bytes, name: str) -> str | None:
     import chardet
 
     encoding = chardet.detect(content, max_bytes=len(content), include_encodings=_ENCODINGS)["encoding"]
+    if b"\0" in content and not str(encoding).lower().startswith(("utf-16", "utf-32")):
+        return None
     if encoding == "Windows-1252":
         warn(f"{name} is not UTF-8, and was read as Windows-1252. Check the names that have accents.")
     return encoding

@@ -340,6 +340,7 @@ def test_a_sheet_whose_header_is_uncomputed_too(tmp_path):
         (zipped("mimetype", "content.xml"), "OpenDocument"),
         (bz2.compress(b"RDX3\nX\n\0\0\0\3"), "RData"),
         (pickle.dumps([1]), "in a binary format"),
+        (b"C\n" + b"north\n" * 50 + b"north\0\n", "NUL"),
         (b'[{"C": 1}]', "JSON"),
         (b"<stata_dta> cut short", "Stata"),
         (bytes(12) + b"\xc2\xea\x81\x60 cut short", "SAS"),

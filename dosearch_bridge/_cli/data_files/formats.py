@@ -54,7 +54,7 @@ def read_table(path: str, wanted: Wanted, sheet: str | None = None) -> Table:
             if kind is None:
                 content = content.removesuffix(END_MARK)
                 if (encoding := encoding_of(content, path)) is None:
-                    raise _not_read(path, "in a binary format")
+                    raise _not_read(path, "in a binary format, or text with NUL characters")
                 return read_delimited(content, encoding, path, wanted)
             if kind == "Parquet":
                 return read_parquet(content, path, wanted)
