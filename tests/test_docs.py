@@ -85,6 +85,8 @@ def folder(tmp_path):
 @pages_with(python_of)
 def test_snippets_run(page, folder):
     source, outputs = python_of(page.read_text(encoding="utf-8"))
+    if re.search(r"^from .*dowhy|^import dowhy", source, re.MULTILINE):
+        pytest.importorskip("dowhy")
     (folder / "snippets.py").write_text(source, encoding="utf-8")
     assert_shown(outputs, run([sys.executable, "snippets.py"], folder))
 

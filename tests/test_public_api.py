@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
-from public_names import public_things
+from public_names import MODULES, public_things
 
 from dosearch_bridge import Source, dosearch
 
@@ -65,8 +65,16 @@ def public_api():
     return sorted(lines)
 
 
+def listed_in(path):
+    """Without DoWhy, its adapter cannot be imported, and its lines are left out."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    if ".adapters.dowhy" in MODULES:
+        return lines
+    return [line for line in lines if not line.startswith("dosearch_bridge.adapters.dowhy.")]
+
+
 def test_the_public_api_is_as_pinned():
-    assert public_api() == PINNED.read_text(encoding="utf-8").splitlines()
+    assert public_api() == listed_in(PINNED)
 
 
 def test_documented_attributes_exist():

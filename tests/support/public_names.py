@@ -1,8 +1,11 @@
 """The package's public functions and classes."""
 
 import importlib
+import importlib.util
 
-MODULES = ["", ".errors", ".model", ".adapters", ".adapters.dowhy"]
+MODULES = ["", ".errors", ".model", ".adapters"]
+if importlib.util.find_spec("dowhy"):
+    MODULES.append(".adapters.dowhy")
 # Users get these from methods, and never import them.
 RESULTS = {
     "._advice.counterexample": ["Counterexample"],
