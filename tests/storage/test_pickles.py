@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from public_names import RESULTS
+from public_names import MODULES, RESULTS
 
 from dosearch_bridge import Graph, InputError, Source, dosearch_graphs
 from dosearch_bridge._pickling.migrations import MIGRATIONS
@@ -23,9 +23,7 @@ from dosearch_bridge._pickling.state import from_state, stable_pickle, state_of
 
 SAVED = Path(__file__).parents[1] / "saved" / "pickles"
 PICKLES = sorted(SAVED.glob("*/*.pickle"))
-PUBLIC_MODULES = [
-    f"dosearch_bridge{end}" for end in ("", ".errors", ".model", ".adapters", ".adapters.dowhy")
-]
+PUBLIC_MODULES = [f"dosearch_bridge{end}" for end in MODULES]
 observe = runpy.run_path(str(SAVED / "observe.py"))["observe"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.DosearchWarning")

@@ -5,10 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-from dowhy import CausalModel
 
 from dosearch_bridge import Source
-from dosearch_bridge.adapters.dowhy import register, unregister
 
 BACK_DOOR = "digraph { Z -> X; Z -> Y; X -> Y }"
 FRONT_DOOR = "digraph { U -> X; U -> Y; X -> M; M -> Y }"
@@ -20,6 +18,8 @@ BACK_DOOR_EFFECT, FRONT_DOOR_EFFECT, REGISTRY_EFFECT = 0.2, 0.6 * 0.4, 0.2 + 0.3
 
 def model_of(data, graph=None, treatment="X", outcome="Y", **more):
     """`data` is a frame, or the names of its columns."""
+    from dowhy import CausalModel  # Tests that run without DoWhy use the data of this module too.
+
     if not isinstance(data, pd.DataFrame):
         data = pd.DataFrame({name: [0, 1] for name in data})
     with warnings.catch_warnings():
@@ -33,6 +33,8 @@ def identify(frame, graph, /, **keywords):
 
 @contextmanager
 def unregistered():
+    from dosearch_bridge.adapters.dowhy import register, unregister
+
     unregister()
     try:
         yield
