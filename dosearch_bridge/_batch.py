@@ -40,7 +40,7 @@ def dosearch_many(
         unless `joblib.parallel_config` sets another number. A backend that is set there, such as Dask,
         does the work instead.
     executor
-        A `concurrent.futures.Executor` to use in place of joblib.
+        A `concurrent.futures.Executor` or a Dask `Client` to use in place of joblib.
 
     Returns
     -------

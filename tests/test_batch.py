@@ -1,3 +1,4 @@
+import gc
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -37,6 +38,7 @@ def test_on_a_dask_cluster():
 
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
         assert_solves_a_mixed_batch(executor=client.get_executor())
+        assert_solves_a_mixed_batch(executor=client)
         before = client.run(lambda dask_worker: dask_worker.state.executed_count)
         with joblib.parallel_config(backend="dask"):
             assert_solves_a_mixed_batch()
@@ -70,6 +72,7 @@ def test_ctrl_c_stops_the_searches_on_other_threads():
             futures.append(super().submit(*arguments))
             return futures[-1]
 
+    gc.collect()  # Python would swallow a Ctrl-C that arrives while an earlier test's garbage is finalised.
     threading.Timer(0.2, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
     with Watched(2) as executor, pytest.raises(KeyboardInterrupt):
         dosearch_many([textbook.endless()] * 4, control=control, executor=executor)

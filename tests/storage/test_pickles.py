@@ -95,10 +95,12 @@ def test_it_gives_them_when_pickled_again(path):
 
 
 def test_the_released_pickles_hold_only_names_that_are_promised():
+    pytest.importorskip("dowhy")
     assert not unpromised(set().union(*(names_in(path.read_bytes()) for path in PICKLES)))
 
 
 def test_new_pickles_hold_only_names_that_are_promised(monkeypatch):
+    pytest.importorskip("dowhy")
     monkeypatch.syspath_prepend(SAVED)
     things = runpy.run_path(str(SAVED / "make.py"))["everything"]()
     held = {imported(name.removeprefix("dosearch_bridge.")) for name in names_in(pickle.dumps(things))}
