@@ -29,7 +29,7 @@ from dosearch_bridge.model import (
     Witness,
 )
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.expression import variables_read
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.reduction import Reduction
 from dosearch_bridge.model.several_graphs import (
@@ -42,16 +42,29 @@ from dosearch_bridge.model.several_graphs import (
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    import numpy as np
+    import pandas as pd
+
     from dosearch_bridge._advice.counterexample import Counterexample
     from dosearch_bridge._advice.fragility import Fragility
     from dosearch_bridge._advice.suggestions import Suggestions
     from dosearch_bridge._bounds.result import Bounds
     from dosearch_bridge._data.matching import Declared
-    from dosearch_bridge._estimation import Effect
+    from dosearch_bridge._estimation import Effect, Source
     from dosearch_bridge._estimation.parallel import DaskClient
     from dosearch_bridge._graph_testing.result import GraphTest
     from dosearch_bridge._rendering.document import Explanation
     from dosearch_bridge._rendering.picture import Picture
+    from dosearch_bridge._tables.tables import PgmpyFactor
+
+    SourceData: TypeAlias = Source | pd.DataFrame | pd.Series | PgmpyFactor
+    GivenSources: TypeAlias = (
+        SourceData
+        | Sequence[SourceData | None]
+        | Mapping[str, SourceData]
+        | Mapping[Distribution, SourceData]
+    )
+    ProbabilityTable: TypeAlias = pd.Series | PgmpyFactor | float
 
 Choices: TypeAlias = bool | str | Iterable[str] | Mapping[str, float | None]
 _EMPTY_REPORT = Report()
@@ -122,12 +135,12 @@ class Estimand(Answer):
 
     def evaluate(
         self,
-        tables: Any,
+        tables: ProbabilityTable | Iterable[ProbabilityTable | None],
         *,
-        levels: Mapping[str, Iterable[Any]] | None = None,
+        levels: Mapping[str, Iterable[object]] | None = None,
         as_factor: bool = False,
-        rules: Mapping[str, Any] | None = None,
-    ) -> Any:
+        rules: Mapping[str, object] | None = None,
+    ) -> pd.Series | PgmpyFactor:
         """The formula's value, from one table of probabilities for each input.
 
         Parameters
@@ -163,17 +176,18 @@ class Estimand(Answer):
         from dosearch_bridge._tables import evaluate, table_list, to_factor
 
         require_expression(self)
-        tables = table_list(tables, self.problem)
+        listed = table_list(tables, self.problem)
         try:
-            table = evaluate(self, tables, levels, rules)
+            table = evaluate(self, listed, levels, rules)
         except PositivityError:
             from dosearch_bridge._estimation.follow_up import evaluate_after_events
 
-            if (
-                not self.problem.graph.labels
-                or (table := evaluate_after_events(self.problem, tables, levels)) is None
-            ):
+            after_events = (
+                evaluate_after_events(self.problem, listed, levels) if self.problem.graph.labels else None
+            )
+            if after_events is None:
                 raise
+            table = after_events
         return to_factor(table) if as_factor else table
 
     def estimate(
@@ -301,13 +315,13 @@ class Estimand(Answer):
 
     def test_graph(
         self,
-        sources: Any = None,
+        sources: GivenSources | None = None,
         *,
         significance_level: float = 0.05,
         continuous: str | Iterable[str] | None = None,
-        levels: Mapping[str, Iterable[Any]] | None = None,
+        levels: Mapping[str, Iterable[object]] | None = None,
         seconds: float = 10,
-        random_state: Any = None,
+        random_state: int | np.random.Generator | None = None,
         n_jobs: int | None = -1,
     ) -> GraphTest:
         """Test what the graph implies for these sources, and say what a failure would cost the formula.
@@ -363,19 +377,19 @@ class Estimand(Answer):
 
     def bounds(
         self,
-        sources: Any = None,
+        sources: GivenSources | None = None,
         *,
-        treatment_value: Any = None,
-        control_value: Any = None,
-        outcome_value: Any = None,
-        at: Mapping[str, Any] | None = None,
+        treatment_value: object = None,
+        control_value: object = None,
+        outcome_value: object = None,
+        at: Mapping[str, object] | None = None,
         monotone: str | Iterable[str] | Mapping[str, str] | None = None,
         outcome_range: tuple[float, float] | None = None,
         continuous: str | Iterable[str] | None = None,
-        levels: Mapping[str, Iterable[Any]] | None = None,
+        levels: Mapping[str, Iterable[object]] | None = None,
         seconds: float = 10,
         confidence_level: float = 0.95,
-        random_state: Any = None,
+        random_state: int | np.random.Generator | None = None,
     ) -> Bounds:
         """The range of values that the data leave possible, whatever the status. A formula gives a point.
 
@@ -451,12 +465,12 @@ class Estimand(Answer):
     def write_report(
         self,
         path: FilePath,
-        sources: Any = None,
+        sources: GivenSources | None = None,
         *,
         title: str | None = None,
         test_graph: bool = True,
         sensitivity: bool = True,
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
         """Write one self-contained HTML page, for any status, with or without data.
 
@@ -723,7 +737,7 @@ class Estimand(Answer):
 
         spare = spare_variables(self.problem)
         if self.expression is not None:
-            spare = spare.difference(*[factor.term.variables for factor in factors(self.expression)])
+            spare -= variables_read(self.expression)
         declared = [
             each._replace(source=each.source and without_spare(each.source, spare)) for each in self.sources
         ]
@@ -735,7 +749,7 @@ class Estimand(Answer):
         vars(twin).pop("_is_proved", None)  # A copy may be altered, so it is checked anew.
         return twin
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """No method changes the parts, so copies share them."""
         return self.__copy__()
 

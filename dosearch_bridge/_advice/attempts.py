@@ -9,6 +9,7 @@ from numbers import Real
 
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification import solve, solve_by_shifts
+from dosearch_bridge._messages import Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem
 
@@ -20,7 +21,7 @@ _SPARE_SHARE, _MOST_SPARE_SECONDS = 0.05, 0.25
 
 def check_seconds(seconds: float) -> None:
     if isinstance(seconds, bool) or not isinstance(seconds, Real | float) or not seconds > 0:
-        raise InputError(f"`seconds` must be a positive number, not {seconds!r}.")
+        raise InputError(Message("{option.seconds} must be a positive number, not {given!r}.", given=seconds))
 
 
 class Attempts:

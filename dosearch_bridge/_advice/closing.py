@@ -7,7 +7,7 @@ every model, and yet nearly all data determine the query.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
 from dosearch_bridge._graph_algorithms import hidden_cause_edges, is_d_separated
 from dosearch_bridge._rendering.document import Block, name, say, term
@@ -39,7 +39,7 @@ def closing_pair(problem: Problem) -> tuple[str, str] | None:
     graph, ordinary = problem.graph, problem.in_data - problem.domain_nodes - problem.proxies.keys()
     sampled_by = {tail for tail, head in graph.directed if head in problem.selection_bias}
     sampled_by.update(*[source.given for source in problem.data])
-    edges: list[tuple[Any, Any]] = [*graph.directed, *hidden_cause_edges(graph.bidirected)]
+    edges: list[tuple[Hashable, Hashable]] = [*graph.directed, *hidden_cause_edges(graph.bidirected)]
     for variable in sorted(sampled_by & ordinary)[:MOST_CANDIDATES]:
         margin = Distribution((variable,))
         if _identifies(problem, query=margin) or not _identifies(problem, data=(*problem.data, margin)):
@@ -53,6 +53,6 @@ def closing_pair(problem: Problem) -> tuple[str, str] | None:
     return None
 
 
-def _identifies(problem: Problem, **changes: Any) -> bool:
+def _identifies(problem: Problem, **changes: object) -> bool:
     answer = ask_changed(problem, WORK, **changes)
     return answer is not None and answer.expression is not None

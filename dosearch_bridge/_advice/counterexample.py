@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._advice.attempts import Attempts
-from dosearch_bridge._advice.family import CompiledTerm, Family, Floats
+from dosearch_bridge._advice.family import CompiledTerm, Floats, ModelFamily
 from dosearch_bridge._advice.small_models import (
     LARGEST_JACOBIAN,
     compiled_terms,
@@ -87,7 +87,9 @@ def find_counterexample(problem: Problem, attempts: Attempts, seed: int) -> Coun
     return None
 
 
-def _counterexample(problem: Problem, family: Family, query: CompiledTerm, twins: Twins) -> Counterexample:
+def _counterexample(
+    problem: Problem, family: ModelFamily, query: CompiledTerm, twins: Twins
+) -> Counterexample:
     def mechanisms(logits: Floats) -> dict[str, pd.Series]:
         probabilities = family.probabilities(logits)
         bystanders = problem.variables.difference(family.entries, problem.proxies, problem.transportability)

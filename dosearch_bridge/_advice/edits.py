@@ -8,8 +8,13 @@ from dataclasses import replace
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model import Distribution, Graph, Problem
 from dosearch_bridge.model.graph import changed
+from dosearch_bridge.model.names import quote
 
 Link = tuple[str, str, str]  # a tail, "->" or "<->", and a head
+
+
+def written(link: Link) -> str:
+    return f"{quote(link[0])} {link[1]} {quote(link[2])}"
 
 
 def links(graph: Graph) -> list[Link]:

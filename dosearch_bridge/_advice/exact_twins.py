@@ -11,15 +11,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, permutations
 from math import gcd
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dosearch_bridge._advice.family import CompiledTerm, Family
+from dosearch_bridge._advice.family import CompiledTerm, ModelFamily
 from dosearch_bridge.model import Mechanism, TwoModels
 
-Whole = NDArray[Any]  # Python's integers, which never overflow
+Whole = NDArray[np.object_]  # Python's integers, which never overflow
 Vector = list[int]
 
 _TOTAL = 60  # of each row of weights in the first model; every number of levels divides it
@@ -30,7 +29,7 @@ _LARGEST_WEIGHT = 10**2000  # Python refuses to read much longer numbers
 
 
 def exact_twins(
-    family: Family,
+    family: ModelFamily,
     inputs: Sequence[CompiledTerm],
     query: CompiledTerm,
     rng: np.random.Generator,
@@ -46,7 +45,7 @@ def exact_twins(
                     yield TwoModels(first, tuple(_mechanism(family, v, other) for v in block))
 
 
-def _random_weights(family: Family, regularity: float, rng: np.random.Generator) -> Whole:
+def _random_weights(family: ModelFamily, regularity: float, rng: np.random.Generator) -> Whole:
     """That share of the tables are regular: uniform, or one row shifted by a sum of some parents.
 
     Inputs can determine the query in almost all models, and still fail to in one with such coincidences.
@@ -56,7 +55,7 @@ def _random_weights(family: Family, regularity: float, rng: np.random.Generator)
         cuts = np.sort(rng.choice(_TOTAL - 1, size - 1, replace=False)) + 1
         return list(np.diff([0, *cuts, _TOTAL]).tolist())
 
-    weights = np.zeros(family.size, object)
+    weights = np.zeros(family.size, np.object_)
     for v, entries in family.entries.items():
         size, is_regular = family.levels[v], rng.random() < regularity
         is_uniform = rng.random() < (0.2 if family.parents[v] else 0.8)
@@ -71,7 +70,7 @@ def _random_weights(family: Family, regularity: float, rng: np.random.Generator)
 class _Search:
     def __init__(
         self,
-        family: Family,
+        family: ModelFamily,
         inputs: Sequence[CompiledTerm],
         query: CompiledTerm,
         weights: Whole,
@@ -129,7 +128,9 @@ class _Search:
             if position == 0:
                 # A small step leaves the later tables room to make up for it.
                 scale = (2 if len(order) == 1 else 200) * (max(abs(change) // weights[own]) + 1)
-            table = (weights[own] * scale + change) * (1 if scale > 0 else -1)
+            table = weights[own] * scale + change
+            if scale <= 0:
+                table = -table
             weights[own] = table // gcd(*table)
             if not 0 < min(weights[own]) <= max(weights[own]) < _LARGEST_WEIGHT:
                 return None
@@ -160,7 +161,7 @@ class _Search:
         return list((above[:, :-1] * below[:, -1:] - below[:, :-1] * above[:, -1:]).tolist())
 
 
-def _mechanism(family: Family, v: str, weights: Whole) -> Mechanism:
+def _mechanism(family: ModelFamily, v: str, weights: Whole) -> Mechanism:
     rows = weights[family.entries[v]].reshape(-1, family.levels[v])
     return Mechanism(v, tuple(family.parents[v]), tuple(tuple(map(int, row)) for row in rows))
 

@@ -30,7 +30,7 @@ class CompiledTerm:
     values: Indices  # a row for each shown cell, a column for each variable
 
 
-class Family:
+class ModelFamily:
     """The models with these parents and numbers of levels that obey the problem's labels.
 
     A world gives every variable a value. The parameters are the logits of the mechanisms' rows.

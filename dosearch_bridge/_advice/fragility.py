@@ -91,15 +91,10 @@ def fragility(answer: Answer, attempts: Attempts) -> Fragility:
 
 def _describe_fragility(found: Fragility) -> list[Block]:
     query = term(found.query)
-    opening = "One more unmeasured confounder would break {} in each of these places:"
-    blocks = [
-        Block(
-            say(
-                opening if found.confounders else "No single unmeasured confounder was found to break {}.",
-                query,
-            )
-        )
-    ]
+    if found.confounders:
+        blocks = [Block(say("One more unmeasured confounder would break {} in each of these places:", query))]
+    else:
+        blocks = [Block(say("No single unmeasured confounder was found to break {}.", query))]
     for (a, b), status in found.confounders.items():
         outcome = "not identifiable" if status is Status.NOT_IDENTIFIABLE else "no formula is found"
         blocks.append(Block(say("{}: {}", edge(a, "<->", b), outcome), "-"))

@@ -27,7 +27,7 @@ class BitTerm(NamedTuple):
     given: int
 
 
-class Bits:
+class BitLayout:
     """Numbers the variables' bits. `parents` must list parents before children."""
 
     def __init__(self, parents: Mapping[str, Sequence[str]], widths: Mapping[str, int]) -> None:
@@ -62,7 +62,9 @@ class Bits:
                 for other, coefficient in model[v].items():
                     if not (parity ^ other) & hidden:
                         grown[parity ^ other, unknown] += number * coefficient
-                for other in additions if unknown == CONSTANT else ():
+                if unknown != CONSTANT:  # A product of two unknowns is of second order.
+                    continue
+                for other in additions:
                     if not (parity ^ other) & hidden:
                         grown[parity ^ other, other] += number
             summands = grown
@@ -88,15 +90,16 @@ class Bits:
 
     def mechanism(self, v: str, table: Table, parents: Sequence[str], used: int) -> Mechanism:
         """The table in weights. A variable's levels are the values of its `used` bits."""
-
-        def weight(negative: int) -> int:
-            return sum([-x if (parity & negative).bit_count() % 2 else x for parity, x in table.items()])
-
         settings, levels = [0], list(subsets(self.own[v] & used))
         for parent in parents:
             settings = [setting | level for setting in settings for level in subsets(self.own[parent] & used)]
-        rows = tuple(tuple(weight(setting | level) for level in levels) for setting in settings)
+        rows = tuple(tuple(weight(table, setting | level) for level in levels) for setting in settings)
         return Mechanism(v, tuple(parents), rows)
+
+
+def weight(table: Table, negative: int) -> int:
+    """The table's value where these bits are -1."""
+    return sum([-x if (parity & negative).bit_count() % 2 else x for parity, x in table.items()])
 
 
 def subsets(mask: int) -> Iterator[int]:

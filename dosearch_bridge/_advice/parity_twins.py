@@ -14,7 +14,17 @@ from operator import or_
 
 import numpy as np
 
-from dosearch_bridge._advice.parity_models import CONSTANT, Bits, BitTerm, Model, Row, Table, product, subsets
+from dosearch_bridge._advice.parity_models import (
+    CONSTANT,
+    BitLayout,
+    BitTerm,
+    Model,
+    Row,
+    Table,
+    product,
+    subsets,
+    weight,
+)
 from dosearch_bridge._identification.engines.native import find_parities
 from dosearch_bridge.model import Problem, TwoModels
 from dosearch_bridge.model.problem import ordinary_query
@@ -27,7 +37,7 @@ _SMALL_STEP = 100
 
 
 def parity_twins(
-    problem: Problem, bits: Bits, rng: np.random.Generator, tick: Callable[[], object]
+    problem: Problem, bits: BitLayout, rng: np.random.Generator, tick: Callable[[], object]
 ) -> Iterator[TwoModels]:
     """Candidates, for the checker to confirm."""
     tick()
@@ -52,7 +62,7 @@ class _Pairs:
 
     def __init__(
         self,
-        bits: Bits,
+        bits: BitLayout,
         inputs: Sequence[BitTerm],
         query: BitTerm,
         target: int,
@@ -79,7 +89,7 @@ class _Pairs:
                         second = None if any(self.errors(first, ahead)) else ahead
                     else:
                         second = self.repaired(first, ahead)
-                    if second and all(map(_is_positive, second.values())):
+                    if second and min(map(_least_weight, second.values())) > 0:
                         yield first, second
 
     def errors(self, first: Model, second: Model, unknowns: Sequence[int] = ()) -> Iterator[Row]:
@@ -127,7 +137,7 @@ class _Pairs:
         return None
 
 
-def _random_table(bits: Bits, v: str, features: Sequence[int], rng: np.random.Generator) -> Table:
+def _random_table(bits: BitLayout, v: str, features: Sequence[int], rng: np.random.Generator) -> Table:
     """The product of the tables of the variable's bits."""
     table, (shares, whole) = {0: 1}, _SHARES
     for bit, owner in enumerate(bits.owners):
@@ -151,12 +161,7 @@ def _remainder_after(features: Sequence[int]) -> Callable[[int], int]:
 
 
 def _least_weight(table: Table) -> int:
-    used = reduce(or_, table)
-    return min(sum([-x if (p & s).bit_count() % 2 else x for p, x in table.items()]) for s in subsets(used))
-
-
-def _is_positive(table: Table) -> bool:
-    return _least_weight(table) > 0
+    return min(weight(table, negative) for negative in subsets(reduce(or_, table)))
 
 
 def _solutions(equations: Iterable[Row], unknowns: Sequence[int]) -> list[Row]:
@@ -189,7 +194,7 @@ def _combined(a: int, left: Row, b: int, right: Row) -> Row:
     return {unknown: x // divisor for unknown, x in row.items() if x}
 
 
-def _witness(problem: Problem, bits: Bits, first: Model, second: Model) -> TwoModels:
+def _witness(problem: Problem, bits: BitLayout, first: Model, second: Model) -> TwoModels:
     """The models with only the bits and edges that they use. A hidden cause keeps both of its children."""
     read = {v: reduce(or_, [*first[v], *second[v]]) for v in first}
     used, parents = reduce(or_, read.values()), {}
@@ -198,7 +203,8 @@ def _witness(problem: Problem, bits: Bits, first: Model, second: Model) -> TwoMo
         own_parents = [p for p in bits.parents[v] if p in hidden or bits.own[p] & read.get(v, 0)]
         if own_parents or bits.own[v] & used:
             parents[v] = own_parents
-            used |= 0 if bits.own[v] & used else 1 << bits.owners.index(v)
+            if not bits.own[v] & used:  # It still needs two levels.
+                used |= 1 << bits.owners.index(v)
     return TwoModels(
         tuple(bits.mechanism(v, first.get(v, {0: 1}), parents[v], used) for v in parents),
         tuple(

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
-from dosearch_bridge._advice.edits import Link, links, relevant_variables
+from dosearch_bridge._advice.edits import Link, links, relevant_variables, written
+from dosearch_bridge._messages import Message
 from dosearch_bridge._reading.declarations import read_names
 from dosearch_bridge._reading.edges import read_edges
 from dosearch_bridge.errors import InputError
@@ -29,7 +29,9 @@ class Prices:
     study: float
 
 
-def read_prices(problem: Problem, measure: Any, randomize: Any, assume: Any, study_cost: Any) -> Prices:
+def read_prices(
+    problem: Problem, measure: object, randomize: object, assume: object, study_cost: object
+) -> Prices:
     query, relevant = problem.query, relevant_variables(problem)
     barred = population(problem).union(problem.domain_nodes, problem.proxies)
     usual = problem.variables.difference(problem.graph.latent, problem.missingness.indicators)
@@ -42,7 +44,7 @@ def read_prices(problem: Problem, measure: Any, randomize: Any, assume: Any, stu
         {v: cost for v, cost in measured.items() if v in relevant},
         {v: cost for v, cost in randomised.items() if v in relevant},
         {link: cost for link, cost in _edges(problem, assume).items() if {link[0], link[2]} <= relevant},
-        _cost(study_cost, "`study_cost`"),
+        _cost(study_cost, Message("{option.study_cost}")),
     )
 
 
@@ -55,26 +57,31 @@ def population(problem: Problem) -> frozenset[str]:
 
 
 def _variables(
-    problem: Problem, given: Any, argument: str, usual: Set[str], default: float, barred: Set[str]
+    problem: Problem, given: object, argument: str, usual: Set[str], default: float, barred: Set[str]
 ) -> dict[str, float]:
     if given is None or isinstance(given, bool):
         return dict.fromkeys(() if given is False else sorted(usual), default)
-    costs = {}
+    costs, option = {}, Message(f"{{option.{argument}}}")
     for name in read_names(given, argument):
+        naming = Message("{list} names {name}", list=option, name=quote(name))
         if name not in problem.variables:
+            hint = did_you_mean(name, problem.variables)
             raise InputError(
-                f"`{argument}` names {quote(name)}, which is in neither the graph nor the data."
-                + did_you_mean(name, problem.variables)
+                Message(
+                    "{naming}, which is in neither the graph nor the data.{hint}", naming=naming, hint=hint
+                )
             )
         if name in barred:
             raise InputError(
-                f"`{argument}` names {quote(name)}, which is a proxy or marks a population or sample."
+                Message("{naming}, which is a proxy or marks a population or sample.", naming=naming)
             )
-        costs[name] = _price(given, name, default, f"The cost of {quote(name)} in `{argument}`")
+        costs[name] = _price(
+            given, name, default, Message("The cost of {name} in {list}", name=quote(name), list=option)
+        )
     return costs
 
 
-def _edges(problem: Problem, given: Any) -> dict[Link, float]:
+def _edges(problem: Problem, given: object) -> dict[Link, float]:
     every = links(problem.graph)
     if given is None or isinstance(given, bool):
         return dict.fromkeys(() if given is False else every, ASSUMPTION_COST)
@@ -82,20 +89,27 @@ def _edges(problem: Problem, given: Any) -> dict[Link, float]:
     for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         named = links(read_edges(text)) if isinstance(text, str) else []
         if not named:
-            raise InputError(f"`assume` takes edges such as 'X <-> Y', not {text!r}.")
+            raise InputError(
+                Message("{option.assume} takes edges such as 'X <-> Y', not {given!r}.", given=text)
+            )
         for link in named:
-            written = f"{quote(link[0])} {link[1]} {quote(link[2])}"
             if link not in every:
-                raise InputError(f"`assume` names {written}, which is no edge of the graph.")
-            costs[link] = _price(given, text, ASSUMPTION_COST, f"The cost of {written}")
+                raise InputError(
+                    Message(
+                        "{option.assume} names {edge}, which is no edge of the graph.", edge=written(link)
+                    )
+                )
+            costs[link] = _price(given, text, ASSUMPTION_COST, f"The cost of {written(link)}")
     return costs
 
 
-def _price(given: Any, key: str, default: float, place: str) -> float:
+def _price(given: object, key: str, default: float, place: str) -> float:
     return _cost(given[key], place) if isinstance(given, Mapping) and given[key] is not None else default
 
 
-def _cost(value: Any, place: str) -> float:
+def _cost(value: object, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, float | Real) or not 0 <= float(value) < math.inf:
-        raise InputError(f"{place} must be a finite number, 0 or more, not {value!r}.")
+        raise InputError(
+            Message("{place} must be a finite number, 0 or more, not {given!r}.", place=place, given=value)
+        )
     return float(value)

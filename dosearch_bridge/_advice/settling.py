@@ -12,7 +12,7 @@ import numpy as np
 from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.edits import Link, links, without_links
 from dosearch_bridge._advice.exact_twins import exact_twins
-from dosearch_bridge._advice.parity_models import Bits
+from dosearch_bridge._advice.parity_models import BitLayout
 from dosearch_bridge._advice.parity_twins import parity_twins
 from dosearch_bridge._advice.small_models import (
     LARGEST_JACOBIAN,
@@ -78,27 +78,29 @@ def _among_parities(
     cores: list[frozenset[Link]] = []
     for turn in range(_TURNS):
         # A core takes as long to find as to search, and soon the same ones come up again.
-        is_new = turn <= len(cores) ** 2
-        cores += [core_edges(problem, attempts, rng)] if is_new else []
-        core = cores[-1 if is_new else rng.integers(len(cores))]
+        if turn <= len(cores) ** 2:
+            core = core_edges(problem, attempts, rng)
+            cores.append(core)
+        else:
+            core = cores[rng.integers(len(cores))]
         for attempt in range(_SEARCHES_OF_A_TURN):
             # The plainest models come first.
             more, wide = (rng.choice(_EDGES_PUT_BACK), rng.choice(_WIDE_SHARES)) if attempt else (0, 0)
             for parents in connected_models(_around(problem, core, more, rng)):
                 widths = {v: 2 if v not in binary and rng.random() < wide else 1 for v in parents}
-                bits = Bits({v: parents[v] for v in topological_order(parents)}, widths)
+                bits = BitLayout({v: parents[v] for v in topological_order(parents)}, widths)
                 yield parity_twins(problem, bits, rng, attempts.check)
 
 
 def _around(problem: Problem, core: frozenset[Link], more: int, rng: np.random.Generator) -> Problem:
     """The core with some edges next to it. In the core alone, the inputs may still determine the query."""
     absent = [link for link in links(problem.graph) if link not in core]
-    touched = {*problem.query.outcomes, *(end for link in core for end in link[::2])}
+    touched = {*problem.query.outcomes, *(end for tail, _, head in core for end in (tail, head))}
     for _ in range(more):
-        if near := [link for link in absent if not touched.isdisjoint(link[::2])]:
+        if near := [(a, mark, b) for a, mark, b in absent if a in touched or b in touched]:
             chosen = near[rng.integers(len(near))]
             absent.remove(chosen)
-            touched.update(chosen[::2])
+            touched.update((chosen[0], chosen[2]))
     return without_links(problem, absent)
 
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.edits import Link, links, without_links
-from dosearch_bridge._advice.family import CompiledTerm, Family
+from dosearch_bridge._advice.family import CompiledTerm, ModelFamily
 from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._graph_algorithms import connected_parts, parents_of
+from dosearch_bridge._messages import Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.missingness import proxy_edges
@@ -28,24 +29,26 @@ _MOST_WORLDS, LARGEST_JACOBIAN = 70_000, 2_000_000
 
 def check_seed(seed: int) -> None:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"`random_state` must be a whole number, 0 or more, not {seed!r}.")
+        raise InputError(
+            Message("{option.random_state} must be a whole number, 0 or more, not {given!r}.", given=seed)
+        )
 
 
-def random_families(problem: Problem, attempts: Attempts, rng: np.random.Generator) -> Iterator[Family]:
+def random_families(problem: Problem, attempts: Attempts, rng: np.random.Generator) -> Iterator[ModelFamily]:
     for subproblem in _subproblems(problem, attempts, rng):
         for attempt in range(_MODELS_OF_EACH):
             yield from _families(subproblem, attempt, rng)
 
 
 def compiled_terms(
-    problem: Problem, family: Family, largest: int
+    problem: Problem, family: ModelFamily, largest: int
 ) -> tuple[list[CompiledTerm], CompiledTerm] | None:
-    """The inputs and the query in this family, if they are small enough to compute with."""
+    """The inputs and the query in this family, unless their Jacobians have over `largest` entries."""
     tables = []
     for each in (ordinary_query(problem), *problem.data):
         if family.levels.keys() & each.outcomes:
             tables.append(family.table(each))
-            if (largest := largest - len(tables[-1].stratum) * family.size) < 0:
+            if sum(len(table.stratum) for table in tables) * family.size > largest:
                 return None
     return tables[1:], tables[0]
 
@@ -88,11 +91,11 @@ def connected_models(problem: Problem) -> Iterator[dict[str, list[str]]]:
             yield {v: sorted(parents[v]) for v in part if v not in problem.proxies}
 
 
-def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Iterator[Family]:
+def _families(problem: Problem, attempt: int, rng: np.random.Generator) -> Iterator[ModelFamily]:
     binary = problem.domain_nodes | binary_variables(problem)
     for parents in connected_models(problem):
         # Some graphs have a counterexample only with few levels and some only with many, so both are tried.
         most = min(2 + attempt, 5)
         levels = {v: 2 if v in binary else int(rng.integers(2, most + 1)) for v in parents}
         if prod(levels.values()) <= _MOST_WORLDS:
-            yield Family(problem, parents, levels)
+            yield ModelFamily(problem, parents, levels)

@@ -13,6 +13,7 @@ from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import NewStudy, Studies
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._identification.instruments import instruments
+from dosearch_bridge._messages import Message
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import (
     Block,
@@ -120,7 +121,9 @@ def suggest(
     answer: Answer, prices: Prices, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]
 ) -> Suggestions[E]:
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int) or limit < 1):
-        raise InputError(f"`limit` must be a positive whole number or None, not {limit!r}.")
+        raise InputError(
+            Message("{option.limit} must be a positive whole number or None, not {given!r}.", given=limit)
+        )
     problem = answer.problem
     shortlist = _Shortlist(limit, attempts, wrap)
     studies = Studies(problem, prices, attempts)
@@ -171,25 +174,36 @@ class _Shortlist(Generic[E]):
     """The cheapest confirmed changes: `limit` of each kind, and one trivial one."""
 
     def __init__(self, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]) -> None:
-        self._room = {False: limit, True: limit and 1}
-        self._attempts, self._wrap = attempts, wrap
+        self._limit, self._attempts, self._wrap = limit, attempts, wrap
         self._kept: dict[tuple[Kind, bool], list[Suggestion[E]]] = {}
         self._tried: set[tuple[Problem, Kind]] = set()
+
+    def _room(self, trivial: bool) -> int | None:
+        return 1 if trivial and self._limit is not None else self._limit
 
     def bound(self, kind: Kind, trivial: bool) -> float:
         """A change must cost less than this to get in."""
         kept = self._kept.get((kind, trivial), [])
-        return kept[-1].cost if len(kept) == self._room[trivial] else math.inf
+        return kept[-1].cost if len(kept) == self._room(trivial) else math.inf
 
-    def offer(self, changed: Problem, kind: Kind, cost: float, trivial: bool = False, **details: Any) -> None:
+    def offer(
+        self,
+        changed: Problem,
+        kind: Kind,
+        cost: float,
+        trivial: bool = False,
+        source: int | None = None,
+        variable: str | None = None,
+        edge: Link | None = None,
+    ) -> None:
         if cost >= self.bound(kind, trivial) or (changed, kind) in self._tried:
             return
         answer = self._attempts.solve(changed, formula=True)
         self._tried.add((changed, kind))
         if answer.identifiable:
             kept = self._kept.setdefault((kind, trivial), [])
-            kept.append(Suggestion(kind, cost, self._wrap(answer), trivial=trivial, **details))
-            kept[:] = sorted(kept, key=lambda change: change.cost)[: self._room[trivial]]
+            kept.append(Suggestion(kind, cost, self._wrap(answer), source, variable, edge, trivial))
+            kept[:] = sorted(kept, key=lambda change: change.cost)[: self._room(trivial)]
 
     def ranked(self) -> tuple[Suggestion[E], ...]:
         changes = [change for kept in self._kept.values() for change in kept]
@@ -249,25 +263,18 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
     query = term(found.query)
     if not found.needed:
         return [Block(say("{} is identified as it stands, unless a control holds the search back.", query))]
-    opening = (
-        "Any one of these changes identifies {}:"
-        if found
-        else "No single change was found that identifies {}."
-    )
-    closing = (
-        "Everything allowed was tried, and nothing cheaper of any kind is left out."
-        if found
-        else "Everything allowed was tried."
-    )
-    return [
-        Block(say(opening, query)),
-        *[_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)],
-        Block(
-            say(closing)
-            if found.exhaustive
-            else say(CUT_SHORT, "a cheaper or smaller change, or an instrument, may have been missed")
-        ),
-        *[Block(say(ONLY_ASSUMED))] * (bool(found) and found[0].kind == "assume"),
-        *instrument_advice(found.instruments),
-        Block(say("Without any change, {}", TRY_BOUNDS)),
-    ]
+    if found:
+        opening = "Any one of these changes identifies {}:"
+        closing = say("Everything allowed was tried, and nothing cheaper of any kind is left out.")
+    else:
+        opening, closing = (
+            "No single change was found that identifies {}.",
+            say("Everything allowed was tried."),
+        )
+    if not found.exhaustive:
+        closing = say(CUT_SHORT, "a cheaper or smaller change, or an instrument, may have been missed")
+    changes = [_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)]
+    blocks = [Block(say(opening, query)), *changes, Block(closing)]
+    if found and found[0].kind == "assume":
+        blocks.append(Block(say(ONLY_ASSUMED)))
+    return [*blocks, *instrument_advice(found.instruments), Block(say("Without any change, {}", TRY_BOUNDS))]

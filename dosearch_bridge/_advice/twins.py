@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._advice.family import CompiledTerm, Family, Floats
+from dosearch_bridge._advice.family import CompiledTerm, Floats, ModelFamily
 
 # With every probability this far from 0, no formula could turn so small a mismatch into so wide a gap.
 LEAST_PROBABILITY, LARGEST_MISMATCH, LEAST_GAP = 1e-3, 1e-13, 0.01
@@ -31,7 +31,7 @@ class Twins(NamedTuple):
 
 
 def find_twins(
-    family: Family,
+    family: ModelFamily,
     inputs: Sequence[CompiledTerm],
     query: CompiledTerm,
     start: Floats,

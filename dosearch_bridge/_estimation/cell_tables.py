@@ -14,7 +14,7 @@ from dosearch_bridge._estimation.question import Question
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.levels import open_variables, symbol
-from dosearch_bridge._tables.substitutions import part_at_fault
+from dosearch_bridge._tables.positivity import part_at_fault
 from dosearch_bridge._tables.tensor import BATCH, Array, Tensor, check_size
 from dosearch_bridge.model import Factor
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,9 @@ import pandas as pd
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.levels import Levels, open_variables, symbol
-from dosearch_bridge._tables.positivity import positivity_error
+from dosearch_bridge._tables.positivity import part_at_fault, positivity_error
 from dosearch_bridge._tables.rules import check_rules_given, rule_table
-from dosearch_bridge._tables.substitutions import part_at_fault
-from dosearch_bridge._tables.tables import dense, fixes_outcome, is_factor, read_rows
+from dosearch_bridge._tables.tables import PgmpyFactor, dense, fixes_outcome, is_factor, read_rows
 from dosearch_bridge._tables.tensor import Array, Tensor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Factor, Policy, Problem
@@ -25,9 +24,9 @@ from dosearch_bridge.model.expression import factors, walk
 
 def evaluate(
     answer: Answer,
-    tables: Sequence[Any],
-    declared: Mapping[str, Iterable[Any]] | None = None,
-    rules: Any = None,
+    tables: Sequence[object],
+    declared: Mapping[str, Iterable[object]] | None = None,
+    rules: object = None,
 ) -> pd.Series:
     """The query's table. `declared` lists the values of variables."""
     expression, problem = require_expression(answer), answer.problem
@@ -39,8 +38,8 @@ def evaluate(
         for source, table in enumerate(tables)
         if table is not None or source in needed
     }
-    found: dict[str, dict[str, list[Any]]] = {}
-    orders: dict[str, list[tuple[Any, ...]]] = {}
+    found: dict[str, dict[str, list[object]]] = {}
+    orders: dict[str, list[tuple[object, ...]]] = {}
     for source, table in rows.items():
         for name, column in table.columns.items():
             orders.setdefault(name, []).append(column.order)
@@ -64,13 +63,15 @@ def evaluate(
     return _query_series(values, problem, levels)
 
 
-def table_list(tables: Any, problem: Problem) -> list[Any]:
+def table_list(tables: object, problem: Problem) -> list[object]:
     if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
-        tables = [tables]
-    if isinstance(tables, str | Mapping) or len(tables := list(tables)) != len(problem.data):
+        listed: list[object] = [tables]
+    else:
+        listed = list(tables)
+    if isinstance(tables, str | Mapping) or len(listed) != len(problem.data):
         inputs = "; ".join(map(str, problem.data))
         raise InputError(f"`tables` must be a list with one table for each input, in this order: {inputs}.")
-    return list(tables)
+    return listed
 
 
 def _query_series(values: Array, problem: Problem, levels: Levels) -> pd.Series:
@@ -85,11 +86,11 @@ def _query_series(values: Array, problem: Problem, levels: Levels) -> pd.Series:
     return pd.Series(values.flatten(), index, name=str(problem.query))
 
 
-def to_factor(table: pd.Series) -> Any:
+def to_factor(table: pd.Series) -> PgmpyFactor:
     """A full table as a pgmpy DiscreteFactor."""
     if not isinstance(table.index, pd.MultiIndex):
         raise InputError("The query fixes all its variables, so its value is one number and not a factor.")
     states = {name: table.index.unique(name).tolist() for name in table.index.names}
     sizes = [len(labels) for labels in states.values()]
     factor = import_extra("pgmpy.factors.discrete", "pgmpy").DiscreteFactor
-    return factor(list(states), sizes, table.to_numpy(), state_names=states)
+    return cast(PgmpyFactor, factor(list(states), sizes, table.to_numpy(), state_names=states))

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ def open_variables(term: Distribution | Counterfactual, problem: Problem) -> tup
     return tuple(name for name in term.variables if name not in closed)
 
 
-def label_key(label: Any) -> Hashable:
+def label_key(label: object) -> Hashable:
     """What a label is compared by: 1, 1.0, True and "1" are one label."""
     if isinstance(label, str):
         if _NUMBER.fullmatch(label):
@@ -51,24 +50,24 @@ def label_key(label: Any) -> Hashable:
     return label
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: object) -> bool:
     return pd.isna(label) is True or label is pd.NaT
 
 
-def plain(label: Any) -> Any:
+def plain(label: object) -> object:
     """The label as a Python value."""
     if isinstance(label, np.float32 | np.float16):
         return label_key(label)
     return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
 
 
-def tidy(label: Any) -> Any:
+def tidy(label: object) -> object:
     """The label as it is printed. A column with missing values holds 1 as 1.0, which is the same label."""
     label = plain(label)
     return int(label) if isinstance(label, float) and label.is_integer() and abs(label) < 1e15 else label
 
 
-def show(labels: Iterable[Any]) -> str:
+def show(labels: Iterable[object]) -> str:
     texts = [repr(tidy(label)) for label in labels]
     return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
 
@@ -89,14 +88,14 @@ class Levels:
     def __init__(
         self,
         problem: Problem,
-        found: Mapping[str, Mapping[str, Collection[Any]]],
-        declared: Mapping[str, Iterable[Any]] | None = None,
-        orders: Mapping[str, Collection[Collection[Any]]] | None = None,
+        found: Mapping[str, Mapping[str, Collection[object]]],
+        declared: Mapping[str, Iterable[object]] | None = None,
+        orders: Mapping[str, Collection[Collection[object]]] | None = None,
     ) -> None:
         self.incomplete = frozenset(variable for _, variable in problem.missing_data)
         binary = binary_variables(problem)
         stated = _read_declared(declared, problem) | dict.fromkeys(binary, (0, 1))
-        self.labels: dict[str, list[Any]] = {}
+        self.labels: dict[str, list[object]] = {}
         self.ordered, self.disordered = set(stated), set[str]()
         self._positions: dict[str, dict[Hashable, int]] = {}
         self._ambiguous: dict[str, set[Hashable]] = {}
@@ -129,7 +128,7 @@ class Levels:
         """How many values the variable has. A missing value is not one of them."""
         return self.size(name) - (name in self.incomplete)
 
-    def position(self, name: str, label: Any) -> int | None:
+    def position(self, name: str, label: object) -> int | None:
         """The label's place on the variable's axis, if it has one."""
         return self._positions[name].get(self._key(name, label))
 
@@ -140,15 +139,15 @@ class Levels:
             for name, place in sorted(cell.items())
         )
 
-    def _key(self, name: str, label: Any) -> Hashable:
+    def _key(self, name: str, label: object) -> Hashable:
         key = label_key(label)
         return label if isinstance(label, str) and key in self._ambiguous[name] else key
 
-    def _keyed(self, name: str, labels: Iterable[Any]) -> dict[Hashable, Any]:
+    def _keyed(self, name: str, labels: Iterable[object]) -> dict[Hashable, object]:
         return {self._key(name, label): plain(label) for label in labels}
 
 
-def _spelled_twice(lists: Iterable[Collection[Any]]) -> set[Hashable]:
+def _spelled_twice(lists: Iterable[Collection[object]]) -> set[Hashable]:
     """The numbers that one list writes in two ways. The codes "250" and "250.0" are two labels."""
     twice: set[Hashable] = set()
     for labels in lists:
@@ -157,14 +156,14 @@ def _spelled_twice(lists: Iterable[Collection[Any]]) -> set[Hashable]:
     return twice
 
 
-def _common_order(keys: Collection[Hashable], orders: list[dict[Hashable, Any]]) -> list[Hashable] | None:
+def _common_order(keys: Collection[Hashable], orders: list[dict[Hashable, object]]) -> list[Hashable] | None:
     """None unless one of the orders has all the keys, and no other contradicts it."""
     longest = max(([key for key in order if key in keys] for order in orders), key=len)
     agree = all([k for k in order if k in keys] == [k for k in longest if k in order] for order in orders)
     return longest if agree and len(longest) == len(keys) else None
 
 
-def _sorted(keyed: dict[Any, Any]) -> dict[Hashable, Any]:
+def _sorted(keyed: dict[object, object]) -> dict[Hashable, object]:
     try:
         return {key: keyed[key] for key in sorted(keyed)}
     except TypeError:
@@ -172,13 +171,13 @@ def _sorted(keyed: dict[Any, Any]) -> dict[Hashable, Any]:
 
 
 def _read_declared(
-    declared: Mapping[str, Iterable[Any]] | None, problem: Problem
-) -> dict[str, Collection[Any]]:
+    declared: Mapping[str, Iterable[object]] | None, problem: Problem
+) -> dict[str, Collection[object]]:
     if declared is None:
         return {}
     if not isinstance(declared, Mapping):
         raise InputError("`levels` must map names to their values, as in {'X': [0, 1]}.")
-    stated: dict[str, Collection[Any]] = {}
+    stated: dict[str, Collection[object]] = {}
     for name, labels in declared.items():
         if name not in problem.variables:
             hint = did_you_mean(str(name), problem.variables)
@@ -194,8 +193,8 @@ def _read_declared(
 
 def _mismatch(
     name: str,
-    keyed: Mapping[str, Mapping[Hashable, Any]],
-    stated: Mapping[Hashable, Any] | None,
+    keyed: Mapping[str, Mapping[Hashable, object]],
+    stated: Mapping[Hashable, object] | None,
     binary: bool,
 ) -> str:
     lists = "; ".join(f"{source} has {show(labels.values())}" for source, labels in keyed.items())

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._tables.contraction import Contraction
-from dosearch_bridge._tables.levels import symbol
+from dosearch_bridge._tables.levels import show, symbol
 from dosearch_bridge._tables.tensor import BATCH, Array
 from dosearch_bridge.errors import PositivityError
-from dosearch_bridge.model import AnyValue, Cases, Expression, Factor, Ratio, Sum
-from dosearch_bridge.model.expression import parts
+from dosearch_bridge.model import AnyValue, Cases, Expression, Factor, Ratio, Substitution, Sum
+from dosearch_bridge.model.copies import variable_of
+from dosearch_bridge.model.expression import parts, walk
 
 
 class EmptyStratum(NamedTuple):
@@ -51,30 +53,66 @@ def empty_stratum(contraction: Contraction, place: Mapping[str, int]) -> EmptySt
     return EmptyStratum(factor, {axis: cell[axis] for axis in axes}, divided)
 
 
+def part_at_fault(contraction: Contraction, place: Mapping[str, int]) -> tuple[Contraction, dict[str, int]]:
+    """The ordinary formula that leaves a cell of a counterfactual's table undefined, and its own cell."""
+    node, cell = contraction.expression, {BATCH: 0, **place}
+    while any(isinstance(part, Substitution) for part in walk(node)):
+        if isinstance(node, Substitution):
+            cell |= {
+                name: contraction.position(name, value) if isinstance(value, int) else cell.get(value, 0)
+                for name, value in node.values
+            }
+            node = node.body
+            continue
+        faulty, cell = _step_down(contraction, node, cell, _is_undefined)
+        if faulty is None:  # Only a division makes an undefined value out of defined ones.
+            where = ", ".join(_described(contraction, *pair) for pair in place.items())
+            raise PositivityError(
+                f"{contraction.problem.query} divides by a probability that is 0 in these tables"
+                + (f", at {where}." if where else ".")
+            )
+        node = faulty
+    part = copy.copy(contraction)
+    part.expression = node
+    return part, cell
+
+
 def _trace(contraction: Contraction, cell: dict[str, int]) -> tuple[Factor | None, dict[str, int], bool]:
     """Walks down through undefined values, and then, below a division by zero, through zeros."""
-    divided = False
-
-    def at_fault(values: Array) -> Array:
-        return np.asarray(values == 0 if divided else ~np.isfinite(values))
-
-    def is_at_fault(node: Expression, where: Mapping[str, int]) -> bool:
-        return bool(at_fault(contraction.value(node, where).values).all())
-
     node: Expression | None = contraction.expression
+    divided = False
     while node is not None and not isinstance(node, Factor):
-        if isinstance(node, Sum | AnyValue):
-            bound = {symbol(name, contraction.problem) for name in node.variables}
-            cell = {name: place for name, place in cell.items() if name not in bound}
-            body = contraction.value(node.body, {**cell, **contraction.recorded_only(node.variables)})
-            faults = at_fault(body.values) if body.void is None else at_fault(body.values) & ~body.void
-            first = np.unravel_index(faults.argmax(), faults.shape)
-            cell |= dict(zip(body.names, map(int, first), strict=True))
-            node = node.body
-        elif isinstance(node, Cases):
-            node = node.one if cell[node.variable] else node.zero
-        elif isinstance(node, Ratio) and not any(is_at_fault(part, cell) for part in parts(node)):
-            node, divided = node.denominator, True
-        else:
-            node = next((part for part in parts(node) if is_at_fault(part, cell)), None)
+        faulty, cell = _step_down(contraction, node, cell, _is_zero if divided else _is_undefined)
+        if faulty is None and isinstance(node, Ratio):
+            faulty, divided = node.denominator, True
+        node = faulty
     return node, cell, divided
+
+
+def _step_down(
+    contraction: Contraction, node: Expression, cell: dict[str, int], is_fault: Callable[[Array], Array]
+) -> tuple[Expression | None, dict[str, int]]:
+    """The first part that has the node's fault, if any has, and the cell in which it does."""
+    if isinstance(node, Sum | AnyValue):
+        bound = {symbol(name, contraction.problem) for name in node.variables}
+        cell = {name: place for name, place in cell.items() if name not in bound}
+        body = contraction.value(node.body, {**cell, **contraction.recorded_only(node.variables)})
+        faults = is_fault(body.values) if body.void is None else is_fault(body.values) & ~body.void
+        first = np.unravel_index(faults.argmax(), faults.shape)
+        return node.body, cell | dict(zip(body.names, map(int, first), strict=True))
+    if isinstance(node, Cases):
+        return node.one if cell[node.variable] else node.zero, cell
+    faulty = (part for part in parts(node) if is_fault(contraction.value(part, cell).values).all())
+    return next(faulty, None), cell
+
+
+def _is_undefined(values: Array) -> Array:
+    return np.asarray(~np.isfinite(values))
+
+
+def _is_zero(values: Array) -> Array:
+    return np.asarray(values == 0)
+
+
+def _described(contraction: Contraction, name: str, position: int) -> str:
+    return f"{name} = {show([contraction.levels.labels[variable_of(name, contraction.problem)][position]])}"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,15 @@ from dosearch_bridge.model.names import listed, quote
 TOLERANCE = 1e-6
 
 
-def narrowest(largest: int) -> np.dtype[Any]:
+class PgmpyFactor(Protocol):
+    """A `DiscreteFactor` or a `TabularCPD`, without importing pgmpy."""
+
+    variables: Sequence[Hashable]
+    state_names: Mapping[Hashable, Sequence[Hashable]]
+    values: Array
+
+
+def narrowest(largest: int) -> np.dtype[np.signedinteger]:
     """The smallest signed type for codes up to `largest`. Long columns are read at the speed of memory."""
     return np.min_scalar_type(-largest - 1)
 
@@ -30,8 +39,8 @@ class Column(NamedTuple):
     """
 
     codes: Array
-    labels: list[Any]
-    order: tuple[Any, ...] = ()
+    labels: list[object]
+    order: tuple[object, ...] = ()
 
     def places(self, name: str, levels: Levels) -> Array:
         """Each row's place on the variable's axis."""
@@ -40,19 +49,19 @@ class Column(NamedTuple):
         return np.asarray(np.array(places, narrowest(missing))[self.codes])
 
 
-def order_of(dtype: Any) -> tuple[Any, ...]:
+def order_of(dtype: object) -> tuple[object, ...]:
     is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
     return tuple(dtype.categories) if is_ordered else ()
 
 
-class Rows(NamedTuple):
+class LongTable(NamedTuple):
     """A table in long form."""
 
     columns: dict[str, Column]
     probabilities: Array
 
 
-def read_rows(table: Any, term: Distribution, problem: Problem, title: str) -> Rows:
+def read_rows(table: object, term: Distribution, problem: Problem, title: str) -> LongTable:
     """The table's rows, with its columns under the names of their axes."""
     expected = open_variables(term, problem)
     series = as_series(table, title)
@@ -61,7 +70,7 @@ def read_rows(table: Any, term: Distribution, problem: Problem, title: str) -> R
     except (TypeError, ValueError):
         raise InputError(f"The values of {title} must be numbers.") from None
     if not expected and len(series) == 1:
-        return Rows({}, probabilities)
+        return LongTable({}, probabilities)
     index = (
         series.index if isinstance(series.index, pd.MultiIndex) else pd.MultiIndex.from_arrays([series.index])
     )
@@ -77,17 +86,17 @@ def read_rows(table: Any, term: Distribution, problem: Problem, title: str) -> R
     columns = {}
     proxied = {symbol(name, problem) for name in expected if name in problem.proxies}
     for axis, codes, labels in zip(axes, index.codes, index.levels, strict=True):
-        columns[axis] = _column(
-            codes, list(labels.to_numpy()) if labels.dtype == "float32" else labels.tolist()
-        )._replace(order=order_of(labels.dtype))
+        # As a Python float, a label in single precision would gain digits.
+        known = list(labels.to_numpy()) if labels.dtype == "float32" else labels.tolist()
+        columns[axis] = _column(codes, known)._replace(order=order_of(labels.dtype))
         if axis not in proxied and columns[axis].codes.min(initial=0) < 0:
             raise InputError(
                 f"The level {quote(axis)} of {title} has a missing label, which only a proxy can."
             )
-    return Rows(columns, probabilities)
+    return LongTable(columns, probabilities)
 
 
-def as_series(table: Any, title: str) -> pd.Series:
+def as_series(table: object, title: str) -> pd.Series:
     if isinstance(table, pd.Series):
         return table
     if isinstance(table, Real):
@@ -103,11 +112,11 @@ def as_series(table: Any, title: str) -> pd.Series:
     )
 
 
-def is_factor(table: Any) -> bool:
+def is_factor(table: object) -> TypeGuard[PgmpyFactor]:
     return any(kind.__name__ == "DiscreteFactor" for kind in type(table).__mro__)
 
 
-def _column(codes: Array, labels: list[Any]) -> Column:
+def _column(codes: Array, labels: list[object]) -> Column:
     """An index keeps labels that no row uses, and may keep NaN as a label."""
     used = np.bincount(codes.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]
     kept = [place for place, label in enumerate(labels) if used[place] and not is_missing(label)]
@@ -122,7 +131,7 @@ def fixes_outcome(term: Distribution) -> bool:
     return any(name in term.outcomes for name, _ in term.values)
 
 
-def dense(rows: Rows, term: Distribution, problem: Problem, levels: Levels, title: str) -> Tensor:
+def dense(rows: LongTable, term: Distribution, problem: Problem, levels: Levels, title: str) -> Tensor:
     """The checked table. An absent cell is 0, and a condition with no rows at all is undefined."""
     names = tuple(sorted(rows.columns))
     shape = [levels.size(name) for name in names]

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 from dosearch_bridge._advice.edits import Link, links
 from dosearch_bridge._graph_algorithms import ancestors, descendants
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, GraphSet
-from dosearch_bridge._uncertain.doubts import CIRCLE, HEAD, Choice, Doubts, Pair, confounder, pair_of, written
+from dosearch_bridge._uncertain.doubts import (
+    CIRCLE,
+    HEAD,
+    Choice,
+    Doubts,
+    Pair,
+    about_maybe,
+    confounder,
+    pair_of,
+)
 from dosearch_bridge._uncertain.family import Family
 from dosearch_bridge._uncertain.walks import Walks
 from dosearch_bridge.errors import InputError
@@ -19,19 +29,16 @@ NEW_COLLIDER = "with a new unshielded collider"
 CYCLE = "with a cycle"
 OTHER_INDEPENDENCES = "with other ancestors or independences than the graph shows"
 BROKEN_RULE = "with an edge that a transportability, selection or missingness node cannot have"
-_TRY_ALL = "To allow every direction, pass orientations='all'."
+_TRY_ALL = Either(
+    " To allow every direction, pass orientations='all'.",
+    " To allow every direction, pass --orientations all.",
+)
 
 
 def in_order_of_nearness(choices: list[Choice], certain: Graph) -> list[Choice]:
     """Diagrams stay small if the choices that bear on each other are close together."""
-    neighbours = defaultdict(set)
-    for a, b in [*map(pair_of, links(certain)), *(choice.pair for choice in choices)]:
-        neighbours[a].add(b)
-        neighbours[b].add(a)
-    doubtful = defaultdict(set)
-    for a, b in (choice.pair for choice in choices):
-        doubtful[a].add(b)
-        doubtful[b].add(a)
+    pairs = [choice.pair for choice in choices]
+    doubtful, neighbours = _neighbours(pairs), _neighbours([*map(pair_of, links(certain)), *pairs])
     place: dict[str, int] = {}
     waiting = sorted(neighbours, key=lambda v: (len(doubtful[v]) or len(neighbours), v), reverse=True)
     while waiting:
@@ -41,10 +48,18 @@ def in_order_of_nearness(choices: list[Choice], certain: Graph) -> list[Choice]:
     return sorted(choices, key=lambda choice: (sorted(map(place.__getitem__, choice.pair))[::-1], choice.yes))
 
 
+def _neighbours(pairs: Iterable[Pair]) -> defaultdict[str, set[str]]:
+    neighbours = defaultdict(set)
+    for a, b in pairs:
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    return neighbours
+
+
 def admissible(family: Family, doubts: Doubts, only_equivalent: bool) -> tuple[GraphSet, dict[str, int]]:
     """The graphs, and how many combinations each rule in turn left out."""
     diagrams = family.diagrams
-    graphs = diagrams.all_of(_one_edge_each(family, doubts))
+    graphs = diagrams.all_of(_one_edge_each(family, doubts)) if doubts.is_ancestral else EVERY
     left_out = {}
 
     def keep(kept: GraphSet, reason: str) -> None:
@@ -61,15 +76,21 @@ def admissible(family: Family, doubts: Doubts, only_equivalent: bool) -> tuple[G
         keep(_ancestral_and_maximal(graphs, family, doubts), OTHER_INDEPENDENCES)
     if not graphs:
         causes = "; ".join(f"{number:,} {reason}" for reason, number in left_out.items())
-        cure = f" {_TRY_ALL}" if left_out.keys() & {NEW_COLLIDER, OTHER_INDEPENDENCES} else ""
-        raise InputError(f"No graph fits: every way to settle the open edges is left out ({causes}).{cure}")
+        cure = _TRY_ALL if left_out.keys() & {NEW_COLLIDER, OTHER_INDEPENDENCES} else ""
+        raise InputError(
+            Message(
+                "No graph fits: every way to settle the open edges is left out ({causes}).{cure}",
+                causes=causes,
+                cure=cure,
+            )
+        )
     return graphs, left_out
 
 
 def _one_edge_each(family: Family, doubts: Doubts) -> Iterator[GraphSet]:
     """What is adjacent in an ancestral graph stays so, and a pair has one direction at most."""
     diagrams = family.diagrams
-    for a, b in sorted(doubts.learned) if doubts.is_ancestral else ():
+    for a, b in sorted(doubts.learned):
         forward, backward = family.having((a, "->", b)), family.having((b, "->", a))
         joined = diagrams.any_of([forward, backward, family.having(confounder(a, b))])
         yield diagrams.without(joined, diagrams.both(forward, backward))
@@ -87,7 +108,7 @@ def _forbidden(family: Family, doubts: Doubts) -> Iterator[Link]:
                 family.problem_with([link])
             except InputError as error:
                 if link in doubts.stated:
-                    raise InputError(f"`maybe` has {written(link)}, which no graph can. {error}") from None
+                    raise InputError(about_maybe(link, f"which no graph can. {error}")) from None
                 yield link
 
 
@@ -142,8 +163,8 @@ def _acyclic(graphs: GraphSet, family: Family) -> GraphSet:
 def _on_longer_cycles(pairs: list[Pair]) -> list[Pair]:
     """Without the edges of trees, though these may go either way."""
     while True:
-        neighbours = Counter(end for pair in set(map(frozenset, pairs)) for end in pair)
-        kept = [(a, b) for a, b in pairs if neighbours[a] > 1 and neighbours[b] > 1]
+        neighbours = _neighbours(pairs)
+        kept = [(a, b) for a, b in pairs if len(neighbours[a]) > 1 and len(neighbours[b]) > 1]
         if len(kept) == len(pairs):
             return kept
         pairs = kept

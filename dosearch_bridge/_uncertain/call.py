@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._api import pose
 from dosearch_bridge._control import read_control
@@ -22,15 +22,15 @@ ORIENTATIONS = ("equivalent", "all")
 
 
 def dosearch_graphs(
-    data: Any = None,
-    query: Any = None,
-    graph: Any = None,
-    transportability: Any = None,
-    selection_bias: Any = None,
-    missing_data: Any = None,
-    control: Mapping[str, Any] | None = None,
+    data: object = None,
+    query: object = None,
+    graph: object = None,
+    transportability: object = None,
+    selection_bias: object = None,
+    missing_data: object = None,
+    control: Mapping[str, object] | None = None,
     *,
-    maybe: Any = (),
+    maybe: object = (),
     orientations: str | None = None,
     seconds: float = 10,
 ) -> GraphAnswers:
@@ -95,9 +95,11 @@ def dosearch_graphs(
     family.diagrams.limit(deadline, options.memory_limit)
     found = answer_all(family, doubts, orientations, options, sources)
     cautions = list(edges_in_no_graph(found, doubts))
-    for answer in found.answers[:1]:
-        check_graph_is_relevant(answer.estimand.problem)
-        cautions += [*suspicions(answer.estimand.problem), *ignored_adjustments(answer.estimand)]
-    for caution in cautions if options.warn else ():
-        warnings.warn(caution, DosearchWarning, stacklevel=2)
+    if found.answers:
+        first = found.answers[0].estimand
+        check_graph_is_relevant(first.problem)
+        cautions += [*suspicions(first.problem), *ignored_adjustments(first)]
+    if options.warn:
+        for caution in cautions:
+            warnings.warn(caution, DosearchWarning, stacklevel=2)
     return found

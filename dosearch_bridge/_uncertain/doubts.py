@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
-from dosearch_bridge._advice.edits import Link, links
+from dosearch_bridge._advice.edits import Link, links, written
 from dosearch_bridge._graph_formats.partly_directed import OpenEdge, PartlyDirected
+from dosearch_bridge._messages import Message
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._reading.tokens import END, Line, split_lines
 from dosearch_bridge.errors import InputError
@@ -67,8 +67,8 @@ class Doubts:
         return self.kind in ("mag", "pag")
 
 
-def written(link: Link) -> str:
-    return f"{quote(link[0])} {link[1]} {quote(link[2])}"
+def about_maybe(link: Link, remark: str) -> Message:
+    return Message("{option.maybe} has {edge}, {remark}", edge=written(link), remark=remark)
 
 
 def pair_of(link: Link) -> Pair:
@@ -89,7 +89,7 @@ def with_links(graph: Graph, edges: Iterable[Link], nodes: Iterable[str] = ()) -
     return Graph(**parts)
 
 
-def read_maybe(maybe: Any) -> list[Link]:
+def read_maybe(maybe: object) -> list[Link]:
     """Each edge once, as "->", "<->" or "--"."""
     if maybe is None:
         return []
@@ -171,8 +171,10 @@ def _mark_ends(certain: set[Link], doubts: Doubts) -> None:
     for a, mark, b in certain:
         if pair_of((a, mark, b)) not in doubts.learned:
             doubts.marks[a, b] = HEAD
-            if mark == "<->" or (b, a) not in doubts.marks:
-                doubts.marks[b, a] = HEAD if mark == "<->" else TAIL
+            if mark == "<->":
+                doubts.marks[b, a] = HEAD
+            else:
+                doubts.marks.setdefault((b, a), TAIL)
 
 
 def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
@@ -183,10 +185,11 @@ def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
             raise InputError(f"The edge {written((a, mark, b))} is a self-loop.")
         ends = _ENDS[mark[0]], _ENDS[mark[-1]]
         if TAIL in ends and HEAD not in ends:
+            instead = {(TAIL, CIRCLE): "->", (CIRCLE, TAIL): "<-"}.get(ends, "@-@")
             raise InputError(
                 f"In a {doubts.kind.upper()}, the edge {written((a, mark, b))} allows for selection on a "
                 "variable that is not shown, which is not supported. If nothing was selected on, write "
-                f"{written((a, '@-@' if CIRCLE not in ends else '->' if ends[0] == TAIL else '<-', b))}."
+                f"{written((a, instead, b))}."
             )
         if (a, b) in doubts.marks:
             if (doubts.marks[b, a], doubts.marks[a, b]) == ends:
@@ -212,8 +215,11 @@ def _add_doubt(link: Link, certain: set[Link], doubts: Doubts) -> None:
     a, mark, b = link
     if doubts.is_ancestral and (a, b) in doubts.marks:
         raise InputError(
-            f"`maybe` has {written(link)}, but the {doubts.kind.upper()} already says what may join these "
-            "two. Put a circle in the graph where an end is in doubt."
+            about_maybe(
+                link,
+                f"but the {doubts.kind.upper()} already says what may join these two. Put a circle in the "
+                "graph where an end is in doubt.",
+            )
         )
     choice = Choice((a, "->", b), (b, "->", a)) if mark == "--" else Choice(link)
     if choice in doubts.choices:
@@ -222,8 +228,14 @@ def _add_doubt(link: Link, certain: set[Link], doubts: Doubts) -> None:
     for other in doubts.choices:
         if choice.edges & other.edges:
             raise InputError(
-                f"Both {other} and {choice} are in doubt. For an edge that may go either way or be absent, "
-                f"list only {written((a, '->', b))} and {written((b, '->', a))} in `maybe`."
+                Message(
+                    "Both {one} and {other} are in doubt. For an edge that may go either way or be absent, "
+                    "list only {a} -> {b} and {b} -> {a} in {option.maybe}.",
+                    one=str(other),
+                    other=str(choice),
+                    a=quote(a),
+                    b=quote(b),
+                )
             )
     certain -= choice.edges
     doubts.choices.append(choice)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._messages import message_of
@@ -14,6 +14,7 @@ from dosearch_bridge.errors import DosearchError, InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from dosearch_bridge._estimand import GivenSources
     from dosearch_bridge._estimation import Effect
 
 _UNEXPLORED = "A limit was reached before these graphs were explored."
@@ -44,13 +45,13 @@ class GraphEstimates:
         self,
         effects: Sequence[Effect | None],
         reasons: Sequence[str],
-        rows: Sequence[Mapping[str, Any]],
+        rows: Sequence[Mapping[str, object]],
         heading: str,
     ) -> None:
         self.effects, self.reasons = tuple(effects), tuple(reasons)
         self._rows, self._heading = tuple(rows), heading
 
-    def _entries(self) -> Iterator[tuple[Mapping[str, Any], Effect | None, str]]:
+    def _entries(self) -> Iterator[tuple[Mapping[str, object], Effect | None, str]]:
         """The rows may end in one for the unexplored graphs."""
         return zip(self._rows, [*self.effects, None], [*self.reasons, _UNEXPLORED], strict=False)
 
@@ -80,10 +81,10 @@ class GraphEstimates:
 
 def estimate_each(
     estimands: Sequence[Estimand],
-    rows: Sequence[Mapping[str, Any]],
+    rows: Sequence[Mapping[str, object]],
     heading: str,
-    sources: Any,
-    options: Mapping[str, Any],
+    sources: GivenSources | None,
+    options: Mapping[str, object],
 ) -> GraphEstimates:
     if options.get("instrument") is not None:
         raise InputError("An instrument is one in a single graph: use dosearch() with that graph.")
@@ -92,10 +93,12 @@ def estimate_each(
     effects: list[Effect | None] = []
     reasons, errors = [], []
     for estimand in estimands:
-        effect, reason = None, "" if estimand else without_formula(estimand)
-        if estimand:
+        effect, reason = None, ""
+        if not estimand:
+            reason = without_formula(estimand)
+        else:
             try:
-                effect = estimand.estimate(sources, **options)
+                effect = estimand.estimate(sources, **options)  # type: ignore[arg-type]
             except DosearchError as error:
                 errors.append(error)
                 reason = message_of(error)

@@ -31,7 +31,7 @@ _FOR_COMPARING = 0.85
 
 
 @dataclass
-class Finding:
+class SharedAnswer:
     """One answer, the graphs where it holds, and each graph that a search gave it for."""
 
     graphs: GraphSet = EMPTY
@@ -47,11 +47,11 @@ class Exploration:
         self._family, self._diagrams, self._graphs = family, family.diagrams, graphs
         self._control = replace(control, formula=True, progress=bool(control.progress))
         self._reach, self._keys = Reach(family, self._control), FormulaKeys(family.problem)
-        self._findings: dict[Hashable, Finding] = {}
+        self._findings: dict[Hashable, SharedAnswer] = {}
         self._left = graphs
         self.compared_all = False
 
-    def run(self) -> tuple[list[Finding], GraphSet]:
+    def run(self) -> tuple[list[SharedAnswer], GraphSet]:
         """The findings, with no graph in two of them, and the graphs that time did not suffice for."""
         diagrams, start = self._diagrams, time.monotonic()
         seconds, megabytes = diagrams.deadline - start, self._control.memory_limit
@@ -65,9 +65,11 @@ class Exploration:
         others, formulas = findings[len(formulas) :], self._needed(formulas)
         diagrams.limit(start + _FOR_COMPARING * seconds, _FOR_COMPARING * megabytes)
         with contextlib.suppress(LimitReached):
-            self._drop_by_other_proofs(formulas)
+            if len(formulas) > 1:
+                self._drop_by_other_proofs(formulas)
             self.compared_all = True
-            self._share_out(formulas)
+            if len(formulas) > 1:
+                self._share_out(formulas)
         diagrams.limit()
         findings = sorted(formulas, key=lambda finding: -diagrams.count(finding.graphs)) + others
         left = self._graphs
@@ -95,46 +97,48 @@ class Exploration:
         key: Hashable = answer.status
         if answer.status is Status.IDENTIFIED:
             key = self._keys.of(require_expression(answer))
-        finding = self._findings.get(key) or Finding()
+        finding = self._findings.get(key) or SharedAnswer()
         finding.graphs = diagrams.either(finding.graphs, shared)
         finding.searched.append((picks, answer))
         self._findings[key] = finding
         self._left = diagrams.without(self._left, shared)
         return shared
 
-    def _needed(self, formulas: list[Finding]) -> list[Finding]:
+    def _needed(self, formulas: list[SharedAnswer]) -> list[SharedAnswer]:
         """Each formula that is kept has a graph in which no other that is kept is known to hold."""
         diagrams = self._diagrams
         for finding in formulas:
             finding.graphs = diagrams.both(finding.graphs, self._graphs)
-        narrowest_first = sorted(formulas, key=lambda finding: -diagrams.count(finding.graphs))[::-1]
-        wider = accumulate([f.graphs for f in narrowest_first[:0:-1]], diagrams.either, initial=EMPTY)
+        widest_first = sorted(formulas, key=lambda finding: -diagrams.count(finding.graphs))
+        # For each formula, the graphs of those before it.
+        wider = list(accumulate([f.graphs for f in widest_first[:-1]], diagrams.either, initial=EMPTY))
         kept, covered = [], EMPTY
-        for finding, by_wider in zip(narrowest_first, list(wider)[::-1], strict=False):
+        for finding, by_wider in zip(reversed(widest_first), reversed(wider), strict=False):
             if diagrams.without(diagrams.without(finding.graphs, by_wider), covered):
                 kept.append(finding)
                 covered = diagrams.either(covered, finding.graphs)
         return kept[::-1]
 
-    def _drop_by_other_proofs(self, formulas: list[Finding]) -> None:
+    def _drop_by_other_proofs(self, formulas: list[SharedAnswer]) -> None:
         """A formula can hold where its own derivation does not, and so make another one needless."""
         diagrams = self._diagrams
-        for finding in formulas[::-1] if len(formulas) > 1 else ():
+        for finding in formulas[::-1]:
             others = [other for other in formulas if other is not finding]
             answers = [other.searched[0][1] for other in others]
             alone = reduce(diagrams.without, [other.graphs for other in others], finding.graphs)
             while alone and (found := self._reach.of_another_proof(answers, diagrams.first(alone))):
-                other, graphs = others[found[0]], diagrams.both(found[1], self._graphs)
+                position, graphs = found
+                other, graphs = others[position], diagrams.both(graphs, self._graphs)
                 other.graphs, alone = diagrams.either(other.graphs, graphs), diagrams.without(alone, graphs)
             if not alone:
                 formulas[:] = others
 
-    def _share_out(self, formulas: list[Finding]) -> None:
+    def _share_out(self, formulas: list[SharedAnswer]) -> None:
         """Shares out the graphs in which several formulas hold, so that few edges decide between them."""
         diagrams = self._diagrams
         covered = diagrams.any_of(finding.graphs for finding in formulas)
         barred = [diagrams.without(covered, finding.graphs) for finding in formulas]
-        for choice in farthest_first(self._family) if len(formulas) > 1 else ():
+        for choice in farthest_first(self._family):
             diagrams.check_limits()
             wider = [diagrams.whatever(graphs, {choice}) for graphs in barred]
             if not diagrams.all_of([covered, *wider]):

@@ -16,7 +16,7 @@ Names = frozenset[str]
 _NONE: Names = frozenset()
 
 
-class Move(NamedTuple):
+class RuleUse(NamedTuple):
     """One use of rule 1, 2 or 3 of the do-calculus. `actions` and `given` stay as they are."""
 
     rule: int
@@ -42,9 +42,9 @@ class OtherProofs:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._paths = Paths(problem.graph.directed, problem.graph.bidirected)
-        self._shortest: dict[_Term, tuple[_Term, list[Move]]] = {}
+        self._shortest: dict[_Term, tuple[_Term, list[RuleUse]]] = {}
 
-    def moves(self, expression: Expression) -> list[Move] | None:
+    def moves(self, expression: Expression) -> list[RuleUse] | None:
         """The steps that the proof takes, or None if it finds no proof."""
         query = self._problem.query
         body = expression.body if isinstance(expression, AnyValue) else expression
@@ -57,7 +57,7 @@ class OtherProofs:
             t.values or not self._problem.proxies.keys().isdisjoint(t.variables) for t in [query, *written]
         ):
             return None
-        moves: list[Move] = []
+        moves: list[RuleUse] = []
         terms, bound = self._summed([_as_sets(term) for term in written], bound, moves)
         outcomes = [name for term in terms for name in term.outcomes]
         if sorted(outcomes) != sorted(bound.union(query.outcomes)):
@@ -68,7 +68,7 @@ class OtherProofs:
                 return moves + chain
         return None
 
-    def _summed(self, terms: list[_Term], bound: Names, moves: list[Move]) -> tuple[list[_Term], Names]:
+    def _summed(self, terms: list[_Term], bound: Names, moves: list[RuleUse]) -> tuple[list[_Term], Names]:
         while True:
             terms = [self._shortened(term, moves) for term in terms if term.outcomes]
             needed = _NONE.union(*[term.context for term in terms])
@@ -77,13 +77,13 @@ class OtherProofs:
                 return terms, bound
             terms, bound = [term._replace(outcomes=term.outcomes - lone) for term in terms], bound - lone
 
-    def _chain(self, terms: list[_Term], goal: _Term) -> list[Move] | None:
+    def _chain(self, terms: list[_Term], goal: _Term) -> list[RuleUse] | None:
         """Each term must be that of its outcomes given the earlier ones, under the goal's conditions."""
-        moves: list[Move] = []
+        moves: list[RuleUse] = []
         given, waiting = goal.given, list(terms)
         while waiting:
             for term in waiting:
-                own: list[Move] = []
+                own: list[RuleUse] = []
                 if self._shortened(_Term(term.outcomes, goal.actions, given), own) == term:
                     break
             else:
@@ -93,7 +93,7 @@ class OtherProofs:
             given |= term.outcomes
         return moves
 
-    def _shortened(self, term: _Term, moves: list[Move]) -> _Term:
+    def _shortened(self, term: _Term, moves: list[RuleUse]) -> _Term:
         """The equal term with the fewest actions and conditions. The steps to it are added to `moves`."""
         if term not in self._shortest:
             shortest, steps = term, []
@@ -105,7 +105,7 @@ class OtherProofs:
         moves += steps
         return shortest
 
-    def _allows(self, move: Move) -> bool:
+    def _allows(self, move: RuleUse) -> bool:
         rule, outcomes, moved, actions, given = move
         cut_into = actions
         if rule == 3:
@@ -119,11 +119,11 @@ def _as_sets(term: Distribution) -> _Term:
     return _Term(frozenset(term.outcomes), frozenset(term.actions), frozenset(term.given))
 
 
-def _shorter(term: _Term) -> Iterator[tuple[_Term, Move]]:
+def _shorter(term: _Term) -> Iterator[tuple[_Term, RuleUse]]:
     outcomes, actions, given = term
     for one in (frozenset([name]) for name in sorted(given)):
-        yield _Term(outcomes, actions, given - one), Move(1, outcomes, one, actions, given - one)
+        yield _Term(outcomes, actions, given - one), RuleUse(1, outcomes, one, actions, given - one)
     for rule in (3, 2):
         for one in (frozenset([name]) for name in sorted(actions)):
             shorter = _Term(outcomes, actions - one, given | one if rule == 2 else given)
-            yield shorter, Move(rule, outcomes, one, actions - one, given)
+            yield shorter, RuleUse(rule, outcomes, one, actions - one, given)

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dosearch_bridge._advice.edits import links
+from dosearch_bridge._advice.edits import links, written
 from dosearch_bridge._control import Control
 from dosearch_bridge._estimand import with_sources
 from dosearch_bridge._uncertain.admissible import admissible, in_order_of_nearness
 from dosearch_bridge._uncertain.diagrams import Diagrams, LimitReached
-from dosearch_bridge._uncertain.doubts import Doubts, with_links, written
-from dosearch_bridge._uncertain.exploration import Exploration, Finding
+from dosearch_bridge._uncertain.doubts import Doubts, about_maybe, with_links
+from dosearch_bridge._uncertain.exploration import Exploration, SharedAnswer
 from dosearch_bridge._uncertain.family import Family
 from dosearch_bridge._uncertain.results import MEMORY, TIME, GraphAnswers, Partition
 from dosearch_bridge.errors import InputError
@@ -39,9 +39,9 @@ def family_of(problem: Problem, doubts: Doubts) -> Family:
     for link in doubts.stated:
         for name in (link[0], link[2]):
             if name not in problem.variables:
+                hint = did_you_mean(name, problem.variables) or " If it is hidden, add it to the graph."
                 raise InputError(
-                    f"`maybe` has {written(link)}, but {quote(name)} is in neither the graph nor the data."
-                    f"{did_you_mean(name, problem.variables) or ' If it is hidden, add it to the graph.'}"
+                    about_maybe(link, f"but {quote(name)} is in neither the graph nor the data.{hint}")
                 )
     if len(doubts.choices) > _MOST_CHOICES:
         raise InputError(f"{len(doubts.choices):,} edges are in doubt. The limit is {_MOST_CHOICES}.")
@@ -54,8 +54,11 @@ def family_of(problem: Problem, doubts: Doubts) -> Family:
 def answer_all(
     family: Family, doubts: Doubts, orientations: str | None, control: Control, sources: Sequence[Declared]
 ) -> GraphAnswers:
-    # Where the source does not say what it is, more graphs are safer than fewer.
-    orientations = (orientations or ("equivalent" if doubts.kind else "all")) if doubts.learned else None
+    if not doubts.learned:
+        orientations = None
+    elif orientations is None:
+        # Where the source does not say what it is, more graphs are safer than fewer.
+        orientations = "equivalent" if doubts.kind else "all"
     try:
         graphs, left_out = admissible(family, doubts, orientations == "equivalent")
     except LimitReached:
@@ -82,7 +85,7 @@ def answer_all(
     return GraphAnswers(estimands, partition, left_out, orientations, notes, limit)
 
 
-def _example(finding: Finding, family: Family) -> Answer:
+def _example(finding: SharedAnswer, family: Family) -> Answer:
     """What else follows from its graph, such as bounds, holds for the rest only if they are parts of it."""
     diagrams = family.diagrams
     own = (each for each in finding.searched if diagrams.holds(finding.graphs, each[0]))
@@ -96,10 +99,10 @@ def edges_in_no_graph(found: GraphAnswers, doubts: Doubts) -> Iterator[str]:
     family, whole = found._partition.family, found._partition.whole
     for a, mark, b in doubts.stated:
         if mark == "->" and not family.diagrams.both(whole, family.having((a, mark, b))):
-            cure = "List an edge of that cycle in `maybe` too."
+            cure = "List an edge of that cycle there too."
             if (b, "->", a) in family.certain:
                 cure = f"For an edge that may go either way, write {written((a, '--', b))}."
-            yield f"`maybe` has {written((a, mark, b))}, but no graph does: it would close a cycle. {cure}"
+            yield about_maybe((a, mark, b), f"but no graph does: it would close a cycle. {cure}")
 
 
 def _notes(doubts: Doubts, orientations: str | None) -> Iterator[str]:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence, Set
+from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import replace
 
 from dosearch_bridge._advice.edits import Link, links, relevant_variables
+from dosearch_bridge._advice.minimal_sets import shrink
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._control import Control
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge._identification import solve
 from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, GraphSet, Picks
 from dosearch_bridge._uncertain.family import Family
-from dosearch_bridge._uncertain.other_proofs import Move, OtherProofs
+from dosearch_bridge._uncertain.other_proofs import OtherProofs, RuleUse
 from dosearch_bridge._uncertain.walks import Walks
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Counterfactual, Rule, Status
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.expression import variables_read
 from dosearch_bridge.model.missingness import proxy_edges
 
 # In the core's units. A side question that takes more is left open, which costs only time.
@@ -95,11 +96,11 @@ class Reach:
                 moved = frozenset(before.variables + after.variables).difference(
                     after.outcomes, actions, given
                 )
-                move = Move(_RULE_NUMBERS[step.rule], frozenset(after.outcomes), moved, actions, given)
+                move = RuleUse(_RULE_NUMBERS[step.rule], frozenset(after.outcomes), moved, actions, given)
                 needs.append(self._allowing(move, walks, tuple(shifts)))
         return self.diagrams.all_of(needs)
 
-    def _allowing(self, move: Move, walks: Walks, name_of_walks: Hashable) -> GraphSet:
+    def _allowing(self, move: RuleUse, walks: Walks, name_of_walks: Hashable) -> GraphSet:
         """Rules 2 and 3 say that the outcomes ignore a switch that would set the moved variables."""
         if (key := (move, name_of_walks)) not in self._separated:
             rule, outcomes, moved, actions, given = move
@@ -110,25 +111,23 @@ class Reach:
     def _of_any_proof(self, answer: Answer, present: Sequence[Link]) -> GraphSet:
         """Adds edges while the checker accepts the proof. The formula holds in every part of that graph."""
         problem = answer.problem
-        used = [
-            problem.missingness.symbol(v)
-            for f in factors(require_expression(answer))
-            for v in f.term.variables
-        ]
+        used = map(problem.missingness.symbol, variables_read(require_expression(answer)))
+        relevant = relevant_variables(problem).union(used)
 
         def within_reach(edges: Iterable[Link]) -> list[Link]:
-            graph = self.family.graph_with(edges)
-            return self._edges_within(ancestors(graph.directed, relevant_variables(problem).union(used)))
+            return self._edges_within(ancestors(self.family.graph_with(edges).directed, relevant))
 
-        def allows(edges: list[Link]) -> bool:
+        absent = [link for link in within_reach(present) if link not in present]
+
+        def allows_all_but(barred: Set[Link]) -> bool:
             self.diagrams.check_limits()
+            added = [link for link in absent if link not in barred]
             try:
-                return is_proved(replace(answer, problem=self.family.problem_with([*present, *edges])))
+                return is_proved(replace(answer, problem=self.family.problem_with([*present, *added])))
             except InputError:  # They close a cycle.
                 return False
 
-        absent = [link for link in within_reach(present) if link not in present]
-        fullest = [*present, *_most(absent, allows)]
+        fullest = {*present, *absent} - shrink(absent, allows_all_but)
         return self.family.having_none(link for link in within_reach(fullest) if link not in fullest)
 
     def _edges_within(self, ancestral: Set[str]) -> list[Link]:
@@ -142,23 +141,8 @@ class Reach:
     def _fewest(self, present: list[Link], status: Status, work: int) -> list[Link]:
         """Some of the edges, which still give this status."""
 
-        def can_go(edges: list[Link]) -> bool:
+        def suffices(edges: Set[Link]) -> bool:
             self.diagrams.check_limits()
-            problem = self.family.problem_with(link for link in present if link not in edges)
-            return solve(problem, self._quiet, work).status is status
+            return solve(self.family.problem_with(edges), self._quiet, work).status is status
 
-        gone = _most(present, can_go)
-        return [link for link in present if link not in gone]
-
-
-def _most(candidates: list[Link], is_fine: Callable[[list[Link]], bool]) -> list[Link]:
-    """Candidates that are fine together, and with no further one. Halving finds them in few questions."""
-    taken: list[Link] = []
-    waiting = [candidates] if candidates else []
-    while waiting:
-        edges = waiting.pop()
-        if is_fine(taken + edges):
-            taken += edges
-        elif len(edges) > 1:
-            waiting += [edges[len(edges) // 2 :], edges[: len(edges) // 2]]
-    return taken
+        return sorted(shrink(present, suffices))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._pickling.state import stable_pickle
@@ -17,6 +17,8 @@ from dosearch_bridge.model import Graph, Status
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from dosearch_bridge._estimand import GivenSources
 
 _MOST_SHOWN = 12
 _VERDICTS = {
@@ -147,7 +149,7 @@ class GraphAnswers:
         """The graphs that a limit left without an answer, one at a time."""
         return self._partition.listed(self._partition.unexplored)
 
-    def estimate(self, sources: Any = None, **options: Any) -> GraphEstimates:
+    def estimate(self, sources: GivenSources | None = None, **options: object) -> GraphEstimates:
         """Estimate each answer. The arguments are those of `Estimand.estimate`.
 
         An answer that has no formula, or whose estimate fails, is kept with its reason.
@@ -166,7 +168,7 @@ class GraphAnswers:
 
         return pd.DataFrame(self._rows())
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[dict[str, object]]:
         rows = [
             (str(answer.estimand.status), answer.estimand.text, answer.count, answer.when)
             for answer in self.answers

@@ -24,8 +24,12 @@ class Walks:
         self.parents: Neighbours = defaultdict(list)
         self.confounded: Neighbours = defaultdict(list)
         for (a, mark, b), graphs in edges.items():
-            (self.children if mark == "->" else self.confounded)[a].append((b, graphs))
-            (self.parents if mark == "->" else self.confounded)[b].append((a, graphs))
+            if mark == "->":
+                self.children[a].append((b, graphs))
+                self.parents[b].append((a, graphs))
+            else:
+                self.confounded[a].append((b, graphs))
+                self.confounded[b].append((a, graphs))
 
     def descendants(self, starts: Mapping[str, GraphSet]) -> dict[str, GraphSet]:
         return self.spread(starts, self.children.__getitem__)
@@ -98,7 +102,8 @@ class Walks:
         between = sorted(useful.difference(merged))
         while between:
             diagrams.check_limits()
-            between.remove(ball := min(between, key=lambda each: len(into[each]) * len(out_of[each])))
+            ball = min(between, key=lambda each: len(into[each]) * len(out_of[each]))
+            between.remove(ball)
             for b in out_of[ball]:
                 del into[b][ball]
             for a, way_in in into[ball].items():

@@ -242,6 +242,11 @@ def walk(expression: Expression) -> Iterator[Expression]:
             stack.extend([(part, False) for part in reversed(parts(node))])
 
 
+def variables_read(expression: Expression) -> set[str]:
+    """The variables of its factors."""
+    return {name for factor in factors(expression) for name in factor.term.variables}
+
+
 def factors(expression: Expression) -> list[Factor]:
     """The distinct factors, from left to right."""
     return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))

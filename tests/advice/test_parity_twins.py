@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dosearch_bridge import dosearch
-from dosearch_bridge._advice.parity_models import Bits, BitTerm
+from dosearch_bridge._advice.parity_models import BitLayout, BitTerm
 from dosearch_bridge._advice.parity_twins import parity_twins
 from dosearch_bridge._checking.two_models import two_models_hold
 from dosearch_bridge._identification.engines.native import find_parities
@@ -13,7 +13,7 @@ WORK = 200_000
 
 
 def witnesses(problem, parents, widths, tries):
-    rng, bits = np.random.default_rng(0), Bits(parents, dict.fromkeys(parents, 1) | widths)
+    rng, bits = np.random.default_rng(0), BitLayout(parents, dict.fromkeys(parents, 1) | widths)
     return (found for _ in range(tries) for found in parity_twins(problem, bits, rng, lambda: None))
 
 
