@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from corpus import ROOT, problem_files, read_rows, solve_row
+from corpus import CORPUS, problem_files, read_rows, solve_row
 
 ROWS_A_TURN = 20
 MOST_LOSS = 0.05
@@ -86,7 +86,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python in which the release is installed")
     parser.add_argument("files", nargs="*", help="by default, every file of problems")
-    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=CORPUS)
     parser.add_argument("--every", type=int, default=1, help="take every Nth row")
     parser.add_argument("--passes", type=int, default=3)
     options = parser.parse_args()

@@ -10,6 +10,8 @@ from pathlib import Path
 from dosearch_bridge import dosearch
 
 ROOT = Path(__file__).resolve().parents[1]
+# Problems from papers and other projects, which are not ours to publish. docs/performance.md lists them.
+CORPUS = ROOT.parent / "shared" / "corpus"
 ARGUMENTS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data")
 sys.path.append(str(ROOT / "tests" / "support"))
 
@@ -17,12 +19,14 @@ sys.path.append(str(ROOT / "tests" / "support"))
 def read_options(description, *files):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("files", nargs="*", default=files, help=f"by default, {' '.join(files)}")
-    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=CORPUS)
     parser.add_argument("--every", type=int, default=1, help="take every Nth row")
     return parser.parse_args()
 
 
 def read_rows(path):
+    if not path.exists():
+        sys.exit(f"This benchmark needs {path}, which is not in the repository: see docs/performance.md.")
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8") as lines:
         return [json.loads(line) for line in lines]
 

@@ -1,4 +1,4 @@
-"""How often `test_graph` rejects true and false graphs, in the nonlinear worlds of the shared folder's tools.
+"""How often `test_graph` rejects true and false graphs, in random nonlinear worlds.
 
     python benchmarks/graph_tests.py designs|random|dowhy|wide [--worlds N] [--first SEED] [--rows N]
 
@@ -10,20 +10,16 @@ A false graph lacks one edge of the true one, chosen at random among those whose
 import argparse
 import itertools
 import logging
-import sys
 import time
 import warnings
 from collections import defaultdict
 
 import networkx as nx
 import numpy as np
-from corpus import ROOT, read_rows, solve_row
+from corpus import CORPUS, read_rows, solve_row
+from nonlinear_worlds import World
 
 from dosearch_bridge._graph_testing.implications import between, within
-
-SHARED = ROOT.parent / "shared"
-sys.path.append(str(SHARED / "tools"))
-import samples  # noqa: E402
 
 KINDS = ("cohort", "trial", "population", "selection", "missing")
 
@@ -100,7 +96,7 @@ def dowhys(row, frames):
 def run(title, rows, options):
     results = defaultdict(list)
     for seed, row in rows:
-        frames = samples.World(row, seed).frames(options.rows)
+        frames = World(row, seed).frames(options.rows)
         for kind, (stated, left_out) in {
             "true": (row, None),
             **false_graphs(row, np.random.default_rng(seed)),
@@ -144,7 +140,7 @@ def main():
     logging.disable()
     seeds = range(options.first, options.first + options.worlds)
     if options.study == "designs":
-        for row in read_rows(SHARED / "corpus" / "estimation.jsonl"):
+        for row in read_rows(CORPUS / "estimation.jsonl"):
             run(row["id"], ((seed, row) for seed in seeds), options)
     elif options.study == "random":
         for kind in KINDS:

@@ -1,19 +1,16 @@
-"""The coverage and width of pooled intervals, beside each route's, in the shared folder's nonlinear worlds.
+"""The coverage and width of pooled intervals, beside each route's, in random nonlinear worlds.
 
 python benchmarks/pooling.py [--worlds 200] [--rows 1000] [--only TEXT]
 """
 
 import argparse
-import sys
 import warnings
 
 import numpy as np
-from corpus import ROOT, solve_row
+from corpus import solve_row
+from nonlinear_worlds import World
 
 from dosearch_bridge import Source
-
-sys.path.append(str(ROOT.parent / "shared" / "tools"))
-import samples
 
 GRAPH = "c1 -> c2\nc1 -> x\nc1 -> y\nc2 -> x\nc2 -> y\nx -> y"
 COHORT, TRIAL = "P(c1,c2,x,y)", "P(c1,c2,y|do(x))"
@@ -49,7 +46,7 @@ def main():
             continue
         row, results = {"id": name, "graph": GRAPH, "query": "P(y|do(x))"} | design, []
         for seed in range(options.worlds):
-            world = samples.World(row, seed)
+            world = World(row, seed)
             sources, truth = sources_of(world, name, options.rows), world.effect(100_000)
             effect = solve_row(row).estimate(sources, pool=True, random_state=0, check=False, n_jobs=1)
             narrowest = min(np.ptp(route.interval) for route in effect.routes.values())

@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 from unittest import mock
 
-from corpus import ROOT, read_rows, solve_row  # isort: skip
+from corpus import CORPUS, read_rows, solve_row  # isort: skip
 from formula_values import FormulaValues
 from oracle import RandomModel
 
@@ -38,7 +38,7 @@ def settled(row, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=CORPUS)
     parser.add_argument("--every", type=int, default=1, help="take every Nth row")
     parser.add_argument("--seconds", type=float, default=10, help="of CPU time for each row")
     parser.add_argument("--resume", type=Path, help="a file that keeps each row's result for the next run")

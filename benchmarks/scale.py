@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 import generated
-from corpus import ROOT, read_rows, solve_row, time_row
+from corpus import CORPUS, read_rows, solve_row, time_row
 
 from dosearch_bridge._identification.budget import Budget
 
@@ -65,7 +65,7 @@ def plot(curves, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=CORPUS)
     parser.add_argument(
         "--problems", type=int, default=100, help="generated problems of each family and size"
     )

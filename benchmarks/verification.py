@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 from pathlib import Path
 from statistics import median
 
-from corpus import ROOT, read_rows, solve_row
+from corpus import CORPUS, read_rows, solve_row
 
 from dosearch_bridge import dosearch
 
@@ -129,7 +129,7 @@ def measure_corpus(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="*", default=[100, 300, 500])
-    parser.add_argument("--corpus", type=Path, default=ROOT.parent / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=CORPUS)
     options = parser.parse_args()
     for count in options.sizes:
         for shape in SHAPES:

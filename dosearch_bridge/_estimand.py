@@ -457,7 +457,11 @@ class Estimand(Answer):
         )
         matched = match_sources(self.problem, sources, self.sources)
         found = bound(self.problem, matched, wanted, options, settings, estimate if self.expression else None)
-        arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
+        arguments: dict[str, object] = {
+            "continuous": options.continuous,
+            "levels": levels,
+            "random_state": random_state,
+        }
         arguments |= {"monotone": monotone, "outcome_range": outcome_range}
         origin = found._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
         return replace(found, _origin=origin)

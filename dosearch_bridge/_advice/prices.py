@@ -103,7 +103,7 @@ def _edges(problem: Problem, given: object) -> dict[Link, float]:
     return costs
 
 
-def _price(given: object, key: str, default: float, place: str) -> float:
+def _price(given: object, key: object, default: float, place: str) -> float:
     return _cost(given[key], place) if isinstance(given, Mapping) and given[key] is not None else default
 
 

@@ -27,7 +27,7 @@ def _effect_with_findings(state: State) -> State:
         return _without(state, "version")
     import numpy as np
 
-    question = {"copies": (), "fixed": (), "is_whole": True, "name": "", "rules": (), "renamed": ()}
+    question: State = {"copies": (), "fixed": (), "is_whole": True, "name": "", "rules": (), "renamed": ()}
     question |= vars(state["_question"])
     cells = math.prod(map(len, question["discrete"].values()))
     features = state["_features"]

@@ -26,7 +26,7 @@ def evaluate(
     answer: Answer,
     tables: Sequence[object],
     declared: Mapping[str, Iterable[object]] | None = None,
-    rules: object = None,
+    rules: Mapping[str, object] | None = None,
 ) -> pd.Series:
     """The query's table. `declared` lists the values of variables."""
     expression, problem = require_expression(answer), answer.problem
@@ -53,7 +53,7 @@ def evaluate(
 
     unnormalised = frozenset(source for source in rows if fixes_outcome(problem.data[source]))
     reads = {node.treatment: tuple(dict(node.reads)) for node in walk(expression) if isinstance(node, Policy)}
-    chances = {name: rule_table(rules[name], name, reads[name], levels) for name in reads}
+    chances = {name: rule_table((rules or {})[name], name, reads[name], levels) for name in reads}
     contraction = Contraction(expression, problem, margin, levels, unnormalised, chances)
     names = open_variables(problem.query, problem)
     values = contraction.result(names)[0]

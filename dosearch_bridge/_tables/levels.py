@@ -163,9 +163,9 @@ def _common_order(keys: Collection[Hashable], orders: list[dict[Hashable, object
     return longest if agree and len(longest) == len(keys) else None
 
 
-def _sorted(keyed: dict[object, object]) -> dict[Hashable, object]:
+def _sorted(keyed: dict[Hashable, object]) -> dict[Hashable, object]:
     try:
-        return {key: keyed[key] for key in sorted(keyed)}
+        return {key: keyed[key] for key in sorted(keyed)}  # type: ignore[type-var]
     except TypeError:
         return {key: keyed[key] for key in sorted(keyed, key=str)}
 

@@ -50,8 +50,9 @@ class Column(NamedTuple):
 
 
 def order_of(dtype: object) -> tuple[object, ...]:
-    is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-    return tuple(dtype.categories) if is_ordered else ()
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        return tuple(dtype.categories)
+    return ()
 
 
 class LongTable(NamedTuple):
