@@ -15,7 +15,9 @@ from dosearch_bridge._messages import Message, Wording, worded
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError, RefutedError
 
 # An argument of the library has the flag of the same name, but for these.
-_RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions"}
+_RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions"} | {
+    name: f"can-{name}" for name in ("measure", "randomize", "assume")
+}
 COMMAND_LINE = Wording(lambda name: "--" + _RENAMED.get(name, name).replace("_", "-"), is_command_line=True)
 _ASCII = {
     "Σ": "sum",
