@@ -452,6 +452,7 @@ class Estimand(Answer):
             sources,
             **wanted._asdict(),
             continuous=options.continuous,
+            levels=levels,
             confidence_level=confidence_level,
             random_state=options.seed,
         )

@@ -25,6 +25,7 @@ from dosearch_bridge._messages import Either, Note
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.problem import spare_variables
 
 # The most cells in the joint of the variables that a program keeps. Each is tried if the last was too large.
 BUDGETS = (750, 150, 30, 0)
@@ -204,7 +205,7 @@ class Narrowing:
         for i in self.sources:
             used = model.terms[i].variables if i in model.terms else ()
             names.update(symbol(v, problem) for v in problem.data[i].variables if v not in used)
-        return names - problem.domain_nodes
+        return names - problem.domain_nodes - spare_variables(problem)
 
     def _losses(self, stages: Stages) -> Iterator[Note]:
         """What the programs leave unused. Their bounds are then not known to be sharp."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -39,34 +39,30 @@ def bound(
     wanted: Wanted,
     options: Options,
     settings: Settings,
-    estimate: Callable[..., Effect] | None,
+    estimate: Callable[[], Effect] | None,
 ) -> Bounds:
-    """`estimate` takes `levels` and gives the effect, where the query has a formula."""
-    sources = {i: SourceColumns(source, i, problem) for i, source in enumerate(given) if source is not None}
-    if not sources:
+    """`estimate` gives the effect, where the query has a formula."""
+    if all(source is None for source in given):
         raise InputError("`bounds` needs data: pass one DataFrame or `Source` for each input.")
-    absent = [str(term) for i, term in enumerate(problem.data) if i not in sources]
+    absent = [str(term) for term, source in zip(problem.data, given, strict=True) if source is None]
     notes = [Note("source_without_data", "No data were given for {term}.", term=term) for term in absent]
-    continuous = set(options.continuous or ())
-    if settings.outcome_range and wanted.outcome_value is None and len(problem.query.outcomes) == 1:
-        continuous.update(set(problem.query.outcomes).difference(options.levels or ()))
-    if unvarying := set(_always_0_or_1(problem, sources)).difference(continuous, options.levels or ()):
-        # A sample without an event does not show that none can occur, least of all under another treatment.
-        options = replace(
-            options, levels=dict.fromkeys(sorted(unvarying), (0, 1)) | dict(options.levels or {})
-        )
-    effect = None
+    effect = failure = None
     try:
-        effect = estimate(levels=options.levels) if estimate else None
-    except EstimationError as error:
+        effect = estimate() if estimate else None
+    except (EstimationError, InputError) as error:
         template = "The query is identified, but these data do not give it. {error}"
         notes.append(Note("formula_not_estimable", template, error=error))
-    except InputError:
-        if not absent:  # Otherwise the formula may need a source that was left out.
-            raise
+        failure = error
     if effect is not None and not settings.monotone and not settings.outcome_range:
         return _as_point(effect)
-    dataset = _read(problem, sources, continuous, options)
+    sources = {i: SourceColumns(source, i, problem) for i, source in enumerate(given) if source is not None}
+    read = _reader(problem, sources, wanted, options, settings)
+    dataset = read(options.levels)
+    if constants := _constants(dataset, options):
+        # A sample without an event does not show that none can occur, least of all under another treatment.
+        dataset = read({**(options.levels or {}), **dict.fromkeys(constants, (0, 1))})
+    elif isinstance(failure, InputError) and not absent:
+        raise failure  # No gap in the data explains it.
     question, responses = ask(problem.query, Product(()), dataset, wanted)
     for name in question.discrete:
         dataset.levels.size(question.variable(name))  # It raises if nothing gives the values.
@@ -109,34 +105,41 @@ def _searched(narrowing: Narrowing, responses: Sequence[Response], notes: Sequen
     return Bounds(query, treated, control, level, methods, notes, frame, Origin(warnings=cautions))
 
 
-def _always_0_or_1(problem: Problem, sources: Mapping[int, SourceColumns]) -> Iterator[str]:
-    for name in {symbol(v, problem) for v in problem.query.variables} - problem.domain_nodes:
-        holders = [each for each in sources.values() if name in each.variables and each.can_supply([name])]
-        if not any(each.looks_continuous(name) for each in holders):
-            seen = {label_key(label) for each in holders for label in each.categories(name).labels}
-            if seen in ({0}, {1}):
-                yield name
-
-
-def _read(
-    problem: Problem, sources: Mapping[int, SourceColumns], continuous: set[str], options: Options
-) -> Dataset:
+def _reader(
+    problem: Problem,
+    sources: Mapping[int, SourceColumns],
+    wanted: Wanted,
+    options: Options,
+    settings: Settings,
+) -> partial[Dataset]:
     """Reads every variable, since any may narrow the bounds. One that the query lacks may be absent."""
-    query = problem.query
+    query, spare, needed = problem.query, spare_variables(problem), {}
     asked = {symbol(name, problem) for name in query.variables}
-    spare, needed = spare_variables(problem), {}
     for i, source in sources.items():
         usable = {v for v in source.variables if v in asked or v in source.design or source.can_supply([v])}
         needed[i] = usable - spare
-    dataset = read_dataset(problem, sources, needed, continuous, options.discrete(problem), options.levels)
-    # One value is enough for a condition, but not for what is set or is to respond.
-    for name in sorted({*query.outcomes, *query.actions}.difference(options.levels or ())):
-        if len(labels := dataset.levels.labels.get(name, [])) == 1:
+    continuous = set(options.continuous or ())
+    if settings.outcome_range and wanted.outcome_value is None and len(query.outcomes) == 1:
+        continuous.update(set(query.outcomes).difference(options.levels or ()))
+    return partial(read_dataset, problem, sources, needed, continuous, options.discrete(problem))
+
+
+def _constants(dataset: Dataset, options: Options) -> list[str]:
+    """The query's variables that are always 0, or always 1. Only a condition can do with another constant."""
+    query, found = dataset.problem.query, []
+    for name in sorted(
+        {symbol(v, dataset.problem) for v in query.variables}.difference(options.levels or ())
+    ):
+        if len(labels := dataset.levels.labels.get(name, [])) != 1:
+            continue
+        if label_key(labels[0]) in (0, 1):
+            found.append(name)
+        elif name in query.outcomes + query.actions:
             value = Private(show(labels), "one value")
             advice = Either("List the values that it can take in `levels`.", "Code it as 0 and 1.")
             template = "In the data {name} is only {value}. {advice}"
             raise InputError(Message(template, name=quote(name), value=value, advice=advice))
-    return dataset
+    return found
 
 
 def _assumed_ranges(question: Question, responses: Sequence[Response], options: Options) -> Iterator[Note]:

@@ -12,23 +12,24 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation.formula.supergraph import causal_order
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_testing.covariance import Tester
-from dosearch_bridge._graph_testing.finding import Finding
-from dosearch_bridge._graph_testing.implications import Independence, between, within
+from dosearch_bridge._graph_testing.finding import TestFinding
+from dosearch_bridge._graph_testing.implications import ImpliedIndependence, between, within
 from dosearch_bridge._graph_testing.sample import MOST_ROWS, Sample
 from dosearch_bridge._graph_testing.shared_formulas import SharedFormula, compare, shared_formulas
 from dosearch_bridge._messages import Note, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.problem import spare_variables
 
-Claim = Independence | SharedFormula
+Claim = ImpliedIndependence | SharedFormula
 
 
 class Outcome(NamedTuple):
     """`adjusted` is the p-value times the number of tests (Bonferroni)."""
 
     claim: Claim
-    finding: Finding
+    finding: TestFinding
     adjusted: float
 
 
@@ -43,22 +44,17 @@ class Battery:
         # The inputs and the variable that could not be read, with the reason.
         self.unread: dict[tuple[tuple[int, ...], str], str] = {}
         self._notes: list[Note] = []
-        self._independences: dict[Sample, list[Independence]] = {}
+        self._independences: dict[Sample, list[ImpliedIndependence]] = {}
         pairs = [
             (a, b)
             for a, b in itertools.combinations(sources, 2)
             if sources[a].source.data is not sources[b].source.data
         ]
-        drawn = problem.graph.nodes.union(problem.query.variables, *problem.missing_data, problem.proxies)
-        order = [name for name in causal_order(problem) if name in drawn]
-        if (spare := problem.variables - drawn) and not only_between:
-            self._notes.append(
-                Note(
-                    "variables_not_in_graph",
-                    "The graph does not name {names}, so no test has them in it.",
-                    names=listed(spare),
-                )
-            )
+        spare = spare_variables(problem)
+        order = [name for name in causal_order(problem) if name not in spare]
+        if spare and not only_between:
+            template = "The graph does not name {names}, so no test has them in it."
+            self._notes.append(Note("variables_not_in_graph", template, names=listed(spare)))
         for positions in [*([] if only_between else [(position,) for position in sources]), *pairs]:
             self._plan(positions, order)
         claims = [claim for own in self._independences.values() for claim in own]
@@ -67,17 +63,13 @@ class Battery:
         compared |= {(frozenset(pair), name) for pair in pairs for name in spare}
         self._formulas, is_all = shared_formulas(problem, pairs, compared)
         if not is_all:
-            self._notes.append(
-                Note(
-                    "comparisons_incomplete",
-                    "The sources may share further quantities, which were not looked for.",
-                )
-            )
+            text = "The sources may share further quantities, which were not looked for."
+            self._notes.append(Note("comparisons_incomplete", text))
         self.count = len(claims) + len(self._formulas)
 
     def run(self, level: float) -> list[Outcome]:
         tester = Tester(level / max(self.count, 1))
-        found: list[tuple[Claim, Finding]] = []
+        found: list[tuple[Claim, TestFinding]] = []
         for sample, claims in self._independences.items():
             found += tester.test(sample, claims)
         found += [(each, compare(each, self.problem, self.sources, self.options)) for each in self._formulas]
@@ -88,15 +80,10 @@ class Battery:
 
     def notes(self) -> list[Note]:
         left_out = {reason: name for (_, name), reason in self.unread.items()}
+        template = "No test has {name} in it. {reason}"
         unread = [
-            Note(
-                "variable_not_tested",
-                "No test has {name} in it. {reason}",
-                DosearchWarning,
-                name=quote(name),
-                reason=why,
-            )
-            for why, name in left_out.items()
+            Note("variable_not_tested", template, DosearchWarning, name=quote(name), reason=reason)
+            for reason, name in left_out.items()
         ]
         return list(dict.fromkeys([*unread, *self._notes]))
 
@@ -108,24 +95,16 @@ class Battery:
         try:
             sample.read()
         except DosearchError as error:
-            self.unread |= dict.fromkeys(
-                itertools.product([positions], sorted(sample.names)), message_of(error)
-            )
+            self.unread |= {(positions, name): message_of(error) for name in sorted(sample.names)}
             return
         self.unread |= {(positions, name): reason for name, reason in sample.unread.items() if name in order}
         readable = sample.names - sample.unread.keys()
         self._independences[sample] = self._implied(positions, [name for name in order if name in readable])
-        for position in sample.thinned:
-            self._notes.append(
-                Note(
-                    "rows_thinned",
-                    "The tests use {rows:,} rows of {source}, drawn at random.",
-                    rows=MOST_ROWS,
-                    source=self.sources[position].name,
-                )
-            )
+        template = "The tests use {rows:,} rows of {source}, drawn at random."
+        for source in sample.thinned:
+            self._notes.append(Note("rows_thinned", template, rows=MOST_ROWS, source=source.name))
 
-    def _implied(self, positions: tuple[int, ...], order: list[str]) -> list[Independence]:
+    def _implied(self, positions: tuple[int, ...], order: list[str]) -> list[ImpliedIndependence]:
         if len(positions) == 1:
             return list(within(self.problem, positions[0], order))
         return list(between(self.problem, (positions[0], positions[1]), order))

@@ -11,7 +11,7 @@ import pandas as pd
 from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Either, Message, Note
 from dosearch_bridge.errors import DisagreementWarning
 from dosearch_bridge.model import Distribution, Problem
 
@@ -38,19 +38,15 @@ def compare_sources(
     if len({id(source.source.data) for source in sources.values()}) < 2:
         notes = []
     elif not options.check or options.draws == 0:
-        cause = "bootstrap=0" if options.check else "check=False"
+        cause = Either("bootstrap=0", "--bootstrap 0") if options.check else "check=False"
         notes = [Note("sources_not_compared", "The sources were not compared, since {cause}.", cause=cause)]
     else:
         rows = _comparisons(problem, sources, options)
         notes = _disagreements(rows)
         # Populations that are declared to differ are not expected to share anything.
         if all(row.disagree is None for row in rows) and (rows or not problem.transportability):
-            notes = [
-                Note(
-                    "sources_not_compared",
-                    "The sources were not compared: they share nothing that could be tested.",
-                )
-            ]
+            text = "The sources were not compared: they share nothing that could be tested."
+            notes = [Note("sources_not_compared", text)]
     frame = pd.DataFrame(rows, columns=Comparison._fields)
     return frame.assign(disagree=pd.array([row.disagree for row in rows], "boolean")), notes
 
@@ -68,29 +64,26 @@ def _comparisons(
         if found.remark is None:
             rows.append(row._replace(p_value=found.p_value, disagree=adjusted < ALARM))
         else:
-            rows.append(row._replace(remark=f"Not compared. {found.remark}"))
+            rows.append(row._replace(remark=_not_compared(found.remark)))
     for (positions, name), reason in battery.unread.items():
         first, second = (sources[position].name for position in positions)
-        rows.append(Comparison(str(Distribution((name,))), first, second, remark=f"Not compared. {reason}"))
+        rows.append(Comparison(str(Distribution((name,))), first, second, remark=_not_compared(reason)))
     return rows + [Comparison(remark=note) for note in battery.notes() if note.warning is None]
 
 
+def _not_compared(reason: str) -> Message:
+    return Message("Not compared. {reason}", reason=reason)
+
+
 def _disagreements(rows: list[Comparison]) -> list[Note]:
+    template = (
+        "By the graph, {first} and {second} share {quantity}, but they disagree: {where} is {in_first:.3g} "
+        "in one and {in_second:.3g} in the other (p = {p_value:.1g}). The graph, a design or a coding may be "
+        "wrong. {test} says whether that matters to the formula."
+    )
+    test = Either("test_graph()", "--test-graph")
     return [
-        Note(
-            "sources_disagree",
-            "By the graph, {first} and {second} share {quantity}, but they disagree: {where} is "
-            "{in_first:.3g} in one and {in_second:.3g} in the other (p = {p_value:.1g}). The graph, a "
-            "design or a coding may be wrong. test_graph() says whether that matters to the formula.",
-            DisagreementWarning,
-            first=row.first,
-            second=row.second,
-            quantity=row.quantity,
-            where=row.where,
-            in_first=row.in_first,
-            in_second=row.in_second,
-            p_value=row.p_value,
-        )
+        Note("sources_disagree", template, DisagreementWarning, test=test, **row._asdict())
         for row in rows
         if row.disagree
     ]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._graph_testing.finding import CORRELATION, DIFFERENCE, FEWEST_UNITS, Finding
-from dosearch_bridge._graph_testing.implications import Independence
+from dosearch_bridge._graph_testing.finding import CORRELATION, DIFFERENCE, FEWEST_UNITS, TestFinding
+from dosearch_bridge._graph_testing.implications import ImpliedIndependence
 from dosearch_bridge._graph_testing.neighbours import Neighbours
 from dosearch_bridge._graph_testing.residuals import Residual, Residuals
 from dosearch_bridge._graph_testing.sample import Sample
@@ -46,10 +46,12 @@ class Tester:
     def __init__(self, level: float) -> None:
         self.level, self._refitted = level, 0
 
-    def test(self, sample: Sample, claims: Sequence[Independence]) -> Iterator[tuple[Independence, Finding]]:
+    def test(
+        self, sample: Sample, claims: Sequence[ImpliedIndependence]
+    ) -> Iterator[tuple[ImpliedIndependence, TestFinding]]:
         """Those with the same conditions and the same rows share one fit."""
         incomplete = sample.problem.missingness.incomplete
-        groups: dict[object, list[Independence]] = {}
+        groups: dict[object, list[ImpliedIndependence]] = {}
         for claim in claims:
             key = claim.given, claim.context, incomplete.intersection(claim.variables)
             groups.setdefault(key, []).append(claim)
@@ -59,28 +61,34 @@ class Tester:
                 findings = self._test_group(sample, group)
             yield from zip(group, findings, strict=True)
 
-    def _test_group(self, sample: Sample, claims: Sequence[Independence]) -> list[Finding]:
+    def _test_group(self, sample: Sample, claims: Sequence[ImpliedIndependence]) -> list[TestFinding]:
         first = claims[0]
         inside = sample.recording(first.variables, first.context)
         sides = [sample.is_first, ~sample.is_first][: len(first.positions)]
         if min(sample.sizes[inside & side].sum() for side in sides) < FEWEST_UNITS:
-            return [Finding(remark=f"Fewer than {FEWEST_UNITS} units have these variables.")] * len(claims)
+            return [TestFinding(remark=f"Fewer than {FEWEST_UNITS} units have these variables.")] * len(
+                claims
+            )
         names = list(dict.fromkeys(name for claim in claims for name in (claim.name, claim.other)))
         residuals = Residuals(sample, names, first.given, inside)
         if len(sides) > 1 and residuals.overlapping(first.other) < FEWEST_UNITS / 2:
-            return [Finding(remark=_without_overlap(residuals))] * len(claims)
+            return [TestFinding(remark=_without_overlap(residuals))] * len(claims)
         treatments = sample.problem.query.actions
         splitting = sorted(first.given, key=lambda name: name not in treatments)[:MOST_SPLITTING]
         subgroups = dict(pair for name in splitting for pair in sample.subgroups(name, inside).items())
         return [self._test(claim, residuals, subgroups) for claim in claims]
 
-    def _test(self, claim: Independence, residuals: Residuals, subgroups: dict[str, Array]) -> Finding:
+    def _test(
+        self, claim: ImpliedIndependence, residuals: Residuals, subgroups: dict[str, Array]
+    ) -> TestFinding:
         """A failure may only show that the quick fit was poor, so it must stand up to a better one."""
         was_refitted = False
         while True:
             departures = list(_departures(claim, residuals, subgroups))
             if not departures:
-                return Finding(remark="A variable never varies here, or the conditions all but determine it.")
+                return TestFinding(
+                    remark="A variable never varies here, or the conditions all but determine it."
+                )
             measure = partial(_strongest, departures, residuals, len(claim.positions) > 1)
             strongest, finding = measure()
             if not finding.p_value < self.level:
@@ -88,7 +96,8 @@ class Tester:
             quick = [each for each in (strongest.own, strongest.other) if not each.is_final]
             if not quick or self._refitted >= ENOUGH_REFITTED:
                 finding = measure(residuals.neighbours)[1] if residuals.neighbours else finding
-                self._refitted += was_refitted and finding.p_value < self.level
+                if was_refitted and finding.p_value < self.level:
+                    self._refitted += 1
                 return finding
             residuals.refit(quick[0])
             was_refitted = True
@@ -104,7 +113,7 @@ def _without_overlap(residuals: Residuals) -> str:
 
 
 def _departures(
-    claim: Independence, residuals: Residuals, subgroups: dict[str, Array]
+    claim: ImpliedIndependence, residuals: Residuals, subgroups: dict[str, Array]
 ) -> Iterator[Departure]:
     own, other = residuals.of[claim.name], residuals.of[claim.other]
     pairs = [(a, b) for a, b in itertools.product(own, other) if _is_testable(a, b, residuals)]
@@ -129,7 +138,7 @@ def _strongest(
     residuals: Residuals,
     is_between: bool,
     neighbours: Neighbours | None = None,
-) -> tuple[Departure, Finding]:
+) -> tuple[Departure, TestFinding]:
     mass, sample = residuals.mass, residuals.sample
     products = np.column_stack(
         [each.own.values * each.other.values * each.rows * mass for each in departures]
@@ -151,10 +160,10 @@ def _strongest(
     if is_between:
         scale = other_squares * np.sqrt(own_squares / weights.sum())
         first, second = _in_each_source(departure, weights)
-        finding = Finding(DIFFERENCE, own.feature.words + at, in_first=first, in_second=second)
+        finding = TestFinding(DIFFERENCE, own.feature.words + at, in_first=first, in_second=second)
     else:
         scale = np.sqrt(own_squares * other_squares)
-        finding = Finding(CORRELATION, f"{own.feature.title} with {other.feature.title}{at}")
+        finding = TestFinding(CORRELATION, f"{own.feature.title} with {other.feature.title}{at}")
     scale = scale or 1
     return departure, finding._replace(
         estimate=float(totals[place] / scale),

@@ -11,7 +11,7 @@ CORRELATION, DIFFERENCE = "partial correlation", "standardised difference"
 FEWEST_UNITS = 20
 
 
-class Finding(NamedTuple):
+class TestFinding(NamedTuple):
     """The strongest of the `tried` departures that a test looked for, or the `remark` why it was not run.
 
     `where` says what departed. Between two sources, `in_first` and `in_second` are its values.

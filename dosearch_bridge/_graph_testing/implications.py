@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from dosearch_bridge._graph_testing.sampled_graph import Design, SampledGraph
+from dosearch_bridge._graph_testing.sampled_graph import DesignNode, SampledGraph
 from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.graph import Context
 from dosearch_bridge.model.names import quote
 
 
 @dataclass(frozen=True)
-class Independence:
+class ImpliedIndependence:
     """`name` is independent of `other` given these variables, in the inputs at `positions`.
 
     With two inputs, `other` is the source that a row is from: the two agree on the distribution of `name`.
@@ -24,7 +24,7 @@ class Independence:
 
     positions: tuple[int, ...]
     name: str
-    other: str | Design
+    other: str | DesignNode
     given: tuple[str, ...]
     context: Context = ()
 
@@ -33,16 +33,14 @@ class Independence:
         return (self.name, *([self.other] if isinstance(self.other, str) else []), *self.given)
 
     def holds_in(self, problem: Problem) -> bool:
-        return SampledGraph(problem, self.positions, self.context).separates(
-            self.name, self.other, self.given
-        )
+        graph = SampledGraph(problem, self.positions, self.context)
+        return graph.separates(self.name, self.other, self.given)
 
     def text(self, problem: Problem) -> str:
         if isinstance(self.other, str):
             conditions = [*map(quote, self.given), *[f"{quote(v)} = {value}" for v, value in self.context]]
-            return (
-                f"{quote(self.name)} ⊥ {quote(self.other)}" + " | " * bool(conditions) + ", ".join(conditions)
-            )
+            pair = f"{quote(self.name)} ⊥ {quote(self.other)}"
+            return f"{pair} | {', '.join(conditions)}" if conditions else pair
         first, second = (problem.data[position] for position in self.positions)
         actions = tuple(v for v in self.given if v in first.actions + second.actions)
         domains = [v for v in first.given if v in problem.domain_nodes and v in second.given]
@@ -51,7 +49,7 @@ class Independence:
         )
 
 
-def within(problem: Problem, position: int, order: Sequence[str]) -> Iterator[Independence]:
+def within(problem: Problem, position: int, order: Sequence[str]) -> Iterator[ImpliedIndependence]:
     """`order` holds the variables that can be read, causes first."""
     graph = SampledGraph(problem, [position])
     order = _design_first(graph, order)
@@ -62,20 +60,24 @@ def within(problem: Problem, position: int, order: Sequence[str]) -> Iterator[In
         usual = _in_order(blanket, order)
         for other in earlier:
             if other not in blanket and graph.separates(name, other, usual):
-                yield Independence((position,), name, other, usual)
+                yield ImpliedIndependence((position,), name, other, usual)
             elif (given := _separator(graph, name, other, order)) is not None:
-                yield Independence((position,), name, other, given)
+                yield ImpliedIndependence((position,), name, other, given)
             else:
                 joined.add((other, name))
     for edge, label in sorted(problem.graph.labels.items()):
-        for context in label if edge in joined and all(v in order for c in label for v, _ in c) else ():
+        if edge not in joined or any(name not in order for context in label for name, _ in context):
+            continue
+        for context in label:
             narrowed = SampledGraph(problem, [position], context)
             usable = [name for name in order if name in narrowed.measured]
             if (given := _separator(narrowed, edge[1], edge[0], usable)) is not None:
-                yield Independence((position,), edge[1], edge[0], given, context)
+                yield ImpliedIndependence((position,), edge[1], edge[0], given, context)
 
 
-def between(problem: Problem, positions: tuple[int, int], order: Sequence[str]) -> Iterator[Independence]:
+def between(
+    problem: Problem, positions: tuple[int, int], order: Sequence[str]
+) -> Iterator[ImpliedIndependence]:
     """Each shared variable alone, or given the designs; and given its neighbours among those before it."""
     graph = SampledGraph(problem, positions)
     order = _design_first(graph, order)
@@ -84,13 +86,15 @@ def between(problem: Problem, positions: tuple[int, int], order: Sequence[str]) 
         if name in designed:
             continue
         plainest = [(), _in_order(designed, order)]
-        options = [next((given for given in plainest if graph.separates(name, Design.SOURCE, given)), None)]
-        nearest = _in_order(graph.blanket(name, [Design.SOURCE, *order[:place]], ()), order)
-        is_shared = graph.separates(name, Design.SOURCE, nearest)
-        options.append(nearest if is_shared else _separator(graph, name, Design.SOURCE, order))
+        options = [
+            next((given for given in plainest if graph.separates(name, DesignNode.SOURCE, given)), None)
+        ]
+        nearest = _in_order(graph.blanket(name, [DesignNode.SOURCE, *order[:place]], ()), order)
+        is_shared = graph.separates(name, DesignNode.SOURCE, nearest)
+        options.append(nearest if is_shared else _separator(graph, name, DesignNode.SOURCE, order))
         for given in dict.fromkeys(options):
             if given is not None:
-                yield Independence(positions, name, Design.SOURCE, given)
+                yield ImpliedIndependence(positions, name, DesignNode.SOURCE, given)
 
 
 def _separator(

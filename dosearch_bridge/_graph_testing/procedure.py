@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 import pandas as pd
 
@@ -17,17 +16,18 @@ from dosearch_bridge._graph_testing.battery import Battery, Outcome
 from dosearch_bridge._graph_testing.costs import VERDICTS, Cost, Stakes
 from dosearch_bridge._graph_testing.result import CUT_SHORT, EXPLANATION_COLUMNS, TEST_COLUMNS, GraphTest
 from dosearch_bridge._graph_testing.suspects import suspects
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Message, Note
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 
 def run_tests(
-    answer: Answer, sources: Sequence[Source | None], options: Options, level: Any, seconds: float
+    answer: Answer, sources: Sequence[Source | None], options: Options, level: float, seconds: float
 ) -> GraphTest:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise InputError(f"`significance_level` must be between 0 and 1, such as 0.05, not {level!r}.")
+        template = "{option.significance_level} must be between 0 and 1, such as 0.05, not {level!r}."
+        raise InputError(Message(template, level=level))
     problem, level = answer.problem, float(level)
     columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
     if not columns:
@@ -41,26 +41,19 @@ def run_tests(
     failed = [each.claim for each in outcomes if each.adjusted < level]
     names = {position: source.name for position, source in columns.items()}
     deadline, stakes = time.monotonic() + seconds, Stakes(answer, columns)
-    judged, is_complete = [], True
+    judged, notes = [], battery.notes()
     for suspect in suspects(problem, failed, outcomes[len(failed) :], names, deadline) if failed else ():
         if suspect is None:
-            is_complete = False
+            notes.append(CUT_SHORT)
         else:
-            judged.append(
-                (suspect, stakes.cost(suspect.problem, min(deadline - time.monotonic(), seconds / 5)))
-            )
+            allowed = min(deadline - time.monotonic(), seconds / 5)
+            judged.append((suspect, stakes.cost(suspect.problem, allowed)))
     judged.sort(key=lambda pair: -len(pair[0].explains))
-    notes = battery.notes()
     if absent := [str(term) for position, term in enumerate(problem.data) if position not in columns]:
         notes.append(Note("source_without_data", "No data were given for {term}.", term="; ".join(absent)))
     if is_for_several_graphs(answer):
-        notes.append(
-            Note(
-                "several_graphs", "This answer stands for several graphs. Only one was tested: problem.graph."
-            )
-        )
-    if not is_complete:
-        notes.append(Note("time_ran_out", CUT_SHORT))
+        text = "This answer stands for several graphs. Only one was tested: problem.graph."
+        notes.append(Note("several_graphs", text))
     for note in notes:
         if note.warning is not None:
             warnings.warn(note, note.warning, stacklevel=3)
@@ -89,7 +82,7 @@ def _strength(outcome: Outcome) -> float:
     return 0 if found.remark else abs(found.estimate / found.standard_error)
 
 
-def _row(outcome: Outcome, text: str, names: dict[int, str], level: float) -> dict[str, Any]:
+def _row(outcome: Outcome, text: str, names: dict[int, str], level: float) -> dict[str, object]:
     claim, found, adjusted = outcome
     lower, upper = found.interval(level)
     is_between = len(claim.positions) > 1

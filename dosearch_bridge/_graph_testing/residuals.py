@@ -13,7 +13,7 @@ from dosearch_bridge._estimation.fitting.groups import ALIKE
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
 from dosearch_bridge._graph_testing.neighbours import Neighbours
 from dosearch_bridge._graph_testing.sample import FOLDS, Feature, Sample, normal_scores
-from dosearch_bridge._graph_testing.sampled_graph import Design
+from dosearch_bridge._graph_testing.sampled_graph import DesignNode
 from dosearch_bridge._learners.additive import clustering
 from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
 from dosearch_bridge._learners.cross_fitting import cross_fit
@@ -50,7 +50,7 @@ class Residuals:
     """
 
     def __init__(
-        self, sample: Sample, names: Sequence[str | Design], given: Sequence[str], inside: Array
+        self, sample: Sample, names: Sequence[str | DesignNode], given: Sequence[str], inside: Array
     ) -> None:
         self.sample, self.given, self.inside = sample, given, inside
         self.mass, self.sizes = sample.mass[inside], sample.sizes[inside]
@@ -73,19 +73,16 @@ class Residuals:
         left = self.mass @ (targets - fitted) ** 2 / np.where(np.ptp(targets, axis=0) > 0, totals, np.inf)
         self.of: dict[Hashable, list[Residual]] = {name: [] for name in features}
         for place, (name, feature) in enumerate((name, f) for name, own in features.items() for f in own):
-            unexplained = left[place - feature.is_spread : place + 1].min()
+            # A spread follows the level of its variable.
+            unexplained = min(left[place - 1], left[place]) if feature.is_spread else left[place]
             self.of[name].append(Residual(feature, fitted[:, place], by_strata, unexplained))
         # A mean that was taken from a row's own group hides this much of the variance.
-        self.inflation = self.sizes.sum() / max(
-            self.sizes.sum() - sum(own.max() + 1 for own in self._groups), 1
-        )
+        means = sum(own.max() + 1 for own in self._groups)
+        self.inflation = self.sizes.sum() / max(self.sizes.sum() - means, 1)
 
     def refit(self, residual: Residual) -> None:
-        feature = residual.feature
-        task, options = (
-            replace(self._task, target=feature.values, is_probability=feature.is_share),
-            self.sample.options,
-        )
+        feature, options = residual.feature, self.sample.options
+        task = replace(self._task, target=feature.values, is_probability=feature.is_share)
         mapper = options.runner.mapper(len(task) * len(task.columns), task.name)
         learned = cross_fit(task, self.sample.folds[self.inside], FOLDS, options.fit_seed % 2**30, mapper)[1]
         fitted = self._within_groups(feature.values[:, None], learned[:, None])[:, 0]
@@ -104,8 +101,9 @@ class Residuals:
         if self.by_strata or self.sizes.max() > 1 or len(np.unique(folds)) < 2:
             return None
         features = [each for name in self.given for each in self.sample.features(name, self.inside)]
+        # A share has about half the spread of a normal score.
         points = np.column_stack(
-            [each.values * (1 + each.is_share) for each in features if not each.is_spread]
+            [each.values * (2 if each.is_share else 1) for each in features if not each.is_spread]
         )
         return Neighbours(points, self.mass, folds, np.random.default_rng(self.sample.options.fit_seed))
 
@@ -117,9 +115,9 @@ class Residuals:
                 continue
             if predictor.labels is not None:
                 yield groups
-            elif any(clustering(each, groups) > ALIKE for each in residuals.T) and not self._in_clusters(
-                groups
-            ):
+                continue
+            are_alike = any(clustering(each, groups) > ALIKE for each in residuals.T)
+            if are_alike and not self._in_clusters(groups):
                 self.recurring.append(predictor.name)
                 yield groups
 

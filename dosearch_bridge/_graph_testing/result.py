@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from dosearch_bridge._estimation.results import plots
-from dosearch_bridge._estimation.results.text import table
+from dosearch_bridge._estimation.results.text import LEAST_P_VALUE, table
+from dosearch_bridge._messages import Note
 from dosearch_bridge._pickling.state import stable_pickle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 TEST_COLUMNS = (
     *("test", "sources", "n", "measure", "where", "estimate", "lower", "upper", "in_first", "in_second"),
@@ -19,8 +23,9 @@ TEST_COLUMNS = (
 EXPLANATION_COLUMNS = ("test", "sources", "change", "explains", "formula", "then")
 MOST_TESTS_SHOWN, MOST_CHANGES_SHOWN, MOST_DRAWN = 10, 8, 40
 MOST_UNTESTED_NAMED = 3
-CUT_SHORT = (
-    "Time ran out before every change was tried, so others may explain it. Allow more seconds to go on."
+CUT_SHORT = Note(
+    "time_ran_out",
+    "Time ran out before every change was tried, so others may explain it. Allow more seconds to go on.",
 )
 _COSTS = {
     "survives": "the formula survives",
@@ -93,15 +98,18 @@ class GraphTest:
 
     def summary(self) -> str:
         """The verdict, the clearest failures, what would explain them and at what cost, as text."""
-        tests = self._tests[self._tests["rejected"].notna()]
+        tests = self._tests.dropna(subset="rejected")
         failed = tests[tests["rejected"]]
-        shown = (failed if len(failed) else tests).head(MOST_TESTS_SHOWN)
+        listed = failed if len(failed) else tests
         blocks = [self._verdict(len(failed))]
-        if len(shown):
-            columns = ["test", "sources", "where", "estimate", "lower", "upper", "adjusted_p_value"]
-            more = len(failed if len(failed) else tests) - len(shown)
-            blocks.append(table(shown[columns]) + (f"\nand {more:,} more, in to_frame()" if more else ""))
-            blocks[-1] += f"\nEach estimate is a {' or a '.join(shown['measure'].unique())}."
+        if len(shown := listed.head(MOST_TESTS_SHOWN)):
+            lines = [
+                table(shown[["test", "sources", "where", "estimate", "lower", "upper", "adjusted_p_value"]])
+            ]
+            if more := len(listed) - len(shown):
+                lines.append(f"and {more:,} more, in to_frame()")
+            lines.append(f"Each estimate is a {' or a '.join(shown['measure'].unique())}.")
+            blocks.append("\n".join(lines))
         if len(failed):
             blocks.append("\n".join(self._explanation_lines(len(failed))))
         blocks.append("\n".join(f"Note: {note}" for note in [*self.notes, *self._untested()]))
@@ -116,9 +124,9 @@ class GraphTest:
             notes.append(f"Not tested: {named}{f'; and {more:,} more' if more > 0 else ''}. {remark}")
         return notes
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the clearest departures with their intervals, the failures in red. Returns the Axes."""
-        tests = self._tests[self._tests["rejected"].notna()]
+        tests = self._tests.dropna(subset="rejected")
         title = "Tests of the graph"
         if len(tests) > MOST_DRAWN:
             title += f": the {MOST_DRAWN} clearest departures of {len(tests):,}"
@@ -133,7 +141,7 @@ class GraphTest:
         return self.summary()
 
     def _verdict(self, failures: int) -> str:
-        tests = f"{self.tested:,} test{'s' * (self.tested != 1)}"
+        tests = "1 test" if self.tested == 1 else f"{self.tested:,} tests"
         level = f"at a level of {self.significance_level:g} for all together ({_p(self.p_value)})"
         if failures:
             return f"The data contradict the graph: it fails {failures:,} of {tests}, {level}."
@@ -158,9 +166,8 @@ class GraphTest:
             return
         yield "What would explain it:"
         # A change that costs nothing must not crowd out one that does.
-        costly = changes[(changes["formula"] != "survives") | changes["then"].notna()].head(
-            MOST_CHANGES_SHOWN // 2
-        )
+        is_costly = (changes["formula"] != "survives") | changes["then"].notna()
+        costly = changes[is_costly].head(MOST_CHANGES_SHOWN // 2)
         others = changes.drop(costly.index).head(MOST_CHANGES_SHOWN - len(costly))
         for row in changes[changes.index.isin([*costly.index, *others.index])].to_dict("records"):
             share = f" ({row['explains']:,} of the failures)" if failures > 1 else ""
@@ -168,19 +175,15 @@ class GraphTest:
             yield f"  {row['change']}{share}" + (f": {cost}" if cost else "")
         if len(changes) > MOST_CHANGES_SHOWN:
             yield f"  and {len(changes) - MOST_CHANGES_SHOWN:,} more, in `explanations`"
-        if (
-            (changes["formula"] == "survives").all()
-            and changes["then"].isna().all()
-            and CUT_SHORT not in self.notes
-        ):
+        if not is_costly.any() and CUT_SHORT not in self.notes:
             yield "The formula survives each of these changes alone. Several together may cost more."
 
 
-def _in_words(verdict: Any, then: Any) -> str:
+def _in_words(verdict: str, then: str) -> str:
     if verdict == "survives" and isinstance(then, str):
         return f"{_COSTS[verdict]}, but {then}"
     return _COSTS.get(then if verdict == "lost" else verdict, "").format(then)
 
 
 def _p(value: float) -> str:
-    return "p < 1e-15" if value < 1e-15 else f"p = {value:.2g}"
+    return f"p < {LEAST_P_VALUE:g}" if value < LEAST_P_VALUE else f"p = {value:.2g}"

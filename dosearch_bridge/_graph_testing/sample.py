@@ -14,7 +14,8 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.multipliers import degrees_of_freedom
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._graph_testing.sampled_graph import Design, variables_of
+from dosearch_bridge._graph_testing.sampled_graph import DesignNode, variables_of
+from dosearch_bridge._messages import message_of
 from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError
@@ -53,7 +54,7 @@ class Sample:
     def __init__(self, problem: Problem, sources: Mapping[int, SourceColumns], options: Options) -> None:
         self.problem, self.sources, self.options = problem, sources, options
         self.unread: dict[str, str] = {}
-        self.thinned: list[int] = []
+        self.thinned: list[SourceColumns] = []
         self.names = set.intersection(*[variables_of(source.term, problem) for source in sources.values()])
 
     def read(self) -> None:
@@ -64,7 +65,7 @@ class Sample:
                 try:
                     self._read([name])
                 except DosearchError as error:
-                    self.unread[name] = str(error)
+                    self.unread[name] = message_of(error)
             dataset = self._read(self.names - self.unread.keys())
         rng, kept = np.random.default_rng(self.options.fit_seed), dict(dataset.rows)
         for position, rows in dataset.rows.items():
@@ -72,7 +73,7 @@ class Sample:
                 kept[position] = cells
             elif len(rows) > MOST_ROWS and not rows.exact and rows.counts is None:
                 kept[position] = rows.take(np.sort(rng.permutation(len(rows))[:MOST_ROWS]))
-                self.thinned.append(position)
+                self.thinned.append(self.sources[position])
         self.dataset = replace(dataset, rows=kept).in_folds(FOLDS, (), rng)
 
     @cached_property
@@ -108,7 +109,7 @@ class Sample:
             masks.append(rows.where((name, levels.position(name, value) or 0) for name, value in wanted))
         return np.concatenate(masks)
 
-    def features(self, name: str | Design, inside: Array) -> list[Feature]:
+    def features(self, name: str | DesignNode, inside: Array) -> list[Feature]:
         """A number's level and its distance from the middle, or whether it has each common value."""
         if not isinstance(name, str):
             return [_share("the source", self.is_first[inside])]
@@ -170,16 +171,8 @@ class Sample:
             for position, source in self.sources.items()
         }
         options, problem = self.options, self.problem
-        discrete = options.discrete(problem)
-        return read_dataset(
-            problem,
-            self.sources,
-            needed,
-            options.continuous or (),
-            discrete,
-            options.levels,
-            with_query=False,
-        )
+        kinds = options.continuous or (), options.discrete(problem)
+        return read_dataset(problem, self.sources, needed, *kinds, options.levels, with_query=False)
 
 
 def normal_scores(column: Array, sizes: Array) -> Array:

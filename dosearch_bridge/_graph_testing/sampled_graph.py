@@ -16,7 +16,7 @@ from dosearch_bridge.model import Distribution, Problem
 from dosearch_bridge.model.graph import Context
 
 
-class Design(Enum):
+class DesignNode(Enum):
     """The nodes that a design adds. They are not text, so no variable's name can clash with them."""
 
     SOURCE = "which source a row is from"
@@ -35,7 +35,7 @@ class SampledGraph:
         self.problem, self.terms = problem, [problem.data[position] for position in positions]
         self._parents: dict[Hashable, set[Hashable]] = defaultdict(set)
         self._children: dict[Hashable, set[Hashable]] = defaultdict(set)
-        self.held: set[Hashable] = {Design.SAMPLED}
+        self.held: set[Hashable] = {DesignNode.SAMPLED}
         self.measured = set.intersection(*[variables_of(term, problem, context) for term in self.terms])
         self._add_causes(set.intersection(*[{*term.values, *context} for term in self.terms]))
         self._add_designs()
@@ -104,19 +104,19 @@ class SampledGraph:
 
     def _add_designs(self) -> None:
         problem = self.problem
-        self._link(Design.SOURCE, Design.SAMPLED)
-        self._link(Design.SOURCE, Design.ALLOCATION)
+        self._link(DesignNode.SOURCE, DesignNode.SAMPLED)
+        self._link(DesignNode.SOURCE, DesignNode.ALLOCATION)
         for term in self.terms:
             for action in term.actions:
-                self._link(Design.ALLOCATION, action)
+                self._link(DesignNode.ALLOCATION, action)
             # P(Y | do(X), Z) says nothing of how X and Z are distributed, singly or together.
             if fixed := [
                 v for v in term.given if v not in problem.domain_nodes and v not in dict(term.values)
             ]:
                 for name in (*fixed, *term.actions):
-                    self._link(problem.missingness.symbol(name), Design.SAMPLED)
+                    self._link(problem.missingness.symbol(name), DesignNode.SAMPLED)
                 for name in problem.proxies.keys() & set(fixed):
-                    self._link(problem.proxies[name][1], Design.SAMPLED)
+                    self._link(problem.proxies[name][1], DesignNode.SAMPLED)
 
     def _add_populations_and_selection(self, context: Context) -> None:
         problem = self.problem
@@ -124,7 +124,7 @@ class SampledGraph:
             if len({node in term.given for term in self.terms}) == 1:
                 self.held.add(node)
             else:
-                self._link(Design.SOURCE, node)
+                self._link(DesignNode.SOURCE, node)
         kept = [
             {*term.values, *context, *[(node, 1) for node in problem.selection_bias if node in term.given]}
             for term in self.terms
@@ -133,7 +133,7 @@ class SampledGraph:
             if all((name, value) in own for own in kept):
                 self.held.add(name)
             else:
-                self._link(name, Design.SAMPLED)
+                self._link(name, DesignNode.SAMPLED)
 
     def _add_recording(self) -> dict[Hashable, Hashable]:
         """For each variable with missing values, the node that is held in the rows that record it."""
@@ -143,9 +143,9 @@ class SampledGraph:
             if all(is_proxied):
                 recorded[variable] = indicator
             elif any(is_proxied):
-                recorded[variable] = node = Design.SAMPLED, variable
+                recorded[variable] = node = DesignNode.SAMPLED, variable
                 self._link(indicator, node)
-                self._link(Design.SOURCE, node)
+                self._link(DesignNode.SOURCE, node)
         return recorded
 
 

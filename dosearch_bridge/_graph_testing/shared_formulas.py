@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from dosearch_bridge._estimation.formula.solving import ask, renumbered
 from dosearch_bridge._estimation.methods import counting, modelling
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_algorithms import descendants
-from dosearch_bridge._graph_testing.finding import DIFFERENCE, FEWEST_UNITS, Finding
+from dosearch_bridge._graph_testing.finding import DIFFERENCE, FEWEST_UNITS, TestFinding
+from dosearch_bridge._messages import message_of
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError, EstimationError
@@ -93,13 +93,12 @@ def shared_formulas(
 
 def compare(
     shared: SharedFormula, problem: Problem, sources: Mapping[int, SourceColumns], options: Options
-) -> Finding:
+) -> TestFinding:
+    problem, options = replace(problem, query=shared.quantity), replace(options, draws=DRAWS)
     try:
-        return _compare(
-            shared, replace(problem, query=shared.quantity), sources, replace(options, draws=DRAWS)
-        )
+        return _compare(shared, problem, sources, options)
     except DosearchError as error:
-        return Finding(remark=str(error))
+        return TestFinding(remark=message_of(error))
 
 
 def _candidates(problem: Problem, first: int, second: int) -> Iterator[Distribution]:
@@ -136,7 +135,7 @@ def _inputs(
 
 def _compare(
     shared: SharedFormula, problem: Problem, sources: Mapping[int, SourceColumns], options: Options
-) -> Finding:
+) -> TestFinding:
     """Rows that serve both sides move them together, so adding their variances errs on the safe side."""
     quantity, outcome = shared.quantity, shared.name
     sides = [
@@ -186,13 +185,11 @@ def _compare(
         raise EstimationError(f"No stratum has {FEWEST_UNITS} units in both sources.")
     place = scenario, cell = np.unravel_index(np.nanargmax(distance), distance.shape)
     stratum = both.levels.describe(scenarios[scenario])
-    subject = (
-        f"the share of {both.levels.describe({outcome: int(cell)})}"
-        if is_share
-        else f"the mean of {quote(outcome)}"
-    )
-    spread = 0.5 if is_share else _spread(both, shared.positions[0], outcome)
-    return Finding(
+    if is_share:
+        subject, spread = f"the share of {both.levels.describe({outcome: int(cell)})}", 0.5
+    else:
+        subject, spread = f"the mean of {quote(outcome)}", _spread(both, shared.positions[0], outcome)
+    return TestFinding(
         DIFFERENCE,
         subject + (f" at {stratum}" if stratum else ""),
         float(scaled[0][place] - scaled[1][place]) / spread,
@@ -210,7 +207,7 @@ def _spread(dataset: Dataset, position: int, name: str) -> float:
     return float(np.sqrt(np.cov(rows.columns[name], aweights=rows.mass, ddof=0))) or 1
 
 
-def _strata(rows: Rows, scenarios: list[dict[str, Any]], outcome: str) -> tuple[Array, Array]:
+def _strata(rows: Rows, scenarios: list[dict[str, int]], outcome: str) -> tuple[Array, Array]:
     """How many units of the source fit each scenario, and the outcome's variance among them."""
     found = []
     for scenario in scenarios:

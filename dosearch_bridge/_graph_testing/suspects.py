@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._estimation.formula.supergraph import with_edges, with_graph
 from dosearch_bridge._graph_testing.battery import Claim, Outcome
-from dosearch_bridge._graph_testing.implications import Independence
+from dosearch_bridge._graph_testing.implications import ImpliedIndependence
 from dosearch_bridge._graph_testing.sampled_graph import SampledGraph
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -80,7 +80,7 @@ class _Changed:
         self._graphs: dict[object, SampledGraph] = {}
 
     def implies(self, claim: Claim) -> bool:
-        if not isinstance(claim, Independence):
+        if not isinstance(claim, ImpliedIndependence):
             return claim.holds_in(self.problem, self._original)
         if (key := (claim.positions, claim.context)) not in self._graphs:
             self._graphs[key] = SampledGraph(self.problem, *key)

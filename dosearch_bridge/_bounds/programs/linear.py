@@ -32,7 +32,8 @@ class Linear:
 
     def __init__(self, program: Program, region: Region, deadline: float, shift: Array | None = None) -> None:
         self._program, self._region, self._deadline = program, region, deadline
-        self._has_tiny_numbers = shift is not None and bool(((region.low > 0) & (region.low < TINY)).any())
+        self.is_at_point = bool((region.low == region.high).all())
+        self._has_tiny_numbers = self.is_at_point and bool(((region.low > 0) & (region.low < TINY)).any())
         self._least, greatest = program.constraints.within(region)
         self._mass = np.eye(1, program.polytope.width)
         shift = np.zeros(len(program.constraints)) if shift is None else shift

@@ -90,37 +90,32 @@ class Stages:
         return scaled
 
     def solve_linear(self, error: float, deadline: float) -> None:
-        program, point, plausible = self.linear, self._evidence.point(), self._plausible
+        program, is_known = self.linear, self._evidence.is_exact
         for source, checks in program.checks.items():
-            least, greatest = (matrix.toarray() for matrix in checks.within(plausible))
+            least, greatest = (matrix.toarray() for matrix in checks.within(self._plausible))
             if (least > 0).any() or (greatest < 0).any():
                 raise self._refuted("the graph", [source])
-        least, greatest = program.constraints.within(plausible)
-        # A precise number should move less than a noisy one.
-        misfit = Linear(program, point, deadline).misfit(ROUNDING / ((greatest - least).sum(1) + ROUNDING))
-        fits = misfit is not None and bool((np.abs(misfit) <= NO_MISFIT).all())
-        if not fits and Linear(program, plausible, deadline).is_infeasible():
-            raise self._blame(deadline)
-        likely = Linear(program, self._evidence.region(error, program.numbers), deadline)
-        if not fits and likely.is_infeasible():
-            likely = Linear(program, plausible, deadline)
-        if not fits and misfit is not None:
-            self.notes.append(NOISY)
-        fitted = likely if misfit is None else Linear(program, point, deadline, misfit)
-        is_exact = program.is_exact and misfit is not None and fitted.has_positive_divisors()
-        for target, fractions, coupled in zip(
-            self._targets, program.objectives, program.coupled_objectives, strict=True
+        estimates = []
+        if is_known:
+            # Known probabilities nearly always fit, which spares the search for the nearest that do.
+            fitted = likely = Linear(program, self._evidence.point(), deadline)
+            estimates = [fitted.extremes(fractions) for fractions in program.objectives]
+        if not estimates or not (np.isfinite(estimates).all() or time.monotonic() > deadline):
+            fitted, likely = self._nearest_fit(error, deadline)
+            estimates = [fitted.extremes(fractions) for fractions in program.objectives]
+        is_exact = program.is_exact and fitted.is_at_point and fitted.has_positive_divisors()
+        for target, (lower, upper), coupled in zip(
+            self._targets, estimates, program.coupled_objectives, strict=True
         ):
-            lower, upper = fitted.extremes(fractions)
-            is_solved = math.isfinite(lower) and math.isfinite(upper)
+            low, high = (lower, upper) if is_known else likely.extremes(coupled)
+            is_solved = math.isfinite(upper - lower)
             if is_solved:
                 self.methods = [LINEAR]
-            low, high = (lower, upper) if self._evidence.is_exact else likely.extremes(coupled)
-            if time.monotonic() > deadline and not math.isfinite(low + high + lower + upper):
+            if time.monotonic() > deadline and not (is_solved and math.isfinite(high - low)):
                 self.notes.append(TIME_RAN_OUT)
             elif not is_solved:
                 self.notes.append(UNSOLVED)
-            limits = Limits(lower, upper, low, high, is_exact and is_solved and len(fractions) == 1)
+            limits = Limits(lower, upper, low, high, is_exact and is_solved and len(coupled) == 1)
             self._found.append(BoundedMean(target.response, target.scenarios).trivial().narrowed(limits))
 
     def solve_polynomial(self, error: float, deadline: float) -> None:
@@ -150,6 +145,24 @@ class Stages:
     def _plausible(self) -> Region:
         """The tables that the data do not refute."""
         return self._evidence.region(REFUTATION_LEVEL, range(len(self._evidence.point().low)), ROUNDING)
+
+    def _nearest_fit(self, error: float, deadline: float) -> tuple[Linear, Linear]:
+        """The programs for the nearest tables that a model gives, and for all in the confidence region."""
+        program, point = self.linear, self._evidence.point()
+        least, greatest = program.constraints.within(self._plausible)
+        # A precise number should move less than a noisy one.
+        misfit = Linear(program, point, deadline).misfit(ROUNDING / ((greatest - least).sum(1) + ROUNDING))
+        likely = Linear(program, self._evidence.region(error, program.numbers), deadline)
+        if misfit is None or (np.abs(misfit) > NO_MISFIT).any():
+            plausible = Linear(program, self._plausible, deadline)
+            if plausible.is_infeasible():
+                raise self._blame(deadline)
+            if likely.is_infeasible():
+                likely = plausible
+            if misfit is None:
+                return likely, likely
+            self.notes.append(NOISY)
+        return Linear(program, point, deadline, misfit), likely
 
     def _by_polynomial_program(
         self, scip: ModuleType, program: Program, error: float, deadline: float
