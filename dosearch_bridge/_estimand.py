@@ -12,6 +12,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
+from dosearch_bridge._messages import concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions
@@ -625,7 +626,7 @@ class Estimand(Answer):
         if isinstance(self.problem.query, Counterfactual):
             raise InputError(
                 f"A counterexample is two models of one world, so it cannot speak to {self.problem.query}. "
-                "explain() says what is known."
+                "Its explanation says what is known."
             )
 
     def suggest(
@@ -766,11 +767,17 @@ class Estimand(Answer):
         return f"<Estimand {self.problem.query}: {self.status}>"
 
     def __str__(self) -> str:
+        return str(self._verdict())
+
+    def _verdict(self) -> str:
+        """A message, for each front end to word."""
         md_sym = self.report.md_sym
         query = write_term(self.problem.query, TEXT, md_sym)
         if self.expression is None:
             verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
-            return verdict if self.identifiable else "\n  ".join([verdict, *reason_key(self), TRY_BOUNDS])
+            if self.identifiable:
+                return verdict
+            return concatenated([verdict, *reason_key(self), TRY_BOUNDS], "\n  ")
         lines = [f"{query} = {self.text}", *[f"  {line}" for line in source_key(self)]]
         if (self.reduction is not None or self.problem.con_vars) and has_valid_proof(self):
             from dosearch_bridge._rendering.counterfactuals import assumptions

@@ -6,7 +6,7 @@ the words that suit its reader.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 from dosearch_bridge.errors import DosearchWarning
@@ -95,6 +95,12 @@ class Note(Message):
 
     def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
         return (self.kind, self.template, self.warning), self._stored_facts()
+
+
+def concatenated(parts: Iterable[str], separator: str = "") -> Message:
+    """Like `str.join`, but the parts that are messages stay messages."""
+    facts = {f"part_{place}": part for place, part in enumerate(parts)}
+    return Message(separator.join(f"{{{name}}}" for name in facts), **facts)
 
 
 def message_of(error: BaseException) -> str:

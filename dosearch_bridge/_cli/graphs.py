@@ -7,7 +7,7 @@ from argparse import Namespace
 from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli.inputs import Arguments, chosen, is_partly_directed
-from dosearch_bridge._cli.output import COMMAND_LINE, Exit, complain, fields, pointing_to_flags, say, say_json
+from dosearch_bridge._cli.output import COMMAND_LINE, Exit, complain, fields, say, say_json
 from dosearch_bridge._cli.results import HEADER, Result, result_of
 from dosearch_bridge._messages import Message, message_of, worded
 from dosearch_bridge._uncertain.call import dosearch_graphs
@@ -58,7 +58,7 @@ def _check_flags(options: Namespace) -> None:
 
 
 def _as_text(found: GraphAnswers, results: list[Result]) -> str:
-    paragraphs = [pointing_to_flags(worded(found.summary(), COMMAND_LINE))]
+    paragraphs = [worded(found._summary(), COMMAND_LINE)]
     for number, (answer, result) in enumerate(zip(found.answers, results, strict=True), 1):
         texts = result.texts(is_latex=False)[1:]
         if result.error is not None:

@@ -54,7 +54,7 @@ class Result:
 
     def texts(self, is_latex: bool) -> list[str]:
         """The verdict, and each further section."""
-        verdict = Section(str(self.estimand), None, _latex(self.estimand) if is_latex else None)
+        verdict = Section(self.estimand._verdict(), None, _latex(self.estimand) if is_latex else None)
         texts = []
         for section in verdict, *self.sections.values():
             text = worded(section.text, COMMAND_LINE)

@@ -121,8 +121,8 @@ def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
         refuse_double_dash(
             text,
             "in a list of edges, -- is R's hidden common cause, and here it could as well be an edge of "
-            "unknown direction. Write <-> for the first. For the second, list the edge in `maybe`, or put "
-            "the graph in pdag { ... }.",
+            "unknown direction. Write <-> for the first. For the second, put the graph in pdag { ... }, or "
+            "list the edge among the doubtful ones (`maybe`, or --maybe).",
         )
     if format_name == "edges" and _input_warnings.are_on():
         warn_of_lost_edges(text, graph)

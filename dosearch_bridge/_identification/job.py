@@ -31,7 +31,7 @@ class Job:
             except RecursionError:
                 raise InputError(
                     "The query is identified, but its formula nests too deeply to be written. "
-                    "control={'formula': False} gives the verdict."
+                    "Turn the control 'formula' off to get the verdict."
                 ) from None
         return self._expressions[plan]
 

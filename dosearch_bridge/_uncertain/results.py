@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._uncertain.description import deciding_choices, describe
 from dosearch_bridge._uncertain.diagrams import GraphSet
@@ -182,6 +183,9 @@ class GraphAnswers:
 
     def summary(self) -> str:
         """The answers, the edges that decide between them, and how the graph was read."""
+        return str(self._summary())
+
+    def _summary(self) -> Message:
         query = self._partition.family.problem.query
         opening = (
             f"{query} has {counted(len(self.answers), 'answer')} in {counted(self.count - self.unexplored)}."
@@ -200,12 +204,16 @@ class GraphAnswers:
                     f"{number}. In {counted(answer.count)}{_condition(answer)}:\n{_verdict(answer)}"
                 )
             elif number == formulas:
-                paragraphs.append(f"to_frame() lists {counted(formulas - _MOST_SHOWN, 'more formula')}.")
+                where, more = (
+                    Either("to_frame()", "--format json"),
+                    counted(formulas - _MOST_SHOWN, "more formula"),
+                )
+                paragraphs.append(Message("{where} lists {more}.", where=where, more=more))
         closing = [f"The edges that decide: {', '.join(self.deciding_edges)}."] if self.deciding_edges else []
         if self.left_out:
             reasons = [f"{counted(n, 'combination')} {reason}" for reason, n in self.left_out.items()]
             closing.append(f"Left out: {'; then '.join(reasons)}.")
-        return "\n\n".join(filter(None, [*paragraphs, "\n".join([*closing, *self.notes])]))
+        return concatenated(filter(None, [*paragraphs, concatenated([*closing, *self.notes], "\n")]), "\n\n")
 
     def __bool__(self) -> bool:
         return not self.unexplored and all(answer.estimand for answer in self.answers)

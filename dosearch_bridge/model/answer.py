@@ -144,5 +144,5 @@ def require_expression(answer: Answer) -> Expression:
     if answer.status is not Status.IDENTIFIED:
         raise NotIdentifiedError(f"{answer.problem.query} has no formula ({answer.status}). {answer.reason}")
     if answer.expression is None:
-        raise NotIdentifiedError("The search ran with control={'formula': False}, so it kept no formula.")
+        raise NotIdentifiedError("The search ran with the control 'formula' off, so it kept no formula.")
     return answer.expression

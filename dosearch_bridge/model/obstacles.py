@@ -55,7 +55,7 @@ def witness_reason(witness: Witness, problem: Problem) -> str:
         else:
             sentences.append(f"{cause._replace(template=cause.template[0].upper() + cause.template[1:])}.")
     if found[_MOST_CAUSES:]:
-        sentences.append("explain() says what each other source lacks.")
+        sentences.append("The full explanation says what each other source lacks.")
     return " ".join(sentences)
 
 

@@ -179,7 +179,7 @@ class Judge:
         return name in self.query.actions and nx.descendants(self.dag, name) & set(split(names))
 
     def says_more(self):
-        r"explain\(\) says what each other source lacks"
+        r"The full explanation says what each other source lacks"
         self.blamed += set(range(len(self.problem.data))) - set(self.blamed)
         return True
 

@@ -236,7 +236,7 @@ def _raise_failure(status: int) -> None:
     if status == lib.DS_MEMORY_LIMIT:
         raise Stopped("memory")
     if status == lib.DS_OUT_OF_MEMORY:
-        raise MemoryError("The search could not get more memory. Set a lower control={'memory_limit': MB}.")
+        raise MemoryError("The search could not get more memory. Lower the control 'memory_limit'.")
     if status == lib.DS_INVALID:
         raise InputError("The problem has too many variables, with one for each transportability edge.")
 

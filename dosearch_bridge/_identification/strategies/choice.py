@@ -20,7 +20,7 @@ from dosearch_bridge._identification.strategies.reasons import explain_limit, ex
 from dosearch_bridge.model import Answer, Counterfactual, Problem, Report, Status
 from dosearch_bridge.model.reduction import pieces
 
-_SKIPPED = "The input is valid; control={'empty': True} skipped the search."
+_SKIPPED = "The input is valid; the control 'empty' skipped the search."
 
 
 def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
