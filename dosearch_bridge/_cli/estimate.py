@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli import estimate_tables, plots
 from dosearch_bridge._cli.arguments import RULES
-from dosearch_bridge._cli.inputs import assignments, chosen, first_given, one_each, report_sections
+from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each, report_sections
 from dosearch_bridge._cli.output import COMMAND_LINE, Section, pointing_to_flags
 from dosearch_bridge._cli.rules import read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
@@ -22,6 +22,9 @@ from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.copies import variable_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _ONLY_FOR_BOUNDS = "--monotone --outcome-range"
 _NOT_FOR_BOUNDS = """
@@ -132,7 +135,7 @@ class _Analysis:
         if options.save_weights is not None:
             # `row` is the number that messages give a row of the outcome's file.
             estimate_tables.write_table(effect.weights.rename_axis("row").reset_index(), options.save_weights)
-        drawings = {
+        drawings: dict[str, Callable[[], Axes]] = {
             "estimates": effect.plot,
             "curve": effect.plot_curve,
             "risks": effect.plot_risks,
@@ -154,7 +157,8 @@ class _Analysis:
             raise InputError(f"With --bounds, --plot draws only the estimates, and not the {others[0]}.")
         edges = [edge if "=" in edge else f"{edge}=increasing" for edge in options.monotone or ()]
         monotone = one_each(edges, "--monotone", "EDGE")
-        asked = self._question() | chosen(options, "seconds", "outcome_range") | {"monotone": monotone}
+        asked = self._question() | chosen(options, "seconds", "outcome_range")
+        asked["monotone"] = monotone
         with self._reporting_a_failure(asked):
             bounds = self.estimand.bounds(self.data.sources, **asked)
         origin = bounds._origin.with_arguments(self.of_the_tests)
@@ -174,7 +178,7 @@ class _Analysis:
             bounds.report(options.report, test_graph=report_sections(options)["test_graph"])
         return Section(str(bounds), estimate_tables.bounds_json(bounds))
 
-    def _question(self) -> dict[str, Any]:
+    def _question(self) -> Arguments:
         """The arguments that an estimate and bounds share."""
         problem, options = self.problem, self.options
         at = assignments(options.at, "--at", "NAME=VALUE")

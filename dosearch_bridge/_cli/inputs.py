@@ -66,7 +66,7 @@ def without_conflict(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
     return values
 
 
-def report_sections(options: Namespace) -> dict[str, bool]:
+def report_sections(options: Namespace) -> Arguments:
     skipped = options.report_without or ()
     return {"test_graph": "tests" not in skipped, "sensitivity": "sensitivity" not in skipped}
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from dosearch_bridge._advice.edits import links, written
 from dosearch_bridge._control import Control
 from dosearch_bridge._estimand import with_sources
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._uncertain.admissible import admissible, in_order_of_nearness
 from dosearch_bridge._uncertain.diagrams import Diagrams, LimitReached
 from dosearch_bridge._uncertain.doubts import Doubts, about_maybe, with_links
@@ -26,12 +27,15 @@ if TYPE_CHECKING:
 _MOST_CHOICES = 400  # Diagrams are walked by recursion, one level for each.
 _READINGS = {
     (False, "equivalent"): "The undirected edges were given each orientation that makes no cycle and no new "
-    "unshielded collider, as in a CPDAG (orientations='equivalent').",
-    (False, "all"): "Each undirected edge was taken in both directions (orientations='all').",
-    (True, "equivalent"): "The graph was read as a {}: a circle may be either mark, and a directed edge may "
-    "hide a common cause, as far as its independences allow (orientations='equivalent').",
-    (True, "all"): "The graph was read as a {}: a circle may be either mark, and every directed edge may "
-    "hide a common cause (orientations='all').",
+    "unshielded collider, as in a CPDAG ({how}).",
+    (False, "all"): "Each undirected edge was taken in both directions ({how}).",
+    (
+        True,
+        "equivalent",
+    ): "The graph was read as a {kind}: a circle may be either mark, and a directed edge may "
+    "hide a common cause, as far as its independences allow ({how}).",
+    (True, "all"): "The graph was read as a {kind}: a circle may be either mark, and every directed edge may "
+    "hide a common cause ({how}).",
 }
 
 
@@ -107,6 +111,7 @@ def edges_in_no_graph(found: GraphAnswers, doubts: Doubts) -> Iterator[str]:
 
 def _notes(doubts: Doubts, orientations: str | None) -> Iterator[str]:
     if orientations is not None:
-        yield _READINGS[doubts.is_ancestral, orientations].format(doubts.kind.upper())
+        how = Either(f"orientations={orientations!r}", f"--orientations {orientations}")
+        yield Message(_READINGS[doubts.is_ancestral, orientations], kind=doubts.kind.upper(), how=how)
     if any(mark == "--" for _, mark, _ in doubts.stated):
-        yield "Each edge A -- B in `maybe` was taken as present, in either direction."
+        yield Message("Each edge A -- B in {option.maybe} was taken as present, in either direction.")

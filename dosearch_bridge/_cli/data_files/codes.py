@@ -111,8 +111,10 @@ def _ids_of(column: Column) -> list[str | None]:
     is_single = column.table.cells[column.name].dtype == "float32"
     largest_exact = 2**24 if is_single else 1e15 if column.table.is_workbook else 2**53
     for place, cell in enumerate(column.cells):
-        is_float = isinstance(cell, float) or (isinstance(cell, int) and column.table.is_workbook)
-        if (is_float and abs(cell) >= largest_exact) or _ROUNDED_ID.fullmatch(str(cell)):
+        is_large = isinstance(cell, int | float) and abs(cell) >= largest_exact
+        if (is_large and (isinstance(cell, float) or column.table.is_workbook)) or _ROUNDED_ID.fullmatch(
+            str(cell)
+        ):
             raise column.error(place, "is an id that has lost its last digits. Export the ids again, as text")
     ids = [None if cell is None else as_text(cell) for cell in column.cells]
     if all(map(_WHOLE_FLOAT.fullmatch, filter(None, ids))):

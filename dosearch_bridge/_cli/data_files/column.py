@@ -96,7 +96,7 @@ class Column:
             None if self._is_missing_number(*pair) else pair[1]
             for pair in zip(self.cells, values, strict=True)
         ]
-        return np.array(known, dtype=float)[self.places]
+        return np.take(np.array(known, dtype=float), self.places)
 
     def by_row(self, values: Sequence[Cell]) -> pd.api.extensions.ExtensionArray:
         """From a value for each distinct cell, one for each row."""

@@ -108,7 +108,7 @@ def _is_out_of_place(label: _Label, cells: pd.DataFrame) -> bool:
     is_plain_summary = label.says_nothing_else and label.statistic in ("sum", "mean")
     if is_plain_summary and list(label.rows) == [len(cells) - 1]:
         return True
-    starts_its_rows = _is_blank(cells.iloc[label.rows, : label.position]).all()
+    starts_its_rows = bool(_is_blank(cells.iloc[label.rows, : label.position]).all())
     if not (is_plain_summary or starts_its_rows):
         return False
     others = map(tidy_text, np.delete(cells.iloc[:, label.position].to_numpy(object), label.rows))
@@ -121,7 +121,7 @@ def _is_out_of_place(label: _Label, cells: pd.DataFrame) -> bool:
 
 
 def _is_blank(cells: pd.DataFrame) -> Array:
-    return (cells.isna() | cells.astype(object).eq("")).to_numpy()
+    return np.asarray(cells.isna() | cells.astype(object).eq(""))
 
 
 def _lacks_a_usual_cell(cells: pd.DataFrame, rows: Array | list[int]) -> bool:

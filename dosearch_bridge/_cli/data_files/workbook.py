@@ -76,7 +76,7 @@ def _uncomputed(
     ]
     all_placeholders = has_placeholders and not any(result.value for _, result in found)
     return {
-        (result.row, result.column): Uncomputed(getattr(formula, "text", formula))
+        (result.row, result.column): Uncomputed(str(getattr(formula, "text", formula)))
         for formula, result in found
         if all_placeholders or (result.value is None and result.data_type == "n")
     }
