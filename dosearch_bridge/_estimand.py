@@ -495,13 +495,9 @@ class Estimand(Answer):
         >>> from dosearch_bridge import dosearch
         >>> dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").write_report("analysis.html")
         """
-        from dosearch_bridge._estimation.options import whole_seed
         from dosearch_bridge._report import write_estimand
 
-        seed = whole_seed(arguments.get("random_state"))
-        write_estimand(
-            self, path, sources, seed, arguments, title=title, test_graph=test_graph, sensitivity=sensitivity
-        )
+        write_estimand(self, path, sources, arguments, title, test_graph, sensitivity)
 
     def explain(self) -> Explanation:
         """Why, or why not.
@@ -520,8 +516,7 @@ class Estimand(Answer):
             If the proof fails `verify()`, as that of an altered file does.
         """
         from dosearch_bridge._rendering.document import Block, say, typeset
-        from dosearch_bridge._rendering.explanation import explanation
-        from dosearch_bridge._rendering.instruments import instrument_advice
+        from dosearch_bridge._rendering.explanation import explanation, instrument_advice
 
         if (self.expression is not None or self.witness is not None) and not has_valid_proof(self):
             raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")

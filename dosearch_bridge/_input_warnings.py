@@ -1,4 +1,7 @@
-"""Warnings about a file or a graph that is being read. The control `warn` turns them off."""
+"""Warnings about a file or a graph that is being read. The control `warn` turns them off.
+
+So does a report, for the findings that it computes and whose notes it shows.
+"""
 
 from __future__ import annotations
 

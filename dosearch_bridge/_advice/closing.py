@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from dosearch_bridge._graph_algorithms import hidden_cause_edges, is_d_separated
-from dosearch_bridge._rendering.document import Block, name, say, term
+from dosearch_bridge._rendering.document import Block, either, name, say, term
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge._side_queries import ask_changed
 from dosearch_bridge.model import Answer, Distribution, Problem
@@ -22,16 +22,18 @@ WORK, MOST_CANDIDATES = 1_000_000, 4
 def bounds_advice(answer: Answer) -> list[Block]:
     pair = None if answer.identifiable is None else closing_pair(answer.problem)
     if pair is None:
-        return [Block(say(TRY_BOUNDS))]
+        return [Block(say("{}", TRY_BOUNDS))]
     sampled_by, marker = pair
     words = (
         "Yet nearly all data would determine it. The sources give {} and {}, from which one can solve for "
         "{}, and that would identify the query. This fails only if the distribution of {} at one value of {} "
         "is a combination of those at the others; for two values, if the variables are independent. "
-        "Otherwise bounds() closes to a point."
+        "Otherwise {} closes to a point."
     )
     terms = Distribution((marker,), given=(sampled_by,)), Distribution((marker,)), Distribution((sampled_by,))
-    return [Block(say(words, *map(term, terms), name(marker), name(sampled_by)))]
+    return [
+        Block(say(words, *map(term, terms), name(marker), name(sampled_by), either("bounds()", "--bounds")))
+    ]
 
 
 def closing_pair(problem: Problem) -> tuple[str, str] | None:

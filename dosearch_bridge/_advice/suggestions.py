@@ -21,6 +21,7 @@ from dosearch_bridge._rendering.document import (
     Explanation,
     Phrase,
     edge,
+    either,
     name,
     names,
     say,
@@ -28,8 +29,7 @@ from dosearch_bridge._rendering.document import (
     term,
     typeset,
 )
-from dosearch_bridge._rendering.explanation import equation, instability, key
-from dosearch_bridge._rendering.instruments import instrument_advice
+from dosearch_bridge._rendering.explanation import equation, instability, instrument_advice, key
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, AnyValue, Counterfactual, Distribution, Problem
@@ -254,7 +254,10 @@ def _describe_suggestion(change: Suggestion[E], marker: str = "") -> Block:
         notes.append(say("Only values of {} that leave no stratum empty can be used.", free))
         if change.edge is not None:
             notes.append(
-                say("If their results differ, the assumption or the graph is wrong: see test_graph().")
+                say(
+                    "If their results differ, the assumption or the graph is wrong: see {}.",
+                    either("test_graph()", "--test-graph"),
+                )
             )
     return Block(say("{} (cost {}).", _describe_change(change), f"{change.cost:.10g}"), marker, notes)
 

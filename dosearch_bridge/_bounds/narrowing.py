@@ -135,7 +135,8 @@ class Narrowing:
             found = list(map(_steadied if is_steadied else Limits.narrowed, found, rough))
         self.methods += [method for stages in programs for method in stages.methods]
         for edge in dict.fromkeys([*fine.monotone, *coarse.monotone]):
-            self.notes.append(Note("monotone", "It is assumed that {edge} in every unit.", edge=str(edge)))
+            assumption = f"It is assumed that {edge} in every unit."
+            self.notes.append(Note("monotone", "{assumption}", assumption=assumption))
         self.notes += [*losses, *fine.notes]
         if fine.linear.loose and not all(limits.sharp for limits in found):
             template = "The unmeasured confounders of {names} are taken as one, which may widen the bounds."

@@ -102,7 +102,8 @@ def _searched(narrowing: Narrowing, responses: Sequence[Response], notes: Sequen
     arms = [dict(zip(treatments, question.arms[i], strict=False)) for i in question.compared]
     treated, control = arms[0] if len(arms) == 2 else {}, arms[-1] if arms else {}
     frame, methods = pd.DataFrame(limits, index, COLUMNS), tuple(dict.fromkeys(narrowing.methods))
-    return Bounds(query, treated, control, level, methods, notes, frame, Origin(warnings=cautions))
+    assumed = tuple(str(note.facts["assumption"]) for note in notes if "assumption" in note.facts)
+    return Bounds(query, treated, control, level, methods, notes, frame, Origin(warnings=cautions), assumed)
 
 
 def _reader(
@@ -147,13 +148,13 @@ def _assumed_ranges(question: Question, responses: Sequence[Response], options: 
     for _, numbers, is_risk, outcome in responses:
         name = question.variable(outcome)
         if numbers is not None and not is_risk and name not in (options.levels or ()):
+            ends = f"{min(numbers):g} to {max(numbers):g}"
             yield Note(
                 "assumed_range",
-                "{name} is taken to lie from {ends[0]:g} to {ends[1]:g}, as in the data. If it can go "
-                "further, the bounds are too narrow: give {option.outcome_range}{levels}.",
+                "{assumption} If it can go further, the bounds are too narrow: give "
+                "{option.outcome_range}{levels}.",
                 ModelWarning,
-                name=quote(name),
-                ends=(min(numbers), max(numbers)),
+                assumption=f"{quote(name)} is taken to lie from {ends}, as in the data.",
                 levels=Either(" or `levels`", ""),
             )
 

@@ -64,6 +64,7 @@ class Bounds:
     notes: tuple[str, ...]
     _frame: pd.DataFrame
     _origin: Origin = field(default_factory=Origin)
+    _assumed: tuple[str, ...] = ()  # what the bounds rest on besides the graph, in sentences
 
     _NOT_PICKLED = ("_origin",)  # It holds the rows.
 
@@ -93,8 +94,6 @@ class Bounds:
 
     def summary(self) -> str:
         """The bounds, how they were found and the notes, as text."""
-        how = f"By the {' and the '.join(self.methods)}" if self.methods else "Trivial bounds"
-        quality = "Sharp" if self.sharp else "Valid, but not shown to be sharp"
         rounded, digits = self._rounded()
         for name in COLUMNS[:4]:
             figures = [f"{value:.{digits}g}" for value in rounded[name]]
@@ -105,7 +104,7 @@ class Bounds:
             rounded = rounded.drop(columns="sharp")
         lines = [
             f"Bounds on {self._title()}",
-            f"{how}. {quality}. {100 * self.confidence_level:g}% intervals.",
+            self._how(),
             "",
             table(rounded.reset_index(drop=len(rounded) == 1, allow_duplicates=True)),
         ]
@@ -143,9 +142,9 @@ class Bounds:
         write_bounds(self, path, title, test_graph)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import bounds_html
+        from dosearch_bridge._report import in_notebook
 
-        return bounds_html(self)
+        return in_notebook("bounds", self)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -164,6 +163,11 @@ class Bounds:
                 shared = int(math.log10(abs(row.low) / width))
                 digits = max(digits, min(shared + 3, DIGITS))
         return pd.DataFrame([row.rounded(digits) for row in rows], self._frame.index, COLUMNS), digits
+
+    def _how(self) -> str:
+        how = f"By the {' and the '.join(self.methods)}" if self.methods else "Trivial bounds"
+        quality = "Sharp" if self.sharp else "Valid, but not shown to be sharp"
+        return f"{how}. {quality}. {100 * self.confidence_level:g}% intervals."
 
     def _title(self) -> str:
         if not self.control_value:

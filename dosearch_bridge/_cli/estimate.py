@@ -145,10 +145,12 @@ class _Analysis:
         for kind, path in self.pictures.items():
             plots.save(drawings[kind](), path)
         if options.report is not None:
+            from dosearch_bridge._report import write_effect
+
             effect._origin = effect._origin.with_arguments(self.of_the_tests).with_asked(
                 {f"{arm}_value": "; ".join(texts) for arm, texts in rules.items()}
             )
-            effect.report(options.report, **report_sections(options))
+            write_effect(effect, options.report, wording=COMMAND_LINE, **report_sections(options))
         return Section(tables.as_text(), tables.as_json() | chosen(options, "instrument"))
 
     def bounds(self) -> Section:
@@ -161,21 +163,18 @@ class _Analysis:
         asked["monotone"] = monotone
         with self._reporting_a_failure(asked):
             bounds = self.estimand.bounds(self.data.sources, **asked)
-        origin = bounds._origin.with_arguments(self.of_the_tests)
-        origin = replace(
-            origin, warnings=[pointing_to_flags(worded(warning, COMMAND_LINE)) for warning in origin.warnings]
-        )
-        bounds = replace(
-            bounds,
-            notes=tuple(pointing_to_flags(worded(n, COMMAND_LINE)) for n in bounds.notes),
-            _origin=origin,
-        )
+        bounds = replace(bounds, _origin=bounds._origin.with_arguments(self.of_the_tests))
         if options.table is not None:
             estimate_tables.write_table(estimate_tables.bounds_table(bounds), options.table)
         for path in self.pictures.values():
             plots.save(bounds.plot(), path)
         if options.report is not None:
-            bounds.report(options.report, test_graph=report_sections(options)["test_graph"])
+            from dosearch_bridge._report import write_bounds
+
+            write_bounds(bounds, options.report, None, report_sections(options)["test_graph"], COMMAND_LINE)
+        bounds = replace(
+            bounds, notes=tuple(pointing_to_flags(worded(n, COMMAND_LINE)) for n in bounds.notes)
+        )
         return Section(str(bounds), estimate_tables.bounds_json(bounds))
 
     def _question(self) -> Arguments:
@@ -204,9 +203,18 @@ class _Analysis:
         except (EstimationError, RefutedError) as error:
             if options.report is not None:
                 from dosearch_bridge._estimation.options import whole_seed
-                from dosearch_bridge._report.pages import write_failure
+                from dosearch_bridge._report import write_failure
 
                 arguments = {**asked, "instrument": options.instrument, **self.of_the_tests}
                 seed, tests = whole_seed(options.seed), report_sections(options)["test_graph"]
-                write_failure(self.estimand, options.report, self.data.sources, seed, arguments, error, tests)
+                write_failure(
+                    self.estimand,
+                    options.report,
+                    self.data.sources,
+                    seed,
+                    arguments,
+                    error,
+                    tests,
+                    COMMAND_LINE,
+                )
             raise

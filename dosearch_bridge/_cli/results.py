@@ -129,7 +129,9 @@ def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Sect
     elif flag := first_given(_NEED_DATA, options):
         raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
     elif options.report is not None:
-        estimand.write_report(options.report, **report_sections(options))
+        from dosearch_bridge._report import write_estimand
+
+        write_estimand(estimand, options.report, None, {}, wording=COMMAND_LINE, **report_sections(options))
 
 
 def _named_by_files(estimand: Estimand, paths: Sequence[str]) -> Estimand:

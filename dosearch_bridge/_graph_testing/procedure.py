@@ -16,6 +16,7 @@ from dosearch_bridge._graph_testing.battery import Battery, Outcome
 from dosearch_bridge._graph_testing.costs import VERDICTS, Cost, Stakes
 from dosearch_bridge._graph_testing.result import CUT_SHORT, EXPLANATION_COLUMNS, TEST_COLUMNS, GraphTest
 from dosearch_bridge._graph_testing.suspects import suspects
+from dosearch_bridge._input_warnings import are_on
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer
@@ -55,7 +56,7 @@ def run_tests(
         text = "This answer stands for several graphs. Only one was tested: problem.graph."
         notes.append(Note("several_graphs", text))
     for note in notes:
-        if note.warning is not None:
+        if note.warning is not None and are_on():
             warnings.warn(note, note.warning, stacklevel=3)
     rows = [
         _row(each, each.claim.text(problem), names, level / battery.count)

@@ -133,9 +133,9 @@ class GraphTest:
         return plots.departures(tests.head(MOST_DRAWN), title, 1 - self.significance_level, ax)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import graph_test_html
+        from dosearch_bridge._report import in_notebook
 
-        return graph_test_html(self)
+        return in_notebook("graph_test", self)
 
     def __repr__(self) -> str:
         return self.summary()

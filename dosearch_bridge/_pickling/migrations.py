@@ -65,7 +65,7 @@ def _effect_without_html(state: State) -> State:
     if (account := state["findings"].get("account")) is None:
         return state
     weights = {source: (whole, as_text(weight)) for source, (whole, weight) in account["weights"].items()}
-    account = account | {"problem": None, "formula": state["formula"], "weights": weights}
+    account = account | {"problem": None, "formula": as_text(account["formula"]), "weights": weights}
     return state | {"findings": state["findings"] | {"account": account}}
 
 
@@ -92,6 +92,12 @@ def _origin_under_its_own_names(state: State) -> State:
     return _without(state, "version", "versions") | {"stored_versions": state["versions"]}
 
 
+def _bounds_with_their_assumptions(state: State) -> State:
+    """Release 0.2.0 had them only among the notes, in these words."""
+    wording = re.compile(r"It is assumed that .*|.* is taken to lie from .*, as in the data\.")
+    return state | {"_assumed": tuple(found[0] for found in map(wording.match, state["notes"]) if found)}
+
+
 def _source_with_siblings(state: State) -> State:
     """It held its whole frame, which other sources shared as it was."""
     return state | {"siblings": []}
@@ -110,6 +116,7 @@ def _without(state: State, *keys: str) -> State:
 
 # By the name that the class has today. Its version is one more than the number of its migrations.
 MIGRATIONS: dict[str, tuple[Migration, ...]] = {
+    "Bounds": (_bounds_with_their_assumptions,),
     "DosearchEstimator": (_estimator_with_its_own_method,),
     "Effect": (_effect_with_findings, _effect_without_html),
     "Origin": (_origin_under_its_own_names,),

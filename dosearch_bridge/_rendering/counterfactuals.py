@@ -12,7 +12,7 @@ from dosearch_bridge._rendering.proof import write_proof
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
-from dosearch_bridge.model.questions import QUESTIONS
+from dosearch_bridge.model.questions import is_odds_ratio, question_of
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -30,10 +30,11 @@ Events = tuple[Event, ...]
 
 def meaning(query: Counterfactual | Distribution) -> list[Block]:
     """What a named question stands for."""
-    if not isinstance(query, Counterfactual) or not query.name:
+    question = question_of(query)
+    if question is None or not isinstance(query, Counterfactual):
         return []
-    template = "It asks for {}, from the odds of {}." if query.name == "OR" else "It asks for {}, from {}."
-    return [Block(say(template, QUESTIONS[query.name].title, term(replace(query, name="", arguments=()))))]
+    template = "It asks for {}, from the odds of {}." if is_odds_ratio(query) else "It asks for {}, from {}."
+    return [Block(say(template, question.title, term(replace(query, name="", arguments=()))))]
 
 
 def assumptions(answer: Answer) -> list[str]:

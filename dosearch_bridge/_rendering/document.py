@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
@@ -53,6 +54,9 @@ class Explanation(str):
 
     markdown: str
     latex: str
+    _blocks: Sequence[Block]  # for the report to set
+
+    _NOT_PICKLED = ("_blocks",)
 
     @property
     def text(self) -> str:
@@ -91,6 +95,11 @@ def say(template: str, *values: int | str | Math | Phrase) -> Phrase:
             pieces += [value] if isinstance(value, str | Math) else value
         pieces.append(following)
     return tuple(pieces)
+
+
+def either(python: str, command_line: str) -> Message:
+    """What the reader would type."""
+    return Message("{call}", call=Either(python, command_line))
 
 
 def series(items: Iterable[int | str | Math | Phrase]) -> Phrase:
@@ -160,6 +169,7 @@ def typeset(blocks: Sequence[Block]) -> Explanation:
         latex += _latex((lead, *block.phrase), r"\quad " if lead else "")
         latex += [line for note in block.notes for line in _latex(note, r"\qquad ")]
     explanation = Explanation("\n".join(text))
+    explanation._blocks = blocks
     explanation.markdown = "\n".join(markdown)
     explanation.latex = "\\begin{align*}\n" + " \\\\\n".join(latex) + "\n\\end{align*}"
     return explanation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dosearch_bridge._rendering.counterfactuals import (
@@ -13,6 +14,7 @@ from dosearch_bridge._rendering.document import (
     Block,
     Math,
     Phrase,
+    either,
     joined,
     listing,
     math,
@@ -86,6 +88,18 @@ def equation(answer: Answer) -> Math:
 
 def instability(answer: Answer) -> list[Phrase]:
     return [say(caution) for caution in cautions(answer)]
+
+
+def instrument_advice(instruments: Sequence[str]) -> list[Block]:
+    """What each instrument offers where the query has no formula."""
+    words = (
+        "{} is an instrument: it acts on the outcome only through the treatment. If it moves nobody "
+        "the other way (no defiers), {} gives the effect among compliers."
+    )
+    return [
+        Block(say(words, name(v), either(f"estimate(instrument={v!r})", f"--instrument {v}")))
+        for v in instruments
+    ]
 
 
 def _formula(answer: Answer, expression: Expression) -> Math:
@@ -181,9 +195,8 @@ def _why_not(answer: Answer) -> list[Block]:
     if witness is None:
         blocks = [_verdict(answer, answer.reason)]
         if answer.status is Status.NOT_FOUND and isinstance(problem.query, Distribution):
-            blocks.append(
-                Block(say("with_counterexample() looks for two models that prove it not identifiable."))
-            )
+            call = either("with_counterexample()", "--counterexample")
+            blocks.append(Block(say("{} looks for two models that prove it not identifiable.", call)))
         return blocks
     blocks = [_verdict(answer), *meaning(problem.query)]
     if isinstance(witness, TwoModels):

@@ -1,8 +1,11 @@
 """Sentences that follow a verdict. They have a file to themselves so that printing one imports little."""
 
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge.model.answer import Answer, uses_shift
 
-TRY_BOUNDS = "bounds() gives the range of values that the data leave possible."
+TRY_BOUNDS = Message(
+    "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
+)
 _MEET = (
     "This formula recovers a distribution from two opposite conditional ones (the meet rule). So every "
     "stratum must have positive probability, and estimates are less stable."

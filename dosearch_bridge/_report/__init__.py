@@ -4,25 +4,12 @@ This package stands above the results that it shows. Their `report` and `_repr_h
 module when they are called, and no other part of it.
 """
 
-from dosearch_bridge._report.displays import (
-    bounds_html,
-    diagnostics_html,
-    effect_html,
-    graph_test_html,
-    routes_html,
-    sensitivity_html,
+from dosearch_bridge._report.pages import (
+    in_notebook,
+    write_bounds,
+    write_effect,
+    write_estimand,
+    write_failure,
 )
-from dosearch_bridge._report.pages import write_bounds, write_effect, write_estimand, write_failure
 
-__all__ = [
-    "bounds_html",
-    "diagnostics_html",
-    "effect_html",
-    "graph_test_html",
-    "routes_html",
-    "sensitivity_html",
-    "write_bounds",
-    "write_effect",
-    "write_estimand",
-    "write_failure",
-]
+__all__ = ["in_notebook", "write_bounds", "write_effect", "write_estimand", "write_failure"]

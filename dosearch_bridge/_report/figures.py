@@ -5,50 +5,119 @@ from __future__ import annotations
 import base64
 import io
 import re
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
-from markupsafe import Markup
+import numpy as np
 
 from dosearch_bridge._extras import import_extra
-from dosearch_bridge._report.markup import RIGHT_TO_LEFT_WORDS, lacking, showable, tag
+from dosearch_bridge._messages import Message
+from dosearch_bridge._rendering.notebook import MOST_ARROWS, MOST_NODES
+from dosearch_bridge._report.study import Lacking
+from dosearch_bridge._report.templating import RIGHT_TO_LEFT_WORDS, showable
 from dosearch_bridge.errors import DosearchError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._estimand import Estimand
+    from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+    from dosearch_bridge._estimation.results.effect import Effect
+    from dosearch_bridge._graph_testing.result import GraphTest
+    from dosearch_bridge.model import Problem
+
+MOST_LINES, MOST_DRAWN = 60, 40
+# A graph shrinks to fit the page, but no further than this. Then it scrolls.
+_LEAST_SCALE = 0.4
 _PIXELS_A_POINT = 4 / 3
-_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "dosearch"}
-_NO_METADATA = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-MOST_LINES = 60
+# Matplotlib gives its clip paths and markers random ids.
+_RANDOM_ID = re.compile(r'(?:(?<= id=")|(?<=href="#)|(?<=url\(#))[a-z][0-9a-f]{10}\b')
 
 
-def picture(svg: str, description: str, caption: str = "", least_scale: float = 0) -> Markup:
-    svg = RIGHT_TO_LEFT_WORDS.sub("\\g<0>\u200e", showable(svg[svg.index("<svg") :]))
-    width = re.search(r'width="([\d.]+)pt"', svg)
-    least = least_scale * _PIXELS_A_POINT * float(width[1]) if width else 0
-    source = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-    image = tag("img", alt=description, src=source, style=f"min-width: {least:.0f}px")
-    return tag("figure", tag("div", image, kind="wide"), tag("figcaption", caption or description))
+class Image(NamedTuple):
+    address: str
+    least_width: int  # pixels
 
 
-def plot(draw: Callable[[Any], Any], caption: str, heights: Sequence[float] = (3.6,)) -> Markup:
-    """`draw` takes the Axes: one for each of the `heights`, in inches. Pyplot's state is left alone."""
+def graph_image(estimand: Estimand) -> Image | None:
+    """None if the graph is too large."""
+    problem, graph = estimand.problem, estimand.problem.graph
+    if len(problem.variables) > MOST_NODES or len(graph.directed) + len(graph.bidirected) > MOST_ARROWS:
+        return None
+    svg = estimand.draw_graph().svg
+    width = float(re.findall(r'width="([\d.]+)pt"', svg)[0])
+    return Image(_address(svg), round(_LEAST_SCALE * _PIXELS_A_POINT * width))
+
+
+def legend(problem: Problem) -> str:
+    graph, query = problem.graph, problem.query
+    recorded = {problem.missingness.symbol(name) for name in problem.mentioned} | problem.domain_nodes
+    keys = {
+        "Blue: an outcome.": True,
+        "Green: a treatment.": query.actions,
+        "Yellow: a condition, or marked as adjusted.": graph.adjusted.union(query.given)
+        - problem.domain_nodes,
+        "Dashed outline: not measured.": graph.nodes - recorded - problem.missingness.indicators,
+        "Dashed line with two heads: an unmeasured common cause.": graph.bidirected,
+        "Square: points at what differs in another population.": problem.transportability,
+        "Double circle: selection into a sample.": problem.selection_bias,
+        "Grey: whether a value is recorded and, with a star, the column as recorded.": problem.missing_data,
+        "A label says where its edge is absent.": graph.labels,
+    }
+    return " ".join(key for key, applies in keys.items() if applies)
+
+
+def estimates(effect: Effect) -> Image | Lacking:
+    quantities = effect.to_frame()["quantity"]
+    return _plot_of_lines(effect.plot, int(quantities.isin(["mean", "difference"]).sum()) or len(quantities))
+
+
+def bounds(found: Bounds) -> Image | Lacking | None:
+    ends = found.to_frame()[["lower", "upper"]].to_numpy(float)
+    return _plot_of_lines(found.plot, len(ends)) if np.isfinite(ends).any() else None
+
+
+def balance(found: Diagnostics) -> Image | Lacking:
+    return _plot_of_lines(found._plot_balance, len(found._least_balanced))
+
+
+def tests(found: GraphTest) -> Image | Lacking:
+    return _plot_of_lines(found.plot, min(found.tested, MOST_DRAWN))
+
+
+def plot(draw: Callable[[Axes], object], height: float = 3.6) -> Image | Lacking:
+    """The height is in inches. It uses no pyplot, and changes none of matplotlib's settings."""
     try:
-        import_extra("matplotlib", "plot")  # So that the message names the package.
-        figures, styles = (import_extra(f"matplotlib.{name}", "plot") for name in ("figure", "style"))
-        with styles.context(["default", _SETTINGS]), warnings.catch_warnings():
-            # Matplotlib's fonts only measure the text.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            figure = figures.Figure(figsize=(7.2, sum(heights)), layout="constrained")
-            draw(figure.subplots(len(heights), height_ratios=heights))
-            stream = io.StringIO()
-            figure.savefig(stream, format="svg", metadata=_NO_METADATA, bbox_inches="tight")
+        import_extra("matplotlib", "plot")
+        from matplotlib.figure import Figure
+        from matplotlib.text import Text
+
+        from dosearch_bridge._report.canvas import TextCanvas
+
+        figure, stream = Figure((7.2, height), dpi=72, layout="constrained"), io.BytesIO()
+        canvas = TextCanvas(figure)
+        draw(figure.subplots())
+        for label in figure.findobj(Text):
+            label.set_usetex(False)  # LaTeX would take a name for commands.
+        canvas.print_figure(stream, format="svg", dpi=72, bbox_inches="tight")
     except DosearchError as error:
-        return lacking(f"A plot is left out. {error}")
-    return picture(stream.getvalue(), caption)
+        return Lacking(Message("A plot is left out. {error}", error=error))
+    # The same analysis must give the same page.
+    numbers: dict[str, int] = {}
+    svg = _RANDOM_ID.sub(
+        lambda found: f"id{numbers.setdefault(found[0], len(numbers))}", stream.getvalue().decode()
+    )
+    return Image(_address(svg), 0)
 
 
-def plot_of_lines(draw: Callable[[Any], Any], caption: str, lines: int) -> Markup:
+def _plot_of_lines(draw: Callable[[Axes], object], lines: int) -> Image | Lacking:
     """A plot with a line for each row of a table."""
     if lines > MOST_LINES:
-        return lacking(f"A plot is left out, since it would have {lines:,} lines.")
-    return plot(draw, caption, [1.2 + 0.42 * lines])
+        return Lacking(f"A plot is left out, since it would have {lines:,} lines.")
+    return plot(draw, 1.2 + 0.42 * lines)
+
+
+def _address(svg: str) -> str:
+    svg = RIGHT_TO_LEFT_WORDS.sub("\\g<0>\u200e", showable(svg[svg.index("<svg") :]))
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()

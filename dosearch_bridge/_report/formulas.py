@@ -6,19 +6,16 @@ from dataclasses import replace
 
 from markupsafe import Markup
 
+from dosearch_bridge._estimation.compliers import written_ratio
+from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
-from dosearch_bridge._report.markup import tag, text
+from dosearch_bridge._report.templating import subscripted, text
 from dosearch_bridge.model import Counterfactual, Distribution, Expression, Problem
 from dosearch_bridge.model.names import quote
 
-
-def _name(name: str) -> str:
-    return f"<var>{text(quote(name))}</var>"
-
-
 HTML = replace(
     TEXT,
-    name=_name,
+    name=lambda name: f"<var>{text(quote(name))}</var>",
     bar="&nbsp;| ",
     comma=", ",
     subscript="{}<sub>{}</sub>",
@@ -29,14 +26,17 @@ HTML = replace(
 )
 
 
-def term(distribution: Distribution | Counterfactual, md_sym: str = "1") -> Markup:
-    return tag("span", Markup(write_term(distribution, HTML, md_sym)), kind="math")
+def term(distribution: Distribution | Counterfactual) -> Markup:
+    return Markup(write_term(distribution, HTML))
 
 
-def formula(expression: Expression, problem: Problem, md_sym: str = "1") -> Markup:
+def formula(expression: Expression | str, problem: Problem | None, md_sym: str = "1") -> Markup:
+    if isinstance(expression, str) or problem is None:
+        return subscripted(str(expression))
     return Markup(write_formula(expression, problem, HTML, md_sym))
 
 
-def source_symbol(position: int, count: int) -> Markup:
-    """What a formula calls the source."""
-    return tag("span", "P", tag("sub", position + 1) if count > 1 else "", kind="math")
+def as_estimated(account: Account) -> Markup:
+    if account.instrument is None or isinstance(account.formula, str):
+        return formula(account.formula, account.problem)
+    return Markup(written_ratio(account.formula, lambda side: formula(side, account.problem)))

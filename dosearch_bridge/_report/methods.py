@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator
 
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.origin import SourceFacts
+from dosearch_bridge._messages import Note
+from dosearch_bridge._rendering.proof_lines import DO_CALCULUS
 from dosearch_bridge._report import references as works
-from dosearch_bridge._report.markup import series
-from dosearch_bridge._report.question import (
-    assignment,
-    bounds_assumptions,
-    comparison,
-    is_mediation,
-    names,
-    particulars,
-    target,
-)
+from dosearch_bridge._report.assumptions import of_the_bounds
+from dosearch_bridge._report.question import comparison, particulars, target
 from dosearch_bridge._report.references import Work
-from dosearch_bridge._report.study import Lacking, Study
-from dosearch_bridge._report.tables import p_equals, percent
-from dosearch_bridge.model import Censoring, Distribution, Problem, Rule, Status, Thicket
+from dosearch_bridge._report.sources import design
+from dosearch_bridge._report.study import Study
+from dosearch_bridge._report.words import assignment, counted, is_mediation, names, p_equals, percent, series
+from dosearch_bridge.model import Censoring, Distribution, Problem, Status, Thicket
 from dosearch_bridge.model.answer import all_steps
 from dosearch_bridge.model.names import quote
 
 MOST_NAMED = 12
 LEAST_CAPPED = 0.0005  # Less would be written as 0.0%.
-_DO_CALCULUS = {Rule(number + sign) for number in "123" for sign in "+-"}
+_PROOFS: dict[type, list[Work]] = {Thicket: [works.ID, works.GENERAL_ID], Censoring: [works.FULL_LAW]}
 _BOUNDS = {
     "natural bounds": ("the natural bounds", works.NATURAL_BOUNDS),
     "linear program": ("a linear program", works.LINEAR_PROGRAM),
@@ -35,21 +31,8 @@ _BOUNDS = {
 }
 
 
-def design(term: Distribution, problem: Problem) -> str:
-    """What kind of study gives this distribution."""
-    values = {name: value for name, value in term.values if name in term.given}
-    restricted = {name: value for name, value in values.items() if name not in problem.domain_nodes}
-    fixed = [v for v in term.given if v not in problem.domain_nodes and v not in restricted]
-    words = [f"a trial that randomised {names(term.actions)}" if term.actions else "observational data"]
-    words += [f"sampled by {names(fixed)}"] if fixed else []
-    words += [f"restricted to {assignment(restricted)}"] if restricted else []
-    words += [f"in the population {quote(v)}" for v in term.given if v in problem.transportability]
-    words += [f"in the selected sample {quote(v)}" for v in term.given if v in problem.selection_bias]
-    return " ".join(words)
-
-
 class Methods:
-    """The `paragraph`, and the works that it has `cited`."""
+    """The paragraph's `sentences`, and the works that it has `cited`."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.cited = study, set[Work]()
@@ -64,7 +47,7 @@ class Methods:
             self._checks,
             self._software,
         )
-        self.paragraph = " ".join(filter(None, [sentence for step in steps for sentence in step()]))
+        self.sentences = [sentence for step in steps for sentence in step()]
 
     def _cite(self, *cited: Work) -> str:
         self.cited.update(cited)
@@ -88,7 +71,7 @@ class Methods:
             drawn = problem.graph.nodes.union(problem.query.variables, *problem.missing_data)
             count = len(drawn - problem.domain_nodes - problem.proxies.keys())
             graph = "a set of causal graphs" if study.has_several_graphs else "a causal graph"
-            yield f"We stated our assumptions as {graph} of {count} variable{'s' * (count > 1)}."
+            yield f"We stated our assumptions as {graph} of {counted(count, 'variable')}."
             yield from _missing_values(problem)
             if problem.graph.labels:
                 yield f"Some of its edges were absent in stated contexts {self._cite(works.LABELLED_GRAPHS)}."
@@ -101,11 +84,9 @@ class Methods:
         yield f"We assessed identifiability in the framework of do-search {self._cite(works.DO_SEARCH)}."
         if estimand.status is Status.IDENTIFIED:
             graph = "any of several of these graphs" if self.study.has_several_graphs else "the graph"
-            yield f"Given {graph} and positivity, the target was identified{self._derivation()}."
+            yield f"Given {graph} and positivity, the target was identified{self._derivation(estimand)}."
         elif estimand.status is Status.NOT_IDENTIFIABLE:
-            proof = {Thicket: [works.ID, works.GENERAL_ID], Censoring: [works.FULL_LAW]}.get(
-                type(estimand.witness)
-            )
+            proof = _PROOFS.get(type(estimand.witness))
             yield (
                 "The target was proved not to be identifiable: two models of the graph can agree on every "
                 f"source and differ on the target{' ' + self._cite(*proof) if proof else ''}."
@@ -118,12 +99,11 @@ class Methods:
         else:
             yield "The search stopped at a limit, so whether the target is identifiable is not known."
 
-    def _derivation(self) -> str:
-        estimand = self.study.estimand
+    def _derivation(self, estimand: Estimand) -> str:
         if estimand.expression is None:
             return ""
         how = " by the rules of probability"
-        if any(step.rule in _DO_CALCULUS for step in all_steps(estimand)):
+        if any(step.rule in DO_CALCULUS for step in all_steps(estimand)):
             how += f" and do-calculus {self._cite(works.DO_CALCULUS)}"
         if estimand.report.stage == "regimes":
             how += f", using the generalised ID algorithm {self._cite(works.ID, works.GENERAL_ID)}"
@@ -138,7 +118,10 @@ class Methods:
         subject = "the formula"
         if study.routes:
             subject = "each route's formula"
-            routes = series(re.sub(r"^input (?=\d)", "source ", name) for name in study.routes)
+            unnamed = {
+                f"input {number}": f"source {number}" for number in range(1, len(study.origin.facts) + 1)
+            }
+            routes = series(unnamed.get(name, name) for name in study.routes)
             yield f"The sources gave {len(study.routes)} routes to the target, by {routes}."
         if study.instrument is not None:
             subject = "the instrument's effects on the outcome and on the treatment"
@@ -148,7 +131,7 @@ class Methods:
                 f"estimated the effect among compliers {self._cite(works.COMPLIERS)}, which may differ from "
                 "the target."
             )
-        learners = "; ".join(map(_learner, account.get("learners", ())))
+        learners = "; ".join(map(_learner, account.learners if account else ()))
         if effect.method == "counts" and self._is_exact():
             yield f"We computed {subject} from the given probabilities."
         elif effect.method == "counts":
@@ -159,28 +142,27 @@ class Methods:
         elif effect.method == "doubly_robust":
             cited = self._cite(works.NESTED_REGRESSIONS)
             yield f"We estimated {subject} by a doubly robust one-step estimator {cited}."
-            yield from self._doubly_robust(learners)
+            yield from self._doubly_robust(account, learners)
         else:
             yield "[The estimator was not stored with this result.]"
-        if covariates := account.get("covariates"):
+        if account is None:
+            return
+        if covariates := account.covariates:
             named = (
                 names(covariates) if len(covariates) <= MOST_NAMED else f"{len(covariates)} other variables"
             )
             yield f"Besides the target's own variables, the estimate used {named}."
-        if unused := [
-            str(i + 1) for i in range(len(study.origin.facts)) if account and i not in account["used"]
-        ]:
+        if unused := [str(i + 1) for i in range(len(study.origin.facts)) if i not in account.used]:
             yield f"The estimate did not use source{'s' * (len(unused) > 1)} {series(unused)}."
 
-    def _doubly_robust(self, learners: str) -> Iterator[str]:
-        account = self.study.account
-        if account.get("folds", 0) > 1:
+    def _doubly_robust(self, account: Account | None, learners: str) -> Iterator[str]:
+        if account and account.folds > 1:
             yield (
-                f"Its regressions and weights were cross-fitted in {account['folds']} folds "
+                f"Its regressions and weights were cross-fitted in {account.folds} folds "
                 f"{self._cite(works.CROSS_FITTING)}, with these learners: {learners}."
             )
-        if smoothed := account.get("smoothed"):
-            yield f"The estimates were read from a smooth curve in {names(smoothed)}."
+        if account and account.smoothed:
+            yield f"The estimates were read from a smooth curve in {names(account.smoothed)}."
         found = [each.diagnostics for each in self.study.routes.values() or [self.study]]
         capped = max((share for each in found if each for share in each.overlap["capped"]), default=0)
         if capped >= LEAST_CAPPED:
@@ -195,7 +177,7 @@ class Methods:
             return
         if any(facts.randomized_within for facts in self._used()):
             yield "The arms of a trial were weighted to the same mix of its randomisation strata."
-        for source, (is_complete, _) in study.account.get("weights", {}).items():
+        for source, (is_complete, _) in study.account.weights.items() if study.account else ():
             which = f"source {source + 1}" if len(study.origin.facts) > 1 else "the source"
             rows = "complete cases" if is_complete else "rows"
             yield f"The {rows} of {which} were weighted to stand for the population."
@@ -207,21 +189,24 @@ class Methods:
             )
 
     def _pooling(self) -> Iterator[str]:
-        if not self.study.routes:
+        effect = self.study.effect
+        if not effect or not effect.routes:
             return
         yield (
             "We combined the routes' estimates by their precision, allowing for their covariance and for "
             f"the estimation of the weights {self._cite(works.WEIGHTED_MEAN)}."
         )
-        yield from (note for note in self.study.effect.notes if " gets no weight, since " in note)
-        if not math.isnan(agreement := self.study.effect.routes.p_value):
-            yield f"A test of their agreement gave {p_equals(agreement)}."
+        yield from (
+            note for note in effect.notes if isinstance(note, Note) and note.kind == "route_without_weight"
+        )
+        if agreement := p_equals(effect.routes.p_value):
+            yield f"A test of their agreement gave {agreement}."
 
     def _used(self) -> list[SourceFacts]:
         """The sources of the estimate. Bounds read them all."""
         study = self.study
         every = range(len(study.origin.facts)) if study.bounds else ()
-        places = study.account.get("used", ()) if study.effect else every
+        places = study.account.used if study.account else every
         return [facts for place, facts in enumerate(study.origin.facts) if facts and place in places]
 
     def _is_exact(self) -> bool:
@@ -241,7 +226,8 @@ class Methods:
         if effect.method != "doubly_robust":
             basis = f"{len(effect.draws):,} bootstrap draws {self._cite(works.BOOTSTRAP)}"
             basis = basis if study.instrument is not None else f"the percentiles of {basis}"
-            basis += ", each of which refitted the models" * bool(study.account.get("learners"))
+            if study.account and study.account.learners:
+                basis += ", each of which refitted the models"
         features = {
             "clustering": any(facts.cluster for facts in used),
             "stratification": any(facts.strata or facts.randomized_within for facts in used),
@@ -258,7 +244,7 @@ class Methods:
     def _bounds(self) -> Iterator[str]:
         bounds = self.study.bounds
         if self.study.is_refuted:
-            yield from bounds_assumptions(self.study)
+            yield from of_the_bounds(self.study)
             yield "The data contradicted the assumptions, so no bounds were computed."
         if not bounds:
             return
@@ -270,7 +256,7 @@ class Methods:
             yield "Only trivial bounds on the target were found."
             return
         yield f"We bounded the target by {series(stages)}."
-        yield from bounds_assumptions(self.study)
+        yield from of_the_bounds(self.study)
         yield (
             "The bounds are sharp."
             if bounds.sharp
@@ -293,13 +279,13 @@ class Methods:
 
     def _graph_tests(self) -> Iterator[str]:
         found = self.study.graph_test
-        if isinstance(found, Lacking):
+        if not found:
             return
         if not found.tested:
             yield "No implication of the graph could be tested."
             return
         tests = found.to_frame().dropna(subset="rejected")
-        count = f"{found.tested:,} implication{'s' * (found.tested > 1)}"
+        count = counted(found.tested, "implication")
         graph = "one of the graphs" if self.study.has_several_graphs else "the graph"
         yield f"We tested {count} of {graph}, at an overall level of {found.significance_level:g}."
         if tests["test"].str.contains("⊥").any():
@@ -316,7 +302,7 @@ class Methods:
         seed = f", with the seed {origin.seed}" if origin.seed is not None and self.study.has_data else ""
         yield f"The analysis used dosearch-bridge{f' {version}' if version else ''}{seed}."
         if count := len(self.study.warnings):
-            yield f"[It gave {count} warning{'s' * (count > 1)}, which a reader should be told of.]"
+            yield f"[It gave {counted(count, 'warning')}, which a reader should be told of.]"
 
 
 def _missing_values(problem: Problem) -> Iterator[str]:

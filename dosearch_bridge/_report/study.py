@@ -6,17 +6,28 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeVar
 
-from dosearch_bridge._estimation.results.origin import Origin
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.origin import Origin, as_text
+from dosearch_bridge._input_warnings import Switch
+from dosearch_bridge._messages import message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
-STORED = "This result was read from a pickle, which keeps no rows."
-STORED_BARE = "This result was read from a pickle that does not keep it. Run the analysis again to have it."
-NO_DATA = "No data were given."
-SWITCHED_OFF = "That was switched off for this page."
+if TYPE_CHECKING:
+    from dosearch_bridge._advice.fragility import Fragility
+    from dosearch_bridge._advice.suggestions import Suggestions
+    from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+    from dosearch_bridge._estimation.results.effect import Effect
+    from dosearch_bridge._estimation.results.quantity import Quantity
+    from dosearch_bridge._estimation.results.sensitivity import Sensitivity
+    from dosearch_bridge._graph_testing.result import GraphTest
+
+Finding = TypeVar("Finding")
 
 
 @dataclass(frozen=True)
@@ -26,18 +37,22 @@ class Lacking:
     reason: str
     refutes: bool = False
 
-    def __bool__(self) -> bool:
+    def __bool__(self) -> Literal[False]:
         return False
 
 
-def attempt(compute: Callable[[], Any]) -> Any:
+NO_DATA = Lacking("No data were given.")
+_STORED = Lacking("This result was read from a pickle, which keeps no rows.")
+_SWITCHED_OFF = Lacking("That was switched off for this page.")
+
+
+def _attempt(compute: Callable[[], Finding]) -> Finding | Lacking:
     """A finding's warnings stand in its notes, and so on the page."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DosearchWarning)
+        with Switch(is_on=False):
             return compute()
     except DosearchError as error:
-        return Lacking(str(error))
+        return Lacking(message_of(error))
     except Exception as error:  # One section's fault must not cost the rest. Its message may quote a row.
         cause = f"It ended in an unexpected {type(error).__name__}, which is a bug: please report it."
         warnings.warn(f"A part of the report is left out. {cause} ({error})", DosearchWarning, stacklevel=2)
@@ -46,41 +61,46 @@ def attempt(compute: Callable[[], Any]) -> Any:
 
 @dataclass
 class Study:
-    """`effect` and `bounds` are each a result, or `Lacking`, or None if the page has no use for one.
-
-    `remarks` are about the call itself.
-    """
+    """`effect` and `bounds` are None if the page has no use for one. `remarks` are about the call itself."""
 
     origin: Origin
-    effect: Any = None
-    bounds: Any = None
+    effect: Effect | Lacking | None = None
+    bounds: Bounds | Lacking | None = None
     wants_tests: bool = True
     wants_sensitivity: bool = True
     remarks: tuple[str, ...] = ()
     is_route: bool = False
 
     @property
-    def estimand(self) -> Any:
+    def estimand(self) -> Estimand | None:
         """None if the result was stored without it."""
-        return self.origin.estimand
+        return self.origin.estimand if isinstance(self.origin.estimand, Estimand) else None
 
     @property
     def problem(self) -> Problem | None:
         return None if self.estimand is None else self.estimand.problem
 
     @property
-    def result(self) -> Any:
-        """The effect, the bounds, or None."""
+    def result(self) -> Effect | Bounds | None:
         return self.effect or self.bounds or None
 
     @property
     def query(self) -> Distribution | Counterfactual:
-        query: Distribution | Counterfactual = (self.problem or self.result).query
-        return query
+        asking = self.problem or self.result
+        assert asking is not None
+        return asking.query
+
+    @property
+    def is_counterfactual(self) -> bool:
+        return isinstance(self.query, Counterfactual)
 
     @property
     def is_a_no(self) -> bool:
         return self.estimand is not None and not self.estimand.identifiable
+
+    @property
+    def has_formula(self) -> bool:
+        return self.estimand is not None and self.estimand.expression is not None
 
     @property
     def has_several_graphs(self) -> bool:
@@ -88,57 +108,16 @@ class Study:
         return self.estimand is not None and is_for_several_graphs(self.estimand)
 
     @property
-    def warnings(self) -> list[str]:
-        results = filter(None, [self.effect, self.bounds])
-        return list(dict.fromkeys(warning for result in results for warning in result._origin.warnings))
-
-    @property
     def has_data(self) -> bool:
         return any(self.origin.facts)
 
-    @cached_property
-    def routes(self) -> Mapping[str, Study]:
-        """For a pooled effect, the study of each route."""
-        effects = self.effect.routes if self.effect else {}
-        return {
-            name: replace(self, effect=effect, bounds=None, is_route=True) for name, effect in effects.items()
-        }
-
-    @cached_property
-    def account(self) -> Mapping[str, Any]:
-        """How the effect was estimated; see `_estimation/account.py`. Empty if that is not known."""
-        found = self.effect and attempt(lambda: self.effect._findings.get("account"))
-        own = found._asdict() if found else {}
-        if not self.routes:
-            return own
-        each = [route.account for route in self.routes.values()]
-        together: dict[str, Any] = {
-            key: sorted({item for one in each for item in one[key]})
-            for key in ("used", "covariates", "learners", "smoothed")
-        }
-        together["weights"] = {source: weight for one in each for source, weight in one["weights"].items()}
-        return {**own, **together, "folds": max(one["folds"] for one in each)}
+    @property
+    def expects_an_estimate(self) -> bool:
+        return bool(self.effect) or (self.effect is not None and not self.is_a_no)
 
     @property
-    def instrument(self) -> str | None:
-        return self.account.get("instrument")
-
-    @cached_property
-    def diagnostics(self) -> Any:
-        return attempt(lambda: self.effect.diagnostics) if self.effect else Lacking("They need an estimate.")
-
-    @cached_property
-    def graph_test(self) -> Any:
-        origin = self.origin
-        if not self.wants_tests:
-            return Lacking(SWITCHED_OFF)
-        if origin.sources is None:
-            return Lacking(STORED)
-        if not self.has_data:
-            return Lacking(NO_DATA)
-        names = origin.arguments.keys() & {"continuous", "levels", "significance_level"}
-        shared = {name: origin.arguments[name] for name in names}
-        return attempt(lambda: self.estimand.test_graph(origin.sources, random_state=origin.seed, **shared))
+    def has_failed_instrument(self) -> bool:
+        return isinstance(self.effect, Lacking) and "instrument" in self.origin.arguments
 
     @property
     def is_refuted(self) -> bool:
@@ -146,15 +125,86 @@ class Study:
         return isinstance(self.bounds, Lacking) and self.bounds.refutes
 
     @property
-    def is_graph_rejected(self) -> bool:
-        return not isinstance(self.graph_test, Lacking) and bool(self.graph_test.rejected)
+    def warnings(self) -> list[str]:
+        results = [result for result in (self.effect, self.bounds) if result]
+        return list(dict.fromkeys(warning for result in results for warning in result._origin.warnings))
 
     @cached_property
-    def sensitivity(self) -> Any:
+    def routes(self) -> Mapping[str, Study]:
+        """For a pooled effect, the study of each route."""
+        effects = self.effect.routes.items() if self.effect else ()
+        return {name: replace(self, effect=effect, bounds=None, is_route=True) for name, effect in effects}
+
+    @cached_property
+    def account(self) -> Account | None:
+        """How the effect was estimated, if that is known. For a pooled one, by all its routes together."""
+        if each := [route.account for route in self.routes.values() if route.account]:
+            return each[0]._replace(
+                used=sorted({source for one in each for source in one.used}),
+                covariates=sorted({name for one in each for name in one.covariates}),
+                learners=sorted({name for one in each for name in one.learners}),
+                smoothed=sorted({name for one in each for name in one.smoothed}),
+                weights={source: weight for one in each for source, weight in one.weights.items()},
+                folds=max(one.folds for one in each),
+            )
+        effect = self.effect
+        return (_attempt(lambda: effect._findings.get("account")) or None) if effect else None
+
+    @property
+    def instrument(self) -> str | None:
+        return self.account.instrument if self.account else None
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """Those that the numbers depend on, as text."""
+        arguments = dict(self.origin.asked)
+        if self.account:
+            arguments |= {name: as_text(value) for name, value in self.account.settings.items()}
+            arguments |= self.account.models
+        if self.bounds and self.bounds.confidence_level != 0.95:
+            arguments["confidence_level"] = as_text(self.bounds.confidence_level)
+        return arguments
+
+    @cached_property
+    def curve(self) -> Quantity | Lacking:
+        effect = self.effect
+        return _attempt(lambda: effect.curve) if effect else Lacking("It needs an estimate.")
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics | Lacking:
+        effect = self.effect
+        return _attempt(lambda: effect.diagnostics) if effect else Lacking("They need an estimate.")
+
+    @cached_property
+    def graph_test(self) -> GraphTest | Lacking:
+        origin, estimand = self.origin, self.estimand
+        if not self.wants_tests:
+            return _SWITCHED_OFF
+        if origin.sources is None or estimand is None:
+            return _STORED
+        if not self.has_data:
+            return NO_DATA
+        names = origin.arguments.keys() & {"continuous", "levels", "significance_level"}
+        shared = {name: origin.arguments[name] for name in names}
+        return _attempt(lambda: estimand.test_graph(origin.sources, random_state=origin.seed, **shared))
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity | Lacking:
         if not self.wants_sensitivity:
-            return Lacking(SWITCHED_OFF)
+            return _SWITCHED_OFF
         if self.instrument is not None:
             return Lacking("It does not cover an effect among compliers.")
         if not self.effect:
             return Lacking("It needs an estimate.")
-        return Lacking(STORED) if self.origin.sources is None else attempt(self.effect.sensitivity)
+        return _STORED if self.origin.sources is None else _attempt(self.effect.sensitivity)
+
+    @cached_property
+    def fragility(self) -> Fragility | Lacking | None:
+        """What stands in for the sensitivity, where that cannot be had."""
+        if self.estimand is None or self.is_a_no or self.is_route or not self.wants_sensitivity:
+            return None
+        return _attempt(self.estimand.fragility)
+
+    @cached_property
+    def suggestions(self) -> Suggestions | Lacking:
+        return _STORED if self.estimand is None else _attempt(self.estimand.suggest)

@@ -1,79 +1,53 @@
-"""DataFrames as HTML tables."""
+"""The tables of the results, as cells that a template sets."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
-from markupsafe import Markup
 
-from dosearch_bridge._report.markup import paragraph, tag
+from dosearch_bridge._estimation.results.diagnostics import MOST_COVARIATES, Diagnostics
+from dosearch_bridge._messages import Wording
+from dosearch_bridge._report.words import number, p_value, percent, span
 
-MOST_ROWS = 200
-SHORT = 14  # characters; such a cell stays on one line
+if TYPE_CHECKING:
+    from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._estimation.results.effect import Effect
+    from dosearch_bridge._estimation.results.routes import Routes
+    from dosearch_bridge._graph_testing.result import GraphTest
 
-
-def number(value: float, digits: int = 4) -> str:
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if math.isnan(value):
-        return "undefined"
-    written = f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
-    return "−" + written[1:] if written.startswith("-") else written
+MOST_ROWS, MOST_TESTS = 200, 15
 
 
-def p_value(value: float) -> str:
-    return "" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.2g}"
+class Table(NamedTuple):
+    """The columns at the places `figures` are set to the right. `left_out` counts rows that did not fit."""
+
+    headings: Sequence[object]
+    rows: Sequence[Sequence[object]]
+    figures: Collection[int] = ()
+    left_out: int = 0
+
+    @property
+    def columns(self) -> list[int]:
+        """The places of those that have a cell."""
+        return [place for place in range(len(self.headings)) if any(row[place] != "" for row in self.rows)]
 
 
-def p_equals(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"
-
-
-def span(lower: float, upper: float, digits: int = 4) -> str:
-    return "" if pd.isna(lower) and pd.isna(upper) else f"{number(lower, digits)} to {number(upper, digits)}"
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:g}%"
-
-
-def grid(headings: Sequence[Any], rows: Iterable[Sequence[Any]], figures: Iterable[int] = ()) -> Markup:
-    """The columns at the places `figures` are set to the right. A column without a cell is left out."""
-    rows, figures = list(rows), set(figures)
-    kept = [place for place in range(len(headings)) if any(row[place] != "" for row in rows)]
-
-    def kind(place: int, value: Any) -> str:
-        return "figure" if place in figures else "short" if len(str(value)) <= SHORT else ""
-
-    def line(cell: str, values: Sequence[Any]) -> Markup:
-        return tag("tr", *[tag(cell, values[i], kind=kind(i, values[i])) for i in kept])
-
-    body = tag("tbody", *[line("td", row) for row in rows])
-    return tag("div", tag("table", tag("thead", line("th", headings)), body), kind="wide")
-
-
-def table(
-    frame: pd.DataFrame, whole: str, headings: Mapping[str, str] | None = None, figures: Iterable[str] = ()
-) -> Markup:
-    """`whole` says where the rows are that do not fit. `figures` are columns of numbers written as text."""
+def of_frame(
+    frame: pd.DataFrame, headings: Mapping[str, str] | None = None, figures: Iterable[str] = ()
+) -> Table:
+    """`figures` are columns of numbers that are already written as text."""
     shown, figures = frame.iloc[:MOST_ROWS], set(figures)
     columns = [[_cell(value, column.dtype.kind) for value in column] for _, column in shown.items()]
     places = [i for i, (name, own) in enumerate(shown.items()) if own.dtype.kind in "fiu" or name in figures]
     names = [(headings or {}).get(name, name) for name in shown.columns]
-    more = f"{len(frame) - len(shown):,} more rows are in {whole}."
-    return grid(names, zip(*columns, strict=True), places) + (
-        paragraph(more) if len(frame) > MOST_ROWS else ""
-    )
+    return Table(names, list(zip(*columns, strict=True)), places, len(frame) - len(shown))
 
 
-def estimates(frame: pd.DataFrame, level: float, whole: str, **further: Sequence[str]) -> Markup:
-    """A frame that ends in the five columns of `Quantity.to_frame()`. Any index comes first.
-
-    `further` columns of figures come last.
-    """
+def estimates(frame: pd.DataFrame, level: float, **further: Sequence[str]) -> Table:
+    """A frame that ends in the five columns of `Quantity.to_frame()`. `further` figures come last."""
     if frame.index.names != [None]:
         frame = frame.reset_index(allow_duplicates=True)
     keys, (value, lower, upper, error, tail) = frame.iloc[:, :-5], frame.iloc[:, -5:].to_numpy(float).T
@@ -84,33 +58,88 @@ def estimates(frame: pd.DataFrame, level: float, whole: str, **further: Sequence
         "p-value": list(map(p_value, tail)),
         **further,
     }
-    return table(_beside(keys, figures), whole, figures=figures)
+    return of_frame(_beside(keys, figures), figures=figures)
 
 
-def ranges(bounds: Any) -> Markup:
-    """The rows of a `Bounds`."""
-    frame = bounds.to_frame()
+def average(figures: Mapping[str, float], level: float) -> Table:
+    return estimates(pd.DataFrame([figures]), level)
+
+
+def routes(found: Routes) -> Table:
+    frame, level = found.to_frame(), next(iter(found.values())).confidence_level
+    weights = [f"{weight:.0%}" for weight in frame.iloc[:, -1]]
+    without_p_values = pd.concat([frame.iloc[:, :-1], pd.Series(math.nan, frame.index)], axis=1)
+    return estimates(without_p_values, level, weight=weights)
+
+
+def factors(effect: Effect) -> Table:
+    frame = effect.factors
+    if "missing" in frame and not frame["missing"].any():
+        frame = frame.drop(columns="missing")
+    return of_frame(frame, {"n": "units", "missing": "left out as missing"})
+
+
+def ranges(bounds: Bounds) -> Table:
+    frame, digits = bounds._rounded()
     keys = frame.iloc[:, :0].reset_index(drop=frame.index.names == [None], allow_duplicates=True)
+    rows = list(frame.itertuples(index=False))
     figures = {
-        "bounds": list(map(span, frame["lower"], frame["upper"])),
-        f"{percent(bounds.confidence_level)} interval": list(
-            map(span, frame["interval_lower"], frame["interval_upper"])
-        ),
-        "sharp": ["yes" if sharp else "not shown" for sharp in frame["sharp"]],
+        "bounds": [span(row.lower, row.upper, digits) for row in rows],
+        f"{percent(bounds.confidence_level)} interval": [
+            span(row.interval_lower, row.interval_upper, digits) for row in rows
+        ],
     }
-    return table(_beside(keys, figures), "bounds.to_frame()", figures=list(figures)[:2])
+    sharp = ["yes" if row.sharp else "not shown" for row in rows]
+    return of_frame(_beside(keys, {**figures, "sharp": sharp}), figures=figures)
 
 
-def _beside(keys: pd.DataFrame, figures: Mapping[str, Any]) -> pd.DataFrame:
+def overlap(found: Diagnostics) -> Table:
+    frame = found.overlap.round(
+        {"n": 0, "effective_n": 0, "largest_weight": 2, "capped": 3, "unsupported": 3}
+    )
+    return of_frame(
+        frame, {"n": "units", "effective_n": "effective units", "largest_weight": "largest weight"}
+    )
+
+
+def balance(found: Diagnostics) -> Table:
+    worst = found.balance["before"].abs().sort_values(ascending=False).index[:MOST_COVARIATES]
+    return of_frame(found.balance.loc[worst].sort_index().round(3))
+
+
+def tests(found: GraphTest) -> Table:
+    frame = found.to_frame().dropna(subset="rejected")
+    shown = frame.head(MOST_TESTS)
+    columns = {
+        "claim": shown["test"],
+        "sources": shown["sources"] if frame["sources"].nunique() > 1 else "",
+        "largest departure": shown["where"],
+        "size": [number(size, 2) for size in shown["estimate"]],
+        "interval": [span(lower, upper, 2) for lower, upper in shown[["lower", "upper"]].to_numpy()],
+        "p-value": list(map(p_value, shown["adjusted_p_value"])),
+        "result": ["fails" if is_rejected else "" for is_rejected in shown["rejected"]],
+        "formula": shown["formula"],
+    }
+    return of_frame(pd.DataFrame(columns), figures=["size", "interval", "p-value"])
+
+
+def arguments(given: Mapping[str, str], wording: Wording) -> Table:
+    spelled = wording.option if wording.is_command_line else str
+    return Table(["argument", "value"], [(spelled(name), value) for name, value in given.items()])
+
+
+def _beside(keys: pd.DataFrame, figures: Mapping[str, Sequence[str]]) -> pd.DataFrame:
     """A key is a label, even if it is a number."""
     return pd.concat([keys.astype(object), pd.DataFrame(figures, keys.index)], axis=1)
 
 
-def _cell(value: Any, kind: str) -> Any:
+def _cell(value: object, kind: str) -> object:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if kind == "b":
         return "yes" if value else "no"
     if kind in "iu":
         return f"{value:,}"
-    return number(value) if kind == "f" else f"{value:.10g}" if isinstance(value, float) else value
+    if isinstance(value, float):
+        return number(value) if kind == "f" else f"{value:.10g}"
+    return value

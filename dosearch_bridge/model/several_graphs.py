@@ -9,6 +9,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 
+from dosearch_bridge._input_warnings import are_on
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model.answer import Answer
 
@@ -36,7 +37,7 @@ def refuse_bounds_for_several_graphs(answer: Answer) -> None:
 
 
 def warn_if_for_several_graphs(answer: Answer, method: str, stacklevel: int = 3) -> None:
-    if is_for_several_graphs(answer):
+    if is_for_several_graphs(answer) and are_on():
         warnings.warn(
             f"This answer stands for several graphs, but {method}() speaks of only one of them, "
             "problem.graph. For another, give it to dosearch().",

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 
 from dosearch_bridge import Distribution, Estimand, Graph, Source, dosearch, dosearch_graphs
 from dosearch_bridge._cli import main
-from dosearch_bridge._report import sections
+from dosearch_bridge._rendering.notebook import MOST_NODES
 from dosearch_bridge.errors import InputError, OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.DosearchWarning")
@@ -433,7 +433,7 @@ def test_an_effect_of_the_release_has_its_page(page, without_plots, file):
 
 
 def test_a_graph_too_large_to_draw_is_listed(page, without_plots):
-    chain = " -> ".join(f"V{i}" for i in range(sections.MOST_NODES + 1))
+    chain = " -> ".join(f"V{i}" for i in range(MOST_NODES + 1))
     found = page(dosearch("P(V0,V80)", "P(V80|do(V0))", chain).write_report, **QUICK)
     assert "too large to draw" in found["graph"] and "V79 → V80" in found["graph"]
 
@@ -508,7 +508,7 @@ def test_the_command_line_writes_it(tmp_path, monkeypatch, capsys, without_plots
         in run(FORK, "--estimate", "all.csv", *rule, query="P(D|do(X=rule(sex)))")[1].text
     )
     assert main(["--data", "P(X)", "--query", "P(X)", "--graph", "X", "--report", "all.csv"]) == 2
-    assert "writes a .html file" in capsys.readouterr().err
+    assert "writes a .html" in capsys.readouterr().err
 
 
 def test_a_notebook_can_break_a_long_formula():

@@ -105,9 +105,9 @@ class Diagnostics:
         ax.set_xlabel("largest standardised difference from the population")
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import diagnostics_html
+        from dosearch_bridge._report import in_notebook
 
-        return diagnostics_html(self)
+        return in_notebook("diagnostics", self)
 
     def __repr__(self) -> str:
         worst = self.balance.loc[

@@ -270,19 +270,13 @@ class Effect:
 
     def summary(self) -> str:
         """The results, their sources and the notes, as text."""
-        title = str(self.query)
-        if self._question.name == COMPLIERS:
-            title += " among compliers, by the instrument"
-        if self.control_value:
-            treated = assignment(self.treatment_value) or "each value"
-            title += f": {treated} against {assignment(self.control_value)}"
         factors = self.factors[
             [name for name in ("factor", "source", "n", "missing", "method") if name in self.factors]
         ]
         if "missing" in factors and not factors["missing"].any():
             factors = factors.drop(columns="missing")
         lines = [
-            title,
+            self._title(),
             self._how(),
             "",
             table(self.to_frame()),
@@ -341,9 +335,9 @@ class Effect:
         write_effect(self, path, title, test_graph, sensitivity)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import effect_html
+        from dosearch_bridge._report import in_notebook
 
-        return effect_html(self)
+        return in_notebook("effect", self)
 
     def __str__(self) -> str:
         return self.summary()
@@ -430,6 +424,15 @@ class Effect:
             return []
         inputs = range(len(estimand.problem.data))
         return source_key(estimand, [position for position in inputs if f"P{position + 1}(" in self.formula])
+
+    def _title(self) -> str:
+        title = str(self.query)
+        if self._question.name == COMPLIERS:
+            title += " among compliers, by the instrument"
+        if self.control_value:
+            treated = assignment(self.treatment_value) or "each value"
+            title += f": {treated} against {assignment(self.control_value)}"
+        return title
 
     def _how(self) -> str:
         method = {

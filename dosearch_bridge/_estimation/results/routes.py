@@ -55,9 +55,9 @@ class Routes(Mapping[str, Any]):
         return len(self._effects)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import routes_html
+        from dosearch_bridge._report import in_notebook
 
-        return routes_html(self)
+        return in_notebook("routes", self)
 
     def __repr__(self) -> str:
         agreement = (

@@ -91,11 +91,18 @@ class Sensitivity:
         return plots.contours(grid, heights, shares, self.query, ("lower", "upper")[side], ax)
 
     def _repr_html_(self) -> str:
-        from dosearch_bridge._report import sensitivity_html
+        from dosearch_bridge._report import in_notebook
 
-        return sensitivity_html(self)
+        return in_notebook("sensitivity", self)
 
     def __repr__(self) -> str:
+        lines = self._findings()
+        if len(self.covariates):
+            heading = "If it added as much as a measured covariate does (a rough guide):"
+            lines += ["", heading, table(self._benchmarks()), ""]
+        return "\n".join([*lines, *self._caveats()]).rstrip()
+
+    def _findings(self) -> list[str]:
         lines = [f"{self.query} is estimated at {self._figures[0]:.4g}."]
         if self.covered:
             reach = self.interval_to_zero
@@ -105,15 +112,16 @@ class Sensitivity:
                 f"{self.to_zero:.1%} of the outcome's residual variance, and of the weights', to bring that "
                 "to zero" + (". Its interval includes zero already." if reach == 0 else ending)
             )
-        if len(self.covariates):
-            ends = [self.bounds(*shares) for shares in self.covariates.iloc[:, :2].to_numpy()]
-            frame = self.covariates.assign(lower=[end[0] for end in ends], upper=[end[1] for end in ends])
-            lines += [
-                "",
-                "If it added as much as a measured covariate does (a rough guide):",
-                table(frame.reset_index()),
-                "",
-            ]
+        return lines
+
+    def _benchmarks(self) -> pd.DataFrame:
+        """The `covariates`, with the bounds under a hidden cause that is as strong as each."""
+        ends = [self.bounds(*shares) for shares in self.covariates.iloc[:, :2].to_numpy()]
+        frame = self.covariates.assign(lower=[end[0] for end in ends], upper=[end[1] for end in ends])
+        return frame.reset_index()
+
+    def _caveats(self) -> list[str]:
+        lines = []
         if self.uncovered:
             lines.append(
                 f"Not covered: a confounder at {' or '.join(self.uncovered)} would break the query too."
@@ -122,7 +130,7 @@ class Sensitivity:
             lines.append("No single unmeasured confounder was found to break the query.")
         if not self.exhaustive:
             lines.append("Time ran out before every place was tried.")
-        return "\n".join(lines).rstrip()
+        return lines
 
     def _ends(self, outcome_share: float, weight_share: float, with_error: bool) -> tuple[float, float]:
         if not self.covered:

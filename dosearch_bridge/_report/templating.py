@@ -1,0 +1,75 @@
+"""Fills in the templates. All that they print is escaped, so a user's name or label can only be text."""
+
+from __future__ import annotations
+
+import re
+from functools import cache, partial
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from dosearch_bridge._estimation.results.origin import without_rows
+from dosearch_bridge._messages import Wording, worded
+from dosearch_bridge._report import tables, words
+from dosearch_bridge._report.study import Lacking
+from dosearch_bridge.model.names import quote
+
+_RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff"
+# Two such names side by side would swap places, and take the brackets between them along.
+RIGHT_TO_LEFT_WORDS = re.compile(rf"[{_RIGHT_TO_LEFT}](?:[ _\d\u200c\u200d]*[{_RIGHT_TO_LEFT}])*[_\d]*")
+# Characters that no file may hold, and those that would turn the rest of a line round.
+_UNSHOWABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_SUBSCRIPTS = re.compile(r"(Σ)_\{([^{}]*)\}|\b(P)(\d+)(?=\()")
+# A term such as P(A,B,C) has no space for a line to break at.
+_TIGHT_COMMA = re.compile(r",(?=[^\s\d])")
+
+
+def render(template: str, wording: Wording, /, **facts: object) -> str:
+    return _environment(wording).get_template(template).render(facts)
+
+
+@cache
+def _environment(wording: Wording) -> Environment:
+    environment = Environment(
+        loader=PackageLoader("dosearch_bridge._report"),
+        autoescape=True,
+        finalize=partial(_printed, wording),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        extensions=["jinja2.ext.do"],
+    )
+    environment.globals.update(wording=wording, tables=tables, words=words)
+    environment.filters.update(plain=_plain, quote=quote, subscripted=subscripted, thousands="{:,}".format)
+    environment.tests["lacking"] = lambda finding: isinstance(finding, Lacking)
+    return environment
+
+
+def _printed(wording: Wording, value: object) -> Markup:
+    """Each `{{ value }}` goes through this, so a message is always put into the reader's words."""
+    if isinstance(value, str) and not isinstance(value, Markup):
+        value = without_rows(worded(value, wording))
+    return text(value)
+
+
+def _plain(value: str) -> Markup:
+    """For an attribute, where no tag may stand."""
+    return escape(showable(value))
+
+
+def showable(value: str) -> str:
+    return _UNSHOWABLE.sub(lambda found: ascii(found[0])[1:-1], value)
+
+
+def text(value: object) -> Markup:
+    if isinstance(value, Markup):
+        return value
+    escaped = _TIGHT_COMMA.sub(",<wbr>", str(escape(showable(str(value)))))
+    return Markup(RIGHT_TO_LEFT_WORDS.sub(r"<bdi>\g<0></bdi>", escaped))
+
+
+def subscripted(formula: str) -> Markup:
+    """Sets the Σ_{Z} and the P2( of a formula in plain text. Only a name in quotes could hold the like."""
+    if '"' in formula:
+        return text(formula)
+    return Markup(_SUBSCRIPTS.sub(r"\1\3<sub>\2\4</sub>", str(text(formula))))
