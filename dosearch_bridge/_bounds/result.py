@@ -15,7 +15,7 @@ from dosearch_bridge._estimation.results.plots import entitle, label_rows
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._files import FilePath
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge.model import Counterfactual, Distribution
 from dosearch_bridge.model.questions import is_odds_ratio
 
@@ -66,7 +66,9 @@ class Bounds:
     _origin: Origin = field(default_factory=Origin)
     _assumed: tuple[str, ...] = ()  # what the bounds rest on besides the graph, in sentences
 
-    _NOT_PICKLED = ("_origin",)  # It holds the rows.
+    def _to_state(self) -> State:
+        """The origin holds the rows."""
+        return {name: value for name, value in vars(self).items() if name != "_origin"}
 
     @property
     def lower(self) -> Any:

@@ -162,6 +162,12 @@ def test_a_copy_loses_nothing():
     pd.testing.assert_frame_equal(copy.deepcopy(source).data, source.data)
 
 
+def test_a_copy_of_bounds_still_knows_its_sources():
+    bounds = RESULTS["bounds"]([declared()])
+    for twin in copy.copy(bounds), copy.deepcopy(bounds):
+        assert twin._origin.sources[0].cluster == "ward"
+
+
 def test_another_process_gives_the_same_estimate():
     problem = {"data": extracts(), "query": "P(Y|do(Z))", "graph": CHAIN}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._messages import without_cells
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
@@ -127,12 +128,13 @@ class Origin:
             "facts": [facts and facts._asdict() for facts in self.facts],
             "stored_versions": dict(self.versions),
             **{key: getattr(self, key) for key in _PLAIN},
-            "warnings": list(map(str, self.warnings)),
+            "warnings": list(map(without_cells, self.warnings)),
         }
 
     def _from_state(self, state: State) -> None:
         facts = [None if each is None else SourceFacts(**each) for each in state["facts"]]
-        Origin.__init__(self, **state | {"facts": facts})
+        state["facts"] = facts
+        Origin.__init__(self, **state)
 
 
 @cache
