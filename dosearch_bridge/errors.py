@@ -11,6 +11,7 @@ __all__ = [
     "MissingExtraError",
     "ModelWarning",
     "NotIdentifiedError",
+    "OutlierWarning",
     "OverlapWarning",
     "PositivityError",
     "RefutedError",
@@ -204,8 +205,25 @@ class DisagreementWarning(DosearchWarning):
     """
 
 
+class OutlierWarning(DosearchWarning):
+    """A value such as -9999 lies far from a variable's others, and may be a code for a missing one.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> from dosearch_bridge import dosearch
+    >>> from dosearch_bridge.errors import OutlierWarning
+    >>> rows = pd.DataFrame({"X": [0, 1] * 50, "Y": [-9999, *range(99)]})
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     effect = dosearch([rows], "P(Y|do(X))", "X -> Y").estimate(random_state=0)
+    >>> OutlierWarning in [warning.category for warning in caught]
+    True
+    """
+
+
 class SharedRowsWarning(DosearchWarning):
-    """Two sources that count as independent samples seem to hold the same units.
+    """Two sources that count as independent seem to hold the same units, or a `unit` has several rows.
 
     Examples
     --------

@@ -11,6 +11,7 @@ import pandas as pd
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
+from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._estimand import Estimand, require_proof, with_sources
 from dosearch_bridge._graph_formats.objects.dowhy import (
     declared_graph,
@@ -212,7 +213,7 @@ def _undeclared_missing_values(answer: Estimand, inputs: Inputs) -> Iterator[str
         source = inputs.declared[factor.source].source
         if source is not None and isinstance(source.data, pd.DataFrame):
             for name in sorted(set(factor.term.variables).intersection(source.data.columns) - declared):
-                if source.data[name].isna().to_numpy().any():
+                if has_missing(source.data, name):
                     yield (
                         f"{listed([name])} has missing values, and the formula holds only for complete data. "
                         "Declare them with `missing_data`."

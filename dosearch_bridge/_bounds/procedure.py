@@ -14,7 +14,7 @@ from dosearch_bridge._bounds.assumptions import check_ordered, check_range
 from dosearch_bridge._bounds.narrowing import Narrowing, Settings
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
 from dosearch_bridge._bounds.targets import DIGITS, BoundedMean, Limits, targets_of
-from dosearch_bridge._data.cautions import few_clusters
+from dosearch_bridge._data.cautions import few_clusters, source_notes
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
@@ -73,6 +73,7 @@ def bound(
     if effect is not None:
         narrowing.test_assumptions()
         return _as_point(effect)
+    notes += source_notes(sources, {position: rows.columns for position, rows in dataset.rows.items()})
     notes += [*few_clusters(dataset), *shared_rows(sources), *_assumed_ranges(question, responses, options)]
     return _searched(narrowing, responses, notes)
 

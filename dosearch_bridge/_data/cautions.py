@@ -9,12 +9,15 @@ import numpy as np
 from scipy import special
 
 from dosearch_bridge._data.cells import THIN
+from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._messages import Note
+from dosearch_bridge._data.spikes import WIDE, find_spikes
+from dosearch_bridge._data.values import in_days
+from dosearch_bridge._messages import Either, Note, Private
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, OutlierWarning, SharedRowsWarning, SparseDataWarning
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.problem import binary_variables
 
@@ -26,6 +29,64 @@ OTHER_SCALE = 100
 ALARM = 0.001
 # Arms are compared on the commonest values of a discrete covariate.
 MOST_ARMS, MOST_VALUES = 20, 20
+
+
+def source_notes(
+    sources: Mapping[int, SourceColumns], needed: Mapping[int, Collection[str]]
+) -> Iterator[Note]:
+    """What is amiss in the rows themselves: in the units, and in the `needed` variables of each input."""
+    for position, names in needed.items():
+        if not sources[position].exact:
+            yield from _repeated_units(sources[position])
+        for name in filter(sources[position].has, sorted(names)):
+            yield from _spikes(sources[position], name)
+
+
+def _repeated_units(source: SourceColumns) -> Iterator[Note]:
+    if source.repeated_units is not None and source.source.cluster != source.source.unit:
+        yield Note(
+            "repeated_units",
+            "In {source}, {rows:,} rows hold only {units:,} values of {unit}. The intervals allow for that, "
+            "but a unit with more rows weighs more. Drop the rows that are duplicates. If they are repeated "
+            "measurements, name {unit} in {option.cluster}.",
+            SharedRowsWarning,
+            source=source.title,
+            rows=len(source.frame),
+            units=int(source.repeated_units.max()) + 1,
+            unit=quote(str(source.source.unit)),
+        )
+
+
+def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
+    cells = source.column(name)
+    cells = cells.infer_objects() if cells.dtype == object else cells
+    days = in_days(cells)
+    if days is None and cells.dtype.kind not in "iuf":
+        return
+    if cells.dtype.kind in "iu" and not cells.hasnans and int(cells.max()) - int(cells.min()) <= WIDE:
+        return  # No room for a gap, which spares millions of 0s and 1s the sorting.
+    numbers = (cells if days is None else days).to_numpy(float, na_value=np.nan)
+    is_used = np.isfinite(numbers)
+    for amounts in (source.counts, source.weights):
+        if amounts is not None:
+            is_used &= amounts > 0
+    values, units = np.unique(numbers[is_used], return_counts=True)
+    if source.counts is not None:
+        units = np.bincount(np.searchsorted(values, numbers[is_used]), source.counts[is_used])
+    if len(places := find_spikes(values, units)):
+        shown = show(cells.iloc[int(np.argmax(numbers == value))] for value in values[places])
+        yield Note(
+            "spike",
+            "In {source}, {name} is {values} in {count:,} of {units:,} units, far from its other values. "
+            "That was taken as measured. If it means a missing value, {cure}.",
+            OutlierWarning,
+            source=source.title,
+            name=quote(name),
+            values=Private(shown, "extreme"),
+            count=int(units[places].sum()),
+            units=int(units.sum()),
+            cure=Either("make it NaN; if it is a label, make the column categorical", "name it in --na"),
+        )
 
 
 def few_clusters(dataset: Dataset) -> Iterator[Note]:
@@ -168,7 +229,7 @@ def unbalanced_arms(
             "unbalanced_arms",
             "The arms of {source} differ in {name}, which by the graph the treatment cannot affect: the "
             "{what} is {inside:.3g} at {arm} and {outside:.3g} in the rest (p = {p_value:.1g}). If the "
-            "trial was randomised within strata, name them in Source(randomized_within=...). Otherwise it "
+            "trial was randomised within strata, name them in {blocks}. Otherwise it "
             "may not be randomised as declared.",
             DisagreementWarning,
             source=dataset.titles[source],
@@ -178,6 +239,7 @@ def unbalanced_arms(
             arm=where,
             outside=outside,
             p_value=p_value,
+            blocks=Either("Source(randomized_within=...)", "--randomized-within"),
         )
 
 

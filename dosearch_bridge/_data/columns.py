@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._data.values import in_days, is_measured_but_for_words, plain_column
+from dosearch_bridge._messages import Either, Message, Private
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
 from dosearch_bridge._tables.tables import Column, dense, fixes_outcome, narrowest, order_of, read_rows
 from dosearch_bridge._tables.tensor import Array
@@ -62,6 +63,10 @@ class SourceColumns:
                 raise InputError(
                     f"The column {quote(name)} of {self.title} holds lists or the like."
                 ) from None
+            if (values.dtype.kind == "f" or values.dtype == object) and (
+                math.inf in labels or -math.inf in labels
+            ):
+                raise self._not_a_number(name, values, values.isin([math.inf, -math.inf]).to_numpy())
             known = list(labels.to_numpy() if labels.dtype == "float32" else labels)
             self._categories[name] = Column(
                 codes.astype(narrowest(len(known))), known, order_of(values.dtype)
@@ -70,10 +75,13 @@ class SourceColumns:
 
     def looks_continuous(self, name: str) -> bool:
         values = self._values(name)
-        if _in_days(values) is not None:
+        if in_days(values) is not None:
             return bool(values.nunique() > MOST_LEVELS)
         if values.dtype == object:
             values = values.infer_objects()
+        if values.dtype.kind in "OU":
+            # `numbers` then names the first word, where labels would silently make each number a group.
+            return is_measured_but_for_words(self.categories(name).labels, MOST_LEVELS)
         if not is_numeric_dtype(values) or is_bool_dtype(values) or is_complex_dtype(values):
             return False
         if values.iloc[:1000].nunique() > MOST_LEVELS:
@@ -88,7 +96,7 @@ class SourceColumns:
 
     def numbers(self, name: str) -> Array:
         values = self._values(name)
-        days = _in_days(values)
+        days = in_days(values)
         return self._as_numbers(values if days is None else days, name)
 
     @cached_property
@@ -126,13 +134,29 @@ class SourceColumns:
     def unit_ids(self) -> pd.Series | None:
         return None if self.source.unit is None else self._complete(self.source.unit)
 
+    @cached_property
+    def repeated_units(self) -> Array | None:
+        """A number for each row's unit, if some unit has several rows."""
+        if (ids := self.unit_ids()) is None:
+            return None
+        numbers, distinct = pd.factorize(ids)
+        return numbers if len(distinct) < len(ids) else None
+
     def require_columns(self) -> None:
         """Raises unless each variable that is not spare has its one column, and the design's can be read."""
         optional = spare_variables(self.problem) | self.problem.missingness.indicators
         for name in self.variables:
             if name not in optional and name not in dict(self.term.values):
-                self._raw(self._column_of(name))
+                self.column(name)
         self.effective_size(())
+
+    def has(self, name: str) -> bool:
+        """Whether the variable, or its proxy, has one column here."""
+        return list(self.frame.columns).count(self._column_of(name)) == 1
+
+    def column(self, name: str) -> pd.Series:
+        """The variable as it was recorded, with NaN for whatever is missing."""
+        return self._raw(self._column_of(name))
 
     def is_complete(self, name: str) -> bool:
         """Whether the variable has one column here, with a value in every row."""
@@ -140,7 +164,7 @@ class SourceColumns:
 
     def recorded(self, names: Sequence[str]) -> pd.DataFrame:
         """These variables, in the rows that have a value of each and stand for any units."""
-        frame = pd.DataFrame({name: self._raw(self._column_of(name)).to_numpy() for name in names})
+        frame = pd.DataFrame({name: self.column(name).to_numpy() for name in names})
         has_units = [amounts > 0 for amounts in (self.counts, self.weights) if amounts is not None]
         return frame[np.all([frame.notna().all(axis=1), *has_units], axis=0)]
 
@@ -153,12 +177,15 @@ class SourceColumns:
         """The size of an unweighted sample as precise as the rows that record all these variables."""
         if self.exact:
             return math.inf
-        columns = [column for name in names if (column := self._column_of(name)) in self.frame.columns]
-        recorded = self.frame[columns].notna().all(axis=1).to_numpy()
-        counts = np.ones(len(recorded)) if self.counts is None else self.counts
+        counts = np.ones(len(self.frame)) if self.counts is None else self.counts
         weights = counts if self.weights is None else counts * self.weights
-        recorded = recorded & (weights > 0)
-        return effective_size(weights[recorded], counts[recorded])
+        recorded = weights > 0
+        for name in filter(self.has, names):
+            recorded &= self.column(name).notna().to_numpy()
+        if self.repeated_units is None:
+            return effective_size(weights[recorded], counts[recorded])
+        of_units = np.bincount(self.repeated_units[recorded], weights[recorded])
+        return effective_size(of_units, np.ones(len(of_units)))
 
     def _values(self, name: str) -> pd.Series:
         indicators = self.problem.missingness.indicator_of
@@ -170,7 +197,7 @@ class SourceColumns:
         if name in indicators and (
             proxy_name(name) in self.term.variables or fixed.get(indicators[name]) == 1
         ):
-            return self._raw(self._column_of(name))
+            return self.column(name)
         return self._complete(name)
 
     def _indicator(self, name: str) -> pd.Series:
@@ -187,8 +214,13 @@ class SourceColumns:
                     wrong = wrong if amounts is None else wrong & (amounts > 0)
                 if wrong.any():
                     raise InputError(
-                        f"In {self.title}, {quote(name)} must be 1 exactly where {quote(variable)} has a "
-                        f"value, but it is not in row {show([self.frame.index[wrong.argmax()]])}."
+                        Message(
+                            "In {source}, {indicator} must be 1 exactly where {name} has a value{row}.",
+                            source=self.title,
+                            indicator=quote(name),
+                            name=quote(variable),
+                            row=Private(f", but it is not in row {self._first_row(wrong)}"),
+                        )
                     )
             return stated
         if recorded is not None:
@@ -210,38 +242,63 @@ class SourceColumns:
         values = self.frame[column]
         if isinstance(values, pd.DataFrame):
             raise InputError(f"There is more than one column {quote(column)} in {self.title}.")
-        self._read[column] = _without_decimals(values)
+        self._read[column] = plain_column(values)
         return self._read[column]
 
     def _complete(self, column: str) -> pd.Series:
         values = self._raw(column)
         missing = values.isna().to_numpy()
-        if missing.any():
-            indicator, proxy = quote(f"R_{column}"), quote(proxy_name(column))
-            cure = (
-                f" Say why values are missing: add {indicator} and its causes to the graph, pass "
-                f"missing_data='{indicator} : {quote(column)}', and write {proxy} and {indicator} in the "
-                "input (a `Source` does that for you)."
+        if not missing.any():
+            return values
+        row = f", first in row {self._first_row(missing)}"
+        if isinstance(cell := self.frame[column].iloc[missing.argmax()], str):
+            row += f", which holds the spreadsheet's error {cell}"
+        raise InputError(
+            Message(
+                "{name} is missing in {count:,} of {rows:,} rows of {source}{row}. No row is dropped.{cure}",
+                name=quote(column),
+                count=int(missing.sum()),
+                rows=len(missing),
+                source=self.title,
+                row=Private(row),
+                cure=self._how_to_declare(column) if column in self.variables else "",
             )
-            if self.problem.graph.labels:
-                cure += " After an event that ends follow-up, fill in any one value."
-            raise InputError(
-                f"{quote(column)} is missing in {missing.sum():,} of {len(missing):,} rows of {self.title}, "
-                f"first in row {show([self.frame.index[missing.argmax()]])}. No row is dropped."
-                + (cure if column in self.variables else "")
+        )
+
+    def _how_to_declare(self, column: str) -> Message:
+        return Message(
+            " Say why values are missing: add {indicator} and its causes to the graph, pass "
+            "{argument}'{indicator} : {name}', and write {proxy} and {indicator} in {inputs}.{events}",
+            name=quote(column),
+            indicator=quote(f"R_{column}"),
+            proxy=quote(proxy_name(column)),
+            argument=Either("missing_data=", "--missing-data "),
+            inputs=Either("the input (a `Source` does that for you)", "--data, if you give that"),
+            events=" After an event that ends follow-up, fill in any one value."
+            if self.problem.graph.labels
+            else "",
+        )
+
+    def _first_row(self, mask: Array) -> str:
+        return show([self.frame.index[mask.argmax()]])
+
+    def _not_a_number(self, column: str, values: pd.Series, wrong: Array) -> InputError:
+        cell = f"in row {self._first_row(wrong)} of {self.title} it is {show([values.iloc[wrong.argmax()]])}"
+        return InputError(
+            Message(
+                "{name} must be a finite number, but {cell}. If that means a missing value, {cure}.",
+                name=quote(column),
+                cell=Private(cell, f"in {self.title} some value is not"),
+                cure=Either("make it NaN", "name it in --na"),
             )
-        return values
+        )
 
     def _as_numbers(self, values: pd.Series, column: str) -> Array:
         temporal = values.dtype.kind in "mMc"
         numbers = np.full(len(values), np.nan) if temporal else pd.to_numeric(values, errors="coerce")
         array = pd.Series(numbers).to_numpy(float, na_value=np.nan, copy=True)
         if (wrong := ~np.isfinite(array) & values.notna().to_numpy()).any():
-            row = wrong.argmax()
-            raise InputError(
-                f"{quote(column)} must be a finite number, but in row {show([self.frame.index[row]])} of "
-                f"{self.title} it is {show([values.iloc[row]])}."
-            )
+            raise self._not_a_number(column, values, wrong)
         return np.asarray(array)
 
     def _amounts(self, column: str) -> Array:
@@ -251,25 +308,3 @@ class SourceColumns:
                 f"The column {quote(column)} of {self.title} must not be negative, nor all zero."
             )
         return amounts
-
-
-def _in_days(values: pd.Series) -> pd.Series | None:
-    """Durations in days, and dates in days since 1970. None for any other column."""
-    if values.dtype.kind == "m":
-        return values / pd.Timedelta(days=1)
-    if values.dtype.kind == "M" or (values.dtype == object and infer_dtype(values) in ("date", "datetime")):
-        return (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-    return None
-
-
-def _without_decimals(values: pd.Series) -> pd.Series:
-    """Databases and Parquet give `Decimal` objects for numbers. Whole ones stay exact, as ids must."""
-    if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype):
-        return values
-    if infer_dtype(values, skipna=True) not in ("decimal", "mixed", "mixed-integer"):
-        return values
-    recorded = values.dropna()
-    if not all(isinstance(value, Decimal | Real) for value in recorded):
-        return values
-    numbers = [None if pd.isna(value) else label_key(value) for value in values]
-    return pd.Series(numbers, values.index, dtype=object).convert_dtypes()

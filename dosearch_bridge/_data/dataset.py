@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.design import Design, designs_of
 from dosearch_bridge._data.rows import Rows, number_rows
 from dosearch_bridge._data.source import sampling_design
+from dosearch_bridge._messages import Message, Private
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, PositivityError
@@ -138,7 +138,7 @@ def read_dataset(
     needed: Mapping[int, set[str]],
     continuous: Collection[str] = (),
     discrete: Collection[str] = (),
-    levels: Mapping[str, Iterable[Any]] | None = None,
+    levels: Mapping[str, Iterable[object]] | None = None,
     with_query: bool = True,
 ) -> Dataset:
     """Reads the `needed` variables and, `with_query`, the labels of the query's.
@@ -171,7 +171,7 @@ def read_dataset(
     }
     orders = {name: [source.categories(name).order for source in holders[name]] for name in found}
     labels = Levels(problem, found, levels, orders)
-    groups: dict[tuple[Any, ...], list[int]] = {}
+    groups: dict[Hashable, list[int]] = {}
     for position in needed:
         given = sources[position].source
         key = id(given.data), *sampling_design(given).values(), given.randomized_within
@@ -209,47 +209,53 @@ def _rows(
         source.groups(given.randomized_within),
     )
     if rows.blocks is not None:
-        rows = replace(rows, weights=_allocation_weights(source, rows))
-        if _is_matched(source, rows):
-            rows = replace(rows, clusters=rows.blocks, blocks=None)
+        rows = _within_blocks(source, rows, rows.blocks)
     amounts = [array for array in (rows.counts, rows.weights) if array is not None]
     return rows if all(array.all() for array in amounts) else rows.take(np.all(amounts, axis=0))
 
 
-def _is_matched(source: SourceColumns, rows: Rows) -> bool:
-    """Whether most blocks have an arm of one unit, as pairs do. Only whole blocks then show any variance."""
-    arms, blocks = source.groups(source.source.randomized), rows.blocks
-    assert arms is not None and blocks is not None
-    cells, examples = number_rows([blocks, arms], len(rows))
-    if rows.clusters is None:
-        units = np.bincount(cells, rows.sizes)
-    else:
-        units = np.bincount(cells[number_rows([cells, rows.clusters], len(rows))[1]])
-    return bool(len(np.unique(blocks[examples][units == 1])) > (blocks.max() + 1) / 2)
-
-
-def _allocation_weights(source: SourceColumns, rows: Rows) -> Array:
-    """Weights under which every block of a trial has the same allocation."""
-    given = source.source
-    arms, blocks = source.groups(given.randomized), rows.blocks
-    assert arms is not None and blocks is not None
+def _within_blocks(source: SourceColumns, rows: Rows, blocks: Array) -> Rows:
+    """The rows of a trial, with weights under which every block has the same allocation."""
+    arms = source.groups(source.source.randomized)
+    assert arms is not None
     cells, examples = number_rows([blocks, arms], len(rows))
     totals = np.bincount(cells, rows.mass)
     arms_in_block = np.bincount(blocks[examples], totals > 0)
     if (incomplete := (arms_in_block > 0) & (arms_in_block <= arms.max())).any():
-        block = source.frame[list(given.randomized_within)].iloc[int(np.argmax(incomplete[blocks]))]
-        raise PositivityError(
-            f"In {source.title}, the stratum with {listed(given.randomized_within)} = {show(block)} lacks a "
-            f"value of {listed(given.randomized)}. Merge it with a stratum that had the same allocation."
-        )
+        raise _lacks_an_arm(source, int(np.argmax(incomplete[blocks])))
     expected = np.bincount(blocks, rows.mass)[blocks] * np.bincount(arms, rows.mass)[arms] / rows.mass.sum()
     correction = np.divide(expected, totals[cells], out=np.zeros(len(rows)), where=totals[cells] > 0)
-    return np.asarray(correction if rows.weights is None else correction * rows.weights)
+    weighted = replace(rows, weights=correction if rows.weights is None else correction * rows.weights)
+
+    if rows.clusters is None:
+        units_in_cell = np.bincount(cells, rows.sizes)
+    elif _is_constant_within(rows.clusters, blocks):
+        return replace(weighted, blocks=None)  # Whole clusters are drawn, and their blocks with them.
+    else:
+        units_in_cell = np.bincount(cells[number_rows([cells, rows.clusters], len(rows))[1]])
+    # Where most blocks have an arm of one unit, as matched pairs do, only whole blocks show any variance.
+    if len(np.unique(blocks[examples][units_in_cell == 1])) > (blocks.max() + 1) / 2:
+        return replace(weighted, clusters=blocks, blocks=None)
+    return replace(weighted, arms=arms)
+
+
+def _lacks_an_arm(source: SourceColumns, row: int) -> PositivityError:
+    given = source.source
+    values = show(source.frame[list(given.randomized_within)].iloc[row])
+    return PositivityError(
+        Message(
+            "In {source}, {stratum} lacks a value of {treatments}. Merge it with a stratum that had the same "
+            "allocation.",
+            source=source.title,
+            stratum=Private(f"the stratum with {listed(given.randomized_within)} = {values}", "a stratum"),
+            treatments=listed(given.randomized),
+        )
+    )
 
 
 def _shared_units(sources: Sequence[SourceColumns]) -> list[Array | None]:
     """Each source's units, numbered alike in all. A row of a frame that serves twice is one unit too."""
-    numbers: dict[Any, int] = {}
+    numbers: dict[Hashable, int] = {}
     units: list[Array | None] = []
     for source in sources:
         twins = [other for other in sources if other.source.data is source.source.data]

@@ -26,13 +26,15 @@ class Design:
     def __init__(self, members: Sequence[Rows]) -> None:
         self.members = list(members)
         first = self.members[0]
-        self.is_clustered = any(rows.clusters is not None for rows in members)
         if first.is_grouped:
             self.unit_of = _join_units(members)
             self.copies: Array = np.ones(1 + max(int(units.max()) for units in self.unit_of.values()))
         else:
             self.unit_of, self.copies = {first: np.arange(len(first))}, first.sizes
-        self._strata, self._blocks = self._stratify()
+        self.is_clustered = any(
+            rows.clusters is not None or len(rows) > self._units_in(rows) for rows in members
+        )
+        self._strata, self._blocks, self._stratum_of_block = self._stratify()
 
     @property
     def size(self) -> int:
@@ -63,15 +65,15 @@ class Design:
         copies = self.copies[:, None]
         each = totals / copies
         sizes = np.bincount(self._strata, self.copies)
-        centred = each - (group_totals(self._strata, each * copies) / sizes[:, None])[self._strata]
+        centred = each - _group_means(self._strata, each, self.copies)
         within = centred * np.sqrt(self.copies * (sizes / np.maximum(sizes - 1, 1))[self._strata])[:, None]
         if self._blocks is None:
             return np.asarray(within)
         # Randomising within blocks fixes each block's arms, but not how many units come from the block.
-        sizes = np.bincount(self._blocks, self.copies)[:, None]
-        means = group_totals(self._blocks, each * copies) / sizes
-        between = (means - np.average(means, 0, sizes[:, 0])) * np.sqrt(sizes)
-        return np.vstack([within, between])
+        sizes = np.bincount(self._blocks, self.copies)
+        means = group_totals(self._blocks, each * copies) / sizes[:, None]
+        between = means - _group_means(self._stratum_of_block, means, sizes)
+        return np.vstack([within, between * np.sqrt(sizes)[:, None]])
 
     def folds(self, count: int, balanced: Sequence[str], rng: np.random.Generator) -> dict[Rows, Array]:
         """Deals the units into folds. Each gets its share of every value of `balanced`, rare ones too."""
@@ -96,35 +98,62 @@ class Design:
             scale[units] = total / size
         if self._blocks is not None:
             sizes = np.bincount(self._blocks, self.copies)
-            scale = scale * (rng.gamma(sizes, size=(draws, len(sizes))) / sizes).T[self._blocks]
+            growth = (rng.gamma(sizes, size=(draws, len(sizes))) / sizes).T
+            scale = scale * (growth / _group_means(self._stratum_of_block, growth, sizes))[self._blocks]
         return taken, scale
 
-    def _stratify(self) -> tuple[Array, Array | None]:
-        """The groups of units whose sizes the design fixed, and the blocks of a trial."""
+    def _units_in(self, rows: Rows) -> int:
+        return len(rows) if rows.units is None else np.count_nonzero(np.bincount(rows.units))
+
+    def _stratify(self) -> tuple[Array, Array | None, Array]:
+        """The groups of units whose sizes the design fixed; a trial's blocks; and each block's stratum.
+
+        Only what was fixed together is crossed. A survey fixes its strata, but not the arms within them,
+        which differ in size by chance. Whatever is left out errs on the side of wide intervals.
+        """
         count = len(self.copies)
-        # Where sources share only some units, ignoring their strata errs on the side of wide intervals.
+        one_group = np.zeros(count, np.intp)
         whole = next(
             (rows for rows, units in self.unit_of.items() if np.bincount(units, minlength=count).all()), None
         )
-        if whole is None:
-            return np.zeros(count, np.intp), None
+        if whole is None:  # The sources share only some units.
+            return one_group, None, one_group
         units = self.unit_of[whole]
-
-        def by_unit(column: Array | None) -> Array | None:
-            """None for what varies within units, as a treatment that was assigned within clusters does."""
-            if column is None:
-                return None
-            values = np.empty(count, column.dtype)
-            values[units] = column
-            return values if (values[units] == column).all() else None
-
+        strata, blocks, arms = (_by_group(c, units, count) for c in (whole.strata, whole.blocks, whole.arms))
+        if blocks is not None and arms is not None:
+            blocks, examples = number_rows([blocks], count)
+            of_block = _by_group(strata, blocks, len(examples))
+            of_block = one_group[examples] if of_block is None else pd.factorize(of_block)[0]
+            return self._without_singles([blocks, arms]), blocks, of_block
+        if strata is not None:
+            groups = self._without_singles([strata])
+            sizes = np.bincount(groups, self.copies)
+            if sizes[0] == 1:  # It is the only single unit, so it joins the next stratum.
+                groups = np.maximum(groups - 1, 0)
+            return groups, None, one_group
         fixed = [whole.columns[v] for v in whole.fixed if all(v in rows.fixed for rows in self.members)]
-        groups = [values for c in (*fixed, whole.strata, whole.blocks) if (values := by_unit(c)) is not None]
-        strata = number_rows(groups, count)[0]
-        # A unit that is alone in its stratum would never vary, so all such form one stratum.
-        strata = np.where(np.bincount(strata, self.copies)[strata] > 1, strata, -1)
-        blocks = by_unit(whole.blocks)
-        return pd.factorize(strata, sort=True)[0], None if blocks is None else pd.factorize(blocks)[0]
+        margins = [values for column in fixed if (values := _by_group(column, units, count)) is not None]
+        return self._without_singles(margins), None, one_group
+
+    def _without_singles(self, columns: Sequence[Array]) -> Array:
+        """The groups that these columns make. Units that are alone would never vary, so they form group 0."""
+        groups = number_rows(columns, len(self.copies))[0]
+        return pd.factorize(np.where(np.bincount(groups, self.copies)[groups] > 1, groups, -1), sort=True)[0]
+
+
+def _by_group(column: Array | None, groups: Array, count: int) -> Array | None:
+    """Each group's value. None for what varies within groups, as a treatment may within clusters."""
+    if column is None:
+        return None
+    values = np.empty(count, column.dtype)
+    values[groups] = column
+    return values if (values[groups] == column).all() else None
+
+
+def _group_means(groups: Array, values: Array, weights: Array) -> Array:
+    """For each row of `values`, the weighted mean of its group."""
+    totals = group_totals(groups, values * weights[:, None])
+    return np.asarray((totals / np.bincount(groups, weights)[:, None])[groups])
 
 
 def designs_of(tables: Sequence[Rows]) -> list[Design]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dosearch_bridge._data.source import Source, as_source, frame_of, sampling_design
+from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge._tables.levels import open_variables, symbol
@@ -63,7 +64,7 @@ def declare(
 def _with_proxies(source: Source, missing: tuple[tuple[str, str], ...]) -> Distribution:
     """A declared variable with missing values in this source is there as its proxy and its indicator."""
     term, frame = source.distribution, frame_of(source)
-    indicators = {v: r for r, v in missing if v in source.columns and frame[v].isna().to_numpy().any()}
+    indicators = {v: r for r, v in missing if v in source.columns and has_missing(frame, v)}
     if assigned := indicators.keys() & set(term.actions):
         raise InputError(f"{listed(assigned)} was randomised, so it cannot have missing values.")
 

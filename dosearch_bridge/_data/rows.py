@@ -14,7 +14,7 @@ from dosearch_bridge._tables.tensor import Array
 
 # A table of known probabilities weighs as much as a sample of this size.
 EXACT_SIZE = 1e12
-_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "folds")
+_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "arms", "folds")
 
 
 def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
@@ -52,8 +52,8 @@ class Rows:
         How many units each row stands for, and the sampling weight of each of them.
     clusters, units
         The cluster of each row; and its unit, by a number that is the same in every source.
-    strata, blocks
-        The sampling stratum of a survey; and the stratum within which a trial was randomised.
+    strata, blocks, arms
+        The sampling stratum of a survey; the stratum within which a trial was randomised, and the arm in it.
     folds
         For cross-fitting, the fold of each row.
     """
@@ -69,6 +69,7 @@ class Rows:
     strata: Array | None = None
     blocks: Array | None = None
     folds: Array | None = None
+    arms: Array | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -110,6 +111,6 @@ class Rows:
         """The same sample with equal units stored once, so that resampling a million costs no more."""
         if self.exact or self.is_grouped:
             return self
-        design = [array for array in (self.weights, self.strata, self.blocks) if array is not None]
+        design = [array for array in (self.weights, self.strata, self.blocks, self.arms) if array is not None]
         numbers, examples = number_rows([*self.columns.values(), *design], len(self))
         return replace(self.take(examples), counts=np.bincount(numbers, self.counts).astype(float))

@@ -1,87 +1,228 @@
-"""Notices two sources that count as independent samples but hold the same units."""
+"""Notices two sources that count as independent samples but hold the same units.
+
+Each sign of it is weighed by the chance that two independent samples would show it.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.columns import MOST_LEVELS, SourceColumns
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._messages import Note
-from dosearch_bridge.errors import SharedRowsWarning
+from dosearch_bridge._data.source import sampling_design
+from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge._tables.levels import label_key
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError, SharedRowsWarning
+from dosearch_bridge.model.problem import spare_variables
 
-# The sources seem to share rows if independent ones would look so alike less often than this.
+# Sources seem to share rows if independent ones would look so alike less often than this.
 COINCIDENCE = 1e-6
+# Pooling a copy would halve the variance, so there less evidence is enough to refuse, or to warn.
+REFUSED_IN_A_POOL, DOUBTED_IN_A_POOL = 1e-3, 0.02
+# So many rows are compared one by one.
 FIRST_LOOK = 200
+# Arms whose sizes have a common factor of this or more, as 100 and 200 do, were planned so.
+PLANNED = 5
+MOST_DECIMALS = 4
+_NAME_IDS = Either("as in Source(frame, unit='id')", "with --unit")
 
 
-def shared_rows(sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
+def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> Iterator[Note]:
+    """It raises if sources that are `pooled` hold the same rows."""
     for a, b in itertools.combinations(sources.values(), 2):
-        if a.source.data is not b.source.data and not (a.source.unit and b.source.unit) and look_alike(a, b):
+        chance = 1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness()
+        if pooled and chance < REFUSED_IN_A_POOL:
+            raise InputError(
+                Message(
+                    "{first} and {second} hold the same rows, which {option.pool} would count twice. Leave "
+                    "one out. If they share only some units, name a column of ids in each, {how}. If they "
+                    "are alike by chance, stack them as one source.",
+                    first=a.name,
+                    second=b.name,
+                    how=_NAME_IDS,
+                )
+            )
+        if chance < (DOUBTED_IN_A_POOL if pooled else COINCIDENCE):
             yield Note(
                 "shared_rows",
-                "{first} and {second} seem to hold the same units, but count as independent samples, so "
-                "the intervals may be too narrow. Name a column of ids in each, as in Source(frame, "
-                "unit='id'), or pass one frame for both inputs.",
+                "{first} and {second} seem to hold the same units, but count as independent samples, so the "
+                "intervals may be too narrow. Name a column of ids in each, {how}, or pass one frame for "
+                "both inputs.",
                 SharedRowsWarning,
                 first=a.name,
                 second=b.name,
+                how=_NAME_IDS,
             )
 
 
-def look_alike(a: SourceColumns, b: SourceColumns) -> bool:
-    """Whether the variables that both have agree row by row, or repeat values that should not repeat."""
-    if any(source.exact or source.source.counts for source in (a, b)):
+def _are_one_frame(a: SourceColumns, b: SourceColumns) -> bool:
+    """Rows of one frame are matched one by one. A table of counts is one sample only under one design."""
+    if a.source.data is not b.source.data:
         return False
-    common = [name for name in a.frame.columns.unique() if a.is_complete(name) and b.is_complete(name)]
-    variables = [name for name in common if name in a.variables and name in b.variables]
-    # What a design fixed, such as alternating arms, may well be the same in two studies.
-    variables = [name for name in variables if name not in a.design + b.design]
-    ids = [name for name in common if name not in a.variables + b.variables and _is_id(a.frame[name])]
-    keys = [(a.frame.index, b.frame.index), *[(pd.Index(a.frame[v]), pd.Index(b.frame[v])) for v in ids]]
-    if not variables:
-        return any(x.dtype.kind not in "iuf" and len(x.intersection(y)) > 0 for x, y in keys)
-    left, right = a.frame[variables], b.frame[variables]
-    if _agree_in_order(left.iloc[:FIRST_LOOK], right.iloc[:FIRST_LOOK]):
-        return True
-    for x, y in keys:
-        both = x.intersection(y)[:FIRST_LOOK] if x.is_unique and y.is_unique else []
-        if len(both) and _agree_in_order(left.iloc[x.get_indexer(both)], right.iloc[y.get_indexer(both)]):
-            return True
-    return _repeat_rare_values(left, right)
+    is_table = a.source.counts is not None or b.source.counts is not None
+    return not is_table or sampling_design(a.source) == sampling_design(b.source)
+
+
+class _Pair:
+    """Two sources, as far as they have the same variables."""
+
+    def __init__(self, a: SourceColumns, b: SourceColumns) -> None:
+        self.a, self.b = a, b
+        self.variables = {*a.variables, *b.variables} - spare_variables(a.problem)
+        in_both = self.variables.intersection(a.variables, b.variables)
+        self.common = sorted(name for name in in_both if a.has(name) and b.has(name))
+        # What a design fixed, such as alternating arms, may well be the same in two studies.
+        self.measured = [name for name in self.common if name not in a.design + b.design]
+
+    def chance_of_likeness(self) -> float:
+        a, b = self.a, self.b
+        if (ids := self._shared_ids()) is not None:
+            # They join the sources, unless a copy was shuffled and numbered afresh.
+            places = _matched(*ids)
+            if places is None or not self.measured or np.array_equal(*self._numbered(self.measured, *places)):
+                return 1
+            return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)))
+        if not self.measured:
+            names_shared = any(x.dtype.kind not in "iuf" and x.isin(y).any() for x, y in self._keys())
+            return 0 if names_shared else 1
+        left, right = _cell_sizes(a), _cell_sizes(b)
+        if left is None and right is None and (self._agree_row_by_row() or self._repeat_rare_rows()):
+            return 0
+        return self._chance_of_tallies(
+            np.ones(len(a.frame)) if left is None else left, np.ones(len(b.frame)) if right is None else right
+        )
+
+    def _shared_ids(self) -> list[pd.Index] | None:
+        """The `unit` of each row of each, if some unit is in both."""
+        columns = [own for source in (self.a, self.b) if (own := source.unit_ids()) is not None]
+        if len(columns) < 2:
+            return None
+        ids = [
+            pd.Index(own if own.dtype.kind in "iu" else own.astype(object).map(label_key)) for own in columns
+        ]
+        return ids if ids[0].isin(ids[1]).any() else None
+
+    def _keys(self) -> Iterator[tuple[pd.Index, pd.Index]]:
+        """What may name the rows of both: the index, and spare columns that look like ids."""
+        a, b = self.a, self.b
+        yield a.frame.index, b.frame.index
+        for name in a.frame.columns.intersection(b.frame.columns):
+            if name not in self.variables and all(_is_id(source.frame[name]) for source in (a, b)):
+                yield pd.Index(a.frame[name]), pd.Index(b.frame[name])
+
+    def _agree_row_by_row(self) -> bool:
+        """In their order, or as some key matches them."""
+        in_order = np.arange(min(len(self.a.frame), len(self.b.frame), FIRST_LOOK))
+        for places in [(in_order, in_order), *[_matched(*keys) for keys in self._keys()]]:
+            if places is None:
+                continue
+            first, second = self._numbered(self.measured, *places)
+            # Sorted tables agree in long runs, so only a change from one row to the next is evidence.
+            changes = np.count_nonzero(np.diff(first))
+            chance = ((np.bincount(first) / len(first)) ** 2).sum()
+            if (first == second).all() and changes * math.log(chance) < math.log(COINCIDENCE):
+                return True
+        return False
+
+    def _repeat_rare_rows(self) -> bool:
+        """Whether rows recur between the sources far more often than within them, in whatever order."""
+        heads = self._numbered(self.measured, slice(FIRST_LOOK), slice(FIRST_LOOK))
+        if any(len(np.unique(head)) < 0.9 * len(head) for head in heads):
+            return False
+        tallies = _tallies(self._numbered(self.measured), (None, None))
+        sizes = tallies.sum(1)
+        repeats_within = (tallies * (tallies - 1)).sum() + 2
+        expected = sizes.prod() * repeats_within / max((sizes * (sizes - 1)).sum(), 1)
+        # Eight standard deviations of a Poisson count, and some room for the error of what is expected.
+        return bool(tallies[0] @ tallies[1] > 1.2 * expected + 8 * math.sqrt(expected) + 10)
+
+    def _chance_of_tallies(self, left: Array, right: Array) -> float:
+        """If each cell is as large in both: the chance that halving all the units at random does that."""
+        if not math.isclose(left.sum(), right.sum()):
+            return 1
+        # Most pairs differ in a single variable already, which is quick to see.
+        for names in (self.measured[:1], self.common):
+            tallies = _tallies(self._numbered(names), (left, right))
+            if not np.allclose(*tallies, rtol=1e-12):
+                return 1
+        if (tallies % 1).any():
+            return 0
+        arms = _tallies(self._numbered([v for v in self.common if v not in self.measured]), (left, right))[0]
+        is_planned = np.ptp(arms) <= 1 or np.gcd.reduce(arms.astype(np.int64)) >= PLANNED
+        fixed = arms if is_planned else arms.sum(keepdims=True)
+        return math.exp(_log_halvings(tallies[0]) - _log_halvings(fixed))
+
+    def _numbered(
+        self, names: Sequence[str], left: Array | slice = slice(None), right: Array | slice = slice(None)
+    ) -> list[Array]:
+        """For these rows of each source, numbers that are equal where the rows are."""
+        columns = [
+            _stacked(self.a.column(name).iloc[left], self.b.column(name).iloc[right]) for name in names
+        ]
+        lengths = len(self.a.frame.index[left]), len(self.b.frame.index[right])
+        return np.split(number_rows(columns, sum(lengths))[0], lengths[:1])
+
+
+def _cell_sizes(source: SourceColumns) -> Array | None:
+    """None if the rows are units. A table that lists each cell once may give their sizes as weights."""
+    if source.counts is not None or source.weights is None:
+        return source.counts
+    cells = pd.DataFrame({name: source.column(name).array for name in source.variables if source.has(name)})
+    for part in (cells.iloc[:FIRST_LOOK].astype(str), cells):
+        if part.duplicated().any() or (part.nunique() > MOST_LEVELS).any():
+            return None
+    return source.weights
 
 
 def _is_id(column: pd.Series) -> bool:
-    return column.dtype.kind in "iuO" and column.iloc[:FIRST_LOOK].astype(str).is_unique
+    return column.ndim == 1 and column.dtype.kind in "iuOU" and column.iloc[:FIRST_LOOK].astype(str).is_unique
 
 
-def _agree_in_order(left: pd.DataFrame, right: pd.DataFrame) -> bool:
-    length = min(len(left), len(right))
-    rows = _row_numbers(left.iloc[:length], right.iloc[:length])
-    if (rows[:length] != rows[length:]).any():
-        return False
-    # Sorted tables agree in long runs, so only a change from one row to the next is evidence.
-    changes = np.count_nonzero(np.diff(rows[:length]))
-    chance = ((np.bincount(rows) / len(rows)) ** 2).sum()
-    return bool(changes * math.log(chance) < math.log(COINCIDENCE))
+def _matched(left: pd.Index, right: pd.Index) -> tuple[Array, Array] | None:
+    """The places in each of the first keys that both have."""
+    if not (left.is_unique and right.is_unique) or left.nlevels != right.nlevels:
+        return None
+    both = left.intersection(right)[:FIRST_LOOK]
+    return (left.get_indexer(both), right.get_indexer(both)) if len(both) else None
 
 
-def _repeat_rare_values(left: pd.DataFrame, right: pd.DataFrame) -> bool:
-    """Whether rows recur between the sources far more often than within them, in whatever order."""
-    if not all(frame.iloc[:FIRST_LOOK].duplicated().mean() < 0.1 for frame in (left, right)):
-        return False
-    rows = _row_numbers(left, right)
-    counts = [np.bincount(part, minlength=rows.max() + 1) * 1.0 for part in np.split(rows, [len(left)])]
-    pairs_within = sum(len(frame) * (len(frame) - 1) for frame in (left, right))
-    chance = (sum(count @ (count - 1) for count in counts) + 2) / max(pairs_within, 1)
-    expected = chance * len(left) * len(right)
-    return bool(counts[0] @ counts[1] > 1.2 * expected + 8 * math.sqrt(expected) + 10)
+def _stacked(left: pd.Series, right: pd.Series) -> Array:
+    """Both columns as one, whose values do not depend on the dtypes, nor on how a file rounded them."""
+    if all(own.dtype.kind in "biuf" for own in (left, right)):
+        parts = [own.to_numpy(float, na_value=np.nan) for own in (left, right)]
+    else:
+        (first, left_labels), (second, right_labels) = (
+            pd.factorize(own, use_na_sentinel=False) for own in (left, right)
+        )
+        labels = pd.Series([*left_labels, *right_labels], dtype=object).map(label_key)
+        places = np.concatenate([first, second + len(left_labels)])
+        numbers = pd.to_numeric(labels, errors="coerce")
+        if numbers.count() < labels.count():
+            return np.asarray(pd.factorize(labels, use_na_sentinel=False)[0][places])
+        parts = np.split(numbers.to_numpy(float)[places], [len(left)])
+    both = np.concatenate(parts)
+    for decimals in range(MOST_DECIMALS + 1):
+        heads = [part[:FIRST_LOOK] for part in parts]
+        if any(np.array_equal(head.round(decimals), head, equal_nan=True) and head.any() for head in heads):
+            both = both.round(decimals)
+            break
+    with np.errstate(over="ignore"):
+        return both.astype(np.float32)
 
 
-def _row_numbers(left: pd.DataFrame, right: pd.DataFrame) -> np.ndarray:
-    stacked = [np.concatenate([left[name].to_numpy(), right[name].to_numpy()]) for name in left.columns]
-    return number_rows([pd.factorize(column)[0] for column in stacked], len(left) + len(right))[0]
+def _tallies(numbers: Sequence[Array], amounts: Sequence[Array | None]) -> Array:
+    """For each source, how many units have each number."""
+    count = 1 + max(int(own.max()) for own in numbers)
+    return np.array([np.bincount(*pair, count) for pair in zip(numbers, amounts, strict=True)], float)
+
+
+def _log_halvings(halves: Array) -> float:
+    """The log of the number of ways to split groups, each of twice these sizes, into two halves."""
+    return float((special.gammaln(2 * halves + 1) - 2 * special.gammaln(halves + 1)).sum())

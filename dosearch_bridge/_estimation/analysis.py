@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._data.cautions import absent_labels, different_scales, few_clusters
+from dosearch_bridge._data.cautions import absent_labels, different_scales, few_clusters, source_notes
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.asking import Wanted, ask, is_pooled, left_as_they_were
@@ -90,6 +90,7 @@ class Analysis:
     def notes(self, with_unused: bool = True) -> Iterator[Note]:
         dataset, formula = self.estimator.dataset, self.estimator.formula
         used = {source: self.sources[source] for source in formula.needed(self.problem)}
+        yield from source_notes(used, formula.needed(self.problem))
         yield from few_clusters(dataset)
         yield from absent_labels(dataset, dict(self.question.fixed), weighing_sources(formula, dataset))
         yield from different_scales(dataset)

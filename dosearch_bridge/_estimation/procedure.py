@@ -143,7 +143,7 @@ class _Work(NamedTuple):
                 Note("unused_sources", "The estimate does not use {sources}.", sources=", ".join(unused))
             )
         used = {position: self.columns[position] for position in dataset.rows}
-        return effect, [*of_pooling, *shared_rows(used), *notes]
+        return effect, [*of_pooling, *shared_rows(used, pooled=True), *notes]
 
     def _best_that_works(
         self, choices: Sequence[Choice], analyse: Callable[[Sequence[Formula]], T]

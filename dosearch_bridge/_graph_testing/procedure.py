@@ -9,6 +9,7 @@ from numbers import Real
 
 import pandas as pd
 
+from dosearch_bridge._data.cautions import source_notes
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.options import Options
@@ -20,6 +21,7 @@ from dosearch_bridge._input_warnings import are_on
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer
+from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 
@@ -42,7 +44,9 @@ def run_tests(
     failed = [each.claim for each in outcomes if each.adjusted < level]
     names = {position: source.name for position, source in columns.items()}
     deadline, stakes = time.monotonic() + seconds, Stakes(answer, columns)
-    judged, notes = [], battery.notes()
+    spare = spare_variables(problem)
+    tested = {position: set(source.variables) - spare for position, source in columns.items()}
+    judged, notes = [], [*source_notes(columns, tested), *battery.notes()]
     for suspect in suspects(problem, failed, outcomes[len(failed) :], names, deadline) if failed else ():
         if suspect is None:
             notes.append(CUT_SHORT)

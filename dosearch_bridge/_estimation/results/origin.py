@@ -21,7 +21,6 @@ from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
-from dosearch_bridge.model.missingness import proxy_name
 
 GIVEN, DRAWN, GENERATOR = "given", "drawn", "generator"
 _PLAIN = ("seed", "seed_from", "asked", "at", "warnings", "target_units", "average")
@@ -205,11 +204,9 @@ def _facts(source: Source, position: int, problem: Problem) -> SourceFacts:
     try:
         columns, frame = SourceColumns(source, position, problem), frame_of(source)
         sizes = np.ones(len(frame)) if columns.counts is None else columns.counts
-        missing = {}
-        for name in columns.variables:
-            column = proxy_name(name) if proxy_name(name) in frame.columns else name
-            if column in frame.columns:
-                missing[name] = int(sizes @ frame[column].isna().to_numpy().reshape(len(frame), -1).any(1))
+        missing = {
+            name: int(sizes @ columns.column(name).isna()) for name in filter(columns.has, columns.variables)
+        }
         clusters = columns.groups([*source.strata, source.cluster]) if source.cluster else None
         return facts._replace(
             units=int(sizes.sum()),

@@ -1,0 +1,92 @@
+"""A column as pandas holds it, turned into one in which numbers are numbers and what is missing is NaN."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from dosearch_bridge._tables.levels import label_key
+
+# What Excel, Sheets and Calc show for a failed formula, in English and the larger European languages.
+SPREADSHEET_ERROR = re.compile(r"\s*(#[¡¿]?[^\W\d][\w/.]+[!?]|#(N/[ADB]|NV|GETTING_DATA|####+)|Err:5\d\d)\s*")
+_DECIMAL = re.compile(r"-?\d*\.\d+")
+# Questionnaires have a handful of reasons for a missing answer.
+MOST_WORDS = 8
+
+
+def plain_column(values: pd.Series) -> pd.Series:
+    """The same rows, where `isna` tells the truth."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
+        # A dictionary can hold NaN among its values, where `isna` does not look.
+        decoded = values.astype(pd.ArrowDtype(dtype.pyarrow_dtype.value_type))
+        if decoded.dtype.kind == "f":
+            return plain_column(decoded).astype("category")
+    if dtype.kind == "f" and not isinstance(dtype, np.dtype):
+        # Arrow's and pandas' nullable floats can hold NaN as a value, apart from their own missing one.
+        numbers = values.to_numpy(getattr(dtype, "numpy_dtype", float), na_value=np.nan)
+        return pd.Series(numbers, values.index, copy=False)
+    if dtype.kind in "OU":
+        return _without_decimals(_without_errors(values))
+    return values
+
+
+def has_missing(frame: pd.DataFrame, name: str) -> bool:
+    return any(plain_column(column).hasnans for _, column in frame[[name]].items())
+
+
+def in_days(values: pd.Series) -> pd.Series | None:
+    """Durations in days, and dates in days since 1970. None for any other column."""
+    if values.dtype.kind == "m":
+        return values / pd.Timedelta(days=1)
+    if values.dtype.kind == "M" or (values.dtype == object and infer_dtype(values) in ("date", "datetime")):
+        return (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+    return None
+
+
+def is_measured_but_for_words(labels: Sequence[object], many: int) -> bool:
+    """Whether these are over `many` numbers and a few words, such as "refused", that stand in for one.
+
+    Text that could be a code, such as "02139" or "V10.1", counts as neither.
+    """
+    words = [label for label in labels if isinstance(label, str) and not _DECIMAL.fullmatch(label)]
+    are_codes = any(word[:1].isalpha() and word[-1].isdigit() for word in words)
+    if are_codes or len(labels) - len(words) <= many:
+        return False
+    are_numbers = all(isinstance(label, Real | str) for label in labels)
+    return are_numbers and 0 < sum(not word.strip("-").isdigit() for word in words) <= MOST_WORDS
+
+
+def _without_errors(values: pd.Series) -> pd.Series:
+    try:
+        labels = values.unique().tolist()
+    except (TypeError, NotImplementedError):  # Lists or the like, which are refused where they are read.
+        return values
+    errors = [label for label in labels if isinstance(label, str) and SPREADSHEET_ERROR.fullmatch(label)]
+    if not errors:
+        return values
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_categories(errors)
+    rest = values.mask(values.isin(errors)).astype(object)
+    # One error cell makes a reader take a whole column of numbers for text.
+    numbers = pd.to_numeric(rest, errors="coerce")
+    return numbers if numbers.count() == rest.count() else rest
+
+
+def _without_decimals(values: pd.Series) -> pd.Series:
+    """Databases and Parquet give `Decimal` objects for numbers. Whole ones stay exact, as ids must."""
+    if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    if infer_dtype(values, skipna=True) not in ("decimal", "mixed", "mixed-integer"):
+        return values
+    recorded = values.dropna()
+    if not all(isinstance(value, Decimal | Real) for value in recorded):
+        return values
+    numbers = [None if pd.isna(value) else label_key(value) for value in values]
+    return pd.Series(numbers, values.index, dtype=object).convert_dtypes()
