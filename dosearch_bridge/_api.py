@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import Control, read_control
@@ -28,13 +28,13 @@ if TYPE_CHECKING:
 
 
 def dosearch(
-    data: Any = None,
-    query: Any = None,
-    graph: Any = None,
-    transportability: Any = None,
-    selection_bias: Any = None,
-    missing_data: Any = None,
-    control: Mapping[str, Any] | None = None,
+    data: object = None,
+    query: object = None,
+    graph: object = None,
+    transportability: object = None,
+    selection_bias: object = None,
+    missing_data: object = None,
+    control: Mapping[str, object] | None = None,
 ) -> Estimand:
     """Decide whether a query can be computed from the data at hand, and by which formula.
 
@@ -91,12 +91,12 @@ def dosearch(
 
 
 def pose(
-    data: Any,
-    query: Any,
-    graph: Any,
-    transportability: Any,
-    selection_bias: Any,
-    missing_data: Any,
+    data: object,
+    query: object,
+    graph: object,
+    transportability: object,
+    selection_bias: object,
+    missing_data: object,
     options: Control,
     prepare: Callable[[Graph], Graph] | None = None,
 ) -> tuple[Problem, Sequence[Declared]]:
@@ -132,7 +132,7 @@ def pose(
     return problem, sources
 
 
-def _read_graph(graph: Any, data: Any, query: Any, options: Control) -> Graph:
+def _read_graph(graph: object, data: object, query: object, options: Control) -> Graph:
     def variables() -> frozenset[str]:
         return variables_named(data, query, options.md_sym)
 
@@ -150,7 +150,7 @@ def _warn(messages: Iterable[str]) -> None:
         warnings.warn(message, DosearchWarning, stacklevel=3)
 
 
-def _may_declare_sources(data: Any) -> bool:
+def _may_declare_sources(data: object) -> bool:
     """Whether `data` holds a `Source` or DataFrame, or names its inputs. This must not load pandas."""
     if data is None or isinstance(data, str):
         return False

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from numbers import Real
-from typing import Any
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
@@ -21,9 +20,9 @@ _ARGUMENTS = ("data", "query", "graph", "transportability", "selection_bias", "m
 
 
 def dosearch_many(
-    problems: Iterable[Problem | Mapping[str, Any]],
+    problems: Iterable[Problem | Mapping[str, object]],
     *,
-    control: Mapping[str, Any] | None = None,
+    control: Mapping[str, object] | None = None,
     n_jobs: int | None = -1,
     executor: Executor | None = None,
 ) -> list[Estimand | Exception]:
@@ -83,7 +82,7 @@ class SolverThreads:
         self._solver = _Solver({})
         self._executor = ThreadPoolExecutor(effective_n_jobs(_read_jobs(n_jobs)))
 
-    def submit(self, problem: Mapping[str, Any]) -> Future[Estimand | Exception]:
+    def submit(self, problem: Mapping[str, object]) -> Future[Estimand | Exception]:
         return self._executor.submit(self._solver.attempt, problem)
 
     def __enter__(self) -> SolverThreads:
@@ -115,15 +114,15 @@ def _exception_or_result(future: Future[Estimand | Exception]) -> Estimand | Exc
 
 
 class _Solver:
-    def __init__(self, control: dict[str, Any]) -> None:
+    def __init__(self, control: dict[str, object]) -> None:
         self.control = control
         self.interrupted = threading.Event()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[_Solver], tuple[Mapping[str, object]]]:
         # An event cannot leave its process.
         return _Solver, (self.control,)
 
-    def attempt(self, problem: Problem | Mapping[str, Any]) -> Estimand | Exception:
+    def attempt(self, problem: object) -> Estimand | Exception:
         previous = interruption.set(self.interrupted)
         try:
             return self._solve(problem)
@@ -132,7 +131,7 @@ class _Solver:
         finally:
             interruption.reset(previous)
 
-    def _solve(self, problem: Problem | Mapping[str, Any]) -> Estimand:
+    def _solve(self, problem: object) -> Estimand:
         if isinstance(problem, Problem):
             return dosearch(problem, control=self.control)
         if not isinstance(problem, Mapping):

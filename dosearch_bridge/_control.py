@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -23,6 +23,7 @@ STAGES = (
     "contexts",
     "merging",
 )
+_NO_LIMIT = 1e15  # From here on a limit counts as none, since a larger whole number may fit no float.
 _RULE_NUMBERS = (1, -1, 2, -2, 3, -3, 4, 5, 6, -6, 7, -7, 8, -8, 9, -9, 10, -10)
 
 
@@ -42,7 +43,7 @@ class Control:
     warn: bool = True
     md_sym: str = "1"
     empty: bool = False
-    con_vars: Any = None
+    con_vars: object = None
     cache: bool = True
 
     seconds: float = math.inf
@@ -64,12 +65,12 @@ KEYS = (*[field.name for field in fields(Control)], "time_limit")
 _NEED_PAPER_SEARCH = ("heuristic", "improve", "rules", "benchmark_rules", "draw_all")
 
 
-def read_control(control: Mapping[str, Any] | None) -> Control:
+def read_control(control: Mapping[str, object] | None) -> Control:
     if control is None:
         return DEFAULT
     if not isinstance(control, Mapping):
         raise InputError(f"`control` must be a mapping, such as {{'seconds': 60}}, not {control!r}.")
-    options = {}
+    options: dict[str, Any] = {}
     for key, value in control.items():
         if key not in KEYS:
             raise InputError(
@@ -84,46 +85,52 @@ def read_control(control: Mapping[str, Any] | None) -> Control:
     return Control(**options)
 
 
-def _flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool) and type(value).__name__ not in ("bool", "bool_"):
+def _flag(key: str, value: object) -> bool:
+    if type(value).__name__ not in (
+        "bool",
+        "bool_",
+    ):  # By name, so that NumPy's counts and need not be loaded.
         raise InputError(f"The control {key!r} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def _limit(key: str, value: Any) -> float:
+def _limit(key: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, float | Real) or value != value:
         unit = {"seconds": "seconds", "time_limit": "hours", "memory_limit": "megabytes"}[key]
         raise InputError(f"The control {key!r} must be a number of {unit}, not {value!r}.")
-    return math.inf if value < 0 or not value < 1e15 else float(value)
+    if value < 0 or not value < _NO_LIMIT:
+        return math.inf
+    return float(value)
 
 
-def _rules(key: str, value: Any) -> tuple[int, ...] | None:
-    rules = _items(value)
-    for rule in rules:
-        if isinstance(rule, bool) or not isinstance(rule, Real) or rule not in _RULE_NUMBERS:
+def _rules(key: str, value: object) -> tuple[int, ...] | None:
+    rules = []
+    for rule in _items(value):
+        if isinstance(rule, bool) or not isinstance(rule, float | Real) or rule not in _RULE_NUMBERS:
             raise InputError(f"The control {key!r} holds {rule!r}. The rules are {list(_RULE_NUMBERS)}.")
-    return tuple(map(int, rules)) or None
+        rules.append(int(float(rule)))
+    return tuple(rules) or None
 
 
-def _stages(key: str, value: Any) -> frozenset[str]:
+def _stages(key: str, value: object) -> frozenset[str]:
     stages = _items(value)
     for stage in stages:
         if not isinstance(stage, str) or stage not in STAGES:
             raise InputError(f"The control {key!r} holds {stage!r}. The stages are: {', '.join(STAGES)}.")
-    return frozenset(stages)
+    return frozenset(map(str, stages))
 
 
-def _symbol(key: str, value: Any) -> str:
+def _symbol(key: str, value: object) -> str:
     if not isinstance(value, str) or not value.isalnum() or value == "0":
         raise InputError(f"The control {key!r} must be letters or digits other than '0', not {value!r}.")
     return value
 
 
-def _items(value: Any) -> list[Any]:
+def _items(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-_READERS: dict[str, Any] = {
+_READERS: dict[str, Callable[[str, object], object]] = {
     "rules": _rules,
     "seconds": _limit,
     "time_limit": _limit,

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model import Distribution, Graph, Problem
-from dosearch_bridge.model.graph import changed
 from dosearch_bridge.model.names import quote
 
 Link = tuple[str, str, str]  # a tail, "->" or "<->", and a head
@@ -45,7 +44,9 @@ def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
     directed = graph.directed - {(a, b) for a, arrow, b in absent if arrow == "->"}
     while True:
         labels = {
-            edge: [[(v, value) for v, value in context if (v, edge[1]) in directed] for context in label]
+            edge: tuple(
+                tuple((v, value) for v, value in context if (v, edge[1]) in directed) for context in label
+            )
             for edge, label in graph.labels.items()
             if edge in directed
         }
@@ -54,12 +55,12 @@ def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
             break
         directed -= vanished
     bidirected = graph.bidirected - {(a, b) for a, arrow, b in absent if arrow == "<->"}
-    graph = changed(graph, directed=directed, bidirected=bidirected, labels=labels)
+    graph = replace(graph, directed=directed, bidirected=bidirected, labels=labels)
     return replace(problem, graph=graph, con_vars=tuple(sorted(problem.context_variables)))
 
 
 def with_confounder(problem: Problem, a: str, b: str) -> Problem:
-    return replace(problem, graph=changed(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
+    return replace(problem, graph=replace(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
 
 
 def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str] = frozenset()) -> Problem:
@@ -67,5 +68,5 @@ def with_data(problem: Problem, data: Iterable[Distribution], recorded: Set[str]
     graph, data = problem.graph, tuple(data)
     lone = problem.variables.difference(graph.nodes, problem.proxies, *[term.variables for term in data])
     if lone or graph.latent & recorded:
-        graph = changed(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
+        graph = replace(graph, nodes=graph.nodes | lone, latent=graph.latent - recorded)
     return replace(problem, data=data, graph=graph)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from dosearch_bridge._checking.witness import witness_holds
-from dosearch_bridge._checking.worlds import Expansion, Mechanisms, Regime, Response, response_keys
+from dosearch_bridge._checking.worlds import EventResponses, Mechanisms, Regime, Response, response_keys
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
 
@@ -63,11 +63,13 @@ def _read_values(name: str, responses: Iterable[Response]) -> set[Response | Val
     return {response.arguments[name] for response in responses if name in response.arguments}
 
 
-def _own_values(name: str, responses: Iterable[Response], expansion: Expansion) -> set[Response | Value]:
+def _own_values(name: str, responses: Iterable[Response], expansion: EventResponses) -> set[Response | Value]:
     return {expansion.values.get(response, response) for response in responses if response.variable == name}
 
 
-def _never_in_one_world(group: Set[Response], variable: str, expansion: Expansion, is_binary: bool) -> bool:
+def _never_in_one_world(
+    group: Set[Response], variable: str, expansion: EventResponses, is_binary: bool
+) -> bool:
     """A binary variable that fails to give one value gives the other, and then both are seen in one world."""
     read = _read_values(variable, group)
     own = set() if is_binary else _own_values(variable, group, expansion)
@@ -75,7 +77,7 @@ def _never_in_one_world(group: Set[Response], variable: str, expansion: Expansio
 
 
 def _has_levels_enough(
-    name: str, expansion: Expansion, needed: Set[Response], upstream: Set[Response], shown: Set[str]
+    name: str, expansion: EventResponses, needed: Set[Response], upstream: Set[Response], shown: Set[str]
 ) -> bool:
     """A binary variable fails by giving its other value. That must mean nothing else, or fail an event.
 

@@ -11,21 +11,21 @@ from itertools import accumulate
 from operator import or_
 from typing import Any
 
-from dosearch_bridge._checking.masks import Bits, Mask, repeated, union
+from dosearch_bridge._checking.masks import Mask, NameBits, repeated, union
 from dosearch_bridge.model import Problem
 
 Names = frozenset[str]
 Values = frozenset[tuple[str, int]]
 
 
-class Piece:
+class Primitive:
     """A margin, sum, difference or pair of cases. Equal pieces are one object, so hashing is cheap."""
 
     def __init__(self, kind: str, data: tuple[Any, ...], free: Mask) -> None:
         self.kind, self.data, self.free = kind, data, free
 
 
-Form = frozenset[tuple[Piece, int]]
+Form = frozenset[tuple[Primitive, int]]
 ONE: Form = frozenset()
 
 
@@ -59,15 +59,15 @@ class Forms:
     """Builds the forms of one problem. A proxy and its variable are two names, but one *symbol*."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.bits = problem, Bits()
+        self.problem, self.bits = problem, NameBits()
         self.pieces: dict[tuple[str, tuple[Any, ...]], Form] = {}
-        self.settled: dict[tuple[Piece, Values], Form] = {}
+        self.settled: dict[tuple[Primitive, Values], Form] = {}
         self._proxy_bits = [(self.bits[proxy], self.bits[v]) for proxy, (v, _) in problem.proxies.items()]
         self._designs = [self.bits.mask(term.actions + term.given) for term in problem.data]
 
     def piece(self, kind: str, data: tuple[Any, ...], free: Mask) -> Form:
         if (kind, data) not in self.pieces:
-            self.pieces[kind, data] = frozenset([(Piece(kind, data, free), 1)])
+            self.pieces[kind, data] = frozenset([(Primitive(kind, data, free), 1)])
         return self.pieces[kind, data]
 
     def symbols(self, names: Iterable[str]) -> Names:
@@ -203,10 +203,10 @@ class Forms:
                 self.settled[piece, own] = self._piece_at(piece, own)
         return self._settled_form(form, values)
 
-    def _values_in(self, piece: Piece, values: Values) -> Values:
+    def _values_in(self, piece: Primitive, values: Values) -> Values:
         return frozenset([item for item in values if self.bits[item[0]] & piece.free])
 
-    def _unsettled(self, forms: Iterable[Form], values: Values) -> list[tuple[Piece, Values]]:
+    def _unsettled(self, forms: Iterable[Form], values: Values) -> list[tuple[Primitive, Values]]:
         fixed = self.bits.mask(name for name, _ in values)
         touched = [piece for form in forms for piece, _ in form if piece.free & fixed]
         wanted = [(piece, self._values_in(piece, values)) for piece in touched]
@@ -220,7 +220,7 @@ class Forms:
         settled = [raised(self.settled[p, self._values_in(p, values)], power) for p, power in touched]
         return multiply(form.difference(touched), *settled)
 
-    def _piece_at(self, piece: Piece, values: Values) -> Form:
+    def _piece_at(self, piece: Primitive, values: Values) -> Form:
         if piece.kind == "margin":
             source, outcomes, own = piece.data
             return self._margin(source, outcomes, dict(own) | dict(values))
@@ -232,7 +232,7 @@ class Forms:
         return inner[0] if len(inner) == 1 else self.cases(piece.data[0], *inner)
 
 
-def _inner_forms(piece: Piece, values: Values) -> tuple[Form, ...]:
+def _inner_forms(piece: Primitive, values: Values) -> tuple[Form, ...]:
     """The forms inside a piece. Of two cases, only the one that the values pick, if they pick one."""
     if piece.kind == "margin":
         return ()

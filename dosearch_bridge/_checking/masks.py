@@ -9,7 +9,7 @@ from operator import or_
 Mask = int
 
 
-class Bits(dict[str, Mask]):
+class NameBits(dict[str, Mask]):
     """Each name's bit. A name gets the next free one when it is first asked for."""
 
     def __missing__(self, name: str) -> Mask:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
-from dosearch_bridge._checking.masks import Bits, Mask, neighbours
+from dosearch_bridge._checking.masks import Mask, NameBits, neighbours
 
 Edge = tuple[str, str]
 
 
-class Paths:
+class EdgeWalker:
     """A graph's edges, for walking along."""
 
     def __init__(self, directed: Iterable[Edge], bidirected: Iterable[Edge]) -> None:
-        self._bits = Bits()
+        self._bits = NameBits()
         self._parents: dict[int, Mask] = defaultdict(int)
         self._children: dict[int, Mask] = defaultdict(int)
         self._confounded: dict[int, Mask] = defaultdict(int)

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
-from dosearch_bridge._checking.separation import CausalGraph, Independence
-from dosearch_bridge._checking.worlds import Expansion, Factor, Mechanisms, Regime, Response
+from dosearch_bridge._checking.separation import CausalGraph, Separation
+from dosearch_bridge._checking.worlds import EventResponses, Factor, Mechanisms, Regime, Response
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import (
     AnyValue,
@@ -49,7 +49,7 @@ Formula = Expression | None
 
 def check_reduction(problem: Problem, query: Counterfactual, reduction: Reduction, formula: Formula) -> None:
     """Raises `Rejected` unless the reduction proves the query and, if one is given, that formula for it."""
-    checker = _Checker(problem, query)
+    checker = _ReductionChecker(problem, query)
     declared: tuple[str, ...] = ()
     if isinstance(formula, AnyValue):
         declared, formula = formula.variables, formula.body
@@ -72,7 +72,7 @@ def _parts(formula: Formula, kind: type, count: int) -> list[Formula]:
     return list(parts(formula))
 
 
-class _Checker:
+class _ReductionChecker:
     def __init__(self, problem: Problem, query: Counterfactual) -> None:
         self.problem, self.query, self.mechanisms = problem, query, Mechanisms(problem)
         self.binary = binary_variables(problem)
@@ -80,7 +80,9 @@ class _Checker:
         self.free: set[str] = set()
         self.bound: set[str] = set()
 
-    def expand(self, events: Events, known: Known, assigned: Iterable[tuple[str, str]] = ()) -> Expansion:
+    def expand(
+        self, events: Events, known: Known, assigned: Iterable[tuple[str, str]] = ()
+    ) -> EventResponses:
         return self.mechanisms.expand(
             events, Regime(dict(self.query.do), dict(self.query.rules), dict(assigned), known)
         )
@@ -250,7 +252,7 @@ class _Checker:
         if roles != ({outcome}, {treatment}, given):
             require(roles == ({treatment}, set(), given | {outcome}), "the term has another odds ratio")
             graph, left, right = CausalGraph(self.problem), frozenset([outcome]), frozenset([treatment])
-            rule_2 = Independence(left, right, graph.split(self.query.given), cut_out_of=right)
+            rule_2 = Separation(left, right, graph.split(self.query.given), cut_out_of=right)
             require(graph.holds(rule_2), "the conditions are no adjustment set")
         require(dict(term.values).keys().isdisjoint([outcome, treatment]), "the table has one cell")
         stated = {event.variable: event.value for event in self.query.conditions}

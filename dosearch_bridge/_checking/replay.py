@@ -8,7 +8,7 @@ from itertools import combinations
 from dosearch_bridge._checking.claims import Claim, Rejected, require
 from dosearch_bridge._checking.formulas import ONE, Form, Forms, divide, multiply
 from dosearch_bridge._checking.reading import form_of
-from dosearch_bridge._checking.separation import CausalGraph, Independence
+from dosearch_bridge._checking.separation import CausalGraph, Separation
 from dosearch_bridge.model import Distribution, Expression, Problem, Rule, Step
 from dosearch_bridge.model.problem import binary_variables, ordinary_query
 
@@ -29,7 +29,7 @@ _MOVES = {
 
 def replay(problem: Problem, steps: Sequence[Step], expression: Expression | None) -> None:
     """Raises `Rejected` unless the steps prove the query and, if one is given, that formula for it."""
-    checker = _Checker(problem)
+    checker = _StepChecker(problem)
     copies = [copy for own in checker.graph.copies.values() for copy in own]
     require(problem.variables.isdisjoint(copies), "a variable has the name of a population's copy")
     for position, step in enumerate(steps):
@@ -51,7 +51,7 @@ def _term(outcomes: frozenset[str], actions: frozenset[str], given: frozenset[st
     return Distribution(tuple(sorted(outcomes)), tuple(sorted(actions)), tuple(sorted(given)))
 
 
-class _Checker:
+class _StepChecker:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph, self.forms = problem, CausalGraph(problem), Forms(problem)
         self.binary = binary_variables(problem)
@@ -279,7 +279,7 @@ class _Checker:
 
         def independent(a: str, b: str) -> bool:
             pair = frozenset([a]), frozenset([b])
-            return self.graph.holds(Independence(*pair, claim.variables - {a, b}, claim.actions))
+            return self.graph.holds(Separation(*pair, claim.variables - {a, b}, claim.actions))
 
         require(all(independent(*pair) for pair in hides.items()), "an indicator depends on its variable")
         linked = {frozenset(pair) for pair in combinations(hides, 2) if not independent(*pair)}

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from dosearch_bridge._checking.paths import Edge, Paths
+from dosearch_bridge._checking.paths import Edge, EdgeWalker
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
 from dosearch_bridge.model import Distribution, Problem, Rule, Step
 
@@ -22,7 +22,7 @@ _NUMBER = {
 }
 
 
-class Independence(NamedTuple):
+class Separation(NamedTuple):
     """`left` and `right` are d-separated by `given` in a graph with fewer edges.
 
     Gone are the edges into `cut_into`, those out of `cut_out_of`, and those that vanish in `context`.
@@ -51,7 +51,7 @@ class CausalGraph:
                 self.copies[tail].append(self.directed[-1][0])
         self.directed += [(cause, proxy) for proxy, causes in problem.proxies.items() for cause in causes]
         self.nodes = problem.variables.difference(self.copies).union(*self.copies.values())
-        self._paths: dict[frozenset[Edge], Paths] = {}
+        self._paths: dict[frozenset[Edge], EdgeWalker] = {}
         self.domain_nodes = problem.domain_nodes.union(*self.copies.values())
 
     def _from_copy(self, edge: Edge) -> Edge:
@@ -63,7 +63,7 @@ class CausalGraph:
         """The names, with each transportability node replaced by its copies."""
         return frozenset(copy for name in names for copy in self.copies.get(name, [name]))
 
-    def paths(self, context: Mapping[str, int]) -> Paths:
+    def paths(self, context: Mapping[str, int]) -> EdgeWalker:
         """The graph without the edges that vanish in the context."""
         vanished = frozenset(
             self._from_copy(edge)
@@ -72,14 +72,14 @@ class CausalGraph:
         )
         if vanished not in self._paths:
             kept = [edge for edge in self.directed if edge not in vanished]
-            self._paths[vanished] = Paths(kept, self.problem.graph.bidirected)
+            self._paths[vanished] = EdgeWalker(kept, self.problem.graph.bidirected)
         return self._paths[vanished]
 
-    def holds(self, claim: Independence) -> bool:
+    def holds(self, claim: Separation) -> bool:
         left, right, given, cut_into, cut_out_of, context = claim
         return self.paths(dict(context)).separated(left, right, given, cut_into, cut_out_of)
 
-    def justify(self, before: Distribution, step: Step) -> list[Independence] | None:
+    def justify(self, before: Distribution, step: Step) -> list[Separation] | None:
         """The independences that make a step of rules 1 to 3 valid, or None if it is not."""
         after, number = step.term, _NUMBER[step.rule]
         actions = frozenset(before.actions).intersection(after.actions)
@@ -103,13 +103,13 @@ class CausalGraph:
         given: Names,
         context: dict[str, int],
         further: int,
-    ) -> list[Independence] | None:
+    ) -> list[Separation] | None:
         cut_into = actions
         if number == 3:
             cut_into |= moved - self.paths(context).ancestors_among(moved, of=given, cut_into=actions)
         cut_out_of = moved if number == 2 else _NONE
         used = tuple(sorted(pair for pair in context.items() if pair[0] in self.problem.context_variables))
-        claim = Independence(outcomes, moved, actions | given, cut_into, cut_out_of, used)
+        claim = Separation(outcomes, moved, actions | given, cut_into, cut_out_of, used)
         if self.holds(claim):
             return [claim]
         candidates = self.problem.context_variables - outcomes - moved - actions - given if further else _NONE
@@ -131,7 +131,7 @@ class CausalGraph:
                 return cases[0] + cases[1] + mixing
         return None
 
-    def _ignored(self, number: int, claim: Independence, moved: Names) -> list[Independence] | None:
+    def _ignored(self, number: int, claim: Separation, moved: Names) -> list[Separation] | None:
         """The claim, in the term before the move or in the term after it."""
         observed = claim._replace(given=claim.given | moved)
         acted = observed._replace(cut_into=claim.cut_into | moved)

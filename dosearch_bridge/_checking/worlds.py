@@ -42,7 +42,7 @@ class Regime:
 
 
 @dataclass
-class Expansion:
+class EventResponses:
     """The `responses`, what each `reads`, the `values` that events give them, and the `ties` among values."""
 
     values: dict[Response, Value] = field(default_factory=dict)
@@ -98,12 +98,12 @@ class Mechanisms:
                 self.hidden_causes[end].append(pair)
         self._responses: dict[object, Response] = {}
 
-    def expand(self, events: Sequence[Event], regime: Regime) -> Expansion:
+    def expand(self, events: Sequence[Event], regime: Regime) -> EventResponses:
         """An event on a treatment with a rule is about the value that it would take by itself."""
         events = [event for event in events if event.variable not in self.populations]
         worlds = {(), *[event.world for event in nested(events)]}
         needs = {v: {*parents, *regime.rules.get(v, ())} - {v} for v, parents in self.parents.items()}
-        result = Expansion()
+        result = EventResponses()
 
         def constant(value: Value) -> Value:
             return regime.known.get(value, value)
@@ -145,7 +145,7 @@ class Mechanisms:
                     result.values[choice] = regime.assigned[variable]
         return result
 
-    def factors(self, expansion: Expansion) -> Counter[Factor]:
+    def factors(self, expansion: EventResponses) -> Counter[Factor]:
         def open_arguments(response: Response) -> list[Response]:
             return [argument for argument in response.arguments.values() if isinstance(argument, Response)]
 

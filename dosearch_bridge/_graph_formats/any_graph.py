@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from dosearch_bridge._graph_formats.dispatch import read_by_format
 from dosearch_bridge._graph_formats.given import libraries_of
 from dosearch_bridge._graph_formats.node_labels import Variables
 from dosearch_bridge.model import Graph
 
 
-def read_graph(graph: Any) -> Graph:
+def read_graph(graph: object) -> Graph:
     """Read a graph in any form that this package knows.
 
     Parameters
@@ -34,7 +32,7 @@ def read_graph(graph: Any) -> Graph:
     return read_graph_for(graph, frozenset)
 
 
-def read_graph_for(graph: Any, variables: Variables) -> Graph:
+def read_graph_for(graph: object, variables: Variables) -> Graph:
     """Like `read_graph`, where the problem's variables can show that the nodes go by their labels."""
     if not isinstance(graph, str) and "dowhy" in libraries_of(graph):
         from dosearch_bridge._graph_formats.objects.dowhy import read_dowhy

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Generic, TypeVar
 
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.partly_directed import POINTER, PartlyDirected
@@ -17,7 +17,8 @@ from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import ROLES, Edge
 from dosearch_bridge.model.names import closest, quote
 
-Attributes = Mapping[Any, Any]
+Attributes = Mapping[str, object]
+Where = TypeVar("Where")
 
 MARKS = {role: role for role in ROLES} | {"unobserved": "latent", "hidden": "latent"}
 PGMPY_ROLES = {
@@ -45,38 +46,41 @@ _TYPES |= {"o--": "@--", "o-": "@--", "--o": "--@", "-o": "--@", "---": "--", "<
 _TYPES |= {mark: mark for mark in _DRAWN.values() if "@" in mark}
 
 
-class GraphBuilder:
+class GraphBuilder(Generic[Where]):
     """Collects nodes and edges with their attributes.
 
     `place` is whatever the reader needs to point at a node or an edge: `locate(place, cause)` makes the
     error. `y_sign` is -1 for a format whose y grows upward.
     """
 
-    def __init__(self, locate: Callable[[Any, str], InputError], y_sign: int = -1) -> None:
+    def __init__(self, locate: Callable[[Where | None, str], InputError], y_sign: int = -1) -> None:
         self._locate, self._y_sign = locate, y_sign
         self._nodes: list[str] = []
         self._roles: dict[str, list[str]] = {role: [] for role in ROLES}
         self._positions: dict[str, tuple[float, float]] = {}
         self._directed: list[Edge] = []
         self._bidirected: list[Edge] = []
-        self._halves: dict[Edge, Any] = {}
-        self._open_edges: list[tuple[str, str, str, Any]] = []
+        self._halves: dict[Edge, Where | None] = {}
+        self._open_edges: list[tuple[str, str, str, Where | None]] = []
         self._labels_of_numbers: dict[str, str] = {}
         self._warnings = 0
 
-    def add_node(self, name: str, attributes: Attributes, place: Any = None) -> None:
+    def add_node(self, name: str, attributes: Attributes, place: Where | None = None) -> None:
         self._nodes.append(name)
         if name.isdecimal() and (label := label_of(name, attributes)):
             self._labels_of_numbers[name] = label
         for key, value in attributes.items():
             if key == "pos":
                 if position := _position(value):
-                    self._positions[name] = (position[0], position[1] * self._y_sign + 0.0)
+                    x, y = position
+                    self._positions[name] = (x, y * self._y_sign + 0.0)  # Adding 0 turns -0.0 into 0.0.
             else:
                 for role in self._roles_from(name, key, value, place):
                     self._roles[role].append(name)
 
-    def add_edge(self, tail: str, mark: str, head: str, attributes: Attributes, place: Any = None) -> None:
+    def add_edge(
+        self, tail: str, mark: str, head: str, attributes: Attributes, place: Where | None = None
+    ) -> None:
         if attributes:
             mark = self._mark_from(tail, mark, head, attributes, place)
             if _word(attributes.get("description")) == "u" and mark in ("->", "<-"):
@@ -120,14 +124,19 @@ class GraphBuilder:
         """Every reader hands its undirected and circle edges on, and only here are they refused."""
         tail, mark, head, place = self._open_edges[0]
         tail, head = (self._labels_of_numbers.get(end, end) for end in (tail, head))
-        raise self._locate(place, _unusable_edge(tail, mark, head))
+        kind = "circle" if "@" in mark else "undirected"
+        raise self._locate(
+            place,
+            f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
+            f"Use -> for a cause, or <-> for a hidden common cause. With the edge as it is, {POINTER}",
+        )
 
-    def _warn(self, place: Any, cause: str) -> None:
+    def _warn(self, place: Where | None, cause: str) -> None:
         self._warnings += 1
         if self._warnings <= _MOST_WARNINGS:
             warn(str(self._locate(place, cause)))
 
-    def _roles_from(self, name: str, key: Any, value: Any, place: Any) -> list[str]:
+    def _roles_from(self, name: str, key: str, value: object, place: Where | None) -> list[str]:
         if key in MARKS:
             return [MARKS[key]] if self._flag(quote(name), key, value, place) else []
         if key == "observed":
@@ -142,14 +151,14 @@ class GraphBuilder:
             )
         return []
 
-    def _flag(self, owner: str, key: str, value: Any, place: Any) -> bool | None:
+    def _flag(self, owner: str, key: str, value: object, place: Where | None) -> bool | None:
         if value is True:
             return True
         if _word(value) not in _FLAGS:
             raise self._locate(place, f"{owner} has {key}={value!r}, which is neither true nor false.")
         return _FLAGS[_word(value)]
 
-    def _mark_from(self, tail: str, mark: str, head: str, attributes: Attributes, place: Any) -> str:
+    def _mark_from(self, tail: str, mark: str, head: str, attributes: Attributes, place: Where | None) -> str:
         edge = f"{quote(tail)} {mark} {quote(head)}"
         for key in attributes:
             if key in MARKS:
@@ -197,15 +206,7 @@ def label_of(name: str, attributes: Attributes) -> str | None:
     return label if label and label != name and label.isprintable() else None
 
 
-def _unusable_edge(tail: str, mark: str, head: str) -> str:
-    kind = "circle" if "@" in mark else "undirected"
-    return (
-        f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
-        f"Use -> for a cause, or <-> for a hidden common cause. With the edge as it is, {POINTER}"
-    )
-
-
-def is_flag(value: Any) -> bool:
+def is_flag(value: object) -> bool:
     return _FLAGS.get(_word(value)) is not None
 
 
@@ -220,19 +221,19 @@ def refuse_labels(graph: Graph, target: str) -> None:
         raise InputError(f"{target} cannot hold the label on the edge {quote(tail)} -> {quote(head)}.")
 
 
-def _end(is_marked: bool, shape: Any) -> str:
+def _end(is_marked: bool, shape: object) -> str:
     """What Graphviz draws at one end of an edge: nothing, a circle or an arrowhead."""
     if not is_marked or _word(shape) == "none":
         return ""
     return "@" if _word(shape) in ("odot", "dot") else ">"
 
 
-def _word(value: Any) -> str:
+def _word(value: object) -> str:
     """pydot leaves a value's quotes on."""
     return "" if value is None else str(value).strip().strip('"').lower()
 
 
-def _words(value: Any) -> list[str]:
+def _words(value: object) -> list[str]:
     """Graphviz holds pgmpy's set of roles as the text "{'latents'}"."""
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_word(item) for item in value]
@@ -244,10 +245,14 @@ def _misspelt_mark(key: str) -> str | None:
     return closest(key, [*MARKS, "observed"])
 
 
-def _position(value: Any) -> tuple[float, float] | None:
+def _position(value: object) -> tuple[float, float] | None:
     """None for what cannot be read: a position has no bearing on the answer."""
+    if isinstance(value, str):
+        value = value.strip('"!').split(",")
+    if not isinstance(value, Iterable):
+        return None
     try:
-        x, y = map(float, value.strip('"!').split(",") if isinstance(value, str) else value)
+        x, y = map(float, value)
     except (TypeError, ValueError, OverflowError):
         return None
     return (x, y) if math.isfinite(x) and math.isfinite(y) else None

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from typing import TypeGuard
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._files import read_text
@@ -23,8 +23,8 @@ from dosearch_bridge.model.names import check_name, quote
 _SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
 
 
-def read_by_format(graph: Any, variables: Variables) -> Graph:
-    """Any graph but a DoWhy model, which holds a graph in one of these formats."""
+def read_by_format(graph: object, variables: Variables) -> Graph:
+    """object graph but a DoWhy model, which holds a graph in one of these formats."""
     if isinstance(graph, str):
         if is_path(graph):
             return read_graph_file(read_text(graph), graph, variables)
@@ -38,7 +38,7 @@ def read_by_format(graph: Any, variables: Variables) -> Graph:
     return _read_object(graph, variables)
 
 
-def _read_object(graph: Any, variables: Variables) -> Graph:
+def _read_object(graph: object, variables: Variables) -> Graph:
     graph = _without_search_record(graph)
     libraries = libraries_of(graph)
     if "pgmpy" in libraries:
@@ -66,7 +66,7 @@ def _read_object(graph: Any, variables: Variables) -> Graph:
         from dosearch_bridge._graph_formats.objects.pygraphviz import read_pygraphviz
 
         return read_pygraphviz(graph, variables)
-    if libraries & {"pydot", "pydotplus"} and hasattr(graph, "add_edge"):
+    if libraries & {"pydot", "pydotplus"} and hasattr(graph, "to_string") and hasattr(graph, "add_edge"):
         return read_graph_text(graph.to_string(), variables)
     if "graphviz" in libraries and hasattr(graph, "source"):
         return read_graph_text(graph.source, variables)
@@ -83,16 +83,15 @@ def _read_object(graph: Any, variables: Variables) -> Graph:
     raise InputError(f"A {type(graph).__name__} is no graph that can be read. {cure}")
 
 
-def _without_search_record(given: Any) -> Any:
+def _without_search_record(given: object) -> object:
     """causal-learn's `ges` returns its graph in a dict, and `fci` in a pair."""
-    if isinstance(given, dict):
-        inner = given.get("G")
-    else:
-        inner = given[0] if isinstance(given, tuple) and len(given) == 2 else None
-    return inner if "causallearn" in libraries_of(inner) else given
+    match given:
+        case {"G": inner} | (inner, _) if "causallearn" in libraries_of(inner):
+            return inner
+    return given
 
 
-def _is_plain_collection(given: Any) -> bool:
+def _is_plain_collection(given: object) -> TypeGuard[Iterable[object]]:
     """Other objects are never iterated: most graphs would give their nodes, and so lose every edge."""
     return (
         isinstance(given, Sequence | Set | ValuesView | Iterator)
@@ -177,7 +176,7 @@ def _read_text_as(format_name: str, text: str, variables: Variables) -> Graph:
             return from_dagitty(text)
 
 
-def _edge_line(item: Any, number: int) -> str:
+def _edge_line(item: object, number: int) -> str:
     match item:
         case str():
             return item
@@ -189,6 +188,4 @@ def _edge_line(item: Any, number: int) -> str:
             raise InputError(
                 f"graph, item {number}: {item!r} is no edge. Write 'X -> Y', ('X', 'Y') or ('X', '<->', 'Y')."
             )
-    check_name(tail)
-    check_name(head)
-    return f"{quote(tail)} {mark} {quote(head)}"
+    return f"{quote(check_name(tail))} {mark} {quote(check_name(head))}"

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import io
 import os
-from typing import Any
+from typing import IO, TypeGuard
 
 from dosearch_bridge._files import decode, read_text
 from dosearch_bridge.errors import InputError
 
 
-def text_of(given: Any) -> str:
+def text_of(given: object) -> str:
     """The text itself, or that of a path, of bytes or of an open file."""
     if isinstance(given, os.PathLike):
         return read_text(given)
@@ -26,7 +26,7 @@ def text_of(given: Any) -> str:
     return given
 
 
-def is_open_file(given: Any) -> bool:
+def is_open_file(given: object) -> TypeGuard[IO[str] | IO[bytes]]:
     """The files of `tempfile` and `codecs` are no `IOBase`."""
     return isinstance(given, io.IOBase) or (hasattr(given, "read") and hasattr(given, "readline"))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from dosearch_bridge._input_warnings import warn
-from dosearch_bridge._reading.tokens import END, Line, Token, split_lines
+from dosearch_bridge._reading.tokens import Line, Token, split_lines
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import listed, lookalikes, quote
 
@@ -38,7 +38,9 @@ def _seems_an_edge(name: str, graph: Graph) -> bool:
 def _warn_of_listed_ends(text: str) -> None:
     """`C -> X, Y` is an edge and then a node, where people mean two edges."""
     for number, row in enumerate(split_lines(text), 1):
-        for parts in _statements(Line(row, "graph", number)) if "," in row else ():
+        if "," not in row:
+            continue
+        for parts in _statements(Line(row, "graph", number)):
             nodes = [part[0].text for part in parts if len(part) == 1]
             if nodes and any(token.kind in _ARROWS for part in parts for token in part):
                 warn(
@@ -51,8 +53,7 @@ def _warn_of_listed_ends(text: str) -> None:
 def _statements(line: Line) -> list[list[list[Token]]]:
     """The tokens, split at semicolons and then at commas."""
     statements: list[list[list[Token]]] = [[[]]]
-    while (token := line.peek()).kind != END:
-        line.take(token.kind)
+    for token in line.tokens[:-1]:  # The last is the end of the line.
         if token.kind == ";":
             statements.append([[]])
         elif token.kind == ",":
@@ -66,7 +67,7 @@ def refuse_double_dash(text: str, cause: str) -> None:
     """For callers to whom the `--` in a list of edges may mean something else than it does in R."""
     for number, row in enumerate(split_lines(text), 1):
         line = Line(row, "graph", number)
-        while (token := line.take(line.peek().kind)) and token.kind != END:
+        for token in line.tokens:
             if token.kind == "--":
                 line.fail(cause, token)
 

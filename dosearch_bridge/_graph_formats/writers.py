@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats.any_graph import read_graph
 
+if TYPE_CHECKING:
+    import networkx as nx
+    from pgmpy.base import ADMG, DAG
 
-def to_dagitty(graph: Any) -> str:
+
+def to_dagitty(graph: object) -> str:
     """Write any graph as dagitty's editor does, with its roles and positions.
 
     Raises
@@ -31,7 +35,7 @@ def to_dagitty(graph: Any) -> str:
     return write_dagitty(read_graph(graph))
 
 
-def to_dot(graph: Any) -> str:
+def to_dot(graph: object) -> str:
     """Write any graph as DOT, with its roles and positions. A bidirected edge has `dir=both`.
 
     Raises
@@ -55,7 +59,7 @@ def to_dot(graph: Any) -> str:
     return write_dot(read_graph(graph))
 
 
-def to_gml(graph: Any) -> str:
+def to_gml(graph: object) -> str:
     """Write any graph as GML, with the attributes that `to_networkx` gives it.
 
     Raises
@@ -75,8 +79,8 @@ def to_gml(graph: Any) -> str:
     return write_gml(read_graph(graph))
 
 
-def to_networkx(graph: Any) -> Any:
-    """Any graph as a `DiGraph`, with its roles and `pos` as attributes of the nodes.
+def to_networkx(graph: object) -> nx.DiGraph[str]:
+    """object graph as a `DiGraph`, with its roles and `pos` as attributes of the nodes.
 
     With bidirected edges it is a `MultiDiGraph`, in which each is two opposite edges with
     `description="U"`. A tool that does not know this sees a cycle, never a causal edge.
@@ -97,8 +101,8 @@ def to_networkx(graph: Any) -> Any:
     return write_networkx(read_graph(graph))
 
 
-def to_pgmpy(graph: Any) -> Any:
-    """Any graph as a pgmpy `DAG` or, with bidirected edges, an `ADMG`, with its latents and roles.
+def to_pgmpy(graph: object) -> DAG | ADMG:
+    """object graph as a pgmpy `DAG` or, with bidirected edges, an `ADMG`, with its latents and roles.
 
     Raises
     ------

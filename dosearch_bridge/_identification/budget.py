@@ -7,10 +7,13 @@ import sys
 import threading
 import time
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._console import is_watched
 from dosearch_bridge._control import Control
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 QUIET_SECONDS = 2.0
 LONG_SECONDS = 10.0
@@ -34,7 +37,7 @@ class Budget:
         self.spare_bytes = int(min(control.memory_limit * 2**20, sys.maxsize))
         self._progress = control.progress
         self._show_at = math.inf if control.progress is False else self.started + QUIET_SECONDS
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self._notice_at = math.inf if control.progress is False else self.started + LONG_SECONDS
         self._query, self._size = query, (0, 0)
         self._interruption = interruption.get()

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge._graph_algorithms import descendants
+from dosearch_bridge.model import Answer
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed
 
@@ -16,7 +16,8 @@ def ignored_adjustments(answer: Answer) -> Iterator[str]:
     marked = problem.graph.adjusted.difference(problem.query.given)
     if not marked:
         return
-    affected = marked & _affected_by_actions(problem)
+    actions = problem.query.actions
+    affected = marked & descendants(problem.graph.directed, actions).difference(actions)
     if affected:
         yield (
             f"The graph marks {listed(affected)} as adjusted, but the answer ignores the mark: it is for the "
@@ -30,19 +31,6 @@ def ignored_adjustments(answer: Answer) -> Iterator[str]:
             f"The graph marks {listed(unused)} as adjusted, but the answer ignores the mark: the search "
             "picks its own covariates. To condition on a variable, put it in the query."
         )
-
-
-def _affected_by_actions(problem: Problem) -> set[str]:
-    children = defaultdict(list)
-    for parent, child in problem.graph.directed:
-        children[parent].append(child)
-    affected: set[str] = set()
-    pending = list(problem.query.actions)
-    while pending:
-        new = set(children[pending.pop()]) - affected
-        affected |= new
-        pending += new
-    return affected.difference(problem.query.actions)
 
 
 def _covariates(answer: Answer) -> set[str]:

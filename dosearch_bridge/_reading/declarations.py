@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS
 from dosearch_bridge._reading.tokens import END, Line, split_lines
@@ -16,7 +15,7 @@ _PLAIN_PAIR = re.compile(r" *(\w+) *: *(\w+) *")
 _PLAIN_PAIRS = re.compile(rf"{_PLAIN_PAIR.pattern}(?:,{_PLAIN_PAIR.pattern})*")
 
 
-def read_names(given: Any, argument: str) -> tuple[str, ...]:
+def read_names(given: object, argument: str) -> tuple[str, ...]:
     """Names from text with commas, or from a list, whose items are taken whole."""
     if given is None:
         return ()
@@ -26,12 +25,10 @@ def read_names(given: Any, argument: str) -> tuple[str, ...]:
         names = list(given)
     else:
         raise InputError(f"`{argument}` must be text or a list of names, not {given!r}.")
-    for name in names:
-        check_name(name)
-    return tuple(sorted(set(names)))
+    return tuple(sorted(set(map(check_name, names))))
 
 
-def read_missing_data(given: Any) -> tuple[tuple[str, str], ...]:
+def read_missing_data(given: object) -> tuple[tuple[str, str], ...]:
     """(indicator, variable) pairs from text, a mapping from indicator to variable, or a list."""
     if given is None:
         return ()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._reading.counterfactuals import read_counterfactual
@@ -23,14 +22,14 @@ _MOST_LISTED = 5
 
 
 def read_problem(
-    data: Any,
-    query: Any,
+    data: object,
+    query: object,
     graph: Graph,
-    transportability: Any = None,
-    selection_bias: Any = None,
-    missing_data: Any = None,
+    transportability: object = None,
+    selection_bias: object = None,
+    missing_data: object = None,
     *,
-    con_vars: Any = None,
+    con_vars: object = None,
     md_sym: str = "1",
 ) -> Problem:
     """`data` and `query` may be None where the graph's roles say what they are."""
@@ -44,8 +43,10 @@ def read_problem(
     known = chain(graph.nodes, (name for term in inputs for name in term.variables))
     if counterfactual := read_counterfactual(query, md_sym, known, transport + selection):
         queries = [_stand_in(counterfactual)]
+    elif query is None:
+        queries = [_marked_effect(graph)]
     else:
-        queries = [_marked_effect(graph)] if query is None else read_terms(query, "query", md_sym)
+        queries = read_terms(query, "query", md_sym)
     if len(queries) != 1:
         raise InputError(f"`query` must be one distribution, not {len(queries)}.")
     graph, terms, regimes = resolve_intervention_nodes(graph, inputs + queries)
@@ -87,7 +88,7 @@ def _is_well_formed(term: Distribution) -> bool:
     return len(set(term.variables)) == len(term.variables) and set(dict(term.values)) <= set(term.variables)
 
 
-def variables_named(data: Any, query: Any, md_sym: str) -> frozenset[str]:
+def variables_named(data: object, query: object, md_sym: str) -> frozenset[str]:
     """The names in `data` and `query`, with X for each proxy X*. This needs no graph."""
     if counterfactual := read_counterfactual(query, md_sym):
         query = Distribution(counterfactual.variables)
@@ -159,10 +160,11 @@ def suspicions(problem: Problem) -> Iterator[str]:
     graph = problem.graph
     declared = set(problem.proxies).union(*problem.missing_data)
     unmentioned = graph.nodes - problem.mentioned - declared
-    for first, second in lookalikes(problem.variables):
+    if problem.variables != graph.nodes:
         # The graph's readers warn of two nodes, and a hidden node that is misspelt is found below.
-        if not graph.nodes.issuperset((first, second)) and unmentioned.isdisjoint((first, second)):
-            yield f"The names {first!a} and {second!a} look alike, but count as two variables. Are they one?"
+        for one, other in lookalikes(problem.variables - unmentioned):
+            if not graph.nodes.issuperset((one, other)):
+                yield f"The names {one!a} and {other!a} look alike, but are two variables. Are they one?"
     if unmentioned:
         for name in sorted(problem.mentioned - graph.nodes - declared)[:20]:
             if match := closest(name, unmentioned):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
 
 from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines, whole_number
 from dosearch_bridge.errors import InputError
@@ -17,10 +16,10 @@ _NAMES = r"[\w*]+(?:,[\w*]+)*"
 _PLAIN = re.compile(
     rf"[Pp]\(({_NAMES})(?:\|(?:({_NAMES})|do\(({_NAMES})\)(?:,({_NAMES}))?|({_NAMES}),do\(({_NAMES})\)))?\)"
 )
-_ROLES = {0: 0, 1: 1, 2: 2, "outcome": 0, "action": 1, "condition": 2}
+_ROLES: dict[object, int] = {0: 0, 1: 1, 2: 2, "outcome": 0, "action": 1, "condition": 2}
 
 
-def read_terms(given: Any, argument: str, md_sym: str = "1") -> list[Distribution]:
+def read_terms(given: object, argument: str, md_sym: str = "1") -> list[Distribution]:
     """Distributions from text with one a line, a role mapping, or a list of such."""
     if isinstance(given, str | Distribution | Mapping):
         given = [given]
@@ -109,7 +108,7 @@ def _read_value(line: Line, md_sym: str, is_query: bool) -> int:
     return value
 
 
-def _read_roles(roles: Mapping[Any, Any], place: str, md_sym: str) -> Distribution:
+def _read_roles(roles: Mapping[str, object], place: str, md_sym: str) -> Distribution:
     groups: tuple[list[str], ...] = ([], [], [])
     values = {}
     for name, role in roles.items():

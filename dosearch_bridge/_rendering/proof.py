@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from dosearch_bridge._checking.separation import CausalGraph, Independence
+from dosearch_bridge._checking.separation import CausalGraph, Separation
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
@@ -94,7 +94,7 @@ class _Proof:
         reasons = listing(map(self.independence, self.graph.justify(old, step) or []))
         return say("{}, since {}", say(_MOVES[step.rule], self.variables(moved)), reasons)
 
-    def independence(self, claim: Independence) -> Phrase:
+    def independence(self, claim: Separation) -> Phrase:
         separated = math("{} ⊥ {}", r"{} \perp {}", self.variables(claim.left), self.variables(claim.right))
         if claim.given:
             separated = math("{} | {}", r"{} \mid {}", separated, self.variables(claim.given))

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dosearch_bridge._checking.paths import Paths
+from dosearch_bridge._checking.paths import EdgeWalker
 from dosearch_bridge.model import AnyValue, Distribution, Expression, Factor, Problem, Product, Sum
 
 Names = frozenset[str]
@@ -41,7 +41,7 @@ class OtherProofs:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._paths = Paths(problem.graph.directed, problem.graph.bidirected)
+        self._paths = EdgeWalker(problem.graph.directed, problem.graph.bidirected)
         self._shortest: dict[_Term, tuple[_Term, list[RuleUse]]] = {}
 
     def moves(self, expression: Expression) -> list[RuleUse] | None:

@@ -10,9 +10,9 @@ The formula of a counterfactual query also binds *copies* of variables; see `cop
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.distribution import Distribution
@@ -43,9 +43,9 @@ class _Compound:
     __slots__ = ()
 
     def __eq__(self, other: object) -> bool:
-        numbers: dict[Hashable, int] = {}
+        numbers: dict[object, int] = {}
 
-        def number(key: Hashable) -> int:
+        def number(key: object) -> int:
             return numbers.setdefault(key, len(numbers))
 
         return isinstance(other, _Compound) and _digest(self, number) == _digest(other, number)
@@ -252,10 +252,10 @@ def factors(expression: Expression) -> list[Factor]:
     return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))
 
 
-def _digest(root: Any, number: Callable[[Any], int]) -> int:
+def _digest(root: _Compound, number: Callable[[object], int]) -> int:
     digests: dict[int, int] = {}
-    for node in walk(root):
-        own: Hashable = node
+    for node in walk(cast("Expression", root)):
+        own: object = node
         if isinstance(node, Substitution):
             own = node.values
         elif isinstance(node, _Compound):

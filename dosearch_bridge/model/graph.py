@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from dosearch_bridge._limits import MAX_EDGES, MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
@@ -91,8 +90,9 @@ def _names(names: Iterable[str]) -> frozenset[str]:
 
 def _edges(edges: Iterable[Edge]) -> frozenset[Edge]:
     try:
-        # A string of two letters would unpack as a pair.
-        return frozenset([(a, b) for a, b in [(edge,) if isinstance(edge, str) else edge for edge in edges]])
+        # A string of two letters would unpack as a pair, so it is made to fail as a single name.
+        pairs = [(edge,) if isinstance(edge, str) else edge for edge in edges]
+        return frozenset([(tail, head) for tail, head in pairs])
     except (TypeError, ValueError) as error:
         raise InputError(f"Each edge must be a pair of names: {error}.") from None
 
@@ -123,8 +123,5 @@ def _contexts(
 
 
 def label_variables(graph: Graph) -> frozenset[str]:
+    """The variables whose values make some edge vanish."""
     return frozenset(name for label in graph.labels.values() for context in label for name, _ in context)
-
-
-def changed(graph: Graph, **fields: Any) -> Graph:
-    return Graph(**vars(graph) | fields)

@@ -18,13 +18,15 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _MOST_LOOKALIKES = 20
 
 
-def check_name(name: object) -> None:
+def check_name(name: object) -> str:
+    """The name, if a variable can have it."""
     if not isinstance(name, str):
         raise InputError(f"A variable's name must be text, not {name!r}.")
     if not name:
         raise InputError("A variable's name cannot be empty.")
     if not name.isprintable() and _UNPRINTABLE.search(name):
         raise InputError(f"The name {name!r} holds a control character.")
+    return name
 
 
 def quote(name: str) -> str:
@@ -41,7 +43,9 @@ def listed(names: Iterable[str]) -> str:
 
 def in_series(items: Sequence[str]) -> str:
     """a, b and c."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

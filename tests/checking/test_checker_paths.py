@@ -6,7 +6,7 @@ from itertools import combinations
 
 import networkx as nx
 
-from dosearch_bridge._checking.paths import Paths
+from dosearch_bridge._checking.paths import EdgeWalker
 
 
 def some(rng, items, share):
@@ -38,7 +38,7 @@ def test_separation_agrees_with_networkx():
         question = sides["left"], sides["right"], sides["given"]
         cuts = some(rng, names, 0.15), some(rng, names, 0.15)
         expected = nx.is_d_separator(cut_graph(names, directed, bidirected, *cuts), *question)
-        assert Paths(directed, bidirected).separated(*question, *cuts) == expected
+        assert EdgeWalker(directed, bidirected).separated(*question, *cuts) == expected
         verdicts[expected] += 1
     assert min(verdicts[True], verdicts[False]) > 1000
 
@@ -50,4 +50,4 @@ def test_ancestors_agree_with_networkx():
         candidates, start, cut_into = some(rng, names, 0.7), some(rng, names, 0.2), some(rng, names, 0.2)
         graph = cut_graph(names, directed, bidirected, cut_into)
         expected = set(start).union(*(nx.ancestors(graph, name) for name in start)) & set(candidates)
-        assert Paths(directed, bidirected).ancestors_among(candidates, start, cut_into) == expected
+        assert EdgeWalker(directed, bidirected).ancestors_among(candidates, start, cut_into) == expected

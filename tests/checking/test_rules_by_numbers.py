@@ -15,7 +15,7 @@ from oracle import RandomModel
 
 from dosearch_bridge import Estimand, InputError, dosearch
 from dosearch_bridge._checking.claims import Rejected
-from dosearch_bridge._checking.replay import _Checker
+from dosearch_bridge._checking.replay import _StepChecker
 from dosearch_bridge.model import AnyValue, Cases, Difference, Distribution, Factor, Product, Ratio, Rule, Sum
 
 SAVED = sorted((Path(__file__).parents[1] / "saved").glob("v*/estimand-*.json"))
@@ -91,7 +91,7 @@ class Judge:
     """Offers steps to the checker, and measures how wrong each one is that it accepts."""
 
     def __init__(self, problem):
-        self.checker, self.values = _Checker(problem), FormulaValues(RandomModel(problem))
+        self.checker, self.values = _StepChecker(problem), FormulaValues(RandomModel(problem))
 
     def error(self, step, keep):
         """None if the checker rejects the step."""

@@ -15,7 +15,7 @@ import networkx as nx
 
 from dosearch_bridge._graph_algorithms import descendants, digraph
 from dosearch_bridge.model import Counterfactual, Problem
-from dosearch_bridge.model.graph import Edge, changed
+from dosearch_bridge.model.graph import Edge
 
 T = TypeVar("T")
 MOST_SEARCHES = 40
@@ -44,7 +44,7 @@ def with_edges(problem: Problem, edges: Iterable[Edge]) -> Problem:
 
 
 def with_graph(problem: Problem, **changes: Any) -> Problem:
-    return replace(problem, graph=changed(problem.graph, **changes))
+    return replace(problem, graph=replace(problem.graph, **changes))
 
 
 def fullest(

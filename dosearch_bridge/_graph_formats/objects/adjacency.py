@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from typing import Any
+from collections.abc import Iterable
+from typing import SupportsFloat
+
+import pandas as pd
 
 from dosearch_bridge._graph_formats.conventions import GraphBuilder
 from dosearch_bridge._input_warnings import warn
@@ -21,7 +24,7 @@ _FLAG_WORDS = {"true": 1, "false": 0}
 _MOST_LISTED = 5
 
 
-def read_adjacency(frame: Any) -> Graph:
+def read_adjacency(frame: pd.DataFrame) -> Graph:
     check_limit(len(frame.columns), MAX_VARIABLES + 1, "variables")
     frame = _with_named_rows(frame)
     # The corner of a sheet may name both: "to \ from".
@@ -35,7 +38,7 @@ def read_adjacency(frame: Any) -> Graph:
         for column, cell in zip(columns, cells, strict=True):
             if number := _number(cell, row, column):
                 entries[row, column] = number
-    builder = GraphBuilder(lambda place, cause: _error(f"{place}: {cause}"))
+    builder = GraphBuilder[str](lambda place, cause: _error(f"{place}: {cause}"))
     for name in columns:
         builder.add_node(name, {})
     for (tail, head), number in entries.items():
@@ -46,16 +49,15 @@ def read_adjacency(frame: Any) -> Graph:
     graph = builder.build()
     if any(number != 1 for number in entries.values()):
         tail, head = next(iter(entries))
-        message = (
+        warn(
             "The adjacency matrix holds weights. Each that is not 0 is read as an edge from its row to its "
             f"column, such as {quote(tail)} -> {quote(head)}. If the columns are the causes, as in LiNGAM, "
             "give frame.T != 0, and otherwise frame != 0."
         )
-        warn(message)
     return graph
 
 
-def _with_named_rows(frame: Any) -> Any:
+def _with_named_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """The rows' names may be in the first column, as `read_csv` leaves them, or be left out."""
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         raise _error("it needs one level of names for its rows and for its columns.")
@@ -73,11 +75,11 @@ def _with_named_rows(frame: Any) -> Any:
     return frame
 
 
-def _tidy(labels: Any) -> set[str]:
+def _tidy(labels: Iterable[object]) -> set[str]:
     return {str(label).strip() for label in labels}
 
 
-def _names(axis: Any, what: str) -> list[str]:
+def _names(axis: Iterable[object], what: str) -> list[str]:
     names = [str(label).strip() for label in axis]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise _error(f"two of its {what} are called {quote(repeated[0])}.")
@@ -93,7 +95,7 @@ def _check_same_names(rows: list[str], columns: list[str]) -> None:
         )
 
 
-def _number(cell: Any, row: str, column: str) -> float:
+def _number(cell: str | SupportsFloat, row: str, column: str) -> float:
     try:
         number = float(_FLAG_WORDS.get(cell.strip().lower(), cell) if isinstance(cell, str) else cell)
     except (TypeError, ValueError, OverflowError):

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.conventions import ancestral_refusal, mark_between
-from dosearch_bridge._graph_formats.objects.parts import read_parts
+from dosearch_bridge._graph_formats.objects.parts import MarkedEdge, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote
+
+if TYPE_CHECKING:
+    from causallearn.graph.GeneralGraph import GeneralGraph
+    from causallearn.graph.GraphClass import CausalGraph
 
 # Entry [i, j] of its matrix is the end at node i of the edge between i and j.
 _ENDS = {-1: "", 1: ">", 2: "@"}
@@ -17,7 +21,7 @@ _ENDS = {-1: "", 1: ">", 2: "@"}
 _ENDS_BESIDE_BIDIRECTED = {4: "", 5: ">"}
 
 
-def read_causal_learn(given: Any) -> Graph:
+def read_causal_learn(given: GeneralGraph | CausalGraph) -> Graph:
     """Read a `GeneralGraph`, a `Dag`, or the `CausalGraph` that holds one."""
     graph = getattr(given, "G", given)
     if not hasattr(graph, "get_nodes") or not hasattr(graph, "graph"):
@@ -31,7 +35,7 @@ def read_causal_learn(given: Any) -> Graph:
     # The matrix is read, since the graph's own list of edges leaves out the codes that it does not know.
     matrix = graph.graph
     pairs = sorted({(min(i, j), max(i, j)) for i, j in zip(*matrix.nonzero(), strict=True)})
-    edges: list[tuple[Any, str, Any, Any]] = [
+    edges: list[MarkedEdge] = [
         (names[i], mark, names[j], {})
         for i, j in pairs
         for mark in _marks(names[i], names[j], matrix[i, j], matrix[j, i])
@@ -43,7 +47,7 @@ def read_causal_learn(given: Any) -> Graph:
     return result
 
 
-def _marks(first: Any, second: Any, at_first: int, at_second: int) -> list[str]:
+def _marks(first: object, second: object, at_first: int, at_second: int) -> list[str]:
     if at_first in _ENDS and at_second in _ENDS:
         return [mark_between(_ENDS[at_first], _ENDS[at_second])]
     if at_first in _ENDS_BESIDE_BIDIRECTED and at_second in _ENDS_BESIDE_BIDIRECTED:

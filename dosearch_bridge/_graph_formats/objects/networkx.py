@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import networkx as nx
 
@@ -18,7 +17,7 @@ from dosearch_bridge.model import Graph
 _STRUCTURAL_DEFAULTS = {"node": {*MARKS, "observed"}, "edge": {"dir", "description", "bidirected"}}
 
 
-def from_networkx(graph: Any) -> Graph:
+def from_networkx(graph: nx.Graph[Hashable]) -> Graph:
     """Read a `DiGraph` or a `MultiDiGraph`. A node that is not text is named by `str(node)`.
 
     A node is hidden by `latent=True`, `hidden=True` or `observed="no"`, and takes the other roles from
@@ -53,7 +52,7 @@ def from_networkx(graph: Any) -> Graph:
     return read_parts(graph.nodes(data=True), edges_of(graph, "->" if graph.is_directed() else "--"))
 
 
-def read_networkx(given: Any, variables: Variables) -> Graph:
+def read_networkx(given: nx.Graph[Hashable], variables: Variables) -> Graph:
     """Like `from_networkx`, but a node goes by its `label` if the data or the query call it so."""
     graph = from_networkx(given)
     labels = {
@@ -67,7 +66,7 @@ def read_networkx(given: Any, variables: Variables) -> Graph:
     return renamed(graph, names_from_labels(graph, labels, names))
 
 
-def write_networkx(graph: Graph) -> Any:
+def write_networkx(graph: Graph) -> nx.DiGraph[str]:
     refuse_labels(graph, "networkx")
     result = nx.MultiDiGraph() if graph.bidirected else nx.DiGraph()
     for name in sorted(graph.nodes):

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
 
-from dosearch_bridge._graph_formats.conventions import GraphBuilder
+from dosearch_bridge._graph_formats.conventions import Attributes, GraphBuilder
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
+if TYPE_CHECKING:
+    import networkx as nx
 
-def edges_of(graph: Any, mark: str) -> list[tuple[Any, str, Any, Any]]:
+MarkedEdge = tuple[Hashable, str, Hashable, Attributes]  # a tail, a mark such as "->", a head
+
+
+def edges_of(graph: nx.Graph[Hashable], mark: str) -> list[MarkedEdge]:
     return [(tail, mark, head, attributes) for tail, head, attributes in graph.edges(data=True)]
 
 
 def read_parts(
-    nodes: Iterable[tuple[Any, Any]], edges: Iterable[tuple[Any, str, Any, Any]], kind: str = ""
+    nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[MarkedEdge], kind: str = ""
 ) -> Graph:
-    """A graph from (node, attributes) and (tail, mark, head, attributes), whatever the nodes' type."""
-    builder = GraphBuilder(lambda place, cause: InputError(f"graph: {cause}"))
-    owners: dict[str, Any] = {}
+    """A graph from nodes and edges with their attributes, whatever the nodes' type."""
+    builder = GraphBuilder[None](lambda place, cause: InputError(f"graph: {cause}"))
+    owners: dict[str, Hashable] = {}
 
-    def name_of(node: Any) -> str:
+    def name_of(node: Hashable) -> str:
         name = str(node)
         if owners.setdefault(name, node) != node:
             raise InputError(f"The nodes {owners[name]!r} and {node!r} would both be called {name!r}.")

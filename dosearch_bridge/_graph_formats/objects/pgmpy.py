@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import networkx as nx
 
@@ -16,15 +17,19 @@ from dosearch_bridge._graph_formats.conventions import (
     refuse_labels,
 )
 from dosearch_bridge._graph_formats.given import libraries_of
-from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
+from dosearch_bridge._graph_formats.objects.parts import MarkedEdge, edges_of, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote
 
+if TYPE_CHECKING:
+    from pgmpy.base import ADMG, DAG
+    from pgmpy.models import SEMGraph
+
 _ENDS = {"-": "", ">": ">", "o": "@"}
 
 
-def from_pgmpy(model: Any) -> Graph:
+def from_pgmpy(model: DAG | ADMG | SEMGraph) -> Graph:
     """Read a `DAG`, an `ADMG`, a Bayesian network or a `SEMGraph`, with its latents and roles.
 
     Raises
@@ -69,12 +74,13 @@ def from_pgmpy(model: Any) -> Graph:
     return read_parts(model.nodes(data=True), edges, stated)
 
 
-def _marked_edges(model: Any) -> list[tuple[Any, str, Any, Any]]:
+def _marked_edges(model: nx.Graph[Hashable]) -> list[MarkedEdge]:
     """These graphs store an edge in no direction, with the mark at each end under that node's name."""
-    edges: list[tuple[Any, str, Any, Any]] = []
+    edges: list[MarkedEdge] = []
     for first, neighbours in model.adjacency():
         for second, stored in neighbours.items():
-            for marks in stored.values() if model.is_multigraph() else [stored.get("marks", {})]:
+            parallel_edges = stored.values() if model.is_multigraph() else [stored.get("marks", {})]
+            for marks in parallel_edges:
                 if marks.get(first) not in _ENDS or marks.get(second) not in _ENDS:
                     raise InputError(
                         f"graph: the edge between {first!r} and {second!r} lacks a mark at an end."
@@ -83,7 +89,7 @@ def _marked_edges(model: Any) -> list[tuple[Any, str, Any, Any]]:
     return edges
 
 
-def write_pgmpy(graph: Graph) -> Any:
+def write_pgmpy(graph: Graph) -> DAG | ADMG:
     refuse_labels(graph, "pgmpy")
     _refuse_cycles(graph)
     base = import_extra("pgmpy.base", "pgmpy")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats.node_labels import Variables
 from dosearch_bridge._graph_formats.objects.parts import read_parts
@@ -11,8 +12,11 @@ from dosearch_bridge._graph_formats.text.braces import Drawing, spelt_out
 from dosearch_bridge._graph_formats.text.dot import named_graph
 from dosearch_bridge.model import Graph
 
+if TYPE_CHECKING:
+    from pygraphviz import AGraph, Edge, Node
 
-def read_pygraphviz(agraph: Any, variables: Variables) -> Graph:
+
+def read_pygraphviz(agraph: AGraph, variables: Variables) -> Graph:
     """Each node and edge is asked, since the DOT that Graphviz writes can lose a subgraph's defaults."""
     mark = "->" if agraph.is_directed() else "--"
     nodes = {str(node): spelt_out(_attributes(node, agraph.node_attr)) for node in agraph.nodes()}
@@ -23,7 +27,7 @@ def read_pygraphviz(agraph: Any, variables: Variables) -> Graph:
     return named_graph(drawing, variables)
 
 
-def _attributes(item: Any, defaults: Any) -> dict[str, Any]:
+def _attributes(item: Node | Edge, defaults: Iterable[str]) -> dict[str, object]:
     """An item lists only the attributes in which it differs from the defaults."""
     attributes = {key: value for key in [*defaults, *item.attr] if (value := item.attr[key])}
     # pygraphviz takes off the brackets that make a label HTML.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 
@@ -10,8 +10,11 @@ from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
+if TYPE_CHECKING:
+    from y0.graph import NxMixedGraph
 
-def from_y0(graph: Any) -> Graph:
+
+def from_y0(graph: NxMixedGraph) -> Graph:
     """Read an `NxMixedGraph`, whose undirected part holds the hidden common causes.
 
     Raises

@@ -5,14 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lark import Token
 
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.conventions import MARKS, GraphBuilder, ancestral_refusal, is_flag
 from dosearch_bridge._graph_formats.text.parsing import Document
-from dosearch_bridge._graph_formats.text.statements import Group, Statement, split_exported
+from dosearch_bridge._graph_formats.text.statements import (
+    AttributeList,
+    End,
+    Group,
+    Statement,
+    split_exported,
+)
 from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_EDGES, MAX_NESTING, MAX_VARIABLES, check_limit
 from dosearch_bridge.model import Graph
 
@@ -26,15 +32,15 @@ _TYPE = re.compile(r"(?:strict\s+)?([a-z]+)")
 
 _SUBGRAPH_TITLE = re.compile(r"""(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*(?:["“„'‘]((?s:.*))["”“'’]|([^\s{#/]*))""")
 
-Defaults = dict[str, dict[str, Any]]
+Defaults = dict[str, AttributeList]
 
 
 class Drawing(NamedTuple):
     """A graph by the IDs of its nodes, and the attributes that it was drawn with."""
 
     graph: Graph
-    node_attributes: dict[str, dict[str, Any]]
-    edge_attributes: list[dict[str, Any]]
+    node_attributes: dict[str, AttributeList]
+    edge_attributes: list[AttributeList]
 
 
 @dataclass
@@ -52,8 +58,9 @@ class _Scope:
 def read_statements(
     document: Document, header: Token | None, statements: list[Statement], y_sign: int
 ) -> Drawing:
-    kind = match[1] if header and (match := _TYPE.match(header.lower())) else "dag"
-    reader = _Reader(document, statements, kind.endswith("graph"), y_sign)
+    stated = _TYPE.match(header.lower()) if header else None
+    kind = stated[1] if stated else "dag"
+    reader = _StatementReader(document, statements, kind.endswith("graph"), y_sign)
     drawing = reader.read(kind if kind in ("pdag", "mag", "pag") else "")
     if kind in ("mag", "pag") and not partly_directed.is_allowed():
         raise document.error(
@@ -69,23 +76,19 @@ def _check_unwrapped(document: Document, statements: list[Statement], graph: Gra
     if not (graph.directed or graph.bidirected or isinstance(graph, partly_directed.PartlyDirected)):
         raise document.error(None, "found no model. Expected dag { ... }, or edges such as X -> Y.")
     match statements:
-        case [Statement([Token() as word], None), *title, Statement([Group()], None)] if (
-            word.type == "NAME"
-            and all(
-                len(parts) == 1 and attributes is None and not _is(parts[0], "EXPORTED")
-                for parts, attributes in title
-            )
+        case [Statement([Token(type="NAME") as word], _, None), *title, Statement([Group()], _, None)] if all(
+            map(_is_one_word, title)
         ):
             raise document.error(word, 'this is no type of graph. Expected dag { or dag "a title" {.')
 
 
-class _Reader:
+class _StatementReader:
     def __init__(self, document: Document, statements: list[Statement], is_dot: bool, y_sign: int) -> None:
         self._document, self._statements, self._is_dot = document, statements, is_dot
         self._builder = GraphBuilder(document.error, y_sign)
-        self._attributes: dict[str, dict[str, Any]] = {}
+        self._attributes: dict[str, AttributeList] = {}
         self._places: dict[str, Token] = {}
-        self._edge_attributes: list[dict[str, Any]] = []
+        self._edge_attributes: list[AttributeList] = []
         self._edge_ends: set[str] | None = None
         self._edge_count = 0
 
@@ -99,36 +102,37 @@ class _Reader:
         self, statements: list[Statement], scope: _Scope, inherited: Defaults, depth: int
     ) -> None:
         defaults = {keyword: inherited[keyword] | scope.own_defaults[keyword] for keyword in KEYWORDS}
-        for position, (parts, attributes) in enumerate(statements):
+        for position, (ends, marks, attributes) in enumerate(statements):
             if attributes:
                 check_limit(len(attributes), MAX_ATTRIBUTES, "attributes in one statement")
-            if len(parts) > 1:
+            if not ends:
+                continue
+            first = _token_of(ends[0])
+            if marks:
                 merged = defaults["edge"] | attributes if attributes else defaults["edge"]
                 # As in Graphviz, edges are drawn once the whole chain is read: a subgraph may grow in it.
-                ends = [self._read_end(end, defaults, depth, scope) for end in parts[::2]]
-                for tails, edge, heads in zip(ends, parts[1::2], ends[1:], strict=False):
-                    self._join(tails, edge, heads, merged)
+                nodes = [self._read_end(end, defaults, depth, scope) for end in ends]
+                for tails, mark, heads in zip(nodes, marks, nodes[1:], strict=False):
+                    self._join(tails, mark, heads, merged)
                 self._edge_attributes.append(merged)
-            elif not parts:
-                continue
-            elif _is(parts[0], "EXPORTED"):
-                self._read_exported(parts[0], defaults, scope.members)
-            elif _is(parts[0], "COMMA"):
+            elif first.type == "EXPORTED":
+                self._read_exported(first, defaults, scope.members)
+            elif first.type == "COMMA":
                 if 0 < position < len(statements) - 1:
-                    self._check_comma(statements[position - 1], parts[0], statements[position + 1])
-            elif attributes is not None and self._sets_defaults(parts[0], attributes):
-                keyword = parts[0].lower()
+                    self._check_comma(statements[position - 1], first, statements[position + 1])
+            elif attributes is not None and self._sets_defaults(first, attributes):
+                keyword = first.lower()
                 scope.own_defaults[keyword].update(spelt_out(attributes))
                 defaults[keyword] = inherited[keyword] | scope.own_defaults[keyword]
                 check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
             else:
-                for name in self._read_end(parts[0], defaults, depth, scope):
+                for name in self._read_end(ends[0], defaults, depth, scope):
                     if attributes:
                         self._attributes[name].update(spelt_out(attributes))
-                        self._places[name] = parts[0].opening if type(parts[0]) is Group else parts[0]
+                        self._places[name] = first
 
-    def _read_end(self, end: Any, defaults: Defaults, depth: int, scope: _Scope) -> Collection[str]:
-        if type(end) is Group:
+    def _read_end(self, end: End, defaults: Defaults, depth: int, scope: _Scope) -> Collection[str]:
+        if isinstance(end, Group):
             if depth >= MAX_NESTING:
                 raise self._document.error(end.opening, f"groups are nested more than {MAX_NESTING} deep.")
             title = _title(end.opening)
@@ -164,7 +168,7 @@ class _Reader:
         check_limit(len(self._places), MAX_VARIABLES, "variables")
 
     def _join(
-        self, tails: Collection[str], edge: Token, heads: Collection[str], attributes: dict[str, Any]
+        self, tails: Collection[str], edge: Token, heads: Collection[str], attributes: AttributeList
     ) -> None:
         self._edge_count += len(tails) * len(heads)
         check_limit(self._edge_count, MAX_EDGES, "edges")
@@ -173,9 +177,9 @@ class _Reader:
             for head in heads:
                 self._builder.add_edge(tail, mark, head, attributes, edge)
 
-    def _sets_defaults(self, end: Any, attributes: dict[str, Any]) -> bool:
+    def _sets_defaults(self, end: Token, attributes: AttributeList) -> bool:
         """`edge [...]` is Graphviz's, unless an edge or a role shows that a variable is called `edge`."""
-        if not _is(end, "NAME") or (end.lower() if self._is_dot else end.value) not in KEYWORDS:
+        if end.type != "NAME" or (end.lower() if self._is_dot else end.value) not in KEYWORDS:
             return False
         if end.lower() != "node" and not MARKS.keys().isdisjoint(attributes):
             return False
@@ -185,16 +189,18 @@ class _Reader:
 
     def _check_comma(self, before: Statement, comma: Token, after: Statement) -> None:
         """In `a -> b, c` and `u, v [latent]` the comma may end a statement or make a list."""
-        if not before.parts or not after.parts or before.attributes is not None:
+        if not before.ends or not after.ends or before.attributes is not None:
             return
-        if _is(after.parts[0], "EXPORTED"):
-            name, mark, head, _, _ = split_exported(after.parts[0])[0]
-            after = Statement([name, mark, head]) if mark else Statement([name], {})
-        follows_edge, precedes_edge = len(before.parts) > 1, len(after.parts) > 1
-        if follows_edge:
-            is_clear = not self._is_dot and (precedes_edge or after.attributes is not None)
+        follows_edge = bool(before.marks)
+        if (first := _token_of(after.ends[0])).type == "EXPORTED":
+            _, mark, *_ = split_exported(first)[0]
+            precedes_edge, precedes_attributes = bool(mark), not mark
         else:
-            is_clear = not precedes_edge and after.attributes is None
+            precedes_edge, precedes_attributes = bool(after.marks), after.attributes is not None
+        if follows_edge:
+            is_clear = not self._is_dot and (precedes_edge or precedes_attributes)
+        else:
+            is_clear = not precedes_edge and not precedes_attributes
         if not is_clear:
             raise self._document.error(
                 comma,
@@ -209,11 +215,16 @@ def _title(opening: Token) -> str | None:
     return (match[1] or match[2] or None) if match else None
 
 
-def _is(end: Any, terminal: str) -> bool:
-    return type(end) is not Group and end.type == terminal
+def _token_of(end: End) -> Token:
+    return end.opening if isinstance(end, Group) else end
 
 
-def spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
+def _is_one_word(statement: Statement) -> bool:
+    ends, _, attributes = statement
+    return len(ends) == 1 and attributes is None and _token_of(ends[0]).type != "EXPORTED"
+
+
+def spelt_out(attributes: AttributeList) -> AttributeList:
     if _SHORT_MARKS.keys().isdisjoint(attributes):
         return attributes
     # Graphviz has `target="_blank"`, and people note a variable's `source`.
@@ -226,12 +237,12 @@ def spelt_out(attributes: dict[str, Any]) -> dict[str, Any]:
 def _bare_edge_ends(statements: list[Statement]) -> Iterator[str]:
     pending = [(statement, False) for statement in statements]
     while pending:
-        (parts, _), within_end = pending.pop()
-        is_end = within_end or len(parts) > 1
-        for end in parts[::2]:
-            if type(end) is Group:
+        (ends, marks, _), within_end = pending.pop()
+        is_end = within_end or bool(marks)
+        for end in ends:
+            if isinstance(end, Group):
                 pending += [
-                    (inner, is_end) for inner in end.statements if inner.attributes is None or inner.parts[1:]
+                    (inner, is_end) for inner in end.statements if inner.attributes is None or inner.marks
                 ]
             elif is_end and end.type == "NAME":
                 yield end.value

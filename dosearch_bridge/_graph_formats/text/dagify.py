@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from itertools import pairwise
-from typing import Any
+from itertools import pairwise, zip_longest
 
 from lark import Token
 
@@ -22,7 +21,7 @@ from dosearch_bridge.model.names import did_you_mean, quote
 
 _ROLES = ("exposure", "outcome", "latent")
 _ARGUMENTS = (*_ROLES, "labels", "coords")
-# Any other call in a script, such as `latents(dag) <- "U"`, might change the graph.
+# object other call in a script, such as `latents(dag) <- "U"`, might change the graph.
 _HARMLESS_CALL = re.compile(
     r"library|require|set\.seed|c|list|data\.frame|tr?ibble|print|plot|tidy_dagitty|ggplot|aes|labs|ggtitle"
     r"|coords2\w+|time_ordered_coords|(?:ggdag|theme|geom|scale)\w*"
@@ -32,7 +31,7 @@ _INTERCEPTS = ("0", "1")
 
 def read_formulas(text: str) -> Graph:
     document = Document(text, "dagify formulas")
-    reader = _Reader(document)
+    reader = _FormulaReader(document)
     tokens = r_tokens(document)
     calls = [i for i, (name, after) in enumerate(pairwise(tokens)) if name == "dagify" and after == "("]
     if len(calls) > 1:
@@ -47,8 +46,7 @@ def read_formulas(text: str) -> Graph:
 
 def _check_rest_of_script(document: Document, tokens: list[Token]) -> None:
     depth = 0
-    for token, after in pairwise([*tokens, None]):
-        assert token is not None
+    for token, after in zip_longest(tokens, tokens[1:]):
         depth += (token == "(") - (token == ")")
         if depth < 0 or (token == "~" and not depth):
             raise document.error(token, "this stands outside dagify(...). Check the parentheses.")
@@ -56,11 +54,11 @@ def _check_rest_of_script(document: Document, tokens: list[Token]) -> None:
             raise document.error(token, f"{token}() might change the graph. Give the dagify(...) call alone.")
 
 
-class _Reader:
+class _FormulaReader:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._builder = GraphBuilder(document.error)
-        self._attributes: dict[str, dict[str, Any]] = {}
+        self._attributes: dict[str, dict[str, object]] = {}
         self._edge_count = 0
 
     def read(self, arguments: list[list[Token]]) -> Graph:
@@ -142,8 +140,10 @@ class _Reader:
     def _read_role(self, role: str, value: list[Token]) -> None:
         if value == ["NULL"]:
             return
-        listed = _arguments_of("c", value)
-        for item in [value] if listed is None else listed:
+        items = _arguments_of("c", value)
+        if items is None:
+            items = [value]
+        for item in items:
             name = item[0]
             if len(item) > 1 or name.type != "STRING":
                 raise self._document.error(name, f'write the names out: {role} = "X" or c("X", "Z").')

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 from urllib.parse import unquote
 
-from lark import Token, Transformer
+from lark import Token, Transformer, v_args
 
 from dosearch_bridge._graph_formats.conventions import GraphBuilder
 from dosearch_bridge._graph_formats.text.parsing import Document
@@ -19,19 +18,25 @@ _BLANK_LINE = "A blank line must come before the edges."
 _STATUS = re.compile(r"[EOAU]+|[\d.]+")
 
 
-class _Syntax(Transformer[Token, Any]):
-    def start(self, children: list[Any]) -> tuple[list[Any], list[Any]]:
-        return [c for c in children if type(c) is tuple], [c for c in children if type(c) is list]
+_NodeLine = tuple[Token, Token, str]  # a name, a status and a position
+_Lines = tuple[list[_NodeLine], list[list[Token]]]
 
-    def node(self, children: list[Token]) -> tuple[Token, Token, str]:
-        return children[0], children[1], children[2][1:] if children[2:] else ""
 
-    def row(self, children: list[Token]) -> list[Token]:
-        return [child for child in children if child.type == "WORD"]
+@v_args(inline=True)
+class _LegacySyntax(Transformer[Token, _Lines]):
+    def start(self, *lines: _NodeLine | list[Token]) -> _Lines:
+        nodes = [line for line in lines if isinstance(line, tuple)]
+        return nodes, [line for line in lines if isinstance(line, list)]
+
+    def node(self, name: Token, status: Token, position: str = "") -> _NodeLine:
+        return name, status, position.removeprefix("@")
+
+    def row(self, *tokens: Token) -> list[Token]:
+        return [token for token in tokens if token.type == "WORD"]
 
 
 def read_legacy(document: Document) -> Graph:
-    nodes, rows = document.parse(_Syntax, "legacy")
+    nodes, rows = document.parse(_LegacySyntax, "legacy")
     builder = GraphBuilder(document.error, y_sign=1)
     names: dict[str, None] = {}
     for word, status, position in nodes:
@@ -60,13 +65,13 @@ def _matrix_edges(names: list[str], rows: list[list[Token]]) -> set[Edge]:
 def _listed_edges(document: Document, declared: dict[str, None], rows: list[list[Token]]) -> set[Edge]:
     edges: set[Edge] = set()
     for row in rows:
-        parent, *children = names = [_name(document, word) for word in row]
+        names = [_name(document, word) for word in row]
         for name, word in zip(names, row, strict=True):
             if name not in declared:
                 hint = f" A matrix needs {len(declared)} rows of as many 0s and 1s." if name in "01" else ""
                 cause = f"{quote(name)} is not among the nodes above.{hint or did_you_mean(name, declared)}"
                 raise document.error(word, cause)
-        edges.update((parent, child) for child in children)
+        edges.update((names[0], child) for child in names[1:])
     return edges
 
 

@@ -6,7 +6,6 @@ import html
 import os
 import re
 from dataclasses import replace
-from typing import Any
 
 from dosearch_bridge._graph_formats.conventions import label_of, marks_of, refuse_labels
 from dosearch_bridge._graph_formats.node_labels import (
@@ -80,7 +79,7 @@ def named_graph(drawing: Drawing, variables: Variables) -> Graph:
     return graph
 
 
-def _displayed(node: str, label: Any) -> str:
+def _displayed(node: str, label: object) -> str:
     """A label as Graphviz shows it, on one line."""
     if not isinstance(label, str):
         return ""

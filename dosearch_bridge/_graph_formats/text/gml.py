@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 import sys
-from html.entities import name2codepoint
-from typing import Any, NamedTuple
+from html.entities import entitydefs
+from typing import NamedTuple
 
 from lark import Token, Transformer
 
@@ -25,15 +25,16 @@ class _Section(NamedTuple):
     depth: int
 
 
-class _Syntax(Transformer[Token, Any]):
-    def block(self, children: list[Any]) -> _Section:
-        return _Section(children, 1 + max((v.depth for _, v in children if type(v) is _Section), default=0))
+class _GmlSyntax(Transformer[Token, _Section]):
+    def block(self, entries: list[tuple[Token, str | _Section]]) -> _Section:
+        depths = [value.depth for _, value in entries if isinstance(value, _Section)]
+        return _Section(entries, 1 + max(depths, default=0))
 
     start = block
 
-    def entry(self, children: list[Any]) -> tuple[Token, str | _Section]:
+    def entry(self, children: tuple[Token, Token | _Section]) -> tuple[Token, str | _Section]:
         key, value = children
-        if type(value) is _Section:
+        if isinstance(value, _Section):
             return key, value
         return key, _ENTITY.sub(_character, value[1:-1]) if value.type == "STRING" else value.value
 
@@ -56,7 +57,7 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
     X -> Y
     """
     document = Document(text, "GML")
-    top = document.parse(_Syntax, "gml")
+    top = document.parse(_GmlSyntax, "gml")
     if top.depth > MAX_NESTING:
         raise document.error(None, f"lists are nested more than {MAX_NESTING} deep.")
     graphs = _blocks(document, top, "graph")
@@ -64,7 +65,7 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
         raise document.error(graphs[1][0] if graphs else None, "expected one graph [ ... ].")
     place, graph = graphs[0]
     _check_keys(document, top, graph)
-    builder = GraphBuilder(document.error)
+    builder = GraphBuilder[Token](document.error)
     names = _read_nodes(document, graph, builder)
     edges = _blocks(document, graph, "edge")
     is_directed = _attributes(graph).get("directed") == "1"
@@ -105,7 +106,7 @@ def _check_keys(document: Document, top: _Section, graph: _Section) -> None:
             raise document.error(key, f"expected 'edge', found {key.value!r}.")
 
 
-def _read_nodes(document: Document, graph: _Section, builder: GraphBuilder) -> dict[str, str]:
+def _read_nodes(document: Document, graph: _Section, builder: GraphBuilder[Token]) -> dict[str, str]:
     """Returns each id's name."""
     names: dict[str, str] = {}
     taken = set()
@@ -134,7 +135,7 @@ def _blocks(document: Document, parent: _Section, wanted: str) -> list[tuple[Tok
     return blocks
 
 
-def _attributes(block: _Section) -> dict[str, Any]:
+def _attributes(block: _Section) -> dict[str, object]:
     """A repeated key makes a list, which is how networkx writes one."""
     values: dict[str, list[str]] = {}
     for key, value in block.entries:
@@ -143,7 +144,7 @@ def _attributes(block: _Section) -> dict[str, Any]:
     return {key: listed if len(listed) > 1 else listed[0] for key, listed in values.items()}
 
 
-def _single(document: Document, place: Token, attributes: dict[str, Any], key: str) -> str:
+def _single(document: Document, place: Token, attributes: dict[str, object], key: str) -> str:
     value = attributes.get(key)
     if not isinstance(value, str):
         raise document.error(place, f"this {place} needs one {key}.")
@@ -152,5 +153,7 @@ def _single(document: Document, place: Token, attributes: dict[str, Any], key: s
 
 def _character(entity: re.Match[str]) -> str:
     decimal, hexadecimal, name = entity.groups()
-    code = name2codepoint.get(name) if name else int(decimal) if decimal else int(hexadecimal, 16)
-    return entity[0] if code is None or code > sys.maxunicode else chr(code)
+    if name:
+        return entitydefs.get(name, entity[0])
+    code = int(decimal) if decimal else int(hexadecimal, 16)
+    return chr(code) if code <= sys.maxunicode else entity[0]

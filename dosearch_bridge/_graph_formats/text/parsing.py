@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, cast
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
@@ -13,6 +13,8 @@ from dosearch_bridge._graph_formats.given import text_of
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name
+
+T = TypeVar("T")
 
 _WANTED = {
     "NAME": "a name",
@@ -30,15 +32,15 @@ _WANTED = {
 class Document:
     """One text in one format."""
 
-    def __init__(self, given: Any, format_name: str) -> None:
+    def __init__(self, given: object, format_name: str) -> None:
         text = text_of(given)
         check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
         self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
         self._format_name = format_name
 
-    def parse(self, transformer: type[Transformer[Token, Any]], *grammars: str) -> Any:
+    def parse(self, transformer: type[Transformer[Token, T]], *grammars: str) -> T:
         try:
-            return _parser(transformer, grammars).parse(self.text)
+            return cast("T", _parser(transformer, grammars).parse(self.text))
         except UnexpectedCharacters as error:
             offset = error.pos_in_stream or 0
             raise self._error_at(offset, self._stray(offset)) from None
@@ -56,10 +58,9 @@ class Document:
 
     def checked_name(self, name: str, token: Token) -> str:
         try:
-            check_name(name)
+            return check_name(name)
         except InputError as error:
             raise self.error(token, str(error)) from None
-        return name
 
     def _error_at(self, offset: int, cause: str) -> InputError:
         start = self.text.rfind("\n", 0, offset) + 1
@@ -81,7 +82,7 @@ class Document:
 
 
 @cache
-def _parser(transformer: type[Transformer[Token, Any]], grammars: tuple[str, ...]) -> Lark:
+def _parser(transformer: type[Transformer[Token, object]], grammars: tuple[str, ...]) -> Lark:
     """Transformers keep no state, so threads can share a parser."""
     folder = Path(__file__).with_name("grammars")
     grammar = "\n".join((folder / f"{name}.lark").read_text(encoding="utf-8") for name in grammars)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._graph_formats.conventions import refuse_labels
@@ -23,7 +23,7 @@ class Arguments(NamedTuple):
     graph: str
 
 
-def to_dosearch(graph: Any, *, data: Any = None, query: Any = None) -> Arguments:
+def to_dosearch(graph: object, *, data: object = None, query: object = None) -> Arguments:
     """The three strings that R's dosearch takes: a named tuple `(data, query, graph)`.
 
     The roles become the distributions, as in `dosearch(graph=...)`: a latent node is in none, and a

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lark import Token, Transformer
+from lark import Token, Transformer, v_args
 
 _DAGITTY_ESCAPE = re.compile(r'\\(?:(")|\n)')
 _EXPORTED = re.compile(
@@ -13,58 +14,73 @@ _EXPORTED = re.compile(
 )
 _DOT_ESCAPE = re.compile(r'(\\\\)|\\(")|\\\n')
 
+AttributeList = dict[str, object]
+
 
 class Group(NamedTuple):
     opening: Token
     statements: list[Statement]
 
 
+End = Token | Group
+
+
 class Statement(NamedTuple):
-    """`parts` are ends with an edge mark between each two, or one token: a comma, or a run of
-    exported statements. An option has none.
+    """A chain of `ends`, with one of the edge `marks` between each two.
+
+    A comma, or a run of exported statements, is a chain of that one token. An option has no end.
     """
 
-    parts: list[Any]
-    attributes: dict[str, Any] | None = None
+    ends: Sequence[End]
+    marks: Sequence[Token] = ()
+    attributes: AttributeList | None = None
 
 
-class DagittySyntax(Transformer[Token, Any]):
+class Parsed(NamedTuple):
+    header: Token | None
+    statements: list[Statement]
+
+
+@v_args(inline=True)
+class DagittySyntax(Transformer[Token, Parsed]):
     """Builds the tree while the parser runs. A name stays a token, with its text in `value`."""
 
-    def wrapped(self, children: list[Any]) -> tuple[Token | None, list[Statement]]:
-        return children[0], children[1:]
+    def wrapped(self, header: Token, *statements: Statement) -> Parsed:
+        return Parsed(header, list(statements))
 
-    def unwrapped(self, children: list[Any]) -> tuple[Token | None, list[Statement]]:
-        return None, children
+    def unwrapped(self, *statements: Statement) -> Parsed:
+        return Parsed(None, list(statements))
 
-    def statement(self, children: list[Any]) -> Statement:
+    def statement(self, *children: Any) -> Statement:
+        """Ends and marks in turns, and then any lists of attributes."""
         attributes = None
         while type(children[-1]) is dict:
-            attributes = children.pop() | (attributes or {})
-        return Statement(children, attributes)
+            attributes = children[-1] | (attributes or {})
+            children = children[:-1]
+        return Statement(children[::2], children[1::2], attributes)
 
-    def option(self, children: list[Any]) -> Statement:
-        return Statement([])
+    def option(self, key: Token, value: Token) -> Statement:
+        return Statement(())
 
-    def comma(self, children: list[Any]) -> Statement:
-        return Statement(children)
+    def single(self, token: Token) -> Statement:
+        return Statement([token])
 
-    exported = comma
+    def group(self, opening: Token, *statements: Statement) -> Group:
+        return Group(opening, list(statements))
 
-    def group(self, children: list[Any]) -> Group:
-        return Group(children[0], children[1:])
+    def attributes(self, *items: Token | tuple[str, object]) -> AttributeList:
+        """A name that stands alone is a mark."""
+        return dict(
+            [item if isinstance(item, tuple) else (item.value, True) for item in items if item != ","]
+        )
 
-    def attributes(self, children: list[Any]) -> dict[str, Any]:
-        return dict([c if type(c) is tuple else (c.value, True) for c in children if c != ","])
-
-    def pair(self, children: list[Any]) -> tuple[str, Any]:
+    def pair(self, key: Token, value: Token) -> tuple[str, object]:
         # dagitty takes `latent=""` for the mark.
-        return children[0].value, children[1].value or True
+        return key.value, value.value or True
 
-    def joined(self, children: list[Any]) -> Token:
-        first: Token = children[0]
-        first.value = "".join(child.value for child in children)
-        return first
+    def joined(self, *strings: Token) -> Token:
+        strings[0].value = "".join(string.value for string in strings)
+        return strings[0]
 
     def STRING(self, token: Token) -> Token:
         text = token[1:-1].replace("\\'", "'") if token.startswith("'") else token[1:-1]
@@ -80,12 +96,13 @@ def split_exported(run: Token) -> list[tuple[str, str, str, str, str]]:
     return _EXPORTED.findall(run)
 
 
+@v_args(inline=True)
 class DotSyntax(DagittySyntax):
-    def port(self, children: list[Any]) -> Any:
-        return children[0]
+    def port(self, node: Token, *ports: Token) -> Token:
+        return node
 
-    def pair(self, children: list[Any]) -> tuple[str, Any]:
-        return children[0].value, children[1].value
+    def pair(self, key: Token, value: Token) -> tuple[str, object]:
+        return key.value, value.value
 
     def _unescape(self, text: str) -> str:
         return _DOT_ESCAPE.sub(r"\1\2", text)

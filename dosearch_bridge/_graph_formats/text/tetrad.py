@@ -29,7 +29,7 @@ _BRACKETS = re.compile(r"\[[^\]]*\]")
 def read_tetrad(text: str) -> Graph:
     document = Document(text, "TETRAD text")
     sections = _sections(document)
-    builder = GraphBuilder(document.error)
+    builder = GraphBuilder[Token](document.error)
     declared = _read_nodes(document, sections.get("graph nodes", []), builder)
     shows_pag = [_read_edge(document, line, declared, builder) for line in sections["graph edges"]]
     return builder.build("pag" if any(shows_pag) else "")
@@ -60,7 +60,7 @@ def _sections(document: Document) -> dict[str, list[Token]]:
     return sections
 
 
-def _read_nodes(document: Document, lines: list[Token], builder: GraphBuilder) -> set[str]:
+def _read_nodes(document: Document, lines: list[Token], builder: GraphBuilder[Token]) -> set[str]:
     declared: set[str] = set()
     for line in lines:
         # Older versions of TETRAD split the names by commas or spaces.
@@ -74,7 +74,7 @@ def _read_nodes(document: Document, lines: list[Token], builder: GraphBuilder) -
     return declared
 
 
-def _read_edge(document: Document, line: Token, declared: set[str], builder: GraphBuilder) -> bool:
+def _read_edge(document: Document, line: Token, declared: set[str], builder: GraphBuilder[Token]) -> bool:
     """Returns whether the edge is marked as possibly confounded, which only that of a PAG is."""
     number = _NUMBER.match(line)
     start = number.end() if number else 0

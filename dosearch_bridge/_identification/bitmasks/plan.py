@@ -6,7 +6,7 @@ Its premises are plans too, and may be shared. Each is called a *node* of the pl
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge.model import Rule
@@ -92,9 +92,14 @@ def translated(root: Plan, leaves: Mapping[Plan, Plan], change: Callable[[Term],
     return done[root]
 
 
-def unwind(call: Generator[Any, Any, T]) -> T:
+# A function that yields its own calls, and is sent their results.
+Recursion: TypeAlias = Generator["Recursion[T]", T, T]
+
+
+def unwind(call: Recursion[T]) -> T:
     """Runs a recursion that yields its own calls, so that its depth is not bound by Python's stack."""
-    stack, result = [call], None
+    stack = [call]
+    result: Any = None  # A generator starts on None.
     while True:
         try:
             stack.append(stack[-1].send(result))

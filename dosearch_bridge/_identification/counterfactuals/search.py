@@ -53,7 +53,7 @@ class Case(NamedTuple):
     flipped: int = 0
 
 
-class Search:
+class ReductionSearch:
     """`solve` answers an ordinary problem, and `check` raises once a limit is reached."""
 
     def __init__(

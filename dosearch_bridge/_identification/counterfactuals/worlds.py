@@ -26,7 +26,7 @@ class Node:
     parents: tuple[tuple[str, Node | Value], ...]
 
 
-class Place(NamedTuple):
+class InWorld(NamedTuple):
     """A variable in a world, or the rule that assigns it."""
 
     variable: str
@@ -39,12 +39,12 @@ class Unfolded:
     """`nodes` lists parents first, each with a world that has it. `ties` equate two values of one node."""
 
     nodes: dict[Node, World] = field(default_factory=dict)
-    node_at: dict[Place, Node] = field(default_factory=dict)
+    node_at: dict[InWorld, Node] = field(default_factory=dict)
     values: dict[Node, Value] = field(default_factory=dict)
     ties: list[Equality] = field(default_factory=list)
 
     def node_of(self, event: Event) -> Node:
-        return self.node_at[Place(event.variable, event.world)]
+        return self.node_at[InWorld(event.variable, event.world)]
 
     def tie(self, variable: str, values: Set[Value]) -> Value:
         """Records that these values are equal. Gives the one that stands for all, a constant if possible."""
@@ -85,12 +85,12 @@ class Worlds:
         about = [effective(event) for event in events if event.variable not in self._populations]
         return [event for event in about if isinstance(event, Event)]
 
-    def places(self, events: Iterable[Event]) -> set[Place]:
+    def places(self, events: Iterable[Event]) -> set[InWorld]:
         """The events' places, and all that they depend on."""
-        found = {Place(e.variable, e.world) for e in self.on_nodes(events)}
+        found = {InWorld(e.variable, e.world) for e in self.on_nodes(events)}
         waiting = list(found)
         while waiting:
-            new = {origin for _, origin in self._inputs(waiting.pop()) if isinstance(origin, Place)} - found
+            new = {origin for _, origin in self._inputs(waiting.pop()) if isinstance(origin, InWorld)} - found
             found |= new
             waiting += new
         return found
@@ -103,12 +103,12 @@ class Worlds:
             assert event.value is not None
             about, value = effective(event), known.get(event.value, event.value)
             if isinstance(about, Event):
-                stated[Place(about.variable, about.world)].append(value)
+                stated[InWorld(about.variable, about.world)].append(value)
             else:
                 result.tie(event.variable, {known.get(about, about), value})
 
-        def resolved(origin: Place | Value) -> Node | Value:
-            if isinstance(origin, Place):
+        def resolved(origin: InWorld | Value) -> Node | Value:
+            if isinstance(origin, InWorld):
                 return result.values.get(result.node_at[origin], result.node_at[origin])
             return known.get(origin, origin)
 
@@ -139,16 +139,16 @@ class Worlds:
         groups = self.linked(unfolded.nodes, lambda n: [p for _, p in n.parents if isinstance(p, Node)])
         return {frozenset((node, unfolded.values.get(node)) for node in group) for group in groups}
 
-    def _inputs(self, place: Place) -> list[tuple[str, Place | Value]]:
+    def _inputs(self, place: InWorld) -> list[tuple[str, InWorld | Value]]:
         variable, world, is_rule = place
         if is_rule:
             return [
-                (v, Place(v, ()) if v == variable else self._origin(v, ())) for v in self._rules[variable]
+                (v, InWorld(v, ()) if v == variable else self._origin(v, ())) for v in self._rules[variable]
             ]
         return [(parent, self._origin(parent, world)) for parent in self._parents[variable]]
 
-    def _origin(self, variable: str, world: World) -> Place | Value:
+    def _origin(self, variable: str, world: World) -> InWorld | Value:
         setting = dict(world).get(variable, self._do.get(variable))
         if isinstance(setting, Event):
             return self._origin(variable, setting.world)
-        return Place(variable, world, variable in self._rules) if setting is None else setting
+        return InWorld(variable, world, variable in self._rules) if setting is None else setting

@@ -7,13 +7,12 @@ that chain are read off a source as single factors.
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
-from dosearch_bridge._identification.bitmasks.plan import Plan, margin, rewrite, times, unwind
-from dosearch_bridge._identification.engines.native import Move, Search
+from dosearch_bridge._identification.bitmasks.plan import Plan, Recursion, margin, rewrite, times, unwind
+from dosearch_bridge._identification.engines.native import CoreRule, Search
 from dosearch_bridge.model import Rule
 
 LONGEST_CHAIN = 16  # unfolding takes cubic time, and longer chains seldom merge further
@@ -24,7 +23,7 @@ class Class(NamedTuple):
     head: int
     observed: int
     fixed: int
-    move: Move
+    move: CoreRule
     first: int
     second: int
 
@@ -59,7 +58,7 @@ class _Assembler:
             self.classes[number] = Class(number, head, observed, parents | observed, *origin)  # type: ignore[arg-type]
         return self.classes[number]
 
-    def derive(self, link: Class) -> Generator[Any, Any, Plan]:
+    def derive(self, link: Class) -> Recursion[Plan]:
         """A plan for one of the equal terms that the class stands for."""
         if link.number in self.nodes:
             return self.nodes[link.number]
@@ -69,11 +68,11 @@ class _Assembler:
         if node is None:
             pair = [self.read(link.first), self.read(link.second)]
             chain = _in_context(pair)
-            node = yield (self.meet(chain) if link.move is Move.MEET else self.from_chain(term, chain))
+            node = yield (self.meet(chain) if link.move is CoreRule.MEET else self.from_chain(term, chain))
         self.nodes[link.number] = node
         return node
 
-    def meet(self, pair: Chain) -> Generator[Any, Any, Plan]:
+    def meet(self, pair: Chain) -> Recursion[Plan]:
         term, (summed, kept), (_, _, actions, given) = self.known.term, pair.links, pair
         premises = (
             rewrite((yield self.derive(summed)), term(summed.head, actions, given | kept.head)),
@@ -81,7 +80,7 @@ class _Assembler:
         )
         return Plan(Rule.MEET, term(kept.head, actions, given), premises)
 
-    def from_chain(self, target: Term, chain: Chain) -> Generator[Any, Any, Plan]:
+    def from_chain(self, target: Term, chain: Chain) -> Recursion[Plan]:
         """The target is a margin or conditional of the chain's product."""
         known = self.known
         wanted = self.reach(target.outcomes, target.actions, target.given)
@@ -103,7 +102,7 @@ class _Assembler:
         tried = set()
         while len(chain.links) < LONGEST_CHAIN:
             for link in chain.links:
-                if link.move in (Move.SWAP_SUM, Move.SWAP_BAYES) and link.number not in tried:
+                if link.move in (CoreRule.SWAP_SUM, CoreRule.SWAP_BAYES) and link.number not in tried:
                     tried.add(link.number)
                     if longer := self.with_premises(chain, link, outcomes, wanted):
                         chain = longer
@@ -118,7 +117,9 @@ class _Assembler:
         """The chain with a link replaced by its premises, if it then still gives the target."""
         premises = [self.read(link.first), self.read(link.second)]
         heads = premises[0].head | premises[1].head
-        turns_into_ratio = link.move is Move.SWAP_BAYES and not chain.heads & (wanted[1] | premises[1].head)
+        turns_into_ratio = link.move is CoreRule.SWAP_BAYES and not chain.heads & (
+            wanted[1] | premises[1].head
+        )
         # A ratio writes the other links twice, which can pay only if there is just one.
         if turns_into_ratio and len(chain.links) > 2:
             return None
@@ -162,7 +163,7 @@ class _Assembler:
     def last_block(self, chain: Chain) -> Plan | None:
         """The largest run of links, of two or more, that can end the chain as one factor."""
         known, (links, heads, actions, given) = self.known, chain
-        readable = sum(link.head for link in links if link.move is Move.INPUT)
+        readable = sum(link.head for link in links if link.move is CoreRule.INPUT)
         best, size = None, 1
         for source in known.sources:
             term = source.term
@@ -185,7 +186,7 @@ class _Assembler:
 
 def _closes(rest: list[Class], source: Term) -> bool:
     """Whether none of the other links is read from this source, so that a later block could be no larger."""
-    return not any(link.move is Move.INPUT and link.head & source.outcomes for link in rest)
+    return not any(link.move is CoreRule.INPUT and link.head & source.outcomes for link in rest)
 
 
 def _in_context(links: list[Class]) -> Chain:

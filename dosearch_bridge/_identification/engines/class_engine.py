@@ -9,7 +9,7 @@ from dosearch_bridge._identification.bitmasks.plan import Plan
 from dosearch_bridge._identification.budget import Budget
 from dosearch_bridge._identification.engines.class_chains import assemble
 from dosearch_bridge._identification.engines.indicator_facts import assemble_facts
-from dosearch_bridge._identification.engines.native import Move, Order, Search
+from dosearch_bridge._identification.engines.native import CoreRule, Order, Search
 
 # Formulas that use the meet rule are less stable to estimate, so the search starts with the swap rule alone.
 # It adds meet once swap gives nothing new, or after this much work, since swap alone can run for very long.
@@ -46,7 +46,7 @@ class ClassSearch(Search):
 
 def shortest_by_indicators(known: Knowledge, meet: bool, budget: Budget, work: int) -> Plan | None:
     """The indicator engine with short formulas first. That finds a derivation later, so it may find none."""
-    inputs, moves = [source.term for source in known.sources], [Move.MEET] if meet else []
+    inputs, moves = [source.term for source in known.sources], [CoreRule.MEET] if meet else []
     with Search(
         known.graph, inputs, known.query, moves, budget, None, known.proxies, Order.SHORTEST_FIRST
     ) as search:

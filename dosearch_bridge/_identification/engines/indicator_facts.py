@@ -10,7 +10,7 @@ from dosearch_bridge._identification.bitmasks.admg import singletons
 from dosearch_bridge._identification.bitmasks.encoding import Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, fix, margin, times
-from dosearch_bridge._identification.engines.native import Move, Search
+from dosearch_bridge._identification.engines.native import CoreRule, Search
 from dosearch_bridge.model import Rule
 
 
@@ -20,7 +20,7 @@ def assemble_facts(known: Knowledge, search: Search) -> Plan:
     plans: dict[int, Plan] = {}
     for number, entry, premises in search.in_order(goals):
         fact = facts[number] = entry.term
-        if entry.move is Move.INPUT:
+        if entry.move is CoreRule.INPUT:
             node = _read_off(known, known.sources[entry.first], fact)
         else:
             node = _derived(known, entry.move, [facts[k] for k in premises], [plans[k] for k in premises])
@@ -64,7 +64,7 @@ def _read_off(known: Knowledge, source: Plan, fact: Term) -> Plan:
     return Plan(Rule.UNPROXY, node.term._replace(outcomes=fact.outcomes, given=given), (node,))
 
 
-def _derived(known: Knowledge, move: Move, facts: list[Term], plans: list[Plan]) -> Plan:
+def _derived(known: Knowledge, move: CoreRule, facts: list[Term], plans: list[Plan]) -> Plan:
     """One rule, on premises with the heads a and b in the one context K that they share."""
     alpha, beta = facts[:2]
     a, b = alpha.outcomes, beta.outcomes
@@ -76,14 +76,14 @@ def _derived(known: Knowledge, move: Move, facts: list[Term], plans: list[Plan])
         return _term(known, head, actions, given | condition, ones)
 
     second = _restated(plans[1], term(b, a))
-    if move is Move.MEET:
+    if move is CoreRule.MEET:
         return _at_every_value(Plan(Rule.MEET, term(b), (_restated(plans[0], term(a, b)), second)))
     joint = times(_restated(plans[0], term(a)), second)
-    if move is Move.SWAP_SUM:
+    if move is CoreRule.SWAP_SUM:
         return margin(joint, b)
-    if move is Move.SWAP_BAYES:
+    if move is CoreRule.SWAP_BAYES:
         return margin(joint, a, b)
-    if move is Move.PROPENSITY:
+    if move is CoreRule.PROPENSITY:
         return _at_every_value(Plan(Rule.DIVIDE_BY_MARGIN, term(a, b), (joint, _restated(plans[2], term(b)))))
     return _at_every_value(
         Plan(Rule.DIVIDE_BY_CONDITIONAL, term(b), (joint, _restated(plans[2], term(a, b))))

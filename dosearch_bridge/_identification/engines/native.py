@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from dosearch_bridge._identification.bitmasks.admg import Admg
 from dosearch_bridge._identification.bitmasks.encoding import Proxy, Term
@@ -26,7 +26,7 @@ SLOW_TO_FREE = 1 << 29  # bytes: giving back more would hold up a limit or Ctrl-
 _WORD = (1 << 64) - 1
 
 
-class Move(IntEnum):
+class CoreRule(IntEnum):
     """The core's rules."""
 
     ADD_CONDITION = lib.DS_ADD_CONDITION
@@ -68,7 +68,7 @@ class Entry(NamedTuple):
     """A term, or a class as its plainest member. For an input, `first` is its position."""
 
     term: Term
-    move: Move
+    move: CoreRule
     first: int
     second: int
 
@@ -88,9 +88,9 @@ class TermOptions(NamedTuple):
     further: int
 
 
-_MOVES = list(Move)
+_MOVES = list(CoreRule)
 # Tests put an allocator here that fails on demand.
-reallocate: Any = ffi.NULL
+reallocate: object = ffi.NULL
 # Tests set this to run the class engine on narrower vectors than the processor's widest.
 vector_bits = 0
 
@@ -107,7 +107,7 @@ class Search:
         graph: Admg,
         inputs: Sequence[Term],
         query: Term,
-        moves: Iterable[Move],
+        moves: Iterable[CoreRule],
         budget: Budget,
         options: TermOptions | None = None,
         proxies: Sequence[Proxy] | None = None,
@@ -210,7 +210,7 @@ class Search:
 
     def premises(self, number: int, entry: Entry) -> list[int]:
         """The entries that this one was derived from."""
-        if entry.move is Move.INPUT:
+        if entry.move is CoreRule.INPUT:
             return []
         third = lib.ds_third_premise(self._search, number)
         return [premise for premise in (entry.first, entry.second, third) if premise >= 0]
@@ -228,7 +228,7 @@ class Search:
                 done.add(number)
                 yield number, entry, premises
 
-    def seconds(self, move: Move) -> float:
+    def seconds(self, move: CoreRule) -> float:
         return float(lib.ds_rule_seconds(self._search, move))
 
 

@@ -7,35 +7,35 @@ from collections.abc import Iterable
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan
-from dosearch_bridge._identification.engines.native import Move, Order, Search, TermOptions
+from dosearch_bridge._identification.engines.native import CoreRule, Order, Search, TermOptions
 from dosearch_bridge._identification.job import Job
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
 from dosearch_bridge.model import Rule
 
 # Each move's number in the paper, and the rule that a derivation records for it.
-_MOVES: dict[Move, tuple[int | None, Rule]] = {
-    Move.ADD_CONDITION: (1, Rule.ADD_CONDITION),
-    Move.DROP_CONDITION: (-1, Rule.DROP_CONDITION),
-    Move.CONDITION_TO_ACTION: (2, Rule.CONDITION_TO_ACTION),
-    Move.ACTION_TO_CONDITION: (-2, Rule.ACTION_TO_CONDITION),
-    Move.ADD_ACTION: (3, Rule.ADD_ACTION),
-    Move.DROP_ACTION: (-3, Rule.DROP_ACTION),
-    Move.SUM_OUT: (4, Rule.SUM_OUT),
-    Move.CONDITION: (5, Rule.CONDITION),
-    Move.TIMES_MARGIN: (6, Rule.PRODUCT),
-    Move.TIMES_CONDITIONAL: (-6, Rule.PRODUCT),
-    Move.DIVIDE_BY_MARGIN: (7, Rule.DIVIDE_BY_MARGIN),
-    Move.DIVIDE_BY_CONDITIONAL: (-7, Rule.DIVIDE_BY_CONDITIONAL),
-    Move.DIVIDE_JOINT_AS_MARGIN: (8, Rule.DIVIDE_BY_MARGIN),
-    Move.DIVIDE_JOINT_AS_CONDITIONAL: (-8, Rule.DIVIDE_BY_CONDITIONAL),
-    Move.FIX_CONDITION: (9, Rule.FIX),
-    Move.FIX_OUTCOME: (-9, Rule.FIX),
-    Move.UNPROXY_CONDITION: (10, Rule.UNPROXY),
-    Move.UNPROXY_OUTCOME: (-10, Rule.UNPROXY),
-    Move.FIX_ACTION: (None, Rule.FIX),
-    Move.COMPLEMENT: (None, Rule.COMPLEMENT),
-    Move.CASES: (None, Rule.CASES),
-    Move.MEET: (None, Rule.MEET),
+_MOVES: dict[CoreRule, tuple[int | None, Rule]] = {
+    CoreRule.ADD_CONDITION: (1, Rule.ADD_CONDITION),
+    CoreRule.DROP_CONDITION: (-1, Rule.DROP_CONDITION),
+    CoreRule.CONDITION_TO_ACTION: (2, Rule.CONDITION_TO_ACTION),
+    CoreRule.ACTION_TO_CONDITION: (-2, Rule.ACTION_TO_CONDITION),
+    CoreRule.ADD_ACTION: (3, Rule.ADD_ACTION),
+    CoreRule.DROP_ACTION: (-3, Rule.DROP_ACTION),
+    CoreRule.SUM_OUT: (4, Rule.SUM_OUT),
+    CoreRule.CONDITION: (5, Rule.CONDITION),
+    CoreRule.TIMES_MARGIN: (6, Rule.PRODUCT),
+    CoreRule.TIMES_CONDITIONAL: (-6, Rule.PRODUCT),
+    CoreRule.DIVIDE_BY_MARGIN: (7, Rule.DIVIDE_BY_MARGIN),
+    CoreRule.DIVIDE_BY_CONDITIONAL: (-7, Rule.DIVIDE_BY_CONDITIONAL),
+    CoreRule.DIVIDE_JOINT_AS_MARGIN: (8, Rule.DIVIDE_BY_MARGIN),
+    CoreRule.DIVIDE_JOINT_AS_CONDITIONAL: (-8, Rule.DIVIDE_BY_CONDITIONAL),
+    CoreRule.FIX_CONDITION: (9, Rule.FIX),
+    CoreRule.FIX_OUTCOME: (-9, Rule.FIX),
+    CoreRule.UNPROXY_CONDITION: (10, Rule.UNPROXY),
+    CoreRule.UNPROXY_OUTCOME: (-10, Rule.UNPROXY),
+    CoreRule.FIX_ACTION: (None, Rule.FIX),
+    CoreRule.COMPLEMENT: (None, Rule.COMPLEMENT),
+    CoreRule.CASES: (None, Rule.CASES),
+    CoreRule.MEET: (None, Rule.MEET),
 }
 
 
@@ -89,7 +89,7 @@ class TermSearch(Search):
         wanted = list(numbers)
         built: dict[int, Plan] = {}
         for number, entry, premises in self.in_order(wanted):
-            if entry.move is Move.INPUT:
+            if entry.move is CoreRule.INPUT:
                 built[number] = self._sources[entry.first]
             else:
                 built[number] = Plan(_MOVES[entry.move][1], entry.term, tuple(built[p] for p in premises))
@@ -99,11 +99,11 @@ class TermSearch(Search):
         return {number: 1000 * self.seconds(move) for move in self._moves if (number := _MOVES[move][0])}
 
 
-def _all_moves(meet: bool) -> list[Move]:
-    return [move for move in _MOVES if move is not Move.MEET or meet]
+def _all_moves(meet: bool) -> list[CoreRule]:
+    return [move for move in _MOVES if move is not CoreRule.MEET or meet]
 
 
-def _paper_moves(control: Control, with_missing_data: bool) -> list[Move]:
+def _paper_moves(control: Control, with_missing_data: bool) -> list[CoreRule]:
     if control.rules is not None:
         numbers = set(control.rules)
     else:

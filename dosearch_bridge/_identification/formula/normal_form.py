@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dosearch_bridge._identification.bitmasks.admg import singletons
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
@@ -85,7 +85,7 @@ class Algebra:
     def __init__(self, encoding: Encoding, budget: Budget) -> None:
         self.budget, self.every_proxy = budget, encoding.every_proxy
         self.encoding, self.inputs, self.proxies = encoding, encoding.inputs, encoding.proxies
-        self.atoms: dict[tuple[Any, ...], Atom] = {}
+        self.atoms: dict[tuple[object, ...], Atom] = {}
         self.substituted: dict[tuple[Atom, int, int], Monomial] = {}
 
     def formula(self, root: Plan) -> Monomial:

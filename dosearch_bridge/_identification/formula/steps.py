@@ -36,7 +36,7 @@ class Steps(Sequence[Step]):
     def __hash__(self) -> int:
         return hash(self._steps)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return tuple, (self._steps,)
 
     def __repr__(self) -> str:
@@ -46,7 +46,7 @@ class Steps(Sequence[Step]):
 def write_steps(nodes: list[Plan], encoding: Encoding) -> tuple[Step, ...]:
     """`nodes` come after their premises. Equal steps are written once."""
     steps: list[Step] = []
-    written: dict[tuple[Any, ...], int] = {}
+    written: dict[tuple[object, ...], int] = {}
     position: dict[Plan, int] = {}
 
     def write(rule: Rule, term: Term, premises: tuple[int, ...], source: int | None = None) -> int:

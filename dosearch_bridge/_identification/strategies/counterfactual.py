@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification.budget import Budget
-from dosearch_bridge._identification.counterfactuals.search import Search
+from dosearch_bridge._identification.counterfactuals.search import ReductionSearch
 from dosearch_bridge._identification.counterfactuals.witnesses import find_witness
 from dosearch_bridge._identification.strategies.reasons import explain_not_found
 from dosearch_bridge.model import Answer, Counterfactual, Problem, Report, Status
@@ -22,7 +22,7 @@ def decide(
 ) -> Answer:
     """`solve` answers an ordinary problem within the same budget."""
     report = Report("counterfactuals", md_sym=control.md_sym, draw_derivation=control.draw_derivation)
-    search = Search(problem, query, solve, budget.check)
+    search = ReductionSearch(problem, query, solve, budget.check)
     if search.conditions_are_impossible():
         reason = "The conditions contradict each other, so the query has no value."
         return Answer(problem, Status.NOT_FOUND, reason=reason, report=report)

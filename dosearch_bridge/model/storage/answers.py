@@ -29,6 +29,7 @@ from dosearch_bridge.model import (
     Thicket,
     TwoModels,
     Unmeasured,
+    Witness,
 )
 from dosearch_bridge.model.answer import all_steps
 from dosearch_bridge.model.expression import factors, walk
@@ -40,6 +41,7 @@ from dosearch_bridge.model.reduction import (
     CrossRatio,
     Factorization,
     Piece,
+    Reduction,
     Total,
 )
 from dosearch_bridge.model.storage.files import FileFormat
@@ -53,7 +55,6 @@ from dosearch_bridge.model.storage.shapes import (
     TEXT,
     Codec,
     ShapeError,
-    expect,
     later,
     list_of,
     mapping_of,
@@ -63,19 +64,21 @@ from dosearch_bridge.model.storage.shapes import (
     read_at,
     record,
     tagged,
+    unexpected,
 )
 
 
-def _table_rows(nodes: list[Expression]) -> Codec:
+def _table_rows(nodes: list[Expression]) -> Codec[Expression]:
     """A formula is a table of its distinct nodes, each of which points at earlier rows; the root is last."""
     rows = {id(node): row for row, node in enumerate(nodes)}
 
-    def read_part(row: Any) -> Expression:
-        expect(INDEX.read(row) < len(nodes), "the position of an earlier row", row)
+    def read_part(written: object) -> Expression:
+        row = INDEX.read(written)
+        if row >= len(nodes):
+            unexpected("the position of an earlier row", row)
         if isinstance(nodes[row], AnyValue):
             raise ShapeError('an "any_value" can only be the last row.')
-        part: Expression = nodes[row]
-        return part
+        return nodes[row]
 
     part = Codec(lambda node: rows[id(node)], read_part)
     return tagged(
@@ -94,13 +97,14 @@ def _table_rows(nodes: list[Expression]) -> Codec:
     )
 
 
-def _write_expression(expression: Expression) -> list[Any]:
+def _write_expression(expression: Expression) -> list[object]:
     nodes = list(walk(expression))
     return list(map(_table_rows(nodes).write, nodes))
 
 
-def _read_expression(table: Any) -> Expression:
-    expect(type(table) is list and bool(table), "a list of at least one row", table)
+def _read_expression(table: object) -> Expression:
+    if not isinstance(table, list) or not table:
+        unexpected("a list of at least one row", table)
     nodes: list[Expression] = []
     read_row = _table_rows(nodes).read
     for position, row in enumerate(table):
@@ -108,11 +112,12 @@ def _read_expression(table: Any) -> Expression:
     return nodes[-1]
 
 
-def _ordered_steps(steps: Sequence[Step]) -> tuple[Step, ...]:
+def _read_steps(written: object) -> Sequence[Step]:
+    steps = _STEP_LIST.read(written)
     for position, step in enumerate(steps):
         if any(premise >= position for premise in step.premises):
             raise ShapeError("a premise must be an earlier step.", f"[{position}].premises")
-    return tuple(steps)
+    return steps
 
 
 def _answer(**fields: Any) -> Answer:
@@ -136,12 +141,13 @@ def _sources_named(answer: Answer) -> Iterator[int]:
 
 
 _STEP = record(Step, {"rule": one_of(Rule), "term": TERM}, premises=list_of(INDEX), source=INDEX)
-_STEPS = list_of(_STEP, _ordered_steps)
+_STEP_LIST = list_of(_STEP)
+_STEPS = Codec(_STEP_LIST.write, _read_steps)
 _HEDGE = record(Hedge, {"source": INDEX, "nodes": NAME_SET})
 _MECHANISMS = list_of(
     record(Mechanism, {"variable": NAME, "parents": NAMES, "weights": list_of(list_of(INTEGER))})
 )
-_WITNESS = tagged(
+_WITNESS: Codec[Witness] = tagged(
     {
         "unmeasured": (Unmeasured, {"variable": NAME}),
         "thicket": (Thicket, {"district": NAME_SET, "hedges": list_of(_HEDGE)}),
@@ -153,7 +159,7 @@ _WITNESS = tagged(
 _PIECE = record(Piece, {"term": TERM, "derivation": _STEPS}, values=SETTINGS)
 _TOTAL = record(Total, {}, summed=list_of(EVENT), assigned=list_of(pair(NAME, NAME)), pieces=list_of(_PIECE))
 _BRANCH = later(lambda: _REDUCTION)
-_REDUCTION: Codec = tagged(
+_REDUCTION: Codec[Reduction] = tagged(
     {
         "factorization": (Factorization, {"numerator": _TOTAL, "denominator": _TOTAL}),
         "contradiction": (Contradiction, {}),
@@ -166,9 +172,7 @@ _REDUCTION: Codec = tagged(
     },
     optional=["chance"],
 )
-_SYMBOL = plain(
-    "letters or digits other than '0'", lambda v: isinstance(v, str) and v.isalnum() and v != "0", str
-)
+_SYMBOL = plain("letters or digits other than '0'", str, lambda text: text.isalnum() and text != "0")
 _REPORT = record(
     Report,
     {},
@@ -191,4 +195,4 @@ _ANSWER = record(
     report=_REPORT,
 )
 
-ANSWER_FILE: FileFormat[Answer] = FileFormat("estimand", _ANSWER, holds=PROBLEM_FILE)
+ANSWER_FILE = FileFormat("estimand", _ANSWER, holds=PROBLEM_FILE)

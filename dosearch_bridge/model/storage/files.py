@@ -9,7 +9,7 @@ from dosearch_bridge._files import error_at
 from dosearch_bridge._limits import MAX_FILE_BYTES, MAX_JSON_VALUES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.storage import versions
-from dosearch_bridge.model.storage.shapes import Codec, ShapeError, read_at
+from dosearch_bridge.model.storage.shapes import Codec, ShapeError, headed, read_at
 from dosearch_bridge.model.storage.versions import Document, Upgrade
 
 T = TypeVar("T")
@@ -18,15 +18,16 @@ T = TypeVar("T")
 class FileFormat(Generic[T]):
     """An object that says its format and version. `holds` is a format inside it, under that one's kind."""
 
-    def __init__(self, kind: str, shape: Codec, holds: FileFormat[Any] | None = None) -> None:
+    def __init__(self, kind: str, shape: Codec[T], holds: FileFormat[Any] | None = None) -> None:
         self.name = f"dosearch-bridge/{kind}"
         self._kind, self.shape, self._holds = kind, shape, holds
 
-    def write(self, thing: T) -> dict[str, Any]:
-        return {"format": self.name, "version": versions.VERSION, **self.shape.write(thing)}
+    def write(self, thing: T) -> Document:
+        return headed({"format": self.name, "version": versions.VERSION}, self.shape.write(thing))
 
-    def read(self, document: Any) -> T:
-        found = document.get("format") if type(document) is dict else None
+    def read(self, given: object) -> T:
+        document = given if isinstance(given, dict) else {}
+        found = document.get("format")
         if found != self.name:
             its = f"its format is {found[:60]!a}" if isinstance(found, str) else 'it has no "format"'
             raise InputError(f"This is no saved {self._kind} ({self.name!r}): {its}.")
@@ -45,10 +46,9 @@ class FileFormat(Generic[T]):
                 f"The saved {self._kind} does not have the shape of version {version}."
             ) from error
         try:
-            thing: T = read_at(self._kind, self.shape.read, body)
+            return read_at(self._kind, self.shape.read, body)
         except ShapeError as error:
             raise InputError(f"In the saved {error.path[1:]}: {error.cause}") from None
-        return thing
 
     def _upgraded(self, body: Document, upgrade: Upgrade) -> Document:
         """The body one version later: first the format that it holds, then its own keys."""
@@ -63,7 +63,7 @@ class FileFormat(Generic[T]):
         return self.read(parse_json(text))
 
 
-def parse_json(text: Any, first_line: int = 1) -> Any:
+def parse_json(text: object, first_line: int = 1) -> Any:
     if not isinstance(text, str):
         raise InputError(f"Expected JSON text, not a {type(text).__name__}.")
     check_limit(len(text), MAX_FILE_BYTES, "characters of JSON")
@@ -84,8 +84,8 @@ def parse_json(text: Any, first_line: int = 1) -> Any:
         raise InputError("The JSON holds a number with too many digits.") from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> Document:
+    document: Document = {}
     for key, value in pairs:
         if key in document:
             raise InputError(f"The JSON gives the key {key[:60]!a} twice in one object.")
@@ -93,7 +93,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return document
 
 
-def _laid_out(value: Any, indent: str) -> str:
+def _laid_out(value: object, indent: str) -> str:
     """A line for each key and for each row of a table, so that files are short and diff well."""
     inner = indent + "  "
     if type(value) is dict:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
-from dosearch_bridge.model.counterfactual import Counterfactual, Event
+from dosearch_bridge.model.counterfactual import Counterfactual, Event, Value
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.names import listed
@@ -25,6 +25,8 @@ from dosearch_bridge.model.storage.shapes import (
     set_of,
 )
 
+T = TypeVar("T")
+
 NAMES, NAME_SET = list_of(NAME), set_of(NAME)
 _PAIR = pair(NAME, NAME)
 _VALUES = list_of(pair(NAME, BIT))
@@ -39,14 +41,16 @@ def _graph(**parts: Any) -> Graph:
 
 
 TERM = record(Distribution, {"outcomes": NAMES}, actions=NAMES, given=NAMES, values=_VALUES)
-VALUE = Codec(lambda value: value, lambda value: (NAME if isinstance(value, str) else INTEGER).read(value))
+VALUE = Codec[Value](
+    lambda value: value, lambda value: (NAME if isinstance(value, str) else INTEGER).read(value)
+)
 SETTINGS = list_of(pair(NAME, VALUE))
 _INNER_EVENT = later(lambda: EVENT)
-_SETTING = Codec(
-    lambda value: (_INNER_EVENT if isinstance(value, Event) else VALUE).write(value),
-    lambda value: (_INNER_EVENT if type(value) is dict else VALUE).read(value),
+_SETTING = Codec[Value | Event](
+    lambda value: _INNER_EVENT.write(value) if isinstance(value, Event) else value,
+    lambda value: _INNER_EVENT.read(value) if isinstance(value, dict) else VALUE.read(value),
 )
-EVENT: Codec = record(Event, {"variable": NAME}, world=list_of(pair(NAME, _SETTING)), value=VALUE)
+EVENT: Codec[Event] = record(Event, {"variable": NAME}, world=list_of(pair(NAME, _SETTING)), value=VALUE)
 _COUNTERFACTUAL = record(
     Counterfactual,
     {"events": list_of(EVENT)},
@@ -56,9 +60,11 @@ _COUNTERFACTUAL = record(
     name=NAME,
     arguments=NAMES,
 )
-_QUERY = Codec(
-    lambda query: (_COUNTERFACTUAL if isinstance(query, Counterfactual) else TERM).write(query),
-    lambda query: (_COUNTERFACTUAL if type(query) is dict and "events" in query else TERM).read(query),
+_QUERY = Codec[Counterfactual | Distribution](
+    lambda query: _COUNTERFACTUAL.write(query) if isinstance(query, Counterfactual) else TERM.write(query),
+    lambda query: (
+        _COUNTERFACTUAL.read(query) if isinstance(query, dict) and "events" in query else TERM.read(query)
+    ),
 )
 _GRAPH = record(
     _graph,
@@ -73,10 +79,10 @@ _GRAPH = record(
     labels=mapping_of(_PAIR, list_of(_VALUES)),
     positions=mapping_of(NAME, pair(NUMBER, NUMBER)),
 )
-GRAPH_FILE: FileFormat[Graph] = FileFormat("graph", _GRAPH)
+GRAPH_FILE = FileFormat("graph", _GRAPH)
 
 
-def problem_shape(make: Callable[..., Any]) -> Codec:
+def problem_shape(make: Callable[..., T]) -> Codec[T]:
     """`make` is the class `Problem`. It is passed in because its own methods use this module."""
     return record(
         make,

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import check_name, did_you_mean
 
 T = TypeVar("T")
+U = TypeVar("U")
+Word = TypeVar("Word", bound=str)
+Sortable = TypeVar("Sortable", bound=str | tuple[str, ...])
 
 
-class Codec(NamedTuple):
-    write: Callable[[Any], Any]
-    read: Callable[[Any], Any]
+class Codec(NamedTuple, Generic[T]):
+    """Between a value and what the module `json` takes and gives."""
+
+    write: Callable[[T], object]
+    read: Callable[[object], T]
 
 
 class ShapeError(Exception):
@@ -24,7 +29,7 @@ class ShapeError(Exception):
         self.cause, self.path = cause, path
 
 
-def read_at(step: str | int, read: Callable[[Any], T], value: Any) -> T:
+def read_at(step: str | int, read: Callable[[object], T], value: object) -> T:
     try:
         return read(value)
     except (ShapeError, InputError) as error:
@@ -33,81 +38,98 @@ def read_at(step: str | int, read: Callable[[Any], T], value: Any) -> T:
         raise ShapeError(inner.cause, prefix + inner.path) from None
 
 
-def expect(holds: bool, wanted: str, value: Any) -> None:
-    if not holds:
-        found = {"dict": "an object", "list": "a list"}.get(type(value).__name__) or ascii(value)[:60]
-        raise ShapeError(f"expected {wanted}, found {found}.")
+def unexpected(wanted: str, value: object) -> NoReturn:
+    found = {"dict": "an object", "list": "a list"}.get(type(value).__name__) or ascii(value)[:60]
+    raise ShapeError(f"expected {wanted}, found {found}.")
 
 
-def plain(wanted: str, test: Callable[[Any], bool], write: Callable[[Any], Any]) -> Codec:
-    def read(value: Any) -> Any:
-        expect(test(value), wanted, value)
-        return value
+def plain(wanted: str, kind: type[T], test: Callable[[T], bool] | None = None) -> Codec[T]:
+    """A value of exactly this type, so that true is no whole number."""
 
-    return Codec(write, read)
+    def read(value: object) -> T:
+        if type(value) is kind and (test is None or test(value)):
+            return value
+        unexpected(wanted, value)
 
-
-def _is_name(value: Any) -> bool:
-    check_name(value if isinstance(value, str) else "-")
-    return isinstance(value, str)
+    return Codec(kind, read)
 
 
-TEXT = plain("text", lambda v: isinstance(v, str) and v == v.encode(errors="replace").decode(), str)
-NAME = plain("a name", _is_name, str)
-FLAG = plain("true or false", lambda v: type(v) is bool, bool)
-BIT = plain("0 or 1", lambda v: type(v) is int and v in (0, 1), int)
-INTEGER = plain("a whole number", lambda v: type(v) is int, int)
-INDEX = plain("a position from 0", lambda v: type(v) is int and v >= 0, int)
-NUMBER = plain("a number", lambda v: type(v) in (int, float) and abs(v) < 1e300, float)
+def _read_name(value: object) -> str:
+    if not isinstance(value, str):
+        unexpected("a name", value)
+    return check_name(value)
 
 
-def one_of(values: Iterable[Any]) -> Codec:
+def _read_number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        unexpected("a number", value)
+    return value
+
+
+NAME = Codec[str](str, _read_name)
+NUMBER = Codec[float](float, _read_number)
+TEXT = plain("text", str, lambda text: text == text.encode(errors="replace").decode())
+FLAG = plain("true or false", bool)
+BIT = plain("0 or 1", int, lambda number: number in (0, 1))
+INTEGER = plain("a whole number", int)
+INDEX = plain("a position from 0", int, lambda number: number >= 0)
+
+
+def one_of(values: Iterable[Word]) -> Codec[Word]:
     """Members of a string enum, or plain strings."""
     known = {str(value): value for value in values}
 
-    def read(value: Any) -> Any:
-        expect(isinstance(value, str) and value in known, f"one of {', '.join(known)}", value)
+    def read(value: object) -> Word:
+        if not isinstance(value, str) or value not in known:
+            unexpected(f"one of {', '.join(known)}", value)
         return known[value]
 
     return Codec(str, read)
 
 
-def list_of(item: Codec, collect: Callable[[Any], Any] = tuple, order: Callable[[Any], Any] = iter) -> Codec:
-    def read(values: Any) -> Any:
-        expect(type(values) is list, "a list", values)
-        return collect([read_at(position, item.read, value) for position, value in enumerate(values)])
+def list_of(item: Codec[T]) -> Codec[Sequence[T]]:
+    """It is read as a tuple."""
 
-    return Codec(lambda values: [item.write(value) for value in order(values)], read)
+    def read(values: object) -> tuple[T, ...]:
+        if not isinstance(values, list):
+            unexpected("a list", values)
+        return tuple([read_at(position, item.read, value) for position, value in enumerate(values)])
+
+    return Codec(lambda values: [item.write(value) for value in values], read)
 
 
-def set_of(item: Codec) -> Codec:
-    return list_of(item, frozenset, sorted)
+def set_of(item: Codec[Sortable]) -> Codec[frozenset[Sortable]]:
+    items = list_of(item)
+    return Codec(lambda values: items.write(sorted(values)), lambda values: frozenset(items.read(values)))
 
 
-def pair(first: Codec, second: Codec) -> Codec:
-    def read(value: Any) -> Any:
-        expect(type(value) is list and len(value) == 2, "a list of two", value)
+def pair(first: Codec[T], second: Codec[U]) -> Codec[tuple[T, U]]:
+    def read(value: object) -> tuple[T, U]:
+        if not isinstance(value, list) or len(value) != 2:
+            unexpected("a list of two", value)
         return read_at(0, first.read, value[0]), read_at(1, second.read, value[1])
 
     return Codec(lambda value: [first.write(value[0]), second.write(value[1])], read)
 
 
-def mapping_of(key: Codec, value: Codec) -> Codec:
+def mapping_of(key: Codec[T], value: Codec[U]) -> Codec[Mapping[T, U]]:
     """As a list of pairs, since JSON's keys can only be text."""
+    entries = list_of(pair(key, value))
 
-    def collect(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    def read(written: object) -> dict[T, U]:
+        pairs = entries.read(written)
         if len(dict(pairs)) < len(pairs):
             raise ShapeError("one key has two entries.")
         return dict(pairs)
 
-    return list_of(pair(key, value), collect, lambda mapping: sorted(mapping.items()))
+    return Codec(lambda mapping: entries.write(sorted(mapping.items())), read)
 
 
-def record(make: Callable[..., Any], required: Mapping[str, Codec], **optional: Codec) -> Codec:
+def record(make: Callable[..., T], required: Mapping[str, Codec[Any]], **optional: Codec[Any]) -> Codec[T]:
     """An object with these attributes. An optional one is left out when it is None or empty."""
     codecs = {**required, **optional}
 
-    def write(thing: Any) -> dict[str, Any]:
+    def write(thing: T) -> dict[str, object]:
         document = {key: codec.write(getattr(thing, key)) for key, codec in required.items()}
         for key, codec in optional.items():
             value = getattr(thing, key)
@@ -115,8 +137,9 @@ def record(make: Callable[..., Any], required: Mapping[str, Codec], **optional: 
                 document[key] = written
         return document
 
-    def read(document: Any) -> Any:
-        expect(type(document) is dict, "an object", document)
+    def read(document: object) -> T:
+        if not isinstance(document, dict):
+            unexpected("an object", document)
         for key in document:
             if key not in codecs:
                 raise ShapeError(f"the key {key[:60]!a} is unknown.{did_you_mean(key, codecs)}")
@@ -128,10 +151,16 @@ def record(make: Callable[..., Any], required: Mapping[str, Codec], **optional: 
     return Codec(write, read)
 
 
-def later(find: Callable[[], Codec]) -> Codec:
+def headed(heading: Mapping[str, object], document: object) -> dict[str, object]:
+    """What a record wrote, after keys that say what it is."""
+    assert isinstance(document, dict)
+    return {**heading, **document}
+
+
+def later(find: Callable[[], Codec[T]]) -> Codec[T]:
     """A codec that is defined further down, for shapes that hold their own kind."""
 
-    def read(value: Any) -> Any:
+    def read(value: object) -> T:
         try:
             return find().read(value)
         except RecursionError:
@@ -140,7 +169,9 @@ def later(find: Callable[[], Codec]) -> Codec:
     return Codec(lambda value: find().write(value), read)
 
 
-def tagged(kinds: Mapping[str, tuple[type, Mapping[str, Codec]]], optional: Collection[str] = ()) -> Codec:
+def tagged(
+    kinds: Mapping[str, tuple[type[T], Mapping[str, Codec[Any]]]], optional: Collection[str] = ()
+) -> Codec[T]:
     """One of several classes, told apart by the key "type". Their keys are required unless `optional`."""
     records = {
         tag: record(
@@ -153,9 +184,14 @@ def tagged(kinds: Mapping[str, tuple[type, Mapping[str, Codec]]], optional: Coll
     tags = {kind: tag for tag, (kind, _) in kinds.items()}
     read_tag = one_of(kinds).read
 
-    def read(document: Any) -> Any:
-        expect(type(document) is dict, "an object", document)
+    def write(thing: T) -> dict[str, object]:
+        tag = tags[type(thing)]
+        return headed({"type": tag}, records[tag].write(thing))
+
+    def read(document: object) -> T:
+        if not isinstance(document, dict):
+            unexpected("an object", document)
         tag = read_at("type", read_tag, document.get("type"))
         return records[tag].read({key: value for key, value in document.items() if key != "type"})
 
-    return Codec(lambda thing: {"type": tags[type(thing)], **records[tags[type(thing)]].write(thing)}, read)
+    return Codec(write, read)
