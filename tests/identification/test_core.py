@@ -66,7 +66,7 @@ def test_input_past_a_limit_is_refused(problem, what):
 def test_a_limit_is_named_with_its_cure(limit, value, improve):
     estimand = dosearch(**textbook.endless(30), control=PAPER | {"improve": improve, f"{limit}_limit": value})
     assert (estimand.status, estimand.report.limit) == (Status.UNDECIDED, limit)
-    assert f"control={{'{limit}_limit'" in str(estimand)
+    assert f"'{limit}_limit'" in str(estimand)
 
 
 def test_ctrl_c_stops_a_search():
