@@ -47,7 +47,7 @@ def beside_double_ml(frame):
     regressor, classifier = make_pipeline(products, LinearRegression()), LogisticRegression()
     effect = estimate(frame, regressor=regressor, classifier=classifier, method="doubly_robust")
     ours = effect.sensitivity([])
-    folds = effect._findings.get("sensitivity").args[0].estimator.dataset.rows[0].folds
+    folds = effect._findings.plan.dataset.rows[0].folds
     theirs = DoubleMLIRM(DoubleMLData(frame, "Y", "X"), LinearRegression(), classifier, normalize_ipw=True)
     theirs.set_sample_splitting([(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)])
     # Its level is one-sided.

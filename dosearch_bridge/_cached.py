@@ -6,7 +6,7 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    cached_property = functools.cached_property
+    from functools import cached_property as cached_property
 else:
 
     class cached_property(functools.cached_property):

@@ -282,10 +282,10 @@ class Estimand(Answer):
                 )
             require_proof(self)
         from dosearch_bridge._data.matching import match_sources
-        from dosearch_bridge._estimation.asking import Wanted
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
         from dosearch_bridge._estimation.procedure import estimate
+        from dosearch_bridge._estimation.read_target import Wanted
         from dosearch_bridge._graph_testing.checks import compare_sources
 
         options = read_options(
@@ -433,9 +433,9 @@ class Estimand(Answer):
         from dosearch_bridge._bounds.narrowing import Settings
         from dosearch_bridge._bounds.procedure import bound
         from dosearch_bridge._data.matching import match_sources
-        from dosearch_bridge._estimation.asking import Wanted
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
+        from dosearch_bridge._estimation.read_target import Wanted
 
         check_seconds(seconds)
         settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), seconds)

@@ -88,8 +88,8 @@ class Rows(Units):
 
     def figures(self, effect: Effect) -> Quantity:
         found = effect._main
-        mean = found._estimates.values[:, self._places(effect)].mean(axis=1, keepdims=True)
-        return Quantity([], [()], replace(found._estimates, values=mean), found._level, found._null)
+        mean = found._estimate[self._places(effect)].apply(lambda values: values.mean(axis=1))
+        return Quantity(mean, [([], [()])], found._level, found._null)
 
     def of_each(self, effect: Effect) -> Any:
         """The effect at each row, which DoWhy calls `cate_estimates`."""

@@ -20,7 +20,7 @@ from dosearch_bridge._bounds.targets import POINT, TIME_RAN_OUT, BoundedMean, Li
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.question import Question
+from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Either, Note
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import EstimationError, InputError
@@ -54,7 +54,7 @@ class Narrowing:
     def __init__(
         self,
         dataset: Dataset,
-        question: Question,
+        question: Target,
         sources: Mapping[int, SourceColumns],
         options: Options,
         settings: Settings,

@@ -22,18 +22,18 @@ from scipy import special
 from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, BoundedMean, Limits
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, variables_by_source
-from dosearch_bridge._estimation.analysis import Analysis, Request
-from dosearch_bridge._estimation.asking import Wanted
+from dosearch_bridge._estimation.findings import OfPlan
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.functional import Is, Number, times
 from dosearch_bridge._estimation.formula.solving import find
-from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator, slot_of
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.question import Question, find_label
+from dosearch_bridge._estimation.planner import Planner
+from dosearch_bridge._estimation.read_target import Wanted
+from dosearch_bridge._estimation.target import Target, find_label
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import RefutedError
+from dosearch_bridge.errors import DosearchError, RefutedError
 from dosearch_bridge.model import Distribution, Expression, Problem
 from dosearch_bridge.model.names import listed
 
@@ -97,7 +97,7 @@ class Natural:
         self,
         wider: WiderQuery,
         dataset: Dataset,
-        question: Question,
+        question: Target,
         sources: Mapping[int, SourceColumns],
         options: Options,
     ) -> None:
@@ -113,12 +113,16 @@ class Natural:
             for name in wider.variables.union(wider.problem.query.variables) & labels.keys()
         }
         options = replace(options, levels=levels, continuous=dataset.continuous or None)
-        choice = Choice(wider.problem, wider.expression, sources, None, adds_covariates=False)
-        request = Request(wider.problem.query, Wanted(at=at), {})
-        self._analysis = Analysis(Formula(choice.identified), choice, request, options)
+        choice = Choice(wider.problem, wider.expression, sources)
+        plan = Planner(wider.problem.query, Wanted(at=at), options).plan(choice, Formula(choice.identified))
+        if isinstance(plan, DosearchError):
+            raise plan
+        if plan.obstacle is not None:
+            raise plan.obstacle
+        self._plan, self._sources = plan, sources
 
     def notes(self) -> list[Note]:
-        return [note for note in self._analysis.notes() if note.warning is not None]
+        return [note for note in OfPlan(self._plan).notes(self._sources) if note.warning is not None]
 
     def limits(self, target: BoundedMean, error: float) -> Limits:
         """Each end is the best of several estimates, so its interval allows for all of them at once."""
@@ -154,7 +158,7 @@ class Natural:
 
     def _matching(self, scenario: int) -> list[bool]:
         """Which scenarios of the wider query agree with this one: one for each value of the instruments."""
-        own, values = self._analysis.question, self._values(scenario)
+        own, values = self._plan.target, self._values(scenario)
         names = own.treatments + own.conditions
         return [
             all(values.get(name, value) == value for name, value in zip(names, arm + stratum, strict=True))
@@ -163,7 +167,7 @@ class Natural:
 
     def _among_takers(self, target: BoundedMean, scenario: int) -> tuple[Array, Array]:
         """The mean of the outcome, counting others as 0, and the takers' share: by draw and scenario."""
-        own, values, observed = self._analysis.question, self._values(scenario), self._wider.observed
+        own, values, observed = self._plan.target, self._values(scenario), self._wider.observed
         taken = [find_label(values[name], own.discrete[name]) or 0 for name in observed]
         cell = np.ravel_multi_index(taken, [len(own.discrete[name]) for name in observed])
         found = self._by_treatments[..., cell]
@@ -174,8 +178,8 @@ class Natural:
     @cached_property
     def _unseen(self) -> Array:
         """By scenario, the standard error of a share that no unit shows. No draw would ever move it."""
-        dataset, outcome = self._analysis.dataset, self._wider.problem.query.outcomes[0]
-        scenarios = self._analysis.question.scenarios(dataset)
+        dataset, outcome = self._plan.dataset, self._wider.problem.query.outcomes[0]
+        scenarios = self._plan.target.scenarios(dataset)
         units = np.zeros(len(scenarios))
         for rows in [rows for rows in dataset.rows.values() if outcome in rows.columns]:
             discrete = rows.columns.keys() - dataset.continuous
@@ -191,16 +195,15 @@ class Natural:
         For a continuous outcome, the third axis holds its total and then the share. Every arm is measured in
         one call, so that the draws of different arms belong together.
         """
-        own, estimator = self._analysis.question, self._analysis.estimator
+        own = self._plan.target
         sizes = [len(own.discrete[name]) for name in self._wider.observed]
         if own.continuous:
-            assert isinstance(estimator, FunctionalEstimator)
-            slots = tuple(slot_of(name, own) for name in self._wider.observed)
+            slots = tuple(own.slot(name) for name in self._wider.observed)
             shares = [Is(slots, (cell,)) for cell in itertools.product(*map(range, sizes))]
-            totals = [times(share, Number(slot_of(own.continuous[0], own))) for share in shares]
-            values = estimator.measure(own, [*totals, *shares]).values
+            totals = [times(share, Number(own.slot(own.continuous[0]))) for share in shares]
+            values = self._plan.measure(own, [*totals, *shares]).values
         else:
-            values = estimator.distribution(own).values
+            values = self._plan.distribution().values
         return values.reshape(*values.shape[:2], -1, math.prod(sizes))
 
     def _surely_above(self, values: Array, error: float, least: float, unseen: Array) -> float:
@@ -217,7 +220,7 @@ class Natural:
         tail = error / len(point)
         if error * len(draws) >= 10:
             tail = float(np.clip(special.ndtr(-np.quantile(furthest, 1 - error)), tail, error))
-        freedom = min(self._analysis.means.freedom or 1e9, 1e9)
+        freedom = min(self._plan.means.freedom or 1e9, 1e9)
         return float((point + special.stdtrit(freedom, tail) * errors).max())
 
 

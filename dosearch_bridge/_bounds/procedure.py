@@ -19,11 +19,11 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
-from dosearch_bridge._estimation.asking import Wanted, ask
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.question import Question, Response
+from dosearch_bridge._estimation.read_target import Wanted, read_target
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.origin import Origin
+from dosearch_bridge._estimation.target import Response, Target
 from dosearch_bridge._messages import Either, Message, Note, Private
 from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
@@ -63,7 +63,7 @@ def bound(
         dataset = read({**(options.levels or {}), **dict.fromkeys(constants, (0, 1))})
     elif isinstance(failure, InputError) and not absent:
         raise failure  # No gap in the data explains it.
-    question, responses = ask(problem.query, Product(()), dataset, wanted)
+    question = read_target(problem.query, Product(()), dataset, wanted)
     for name in question.discrete:
         dataset.levels.size(question.variable(name))  # It raises if nothing gives the values.
     narrowing = Narrowing(dataset, question, sources, options, settings)
@@ -74,8 +74,8 @@ def bound(
         narrowing.test_assumptions()
         return _as_point(effect)
     notes += source_notes(sources, {position: rows.columns for position, rows in dataset.rows.items()})
-    notes += [*few_clusters(dataset), *shared_rows(sources), *_assumed_ranges(question, responses, options)]
-    return _searched(narrowing, responses, notes)
+    notes += [*few_clusters(dataset), *shared_rows(sources), *_assumed_ranges(question, options)]
+    return _searched(narrowing, notes)
 
 
 def _as_point(effect: Effect) -> Bounds:
@@ -88,9 +88,9 @@ def _as_point(effect: Effect) -> Bounds:
     return Bounds(effect.query, *arms, effect.confidence_level, ("formula",), notes, frame, origin)
 
 
-def _searched(narrowing: Narrowing, responses: Sequence[Response], notes: Sequence[Note]) -> Bounds:
+def _searched(narrowing: Narrowing, notes: Sequence[Note]) -> Bounds:
     question, dataset, level = narrowing.question, narrowing.dataset, narrowing.options.confidence_level
-    targets, index = targets_of(question, responses, dataset, narrowing.settings.outcome_range)
+    targets, index = targets_of(question, dataset, narrowing.settings.outcome_range)
     query, treatments = dataset.problem.query, question.treatments
     if isinstance(query, Counterfactual) and is_odds_ratio(query):
         limits, treatments = _odds_ratios(query, narrowing, 1 - level), treatments[:1]
@@ -144,9 +144,9 @@ def _constants(dataset: Dataset, options: Options) -> list[str]:
     return found
 
 
-def _assumed_ranges(question: Question, responses: Sequence[Response], options: Options) -> Iterator[Note]:
+def _assumed_ranges(question: Target, options: Options) -> Iterator[Note]:
     """The values that a count or a score happens to show need not be all that it can take."""
-    for _, numbers, is_risk, outcome in responses:
+    for _, numbers, is_risk, outcome, _ in question.responses:
         name = question.variable(outcome)
         if numbers is not None and not is_risk and name not in (options.levels or ()):
             ends = f"{min(numbers):g} to {max(numbers):g}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from dosearch_bridge._bounds.rounding import round_down, round_up
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.question import Question, Response
+from dosearch_bridge._estimation.target import Response, Target
 from dosearch_bridge._messages import Note
 
 # Bounds that are closer than this share of the outcome's unit are a point.
@@ -77,8 +76,7 @@ class BoundedMean(NamedTuple):
 
 
 def targets_of(
-    question: Question,
-    responses: Sequence[Response],
+    question: Target,
     dataset: Dataset,
     outcome_range: tuple[float, float] | None,
 ) -> tuple[list[BoundedMean], pd.Index | None]:
@@ -87,13 +85,13 @@ def targets_of(
     control = question.compared[-1] if question.compared else None
     names_arms = len(shown) > 1 or control is None
     names = [*(question.treatments if names_arms else ()), *question.conditions]
-    if len(responses) > 1:
+    if len(question.responses) > 1:
         is_taken = "outcome" in question.treatments + question.conditions
         names.insert(0, "outcome_name" if is_taken else "outcome")
     targets, keys, count = [], [], len(question.strata)
-    for response in responses:
+    for response in question.responses:
         scale = _scale(response, question.variable(response.outcome), dataset, outcome_range)
-        label = [response.label] if len(responses) > 1 else []
+        label = [response.label] if len(question.responses) > 1 else []
         for arm, stratum in itertools.product(shown, range(count)):
             signs = [(1, arm)] if control is None else [(1, arm), (-1, control)]
             scenarios = tuple((sign, place * count + stratum) for sign, place in signs)

@@ -9,14 +9,13 @@ import pandas as pd
 
 from dosearch_bridge._cli.output import COMMAND_LINE, fields
 from dosearch_bridge._estimation import Effect
-from dosearch_bridge._estimation.question import MEDIATION
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._files import write_text
 from dosearch_bridge._messages import worded
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.names import did_you_mean
+from dosearch_bridge.model.questions import is_odds_ratio, question_of
 
 if TYPE_CHECKING:
     from dosearch_bridge._bounds.result import Bounds
@@ -47,12 +46,12 @@ class EstimateTables:
         self.sensitivity = effect.sensitivity() if "sensitivity" in shown else None
         self._further: dict[str, pd.DataFrame] = {}
         control = effect.control_value
-        question = effect.query.name if isinstance(effect.query, Counterfactual) else ""
-        if question == "OR":
+        question = question_of(effect.query)
+        if is_odds_ratio(effect.query):
             effects = {_ODDS_RATIO: effect.odds_ratio}
         else:
             effects = {"difference": effect.difference} if control else {"mean": effect.means}
-        if question in MEDIATION:
+        if question is not None and question.decomposition:
             self._further["mediation"] = self._mediation()
         if "quantiles" in shown:
             quantiles = {"quantile": effect.quantiles}

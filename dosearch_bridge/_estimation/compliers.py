@@ -5,7 +5,7 @@ Both are estimated as the means of one formula, so their draws go together (Imbe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +15,25 @@ from pandas.api.types import is_numeric_dtype
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.asking import Wanted, ordinary_question
+from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
+from dosearch_bridge._estimation.formula.routes import choices_for
 from dosearch_bridge._estimation.formula.supergraph import affected
-from dosearch_bridge._estimation.question import COMPLIERS, Question, Response, read_label
-from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.read_target import (
+    CONTROL_VALUE,
+    TREATMENT_VALUE,
+    Wanted,
+    ordinary_target,
+    two_values_of,
+)
+from dosearch_bridge._estimation.target import Target, read_label
 from dosearch_bridge._identification.instruments import effects_of
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.levels import label_key, show
 from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
 from dosearch_bridge.model import AnyValue, Expression, Problem, Product
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.expression import factors, parts
 from dosearch_bridge.model.names import did_you_mean, quote
 from dosearch_bridge.model.problem import ordinary_query
 
@@ -39,78 +46,62 @@ CLEAR = 3.5
 class BothEffects(Choice):
     """The product of the instrument's two formulas. Only its margins are right, or read."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        instrument: str,
-        sources: Mapping[int, SourceColumns],
-        named: tuple[str, ...] | None,
-        adds_covariates: bool,
-    ) -> None:
+    def __init__(self, problem: Problem, sources: Mapping[int, SourceColumns], options: Options) -> None:
+        instrument = str(options.instrument)
         if isinstance(answers := effects_of(problem, instrument), str):
             hint = "" if instrument in problem.variables else did_you_mean(instrument, problem.variables)
             raise InputError(f"{quote(instrument)} is no instrument for {problem.query}: {answers}.{hint}")
         if not all(map(is_proved, answers)):
             raise NotIdentifiedError(f"The proof of an effect of {quote(instrument)} does not hold.")
-        self._each = [
-            Choice(a.problem, require_expression(a), sources, named, adds_covariates) for a in answers
-        ]
+        self._each = [choices_for(a.problem, require_expression(a), sources, options)[0] for a in answers]
         query = ordinary_query(problem)
         both = replace(query, outcomes=query.outcomes + query.actions, actions=(instrument,))
-        self.problem, self.sources = replace(problem, query=both), sources
-        self.identified = _product([choice.identified for choice in self._each])
+        self.problem, self.sources, self._is_fixed = replace(problem, query=both), sources, False
 
-    def best(self) -> Formula:
-        found = Formula(_product([choice.best().expression for choice in self._each]))
-        return (
-            found
-            if set(found.free_variables).isdisjoint(self.problem.query.outcomes)
-            else Formula(self.identified)
-        )
+    def formulas(self) -> list[Formula]:
+        offered = [choice.formulas() for choice in self._each]
+        if not all(offered):
+            return []
+        best, last = (_product([own[place].expression for own in offered]) for place in (0, -1))
+        if not set(best.free_variables).isdisjoint(self.problem.query.outcomes):
+            return [_product([choice.identified for choice in self._each])]
+        return [best] if best == last else [best, last]
 
     def reweighted(self) -> None:
         return None
 
 
-def written_ratio(both: Expression, write: Callable[[Expression], str]) -> str:
-    """A formula of `BothEffects`, as the ratio that it stands for."""
-    free = both.variables if isinstance(both, AnyValue) else ()
-    product = both.body if isinstance(both, AnyValue) else both
-    assert isinstance(product, Product)
-    sides = []
-    for part in parts(product):
-        own = tuple(v for v in free if any(v in factor.term.variables for factor in factors(part)))
-        sides.append(f"Δ[{write(AnyValue(own, part) if own else part)}]")
-    return f"{' / '.join(sides)}, where Δ is the change in the mean between the instrument's two values"
-
-
-def ask_of_compliers(dataset: Dataset, wanted: Wanted) -> tuple[Question, list[Response]]:
-    """The last response is the treatment's."""
+def complier_target(dataset: Dataset, wanted: Wanted) -> Target:
     query, labels = ordinary_query(dataset.problem), dataset.levels.labels
     (outcome, treatment), (instrument,) = query.outcomes, query.actions
     at = dict(wanted.at) if isinstance(wanted.at, Mapping) else {}
     pair = at.pop(instrument, labels.get(instrument, ()))
-    if not hasattr(pair, "__len__") or isinstance(pair, str) or len(pair) != 2:
-        raise InputError(
-            f"Name two values of {quote(instrument)} to compare, as in at={{{instrument!r}: [0, 1]}}."
-        )
+    if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
+        text = "Name two values of {name} to compare, as in {example}."
+        raise InputError(Message(text, name=quote(instrument), example=two_values_of(instrument)))
     low, high = pair
-    question = ordinary_question(query, dataset, Wanted(high, low, None, at))
-    question = replace(question, arms=[question.arms[i] for i in question.compared[::-1]], compared=(1, 0))
-    chosen = {} if wanted.outcome_value is None else {outcome: wanted.outcome_value}
-    responses = question.responses(chosen | _treated(treatment, labels.get(treatment, []), wanted))
-    if len(taken := [response for response in responses if response.outcome == treatment]) != 1:
+    chosen = _treated(treatment, labels.get(treatment, []), wanted)
+    if wanted.outcome_value is not None:
+        chosen[outcome] = wanted.outcome_value
+    target = ordinary_target(query, dataset, Wanted(high, low, chosen, at))
+    uptake = [r._replace(is_uptake=True) for r in target.responses if r.outcome == treatment]
+    if len(uptake) != 1:
         raise InputError(
             f"{quote(treatment)} takes the values {show(labels[treatment])}: compliers need two, or a dose."
         )
-    return replace(question, name=COMPLIERS), [r for r in responses if r.outcome != treatment] + taken
-
-
-def complier_notes(question: Question, responses: list[Response], means: Estimates) -> Iterator[Note]:
-    instrument, treatment = quote(question.treatments[0]), quote(responses[-1].outcome)
-    unit = (
-        "" if responses[-1].is_risk else f" It is per unit of {treatment}, weighted by how far each is moved."
+    return replace(
+        target,
+        arms=[target.arms[place] for place in reversed(target.compared)],
+        compared=(1, 0),
+        contrast="compliers",
+        responses=(*[r for r in target.responses if r.outcome != treatment], *uptake),
     )
+
+
+def complier_notes(target: Target, means: Estimate) -> Iterator[Note]:
+    uptake = target.responses[-1]
+    instrument, treatment = quote(target.treatments[0]), quote(uptake.outcome)
+    unit = "" if uptake.is_risk else f" It is per unit of {treatment}, weighted by how far each is moved."
     yield Note(
         "compliers",
         "This is the effect among compliers, whose {treatment} is changed by {instrument}, and not in the "
@@ -119,9 +110,9 @@ def complier_notes(question: Question, responses: list[Response], means: Estimat
         instrument=instrument,
         unit=unit,
     )
-    taken = means.values[..., -1].reshape(len(means.values), 2, -1)
-    moved = taken[:, 1] - taken[:, 0]
-    if len(moved) > 2 and (moved[0] ** 2 <= WEAK * moved[1:].var(0)).any():
+    taken = target.by_arm(means)[..., -1]
+    moved = taken[1] - taken[0]
+    if len(moved.draws) and (moved.point**2 <= WEAK * moved.error**2).any():
         yield Note(
             "weak_instrument",
             "{instrument} is a weak instrument: it barely changes {treatment}. The interval allows for "
@@ -173,23 +164,22 @@ def _treated(name: str, labels: list[object], wanted: Wanted) -> dict[str, objec
     treated, control = wanted.treatment_value, wanted.control_value
     if treated is None and control is None:
         if len(labels) == 2 and set(map(label_key, labels)) != {0, 1}:
-            raise InputError(f"{quote(name)} takes the values {show(labels)}: give `treatment_value`.")
+            text = "{name} takes the values {labels}: give {option.treatment_value}."
+            raise InputError(Message(text, name=quote(name), labels=show(labels)))
         return {}
     if len(labels) != 2:
         raise InputError(
             f"With an instrument the effect is per unit of {quote(name)}, so give no values of it."
         )
-    others = (
-        labels
-        if control is None
-        else [v for v in labels if v != read_label(name, control, labels, "control_value")]
-    )
-    if treated is not None and read_label(name, treated, labels, "treatment_value") not in others:
-        raise InputError("`treatment_value` and `control_value` must differ.")
+    others = labels
+    if control is not None:
+        others = [v for v in labels if v != read_label(name, control, labels, CONTROL_VALUE)]
+    if treated is not None and read_label(name, treated, labels, TREATMENT_VALUE) not in others:
+        raise InputError(Message("{option.treatment_value} and {option.control_value} must differ."))
     return {name: others[0] if treated is None else treated}
 
 
-def _product(formulas: list[Expression]) -> Expression:
+def _product(formulas: list[Expression]) -> Formula:
     free = tuple(dict.fromkeys(v for each in formulas if isinstance(each, AnyValue) for v in each.variables))
     body = Product(tuple(each.body if isinstance(each, AnyValue) else each for each in formulas))
-    return AnyValue(free, body) if free else body
+    return Formula(AnyValue(free, body) if free else body, is_ratio=True)

@@ -7,16 +7,18 @@ effect there, setting it is the same as leaving it as it was. That is a policy, 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.formula.solving import find
 from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._messages import Note
@@ -30,7 +32,7 @@ class Idle(NamedTuple):
     """The one value that a treatment has in each context of `reads` where it has no effect."""
 
     reads: tuple[str, ...]
-    values: Mapping[tuple[Any, ...], Any]
+    values: Mapping[tuple[object, ...], object]
 
     def rule(self, otherwise: TreatmentRule) -> TreatmentRule:
         """The rule that leaves the treatment as it was in those contexts."""
@@ -44,7 +46,7 @@ class _Unless(NamedTuple):
     idle: Idle
     otherwise: TreatmentRule
 
-    def __call__(self, *values: Any) -> Any:
+    def __call__(self, *values: object) -> object:
         row = dict(zip(self.idle.beside(self.otherwise.reads), values, strict=True))
         if (context := tuple(label_key(row[name]) for name in self.idle.reads)) in self.idle.values:
             return self.idle.values[context]
@@ -83,6 +85,20 @@ def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowU
     return None
 
 
+def left_as_they_were(target: Target, idle: Mapping[str, Idle], dataset: Dataset) -> Target:
+    """The arms that are compared, each as a policy that sets a treatment only where it has an effect."""
+    kept = sorted(target.compared) or range(len(target.arms))
+    rules = []
+    for place in kept:
+        values = dict(zip(target.treatments, target.arms[place], strict=True))
+        own = {rule.treatment: rule for rule in (target.rules[place] if target.rules else ())}
+        for name in [name for name in idle if name not in own]:
+            own[name] = TreatmentRule(name, (), values[name], dataset.levels, dataset.continuous)
+        rules.append(tuple(idle[name].rule(rule) if name in idle else rule for name, rule in own.items()))
+    arms, compared = [target.arms[place] for place in kept], tuple(map(kept.index, target.compared))
+    return replace(target, arms=arms, compared=compared, rules=tuple(rules))
+
+
 def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
     for name, (reads, values) in idle.items():
         yield Note(
@@ -95,7 +111,9 @@ def idle_notes(idle: Mapping[str, Idle]) -> Iterator[Note]:
         )
 
 
-def evaluate_after_events(problem: Problem, tables: Sequence[Any], levels: Any) -> pd.Series | None:
+def evaluate_after_events(
+    problem: Problem, tables: Sequence[object], levels: Mapping[str, Iterable[object]] | None
+) -> pd.Series | None:
     """An ordinary query's table, if its empty strata are those where a treatment has no effect."""
     sources = {
         i: SourceColumns(Source(table), i, problem) for i, table in enumerate(tables) if table is not None
@@ -147,7 +165,7 @@ def _where_idle(problem: Problem, treatment: str, source: SourceColumns) -> Idle
     return Idle(tuple(before), values)
 
 
-def _acts(problem: Problem, treatment: str, context: Mapping[str, Any]) -> bool:
+def _acts(problem: Problem, treatment: str, context: Mapping[str, object]) -> bool:
     """Whether, in this context, a path leads from the treatment to the query or to a context variable."""
     graph, query = problem.graph, problem.query
     rules = dict(query.rules) if isinstance(query, Counterfactual) else {}

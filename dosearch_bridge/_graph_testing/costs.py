@@ -12,10 +12,9 @@ from dosearch_bridge._checking import is_proved
 from dosearch_bridge._control import Control
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
-from dosearch_bridge._estimation.formula.choice import Choice
+from dosearch_bridge._estimation.formula.routes import choices_for, find_routes, route_names
 from dosearch_bridge._estimation.formula.solving import ask, with_factors
 from dosearch_bridge._estimation.formula.supergraph import affected
-from dosearch_bridge._estimation.pooling.routes import find_routes, route_names
 from dosearch_bridge._graph_testing.suspects import NEW_POPULATION
 from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
 from dosearch_bridge._rendering.formula import TEXT, write_formula
@@ -96,7 +95,7 @@ class Stakes:
 
     def _estimated(self, printed: Expression | None, problem: Problem) -> Expression:
         assert printed is not None
-        return Choice(problem, printed, self._sources, None, adds_covariates=True).best().expression
+        return choices_for(problem, printed, self._sources)[0].formulas()[0].expression
 
     @cached_property
     def _usual(self) -> Expression:

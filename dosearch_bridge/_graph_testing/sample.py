@@ -12,8 +12,8 @@ from scipy import special
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._estimation.multipliers import degrees_of_freedom
 from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.plans.draws import degrees_of_freedom
 from dosearch_bridge._graph_testing.sampled_graph import DesignNode, variables_of
 from dosearch_bridge._messages import message_of
 from dosearch_bridge._tables.levels import label_key

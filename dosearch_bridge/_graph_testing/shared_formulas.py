@@ -15,17 +15,17 @@ from dosearch_bridge._checking import is_proved
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset, variables_by_source
 from dosearch_bridge._data.rows import Rows
-from dosearch_bridge._estimation.asking import Wanted, ordinary_question
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.solving import ask, renumbered
-from dosearch_bridge._estimation.methods import counting, modelling
 from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.planner import by_counts, by_models
+from dosearch_bridge._estimation.read_target import Wanted, ordinary_target
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._graph_testing.finding import DIFFERENCE, FEWEST_UNITS, TestFinding
 from dosearch_bridge._messages import message_of
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import DosearchError, EstimationError
+from dosearch_bridge.errors import DosearchError, EstimationError, PositivityError
 from dosearch_bridge.model import Answer, Distribution, Factor, Problem
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.names import listed, quote
@@ -150,11 +150,11 @@ def _compare(
     if continuous := both.continuous.intersection(open_variables(quantity, problem)) - {outcome}:
         raise EstimationError(f"Its formula would have to be compared along all of {listed(continuous)}.")
     # Every value of an action is wanted, as of a condition.
-    question = ordinary_question(
+    target = ordinary_target(
         replace(quantity, actions=(), given=quantity.actions + quantity.given), both, Wanted()
     )
-    scenarios, is_share = question.scenarios(both), outcome not in both.continuous
-    points, scaled, variance = [], [], np.zeros((len(scenarios), question.cells))
+    scenarios, is_share = target.scenarios(both), outcome not in both.continuous
+    points, scaled, variance = [], [], np.zeros((len(scenarios), target.cells))
     freedom = float(DRAWS - 1)
     strata = {i: _strata(both.rows[i], scenarios, outcome) for i in shared.positions if i in both.rows}
     # A small sample of a rare or skewed outcome often shows far too little variation. On the arcsine
@@ -162,11 +162,11 @@ def _compare(
     least_variance = 1 / 4 if is_share else np.max([own for _, own in strata.values()], axis=0)[:, None]
     for side, own, position in zip(sides, needed, shared.positions, strict=True):
         dataset = replace(both, rows={i: both.rows[i] for i in own}, titles={i: both.titles[i] for i in own})
-        arguments = Formula(side), dataset, options, question
-        estimator = counting(*arguments) or modelling(*arguments)
-        found = (
-            estimator.distribution(question) if is_share else estimator.means(question, question.responses())
-        )
+        arguments = Formula(side), dataset, target, options
+        plan = by_counts(*arguments) or by_models(*arguments)
+        if plan.obstacle is not None and not isinstance(plan.obstacle, PositivityError):
+            raise plan.obstacle
+        found = plan.distribution() if is_share else plan.means
         points.append(found.values[0])
         values = np.arcsin(np.sqrt(found.values.clip(0, 1))) if is_share else found.values
         scaled.append(values[0])
@@ -179,7 +179,7 @@ def _compare(
     # The constant lets two exact tables differ by rounding.
     errors = np.sqrt(variance + (1e-12 if is_share else 1e-24))
     distance = np.abs(scaled[0] - scaled[1]) / errors
-    if question.cells == 2:
+    if target.cells == 2:
         distance[:, 0] = np.nan  # One share says it all.
     if np.isnan(distance).all():
         raise EstimationError(f"No stratum has {FEWEST_UNITS} units in both sources.")

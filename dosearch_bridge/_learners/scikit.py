@@ -59,7 +59,7 @@ class ScikitModel:
         settings, weighting = dict(learner.settings), {}
         if weights is not None:
             # With routing on, a model refuses weights that it was not told to ask for.
-            settings["enable_metadata_routing"], weighting[keyword] = False, weights
+            settings["enable_metadata_routing"], weighting[str(keyword)] = False, weights
         try:
             with config_context(**settings):
                 self.estimator.fit(frame, target, **weighting)

@@ -69,6 +69,26 @@ def _effect_without_html(state: State) -> State:
     return state | {"findings": state["findings"] | {"account": account}}
 
 
+def _effect_with_target(state: State) -> State:
+    """Its question had a name, by which the contrast was chosen, and the responses stood apart."""
+    name, responses = state["question"]["name"], [(*response, False) for response in state["responses"]]
+    if name == "compliers":
+        responses[-1] = (*responses[-1][:4], True)
+    own = {
+        "responses": responses,
+        "contrast": {"OR": "cross-product ratio", "compliers": "compliers"}.get(name, "difference"),
+        "decomposition": {"direct": (1, 0), "indirect": (2, 1), "total": (2, 0)}
+        if name in ("NDE", "NIE")
+        else {},
+    }
+    findings = dict(state["findings"])
+    if "curve" in findings:
+        along, question, means = findings["curve"]
+        findings["curve"] = along, _without(question, "name", "renamed") | own, means
+    target = _without(state["question"], "name", "renamed") | own
+    return _without(state, "question", "responses") | {"target": target, "findings": findings}
+
+
 def _quantity_with_estimates(state: State) -> State:
     """Release 0.2.0 wrote version 2 under a key of its own. Release 0.1.0 kept the draws apart."""
     if "version" in state:
@@ -118,7 +138,7 @@ def _without(state: State, *keys: str) -> State:
 MIGRATIONS: dict[str, tuple[Migration, ...]] = {
     "Bounds": (_bounds_with_their_assumptions,),
     "DosearchEstimator": (_estimator_with_its_own_method,),
-    "Effect": (_effect_with_findings, _effect_without_html),
+    "Effect": (_effect_with_findings, _effect_without_html, _effect_with_target),
     "Origin": (_origin_under_its_own_names,),
     "Quantity": (_quantity_with_estimates,),
     "Source": (_source_with_siblings,),

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from markupsafe import Markup
 
-from dosearch_bridge._estimation.compliers import written_ratio
+from dosearch_bridge._estimation.formula.choice import written_ratio
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
 from dosearch_bridge._report.templating import subscripted, text

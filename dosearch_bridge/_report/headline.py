@@ -55,7 +55,7 @@ def figures(study: Study) -> Iterator[MainFigure]:
 
 def _quantity(study: Study, effect: Effect) -> str:
     """What `Effect.value` holds."""
-    question, is_risk = question_of(study.query), effect._responses[0].is_risk
+    question, is_risk = question_of(study.query), effect._target.responses[0].is_risk
     if study.instrument is not None:
         return "Effect among compliers"
     if is_odds_ratio(study.query):

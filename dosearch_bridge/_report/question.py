@@ -98,10 +98,10 @@ def comparison(study: Study) -> str:
 
 def _among_compliers(effect: Effect) -> str:
     """The effect's own arms are the instrument's. Its last response is the treatment."""
-    taken = effect._responses[-1]
+    taken = effect._target.responses[-1]
     if not taken.is_risk:
         return f"a value of {quote(taken.outcome)} with the value one unit lower"
-    labels = dict(zip(taken.numbers, effect._question.discrete[taken.outcome], strict=True))
+    labels = dict(zip(taken.numbers, effect._target.discrete[taken.outcome], strict=True))
     return " with ".join(assignment({taken.outcome: labels.get(number, number)}) for number in (1, 0))
 
 
@@ -123,7 +123,7 @@ def particulars(study: Study) -> Iterator[str]:
     if origin.target_units:
         yield origin.target_units
     if study.effect and isinstance(query, Counterfactual) and is_odds_ratio(query):
-        apart = study.effect._question.conditions
+        apart = study.effect._target.conditions
         if pooled := [v for v in query.given if v in query.symbols and v not in apart]:
             yield f"The odds ratio is pooled over the levels of {names(pooled)}."
 

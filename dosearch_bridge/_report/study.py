@@ -148,7 +148,7 @@ class Study:
                 folds=max(one.folds for one in each),
             )
         effect = self.effect
-        return (_attempt(lambda: effect._findings.get("account")) or None) if effect else None
+        return (_attempt(lambda: effect._findings.account) or None) if effect else None
 
     @property
     def instrument(self) -> str | None:

@@ -86,6 +86,9 @@ def test_p_values_are_not_floored_by_the_draws(rng):
 
 def test_a_pickle_keeps_the_results_but_no_rows(rng):
     effect = adjusted(dosed(rng, 500), treatment_value=1, control_value=0)
+    with pytest.raises(EstimationError, match=r"without its quantiles\. Pickling fits no model"):
+        _ = pickle.loads(pickle.dumps(effect)).quantiles
+    assert len(effect.quantiles.value) == 10
     copy = pickle.loads(pickle.dumps(effect))
     assert str(copy) == str(effect)
     for name in ("curve", "quantiles"):

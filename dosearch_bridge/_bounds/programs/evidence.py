@@ -16,8 +16,8 @@ from dosearch_bridge._bounds.programs.projection import Projection
 from dosearch_bridge._data.cells import TRACE
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import Rows
-from dosearch_bridge._estimation.cell_tables import axes_of
 from dosearch_bridge._estimation.formula.solving import find
+from dosearch_bridge._estimation.plans.cell_tables import axes_of
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.tensor import BATCH, Array, Tensor
 from dosearch_bridge.errors import EstimationError, InputError

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dosearch_bridge._bounds.programs.polynomials import Fraction, PathExpansion, Polynomial, add
 from dosearch_bridge._bounds.targets import BoundedMean
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.question import Question, read_label
+from dosearch_bridge._estimation.target import Target, read_label
 from dosearch_bridge.model import Event
 from dosearch_bridge.model.counterfactual import as_counterfactual
 
@@ -15,7 +15,7 @@ from dosearch_bridge.model.counterfactual import as_counterfactual
 class Objectives:
     """Writes targets in atoms. The scale is that of the outcome's range, which runs from 0 to 1."""
 
-    def __init__(self, expansion: PathExpansion, dataset: Dataset, question: Question) -> None:
+    def __init__(self, expansion: PathExpansion, dataset: Dataset, question: Target) -> None:
         self._expansion, self._dataset, self._question = expansion, dataset, question
         self._query = as_counterfactual(dataset.problem.query, dataset.problem.domain_nodes)
         self._scenarios = question.scenarios(dataset)

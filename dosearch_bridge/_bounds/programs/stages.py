@@ -22,7 +22,7 @@ from dosearch_bridge._bounds.programs.program import Program
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge
 from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, TIME_RAN_OUT, BoundedMean, Limits
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.question import Question
+from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._extras import install_command
 from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import RefutedError
@@ -55,7 +55,7 @@ class Stages:
         self,
         model: Projection,
         dataset: Dataset,
-        question: Question,
+        question: Target,
         targets: Sequence[BoundedMean],
         monotone: Sequence[Monotone],
         outcome_range: tuple[float, float] | None,

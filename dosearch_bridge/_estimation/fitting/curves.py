@@ -93,8 +93,14 @@ class CurveBasis:
         inside = self._is_inside(columns)
         columns, mass = [column[inside] for column in columns], mass[inside]
         self._terms = [_Terms(column, mass / mass.sum()) for column in columns]
-        orders = itertools.product(*[range(len(terms.variances)) for terms in self._terms])
-        self._orders = sorted((o for o in orders if len(columns) == 1 or sum(o) <= MOST_DEGREE), key=sum)
+        self._orders: list[tuple[int, ...]] = [()]
+        highest = MOST_DEGREE if len(columns) > 1 else math.inf
+        for terms in self._terms:
+            degrees = range(len(terms.variances))
+            self._orders = [
+                (*order, k) for order in self._orders for k in degrees if sum(order) + k <= highest
+            ]
+        self._orders.sort(key=sum)
         weighted = self._raw(columns) * np.sqrt(mass)[:, None]
         # A variable with few distinct values cannot carry every term.
         lengths = np.linalg.norm(weighted, axis=0)[: len(mass)]

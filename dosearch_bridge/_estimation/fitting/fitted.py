@@ -1,23 +1,29 @@
-"""Evaluates a functional at points, fitting each of its conditional means when it is first needed."""
+"""Fits the conditional means of a functional, the innermost first, and evaluates it at points.
+
+A value is NaN where it rests on a stratum that has no rows. Zero times such a value is zero, so only what a
+question needs must be in the data.
+"""
 
 from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, TypeVar
 
 import numpy as np
 
 from dosearch_bridge._data.cells import is_empty_by_chance
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
-from dosearch_bridge._estimation.fitting.points import Origin, Points
+from dosearch_bridge._estimation.fitting.empty_strata import Gap, cells_of, untreated_strata
+from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Origin, Points
 from dosearch_bridge._estimation.fitting.regressions import (
     Fitter,
     Learned,
     Regression,
+    StandIn,
     Strata,
     has_few_strata,
 )
@@ -43,37 +49,33 @@ from dosearch_bridge._estimation.formula.functional import (
     nodes,
 )
 from dosearch_bridge._estimation.formula.supergraph import causal_order
-from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.options import STANDARDIZATION, Options
 from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Task
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, PositivityError
 from dosearch_bridge.model.names import listed, quote
 
-T = TypeVar("T")
-# A discrete variable that a mean carries takes each of its values, up to this many combinations.
-MOST_COMBINATIONS = 16
 # Each row gets so many partners, as far as that makes no more than so many points.
 PARTNERS, MANY_POINTS = 6, 500_000
 MOST_CLASSES = 200
 # A model is refused where this much of the population has a label that its rows lack, beyond chance.
 MOST_UNSEEN = 0.05
-
-
-class SparseStrata(Exception):
-    """A stratum that is needed is empty by chance. The fit has been changed, so start again."""
+# Of the empty strata that a regression meets at once, so many are looked into.
+MOST_EMPTY = 100
+Cell = Mapping[Slot, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Computed(Function):
-    """A function that is no part of the formula, such as a learned weight. `compute` takes points."""
+    """A function that is no part of the formula, such as a learned weight."""
 
     variables: frozenset[Slot]
-    compute: Any
-    is_weight: bool = False
+    compute: Callable[[Points], Array]
+    gives_weights: bool = False
 
-    def _slots(self) -> frozenset[Slot]:
-        return self.variables
+    def __post_init__(self) -> None:
+        self._describe(self.variables, is_weight=self.gives_weights)
 
 
 def multiply(factors: Iterable[Array], length: int) -> Array:
@@ -87,38 +89,53 @@ def multiply(factors: Iterable[Array], length: int) -> Array:
 
 
 class FittedFunctional:
-    """`asked` holds the values at which each of the query's discrete variables is wanted.
+    """The functional is wanted at these `scenarios`, and at each of the `free` values.
 
-    `fits` keeps each regression by its description, and `failure` says why a value is NaN.
+    `fits` keeps each regression by its description, and `empty` each stratum that made a value NaN.
     """
 
-    def __init__(self, fitter: Fitter, options: Options, asked: Mapping[Slot, Array]) -> None:
-        self.fitter, self.dataset, self.options, self.asked = fitter, fitter.dataset, options, asked
+    def __init__(
+        self, fitter: Fitter, options: Options, scenarios: Sequence[Cell], free: Mapping[Slot, Array]
+    ) -> None:
+        self.fitter, self.dataset, self.options, self._scenarios = fitter, fitter.dataset, options, scenarios
+        self.asked = {slot: np.unique([cell[slot] for cell in scenarios]) for slot in scenarios[0]} | dict(
+            free
+        )
         self.rank = {name: rank for rank, name in enumerate(causal_order(self.dataset.problem))}
-        self.fits: dict[Any, Regression] = {}
-        self.failure: PositivityError | None = None
+        self.fits: dict[Hashable, Regression] = {}
+        self.empty: list[tuple[Cell, PositivityError]] = []
         self._homes: dict[Slot, Law] = {}
-        self._points: dict[Any, Points] = {}
-        self._ratios: dict[Any, Function] = {}
-        self._smoothed: set[Any] = set()
+        self._points: dict[Hashable, Points] = {}
+        self._ratios: dict[Hashable, Function] = {}
+        self._wanted_at: dict[Hashable, list[list[Array]]] = defaultdict(list)
+        self._gaps: dict[Hashable, list[Gap]] = defaultdict(list)
 
-    def settled(self, work: Callable[[], T]) -> T:
-        """The result of some work, once no fit has to be changed during it."""
-        while True:
-            try:
-                return work()
-            except SparseStrata:
-                self.failure = None
-                for cache in (self.fits, self._points, self._ratios):
-                    cache.clear()
+    def prepare(self, jobs: Iterable[tuple[Function, Points]]) -> None:
+        """Finds where each regression will be evaluated, which decides how it is fitted, and fits them."""
+        waiting, seen = list(jobs), set()
+        regressions = []
+        while waiting:
+            node, points = job = waiting.pop()
+            if job in seen or not self.needs_fit(node):
+                continue
+            seen.add(job)
+            if isinstance(node, Mean | Probability):
+                self._wanted_at[_key(node)].append(points.columns(node.predictors))
+                regressions.append(node)
+            waiting += [(part, self.below(node, points)) for part in node.parts if part.is_fitted]
+        for regression in reversed(regressions):
+            self.fit(regression)
+
+    def needs_fit(self, node: Function) -> bool:
+        return node.is_fitted
 
     def locate(self, function: Function) -> None:
         """Notes whose rows can supply each variable: best those that it is averaged over."""
-        means = [getattr(node, "as_mean", node) for node in nodes(function)]
-        for role in ("drawn", "given"):
-            for mean in [mean for mean in means if isinstance(mean, Mean)]:
-                for slot in getattr(mean, role):
-                    self._homes.setdefault(slot, mean.law)
+        regressions = [node for node in nodes(function) if isinstance(node, Mean | Probability)]
+        means = [node if isinstance(node, Mean) else node.as_mean for node in regressions]
+        drawn = [(slot, mean.law) for mean in means for slot in mean.drawn]
+        for slot, law in drawn + [(slot, mean.law) for mean in means for slot in mean.given]:
+            self._homes.setdefault(slot, law)
 
     def home(self, slot: Slot) -> Law:
         if slot not in self._homes:
@@ -139,42 +156,53 @@ class FittedFunctional:
         return multiply([self.value(function, points) for function in functions], len(points))
 
     def values_of(self, slot: Slot) -> Array:
-        return (
-            self.asked[slot] if slot in self.asked else np.arange(len(self.dataset.levels.labels[slot.name]))
-        )
+        return self.asked.get(slot, np.arange(len(self.dataset.levels.labels.get(slot.name, ()))))
 
     def rows_of(self, mean: Mean) -> Points:
         return self.points(mean.law, mean.drawn + mean.given, mean.carried)
 
-    def points(self, law: Law, own: Sequence[Slot], carried: Sequence[Slot] = ()) -> Points:
-        """The law's rows, each with values of the carried variables."""
-        key = law, frozenset(own), frozenset(carried)
+    def points(self, law: Law, own: Iterable[Slot], carried: Sequence[Slot] = ()) -> Points:
+        """The law's rows with their `own` values of some variables, and each with values of the carried."""
+        own = frozenset(own)
+        key = law, own, frozenset(carried)
         if key not in self._points:
-            self._points[key] = (
-                self.attach(self.points(law, own), carried) if carried else self._rows(law, own)
-            )
+            if carried:
+                self._points[key] = self.attach(self.points(law, own), carried)
+            else:
+                self._points[key] = self._rows(law, own)
+        return self._points[key]
+
+    def below(self, node: Function, points: Points) -> Points:
+        """The points at which a node's parts are evaluated, for its value at these."""
+        if isinstance(node, Mean):
+            return self.rows_of(node)
+        if not isinstance(node, Total | Dosed):
+            return points
+        # Sums over one variable by one rule go over the same points, whatever they sum.
+        key = (points, node) if isinstance(node, Dosed) else (points, node.slot, node.chance)
+        if key not in self._points:
+            self._points[key] = self._assigned(node, points)
         return self._points[key]
 
     def attach(self, points: Points, slots: Sequence[Slot]) -> Points:
+        """Copies of the points, with every value of some slots, and values of the rest from random rows."""
         combinations = 1
         sampled: dict[tuple[Law, int], list[Slot]] = {}
         limit = math.inf if self.fitter.always_by_strata else MOST_COMBINATIONS
         for slot in slots:
-            is_discrete = slot.name not in self.dataset.continuous
-            if slot in self.asked or (is_discrete and combinations * len(self.values_of(slot)) <= limit):
-                combinations *= 1 if slot in self.asked else len(self.values_of(slot))
-                points = points.crossed(slot, self.values_of(slot))
+            values = self.values_of(slot)
+            if slot in self.asked:
+                points = points.crossed(slot, values)
+            elif slot.name not in self.dataset.continuous and combinations * len(values) <= limit:
+                combinations *= len(values)
+                points = points.crossed(slot, values)
             else:
                 # Two values of one variable must come from different rows.
                 earlier = sum(other.name == slot.name for own in sampled.values() for other in own)
                 sampled.setdefault((self.home(slot), earlier), []).append(slot)
         if not sampled:
             return points
-        homes = [self.points(law, own) for (law, _), own in sampled.items()]
-        homes = [
-            replace(h, values={s: h.values[s] for s in own})
-            for h, own in zip(homes, sampled.values(), strict=True)
-        ]
+        homes = [(self.points(law, own), own) for (law, _), own in sampled.items()]
         return points.with_partners(homes, self.copies_for(points), self.rng(slots))
 
     def copies_for(self, points: Points) -> int:
@@ -194,9 +222,9 @@ class FittedFunctional:
             name, predictors, points.columns(slots), target, points.mass, points.sizes, is_probability
         )
 
-    def learner(self, name: str | None, is_discrete: bool) -> Scikit | None:
-        """The user's model for a variable, or for a regression that is of no one variable."""
-        model = self.options.model(name or "", not is_discrete)
+    def learner(self, name: str, is_discrete: bool) -> Scikit | None:
+        """The user's model for a variable or, without a name, for a regression that is of no one variable."""
+        model = self.options.model(name, not is_discrete)
         return None if model is None else Scikit(model, is_discrete, self.options.sklearn_settings)
 
     def fit(self, node: Mean | Probability) -> Regression:
@@ -208,6 +236,9 @@ class FittedFunctional:
     def fit_of(self, node: Mean | Probability) -> Regression | None:
         return self.fits.get(_key(node))
 
+    def gaps(self, node: Mean | Probability) -> list[Gap]:
+        return self._gaps[_key(node)]
+
     def ratio(
         self, above: Points, weights: tuple[Function, ...], below: Points, slots: Sequence[Slot]
     ) -> Function:
@@ -215,12 +246,38 @@ class FittedFunctional:
         key = above, weights, below, tuple(slots)
         if key not in self._ratios:
             mass = above.mass * self.product(weights, above)[:, 0]
-            learned = LearnedRatio(self.fitter, above, mass, below, slots, self.learner(None, True))
-            self.fits[key], self._ratios[key] = (
-                learned.classifier,
-                Computed(frozenset(slots), learned.at, True),
-            )
+            learned = LearnedRatio(self.fitter, above, mass, below, slots, self.learner("", True))
+            self.fits[key] = learned.classifier
+            self._ratios[key] = Computed(frozenset(slots), learned.at, gives_weights=True)
         return self._ratios[key]
+
+    def unweighted(self, points: Points) -> Points:
+        """The points of a recovered law, without the weights that recover it."""
+        assert points.law is not None
+        if (points,) not in self._points:
+            mass = self.dataset.rows[points.law.source].mass[points.rows]
+            self._points[points,] = replace(
+                points, mass=mass / mass.sum(), law=points.law._replace(weight=None)
+            )
+        return self._points[points,]
+
+    def mean_at(self, mean: Mean, points: Points) -> Array:
+        fit = self.fit(mean)
+        return fit.fitted if points is self.rows_of(mean) else self._predict(mean, points)
+
+    def empty_stratum(self, law: Law, cell: Cell, of_outcome: float = 0) -> PositivityError:
+        discrete = {slot.name: int(v) for slot, v in cell.items() if slot.name not in self.dataset.continuous}
+        stratum = self.dataset.levels.describe(discrete | dict(law.where))
+        text = (
+            f"The stratum {stratum} is empty in {self.dataset.titles[law.source]}, and the formula needs it."
+        )
+        if of_outcome:
+            text += (
+                f" Those units hold {of_outcome:.0%} of the outcome's variation, so no model of the "
+                "others can speak for them. If the treatment cannot act there, as after a death, label its "
+                "edges so."
+            )
+        return PositivityError(text)
 
     def _compute(self, function: Function, points: Points) -> Array:
         match function:
@@ -240,24 +297,20 @@ class FittedFunctional:
                 return 1 / self.value(body, points)
             case Plus(left, right, sign):
                 return np.asarray(self.value(left, points) + sign * self.value(right, points))
-            case Total(slot, body):
-                terms = self.value(body, self.crossed(points, slot))
-                return np.asarray(terms.reshape(len(points), len(self.values_of(slot)), -1).sum(1))
+            case Total() | Dosed():
+                terms = self.value(function.body, self.below(function, points))
+                return np.asarray(terms.reshape(len(points), -1, terms.shape[1]).sum(1))
             case Chance(rule, slot, reads):
                 chances = rule.chances(points.columns(reads), len(points))
                 return np.asarray(chances[np.arange(len(points)), points.values[slot]])[:, None]
-            case Dosed():
-                return self.value(function.body, self.dosed(points, function))
             case NormalDensity(residual, variance):
                 spread = self.value(variance, points)
                 return np.asarray(
                     np.exp(-(self.value(residual, points) ** 2) / (2 * spread)) / np.sqrt(2 * np.pi * spread)
                 )
             case DensityRatio(above, below, variables):
-                return self.value(
-                    self.ratio(self.points(above, variables), (), self.points(below, variables), variables),
-                    points,
-                )
+                sides = self.points(above, variables), self.points(below, variables)
+                return self.value(self.ratio(sides[0], (), sides[1], variables), points)
             case Mean():
                 return self.mean_at(function, points)
             case Probability():
@@ -266,41 +319,23 @@ class FittedFunctional:
                 return np.asarray(function.compute(points))
         raise AssertionError(function)
 
-    def unweighted(self, points: Points) -> Points:
-        """The points of a recovered law, without the weights that recover it."""
-        assert points.law is not None
-        if (points,) not in self._points:
-            mass = self.dataset.rows[points.law.source].mass[points.rows]
-            self._points[points,] = replace(
-                points, mass=mass / mass.sum(), law=points.law._replace(weight=None)
-            )
-        return self._points[points,]
-
-    def crossed(self, points: Points, slot: Slot) -> Points:
-        if (points, slot) not in self._points:
-            self._points[points, slot] = points.crossed(slot, self.values_of(slot))
-        return self._points[points, slot]
-
-    def dosed(self, points: Points, node: Dosed) -> Points:
-        if (points, node) not in self._points:
+    def _assigned(self, node: Total | Dosed, points: Points) -> Points:
+        """Each point at the one value that a rule gives it, if there is one, and else at every value."""
+        if isinstance(node, Dosed):
             doses = node.rule.doses(points.columns(node.reads), len(points))
-            self._points[points, node] = points.having({node.slot: doses}, Origin.RULE)
-        return self._points[points, node]
-
-    def mean_at(self, mean: Mean, points: Points) -> Array:
-        fit = self.fit(mean)
-        return (
-            fit.fitted
-            if points is self.rows_of(mean)
-            else self._predict(mean, mean.given + mean.carried, points)
-        )
+            return points.having({node.slot: doses}, Origin.RULE)
+        if (chance := node.chance) is not None:
+            chances = chance.rule.chances(points.columns(chance.reads), len(points))
+            if (chances.max(1) == 1).all():
+                assigned = points.having({node.slot: chances.argmax(1)}, Origin.EVERY_VALUE)
+                assigned.known[chance] = np.ones((len(points), 1))
+                return assigned
+        return points.crossed(node.slot, self.values_of(node.slot))
 
     def _probability(self, node: Probability, points: Points) -> Array:
-        fit = self.fit(node)
-        table = self._predict(node, sorted(node.given), points)
-        classes = len(self.dataset.levels.labels[node.name])
+        fit, table = self.fit(node), self._predict(node, points)
         shares = fit.task.mass @ fit.task.target
-        if classes == 2:
+        if len(self.dataset.levels.labels[node.name]) == 2:
             table, shares = np.hstack([1 - table, table]), np.r_[1 - shares, shares]
         if isinstance(fit, Learned) and self.fitter.folds > 1:
             # A model cannot tell a chance that is much smaller than this from zero, and may be divided by.
@@ -309,108 +344,150 @@ class FittedFunctional:
         wanted = points.values[node.value] if isinstance(node.value, Slot) else node.value
         return np.asarray(table[np.arange(len(points)), wanted])[:, None]
 
-    def _predict(self, node: Mean | Probability, slots: Sequence[Slot], points: Points) -> Array:
-        fit, columns = self.fit(node), points.columns(slots)
-        if isinstance(fit, Learned):
-            return np.where(
-                self.unseen(node.law, fit.task, slots, points)[:, None],
-                np.nan,
-                fit.predict(columns, points.folds),
-            )
-        strata = fit.find(columns, len(points))
-        if (strata < 0).any():
-            empty = np.unique(np.column_stack(columns)[strata < 0], axis=0)
-            may_learn = not self.fitter.always_by_strata and len(slots) > 1 and not has_few_strata(fit.task)
-            if may_learn and all(
-                is_empty_by_chance(fit.task.columns, fit.task.sizes, cell) for cell in empty[:100]
-            ):
-                self._smoothed.add(_key(node))
-                raise SparseStrata
-            self.failure = self.failure or self._empty(node.law, dict(zip(slots, empty[0], strict=True)))
-        return fit.means[strata]
-
-    def unseen(self, law: Law, task: Task, slots: Sequence[Slot], points: Points) -> Array:
-        """Where a value that was asked for has no rows. Raises if many covariates have such a value."""
+    def _predict(self, node: Mean | Probability, points: Points) -> Array:
+        fit, slots = self.fit(node), node.predictors
+        columns = points.columns(slots)
+        if isinstance(fit, Strata):
+            strata = fit.find(columns, len(points))
+            for cell in _empty_cells(columns, strata):
+                self._note_empty(node, Gap(dict(enumerate(cell))))
+            return fit.means[strata]
         undefined = np.zeros(len(points), bool)
-        for slot, (_, labels, _), own in zip(slots, task.predictors, task.columns, strict=True):
+        for gap in [*self._unseen_labels(fit.task, slots, points), *self.gaps(node)]:
+            if gap.is_fatal and (inside := gap.holds(columns, len(points))).any():
+                self._note_empty(node, gap)
+                undefined |= inside
+        return np.where(undefined[:, None], np.nan, fit.predict(columns, points.folds))
+
+    def _note_empty(self, node: Mean | Probability, gap: Gap) -> None:
+        cell = {node.predictors[place]: value for place, value in gap.values.items()}
+        self.empty.append((cell, self.empty_stratum(node.law, cell, gap.of_outcome)))
+
+    def _unseen_labels(self, task: Task, slots: Sequence[Slot], points: Points) -> list[Gap]:
+        """The values that no row has, of a treatment or of the covariates of many points."""
+        gaps = []
+        for place, (_, labels, is_treatment) in enumerate(task.predictors):
             if labels is None:
                 continue
-            sizes = np.bincount(own, task.sizes, len(labels))
-            if (absent := sizes[points.values[slot]] == 0).any():
-                error = self._empty(law, {slot: points.values[slot][absent.argmax()]})
-                # The share of labels seen once estimates that of labels not yet seen (Good, 1953).
-                by_chance = sizes[sizes < 1.5].sum() / sizes.sum()
-                if slot in self.asked:
-                    undefined, self.failure = undefined | absent, self.failure or error
-                elif points.mass @ absent > MOST_UNSEEN + 2 * by_chance:
-                    raise error
-        return undefined
+            sizes = np.bincount(task.columns[place], task.sizes, len(labels))
+            if sizes.all():
+                continue
+            absent = sizes[points.values[slots[place]]] == 0
+            # The share of labels seen once estimates that of labels not yet seen (Good, 1953).
+            by_chance = sizes[sizes < 1.5].sum() / sizes.sum()
+            if (
+                is_treatment
+                or slots[place] in self.asked
+                or points.mass @ absent > MOST_UNSEEN + 2 * by_chance
+            ):
+                gaps += [Gap({place: value}) for value in np.unique(points.values[slots[place]][absent])]
+        return gaps
 
     def _fit_mean(self, mean: Mean) -> Regression:
         rows = self.rows_of(mean)
-        target = self.value(mean.body, rows)
-        task = self.task(describe(mean), rows, mean.given + mean.carried, target, mean.is_probability)
-        name = mean.drawn[0].name if len(mean.drawn) == 1 else None
+        task = self.task(
+            describe(mean), rows, mean.predictors, self.value(mean.body, rows), mean.is_probability
+        )
+        name = mean.drawn[0].name if len(mean.drawn) == 1 else ""
         users = None
         # The user's model of an outcome need not suit the chance that it lies below a threshold.
-        if mean.given and not any(isinstance(node, AtMost) for node in nodes(mean.body)):
-            is_class = is_of_data(mean) and task.is_binary and name not in self.dataset.continuous
-            users = self.learner(name, is_class)
-        return self._regress(mean, task, rows, users, may_boost=is_of_data(mean))
+        if (
+            mean.given
+            and self.options.has_models
+            and not any(isinstance(f, AtMost) for f in nodes(mean.body))
+        ):
+            users = self.learner(
+                name, mean.is_of_data and task.is_binary and name not in self.dataset.continuous
+            )
+        return self._regress(mean, replace(task, is_smooth=not mean.is_of_data), rows, users)
 
     def _fit_probability(self, node: Probability) -> Regression:
-        own, given = Slot(node.name, OWN - 1), sorted(node.given)
+        own, given = Slot(node.name, OWN - 1), node.predictors
         rows, classes = self.points(node.law, (own, *given)), len(self.dataset.levels.labels[node.name])
         target = 1.0 * (rows.values[own][:, None] == (np.arange(classes) if classes != 2 else [1]))
         task = self.task(quote(node.name), rows, given, target, True)
-        users = self.learner(node.name, True) if given else None
         if classes > MOST_CLASSES and given and not self.fitter.suits_strata(task):
             raise EstimationError(
                 f"The formula needs the probability of each of the {classes:,} values of {quote(node.name)} "
                 f"given {listed(slot.name for slot in given)}, and the limit is {MOST_CLASSES}. "
                 "Merge rare values."
             )
-        return self._regress(node, task, rows, users, may_boost=True)
+        return self._regress(node, task, rows, self.learner(node.name, True) if given else None)
 
     def _regress(
-        self, node: Mean | Probability, task: Task, rows: Points, users: Scikit | None, may_boost: bool
+        self, node: Mean | Probability, task: Task, rows: Points, users: Scikit | None
     ) -> Regression:
-        has_own_rows = node.given and (users is not None or _key(node) in self._smoothed)
-        is_enumerated = not node.given and Origin.PARTNER not in rows.origins.values()
-        if is_enumerated or (not has_own_rows and self.fitter.suits_strata(task)):
+        if not node.given and Origin.PARTNER not in rows.origins.values():
             return Strata(task)
-        if not np.isfinite(task.target).all():
-            raise self.failure or PositivityError("The formula divides by zero in these data.")
-        task = replace(task, is_smooth=not may_boost)
-        return self.fitter.learn(task, rows.folds, users, are_classes=isinstance(node, Probability))
+        if users is None and self.fitter.suits_strata(task):
+            strata = Strata(task)
+            if not node.given or not self._is_too_sparse(node, strata):
+                return strata
+        is_defined = np.isfinite(task.target).all(1) & np.isfinite(task.mass)
+        self._gaps[_key(node)] = self._find_gaps(node, task, ~is_defined & (task.mass != 0))
+        are_classes = isinstance(node, Probability)
+        if is_defined.all():
+            return self.fitter.learn(task, rows.folds, users, are_classes)
+        if not is_defined.any():
+            return StandIn(task)
+        # The other rows are those of treatments or subgroups that have no estimate, as the gaps now say.
+        fit = self.fitter.learn(task.take(is_defined), rows.folds[is_defined], users, are_classes)
+        fit.fitted = fit.predict(task.columns, rows.folds)
+        return fit
 
-    def _rows(self, law: Law, own: Sequence[Slot]) -> Points:
-        if law.weight is not None:
-            points = self.points(law._replace(weight=None), {*own, *law.weight.slots})  # type: ignore[arg-type]
-            mass = points.mass * self.value(law.weight, points)[:, 0]
-            if not 0 < mass.sum() < np.inf:
-                raise self.failure or PositivityError(
-                    "The weights that recover the population are undefined."
-                )
-            return replace(points, mass=mass / mass.sum(), law=law)
+    def _is_too_sparse(self, node: Mean | Probability, strata: Strata) -> bool:
+        """Whether it is wanted in strata that are empty only because they are rare."""
+        task = strata.task
+        if self.fitter.always_by_strata or len(task.columns) < 2 or has_few_strata(task):
+            return False
+        for columns in self._wanted_at[_key(node)]:
+            empty = _empty_cells(columns, strata.find(columns, len(columns[0])))
+            if empty and all(is_empty_by_chance(task.columns, task.sizes, cell) for cell in empty):
+                return True
+        return False
+
+    def _find_gaps(self, node: Mean | Probability, task: Task, is_undefined: Array) -> list[Gap]:
+        """Where a model has nothing to go by: no rows, or rows whose target is NaN."""
+        discrete = {
+            place: slot
+            for place, slot in enumerate(node.predictors)
+            if slot.name not in self.dataset.continuous
+        }
+        gaps = []
+        # A weight is evaluated only at its own rows. Standardisation is asked to take its models' word.
+        if node.factor is not None and self.options.method != STANDARDIZATION:
+            places = [place for place, slot in discrete.items() if slot in self._scenarios[0]]
+            wanted = {tuple(int(cell[discrete[place]]) for place in places) for cell in self._scenarios}
+            gaps += [
+                Gap(dict(zip(places, cell, strict=True))) for cell in sorted(wanted - cells_of(task, places))
+            ]
+            gaps += untreated_strata(task, not task.is_smooth)
+        if is_undefined.any():
+            places = [
+                p for p, slot in discrete.items() if slot in self.asked or task.predictors[p].is_treatment
+            ]
+            gaps += [
+                Gap(dict(zip(places, cell, strict=True))) for cell in cells_of(task, places, is_undefined)
+            ]
+        return gaps
+
+    def _rows(self, law: Law, own: frozenset[Slot]) -> Points:
         rows = self.dataset.rows[law.source]
+        if law.weight is not None:
+            points = self.points(law._replace(weight=None), own | law.weight.slots)
+            self.prepare([(law.weight, points)])
+            mass = points.mass * self.value(law.weight, points)[:, 0]
+            total = mass.sum() if 0 < mass.sum() < np.inf else np.nan
+            return replace(points, mass=mass / total, law=law)
+        if own:
+            bare = self.points(law, ())
+            taken = slice(None) if len(bare) == len(rows) else bare.rows
+            return bare.showing({slot: rows.columns[slot.name][taken] for slot in sorted(own)})
         kept = np.flatnonzero(rows.where(law.where))
         if not len(kept):
-            raise self._empty(law, {})
-        taken: Array | slice = slice(None) if len(kept) == len(rows) else kept
-        values = {slot: rows.columns[slot.name][taken] for slot in sorted(own)}
-        folds = np.zeros(len(kept), np.intp) if rows.folds is None else rows.folds[taken]
-        mass = rows.mass[taken]
-        return Points(
-            values, dict.fromkeys(own, Origin.ROW), mass / mass.sum(), rows.sizes[taken], folds, kept, law
-        )
-
-    def _empty(self, law: Law, cell: Mapping[Slot, Any]) -> PositivityError:
-        discrete = {slot.name: int(v) for slot, v in cell.items() if slot.name not in self.dataset.continuous}
-        stratum = self.dataset.levels.describe(discrete | dict(law.where))
-        return PositivityError(
-            f"The stratum {stratum} is empty in {self.dataset.titles[law.source]}, and the formula needs it."
-        )
+            raise self.empty_stratum(law, {})
+        folds = np.zeros(len(kept), np.intp) if rows.folds is None else rows.folds[kept]
+        return Points({}, {}, rows.mass[kept] / rows.mass[kept].sum(), rows.sizes[kept], folds, kept, law)
 
 
 def describe(mean: Mean) -> str:
@@ -418,18 +495,19 @@ def describe(mean: Mean) -> str:
     drawn = listed(slot.name for slot in mean.drawn)
     if isinstance(mean.body, AtMost):
         return f"the distribution of {drawn}"
-    return drawn if is_of_data(mean) else f"the mean over {drawn}"
+    return drawn if mean.is_of_data else f"the mean over {drawn}"
 
 
-def is_of_data(mean: Mean) -> bool:
-    """Whether it is the mean of something recorded, and not of another fit."""
-    return not any(isinstance(node, Mean | Probability) for node in nodes(mean.body))
+def _empty_cells(columns: Sequence[Array], strata: Array) -> list[list[int]]:
+    """The values of the points that found no stratum."""
+    if strata.min() >= 0:
+        return []
+    cells = np.unique(np.column_stack([column[strata < 0] for column in columns]), axis=0)
+    return list(cells[:MOST_EMPTY].tolist())
 
 
-def _key(node: Mean | Probability) -> Any:
+def _key(node: Mean | Probability) -> Hashable:
     """One classifier serves for every value, and every copy, of its variables."""
-    return (
-        node
-        if isinstance(node, Mean)
-        else (node.law, node.name, tuple(slot.name for slot in sorted(node.given)))
-    )
+    if isinstance(node, Mean):
+        return node
+    return node.law, node.name, tuple(slot.name for slot in node.predictors)

@@ -8,7 +8,7 @@ up to its influence value (Luedtke, 2024; Chernozhukov, Newey, Singh and Syrgkan
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -31,14 +31,17 @@ from dosearch_bridge._estimation.formula.functional import (
     Probability,
     Times,
     Total,
-    nodes,
 )
 from dosearch_bridge._limits import MAX_TABLE_CELLS
+from dosearch_bridge._messages import Message
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
-# Weights are estimated too. Where they find a model's error, this share of it may be left.
+# Weights are estimated too. Where they find a model's error, this share of it may be left. No theory gives
+# the figure: it was chosen by the coverage in simulations.
 UNCORRECTED = 0.3
+# A node, and how the estimate depends on it.
+Visit = tuple[Function, Dependence]
 
 
 class Weighting(NamedTuple):
@@ -75,11 +78,11 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
         [t.points.mass @ multiply([t.values(fitted), v], len(v)) for t, v in zip(totals, values, strict=True)]
     )
     backward = _Backward(fitted, len(totals), values[0].shape[1])
-    for backward.total, total in enumerate(totals):
-        if np.isfinite(plug_in[backward.columns]).all():
-            backward.visit(functional, total)
+    for number, total in enumerate(totals):
+        if np.isfinite(plug_in.reshape(len(totals), -1)[number]).all():
+            backward.differentiate(functional, total, number)
     correction = sum(part.sum(0) for part in backward.contributions.values())
-    noise = _mere_noise(backward.from_large_weights)
+    noise = np.nan_to_num(_mere_noise(backward.from_large_weights))
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
     doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
@@ -110,38 +113,48 @@ class _Backward:
         self._imbalance: dict[Mean, dict[Points, Array]] = defaultdict(dict)
         if self.size * max(map(len, fitted.dataset.rows.values()), default=0) > 4 * MAX_TABLE_CELLS:
             raise EstimationError(
-                f"{self.size:,} estimates are too many for so many rows. Choose fewer with `at`."
+                Message(
+                    "{size:,} estimates are too many for so many rows. Choose fewer with {option.at}.",
+                    size=self.size,
+                )
             )
 
     @property
     def columns(self) -> slice:
         return slice(self.total * self.width, (self.total + 1) * self.width)
 
-    def visit(self, node: Function, dependence: Dependence) -> None:
-        if not any(isinstance(part, Mean | Probability | DensityRatio) for part in nodes(node)):
-            return
+    def differentiate(self, functional: Function, total: Dependence, number: int) -> None:
+        """Depth first, with a stack of our own, since Python's would not hold a study of many periods."""
+        self.total = number
+        stack = [iter([(functional, total)])]
+        while stack:
+            if (visit := next(stack[-1], None)) is None:
+                stack.pop()
+            elif visit[0].is_fitted:
+                stack.append(self._chain_rule(*visit))
+
+    def _chain_rule(self, node: Function, dependence: Dependence) -> Iterator[Visit]:
+        """Adds what the node itself contributes, and hands the dependence on to its parts."""
         match node:
             case Times(factors):
                 for place, factor in enumerate(factors):
-                    self.visit(factor, dependence.times(factors[:place] + factors[place + 1 :]))
+                    yield factor, dependence.times(factors[:place] + factors[place + 1 :])
             case Inverse(body):
-                self.visit(body, dependence.times([node, node], -1))
+                yield body, dependence.times([node, node], -1)
             case Plus(left, right, sign):
-                self.visit(left, dependence)
-                self.visit(right, dependence.times([], sign))
-            case Total(slot, body):
-                count = len(self.fitted.values_of(slot))
-                amounts = None if dependence.amounts is None else np.repeat(dependence.amounts, count, 0)
-                points = self.fitted.crossed(dependence.points, slot)
-                self.visit(body, replace(dependence, points=points, amounts=amounts).times([], count))
-            case Dosed():
-                self.visit(node.body, replace(dependence, points=self.fitted.dosed(dependence.points, node)))
+                yield left, dependence
+                yield right, dependence.times([], sign)
+            case Total() | Dosed():
+                points = self.fitted.below(node, dependence.points)
+                copies = len(points) // len(dependence.points)
+                amounts = None if dependence.amounts is None else np.repeat(dependence.amounts, copies, 0)
+                yield node.body, replace(dependence, points=points, amounts=amounts).times([], copies)
             case NormalDensity():
-                self._normal_density(node, dependence)
+                yield from self._normal_density(node, dependence)
             case DensityRatio():
-                self._density_ratio(node, dependence)
+                yield from self._density_ratio(node, dependence)
             case Mean() | Probability():
-                self._mean(node, dependence)
+                yield from self._mean(node, dependence)
 
     def remainder(self) -> Array:
         blocks = [np.zeros((0, self.size))]
@@ -151,13 +164,11 @@ class _Backward:
             for column, cross_fit in enumerate(fit.fits):
                 # A fit of several columns serves one column of each total; a single fit serves them all.
                 own = np.arange(self.size) % len(fit.fits) == column
-                parts = [
-                    (fit.widened(p.columns(mean.given + mean.carried)), w * own) for p, w in by_points.items()
-                ]
+                parts = [(fit.widened(p.columns(mean.predictors)), w * own) for p, w in by_points.items()]
                 blocks.append(cross_fit.deviations(parts))
         return np.vstack(blocks)
 
-    def _mean(self, node: Mean | Probability, wanted: Dependence) -> None:
+    def _mean(self, node: Mean | Probability, wanted: Dependence) -> Iterator[Visit]:
         fitted, mean = self.fitted, node if isinstance(node, Mean) else node.as_mean
         rows, fit = fitted.rows_of(mean), fitted.fit(node)
         found = transfer(fitted, wanted, rows, mean.slots)
@@ -167,7 +178,7 @@ class _Backward:
             weights = capped(weights, rows)
         multipliers = found.values(fitted, weights)
         residuals = fitted.value(mean.body, rows) - fitted.value(node, rows)
-        self._add(rows, multiply([multipliers, residuals], len(rows)))
+        yield from self._add(rows, multiply([multipliers, residuals], len(rows)))
         if isinstance(fit, Learned):
             excess = multipliers - found.values(fitted, capped(weights, rows, MODERATE_INFLATION))
             parts = self._by_row(rows, multiply([excess, residuals], len(rows)))
@@ -179,27 +190,27 @@ class _Backward:
                 self._note_imbalance(node, wanted.points, wanted.values(fitted))
                 self._note_imbalance(node, rows, -multipliers)
             if np.isfinite(found.scale):
-                self.visit(node.body, found)
+                yield node.body, found
 
-    def _density_ratio(self, node: DensityRatio, wanted: Dependence) -> None:
+    def _density_ratio(self, node: DensityRatio, wanted: Dependence) -> Iterator[Visit]:
         """A change of the ratio moves a mean under one law, less the reweighted mean under the other."""
         fitted = self.fitted
         above, below = (fitted.points(law, node.variables) for law in (node.above, node.below))
         found = transfer(fitted, wanted, below, node.slots)
         values = replace(found, points=above).values(fitted)
         mean = above.mass @ values
-        self._add(above, values - mean)
-        self._add(below, fitted.value(node, below) * (mean - found.values(fitted)))
+        yield from self._add(above, values - mean)
+        yield from self._add(below, fitted.value(node, below) * (mean - found.values(fitted)))
 
-    def _normal_density(self, node: NormalDensity, dependence: Dependence) -> None:
+    def _normal_density(self, node: NormalDensity, dependence: Dependence) -> Iterator[Visit]:
         def by_variance(points: Points) -> Array:
             residual, variance = (self.fitted.value(part, points) for part in node.parts)
             return np.asarray((residual**2 / variance - 1) / (2 * variance))
 
-        self.visit(node.residual, dependence.times([node, node.residual, Inverse(node.variance)], -1))
-        self.visit(node.variance, dependence.times([node, Computed(node.slots, by_variance)]))
+        yield node.residual, dependence.times([node, node.residual, Inverse(node.variance)], -1)
+        yield node.variance, dependence.times([node, Computed(node.slots, by_variance)])
 
-    def _add(self, points: Points, terms: Array) -> None:
+    def _add(self, points: Points, terms: Array) -> Iterator[Visit]:
         """Adds the weighted total of some terms whose mean is near zero."""
         assert points.law is not None
         rows, weight = self.fitted.dataset.rows[points.law.source], points.law.weight
@@ -209,7 +220,7 @@ class _Backward:
             # The weights that recover the law were estimated too.
             plain = self.fitted.unweighted(points)
             total = plain.mass @ self.fitted.value(weight, plain)[:, 0]
-            self.visit(weight, Dependence(plain, scale=1 / total, amounts=terms))
+            yield weight, Dependence(plain, scale=1 / total, amounts=terms)
 
     def _by_row(self, points: Points, terms: Array) -> Array:
         """Each row's part in the weighted total of the terms."""

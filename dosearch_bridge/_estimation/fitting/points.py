@@ -14,6 +14,9 @@ from dosearch_bridge._limits import MAX_TABLE_CELLS
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
+# A discrete variable that a mean carries takes each of its values, up to this many combinations.
+MOST_COMBINATIONS = 16
+
 
 class Origin(Enum):
     """Where the values of a slot come from."""
@@ -49,6 +52,12 @@ class Points:
     def columns(self, slots: Sequence[Slot]) -> list[Array]:
         return [self.values[slot] for slot in slots]
 
+    def showing(self, values: Mapping[Slot, Array]) -> Points:
+        """The same rows with other columns of their own. What is known of them stays shared."""
+        points = replace(self, values=values, origins=dict.fromkeys(values, Origin.ROW))
+        object.__setattr__(points, "known", self.known)
+        return points
+
     def crossed(self, slot: Slot, values: Array) -> Points:
         """Each point once for every value of the slot."""
         return self.repeated(len(values)).having({slot: np.tile(values, len(self))}, Origin.EVERY_VALUE)
@@ -70,14 +79,16 @@ class Points:
             rows=np.repeat(self.rows, copies),
         )
 
-    def with_partners(self, homes: Sequence[Points], copies: int, rng: np.random.Generator) -> Points:
-        """Copies of each point, with the variables of random rows of each home, from the point's own fold.
+    def with_partners(
+        self, homes: Sequence[tuple[Points, list[Slot]]], copies: int, rng: np.random.Generator
+    ) -> Points:
+        """Copies of each point, with some variables from random rows of each home, from the point's own fold.
 
         A point's partners are spread evenly over the first variable, which keeps their noise small.
         """
         points = self.repeated(copies)
-        for home in homes:
-            order = np.argsort(next(iter(home.values.values())), kind="stable")
+        for home, slots in homes:
+            order = np.argsort(home.values[slots[0]], kind="stable")
             partners = np.empty((len(self), copies), np.intp)
             for fold in np.unique(self.folds):
                 own, theirs = np.flatnonzero(self.folds == fold), order[home.folds[order] == fold]
@@ -87,10 +98,8 @@ class Points:
                     rng.permuted(np.tile(np.arange(copies), (len(own), 1)), axis=1) + starts[:, None]
                 ) / copies
                 partners[own] = theirs[quantile_positions(home.mass[theirs], shares)]
-            points = points.having(
-                {s: column[partners.ravel()] for s, column in home.values.items()}, Origin.PARTNER
-            )
-            points = replace(points, homes={**points.homes, **dict.fromkeys(home.values, home.law)})
+            points = points.having({s: home.values[s][partners.ravel()] for s in slots}, Origin.PARTNER)
+            points = replace(points, homes={**points.homes, **dict.fromkeys(slots, home.law)})
         return points
 
 

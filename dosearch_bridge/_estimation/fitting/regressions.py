@@ -87,18 +87,35 @@ class Learned:
         return table.clip(0, 1) if self.task.is_probability else table
 
 
+class StandIn(Learned):
+    """Takes a model's place in a rehearsal. Its numbers are arbitrary, and lie within those of its target."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, [])
+        self._rng = np.random.default_rng(0)
+        self.fitted = self.predict(task.columns, task.mass)
+
+    def predict(self, columns: Columns, folds: Array) -> Array:
+        least, most = self.task.target.min(0), self.task.target.max(0)
+        return np.asarray(least + (most - least) * self._rng.uniform(0.25, 0.75, (len(folds), 1)))
+
+
 Regression = Strata | Learned
 
 
 @dataclass
 class Fitter:
-    """What all the regressions of one estimate share. With `always_by_strata`, none uses a learner."""
+    """What all the regressions of one estimate share.
+
+    With `always_by_strata`, none uses a learner. In a rehearsal, none is learned: each gets a `StandIn`.
+    """
 
     dataset: Dataset
     folds: int
     seed: int
     runner: Runner
     always_by_strata: bool = False
+    is_rehearsal: bool = False
 
     def predictors(self, names: Sequence[str]) -> list[Predictor]:
         """A second copy of a variable is primed."""
@@ -124,6 +141,8 @@ class Fitter:
 
     def learn(self, task: Task, folds: Array, users: Scikit | None, are_classes: bool = False) -> Learned:
         """By the user's model, or else the default learners. With `are_classes`, a row has one 1 at most."""
+        if self.is_rehearsal:
+            return StandIn(task)
         result, table = Learned(task, []), task.target
         # In standardisation the user's model is the whole method, so it gets no column but the user's own.
         if users is None or self.folds > 1:

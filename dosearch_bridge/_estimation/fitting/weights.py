@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from dosearch_bridge._estimation.fitting.fitted import MOST_COMBINATIONS, Computed, FittedFunctional, multiply
-from dosearch_bridge._estimation.fitting.points import Origin, Points
+from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
+from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Origin, Points
 from dosearch_bridge._estimation.formula.functional import (
     Function,
     Law,
@@ -27,7 +27,8 @@ from dosearch_bridge._estimation.formula.functional import (
 )
 from dosearch_bridge._tables.tensor import Array
 
-# Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped.
+# Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped. Any
+# positive power lets the cap vanish as n grows; this one, and the next figure, were chosen in simulations.
 INFLATION_POWER = 0.2
 # Weights that multiply it by no more than this are moderate.
 MODERATE_INFLATION = 1.5
@@ -74,9 +75,9 @@ def transfer(fitted: FittedFunctional, given: Dependence, rows: Points, slots: f
     # The two totals are equal in truth, so making them equal removes noise, and any constant factor.
     wanted = points.mass @ fitted.product(given.weights, points)[:, 0]
     reached = rows.mass @ fitted.product(weights, rows)[:, 0]
-    return Dependence(
-        rows, weights, slopes, given.scale * (wanted / reached if reached else np.nan if wanted else 0)
-    )
+    if not reached:
+        return Dependence(rows, weights, slopes, np.nan if wanted else 0)
+    return Dependence(rows, weights, slopes, given.scale * wanted / reached)
 
 
 def capped(weights: Array, rows: Points, limit: float | None = None) -> Array:
@@ -116,7 +117,9 @@ def _ratios(
     rest = sorted(slots.difference(free))
     ratios, mean = _by_propensities(points, rows, rest), _by_bayes(fitted, points, averaged, rest)
     if ratios is None or mean is None:
-        ratios, mean = [fitted.ratio(points, averaged, rows, rest)] if rest else [], []
+        ratios, mean = [], []
+        if rest:
+            ratios.append(fitted.ratio(points, averaged, rows, rest))
     observed = [slot for slot in rest if rows.origins[slot] is Origin.ROW]
     assigned = [slot for slot in free if rows.origins[slot] is Origin.ROW]
     assigned.sort(key=lambda slot: fitted.rank[slot.name])

@@ -6,10 +6,9 @@ questions to put to the search, of which sources, and in which graph.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
@@ -23,7 +22,10 @@ from dosearch_bridge._estimation.formula.solving import (
     without_idle_conditions,
 )
 from dosearch_bridge._estimation.formula.supergraph import affected, fullest, with_edges
+from dosearch_bridge._estimation.options import COUNTS, STANDARDIZATION, Options
 from dosearch_bridge._graph_algorithms import ancestors, hidden_cause_edges
+from dosearch_bridge._messages import Message
+from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import (
@@ -36,16 +38,20 @@ from dosearch_bridge.model import (
     Product,
     Sum,
 )
-from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.expression import factors, parts
 from dosearch_bridge.model.names import did_you_mean, listed
 
 
 @dataclass(frozen=True)
 class Formula:
-    """In `expression`, a factor of a source in `recovered` is one of that source's reweighted rows."""
+    """In `expression`, a factor of a source in `recovered` is one of that source's reweighted rows.
+
+    With `is_ratio`, it is the product of an instrument's two formulas, and stands for their ratio.
+    """
 
     expression: Expression
     recovered: Mapping[int, Recovery] = field(default_factory=dict)
+    is_ratio: bool = False
 
     @property
     def free_variables(self) -> tuple[str, ...]:
@@ -64,15 +70,38 @@ class Formula:
             needed[source].update(*[own & v for v in variables_by_source(recovery.weight, problem).values()])
         return needed
 
+    def written(self, problem: Problem, md_sym: str = "1") -> str:
+        write = partial(write_formula, problem=problem, notation=TEXT, md_sym=md_sym)
+        weights = [
+            f"with the {'complete ' if where else ''}rows of input {source + 1} weighted by {write(weight)}"
+            for source, (where, weight) in self.recovered.items()
+        ]
+        return ", ".join(
+            [written_ratio(self.expression, write) if self.is_ratio else write(self.expression), *weights]
+        )
+
     @property
     def _everything(self) -> Expression:
         return Product((self.expression, *[recovery.weight for recovery in self.recovered.values()]))
 
 
+def written_ratio(both: Expression, write: Callable[[Expression], str]) -> str:
+    """The product of an instrument's two formulas, as the ratio that it stands for."""
+    free = both.variables if isinstance(both, AnyValue) else ()
+    product = both.body if isinstance(both, AnyValue) else both
+    assert isinstance(product, Product)
+    sides = []
+    for part in parts(product):
+        own = tuple(v for v in free if any(v in factor.term.variables for factor in factors(part)))
+        sides.append(f"Δ[{write(AnyValue(own, part) if own else part)}]")
+    return f"{' / '.join(sides)}, where Δ is the change in the mean between the instrument's two values"
+
+
 class Choice:
     """The formulas for a query, given the one that was identified and the sources at hand.
 
-    It adjusts for the `named` covariates or else, with `adds_covariates`, for the outcome's baseline causes.
+    It adjusts for the covariates in `options.adjust` or else for the outcome's baseline causes. One that
+    `is_fixed` offers the identified formula alone.
     """
 
     def __init__(
@@ -80,34 +109,41 @@ class Choice:
         problem: Problem,
         identified: Expression,
         sources: Mapping[int, SourceColumns],
-        named: tuple[str, ...] | None,
-        adds_covariates: bool,
+        options: Options | None = None,
+        is_fixed: bool = False,
     ) -> None:
-        self.problem, self.sources, self.is_named = problem, sources, named is not None
-        self.identified = _on_best_sources(identified, problem, sources)
+        adjust, method = (options.adjust, options.method) if options else (None, None)
+        self.problem, self.sources, self.is_named = problem, sources, adjust is not None
+        self.identified, self._is_fixed = _on_best_sources(identified, problem, sources), is_fixed
         self._needed = variables_by_source(self.identified, problem)
         self._later = affected(problem, problem.query.actions)
-        if named is not None:
-            _check_covariates(named, problem, self._later)
-        self._options = self._baselines(adds_covariates) if named is None else [named]
+        self._covariate_sets: list[tuple[str, ...]] = []
+        if adjust is not None:
+            _check_covariates(adjust, problem, self._later)
+            self._covariate_sets = [adjust]
+        elif not is_fixed:
+            # Standardisation and counts, where they are asked for, keep to the printed formula's variables.
+            self._covariate_sets = self._baselines(adds_causes=method not in (COUNTS, STANDARDIZATION))
 
-    def best(self) -> Formula:
+    def formulas(self) -> list[Formula]:
+        """Best first. There is none if the covariates that were named do not give the query."""
+        found = [self._best(), None if self.is_named else self.identified]
+        if found[0] == found[1]:
+            found.pop()
+        return [Formula(expression) for expression in found if expression is not None]
+
+    def _best(self) -> Expression | None:
         """The formula that assumes least and adjusts for most, and is no harder to estimate."""
         hardest = Shape.ANY if self.is_named else shape(self.identified)
-        for covariates in self._options:
+        for covariates in self._covariate_sets:
             problem, positions = self._narrowed(covariates)
             if problem and (found := self._fullest(problem, covariates, hardest)):
-                return Formula(renumbered(found, positions))
-        if self.is_named:
-            raise InputError(
-                f"Adjusting for {listed(self._options[0]) or 'nothing'} does not give {self.problem.query}: "
-                "by the graph that leaves a back-door path open, or no source has these variables together."
-            )
-        return Formula(self.identified)
+                return renumbered(found, positions)
+        return None
 
     def reweighted(self) -> Formula | None:
         """A formula without inner ratios, over sources whose rows are first reweighted to the population."""
-        for covariates in self._options:
+        for covariates in self._covariate_sets:
             problem, positions = self._narrowed(covariates)
             recovered, recoveries = recover(problem) if problem else (None, {})
             if (
@@ -124,8 +160,10 @@ class Choice:
                 return Formula(renumbered(found, positions), recoveries)
         return None
 
-    def plainer(self, expression: Expression) -> Expression:
-        return without_idle_conditions(expression, self.problem)
+    def plainer(self, formula: Formula) -> Formula:
+        if self._is_fixed:
+            return formula
+        return replace(formula, expression=without_idle_conditions(formula.expression, self.problem))
 
     def _fullest(self, problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:
         if self.is_named:
@@ -195,7 +233,7 @@ class Choice:
         return list(dict.fromkeys(tuple(sorted(names)) for names in (causes | associated, causes, set())))
 
 
-def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[set[Any], set[Any]]:
+def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[set[object], set[object]]:
     """The outcome's causes that act through no recorded variable, and what shares a hidden one with it."""
     query = problem.query
     edges = [*problem.graph.directed, *hidden_cause_edges(problem.graph.bidirected)]
@@ -271,17 +309,19 @@ def _like_inputs(problem: Problem, position: int, names: set[str]) -> Iterator[i
 
 
 def _check_covariates(covariates: Sequence[str], problem: Problem, later: set[str]) -> None:
-    measured = {symbol(name, problem) for name in problem.in_data} - problem.domain_nodes
+    query, measured = (
+        problem.query,
+        {symbol(name, problem) for name in problem.in_data} - problem.domain_nodes,
+    )
     for name in covariates:
         if name not in measured:
-            raise InputError(
-                f"`adjust` names {name!r}, which no source measures.{did_you_mean(name, measured)}"
-            )
-    if not problem.query.actions:
-        raise InputError(f"{problem.query} has no treatment, so there is nothing to `adjust` for.")
-    query = problem.query
+            text = "{option.adjust} names {name!r}, which no source measures.{hint}"
+            raise InputError(Message(text, name=name, hint=did_you_mean(name, measured)))
+    if not query.actions:
+        text = "{query} has no treatment, so there is nothing to {option.adjust} for."
+        raise InputError(Message(text, query=str(query)))
     if asked := set(covariates).intersection(query.outcomes + query.actions + query.given):
-        raise InputError(f"`adjust` names {listed(asked)}, which is already in {problem.query}.")
-    conditions = set(problem.query.given).difference(problem.query.actions)
-    if after := later.intersection([*covariates, *conditions]):
+        text = "{option.adjust} names {names}, which is already in {query}."
+        raise InputError(Message(text, names=listed(asked), query=str(query)))
+    if after := later.intersection([*covariates, *set(query.given).difference(query.actions)]):
         raise InputError(f"By the graph the treatment affects {listed(after)}, so it cannot be adjusted for.")

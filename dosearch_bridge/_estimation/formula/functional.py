@@ -6,10 +6,9 @@ of the several things that are asked of an outcome.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, Self
 
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge.model import Factor
@@ -29,7 +28,7 @@ class Slot(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Its name in the question."""
+        """Its name in the target."""
         return self.label or self.name
 
 
@@ -48,75 +47,101 @@ class Law(NamedTuple):
         return self._replace(where=tuple(sorted({*self.where, *values})))
 
 
+@dataclass(frozen=True, eq=False)
 class Function:
-    """A node. `is_probability` promises values from 0 to 1, and `is_weight` one number from 0 up."""
+    """A node. Equal nodes are one regression, however often a formula has them.
 
-    is_probability = False
-    is_weight = False
+    `is_probability` promises values from 0 to 1, and `is_weight` one number from 0 up. A node `is_fitted` if
+    it or any of its `parts` is learned from data. All this is worked out when the node is made, since a
+    study with many periods nests them hundreds deep.
+    """
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return ()
+    slots: frozenset[Slot] = field(init=False, compare=False, repr=False)
+    parts: tuple[Function, ...] = field(init=False, compare=False, repr=False)
+    is_probability: bool = field(init=False, compare=False, repr=False)
+    is_weight: bool = field(init=False, compare=False, repr=False)
+    is_fitted: bool = field(init=False, compare=False, repr=False)
+    _identity: tuple[object, ...] = field(init=False, compare=False, repr=False)
+    _hash: int = field(init=False, compare=False, repr=False)
 
-    @cached_property
-    def slots(self) -> frozenset[Slot]:
-        return self._slots()
+    def _describe(
+        self,
+        slots: Iterable[Slot] = (),
+        parts: Sequence[Function] = (),
+        *,
+        bound: Iterable[Slot] = (),
+        is_probability: bool = False,
+        is_weight: bool = False,
+        is_fitted: bool = False,
+    ) -> None:
+        """The node has its own `slots`, and those of its `parts` that are not `bound` by it."""
+        of_parts = frozenset[Slot]().union(*[part.slots for part in parts])
+        identity = (type(self), *[getattr(self, each.name) for each in fields(self) if each.compare])
+        vars(self).update(
+            slots=of_parts.difference(bound).union(slots),
+            parts=tuple(parts),
+            is_probability=is_probability,
+            is_weight=is_weight,
+            is_fitted=is_fitted or any(part.is_fitted for part in parts),
+            _identity=identity,
+            _hash=hash(identity),
+        )
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset().union(*[part.slots for part in self.parts])
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Function) and self._hash == other._hash and self._identity == other._identity
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        """A worker in another process hashes names differently, so it makes the node anew."""
+        return type(self), tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Number(Function):
     """A continuous variable, or the number behind each label of a discrete one."""
 
     slot: Slot
     numbers: tuple[float, ...] | None = None
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset([self.slot])
+    def __post_init__(self) -> None:
+        self._describe([self.slot])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Is(Function):
     """For each combination in `values`, whether the variables have it."""
 
     variables: tuple[Slot, ...]
     values: tuple[tuple[float, ...], ...]
-    is_probability = True
 
-    @property
-    def is_weight(self) -> bool:  # type: ignore[override]
-        return len(self.values) == 1
-
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset(self.variables)
+    def __post_init__(self) -> None:
+        self._describe(self.variables, is_probability=True, is_weight=len(self.values) == 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AtMost(Function):
     """For each threshold, whether a continuous variable does not exceed it."""
 
     slot: Slot
     thresholds: tuple[float, ...]
-    is_probability = True
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset([self.slot])
+    def __post_init__(self) -> None:
+        self._describe([self.slot], is_probability=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Same(Function):
     """Whether two copies of a discrete variable are equal."""
 
     pair: tuple[Slot, Slot]
-    is_probability = is_weight = True
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset(self.pair)
+    def __post_init__(self) -> None:
+        self._describe(self.pair, is_probability=True, is_weight=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mean(Function):
     """The mean of `body` over the variables `drawn`, in the rows of `law` with the values of `given`.
 
@@ -129,27 +154,31 @@ class Mean(Function):
     body: Function
     factor: Factor | None = field(default=None, compare=False)
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return (self.body,)
-
-    @property
-    def is_probability(self) -> bool:  # type: ignore[override]
-        return self.body.is_probability
-
-    @property
-    def is_weight(self) -> bool:  # type: ignore[override]
-        return self.body.is_weight
+    def __post_init__(self) -> None:
+        self._describe(
+            self.given,
+            [self.body],
+            bound=self.drawn,
+            is_probability=self.body.is_probability,
+            is_weight=self.body.is_weight,
+            is_fitted=True,
+        )
 
     @property
     def carried(self) -> tuple[Slot, ...]:
         return tuple(sorted(self.slots.difference(self.given)))
 
-    def _slots(self) -> frozenset[Slot]:
-        return self.body.slots.difference(self.drawn).union(self.given)
+    @property
+    def predictors(self) -> tuple[Slot, ...]:
+        return self.given + self.carried
+
+    @property
+    def is_of_data(self) -> bool:
+        """Whether it is the mean of something recorded, and not of another fit."""
+        return not self.body.is_fitted
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Probability(Function):
     """The chance that the discrete variable `name` has a `value`: a fixed one, or that of a slot."""
 
@@ -158,80 +187,71 @@ class Probability(Function):
     value: Slot | int
     given: tuple[Slot, ...]
     factor: Factor | None = field(default=None, compare=False)
-    is_probability = is_weight = True
 
-    @cached_property
+    def __post_init__(self) -> None:
+        slots = (*self.given, self.value) if isinstance(self.value, Slot) else self.given
+        self._describe(slots, is_probability=True, is_weight=True, is_fitted=True)
+
+    @property
+    def predictors(self) -> tuple[Slot, ...]:
+        return tuple(sorted(self.given))
+
+    @property
     def as_mean(self) -> Mean:
         # This copy can clash with no other, since the body holds nothing else.
         own = Slot(self.name, OWN - 1)
         body = Same((own, self.value)) if isinstance(self.value, Slot) else Is((own,), ((self.value,),))
         return Mean(self.law, (own,), self.given, body, self.factor)
 
-    def _slots(self) -> frozenset[Slot]:
-        return self.as_mean.slots
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DensityRatio(Function):
     """How much more common the values of some continuous variables are under one law than under another."""
 
     above: Law
     below: Law
     variables: tuple[Slot, ...]
-    is_weight = True
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset(self.variables)
+    def __post_init__(self) -> None:
+        self._describe(self.variables, is_weight=True, is_fitted=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NormalDensity(Function):
     """The last resort, where a density neither cancels nor is averaged over."""
 
     residual: Function
     variance: Function
-    is_weight = True
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return self.residual, self.variance
+    def __post_init__(self) -> None:
+        self._describe((), [self.residual, self.variance], is_weight=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Times(Function):
     """The product of the `factors`; of none, it is 1."""
 
     factors: tuple[Function, ...]
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return self.factors
-
-    @property
-    def is_probability(self) -> bool:  # type: ignore[override]
-        return all(part.is_probability for part in self.factors)
-
-    @property
-    def is_weight(self) -> bool:  # type: ignore[override]
-        return all(part.is_weight for part in self.factors)
+    def __post_init__(self) -> None:
+        self._describe(
+            parts=self.factors,
+            is_probability=all(part.is_probability for part in self.factors),
+            is_weight=all(part.is_weight for part in self.factors),
+        )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Inverse(Function):
     """One over `body`."""
 
     body: Function
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return (self.body,)
-
-    @property
-    def is_weight(self) -> bool:  # type: ignore[override]
-        return self.body.is_weight
+    def __post_init__(self) -> None:
+        self._describe((), [self.body], is_weight=self.body.is_weight)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plus(Function):
     """`left` plus `sign` times `right`."""
 
@@ -239,50 +259,42 @@ class Plus(Function):
     right: Function
     sign: int = 1
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return self.left, self.right
+    def __post_init__(self) -> None:
+        self._describe((), [self.left, self.right])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Total(Function):
     """The sum of `body` over the values of a discrete variable."""
 
     slot: Slot
     body: Function
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return (self.body,)
+    def __post_init__(self) -> None:
+        is_probability = self.chance is not None and self.body.is_probability
+        self._describe(
+            (), [self.body], bound=[self.slot], is_probability=is_probability, is_weight=self.body.is_weight
+        )
 
     @property
-    def is_probability(self) -> bool:  # type: ignore[override]
-        """An average by a rule's chances is one, if what is averaged is."""
-        is_average = any(isinstance(part, Chance) and part.slot == self.slot for part in self.body.parts)
-        return is_average and self.body.is_probability
-
-    @property
-    def is_weight(self) -> bool:  # type: ignore[override]
-        return self.body.is_weight
-
-    def _slots(self) -> frozenset[Slot]:
-        return self.body.slots - {self.slot}
+    def chance(self) -> Chance | None:
+        """If the sum is an average by a rule's chances, those."""
+        return next((f for f in self.body.parts if isinstance(f, Chance) and f.slot == self.slot), None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chance(Function):
     """The chance that a rule gives a discrete treatment the value of `slot`."""
 
     rule: TreatmentRule
     slot: Slot
     reads: tuple[Slot, ...]
-    is_probability = is_weight = True
 
-    def _slots(self) -> frozenset[Slot]:
-        return frozenset([self.slot, *self.reads])
+    def __post_init__(self) -> None:
+        self._describe([self.slot, *self.reads], is_probability=True, is_weight=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dosed(Function):
     """`body`, with a continuous treatment at the dose that a rule gives it."""
 
@@ -291,16 +303,8 @@ class Dosed(Function):
     reads: tuple[Slot, ...]
     body: Function
 
-    @property
-    def parts(self) -> tuple[Function, ...]:
-        return (self.body,)
-
-    @property
-    def is_probability(self) -> bool:  # type: ignore[override]
-        return self.body.is_probability
-
-    def _slots(self) -> frozenset[Slot]:
-        return (self.body.slots - {self.slot}).union(self.reads)
+    def __post_init__(self) -> None:
+        self._describe(self.reads, [self.body], bound=[self.slot], is_probability=self.body.is_probability)
 
 
 ONE = Times(())
@@ -324,10 +328,13 @@ def inverse(function: Function) -> Function:
     return function.body if isinstance(function, Inverse) else Inverse(function)
 
 
-def nodes(function: Function) -> Iterator[Function]:
-    """The function and all that it is made of, the weights of its laws too; outer ones first."""
-    yield function
-    for part in function.parts:
-        yield from nodes(part)
-    if isinstance(function, Mean | Probability) and function.law.weight is not None:
-        yield from nodes(function.law.weight)
+def nodes(*functions: Function) -> Iterator[Function]:
+    """The functions and all that they are made of, the weights of their laws too; outer ones first."""
+    waiting, seen = list(reversed(functions)), set()
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            yield node
+            if isinstance(node, Mean | Probability) and node.law.weight is not None:
+                waiting.append(node.law.weight)
+            waiting += reversed(node.parts)

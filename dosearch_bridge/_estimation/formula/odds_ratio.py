@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+from dosearch_bridge._messages import Message
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model import (
@@ -28,22 +29,20 @@ from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed
 
 
-def pooled_numerator(expression: Expression, problem: Problem, kept: Collection[str]) -> Expression:
-    """Averages over each condition that has no value, unless it is `kept`."""
+def pooled_numerator(expression: Expression, problem: Problem, conditions: Collection[str]) -> Expression:
+    """Averages over these conditions."""
     if isinstance(expression, AnyValue):
-        return replace(expression, body=pooled_numerator(expression.body, problem, kept))
+        return replace(expression, body=pooled_numerator(expression.body, problem, conditions))
     query = problem.query
     assert isinstance(expression, Ratio) and isinstance(query, Counterfactual)
     parts = factors(expression.numerator)
     used = {name for factor in parts for name in factor.term.variables}
-    pooled = tuple(e.variable for e in query.conditions if e.value == e.variable and e.value not in kept)
-    if not (pooled := tuple(name for name in pooled if name in used)):
+    if not (pooled := tuple(name for name in conditions if name in used)):
         return expression.numerator
     holder = next((factor for factor in parts if set(pooled) <= set(factor.term.variables)), None)
     if holder is None:
-        raise EstimationError(
-            f"No source has {listed(pooled)} together, to average over. Choose values with `at`."
-        )
+        text = "No source has {names} together, to average over. Choose values with {option.at}."
+        raise EstimationError(Message(text, names=listed(pooled)))
     term = holder.term
     closed = tuple(name for name in term.given if name not in open_variables(term, problem))
     values = tuple(pair for pair in term.values if pair[0] in closed)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,13 +31,14 @@ from dosearch_bridge._estimation.formula.functional import (
     Probability,
     Same,
     Slot,
+    Times,
     Total,
     inverse,
     times,
 )
 from dosearch_bridge._estimation.formula.signed_terms import signed_terms
 from dosearch_bridge._estimation.formula.supergraph import causal_order
-from dosearch_bridge._estimation.question import constant_name
+from dosearch_bridge._estimation.target import Target, constant_name
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import EstimationError
@@ -57,7 +58,6 @@ from dosearch_bridge.model import (
 from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.names import listed, quote
 
-MOST_PARTS = 400
 Slots = tuple[Slot, ...]
 Scope = Mapping[str, Slot]
 _NO_LAW = Law(-1)
@@ -85,41 +85,37 @@ class _Quotient:
     bound: set[Slot] = field(default_factory=set)
 
     @property
+    def slots_by_part(self) -> list[set[Slot]]:
+        of_pieces = [{*piece.outcomes, *piece.conditions} for piece in self.pieces]
+        return of_pieces + [set(f.slots) for f in self.functions] + [each.slots for each in self.divisors]
+
+    @property
     def slots(self) -> set[Slot]:
-        inside = [{*piece.outcomes, *piece.conditions} for piece in self.pieces]
-        return set().union(*inside, *[part.slots for part in (*self.functions, *self.divisors)]) - self.bound  # type: ignore[attr-defined]
-
-
-class Binding(NamedTuple):
-    """What a question makes of the formula: the slot of each of its names, and which are `outcomes`.
-
-    Unless it `is_whole`, the result is not scaled to a distribution.
-    """
-
-    slots: tuple[tuple[str, Slot], ...]
-    outcomes: frozenset[Slot]
-    is_whole: bool
-    rules: tuple[TreatmentRule, ...]
+        return set[Slot]().union(*self.slots_by_part) - self.bound
 
 
 class Translation:
-    """`is_modelled` tells the variables whose own conditional distribution is to be fitted.
+    """The formula as a functional, for one of a target's `parts`. If it has none, `refusal` says why.
 
-    The formula holds at each value of its free variables. Those in `averaged` are averaged over their
-    distribution, and the others stay slots of the functional.
+    `is_modelled` tells the variables whose own conditional distribution is to be fitted. The formula holds at
+    each value of its `free` variables: those `averaged` are averaged over their distribution, and the others
+    stay slots. A `regime` holds discrete treatments at one value each, wherever a regression is evaluated.
     """
 
     def __init__(
         self,
         formula: Formula,
         dataset: Dataset,
-        binding: Binding,
-        averaged: frozenset[Slot],
+        target: Target,
+        free: Scope,
+        averaged: Collection[Slot],
+        regime: Mapping[Slot, TreatmentRule],
         is_modelled: Callable[[str], bool],
     ) -> None:
         problem = self.problem = dataset.problem
         self.levels, self.continuous, self.is_modelled = dataset.levels, dataset.continuous, is_modelled
-        self._binding = binding
+        self.refusal: EstimationError | None = None
+        self._target, self._regime = target, regime
         self._rank = {name: rank for rank, name in enumerate(causal_order(problem))}
         self._copies = itertools.count(1)
         self._laws: dict[int, Law] = {}
@@ -128,14 +124,37 @@ class Translation:
             source: Law(source, recovery.where, self._function(recovery.weight, own))
             for source, recovery in formula.recovered.items()
         }
+        outcomes = {target.slot(name) for name in (*target.discrete, *target.continuous)}
+        scope = {name: target.slot(name) for name, _ in target.copies} | dict(free)
         body = formula.expression.body if isinstance(formula.expression, AnyValue) else formula.expression
-        terms = signed_terms(body, problem) if self._continuous(binding.outcomes) else [(1, body)]
-        self._terms = [(sign, self._quotient(term, averaged, len(terms) == 1)) for sign, term in terms]
+        terms = signed_terms(body, problem) if self._continuous(outcomes) else [(1, body)]
+        self._terms = []
+        for sign, term in terms:
+            whole = _Quotient(bound=set(outcomes))
+            self._flatten(term, scope, whole)
+            if len(terms) == 1 and target.is_whole:
+                _drop_constants(whole, outcomes)
+            for slot in sorted(whole.slots.intersection(averaged)):
+                self._average_over(slot, whole)
+            self._terms.append((sign, whole))
         self._total = self._sum(ONE)
 
     def mean_of(self, outcome: Function) -> Function:
         """The mean of a function of the query's outcomes, in the distribution that the formula gives."""
-        return times(self._sum(outcome), inverse(self._total) if self._binding.is_whole else ONE)
+        scale = inverse(self._total) if self._target.is_whole else ONE
+        return self._at_regime(times(self._sum(outcome), scale))
+
+    def _refuse(self, reason: str) -> Function:
+        self.refusal = self.refusal or EstimationError(
+            f"This formula cannot be estimated with continuous variables or models: {reason}. It can be "
+            "estimated by counts, if every variable is discrete and no model is given."
+        )
+        return ONE
+
+    def _at_regime(self, function: Function, but: Slots = ()) -> Function:
+        for slot in sorted(function.slots.intersection(self._regime).difference(but)):
+            function = Total(slot, times(Chance(self._regime[slot], slot, ()), function))
+        return function
 
     def _sum(self, outcome: Function) -> Function:
         (_, total), *others = [(sign, self._integral(term, outcome)) for sign, term in self._terms]
@@ -143,15 +162,12 @@ class Translation:
             total = Plus(total, function, sign)
         return total
 
-    def _quotient(self, term: Expression, averaged: frozenset[Slot], is_alone: bool) -> _Quotient:
-        whole = _Quotient(bound=set(self._binding.outcomes))
-        self._flatten(term, dict(self._binding.slots), whole)
-        if is_alone and self._binding.is_whole:
-            _drop_constants(whole, set(self._binding.outcomes))
-        for slot in sorted(whole.slots & averaged):
-            whole.pieces.append(_margin(whole, slot))
+    def _average_over(self, slot: Slot, whole: _Quotient) -> None:
+        if (margin := _margin(whole, slot)) is None:
+            self._refuse(f"no factor gives a distribution of {quote(slot.name)} to average over")
+        else:
+            whole.pieces.append(margin)
             whole.bound.add(slot)
-        return whole
 
     def _function(self, expression: Expression, scope: Scope) -> Function:
         quotient = _Quotient()
@@ -159,8 +175,7 @@ class Translation:
         return self._integral(quotient)
 
     def _flatten(self, node: Expression, scope: Scope, into: _Quotient) -> None:
-        if next(self._copies) > MOST_PARTS:
-            raise _refusal(f"it has over {MOST_PARTS} parts")
+        next(self._copies)  # A sum's copies are numbered by its place among the parts of the formula.
         match node:
             case Factor():
                 self._add_factor(node, scope, into)
@@ -176,7 +191,7 @@ class Translation:
                 changed = {name: _slot(name, value, scope) for name, value in node.values}
                 self._flatten(node.body, {**scope, **changed}, into)
             case Policy():
-                rule = next(rule for rule in self._binding.rules if rule.treatment == node.treatment)
+                rule = next(rule for rule in self._target.own_rules if rule.treatment == node.treatment)
                 reads = tuple(_slot(name, value, scope) for name, value in node.reads)
                 into.pieces.append(_Piece(_NO_LAW, (scope[node.assigned],), reads, None, rule))
             case Equality():
@@ -191,8 +206,10 @@ class Translation:
                 )
             case Cases():
                 slot = _slot(node.variable, node.variable, scope)
-                branches = [self._function(branch, scope) for branch in (node.zero, node.one)]
-                into.functions.append(Plus(*[times(Is((slot,), ((k,),)), branches[k]) for k in (0, 1)]))  # type: ignore[arg-type]
+                zero = times(Is((slot,), ((0,),)), self._function(node.zero, scope))
+                into.functions.append(
+                    Plus(zero, times(Is((slot,), ((1,),)), self._function(node.one, scope)))
+                )
 
     def _label(self, name: str) -> str:
         return "" if name in self.problem.variables else name
@@ -202,7 +219,7 @@ class Translation:
         if not slots:
             return ONE if node.left == node.right else Plus(ONE, ONE, -1)
         if node.variable in self.continuous:
-            raise _refusal(f"it asks whether two values of {quote(node.variable)} are equal")
+            return self._refuse(f"it asks whether two values of {quote(node.variable)} are equal")
         if len(slots) == 2:
             return Same((slots[0], slots[1]))
         position = self.levels.position(
@@ -214,7 +231,7 @@ class Translation:
         term, problem = factor.term, self.problem
         for proxy in sorted(problem.proxies.keys() & set(term.variables)):
             if (problem.proxies[proxy][1], 1) not in term.values:
-                raise _refusal(f"{term} holds {quote(proxy)} with its missing values")
+                self._refuse(f"{term} holds {quote(proxy)} with its missing values")
         names = set(open_variables(term, problem))
 
         def slots(role: tuple[str, ...]) -> Slots:
@@ -258,10 +275,11 @@ class Translation:
             if ready := [piece for piece in waiting if unknown.isdisjoint(piece.conditions)]:
                 piece = min(ready, key=lambda piece: self._preference(piece, unknown))
                 waiting.remove(piece)
+                if piece.rule is not None and unknown.isdisjoint(piece.outcomes):
+                    functions.append(Chance(piece.rule, piece.outcomes[0], piece.conditions))
+                    continue
                 if piece.rule is not None:
-                    if unknown.isdisjoint(piece.outcomes):
-                        functions.append(Chance(piece.rule, piece.outcomes[0], piece.conditions))
-                    draws += [] if unknown.isdisjoint(piece.outcomes) else [piece]
+                    draws.append(piece)
                     unknown -= set(piece.outcomes)
                     continue
                 valued = tuple(slot for slot in piece.outcomes if slot not in unknown)
@@ -274,7 +292,8 @@ class Translation:
                 unknown.remove(min(discrete))
             else:
                 names = listed({slot.name for slot in unknown})
-                raise _refusal(f"no factor gives a distribution of {names} to average over")
+                self._refuse(f"no factor gives a distribution of {names} to average over")
+                return [], []
         return draws, summed
 
     def _preference(self, piece: _Piece, unknown: set[Slot]) -> tuple[int, ...]:
@@ -336,7 +355,12 @@ class Translation:
             return [function for function in functions if not function.slots.isdisjoint(variables)]
 
         def cost(piece: _Piece) -> tuple[int, int]:
-            carried = times(*touching(piece.outcomes)).slots.difference(piece.outcomes, piece.conditions)
+            """The variables that its mean would have to carry."""
+            inside = frozenset[Slot]().union(*[function.slots for function in touching(piece.outcomes)])
+            # A rule fits nothing. If it brings in no new variable, it is best applied at once.
+            if piece.rule is not None and inside.issuperset(piece.conditions):
+                return -1, -1
+            carried = inside.difference(piece.outcomes, piece.conditions)
             return len(self._continuous(carried)), len(carried)
 
         while draws or summed:
@@ -365,6 +389,7 @@ class Translation:
             return Total(drawn[0], times(Chance(piece.rule, drawn[0], piece.conditions), body))
         if piece.conditions and drawn[0].name not in self.continuous and self.is_modelled(drawn[0].name):
             return Total(drawn[0], times(_probability(piece, drawn, piece.conditions), body))
+        body = self._at_regime(body, but=piece.conditions + drawn)
         return Mean(piece.law, drawn, piece.conditions, body, piece.factor)
 
     def _continuous(self, slots: Iterable[Slot]) -> Slots:
@@ -378,7 +403,7 @@ def _slot(variable: str, value: int | str, scope: Scope) -> Slot:
 
 
 def _factors(function: Function) -> list[Function]:
-    return list(getattr(function, "factors", [function]))
+    return list(function.factors) if isinstance(function, Times) else [function]
 
 
 def _probability(piece: _Piece, variables: Iterable[Slot], given: Slots) -> Function:
@@ -404,9 +429,7 @@ def _normal_density(law: Law, variables: Slots, given: Slots) -> Function:
 
 def _drop_constants(whole: _Quotient, outcomes: set[Slot]) -> None:
     """The result is scaled to a distribution, so what no sum joins to the outcomes can be left out."""
-    parts = [{*piece.outcomes, *piece.conditions} for piece in whole.pieces]
-    parts += [set(part.slots) for part in (*whole.functions, *whole.divisors)]  # type: ignore[attr-defined]
-    joined = set(outcomes)
+    parts, joined = whole.slots_by_part, set(outcomes)
     while more := {slot for part in parts if part & joined for slot in part & whole.bound} - joined:
         joined |= more
     whole.pieces = [piece for piece in whole.pieces if joined.intersection(piece.outcomes + piece.conditions)]
@@ -415,19 +438,10 @@ def _drop_constants(whole: _Quotient, outcomes: set[Slot]) -> None:
     whole.bound = joined
 
 
-def _margin(quotient: _Quotient, slot: Slot) -> _Piece:
+def _margin(quotient: _Quotient, slot: Slot) -> _Piece | None:
     """The distribution of a free variable, in the rows of a factor that has it."""
     for piece in quotient.pieces:
         if slot in piece.outcomes + piece.conditions and piece.rule is None:
             return _Piece(piece.law, (slot,), (), piece.factor)
     holders = [divisor for divisor in quotient.divisors if slot in divisor.slots]
-    if not holders:
-        raise _refusal(f"no factor gives a distribution of {quote(slot.name)} to average over")
-    return _margin(holders[0], slot)
-
-
-def _refusal(reason: str) -> EstimationError:
-    return EstimationError(
-        f"This formula cannot be estimated with continuous variables or models: {reason}. It can be "
-        "estimated by counts, if every variable is discrete and no model is given."
-    )
+    return _margin(holders[0], slot) if holders else None

@@ -1,1 +1,1 @@
-"""Several routes to one effect: finding them, and combining their estimates."""
+"""Combines the estimates of several routes to one effect."""

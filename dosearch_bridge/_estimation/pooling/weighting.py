@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -15,19 +14,13 @@ from dosearch_bridge._tables.tensor import Array
 _EDGE = 1e-12
 
 
-class Weighting(NamedTuple):
-    """`weights` are by route. There is a p-value of their agreement for each contrast."""
-
-    weights: Array
-    p_values: list[float]
-
-
 def weigh(
     values: Array, compared: Sequence[int], is_risk: bool, units: Array, freedoms: Array, is_trusted: Array
-) -> Weighting:
-    """`values` holds the estimates and then their joint draws, each by route and arm.
+) -> tuple[Array, list[float]]:
+    """The weight of each route and, for each contrast, a p-value of the routes' agreement.
 
-    `units` counts those of each route and arm. A route that is not trusted gets no weight.
+    `values` holds the estimates and then their joint draws, each by route and arm. `units` counts those of
+    each route and arm. A route that is not trusted gets no weight.
     """
     arms = list(compared) or np.isfinite(values[0]).all(0)
     points, deviations = values[0][:, arms], values[1:, :, arms]
@@ -47,7 +40,7 @@ def weigh(
     if weights @ covariance @ weights * widening(weights, freedoms) ** 2 > alone.min() * (1 + _EDGE):
         weights = 1.0 * (np.arange(len(weights)) == alone.argmin())
     pairs = zip(_contrasts(points, compared).T, covariances, strict=True)
-    return Weighting(weights, [_agreement(*pair, freedoms.min()) for pair in pairs])
+    return weights, [_agreement(*pair, freedoms.min()) for pair in pairs]
 
 
 def _at_risk(pooled: Array, risks: Array, deviations: Array, units: Array) -> Array:

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.question import COMPLIERS, MEDIATION, QUANTILES, Question, Response
+from dosearch_bridge._estimation.contrasts import CONTRASTS, IDENTITY, LOGIT, USUAL, Contrast
+from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.origin import Origin
-from dosearch_bridge._estimation.results.quantity import IDENTITY, LOG, LOGIT, Estimates, Quantity
+from dosearch_bridge._estimation.results.quantity import Axis, Quantity
 from dosearch_bridge._estimation.results.routes import Routes
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
-from dosearch_bridge._estimation.results.stored_effect import Findings, restored, stored
 from dosearch_bridge._estimation.results.text import assignment, table
+from dosearch_bridge._estimation.target import QUANTILES, Response, Target
 from dosearch_bridge._files import FilePath
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._pickling.state import State, from_state, stable_pickle, state_of
 from dosearch_bridge._rendering.source_key import source_key
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual, Distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pgmpy.factors.discrete import DiscreteFactor
 
 
 @stable_pickle("dosearch_bridge")
@@ -78,27 +84,19 @@ class Effect:
         method: str,
         formula: str,
         factors: pd.DataFrame,
-        checks: pd.DataFrame,
-        notes: Sequence[str],
         findings: Findings,
     ) -> None:
-        self.query, self.confidence_level, self.method, self.formula = (
-            query,
-            confidence_level,
-            method,
-            formula,
-        )
-        self.factors, self.checks, self.notes = factors, checks, tuple(notes)
-        self.routes = Routes()
-        self._findings = findings
-        self._origin = Origin()  # The estimand fills it in.
-        question = self._question = findings.question
-        self._responses, self._outcomes = findings.responses, question.of_outcomes(findings.responses)
-        arms = [dict(zip(question.treatments, question.arms[i], strict=True)) for i in question.compared]
-        if question.name == "OR":
-            arms = [dict([next(iter(arm.items()))]) for arm in arms]
-        self.treatment_value: dict[str, Any] = arms[0] if len(arms) == 2 else {}
-        self.control_value: dict[str, Any] = arms[-1] if arms else {}
+        self.query, self.confidence_level, self.method = query, confidence_level, method
+        self.formula, self.factors, self._findings = formula, factors, findings
+        # The procedure and the estimand fill these in.
+        self.checks, self.routes, self._origin = pd.DataFrame(), Routes(), Origin()
+        self.notes: tuple[str, ...] = ()
+        target = self._target = findings.target
+        # The arms of an odds ratio also hold the value that each is compared with.
+        names = target.treatments if target.has_means else target.treatments[:1]
+        arms = [dict(zip(names, target.arms[place], strict=False)) for place in target.compared]
+        self.treatment_value = arms[0] if len(arms) == 2 else {}
+        self.control_value = arms[-1] if arms else {}
 
     @property
     def value(self) -> Any:
@@ -128,143 +126,134 @@ class Effect:
     @property
     def means(self) -> Quantity:
         """The mean or risk of each outcome, at each value of the treatments and conditions."""
-        return self._means(self._question, self._estimates)
+        return self._means(self._target, self._estimate)
 
     @property
     def difference(self) -> Quantity:
         """The mean under treatment minus that under control; for a binary outcome, the risk difference."""
-        return self._contrast(self._question, self._estimates, self._responses, np.subtract, 0)
+        return self._contrast(CONTRASTS["difference"], self._target, self._estimate)
 
     @property
     def risk_ratio(self) -> Quantity:
         """The risk under treatment over that under control."""
-        return self._contrast(self._question, self._estimates, self._risks(), np.divide, 1)
+        return self._contrast(CONTRASTS["risk ratio"], self._target, self._estimate)
 
     @property
     def odds_ratio(self) -> Quantity:
         """The odds under treatment over those under control."""
-        # For the named question, the two arms hold the numerator and the denominator.
-        compare = np.divide if self._question.name == "OR" else _odds_ratio
-        return self._contrast(self._question, self._findings.get("means"), self._risks(), compare, 1)
+        if not self._target.has_means:
+            return self._main
+        return self._contrast(CONTRASTS["odds ratio"], self._target, self._estimate)
 
     @property
     def mediation(self) -> Quantity:
         """For `NDE(...)` or `NIE(...)`: the direct, the indirect and the total effect."""
-        control, crossed, treated = self._three_arms()
-        effects = {"direct": crossed - control, "indirect": treated - crossed, "total": treated - control}
-        names, keys = self._strata_keys(self._responses)
-        rows = [(effect, *key) for effect in effects for key in keys]
-        found = replace(self._estimates, values=np.hstack([_flat(each) for each in effects.values()]))
-        return Quantity([self._unused("effect"), *names], rows, found, self.confidence_level, 0)
+        effects = self._decomposition()
+        first = [self._unused("effect")], [(name,) for name in effects]
+        every = side_by_side([effect[None] for effect in effects.values()], axis=0)
+        return Quantity(every, [first, *self._by_stratum()], self.confidence_level, 0)
 
     @property
     def proportion_mediated(self) -> Quantity:
         """The indirect effect over the total. Its interval is infinite if that of the total holds 0."""
-        control, crossed, treated = self._three_arms()
-        return self._ratio(treated - crossed, treated - control, self._responses, None)
+        effects = self._decomposition()
+        return Quantity(effects["indirect"].over(effects["total"]), self._by_stratum(), self.confidence_level)
 
     @property
     def distribution(self) -> Quantity:
         """The joint distribution of the discrete outcomes, at each value of the treatments and conditions."""
-        question = self._question
-        if question.name == COMPLIERS:
+        target = self._target
+        if target.responses[-1].is_uptake:
             raise EstimationError(
                 "The instrument's two effects were estimated side by side, and not together."
             )
-        if not question.discrete and not question.continuous:
+        if not target.discrete and not target.continuous:
             raise EstimationError("Only the probability of one value of the outcome was estimated.")
-        if not question.discrete:
+        if not target.discrete:
             raise EstimationError(
                 "The outcome is continuous: its distribution is given by `quantiles`. To take its values as "
                 "labels, list them in `levels`, or give the column a categorical dtype."
             )
-        cells = list(itertools.product(*question.discrete.values()))
-        found = self._findings.get("distribution")
-        return self._by_scenario(question, found, list(question.discrete), cells, [LOGIT] * len(cells))
+        found = self._findings.distribution
+        cells = list(target.discrete), list(itertools.product(*target.discrete.values()))
+        return self._by_scenario(target, found, cells, LOGIT)
 
     @property
     def quantiles(self) -> Quantity:
         """The 5, 25, 50, 75 and 95% points of each continuous outcome."""
-        question = self._question
-        if not question.continuous:
+        if not self._target.continuous:
             raise EstimationError("No outcome is continuous: see `distribution`.")
-        keys: list[tuple[Any, ...]] = list(itertools.product(question.continuous, QUANTILES))
         names = [self._unused("outcome"), self._unused("quantile")]
-        return self._by_scenario(
-            question, self._findings.get("quantiles"), names, keys, [IDENTITY] * len(keys)
-        )
+        columns = names, list(itertools.product(self._target.continuous, QUANTILES))
+        return self._by_scenario(self._target, self._findings.quantiles, columns, IDENTITY)
 
     @property
     def curve(self) -> Quantity:
         """The mean along a continuous treatment or, without one, the effect along a continuous condition."""
-        _, question, means = self._findings.get("curve")
-        if question.compared:
-            return self._contrast(question, means, self._responses, np.subtract, 0)
-        return self._means(question, means)
+        _, target, means = self._findings.curve
+        if target.compared:
+            return self._contrast(CONTRASTS["difference"], target, means)
+        return self._means(target, means)
 
     @property
     def diagnostics(self) -> Diagnostics:
         """Overlap, covariate balance and the learners' fit, as tables and a plot."""
-        found: Diagnostics = self._findings.get("diagnostics")
-        return found
+        return self._findings.diagnostics
 
     @property
     def weights(self) -> pd.DataFrame:
         """The weight of each unit in the source of the outcome, with a column for each scenario."""
-        found: pd.DataFrame = self._findings.get("weights")
-        return found
+        return self._findings.weights
 
     @property
     def models(self) -> Mapping[str, FittedModel]:
         """The fitted models, under names such as "Y | X, Z". A pickle does not keep them, nor `weights`."""
-        found: Mapping[str, FittedModel] = self._findings.get("models")
-        return found
+        return self._findings.models
 
-    def sensitivity(self, covariates: Any = None) -> Sensitivity:
+    def sensitivity(self, covariates: str | Iterable[str | Iterable[str]] | None = None) -> Sensitivity:
         """How strong a hidden cause must be to bring the difference, or its interval, to zero.
 
         `covariates` are the measured ones to compare it with: names, or lists of names to take together.
         By default, each alone, up to the eight least balanced. Each comparison refits the models.
         """
-        found: Sensitivity = self._findings.get("sensitivity")(self._main, covariates)
-        return found
+        return self._findings.sensitivity(self._main, covariates)
 
     def to_frame(self) -> pd.DataFrame:
         """The means and contrasts, one a row."""
-        question, risks = self._question, [response for response in self._outcomes if response.is_risk]
-        arms = [question.arms[i] for i in question.compared[:-1]]
-        arms = arms if len(arms) > 1 else [(None,) * len(question.treatments)]
-        if question.name == "OR":
-            blocks = [("odds ratio", self.odds_ratio, risks, arms)]
-        else:
-            blocks = [("mean", self.means, self._responses, question.arms)]
-        if question.compared and question.name != "OR":
-            blocks.append(("difference", self.difference, self._responses, arms))
-            if risks:
-                blocks += [
-                    ("risk ratio", self.risk_ratio, risks, arms),
-                    ("odds ratio", self.odds_ratio, risks, arms),
-                ]
-        if question.name == COMPLIERS:
-            blocks.insert(0, ("effect among compliers", self._main, self._outcomes, arms))
+        target = self._target
+        treated = [target.arms[place] for place in target.compared[:-1]]
+        if len(treated) == 1:
+            treated = [(None,) * len(target.treatments)]
+
+        def block(name: str) -> tuple[str, Quantity, Sequence[Response], Sequence[tuple[object, ...]]]:
+            contrast = CONTRASTS[name]
+            found = self._contrast(contrast, target, self._findings.means)
+            return contrast.title, found, self._compared_by(contrast), treated
+
+        blocks = [] if target.contrast in USUAL else [block(target.contrast)]
+        if target.has_means:
+            has_risks = any(response.is_risk for response in target.outcomes)
+            blocks.append(("mean", self.means, target.responses, target.arms))
+            blocks += [
+                block(name) for name in USUAL if treated and (has_risks or not CONTRASTS[name].of_risks)
+            ]
         keys = [
             (title, response.label, *arm, *stratum)
             for title, _, responses, arms in blocks
-            for response, arm, stratum in itertools.product(responses, arms, question.strata)
+            for response, arm, stratum in itertools.product(responses, arms, target.strata)
         ]
         figures = pd.concat([quantity.to_frame() for _, quantity, _, _ in blocks], ignore_index=True)
         taken = {"quantity", "outcome", *figures.columns}
-        names = [f"{v}_value" if v in taken else v for v in question.treatments + question.conditions]
+        names = [f"{v}_value" if v in taken else v for v in target.treatments + target.conditions]
         return pd.DataFrame(keys, columns=["quantity", "outcome", *names], dtype=object).join(figures)
 
-    def to_factor(self) -> Any:
+    def to_factor(self) -> DiscreteFactor:
         """`distribution` as a pgmpy DiscreteFactor."""
         values = self.distribution.to_frame()["estimate"]
         index = pd.MultiIndex.from_frame(values.index.to_frame())
         if values.isna().any() or len(values) != np.prod([len(index.unique(name)) for name in index.names]):
-            raise EstimationError(
-                "A factor needs an estimate at every combination of values: choose them with `at`."
-            )
+            text = "A factor needs an estimate at every combination of values: choose them with {option.at}."
+            raise EstimationError(Message(text))
         full = pd.MultiIndex.from_product([index.unique(name) for name in index.names])
         return to_factor(values.set_axis(index).reindex(full))
 
@@ -299,22 +288,23 @@ class Effect:
             lines += ["", *[f"Note: {note}" for note in self.notes]]
         return "\n".join(lines)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the means and differences with their intervals. Returns the matplotlib Axes."""
         level = self.confidence_level if len(self.draws) else None
         return plots.forest(self.to_frame(), str(self.query), level, ax)
 
-    def plot_curve(self, ax: Any = None) -> Any:
+    def plot_curve(self, ax: Axes | None = None) -> Axes:
         """Draws `curve` with its band. Returns the matplotlib Axes."""
-        along, question, _ = self._findings.get("curve")
-        label = "difference in the mean" if question.compared else "mean"
+        along, target, _ = self._findings.curve
+        label = "difference in the mean" if target.compared else "mean"
         return plots.curve(self.curve, along, str(self.query), label, self.confidence_level, ax)
 
-    def plot_risks(self, times: Sequence[float] | None = None, ax: Any = None) -> Any:
+    def plot_risks(self, times: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
         """Draws each arm's risks of several outcomes, one at each of `times`. Returns the Axes."""
         labels = [response.label for response in self._risks()]
         if len(labels) < 2 or (times is not None and len(times) != len(labels)):
-            raise InputError(f"A risk curve needs several 0/1 outcomes, and a time for each of {labels}.")
+            more = Either(f", and a time for each of {labels}", ", as in P(Y1,Y2,Y3|do(X))")
+            raise InputError(Message("A risk curve needs several 0/1 outcomes{more}.", more=more))
         level = self.confidence_level if len(self.draws) else None
         return plots.risks(self.means.to_frame().loc[labels], labels, times, str(self.query), level, ax)
 
@@ -349,11 +339,12 @@ class Effect:
         names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes", "routes")
         own = {name: getattr(self, name) for name in names}
         origin = None if self._origin.estimand is None else state_of(self._origin)
-        return own | stored(self._findings) | {"origin": origin}
+        return own | self._findings.to_state() | {"origin": origin}
 
     def _from_state(self, state: State) -> None:
-        names = ("query", "confidence_level", "method", "formula", "factors", "checks", "notes")
-        Effect.__init__(self, **{name: state[name] for name in names}, findings=restored(state))
+        names = ("query", "confidence_level", "method", "formula", "factors")
+        Effect.__init__(self, **{name: state[name] for name in names}, findings=Findings.from_state(state))
+        self.checks, self.notes = state["checks"], tuple(state["notes"])
         if state["routes"] is not None:
             self.routes = state["routes"]
         if state["origin"] is not None:
@@ -364,7 +355,7 @@ class Effect:
         vars(twin).update(vars(self))
         return twin
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Effect:
+    def __deepcopy__(self, memo: dict[int, object]) -> Effect:
         """Copies share the data and the fits, which no method changes."""
         twin = self.__copy__()
         twin.factors, twin.checks = self.factors.copy(), self.checks.copy()
@@ -372,45 +363,29 @@ class Effect:
 
     @property
     def _main(self) -> Quantity:
-        if self._question.name == "OR":
-            return self.odds_ratio
-        if self._question.name == COMPLIERS:
-            return self._among_compliers()
-        return self.difference if self._question.compared else self.means
+        if not self._target.compared:
+            return self.means
+        return self._contrast(CONTRASTS[self._target.contrast], self._target, self._findings.means)
 
     @property
-    def _estimates(self) -> Estimates:
-        if self._question.name == "OR":
+    def _estimate(self) -> Estimate:
+        if not self._target.has_means:
             raise EstimationError(f"{self.query} gives an odds ratio, and no risks.")
-        found: Estimates = self._findings.get("means")
-        return found
+        return self._findings.means
 
-    def _three_arms(self) -> Array:
-        """The means under control, under treatment with the control's mediators, and under treatment."""
-        if self._question.name not in MEDIATION:
+    def _decomposition(self) -> dict[str, Estimate]:
+        """Each part of the effect, by response and stratum."""
+        if not self._target.decomposition:
             raise EstimationError(
                 f"{self.query} has no mediation. Ask for NIE(outcome, treatment, mediators)."
             )
-        values = self._estimates.values
-        return np.moveaxis(values.reshape(len(values), 3, len(self._question.strata), -1), 1, 0)
-
-    def _among_compliers(self) -> Quantity:
-        values = self._estimates.values
-        low, high = np.moveaxis(values.reshape(len(values), 2, len(self._question.strata), -1), 1, 0)
-        on_outcome, on_treatment = np.broadcast_arrays((high - low)[..., :-1], (high - low)[..., -1:])
-        return self._ratio(on_outcome, on_treatment, self._outcomes, 0)
-
-    def _ratio(self, above: Array, below: Array, responses: Sequence[Response], null: int | None) -> Quantity:
-        """Both are by draw, stratum and response."""
-        found = self._estimates.divided(_flat(above), _flat(below))
-        return Quantity(*self._strata_keys(responses), found, self.confidence_level, null)
-
-    def _strata_keys(self, responses: Sequence[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
-        names, keys = self._labels(responses) if len(responses) > 1 else ([], [()])
-        return [*names, *self._question.conditions], [a + b for a in keys for b in self._question.strata]
+        means = self._target.by_arm(self._estimate).transpose(0, 2, 1)
+        return {
+            name: means[first] - means[second] for name, (first, second) in self._target.decomposition.items()
+        }
 
     def _mediation_lines(self) -> list[str]:
-        if self._question.name not in MEDIATION:
+        if not self._target.decomposition:
             return []
         effects, share = (q.to_frame() for q in (self.mediation, self.proportion_mediated))
         share = share.reset_index(drop=share.index.names == [None]).assign(
@@ -422,12 +397,12 @@ class Effect:
         """Which sources the formula's P1, P2, ... stand for. Release 0.1.0 stored no estimand to say."""
         if (estimand := self._origin.estimand) is None:
             return []
-        inputs = range(len(estimand.problem.data))
-        return source_key(estimand, [position for position in inputs if f"P{position + 1}(" in self.formula])
+        used = {i for each in self.routes.values() or [self] for i in each._findings.account.used}
+        return source_key(estimand, sorted(used))
 
     def _title(self) -> str:
         title = str(self.query)
-        if self._question.name == COMPLIERS:
+        if self._target.responses[-1].is_uptake:
             title += " among compliers, by the instrument"
         if self.control_value:
             treated = assignment(self.treatment_value) or "each value"
@@ -442,82 +417,64 @@ class Effect:
         }
         intervals = f"{100 * self.confidence_level:g}% intervals from "
         intervals += (
-            "influence values"
-            if self._findings.get("means").freedom
-            else f"{len(self.draws):,} bootstrap draws"
+            "influence values" if self._findings.means.freedom else f"{len(self.draws):,} bootstrap draws"
         )
         return ". ".join(
             filter(None, [method.get(self.method), intervals if len(self.draws) else "No intervals"])
         )
 
     def _risks(self) -> list[Response]:
-        if risks := [response for response in self._outcomes if response.is_risk]:
+        if risks := [response for response in self._target.outcomes if response.is_risk]:
             return risks
-        raise EstimationError("Ratios need a 0/1 outcome, or an `outcome_value` of a discrete one.")
+        raise EstimationError(
+            Message("Ratios need a 0/1 outcome, or an {option.outcome_value} of a discrete one.")
+        )
 
     def _unused(self, name: str) -> str:
         """A name for an index level that no treatment or condition has."""
-        return f"{name}_name" if name in self._question.treatments + self._question.conditions else name
+        return f"{name}_name" if name in self._target.treatments + self._target.conditions else name
 
-    def _labels(self, responses: Sequence[Response]) -> tuple[list[str], list[tuple[Any, ...]]]:
-        if len(self._responses) == 1:
+    def _labels(self, responses: Sequence[Response], among: Sequence[Response]) -> Axis:
+        if len(among) == 1:
             return [], [()]
         return [self._unused("outcome")], [(response.label,) for response in responses]
 
-    def _means(self, question: Question, means: Estimates) -> Quantity:
-        scales = [LOGIT if response.is_risk else IDENTITY for response in self._responses]
-        return self._by_scenario(question, means, *self._labels(self._responses), scales)
+    def _by_stratum(self) -> list[Axis]:
+        target = self._target
+        return [self._labels(target.responses, target.responses), (target.conditions, target.strata)]
+
+    def _means(self, target: Target, means: Estimate) -> Quantity:
+        scales = [LOGIT if response.is_risk else IDENTITY for response in target.responses]
+        return self._by_scenario(target, means, self._labels(target.responses, target.responses), scales)
 
     def _by_scenario(
-        self,
-        question: Question,
-        found: Estimates,
-        names: list[str],
-        keys: list[tuple[Any, ...]],
-        scales: list[str],
+        self, target: Target, found: Estimate, columns: Axis, scales: Sequence[str] | str
     ) -> Quantity:
-        rows = [
-            key + arm + stratum
-            for key, arm, stratum in itertools.product(keys, question.arms, question.strata)
-        ]
-        flat = replace(found, values=found.values.swapaxes(1, 2).reshape(len(found.values), -1))
-        names = [*names, *question.treatments, *question.conditions]
-        return Quantity(
-            names, rows, flat, self.confidence_level, None, np.repeat(scales, len(rows) // len(keys)).tolist()
-        )
+        axes = [columns, (target.treatments, target.arms), (target.conditions, target.strata)]
+        return Quantity(found.transpose(1, 0), axes, self.confidence_level, None, scales)
 
-    def _contrast(
-        self,
-        question: Question,
-        means: Estimates,
-        responses: Sequence[Response],
-        compare: Callable[[Array, Array], Array],
-        null: int,
-    ) -> Quantity:
-        if not question.compared:
+    def _compared_by(self, contrast: Contrast) -> Sequence[Response]:
+        """The responses for which the contrast gives a number."""
+        if contrast.of_risks:
+            return self._risks()
+        return self._target.outcomes if contrast.per_uptake else self._target.responses
+
+    def _contrast(self, contrast: Contrast, target: Target, means: Estimate) -> Quantity:
+        responses = self._compared_by(contrast)
+        if not target.compared:
             cause = (
-                "no `control_value` was given" if question.treatments else f"{self.query} has no treatment"
+                Message("no {option.control_value} was given")
+                if target.treatments
+                else f"{self.query} has no treatment"
             )
-            raise EstimationError(f"There is nothing to compare: {cause}.")
-        *treated, control = question.compared
-        values = means.values[
-            ..., [place for place, response in enumerate(self._responses) if response in responses]
-        ]
-        values = values.reshape(len(values), len(question.arms), len(question.strata), -1)
-        with np.errstate(all="ignore"):
-            compared = np.moveaxis(compare(values[:, treated], values[:, [control]]), 3, 1)
-        names, keys = self._labels(responses)
-        arms = [question.arms[i] for i in treated] if len(treated) > 1 else [()]
-        names += [*(question.treatments if len(treated) > 1 else ()), *question.conditions]
-        rows = [key + arm + stratum for key, arm, stratum in itertools.product(keys, arms, question.strata)]
-        flat = replace(means, values=compared.reshape(len(compared), -1))
-        return Quantity(names, rows, flat, self.confidence_level, null, LOG if null else IDENTITY)
-
-
-def _flat(values: Array) -> Array:
-    """From draw, stratum and response, to a column for each response and stratum."""
-    return values.swapaxes(1, 2).reshape(len(values), -1)
-
-
-def _odds_ratio(treated: Array, control: Array) -> Array:
-    return np.asarray(treated * (1 - control) / (control * (1 - treated)))
+            raise EstimationError(Message("There is nothing to compare: {cause}.", cause=cause))
+        *treated, control = target.compared
+        means = target.by_arm(means)
+        if contrast.of_risks:
+            means = means[..., [target.responses.index(response) for response in responses]]
+        found = contrast.compare(means[treated], means[[control]]).transpose(2, 0, 1)
+        axes = [self._labels(responses, responses if contrast.per_uptake else target.responses)]
+        if len(treated) > 1:
+            axes.append((target.treatments, [target.arms[place] for place in treated]))
+        axes.append((target.conditions, target.strata))
+        return Quantity(found, axes, self.confidence_level, contrast.null, contrast.scale)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.question import find_label
+from dosearch_bridge._estimation.target import find_label
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
@@ -42,7 +42,7 @@ class FittedModel:
         self._fit = fit
         self.predictors = tuple(predictor.name for predictor in fit.task.predictors)
         self.learner = fit.method
-        models: list[Any] = [model for cross_fit in fit.fits for model in cross_fit.models]
+        models = [model for cross_fit in fit.fits for model in cross_fit.models]
         self.estimators = tuple(model.estimator for model in models if hasattr(model, "estimator"))
 
     def predict(self, frame: pd.DataFrame) -> Array:

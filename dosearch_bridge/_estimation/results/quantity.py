@@ -2,46 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from dosearch_bridge._estimation.question import find_label
+from dosearch_bridge._estimation.contrasts import IDENTITY, LOG, LOGIT
+from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.results.fieller import fieller_ends, ratio_error
+from dosearch_bridge._estimation.target import find_label
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
-IDENTITY, LOG, LOGIT = "identity", "log", "logit"
 _SCALES = {LOG: (np.log, np.exp), LOGIT: (special.logit, special.expit)}
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """`values` holds the estimates and then each draw of them.
-
-    Draws from a bootstrap give percentile intervals. Draws from influence values come with `freedom`,
-    the degrees of freedom of their t intervals, and only the first `shown` of them were asked for.
-    `counts_only` keeps the p-values of results that release 0.1.0 stored, which only counted draws.
-    A ratio whose `denominators` may be near zero keeps them and its `numerators`, for its intervals.
-    """
-
-    values: Array
-    freedom: float | None = None
-    shown: int | None = None
-    counts_only: bool = False
-    numerators: Array | None = None
-    denominators: Array | None = None
-
-    def divided(self, above: Array, below: Array) -> Estimates:
-        with np.errstate(all="ignore"):
-            return replace(self, values=above / below, denominators=below, numerators=above)
+# The names of some levels of an index, and their values in each row.
+Axis = tuple[Sequence[str], Sequence[tuple[object, ...]]]
 
 
 @stable_pickle()
@@ -64,55 +45,62 @@ class Quantity:
 
     def __init__(
         self,
-        names: list[str],
-        keys: list[tuple[Any, ...]],
-        estimates: Estimates,
+        estimate: Estimate,
+        axes: Sequence[Axis],
         confidence_level: float,
         null: float | None = None,
         scales: Sequence[str] | str = IDENTITY,
     ) -> None:
-        """`null` is the value of no effect. A t interval is symmetric on the scale of its key."""
-        self._names, self._keys, self._null, self._level = names, keys, null, confidence_level
-        self._estimates, self._scales = estimates, np.broadcast_to(scales, len(keys)).copy()
+        """`axes` label those of the estimate, and `null` is the value of no effect.
+
+        A t interval is symmetric on the scale of its place along the first axis.
+        """
+        self._names = [name for names, _ in axes for name in names]
+        self._keys = [sum(keys, ()) for keys in itertools.product(*[keys for _, keys in axes])]
+        self._estimate, self._null, self._level = estimate.reshape(-1), null, confidence_level
+        first = np.broadcast_to(scales, len(axes[0][1]))
+        self._scales = np.repeat(first, len(self._keys) // len(first))
 
     @property
     def value(self) -> Any:
         """The estimate."""
-        return self._labelled(self._point)
+        return self._labelled(self._estimate.point)
 
     @property
     def interval(self) -> Any:
         """The lower and the upper end of the confidence interval."""
-        return tuple(map(self._labelled, self._ends())) if len(self._draws) else None
+        return tuple(map(self._labelled, self._ends())) if len(self._estimate.draws) else None
 
     @property
     def band(self) -> Any:
         """The lower and the upper end of intervals that hold all the true values at once."""
-        if not len(self._draws):
+        if not len(self._estimate.draws):
             return None
         centre, errors = self._centre_and_error()
         with np.errstate(all="ignore"):
-            furthest = np.nan_to_num(np.abs(self._scaled(self._draws) - centre) / errors, posinf=0).max(1)
+            furthest = np.nan_to_num(
+                np.abs(self._scaled(self._estimate.draws) - centre) / errors, posinf=0
+            ).max(1)
         tail = min(special.ndtr(-np.quantile(furthest, self._level)), (1 - self._level) / 2)
         return tuple(map(self._labelled, self._ends(tail)))
 
     @property
     def standard_error(self) -> Any:
         """The standard deviation of the draws."""
-        return self._labelled(self._errors()) if len(self._draws) else None
+        return self._labelled(self._errors()) if len(self._estimate.draws) else None
 
     @property
     def p_value(self) -> Any:
         """Two-sided, against no effect."""
-        return self._labelled(self._tails()) if len(self._draws) and self._null is not None else None
+        return self._labelled(self._tails()) if len(self._estimate.draws) and self._null is not None else None
 
     @property
     def draws(self) -> Array:
         """The value in each draw; for a table, with a column for each of its rows."""
-        shown = self._draws[: self._estimates.shown]
+        shown = self._estimate.draws[: self._estimate.shown]
         return np.array(shown[:, 0] if len(self._keys) == 1 else shown)
 
-    def against(self, reference: Mapping[str, Any], *, ratio: bool = False) -> Quantity:
+    def against(self, reference: Mapping[str, object], *, ratio: bool = False) -> Quantity:
         """Each row less its reference row: the one with the `reference` values, and otherwise the same.
 
         With `ratio`, each row over it. So `means.against({"X": "placebo"})` sets every arm against one,
@@ -134,16 +122,13 @@ class Quantity:
         keys = [key for key, base in bases.items() if base != key]
         if not keys or any(bases[key] not in rows for key in keys):
             raise InputError(f"Not every row has another with {dict(reference)} to be compared with.")
-        values = self._estimates.values
-        own, base = values[:, [rows[key] for key in keys]], values[:, [rows[bases[key]] for key in keys]]
-        with np.errstate(all="ignore"):
-            compared = replace(
-                self._estimates,
-                values=own / base if ratio else own - base,
-                numerators=None,
-                denominators=None,
-            )
-        return Quantity(self._names, keys, compared, self._level, int(ratio), LOG if ratio else IDENTITY)
+        own, base = (
+            self._estimate[[rows[key] for key in keys]],
+            self._estimate[[rows[bases[key]] for key in keys]],
+        )
+        if ratio:
+            return Quantity(own / base, [(self._names, keys)], self._level, 1, LOG)
+        return Quantity(own - base, [(self._names, keys)], self._level, 0)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each number.
@@ -156,10 +141,10 @@ class Quantity:
         ['estimate', 'lower', 'upper', 'standard_error', 'p_value']
         """
         blank = np.full(len(self._keys), np.nan)
-        drawn = bool(len(self._draws))
+        drawn = bool(len(self._estimate.draws))
         lower, upper = self._ends() if drawn else (blank, blank)
         columns = {
-            "estimate": self._point,
+            "estimate": self._estimate.point,
             "lower": lower,
             "upper": upper,
             "standard_error": self._errors() if drawn else blank,
@@ -172,31 +157,21 @@ class Quantity:
 
     def _to_state(self) -> State:
         own = {"names": self._names, "keys": self._keys, "null": self._null, "level": self._level}
-        return {**own, "scales": self._scales.tolist(), "estimates": vars(self._estimates)}
+        return {**own, "scales": self._scales.tolist(), "estimates": vars(self._estimate)}
 
     def _from_state(self, state: State) -> None:
-        estimates = Estimates(**state["estimates"])
-        Quantity.__init__(
-            self, state["names"], state["keys"], estimates, state["level"], state["null"], state["scales"]
-        )
-
-    @property
-    def _point(self) -> Array:
-        return np.asarray(self._estimates.values[0])
-
-    @property
-    def _draws(self) -> Array:
-        return self._estimates.values[1:]
+        estimate, axes = Estimate(**state["estimates"]), [(state["names"], state["keys"])]
+        Quantity.__init__(self, estimate, axes, state["level"], state["null"], state["scales"])
 
     @property
     def _parts(self) -> tuple[Array, Array] | None:
-        above, below = self._estimates.numerators, self._estimates.denominators
+        above, below = self._estimate.numerators, self._estimate.denominators
         return None if above is None or below is None else (above, below)
 
     def _errors(self) -> Array:
-        return _spread(self._draws) if self._parts is None else ratio_error(*self._parts)
+        return self._estimate.error if self._parts is None else ratio_error(*self._parts)
 
-    def _read_reference(self, reference: Mapping[str, Any]) -> dict[int, Any]:
+    def _read_reference(self, reference: Mapping[str, object]) -> dict[int, object]:
         if not isinstance(reference, Mapping) or not reference:
             raise InputError("The reference must map names to values, as in {'X': 0}.")
         fixed = {}
@@ -217,7 +192,7 @@ class Quantity:
         index = pd.MultiIndex.from_tuples(self._keys, names=self._names)
         return index if len(self._names) > 1 else index.get_level_values(0)
 
-    def _labelled(self, values: Array) -> Any:
+    def _labelled(self, values: Array) -> float | pd.Series:
         return float(values[0]) if len(self._keys) == 1 else pd.Series(values, self._index())
 
     def _scaled(self, values: Array, back: bool = False) -> Array:
@@ -228,14 +203,14 @@ class Quantity:
         return values
 
     def _centre_and_error(self) -> tuple[Array, Array]:
-        return self._scaled(self._point), _spread(self._scaled(self._draws))
+        return self._scaled(self._estimate.point), self._estimate.apply(self._scaled).error
 
     def _ends(self, tail: float | None = None) -> tuple[Array, Array]:
         tail = (1 - self._level) / 2 if tail is None else tail
         if (parts := self._parts) is not None:
-            return fieller_ends(*parts, -special.stdtrit(min(self._estimates.freedom or 1e9, 1e9), tail))
+            return fieller_ends(*parts, -special.stdtrit(min(self._estimate.freedom or 1e9, 1e9), tail))
         lower, upper = self._percentiles(tail)
-        if (freedom := self._estimates.freedom) is None:
+        if (freedom := self._estimate.freedom) is None:
             return lower, upper
         centre, errors = self._centre_and_error()
         # At the edge of its scale, as a risk of 0 is, an estimate has only its percentiles.
@@ -246,38 +221,38 @@ class Quantity:
 
     def _percentiles(self, tail: float) -> tuple[Array, Array]:
         """Order statistics, since a ratio's draws may be infinite. An undefined draw counts at both ends."""
-        rank = max(int((len(self._draws) + 1) * tail + 1e-9), 1)
-        least = np.where((self._scales == IDENTITY) | (self._draws < 0).any(0), -np.inf, 0)
+        rank = max(int((len(self._estimate.draws) + 1) * tail + 1e-9), 1)
+        least = np.where((self._scales == IDENTITY) | (self._estimate.draws < 0).any(0), -np.inf, 0)
         most = np.where(self._scales == LOGIT, 1, np.inf)
-        undefined, is_known = np.isnan(self._draws), ~np.isnan(self._point)
-        lower = np.sort(np.where(undefined, least, self._draws), axis=0)[rank - 1]
-        upper = np.sort(np.where(undefined, most, self._draws), axis=0)[-rank]
+        undefined, is_known = np.isnan(self._estimate.draws), ~np.isnan(self._estimate.point)
+        lower = np.sort(np.where(undefined, least, self._estimate.draws), axis=0)[rank - 1]
+        upper = np.sort(np.where(undefined, most, self._estimate.draws), axis=0)[-rank]
         return np.where(is_known, lower, np.nan), np.where(is_known, upper, np.nan)
 
     def _tails(self) -> Array:
         assert self._null is not None
         if (parts := self._parts) is not None:
             # A ratio is zero where its numerator is.
-            above = Estimates(parts[0], self._estimates.freedom)
-            return Quantity(self._names, self._keys, above, self._level, 0)._tails()
+            above = Estimate(parts[0], self._estimate.freedom)
+            return Quantity(above, [(self._names, self._keys)], self._level, 0)._tails()
         # Rounding must not put an effect that is exactly null on one side.
-        either = np.isnan(self._draws) | (np.abs(self._draws - self._null) <= 1e-12 * self._null)
-        beyond = np.minimum(
-            *[(side | either).sum(0) for side in (self._draws < self._null, self._draws > self._null)]
+        either = np.isnan(self._estimate.draws) | (
+            np.abs(self._estimate.draws - self._null) <= 1e-12 * self._null
         )
-        counted = np.minimum(2 * (beyond + 1) / (len(self._draws) + 1), 1)
+        beyond = np.minimum(
+            *[
+                (side | either).sum(0)
+                for side in (self._estimate.draws < self._null, self._estimate.draws > self._null)
+            ]
+        )
+        counted = np.minimum(2 * (beyond + 1) / (len(self._estimate.draws) + 1), 1)
         centre, errors = self._centre_and_error()
-        freedom = self._estimates.freedom
+        freedom = self._estimate.freedom
         with np.errstate(all="ignore"):
             distance = np.abs(centre - self._scaled(np.full(len(centre), self._null))) / errors
-            smooth = 2 * special.stdtr(min(freedom or len(self._draws) - 1, 1e9), -distance)
+            smooth = 2 * special.stdtr(min(freedom or len(self._estimate.draws) - 1, 1e9), -distance)
         # Past its last draw a bootstrap can count no further, so the tail of a t distribution takes over.
         if freedom is None:
-            is_past = (beyond == 0) & (errors > 0) & (not self._estimates.counts_only)
+            is_past = (beyond == 0) & (errors > 0) & (not self._estimate.counts_only)
             smooth = np.where(is_past, np.minimum(smooth, counted), np.nan)
-        return np.where(np.isnan(self._point), np.nan, np.where(np.isnan(smooth), counted, smooth))
-
-
-def _spread(draws: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.asarray(draws.std(0, ddof=1))
+        return np.where(np.isnan(self._estimate.point), np.nan, np.where(np.isnan(smooth), counted, smooth))

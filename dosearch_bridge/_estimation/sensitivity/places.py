@@ -16,6 +16,7 @@ from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.model import Counterfactual, Distribution, Factor, Problem
 from dosearch_bridge.model.graph import Edge
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.questions import question_of
 
 _HIDDEN = "(hidden cause)"
 # Given some inputs: the pairs whose common cause would break the query, and whether those are all.
@@ -38,7 +39,8 @@ class Place(NamedTuple):
 
 def as_adjustment(formula: Formula, problem: Problem) -> Adjustment | None:
     query = problem.query
-    if isinstance(query, Counterfactual) and query.name not in ("ATT", "ATC"):
+    question = question_of(query)
+    if isinstance(query, Counterfactual) and not (question and question.is_subgroup):
         return None
     later = affected(problem, query.actions) - set(query.actions)
 

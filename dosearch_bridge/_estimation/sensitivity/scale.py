@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dosearch_bridge._data.rows import Rows
-from dosearch_bridge._estimation.doubly_robust import DoublyRobust
 from dosearch_bridge._estimation.fitting.points import Points
-from dosearch_bridge._estimation.functional_estimator import outcome_function, slot_of
-from dosearch_bridge._estimation.question import Question, Response
+from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
@@ -34,17 +32,17 @@ class Scale(NamedTuple):
         return float(np.sqrt(self.residuals * self.weights))
 
 
-def scale_of(estimator: DoublyRobust, question: Question, response: Response) -> Scale:
-    fitted, dataset = estimator.fitted, estimator.dataset
-    totals = estimator.totals(question, outcome_function(response, question))
-    if totals.basis is not None or len(question.parts()) > 1:
-        raise EstimationError("Sensitivity needs a few discrete treatments, and discrete conditions.")
-    scenarios = question.scenarios(dataset)
-    signs = np.zeros(len(totals.cells))
-    for place, sign in zip(question.required(), (1, -1), strict=False):
-        signs[totals.cells.index(tuple(scenarios[place][slot.key] for slot in totals.slots))] += sign
-    outcome = slot_of(response.outcome, question)
-    steps = [w for w in totals.result.weightings if outcome in w.mean.drawn and signs[w.total]]
+def scale_of(plan: DoublyRobust) -> Scale:
+    fitted, dataset, target = plan.fitted, plan.dataset, plan.target
+    (layout, one_step), *other_parts = plan.one_steps(target, target.functions())
+    if layout.basis is not None or other_parts:
+        raise EstimationError("Sensitivity needs one or two discrete treatments, and discrete conditions.")
+    scenarios = plan.cells(target)
+    signs = np.zeros(len(layout.cells))
+    for place, sign in zip(target.required(), (1, -1), strict=False):
+        signs[layout.cells.index(tuple(scenarios[place][slot] for slot in layout.slots))] += sign
+    outcome = target.slot(target.responses[0].outcome)
+    steps = [w for w in one_step.weightings if outcome in w.mean.drawn and signs[w.total]]
     mean, rows = steps[0].mean, steps[0].found.points
 
     def weights_at(points: Points) -> Array:
@@ -74,7 +72,7 @@ def scale_of(estimator: DoublyRobust, question: Question, response: Response) ->
     for design in dataset.designs:
         both = {}
         for member in design.members:
-            of_estimate = totals.result.contributions.get(member, np.zeros((len(member), len(signs)))) @ signs
+            of_estimate = one_step.contributions.get(member, np.zeros((len(member), len(signs)))) @ signs
             both[member] = np.column_stack([of_estimate, np.broadcast_to(parts[member], len(member))])
         deviations = np.nan_to_num(design.deviations(both))
         covariance += deviations.T @ deviations

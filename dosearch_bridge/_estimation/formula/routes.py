@@ -12,8 +12,11 @@ from typing import NamedTuple
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
+from dosearch_bridge._estimation.formula.choice import Choice
 from dosearch_bridge._estimation.formula.solving import ask, renumbered
-from dosearch_bridge._estimation.formula.supergraph import with_graph
+from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.model import Distribution, Expression, Problem
 
@@ -49,6 +52,47 @@ def find_routes(
     if is_new(own := tuple(position for position, names in needed.items() if outcomes & names)):
         routes.append(Route(own, problem, identified, tuple(needed)))
     return routes
+
+
+def choices_for(
+    problem: Problem,
+    identified: Expression,
+    sources: Mapping[int, SourceColumns],
+    options: Options | None = None,
+) -> list[Choice]:
+    """That of the identified formula comes last. Where trials give the effect, theirs comes before it."""
+    choices = [Choice(problem, identified, sources, options)]
+    if trial := _route_by_trial(problem, identified, sources):
+        choices.insert(0, Choice(trial.problem, trial.expression, sources, options))
+    return choices
+
+
+def _route_by_trial(
+    problem: Problem, identified: Expression, sources: Mapping[int, SourceColumns]
+) -> Route | None:
+    """The route that reads the outcome from trials, if other sources of the outcome give the effect too.
+
+    Those would lean on the graph for the absence of confounding. The trials were run so as not to.
+    """
+    outcomes = set(problem.query.outcomes)
+    on_the_way = affected(problem, problem.query.actions) & ancestors(problem.graph.directed, outcomes)
+    holders = [position for position, source in sources.items() if outcomes.intersection(source.variables)]
+
+    def randomised(position: int) -> int:
+        return len(on_the_way.intersection(problem.data[position].actions))
+
+    # A trial of one treatment in two is only an observational study of the other.
+    read = [
+        position for position, names in variables_by_source(identified, problem).items() if outcomes & names
+    ]
+    for least in sorted(set(map(randomised, holders)), reverse=True)[:-1]:
+        trials = tuple(position for position in holders if randomised(position) >= least)
+        others = tuple(position for position in holders if position not in trials)
+        if set(read) <= set(trials) and not any(_routes_from(problem, others, sources)):
+            return None
+        if route := next(_routes_from(problem, trials, sources), None):
+            return route
+    return None
 
 
 def route_names(routes: Collection[Route], sources: Mapping[int, SourceColumns]) -> list[str]:

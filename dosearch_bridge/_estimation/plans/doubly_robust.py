@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -14,9 +13,9 @@ from scipy import linalg, special
 from dosearch_bridge._data.cautions import thin_strata
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.design import Design
-from dosearch_bridge._estimation.empty_cells import final_events
+from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.curves import CurveBasis
-from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional
+from dosearch_bridge._estimation.fitting.fitted import Cell, Computed, FittedFunctional
 from dosearch_bridge._estimation.fitting.groups import small_groups
 from dosearch_bridge._estimation.fitting.influence import OneStep, one_step
 from dosearch_bridge._estimation.fitting.points import Points, anywhere
@@ -24,12 +23,11 @@ from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
 from dosearch_bridge._estimation.fitting.weights import Dependence
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
-from dosearch_bridge._estimation.formula.translation import Binding
-from dosearch_bridge._estimation.functional_estimator import FunctionalEstimator
-from dosearch_bridge._estimation.multipliers import degrees_of_freedom, multiplier_draws
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
-from dosearch_bridge._estimation.question import Question
-from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._estimation.plans.draws import degrees_of_freedom, multiplier_draws
+from dosearch_bridge._estimation.plans.empty_cells import final_events
+from dosearch_bridge._estimation.plans.modelled import Modelled, Regime
+from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
@@ -39,62 +37,67 @@ DRAWS = 1000
 FOLDS, FOLDS_FOR_MANY_ROWS, MANY_ROWS = 5, 2, 50_000
 
 
-@dataclass
-class Totals:
-    """The one-step estimates of a functional, by cell, term of the curve, and column.
+class Layout(NamedTuple):
+    """The totals that are taken of a functional: one for each cell and term of the curve.
 
     A cell is a combination of values of the discrete `slots`: those of the query, and then the free ones.
-    Without a continuous treatment or condition there is no `basis`, and a cell has one term.
+    Without a continuous treatment or condition to run `along`, there is no `basis`, and a cell has one term.
     """
 
     slots: list[Slot]
-    cells: list[tuple[Any, ...]]
+    cells: list[tuple[float, ...]]
     along: list[Slot]
     basis: CurveBasis | None
-    result: OneStep
+    totals: list[Dependence]
 
     @property
     def terms(self) -> int:
         return 1 if self.basis is None else len(self.basis)
 
 
-class DoublyRobust(FunctionalEstimator):
+class DoublyRobust(Modelled):
     """With `saturated`, every mean is taken by strata, on all rows. The estimate is then that of counting."""
 
     method = DOUBLY_ROBUST
 
     def __init__(
-        self,
-        formula: Formula,
-        dataset: Dataset,
-        options: Options,
-        question: Question,
-        saturated: bool = False,
+        self, formula: Formula, dataset: Dataset, target: Target, options: Options, saturated: bool = False
     ) -> None:
         dataset = dataset if saturated else in_folds(dataset, options)
-        super().__init__(formula, dataset, options, question)
+        super().__init__(formula, dataset, target, options)
         fitter = Fitter(
             dataset, 1 if saturated else dataset.folds, options.fit_seed, options.runner, saturated
         )
-        self.fitted = FittedFunctional(fitter, options, self.asked(question, includes_continuous=False))
-        self._scenarios = {self.binding(part): part.scenarios(dataset) for part in question.parts()}
-        self._totals: dict[tuple[Binding, Function], Totals] = {}
+        discrete = [
+            {slot: value for slot, value in cell.items() if slot.name not in dataset.continuous}
+            for cell in self.cells(target)
+        ]
+        self.fitted = FittedFunctional(fitter, options, discrete, self.free)
+        self._cells_of: dict[Regime, list[Cell]] = {}
+        for part in target.parts():
+            self._cells_of.setdefault(self.regime(part), []).extend(self.cells(part))
+        self._steps: dict[tuple[Regime, Function], tuple[Layout, OneStep]] = {}
 
-    def totals(self, part: Question, outcome: Function) -> Totals:
-        """`part` is one of a question's parts."""
-        key = self.binding(part), outcome
-        if key not in self._totals:
-            work = partial(self._estimate, self.functional(part, outcome), self._scenarios[key[0]])
-            with blas_alone():
-                self._totals[key] = self.fitted.settled(work)
-        return self._totals[key]
+    def one_steps(self, target: Target, outcomes: Sequence[Function]) -> list[tuple[Layout, OneStep]]:
+        """The estimate of each function of the outcomes, for each of the target's parts in turn."""
+        keys = list(itertools.product(map(self.regime, target.parts()), outcomes))
+        new = {key: self.functional(*key) for key in keys if key not in self._steps}
+        with blas_alone():
+            layouts = {
+                key: self._layout(functional, self._cells_of[key[0]]) for key, functional in new.items()
+            }
+            self.fitted.prepare((new[key], layout.totals[0].points) for key, layout in layouts.items())
+            for key, layout in layouts.items():
+                self._steps[key] = layout, one_step(self.fitted, new[key], layout.totals)
+        return [self._steps[key] for key in keys]
 
-    def measure(self, question: Question, outcomes: Sequence[Function]) -> Estimates:
-        return measure_together([(self, question)], outcomes, self.dataset.designs)[0]
+    def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
+        return measure_together([(self, target)], outcomes, self.dataset.designs)[0]
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
-        yield from small_groups(self.dataset) if self.learned() else ()
+        if self.learned():
+            yield from small_groups(self.dataset)
         for node in self.nodes():
             if isinstance(node, Mean) and isinstance(self.fitted.fit_of(node), Strata):
                 fixed = dict(node.law.where)
@@ -102,16 +105,16 @@ class DoublyRobust(FunctionalEstimator):
                 events = final_events(self.formula, self.dataset, source, names, [s.name for s in node.drawn])
                 yield from thin_strata(self.dataset, source, names, fixed, events)
 
-    def _estimate(self, functional: Function, wanted: Sequence[dict[str, Any]]) -> Totals:
+    def _layout(self, functional: Function, scenarios: Sequence[Cell]) -> Layout:
         fitted = self.fitted
         fitted.locate(functional)
         slots = [slot for slot in fitted.asked if slot in functional.slots]
         asked = [slot for slot in slots if slot not in self.free]
-        scenarios = dict.fromkeys(tuple(scenario[slot.key] for slot in asked) for scenario in wanted)
+        distinct = dict.fromkeys(tuple(scenario[slot] for slot in asked) for scenario in scenarios)
         free = list(itertools.product(*[self.free[slot].tolist() for slot in slots if slot in self.free]))
-        cells = [scenario + values for scenario in scenarios for values in free]
+        cells = [scenario + values for scenario in distinct for values in free]
         along = sorted(functional.slots.difference(slots))
-        points, basis = self._seeds(along, wanted)
+        points, basis = self._seeds(along, scenarios)
         terms: list[tuple[Function, ...]] = [()]
         if basis is not None:
             table = Computed(frozenset(along), lambda at: basis.weights(at.columns(along)))
@@ -123,11 +126,9 @@ class DoublyRobust(FunctionalEstimator):
             for cell in cells
             for term in terms
         ]
-        return Totals(slots, cells, along, basis, one_step(fitted, functional, totals))
+        return Layout(slots, cells, along, basis, totals)
 
-    def _seeds(
-        self, along: list[Slot], scenarios: Sequence[dict[str, Any]]
-    ) -> tuple[Points, CurveBasis | None]:
+    def _seeds(self, along: list[Slot], scenarios: Sequence[Cell]) -> tuple[Points, CurveBasis | None]:
         """The points over which a curve is projected: the values that its variables take in the data."""
         fitted = self.fitted
         if not along:
@@ -136,27 +137,27 @@ class DoublyRobust(FunctionalEstimator):
         # Two values of one variable come from different rows.
         own = list({slot.name: slot for slot in along if fitted.home(slot) == home}.values())
         points = fitted.points(home, own, [slot for slot in along if slot not in own])
-        wanted = [np.array([scenario[slot.key] for scenario in scenarios]) for slot in along]
+        wanted = [np.array([scenario[slot] for scenario in scenarios]) for slot in along]
         return points, CurveBasis(points.columns(along), points.mass, wanted)
 
     def at_scenarios(
-        self, question: Question, totals: Totals, deviations: Array, is_probability: bool
+        self, part: Target, layout: Layout, step: OneStep, deviations: Array, is_probability: bool
     ) -> Array:
         """The estimate and then its deviations, by scenario and column."""
-        result = totals.result
-        rows = np.vstack([result.estimate, result.plug_in, deviations])
-        rows = rows.reshape(len(rows), len(totals.cells), totals.terms, -1)
-        asked = [slot for slot in totals.slots if slot not in self.free]
-        cells = list(dict.fromkeys(cell[: len(asked)] for cell in totals.cells))
-        rows = _by_precision(rows.reshape(len(rows), len(cells), -1, *rows.shape[2:]))
-        scenarios = question.scenarios(self.dataset)
+        asked = [slot for slot in layout.slots if slot not in self.free]
+        cells = list(dict.fromkeys(cell[: len(asked)] for cell in layout.cells))
+        rows = np.vstack([step.estimate, step.plug_in, deviations])
+        rows = _by_precision(
+            rows.reshape(len(rows), len(cells), len(layout.cells) // len(cells), layout.terms, -1)
+        )
+        scenarios = self.cells(part)
         places = {cell: place for place, cell in enumerate(cells)}
-        chosen = [places[tuple(scenario[slot.key] for slot in asked)] for scenario in scenarios]
-        if totals.basis is None:
+        chosen = [places[tuple(scenario[slot] for slot in asked)] for scenario in scenarios]
+        if layout.basis is None:
             rows = rows[:, chosen, 0]
         else:
-            terms = totals.basis.at([np.array([s[slot.key] for s in scenarios]) for slot in totals.along])
-            rows = np.einsum("rstk,st->rsk", _smoothed(rows, totals.basis)[:, chosen], terms)
+            terms = layout.basis.at([np.array([s[slot] for s in scenarios]) for slot in layout.along])
+            rows = np.einsum("rstk,st->rsk", _smoothed(rows, layout.basis)[:, chosen], terms)
         point = _inside_unit_interval(rows[0], rows[1]) if is_probability else rows[0]
         return np.concatenate([point[None], rows[2:]])
 
@@ -171,22 +172,19 @@ def in_folds(dataset: Dataset, options: Options) -> Dataset:
 
 
 def measure_together(
-    jobs: Sequence[tuple[DoublyRobust, Question]], outcomes: Sequence[Function], designs: Sequence[Design]
-) -> list[Estimates]:
-    """What each estimator measures for its question, on rows of these designs. Their draws go together."""
-    pairs = [list(itertools.product(question.parts(), outcomes)) for _, question in jobs]
-    every = [
-        [estimator.totals(*pair) for pair in own] for (estimator, _), own in zip(jobs, pairs, strict=True)
-    ]
-    results = [totals.result for own in every for totals in own]
-    by_design = [_deviations(design, results) for design in designs]
-    ends = np.cumsum([len(result.estimate) for result in results])
-    deviations = iter(np.split(_with_remainders(by_design, results), ends[:-1], axis=1))
+    jobs: Sequence[tuple[DoublyRobust, Target]], outcomes: Sequence[Function], designs: Sequence[Design]
+) -> list[Estimate]:
+    """What each plan measures for its target, on rows of these designs. Their draws go together."""
+    by_job = [plan.one_steps(target, outcomes) for plan, target in jobs]
+    steps = [step for own in by_job for _, step in own]
+    by_design = [_deviations(design, steps) for design in designs]
+    ends = np.cumsum([len(step.estimate) for step in steps])
+    deviations = iter(np.split(_with_remainders(by_design, steps), ends[:-1], axis=1))
     tables = []
-    for (estimator, _), own_pairs, own in zip(jobs, pairs, every, strict=True):
+    for (plan, target), own in zip(jobs, by_job, strict=True):
         blocks = [
-            estimator.at_scenarios(part, totals, next(deviations), outcome.is_probability)
-            for (part, outcome), totals in zip(own_pairs, own, strict=True)
+            plan.at_scenarios(part, *found, next(deviations), outcome.is_probability)
+            for (part, outcome), found in zip(itertools.product(target.parts(), outcomes), own, strict=True)
         ]
         # Outcomes stand side by side, and the scenarios of one part follow those of another.
         starts = range(0, len(blocks), len(outcomes))
@@ -194,16 +192,16 @@ def measure_together(
     options = jobs[0][0].options
     count = DRAWS if options.draws is None else options.draws
     if not count:
-        return [Estimates(table[:1]) for table in tables]
+        return [Estimate(table[:1]) for table in tables]
     columns = [block.shape[2] for block in blocks[: len(outcomes)]]
     is_probability = np.repeat([outcome.is_probability for outcome in outcomes], columns)
     rows = np.concatenate(tables, axis=1)
     draws = multiplier_draws(rows[0], rows[1:], is_probability, max(count, DRAWS), options.draw_seed)
     values = np.split(np.concatenate([rows[:1], draws]), len(jobs), axis=1)
-    job_ends = ends[np.cumsum([len(own) for own in every]) - 1]
+    job_ends = ends[np.cumsum([len(own) for own in by_job]) - 1]
     places = np.split(np.arange(ends[-1]), job_ends[:-1])
     return [
-        Estimates(own, degrees_of_freedom(designs, [block[:, place] for block in by_design]), count)
+        Estimate(own, degrees_of_freedom(designs, [block[:, place] for block in by_design]), count)
         for own, place in zip(values, places, strict=True)
     ]
 

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from dosearch_bridge._data.cautions import few_events, unbalanced_arms
+from dosearch_bridge._data.cautions import (
+    absent_labels,
+    different_scales,
+    few_clusters,
+    few_events,
+    source_notes,
+    unbalanced_arms,
+)
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
-from dosearch_bridge._estimation.cell_tables import axes_of
-from dosearch_bridge._estimation.estimator import Estimator
+from dosearch_bridge._data.shared_rows import shared_rows
+from dosearch_bridge._estimation.compliers import complier_notes, signs_of_defiers
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.question import Question, Response
-from dosearch_bridge._estimation.results.quantity import Estimates
+from dosearch_bridge._estimation.plans.cell_tables import axes_of
+from dosearch_bridge._estimation.plans.empty_cells import weighing_sources
+from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._messages import Note
-from dosearch_bridge.errors import (
-    InputError,
-    OverlapWarning,
-    SparseDataWarning,
-)
+from dosearch_bridge.errors import InputError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed
 
@@ -32,25 +36,50 @@ from dosearch_bridge.model.names import listed
 MOST_CODES = 7
 
 
-def factor_table(estimator: Estimator) -> pd.DataFrame:
-    records = [
-        (
-            str(factor.term),
-            estimator.dataset.names[factor.source],
-            used,
-            estimator.method_of(factor),
-            missing,
-        )
-        for factor in estimator.formula.factors
-        for used, missing in [_units(estimator, factor)]
-    ]
+def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
+    """All notes on a plan that was carried out, but for those on overlap."""
+    dataset, formula, target, options = plan.dataset, plan.formula, plan.target, plan.options
+    used = {position: sources[position] for position in plan.needed}
+    yield from source_notes(used, plan.needed)
+    yield from few_clusters(dataset)
+    yield from absent_labels(dataset, dict(target.fixed), weighing_sources(formula, dataset))
+    yield from different_scales(dataset)
+    yield from shared_rows(used)
+    yield from plan.notes()
+    for position, source in used.items() if options.check else ():
+        yield from _trial_notes(source, position, options)
+    yield from _doubts(plan)
+    if options.instrument is not None:
+        yield from complier_notes(target, plan.means)
+        for source in used.values() if options.check and not target.conditions else ():
+            yield from signs_of_defiers(source, options.instrument, target.responses[-1].outcome)
+    if continuous := dataset.continuous.intersection(set[str]().union(*plan.needed.values())):
+        yield Note("taken_as_continuous", "Taken as continuous: {names}.", names=listed(continuous))
+    if options.continuous is None:
+        yield from _numbers_taken_as_labels(dataset, used.values())
+    if formula.free_variables:
+        text = "The estimate is averaged over the values of {names}."
+        yield Note("averaged_over", text, names=listed(formula.free_variables))
+
+
+def unused_sources(sources: Mapping[int, SourceColumns], used: Collection[int]) -> Iterator[Note]:
+    if unused := [source.name for position, source in sources.items() if position not in used]:
+        yield Note("unused_sources", "The estimate does not use {sources}.", sources=", ".join(unused))
+
+
+def factor_table(plan: Plan) -> pd.DataFrame:
+    records = []
+    for factor in plan.formula.factors:
+        used, missing = _units(plan, factor)
+        method = "as given" if used is None else plan.method_of(factor)
+        records.append((str(factor.term), plan.dataset.names[factor.source], used, method, missing))
     frame = pd.DataFrame(records, columns=["factor", "source", "n", "method", "missing"])
     return frame.astype({"n": "Int64", "missing": "Int64"})
 
 
-def _units(estimator: Estimator, factor: Factor) -> tuple[int | None, int | None]:
+def _units(plan: Plan, factor: Factor) -> tuple[int | None, int | None]:
     """How many units a factor rests on, and how many more it would have without missing values."""
-    dataset, formula = estimator.dataset, estimator.formula
+    dataset, formula = plan.dataset, plan.formula
     rows, indicators, term = dataset.rows[factor.source], dataset.problem.missingness.indicators, factor.term
     if rows.exact:
         return None, None
@@ -67,7 +96,7 @@ def _units(estimator: Estimator, factor: Factor) -> tuple[int | None, int | None
     return used, int(rows.sizes[rows.where(pair for pair in fixed if pair[0] not in indicators)].sum()) - used
 
 
-def trial_notes(source: SourceColumns, position: int, options: Options) -> Iterator[Note]:
+def _trial_notes(source: SourceColumns, position: int, options: Options) -> Iterator[Note]:
     """Whether a trial's arms differ on what, by the graph, they cannot."""
     problem, term = source.problem, source.term
     later = affected(problem, term.actions)
@@ -79,13 +108,11 @@ def trial_notes(source: SourceColumns, position: int, options: Options) -> Itera
         for v in term.outcomes
         if v not in later and v not in problem.missingness.indicators and source.is_complete(v)
     ]
+    if not baseline:
+        return
     try:
         needed = {position: {*baseline, *term.actions}}
-        dataset = (
-            read_dataset(problem, {position: source}, needed, options.continuous or ()).collapsed()
-            if baseline
-            else None
-        )
+        dataset = read_dataset(problem, {position: source}, needed, options.continuous or ()).collapsed()
     except InputError as error:
         yield Note(
             "arms_not_compared",
@@ -94,11 +121,11 @@ def trial_notes(source: SourceColumns, position: int, options: Options) -> Itera
             error=error,
         )
         return
-    if dataset is not None and dataset.continuous.isdisjoint(term.actions):
+    if dataset.continuous.isdisjoint(term.actions):
         yield from unbalanced_arms(dataset, position, term.actions, baseline)
 
 
-def numbers_taken_as_labels(dataset: Dataset, sources: Collection[SourceColumns]) -> Iterator[Note]:
+def _numbers_taken_as_labels(dataset: Dataset, sources: Collection[SourceColumns]) -> Iterator[Note]:
     """Years of schooling have few enough values to be read as discrete, which the user may not expect."""
     used = {name for rows in dataset.rows.values() for name in rows.columns}
     names = [
@@ -115,22 +142,20 @@ def numbers_taken_as_labels(dataset: Dataset, sources: Collection[SourceColumns]
         )
 
 
-def few_counted_events(
-    estimator: Estimator, question: Question, responses: Sequence[Response]
-) -> Iterator[Note]:
+def _few_counted_events(plan: Plan) -> Iterator[Note]:
     """The arm with the fewest events, if an interval from so few would be too narrow."""
-    dataset, levels, found = estimator.dataset, estimator.dataset.levels, []
-    scenarios = question.scenarios(dataset)
-    risks = [response for response in question.of_outcomes(responses) if response.is_risk]
-    for factor, risk in itertools.product(estimator.formula.factors, risks):
-        rows, term, name = dataset.rows[factor.source], factor.term, question.variable(risk.outcome)
+    dataset, levels, target, found = plan.dataset, plan.dataset.levels, plan.target, []
+    scenarios = target.scenarios(dataset)
+    risks = [response for response in target.outcomes if response.is_risk]
+    for factor, risk in itertools.product(plan.formula.factors, risks):
+        rows, term, name = dataset.rows[factor.source], factor.term, target.variable(risk.outcome)
         if rows.exact or risk.numbers is None or name not in axes_of(term.outcomes, dataset):
             continue
-        places = np.array([levels.position(name, label) for label in question.discrete[risk.outcome]])
+        places = np.array([levels.position(name, label) for label in target.discrete[risk.outcome]])
         with_event = places[np.asarray(risk.numbers) != 0]
         conditions = axes_of(term.actions + term.given, dataset)
-        for scenario in question.required():
-            at = {question.variable(v): value for v, value in scenarios[scenario].items()}
+        for scenario in target.required():
+            at = {target.variable(v): value for v, value in scenarios[scenario].items()}
             at = {v: value for v, value in at.items() if v in conditions}
             inside = rows.where([*at.items(), *term.values])
             column, sizes = rows.columns[name][inside], rows.sizes[inside]
@@ -144,22 +169,21 @@ def few_counted_events(
         yield min(found, key=lambda pair: pair[0])[1]
 
 
-def doubts(
-    estimator: Estimator, question: Question, responses: Sequence[Response], means: Estimates
-) -> Iterator[Note]:
+def _doubts(plan: Plan) -> Iterator[Note]:
     """Where the numbers are absent, or look surer than they are."""
-    point, draws = means.values[0], means.values[1:]
+    target, means = plan.target, plan.means
+    point, draws = means.point, means.draws
     if (undefined := np.isnan(point).any(1)).any():
-        reason = estimator.failure(question, int(undefined.argmax()))
+        reason = plan.failure(int(undefined.argmax()))
         yield Note(
             "undefined_arms",
             "The results are NaN at some treatment values that are not compared. {reason}",
             OverlapWarning,
             reason=reason,
         )
-    if not len(draws) or not estimator.dataset.designs:
+    if not len(draws) or not plan.dataset.designs:
         return
-    point, draws = point[question.required()], draws[:, question.required()]
+    point, draws = point[target.required()], draws[:, target.required()]
     if failed := int(np.isnan(draws).any((1, 2)).sum()):
         yield Note(
             "undefined_draws",
@@ -170,10 +194,10 @@ def doubts(
             draws=len(draws),
         )
     # Where a model is learned, the inspection of its weights counts the events.
-    if not estimator.learned():
-        yield from few_counted_events(estimator, question, responses)
+    if not plan.learned():
+        yield from _few_counted_events(plan)
     # An instrument may leave an arm without any treated unit by design, so that share is not doubted.
-    for place, response in enumerate(question.of_outcomes(responses)):
+    for place, response in enumerate(target.outcomes):
         if response.is_risk and (np.minimum(point, 1 - point)[:, place].min() < 1e-12):
             yield Note(
                 "risk_at_edge",
@@ -181,8 +205,8 @@ def doubts(
                 SparseDataWarning,
                 outcome=response.label,
             )
-        if response.is_risk and question.compared:
-            risks = draws[..., place].reshape(len(draws), len(question.compared), -1)
+        if response.is_risk and target.compared:
+            risks = draws[..., place].reshape(len(draws), len(target.compared), -1)
             if tied := int(
                 (np.isin(risks[:, :-1], (0, 1)) & (risks[:, :-1] == risks[:, -1:])).any((1, 2)).sum()
             ):
@@ -195,7 +219,7 @@ def doubts(
                     draws=len(draws),
                     outcome=response.label,
                 )
-    if means.freedom is None and (len(draws) + 1) * (1 - estimator.options.confidence_level) < 2 - 1e-9:
+    if means.freedom is None and (len(draws) + 1) * (1 - plan.options.confidence_level) < 2 - 1e-9:
         yield Note(
             "few_draws",
             "{draws} draws are too few for this level: the intervals are just their range.",

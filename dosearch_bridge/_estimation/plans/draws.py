@@ -1,19 +1,45 @@
-"""Draws from the distribution that influence values give an estimate, without refitting anything."""
+"""Draws from the distribution of an estimate: by the bootstrap, or from its influence values."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from dosearch_bridge._data.design import Design
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
 from dosearch_bridge._tables.tensor import Array
 
+# A task carries the data to its worker, so there are few tasks, of several batches each.
+MOST_TASKS = 100
 # A risk that lies fewer standard errors than this from 0 or 1 gets skewed draws.
 NEAR_AN_END = 12
+# Makes so many draws, with these random numbers.
+Batch = Callable[[int, np.random.Generator], Array]
+
+
+def bootstrap(point: Array, batch: Batch, size: int, default: int, options: Options) -> Estimate:
+    """`size` draws are made at a time. A batch's seed does not depend on who runs it."""
+    draws = default if options.draws is None else options.draws
+    check_limit(draws * point.size, MAX_TABLE_CELLS, "numbers to keep from the bootstrap")
+    sizes = [min(size, draws - start) for start in range(0, draws, size)]
+    batches = list(zip(sizes, np.random.SeedSequence(options.draw_seed).spawn(len(sizes)), strict=True))
+    step = max(math.ceil(len(batches) / MOST_TASKS), 1)
+    tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
+    results = options.runner.map(partial(_run, batch, point.shape), tasks, "Bootstrap") if tasks else []
+    return Estimate(np.concatenate([point[None], *results]))
+
+
+def _run(batch: Batch, shape: tuple[int, ...], batches: list[tuple[int, np.random.SeedSequence]]) -> Array:
+    results = [
+        np.broadcast_to(batch(size, np.random.default_rng(seed)), (size, *shape)) for size, seed in batches
+    ]
+    return np.concatenate(results)
 
 
 def multiplier_draws(point: Array, deviations: Array, is_probability: Array, count: int, seed: int) -> Array:

@@ -1,0 +1,161 @@
+"""Works out each finding of an `Effect` when it is first asked for. Most users never ask for most of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NoReturn
+
+import pandas as pd
+
+from dosearch_bridge._cached import cached_property
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._estimation.cautions import plan_notes
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.formula.functional import Is
+from dosearch_bridge._estimation.options import COUNTS, DEFAULTS, STANDARDIZATION
+from dosearch_bridge._estimation.plans.plan import Measuring, Plan
+from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.findings import Findings
+from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._estimation.results.sensitivity import Sensitivity
+from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
+from dosearch_bridge._estimation.target import Target
+from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge.errors import EstimationError
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation.overlap import OverlapCheck
+
+
+class _Measured(Findings):
+    def __init__(self, measuring: Measuring, plans: Sequence[Plan]) -> None:
+        self._measuring, self._plans = measuring, plans
+        self.target, self.means = measuring.target, measuring.means
+
+    @cached_property
+    def distribution(self) -> Estimate:
+        return self._measuring.distribution()
+
+    @cached_property
+    def quantiles(self) -> Estimate:
+        return self._measuring.quantiles()
+
+    @cached_property
+    def curve(self) -> tuple[str, Target, Estimate]:
+        return self._measuring.curve()
+
+    @cached_property
+    def account(self) -> Account:
+        return _account(self._plans[0])
+
+    def without_fitting(self) -> Iterator[str]:
+        target, first = self.target, self._plans[0]
+        has_models = any(plan.learned() for plan in self._plans)
+        # Standardisation keeps no models for its draws, but fits them anew.
+        is_at_hand = not has_models or first.method != STANDARDIZATION
+        is_second_label = Is(tuple(map(target.slot, target.discrete)), ((1,),)) in target.functions()
+        yield "account"
+        if is_at_hand:
+            yield "curve"
+        if is_at_hand or first.options.check:
+            yield "diagnostics"
+        if target.discrete and (not has_models or (is_at_hand and target.cells == 2 and is_second_label)):
+            yield "distribution"
+        if target.continuous and not has_models:
+            yield "quantiles"
+
+
+class OfPlan(_Measured):
+    """Carries out the plan."""
+
+    def __init__(self, plan: Plan, hidden_causes: HiddenCauses | None = None) -> None:
+        super().__init__(plan, [plan])
+        # A rehearsal tries no weights, and those too may find no row.
+        if failure := plan.first_failure(self.means.point):
+            raise failure
+        self.plan, self._hidden_causes = plan, hidden_causes
+
+    def notes(self, sources: Mapping[int, SourceColumns]) -> list[Note]:
+        return [*plan_notes(self.plan, sources), *self.overlap_notes]
+
+    @cached_property
+    def overlap(self) -> OverlapCheck:
+        # This loads scikit-learn, which counting does without.
+        from dosearch_bridge._estimation.overlap import OverlapCheck
+
+        return OverlapCheck(self.plan)
+
+    @cached_property
+    def overlap_notes(self) -> list[Note]:
+        """Counts cannot extrapolate. For standardisation the check fits weights, so it is optional."""
+        method = self.plan.method
+        if method == COUNTS or (method == STANDARDIZATION and not self.plan.options.check):
+            return []
+        return self.overlap.notes()
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return self.overlap.diagnostics()
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        return self.overlap.weights()
+
+    @cached_property
+    def models(self) -> Mapping[str, FittedModel]:
+        """Models of one variable, as for each of its labels or each arm's rule, are numbered."""
+        models, seen = {}, Counter[str]()
+        for fit in self.plan.learned():
+            name = f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}"
+            seen[name] += 1
+            models[name if seen[name] == 1 else f"{name} ({seen[name]})"] = FittedModel(fit)
+        return models
+
+    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+        from dosearch_bridge._estimation.sensitivity.procedure import sensitivity
+
+        assert self._hidden_causes is not None
+        return sensitivity(self.overlap, self._hidden_causes, effect, covariates)
+
+
+class OfRoutes(_Measured):
+    """Those of a pooled effect."""
+
+    def __init__(self, pooled: Measuring, routes: Mapping[str, OfPlan]) -> None:
+        super().__init__(pooled, [each.plan for each in routes.values()])
+        self._first = next(iter(routes))
+
+    def lacks(self, name: str) -> NoReturn:
+        cure = Either(
+            f"Ask a route: effect.routes[{self._first!r}].", "Leave out --pool to get them for one route."
+        )
+        raise EstimationError(
+            Message("A pooled effect has no {what} of its own. {cure}", what=name, cure=cure)
+        )
+
+
+def _account(plan: Plan) -> Account:
+    options, problem, target, dataset = plan.options, plan.problem, plan.target, plan.dataset
+    read, learned = set[str]().union(*plan.needed.values()), plan.learned()
+    own = {*problem.query.variables, *problem.missingness.indicators, *problem.domain_nodes}
+    models = {"regressor": options.regressor, "classifier": options.classifier}
+    models |= {f"models[{name!r}]": model for name, model in options.models.items()}
+    settings = {name: getattr(options, "draws" if name == "bootstrap" else name) for name in DEFAULTS}
+    held_fixed = set(map(target.variable, target.scenarios(dataset)[0]))
+    return Account(
+        problem=problem,
+        formula=plan.formula.expression,
+        weights={source: (bool(where), weight) for source, (where, weight) in plan.formula.recovered.items()},
+        used=sorted(plan.needed),
+        covariates=sorted(read - own),
+        smoothed=sorted(held_fixed & read & dataset.continuous),
+        learners=sorted({fit.method for fit in learned}),
+        folds=max((len(fit.fits[0].models) for fit in learned), default=0),
+        models={name: " ".join(repr(model).split()) for name, model in models.items() if model is not None},
+        settings={name: value for name, value in settings.items() if value != DEFAULTS[name]},
+        instrument=options.instrument,
+        has_curve=options.instrument is None and target.curve_variable(dataset) is not None,
+    )

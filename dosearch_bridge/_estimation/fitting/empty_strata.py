@@ -1,0 +1,104 @@
+"""The strata of discrete predictors in which a model has no row to learn from.
+
+A model gives a number for any input, so it hides a failure of positivity. These are found from the rows
+alone, before it is fitted.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._learners.task import Columns, Task
+from dosearch_bridge._tables.tensor import Array
+
+# A stratum stands out if it holds this share of the outcome's variation. It is the share of the population
+# at which overlap counts as poor.
+STANDS_OUT = 0.05
+# A stratum is not empty by chance if so many units would all miss a treatment less often than this.
+COINCIDENCE = 0.01
+# Up to so many covariates are also taken together. With more, nearly every row is a stratum of its own.
+MOST_TOGETHER = 6
+
+
+class Gap(NamedTuple):
+    """No row has these `values`, which are by the position of the predictor.
+
+    Where it `is_fatal`, no model may stand in for the rows. `of_outcome` is the share of the outcome's
+    variation that lies in the stratum, beyond its size.
+    """
+
+    values: Mapping[int, int]
+    is_fatal: bool = True
+    of_outcome: float = 0.0
+
+    def holds(self, columns: Columns, length: int) -> Array:
+        """A mask of the points in it."""
+        inside = np.ones(length, bool)
+        for place, value in self.values.items():
+            inside &= columns[place] == value
+        return inside
+
+
+def cells_of(task: Task, places: Sequence[int], rows: Array | slice = slice(None)) -> set[tuple[int, ...]]:
+    """The combinations of values that these predictors take in these rows."""
+    columns = [task.columns[place][rows] for place in places]
+    examples = number_rows(columns, len(task.mass[rows]))[1]
+    return {tuple(int(column[row]) for column in columns) for row in examples}
+
+
+def untreated_strata(task: Task, is_of_data: bool) -> Iterator[Gap]:
+    """The strata in which nobody has some value of a treatment, if that is no accident or if they stand out.
+
+    People who have died, or for whom a drug is ruled out, may be few and still have most of the events. What
+    a model learns from the others says nothing of them.
+    """
+    discrete = [place for place, predictor in enumerate(task.predictors) if predictor.labels is not None]
+    treatments = [place for place in discrete if task.predictors[place].is_treatment]
+    covariates = [place for place in discrete if place not in treatments]
+    groupings = [[place] for place in discrete]
+    if 1 < len(covariates) <= MOST_TOGETHER:
+        groupings.append(covariates)
+    for places in groupings if treatments else ():
+        strata = task.columns[places[0]].astype(np.intp)
+        if len(places) > 1:
+            strata = number_rows([task.columns[place] for place in places], len(task))[0]
+        for treatment in [place for place in treatments if place not in places]:
+            yield from _gaps(task, places, strata, treatment, is_of_data)
+
+
+def _gaps(task: Task, places: list[int], strata: Array, treatment: int, is_of_data: bool) -> Iterator[Gap]:
+    arms, count = task.columns[treatment], len(task.predictors[treatment].labels or ())
+    units = np.bincount(strata * count + arms, task.sizes, (strata.max() + 1) * count).reshape(-1, count)
+    sizes, shares = units.sum(1, keepdims=True), units.sum(0) / units.sum()
+    # A value that has no row at all is not this check's to find.
+    is_empty = (units == 0) & (sizes > 0) & (shares > 0)
+    if not is_empty.any():
+        return
+    chance = (1 - shares) ** sizes
+    is_sequence = task.predictors[places[0]].is_treatment
+    of_outcome = _of_outcome(task, strata) if is_of_data and not is_sequence else np.zeros(len(units))
+    stands_out = (of_outcome[:, None] > STANDS_OUT) & (sizes > 1)
+    # Among many strata, some are empty by chance.
+    is_clear = chance * np.count_nonzero(sizes) < COINCIDENCE
+    is_fatal = is_clear if is_sequence else stands_out & (chance < COINCIDENCE)
+    for stratum, arm in itertools.islice(np.argwhere(is_empty & (is_clear | stands_out)), 200):
+        row = int(np.argmax(strata == stratum))
+        values = {place: int(task.columns[place][row]) for place in places} | {treatment: int(arm)}
+        yield Gap(values, bool(is_fatal[stratum, arm]), float(of_outcome[stratum] * stands_out[stratum, 0]))
+
+
+def _of_outcome(task: Task, strata: Array) -> Array:
+    """The share of the variance that is due to each stratum's mean or, if more, to its spread."""
+    mass = task.mass / task.mass.sum()
+    deviations = task.target - mass @ task.target
+    squares = (deviations**2).sum(1)
+    variance, shares = mass @ squares, np.bincount(strata, mass)
+    if variance < 1e-300:
+        return np.zeros(len(shares))
+    between = sum(np.bincount(strata, mass * column) ** 2 for column in deviations.T) / shares.clip(1e-300)
+    return np.asarray(np.maximum(between / variance, np.bincount(strata, mass * squares) / variance - shares))

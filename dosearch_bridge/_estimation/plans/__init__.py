@@ -1,0 +1,1 @@
+"""The methods of estimation, each a kind of `Plan`."""

@@ -1,0 +1,90 @@
+"""The numbers behind an `Effect`, and how they are stored."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NoReturn
+
+import pandas as pd
+
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._estimation.results.sensitivity import Sensitivity
+from dosearch_bridge._estimation.target import Response, Target
+from dosearch_bridge._pickling.state import State
+from dosearch_bridge.errors import DosearchError, EstimationError
+
+
+class Findings:
+    """Those of a pickle, which has what was known when it was made. A subclass computes them on demand."""
+
+    target: Target
+    means: Estimate
+    distribution: Estimate
+    quantiles: Estimate
+    # The variable that it runs along, the target on a grid of that, and its means.
+    curve: tuple[str, Target, Estimate]
+    diagnostics: Diagnostics
+    account: Account
+    # These are never stored: a pickle would hold every row, and other libraries' classes.
+    weights: pd.DataFrame
+    models: Mapping[str, FittedModel]
+
+    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+        self.lacks("sensitivity")
+
+    def lacks(self, name: str) -> NoReturn:
+        cure = "Estimate it again."
+        if name in ("distribution", "quantiles", "curve", "diagnostics"):
+            cure = "Pickling fits no model, so ask for that first, or estimate it again."
+        raise EstimationError(f"This effect was stored without its {name}. {cure}")
+
+    def without_fitting(self) -> Iterable[str]:
+        """The findings that can be worked out from the models at hand."""
+        return ()
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name in Findings.__annotations__:
+                self.lacks(name)
+            raise AttributeError(name)
+
+    def to_state(self) -> State:
+        for name in self.without_fitting():
+            with contextlib.suppress(DosearchError):
+                getattr(self, name)
+        known = vars(self)
+        names = ("means", "distribution", "quantiles", "diagnostics")
+        kept: State = {name: vars(known[name]) for name in names if name in known}
+        if "curve" in known:
+            kept["curve"] = self.curve[0], _plain(self.curve[1]), vars(self.curve[2])
+        if "account" in known:
+            kept["account"] = self.account._asdict()
+        return {"target": _plain(self.target), "findings": kept}
+
+    @staticmethod
+    def from_state(state: State) -> Findings:
+        findings = Findings()
+        findings.target = _target(state["target"])
+        for name, data in state["findings"].items():
+            if name == "curve":
+                findings.curve = data[0], _target(data[1]), Estimate(**data[2])
+            else:
+                kind = {"account": Account, "diagnostics": Diagnostics}.get(name, Estimate)
+                setattr(findings, name, kind(**data))
+        return findings
+
+
+def _plain(target: Target) -> State:
+    """A rule may be any function of the user's, so it is left out."""
+    return vars(target) | {"rules": (), "responses": [tuple(response) for response in target.responses]}
+
+
+def _target(state: State) -> Target:
+    return replace(Target(**state), responses=tuple(Response(*fields) for fields in state["responses"]))
