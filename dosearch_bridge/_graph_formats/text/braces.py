@@ -107,7 +107,6 @@ class _StatementReader:
                 check_limit(len(attributes), MAX_ATTRIBUTES, "attributes in one statement")
             if not ends:
                 continue
-            first = _token_of(ends[0])
             if marks:
                 merged = defaults["edge"] | attributes if attributes else defaults["edge"]
                 # As in Graphviz, edges are drawn once the whole chain is read: a subgraph may grow in it.
@@ -115,7 +114,9 @@ class _StatementReader:
                 for tails, mark, heads in zip(nodes, marks, nodes[1:], strict=False):
                     self._join(tails, mark, heads, merged)
                 self._edge_attributes.append(merged)
-            elif first.type == "EXPORTED":
+                continue
+            first = _token_of(ends[0])
+            if first.type == "EXPORTED":
                 self._read_exported(first, defaults, scope.members)
             elif first.type == "COMMA":
                 if 0 < position < len(statements) - 1:
@@ -148,16 +149,17 @@ class _StatementReader:
 
     def _read_exported(self, run: Token, defaults: Defaults, members: dict[str, None]) -> None:
         statements = split_exported(run)
-        names = dict.fromkeys([name.strip('"') for row in statements for name in (row[0], row[2]) if name])
-        members.update(names)
-        for name in names:
+        spellings = dict.fromkeys([written for row in statements for written in (row[0], row[2])])
+        names = {written: written.strip('"') for written in spellings if written}
+        for name in names.values():
+            members[name] = None
             if name not in self._attributes:
                 self._add_node(name, run, defaults)
-        for name, mark, head, marks, position in statements:
+        for first, mark, second, marks, position in statements:
             if mark:
-                self._builder.add_edge(name.strip('"'), mark, head.strip('"'), defaults["edge"], run)
+                self._builder.add_edge(names[first], mark, names[second], defaults["edge"], run)
                 continue
-            attributes = self._attributes[name.strip('"')]
+            attributes = self._attributes[names[first]]
             if marks:
                 attributes.update(dict.fromkeys(marks.replace(",", " ").split(), True))
             if position:

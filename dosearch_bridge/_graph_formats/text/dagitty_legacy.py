@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from urllib.parse import unquote
 
-from lark import Token, Transformer, v_args
+from lark import Token, Transformer
 
 from dosearch_bridge._graph_formats.conventions import GraphBuilder
 from dosearch_bridge._graph_formats.text.parsing import Document
@@ -22,16 +22,16 @@ _NodeLine = tuple[Token, Token, str]  # a name, a status and a position
 _Lines = tuple[list[_NodeLine], list[list[Token]]]
 
 
-@v_args(inline=True)
 class _LegacySyntax(Transformer[Token, _Lines]):
-    def start(self, *lines: _NodeLine | list[Token]) -> _Lines:
+    def start(self, lines: list[_NodeLine | list[Token]]) -> _Lines:
         nodes = [line for line in lines if isinstance(line, tuple)]
         return nodes, [line for line in lines if isinstance(line, list)]
 
-    def node(self, name: Token, status: Token, position: str = "") -> _NodeLine:
-        return name, status, position.removeprefix("@")
+    def node(self, tokens: list[Token]) -> _NodeLine:
+        name, status, *position = tokens
+        return name, status, "".join(position).removeprefix("@")
 
-    def row(self, *tokens: Token) -> list[Token]:
+    def row(self, tokens: list[Token]) -> list[Token]:
         return [token for token in tokens if token.type == "WORD"]
 
 

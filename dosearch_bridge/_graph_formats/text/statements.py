@@ -41,44 +41,45 @@ class Parsed(NamedTuple):
     statements: list[Statement]
 
 
-@v_args(inline=True)
 class DagittySyntax(Transformer[Token, Parsed]):
     """Builds the tree while the parser runs. A name stays a token, with its text in `value`."""
 
+    @v_args(inline=True)
     def wrapped(self, header: Token, *statements: Statement) -> Parsed:
         return Parsed(header, list(statements))
 
-    def unwrapped(self, *statements: Statement) -> Parsed:
-        return Parsed(None, list(statements))
+    def unwrapped(self, statements: list[Statement]) -> Parsed:
+        return Parsed(None, statements)
 
-    def statement(self, *children: Any) -> Statement:
+    def statement(self, children: list[Any]) -> Statement:
         """Ends and marks in turns, and then any lists of attributes."""
         attributes = None
         while type(children[-1]) is dict:
-            attributes = children[-1] | (attributes or {})
-            children = children[:-1]
+            attributes = children.pop() | (attributes or {})
         return Statement(children[::2], children[1::2], attributes)
 
-    def option(self, key: Token, value: Token) -> Statement:
+    def option(self, key_and_value: list[Token]) -> Statement:
         return Statement(())
 
-    def single(self, token: Token) -> Statement:
-        return Statement([token])
+    def single(self, tokens: list[Token]) -> Statement:
+        return Statement(tokens)
 
+    @v_args(inline=True)
     def group(self, opening: Token, *statements: Statement) -> Group:
         return Group(opening, list(statements))
 
-    def attributes(self, *items: Token | tuple[str, object]) -> AttributeList:
+    def attributes(self, items: list[Token | tuple[str, object]]) -> AttributeList:
         """A name that stands alone is a mark."""
         return dict(
             [item if isinstance(item, tuple) else (item.value, True) for item in items if item != ","]
         )
 
-    def pair(self, key: Token, value: Token) -> tuple[str, object]:
+    def pair(self, tokens: list[Token]) -> tuple[str, object]:
+        key, value = tokens
         # dagitty takes `latent=""` for the mark.
         return key.value, value.value or True
 
-    def joined(self, *strings: Token) -> Token:
+    def joined(self, strings: list[Token]) -> Token:
         strings[0].value = "".join(string.value for string in strings)
         return strings[0]
 
@@ -96,12 +97,12 @@ def split_exported(run: Token) -> list[tuple[str, str, str, str, str]]:
     return _EXPORTED.findall(run)
 
 
-@v_args(inline=True)
 class DotSyntax(DagittySyntax):
-    def port(self, node: Token, *ports: Token) -> Token:
-        return node
+    def port(self, names: list[Token]) -> Token:
+        return names[0]
 
-    def pair(self, key: Token, value: Token) -> tuple[str, object]:
+    def pair(self, tokens: list[Token]) -> tuple[str, object]:
+        key, value = tokens
         return key.value, value.value
 
     def _unescape(self, text: str) -> str:
