@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dosearch_bridge._graph_algorithms import ancestors, connected_parts
 from dosearch_bridge._identification.counterfactuals.chains import Network
 from dosearch_bridge._identification.counterfactuals.pieces import Derived, Pieces, product
-from dosearch_bridge._identification.counterfactuals.worlds import Node, Unfolded, Worlds
+from dosearch_bridge._identification.counterfactuals.worlds import Unfolded, WorldNode, Worlds
 from dosearch_bridge.model import (
     Answer,
     AnyValue,
@@ -118,7 +118,7 @@ class ReductionSearch:
         return None
 
     def _conditions_to_hold(
-        self, conditions: list[Event], untreated: Set[Node], given: Unfolded
+        self, conditions: list[Event], untreated: Set[WorldNode], given: Unfolded
     ) -> Iterator[tuple[Event, ...]]:
         """Those that stay conditions of every factor. The others are divided out, which needs a ratio."""
         factual = tuple(event for event in conditions if given.node_of(event) in untreated)
@@ -127,7 +127,7 @@ class ReductionSearch:
         return iter(dict.fromkeys([tuple(conditions), factual, never_measured, ()]))
 
     def _total(
-        self, network: Network, start: Set[Node], ties: list[Expression]
+        self, network: Network, start: Set[WorldNode], ties: list[Expression]
     ) -> tuple[Total, Expression] | None:
         candidates = [n for n in network.nodes if n not in network.values and n.variable in self.shown]
         candidates.sort(key=lambda node: node.variable in self.measured)
@@ -154,8 +154,8 @@ class ReductionSearch:
             return total, Sum(total.bound, body) if copies else body
         return None
 
-    def _copies(self, nodes: list[Node]) -> dict[Node, str]:
-        copies: dict[Node, str] = {}
+    def _copies(self, nodes: list[WorldNode]) -> dict[WorldNode, str]:
+        copies: dict[WorldNode, str] = {}
         for node in nodes:
             name = node.variable
             # The first number is kept for a free variable.
@@ -164,7 +164,11 @@ class ReductionSearch:
         return copies
 
     def _derive(
-        self, network: Network, start: Set[Node], summed: Set[Node], values: Mapping[Node, Value]
+        self,
+        network: Network,
+        start: Set[WorldNode],
+        summed: Set[WorldNode],
+        values: Mapping[WorldNode, Value],
     ) -> list[Derived] | None:
         """The chain's factors, the outcome's first."""
         if (links := network.chain(start, summed)) is None:
@@ -250,5 +254,7 @@ class ReductionSearch:
         return treatment not in next(connected_parts([outcome], links))
 
 
-def _at(origins: Mapping[str, Node | Value], values: Mapping[Node, Value]) -> dict[str, Value]:
-    return {name: values[origin] if isinstance(origin, Node) else origin for name, origin in origins.items()}
+def _at(origins: Mapping[str, WorldNode | Value], values: Mapping[WorldNode, Value]) -> dict[str, Value]:
+    return {
+        name: values[origin] if isinstance(origin, WorldNode) else origin for name, origin in origins.items()
+    }

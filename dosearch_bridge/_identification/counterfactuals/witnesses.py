@@ -7,7 +7,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from dosearch_bridge._identification.bitmasks.encoding import Encoding
-from dosearch_bridge._identification.counterfactuals.worlds import Node, Unfolded, Worlds
+from dosearch_bridge._identification.counterfactuals.worlds import Unfolded, WorldNode, Worlds
 from dosearch_bridge._identification.methods.witnesses import thicket
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
@@ -32,8 +32,10 @@ def _conflict(problem: Problem, query: Counterfactual, shown: Set[str], binary: 
     if joint.ties or not _two_levels_suffice(joint, binary, shown, conditioned - conditions):
         return None
 
-    def hidden_parents(node: Node) -> list[Node]:
-        return [parent for name, parent in node.parents if name not in shown and isinstance(parent, Node)]
+    def hidden_parents(node: WorldNode) -> list[WorldNode]:
+        return [
+            parent for name, parent in node.parents if name not in shown and isinstance(parent, WorldNode)
+        ]
 
     for district in worlds.linked([node for node in joint.nodes if not node.is_rule], hidden_parents):
         members = {node for node in district if node.variable in shown}
@@ -49,7 +51,7 @@ def _conflict(problem: Problem, query: Counterfactual, shown: Set[str], binary: 
     return None
 
 
-def _parent_values(nodes: Iterable[Node]) -> dict[str, set[Node | Value]]:
+def _parent_values(nodes: Iterable[WorldNode]) -> dict[str, set[WorldNode | Value]]:
     found = defaultdict(set)
     for node in nodes:
         for name, origin in node.parents:
@@ -57,7 +59,7 @@ def _parent_values(nodes: Iterable[Node]) -> dict[str, set[Node | Value]]:
     return found
 
 
-def _two_levels_suffice(joint: Unfolded, binary: Set[str], shown: Set[str], upstream: Set[Node]) -> bool:
+def _two_levels_suffice(joint: Unfolded, binary: Set[str], shown: Set[str], upstream: Set[WorldNode]) -> bool:
     """Whether the proof needs no third value of a binary variable. The conditions depend on `upstream`."""
     values = _parent_values(joint.nodes)
     nodes = [node for node in joint.nodes if node.variable in binary]
@@ -76,7 +78,7 @@ def _thicket(problem: Problem, query: Counterfactual, shown: Set[str], binary: S
     joint = worlds.unfold(query.events + query.conditions, {})
     conditioned = {joint.node_at[place] for place in worlds.places(query.conditions)}
 
-    def variables(nodes: Iterable[Node]) -> set[str]:
+    def variables(nodes: Iterable[WorldNode]) -> set[str]:
         return {node.variable for node in nodes if not node.is_rule and node.variable in shown} - binary
 
     given = variables(conditioned)

@@ -18,12 +18,12 @@ from dosearch_bridge.model.counterfactual import Value, World, effective
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class WorldNode:
     """A parent has a value, or is another node that no event pins down. `is_rule` marks a rule's choice."""
 
     variable: str
     is_rule: bool
-    parents: tuple[tuple[str, Node | Value], ...]
+    parents: tuple[tuple[str, WorldNode | Value], ...]
 
 
 class InWorld(NamedTuple):
@@ -38,12 +38,12 @@ class InWorld(NamedTuple):
 class Unfolded:
     """`nodes` lists parents first, each with a world that has it. `ties` equate two values of one node."""
 
-    nodes: dict[Node, World] = field(default_factory=dict)
-    node_at: dict[InWorld, Node] = field(default_factory=dict)
-    values: dict[Node, Value] = field(default_factory=dict)
+    nodes: dict[WorldNode, World] = field(default_factory=dict)
+    node_at: dict[InWorld, WorldNode] = field(default_factory=dict)
+    values: dict[WorldNode, Value] = field(default_factory=dict)
     ties: list[Equality] = field(default_factory=list)
 
-    def node_of(self, event: Event) -> Node:
+    def node_of(self, event: Event) -> WorldNode:
         return self.node_at[InWorld(event.variable, event.world)]
 
     def tie(self, variable: str, values: Set[Value]) -> Value:
@@ -78,7 +78,7 @@ class Worlds:
         order = topological_order(parents_of(variables, edges + read))
         self._rank = {name: rank for rank, name in enumerate(order)}
         self._confounded = [pair for pair in problem.graph.bidirected if gone.isdisjoint(pair)]
-        self._nodes: dict[tuple[object, ...], Node] = {}
+        self._nodes: dict[tuple[object, ...], WorldNode] = {}
 
     def on_nodes(self, events: Iterable[Event]) -> list[Event]:
         """The events that are about a node, and not about a population or a value that is set."""
@@ -107,24 +107,26 @@ class Worlds:
             else:
                 result.tie(event.variable, {known.get(about, about), value})
 
-        def resolved(origin: InWorld | Value) -> Node | Value:
+        def resolved(origin: InWorld | Value) -> WorldNode | Value:
             if isinstance(origin, InWorld):
                 return result.values.get(result.node_at[origin], result.node_at[origin])
             return known.get(origin, origin)
 
         places = sorted(self.places(events), key=lambda p: (self._rank[p.variable], p.is_rule, repr(p.world)))
         for (variable, is_rule), group in groupby(places, lambda place: (place.variable, place.is_rule)):
-            values: dict[Node, set[Value]] = defaultdict(set)
+            values: dict[WorldNode, set[Value]] = defaultdict(set)
             for place in group:
                 key = variable, is_rule, tuple((v, resolved(origin)) for v, origin in self._inputs(place))
-                node = result.node_at[place] = self._nodes.setdefault(key, Node(*key))
+                node = result.node_at[place] = self._nodes.setdefault(key, WorldNode(*key))
                 result.nodes.setdefault(node, place.world)
                 values[node].update(stated[place])
             for node in filter(values.get, values):
                 result.values[node] = result.tie(variable, values[node])
         return result
 
-    def linked(self, nodes: Iterable[Node], above: Callable[[Node], Iterable[Node]]) -> list[set[Node]]:
+    def linked(
+        self, nodes: Iterable[WorldNode], above: Callable[[WorldNode], Iterable[WorldNode]]
+    ) -> list[set[WorldNode]]:
         """The groups that hidden causes hold together, or the links from a node to those `above` it."""
         nodes = list(nodes)
         # The nodes of one variable share its noise.
@@ -134,9 +136,9 @@ class Worlds:
         links += [(node, parent) for node in nodes for parent in above(node)]
         return list(connected_parts(nodes, links))
 
-    def independent_parts(self, unfolded: Unfolded) -> set[frozenset[tuple[Node, Value | None]]]:
+    def independent_parts(self, unfolded: Unfolded) -> set[frozenset[tuple[WorldNode, Value | None]]]:
         """The probability of the events is a product, with one factor for each of these."""
-        groups = self.linked(unfolded.nodes, lambda n: [p for _, p in n.parents if isinstance(p, Node)])
+        groups = self.linked(unfolded.nodes, lambda n: [p for _, p in n.parents if isinstance(p, WorldNode)])
         return {frozenset((node, unfolded.values.get(node)) for node in group) for group in groups}
 
     def _inputs(self, place: InWorld) -> list[tuple[str, InWorld | Value]]:
