@@ -198,7 +198,13 @@ class SourceColumns:
             proxy_name(name) in self.term.variables or fixed.get(indicators[name]) == 1
         ):
             return self.column(name)
-        return self._complete(name)
+        values = self._complete(name)
+        if name in fixed and name in self.term.outcomes and (values == fixed[name]).all():
+            raise InputError(
+                f"Every row of {self.title} has {quote(name)} = {fixed[name]}, so the rows cannot show how "
+                f"common that is. Give the whole sample, or put {quote(name)} after the bar."
+            )
+        return values
 
     def _indicator(self, name: str) -> pd.Series:
         """The column of that name, or else whether its variable is recorded."""

@@ -13,7 +13,14 @@ from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.levels import Levels, open_variables, symbol
 from dosearch_bridge._tables.positivity import part_at_fault, positivity_error
 from dosearch_bridge._tables.rules import check_rules_given, rule_table
-from dosearch_bridge._tables.tables import PgmpyFactor, dense, fixes_outcome, is_factor, read_rows
+from dosearch_bridge._tables.tables import (
+    PgmpyFactor,
+    check_halves,
+    dense,
+    fixes_outcome,
+    is_factor,
+    read_rows,
+)
 from dosearch_bridge._tables.tensor import Array, Tensor
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Factor, Policy, Problem
@@ -46,6 +53,7 @@ def evaluate(
             found.setdefault(name, {})[f"input {source + 1}"] = column.labels
     levels = Levels(problem, found, declared, orders)
     tensors = {i: dense(table, problem.data[i], problem, levels, titles[i]) for i, table in rows.items()}
+    check_halves(tensors, problem)
 
     def margin(factor: Factor) -> Tensor:
         table = tensors[factor.source]

@@ -199,7 +199,10 @@ def _mismatch(
 ) -> str:
     lists = "; ".join(f"{source} has {show(labels.values())}" for source, labels in keyed.items())
     if binary:
-        return f"{quote(name)} is an indicator or a context variable, so its values are 0 and 1, but {lists}."
+        return (
+            f"{quote(name)} is an indicator, a context variable or fixed in an input, so its values are "
+            f"0 and 1, but {lists}."
+        )
     if stated is not None:
         return f"`levels` gives {quote(name)} the values {show(stated.values())}, but {lists}."
     return (

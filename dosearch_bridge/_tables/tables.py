@@ -165,3 +165,24 @@ def dense(rows: LongTable, term: Distribution, problem: Problem, levels: Levels,
         raise InputError(f"There is no positive probability in {title}.")
     refuse(total.names, ~empty & (np.abs(total.values - 1) > TOLERANCE), "the probabilities do not sum to 1")
     return table
+
+
+def check_halves(tables: Mapping[int, Tensor], problem: Problem) -> None:
+    """P(Y, Z=0) and P(Y, Z=1) make one distribution. If they sum to less, Z has a further value."""
+    halves: dict[Hashable, tuple[int, Tensor]] = {}
+    for source, table in tables.items():
+        term = problem.data[source]
+        fixed = [(name, value) for name, value in term.values if name in term.outcomes]
+        if len(fixed) != 1 or fixed[0][0] not in problem.con_vars:
+            continue
+        ((name, value),) = fixed
+        design = frozenset(term.actions), frozenset(term.given), frozenset(term.values).difference(fixed)
+        total = table.total({symbol(outcome, problem) for outcome in term.outcomes})
+        halves[name, value, design] = source, total
+        if (name, 1 - value, design) in halves:
+            other, rest = halves[name, 1 - value, design]
+            if (np.abs(total.values + rest.values - 1) > TOLERANCE).any():
+                raise InputError(
+                    f"The tables of {problem.data[other]} and {term} must sum to 1 together, since "
+                    f"{quote(name)} is 0 or 1."
+                )

@@ -48,6 +48,19 @@ def test_a_third_value_of_such_a_variable_is_refused_in_the_tables():
         estimand.evaluate([coin, coin, pd.Series([0.2, 0.3, 0.5], pd.Index([0, 1, 2], name="Z"))])
 
 
+def test_two_cells_are_parts_of_one_distribution():
+    estimand = dosearch(["P(Y,Z=0)", "P(Y,Z=1)"], "P(Y)", "Z -> Y")
+    first = pd.Series([0.1, 0.1], pd.Index([0, 1], name="Y"))
+    assert estimand.evaluate([first, first.add([0.1, 0.5])]).tolist() == pytest.approx([0.3, 0.7])
+    with pytest.raises(InputError, match="sum to 1 together"):
+        estimand.evaluate([first, first])
+
+    rows = pd.DataFrame({"Z": [0] * 20 + [1] * 80, "Y": [0, 1] * 10 + [0, 1, 1, 1] * 20})
+    assert estimand.estimate([rows, rows], bootstrap=0).value == pytest.approx(0.7)
+    with pytest.raises(InputError, match="Give the whole sample"):
+        estimand.estimate([rows[rows.Z == 0], rows[rows.Z == 1]])
+
+
 @pytest.mark.parametrize(
     ("query", "term", "cell"),
     [
