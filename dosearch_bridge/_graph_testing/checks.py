@@ -11,7 +11,7 @@ import pandas as pd
 from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge._messages import Either, Note, without_cells
 from dosearch_bridge.errors import DisagreementWarning
 from dosearch_bridge.model import Distribution, Problem
 
@@ -68,11 +68,12 @@ def _comparisons(
     for (positions, name), reason in battery.unread.items():
         first, second = (sources[position].name for position in positions)
         rows.append(Comparison(str(Distribution((name,))), first, second, remark=_not_compared(reason)))
-    return rows + [Comparison(remark=note) for note in battery.notes() if note.warning is None]
+    return rows + [Comparison(remark=without_cells(note)) for note in battery.notes() if note.warning is None]
 
 
-def _not_compared(reason: str) -> Message:
-    return Message("Not compared. {reason}", reason=reason)
+def _not_compared(reason: str) -> str:
+    """A table holds plain text, and goes into reports and pickles."""
+    return f"Not compared. {without_cells(reason)}"
 
 
 def _disagreements(rows: list[Comparison]) -> list[Note]:

@@ -22,7 +22,7 @@ from dosearch_bridge._estimation.planner import by_counts, by_models
 from dosearch_bridge._estimation.read_target import Wanted, ordinary_target
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._graph_testing.finding import DIFFERENCE, FEWEST_UNITS, TestFinding
-from dosearch_bridge._messages import message_of
+from dosearch_bridge._messages import without_cells
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError, EstimationError, PositivityError
@@ -98,7 +98,7 @@ def compare(
     try:
         return _compare(shared, problem, sources, options)
     except DosearchError as error:
-        return TestFinding(remark=message_of(error))
+        return TestFinding(remark=without_cells(error))
 
 
 def _candidates(problem: Problem, first: int, second: int) -> Iterator[Distribution]:

@@ -22,7 +22,7 @@ _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 
 
 
 class TextCanvas(FigureCanvasSVG):
-    def print_svg(self, filename: BinaryIO, **_: object) -> None:  # type: ignore[override]
+    def print_svg(self, filename: BinaryIO, **_: object) -> None:
         stream = codecs.getwriter("utf-8")(filename)
         renderer = _TextRenderer(*self.figure.bbox.size, stream, metadata=_NO_METADATA)
         self.figure.draw(renderer)

@@ -20,19 +20,19 @@ MOST_WARNINGS = 3
 
 
 class MainFigure(NamedTuple):
-    """Where there are several, only their `count` is given, with a link to their `section`."""
+    """Where there are several, only their `number` is given, with a link to their `section`."""
 
     title: str
     value: str = ""
     interval: str = ""
-    count: int = 1
+    number: int = 1
     section: str = ""
 
 
 def figures(study: Study) -> Iterator[MainFigure]:
     effect, bounds = study.effect, study.bounds
     if effect and study.origin.average is None and np.size(effect.value) > 1:
-        yield MainFigure("estimates", count=np.size(effect.value), section="estimate")
+        yield MainFigure("estimates", number=np.size(effect.value), section="estimate")
     elif effect:
         found = study.origin.average or effect._main.to_frame().iloc[0]
         interval = f"{percent(effect.confidence_level)} interval {span(found['lower'], found['upper'])}"
@@ -42,7 +42,7 @@ def figures(study: Study) -> Iterator[MainFigure]:
             interval if len(effect.draws) else "no interval",
         )
     if bounds and np.ndim(bounds.lower):
-        yield MainFigure("pairs of bounds", count=np.size(bounds.lower), section="bounds")
+        yield MainFigure("pairs of bounds", number=np.size(bounds.lower), section="bounds")
     elif bounds:
         what = "difference" if bounds.control_value else "value"
         if is_odds_ratio(study.query):

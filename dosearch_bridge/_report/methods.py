@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
+import tomllib
 from collections.abc import Iterator
+from importlib.resources import files
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.origin import SourceFacts
+from dosearch_bridge._graph_testing.finding import CORRELATION
 from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.proof_lines import DO_CALCULUS
-from dosearch_bridge._report import references as works
 from dosearch_bridge._report.assumptions import of_the_bounds
 from dosearch_bridge._report.question import comparison, particulars, target
-from dosearch_bridge._report.references import Work
 from dosearch_bridge._report.sources import design
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, is_mediation, names, p_equals, percent, series
@@ -23,19 +23,31 @@ from dosearch_bridge.model.names import quote
 
 MOST_NAMED = 12
 LEAST_CAPPED = 0.0005  # Less would be written as 0.0%.
-_PROOFS: dict[type, list[Work]] = {Thicket: [works.ID, works.GENERAL_ID], Censoring: [works.FULL_LAW]}
+_REFERENCES = tomllib.loads(files(__package__).joinpath("templates/references.toml").read_text("utf-8"))
+# By the short name that a table gives them. A user's model keeps the name of its class.
+_LEARNERS = {
+    "additive": "additive regression",
+    "additive logistic": "additive logistic regression",
+    "additive log-linear": "additive log-linear regression",
+    "boosting": "gradient boosting",
+}
+_GENERAL_ID = ["Shpitser and Pearl, 2006", "Lee et al., 2019"]
+_PROOFS: dict[type, list[str]] = {
+    Thicket: _GENERAL_ID,
+    Censoring: ["Nabi et al., 2020"],
+}
 _BOUNDS = {
-    "natural bounds": ("the natural bounds", works.NATURAL_BOUNDS),
-    "linear program": ("a linear program", works.LINEAR_PROGRAM),
-    "polynomial program": ("a polynomial program", works.POLYNOMIAL_PROGRAM),
+    "natural bounds": ("the natural bounds", "Manski, 1990"),
+    "linear program": ("a linear program", "Balke and Pearl, 1997"),
+    "polynomial program": ("a polynomial program", "Duarte et al., 2024"),
 }
 
 
 class Methods:
-    """The paragraph's `sentences`, and the works that it has `cited`."""
+    """The paragraph's `sentences`, and the `references` of the works that they cite."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.cited = study, set[Work]()
+        self.study, self.references = study, set[str]()
         steps = (
             self._question,
             self._identification,
@@ -49,9 +61,9 @@ class Methods:
         )
         self.sentences = [sentence for step in steps for sentence in step()]
 
-    def _cite(self, *cited: Work) -> str:
-        self.cited.update(cited)
-        return f"({'; '.join(work.cited_as for work in cited)})"
+    def _cite(self, *works: str) -> str:
+        self.references.update(_REFERENCES[work] for work in works)
+        return f"({'; '.join(works)})"
 
     def _question(self) -> Iterator[str]:
         study, problem = self.study, self.study.problem
@@ -74,14 +86,14 @@ class Methods:
             yield f"We stated our assumptions as {graph} of {counted(count, 'variable')}."
             yield from _missing_values(problem)
             if problem.graph.labels:
-                yield f"Some of its edges were absent in stated contexts {self._cite(works.LABELLED_GRAPHS)}."
+                yield f"Some of its edges were absent in stated contexts {self._cite('Tikka et al., 2019')}."
 
     def _identification(self) -> Iterator[str]:
         estimand = self.study.estimand
         if estimand is None:
             yield "[The graph, the sources and the proof of identification were not stored with this result.]"
             return
-        yield f"We assessed identifiability in the framework of do-search {self._cite(works.DO_SEARCH)}."
+        yield f"We assessed identifiability in the framework of do-search {self._cite('Tikka et al., 2021')}."
         if estimand.status is Status.IDENTIFIED:
             graph = "any of several of these graphs" if self.study.has_several_graphs else "the graph"
             yield f"Given {graph} and positivity, the target was identified{self._derivation(estimand)}."
@@ -104,9 +116,9 @@ class Methods:
             return ""
         how = " by the rules of probability"
         if any(step.rule in DO_CALCULUS for step in all_steps(estimand)):
-            how += f" and do-calculus {self._cite(works.DO_CALCULUS)}"
+            how += f" and do-calculus {self._cite('Pearl, 1995')}"
         if estimand.report.stage == "regimes":
-            how += f", using the generalised ID algorithm {self._cite(works.ID, works.GENERAL_ID)}"
+            how += f", using the generalised ID algorithm {self._cite(*_GENERAL_ID)}"
         if estimand.reduction is not None:
             how += ", after a reduction to interventional distributions"
         return f"{how}; a separate checker verified the derivation"
@@ -128,8 +140,8 @@ class Methods:
             arms = f"{assignment(effect.treatment_value)} against {assignment(effect.control_value)}"
             yield (
                 f"With {quote(study.instrument)} as an instrument ({arms}), and assuming no defiers, we "
-                f"estimated the effect among compliers {self._cite(works.COMPLIERS)}, which may differ from "
-                "the target."
+                f"estimated the effect among compliers {self._cite('Imbens and Angrist, 1994')}, which may "
+                "differ from the target."
             )
         learners = "; ".join(map(_learner, account.learners if account else ()))
         if effect.method == "counts" and self._is_exact():
@@ -138,9 +150,9 @@ class Methods:
             yield f"We estimated {subject} from relative frequencies."
         elif effect.method == "standardization":
             models = f", with these models: {learners}" if learners else ""
-            yield f"We estimated {subject} by standardisation {self._cite(works.STANDARDIZATION)}{models}."
+            yield f"We estimated {subject} by standardisation {self._cite('Robins, 1986')}{models}."
         elif effect.method == "doubly_robust":
-            cited = self._cite(works.NESTED_REGRESSIONS)
+            cited = self._cite("Chernozhukov, Newey et al., 2022")
             yield f"We estimated {subject} by a doubly robust one-step estimator {cited}."
             yield from self._doubly_robust(account, learners)
         else:
@@ -159,7 +171,7 @@ class Methods:
         if account and account.folds > 1:
             yield (
                 f"Its regressions and weights were cross-fitted in {account.folds} folds "
-                f"{self._cite(works.CROSS_FITTING)}, with these learners: {learners}."
+                f"{self._cite('Chernozhukov et al., 2018')}, with these learners: {learners}."
             )
         if account and account.smoothed:
             yield f"The estimates were read from a smooth curve in {names(account.smoothed)}."
@@ -194,7 +206,7 @@ class Methods:
             return
         yield (
             "We combined the routes' estimates by their precision, allowing for their covariance and for "
-            f"the estimation of the weights {self._cite(works.WEIGHTED_MEAN)}."
+            f"the estimation of the weights {self._cite('Meier, 1953')}."
         )
         yield from (
             note for note in effect.notes if isinstance(note, Note) and note.kind == "route_without_weight"
@@ -224,7 +236,7 @@ class Methods:
             return
         basis = "the estimator's influence function"
         if effect.method != "doubly_robust":
-            basis = f"{len(effect.draws):,} bootstrap draws {self._cite(works.BOOTSTRAP)}"
+            basis = f"{len(effect.draws):,} bootstrap draws {self._cite('Efron, 1979')}"
             basis = basis if study.instrument is not None else f"the percentiles of {basis}"
             if study.account and study.account.learners:
                 basis += ", each of which refitted the models"
@@ -239,7 +251,7 @@ class Methods:
         )
         if study.instrument is not None or is_mediation(study.query):
             ratio = "effect among compliers" if study.instrument else "proportion mediated"
-            yield f"For the {ratio} we used the interval of a ratio {self._cite(works.FIELLER)}."
+            yield f"For the {ratio} we used the interval of a ratio {self._cite('Fieller, 1954')}."
 
     def _bounds(self) -> Iterator[str]:
         bounds = self.study.bounds
@@ -274,7 +286,7 @@ class Methods:
         if any(each.sensitivity and each.sensitivity.covered for each in studies):
             yield (
                 "We assessed sensitivity to an unmeasured common cause by a bound on the omitted-variable "
-                f"bias {self._cite(works.OMITTED_VARIABLES)}."
+                f"bias {self._cite('Chernozhukov, Cinelli et al., 2022')}."
             )
 
     def _graph_tests(self) -> Iterator[str]:
@@ -288,8 +300,8 @@ class Methods:
         count = counted(found.tested, "implication")
         graph = "one of the graphs" if self.study.has_several_graphs else "the graph"
         yield f"We tested {count} of {graph}, at an overall level of {found.significance_level:g}."
-        if tests["test"].str.contains("⊥").any():
-            cited = self._cite(works.COVARIANCE_MEASURE)
+        if (tests["measure"] == CORRELATION).any():
+            cited = self._cite("Shah and Peters, 2020")
             yield f"Independences were tested by the generalised covariance measure {cited}."
         if found.rejected:
             yield f"The data contradicted the graph in {int(tests['rejected'].sum()):,} of these tests."
@@ -316,9 +328,7 @@ def _missing_values(problem: Problem) -> Iterator[str]:
 
 
 def _learner(method: str) -> str:
-    """The short name of a table, in full. A user's model keeps the name of its class."""
-    method = re.sub(r"^additive( logistic| log-linear)?", r"\g<0> regression", method)
-    return re.sub(r"\bboosting$", "gradient boosting", method)
+    return " with ".join(_LEARNERS.get(part, part) for part in method.split(" with "))
 
 
 def _source(term: Distribution, facts: SourceFacts | None, problem: Problem) -> str:

@@ -99,7 +99,7 @@ def comparison(study: Study) -> str:
 def _among_compliers(effect: Effect) -> str:
     """The effect's own arms are the instrument's. Its last response is the treatment."""
     taken = effect._target.responses[-1]
-    if not taken.is_risk:
+    if not taken.is_risk or taken.numbers is None:
         return f"a value of {quote(taken.outcome)} with the value one unit lower"
     labels = dict(zip(taken.numbers, effect._target.discrete[taken.outcome], strict=True))
     return " with ".join(assignment({taken.outcome: labels.get(number, number)}) for number in (1, 0))

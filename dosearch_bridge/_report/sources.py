@@ -17,7 +17,7 @@ class DescribedSource(NamedTuple):
     name: str
     term: Distribution
     rows: str
-    details: str
+    details: list[str]
 
 
 def described(study: Study) -> Iterator[DescribedSource]:
@@ -30,7 +30,7 @@ def described(study: Study) -> Iterator[DescribedSource]:
             details.append("The estimate does not use it.")
         name = (facts.name if facts else None) or source_name(estimand, position)
         rows = f"{facts.rows:,}" if facts and not facts.is_exact else ""
-        yield DescribedSource(name, term, rows, " ".join(details))
+        yield DescribedSource(name, term, rows, details)
 
 
 def design(term: Distribution, problem: Problem) -> str:

@@ -8,7 +8,6 @@ from functools import cache, partial
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from dosearch_bridge._estimation.results.origin import without_rows
 from dosearch_bridge._messages import Wording, worded
 from dosearch_bridge._report import tables, words
 from dosearch_bridge._report.study import Lacking
@@ -47,9 +46,7 @@ def _environment(wording: Wording) -> Environment:
 
 def _printed(wording: Wording, value: object) -> Markup:
     """Each `{{ value }}` goes through this, so a message is always put into the reader's words."""
-    if isinstance(value, str) and not isinstance(value, Markup):
-        value = without_rows(worded(value, wording))
-    return text(value)
+    return text(worded(value, wording) if isinstance(value, str) else value)
 
 
 def _plain(value: str) -> Markup:

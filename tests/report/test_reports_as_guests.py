@@ -1,5 +1,6 @@
 """A report changes nothing in the program that asks for it, and speaks as its front end does."""
 
+import inspect
 import pickle
 import re
 import sys
@@ -17,6 +18,7 @@ from report_pages import Page
 
 from dosearch_bridge import Source, dosearch
 from dosearch_bridge._cli import main
+from dosearch_bridge._report import methods
 from dosearch_bridge.model.questions import QUESTIONS, named_question
 
 SAVED = Path(__file__).parents[1] / "saved" / "pickles" / "0.2.0"
@@ -140,3 +142,8 @@ def test_a_new_question_needs_only_its_row_in_the_table(tmp_path, monkeypatch, w
     found = Page(tmp_path / "page.html")
     assert "Our target was the gain in Y of those who took X." in found["methods"]
     assert "It asks for the gain" in found["formula"]
+
+
+def test_every_work_that_can_be_cited_has_its_reference():
+    cited = set(re.findall(r"""["']([A-Z][A-Za-z ,.]+, \d{4})["']""", inspect.getsource(methods)))
+    assert cited == set(methods._REFERENCES)

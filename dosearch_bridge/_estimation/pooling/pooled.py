@@ -23,7 +23,7 @@ from dosearch_bridge._estimation.pooling.weighting import weigh, widening
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.routes import Routes
 from dosearch_bridge._estimation.target import Target
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Either, Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning, OverlapWarning
 
@@ -111,8 +111,9 @@ class Pooled(Measuring):
             yield Note(
                 "routes_disagree",
                 "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
-                "If one is biased, so is the pooled estimate. See `routes`, and test_graph().",
+                "If one is biased, so is the pooled estimate. See {checks}.",
                 DisagreementWarning,
+                checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
                 p_value=p_value,
             )
 

@@ -4,31 +4,26 @@ from __future__ import annotations
 
 import copy
 import platform
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.source import Source, frame_of
-from dosearch_bridge._messages import without_cells
+from dosearch_bridge._messages import message_of, without_cells
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Problem
+from dosearch_bridge.model import Answer, Problem
 
 GIVEN, DRAWN, GENERATOR = "given", "drawn", "generator"
 _PLAIN = ("seed", "seed_from", "asked", "at", "warnings", "target_units", "average")
 MOST_ITEMS = 12
-# Messages about bad data point to a row, or quote some of its cells.
-_ABOUT_ROWS = re.compile(
-    r"(?:,? (?:first|but|but it is not))? in row .*|(?<=to themselves), such as .*", re.S
-)
 _LIBRARIES = ("dosearch-bridge", "numpy", "pandas", "scipy", "scikit-learn")
 
 
@@ -64,7 +59,7 @@ class Origin:
     `average`, which has the columns of `Quantity.to_frame()`.
     """
 
-    estimand: Any = None
+    estimand: Answer | None = None
     facts: Sequence[SourceFacts | None] = ()
     seed: int | None = None
     seed_from: str = ""
@@ -78,7 +73,7 @@ class Origin:
     arguments: Mapping[str, Any] = field(default_factory=dict)
 
     def of_call(
-        self, estimand: Any, sources: Sequence[Source | None], seed: int, arguments: Mapping[str, Any]
+        self, estimand: Answer, sources: Sequence[Source | None], seed: int, arguments: Mapping[str, object]
     ) -> Origin:
         """The sources are described and kept as they are now, since their owner may change them later."""
         state, at = arguments.get("random_state"), arguments.get("at")
@@ -96,7 +91,7 @@ class Origin:
             sources=_as_they_are(sources),
         )
 
-    def with_arguments(self, arguments: Mapping[str, Any]) -> Origin:
+    def with_arguments(self, arguments: Mapping[str, object]) -> Origin:
         given = {key: value for key, value in arguments.items() if value is not None}
         texts = {key: as_text(value) for key, value in given.items()}
         asked = {key: text for key, text in texts.items() if text != "{}"}
@@ -119,12 +114,14 @@ class Origin:
 
     def _to_state(self) -> State:
         """It holds no row."""
-        estimand = copy.copy(self.estimand)
+        estimand: Any = copy.copy(self.estimand)  # An `Estimand`, which stands above this module.
         if estimand is not None:
             estimand._declared = tuple(each._replace(source=None) for each in estimand.sources)
         return {
             "estimand": estimand,
-            "facts": [facts and facts._asdict() for facts in self.facts],
+            "facts": [
+                facts and facts._replace(fault=without_cells(facts.fault))._asdict() for facts in self.facts
+            ],
             "stored_versions": dict(self.versions),
             **{key: getattr(self, key) for key in _PLAIN},
             "warnings": list(map(without_cells, self.warnings)),
@@ -149,12 +146,7 @@ def installed_versions() -> Mapping[str, str]:
     return {name: version(name) for name in _LIBRARIES} | {"Python": platform.python_version()}
 
 
-def without_rows(message: str) -> str:
-    """A page is passed around, so it shows no row's label or cell."""
-    return _ABOUT_ROWS.sub(". (Single rows are not shown here.)", message)
-
-
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """An argument. A function or a table is only named, since it may hold anything."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{as_text(key)}: {as_text(each)}" for key, each in value.items()) + "}"
@@ -168,14 +160,16 @@ def as_text(value: Any) -> str:
     return f"a {type(value).__name__}" if hasattr(value, "to_numpy") and np.ndim(value) else show([value])
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Collection[object]]:
     is_array = isinstance(value, np.ndarray) and value.ndim > 0
     return is_array or isinstance(value, list | tuple | set | frozenset | range | pd.Index)
 
 
-def _items(value: Any) -> str:
+def _items(value: object) -> str:
     """A long list is only counted, since it may be a column of the data."""
-    if not _is_list(value) and not isinstance(value, pd.Series):
+    if isinstance(value, pd.Series):
+        value = value.to_list()
+    if not _is_list(value):
         return as_text(value)
     if len(value) > MOST_ITEMS:
         return f"{len(value):,} values"
@@ -215,4 +209,4 @@ def _facts(source: Source, position: int, problem: Problem) -> SourceFacts:
             clusters=None if clusters is None else len(np.unique(clusters)),
         )
     except InputError as error:  # An estimate does not read a source that it does not use.
-        return facts._replace(fault=without_rows(str(error)))
+        return facts._replace(fault=message_of(error))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,6 +12,9 @@ from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._tables.tensor import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Longer text would squeeze the axes to nothing.
 LABEL_WIDTH, TITLE_WIDTH = 38, 56
@@ -25,18 +28,18 @@ def fitted(text: str, width: int = LABEL_WIDTH) -> str:
     return "\n".join(lines if len(lines) <= 2 else [text[: width - 1] + "…", "…" + text[1 - width :]])
 
 
-def label_rows(ax: Any, labels: Iterable[str]) -> None:
+def label_rows(ax: Axes, labels: Iterable[str]) -> None:
     """One label a line, from the top down. A `$` in a name is no mathematics."""
     texts = list(map(fitted, labels))
     ax.set_yticks(range(len(texts)), texts, parse_math=False)
     ax.set_ylim(max(len(texts), 1) - 0.5, -0.5)
 
 
-def entitle(ax: Any, title: str) -> None:
+def entitle(ax: Axes, title: str) -> None:
     ax.set_title(fitted(title, TITLE_WIDTH), parse_math=False)
 
 
-def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Any) -> Any:
+def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None) -> Axes:
     """The means and differences of `Effect.to_frame()`, one a line."""
     drawn = ["mean", "difference"] if (frame["quantity"] == "mean").any() else ["odds ratio"]
     frame = frame[frame["quantity"].isin(drawn)].reset_index(drop=True)
@@ -58,7 +61,7 @@ def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Any) -> Any
     return ax
 
 
-def curve(quantity: Quantity, along: str, title: str, label: str, level: float, ax: Any) -> Any:
+def curve(quantity: Quantity, along: str, title: str, label: str, level: float, ax: Axes | None) -> Axes:
     """A line with its band, for each combination of the other variables."""
     ax, frame, band = _axes(ax, 4), quantity.to_frame(), quantity.band
     if band is not None:
@@ -82,8 +85,8 @@ def risks(
     times: Sequence[float] | None,
     title: str,
     level: float | None,
-    ax: Any,
-) -> Any:
+    ax: Axes | None,
+) -> Axes:
     """The first level of the frame's index is the outcome. A line for each combination of the others."""
     ax, others = _axes(ax, 4), list(frame.index.names[1:])
     x = list(range(1, len(outcomes) + 1) if times is None else times)
@@ -99,7 +102,9 @@ def risks(
     return ax
 
 
-def contours(grid: Array, heights: Array, points: pd.DataFrame, title: str, side: str, ax: Any) -> Any:
+def contours(
+    grid: Array, heights: Array, points: pd.DataFrame, title: str, side: str, ax: Axes | None
+) -> Axes:
     """A bound at each pair of shares, with the line where it is zero."""
     ax = _axes(ax, 5)
     ax.clabel(ax.contour(grid, grid, heights, colors="grey", linewidths=0.8), fontsize=8)
@@ -114,7 +119,7 @@ def contours(grid: Array, heights: Array, points: pd.DataFrame, title: str, side
     return ax
 
 
-def departures(tests: pd.DataFrame, title: str, level: float, ax: Any) -> Any:
+def departures(tests: pd.DataFrame, title: str, level: float, ax: Axes | None) -> Axes:
     """The rows of `GraphTest.to_frame()`, one a line."""
     ax, tests = _axes(ax, 1.4 + 0.4 * len(tests)), tests.reset_index(drop=True)
     for is_rejected, colour, marker in ((False, "C0", "o"), (True, "C3", "D")):
@@ -131,16 +136,18 @@ def departures(tests: pd.DataFrame, title: str, level: float, ax: Any) -> Any:
     return ax
 
 
-def _legend(ax: Any, names: Sequence[str]) -> None:
+def _legend(ax: Axes, names: Sequence[str]) -> None:
     """The labels are filled in afterwards, since matplotlib passes over one that starts with `_`."""
-    lines = [line for line in ax.get_lines() if not line.get_label().startswith("_child")]
+    lines = [line for line in ax.get_lines() if not str(line.get_label()).startswith("_child")]
     if names:
         texts = ax.legend(lines, ["label"] * len(lines), frameon=False).get_texts()
         for text, line in zip(texts, lines, strict=True):
-            text.set(text=fitted(line.get_label()), parse_math=False)
+            text.set(text=fitted(str(line.get_label())), parse_math=False)
 
 
-def _axes(ax: Any, height: float) -> Any:
-    if ax is not None:
-        return ax
-    return import_extra("matplotlib.pyplot", "plot").subplots(figsize=(6.4, height), layout="constrained")[1]
+def _axes(ax: Axes | None, height: float) -> Axes:
+    """Only a plot that is given no Axes uses pyplot, so that `pyplot.show()` and a notebook show it."""
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+    return ax
