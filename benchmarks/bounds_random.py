@@ -18,7 +18,9 @@ from bounds_problems import bounds_problem, manski_width  # noqa: E402
 from counterfactuals import Structural  # noqa: E402
 from truth import input_tables  # noqa: E402
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-10
+# Rounding outward may add this much.
+WIDENING = 1e-8
 
 
 def judge(seed, seconds):
@@ -36,7 +38,7 @@ def judge(seed, seconds):
         "identified": bool(estimand),
         "outside": not found.lower - TOLERANCE <= truth <= found.upper + TOLERANCE,
         "has_manski": has_manski,
-        "wider": has_manski and width > manski_width(tables[0], query) + TOLERANCE,
+        "wider": has_manski and width > manski_width(tables[0], query) + WIDENING,
         "sharp": found.sharp,
         "width": width,
         "seconds": time.process_time() - start,

@@ -122,7 +122,9 @@ class Natural:
         self._plan, self._sources = plan, sources
 
     def notes(self) -> list[Note]:
-        return [note for note in OfPlan(self._plan).notes(self._sources) if note.warning is not None]
+        """The estimator's warnings, but for those on intervals and ratios that the bounds do not use."""
+        notes, unused = OfPlan(self._plan).notes(self._sources), ("risk_at_edge", "undefined_ratio")
+        return [note for note in notes if note.warning is not None and note.kind not in unused]
 
     def limits(self, target: BoundedMean, error: float) -> Limits:
         """Each end is the best of several estimates, so its interval allows for all of them at once."""
