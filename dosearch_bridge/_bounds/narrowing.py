@@ -177,12 +177,13 @@ class Narrowing:
         return None
 
     def _natural(self, stages: Stages | None) -> Natural | None:
-        """None where this linear program already holds all that the natural bounds would use.
+        """None where this linear program is sure to end, and holds all that the natural bounds would use.
 
         It never does for a sample of a continuous outcome, whose plain means have narrower intervals.
         """
         held: frozenset[str] = frozenset()
-        if stages and stages.linear.polytope.is_exact and not (stages.model.coins and self.dataset.designs):
+        is_sure = stages and stages.model.cells <= QUICK_CELLS and stages.linear.polytope.is_exact
+        if stages and is_sure and not (stages.model.coins and self.dataset.designs):
             if not self._left_out(stages.model):
                 return None
             held = stages.model.kept

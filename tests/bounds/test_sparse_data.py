@@ -20,7 +20,7 @@ def linear_only(monkeypatch):
 @pytest.mark.parametrize(("query", "gap", "seed"), CASES)
 def test_every_kind_of_query_gets_bounds(query, gap, seed):
     estimand, arguments = sparse_problem(query, gap, seed)
-    frame = estimand.bounds(**arguments, random_state=0).to_frame()
+    frame = estimand.bounds(**arguments, seconds=0.2, random_state=0).to_frame()
     figures = frame[["interval_lower", "lower", "upper", "interval_upper"]].to_numpy()
     assert (figures[:, :-1] <= figures[:, 1:]).all()
     assert np.isfinite(figures).all() or query.startswith("OR")

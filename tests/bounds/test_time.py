@@ -1,10 +1,14 @@
 """The natural bounds stand however little time is allowed."""
 
+import math
+from functools import partialmethod
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from dosearch_bridge import RefutedError, Source, dosearch
+from dosearch_bridge._bounds.programs.stages import Stages
 
 NO_TIME = 1e-9
 TANGLE = "A -> B -> Y; A -> C -> X -> Y; D -> Y; D -> C; D -> E; C <-> E; B <-> C; A <-> X; X <-> Y"
@@ -31,6 +35,18 @@ def test_each_kind_of_query(query, arguments, lower, upper):
     assert lower - 1e-8 <= found.lower < found.upper <= upper + 1e-8
     assert not found.sharp
     assert "time_ran_out" in [note.kind for note in found.notes]
+
+
+def test_more_strata_than_a_program_has_time_for(monkeypatch):
+    monkeypatch.setattr(Stages, "solve_linear", partialmethod(solve_too_late, Stages.solve_linear))
+    rows = ROWS[["X", "Y"]].assign(W=np.arange(2000) % 10)
+    found = dosearch([rows], "P(Y|do(X),W)", "W -> X -> Y; W -> Y; X <-> Y").bounds()
+    assert found.methods == ("natural bounds",)
+    assert found.upper.tolist() == pytest.approx((X == Y).groupby(rows["W"]).mean().tolist())
+
+
+def solve_too_late(stages, solve, error, deadline):
+    solve(stages, error, -math.inf)
 
 
 def test_a_source_keeps_the_variable_that_its_design_fixed():
