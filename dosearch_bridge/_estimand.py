@@ -665,7 +665,7 @@ class Estimand(Answer):
     def _hidden_causes(self, data: tuple[Distribution, ...]) -> tuple[list[tuple[str, str]], bool]:
         from dosearch_bridge._advice.edits import with_data
 
-        warn_if_for_several_graphs(self, "sensitivity", stacklevel=5)
+        warn_if_for_several_graphs(self, "sensitivity", stacklevel=6)
         # The derivation tells which rules to search by.
         found = Estimand(with_data(self.problem, data), self.status, derivation=self.derivation).fragility()
         return list(found.confounders), found.exhaustive

@@ -17,7 +17,7 @@ from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._data.values import in_days, is_measured_but_for_words, plain_column
 from dosearch_bridge._messages import Either, Message, Private
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
-from dosearch_bridge._tables.tables import Column, dense, fixes_outcome, narrowest, order_of, read_rows
+from dosearch_bridge._tables.tables import CodedColumn, dense, fixes_outcome, narrowest, order_of, read_rows
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -40,7 +40,7 @@ class SourceColumns:
         self.exact = isinstance(source.data, pd.Series)
         self.variables = [symbol(v, problem) for v in self.term.variables if v not in problem.domain_nodes]
         self.design = [v for v in self.variables if v not in {symbol(o, problem) for o in self.term.outcomes}]
-        self._categories: dict[str, Column] = {}
+        self._categories: dict[str, CodedColumn] = {}
         self._read: dict[str, pd.Series] = {}
         if not len(self.frame):
             raise InputError(f"There are no rows in {self.title}.")
@@ -54,7 +54,7 @@ class SourceColumns:
                     "or selected sample. Keep only its rows."
                 )
 
-    def categories(self, name: str) -> Column:
+    def categories(self, name: str) -> CodedColumn:
         if name not in self._categories:
             values = self._values(name)
             try:
@@ -68,7 +68,7 @@ class SourceColumns:
             ):
                 raise self._not_a_number(name, values, values.isin([math.inf, -math.inf]).to_numpy())
             known = list(labels.to_numpy() if labels.dtype == "float32" else labels)
-            self._categories[name] = Column(
+            self._categories[name] = CodedColumn(
                 codes.astype(narrowest(len(known))), known, order_of(values.dtype)
             )
         return self._categories[name]

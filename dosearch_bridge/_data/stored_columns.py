@@ -18,17 +18,17 @@ class Siblings:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
-        self._parts: dict[frozenset[str], _Part] = {}
+        self._parts: dict[frozenset[str], _SomeColumns] = {}
 
     def part(self, names: Set[str]) -> object:
         """What is unpickled as a frame of these columns. Sources with the same ones share it."""
-        return self._parts.setdefault(frozenset(names), _Part(self._frame, names))
+        return self._parts.setdefault(frozenset(names), _SomeColumns(self._frame, names))
 
     def __reduce__(self) -> tuple[object, ...]:
         return list, ()
 
 
-class _Part:
+class _SomeColumns:
     def __init__(self, frame: pd.DataFrame, names: Set[str]) -> None:
         self._frame, self._names = frame, names
 

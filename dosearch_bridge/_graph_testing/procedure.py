@@ -18,7 +18,7 @@ from dosearch_bridge._graph_testing.costs import VERDICTS, Cost, Stakes
 from dosearch_bridge._graph_testing.result import CUT_SHORT, EXPLANATION_COLUMNS, TEST_COLUMNS, GraphTest
 from dosearch_bridge._graph_testing.suspects import suspects
 from dosearch_bridge._input_warnings import are_on
-from dosearch_bridge._messages import Message, Note
+from dosearch_bridge._messages import Message, Note, without_cells
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer
 from dosearch_bridge.model.problem import spare_variables
@@ -104,7 +104,7 @@ def _row(outcome: Outcome, text: str, names: dict[int, str], level: float) -> di
         "in_second": found.in_second,
         "p_value": found.p_value,
         "adjusted_p_value": adjusted,
-        "remark": found.remark,
+        "remark": found.remark and without_cells(found.remark),
     }
 
 

@@ -32,7 +32,7 @@ def narrowest(largest: int) -> np.dtype[np.signedinteger]:
     return np.min_scalar_type(-largest - 1)
 
 
-class Column(NamedTuple):
+class CodedColumn(NamedTuple):
     """A categorical column: each row's place among `labels`, or -1 for a missing value.
 
     `order` holds the categories of an ordered categorical, from low to high.
@@ -58,7 +58,7 @@ def order_of(dtype: object) -> tuple[object, ...]:
 class LongTable(NamedTuple):
     """A table in long form."""
 
-    columns: dict[str, Column]
+    columns: dict[str, CodedColumn]
     probabilities: Array
 
 
@@ -117,15 +117,15 @@ def is_factor(table: object) -> TypeGuard[PgmpyFactor]:
     return any(kind.__name__ == "DiscreteFactor" for kind in type(table).__mro__)
 
 
-def _column(codes: Array, labels: list[object]) -> Column:
+def _column(codes: Array, labels: list[object]) -> CodedColumn:
     """An index keeps labels that no row uses, and may keep NaN as a label."""
     used = np.bincount(codes.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]
     kept = [place for place, label in enumerate(labels) if used[place] and not is_missing(label)]
     if len(kept) == len(labels):
-        return Column(codes, labels)
+        return CodedColumn(codes, labels)
     renumbered = np.full(len(labels) + 1, -1)
     renumbered[kept] = range(len(kept))
-    return Column(renumbered[codes], [labels[place] for place in kept])
+    return CodedColumn(renumbered[codes], [labels[place] for place in kept])
 
 
 def fixes_outcome(term: Distribution) -> bool:

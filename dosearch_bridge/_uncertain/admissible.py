@@ -13,8 +13,8 @@ from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, GraphSet
 from dosearch_bridge._uncertain.doubts import (
     CIRCLE,
     HEAD,
-    Choice,
     Doubts,
+    EdgeChoice,
     Pair,
     about_maybe,
     confounder,
@@ -35,7 +35,7 @@ _TRY_ALL = Either(
 )
 
 
-def in_order_of_nearness(choices: list[Choice], certain: Graph) -> list[Choice]:
+def in_order_of_nearness(choices: list[EdgeChoice], certain: Graph) -> list[EdgeChoice]:
     """Diagrams stay small if the choices that bear on each other are close together."""
     pairs = [choice.pair for choice in choices]
     doubtful, neighbours = _neighbours(pairs), _neighbours([*map(pair_of, links(certain)), *pairs])

@@ -9,6 +9,7 @@ from itertools import pairwise
 from dosearch_bridge._advice.edits import Link, links, written
 from dosearch_bridge._graph_formats.partly_directed import OpenEdge, PartlyDirected
 from dosearch_bridge._messages import Message
+from dosearch_bridge._pickling.old_names import moved_classes
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._reading.tokens import END, Line, split_lines
 from dosearch_bridge.errors import InputError
@@ -20,11 +21,12 @@ TAIL, HEAD, CIRCLE = "-", ">", "@"
 _ENDS = {"-": TAIL, "<": HEAD, ">": HEAD, "@": CIRCLE}
 
 Pair = tuple[str, str]
+__getattr__ = moved_classes(__name__)  # Pickles name `EdgeChoice` as it was once called.
 
 
 @stable_pickle()
 @dataclass(frozen=True)
-class Choice:
+class EdgeChoice:
     """A graph has the edge `yes`, or else the edge `no`, which may be none."""
 
     yes: Link
@@ -57,7 +59,7 @@ class Doubts:
 
     certain: Graph
     kind: str = ""
-    choices: list[Choice] = field(default_factory=list)
+    choices: list[EdgeChoice] = field(default_factory=list)
     marks: dict[Pair, str] = field(default_factory=dict)
     learned: set[Pair] = field(default_factory=set)
     stated: list[Link] = field(default_factory=list)
@@ -162,7 +164,7 @@ def _split_undirected(open_edges: Iterable[OpenEdge], certain: set[Link], doubts
         if drawn := certain.intersection([(a, "->", b), (b, "->", a)]):
             raise InputError(f"The graph has both {written(min(drawn))} and {written((a, '--', b))}.")
         doubts.learned.add((a, b))
-        doubts.choices.append(Choice((a, "->", b), (b, "->", a)))
+        doubts.choices.append(EdgeChoice((a, "->", b), (b, "->", a)))
 
 
 def _mark_ends(certain: set[Link], doubts: Doubts) -> None:
@@ -206,8 +208,8 @@ def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
             if end == TAIL:
                 certain.add(cause)
             elif end == CIRCLE:
-                doubts.choices.append(Choice(cause))
-        doubts.choices.append(Choice(confounder(a, b)))
+                doubts.choices.append(EdgeChoice(cause))
+        doubts.choices.append(EdgeChoice(confounder(a, b)))
     return certain
 
 
@@ -221,7 +223,7 @@ def _add_doubt(link: Link, certain: set[Link], doubts: Doubts) -> None:
                 "graph where an end is in doubt.",
             )
         )
-    choice = Choice((a, "->", b), (b, "->", a)) if mark == "--" else Choice(link)
+    choice = EdgeChoice((a, "->", b), (b, "->", a)) if mark == "--" else EdgeChoice(link)
     if choice in doubts.choices:
         doubts.learned.discard((a, b))  # Either direction now counts, whatever colliders it makes.
         return
@@ -241,7 +243,7 @@ def _add_doubt(link: Link, certain: set[Link], doubts: Doubts) -> None:
     doubts.choices.append(choice)
 
 
-def _check_labels(graph: Graph, choices: Iterable[Choice]) -> None:
+def _check_labels(graph: Graph, choices: Iterable[EdgeChoice]) -> None:
     """A label is a statement about the parents of one node, so these must be known."""
     labelled = {head for _, head in graph.labels}
     regimes = {head for tail, head in graph.directed if tail == f"I_{head}"} & labelled

@@ -8,7 +8,7 @@ from dataclasses import replace
 from dosearch_bridge._advice.edits import Link, links
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, Diagrams, GraphSet, Picks
-from dosearch_bridge._uncertain.doubts import Choice, with_links
+from dosearch_bridge._uncertain.doubts import EdgeChoice, with_links
 from dosearch_bridge.model import Graph, Problem
 
 
@@ -16,7 +16,7 @@ from dosearch_bridge.model import Graph, Problem
 class Family:
     """`problem` has only the certain edges. `edges` gives every edge the graphs that have it."""
 
-    def __init__(self, problem: Problem, choices: Sequence[Choice], diagrams: Diagrams) -> None:
+    def __init__(self, problem: Problem, choices: Sequence[EdgeChoice], diagrams: Diagrams) -> None:
         self.problem, self.choices, self.diagrams = problem, tuple(choices), diagrams
         self.certain = links(problem.graph)
         self.doubtful = {

@@ -51,7 +51,13 @@ def assert_holds(seen, recorded, place=""):
 
 
 def recorded_values(path):
-    return json.loads(path.with_suffix(".json").read_bytes())
+    recorded = json.loads(path.with_suffix(".json").read_bytes())
+    if path == SAVED / "0.2.0" / "errors.pickle":
+        # That release called these five classes by the name of their base, and so does its record.
+        kinds = {0: "Disagreement", 6: "Model", 8: "Overlap", 11: "SharedRows", 12: "SparseData"}
+        for position, kind in kinds.items():
+            recorded[position]["class"] = f"{kind}Warning"
+    return recorded
 
 
 def names_in(pickled):

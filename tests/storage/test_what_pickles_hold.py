@@ -71,6 +71,20 @@ def test_a_result_holds_nothing_that_was_not_named(result, data):
     assert str(pickle.loads(stored)) == str(made)
 
 
+def test_no_row_is_named_where_a_result_says_why_some_data_were_not_used():
+    gaps = people()
+    gaps.loc[gaps.index[7], ["Z", "w"]] = np.nan
+    without_z, unused = Source(gaps, ["Z", "X", "Y"]), Source(gaps.iloc[5:], ["Y"], weights="w")
+    tests = RESULTS["graph test"]([without_z])
+    estimates = dosearch_graphs([without_z], EFFECT, "X -> Y; Z -> Y", maybe="X -- Z").estimate(**QUICK)
+    effect = RESULTS["effect"]([declared(), unused])
+    with pytest.raises(InputError, match="secret person 7") as refusal:
+        RESULTS["effect"]([without_z])
+    for thing in tests, estimates, effect, refusal.value:
+        stored = pickle.dumps(thing)
+        assert b"is missing in" in stored and SECRET not in stored
+
+
 def test_a_source_keeps_its_variables_and_its_design_as_they_were():
     frame = pd.DataFrame(
         {
