@@ -12,7 +12,7 @@ from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._data.spikes import WIDE, find_spikes
+from dosearch_bridge._data.spikes import find_spikes
 from dosearch_bridge._data.values import in_days
 from dosearch_bridge._messages import Either, Note, Private
 from dosearch_bridge._tables.levels import show
@@ -63,8 +63,10 @@ def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
     days = in_days(cells)
     if days is None and cells.dtype.kind not in "iuf":
         return
-    if cells.dtype.kind in "iu" and not cells.hasnans and int(cells.max()) - int(cells.min()) <= WIDE:
-        return  # No room for a gap, which spares millions of 0s and 1s the sorting.
+    # If no number of units would make a label a spike, millions of rows need not be counted.
+    labels = source.labels_if_read(name) if days is None else None
+    if labels and not len(find_spikes(np.unique(np.array(labels, float)), np.full(len(labels), np.inf))):
+        return
     numbers = (cells if days is None else days).to_numpy(float, na_value=np.nan)
     is_used = np.isfinite(numbers)
     for amounts in (source.counts, source.weights):

@@ -73,6 +73,9 @@ class SourceColumns:
             )
         return self._categories[name]
 
+    def labels_if_read(self, name: str) -> Sequence[object] | None:
+        return self._categories[name].labels if name in self._categories else None
+
     def looks_continuous(self, name: str) -> bool:
         values = self._values(name)
         if in_days(values) is not None:

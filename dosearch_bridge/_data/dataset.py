@@ -263,13 +263,12 @@ def _shared_units(sources: Sequence[SourceColumns]) -> list[Array | None]:
         if source.exact or source.counts is not None or (ids is None and len(twins) == 1):
             units.append(None)
             continue
+        keys: list[Hashable]
         if ids is None:
-            codes, keys = (
-                np.arange(len(source.frame)),
-                [(id(source.frame), i) for i in range(len(source.frame))],
-            )
+            codes = np.arange(len(source.frame))
+            keys = [(id(source.frame), row) for row in range(len(source.frame))]
         else:
             codes, distinct = pd.factorize(ids)
-            keys = list(map(label_key, distinct))  # type: ignore[arg-type]
+            keys = list(map(label_key, distinct))
         units.append(np.array([numbers.setdefault(key, len(numbers)) for key in keys])[codes])
     return units

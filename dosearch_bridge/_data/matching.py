@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -29,14 +29,14 @@ class Declared(NamedTuple):
 class Declaration(NamedTuple):
     """`arguments` are the data, transportability, selection_bias and missing_data that the sources imply."""
 
-    arguments: tuple[Any, Any, Any, Any]
+    arguments: tuple[list[Distribution], list[str], list[str], tuple[tuple[str, str], ...]]
     sources: tuple[Declared, ...]
 
 
 def declare(
-    data: Any, transportability: Any, selection_bias: Any, missing_data: Any, md_sym: str
+    data: object, transportability: object, selection_bias: object, missing_data: object, md_sym: str
 ) -> Declaration:
-    items: list[tuple[str | None, Any]]
+    items: list[tuple[str | None, object]]
     if isinstance(data, Mapping):
         items = [(str(name), item) for name, item in data.items()]
     else:
@@ -79,7 +79,7 @@ def _with_proxies(source: Source, missing: tuple[tuple[str, str], ...]) -> Distr
     return replace(term, outcomes=recorded(term.outcomes), given=recorded(term.given))
 
 
-def match_sources(problem: Problem, given: Any, declared: Sequence[Declared]) -> list[Source | None]:
+def match_sources(problem: Problem, given: object, declared: Sequence[Declared]) -> list[Source | None]:
     """Each input's source, if it has one: from `given`, or else as declared."""
     declared = declared or [Declared()] * len(problem.data)
     if isinstance(given, Mapping):
@@ -103,21 +103,23 @@ def match_sources(problem: Problem, given: Any, declared: Sequence[Declared]) ->
     return sources
 
 
-def _in_place_of(declared: Source | None, item: Any) -> Source:
+def _in_place_of(declared: Source | None, item: object) -> Source:
     """A bare frame keeps the design that was declared for its input."""
     if declared is None or isinstance(item, Source):
         return as_source(item)
     design = sampling_design(declared)
     if declared.randomized_within:
-        design |= {"randomized": declared.randomized, "randomized_within": declared.randomized_within}
+        return Source(
+            item, **design, randomized=declared.randomized, randomized_within=declared.randomized_within
+        )
     return Source(item, **design)
 
 
-def _by_name(problem: Problem, given: Mapping[Any, Any], declared: Sequence[Declared]) -> list[Any]:
+def _by_name(problem: Problem, given: Mapping[object, object], declared: Sequence[Declared]) -> list[object]:
     """A key is a declared name, a distribution or P1, P2, ...; under another, the columns must decide."""
-    names = {f"P{position + 1}": position for position in range(len(declared))}
+    names: dict[object, int] = {f"P{position + 1}": position for position in range(len(declared))}
     names |= {entry.name: position for position, entry in enumerate(declared) if entry.name is not None}
-    items: list[Any] = [None] * len(declared)
+    items: list[object] = [None] * len(declared)
     waiting = {}
     for key, item in given.items():
         if key not in names and not isinstance(key, Distribution) and not str(key).startswith(("P(", "p(")):
@@ -150,8 +152,8 @@ def _by_name(problem: Problem, given: Mapping[Any, Any], declared: Sequence[Decl
     return items
 
 
-def _position(key: Any, problem: Problem) -> int:
-    def shape(term: Distribution) -> tuple[set[Any], ...]:
+def _position(key: object, problem: Problem) -> int:
+    def shape(term: Distribution) -> tuple[set[object], ...]:
         return tuple(map(set, (term.outcomes, term.actions, term.given, term.values)))
 
     wanted = [shape(term) for term in read_terms(key, "sources")]

@@ -147,11 +147,18 @@ class _Pair:
         """If each cell is as large in both: the chance that halving all the units at random does that."""
         if not math.isclose(left.sum(), right.sum()):
             return 1
-        # Most pairs differ in a single variable already, which is quick to see.
-        for names in (self.measured[:1], self.common):
-            tallies = _tallies(self._numbered(names), (left, right))
-            if not np.allclose(*tallies, rtol=1e-12):
+        # Most pairs differ in the total of some column of whole numbers, which is quick to see.
+        for name in self.measured:
+            first, second = self.a.column(name), self.b.column(name)
+            if (
+                _is_whole(first)
+                and _is_whole(second)
+                and abs(first.to_numpy() @ left - second.to_numpy() @ right) >= 1
+            ):
                 return 1
+        tallies = _tallies(self._numbered(self.common), (left, right))
+        if not np.allclose(*tallies, rtol=1e-12):
+            return 1
         if (tallies % 1).any():
             return 0
         arms = _tallies(self._numbered([v for v in self.common if v not in self.measured]), (left, right))[0]
@@ -179,6 +186,14 @@ def _cell_sizes(source: SourceColumns) -> Array | None:
         if part.duplicated().any() or (part.nunique() > MOST_LEVELS).any():
             return None
     return source.weights
+
+
+def _is_whole(column: pd.Series) -> bool:
+    """Whether it holds whole numbers, so small that every dtype keeps them exactly."""
+    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "biuf":
+        return False
+    with np.errstate(invalid="ignore"):
+        return bool(np.array_equal(column, column.to_numpy().astype(np.int16)))
 
 
 def _is_id(column: pd.Series) -> bool:

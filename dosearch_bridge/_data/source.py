@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TypedDict, Unpack
 
 import pandas as pd
 
@@ -19,6 +19,20 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 
 Names = str | Iterable[str]
+
+
+class PrevalenceDesign(TypedDict, total=False):
+    population: Names
+    selection: Names
+    name: str | None
+
+
+class SamplingDesign(TypedDict):
+    weights: str | None
+    counts: str | None
+    cluster: str | None
+    unit: str | None
+    strata: tuple[str, ...]
 
 
 @stable_pickle("dosearch_bridge")
@@ -80,7 +94,7 @@ class Source:
 
     def __init__(
         self,
-        data: Any,
+        data: object,
         columns: Names | None = None,
         *,
         randomized: Names = (),
@@ -141,7 +155,9 @@ class Source:
         self.__dict__.update(roles | design | groups, data=data, columns=variables, name=name)
 
     @classmethod
-    def prevalence(cls, variable: str, value: float, *, size: int | None = None, **design: Any) -> Source:
+    def prevalence(
+        cls, variable: str, value: float, *, size: int | None = None, **design: Unpack[PrevalenceDesign]
+    ) -> Source:
         """The published share of units whose 0/1 `variable` is 1.
 
         With `size`, the number of units behind the figure, intervals include its sampling error.
@@ -204,7 +220,7 @@ def _names(given: Names, argument: str) -> tuple[str, ...]:
     return names
 
 
-def as_source(given: Any, name: str | None = None) -> Source:
+def as_source(given: object, name: str | None = None) -> Source:
     """A frame or a table as a source, under a new name if one is given."""
     if not isinstance(given, Source):
         return Source(given, name=name)
@@ -235,9 +251,15 @@ def _changed(source: Source, **attributes: object) -> Source:
     return changed
 
 
-def sampling_design(source: Source) -> dict[str, Any]:
+def sampling_design(source: Source) -> SamplingDesign:
     """The arguments of a source that say how its rows were sampled, and not what they are a sample of."""
-    return {key: getattr(source, key) for key in ("weights", "counts", "cluster", "unit", "strata")}
+    return SamplingDesign(
+        weights=source.weights,
+        counts=source.counts,
+        cluster=source.cluster,
+        unit=source.unit,
+        strata=source.strata,
+    )
 
 
 def frame_of(source: Source) -> pd.DataFrame:

@@ -64,19 +64,27 @@ def is_measured_but_for_words(labels: Sequence[object], many: int) -> bool:
 
 
 def _without_errors(values: pd.Series) -> pd.Series:
+    """Text that has none comes back as a categorical, in which every later step is quicker."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        errors = _errors_among(values.cat.categories)
+        return values.cat.remove_categories(errors) if errors else values
     try:
-        labels = values.unique().tolist()
+        codes, labels = pd.factorize(values)
     except (TypeError, NotImplementedError):  # Lists or the like, which are refused where they are read.
         return values
-    errors = [label for label in labels if isinstance(label, str) and SPREADSHEET_ERROR.fullmatch(label)]
-    if not errors:
-        return values
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_categories(errors)
+    if not (errors := _errors_among(labels)):
+        is_text = infer_dtype(labels) == "string"
+        return pd.Series(pd.Categorical.from_codes(codes, labels), values.index) if is_text else values
     rest = values.mask(values.isin(errors)).astype(object)
     # One error cell makes a reader take a whole column of numbers for text.
     numbers = pd.to_numeric(rest, errors="coerce")
     return numbers if numbers.count() == rest.count() else rest
+
+
+def _errors_among(labels: pd.Index) -> list[str]:
+    return [
+        label for label in labels.tolist() if isinstance(label, str) and SPREADSHEET_ERROR.fullmatch(label)
+    ]
 
 
 def _without_decimals(values: pd.Series) -> pd.Series:

@@ -19,8 +19,8 @@ from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.names import listed, quote
 
 # A function is called again so often, to see that it repeats itself. A coin that falls the other way once
-# in 500 tosses then shows with a chance of 98%. A slow function gets only the fewer calls.
-MOST_REPEATS, FEWEST_REPEATS, SECONDS_FOR_REPEATS = 2000, 30, 0.05
+# in 250 tosses then shows with a chance of 98%. A slow function gets only the fewer calls.
+MOST_REPEATS, FEWEST_REPEATS, SECONDS_FOR_REPEATS = 1000, 30, 0.05
 
 
 def check_rules_given(rules: object, problem: Problem) -> None:
@@ -149,6 +149,8 @@ def apply_rule(rule: object, treatment: str, reads: tuple[str, ...], values: Seq
 
 def _is_same(first: object, second: object) -> bool:
     """But for rounding, since a model that predicts on threads adds its terms in any order."""
+    if first is second:
+        return True
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(_is_same(first[key], second[key]) for key in first)
     if isinstance(first, Real) and isinstance(second, Real):
