@@ -118,9 +118,13 @@ class _Pair:
                 yield pd.Index(a.frame[name]), pd.Index(b.frame[name])
 
     def _agree_row_by_row(self) -> bool:
-        """In their order, or as some key matches them."""
+        """From their first rows, from their last, or as some key matches them."""
         in_order = np.arange(min(len(self.a.frame), len(self.b.frame), FIRST_LOOK))
-        for places in [(in_order, in_order), *[_matched(*keys) for keys in self._keys()]]:
+        for places in [
+            (in_order, in_order),
+            (-1 - in_order, -1 - in_order),
+            *[_matched(*keys) for keys in self._keys()],
+        ]:
             if places is None:
                 continue
             first, second = self._numbered(self.measured, *places)

@@ -44,6 +44,7 @@ COPIES = {
     "rounded": lambda rows: shuffled(rows).round(3),
     "fewer columns": lambda rows: shuffled(rows).drop(columns="W"),
     "some rows": lambda rows: rows.sample(300, random_state=0),
+    "appended": lambda rows: pd.concat([people(99, seed=1), rows], ignore_index=True),
     "counts": lambda rows: Source(table(rows), counts="n"),
     "weighted": lambda rows: Source(shuffled(rows).assign(w=1 + rows.Z), weights="w"),
     "new ids": lambda rows: Source(shuffled(rows).assign(id=rows.index), unit="id"),

@@ -198,9 +198,10 @@ def _facts(source: Source, position: int, problem: Problem) -> SourceFacts:
     try:
         columns, frame = SourceColumns(source, position, problem), frame_of(source)
         sizes = np.ones(len(frame)) if columns.counts is None else columns.counts
-        missing = {
-            name: int(sizes @ columns.column(name).isna()) for name in filter(columns.has, columns.variables)
+        gaps = {
+            name: columns.column(name).isna().to_numpy() for name in filter(columns.has, columns.variables)
         }
+        missing = {name: int(sizes[is_missing].sum()) for name, is_missing in gaps.items()}
         clusters = columns.groups([*source.strata, source.cluster]) if source.cluster else None
         return facts._replace(
             units=int(sizes.sum()),
