@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from dosearch_bridge._data.cells import THIN
@@ -58,16 +59,8 @@ def _repeated_units(source: SourceColumns) -> Iterator[Note]:
 
 
 def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
-    cells = source.column(name)
-    cells = cells.infer_objects() if cells.dtype == object else cells
-    days = in_days(cells)
-    if days is None and cells.dtype.kind not in "iuf":
+    if (numbers := _measurements(source, name)) is None:
         return
-    # If no number of units would make a label a spike, millions of rows need not be counted.
-    labels = source.labels_if_read(name) if days is None else None
-    if labels and not len(find_spikes(np.unique(np.array(labels, float)), np.full(len(labels), np.inf))):
-        return
-    numbers = (cells if days is None else days).to_numpy(float, na_value=np.nan)
     is_used = np.isfinite(numbers)
     for amounts in (source.counts, source.weights):
         if amounts is not None:
@@ -76,7 +69,7 @@ def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
     if source.counts is not None:
         units = np.bincount(np.searchsorted(values, numbers[is_used]), source.counts[is_used])
     if len(places := find_spikes(values, units)):
-        shown = show(cells.iloc[int(np.argmax(numbers == value))] for value in values[places])
+        shown = show(source.column(name).iloc[int(np.argmax(numbers == value))] for value in values[places])
         yield Note(
             "spike",
             "In {source}, {name} is {values} in {count:,} of {units:,} units, far from its other values. "
@@ -87,8 +80,29 @@ def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
             values=Private(shown, "extreme"),
             count=int(units[places].sum()),
             units=int(units.sum()),
-            cure=Either("make it NaN; if it is a label, make the column categorical", "name it in --na"),
+            cure=Either(
+                "make it NaN. A covariate's labels belong in a categorical column", "name it in --na"
+            ),
         )
+
+
+def _measurements(source: SourceColumns, name: str) -> Array | None:
+    """The variable as numbers. None for labels, and for few numbers of which none could be a spike."""
+    cells, labels = source.column(name), source.labels_if_read(name)
+    cells = cells.infer_objects() if cells.dtype == object else cells
+    if (days := in_days(cells)) is not None:
+        return days.to_numpy(float, na_value=np.nan)
+    if cells.dtype.kind not in "iufOU":
+        return None
+    if labels is not None:
+        # Text and categories are mere labels, but an outcome's are averaged if they read as numbers.
+        if cells.dtype.kind in "OU" and name not in source.problem.query.outcomes:
+            return None
+        # This spares millions of 0s and 1s the counting.
+        distinct = np.unique(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").dropna())
+        if not len(find_spikes(distinct.astype(float), np.full(len(distinct), np.inf))):
+            return None
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def few_clusters(dataset: Dataset) -> Iterator[Note]:

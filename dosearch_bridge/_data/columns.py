@@ -59,7 +59,7 @@ class SourceColumns:
             values = self._values(name)
             try:
                 codes, labels = pd.factorize(values)
-            except TypeError:
+            except (TypeError, NotImplementedError):
                 raise InputError(
                     f"The column {quote(name)} of {self.title} holds lists or the like."
                 ) from None

@@ -93,6 +93,14 @@ def test_a_code_in_a_table_of_counts():
         dosearch([Source(table, counts="n")], EFFECT, "X -> Y").estimate()
 
 
+@pytest.mark.parametrize("dtype", [str, "category"])
+def test_a_code_among_labels_matters_only_in_an_outcome(rows, dtype):
+    coded = rows.Z.mask(rows.index < 60, -9999).astype(dtype)
+    assert dosearch([rows.assign(Z=coded)], EFFECT, GRAPH).estimate().value == pytest.approx(300, abs=25)
+    with pytest.warns(OutlierWarning, match="in 60 of 600 units"):
+        dosearch([rows.assign(Y=coded)], EFFECT, "X -> Y").estimate()
+
+
 def spikes_in(column):
     values, units = np.unique(column, return_counts=True)
     return set(values[find_spikes(values, units)])
