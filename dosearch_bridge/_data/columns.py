@@ -91,7 +91,7 @@ class SourceColumns:
             return True
         labels = self.categories(name).labels
         mostly_distinct = not self.exact and self.source.counts is None and 2 * len(labels) > len(values)
-        return len(labels) > MOST_LEVELS or (mostly_distinct and any(label % 1 for label in labels))
+        return len(labels) > MOST_LEVELS or (mostly_distinct and not self.is_whole(name))
 
     def is_whole(self, name: str) -> bool:
         """Whether the column holds anything but fractions."""
