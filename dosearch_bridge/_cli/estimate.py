@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 from dosearch_bridge._cli import estimate_tables, plots
 from dosearch_bridge._cli.arguments import RULES
 from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each, report_sections
-from dosearch_bridge._cli.output import COMMAND_LINE, Section, pointing_to_flags
+from dosearch_bridge._cli.output import COMMAND_LINE, Section, with_flags
 from dosearch_bridge._cli.rules import read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
 from dosearch_bridge._estimand import Estimand, instruments_to_offer
-from dosearch_bridge._messages import Message, worded
+from dosearch_bridge._messages import Message
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError
@@ -96,7 +96,7 @@ class _Analysis:
         )
         if self.tests_picture is not None:
             plots.save(found.plot(), self.tests_picture)
-        return Section(worded(str(found), COMMAND_LINE), estimate_tables.tests_json(found))
+        return Section(found._summary(), estimate_tables.tests_json(found))
 
     def estimate(self) -> Section:
         options, shown = self.options, self.options.show or ()
@@ -151,6 +151,7 @@ class _Analysis:
                 {f"{arm}_value": "; ".join(texts) for arm, texts in rules.items()}
             )
             write_effect(effect, options.report, wording=COMMAND_LINE, **report_sections(options))
+        effect.notes = with_flags(effect.notes)
         return Section(tables.as_text(), tables.as_json() | chosen(options, "instrument"))
 
     def bounds(self) -> Section:
@@ -172,9 +173,7 @@ class _Analysis:
             from dosearch_bridge._report import write_bounds
 
             write_bounds(bounds, options.report, None, report_sections(options)["test_graph"], COMMAND_LINE)
-        bounds = replace(
-            bounds, notes=tuple(pointing_to_flags(worded(n, COMMAND_LINE)) for n in bounds.notes)
-        )
+        bounds = replace(bounds, notes=with_flags(bounds.notes))
         return Section(str(bounds), estimate_tables.bounds_json(bounds))
 
     def _question(self) -> Arguments:

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dosearch_bridge._cli.output import COMMAND_LINE, fields
+from dosearch_bridge._cli.output import fields
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment, table
 from dosearch_bridge._files import write_text
-from dosearch_bridge._messages import worded
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
@@ -73,7 +72,7 @@ class EstimateTables:
         }
         rules = [f"The {arm} rule: {'; '.join(texts)}" for arm, texts in self._rules.items()]
         parts = [
-            "\n".join([*rules, worded(str(self._effect), COMMAND_LINE)]),  # It shows the mediation itself.
+            "\n".join([*rules, str(self._effect)]),  # It shows the mediation itself.
             *(f"{titles[key]}\n{table(frame)}" for key, frame in self._further.items() if key in titles),
         ]
         if self._diagnostics is not None:

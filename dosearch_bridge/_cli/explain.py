@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli.inputs import Arguments, chosen, without_conflict
-from dosearch_bridge._cli.output import Section, confirm_before_printing, fields
+from dosearch_bridge._cli.output import COMMAND_LINE, Section, confirm_before_printing, fields
 from dosearch_bridge._reading.tokens import END, NAME, Line
 from dosearch_bridge.errors import InputError
 
@@ -37,6 +37,7 @@ def proved_if_asked(estimand: Estimand, options: Namespace) -> Estimand:
 
 def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     def shown(explanation: Explanation, document: object) -> Section:
+        explanation = _with_flags(explanation)
         if options.markdown:
             return Section(explanation.markdown, document, explanation.markdown)
         return Section(explanation.text, document, explanation.latex)
@@ -47,7 +48,7 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
         sections["exact_counterexample"] = Section("No exact counterexample was found, which proves nothing.")
     if options.explain:
         why = estimand.explain()
-        sections["explanation"] = shown(why, fields(why, "text", "markdown", "latex"))
+        sections["explanation"] = shown(why, fields(_with_flags(why), "text", "markdown", "latex"))
     if options.counterexample:
         if found := estimand.counterexample(**time):
             sections["counterexample"] = shown(found.explain(), _counterexample_json(found))
@@ -74,6 +75,12 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     elif options.draw_derivation is not None:
         sections["derivation_file"] = Section("There is no derivation to draw, so its file was not written.")
     return sections
+
+
+def _with_flags(explanation: Explanation) -> Explanation:
+    from dosearch_bridge._rendering.document import reworded
+
+    return reworded(explanation, COMMAND_LINE)
 
 
 def _choices(options: Namespace) -> Arguments:

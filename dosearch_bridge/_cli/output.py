@@ -5,8 +5,8 @@ from __future__ import annotations
 import errno
 import json
 import math
-import re
 import sys
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple, TextIO
 
@@ -15,7 +15,7 @@ from dosearch_bridge._messages import Message, Wording, worded
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError, RefutedError
 
 # An argument of the library has the flag of the same name, but for these.
-_RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions"} | {
+_RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions", "assume": "can_assume"} | {
     name: f"can-{name}" for name in ("measure", "randomize", "assume")
 }
 COMMAND_LINE = Wording(lambda name: "--" + _RENAMED.get(name, name).replace("_", "-"), is_command_line=True)
@@ -77,45 +77,13 @@ def exit_code_of(error: DosearchError) -> Exit:
     return Exit.NOT_ESTIMATED if isinstance(error, EstimationError | RefutedError) else Exit.BAD_INPUT
 
 
-_AS_FLAGS = {
-    r"`(treatment|control|outcome)_value`": r"--\1-value",
-    r"`(at|adjust|bootstrap|continuous|monotone|instrument|pool|seconds)`": r"--\1",
-    r"`outcome_range`": "--outcome-range",
-    r"such as \(0, 100\)": "such as 0 100",
-    r"List them from low to high in `levels`": "Code them as numbers in the file",
-    r" `levels` can list them\.": "",
-    r"`(confidence|significance)_level`": r"--\1-level",
-    r"\bbootstrap=0": "--bootstrap 0",
-    r"Leave `method` out": "Leave --method out",
-    r"Ask a route: effect.routes.*": "Leave out --pool to get them for one route.",
-    r", and a time for each of \[.*\]": ", as in P(Y1,Y2,Y3|do(X))",
-    r"by a function and": "by a rule such as NAME+1 and",
-    r"`random_state`": "--seed",
-    r"\bmissing_data=(?=')": "--missing-data ",
-    r"the input \(a `Source` does that for you\)": "--data, if you give that",
-    r"Source\(randomized_within=\.\.\.\)": "--randomized-within",
-    r"\bat=\{'(.*?)': \[0, 1\]\}": r"--at \1=0 --at \1=1",
-    r"\bmethod='(\w+)'": r"--method \1",
-    r"say continuous=\[\], or give the column a categorical dtype": "name the column in --labels",
-}
-
-
-def pointing_to_flags(advice: str) -> str:
-    """Advice on a query without a formula, with flags in place of the methods that it names."""
-    for pattern, flag in _AS_FLAGS.items():
-        advice = re.sub(pattern, flag, advice)
-    advice = re.sub(r"\borientations='(\w+)'", r"--orientations \1", advice)
-    advice = re.sub(r"`(maybe|seconds)`", r"--\1", advice)
-    advice = re.sub(r"\bestimate\(instrument='(.*?)'\)", r"--instrument \1", advice)
-    advice = re.sub(r"\b(with_)?counterexample\(\)", "--counterexample", advice)
-    advice = re.sub(r"\bexplain\(\)", "--explain", advice)
-    advice = re.sub(r"control=\{'(\w+_limit)': (\w+)\}", lambda m: f"--control {m[1]}={m[2].upper()}", advice)
-    return re.sub(r"\bbounds\(\)", "--bounds", advice)
-
-
 def fields(result: object, *names: str) -> dict[str, object]:
     """Attributes that go into the JSON under their own names."""
     return {name: getattr(result, name) for name in names}
+
+
+def with_flags(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(worded(note, COMMAND_LINE) for note in notes)
 
 
 def say(text: str) -> None:
@@ -136,7 +104,7 @@ def say_file(text: str) -> None:
 
 def complain(kind: str, message: str | Exception) -> None:
     if sys.stderr is not None:
-        message = pointing_to_flags(worded(message, COMMAND_LINE))
+        message = worded(message, COMMAND_LINE)
         print(_spelt_for(sys.stderr, f"dosearch: {kind}: {message}"), file=sys.stderr)
 
 
@@ -165,5 +133,5 @@ def _as_json(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_as_json(item) for item in value]
     if isinstance(value, Message | Exception):
-        return pointing_to_flags(worded(value, COMMAND_LINE))
+        return worded(value, COMMAND_LINE)
     return None if isinstance(value, float) and not math.isfinite(value) else value

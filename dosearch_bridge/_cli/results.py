@@ -17,7 +17,6 @@ from dosearch_bridge._cli.output import (
     confirm_before_printing,
     exit_code_of,
     fields,
-    pointing_to_flags,
 )
 from dosearch_bridge._estimand import Estimand, with_sources
 from dosearch_bridge._messages import worded
@@ -61,11 +60,7 @@ class Result:
             if is_latex:
                 text = section.latex or textwrap.indent(text, "% ")
             texts.append(text)
-        return [
-            (text if self.estimand.identifiable else pointing_to_flags(text)).rstrip("\n")
-            for text in texts
-            if text
-        ]
+        return [text.rstrip("\n") for text in texts if text]
 
     def as_json(self) -> dict[str, object]:
         estimand = self.estimand

@@ -14,7 +14,7 @@ from pandas.api.types import infer_dtype
 from dosearch_bridge._tables.levels import label_key
 
 # What Excel, Sheets and Calc show for a failed formula, in English and the larger European languages.
-SPREADSHEET_ERROR = re.compile(r"\s*(#[¡¿]?[^\W\d][\w/.]+[!?]|#(N/[ADB]|NV|GETTING_DATA|####+)|Err:5\d\d)\s*")
+SPREADSHEET_ERROR = re.compile(r"\s*(#[¡¿]?[^\W\d][\w/.]+[!?]|#(N/[ADB]|NV|GETTING_DATA|##+)|Err:5\d\d)\s*")
 _DECIMAL = re.compile(r"-?\d*\.\d+")
 # Questionnaires have a handful of reasons for a missing answer.
 MOST_WORDS = 8

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.text import LEAST_P_VALUE, table
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Either, Message, Note, concatenated
 from dosearch_bridge._pickling.state import stable_pickle
 
 if TYPE_CHECKING:
@@ -98,6 +98,9 @@ class GraphTest:
 
     def summary(self) -> str:
         """The verdict, the clearest failures, what would explain them and at what cost, as text."""
+        return str(self._summary())
+
+    def _summary(self) -> Message:
         tests = self._tests.dropna(subset="rejected")
         failed = tests[tests["rejected"]]
         listed = failed if len(failed) else tests
@@ -107,13 +110,13 @@ class GraphTest:
                 table(shown[["test", "sources", "where", "estimate", "lower", "upper", "adjusted_p_value"]])
             ]
             if more := len(listed) - len(shown):
-                lines.append(f"and {more:,} more, in to_frame()")
+                lines.append(_more(more, "to_frame()"))
             lines.append(f"Each estimate is a {' or a '.join(shown['measure'].unique())}.")
-            blocks.append("\n".join(lines))
+            blocks.append(concatenated(lines, "\n"))
         if len(failed):
-            blocks.append("\n".join(self._explanation_lines(len(failed))))
-        blocks.append("\n".join(f"Note: {note}" for note in [*self.notes, *self._untested()]))
-        return "\n\n".join(filter(None, blocks))
+            blocks.append(concatenated(self._explanation_lines(len(failed)), "\n"))
+        notes = [concatenated(["Note: ", note]) for note in [*self.notes, *self._untested()]]
+        return concatenated(filter(None, [*blocks, concatenated(notes, "\n")]), "\n\n")
 
     def _untested(self) -> list[str]:
         """A note for each reason why tests could not be run, with the first few of them."""
@@ -174,9 +177,15 @@ class GraphTest:
             cost = _in_words(row["formula"], row["then"])
             yield f"  {row['change']}{share}" + (f": {cost}" if cost else "")
         if len(changes) > MOST_CHANGES_SHOWN:
-            yield f"  and {len(changes) - MOST_CHANGES_SHOWN:,} more, in `explanations`"
+            yield concatenated(["  ", _more(len(changes) - MOST_CHANGES_SHOWN, "`explanations`")])
         if not is_costly.any() and CUT_SHORT not in self.notes:
             yield "The formula survives each of these changes alone. Several together may cost more."
+
+
+def _more(count: int, attribute: str) -> Message:
+    return Message(
+        "and {count:,} more, {where}", count=count, where=Either(f"in {attribute}", "with --format json")
+    )
 
 
 def _in_words(verdict: str, then: str) -> str:

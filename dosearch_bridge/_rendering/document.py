@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from dosearch_bridge._messages import Either, Message
+from dosearch_bridge._messages import Either, Message, Wording, worded
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
@@ -173,6 +173,18 @@ def typeset(blocks: Sequence[Block]) -> Explanation:
     explanation.markdown = "\n".join(markdown)
     explanation.latex = "\\begin{align*}\n" + " \\\\\n".join(latex) + "\n\\end{align*}"
     return explanation
+
+
+def reworded(explanation: Explanation, wording: Wording) -> Explanation:
+    """In the words of another front end."""
+
+    def phrase(pieces: Phrase) -> Phrase:
+        return tuple(worded(piece, wording) if isinstance(piece, str) else piece for piece in pieces)
+
+    blocks = explanation._blocks
+    if not any(isinstance(piece, Message) for b in blocks for line in (b.phrase, *b.notes) for piece in line):
+        return explanation
+    return typeset([Block(phrase(b.phrase), b.marker, list(map(phrase, b.notes))) for b in blocks])
 
 
 def _text(phrase: Phrase) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from dosearch_bridge._data.matching import match_sources
 from dosearch_bridge._estimation.options import whole_seed
 from dosearch_bridge._estimation.results.origin import Origin, installed_versions
-from dosearch_bridge._files import FilePath, write_text
+from dosearch_bridge._files import FilePath, check_writable, write_text
 from dosearch_bridge._messages import PYTHON, Wording, message_of
 from dosearch_bridge._rendering.document import either
 from dosearch_bridge._rendering.explanation import positivity
@@ -84,6 +84,7 @@ def write_estimand(
     sensitivity: bool = True,
     wording: Wording = PYTHON,
 ) -> None:
+    check_writable(path)
     study = _study_of(estimand, sources, arguments)
     _write(replace(study, wants_tests=test_graph, wants_sensitivity=sensitivity), path, title, wording)
 
@@ -153,6 +154,7 @@ def _lacking(error: DosearchError) -> Lacking:
 def _write(study: Study, path: FilePath, title: str | None, wording: Wording) -> None:
     if title is not None and not isinstance(title, str):
         raise InputError(f"`title` must be text, not {title!r}.")
+    check_writable(path)  # The sections are computed as the page is filled, which may take minutes.
     asked = target(study.query, study.problem)
     with _ONE_PAGE_AT_A_TIME:
         page = render(

@@ -1,16 +1,20 @@
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
+import dosearch_bridge
 from dosearch_bridge import Estimand, dosearch
 from dosearch_bridge._cli import main
 from dosearch_bridge._cli.arguments import convert_parser, identify_parser
+from dosearch_bridge._cli.output import COMMAND_LINE
 from dosearch_bridge._identification.budget import interruption
 from dosearch_bridge.adapters import read_graph
 
@@ -145,6 +149,20 @@ def test_bad_input(run, arguments, stdin, cause):
     code, output, errors = run(*arguments, stdin=stdin)
     assert (code, output) == (2, "")
     assert cause in errors
+
+
+def test_every_option_that_a_message_names_is_a_flag():
+    files = [path for path in Path(dosearch_bridge.__file__).parent.rglob("*.py") if path.stem != "_messages"]
+    names = {name for path in files for name in re.findall(r"\{option\.(\w+)", path.read_text("utf-8"))}
+    flags = {flag for action in identify_parser()._actions for flag in action.option_strings}
+    assert "seconds" in names and set(map(COMMAND_LINE.option, names)) <= flags
+
+
+def test_advice_names_flags_and_a_users_name_stays(run):
+    graph = 'Z -> X -> "bounds()"; X <-> "bounds()"'
+    output = run("--graph", graph, "--query", 'P("bounds()"|do(X))', "--explain", "--suggest")[1]
+    assert output.startswith('P("bounds()"|do(X))')
+    assert "--bounds gives" in output and "--instrument Z" in output and "estimate(" not in output
 
 
 def test_a_warning_is_one_plain_message(run):

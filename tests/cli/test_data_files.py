@@ -513,6 +513,10 @@ def test_written_dates_are_days(save, form):
     assert column(save({"C": [*DATES.strftime(form), "NA"]})) == [*DAYS, None]
 
 
+def test_a_stored_date_as_the_code_for_missing(save):
+    assert column(save({"C": DATES}, "parquet"), na=["2020-01-05"]) == [None, *DAYS[1:]]
+
+
 def test_times_of_day_and_durations(save):
     assert column(save("C\n2020-01-05 18:00\n2020-01-06\n"), outcomes=["C"]) == [18266.75, 18267]
     assert column(save({"C": pd.to_timedelta([36, 48], unit="h")}, "parquet")) == [1.5, 2]

@@ -259,7 +259,7 @@ def test_the_advice_on_missing_values_works_as_typed(run):
 
 
 def test_a_node_that_the_file_lacks_is_sent_to_the_inputs(run):
-    assert "no column U. If the file is right, list what it measures" in run(people(9), graph="U -> X -> Y")
+    assert "'Z, S, X, Y'. If the file is right, list what it measures" in run(people(9), graph="U -> X -> Y")
 
 
 @pytest.mark.parametrize("flags", [["--graph", "X -> Y", "--data"], ["--graph", "X -> Y"], []])

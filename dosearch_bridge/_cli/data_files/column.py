@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from dosearch_bridge._cli.data_files import notation
 from dosearch_bridge._cli.data_files.notation import MISSING_WORDS, MissingCodes, Uncomputed
 from dosearch_bridge._cli.data_files.table import Table
+from dosearch_bridge._data.values import SPREADSHEET_ERROR
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import quote
 
@@ -36,7 +37,7 @@ class Column:
         self.cells = [self._tidy(cell) for cell in stored]
         self.readings = [notation.readings(cell) for cell in self.cells]
         for place, text in self.texts().items():
-            if notation.ERROR_CELL.fullmatch(text):
+            if SPREADSHEET_ERROR.fullmatch(text):
                 raise self.error(
                     place,
                     f"is a spreadsheet's error, and no value. Correct it or, if the value is missing, "
@@ -130,8 +131,8 @@ class Column:
         if isinstance(cell, int | float):
             return None if self.missing.matches(cell) else cell
         text = " ".join(unicodedata.normalize("NFC", str(cell)).split())
+        if not isinstance(cell, str):
+            text = text.removesuffix(" 00:00:00")
         # In a format with its own missing values, NA may be Namibia.
         missing_words = ("", "#N/A") if self.table.has_types else MISSING_WORDS
-        if self.missing.matches(text) or text in missing_words:
-            return None
-        return text.removesuffix(" 00:00:00") if not isinstance(cell, str) else text
+        return None if self.missing.matches(text) or text in missing_words else text

@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 MISSING_WORDS = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>", "NULL", "null", "."])
-# #REF!, #DIV/0!, #NAME? and their kin in any language, LibreOffice's Err:502, and a too narrow column.
-ERROR_CELL = re.compile(r"#[^\s!?]+[!?]|#(N/[AD]|NV|N/B|I/T|Н/Д|GETTING_DATA|FMT|##+)|(Err|Fehler):[0-9]{3}")
 FORMULA = re.compile(r"=\(*(\$?[A-Z]{1,3}\$?\d+\b|[A-Z][A-Z0-9.]+\(|\w+!)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‑": "-", "‐": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 _SHORT_INTEGER = re.compile(r"-?[0-9]{1,18}")
