@@ -15,6 +15,7 @@ from dosearch_bridge._files import decode, read_bytes, read_stream, read_text
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.dispatch import read_graph_file, read_graph_text
+from dosearch_bridge._limits import MAX_TEXT_CHARACTERS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph, Problem
 from dosearch_bridge.model.names import closest
@@ -100,7 +101,7 @@ def _read_input(options: Namespace) -> Arguments | Estimand:
         raise InputError("FILE is a file's name. To give the graph itself, use --graph.")
     content, name = read_content(options.input_file)
     text = decode(content, name)
-    kind = text_format(text)
+    kind = text_format(text[:MAX_TEXT_CHARACTERS])  # Only JSON may be longer.
     if kind == "table":
         raise InputError(
             f"{name} looks like a table, and has no arrow. A graph has one edge a line, as in X -> Y. "

@@ -596,6 +596,11 @@ def test_the_limit_on_bytes_holds_for_what_is_packed(save, monkeypatch, tmp_path
             read(path)
 
 
+def test_an_endless_line_is_not_split(save):
+    with pytest.raises(InputError, match="characters in a line"):
+        read(save("C\n1" + "," * 5_000_000))
+
+
 def test_json_with_too_many_values_is_not_parsed():
     with pytest.raises(InputError, match="Too many keys and values"):
         Estimand.from_json("[" + "[]," * (MAX_JSON_VALUES // 2))

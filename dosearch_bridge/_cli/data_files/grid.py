@@ -10,7 +10,7 @@ from itertools import chain, islice
 import pandas as pd
 
 from dosearch_bridge._cli.data_files.table import Table, Wanted, check_size, tidy_text, with_label_columns
-from dosearch_bridge._limits import MAX_DATA_COLUMNS, MAX_DATA_ROWS, check_limit
+from dosearch_bridge._limits import MAX_DATA_COLUMNS, MAX_DATA_ROWS, MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.errors import InputError
 
 # Each row with its number in the file.
@@ -24,9 +24,13 @@ _SEPARATORS = "\t;|,"
 def read_delimited(content: bytes, encoding: str, path: str, wanted: Wanted) -> Table:
     """The separator is the one that shows the wanted names, so nothing is guessed from the values."""
 
+    def lines() -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(content), encoding, newline=""):
+            check_limit(len(line), MAX_TEXT_CHARACTERS, "characters in a line")
+            yield line
+
     def rows(separator: str, strict: bool) -> Rows:
-        lines = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
-        reader, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+        reader, start = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 1
         try:
             for row in reader:
                 # A quote that is never closed swallows the rows below it.
