@@ -5,14 +5,15 @@ wrapt offers such a hook, but importing wrapt takes longer than importing all of
 
 from __future__ import annotations
 
+import contextlib
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
-from dosearch_bridge.errors import DosearchWarning
+if TYPE_CHECKING:
+    from importlib.abc import Loader
 
 
 def install() -> None:
@@ -50,12 +51,11 @@ def unregister() -> None:
 
 
 def _register() -> None:
-    try:
-        from dosearch_bridge.adapters.dowhy._registration import register
+    # A DoWhy that cannot be wrapped must still import, in silence. `register()` would name the cause.
+    with contextlib.suppress(Exception):
+        from dosearch_bridge.adapters.dowhy._registration import wrap_methods
 
-        register()
-    except Exception as error:  # Whatever is wrong on our side, DoWhy itself must still import.
-        warnings.warn(f"DoWhy's method 'dosearch' is not available. {error}", DosearchWarning, stacklevel=2)
+        wrap_methods()
 
 
 class _Finder:
@@ -77,13 +77,14 @@ class _Finder:
 
 
 class _Loader:
-    def __init__(self, loader: Any) -> None:
+    def __init__(self, loader: Loader) -> None:
         self._loader = loader
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._loader, name)
 
-    def exec_module(self, module: Any) -> None:
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
         module.__loader__ = module.__spec__.loader = self._loader
         self._loader.exec_module(module)
         _register()

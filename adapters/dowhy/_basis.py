@@ -1,66 +1,207 @@
-"""What an estimate rests on: the sources that it is offered, and the part of them that it used."""
+"""What an estimate rests on, and the four ways in which a refuter can change it.
+
+DoWhy's refuters change one DataFrame. An estimate of ours may rest on several sources, each with a design,
+so every change is made here to all of them alike.
+"""
 
 from __future__ import annotations
 
-from typing import Any, TypedDict
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.matching import Declared, match_sources
+from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._estimation import Effect, Source
-from dosearch_bridge._estimation.options import DOUBLY_ROBUST
+from dosearch_bridge._estimation import Effect
+from dosearch_bridge._estimation.options import COUNTS
+from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._reading.problem import variables_named
-from dosearch_bridge._tables.levels import symbol
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
-from dosearch_bridge.adapters.dowhy._frames import Sources, in_place_of_one, same_rows, with_frame
-from dosearch_bridge.adapters.dowhy._names import METHOD
-from dosearch_bridge.errors import InputError
+from dosearch_bridge.adapters._treatments import open_treatments
+from dosearch_bridge.adapters.dowhy import _draws
+from dosearch_bridge.adapters.dowhy._frames import (
+    Sources,
+    as_numbers,
+    column_of,
+    same_rows,
+    same_values,
+    source_of,
+    with_frame,
+)
+from dosearch_bridge.adapters.dowhy._options import Options
+from dosearch_bridge.adapters.dowhy._units import Units
+from dosearch_bridge.errors import DosearchWarning, EstimationError
+from dosearch_bridge.model import Problem
+from dosearch_bridge.model.missingness import without_star
+from dosearch_bridge.model.names import listed
 
 
-class Basis(TypedDict):
-    """`read` holds the variables that the estimate reads from each input. A plain dict, for pickles."""
+class Simulation(NamedTuple):
+    """Changed sources to estimate from. With several `parts`, their estimates are averaged."""
 
-    read: dict[int, set[str]]
+    units: Units
+    parts: list[Sources]
+    options: Options
+
+    def value(self) -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DosearchWarning)  # The estimate itself gave them.
+            effects = [
+                self.units.estimate(sources, self.options | {"bootstrap": 0}) for sources in self.parts
+            ]
+        values = [self.units.figures(effect).value for effect in effects]
+        if np.ndim(values[0]):
+            raise EstimationError(
+                "A refuter needs one number, but this estimate has several. Choose one outcome, one "
+                "`outcome_value`, and one value of each condition with `at`."
+            )
+        return float(np.mean(values))
+
+
+@dataclass(frozen=True)
+class EstimateBasis:
+    """`frame` is the model's DataFrame. `read` has the variables that the estimate took from each input."""
+
+    problem: Problem
+    units: Units
+    options: Options
+    frame: pd.DataFrame
+    sources: Sources
+    read: Mapping[int, set[str]]
     is_cross_fitted: bool
 
+    @property
+    def own(self) -> Source:
+        """The model's DataFrame with its design."""
+        return source_of(self.frame, self.sources)
 
-def sources_with(
-    frame: pd.DataFrame,
-    estimand: DosearchEstimand,
-    given: Any,
-    model_frame: pd.DataFrame | None,
-    uses_formula: bool,
-) -> Sources:
-    """Each input's source, from the estimand, from those `given` in the options, and from DoWhy's frame."""
-    answer, entry = estimand.dosearch, estimand.estimands[METHOD]
-    declared = list(answer.sources)
-    for position in entry["own"]:
-        name, source = declared[position]
-        declared[position] = Declared(name, Source(frame) if source is None else with_frame(source, frame))
-    sources = match_sources(answer.problem, given, declared)
-    for position in variables_read(answer) if uses_formula else ():
-        if sources[position] is None:
-            raise InputError(
-                f"The formula needs data for {answer.problem.data[position]}. Give the DataFrames in "
-                "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
+    @property
+    def covariates(self) -> list[str]:
+        """What the estimate sums over, less the indicators of missing values."""
+        read = set().union(*self.read.values())
+        return sorted(read.difference(self.problem.query.variables, self.problem.missingness.indicators))
+
+    def holders(self, variables: Collection[str]) -> list[Source]:
+        """The sources from which the estimate took any of these."""
+        holding = [self.sources[i] for i, read in self.read.items() if not read.isdisjoint(variables)]
+        return list(filter(None, holding))
+
+    def tables(self) -> list[Source]:
+        """One source for each DataFrame that the estimate used. Known probabilities stay as they are."""
+        used = filter(None, [self.sources[position] for position in self.read])
+        return list({id(s.data): s for s in used if isinstance(s.data, pd.DataFrame)}.values())
+
+    def simulation(self, *parts: Iterable[Source]) -> Simulation:
+        """Each part stands in place of `tables()`. Sources that shared a frame still do."""
+        changed = []
+        for tables in parts:
+            new = {id(old.data): table for old, table in zip(self.tables(), tables, strict=True)}
+            sources: Sources = [None] * len(self.sources)
+            for position in self.read:
+                source = self.sources[position]
+                if source is not None and (table := new.get(id(source.data))):
+                    source = replace(
+                        with_frame(source, table.data), counts=table.counts, cluster=table.cluster
+                    )
+                sources[position] = source
+            changed.append(sources)
+        return Simulation(self.units, changed, self.options)
+
+    def with_placebo(self, rng: np.random.Generator) -> Simulation:
+        """DoWhy's own placebo will not do: it is constant for a float, and single for several treatments."""
+        query = self.problem.query
+        treatments = list(dict.fromkeys(open_treatments(self.problem).values()))
+        if not treatments:
+            raise EstimationError(f"{query} leaves no treatment's value open for a placebo to take.")
+        self._require_rows("A placebo", treatments)
+        for donor in (self.own, *self.holders(treatments)):
+            if all(column_of(name, donor.data) for name in treatments):
+                return self.simulation(_draws.with_placebo(self.tables(), treatments, donor, rng))
+        raise EstimationError(f"A placebo needs one source that has every treatment of {query}.")
+
+    def with_random_cause(self, rng: np.random.Generator) -> Simulation:
+        """To adjust for a coin is to average the estimates among heads and among tails."""
+        return self.simulation(*_draws.halves(self.tables(), rng))
+
+    def resampled(
+        self, rng: np.random.Generator, share: float, with_replacement: bool, noise: _draws.Noise
+    ) -> Simulation:
+        self._require_rows("Noise", noise)
+        samples = _draws.resampled(self.tables(), share, with_replacement, rng)
+        if with_replacement and self.is_cross_fitted:
+            samples = [_draws.with_copies_together(sample) for sample in samples]
+        return self.simulation([_draws.with_noise(sample, noise, rng) for sample in samples])
+
+    def edited(self, changed: pd.DataFrame, recoded: Collection[str] = ()) -> EstimateBasis:
+        """With `changed` as the model's DataFrame. `recoded` variables count as new in any case."""
+        edited = {*recoded}
+        for name, column in self.frame.items():
+            if name not in changed.columns or not same_values(column, changed[name]):
+                edited.add(without_star(name))
+        if others := [source for source in self.holders(edited) if not same_rows(source.data, self.frame)]:
+            shared = {name for source in others for name in edited if name in source.columns}
+            raise EstimationError(
+                f"This refuter changes {listed(shared)} in the model's DataFrame, but the formula also reads "
+                "it from another source, which cannot be changed to match."
             )
-    # DoWhy passes the model's DataFrame in any case, even where `data` or `sources` left it out.
-    if same_rows(entry.get("frame"), frame) or same_rows(model_frame, frame):
-        return sources
-    return in_place_of_one(frame, sources, answer.problem)
+        renumbered = [
+            v for v in self.problem.query.variables if v in edited and self._has_new_numbers(v, changed)
+        ]
+        sources = [with_frame(s, changed) if s and same_rows(s.data, self.frame) else s for s in self.sources]
+        return replace(self, frame=changed, sources=sources, options=self._options_after(renumbered, recoded))
+
+    def _require_rows(self, change: str, variables: Collection[str]) -> None:
+        if any(isinstance(source.data, pd.Series) for source in self.holders(variables)):
+            raise EstimationError(
+                f"{change} needs rows, but a table of probabilities holds {listed(variables)}."
+            )
+
+    def _has_new_numbers(self, name: str, changed: pd.DataFrame) -> bool:
+        column = column_of(name, self.frame)
+        before, after = as_numbers(self.frame[column]), as_numbers(changed[column])
+        return after is not None and (before is None or not after.isin(before).all())
+
+    def _options_after(self, renumbered: list[str], recoded: Collection[str]) -> Options:
+        """A variable with new values loses its levels and its model, and an outcome its `outcome_value`."""
+        options, new = self.options.copy(), {*renumbered, *recoded}
+        if "levels" in options:
+            options["levels"] = {name: entry for name, entry in options["levels"].items() if name not in new}
+        if "models" in options:
+            options["models"] = {name: entry for name, entry in options["models"].items() if name not in new}
+        if self.problem.query.outcomes[0] in new:
+            options.pop("outcome_value", None)
+        measured = [name for name in renumbered if name not in recoded]
+        if measured and options.get("method") == COUNTS:
+            del options["method"]  # The new numbers are continuous, and cannot be counted.
+        if measured and "continuous" in options:
+            if not names(options["continuous"]):
+                options["levels"] = self._labels(measured) | options.get("levels", {})
+            options["continuous"] = [*names(options["continuous"]), *measured]
+        return options
+
+    def _labels(self, measured: Collection[str]) -> dict[str, Iterable[object]]:
+        """The values of the other variables, which `continuous=[]` took for labels however many they have."""
+        labels: dict[str, Iterable[object]] = {}
+        for name in set().union(*self.read.values()).difference(measured):
+            frames = map(frame_of, self.holders([name]))
+            found = [
+                frame[column].dropna().unique() for frame in frames if (column := column_of(name, frame))
+            ]
+            if len(most := max(found, key=len, default=())) > 2:
+                labels[name] = list(most)
+        return labels
 
 
-def basis_of(effect: Effect, answer: Estimand, sources: Sources) -> Basis:
+def variables_used(effect: Effect, answer: Estimand, sources: Sources) -> dict[int, set[str]]:
     """The estimator may have used other sources and covariates than the printed formula names."""
     problem, read = answer.problem, {}
     for position, source in enumerate(sources):
-        if source is None:
-            continue
-        title = SourceColumns(source, position, problem).name
-        terms = effect.factors["factor"][effect.factors["source"] == title]
-        if len(terms):
-            named = variables_named(list(terms), None, answer.report.md_sym) - problem.domain_nodes
-            read[position] = {symbol(name, problem) for name in named & problem.variables}
-    return Basis(read=read, is_cross_fitted=effect.method == DOUBLY_ROBUST)
+        title = source and SourceColumns(source, position, problem).name
+        if terms := list(effect.factors["factor"][effect.factors["source"] == title]):
+            named = variables_named(terms, None, answer.report.md_sym) - problem.domain_nodes
+            read[position] = set(map(problem.missingness.symbol, named & problem.variables))
+    return read

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
-from typing import Any, NoReturn
+from collections.abc import Iterator
+from typing import NoReturn
 
+import pandas as pd
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
+from dosearch_bridge._data.matching import Declared, match_sources
+from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._adjustment import adjustment_set, is_plain
 from dosearch_bridge.adapters._treatments import treatment_variables
+from dosearch_bridge.adapters.dowhy._frames import (
+    Sources,
+    in_place_of_one,
+    same_rows,
+    to_store,
+    used_columns,
+    with_frame,
+)
 from dosearch_bridge.adapters.dowhy._instruments import plain_instruments
 from dosearch_bridge.adapters.dowhy._names import METHOD
-from dosearch_bridge.adapters.dowhy._queries import MEDIATION_TYPES
 from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.answer import require_expression
@@ -25,6 +35,11 @@ from dosearch_bridge.model.names import listed, quote
 
 BACKDOOR = "backdoor"
 _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
+MEDIATION_TYPES = {
+    "NDE": EstimandType.NONPARAMETRIC_NDE,
+    "NIE": EstimandType.NONPARAMETRIC_NIE,
+    "CDE": EstimandType.NONPARAMETRIC_CDE,
+}
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -41,7 +56,7 @@ class DosearchEstimand(IdentifiedEstimand):
     'Σ_{Z} P(Y|X,Z) P(Z)'
     """
 
-    def __init__(self, identifier: Any, answer: Estimand, own: tuple[int, ...], made_up: bool) -> None:
+    def __init__(self, identifier: object, answer: Estimand, own: tuple[int, ...], made_up: bool) -> None:
         covariates = _own_adjustment(answer, own)
         entry = {"estimand": answer, "assumptions": dict(_assumptions(answer, made_up)), "own": own}
         query = answer.problem.query
@@ -74,7 +89,7 @@ class DosearchEstimand(IdentifiedEstimand):
             self._refuse(identifier_name)
         self.identifier_method = identifier_name
 
-    def get_backdoor_variables(self, key: str | None = None) -> Any:
+    def get_backdoor_variables(self, key: str | None = None) -> list[str] | _NoAdjustment:
         """The covariates, if the formula is an adjustment on the model's own DataFrame."""
         require_proof(self.dosearch)
         return self.backdoor_variables[BACKDOOR] if BACKDOOR in self.estimands else _NoAdjustment(self)
@@ -82,7 +97,7 @@ class DosearchEstimand(IdentifiedEstimand):
     def get_instrumental_variables(self) -> list[str]:
         """Where there is no formula, the instruments that DoWhy's `iv.` estimators may use."""
         answer = self.dosearch
-        return [] if answer.identifiable else plain_instruments(answer, self.estimands[METHOD]["own"])
+        return [] if answer.identifiable else plain_instruments(answer, self._own)
 
     def set_backdoor_variables(self, bdoor_variables_arr: list[str], key: str | None = None) -> None:
         """Refuters add a covariate this way."""
@@ -91,6 +106,33 @@ class DosearchEstimand(IdentifiedEstimand):
     # One set serves whichever name an estimator knows it by.
     get_adjustment_set = get_general_adjustment_variables = get_backdoor_variables
     set_adjustment_set = set_general_adjustment_variables = set_backdoor_variables
+
+    @property
+    def _own(self) -> tuple[int, ...]:
+        """The positions of the inputs that the model's DataFrame stands for."""
+        return tuple(self.estimands[METHOD]["own"])
+
+    @property
+    def _frame(self) -> pd.DataFrame | None:
+        """The model's DataFrame. Even if `data` leaves it out, an estimator must tell it from a new one."""
+        held = self.estimands[METHOD].get("frame")
+        return held.data if isinstance(held, Source) else held
+
+    def _set_frame(self, frame: pd.DataFrame | None) -> None:
+        self.estimands[METHOD]["frame"] = to_store(frame, used_columns(self.dosearch))
+
+    def _sources_with(self, frame: pd.DataFrame, given: object) -> Sources:
+        """Each input's source: as declared, or `given` in the options, or the frame that DoWhy passes."""
+        declared = list(self.dosearch.sources)
+        for position in self._own:
+            name, source = declared[position]
+            declared[position] = Declared(
+                name, Source(frame) if source is None else with_frame(source, frame)
+            )
+        sources = match_sources(self.dosearch.problem, given, declared)
+        if same_rows(self._frame, frame):
+            return sources
+        return in_place_of_one(frame, sources, self.dosearch.problem)
 
     def _require_formula(self) -> None:
         try:
@@ -120,7 +162,7 @@ class DosearchEstimand(IdentifiedEstimand):
             )
         raise EstimationError(f"{cause} estimate_effect(estimand, method_name='dosearch').")
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> DosearchEstimand:
+    def __deepcopy__(self, memo: dict[int, object]) -> DosearchEstimand:
         """Refuters copy the estimand for every simulation. The answer and its data sets are shared."""
         for shared in (self.dosearch, self.identifier, self.estimands[METHOD].get("frame")):
             memo[id(shared)] = shared
@@ -135,11 +177,15 @@ class DosearchEstimand(IdentifiedEstimand):
             cure = (
                 "" if answer.identifiable is None else ", and .suggest() for a study that would identify it"
             )
-            lines += [str(answer).partition("\n")[0], *self._sources(), f"estimand.dosearch.{TRY_BOUNDS}"]
+            lines += [
+                str(answer).partition("\n")[0],
+                *self._source_lines(),
+                f"estimand.dosearch.{TRY_BOUNDS}",
+            ]
             lines.append(f"Call estimand.dosearch.explain() for more{cure}.")
             return "\n".join([*lines, *self._instrument_advice(), ""])
         formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
-        lines += ["Estimand expression:", formula, *self._sources()]
+        lines += ["Estimand expression:", formula, *self._source_lines()]
         for number, (title, text) in enumerate(entry["assumptions"].items(), 1):
             lines.append(f"Estimand assumption {number}, {title}: {text}")
         if BACKDOOR in self.estimands:
@@ -153,12 +199,13 @@ class DosearchEstimand(IdentifiedEstimand):
     def _repr_markdown_(self) -> str:
         return self.dosearch._repr_markdown_()
 
-    def _sources(self) -> Iterator[str]:
+    def _source_lines(self) -> Iterator[str]:
         terms = self.dosearch.problem.data
         label = "P" if self.dosearch.identifiable else "Source "
         yield "Sources:"
         for position, (term, (name, _)) in enumerate(zip(terms, self.dosearch.sources, strict=True)):
-            name = name or ("the model's DataFrame" if position in self.estimands[METHOD]["own"] else "")
+            if name is None and position in self._own:
+                name = "the model's DataFrame"
             number = f"{label}{position + 1} is " if len(terms) > 1 else ""
             yield f"  {number}{term}, from {name}" if name else f"  {number}{term}"
 
@@ -176,13 +223,16 @@ class _NoAdjustment:
         self._estimand = estimand
 
     def __add__(self, others: list[str]) -> list[str]:
-        answer, frame = self._estimand.dosearch, self._estimand.estimands[METHOD].get("frame")
+        answer, frame = self._estimand.dosearch, self._estimand._frame
+        summed = set().union(*variables_read(answer).values())
+        summed.difference_update(answer.problem.query.variables, answer.problem.missingness.indicators)
         # The refuter looks them up in its DataFrame, which without a model may be that of any source.
-        sources = [entry.source for entry in answer.sources if entry.source is not None]
-        holders = [source.columns for source in sources] if frame is None else [frame.columns]
-        return [name for name in covariates_read(answer) if all(name in held for held in holders)] + others
+        holders = [entry.source for entry in answer.sources if entry.source] if frame is None else [frame]
+        for holder in holders:
+            summed.intersection_update(holder.columns)
+        return sorted(summed) + others
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         self._estimand._refuse()
 
     __iter__ = __len__ = __getitem__ = __radd__ = copy = _refuse
@@ -199,12 +249,6 @@ def variables_read(answer: Estimand) -> dict[int, set[str]]:
         variables = set(factor.term.variables) - problem.domain_nodes
         read.setdefault(factor.source, set()).update(map(problem.missingness.symbol, variables))
     return dict(sorted(read.items()))
-
-
-def covariates_read(answer: Estimand, by_input: Mapping[int, set[str]] | None = None) -> list[str]:
-    """What is summed over, less the indicators of missing values. By default, in the printed formula."""
-    read = set().union(*(by_input or variables_read(answer)).values())
-    return sorted(read.difference(answer.problem.query.variables, answer.problem.missingness.indicators))
 
 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
@@ -230,8 +274,7 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
     drawn, indicator_of = problem.graph.nodes, problem.missingness.indicator_of
     if random := [quote(variable) for variable, indicator in indicator_of.items() if indicator not in drawn]:
         yield "Missing data", f"values of {', '.join(random)} are missing completely at random"
-    meet = "every combination of values, since the formula uses the meet rule,"
-    yield (
-        "Positivity",
-        f"{meet if answer.uses_meet else 'every stratum that the formula conditions on'} can occur",
-    )
+    if answer.uses_meet:
+        yield "Positivity", "every combination of values, since the formula uses the meet rule, can occur"
+    else:
+        yield "Positivity", "every stratum that the formula conditions on can occur"

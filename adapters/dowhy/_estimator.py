@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import copy
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Integral
-from types import MappingProxyType
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -19,33 +17,41 @@ from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_formats.objects.dowhy import names
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._input_warnings import warn
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._rendering.source_key import source_key
 from dosearch_bridge.adapters._treatments import open_treatments
-from dosearch_bridge.adapters.dowhy._basis import Basis, basis_of, sources_with
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
-from dosearch_bridge.adapters.dowhy._frames import Sources, source_of, with_frame
-from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
+from dosearch_bridge.adapters.dowhy._basis import EstimateBasis, Simulation, variables_used
+from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
+from dosearch_bridge.adapters.dowhy._frames import (
+    Sources,
+    declared_part,
+    same_rows,
+    to_store,
+    used_columns,
+    with_text_columns,
+)
+from dosearch_bridge.adapters.dowhy._functional import Arms, RefutersEstimator, mirrored
 from dosearch_bridge.adapters.dowhy._modifiers import conditional_effect
 from dosearch_bridge.adapters.dowhy._options import (
-    BASE,
+    DOWHYS,
     DRAWS,
-    OF_THE_BOOTSTRAP,
+    INTERVAL_DRAWS,
+    OF_THE_INTERVAL,
     OURS,
-    check_count,
+    TEST_DRAWS,
+    Figures,
+    Options,
+    by_name,
+    by_outcome,
+    in_order,
+    read_count,
     read_options,
 )
-from dosearch_bridge.adapters.dowhy._ordering import by_name, by_outcome, in_order
-from dosearch_bridge.adapters.dowhy._simulations import Simulator
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
-from dosearch_bridge.adapters.dowhy._subgroup import Subgroup
-from dosearch_bridge.adapters.dowhy._units import Rows, Units, one_arm
-from dosearch_bridge.errors import DosearchWarning, EstimationError, InputError
+from dosearch_bridge.adapters.dowhy._units import ModifierValues, Subgroup, Units, one_arm, realized_formula
+from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual
-
-_INTERVAL_DRAWS, _TEST_DRAWS = DRAWS
-_ARMS = {"treatment_value": 1, "control_value": 0}
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -84,364 +90,343 @@ class DosearchEstimator(CausalEstimator):
     (2.0, 'counts')
     """
 
-    # For an estimand from an older pickle, which does not know the DataFrame of its model.
-    _model_frame: pd.DataFrame | None = None
-    _treatment_order: Sequence[str] = ()
-    # The numbers of draws that were asked for under DoWhy's names. Its defaults are not ours.
-    _draws: Mapping[str, int] = MappingProxyType({})
-    # What the latest estimate rests on, which is what refuters must change.
-    _basis: Basis | None = None
-    # Whom it is about, unless that is the whole population.
-    _units: Units | None = None
-    # What `model.estimate_effect` or `model.do` built it with.
-    _arguments: Mapping[str, Any] = MappingProxyType({})
-
     def __init__(
         self,
         identified_estimand: DosearchEstimand,
-        test_significance: Any = False,
+        test_significance: bool | str | None = False,
         evaluate_effect_strength: bool = False,
-        confidence_intervals: Any = False,
-        **options: Any,
+        confidence_intervals: bool | str = False,
+        **options: object,
     ) -> None:
         # DoWhy adds this key when it loads an estimator by its dotted path.
         options.pop("dosearch_bridge_estimator", None)
-        nested = {**options.pop("init_params", {}), **options.pop("fit_params", {})}
-        self._options = read_options(options | nested, OURS.union(BASE), "The method 'dosearch'")
-        _check_estimand(identified_estimand, needs_formula=not self._has_instrument)
-        if evaluate_effect_strength:
-            self._refuse_with_instrument("Effect strength")
-        base = {name: self._options.pop(name) for name in BASE if name in self._options}
-        self._draws = {name: base[name] for name in DRAWS if name in base}
-        super().__init__(
-            identified_estimand,
-            test_significance,
-            evaluate_effect_strength,
-            confidence_intervals,
-            confidence_level=self._options.setdefault("confidence_level", self.DEFAULT_CONFIDENCE_LEVEL),
-            **base,
-        )
+        for nested in ("init_params", "fit_params"):
+            options |= cast(dict[str, object], options.pop(nested, {}))
+        ours = read_options(options, OURS.union(DOWHYS), "The method 'dosearch'")
+        _check_estimand(identified_estimand, needs_formula="instrument" not in ours)
         # One seed for every later question, so that an interval belongs to the value beside it. It also
         # deals the folds, so a random default would change the value from call to call.
-        seed = self._options.pop("random_state", 0)
-        self._seed: Any = seed if isinstance(seed, Integral) else read_seed(seed).entropy
-        self._given_sources = self._options.pop("sources", None)
+        seed = ours.get("random_state", 0)
+        ours["random_state"] = seed if isinstance(seed, Integral) else read_seed(seed).entropy
+        flags = {
+            "test_significance": test_significance,
+            "evaluate_effect_strength": evaluate_effect_strength,
+            "confidence_intervals": confidence_intervals,
+        }
+        # All that it takes to build this estimator again.
+        self._arguments: dict[str, object] = flags | ours
+        dowhys = {name: ours[name] for name in (*DOWHYS, "confidence_level") if name in ours}
+        super().__init__(identified_estimand, **flags, **dowhys)
+        if evaluate_effect_strength:
+            self._refuse_with_instrument("Effect strength")
+        self.update_input(1, 0, "ate")
         self._effect_modifier_names: list[str] = []
         self._sources: Sources = []
-        # Set in the copies that refuters make.
-        self._simulating = False
+        self._units = Units(self._answer)
 
-    def fit(self, data: pd.DataFrame, effect_modifier_names: Any = None) -> DosearchEstimator:
+    def fit(self, data: pd.DataFrame, effect_modifier_names: object = None) -> DosearchEstimator:
         """Take `data` as the model's DataFrame. The factors are fitted when an effect is asked for."""
-        if self._simulating:
-            return self
         if not isinstance(data, pd.DataFrame):
             raise InputError(f"`data` must be a pandas DataFrame, not a {type(data).__name__}.")
-        frame = with_text_columns(data)
-        self._sources = sources_with(
-            frame, self._target_estimand, self._given_sources, self._model_frame, not self._has_instrument
-        )
+        frame, problem = with_text_columns(data), self._answer.problem
+        sources = self._target_estimand._sources_with(frame, self._arguments.get("sources"))
+        needed = () if "instrument" in self._arguments else variables_read(self._answer)
+        if lacking := [problem.data[position] for position in needed if sources[position] is None]:
+            raise InputError(
+                f"The formula needs data for {lacking[0]}. Give the DataFrames in "
+                "identify_effect(data=[...]), or in the same order in method_params={'sources': [...]}."
+            )
+        self._sources, self._data = sources, declared_part(frame, sources, self._answer)
+        self._had_unique_index = frame.index.is_unique
         self._effect_modifier_names = [] if effect_modifier_names is None else names(effect_modifier_names)
-        # What a refuter does to the frame, it does to a copy of it.
-        linked = [with_frame(s, frame) if s and frame.equals(s.data) else s for s in self._sources]
-        if not self._has_instrument:
-            self._simulator = Simulator(self._target_estimand, linked, frame, basis=self._basis)
-        self._data = data
-        self._effects: dict[tuple[Any, ...], Effect] = {}
+        # By their number of draws and their confidence level. The first is the estimate itself.
+        self._effects: dict[tuple[object, object], Effect] = {}
         return self
 
     def estimate_effect(
         self,
         data: pd.DataFrame | None = None,
-        treatment_value: Any = 1,
-        control_value: Any = 0,
-        target_units: Any = "ate",
-        **_: Any,
+        treatment_value: object = 1,
+        control_value: object = 0,
+        target_units: object = "ate",
+        **_: object,
     ) -> CausalEstimate:
         """The mean outcome under `treatment_value`, less that under `control_value`.
 
         `target_units` is "ate", "att", "atc", a function that chooses rows of the DataFrame, or a frame of
         values of effect modifiers.
         """
-        data = self._use(data)
+        self._use(data)
         self.update_input(treatment_value, control_value, "ate" if target_units is None else target_units)
-        self._effects = {}
-        if self._simulating:
-            return self._wrapped(data, self._simulated(data))
-        self._units = self._read_units(data)
-        effect = self._effect(self._first_draws())
-        if not self._has_instrument:
-            self._basis = basis_of(effect, self._answer, self._sources)
-            self._simulator = self._simulator.resting_on(self._basis)
+        self._effects, self._units = {}, self._read_units(self._data if data is None else data)
+        draws = self._first_draws()
+        effect, conditional = self._effect(draws, {}), None
         need = self.need_conditional_estimates
-        is_needed = self._effect_modifier_names if need == "auto" else need
-        conditional = self._conditional_effect(None, None, self._first_draws()) if is_needed else None
-        value = self._ordered(self._figures(effect).value)
-        estimate = self._wrapped(data, value, dosearch=effect, dosearch_conditional=conditional)
-        if isinstance(self._units, Rows):
+        if need == "auto":
+            need = bool(self._effect_modifier_names)
+        if need:
+            conditional = self._conditional_effect(None, None, draws)
+        estimate = self._wrapped(self._units.figures(effect).value)
+        estimate.dosearch, estimate.dosearch_conditional = effect, conditional
+        if effect.formula and "instrument" not in self._arguments:
+            estimate.realized_estimand_expr = realized_formula(effect)
+        if isinstance(self._units, ModifierValues):
             estimate.cate_estimates = self._units.of_each(effect)
         if conditional is not None:
             estimate.conditional_estimates = self._ordered(conditional.value)
         return estimate
 
-    def get_new_estimator_object(self, identified_estimand: Any, *_: Any, **__: Any) -> DosearchEstimator:
-        """A copy for a refuter: what it does to the model's DataFrame is done to every source."""
-        self._refuse_with_instrument("A refuter")
-        self._check_same_problem(identified_estimand)
-        twin = copy.copy(self)
-        twin._target_estimand = identified_estimand
-        if self._sources:
-            # A refuter renames the treatments, and a list of their values still needs their order.
-            twin._treatment_order, twin._simulating = self._treatments, True
-        return twin
+    def get_new_estimator_object(
+        self, identified_estimand: DosearchEstimand, *_: object, **__: object
+    ) -> DosearchEstimator | RefutersEstimator:
+        """The estimator for a refuter: what it does to the model's DataFrame is done to every source."""
+        self._check_refutable(identified_estimand)
+        if not self._sources:
+            return copy.copy(self)
+        return RefutersEstimator(identified_estimand, self._simulation)
 
     def estimate_confidence_intervals(
         self,
-        data: Any = None,
-        estimate_value: Any = None,
-        confidence_level: Any = None,
-        method: Any = None,
-        **kwargs: Any,
-    ) -> Any:
+        data: pd.DataFrame | None = None,
+        estimate_value: Figures | None = None,
+        confidence_level: float | None = None,
+        method: str | bool | None = None,
+        **kwargs: object,
+    ) -> tuple[Figures, ...]:
         """The two ends of the confidence interval."""
-        effect = self._on(data)._with_intervals(
-            _INTERVAL_DRAWS, method, confidence_level=confidence_level, **kwargs
+        found = self._on(data)._with_draws(
+            INTERVAL_DRAWS, method, kwargs | {"confidence_level": confidence_level}
         )
-        ends, stretch = effect.interval, self._stretch(kwargs)
+        ends, stretch = found.interval, self._stretch(kwargs)
         if stretch != 1:
-            ends = [effect.value + stretch * (end - effect.value) for end in ends]
+            ends = tuple(found.value + stretch * (end - found.value) for end in ends)
         return tuple(map(self._ordered, ends))
 
-    def estimate_std_error(self, data: Any = None, method: Any = None, **kwargs: Any) -> Any:
+    def estimate_std_error(
+        self, data: pd.DataFrame | None = None, method: str | bool | None = None, **kwargs: object
+    ) -> Figures:
         """The standard error of the estimate."""
-        effect = self._on(data)._with_intervals(_INTERVAL_DRAWS, method, **kwargs)
-        return self._ordered(self._stretch(kwargs) * effect.standard_error)
+        found = self._on(data)._with_draws(INTERVAL_DRAWS, method, kwargs)
+        return self._ordered(self._stretch(kwargs) * found.standard_error)
 
     def test_significance(
-        self, data: Any = None, estimate_value: Any = None, method: Any = None, **kwargs: Any
-    ) -> dict[str, Any]:
+        self,
+        data: pd.DataFrame | None = None,
+        estimate_value: Figures | None = None,
+        method: str | bool | None = None,
+        **kwargs: object,
+    ) -> dict[str, Figures]:
         """The two-sided p-value against no effect."""
-        if _INTERVAL_DRAWS in kwargs:  # A test has no other simulations that it could mean.
-            kwargs.setdefault(_TEST_DRAWS, kwargs.pop(_INTERVAL_DRAWS))
-        effect = self._on(data)._with_intervals(_TEST_DRAWS, method, **kwargs)
-        return {"p_value": self._ordered(effect.p_value)}
+        if INTERVAL_DRAWS in kwargs:  # A test has no other simulations that it could mean.
+            kwargs.setdefault(TEST_DRAWS, kwargs.pop(INTERVAL_DRAWS))
+        return {"p_value": self._ordered(self._on(data)._with_draws(TEST_DRAWS, method, kwargs).p_value)}
 
     def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
         self._refuse_with_instrument("Effect strength")
-        sources = self._on(data)._sources
-        value = naive_difference(self._answer.problem, with_text_columns(data), sources, self._asked())
-        if not np.ndim(value) and value == 0:
-            warn("The unadjusted difference is 0, so the effect has no strength relative to it.")
-            value = np.nan
-        return self._wrapped(data, self._ordered(value))
+        twin = self._on(data)
+        return twin._wrapped(
+            naive_difference(self._answer.problem, twin._data, twin._sources, self._options())
+        )
 
     def construct_symbolic_estimator(self, estimand: DosearchEstimand) -> str:
         """The formula, and the source that each of its factors is from."""
-        if self._has_instrument:
-            return f"The effect among compliers, by the instrument {self._options['instrument']}"
-        answer = estimand.dosearch if self._units is None else self._units.answer
-        return "\n  ".join([answer.text, *source_key(answer)])
+        if "instrument" in self._arguments:
+            return f"The effect among compliers, by the instrument {self._arguments['instrument']}"
+        return "\n  ".join([self._units.answer.text, *source_key(self._units.answer)])
 
     @property
     def _answer(self) -> Estimand:
-        answer: Estimand = self._target_estimand.dosearch
-        return answer
+        return cast(Estimand, self._target_estimand.dosearch)
 
     @property
     def _treatments(self) -> list[str]:
         """Those that the query leaves open, in the model's order."""
         varying = open_treatments(self._answer.problem)
-        order = self._treatment_order or self._target_estimand.treatment_variable
         symbol_of = {variable: symbol for symbol, variable in varying.items()}
-        return in_order(varying, [symbol_of.get(name, name) for name in order])
-
-    @property
-    def _has_instrument(self) -> bool:
-        return "instrument" in self._options
+        return in_order(
+            varying, [symbol_of.get(name, name) for name in self._target_estimand.treatment_variable]
+        )
 
     def _refuse_with_instrument(self, feature: str, cure: str = "") -> None:
-        if self._has_instrument:
+        if "instrument" in self._arguments:
             raise EstimationError(
                 f"{feature} cannot be used with `instrument`, which gives the effect among compliers.{cure}"
             )
 
-    def _read_units(self, data: pd.DataFrame) -> Units | None:
-        given, estimand = self._target_units, self._target_estimand
-        if not isinstance(given, str) or given != "ate":
-            self._refuse_with_instrument("`target_units`")
-        if isinstance(given, str) and given in ("ate", "att", "atc"):
-            return None if given == "ate" else one_arm(estimand, given.upper())
-        query = self._answer.problem.query
+    def _use(self, data: pd.DataFrame | None) -> None:
+        if data is None and not self._sources:
+            raise EstimationError("Call fit(data) first.")
+        is_known = self._sources and isinstance(data, pd.DataFrame) and same_rows(self._data, data)
+        if data is not None and not is_known:
+            self.fit(data, self._effect_modifier_names)
+
+    def _on(self, data: pd.DataFrame | None) -> DosearchEstimator:
+        """A copy that is fitted to `data`. Where it is fitted so already, they share their draws."""
+        twin = copy.copy(self)
+        twin._use(data)
+        return twin
+
+    def _read_units(self, data: pd.DataFrame) -> Units:
+        given, estimand, query = self._target_units, self._target_estimand, self._answer.problem.query
+        if isinstance(given, str) and given == "ate":
+            return Units(self._answer)
+        self._refuse_with_instrument("`target_units`")
+        if isinstance(given, str) and given in ("att", "atc"):
+            return one_arm(estimand, given.upper())
         if isinstance(query, Counterfactual) and query.name == "OR":
             raise InputError(f"{query} is no average over units, so it takes no `target_units`. Use `at`.")
         if isinstance(given, pd.DataFrame):
-            at = self._options.get("at", {})
-            return Rows(estimand, with_text_columns(given), self._effect_modifier_names, at)
+            units = ModifierValues(estimand, with_text_columns(given), self._effect_modifier_names, self._at)
+            self._target_units = units._rows
+            return units
         if callable(given):
             return Subgroup(estimand, given, with_text_columns(data), self._sources)
         raise InputError(
             f"`target_units` must be 'ate', 'att', 'atc', a function or a DataFrame, not {given!r}."
         )
 
-    def _figures(self, effect: Effect) -> Effect | Quantity:
-        return effect if self._units is None else self._units.figures(effect)
+    @property
+    def _at(self) -> dict[str, object]:
+        return cast(dict[str, object], self._arguments.get("at", {}))
 
-    def _ordered(self, figures: Any) -> Any:
-        return by_outcome(figures, self._target_estimand.outcome_variable)
-
-    def _check_same_problem(self, estimand: Any) -> None:
-        _check_estimand(estimand)
-        if estimand.dosearch.problem != self._answer.problem:
-            raise InputError("This estimate was made for another estimand.")
-
-    def _use(self, data: pd.DataFrame | None) -> pd.DataFrame:
-        if data is None and not self._sources:
-            raise EstimationError("Call fit(data) first.")
-        if data is not None and (not self._sources or data is not self._data):
-            self.fit(data, self._effect_modifier_names)
-        return self._data if data is None else data
-
-    def _on(self, data: pd.DataFrame | None) -> DosearchEstimator:
-        """A copy that is fitted to `data`. Where it is fitted so already, they share their draws."""
-        twin = copy.copy(self)
-        twin._simulating = False
-        twin._use(data)
-        return twin
-
-    def _asked(self) -> dict[str, Any]:
+    def _options(self) -> Options:
         """The arguments of `Estimand.estimate`."""
-        query = self._answer.problem.query
-        options = self._options | {"random_state": self._seed}
-        for argument, default in _ARMS.items():
-            value = getattr(self, f"_{argument}", default)
-            if self._treatments and value is not None:
-                options[argument] = self._arm(value, argument)
-            elif self._treatments:
-                options[argument] = None
-            elif isinstance(query, Counterfactual) and not np.array_equal(value, default):
-                raise InputError(f"{query} leaves no treatment's value open, so it takes no `{argument}`.")
-        if self._has_instrument and len(self._treatments) == 1:
-            arms = {name: options[name] and options[name][self._treatments[0]] for name in _ARMS}
-            # DoWhy's defaults also stand for one unit more of a dose.
-            options |= dict.fromkeys(_ARMS) if arms == _ARMS else arms
-        if at := options.get("at"):
-            options["at"] = {
-                v: at[v] for v in at if v in query.variables or v not in self._effect_modifier_names
-            }
-        return options
-
-    def _arm(self, given: Any, argument: str) -> dict[str, Any]:
         query, treatments = self._answer.problem.query, self._treatments
-        is_policy = isinstance(query, Counterfactual) and bool(query.rules)
-        is_chances = isinstance(given, pd.Series) or (
-            isinstance(given, Mapping) and set(given).isdisjoint(treatments)
-        )
-        return by_name([given] if is_policy and is_chances else given, treatments, argument)
+        options = {name: value for name, value in self._arguments.items() if name in OURS - {"sources"}}
+        arms = {
+            "treatment_value": self._arm("treatment_value", self._treatment_value, 1),
+            "control_value": self._arm("control_value", self._control_value, 0),
+        }
+        if "instrument" in options and len(treatments) == 1:
+            values = [arm and arm[treatments[0]] for arm in arms.values()]
+            if values != [1, 0]:  # DoWhy's defaults also stand for one unit more of a dose.
+                options.update(zip(arms, values, strict=True))
+        else:
+            options.update(arms)
+        if "at" in options:
+            of_modifiers = set(self._effect_modifier_names).difference(query.variables)
+            options["at"] = {name: values for name, values in self._at.items() if name not in of_modifiers}
+        return cast(Options, options)
 
-    def _estimate(self, **changes: Any) -> Effect:
-        return self._estimate_from(self._sources, self._asked() | changes)
+    def _arm(self, argument: str, given: object, default: int) -> dict[str, object] | None:
+        query, treatments = self._answer.problem.query, self._treatments
+        if not treatments:
+            is_default = np.isscalar(given) and given == default
+            if isinstance(query, Counterfactual) and not is_default:
+                raise InputError(f"{query} leaves no treatment's value open, so it takes no `{argument}`.")
+            return None
+        if given is None:
+            return None
+        is_by_level = isinstance(given, Mapping) and set(given).isdisjoint(treatments)
+        if (
+            isinstance(query, Counterfactual)
+            and query.rules
+            and (is_by_level or isinstance(given, pd.Series))
+        ):
+            given = [given]  # It is one rule, and no list of values for the treatments.
+        return by_name(given, treatments, argument)
 
-    def _estimate_from(self, sources: Sources, options: Mapping[str, Any]) -> Effect:
-        return (self._units or Units(self._answer)).estimate(sources, options)
+    def _draw_count(self, purpose: str, given: Mapping[str, object]) -> object:
+        """`purpose` is DoWhy's name for the number of draws. None leaves it to the estimator."""
+        wishes = [
+            options.get(name) for options in (given, self._arguments) for name in (purpose, "bootstrap")
+        ]
+        return next(filter(None, wishes), None)
 
-    def _estimate_again(self, **changes: Any) -> Effect:
-        """An interval must belong to the value that was reported, if there is one."""
-        effect, known = self._estimate(**changes), next(iter(self._effects.values()), None)
-        if known is None:
-            return effect
-        before, now = np.ravel(known.value), np.ravel(effect.value)
-        if before.shape != now.shape or not np.allclose(now, before, rtol=1e-6, equal_nan=True):
+    def _first_draws(self) -> object:
+        """The number of draws to make along with the estimate: 0, unless something asks for them."""
+        if self._confidence_intervals or self._draw_count(INTERVAL_DRAWS, {}):
+            return self._draw_count(INTERVAL_DRAWS, {})
+        if self._significance_test or self._arguments.get(TEST_DRAWS):
+            return self._draw_count(TEST_DRAWS, {})
+        return 0
+
+    def _effect(self, draws: object, changes: Mapping[str, object]) -> Effect:
+        """The effect with so many draws. Unless another seed is asked for, it is estimated only once."""
+        level = changes.get("confidence_level", self.confidence_level)
+        if (draws, level) in self._effects and "random_state" not in changes:
+            return self._effects[draws, level]
+        options = {**self._options(), **changes, "bootstrap": draws, "confidence_level": level}
+        effect = self._units.estimate(self._sources, cast(Options, options))
+        first, now = np.ravel(next(iter(self._effects.values()), effect).value), np.ravel(effect.value)
+        if first.shape != now.shape or not np.allclose(now, first, rtol=1e-6, equal_nan=True):
             warn(
                 "This interval or test belongs to another value than the estimate: the data have changed "
                 "since, or a model has no fixed seed. Estimate again, with confidence_intervals=True."
             )
+        if "random_state" not in changes:
+            self._effects[draws, level] = effect
         return effect
 
-    def _draw_count(self, purpose: str, given: Mapping[str, Any]) -> int | None:
-        """`purpose` is DoWhy's name for the number of draws. None leaves it to the estimator."""
-        wishes = (
-            given.get(purpose),
-            given.get("bootstrap"),
-            self._draws.get(purpose),
-            self._options.get("bootstrap"),
-        )
-        return next(filter(None, wishes), None)
-
-    def _first_draws(self) -> int | None:
-        """The number of draws to make along with the estimate: 0, unless something asks for them."""
-        if self._confidence_intervals or self._options.get("bootstrap") or self._draws.get(_INTERVAL_DRAWS):
-            return self._draw_count(_INTERVAL_DRAWS, {})
-        if self._significance_test or self._draws.get(_TEST_DRAWS):
-            return self._draw_count(_TEST_DRAWS, {})
-        return 0
-
-    def _effect(self, draws: int | None, **changes: Any) -> Effect:
-        """The effect with so many draws, which is estimated only once."""
-        level = changes.setdefault("confidence_level", self.confidence_level)
-        if (draws, level) not in self._effects:
-            self._effects[draws, level] = self._estimate_again(**changes, bootstrap=draws)
-        return self._effects[draws, level]
-
-    def _with_intervals(self, purpose: str, method: Any = None, **given: Any) -> Effect | Quantity:
-        return self._figures(self._effect_with_draws(purpose, method, **given))
-
-    def _effect_with_draws(self, purpose: str, method: Any, **given: Any) -> Effect:
+    def _with_draws(self, purpose: str, method: object, given: Mapping[str, object]) -> Effect | Quantity:
         if method not in (None, True, "default", "bootstrap"):
             raise InputError(
                 f"The only methods for intervals and tests are 'default' and 'bootstrap', not {method!r}."
             )
-        given = read_options(given, OF_THE_BOOTSTRAP, "The interval or test of an estimate")
+        known = {*OF_THE_INTERVAL, *DRAWS, "sample_size_fraction"}
+        given = read_options(given, known, "The interval or test of an estimate")
         draws = self._draw_count(purpose, given)
-        changes = {name: given[name] for name in OURS.intersection(given) - {"bootstrap", "random_state"}}
-        if self._effects or "random_state" in given:
-            known = next(iter(self._effects.values()), None) or self._effect(0)
-            if known.method == DOUBLY_ROBUST:
-                # Influence values depend on neither the number of draws nor their seed. And another seed
-                # would deal other folds, and so put the interval around another value.
-                return self._effect(
-                    next((count for count, _ in self._effects if count != 0), draws), **changes
-                )
-        if "random_state" in given:
-            return self._estimate_again(**changes, bootstrap=draws, random_state=given["random_state"])
-        return self._effect(draws, **changes)
+        changes = {name: given[name] for name in OF_THE_INTERVAL.intersection(given)}
+        if not self._effects and "random_state" in changes:
+            self._effect(0, {})
+        if any(effect.method == DOUBLY_ROBUST for effect in self._effects.values()):
+            # Influence values depend on neither the number of draws nor their seed. And another seed
+            # would deal other folds, and so put the interval around another value.
+            changes.pop("random_state", None)
+            draws = next((count for count, _ in self._effects if count != 0), draws)
+        return self._units.figures(self._effect(draws, changes))
 
-    def _stretch(self, given: Mapping[str, Any]) -> float:
+    def _stretch(self, given: Mapping[str, object]) -> float:
         """How much more an estimate varies in samples of `sample_size_fraction` times the size."""
-        return float((given.get("sample_size_fraction") or self.sample_size_fraction) ** -0.5)
+        return float(np.power(given.get("sample_size_fraction") or self.sample_size_fraction, -0.5))
 
-    def _simulated(self, data: pd.DataFrame) -> float:
-        options = self._asked() | {"bootstrap": 0}
-        studies, options = self._simulator.mirror(self._target_estimand, with_text_columns(data), options)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DosearchWarning)  # The estimate itself gave them.
-            values = [self._figures(self._estimate_from(sources, options)).value for sources in studies]
-        require_one_number(values[0])
-        return float(np.mean(values))
+    def _ordered(self, figures: Figures) -> Figures:
+        return by_outcome(figures, self._target_estimand.outcome_variable)
 
-    def _wrapped(self, data: pd.DataFrame, value: Any, **more: Any) -> CausalEstimate:
-        estimand, effect = self._target_estimand, more.get("dosearch")
-        if effect is not None and effect.formula and not self._has_instrument:
-            # The estimator may add covariates to the identified formula, or pool several.
-            realized = "\n  ".join([effect.formula, *effect._source_key()])
-        else:
-            realized = self.construct_symbolic_estimator(estimand)
+    def _wrapped(self, value: Figures) -> CausalEstimate:
+        estimand = self._target_estimand
         estimate = CausalEstimate(
-            data,
+            self._data,
             estimand.treatment_variable,
             estimand.outcome_variable,
-            value,
+            self._ordered(value),
             estimand,
-            realized,
+            self.construct_symbolic_estimator(estimand),
             self._control_value,
             self._treatment_value,
-            **more,
         )
         # A copy, so that its intervals stay its own when this estimator is used again.
         estimate.add_estimator(copy.copy(self))
         return estimate
 
-    def _do(self, x: Any, data_df: pd.DataFrame | None = None) -> Any:
+    def _check_refutable(self, estimand: DosearchEstimand) -> None:
+        self._refuse_with_instrument("A refuter")
+        _check_estimand(estimand)
+        if estimand.dosearch.problem != self._answer.problem:
+            raise InputError("This estimate was made for another estimand.")
+
+    def _basis_for(self, estimand: DosearchEstimand, data: pd.DataFrame | None, arms: Arms) -> EstimateBasis:
+        """What the estimate rests on, for a refuter to change."""
+        self._check_refutable(estimand)
+        twin, effect = self._on(data), next(iter(self._effects.values()), None)
+        twin.update_input(*arms, self._target_units)
+        read = variables_used(effect, self._answer, twin._sources) if effect else variables_read(self._answer)
+        is_cross_fitted = effect is not None and effect.method == DOUBLY_ROBUST
+        return EstimateBasis(
+            self._answer.problem,
+            self._units,
+            twin._options(),
+            twin._data,
+            twin._sources,
+            read,
+            is_cross_fitted,
+        )
+
+    def _simulation(self, estimand: DosearchEstimand, changed: pd.DataFrame, arms: Arms) -> Simulation:
+        return mirrored(self._basis_for(estimand, None, arms), estimand, changed, self._had_unique_index)
+
+    def _do(self, x: object, data_df: pd.DataFrame | None = None) -> Figures:
         self._refuse_with_instrument("`do`")
         query = self._answer.problem.query
         if isinstance(query, Counterfactual):
@@ -450,42 +435,43 @@ class DosearchEstimator(CausalEstimator):
                 "estimate_effect(...).dosearch.means."
             )
         twin, arm = self._on(data_df), by_name(x, self._treatments, "x")
-        twin._units = None
         twin.update_input(arm, arm, "ate")
-        at = self._options.get("at", {}) | arm
-        return self._ordered(twin._estimate(bootstrap=0, at=at).means.value)
+        options = twin._options() | {"bootstrap": 0, "at": self._at | arm}
+        return self._ordered(self._answer.estimate(twin._sources, **options).means.value)
 
     def _estimate_conditional_effects(
-        self, _: Any = None, modifiers: Any = None, num_quantiles: Any = None
-    ) -> Any:
+        self, _: object = None, modifiers: object = None, num_quantiles: int | None = None
+    ) -> Figures | None:
         effect = self._conditional_effect(modifiers, num_quantiles, draws=0)
         return None if effect is None else self._ordered(effect.value)
 
-    def _conditional_effect(self, modifiers: Any, num_quantiles: Any, draws: int | None) -> Effect | None:
+    def _conditional_effect(self, modifiers: object, count: int | None, draws: object) -> Effect | None:
         self._refuse_with_instrument("`effect_modifiers`", " Pose a query such as 'P(Y|do(X),modifier)'.")
-        count = self.num_quantiles_to_discretize_cont_cols if num_quantiles is None else num_quantiles
-        check_count(count, "num_quantiles", 1)
-        is_one_arm = self._units is not None and isinstance(self._target_units, str)
+        # Modifiers divide the treated or the untreated, but not the units of a function or a frame.
+        answer = self._units.answer if isinstance(self._target_units, str) else self._answer
         return conditional_effect(
-            (self._units.answer if self._units and is_one_arm else self._answer).problem,
-            self._target_estimand.identifier,
+            answer.problem,
+            self._target_estimand,
             names(modifiers or self._effect_modifier_names),
             self._sources,
-            source_of(with_text_columns(self._data), self._sources),
-            count,
-            self._asked() | {"bootstrap": draws, "at": self._options.get("at", {})},
+            self._data,
+            read_count(
+                self.num_quantiles_to_discretize_cont_cols if count is None else count, "num_quantiles", 1
+            ),
+            cast(Options, {**self._options(), "bootstrap": draws, "at": self._at}),
         )
 
+    def _to_state(self) -> State:
+        columns = used_columns(self._answer)
+        arguments = self._arguments | {"sources": to_store(self._arguments.get("sources"), columns)}
+        return vars(self) | {"_arguments": arguments, "_sources": to_store(self._sources, columns)}
 
-def require_one_number(value: Any) -> None:
-    if np.ndim(value):
-        raise EstimationError(
-            "A refuter needs one number, but this estimate has several. Choose one outcome, one "
-            "`outcome_value`, and one value of each condition with `at`."
-        )
+    def _from_state(self, state: State) -> None:
+        vars(self).update(state)
+        self._units = self._units or Units(self._answer)
 
 
-def _check_estimand(estimand: Any, needs_formula: bool = True) -> None:
+def _check_estimand(estimand: object, needs_formula: bool = True) -> None:
     if not isinstance(estimand, DosearchEstimand):
         raise InputError("This estimator needs an estimand from identify_effect(method='dosearch').")
     if needs_formula:

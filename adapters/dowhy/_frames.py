@@ -1,32 +1,79 @@
-"""The rows of a source, and the source that the one DataFrame which DoWhy passes around stands for."""
+"""The rows of a source, and the source that the one DataFrame which DoWhy passes around stands for.
+
+Frames are compared by their values, and never by their index, which no pickle holds.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from dosearch_bridge._estimation import Source
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._data.source import Source
+from dosearch_bridge._data.stored_columns import bare_columns
+from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._tables.levels import label_key, open_variables
 from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model import Answer, Distribution, Problem
+from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.problem import spare_variables
 
 Sources = list[Source | None]
+Integers = NDArray[np.int64]
+# At 8 bytes a value, a handful of columns of so many rows fill 2 GB.
 _MOST_ROWS = 50_000_000
+
+
+def with_text_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame itself, unless a column's name is a number."""
+    return frame if all(isinstance(name, str) for name in frame.columns) else frame.rename(columns=str)
 
 
 def with_frame(source: Source, frame: pd.DataFrame) -> Source:
     """The same design for other rows. Columns that they lack matter only if the formula reads them."""
     if source.data is frame:
         return source
-    columns = tuple(name for name in source.columns if name in frame.columns)
-    return replace(source, data=frame, columns=columns)
+    return replace(
+        source, data=frame, columns=tuple(name for name in source.columns if name in frame.columns)
+    )
+
+
+def used_columns(answer: Answer) -> set[str]:
+    """The variables of the inputs and the query, less those that neither the graph nor the formula names."""
+    problem = answer.problem
+    used = {name for term in (*problem.data, problem.query) for name in term.variables} - spare_variables(
+        problem
+    )
+    if answer.expression is not None:
+        used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
+    return used.union(map(problem.missingness.symbol, used), problem.domain_nodes)
+
+
+def to_store(data: object, columns: Collection[str] | None) -> object:
+    """Sources and frames, alone or in a container, so that a pickle has only `columns` and no index."""
+    if isinstance(data, Mapping):
+        return {name: to_store(item, columns) for name, item in data.items()}
+    if isinstance(data, list | tuple):
+        return [to_store(item, columns) for item in data]
+    if isinstance(data, pd.DataFrame):
+        if columns is None:
+            return bare_columns(data, set(data.columns))
+        data = Source(with_text_columns(data))
+    if isinstance(data, Source) and isinstance(data.data, pd.DataFrame) and columns is not None:
+        return replace(data, columns=tuple(name for name in data.columns if name in columns))
+    return data
+
+
+def declared_part(frame: pd.DataFrame, sources: Sources, answer: Answer) -> pd.DataFrame:
+    """A copy that is safe to pickle: the variables and the columns of a design, without the index."""
+    wanted = used_columns(answer).union(*map(design_columns, filter(None, sources)))
+    return bare_columns(frame, wanted)
 
 
 def design_columns(source: Source) -> list[str]:
@@ -39,25 +86,30 @@ def column_of(variable: str, frame: pd.DataFrame) -> str | None:
     return next((name for name in (proxy_name(variable), variable) if name in frame.columns), None)
 
 
-def same_rows(first: Any, second: pd.DataFrame) -> bool:
+def same_rows(first: pd.DataFrame | pd.Series | None, second: pd.DataFrame) -> bool:
     """Whether one is the other, a copy of it, or some of its columns."""
     if first is second:
         return True
-    if not isinstance(first, pd.DataFrame) or not first.index.equals(second.index):
+    if not isinstance(first, pd.DataFrame) or len(first) != len(second):
         return False
     narrow, wide = sorted((first, second), key=lambda frame: len(frame.columns))
-    return all(name in wide.columns and narrow[name].equals(wide[name]) for name in narrow.columns)
+    return all(name in wide.columns and same_values(narrow[name], wide[name]) for name in narrow.columns)
+
+
+def same_values(first: pd.Series, second: pd.Series) -> bool:
+    if isinstance(first.dtype, pd.CategoricalDtype) and first.dtype != second.dtype:
+        first, second = first.astype(object), second.astype(object)  # A pickle drops unused categories.
+    return len(first) == len(second) and bool(first.set_axis(second.index).equals(second))
 
 
 def source_of(frame: pd.DataFrame, sources: Sources) -> Source:
     """The frame, with the design that was declared for its rows if there is one."""
-    for source in sources:
-        if source is not None and same_rows(source.data, frame):
+    for source in filter(None, sources):
+        if same_rows(source.data, frame):
             return source
-    for source in sources:
+    for source in filter(None, sources):
         # A table of counts that was sorted or filtered is still one.
-        design = design_columns(source) if source is not None else []
-        if source is not None and design and {*design, *source.columns} <= set(frame.columns):
+        if (design := design_columns(source)) and {*design, *source.columns} <= set(frame.columns):
             return with_frame(source, frame)
     return Source(frame)
 
@@ -90,18 +142,11 @@ def _fits(frame: pd.DataFrame, source: Source, term: Distribution, problem: Prob
     return all(column_of(name, frame) for name in [*held, *design_columns(source)])
 
 
-def units_by_row(source: Source) -> Any:
+def units_by_row(source: Source) -> Integers:
     """How many units each row stands for."""
     if source.counts is None:
         return np.ones(len(source.data), np.int64)
-    return pd.to_numeric(source.data[source.counts]).to_numpy(np.int64)
-
-
-def repeated(source: Source, units: Any) -> Source:
-    """The source with so many units in the place of each row."""
-    if source.counts is not None:
-        return replace(source, data=source.data.assign(**{source.counts: units}))
-    return replace(source, data=source.data.iloc[np.repeat(np.arange(len(units)), units)])
+    return np.asarray(pd.to_numeric(source.data[source.counts]), np.int64)
 
 
 def as_rows(source: Source) -> Source:
@@ -115,7 +160,7 @@ def as_rows(source: Source) -> Source:
             f"Scale the column {source.counts!r} down to at most {_MOST_ROWS:,}."
         )
     rows = source.data.iloc[np.repeat(np.arange(len(units)), units)].reset_index(drop=True)
-    return replace(source, data=rows.assign(**{source.counts: 1}), counts=None)
+    return replace(source, data=rows, counts=None)
 
 
 def as_numbers(column: pd.Series) -> pd.Series | None:
@@ -123,11 +168,11 @@ def as_numbers(column: pd.Series) -> pd.Series | None:
     if column.dtype.kind in "biuf":
         return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
     codes, labels = pd.factorize(column)
-    keys: list[Any] = [label_key(label) for label in labels]
+    keys = pd.Series([label_key(label) for label in labels], dtype=object)
     if not all(isinstance(key, Real | Decimal | np.bool_) for key in keys):
         return None
     # A missing value has the code -1.
-    return pd.Series(np.array([*map(float, keys), np.nan])[codes], column.index)
+    return pd.Series(np.append(keys.astype(float), np.nan)[codes], column.index)
 
 
 def is_measurement(column: pd.Series) -> bool:
@@ -139,7 +184,7 @@ def is_measurement(column: pd.Series) -> bool:
     return all(isinstance(v, Real | Decimal) and not isinstance(v, bool) for v in column.dropna().unique())
 
 
-def has_label(column: pd.Series, value: Any) -> Any:
+def has_label(column: pd.Series, value: object) -> NDArray[np.bool_]:
     """Where the column has this value, compared as the estimator compares labels."""
     codes, labels = pd.factorize(column)
-    return np.array([*(label_key(label) == label_key(value) for label in labels), False])[codes]
+    return np.isin(codes, [code for code, label in enumerate(labels) if label_key(label) == label_key(value)])

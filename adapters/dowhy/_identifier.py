@@ -4,46 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
+from dowhy import CausalModel
+from dowhy.causal_identifier import EstimandType
 
-from dosearch_bridge import _input_warnings
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._estimand import Estimand, require_proof, with_sources
-from dosearch_bridge._graph_formats.objects.dowhy import (
-    declared_graph,
-    effect_of,
-    is_made_up,
-    names,
-    observed_names,
-    read_given,
-    with_effect,
-)
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
-from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._graph_algorithms import ancestors, descendants
+from dosearch_bridge._graph_formats.objects import dowhy as graphs
+from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._input_warnings import Switch, warn
+from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters._treatments import treatment_variables
-from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
-from dosearch_bridge.adapters.dowhy._inputs import (
-    Inputs,
-    declared_design,
-    names_in,
-    read_inputs,
-    with_text_columns,
-)
-from dosearch_bridge.adapters.dowhy._names import METHOD
-from dosearch_bridge.adapters.dowhy._ordering import in_order
-from dosearch_bridge.adapters.dowhy._queries import mediation_query, read_estimand_type
+from dosearch_bridge.adapters.dowhy._estimand import MEDIATION_TYPES, DosearchEstimand
+from dosearch_bridge.adapters.dowhy._frames import to_store, used_columns
+from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, names_in
+from dosearch_bridge.adapters.dowhy._options import in_order
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Graph
+from dosearch_bridge.model import Counterfactual, Graph
 from dosearch_bridge.model.expression import factors
-from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.names import did_you_mean, listed, quote
+from dosearch_bridge.model.questions import named_question
 
 
-def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> DosearchEstimand:
+def identify_effect(model: CausalModel, *, graph: object = None, **keywords: object) -> DosearchEstimand:
     """What `model.identify_effect(method="dosearch", ...)` does.
 
     Parameters
@@ -76,13 +64,17 @@ def identify_effect(model: Any, *, graph: Any = None, **keywords: Any) -> Dosear
         raise InputError(
             f"Expected a DoWhy CausalModel, not a {type(model).__name__}. For a graph: DosearchIdentifier."
         )
-    made_up = graph is None and is_made_up(model)
+    made_up = graph is None and graphs.is_made_up(model)
     if keywords.get("estimand_type") is None and keywords.get("query") is None:
         keywords["estimand_type"] = model._estimand_type
-    identifier = DosearchIdentifier(**keywords)
-    with _input_warnings.Switch(read_control(identifier._control).warn):
-        read = declared_graph(model, identifier._variables, graph, declared_design(keywords.get("data")))
-    return identifier._identify(read, effect_of(model), observed_names(model), model._data, made_up)
+    identifier = DosearchIdentifier(**keywords)  # type: ignore[arg-type]
+    with Switch(read_control(identifier._control).warn):
+        read = graphs.declared_graph(
+            model, identifier._variables, graph, declared_design(keywords.get("data"))
+        )
+    return identifier._identify(
+        read, graphs.effect_of(model), graphs.observed_names(model), model._data, made_up
+    )
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -113,23 +105,22 @@ class DosearchIdentifier:
     'Σ_{Z} P2(Y|do(Z)) P1(Z|X)'
     """
 
-    # For an identifier from an older pickle.
-    _question: str | None = None
-    _mediators: Any = None
+    # What a pickle keeps of `data`: the variables of the problems so far. Before the first, every column.
+    _columns: Collection[str] | None = None
 
     def __init__(
         self,
         *,
-        data: Any = None,
-        query: Any = None,
-        transportability: Any = None,
-        selection_bias: Any = None,
-        missing_data: Any = None,
-        control: Mapping[str, Any] | None = None,
-        estimand_type: Any = None,
-        mediators: Any = None,
+        data: object = None,
+        query: object = None,
+        transportability: object = None,
+        selection_bias: object = None,
+        missing_data: object = None,
+        control: Mapping[str, object] | None = None,
+        estimand_type: str | EstimandType | None = None,
+        mediators: object = None,
     ) -> None:
-        self._question, self._mediators = read_estimand_type(estimand_type, mediators, query), mediators
+        self._question, self._mediators = _read_estimand_type(estimand_type, mediators, query), mediators
         self._query, self._control = query, control
         self._keywords = {
             "data": data,
@@ -139,7 +130,7 @@ class DosearchIdentifier:
         }
 
     def identify_effect(
-        self, graph: Any, action_nodes: Any, outcome_nodes: Any, observed_nodes: Any = None
+        self, graph: object, action_nodes: object, outcome_nodes: object, observed_nodes: object = None
     ) -> DosearchEstimand:
         """Identify the effect of `action_nodes` on `outcome_nodes`.
 
@@ -148,8 +139,9 @@ class DosearchIdentifier:
         """
         effect = names(action_nodes), names(outcome_nodes)
         columns = [] if observed_nodes is None else names(observed_nodes)
-        with _input_warnings.Switch(read_control(self._control).warn):
-            read = with_effect(read_given(graph, lambda: self._variables().union(columns, *effect)), *effect)
+        with Switch(read_control(self._control).warn):
+            read = graphs.read_given(graph, lambda: self._variables().union(columns, *effect))
+        read = graphs.with_effect(read, *effect)
         observed = read.nodes - read.latent if observed_nodes is None else columns
         return self._identify(read, effect, observed, None, made_up=False)
 
@@ -167,7 +159,7 @@ class DosearchIdentifier:
         made_up: bool,
     ) -> DosearchEstimand:
         options = read_control(self._control)
-        inputs = read_inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
+        inputs = Inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
         symbol = inputs.missingness.symbol
         measured = {symbol(name) for term in inputs.terms for name in term.variables}
         if unhidden := graph.latent & measured:
@@ -175,16 +167,9 @@ class DosearchIdentifier:
             graph = replace(graph, latent=graph.latent - unhidden)
         asked = self._query
         if self._question is not None:
-            asked = mediation_query(self._question, graph, effect, self._mediators, measured, inputs.cautions)
-        found = dosearch(
-            inputs.terms,
-            asked,
-            graph,
-            inputs.transportability,
-            inputs.selection_bias,
-            inputs.missing_data,
-            self._control,
-        )
+            asked = self._mediation(self._question, graph, effect, measured, inputs.cautions)
+        special = (inputs.transportability, inputs.selection_bias, inputs.missing_data)
+        found = dosearch(inputs.terms, asked, graph, *special, self._control)
         answer = with_sources(found, inputs.declared)
         if answer.expression is not None:
             require_proof(answer)
@@ -199,11 +184,64 @@ class DosearchIdentifier:
         if options.warn:
             for caution in dict.fromkeys([*inputs.cautions, *_undeclared_missing_values(answer, inputs)]):
                 warn(caution)
+        self._columns = used_columns(answer).union(self._columns or ())
         estimand = DosearchEstimand(self, answer, inputs.own, made_up)
         estimand.treatment_variable, estimand.outcome_variable = treatments, outcomes
-        # An estimator must tell the model's DataFrame, which `data` may leave out, from a new one.
-        estimand.estimands[METHOD]["frame"] = None if frame is None else with_text_columns(frame)
+        estimand._set_frame(frame)
         return estimand
+
+    def _mediation(
+        self,
+        question: str,
+        graph: Graph,
+        effect: tuple[list[str], list[str]],
+        measured: set[str],
+        cautions: list[str],
+    ) -> Counterfactual:
+        """By default through every measured mediator, where DoWhy would pick any one of them."""
+        (treatments, outcomes), given = effect, self._mediators
+        if len(treatments) != 1 or len(outcomes) != 1:
+            raise InputError(
+                f"Mediation needs one treatment and one outcome, not {listed(treatments)} and "
+                f"{listed(outcomes)}."
+            )
+        between = descendants(graph.directed, treatments) & ancestors(graph.directed, outcomes)
+        on_paths = sorted(graph.nodes.intersection(between).difference(treatments, outcomes))
+        path = f"a directed path from {quote(treatments[0])} to {quote(outcomes[0])}"
+        mediators = [v for v in on_paths if v in measured] if given is None else names(given)
+        for mediator in mediators:
+            if mediator not in on_paths:
+                hint = did_you_mean(mediator, on_paths)
+                raise InputError(f"`mediators` names {quote(mediator)}, which is not on {path}.{hint}")
+        if not mediators:
+            cause = f"No measured variable is on {path}" if given is None else "`mediators` is empty"
+            raise InputError(f"{cause}, so there is no mediator.")
+        if given is None and (hidden := set(on_paths).difference(mediators)):
+            cautions.append(
+                f"No source measures {listed(hidden)}, so an effect counts as indirect only if it passes "
+                f"through {listed(mediators)}."
+            )
+        return named_question(question, [*outcomes, *treatments, *mediators])
+
+    def _to_state(self) -> State:
+        return vars(self) | {
+            "_keywords": self._keywords | {"data": to_store(self._keywords["data"], self._columns)}
+        }
+
+
+def _read_estimand_type(given: object, mediators: object, query: object) -> str | None:
+    """The name of the question about mediation, or None for the total effect."""
+    known = {kind.value: name for name, kind in MEDIATION_TYPES.items()}
+    kind = getattr(given, "value", given)
+    if kind is None or kind == EstimandType.NONPARAMETRIC_ATE.value:
+        if mediators is not None:
+            raise InputError(f"`mediators` needs an `estimand_type`, one of: {', '.join(known)}.")
+        return None
+    if not isinstance(kind, str) or kind not in known:
+        raise InputError(f"`estimand_type` must be nonparametric-ate, {', '.join(known)}; not {given!r}.")
+    if query is not None:
+        raise InputError(f"`query` and the estimand type {kind!r} both say what to identify: give one.")
+    return known[kind]
 
 
 def _undeclared_missing_values(answer: Estimand, inputs: Inputs) -> Iterator[str]:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -12,74 +10,124 @@ from dosearch_bridge._data.matching import Declared, declare
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.problem import variables_named
-from dosearch_bridge.adapters.dowhy._frames import design_columns
+from dosearch_bridge.adapters.dowhy._frames import design_columns, with_text_columns
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
 from dosearch_bridge.model.missingness import Missingness, proxy_name
 from dosearch_bridge.model.names import listed, quote
 
 
-@dataclass
 class Inputs:
-    """`own` are the positions of the inputs that the model's DataFrame stands for."""
+    """`observed` are the columns of the model's `frame`, which the functional API does not pass.
 
-    terms: list[Distribution]
-    declared: list[Declared]
-    own: tuple[int, ...]
-    transportability: tuple[str, ...]
-    selection_bias: tuple[str, ...]
-    missing_data: tuple[tuple[str, str], ...]
-    cautions: list[str]
+    `own` are the positions of the inputs that this frame stands for.
+    """
 
-    @property
-    def missingness(self) -> Missingness:
-        return Missingness(self.missing_data)
+    def __init__(
+        self,
+        graph: Graph,
+        observed: Collection[str],
+        frame: pd.DataFrame | None,
+        keywords: Mapping[str, object],
+        md_sym: str,
+    ) -> None:
+        self._graph, self._md_sym = graph, md_sym
+        self.transportability = read_names(keywords["transportability"], "transportability")
+        self.selection_bias = (
+            *read_names(keywords["selection_bias"], "selection_bias"),
+            *sorted(graph.selected),
+        )
+        self.missing_data = read_missing_data(keywords["missing_data"])
+        self.missingness = Missingness(self.missing_data)
+        self.terms: list[Distribution] = []
+        self.declared: list[Declared] = []
+        self.cautions: list[str] = []
+        self.own: tuple[int, ...] = ()
+        if keywords["data"] is None:
+            self.terms, self.declared = [self._observed_joint(observed)], [Declared()]
+        else:
+            for name, item in _entries(keywords["data"]):
+                if frame is not None and frame is (item.data if isinstance(item, Source) else item):
+                    self.own += (len(self.terms),)
+                self._add(name, item)
+        self.own = self.own or self._only_fit(observed)
+        for position in self.own:
+            name, source = self.declared[position]
+            if source is None and frame is not None:
+                self.declared[position] = Declared(name, self._source_for(self.terms[position], frame, name))
+
+    def _add(self, name: str | None, item: object) -> None:
+        if name is not None and name.lstrip().startswith(("P(", "p(")):
+            before = len(self.terms)
+            self._add(None, name)
+            if (count := len(self.terms) - before) != 1:
+                raise InputError(f"In `data`, the key {name!r} must be one distribution, not {count}.")
+            source = item if isinstance(item, Source) else self._source_for(self.terms[-1], item, None)
+            self.declared[-1] = Declared(source.name, source)
+            return
+        if isinstance(item, pd.DataFrame):
+            frame = with_text_columns(item)
+            item = Source(frame, self._variables(list(frame.columns)))
+        elif isinstance(item, pd.Series):
+            item = Source(item)
+        special = (self.transportability, self.selection_bias, self.missing_data)
+        (terms, transport, selection, _), declared = declare(
+            [item] if name is None else {name: item}, *special, self._md_sym
+        )
+        self.terms += terms
+        self.declared += declared
+        self.transportability, self.selection_bias = tuple(transport), tuple(selection)
+
+    def _source_for(self, term: Distribution, data: object, name: str | None) -> Source:
+        """Only the term's columns are declared, so that a pickle holds no other."""
+        if not isinstance(data, pd.DataFrame):
+            return Source(data, name=name)
+        frame = with_text_columns(data)
+        wanted = {*term.variables, *map(self.missingness.symbol, term.variables), *self.transportability}
+        return Source(frame, [column for column in frame.columns if column in wanted], name=name)
+
+    def _observed_joint(self, observed: Collection[str]) -> Distribution:
+        """A variable that is declared to have missing values has them, even if this frame has none."""
+        columns = set(self._variables(observed))
+        for proxy, (variable, indicator) in self.missingness.proxies.items():
+            if not columns.isdisjoint((variable, proxy)):
+                columns = columns - {variable} | {proxy, indicator}
+        return Distribution(tuple(sorted(columns)), (), tuple(sorted(set(self.selection_bias))))
+
+    def _variables(self, columns: Collection[str]) -> list[str]:
+        """The columns that the graph knows and does not hide."""
+        graph, missingness = self._graph, self.missingness
+        known = graph.nodes.union(missingness.indicators, missingness.incomplete, missingness.proxies)
+        if hidden := graph.latent.intersection(columns):
+            self.cautions.append(f"The graph marks {listed(hidden)} as latent, so that column is not used.")
+        absent = {node.casefold(): node for node in sorted(graph.nodes.difference(columns, graph.latent))}
+        for column in columns:
+            if column not in known and (node := absent.get(column.casefold().strip())):
+                self.cautions.append(
+                    f"The column {quote(column)} is not in the graph, and the graph's {quote(node)} is no "
+                    "column. Are they one variable?"
+                )
+        usable = known.difference(hidden, self.transportability, self.selection_bias)
+        if usable.isdisjoint(columns):
+            raise InputError(
+                f"No column of this DataFrame is an observed node of the graph: {list(columns)[:20]}."
+            )
+        return [name for name in columns if name in usable]
+
+    def _only_fit(self, observed: Collection[str]) -> tuple[int, ...]:
+        """Among inputs that were typed, the model's frame is the one whose variables it has, if just one."""
+        absent = {*self.transportability, *self.selection_bias, *self.missingness.indicators}
+        columns = absent.union(observed, map(proxy_name, observed))
+        fits = [i for i, term in enumerate(self.terms) if columns.issuperset(term.variables)]
+        return (fits[0],) if len(fits) == 1 and self.declared[fits[0]].source is None else ()
 
 
-def read_inputs(
-    graph: Graph,
-    observed: Collection[str],
-    frame: pd.DataFrame | None,
-    keywords: Mapping[str, Any],
-    md_sym: str,
-) -> Inputs:
-    """`observed` are the columns of the model's `frame`, which the functional API does not pass."""
-    inputs = Inputs(
-        [],
-        [],
-        (),
-        read_names(keywords["transportability"], "transportability"),
-        (*read_names(keywords["selection_bias"], "selection_bias"), *sorted(graph.selected)),
-        read_missing_data(keywords["missing_data"]),
-        [],
-    )
-    if keywords["data"] is None:
-        inputs.terms.append(_observed_joint(graph, observed, inputs))
-        inputs.declared.append(Declared())
-    else:
-        for name, item in _entries(keywords["data"]):
-            if frame is not None and frame is (item.data if isinstance(item, Source) else item):
-                inputs.own += (len(inputs.terms),)
-            _add(name, item, graph, inputs, md_sym)
-    inputs.own = inputs.own or _only_fit(inputs, observed)
-    for position in inputs.own:
-        name, source = inputs.declared[position]
-        if source is None and frame is not None:
-            inputs.declared[position] = Declared(name, Source(with_text_columns(frame), name=name))
-    return inputs
-
-
-def with_text_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame itself, unless a column's name is a number."""
-    return frame if all(isinstance(name, str) for name in frame.columns) else frame.rename(columns=str)
-
-
-def declared_design(data: Any) -> set[str]:
+def declared_design(data: object) -> set[str]:
     """The columns that the sources in `data` name as weights, counts or ids."""
     return {name for _, item in _entries(data) if isinstance(item, Source) for name in design_columns(item)}
 
 
-def names_in(data: Any, md_sym: str) -> Iterator[str]:
+def names_in(data: object, md_sym: str) -> Iterator[str]:
     """The variables and columns that `data` names. This needs no graph."""
     for _, item in _entries(data):
         if isinstance(item, pd.Series):
@@ -90,71 +138,11 @@ def names_in(data: Any, md_sym: str) -> Iterator[str]:
             yield from variables_named(item, None, md_sym)
 
 
-def _entries(data: Any) -> Iterator[tuple[str | None, Any]]:
+def _entries(data: object) -> list[tuple[str | None, object]]:
+    """The items of `data` with their names. A mapping without any input in it is one term in R's form."""
+    kinds = Source | pd.DataFrame | pd.Series | Distribution
     if isinstance(data, Mapping) and any(
-        isinstance(item, Source | pd.DataFrame | pd.Series | Distribution) or "(" in str(item)
-        for item in data.values()
+        isinstance(item, kinds) or "(" in str(item) for item in data.values()
     ):
-        yield from ((str(name), item) for name, item in data.items())
-    else:
-        yield from ((None, item) for item in (data if isinstance(data, list | tuple) else [data]))
-
-
-def _add(name: str | None, item: Any, graph: Graph, inputs: Inputs, md_sym: str) -> None:
-    attached = None
-    if isinstance(item, pd.DataFrame):
-        item = with_text_columns(item)
-    if name is not None and name.lstrip().startswith(("P(", "p(")):
-        attached, name, item = item if isinstance(item, Source) else Source(item), None, name
-    elif isinstance(item, pd.DataFrame):
-        item = Source(item, _variables(graph, list(item.columns), inputs))
-    elif isinstance(item, pd.Series):
-        item = Source(item)
-    special = (inputs.transportability, inputs.selection_bias, inputs.missing_data)
-    (terms, transport, selection, _), declared = declare(
-        [item] if name is None else {name: item}, *special, md_sym
-    )
-    if attached is not None and len(terms) != 1:
-        raise InputError(f"In `data`, the key {item!r} must be one distribution, not {len(terms)}.")
-    inputs.terms += terms
-    inputs.declared += declared if attached is None else [Declared(attached.name, attached)]
-    inputs.transportability, inputs.selection_bias = tuple(transport), tuple(selection)
-
-
-def _observed_joint(graph: Graph, observed: Collection[str], inputs: Inputs) -> Distribution:
-    """A variable that is declared to have missing values has them, even if this frame has none."""
-    columns = set(_variables(graph, observed, inputs))
-    for proxy, (variable, indicator) in inputs.missingness.proxies.items():
-        if not columns.isdisjoint((variable, proxy)):
-            columns = columns - {variable} | {proxy, indicator}
-    return Distribution(tuple(sorted(columns)), (), tuple(sorted(set(inputs.selection_bias))))
-
-
-def _variables(graph: Graph, columns: Collection[str], inputs: Inputs) -> list[str]:
-    """The columns that the graph knows and does not hide."""
-    missingness = inputs.missingness
-    known = graph.nodes.union(missingness.indicators, missingness.incomplete, missingness.proxies)
-    hidden = graph.latent.intersection(columns)
-    if hidden:
-        inputs.cautions.append(f"The graph marks {listed(hidden)} as latent, so that column is not used.")
-    absent = {node.casefold(): node for node in sorted(graph.nodes.difference(columns, graph.latent))}
-    for column in columns:
-        if column not in known and (node := absent.get(column.casefold().strip())):
-            inputs.cautions.append(
-                f"The column {quote(column)} is not in the graph, and the graph's {quote(node)} is no "
-                "column. Are they one variable?"
-            )
-    usable = known.difference(hidden, inputs.transportability, inputs.selection_bias)
-    if usable.isdisjoint(columns):
-        raise InputError(
-            f"No column of this DataFrame is an observed node of the graph: {list(columns)[:20]}."
-        )
-    return [name for name in columns if name in usable]
-
-
-def _only_fit(inputs: Inputs, observed: Collection[str]) -> tuple[int, ...]:
-    """Among inputs that were typed, the model's frame is the one whose variables it has, if just one."""
-    absent = {*inputs.transportability, *inputs.selection_bias, *inputs.missingness.indicators}
-    columns = absent.union(observed, map(proxy_name, observed))
-    fits = [i for i, term in enumerate(inputs.terms) if columns.issuperset(term.variables)]
-    return (fits[0],) if len(fits) == 1 and inputs.declared[fits[0]].source is None else ()
+        return [(str(name), item) for name, item in data.items()]
+    return [(None, item) for item in (data if isinstance(data, list | tuple) else [data])]

@@ -6,14 +6,15 @@ DataFrame. They adjust for nothing, and pass over most of their arguments.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any, NoReturn
+from types import SimpleNamespace
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 from dowhy.causal_identifier import IdentifiedEstimand
+from sympy import Function, Symbol
 
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._estimand import Estimand
@@ -39,16 +40,16 @@ def plain_instruments(answer: Estimand, own: tuple[int, ...]) -> list[str]:
     return [name for name in answer.instruments() if not _obstacle(answer, own, name)]
 
 
-def iv_call(call: Mapping[str, Any], own: tuple[int, ...], frame: pd.DataFrame) -> dict[str, Any]:
-    """The arguments of `estimate_effect`, with an estimand of DoWhy's own that has one checked instrument."""
-    estimand, method = call["identified_estimand"], call["method_name"]
+def prepare_iv_call(call: SimpleNamespace, own: tuple[int, ...], frame: pd.DataFrame) -> None:
+    """Give this call of `estimate_effect` an estimand of DoWhy's own, which has one checked instrument."""
+    estimand, method = call.identified_estimand, call.method_name
     answer: Estimand = estimand.dosearch
     estimator = method.partition(".")[2].removeprefix("dowhy.")
     found = answer.instruments()
     if estimator not in _NAMED_IN:
         usable = " and ".join(f"'{IV}.{name}'" for name in _NAMED_IN)
         _refuse(f"Only {usable} are known to use an instrument rightly, and not {method!r}.", found[0])
-    parameters = dict(call["method_params"] or {})
+    parameters = dict(call.method_params or {})
     parameters |= parameters.pop("init_params", {})
     name = _chosen(answer, own, found, _NAMED_IN[estimator], parameters.get(_NAMED_IN[estimator]))
     if obstacle := _obstacle(answer, own, name):
@@ -58,23 +59,22 @@ def iv_call(call: Mapping[str, Any], own: tuple[int, ...], frame: pd.DataFrame) 
     _check_columns(frame, name, [*query.actions, *query.outcomes], method)
     # DoWhy's placebo renames the estimand's instruments, but not this parameter.
     parameters.pop(_NAMED_IN[_WALD], None)
-    stock = IdentifiedEstimand(
+    covariance, (treatment,), (outcome,) = Function("Cov"), query.actions, query.outcomes
+    wald_ratio = covariance(Symbol(outcome), Symbol(name)) / covariance(Symbol(treatment), Symbol(name))
+    call.identified_estimand = IdentifiedEstimand(
         estimand.identifier,
-        list(query.actions),
-        list(query.outcomes),
+        [treatment],
+        [outcome],
         estimand_type=estimand.estimand_type,
-        estimands={
-            IV: {"estimand": _wald_ratio(name, *query.actions, *query.outcomes), "assumptions": _ASSUMPTIONS}
-        },
+        estimands={IV: {"estimand": wald_ratio, "assumptions": _ASSUMPTIONS}},
         backdoor_variables={},
         instrumental_variables=[name],
         identifier_method=IV,
     )
-    changes = {"identified_estimand": stock, "method_params": parameters, "fit_estimator": True}
-    return {**call, **changes, "effect_modifiers": []}
+    call.method_params, call.fit_estimator, call.effect_modifiers = parameters, True, []
 
 
-def _chosen(answer: Estimand, own: tuple[int, ...], found: tuple[str, ...], key: str, given: Any) -> str:
+def _chosen(answer: Estimand, own: tuple[int, ...], found: tuple[str, ...], key: str, given: object) -> str:
     if given is None:
         names = [name for name in found if not _obstacle(answer, own, name)] or [found[0]]
     else:
@@ -111,13 +111,13 @@ def _obstacle(answer: Estimand, own: tuple[int, ...], name: str) -> str:
     return ""
 
 
-def _check_contrast(call: Mapping[str, Any], name: str) -> None:
-    method, units = call["method_name"], call["target_units"]
+def _check_contrast(call: SimpleNamespace, name: str) -> None:
+    method, units = call.method_name, call.target_units
     if not (units is None or (isinstance(units, str) and units == "ate")):
         raise InputError(f"{method!r} gives the effect among compliers, so it takes no `target_units`.")
-    if call["effect_modifiers"]:
+    if call.effect_modifiers:
         raise InputError(f"{method!r} would pass over `effect_modifiers`. Give effect_modifiers=[].")
-    arms = [*np.ravel(call["treatment_value"]).tolist(), *np.ravel(call["control_value"]).tolist()]
+    arms = [*np.ravel(call.treatment_value).tolist(), *np.ravel(call.control_value).tolist()]
     if len(arms) != 2 or not all(isinstance(arm, Real) for arm in arms) or arms[0] - arms[1] != 1:
         _refuse(f"{method!r} gives the effect of one unit more, whatever values it is told to compare.", name)
 
@@ -131,13 +131,6 @@ def _check_columns(frame: pd.DataFrame, instrument: str, others: list[str], meth
     values = set(frame[instrument].unique())
     if len(values) <= 2 and values != {0, 1}:
         _refuse(f"{method!r} needs {quote(instrument)} to be 0 and 1, or to have more values.", instrument)
-
-
-def _wald_ratio(instrument: str, treatment: str, outcome: str) -> Any:
-    from sympy import Function, Symbol
-
-    covariance = Function("Cov")
-    return covariance(Symbol(outcome), Symbol(instrument)) / covariance(Symbol(treatment), Symbol(instrument))
 
 
 def _refuse(cause: str, instrument: str) -> NoReturn:

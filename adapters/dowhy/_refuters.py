@@ -1,226 +1,262 @@
-"""Prepares a call of `refute_estimate`, so that DoWhy's refuters meet only what they can handle.
+"""`model.refute_estimate` for an estimate of ours.
 
-They take each row for a unit, and know few dtypes. So they get a copy of the model with a plainer
-DataFrame, and a copy of the estimate that knows what they were asked for.
+Four refuters only draw at random, and we run them on every source. The other two compute with the columns.
+DoWhy runs those, on a row of plain numbers for each unit, and its edits are taken back to the sources.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+import functools
+import inspect
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from numbers import Real
-from typing import Any
+from numbers import Integral
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from dowhy.causal_refuter import choose_variables
-from dowhy.causal_refuters.bootstrap_refuter import BootstrapRefuter
+from dowhy import CausalModel, causal_refuters
+from dowhy.causal_estimator import CausalEstimate
+from dowhy.causal_refuter import CausalRefutation, CausalRefuter, choose_variables, test_significance
 from dowhy.causal_refuters.placebo_treatment_refuter import PlaceboType
+from joblib import Parallel, delayed
+from tqdm.auto import trange
 
-from dosearch_bridge._estimation import Source
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._data.source import frame_of
+from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.adapters._adjustment import adjustment_set
-from dosearch_bridge.adapters.dowhy._estimand import (
-    BACKDOOR,
-    DosearchEstimand,
-    covariates_read,
-    variables_read,
-)
-from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator, require_one_number
+from dosearch_bridge.adapters.dowhy._basis import EstimateBasis, Simulation
+from dosearch_bridge.adapters.dowhy._draws import Noise
+from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand
+from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._frames import (
-    Sources,
     as_numbers,
     as_rows,
+    column_of,
     has_label,
     is_measurement,
-    source_of,
+    same_rows,
     units_by_row,
+    with_frame,
+    with_text_columns,
 )
-from dosearch_bridge.adapters.dowhy._inputs import with_text_columns
-from dosearch_bridge.adapters.dowhy._names import METHOD
-from dosearch_bridge.adapters.dowhy._noise import Noise, asked_noise
-from dosearch_bridge.adapters.dowhy._simulations import (
-    BOOTSTRAP,
-    CONFOUNDER,
-    DUMMY,
-    PLACEBO,
-    SUBSET,
-    Request,
-    Simulator,
-)
+from dosearch_bridge.adapters.dowhy._functional import Arms, RefutersEstimator, with_dummy
+from dosearch_bridge.adapters.dowhy._options import read_count, read_options, read_positive
+from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
 from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import listed, quote
 
+_PLACEBO, _RANDOM_CAUSE, _SUBSET = "placebo_treatment_refuter", "random_common_cause", "data_subset_refuter"
+_DUMMY, _CONFOUNDER = "dummy_outcome_refuter", "add_unobserved_common_cause"
+# The refuters that only draw, with the titles that DoWhy prints.
+_TITLES = {
+    _PLACEBO: "Refute: Use a Placebo Treatment",
+    _RANDOM_CAUSE: "Refute: Add a random common cause",
+    _SUBSET: "Refute: Use a subset of data",
+    "bootstrap_refuter": "Refute: Bootstrap Sample Dataset",
+}
+REFUTERS = (*_TITLES, _DUMMY, _CONFOUNDER)
 _FLIP = "binary_flip"
 
 
-class Refutation:
-    """The `model`, `estimand`, `estimate` and `options` with which to call DoWhy's `refute_estimate`."""
+def refute(
+    name: str, basis: EstimateBasis, estimate: CausalEstimate, given: Mapping[str, object], progress: bool
+) -> CausalRefutation | list[CausalRefutation]:
+    """DoWhy's class for the refuter reads the options, and sets the `random_seed`."""
+    refuter = causal_refuters.get_class_object(name)(
+        estimate._data, estimate.target_estimand, estimate, **given
+    )
+    if name in _TITLES:
+        return _by_draws(name, basis, refuter, given, progress)
+    return _by_edits(name, basis, refuter, progress)
 
-    def __init__(
-        self, model: Any, estimand: DosearchEstimand, estimate: Any, refuter: str, options: Mapping[str, Any]
-    ) -> None:
-        require_one_number(estimate.value)
-        self._estimator: DosearchEstimator = copy.copy(estimate.estimator)
-        self._estimator._check_same_problem(estimand)
-        self._estimator._use(model._data)
-        self._frame: pd.DataFrame = self._estimator._simulator._frame
-        self._sources: Sources = self._estimator._simulator._sources
-        self._read = self._estimator._simulator._used
-        self.model, self.estimand, self.estimate = (
-            copy.copy(model),
-            copy.deepcopy(estimand),
-            copy.copy(estimate),
-        )
-        self.model._data = with_text_columns(model._data)
-        self.options = dict(options)
-        request = Request(refuter, options.get("random_state"))
-        if refuter == PLACEBO:
-            self._hide_treatment()
-        elif refuter == SUBSET:
-            request = replace(request, share=self._subset_share())
-        elif refuter == BOOTSTRAP:
-            request = replace(request, share=self._sample_share(), noise=self._noise())
-        elif refuter in (DUMMY, CONFOUNDER):
-            request = self._show_units(request)
-        self._estimator._simulator = Simulator(
-            estimand, self._sources, self._frame, request, self._estimator._basis
-        )
-        self.estimate.estimator = self._estimator
 
-    def _hide_treatment(self) -> None:
-        """We draw the placebo, so DoWhy needs only a column on which its own draw cannot fail."""
-        PlaceboType(self.options.pop("placebo_type", None) or PlaceboType.DEFAULT)
-        if not self.estimand.treatment_variable:
-            raise EstimationError(f"{self.estimand.dosearch.problem.query} has no treatment to replace.")
-        self.model._data = self._frame.assign(**{self.estimand.treatment_variable[0]: False})
+def refute_graph(
+    model: CausalModel,
+    estimand: DosearchEstimand,
+    estimate: CausalEstimate | None,
+    given: Mapping[str, object],
+) -> CausalRefutation:
+    """The tests of the graph. They estimate no effect, so the estimate may be any estimator's, or None."""
+    known = {*inspect.signature(Estimand.test_graph).parameters, "random_seed"} - {"self"}
+    options = read_options(given, known, f"The refuter {GRAPH_REFUTER!r}")
+    if "random_seed" in options:  # DoWhy's own name for it
+        options.setdefault("random_state", options.pop("random_seed"))
+    if isinstance(estimator := getattr(estimate, "estimator", None), DosearchEstimator):
+        # The data are read as they were for the estimate.
+        options = {
+            name: estimator._arguments.get(name) for name in ("continuous", "levels", "sources")
+        } | options
+    sources = estimand._sources_with(with_text_columns(model._data), options.pop("sources", None))
+    found = estimand.dosearch.test_graph(sources, **options)  # type: ignore[arg-type]
+    title = f"Refute: Test what the graph implies\n{found}\n"
+    refutation = CausalRefutation(getattr(estimate, "value", None), math.nan, title)
+    refutation.refutation_result = {"p_value": found.p_value, "is_statistically_significant": found.rejected}
+    refutation.dosearch = found
+    return refutation
 
-    def _subset_share(self) -> float:
-        share = self.options.get("subset_fraction", 0.8)
-        if not isinstance(share, Real) or not 0 < float(share) <= 1:
+
+def _by_draws(
+    name: str, basis: EstimateBasis, refuter: CausalRefuter, given: Mapping[str, object], progress: bool
+) -> CausalRefutation:
+    """The draws are made in this process, so a seed gives the same result with any number of jobs."""
+    draw, estimate = _draw_for(name, basis, refuter, given), refuter._estimate
+    state = refuter._random_state
+    if isinstance(state, Integral):
+        state = np.random.RandomState(int(state))
+    rng = np.random.default_rng(int.from_bytes((state or np.random).bytes(8)))
+    rounds = trange(read_count(refuter._num_simulations, "num_simulations", 1), disable=not progress)
+    jobs = Parallel(refuter._n_jobs, verbose=refuter._verbose)
+    values = np.array(jobs(delayed(Simulation.value)(draw(rng)) for _ in rounds))
+    expected = 0 if name == _PLACEBO else estimate.value
+    refutation = CausalRefutation(estimate.value, values.mean(), _TITLES[name])
+    if np.allclose(values, expected, rtol=1e-9, atol=0):
+        # DoWhy's test would divide one rounding error by another.
+        refutation.refutation_result = {"p_value": 1.0, "is_statistically_significant": False}
+    else:
+        refutation.refutation_result = test_significance(SimpleNamespace(value=expected), values)
+    refutation.add_refuter(refuter)
+    return refutation
+
+
+def _draw_for(
+    name: str, basis: EstimateBasis, refuter: CausalRefuter, given: Mapping[str, object]
+) -> Callable[[np.random.Generator], Simulation]:
+    if name == _PLACEBO:
+        PlaceboType(refuter._placebo_type)  # Refuses an unknown type. We draw alike for both.
+        return basis.with_placebo
+    if name == _RANDOM_CAUSE:
+        return basis.with_random_cause
+    if name == _SUBSET:
+        share = read_positive(refuter._subset_fraction, "subset_fraction")
+        if share > 1:
             raise InputError(f"`subset_fraction` must be above 0 and at most 1, not {share!r}.")
-        if round(float(share) * len(self._frame)) == 0:
-            self.options["subset_fraction"] = 1  # A table of counts has more units than rows.
-        return float(share)
+        return functools.partial(basis.resampled, share=share, with_replacement=False, noise={})
+    units = units_by_row(basis.own).sum()
+    size = units if given.get("sample_size") is None else read_positive(given["sample_size"], "sample_size")
+    noise = _asked_noise(basis, refuter, given)
+    return functools.partial(basis.resampled, share=size / units, with_replacement=True, noise=noise)
 
-    def _sample_share(self) -> float:
-        """`sample_size` counts the units of the model's DataFrame."""
-        size, own = self.options.get("sample_size"), source_of(self._frame, self._sources)
-        if size is None:
-            return 1
-        if not isinstance(size, Real) or float(size) < 1:
-            raise InputError(f"`sample_size` must be a number of units, not {size!r}.")
-        if own.counts is not None:
-            del self.options["sample_size"]
-        return float(size / units_by_row(own).sum())
 
-    def _noise(self) -> Noise:
-        """We add it, to every source. There is none by default: it would blur categories kept as floats."""
-        spread, chance = self.options.get("noise"), self.options.get("probability_of_change")
-        required = self.options.get("required_variables", spread is not None or chance is not None)
-        self.options["required_variables"] = False
-        if required is False or required is None:
-            return {}
-        answer = self.estimand.dosearch
-        modifiers = self._estimator._effect_modifier_names
-        covariates = list(dict.fromkeys([*covariates_read(answer, self._read), *modifiers]))
-        chosen = choose_variables(list(required) if isinstance(required, tuple) else required, covariates)
-        if chosen is None:
-            raise InputError(f"`required_variables` must be True, a number or a list, not {required!r}.")
-        if not chosen:
-            warn("No noise is added, since no covariate of the formula is chosen.")
-        spread = BootstrapRefuter.DEFAULT_STD_DEV if spread is None else spread
-        used = [source for i, source in enumerate(self._sources) if source and i in self._read]
-        return asked_noise(chosen, used, spread, spread if chance is None else chance)
+def _asked_noise(basis: EstimateBasis, refuter: CausalRefuter, given: Mapping[str, object]) -> Noise:
+    """There is none by default: it would blur categories kept as floats. As in DoWhy, integers get none."""
+    spread, chance = given.get("noise"), given.get("probability_of_change")
+    required = given.get("required_variables", spread is not None or chance is not None)
+    if required is False or required is None:
+        return {}
+    covariates = list(dict.fromkeys([*basis.covariates, *refuter._estimate.estimator._effect_modifier_names]))
+    chosen = choose_variables(list(required) if isinstance(required, tuple) else required, covariates)
+    if chosen is None:
+        raise InputError(f"`required_variables` must be True, a number or a list, not {required!r}.")
+    if not chosen:
+        warn("No noise is added, since no covariate of the formula is chosen.")
+    spread = refuter.DEFAULT_STD_DEV if spread is None else refuter._noise
+    chance = spread if chance is None else refuter._probability_of_change
+    noise = {}
+    for name in chosen:
+        frames = map(frame_of, basis.holders([name]))
+        columns = [frame[column] for frame in frames if (column := column_of(name, frame))]
+        if columns and all(column.infer_objects().dtype.kind in "iu" for column in columns):
+            warn(
+                f"DoWhy adds no noise to integers, so {quote(name)} stays as it is. Make it a float for "
+                "normal noise, or a category for changes of label."
+            )
+        elif any(map(is_measurement, columns)):
+            noise[name] = spread
+        elif 0 <= chance <= 1:
+            noise[name] = chance
+        else:
+            raise InputError(
+                f"`probability_of_change`, by default `noise`, must be from 0 to 1, not {chance}."
+            )
+    return {name: amount for name, amount in noise.items() if amount}
 
-    def _show_units(self, request: Request) -> Request:
-        """These two refuters compute with the columns, so they get a row of plain numbers for each unit."""
-        method = self.options.get("simulation_method", "direct-simulation")
-        if request.refuter == CONFOUNDER and method != "direct-simulation":
+
+def _by_edits(
+    name: str, basis: EstimateBasis, refuter: CausalRefuter, progress: bool
+) -> CausalRefutation | list[CausalRefutation]:
+    estimate, estimand = refuter._estimate, copy.deepcopy(refuter._target_estimand)
+    changes = dict.fromkeys(estimand.outcome_variable, "linear")
+    if name == _CONFOUNDER:
+        if refuter.simulation_method != "direct-simulation":
             raise EstimationError(
-                f"The simulation method {method!r} needs one of DoWhy's own estimators, such as "
-                "'backdoor.linear_regression'. With method_name='dosearch', use 'direct-simulation'."
+                f"The simulation method {refuter.simulation_method!r} needs one of DoWhy's own estimators, "
+                "such as 'backdoor.linear_regression'. With method_name='dosearch', use 'direct-simulation'."
             )
-        own = source_of(self._frame, self._sources)
-        if own.data is not self._frame:
-            own = Source(self._frame)
-        rows = as_rows(own).data
-        hidden = self.options.get("unobserved_confounder_values")
-        if own.counts is not None and hidden is not None and len(hidden) == len(own.data):
-            self.options["unobserved_confounder_values"] = np.repeat(np.asarray(hidden), units_by_row(own))
-        treatments, outcomes = self.estimand.treatment_variable, self.estimand.outcome_variable
-        # DoWhy looks for a variable under its own name.
-        rows = rows.rename(columns={proxy_name(v): v for v in treatments + outcomes if v not in rows.columns})
-        if absent := set(treatments + outcomes).difference(rows.columns):
-            raise EstimationError(f"This refuter needs {listed(absent)} in the model's DataFrame.")
-        covariates = rows.columns.intersection(covariates_read(self.estimand.dosearch, self._read))
-        columns = {name: _plain(rows[name]) for name in [*covariates, *treatments]}
-        columns |= self._events(rows, outcomes)
-        events = [name for name in outcomes if name in columns]
-        labels: dict[str, list[Any]] = {}
-        changes = dict.fromkeys(outcomes, "linear")
-        if request.refuter == CONFOUNDER:
-            changes = dict.fromkeys(outcomes, self.options.get("confounders_effect_on_outcome", "linear"))
-            changes |= dict.fromkeys(treatments, self.options.get("confounders_effect_on_treatment", _FLIP))
-        for name, change in changes.items():
-            if name not in events:
-                columns[name], pair = _changeable(rows[name], name, change)
-                labels |= {name: pair} if pair else {}
-        self._show(rows.assign(**columns))
-        return replace(request, labels=labels, events=events)
+        changes = dict.fromkeys(estimand.outcome_variable, refuter.effect_on_y)
+        changes |= dict.fromkeys(estimand.treatment_variable, refuter.effect_on_t)
+    elif (hidden := refuter._unobserved_confounder_values) is not None:
+        copies = units_by_row(basis.own) if len(hidden) == len(basis.frame) else 1
+        refuter._unobserved_confounder_values = np.repeat(np.asarray(hidden), copies)
+    basis = _with_a_row_for_each_unit(basis, [*estimand.treatment_variable, *estimand.outcome_variable])
+    shown, labels = basis.frame.copy(), {}
+    for variable, change in changes.items():
+        shown[variable], labels[variable] = _changeable(shown[variable], change)
+    for position, source in enumerate(basis.sources):
+        # DoWhy takes its default strengths from the covariates, whatever the design.
+        is_own = source is not None and source.data is basis.frame
+        if is_own and (covariates := adjustment_set(estimand.dosearch, position)) is not None:
+            estimand.estimands[BACKDOOR] = estimand.estimands[METHOD]
+            estimand.set_backdoor_variables(covariates)
 
-    def _events(self, rows: pd.DataFrame, outcomes: list[str]) -> dict[str, pd.Series]:
-        """The estimate is the risk of the `outcome_value`, so its indicator is what a refuter changes."""
-        value = self._estimator._options.get("outcome_value")
-        chosen = value if isinstance(value, Mapping) else {} if value is None else {outcomes[0]: value}
-        return {
-            name: pd.Series(has_label(rows[name], label), rows.index, float).where(
-                rows[name].notna().to_numpy()
-            )
-            for name, label in chosen.items()
-        }
+    def simulate(asked: DosearchEstimand, changed: pd.DataFrame, _: Arms) -> Simulation:
+        decoded = {v: changed[v].map(dict(enumerate(pair))) for v, pair in labels.items() if pair}
+        edited = basis.edited(with_dummy(basis, asked, changed).assign(**decoded))
+        if name == _CONFOUNDER:
+            # Over a grid of strengths DoWhy goes on editing one frame, so its confounders would pile up.
+            changed[list(changes)] = shown[list(changes)]
+        return edited.simulation(edited.tables())
 
-    def _show(self, rows: pd.DataFrame) -> None:
-        """Let the rows stand for the model's DataFrame."""
-        sources = list(self._sources)
-        for position, source in enumerate(sources):
-            if source is not None and source.data is self._frame:
-                columns = tuple(name for name in source.columns if name in rows.columns)
-                sources[position] = replace(source, data=rows, columns=columns, counts=None)
-                # DoWhy takes its default strengths from the covariates, whatever the design.
-                if (covariates := adjustment_set(self.estimand.dosearch, position)) is not None:
-                    self.estimand.estimands[BACKDOOR] = self.estimand.estimands[METHOD]
-                    self.estimand.set_backdoor_variables(covariates)
-        # The dummy refuter writes into the frame that it is given.
-        self._sources, self._frame, self.model._data = sources, rows, rows.copy()
+    running = copy.copy(refuter)
+    running._data, running._target_estimand, running._estimate = shown.copy(), estimand, copy.copy(estimate)
+    running._estimate.estimator = RefutersEstimator(
+        estimand, simulate, estimate.estimator._effect_modifier_names
+    )
+    found = running.refute_estimate(progress)
+    for refutation in found if isinstance(found, list) else [found]:
+        refutation.add_refuter(refuter)
+    return found
 
 
-def with_plain_columns(model: Any, estimand: DosearchEstimand) -> Any:
-    """The model in which to refute an estimate from one of DoWhy's own estimators."""
-    frame = model._data
-    used = frame.columns.intersection([*set().union(*variables_read(estimand.dosearch).values())])
-    special = [name for name in used if not isinstance(frame[name].dtype, np.dtype | pd.CategoricalDtype)]
-    if not special:
-        return model
-    twin = copy.copy(model)
-    twin._data = frame.assign(**{name: _plain(frame[name]) for name in special})
-    return twin
+def _with_a_row_for_each_unit(basis: EstimateBasis, variables: list[str]) -> EstimateBasis:
+    """An outcome with an `outcome_value` becomes the indicator of that value, whose risk the estimate is."""
+    rows = as_rows(with_frame(basis.own, basis.frame)).data
+    rows = rows.assign(**{name: plain(column) for name, column in rows.items()})
+    # DoWhy looks for a variable under its own name.
+    rows = rows.rename(columns={proxy_name(v): v for v in variables if v not in rows.columns})
+    if absent := set(variables).difference(rows.columns):
+        raise EstimationError(f"This refuter needs {listed(absent)} in the model's DataFrame.")
+    sources = list(basis.sources)
+    for position, source in enumerate(sources):
+        if source is not None and same_rows(source.data, basis.frame):
+            named = dict.fromkeys([*source.columns, *map(without_star, source.columns)])
+            columns = tuple(name for name in named if name in rows.columns)
+            sources[position] = replace(source, data=rows, columns=columns, counts=None)
+    basis = replace(basis, frame=rows, sources=sources)
+    if (value := basis.options.get("outcome_value")) is None:
+        return basis
+    events = value if isinstance(value, Mapping) else {basis.problem.query.outcomes[0]: value}
+    indicators = {
+        v: np.where(rows[v].isna(), np.nan, has_label(rows[v], label)) for v, label in events.items()
+    }
+    return basis.edited(rows.assign(**indicators), recoded=events)
 
 
-def _plain(column: pd.Series) -> pd.Series:
-    """The column in one of NumPy's dtypes."""
-    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+def plain(column: pd.Series) -> pd.Series:
+    """The column in one of NumPy's dtypes, or as a category, since DoWhy's refuters know no others."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or (isinstance(dtype, np.dtype) and dtype.kind != "O"):
         return column
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column
-    if column.dtype.kind in "biu" and not column.hasnans:
-        return column.astype(column.dtype.numpy_dtype if hasattr(column.dtype, "numpy_dtype") else int)
+    if dtype.kind in "biu" and not column.hasnans:
+        return column.astype(getattr(dtype, "numpy_dtype", int))
     return as_numbers(column) if is_measurement(column) else column.astype(object)
 
 
-def _changeable(column: pd.Series, name: str, change: str) -> tuple[pd.Series, list[Any]]:
+def _changeable(column: pd.Series, change: str) -> tuple[pd.Series, list[object]]:
     """The column as floats that DoWhy can flip or add to, and the labels behind them if they are codes."""
     codes, labels = pd.factorize(column)
     numbers = as_numbers(column)
@@ -230,11 +266,11 @@ def _changeable(column: pd.Series, name: str, change: str) -> tuple[pd.Series, l
     if numbers is None:
         need = "two values" if change == _FLIP else "numbers"
         raise EstimationError(
-            f"The effect {change!r} needs {need}, but {quote(name)} has {len(labels)} labels."
+            f"The effect {change!r} needs {need}, but {quote(column.name)} has {len(labels)} labels."
         )
     if change == _FLIP and not is_indicator:
         warn(
-            f"{quote(name)} has {len(labels):,} values, so {_FLIP!r} puts 1 - {name} in its place. "
-            "The effect 'linear' suits it better."
+            f"{quote(column.name)} has {len(labels):,} values, so {_FLIP!r} puts 1 - {column.name} in its "
+            "place. The effect 'linear' suits it better."
         )
     return numbers, []

@@ -1,22 +1,26 @@
-"""Wraps DoWhy's methods, since it has no registry. A call that does not involve us passes through."""
+"""Wraps DoWhy's methods, since it has no registry. A call that does not ask for us passes through."""
 
 from __future__ import annotations
 
 import functools
+import inspect
 import re
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
 from dosearch_bridge._extras import import_extra
-from dosearch_bridge.adapters.dowhy._names import KEYWORDS, METHOD, NAMED_MODIFIERS
-from dosearch_bridge.adapters.dowhy._recording import construct_graph
-from dosearch_bridge.errors import InputError, MissingExtraError
+from dosearch_bridge._graph_formats.objects.dowhy_originals import construct_and_record, state_with_record
+from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
+from dosearch_bridge.errors import MissingExtraError
+
+Method = Callable[..., object]
 
 _OLDEST = (0, 13)
+# The methods of `CausalModel` that we answer, each with the position of `method_name`, counting `self`.
+_MODEL_METHODS = {"identify_effect": 2, "estimate_effect": 2, "do": 3, "refute_estimate": 3}
 
 # Each wrapper in place, with the method that it replaced.
-_wrapped: dict[tuple[type, str], tuple[Any, Any]] = {}
+_wrapped: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
@@ -47,16 +51,21 @@ def register() -> None:
     >>> model.identify_effect(method="dosearch")
     <DosearchEstimand P(Y|do(X)): identified>
     """
-    global _active
-    model = import_dowhy().CausalModel
-    from dowhy.causal_graph import CausalGraph
+    import_dowhy()
+    wrap_methods()
 
-    handlers: dict[tuple[type, str], Callable[..., Any]] = {
-        (CausalGraph, "__init__"): construct_graph,
-        (model, "identify_effect"): _identify_effect,
-        (model, "get_effect_modifiers"): _get_effect_modifiers,
-        **{(model, name): _lazily(name) for name in ("estimate_effect", "do", "refute_estimate")},
+
+def wrap_methods() -> None:
+    global _active
+    from dowhy.causal_graph import CausalGraph
+    from dowhy.causal_model import CausalModel
+
+    handlers: dict[tuple[type, str], Method] = {
+        (CausalGraph, "__init__"): construct_and_record,
+        (CausalGraph, "__getstate__"): state_with_record,
     }
+    for name in _MODEL_METHODS:
+        handlers[CausalModel, name] = functools.partial(_answer, name)
     # All are looked up first, so that a DoWhy which lacks one is left untouched.
     originals = {place: getattr(*place) for place in handlers if place not in _wrapped}
     for place, original in originals.items():
@@ -75,38 +84,29 @@ def restore_methods() -> None:
             del _wrapped[place]
 
 
-def _wrap(original: Callable[..., Any], handler: Callable[..., Any]) -> Callable[..., Any]:
+def _wrap(original: Method, handler: Method) -> Method:
     @functools.wraps(original)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: object, **kwargs: object) -> object:
         return handler(original, *args, **kwargs) if _active else original(*args, **kwargs)
 
+    vars(wrapper)["__signature__"] = inspect.signature(original)  # `getfullargspec` ignores `wraps`.
     return wrapper
 
 
-def _lazily(name: str) -> Callable[..., Any]:
-    """The handlers subclass DoWhy's types, which cannot be done while DoWhy is being imported."""
+def _answer(name: str, original: Method, /, *args: object, **kwargs: object) -> object:
+    given = [*args[1 : _MODEL_METHODS[name] + 1]]
+    given += map(kwargs.get, ("method", "method_name", "identified_estimand", "estimand"))
+    if not any(map(_is_ours, given)):
+        return original(*args, **kwargs)
+    import_dowhy()
+    # Not earlier: it subclasses DoWhy's types, which cannot be done while DoWhy is being imported.
+    from dosearch_bridge.adapters.dowhy import _model_methods
 
-    def handler(*args: Any, **kwargs: Any) -> Any:
-        from dosearch_bridge.adapters.dowhy import _model_methods
-
-        return getattr(_model_methods, name)(*args, **kwargs)
-
-    return handler
-
-
-def _get_effect_modifiers(original: Callable[..., Any], self: Any) -> Any:
-    """DoWhy's method stores its answer over the modifiers that the model was built with."""
-    vars(self).setdefault(NAMED_MODIFIERS, self._effect_modifiers)
-    return original(self)
+    return getattr(_model_methods, name)(original, *args, **kwargs)
 
 
-def _identify_effect(original: Callable[..., Any], self: Any, *args: Any, **kwargs: Any) -> Any:
-    if "method" in kwargs:
-        method = kwargs.pop("method")
-        if len(args) > 1 or kwargs.setdefault("method_name", method) != method:
-            raise InputError("`method` and `method_name` are one argument: give one of them.")
-    if (args[1] if len(args) > 1 else kwargs.get("method_name")) == METHOD:
-        return _lazily("identify_effect")(original, self, *args, **kwargs)
-    if ours := [name for name in KEYWORDS if name in kwargs]:
-        raise InputError(f"identify_effect takes `{ours[0]}` only with method={METHOD!r}.")
-    return original(self, *args, **kwargs)
+def _is_ours(argument: object) -> bool:
+    """Whether this is the name of one of our methods, or our estimand."""
+    if isinstance(argument, str):
+        return argument.partition(".")[0] in (METHOD, GRAPH_REFUTER)
+    return hasattr(type(argument), METHOD)

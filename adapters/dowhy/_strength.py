@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimation import Source
 from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, source_of
+from dosearch_bridge.adapters.dowhy._options import Figures, Options
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Counterfactual, Distribution, Graph, Problem
 from dosearch_bridge.model.counterfactual import own_conditions
 from dosearch_bridge.model.names import listed
 
 
-def naive_difference(
-    problem: Problem, frame: pd.DataFrame, sources: Sources, options: Mapping[str, Any]
-) -> Any:
+def naive_difference(problem: Problem, frame: pd.DataFrame, sources: Sources, options: Options) -> Figures:
     """The estimate as it would be if nothing confounded it, from the complete rows of the frame.
 
     The estimator itself computes it, so counts, weights and labels mean what they mean in the estimate.
@@ -42,15 +40,20 @@ def naive_difference(
     joint = frozenset((a, b) for group in (outcomes, conditions) for a in group for b in group if a < b)
     graph = Graph(directed=frozenset(edges), bidirected=joint)
     naive = dosearch([source], Distribution(outcomes, treatments, conditions), graph, control={"warn": False})
-    kept = {name: options[name] for name in ("treatment_value", "control_value", "random_state")}
-    kept |= {name: options[name] for name in ("outcome_value", "at") if name in options}
+    kept = Options(outcome_value=options.get("outcome_value"), at=options.get("at", {}), bootstrap=0)
+    kept["random_state"] = options["random_state"]
+    kept |= {"treatment_value": options["treatment_value"], "control_value": options["control_value"]}
     if "continuous" in options:
         kept["continuous"] = [name for name in names(options["continuous"]) if name in variables]
     if "levels" in options:
         kept["levels"] = {name: levels for name, levels in options["levels"].items() if name in variables}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DosearchWarning)  # They would be taken to be about the estimate.
-        return naive.estimate(**kept, bootstrap=0).value
+        value = naive.estimate(**kept).value
+    if isinstance(value, float) and value == 0:
+        warn("The unadjusted difference is 0, so the effect has no strength relative to it.")
+        return float("nan")
+    return value
 
 
 def _total_effect(query: Counterfactual) -> Distribution:

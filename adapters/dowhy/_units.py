@@ -1,35 +1,42 @@
-"""`target_units`: the treated, the untreated, or the average effect at the rows of a frame.
+"""`target_units`: everybody, the treated, the untreated, those whom a function chooses, or a frame's rows.
 
-Each is another query than the estimand's, with its own formula or none.
+All but the first are other queries than the estimand's, with their own formula or none. Of the adapter, only
+this module reads the private parts of an `Effect`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from dosearch_bridge._api import dosearch
+from dosearch_bridge._data.stored_columns import bare_columns
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._graph_formats.objects.dowhy import names
+from dosearch_bridge._pickling.old_names import moved_classes
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources
-from dosearch_bridge.adapters.dowhy._queries import identify_again, with_conditions
+from dosearch_bridge.adapters.dowhy._options import Options
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError
-from dosearch_bridge.model import Counterfactual, Event, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.questions import QUESTIONS, named_question
 
+Chooser = Callable[[pd.DataFrame], object]
+_SUBJECT = "The function in `target_units`"
 # The effect is estimated at every combination of the values in a frame's columns.
 _MOST_COMBINATIONS = 10_000
+__getattr__ = moved_classes(__name__)
 
 
 @stable_pickle()
@@ -39,8 +46,7 @@ class Units:
     def __init__(self, answer: Estimand) -> None:
         self.answer = answer
 
-    def estimate(self, sources: Sources, options: Mapping[str, Any]) -> Effect:
-        """`options` are those of `Estimand.estimate`."""
+    def estimate(self, sources: Sources, options: Options) -> Effect:
         return self.answer.estimate(sources, **options)
 
     def figures(self, effect: Effect) -> Effect | Quantity:
@@ -49,36 +55,32 @@ class Units:
 
 
 @stable_pickle()
-class Rows(Units):
-    """Values of effect modifiers. They are taken as given, and add no sampling error."""
+class ModifierValues(Units):
+    """The rows of a frame. They are taken as given, and add no sampling error."""
 
     def __init__(
-        self, estimand: DosearchEstimand, frame: pd.DataFrame, modifiers: Sequence[str], at: Mapping[str, Any]
+        self, estimand: DosearchEstimand, frame: pd.DataFrame, modifiers: Sequence[str], at: Collection[str]
     ) -> None:
         problem, columns = estimand.dosearch.problem, list(modifiers or frame.columns)
         if absent := set(columns).difference(frame.columns):
             raise InputError(f"The frame in `target_units` lacks the effect modifier {listed(absent)}.")
-        self._rows = frame[columns]
+        self._rows = bare_columns(frame, set(columns))
         if self._rows.empty or self._rows.isna().to_numpy().any():
             raise InputError("The frame in `target_units` must have rows, and a value in each of its cells.")
         if both := set(columns).intersection(at):
             raise InputError(f"`at` and the frame in `target_units` both give values of {listed(both)}.")
         cure = "Keep only the effect modifiers in it, or name them in `effect_modifiers`."
-        check_baseline(columns, problem, "The frame in `target_units` has", cure)
+        _check_baseline(columns, problem, "The frame in `target_units` has", cure)
         if (combinations := self._rows.nunique().astype(float).prod()) > _MOST_COMBINATIONS:
             raise InputError(
                 f"The values in `target_units` have {combinations:,.0f} combinations, and at most "
                 f"{_MOST_COMBINATIONS:,} are estimated. Round them, or choose the units with a function."
             )
-        query = with_conditions(problem.query, columns)
-        super().__init__(identified(replace(problem, query=query), estimand, "the effect at these rows"))
+        super().__init__(_identified(given(problem, columns), estimand, "the effect at these rows"))
 
-    def estimate(self, sources: Sources, options: Mapping[str, Any]) -> Effect:
+    def estimate(self, sources: Sources, options: Options) -> Effect:
         at = {name: column.unique().tolist() for name, column in self._rows.items()}
-        changes: dict[str, Any] = {"at": at | options.get("at", {})}
-        if "adjust" in options:
-            changes["adjust"] = [name for name in names(options["adjust"]) if name not in at]
-        effect = super().estimate(sources, {**options, **changes})
+        effect = super().estimate(sources, within(options, at) | {"at": at | options.get("at", {})})
         whom = (
             f"The effect is averaged over the values of {listed(at)} in the {len(self._rows):,} rows of "
             "DoWhy's target_units, which are taken as fixed."
@@ -91,7 +93,7 @@ class Rows(Units):
         mean = found._estimate[self._places(effect)].apply(lambda values: values.mean(axis=1))
         return Quantity(mean, [([], [()])], found._level, found._null)
 
-    def of_each(self, effect: Effect) -> Any:
+    def of_each(self, effect: Effect) -> NDArray[np.float64]:
         """The effect at each row, which DoWhy calls `cate_estimates`."""
         return np.ravel(effect.value)[self._places(effect)]
 
@@ -108,28 +110,102 @@ class Rows(Units):
         return [places[tuple(map(label_key, row))] for row in self._rows.itertuples(index=False)]
 
 
+@stable_pickle()
+class Subgroup(Units):
+    """The units for which `choose` is true. `frame` is the model's DataFrame.
+
+    Whether a unit is chosen becomes a variable of the graph, whose parents are the columns that the function
+    reads. The effect among the chosen is then a conditional query.
+    """
+
+    def __init__(
+        self, estimand: DosearchEstimand, choose: Chooser, frame: pd.DataFrame, sources: Sources
+    ) -> None:
+        problem = estimand.dosearch.problem
+        self._choose, self._reads = choose, _columns_read(choose, frame)
+        cure = "Choose by causes that the graph shows; for the treated, use target_units='att'."
+        _check_baseline(self._reads, problem, f"{_SUBJECT} reads", cure)
+        if incomplete := problem.missingness.incomplete.intersection(self._reads):
+            raise InputError(
+                f"{_SUBJECT} reads {listed(incomplete)}, which has missing values, so it is not known which "
+                "units it chooses. Use `effect_modifiers`."
+            )
+        frames = {i: s.data for i, s in enumerate(sources) if s and isinstance(s.data, pd.DataFrame)}
+        self._name = "subgroup"
+        while self._name in problem.variables or any(self._name in held for held in frames.values()):
+            self._name += "_"
+        self._holders, terms = [], list(problem.data)
+        for position, held in frames.items():
+            term = terms[position]
+            if set(self._reads) <= set(term.variables).difference(dict(term.values)):
+                self._check_same_units(frame, held)
+                self._holders.append(position)
+                terms[position] = replace(term, outcomes=(*term.outcomes, self._name))
+        edges = problem.graph.directed.union((name, self._name) for name in self._reads)
+        asked = replace(problem, data=tuple(terms), graph=replace(problem.graph, directed=edges))
+        title = f"the effect among the units that are chosen by {listed(self._reads)}"
+        super().__init__(_identified(given(asked, [self._name]), estimand, title))
+
+    def estimate(self, sources: Sources, options: Options) -> Effect:
+        # Inputs that share a frame are one sample, and must remain so.
+        marked: dict[int, pd.DataFrame] = {}
+        for position in self._holders:
+            if (source := sources[position]) is not None:
+                chosen = _chosen(self._choose, source.data[self._reads])
+                marked[id(source.data)] = source.data.assign(**{self._name: chosen.astype(int)})
+        changed = list(sources)
+        for position, source in enumerate(sources):
+            if source is not None and id(source.data) in marked:
+                columns = (*source.columns, self._name) if position in self._holders else source.columns
+                changed[position] = replace(source, data=marked[id(source.data)], columns=columns)
+        effect = super().estimate(changed, options | {"at": options.get("at", {}) | {self._name: 1}})
+        whom = (
+            f"The variable {self._name} was added to the graph and to the data. It is 1 for the units that "
+            f"the function in DoWhy's target_units chooses by {listed(self._reads)}."
+        )
+        effect._origin = replace(effect._origin, target_units=whom)
+        return effect
+
+    def _check_same_units(self, own: pd.DataFrame, other: pd.DataFrame) -> None:
+        """A function that compares with a frame's median, say, would choose other units in each source."""
+        if other is own:
+            return
+        parts = [own[self._reads], other[self._reads]]
+        apart = np.concatenate([_chosen(self._choose, part) for part in parts])
+        if not np.array_equal(apart, _chosen(self._choose, pd.concat(parts, ignore_index=True))):
+            raise InputError(
+                f"{_SUBJECT} judges a row by the other rows, so it means something else in each source. "
+                "Compare with a fixed number."
+            )
+
+
+def realized_formula(effect: Effect) -> str:
+    """The estimator may add covariates to the identified formula, or pool several."""
+    return "\n  ".join([effect.formula, *effect._source_key()])
+
+
 def one_arm(estimand: DosearchEstimand, name: str) -> Units:
     """The treated for "ATT", and the untreated for "ATC"."""
     problem, query = estimand.dosearch.problem, estimand.dosearch.problem.query
     if isinstance(query, Counterfactual) and query.name == name:
         return Units(estimand.dosearch)
-    is_total_effect = not isinstance(query, Counterfactual) and len(query.outcomes) == 1 and query.actions
+    is_total_effect = isinstance(query, Distribution) and len(query.outcomes) == 1 and query.actions
     if not is_total_effect or len(open_treatments(problem)) != len(query.actions):
         raise InputError(
             f"target_units={name.lower()!r} needs the total effect on one outcome, as in P(Y|do(X)), and "
             f"not {query}. Write what you want in `query`, as in P(Y[X=0] | X=1)."
         )
-    check_baseline(
+    _check_baseline(
         [v for v in query.given if v not in problem.domain_nodes], problem, "The query has the condition"
     )
     values = dict.fromkeys(problem.domain_nodes, 1) | dict(query.values)
     conditions = [Event(v, (), values.get(v, v)) for v in query.given]
     asked = replace(problem, query=named_question(name, [*query.outcomes, *query.actions], conditions))
     try:
-        return Units(identified(asked, estimand, QUESTIONS[name].title))
+        return Units(_identified(asked, estimand, QUESTIONS[name].title))
     except NotIdentifiedError as error:
         binary = replace(asked, con_vars=tuple(dict.fromkeys([*asked.con_vars, *query.actions])))
-        if not identify_again(binary, estimand.identifier).identifiable:
+        if not identify_again(binary, estimand).identifiable:
             raise
         raise NotIdentifiedError(
             f"{error} It is identified if {listed(query.actions)} can only be 0 or 1: say so with "
@@ -137,8 +213,32 @@ def one_arm(estimand: DosearchEstimand, name: str) -> Units:
         ) from None
 
 
-def identified(problem: Problem, estimand: DosearchEstimand, title: str) -> Estimand:
-    answer = identify_again(problem, estimand.identifier)
+def given(problem: Problem, conditions: Sequence[str]) -> Problem:
+    """The problem whose query has these conditions too."""
+    query = problem.query
+    new = [name for name in dict.fromkeys(conditions) if name not in query.given]
+    if isinstance(query, Distribution):
+        return replace(problem, query=replace(query, given=(*query.given, *new)))
+    events = [Event(name, (), name) for name in new]
+    return replace(problem, query=replace(query, conditions=(*query.conditions, *events)))
+
+
+def within(options: Options, conditions: Collection[str]) -> Options:
+    """Within a level of a condition, that condition is adjusted for already."""
+    if "adjust" not in options:
+        return options
+    return options | {"adjust": [name for name in names(options["adjust"]) if name not in conditions]}
+
+
+def identify_again(problem: Problem, estimand: DosearchEstimand) -> Estimand:
+    """The answer to a problem that follows from the estimand's, within the limits that it was given."""
+    control = {**(estimand.identifier._control or {}), "warn": False}
+    control.pop("con_vars", None)  # The problem holds them by now.
+    return dosearch(problem, control=control)
+
+
+def _identified(problem: Problem, estimand: DosearchEstimand, title: str) -> Estimand:
+    answer = identify_again(problem, estimand)
     if not answer.identifiable:
         raise NotIdentifiedError(
             f"The average effect {estimand.dosearch.problem.query} is identified, but {title}, "
@@ -148,7 +248,7 @@ def identified(problem: Problem, estimand: DosearchEstimand, title: str) -> Esti
     return answer
 
 
-def check_baseline(variables: Sequence[str], problem: Problem, subject: str, cure: str = "") -> None:
+def _check_baseline(variables: Sequence[str], problem: Problem, subject: str, cure: str = "") -> None:
     """Units can be chosen only by what is the same under every treatment, and has a place in the graph."""
     for name in variables:
         if name in problem.domain_nodes:
@@ -162,3 +262,41 @@ def check_baseline(variables: Sequence[str], problem: Problem, subject: str, cur
             f"{subject} {listed(map(str, affected))}, but units cannot be chosen by a treatment, an outcome "
             f"or what a treatment affects. {cure}".strip()
         )
+
+
+def _chosen(choose: Chooser, frame: pd.DataFrame) -> NDArray[np.bool_]:
+    result = choose(frame)
+    if isinstance(result, pd.Series) and not result.index.equals(frame.index):
+        raise InputError(f"{_SUBJECT} must give a value for each row of its argument, in their order.")
+    chosen = np.asarray(result)
+    if chosen.shape != (len(frame),) or chosen.dtype != bool:
+        raise InputError(
+            f"{_SUBJECT} must give True or False for each row, as `lambda frame: frame['age'] > 50` does."
+        )
+    return chosen
+
+
+def _columns_read(choose: Chooser, frame: pd.DataFrame) -> list[str]:
+    """The columns without which the function fails, or chooses other rows."""
+    chosen = _chosen(choose, frame)
+    if chosen.all() or not chosen.any():
+        cure = "every row. Use target_units='ate'" if chosen.all() else "no row"
+        raise InputError(f"{_SUBJECT} chooses {cure}.")
+
+    def gives(rows: pd.DataFrame, expected: NDArray[np.bool_]) -> bool:
+        try:
+            return np.array_equal(_chosen(choose, rows), expected)
+        except Exception:  # The user's function may fail in any way for want of a column.
+            return False
+
+    reads = list(frame.columns)
+    for name in frame.columns:
+        fewer = [column for column in reads if column != name]
+        if gives(frame[fewer], chosen):
+            reads = fewer
+    if not gives(frame[reads].iloc[::-1].reset_index(drop=True), chosen[::-1]) or not reads:
+        raise InputError(
+            f"{_SUBJECT} must choose rows by the columns of its argument, and not by their index, by their "
+            "order, at random or by another DataFrame."
+        )
+    return reads

@@ -33,12 +33,16 @@ class _SomeColumns:
         self._frame, self._names = frame, names
 
     def __reduce__(self) -> tuple[object, ...]:
-        places = [place for place, name in enumerate(self._frame.columns) if name in self._names]
-        # Built anew, since a slice would keep the attrs, a subclass's extras, and the names of other columns.
-        columns = {place: _without_unused_labels(self._frame.iloc[:, place]) for place in places}
-        part = pd.DataFrame(columns, pd.RangeIndex(len(self._frame)))
-        part.columns = pd.Index([self._frame.columns[place] for place in places])
-        return pd.DataFrame, (part,)
+        return pd.DataFrame, (bare_columns(self._frame, self._names),)
+
+
+def bare_columns(frame: pd.DataFrame, names: Set[str]) -> pd.DataFrame:
+    """Built anew, since a slice would keep the attrs, a subclass's extras, and the names of other columns."""
+    places = [place for place, name in enumerate(frame.columns) if name in names]
+    columns = {place: _without_unused_labels(frame.iloc[:, place]) for place in places}
+    part = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    part.columns = pd.Index([frame.columns[place] for place in places])
+    return part
 
 
 # Only a pickler keeps an entry alive, and an entry keeps its frame alive, so no id is ever stale.

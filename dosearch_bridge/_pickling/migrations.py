@@ -130,6 +130,44 @@ def _estimator_with_its_own_method(state: State) -> State:
     return state | {"_options": {"method": "standardization"} | state["_options"]}
 
 
+def _estimator_with_its_arguments(state: State) -> State:
+    """Its options were spread over four attributes, and it kept a second set of its sources for refuters."""
+    flags = {
+        "test_significance": state["_significance_test"],
+        "evaluate_effect_strength": state["_effect_strength_eval"],
+        "confidence_intervals": state["_confidence_intervals"],
+    }
+    arguments = flags | state.get("_arguments", {}) | state["_options"] | dict(state.get("_draws", {}))
+    arguments = _without(arguments, "init_params", "fit_params")
+    arguments |= {"random_state": state["_seed"], "sources": state["_given_sources"]}
+    if arguments.keys() & {"regressor", "classifier", "models"}:
+        arguments.setdefault("method", "standardization")  # A named model used to select it.
+    unset = {
+        "_effects": {},
+        "_units": None,
+        "_treatment_value": 1,
+        "_control_value": 0,
+        "_target_units": "ate",
+    }
+    gone = (
+        "_options",
+        "_draws",
+        "_seed",
+        "_given_sources",
+        "_simulator",
+        "_simulating",
+        "_basis",
+        "_model_frame",
+    )
+    had_unique_index = "_data" in state and state["_data"].index.is_unique
+    return unset | _without(state, *gone) | {"_arguments": arguments, "_had_unique_index": had_unique_index}
+
+
+def _identifier_with_mediation(state: State) -> State:
+    """Release 0.1.0 asked only for total effects."""
+    return {"_question": None, "_mediators": None} | state
+
+
 def _without(state: State, *keys: str) -> State:
     return {key: value for key, value in state.items() if key not in keys}
 
@@ -137,8 +175,9 @@ def _without(state: State, *keys: str) -> State:
 # By the name that the class has today. Its version is one more than the number of its migrations.
 MIGRATIONS: dict[str, tuple[Migration, ...]] = {
     "Bounds": (_bounds_with_their_assumptions,),
-    "DosearchEstimator": (_estimator_with_its_own_method,),
     "Effect": (_effect_with_findings, _effect_without_html, _effect_with_target),
+    "DosearchEstimator": (_estimator_with_its_own_method, _estimator_with_its_arguments),
+    "DosearchIdentifier": (_identifier_with_mediation,),
     "Origin": (_origin_under_its_own_names,),
     "Quantity": (_quantity_with_estimates,),
     "Source": (_source_with_siblings,),

@@ -176,7 +176,9 @@ def test_the_functional_refuters_on_a_table_of_counts(rows):
     for refuter in (refute_data_subset, refute_bootstrap):
         assert refuter(*given, num_simulations=60).new_effect == pytest.approx(estimate.value, abs=0.01)
     with pytest.raises(EstimationError, match=r"table of counts.*model\.refute_estimate"):
-        sensitivity_simulation(*given, ["X"], ["Y"], 0.01, 0.01, "binary_flip", "binary_flip")
+        sensitivity_simulation(*given, ["X"], ["Y"], 0.99, 0.01, "binary_flip", "binary_flip")
+    with pytest.warns(DosearchWarning, match=r"left the table as it was.*model\.refute_estimate"):
+        sensitivity_simulation(*given, ["X"], ["Y"], 1e-9, 1e-9, "binary_flip", "binary_flip")
 
 
 def test_a_placebo_for_dowhys_own_estimator_on_nullable_columns(rows):

@@ -110,9 +110,8 @@ def test_missing_data_holds_even_for_a_complete_frame(cause, identifiable):
 
 def test_missing_values_that_nobody_explained_are_pointed_out():
     frame = back_door(50).astype(float).mask(np.eye(50, 3, dtype=bool) & [True, False, False])
-    with pytest.warns(DosearchWarning, match="Z has missing values.*missing_data") as caught:
+    with pytest.warns(DosearchWarning, match="Z has missing values.*missing_data"):
         identify(frame, BACK_DOOR)
-    assert caught[-1].filename.endswith("dowhy_helpers.py")
     assert "Z are missing completely at random" in str(identify(frame, BACK_DOOR, missing_data="R_Z : Z"))
 
 

@@ -265,14 +265,3 @@ def test_a_placebo_in_half_precision():
     model, estimand, estimate = analysis(modified(np.arange(2000) % 2).astype("float16"), MODIFIED)
     placebo = model.refute_estimate(estimand, estimate, "placebo_treatment_refuter", num_simulations=3)
     assert placebo.new_effect == pytest.approx(0, abs=0.06)
-
-
-def test_an_estimate_of_release_0_1_0_gets_the_interval_of_its_own_method():
-    frame = modified(np.random.default_rng(1).normal(size=300)).eval("Y = Y * W")
-    _, _, estimate = analysis(frame, MODIFIED, method_params={"method": "standardization"})
-    expected = copy.deepcopy(estimate).get_confidence_intervals(num_simulations=20)
-    state = vars(estimate.estimator) | {"_options": {"confidence_level": 0.95}, "_effects": {}}
-    del state["_draws"]
-    estimate.estimator = DosearchEstimator.__new__(DosearchEstimator)
-    estimate.estimator.__setstate__(state)
-    assert estimate.get_confidence_intervals(num_simulations=20) == pytest.approx(expected)

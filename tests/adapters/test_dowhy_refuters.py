@@ -1,9 +1,16 @@
 """DoWhy's refuters change one DataFrame; ours must change every source alike."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
-from dowhy.causal_refuters import refute_bootstrap, refute_data_subset, refute_placebo_treatment
+from dowhy.causal_refuters import (
+    refute_bootstrap,
+    refute_data_subset,
+    refute_placebo_treatment,
+    sensitivity_simulation,
+)
 from dowhy_helpers import (
     BACK_DOOR,
     FRONT_DOOR,
@@ -16,7 +23,7 @@ from dowhy_helpers import (
 )
 
 from dosearch_bridge import EstimationError, InputError, Source
-from dosearch_bridge.adapters.dowhy import DosearchEstimator
+from dosearch_bridge.adapters.dowhy._basis import Simulation
 
 PLACEBO, CAUSE = "placebo_treatment_refuter", "random_common_cause"
 SUBSET, BOOTSTRAP = "data_subset_refuter", "bootstrap_refuter"
@@ -86,16 +93,15 @@ def test_a_correct_estimate_survives_each_refuter(case):
 @pytest.fixture
 def simulated(monkeypatch):
     """The value of each simulation; a refutation keeps only their mean."""
-    values, original = [], DosearchEstimator.estimate_effect
+    values, original = [], Simulation.value
 
-    def recording(*args, **kwargs):
-        estimate = original(*args, **kwargs)
-        values.append(estimate.value)
-        return estimate
+    def recording(simulation):
+        values.append(original(simulation))
+        return values[-1]
 
-    def run(*args, **kwargs):
+    def run(*args, refute=refute, **kwargs):
         with monkeypatch.context() as patch:
-            patch.setattr(DosearchEstimator, "estimate_effect", recording)
+            patch.setattr(Simulation, "value", recording)
             values.clear()
             refute(*args, **kwargs)
         return list(values)
@@ -115,9 +121,48 @@ def test_resampling_reaches_the_second_source(simulated, form):
 @pytest.mark.parametrize("refuter", [PLACEBO, CAUSE, SUBSET, BOOTSTRAP])
 def test_an_integer_seed_gives_distinct_simulations_and_repeats_them(simulated, refuter):
     analysed = two_sources()
-    first = simulated(analysed, refuter, num_simulations=5, random_state=3, n_jobs=2)
+    first = simulated(analysed, refuter, num_simulations=5, random_state=3)
     assert len(set(first)) == 5
     assert simulated(analysed, refuter, num_simulations=5, random_state=3) == first
+
+
+def test_a_seed_gives_one_result_with_any_number_of_jobs():
+    analysed = two_sources()
+    alone, shared = (refute(analysed, SUBSET, num_simulations=4, random_state=3, n_jobs=n) for n in (1, 2))
+    assert shared.new_effect == pytest.approx(alone.new_effect)
+
+
+@pytest.mark.parametrize(
+    ("index", "is_reopened"), [("plain", False), ("shuffled", True), ("repeating", True)]
+)
+def test_the_functional_samples_are_told_apart_whatever_the_index(simulated, index, is_reopened):
+    registry, survey = registry_and_survey(3000, 300)
+    labels = {"plain": registry.index, "shuffled": registry.index[::-1], "repeating": registry.index % 1500}
+    registry = registry.set_axis(labels[index])
+    _, estimand, estimate = analysis(registry, REGISTRY, data=[registry, survey])
+    error = estimate.get_standard_error()
+    if is_reopened:
+        estimate = pickle.loads(pickle.dumps(estimate))
+    given = (registry, estimand, estimate)
+    for function, expected in ((refute_bootstrap, error), (refute_data_subset, error / 2)):
+        values = simulated(*given, num_simulations=40, random_state=np.random.RandomState(0), refute=function)
+        assert np.std(values) == pytest.approx(expected, rel=0.3)
+    with pytest.raises(EstimationError, match="another source"):
+        sensitivity_simulation(*given, ["X"], ["Y"], 0.1, 0.1, "binary_flip", "binary_flip")
+
+
+def test_simulations_that_all_repeat_the_estimate_do_not_refute_it():
+    analysed = analysis(back_door(400).eval("Y = 0.3 * X + 0.1 * Z"), BACK_DOOR)
+    for refuter in (CAUSE, SUBSET, BOOTSTRAP):
+        assert not refute(analysed, refuter).refutation_result["is_statistically_significant"]
+
+
+def test_each_strength_in_a_grid_is_the_only_confounder():
+    """Flipping a tenth of the treatments shrinks a difference by a fifth, and no more on the third try."""
+    analysed = analysis(back_door(8000).eval("Y = X"), "digraph { X -> Y }")
+    strengths = {"effect_strength_on_treatment": [0.1] * 3, "effect_strength_on_outcome": 0}
+    refutation = refute(analysed, "add_unobserved_common_cause", **strengths, plotmethod=None)
+    assert refutation.new_effect_array == pytest.approx([0.8] * 3, abs=0.03)
 
 
 def test_the_functional_refuters_need_no_registration():

@@ -4,20 +4,20 @@ import inspect
 import pickle
 import subprocess
 import sys
+import warnings
 
 import dowhy
 import pytest
 from dowhy import CausalModel
 from dowhy.causal_graph import CausalGraph
-from dowhy_helpers import BACK_DOOR, FRONT_DOOR, back_door, identify, model_of, unregistered
+from dowhy_helpers import BACK_DOOR, FRONT_DOOR, identify, model_of, unregistered
 
-from dosearch_bridge import DosearchWarning, InputError, MissingExtraError
+from dosearch_bridge import InputError, MissingExtraError
 from dosearch_bridge.adapters import _dowhy_hook
 from dosearch_bridge.adapters.dowhy import DosearchEstimand, identify_effect, register, unregister
 
-METHODS = [(CausalGraph, "__init__")] + [
-    (CausalModel, name)
-    for name in ("identify_effect", "estimate_effect", "do", "refute_estimate", "get_effect_modifiers")
+METHODS = [(CausalGraph, "__init__"), (CausalGraph, "__getstate__")] + [
+    (CausalModel, name) for name in ("identify_effect", "estimate_effect", "do", "refute_estimate")
 ]
 
 
@@ -69,15 +69,15 @@ else:
 """)
 
 
-def test_an_unsupported_version_is_left_alone_with_a_warning(monkeypatch):
+def test_an_unsupported_version_is_named_only_to_those_who_ask_for_us(monkeypatch):
     with unregistered(), monkeypatch.context() as patch:
-        before = methods()
         patch.setattr(dowhy, "__version__", "0.11.1")
-        with pytest.warns(DosearchWarning, match="0.13 or later"):
+        with warnings.catch_warnings(action="error"):
             _dowhy_hook.install()
-        with pytest.raises(MissingExtraError, match="upgrade"):
-            register()
-        assert methods() == before
+        assert model_of("XYZ", BACK_DOOR).identify_effect().get_backdoor_variables() == ["Z"]
+        for ask in (register, lambda: identify("XYZ", BACK_DOOR)):
+            with pytest.raises(MissingExtraError, match="upgrade"):
+                ask()
 
 
 def test_registration_is_idempotent_and_reversible():
@@ -112,14 +112,13 @@ def test_every_spelling_reaches_us():
     ):
         assert isinstance(estimand, DosearchEstimand)
     assert model.identifier is estimand.identifier
-    assert not isinstance(model.identify_effect(method="default"), DosearchEstimand)
+    assert not isinstance(model.identify_effect(method_name="default"), DosearchEstimand)
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
         ({"method": "dosearch", "method_name": "default"}, "one argument"),
-        ({"data": "P(X,Y)"}, "only with method='dosearch'"),
         ({"method": "dosearch", "missing": "R : X"}, "Did you mean missing_data"),
         ({"method": "dosearch", "estimand_type": "nonparametric-pde"}, "must be nonparametric-ate"),
     ],
@@ -127,25 +126,6 @@ def test_every_spelling_reaches_us():
 def test_confused_arguments_are_refused(keywords, message):
     with pytest.raises(InputError, match=message):
         model_of("XYZ", BACK_DOOR).identify_effect(**keywords)
-
-
-def test_other_methods_behave_as_before():
-    def analysis():
-        model = model_of(back_door(500), BACK_DOOR)
-        estimand = model.identify_effect()
-        estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
-        refutation = model.refute_estimate(
-            estimand, estimate, "data_subset_refuter", num_simulations=3, random_state=1
-        )
-        garbled = model_of("XY", "dag { X -> Y; X <-> Y }")._graph._graph
-        with pytest.raises(ValueError, match="Incorrect format"):
-            model_of("XY", "no graph")
-        other = model.identify_effect(method_name="id-algorithm")
-        return str(estimand), estimate.value, refutation.new_effect, list(garbled), str(other)
-
-    with unregistered():
-        before = analysis()
-    assert analysis() == before
 
 
 def test_the_function_needs_no_registration():

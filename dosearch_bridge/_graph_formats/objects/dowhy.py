@@ -7,16 +7,25 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats.given import libraries_of
 from dosearch_bridge._graph_formats.node_labels import Variables
-from dosearch_bridge._graph_formats.objects.dowhy_originals import RECORD, original_of, read_as_dowhy_does
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
+from dosearch_bridge._graph_formats.objects.dowhy_originals import (
+    is_recorded,
+    original_of,
+    read_as_dowhy_does,
+)
+from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
 
+if TYPE_CHECKING:
+    from dowhy import CausalModel
+    from dowhy.causal_graph import CausalGraph
+
+# Bidirected edges between more variables than this would number in the hundreds.
 _MOST_PAIRED = 20
 _CURE = (
     "Give the original, as in identify_effect(method='dosearch', graph=...), or import dosearch_bridge "
@@ -24,7 +33,7 @@ _CURE = (
 )
 
 
-def from_dowhy(model: Any) -> Graph:
+def from_dowhy(model: CausalModel | CausalGraph) -> Graph:
     """Read the graph of a `CausalModel`, a `CausalGraph` or a model of `dowhy.gcm`.
 
     This reads what the model was given, since DoWhy's own copy is lossy. The treatments become the
@@ -50,14 +59,14 @@ def from_dowhy(model: Any) -> Graph:
     return read_dowhy(model, frozenset)
 
 
-def read_dowhy(model: Any, variables: Variables) -> Graph:
+def read_dowhy(model: CausalModel | CausalGraph, variables: Variables) -> Graph:
     if hasattr(model, "causal_mechanism"):
         return read_as_dowhy_does(model, variables)
     graph = declared_graph(model, variables)
     return replace(graph, latent=graph.latent | (graph.nodes - observed_names(model) - graph.selected))
 
 
-def read_given(graph: Any, variables: Variables = frozenset) -> Graph:
+def read_given(graph: object, variables: Variables = frozenset) -> Graph:
     """A graph that was handed to DoWhy or to our method of it. It may be another model's."""
     if "dowhy" in libraries_of(graph) and not hasattr(graph, "graph"):
         return read_dowhy(graph, variables)
@@ -65,7 +74,10 @@ def read_given(graph: Any, variables: Variables = frozenset) -> Graph:
 
 
 def declared_graph(
-    model: Any, variables: Variables, override: Any = None, design: Iterable[str] = ()
+    model: CausalModel | CausalGraph,
+    variables: Variables,
+    override: object = None,
+    design: Iterable[str] = (),
 ) -> Graph:
     """The graph with the model's treatments and outcomes, and only the latent marks that it came with.
 
@@ -77,9 +89,14 @@ def declared_graph(
     def in_use() -> frozenset[str]:
         return variables().union(observed_names(model).difference(design), *effect_of(model))
 
-    graph = read_given(override, in_use) if override is not None else original_of(causal_graph, in_use)
-    if graph is None:
-        graph = _made_up(model) if is_made_up(model) else _checked_copy(model)
+    if override is not None:
+        graph = read_given(override, in_use)
+    elif is_recorded(causal_graph):
+        graph = original_of(causal_graph, in_use)
+    elif is_made_up(model):
+        graph = _made_up(model)
+    else:
+        graph = _checked_copy(model)
     treatments, outcomes = effect_of(model)
     if getattr(model, "_missing_nodes_as_confounders", False):
         added = _possible_confounders(model, override).difference(graph.nodes, treatments, outcomes, design)
@@ -88,13 +105,13 @@ def declared_graph(
     return with_effect(graph, treatments, outcomes)
 
 
-def effect_of(model: Any) -> tuple[list[str], list[str]]:
+def effect_of(model: CausalModel | CausalGraph) -> tuple[list[str], list[str]]:
     """The treatments and the outcomes, in the model's order."""
     causal_graph = _causal_graph(model)
     return names(causal_graph.treatment_name), names(causal_graph.outcome_name)
 
 
-def _possible_confounders(model: Any, override: Any) -> frozenset[str]:
+def _possible_confounders(model: CausalModel | CausalGraph, override: object) -> frozenset[str]:
     """The columns that `missing_nodes_as_confounders` covers. In DoWhy it acts only on a given graph."""
     if is_made_up(model):
         return frozenset() if override is None else observed_names(model)
@@ -112,40 +129,41 @@ def with_effect(graph: Graph, treatments: list[str], outcomes: list[str]) -> Gra
     return replace(graph, exposure=frozenset(treatments), outcome=frozenset(outcomes))
 
 
-def names(given: Any) -> list[str]:
+def names(given: object) -> list[str]:
     """DoWhy takes one name or several, and they need not be text."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [str(name) for name in (given if several else [given])]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(name) for name in given]
+    return [str(given)]
 
 
-def observed_names(model: Any) -> frozenset[str]:
+def observed_names(model: CausalModel | CausalGraph) -> frozenset[str]:
     if hasattr(model, "_data"):
         return frozenset(names(model._data.columns))
     return frozenset(names(model.get_all_nodes(include_unobserved=False)))
 
 
-def is_made_up(model: Any) -> bool:
+def is_made_up(model: CausalModel | CausalGraph) -> bool:
     """DoWhy draws the effect in bold when it builds a graph itself, and leaves no other trace."""
     causal_graph = _causal_graph(model)
     digraph = causal_graph._graph
     if digraph.is_multigraph():  # As pygraphviz reads a text.
         return False
     effects = itertools.product(causal_graph.treatment_name, causal_graph.outcome_name)
-    return not hasattr(causal_graph, RECORD) and all(
+    return not is_recorded(causal_graph) and all(
         digraph.has_edge(a, b)
         and digraph.edges[a, b].get("penwidth") == 2 == digraph.nodes[a].get("penwidth")
         for a, b in effects
     )
 
 
-def _causal_graph(model: Any) -> Any:
+def _causal_graph(model: CausalModel | CausalGraph) -> CausalGraph:
     causal_graph = model._graph if hasattr(model, "identify_effect") and hasattr(model, "_graph") else model
     if not hasattr(causal_graph, "treatment_name") or not hasattr(causal_graph, "_graph"):
         raise InputError(f"Expected a DoWhy CausalModel, not a {type(model).__name__}.")
     return causal_graph
 
 
-def _own_copy(model: Any) -> Graph:
+def _own_copy(model: CausalModel | CausalGraph) -> Graph:
     """DoWhy's copy, without its `observed` marks: they only repeat the DataFrame's columns."""
     digraph = _causal_graph(model)._graph.copy()
     for _, attributes in digraph.nodes(data=True):
@@ -153,15 +171,14 @@ def _own_copy(model: Any) -> Graph:
     return read_given(digraph)
 
 
-def _made_up(model: Any) -> Graph:
+def _made_up(model: CausalModel | CausalGraph) -> Graph:
     graph = _own_copy(model)
     causal_graph = _causal_graph(model)
     digraph, treatments = causal_graph._graph, causal_graph.treatment_name
     roles = defaultdict(list)
     for node in digraph:
-        roles[node in treatments, frozenset(digraph.pred[node]), frozenset(digraph.succ[node])].append(
-            str(node)
-        )
+        role = (node in treatments, frozenset(digraph.pred[node]), frozenset(digraph.succ[node]))
+        roles[role].append(str(node))
     causes = set(digraph.pred[treatments[0]])
     instruments = causes.difference(digraph.pred[causal_graph.outcome_name[0]])
     if instruments or not causes:
@@ -172,7 +189,7 @@ def _made_up(model: Any) -> Graph:
     return functools.reduce(_dependent, roles.values(), graph)
 
 
-def _checked_copy(model: Any) -> Graph:
+def _checked_copy(model: CausalModel | CausalGraph) -> Graph:
     from dowhy.utils.graph_operations import daggity_to_dot
 
     preamble = (

@@ -1,30 +1,105 @@
-"""Recalls the graph that DoWhy was given, since its own copy loses edges, marks and names."""
+"""Records and recalls the graph that DoWhy was given, since its own copy loses edges, marks and names."""
 
 from __future__ import annotations
 
+import inspect
 import re
-from typing import Any
+import weakref
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING, TypedDict
 
+from dosearch_bridge import _input_warnings
 from dosearch_bridge._files import read_text
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.dispatch import read_by_format, read_graph_text
 from dosearch_bridge._graph_formats.given import libraries_of, text_of
 from dosearch_bridge._graph_formats.node_labels import Variables
-from dosearch_bridge._graph_formats.objects.dowhy_warnings import warn
 from dosearch_bridge._graph_formats.slips import refuse_double_dash
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
-# An attribute of DoWhy's CausalGraph. It holds only built-in types, so that a pickled model loads
-# where this package is not installed.
-RECORD = "_dosearch_bridge_original"
+if TYPE_CHECKING:
+    import networkx as nx
+    from dowhy.causal_graph import CausalGraph
+
+Outline = tuple[frozenset[Hashable], frozenset[Hashable]]
+
+
+class Record(TypedDict, total=False):
+    """What a `CausalGraph` was built from. It holds no type of ours, so a pickled model opens without us.
+
+    The graph is there as `text`, as a networkx `digraph`, as the `fields` of a `Graph`, or as the `error` of
+    reading it. One that DoWhy made up has none of these. `outline` is that of DoWhy's copy, to notice edits.
+    """
+
+    text: str
+    digraph: nx.DiGraph
+    fields: Mapping[str, object]
+    error: str
+    outline: Outline
+    modifiers: list[Hashable]
+
+
+# By the id of their CausalGraph, whose attributes stay as DoWhy set them.
+_records: dict[int, Record] = {}
+# The key under which a record travels in a copy or a pickle of its CausalGraph.
+_RECORD = "_dosearch_bridge_original"
 # What pydot, or pygraphviz, makes a node of where DoWhy hands it one of dagitty's `<-` or `<->`.
 _JUNK = re.compile(r"<-.*|-(.*-)?", re.DOTALL)
 
 
-def read_as_dowhy_does(graph: Any, variables: Variables) -> Graph:
+def construct_and_record(original: Callable[..., None], /, *args: object, **kwargs: object) -> None:
+    """Stands for `CausalGraph.__init__`. DoWhy goes first, and nothing that follows warns or fails."""
+    original(*args, **kwargs)
+    call = inspect.signature(original).bind(*args, **kwargs).arguments
+    causal_graph, modifiers = call["self"], call.get("effect_modifier_names")
+    try:
+        with _input_warnings.Switch(False):
+            record = _snapshot(_unwrapped(call.get("graph")))
+    except Exception as error:  # Whatever is wrong with the graph waits until we are asked to read it.
+        record = {"error": str(error)}
+    record["outline"] = _outline(causal_graph._graph)
+    # A CausalModel gives a list. Anything else may be an iterator, which is the caller's to use up.
+    record["modifiers"] = list(modifiers) if isinstance(modifiers, list) else []
+    _records[id(causal_graph)] = record
+    weakref.finalize(causal_graph, _records.pop, id(causal_graph), None)
+
+
+def state_with_record(original: Callable[[CausalGraph], object], causal_graph: CausalGraph) -> object:
+    """Stands for `CausalGraph.__getstate__`."""
+    state, record = original(causal_graph), record_of(causal_graph)
+    return state | {_RECORD: record} if record and isinstance(state, dict) else state
+
+
+def record_of(causal_graph: CausalGraph) -> Record:
+    """Empty for a graph that was built while this package was not registered."""
+    return _records.get(id(causal_graph)) or vars(causal_graph).get(_RECORD, {})
+
+
+def is_recorded(causal_graph: CausalGraph) -> bool:
+    return not {"text", "digraph", "fields", "error"}.isdisjoint(record_of(causal_graph))
+
+
+def original_of(causal_graph: CausalGraph, variables: Variables) -> Graph:
+    """The recorded graph."""
+    record = record_of(causal_graph)
+    if record["outline"] != _outline(causal_graph._graph):
+        raise InputError(
+            "The model's graph was edited after the model was built. Build the model again, or give the "
+            "graph that you mean: identify_effect(method='dosearch', graph=...)."
+        )
+    if "error" in record:
+        raise InputError(record["error"])
+    if "text" in record:
+        return _read_text(record["text"], variables)
+    if "digraph" in record:
+        return read_as_dowhy_does(record["digraph"], variables)
+    return Graph(**record["fields"])  # type: ignore[arg-type]
+
+
+def read_as_dowhy_does(graph: object, variables: Variables) -> Graph:
     """Like `read_by_format`, but `--` is an undirected edge, as everywhere else in DoWhy."""
-    graph = unwrapped(graph)
+    graph = _unwrapped(graph)
     if isinstance(graph, str):
         return _read_text(graph, variables)
     result = read_by_format(graph, variables)
@@ -36,26 +111,27 @@ def read_as_dowhy_does(graph: Any, variables: Variables) -> Graph:
     return result
 
 
-def original_of(causal_graph: Any, variables: Variables) -> Graph | None:
-    """The graph that DoWhy was given, or None if it was not seen."""
-    record = getattr(causal_graph, RECORD, None)
-    if record is None:
-        return None
-    if record["outline"] != outline(causal_graph._graph):
-        raise InputError(
-            "The model's graph was edited after the model was built. Build the model again, or give the "
-            "graph that you mean: identify_effect(method='dosearch', graph=...)."
-        )
-    return recall(record, variables)
-
-
-def unwrapped(graph: Any) -> Any:
+def _unwrapped(graph: object) -> object:
     """A file becomes its text, and a model of dowhy.gcm its networkx graph."""
     if isinstance(graph, str):
         return read_text(graph) if is_path(graph) else graph
     if hasattr(graph, "__fspath__"):
         return text_of(graph)
     return graph.graph if "dowhy" in libraries_of(graph) and hasattr(graph, "graph") else graph
+
+
+def _snapshot(graph: object) -> Record:
+    """The caller may change an object later."""
+    import networkx as nx
+
+    if graph is None:
+        return {}
+    if isinstance(graph, str):
+        return {"text": graph}
+    if "pgmpy" in libraries_of(graph):
+        return {"fields": dict(vars(read_as_dowhy_does(graph, frozenset)))}
+    plain_type = nx.MultiDiGraph if isinstance(graph, nx.MultiDiGraph) else nx.DiGraph
+    return {"digraph": plain_type(graph)}
 
 
 def _read_text(text: str, variables: Variables) -> Graph:
@@ -65,15 +141,5 @@ def _read_text(text: str, variables: Variables) -> Graph:
     return graph
 
 
-def recall(record: dict[str, Any], variables: Variables) -> Graph:
-    if "error" in record:
-        raise InputError(record["error"])
-    if "text" in record:
-        return _read_text(record["text"], variables)
-    for message in record["warnings"]:
-        warn(message)
-    return Graph(**record["fields"])
-
-
-def outline(digraph: Any) -> tuple[frozenset[Any], frozenset[Any]]:
+def _outline(digraph: nx.DiGraph) -> Outline:
     return frozenset(digraph.nodes), frozenset(digraph.edges)
