@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
@@ -13,6 +13,9 @@ from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @stable_pickle("dosearch_bridge.adapters")
@@ -33,15 +36,15 @@ class PgmpyIdentifier:
     (True, ['Z'])
     """
 
-    data: Any = None
-    query: Any = None
+    data: object = None
+    query: object = None
     _: KW_ONLY
-    transportability: Any = None
-    selection_bias: Any = None
-    missing_data: Any = None
-    control: Mapping[str, Any] | None = None
+    transportability: object = None
+    selection_bias: object = None
+    missing_data: object = None
+    control: Mapping[str, object] | None = None
 
-    def identify(self, causal_graph: Any) -> tuple[Any, bool | None]:
+    def identify(self, causal_graph: nx.Graph) -> tuple[nx.Graph, bool | None]:
         """A copy of the graph, and whether the query is identified: None if a limit stopped the search.
 
         The copy holds the `Estimand` as `copy.graph["estimand"]`. Its role "adjustment" has the
@@ -62,11 +65,11 @@ class PgmpyIdentifier:
 
     __call__ = identify
 
-    def estimand(self, causal_graph: Any) -> Estimand:
+    def estimand(self, causal_graph: nx.Graph) -> Estimand:
         """The answer alone."""
         return dosearch(graph=from_pgmpy(causal_graph), **vars(self))
 
-    def validate(self, causal_graph: Any) -> bool:
+    def validate(self, causal_graph: nx.Graph) -> bool:
         """Whether the query is identified in this graph, by a derivation that `verify()` accepts."""
         estimand = self.estimand(causal_graph)
         return bool(estimand) and estimand.verify()

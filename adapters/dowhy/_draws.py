@@ -111,8 +111,8 @@ def with_placebo(
     given = donor.data.loc[is_known, columns].set_axis(treatments, axis=1)
     arm_of_row = _combinations(given, treatments)
     arms = given.iloc[np.unique(arm_of_row, return_index=True)[1]]
-    shares = np.bincount(arm_of_row, units_by_row(donor)[is_known])
-    shares /= shares.sum()
+    sizes = np.bincount(arm_of_row, units_by_row(donor)[is_known])
+    shares = sizes / sizes.sum()
     units, count = _shared_units(sources)
     arm_of_unit = rng.choice(len(arms), count, p=shares)
     for position, source in enumerate(sources):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping
 from numbers import Integral
 from typing import cast
@@ -47,6 +48,7 @@ from dosearch_bridge.adapters.dowhy._options import (
     in_order,
     read_count,
     read_options,
+    read_positive,
 )
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.adapters.dowhy._units import ModifierValues, Subgroup, Units, one_arm, realized_formula
@@ -89,6 +91,8 @@ class DosearchEstimator(CausalEstimator):
     >>> round(estimate.value, 2), estimate.dosearch.method
     (2.0, 'counts')
     """
+
+    _target_units: object
 
     def __init__(
         self,
@@ -379,7 +383,8 @@ class DosearchEstimator(CausalEstimator):
 
     def _stretch(self, given: Mapping[str, object]) -> float:
         """How much more an estimate varies in samples of `sample_size_fraction` times the size."""
-        return float(np.power(given.get("sample_size_fraction") or self.sample_size_fraction, -0.5))
+        fraction = given.get("sample_size_fraction") or self.sample_size_fraction
+        return 1 / math.sqrt(read_positive(fraction, "sample_size_fraction"))
 
     def _ordered(self, figures: Figures) -> Figures:
         return by_outcome(figures, self._target_estimand.outcome_variable)
@@ -467,7 +472,7 @@ class DosearchEstimator(CausalEstimator):
         return vars(self) | {"_arguments": arguments, "_sources": to_store(self._sources, columns)}
 
     def _from_state(self, state: State) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._units = self._units or Units(self._answer)
 
 

@@ -78,17 +78,17 @@ def _chosen(answer: Estimand, own: tuple[int, ...], found: tuple[str, ...], key:
     if given is None:
         names = [name for name in found if not _obstacle(answer, own, name)] or [found[0]]
     else:
-        names = list(given) if isinstance(given, list | tuple) else [given]
+        names = [str(name) for name in np.ravel(np.array(given, object))]
     if len(names) != 1:
         raise InputError(
             f"With several instruments DoWhy fits no intercept, which biases the estimate. Name one of "
             f"{listed(found)} in method_params={{{key!r}: ...}}."
         )
-    effects = effects_of(answer.problem, str(names[0]))
+    effects = effects_of(answer.problem, names[0])
     if isinstance(effects, str) or not all(map(is_proved, effects)):
         cause = effects if isinstance(effects, str) else "the proof of its effects does not hold"
-        raise InputError(f"{quote(str(names[0]))} is no instrument for {answer.problem.query}: {cause}.")
-    return str(names[0])
+        raise InputError(f"{quote(names[0])} is no instrument for {answer.problem.query}: {cause}.")
+    return names[0]
 
 
 def _obstacle(answer: Estimand, own: tuple[int, ...], name: str) -> str:

@@ -17,9 +17,9 @@ from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand,
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
 from dosearch_bridge.adapters.dowhy._instruments import IV, prepare_iv_call
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
+from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
 from dosearch_bridge.adapters.dowhy._options import by_name
 from dosearch_bridge.adapters.dowhy._refuters import REFUTERS, plain, refute, refute_graph
-from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
@@ -146,7 +146,8 @@ def _estimator_for(model: CausalModel, call: SimpleNamespace, flags: dict[str, o
         options = {**last._arguments, **options}
     if "frame" not in estimand.estimands[METHOD]:  # Release 0.1.0 did not store it.
         estimand._set_frame(model._data)
-    estimator = model._estimator_cache[METHOD] = DosearchEstimator(estimand, **options)
+    estimator = DosearchEstimator(estimand, **options)  # type: ignore[arg-type]
+    model._estimator_cache[METHOD] = estimator
     return estimator
 
 

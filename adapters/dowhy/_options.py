@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import TypedDict
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
-Figures = float | pd.Series
+Figures: TypeAlias = float | pd.Series
 
 INTERVAL_DRAWS, TEST_DRAWS = "num_simulations", "num_null_simulations"
 DRAWS = (INTERVAL_DRAWS, TEST_DRAWS)

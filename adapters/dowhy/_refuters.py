@@ -44,8 +44,8 @@ from dosearch_bridge.adapters.dowhy._frames import (
     with_text_columns,
 )
 from dosearch_bridge.adapters.dowhy._functional import Arms, RefutersEstimator, with_dummy
-from dosearch_bridge.adapters.dowhy._options import read_count, read_options, read_positive
 from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
+from dosearch_bridge.adapters.dowhy._options import read_count, read_options, read_positive
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import listed, quote
