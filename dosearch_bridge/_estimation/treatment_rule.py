@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._tables.levels import Levels, show
 from dosearch_bridge._tables.rules import apply_rule, refuse_lookup_table, require_function, rule_table
 from dosearch_bridge._tables.tensor import Array
@@ -36,9 +37,13 @@ class TreatmentRule:
         name = quote(self.treatment)
         if self.treatment in self.continuous and not (self.treatment in self.reads and callable(self.given)):
             raise InputError(
-                f"{name} is continuous, so no row has exactly the dose that a rule would set. Shift it from "
-                f"its natural value, by a function and do({name} = rule({name})), or compare doses "
-                f"with do({name})."
+                Message(
+                    "{name} is continuous, so no row has exactly the dose that a rule would set. Shift it "
+                    "from its natural value, by {shift} and do({name} = rule({name})), or compare doses "
+                    "with do({name}).",
+                    name=name,
+                    shift=Either("a function", f"a rule such as {name}+1"),
+                )
             )
         if isinstance(self.given, pd.Series) and self._reads_numbers:
             raise InputError(f"The rule for {name} reads a continuous variable, so it must be a function.")
