@@ -212,7 +212,7 @@ def test_a_pickle_has_a_version_and_a_public_name():
     found = dosearch([COHORT], "P(Y|do(X))", BOW).bounds()
     saved = pickle.dumps(found)
     assert b"_bounds" not in saved
-    assert found.__getstate__()["__version__"] == 1
+    assert found.__getstate__()["__version__"] == 2
     assert pickle.loads(saved).summary() == found.summary()
     assert isinstance(found, Bounds)
 
