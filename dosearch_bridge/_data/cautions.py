@@ -91,7 +91,7 @@ def _measurements(source: SourceColumns, name: str) -> Array | None:
     cells, labels = source.column(name), source.labels_if_read(name)
     cells = cells.infer_objects() if cells.dtype == object else cells
     if (days := in_days(cells)) is not None:
-        return days.to_numpy(float, na_value=np.nan)
+        return np.asarray(days.to_numpy(float, na_value=np.nan))
     if cells.dtype.kind not in "iufOU":
         return None
     if labels is not None:
@@ -102,7 +102,7 @@ def _measurements(source: SourceColumns, name: str) -> Array | None:
         distinct = np.unique(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").dropna())
         if not len(find_spikes(distinct.astype(float), np.full(len(distinct), np.inf))):
             return None
-    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.asarray(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan))
 
 
 def few_clusters(dataset: Dataset) -> Iterator[Note]:

@@ -103,7 +103,7 @@ class Design:
         return taken, scale
 
     def _units_in(self, rows: Rows) -> int:
-        return len(rows) if rows.units is None else np.count_nonzero(np.bincount(rows.units))
+        return len(rows) if rows.units is None else int(np.count_nonzero(np.bincount(rows.units)))
 
     def _stratify(self) -> tuple[Array, Array | None, Array]:
         """The groups of units whose sizes the design fixed; a trial's blocks; and each block's stratum.
@@ -138,7 +138,8 @@ class Design:
     def _without_singles(self, columns: Sequence[Array]) -> Array:
         """The groups that these columns make. Units that are alone would never vary, so they form group 0."""
         groups = number_rows(columns, len(self.copies))[0]
-        return pd.factorize(np.where(np.bincount(groups, self.copies)[groups] > 1, groups, -1), sort=True)[0]
+        is_alone = np.bincount(groups, self.copies)[groups] <= 1
+        return np.asarray(pd.factorize(np.where(is_alone, -1, groups), sort=True)[0])
 
 
 def _by_group(column: Array | None, groups: Array, count: int) -> Array | None:

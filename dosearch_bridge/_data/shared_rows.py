@@ -86,7 +86,9 @@ class _Pair:
         if (ids := self._shared_ids()) is not None:
             # They join the sources, unless a copy was shuffled and numbered afresh.
             places = _matched(*ids)
-            if places is None or not self.measured or np.array_equal(*self._numbered(self.measured, *places)):
+            if places is None or not self.measured:
+                return 1
+            if np.equal(*self._numbered(self.measured, *places)).all():
                 return 1
             return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)))
         if not self.measured:
@@ -161,7 +163,7 @@ class _Pair:
             ):
                 return 1
         tallies = _tallies(self._numbered(self.common), (left, right))
-        if not np.allclose(*tallies, rtol=1e-12):
+        if not np.allclose(tallies[0], tallies[1], rtol=1e-12):
             return 1
         if (tallies % 1).any():
             return 0

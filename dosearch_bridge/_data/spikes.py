@@ -32,8 +32,9 @@ UNLIKELY, INCREDIBLE = 5, 20
 def find_spikes(values: Array, units: Array) -> Array:
     """The places of the spikes among distinct `values` in rising order, each held by so many `units`."""
     high = _spikes_at_top(values, units, sign=1)
-    low = _spikes_at_top(-values[: len(values) - high][::-1], units[: len(values) - high][::-1], sign=-1)
-    return np.r_[:low, len(values) - high : len(values)]
+    end = len(values) - high
+    low = _spikes_at_top(-values[:end][::-1], units[:end][::-1], sign=-1)
+    return np.concatenate([np.arange(low), np.arange(end, len(values))])
 
 
 def _spikes_at_top(values: Array, units: Array, sign: int) -> int:
@@ -58,7 +59,9 @@ def _stands_apart(rest: Array, beyond: Array, units: float, sign: int) -> bool:
         tail = rest[-min(TAIL, len(rest) // 4) - 1 :] - middle
         surprise = units * math.log1p(gap / reach) / np.log(tail[1:] / tail[0]).mean()
     if not all(_CODE.fullmatch(f"{sign * value:.10g}") or abs(value) > HUGE for value in beyond):
-        return bool(is_far and surprise > INCREDIBLE if has_tail else gap > FAR_FROM_FEW * reach)
+        if has_tail:
+            return bool(is_far and surprise > INCREDIBLE)
+        return bool(gap > FAR_FROM_FEW * reach)
 
     size = np.abs(beyond).min()
     if size < 10 and gap < 10 and units < 3:  # One stray -1 or 9 may well be a measurement.
