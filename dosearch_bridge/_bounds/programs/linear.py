@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -27,6 +29,15 @@ TINY, ZOOM = 1e-7, 1e6
 SUM_ERROR = 1e-14
 
 
+class Inequalities(NamedTuple):
+    """`rows @ x <= limits`, of which the solver is given the `loosened` rows. Two fix the denominator."""
+
+    rows: sparse.csr_array
+    loosened: sparse.csr_array
+    limits: Array
+    most_denominator: float
+
+
 class Linear:
     """The program with its numbers anywhere in a `region`. Each constraint may be off by its `shift`."""
 
@@ -43,7 +54,10 @@ class Linear:
             self._at_most_zero -= self._times_mass(np.r_[misfit, -misfit])
         # The solver gets this much room, lest its rounding cut off every model.
         self._slack = np.tile(TOLERANCE + np.abs(shift - misfit), 2)
-        self._loosened = self._at_most_zero - self._times_mass(self._slack)
+
+    @cached_property
+    def _loosened(self) -> sparse.csr_array:
+        return self._at_most_zero - self._times_mass(self._slack)
 
     def is_infeasible(self) -> bool:
         """True only where the solver shows it."""
@@ -93,31 +107,36 @@ class Linear:
         least, greatest = (matrix.toarray() for matrix in fraction.within(region))
         # The total mass is left free and the denominator is made 1 (Charnes and Cooper, 1962).
         denominator = sparse.csr_array(np.vstack([least[1], -greatest[1]]))
-        return self._minimum(least[0], denominator), -self._minimum(-greatest[0], denominator)
+        exact, loose = (
+            sparse.vstack([own, denominator], "csr") for own in (self._at_most_zero, self._loosened)
+        )
+        rows = Inequalities(exact, loose, np.r_[0 * self._slack, 1, -1], greatest[1].sum())
+        return self._minimum(least[0], rows), -self._minimum(-greatest[0], rows)
 
-    def _minimum(self, costs: Array, denominator: sparse.csr_array, may_zoom: bool = True) -> float:
+    def _minimum(self, costs: Array, inequalities: Inequalities, may_zoom: bool = True) -> float:
         """A number that no solution goes below, whatever the solver's tolerance.
 
         With A x <= b and E x = 0, any y <= 0 and z give c x >= y b + r x, where r = c - y A - z E (Neumaier
         and Shcherbina, 2004). The solver only supplies y and z, so its slack and its errors do not count.
         """
         size = np.abs(costs).max() or 1
-        costs, limits = costs / size, np.r_[0 * self._slack, 1, -1]
-        solved = self._solve(costs, sparse.vstack([self._loosened, denominator], "csr"), limits)
+        costs = costs / size
+        rows, loosened, limits, most_denominator = inequalities
+        solved = self._solve(costs, loosened, limits)
         if solved.status != SOLVED:
             return -math.inf
-        rows = sparse.vstack([self._at_most_zero, denominator], "csr")
         y, reduced = self._reduced_costs(costs, rows, solved)
         # Each unknown lies between 0 and the total mass, which is one over the denominator.
         per_mass = reduced[0] + reduced[1:].clip(max=0).sum()
-        least_mass = 1 / np.clip(-denominator[[1]].sum(), TOLERANCE, 1)
+        least_mass = 1 / min(max(most_denominator, TOLERANCE), 1)
         bound = y @ limits + min(per_mass * least_mass, per_mass * solved.x[0])
         if may_zoom and self._has_tiny_numbers:
             zoomed = self._zoomed(costs, rows, limits, solved.x)
             if zoomed.status == SOLVED:
                 y, reduced = self._reduced_costs(costs, rows, zoomed)
                 # What matters in r is now tiny, and large costs would hide it from the solver.
-                bound = max(bound, y @ limits + self._minimum(reduced.clip(max=TINY), denominator, False))
+                rest = self._minimum(reduced.clip(max=TINY), inequalities, may_zoom=False)
+                bound = max(bound, y @ limits + rest)
         return float(size * bound)
 
     def _reduced_costs(
