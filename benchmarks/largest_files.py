@@ -23,8 +23,8 @@ WRITERS = {
 }
 # The format, the number of covariates, and whether the treatment is a dose.
 CASES = {
-    "csv": ("csv", 1, False),
-    "dose": ("csv", 1, True),
+    "csv": ("csv", 2, False),
+    "dose": ("csv", 2, True),
     "wide": ("parquet", 10, False),
     "sav": ("sav", 1, False),
 }
