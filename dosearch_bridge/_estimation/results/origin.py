@@ -157,7 +157,8 @@ def as_text(value: object) -> str:
     if callable(value):
         name = getattr(value, "__name__", "")
         return f"the function {name}" if name.isidentifier() else "a function without a name"
-    return f"a {type(value).__name__}" if hasattr(value, "to_numpy") and np.ndim(value) else show([value])
+    is_table = hasattr(value, "to_numpy") and np.ndim(np.asarray(value)) > 0
+    return f"a {type(value).__name__}" if is_table else show([value])
 
 
 def _is_list(value: object) -> TypeGuard[Collection[object]]:
