@@ -11,7 +11,6 @@ from dosearch_bridge._messages import Either, Message, Wording, worded
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
-from dosearch_bridge._rendering.line_breaks import LONGEST_UNBROKEN, broken
 from dosearch_bridge.model import Counterfactual, Distribution
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.paths import Path
@@ -19,6 +18,10 @@ from dosearch_bridge.model.paths import Path
 _LATEX_LINE = 68  # characters; \text does not wrap
 _ARROWS = {"->": r"\to", "<-": r"\leftarrow", "<->": r"\leftrightarrow"}
 _HARMLESS = re.compile(r"[A-Za-z0-9,.;:()'+/=-]*")
+# In characters of the plain text: about what a notebook's line holds.
+_LONGEST_UNBROKEN = 90
+_DISPLAY = r"\displaystyle "
+_TOKENS = re.compile(r"\\(?:begin|end)\{\w+\}|\\(?:left|right)\b|\\, |\\.|, |.", re.S)
 
 
 class Math(NamedTuple):
@@ -197,10 +200,30 @@ def _markdown(phrase: Phrase) -> str:
         return match[0] if _HARMLESS.fullmatch(match[0]) else f"${latex_text(match[0])}$"
 
     def formula(piece: Math) -> str:
-        parts = broken(piece.latex) if len(piece.text) > LONGEST_UNBROKEN else [piece.latex]
+        parts = _broken(piece.latex) if len(piece.text) > _LONGEST_UNBROKEN else [piece.latex]
         return " ".join(f"${part}$" for part in parts)
 
     return "".join(re.sub(r"\S+", word, p) if isinstance(p, str) else formula(p) for p in phrase)
+
+
+def _broken(latex: str) -> list[str]:
+    """Split after each factor and each comma, except inside braces, as of a fraction, or among cases.
+
+    A notebook breaks no line inside a formula, but it does between two.
+    """
+    style = _DISPLAY if latex.startswith(_DISPLAY) else ""
+    found, depth = [""], 0
+    for token in _TOKENS.findall(latex.removeprefix(style)):
+        depth += token == "{" or token.startswith(r"\begin")
+        depth -= token == "}" or token.startswith(r"\end")
+        if depth == 0 and token in (r"\, ", ", "):
+            found[-1] += "," * (token == ", ")
+            found.append("")
+        elif depth == 0 and token in (r"\left", r"\right"):
+            found[-1] += r"\Big"  # A pair of these could not be parted.
+        else:
+            found[-1] += token
+    return [style + piece.strip() for piece in found if piece.strip()]
 
 
 def _latex(phrase: Phrase, indent: str) -> list[str]:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_ROWS, MOST_TESTS = 200, 15
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """The columns at the places `figures` are set to the right. `left_out` counts rows that did not fit."""
 
     headings: Sequence[object]
@@ -37,16 +37,16 @@ class Table(NamedTuple):
 
 def of_frame(
     frame: pd.DataFrame, headings: Mapping[str, str] | None = None, figures: Iterable[str] = ()
-) -> Table:
+) -> PageTable:
     """`figures` are columns of numbers that are already written as text."""
     shown, figures = frame.iloc[:MOST_ROWS], set(figures)
     columns = [[_cell(value, column.dtype.kind) for value in column] for _, column in shown.items()]
     places = [i for i, (name, own) in enumerate(shown.items()) if own.dtype.kind in "fiu" or name in figures]
     names = [(headings or {}).get(name, name) for name in shown.columns]
-    return Table(names, list(zip(*columns, strict=True)), places, len(frame) - len(shown))
+    return PageTable(names, list(zip(*columns, strict=True)), places, len(frame) - len(shown))
 
 
-def estimates(frame: pd.DataFrame, level: float, **further: Sequence[str]) -> Table:
+def estimates(frame: pd.DataFrame, level: float, **further: Sequence[str]) -> PageTable:
     """A frame that ends in the five columns of `Quantity.to_frame()`. `further` figures come last."""
     if frame.index.names != [None]:
         frame = frame.reset_index(allow_duplicates=True)
@@ -61,25 +61,25 @@ def estimates(frame: pd.DataFrame, level: float, **further: Sequence[str]) -> Ta
     return of_frame(_beside(keys, figures), figures=figures)
 
 
-def average(figures: Mapping[str, float], level: float) -> Table:
+def average(figures: Mapping[str, float], level: float) -> PageTable:
     return estimates(pd.DataFrame([figures]), level)
 
 
-def routes(found: Routes) -> Table:
+def routes(found: Routes) -> PageTable:
     frame, level = found.to_frame(), next(iter(found.values())).confidence_level
     weights = [f"{weight:.0%}" for weight in frame.iloc[:, -1]]
     without_p_values = pd.concat([frame.iloc[:, :-1], pd.Series(math.nan, frame.index)], axis=1)
     return estimates(without_p_values, level, weight=weights)
 
 
-def factors(effect: Effect) -> Table:
+def factors(effect: Effect) -> PageTable:
     frame = effect.factors
     if "missing" in frame and not frame["missing"].any():
         frame = frame.drop(columns="missing")
     return of_frame(frame, {"n": "units", "missing": "left out as missing"})
 
 
-def ranges(bounds: Bounds) -> Table:
+def ranges(bounds: Bounds) -> PageTable:
     frame, digits = bounds._rounded()
     keys = frame.iloc[:, :0].reset_index(drop=frame.index.names == [None], allow_duplicates=True)
     rows = list(frame.itertuples(index=False))
@@ -93,7 +93,7 @@ def ranges(bounds: Bounds) -> Table:
     return of_frame(_beside(keys, {**figures, "sharp": sharp}), figures=figures)
 
 
-def overlap(found: Diagnostics) -> Table:
+def overlap(found: Diagnostics) -> PageTable:
     frame = found.overlap.round(
         {"n": 0, "effective_n": 0, "largest_weight": 2, "capped": 3, "unsupported": 3}
     )
@@ -102,12 +102,12 @@ def overlap(found: Diagnostics) -> Table:
     )
 
 
-def balance(found: Diagnostics) -> Table:
+def balance(found: Diagnostics) -> PageTable:
     worst = found.balance["before"].abs().sort_values(ascending=False).index[:MOST_COVARIATES]
     return of_frame(found.balance.loc[worst].sort_index().round(3))
 
 
-def tests(found: GraphTest) -> Table:
+def tests(found: GraphTest) -> PageTable:
     frame = found.to_frame().dropna(subset="rejected")
     shown = frame.head(MOST_TESTS)
     columns = {
@@ -123,9 +123,9 @@ def tests(found: GraphTest) -> Table:
     return of_frame(pd.DataFrame(columns), figures=["size", "interval", "p-value"])
 
 
-def arguments(given: Mapping[str, str], wording: Wording) -> Table:
+def arguments(given: Mapping[str, str], wording: Wording) -> PageTable:
     spelled = wording.option if wording.is_command_line else str
-    return Table(["argument", "value"], [(spelled(name), value) for name, value in given.items()])
+    return PageTable(["argument", "value"], [(spelled(name), value) for name, value in given.items()])
 
 
 def _beside(keys: pd.DataFrame, figures: Mapping[str, Sequence[str]]) -> pd.DataFrame:
