@@ -188,7 +188,7 @@ class Natural:
             for place, scenario in enumerate(scenarios):
                 inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
                 units[place] += math.inf if rows.exact else rows.sizes[inside].sum()
-        return UNSEEN / units.clip(1)
+        return np.asarray(UNSEEN / units.clip(1))
 
     @cached_property
     def _by_treatments(self) -> Array:
