@@ -7,6 +7,7 @@ effect there, setting it is the same as leaving it as it was. That is a policy, 
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -156,13 +157,30 @@ def _where_idle(problem: Problem, treatment: str, source: SourceColumns) -> Idle
     before = [name for name in contexts if name not in affected(problem, [treatment])]
     if not before:
         return Idle((), {})
-    rows = source.recorded([*contexts, treatment]).drop_duplicates()
-    values = {}
-    for key, group in rows.groupby(before, observed=True):
-        seen = [{name: label_key(row[name]) for name in contexts} for row in group.to_dict("records")]
-        if group[treatment].nunique() == 1 and not any(_acts(problem, treatment, c) for c in seen):
-            values[tuple(map(label_key, key))] = group[treatment].iloc[0]
-    return Idle(tuple(before), values)
+    recorded = source.recorded([*contexts, treatment]).drop_duplicates().to_dict("records")
+    rows = [{name: label_key(value) for name, value in row.items()} for row in recorded]
+    acts = [_acts(problem, treatment, {name: row[name] for name in contexts}) for row in rows]
+
+    def idle_values(reads: Sequence[str]) -> tuple[dict[tuple[object, ...], object], set[int]]:
+        """The treatment's one value in each context where it is idle, and the rows in those contexts."""
+        groups = defaultdict(list)
+        for place, row in enumerate(rows):
+            groups[tuple(row[name] for name in reads)].append(place)
+        idle = {
+            context: places
+            for context, places in groups.items()
+            if len({rows[place][treatment] for place in places}) == 1
+            and not any(acts[place] for place in places)
+        }
+        values = {context: recorded[places[0]][treatment] for context, places in idle.items()}
+        return values, {place for places in idle.values() for place in places}
+
+    # The latest event tells as much as all of them. A rule that read them all would be a table of histories.
+    idle_rows = idle_values(before)[1]
+    for name in list(before):
+        if len(before) > 1 and idle_values(fewer := [v for v in before if v != name])[1] == idle_rows:
+            before = fewer
+    return Idle(tuple(before), idle_values(before)[0])
 
 
 def _acts(problem: Problem, treatment: str, context: Mapping[str, object]) -> bool:

@@ -16,6 +16,7 @@ from functools import reduce
 import numpy as np
 
 from dosearch_bridge._data.cells import is_empty_by_chance
+from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
 from dosearch_bridge._estimation.fitting.empty_strata import Gap, cells_of, untreated_strata
 from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Origin, Points
@@ -502,8 +503,9 @@ def _empty_cells(columns: Sequence[Array], strata: Array) -> list[list[int]]:
     """The values of the points that found no stratum."""
     if strata.min() >= 0:
         return []
-    cells = np.unique(np.column_stack([column[strata < 0] for column in columns]), axis=0)
-    return list(cells[:MOST_EMPTY].tolist())
+    lacking = [column[strata < 0] for column in columns]
+    examples = number_rows(lacking, len(lacking[0]))[1][:MOST_EMPTY]
+    return [[column[row] for column in lacking] for row in examples]
 
 
 def _key(node: Mean | Probability) -> Hashable:

@@ -32,6 +32,7 @@ from dosearch_bridge.model import (
     AnyValue,
     Counterfactual,
     Distribution,
+    Event,
     Expression,
     Factor,
     Problem,
@@ -217,7 +218,11 @@ class Choice:
         problem, query = self.problem, self.problem.query
         used = set().union(*self._needed.values())
         if isinstance(query, Counterfactual):
-            return [()]
+            # The search sums over what the rules read, and conditions on that by a ratio for each period.
+            # Summing over the other covariates too gives the g-formula, whose length is that of the study.
+            others = used.difference(query.variables, problem.missingness.indicators)
+            has_ratios = query.rules and shape(self.identified) >= Shape.INNER_RATIO
+            return [tuple(sorted(others)), ()] if has_ratios and others else [()]
         if not adds_causes or used.isdisjoint(query.actions) or self._later.intersection(query.given):
             return [()]
         holders = [position for position in self._needed if not self._lacks_outcome(position)]
@@ -247,21 +252,25 @@ def _prognostic(problem: Problem, later: set[str], recorded: set[str]) -> tuple[
 def _adjusted(problem: Problem, covariates: tuple[str, ...], hardest: Shape) -> Expression | None:
     """The effect within levels of the covariates, averaged over them."""
     query = problem.query
-    if isinstance(query, Counterfactual):
-        # The search sums over whatever covariates the graph and the sources call for.
-        found = find(problem, query)
-        return found if found and shape(found) <= hardest else None
-    within = find(problem, replace(query, given=query.given + covariates))
-    if within is None or not covariates:
-        return within if within and shape(within) <= hardest else None
-    values = tuple(pair for pair in query.values if pair[0] in query.given)
-    weights = _pooled(find(problem, Distribution(covariates, (), query.given, values)), problem)
-    if weights is None:
-        return None
-    body = within.body if isinstance(within, AnyValue) else within
-    whole: Expression = Sum(covariates, Product((body, weights)))
-    whole = AnyValue(within.variables, whole) if isinstance(within, AnyValue) else whole
-    return whole if shape(whole) <= hardest else None
+    if isinstance(query, Counterfactual) and query.rules and covariates:
+        # A policy may change the covariates, so it takes their joint distribution with the outcomes.
+        names = tuple(name for name in covariates if name not in query.variables)
+        joint = find(problem, replace(query, events=(*query.events, *[Event(v, (), v) for v in names])))
+        whole = joint and _summed(joint, names)
+    elif isinstance(query, Counterfactual) or not covariates:
+        # For a counterfactual the search sums over whatever covariates the graph and the sources call for.
+        whole = find(problem, query)
+    elif whole := find(problem, replace(query, given=query.given + covariates)):
+        values = tuple(pair for pair in query.values if pair[0] in query.given)
+        weights = _pooled(find(problem, Distribution(covariates, (), query.given, values)), problem)
+        whole = weights and _summed(whole, covariates, weights)
+    return whole if whole and shape(whole) <= hardest else None
+
+
+def _summed(expression: Expression, names: tuple[str, ...], *weights: Expression) -> Expression:
+    if isinstance(expression, AnyValue):
+        return replace(expression, body=_summed(expression.body, names, *weights))
+    return Sum(names, Product((expression, *weights))) if names else expression
 
 
 def _pooled(expression: Expression | None, problem: Problem) -> Expression | None:
