@@ -25,6 +25,8 @@ class Contrast(NamedTuple):
     scale: str = IDENTITY
     of_risks: bool = False
     per_uptake: bool = False
+    # What the data lack, if it is the main result and divides by zero.
+    lack: str = ""
 
 
 def _odds_ratio(treated: Estimate, control: Estimate) -> Estimate:
@@ -42,8 +44,20 @@ CONTRASTS = {
     "risk ratio": Contrast("risk ratio", operator.truediv, 1, LOG, of_risks=True),
     "odds ratio": Contrast("odds ratio", _odds_ratio, 1, LOG, of_risks=True),
     # Of two means that are no risks, but the two products of an odds ratio.
-    "cross-product ratio": Contrast("odds ratio", operator.truediv, 1, LOG, of_risks=True),
-    "compliers": Contrast("effect among compliers", _among_compliers, per_uptake=True),
+    "cross-product ratio": Contrast(
+        "odds ratio",
+        operator.truediv,
+        1,
+        LOG,
+        of_risks=True,
+        lack="no stratum has both a treated unit without the event and a control with it",
+    ),
+    "compliers": Contrast(
+        "effect among compliers",
+        _among_compliers,
+        per_uptake=True,
+        lack="the instrument does not change the treatment",
+    ),
 }
 # Any two risks or means can be compared in these ways.
 USUAL = ("difference", "risk ratio", "odds ratio")

@@ -122,23 +122,13 @@ class OverlapCheck:
         yield from (note for _, note in worst.values())
 
     def _unlike_any_row(self, step: _WeightedMean) -> Iterator[tuple[float, Note]]:
-        mean, rows, wanted = step.weighting.mean, step.rows, step.weighting.wanted.points
-        population = self._population(step)
+        mean, population = step.weighting.mean, self._population(step)
         is_unsupported = self._is_unsupported(step, population)
         share, holding = float(population @ is_unsupported), ""
         if share <= MOST_UNSUPPORTED:
-            is_own_source = wanted.law is not None and wanted.law.source == mean.law.source
-            if not (
-                mean.is_of_data and is_own_source and wanted.sizes @ (population * is_unsupported > 0) > 1
-            ):
+            share, held = self._few_with_much_outcome(step, population, is_unsupported)
+            if held <= share + MOST_OF_OUTCOME:
                 return
-            outcome = self.fitted.value(mean.body, rows)[:, 0]
-            squares = np.zeros(len(self.dataset.rows[mean.law.source]))
-            squares[rows.rows] = (outcome - rows.mass @ outcome) ** 2
-            variation = population * squares[wanted.rows]
-            if not variation @ is_unsupported > (share + MOST_OF_OUTCOME) * variation.sum():
-                return
-            held = variation @ is_unsupported / variation.sum()
             holding = f", which holds {held:.0%} of the outcome's variation"
         note = Note(
             "poor_overlap",
@@ -152,6 +142,28 @@ class OverlapCheck:
             holding=holding,
         )
         yield share, note
+
+    def _few_with_much_outcome(
+        self, step: _WeightedMean, population: Array, is_unsupported: Array
+    ) -> tuple[float, float]:
+        """The shares of the population, and of the outcome's variation, in the units that are like no row.
+
+        A propensity score smooths over a small group, so units beyond the range of the rows count too.
+        """
+        mean, rows, wanted = step.weighting.mean, step.rows, step.weighting.wanted.points
+        if not mean.is_of_data or wanted.law is None or wanted.law.source != mean.law.source:
+            return 0, 0
+        for slot in mean.given:
+            if slot.name in self.dataset.continuous and wanted.origins[slot] is Origin.ROW:
+                seen, there = rows.values[slot][step.weighting.weights > 0], wanted.values[slot]
+                is_unsupported = is_unsupported | (there < seen.min()) | (there > seen.max())
+        outcome = self.fitted.value(mean.body, rows)[:, 0]
+        squares = np.zeros(len(self.dataset.rows[mean.law.source]))
+        squares[rows.rows] = (outcome - rows.mass @ outcome) ** 2
+        variation = population * squares[wanted.rows]
+        if len(np.unique(wanted.rows[is_unsupported & (population > 0)])) < THIN or not variation.any():
+            return 0, 0
+        return float(population @ is_unsupported), float(variation @ is_unsupported / variation.sum())
 
     def _untreated_strata(self, step: _WeightedMean) -> Iterator[tuple[float, Note]]:
         """Each is a warning if it stands out in the outcome. Together they count in the overlap."""

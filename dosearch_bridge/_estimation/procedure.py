@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
@@ -13,6 +14,7 @@ from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.cautions import factor_table, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
+from dosearch_bridge._estimation.contrasts import CONTRASTS
 from dosearch_bridge._estimation.findings import OfPlan, OfRoutes
 from dosearch_bridge._estimation.follow_up import FollowUp, follow_up, idle_notes
 from dosearch_bridge._estimation.formula.choice import Choice
@@ -26,7 +28,7 @@ from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._messages import Either, Message, Note
 from dosearch_bridge._rendering.counterfactuals import assumptions
-from dosearch_bridge.errors import DosearchError, InputError
+from dosearch_bridge.errors import DosearchError, InputError, PositivityError
 from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.answer import require_expression, uses_shift
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
@@ -112,7 +114,7 @@ class _Estimation:
         plan, passed_over = chosen
         effect = self._effect(OfPlan(plan, self.hidden_causes))
         self.notes += [*unused_sources(self.sources, plan.needed), *passed_over]
-        if plan.problem is not choices[-1].problem:
+        if len(choices) > 1 and plan.problem is choices[0].problem:
             self.notes.append(self._trial_first(plan))
         return effect
 
@@ -164,6 +166,12 @@ class _Estimation:
             factor_table(plan),
             findings,
         )
+        if not np.isfinite(effect.value).all():
+            contrast = CONTRASTS[plan.target.contrast]
+            cause = contrast.lack or "it divides by zero"
+            raise PositivityError(
+                f"The {contrast.title} for {effect.query} is undefined: in these data {cause}."
+            )
         effect.notes = notes = _in_order(findings.notes(self.sources))
         self.notes += notes
         return effect

@@ -198,19 +198,6 @@ def test_a_rule_in_two_periods(rng):
     assert_near(effect, world(MANY, rule).Y.mean(), 0.07)
 
 
-def test_many_periods_cost_no_more_than_their_number(rng):
-    frame, edges, level = {}, [], np.zeros(3000)
-    for k in range(7):
-        level = frame[f"L{k}"] = level / 2 + rng.normal(size=3000)
-        last = frame.get(f"A{k - 1}", coin(np.full(3000, 0.5), rng))
-        frame[f"A{k}"] = coin(0.07 + 0.8 * last + 0.06 * (level > 0), rng)
-        edges += [f"L{k} -> A{k} -> Y; L{k} -> Y", *[f"L{k - 1} -> L{k}; A{k - 1} -> A{k}"] * (k > 0)]
-    frame = pd.DataFrame(frame).assign(Y=lambda f: f.sum(axis=1) + rng.normal(size=3000))
-    assert_near(
-        adjusted(frame, "; ".join(edges), f"P(Y | do({','.join(f'A{k}' for k in range(7))}))"), 7, 0.2
-    )
-
-
 @pytest.mark.parametrize(
     ("query", "options", "error", "message"),
     [

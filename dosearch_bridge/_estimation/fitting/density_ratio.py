@@ -14,7 +14,6 @@ from dosearch_bridge._estimation.formula.functional import Slot
 from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Predictor, Task
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import PositivityError
 
 # The classifier sees no more than so many points for each row of data.
 MOST_COPIES = 3
@@ -32,8 +31,6 @@ class LearnedRatio:
         slots: Sequence[Slot],
         users: Scikit | None,
     ) -> None:
-        if not 0 < mass.sum() < np.inf:
-            raise PositivityError("The formula needs a stratum that is empty in these data.")
         self.slots = list(slots)
         self._doses = self._dose_models(fitter, above, below)
         predictors = fitter.predictors([slot.name for slot in slots])

@@ -51,7 +51,7 @@ def cells_of(task: Task, places: Sequence[int], rows: Array | slice = slice(None
     return {tuple(int(column[row]) for column in columns) for row in examples}
 
 
-def untreated_strata(task: Task, is_of_data: bool) -> Iterator[Gap]:
+def untreated_strata(task: Task) -> Iterator[Gap]:
     """The strata in which nobody has some value of a treatment, if that is no accident or if they stand out.
 
     People who have died, or for whom a drug is ruled out, may be few and still have most of the events. What
@@ -68,10 +68,10 @@ def untreated_strata(task: Task, is_of_data: bool) -> Iterator[Gap]:
         if len(places) > 1:
             strata = number_rows([task.columns[place] for place in places], len(task))[0]
         for treatment in [place for place in treatments if place not in places]:
-            yield from _gaps(task, places, strata, treatment, is_of_data)
+            yield from _gaps(task, places, strata, treatment)
 
 
-def _gaps(task: Task, places: list[int], strata: Array, treatment: int, is_of_data: bool) -> Iterator[Gap]:
+def _gaps(task: Task, places: list[int], strata: Array, treatment: int) -> Iterator[Gap]:
     arms, count = task.columns[treatment], len(task.predictors[treatment].labels or ())
     units = np.bincount(strata * count + arms, task.sizes, (strata.max() + 1) * count).reshape(-1, count)
     sizes, shares = units.sum(1, keepdims=True), units.sum(0) / units.sum()
@@ -81,7 +81,7 @@ def _gaps(task: Task, places: list[int], strata: Array, treatment: int, is_of_da
         return
     chance = (1 - shares) ** sizes
     is_sequence = task.predictors[places[0]].is_treatment
-    of_outcome = _of_outcome(task, strata) if is_of_data and not is_sequence else np.zeros(len(units))
+    of_outcome = np.zeros(len(units)) if task.is_smooth or is_sequence else _of_outcome(task, strata)
     stands_out = (of_outcome[:, None] > STANDS_OUT) & (sizes > 1)
     # Among many strata, some are empty by chance.
     is_clear = chance * np.count_nonzero(sizes) < COINCIDENCE

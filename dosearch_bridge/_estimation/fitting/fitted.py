@@ -247,6 +247,9 @@ class FittedFunctional:
         key = above, weights, below, tuple(slots)
         if key not in self._ratios:
             mass = above.mass * self.product(weights, above)[:, 0]
+            if not 0 < mass.sum() < np.inf:
+                # Nothing is wanted there, or what is wanted is undefined.
+                return Computed(frozenset(slots), lambda at: np.full((len(at), 1), 0 * mass.sum()), True)
             learned = LearnedRatio(self.fitter, above, mass, below, slots, self.learner("", True))
             self.fits[key] = learned.classifier
             self._ratios[key] = Computed(frozenset(slots), learned.at, gives_weights=True)
@@ -420,18 +423,22 @@ class FittedFunctional:
     ) -> Regression:
         if not node.given and Origin.PARTNER not in rows.origins.values():
             return Strata(task)
-        if users is None and self.fitter.suits_strata(task):
+        # The user's model fits the data even where strata would do; under standardisation, every mean.
+        is_users = users is not None and (not task.is_smooth or self.options.method == STANDARDIZATION)
+        if not is_users and self.fitter.suits_strata(task):
             strata = Strata(task)
             if not node.given or not self._is_too_sparse(node, strata):
                 return strata
         is_defined = np.isfinite(task.target).all(1) & np.isfinite(task.mass)
-        self._gaps[_key(node)] = self._find_gaps(node, task, ~is_defined & (task.mass != 0))
+        undefined = self._undefined_cells(node, task, ~is_defined & (task.mass != 0))
+        self._gaps[_key(node)] = [*self._without_rows(node, task), *undefined]
         are_classes = isinstance(node, Probability)
         if is_defined.all():
             return self.fitter.learn(task, rows.folds, users, are_classes)
+        for gap in undefined:
+            is_defined &= ~gap.holds(task.columns, len(task))
         if not is_defined.any():
             return StandIn(task)
-        # The other rows are those of treatments or subgroups that have no estimate, as the gaps now say.
         fit = self.fitter.learn(task.take(is_defined), rows.folds[is_defined], users, are_classes)
         fit.fitted = fit.predict(task.columns, rows.folds)
         return fit
@@ -447,30 +454,31 @@ class FittedFunctional:
                 return True
         return False
 
-    def _find_gaps(self, node: Mean | Probability, task: Task, is_undefined: Array) -> list[Gap]:
-        """Where a model has nothing to go by: no rows, or rows whose target is NaN."""
-        discrete = {
+    def _without_rows(self, node: Mean | Probability, task: Task) -> list[Gap]:
+        """The scenarios and the strata in which a model of the formula has nothing to go by."""
+        # A weight is evaluated only at its own rows. Standardisation is asked to take its models' word.
+        if node.factor is None or self.options.method == STANDARDIZATION:
+            return []
+        asked = {
             place: slot
             for place, slot in enumerate(node.predictors)
-            if slot.name not in self.dataset.continuous
+            if slot in self._scenarios[0] and slot.name not in self.dataset.continuous
         }
-        gaps = []
-        # A weight is evaluated only at its own rows. Standardisation is asked to take its models' word.
-        if node.factor is not None and self.options.method != STANDARDIZATION:
-            places = [place for place, slot in discrete.items() if slot in self._scenarios[0]]
-            wanted = {tuple(int(cell[discrete[place]]) for place in places) for cell in self._scenarios}
-            gaps += [
-                Gap(dict(zip(places, cell, strict=True))) for cell in sorted(wanted - cells_of(task, places))
-            ]
-            gaps += untreated_strata(task, not task.is_smooth)
-        if is_undefined.any():
-            places = [
-                p for p, slot in discrete.items() if slot in self.asked or task.predictors[p].is_treatment
-            ]
-            gaps += [
-                Gap(dict(zip(places, cell, strict=True))) for cell in cells_of(task, places, is_undefined)
-            ]
-        return gaps
+        wanted = {tuple(int(cell[slot]) for slot in asked.values()) for cell in self._scenarios}
+        absent = sorted(wanted - cells_of(task, list(asked)))
+        return [*[Gap(dict(zip(asked, cell, strict=True))) for cell in absent], *untreated_strata(task)]
+
+    def _undefined_cells(self, node: Mean | Probability, task: Task, is_undefined: Array) -> list[Gap]:
+        """The treatments and subgroups of these rows, whose target is NaN. Others can still be estimated."""
+        places = [
+            place
+            for place, (slot, (_, labels, is_treatment)) in enumerate(
+                zip(node.predictors, task.predictors, strict=True)
+            )
+            if labels is not None and (is_treatment or slot in self.asked)
+        ]
+        cells = cells_of(task, places, is_undefined) if is_undefined.any() else ()
+        return [Gap(dict(zip(places, cell, strict=True))) for cell in cells]
 
     def _rows(self, law: Law, own: frozenset[Slot]) -> Points:
         rows = self.dataset.rows[law.source]

@@ -60,39 +60,31 @@ def choices_for(
     sources: Mapping[int, SourceColumns],
     options: Options | None = None,
 ) -> list[Choice]:
-    """That of the identified formula comes last. Where trials give the effect, theirs comes before it."""
-    choices = [Choice(problem, identified, sources, options)]
-    if trial := _route_by_trial(problem, identified, sources):
-        choices.insert(0, Choice(trial.problem, trial.expression, sources, options))
-    return choices
+    """One or, where both trials and other sources of the outcome give the effect, that of the trials first.
 
-
-def _route_by_trial(
-    problem: Problem, identified: Expression, sources: Mapping[int, SourceColumns]
-) -> Route | None:
-    """The route that reads the outcome from trials, if other sources of the outcome give the effect too.
-
-    Those would lean on the graph for the absence of confounding. The trials were run so as not to.
+    The others would lean on the graph for the absence of confounding. The trials were run so as not to.
     """
     outcomes = set(problem.query.outcomes)
     on_the_way = affected(problem, problem.query.actions) & ancestors(problem.graph.directed, outcomes)
-    holders = [position for position, source in sources.items() if outcomes.intersection(source.variables)]
-
-    def randomised(position: int) -> int:
-        return len(on_the_way.intersection(problem.data[position].actions))
-
     # A trial of one treatment in two is only an observational study of the other.
-    read = [
-        position for position, names in variables_by_source(identified, problem).items() if outcomes & names
-    ]
-    for least in sorted(set(map(randomised, holders)), reverse=True)[:-1]:
-        trials = tuple(position for position in holders if randomised(position) >= least)
-        others = tuple(position for position in holders if position not in trials)
-        if set(read) <= set(trials) and not any(_routes_from(problem, others, sources)):
-            return None
-        if route := next(_routes_from(problem, trials, sources), None):
-            return route
-    return None
+    randomised = {
+        position: len(on_the_way.intersection(problem.data[position].actions))
+        for position, source in sources.items()
+        if outcomes.intersection(source.variables)
+    }
+    read = {i for i, names in variables_by_source(identified, problem).items() if outcomes & names}
+    printed = Route(tuple(read), problem, identified, tuple(sources))
+    routes = [printed]
+    for least in sorted(set(randomised.values()), reverse=True)[:-1]:
+        trials = tuple(position for position, count in randomised.items() if count >= least)
+        others = tuple(position for position in randomised if position not in trials)
+        other = next(_routes_from(problem, others, sources), None) if read <= set(trials) else printed
+        if other is None:
+            break
+        if trial := next(_routes_from(problem, trials, sources), None):
+            routes = [trial, other]
+            break
+    return [Choice(route.problem, route.expression, sources, options) for route in routes]
 
 
 def route_names(routes: Collection[Route], sources: Mapping[int, SourceColumns]) -> list[str]:

@@ -158,7 +158,7 @@ class DoublyRobust(Modelled):
         else:
             terms = layout.basis.at([np.array([s[slot] for s in scenarios]) for slot in layout.along])
             rows = np.einsum("rstk,st->rsk", _smoothed(rows, layout.basis)[:, chosen], terms)
-        point = _inside_unit_interval(rows[0], rows[1]) if is_probability else rows[0]
+        point = _inside_unit_interval(rows) if is_probability else rows[0]
         return np.concatenate([point[None], rows[2:]])
 
 
@@ -251,8 +251,14 @@ def _smoothed(rows: Array, basis: CurveBasis) -> Array:
     return np.stack([shrunk(first) + shrunk(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1)
 
 
-def _inside_unit_interval(estimate: Array, plug_in: Array) -> Array:
-    """A step that would carry a risk past 0 or 1 is taken on the scale of log odds."""
-    start = plug_in.clip(1e-9, 1 - 1e-9)
+def _inside_unit_interval(rows: Array) -> Array:
+    """Risks, from their estimates, their plug-in values and their deviations.
+
+    A step that would carry one past 0 or 1 is taken on the scale of log odds. None comes nearer to an end
+    than half its standard error, since its interval on that scale would then have no width.
+    """
+    estimate, start = rows[0], rows[1].clip(1e-9, 1 - 1e-9)
     stepped = special.expit(special.logit(start) + ((estimate - start) / (start * (1 - start))).clip(-3, 3))
-    return np.where((estimate < -1e-12) | (estimate > 1 + 1e-12), stepped, estimate.clip(0, 1))
+    margin = np.linalg.norm(rows[2:], axis=0).clip(max=0.5) / 2
+    margin[margin < 1e-12] = 0  # That is rounding, of a risk that is 0 or 1 in the data.
+    return np.where((estimate < -1e-12) | (estimate > 1 + 1e-12), stepped, estimate).clip(margin, 1 - margin)

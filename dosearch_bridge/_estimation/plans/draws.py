@@ -55,12 +55,13 @@ def multiplier_draws(point: Array, deviations: Array, is_probability: Array, cou
     draws = point + shifts
     with np.errstate(all="ignore"):
         is_near = is_probability & (np.minimum(point, 1 - point) < NEAR_AN_END * errors)
-        # The beta distribution with the same mean and variance stays between 0 and 1. With under half
-        # an event on one side, it would put nearly all its draws at that end.
-        risks = point[is_near].clip(1e-12, 1 - 1e-12)
+        # The beta distribution with the same mean and variance stays between 0 and 1. For a risk within
+        # one standard error of an end, it would put nearly all its draws at that end.
+        margin = errors[is_near].clip(max=0.5)
+        risks = point[is_near].clip(margin, 1 - margin)
         size = np.maximum(risks * (1 - risks) / errors[is_near] ** 2 - 1, 1)
         shares = special.ndtr(shifts[:, is_near] / errors[is_near])
-        draws[:, is_near] = special.betaincinv(*np.maximum([size * risks, size * (1 - risks)], 0.5), shares)
+        draws[:, is_near] = special.betaincinv(size * risks, size * (1 - risks), shares)
     return np.asarray(draws)
 
 

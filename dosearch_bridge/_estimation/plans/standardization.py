@@ -92,7 +92,9 @@ class _Simulating(FittedFunctional):
         starts = (points.rows * GOLDEN * (1 + slot.copy) + self.rng(slot).random()) % 1
         shares = (self.rng((slot, copies)).permutation(copies) + starts[:, None]) / copies
         drawn = (residuals - rows.mass @ residuals)[order][quantile_positions(rows.mass[order], shares)]
-        values = (self.value(model, points) + drawn).ravel()
+        values = self.value(model, points) + drawn
+        is_undefined, values = np.isnan(values).any(1, keepdims=True), np.nan_to_num(values).ravel()
         simulated = points.repeated(copies).having({slot: values}, Origin.PARTNER)
         simulated = replace(simulated, rows=simulated.rows * copies + np.tile(np.arange(copies), len(points)))
-        return np.asarray(self.value(mean.body, simulated).reshape(len(points), copies, -1).mean(1))
+        means = self.value(mean.body, simulated).reshape(len(points), copies, -1).mean(1)
+        return np.where(is_undefined, np.nan, means)
