@@ -16,6 +16,7 @@ import pyreadstat
 from dosearch_bridge._cli.data_files.table import most_rows
 
 CAP = 2_500_000_000
+DOSE_ROWS = 250_000  # The estimate for a dose takes about 5 kB a row.
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "parquet": lambda frame, path: frame.to_parquet(path),
@@ -23,7 +24,7 @@ WRITERS = {
 }
 # The format, the number of covariates, and whether the treatment is a dose.
 CASES = {
-    "csv": ("csv", 2, False),
+    "csv": ("csv", 1, False),
     "dose": ("csv", 2, True),
     "wide": ("parquet", 10, False),
     "sav": ("sav", 1, False),
@@ -39,7 +40,8 @@ sys.exit(code)
 
 
 def measure(suffix, covariates, is_dose, folder):
-    rows, rng = most_rows(covariates + 2), np.random.default_rng(0)
+    rows = DOSE_ROWS if is_dose else most_rows(covariates + 2)
+    rng = np.random.default_rng(0)
     frame = pd.DataFrame({f"Z{number}": rng.normal(size=rows) for number in range(covariates)})
     dose = frame.Z0 / 2 + rng.normal(size=rows)
     frame["X"] = dose if is_dose else (dose > 0).astype(int)

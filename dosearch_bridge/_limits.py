@@ -15,11 +15,11 @@ MAX_BATCH_LINES = 2_000_000
 MAX_NESTING = 100
 MAX_ATTRIBUTES = 200
 MAX_TABLE_CELLS = 50_000_000
-# A data file of the command line. These let reading and estimating stay within 2.5 GB of address space, as
-# benchmarks/largest_files.py checks. Cells are counted in the columns that the problem uses.
+# A data file of the command line. With a binary treatment, reading and estimating then stay within 2.5 GB of
+# address space, as benchmarks/largest_files.py checks. Cells count in the columns that the problem uses.
 MAX_DATA_BYTES = 200_000_000
-MAX_DATA_ROWS = 1_100_000  # a full sheet of Excel fits
-MAX_DATA_CELLS = 4_400_000
+MAX_DATA_ROWS = 2_000_000
+MAX_DATA_CELLS = 6_000_000
 MAX_DATA_COLUMNS = 100_000
 
 # In a labelled graph, one separation is split by the values of at most this many further variables.

@@ -575,9 +575,9 @@ def test_the_limit_on_cells_in_every_format(save, monkeypatch, suffix):
 
 
 def test_a_parquet_file_is_refused_by_its_metadata(save, monkeypatch):
-    path = save({"C": np.zeros(1_100_001, np.int8)}, "parquet")
+    path = save({"C": np.zeros(2_000_001, np.int8)}, "parquet")
     monkeypatch.delattr(pyarrow.parquet.ParquetFile, "read")
-    with pytest.raises(InputError, match="the limit is 1,100,000"):
+    with pytest.raises(InputError, match="the limit is 2,000,000"):
         read(path)
 
 
