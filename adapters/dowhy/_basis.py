@@ -32,7 +32,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
     source_of,
     with_frame,
 )
-from dosearch_bridge.adapters.dowhy._options import Options
+from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.adapters.dowhy._units import Units
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Problem
@@ -45,7 +45,7 @@ class Simulation(NamedTuple):
 
     units: Units
     parts: list[Sources]
-    options: Options
+    options: EstimateOptions
 
     def value(self) -> float:
         with warnings.catch_warnings():
@@ -68,7 +68,7 @@ class EstimateBasis:
 
     problem: Problem
     units: Units
-    options: Options
+    options: EstimateOptions
     frame: pd.DataFrame
     sources: Sources
     read: Mapping[int, set[str]]
@@ -165,7 +165,7 @@ class EstimateBasis:
         before, after = as_numbers(self.frame[column]), as_numbers(changed[column])
         return after is not None and (before is None or not after.isin(before).all())
 
-    def _options_after(self, renumbered: list[str], recoded: Collection[str]) -> Options:
+    def _options_after(self, renumbered: list[str], recoded: Collection[str]) -> EstimateOptions:
         """A variable with new values loses its levels and its model, and an outcome its `outcome_value`."""
         options, new = self.options.copy(), {*renumbered, *recoded}
         if "levels" in options:

@@ -18,6 +18,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
     as_rows,
     column_of,
     is_measurement,
+    is_recorded,
     units_by_row,
 )
 from dosearch_bridge.model.missingness import proxy_name
@@ -107,7 +108,7 @@ def with_placebo(
 ) -> Iterator[Source]:
     """Each unit gets the treatments of a random unit: of the `donor`, or of its own stratum of a trial."""
     columns = [column_of(name, donor.data) for name in treatments]
-    is_known = donor.data[columns].notna().all(axis=1).to_numpy()
+    is_known = is_recorded(*[donor.data[column] for column in columns])
     given = donor.data.loc[is_known, columns].set_axis(treatments, axis=1)
     arm_of_row = _combinations(given, treatments)
     arms = given.iloc[np.unique(arm_of_row, return_index=True)[1]]
@@ -130,7 +131,7 @@ def with_placebo(
             drawn = rng.choice(len(arms), len(frame), p=shares)
         placebo = arms.iloc[drawn].set_axis(frame.index)
         held = {column: v for v in treatments for column in (v, proxy_name(v)) if column in frame.columns}
-        placebos = {column: placebo[v].where(frame[column].notna().to_numpy()) for column, v in held.items()}
+        placebos = {column: placebo[v].where(is_recorded(frame[column])) for column, v in held.items()}
         yield replace(source, data=frame.assign(**placebos))
 
 

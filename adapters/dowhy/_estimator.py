@@ -41,8 +41,8 @@ from dosearch_bridge.adapters.dowhy._options import (
     OF_THE_INTERVAL,
     OURS,
     TEST_DRAWS,
+    EstimateOptions,
     Figures,
-    Options,
     by_name,
     by_outcome,
     in_order,
@@ -294,7 +294,7 @@ class DosearchEstimator(CausalEstimator):
     def _at(self) -> dict[str, object]:
         return cast(dict[str, object], self._arguments.get("at", {}))
 
-    def _options(self) -> Options:
+    def _options(self) -> EstimateOptions:
         """The arguments of `Estimand.estimate`."""
         query, treatments = self._answer.problem.query, self._treatments
         options = {name: value for name, value in self._arguments.items() if name in OURS - {"sources"}}
@@ -311,7 +311,7 @@ class DosearchEstimator(CausalEstimator):
         if "at" in options:
             of_modifiers = set(self._effect_modifier_names).difference(query.variables)
             options["at"] = {name: values for name, values in self._at.items() if name not in of_modifiers}
-        return cast(Options, options)
+        return cast(EstimateOptions, options)
 
     def _arm(self, argument: str, given: object, default: int) -> dict[str, object] | None:
         query, treatments = self._answer.problem.query, self._treatments
@@ -352,7 +352,7 @@ class DosearchEstimator(CausalEstimator):
         if (draws, level) in self._effects and "random_state" not in changes:
             return self._effects[draws, level]
         options = {**self._options(), **changes, "bootstrap": draws, "confidence_level": level}
-        effect = self._units.estimate(self._sources, cast(Options, options))
+        effect = self._units.estimate(self._sources, cast(EstimateOptions, options))
         first, now = np.ravel(next(iter(self._effects.values()), effect).value), np.ravel(effect.value)
         if first.shape != now.shape or not np.allclose(now, first, rtol=1e-6, equal_nan=True):
             warn(
@@ -463,7 +463,7 @@ class DosearchEstimator(CausalEstimator):
             read_count(
                 self.num_quantiles_to_discretize_cont_cols if count is None else count, "num_quantiles", 1
             ),
-            cast(Options, {**self._options(), "bootstrap": draws, "at": self._at}),
+            cast(EstimateOptions, {**self._options(), "bootstrap": draws, "at": self._at}),
         )
 
     def _to_state(self) -> State:

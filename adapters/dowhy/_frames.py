@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._data.stored_columns import bare_columns
+from dosearch_bridge._data.values import plain_column
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._tables.levels import label_key, open_variables
 from dosearch_bridge.errors import EstimationError, InputError
@@ -161,6 +162,11 @@ def as_rows(source: Source) -> Source:
         )
     rows = source.data.iloc[np.repeat(np.arange(len(units)), units)].reset_index(drop=True)
     return replace(source, data=rows, counts=None)
+
+
+def is_recorded(*columns: pd.Series) -> NDArray[np.bool_]:
+    """The rows in which none of these is missing, as the estimator reads them."""
+    return np.asarray(np.all([plain_column(column).notna() for column in columns], axis=0))
 
 
 def as_numbers(column: pd.Series) -> pd.Series | None:

@@ -25,6 +25,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
     design_columns,
     has_label,
     is_measurement,
+    is_recorded,
     same_rows,
     with_frame,
     with_text_columns,
@@ -101,7 +102,7 @@ def with_dummy(basis: EstimateBasis, estimand: DosearchEstimand, changed: pd.Dat
     if dummy in outcomes:
         return changed
     column = column_of(outcomes[0], changed) or outcomes[0]
-    return changed.assign(**{column: changed[dummy].where(changed[column].notna().to_numpy())})
+    return changed.assign(**{column: changed[dummy].where(is_recorded(changed[column]))})
 
 
 def _on(basis: EstimateBasis, frame: pd.DataFrame) -> EstimateBasis:

@@ -17,6 +17,7 @@ from dowhy.causal_identifier import IdentifiedEstimand
 from sympy import Function, Symbol
 
 from dosearch_bridge._checking import is_proved
+from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._identification.instruments import effects_of
 from dosearch_bridge.adapters._adjustment import is_plain, is_unconfounded
@@ -126,7 +127,7 @@ def _check_columns(frame: pd.DataFrame, instrument: str, others: list[str], meth
     for name in (instrument, *others):
         if name not in frame.columns or frame[name].dtype.kind not in "biuf":
             _refuse(f"{method!r} needs a column of numbers for {quote(name)}.", instrument)
-        if frame[name].hasnans:
+        if has_missing(frame, name):
             raise InputError(f"{quote(name)} has missing values. Declare them with `missing_data`.")
     values = set(frame[instrument].unique())
     if len(values) <= 2 and values != {0, 1}:

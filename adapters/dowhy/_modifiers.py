@@ -17,7 +17,7 @@ from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_of, source_of, units_by_row
-from dosearch_bridge.adapters.dowhy._options import Options
+from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.adapters.dowhy._units import given, identify_again, within
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Problem
@@ -50,7 +50,7 @@ def conditional_effect(
     sources: Sources,
     frame: pd.DataFrame,
     count: int,
-    options: Options,
+    options: EstimateOptions,
 ) -> Effect | None:
     """The effect given the modifiers is another query, with its own formula or none.
 
@@ -81,7 +81,7 @@ def conditional_effect(
     return answer.estimate(sources, **within(options, modifiers) | {"at": at})
 
 
-def _is_continuous(name: str, columns: Sequence[SourceColumns], options: Options) -> bool:
+def _is_continuous(name: str, columns: Sequence[SourceColumns], options: EstimateOptions) -> bool:
     """Whether the estimator takes this condition for continuous."""
     holders = [source for source in columns if name in source.variables]
     if name in options.get("levels", ()):

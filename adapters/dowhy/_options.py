@@ -26,7 +26,7 @@ OURS = set(inspect.signature(Estimand.estimate).parameters) - {"self", "treatmen
 OF_THE_INTERVAL = {"bootstrap", "confidence_level", "random_state", "check", "n_jobs", "executor", "progress"}
 
 
-class Options(TypedDict, total=False):
+class EstimateOptions(TypedDict, total=False):
     """The arguments of `Estimand.estimate` that the adapter looks at. The others pass through beside them."""
 
     treatment_value: object

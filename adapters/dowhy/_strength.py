@@ -13,15 +13,17 @@ from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._tables.levels import open_variables
 from dosearch_bridge.adapters._treatments import treatment_variables
-from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, source_of
-from dosearch_bridge.adapters.dowhy._options import Figures, Options
+from dosearch_bridge.adapters.dowhy._frames import Sources, column_of, has_label, is_recorded, source_of
+from dosearch_bridge.adapters.dowhy._options import EstimateOptions, Figures
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Counterfactual, Distribution, Graph, Problem
 from dosearch_bridge.model.counterfactual import own_conditions
 from dosearch_bridge.model.names import listed
 
 
-def naive_difference(problem: Problem, frame: pd.DataFrame, sources: Sources, options: Options) -> Figures:
+def naive_difference(
+    problem: Problem, frame: pd.DataFrame, sources: Sources, options: EstimateOptions
+) -> Figures:
     """The estimate as it would be if nothing confounded it, from the complete rows of the frame.
 
     The estimator itself computes it, so counts, weights and labels mean what they mean in the estimate.
@@ -40,7 +42,7 @@ def naive_difference(problem: Problem, frame: pd.DataFrame, sources: Sources, op
     joint = frozenset((a, b) for group in (outcomes, conditions) for a in group for b in group if a < b)
     graph = Graph(directed=frozenset(edges), bidirected=joint)
     naive = dosearch([source], Distribution(outcomes, treatments, conditions), graph, control={"warn": False})
-    kept = Options(outcome_value=options.get("outcome_value"), at=options.get("at", {}), bootstrap=0)
+    kept = EstimateOptions(outcome_value=options.get("outcome_value"), at=options.get("at", {}), bootstrap=0)
     kept["random_state"] = options["random_state"]
     kept |= {"treatment_value": options["treatment_value"], "control_value": options["control_value"]}
     if "continuous" in options:
@@ -71,7 +73,7 @@ def _complete_rows(problem: Problem, variables: tuple[str, ...], frame: pd.DataF
     columns = {name: frame[column_of(name, frame)] for name in variables}
     columns |= {name: own.data[name] for name in (own.weights, own.counts) if name is not None}
     rows = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
-    wanted = rows.notna().all(axis=1).to_numpy()
+    wanted = is_recorded(*columns.values())
     for name, value in problem.query.values:
         if name in frame.columns:
             wanted = wanted & has_label(frame[name], value)

@@ -26,7 +26,7 @@ from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources
-from dosearch_bridge.adapters.dowhy._options import Options
+from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.names import did_you_mean, listed
@@ -46,7 +46,7 @@ class Units:
     def __init__(self, answer: Estimand) -> None:
         self.answer = answer
 
-    def estimate(self, sources: Sources, options: Options) -> Effect:
+    def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         return self.answer.estimate(sources, **options)
 
     def figures(self, effect: Effect) -> Effect | Quantity:
@@ -78,7 +78,7 @@ class ModifierValues(Units):
             )
         super().__init__(_identified(given(problem, columns), estimand, "the effect at these rows"))
 
-    def estimate(self, sources: Sources, options: Options) -> Effect:
+    def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         at = {name: column.unique().tolist() for name, column in self._rows.items()}
         effect = super().estimate(sources, within(options, at) | {"at": at | options.get("at", {})})
         whom = (
@@ -146,7 +146,7 @@ class Subgroup(Units):
         title = f"the effect among the units that are chosen by {listed(self._reads)}"
         super().__init__(_identified(given(asked, [self._name]), estimand, title))
 
-    def estimate(self, sources: Sources, options: Options) -> Effect:
+    def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         # Inputs that share a frame are one sample, and must remain so.
         marked: dict[int, pd.DataFrame] = {}
         for position in self._holders:
@@ -223,7 +223,7 @@ def given(problem: Problem, conditions: Sequence[str]) -> Problem:
     return replace(problem, query=replace(query, conditions=(*query.conditions, *events)))
 
 
-def within(options: Options, conditions: Collection[str]) -> Options:
+def within(options: EstimateOptions, conditions: Collection[str]) -> EstimateOptions:
     """Within a level of a condition, that condition is adjusted for already."""
     if "adjust" not in options:
         return options

@@ -38,7 +38,10 @@ def plain_column(values: pd.Series) -> pd.Series:
 
 
 def has_missing(frame: pd.DataFrame, name: str) -> bool:
-    return any(plain_column(column).hasnans for _, column in frame[[name]].items())
+    held = frame[name]
+    if isinstance(held, pd.Series):
+        return bool(plain_column(held).hasnans)
+    return any(plain_column(column).hasnans for _, column in held.items())  # Several columns have this name.
 
 
 def in_days(values: pd.Series) -> pd.Series | None:

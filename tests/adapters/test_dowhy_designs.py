@@ -199,3 +199,15 @@ def test_sources_that_share_units_keep_the_same_ones(rows):
         for data in (alone, joined)
     )
     assert two == pytest.approx(one)
+
+
+def test_an_arrow_nan_is_as_missing_as_any_other(rows):
+    pyarrow = pytest.importorskip("pyarrow")
+    gaps = rows.X.where(rows.index % 5 > 0)
+    arrow = pd.arrays.ArrowExtensionArray(pyarrow.array(gaps.to_numpy(), from_pandas=False))
+    found = []
+    for column in (gaps, arrow):
+        options = {"identify": {"missing_data": "R_X : X"}, "evaluate_effect_strength": True}
+        analysed = analysis(rows.assign(X=column), BACK_DOOR, **options)
+        found.append([analysed[2].effect_strength["fraction-effect"], new_effect(analysed, PLACEBO)])
+    assert found[1] == pytest.approx(found[0])
