@@ -22,7 +22,7 @@ from dosearch_bridge.model.missingness import (
 )
 from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote
 from dosearch_bridge.model.storage.files import FileFormat
-from dosearch_bridge.model.storage.problems import GRAPH_FILE, problem_shape
+from dosearch_bridge.model.storage.problems import GRAPH_FILE, SHAPES
 
 _NOTHING_MISSING = Missingness(())
 
@@ -119,7 +119,7 @@ class Problem:
         return Problem.from_json(read_text(path))
 
 
-PROBLEM_FILE: FileFormat[Problem] = FileFormat("problem", problem_shape(Problem), holds=GRAPH_FILE)
+PROBLEM_FILE = FileFormat[Problem]("problem", SHAPES[Problem], holds=GRAPH_FILE)
 
 
 def spare_variables(problem: Problem) -> frozenset[str]:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from dosearch_bridge._files import error_at
 from dosearch_bridge._limits import MAX_FILE_BYTES, MAX_JSON_VALUES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.storage import versions
-from dosearch_bridge.model.storage.shapes import Codec, ShapeError, headed, read_at
+from dosearch_bridge.model.storage.shapes import Codec, ShapeError, read_at
 from dosearch_bridge.model.storage.versions import Document, Upgrade
 
 T = TypeVar("T")
@@ -18,12 +18,12 @@ T = TypeVar("T")
 class FileFormat(Generic[T]):
     """An object that says its format and version. `holds` is a format inside it, under that one's kind."""
 
-    def __init__(self, kind: str, shape: Codec[T], holds: FileFormat[Any] | None = None) -> None:
+    def __init__(self, kind: str, shape: Codec, holds: FileFormat[Any] | None = None) -> None:
         self.name = f"dosearch-bridge/{kind}"
-        self._kind, self.shape, self._holds = kind, shape, holds
+        self._kind, self._shape, self._holds = kind, shape, holds
 
     def write(self, thing: T) -> Document:
-        return headed({"format": self.name, "version": versions.VERSION}, self.shape.write(thing))
+        return {"format": self.name, "version": versions.VERSION, **self._shape.write(thing)}
 
     def read(self, given: object) -> T:
         document = given if isinstance(given, dict) else {}
@@ -46,9 +46,11 @@ class FileFormat(Generic[T]):
                 f"The saved {self._kind} does not have the shape of version {version}."
             ) from error
         try:
-            return read_at(self._kind, self.shape.read, body)
+            return cast("T", read_at(self._kind, self._shape, body))
         except ShapeError as error:
             raise InputError(f"In the saved {error.path[1:]}: {error.cause}") from None
+        except RecursionError:
+            raise InputError(f"The saved {self._kind} is nested too deeply.") from None
 
     def _upgraded(self, body: Document, upgrade: Upgrade) -> Document:
         """The body one version later: first the format that it holds, then its own keys."""
