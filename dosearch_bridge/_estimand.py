@@ -429,8 +429,7 @@ class Estimand(Answer):
         if self.expression is not None:
             require_proof(self)
         from dosearch_bridge._advice.attempts import check_seconds
-        from dosearch_bridge._bounds.assumptions import read_monotone, read_range
-        from dosearch_bridge._bounds.narrowing import Settings
+        from dosearch_bridge._bounds.assumptions import Settings, read_monotone, read_range
         from dosearch_bridge._bounds.procedure import bound
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options

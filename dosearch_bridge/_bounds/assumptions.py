@@ -29,6 +29,14 @@ class Monotone(NamedTuple):
         return f"{quote(self.tail)} -> {quote(self.head)} is {self.direction}"
 
 
+class Settings(NamedTuple):
+    """The arguments of `Estimand.bounds` that `estimate` lacks."""
+
+    monotone: Sequence[Monotone]
+    outcome_range: tuple[float, float] | None
+    seconds: float
+
+
 def read_monotone(given: object, problem: Problem) -> list[Monotone]:
     if given is None:
         return []
@@ -85,11 +93,8 @@ def read_range(given: object) -> tuple[float, float] | None:
 
 def check_range(ends: tuple[float, float], outcomes: Sequence[str], dataset: Dataset) -> None:
     if not outcomes:
-        raise InputError(
-            Message(
-                "{option.outcome_range} is for the mean of a numeric outcome, and this call asks for none."
-            )
-        )
+        text = "{option.outcome_range} is for the mean of a numeric outcome, and this call asks for none."
+        raise InputError(Message(text))
     for name, (source, rows) in itertools.product(outcomes, dataset.rows.items()):
         column = rows.columns.get(name)
         if column is not None and len(outside := column[(column < ends[0]) | (column > ends[1])]):

@@ -9,18 +9,13 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
-from dosearch_bridge._bounds.assumptions import Monotone
+from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
+from dosearch_bridge._bounds.limits import POINT, Limits
 from dosearch_bridge._bounds.natural import NATURAL, Natural, find_wider_query
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge, choices_of_variables
-from dosearch_bridge._bounds.programs.stages import Stages
-from dosearch_bridge._bounds.targets import POINT, TIME_RAN_OUT, BoundedMean, Limits
-from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.options import Options
-from dosearch_bridge._estimation.target import Target
+from dosearch_bridge._bounds.programs.stages import TIME_RAN_OUT, Stages
 from dosearch_bridge._messages import Either, Note
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import EstimationError, InputError
@@ -40,54 +35,37 @@ UNITS_PER_CELL, FEW_CELLS = 10, 15
 MOST_NAMED = 8
 
 
-class Settings(NamedTuple):
-    """The arguments of `Estimand.bounds` that `estimate` lacks."""
-
-    monotone: Sequence[Monotone]
-    outcome_range: tuple[float, float] | None
-    seconds: float
-
-
 class Narrowing:
     """Bounds means in these data. `methods` and `notes` fill as it runs."""
 
-    def __init__(
-        self,
-        dataset: Dataset,
-        question: Target,
-        sources: Mapping[int, SourceColumns],
-        options: Options,
-        settings: Settings,
-    ) -> None:
-        self.dataset, self.question, self.sources = dataset, question, sources
-        self.options, self.settings = options, settings
-        self.continuous = [question.variable(name) for name in question.continuous]
+    def __init__(self, inquiry: Inquiry) -> None:
+        self.inquiry, self.dataset = inquiry, inquiry.dataset
         self.methods: list[str] = []
         self.notes: list[Note] = []
 
     def test_assumptions(self) -> None:
         """Raises a `RefutedError` if the data contradict a monotone edge."""
         deadline = self._sure_deadline()
-        if self.settings.monotone and (stages := self._built([], self._projections(), deadline)):
-            stages.solve_linear(1 - self.options.confidence_level, deadline)
+        if self.inquiry.monotone and (stages := self._built([], self._projections(), deadline)):
+            stages.solve_linear(1 - self.inquiry.options.confidence_level, deadline)
 
-    def limits(self, targets: Sequence[BoundedMean], error: float) -> list[Limits]:
+    def limits(self, means: Sequence[BoundedMean], error: float) -> list[Limits]:
         """Each interval misses with at most the chance `error`."""
-        if self.continuous and self.settings.outcome_range is None:
+        if self.inquiry.continuous and self.inquiry.outcome_range is None:
             template = "The mean of {names} has no bounds until {option.outcome_range} gives its range."
-            self.notes.append(Note("range_needed", template, names=listed(self.continuous)))
-        found = {target: target.trivial() for target in targets}
-        bounded = [target for target, limits in found.items() if 0 < limits.upper - limits.lower < math.inf]
+            self.notes.append(Note("range_needed", template, names=listed(self.inquiry.continuous)))
+        found = {mean: mean.trivial() for mean in means}
+        bounded = [mean for mean, limits in found.items() if 0 < limits.upper - limits.lower < math.inf]
         for stage in self._each_stage(bounded, error) if bounded else ():
-            for target, limits in zip(bounded, stage, strict=True):
-                found[target] = found[target].narrowed(limits)
-        found = {target: target.finished(limits) for target, limits in found.items()}
-        if self.methods and all(found[target][:2] == target.trivial()[:2] for target in bounded):
+            for mean, limits in zip(bounded, stage, strict=True):
+                found[mean] = found[mean].narrowed(limits)
+        found = {mean: mean.finished(limits) for mean, limits in found.items()}
+        if self.methods and all(found[mean][:2] == mean.trivial()[:2] for mean in bounded):
             text = "The bounds are trivial: nothing that could be used of the sources restricts the query."
             self.notes.append(Note("trivial_bounds", text))
-        return [found[target] for target in targets]
+        return [found[mean] for mean in means]
 
-    def _each_stage(self, targets: Sequence[BoundedMean], error: float) -> Iterator[list[Limits]]:
+    def _each_stage(self, means: Sequence[BoundedMean], error: float) -> Iterator[list[Limits]]:
         projections, is_sampled = self._projections(), bool(self.dataset.designs)
         # Few cells need no coarser program, whether for the sake of time or of precision.
         if projections and projections[0].cells > (FEW_CELLS if is_sampled else QUICK_CELLS):
@@ -96,29 +74,28 @@ class Narrowing:
             simplest, larger = projections, []
         is_quick = bool(larger) and larger[0].cells <= QUICK_CELLS
         deadline = self._sure_deadline()
-        coarse = self._built(targets, simplest, deadline)
-        fine = self._built(targets, larger, deadline) if is_quick else None
+        coarse = self._built(means, simplest, deadline)
+        fine = self._built(means, larger, deadline) if is_quick else None
         natural = self._natural(fine or coarse)
         # Intervals hold together if they share the chance of error.
         error /= max(bool(natural) + bool(coarse) + bool(larger), 1)
         if natural:
             with self._noting_failure():
-                yield [natural.limits(target, error) for target in targets]
+                yield [natural.limits(mean, error) for mean in means]
                 self.methods.append(NATURAL)
                 self.notes += natural.notes()
         deadline = self._sure_deadline()
         for stages in filter(None, [coarse, fine]):
             stages.solve_linear(error, deadline)
-        deadline = time.monotonic() + self.settings.seconds
-        if not is_quick and (fine := self._built(targets, larger, deadline)):
+        deadline = time.monotonic() + self.inquiry.seconds
+        if not is_quick and (fine := self._built(means, larger, deadline)):
             fine.solve_linear(error, deadline)
         if programs := [stages for stages in (coarse, fine) if stages]:
             yield self._of_programs(programs, error, deadline)
         elif projections:
-            self.notes.append(
-                Note("too_large", "The query's own variables have too many values for a linear program.")
-            )
-        if self.settings.monotone and not programs:
+            text = "The query's own variables have too many values for a linear program."
+            self.notes.append(Note("too_large", text))
+        if self.inquiry.monotone and not programs:
             text = "{option.monotone} is not used, since no linear program was run."
             self.notes.append(Note("assumption_unused", text))
 
@@ -144,34 +121,32 @@ class Narrowing:
         return [limits._replace(sharp=limits.sharp and not losses) for limits in found]
 
     def _sure_deadline(self) -> float:
-        return time.monotonic() + max(self.settings.seconds, SURE_SECONDS)
+        return time.monotonic() + max(self.inquiry.seconds, SURE_SECONDS)
 
     def _projections(self) -> list[Projection]:
         """The problem on ever fewer variables, down to those of the query."""
         dataset, query = self.dataset, self.dataset.problem.query
-        read_by_rules = [name for own in self.question.rules for rule in own for name in rule.reads]
-        means = set(self.continuous).difference(query.actions, query.given, read_by_rules)
-        if unlisted := set(query.variables).difference(
-            dataset.problem.domain_nodes, dataset.levels.labels, means
-        ):
+        read_by_rules = [name for own in self.inquiry.target.rules for rule in own for name in rule.reads]
+        outcomes = set(self.inquiry.continuous).difference(query.actions, query.given, read_by_rules)
+        known = dataset.problem.domain_nodes.union(dataset.levels.labels, outcomes)
+        if unlisted := set(query.variables) - known:
             template = "No linear program was run, since {names} is continuous or has no known values.{hint}"
             hint = Either(" `levels` can list them.", "")
             self.notes.append(Note("not_discrete", template, names=listed(unlisted), hint=hint))
             return []
-        coins = means if self.settings.outcome_range else set()
+        coins = outcomes if self.inquiry.outcome_range else set()
         units = int(max(rows.sizes.sum() for rows in dataset.rows.values()))
         budgets = [min(budget, max(units // UNITS_PER_CELL, BUDGETS[-2])) for budget in BUDGETS]
         return [Projection(dataset, kept, coins) for kept in choices_of_variables(dataset, coins, budgets)]
 
     def _built(
-        self, targets: Sequence[BoundedMean], projections: Iterable[Projection], deadline: float
+        self, means: Sequence[BoundedMean], projections: Iterable[Projection], deadline: float
     ) -> Stages | None:
         """The programs on the first projection that is not too large."""
-        assumed, seed = (self.settings.monotone, self.settings.outcome_range), self.options.fit_seed
         for model in projections:
             if model.cells <= MOST_CELLS and time.monotonic() < deadline:
                 with contextlib.suppress(TooLarge):
-                    return Stages(model, self.dataset, self.question, targets, *assumed, seed, deadline)
+                    return Stages(self.inquiry, model, means, deadline)
             if time.monotonic() > deadline:
                 self.notes.append(TIME_RAN_OUT)
         return None
@@ -190,7 +165,7 @@ class Narrowing:
         wider = find_wider_query(self.dataset, self._sure_deadline())
         if wider is not None and not wider.variables <= held:
             with self._noting_failure():
-                return Natural(wider, self.dataset, self.question, self.sources, self.options)
+                return Natural(wider, self.inquiry)
         return None
 
     @contextlib.contextmanager
@@ -204,7 +179,7 @@ class Narrowing:
     def _left_out(self, model: Projection) -> set[str]:
         """The variables whose data, or whose number of values, the programs do not use."""
         problem, names = model.problem, self.dataset.levels.labels.keys() - model.kept
-        for i in self.sources:
+        for i in self.inquiry.sources:
             used = model.terms[i].variables if i in model.terms else ()
             names.update(symbol(v, problem) for v in problem.data[i].variables if v not in used)
         return names - problem.domain_nodes - spare_variables(problem)
@@ -219,7 +194,7 @@ class Narrowing:
         if model.coins:
             template = "Only the means and the range of {names} are used."
             yield Note("only_means_used", template, names=listed(model.coins))
-        for edge in self.settings.monotone:
+        for edge in self.inquiry.monotone:
             if edge not in stages.monotone:
                 template = (
                     "That {edge} is not used: it needs both ends discrete and measured, and no path through "

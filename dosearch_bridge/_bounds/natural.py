@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,17 +19,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from dosearch_bridge._bounds.targets import POINT, REFUTATION_LEVEL, BoundedMean, Limits
-from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
+from dosearch_bridge._bounds.limits import POINT, Limits
+from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.dataset import Dataset, variables_by_source
+from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.findings import OfPlan
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.functional import Is, Number, times
 from dosearch_bridge._estimation.formula.solving import find
-from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.planner import Planner
 from dosearch_bridge._estimation.read_target import Wanted
-from dosearch_bridge._estimation.target import Target, find_label
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
@@ -93,108 +93,89 @@ def _instruments(dataset: Dataset, observed: tuple[str, ...]) -> Iterator[tuple[
 class Natural:
     """Estimates the wider query. It raises as `Estimand.estimate` would."""
 
-    def __init__(
-        self,
-        wider: WiderQuery,
-        dataset: Dataset,
-        question: Target,
-        sources: Mapping[int, SourceColumns],
-        options: Options,
-    ) -> None:
-        self._wider, self._question, labels = wider, question, dataset.levels.labels
-        values = dict(zip(question.treatments, zip(*question.arms, strict=True), strict=True))
-        at = {name: list(dict.fromkeys(own)) for name, own in values.items() if name not in wider.observed}
-        at |= {name: labels[name] for name in wider.instruments}
-        strata = zip(question.conditions, zip(*question.strata, strict=True), strict=True)
-        at |= {name: list(dict.fromkeys(own)) for name, own in strata}
+    def __init__(self, wider: WiderQuery, inquiry: Inquiry) -> None:
+        dataset, target, labels = inquiry.dataset, inquiry.target, inquiry.dataset.levels.labels
+        at = {name: labels[name] for name in wider.instruments}
+        for names, points in (target.treatments, target.arms), (target.conditions, target.strata):
+            for name, values in zip(names, zip(*points, strict=True), strict=True):
+                if name not in wider.observed:
+                    at[name] = list(dict.fromkeys(values))
         # Both formulas must read each variable in the same way.
-        levels = {
-            name: labels[name]
-            for name in wider.variables.union(wider.problem.query.variables) & labels.keys()
-        }
-        options = replace(options, levels=levels, continuous=dataset.continuous or None)
-        choice = Choice(wider.problem, wider.expression, sources)
+        read = wider.variables.union(wider.problem.query.variables) & labels.keys()
+        levels = {name: labels[name] for name in read}
+        options = replace(inquiry.options, levels=levels, continuous=dataset.continuous or None)
+        choice = Choice(wider.problem, wider.expression, inquiry.sources)
         plan = Planner(wider.problem.query, Wanted(at=at), options).plan(choice, Formula(choice.identified))
         if isinstance(plan, DosearchError):
             raise plan
         if plan.obstacle is not None:
             raise plan.obstacle
-        self._plan, self._sources = plan, sources
+        self._wider, self._plan, self._sources = wider, plan, inquiry.sources
+        self._asked, self._scenarios = inquiry.scenarios, plan.target.scenarios(plan.dataset)
 
     def notes(self) -> list[Note]:
         """The estimator's warnings, but for those on intervals and ratios that the bounds do not use."""
         notes, unused = OfPlan(self._plan).notes(self._sources), ("risk_at_edge", "undefined_ratio")
         return [note for note in notes if note.warning is not None and note.kind not in unused]
 
-    def limits(self, target: BoundedMean, error: float) -> Limits:
+    def limits(self, mean: BoundedMean, error: float) -> Limits:
         """Each end is the best of several estimates, so its interval allows for all of them at once."""
-        least, most = target.ends
-        lower = upper = unseen = np.zeros((1, 1))
-        for sign, scenario in target.scenarios:
-            matching = self._matching(scenario)
-            total, share = self._among_takers(target, scenario)
-            below, above = (total[:, matching] + end * (1 - share[:, matching]) for end in (least, most))
-            own_unseen = self._unseen[matching]
-            gap = self._surely_above(below, REFUTATION_LEVEL / 4, least, own_unseen)
-            gap += self._surely_above(-above, REFUTATION_LEVEL / 4, -most, own_unseen)
-            if self._wider.instruments and gap > POINT * (most - least):
-                raise RefutedError(
-                    "The data refute the graph: the bounds at different values of "
-                    f"{listed(self._wider.instruments)} do not overlap. The misfit is beyond sampling noise, "
-                    f"at the level {REFUTATION_LEVEL}."
-                )
-            if sign < 0:
-                below, above = -above, -below
-            lower, upper = _each_sum(lower, below), _each_sum(upper, above)
-            unseen = _each_sum(unseen, own_unseen[None] / len(target.scenarios))
-        trivial = target.trivial()
-        low = self._surely_above(lower, error / 2, trivial.lower, unseen[0])
-        high = -self._surely_above(-upper, error / 2, -trivial.upper, unseen[0])
-        return Limits(float(lower[0].max()), float(upper[0].min()), low, high)
+        lower, upper, unseen = self._candidates(mean, mean.scenarios[0][1])
+        for _, control in mean.scenarios[1:]:
+            # Each candidate of one arm goes with each of the other.
+            below, above, in_control = self._candidates(mean, control)
+            lower, upper = (
+                (lower[:, None] - above[None]).reshape(-1),
+                (upper[:, None] - below[None]).reshape(-1),
+            )
+            unseen = np.add.outer(unseen, in_control).ravel() / 2
+        trivial = mean.trivial()
+        low = self._surely_above(lower, error / 2, trivial.lower, unseen)
+        high = -self._surely_above(-1 * upper, error / 2, -trivial.upper, unseen)
+        return Limits(float(lower.point.max()), float(upper.point.min()), low, high)
 
-    def _values(self, scenario: int) -> dict[str, object]:
-        asked = self._question
-        arm, stratum = divmod(scenario, len(asked.strata))
-        names = asked.treatments + asked.conditions
-        return dict(zip(names, asked.arms[arm] + asked.strata[stratum], strict=True))
-
-    def _matching(self, scenario: int) -> list[bool]:
-        """Which scenarios of the wider query agree with this one: one for each value of the instruments."""
-        own, values = self._plan.target, self._values(scenario)
-        names = own.treatments + own.conditions
-        return [
-            all(values.get(name, value) == value for name, value in zip(names, arm + stratum, strict=True))
-            for arm, stratum in itertools.product(own.arms, own.strata)
+    def _candidates(self, mean: BoundedMean, scenario: int) -> tuple[Estimate, Estimate, Array]:
+        """At each value of the instruments: the lower and the upper bound in this scenario, and `_unseen`."""
+        asked, observed, own = self._asked[scenario], self._wider.observed, self._plan.target
+        matching = [
+            all(asked.get(v, value) == value for v, value in each.items()) for each in self._scenarios
         ]
-
-    def _among_takers(self, target: BoundedMean, scenario: int) -> tuple[Array, Array]:
-        """The mean of the outcome, counting others as 0, and the takers' share: by draw and scenario."""
-        own, values, observed = self._plan.target, self._values(scenario), self._wider.observed
-        taken = [find_label(values[name], own.discrete[name]) or 0 for name in observed]
-        cell = np.ravel_multi_index(taken, [len(own.discrete[name]) for name in observed])
-        found = self._by_treatments[..., cell]
+        taken = np.ravel_multi_index([asked[v] for v in observed], [len(own.discrete[v]) for v in observed])
+        found, unseen = self._by_treatments[..., taken][matching], self._unseen[matching]
+        # The mean of the outcome, counting those who took another treatment as 0, and the takers' share.
         if own.continuous:
-            return found[..., 0], found[..., 1]
-        return found @ np.array(target.response.numbers), found.sum(2)
+            total, share = found[:, 0], found[:, 1]
+        else:
+            total, share = found.apply(np.dot, np.array(mean.response.numbers)), found.apply(np.sum, -1)
+        least, most = mean.ends
+        lower, upper = total + least * (1 - share), total + most * (1 - share)
+        if instruments := self._wider.instruments:
+            gap = self._surely_above(lower, ALARM / 4, least, unseen)
+            gap += self._surely_above(-1 * upper, ALARM / 4, -most, unseen)
+            if gap > POINT * (most - least):
+                raise RefutedError(
+                    f"The data refute the graph: the bounds at different values of {listed(instruments)} do "
+                    f"not overlap. The misfit is beyond sampling noise, at the level {ALARM}."
+                )
+        return lower, upper, unseen
 
     @cached_property
     def _unseen(self) -> Array:
         """By scenario, the standard error of a share that no unit shows. No draw would ever move it."""
         dataset, outcome = self._plan.dataset, self._wider.problem.query.outcomes[0]
-        scenarios = self._plan.target.scenarios(dataset)
-        units = np.zeros(len(scenarios))
+        units = np.zeros(len(self._scenarios))
         for rows in [rows for rows in dataset.rows.values() if outcome in rows.columns]:
             discrete = rows.columns.keys() - dataset.continuous
-            for place, scenario in enumerate(scenarios):
+            for place, scenario in enumerate(self._scenarios):
                 inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
                 units[place] += math.inf if rows.exact else rows.sizes[inside].sum()
         return np.asarray(UNSEEN / units.clip(1))
 
     @cached_property
-    def _by_treatments(self) -> Array:
-        """By draw, scenario, outcome and observed treatments: the joint distribution.
+    def _by_treatments(self) -> Estimate:
+        """By scenario, outcome and observed treatments: the joint distribution.
 
-        For a continuous outcome, the third axis holds its total and then the share. Every arm is measured in
+        For a continuous outcome, the second axis holds its total and then the share. Every arm is measured in
         one call, so that the draws of different arms belong together.
         """
         own = self._plan.target
@@ -203,29 +184,24 @@ class Natural:
             slots = tuple(own.slot(name) for name in self._wider.observed)
             shares = [Is(slots, (cell,)) for cell in itertools.product(*map(range, sizes))]
             totals = [times(share, Number(own.slot(own.continuous[0]))) for share in shares]
-            values = self._plan.measure(own, [*totals, *shares]).values
+            found = self._plan.measure(own, [*totals, *shares])
         else:
-            values = self._plan.distribution().values
-        return values.reshape(*values.shape[:2], -1, math.prod(sizes))
+            found = self._plan.distribution()
+        return found.reshape(len(self._scenarios), -1, math.prod(sizes))
 
-    def _surely_above(self, values: Array, error: float, least: float, unseen: Array) -> float:
-        """A lower confidence limit for the largest of some means, from their estimates and their draws.
+    def _surely_above(self, means: Estimate, error: float, least: float, unseen: Array) -> float:
+        """A lower confidence limit for the largest of some means.
 
         It allows for units that the sample missed, and that all have the `least` value.
         """
-        point, draws = values[0], values[1:]
+        point, draws = means.point, means.draws
         with np.errstate(all="ignore"):
-            errors = np.maximum(draws.std(0, ddof=1), unseen * (point - least))
+            errors = np.maximum(means.error, unseen * (point - least))
             errors[np.isnan(errors)] = np.inf
             furthest = np.nan_to_num((draws - point) / errors, posinf=0, neginf=0).max(1)
         # Bonferroni's tail is always enough. The draws show how much less will do, unless it is too far out.
         tail = error / len(point)
         if error * len(draws) >= 10:
             tail = float(np.clip(special.ndtr(-np.quantile(furthest, 1 - error)), tail, error))
-        freedom = min(self._plan.means.freedom or 1e9, 1e9)
+        freedom = min(means.freedom or 1e9, 1e9)
         return float((point + special.stdtrit(freedom, tail) * errors).max())
-
-
-def _each_sum(first: Array, second: Array) -> Array:
-    """By draw, the sum of each column of one with each of the other."""
-    return np.asarray(first[:, :, None] + second[:, None, :]).reshape(len(second), -1)

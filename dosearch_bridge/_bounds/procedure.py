@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._bounds.assumptions import check_ordered, check_range
-from dosearch_bridge._bounds.narrowing import Narrowing, Settings
+from dosearch_bridge._bounds.assumptions import Settings, check_ordered, check_range
+from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
+from dosearch_bridge._bounds.limits import DIGITS, Limits
+from dosearch_bridge._bounds.narrowing import Narrowing
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
-from dosearch_bridge._bounds.targets import DIGITS, BoundedMean, Limits, targets_of
 from dosearch_bridge._data.cautions import few_clusters, source_notes
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
@@ -63,19 +64,19 @@ def bound(
         dataset = read({**(options.levels or {}), **dict.fromkeys(constants, (0, 1))})
     elif isinstance(failure, InputError) and not absent:
         raise failure  # No gap in the data explains it.
-    question = read_target(problem.query, Product(()), dataset, wanted)
-    for name in question.discrete:
-        dataset.levels.size(question.variable(name))  # It raises if nothing gives the values.
-    narrowing = Narrowing(dataset, question, sources, options, settings)
+    target = read_target(problem.query, Product(()), dataset, wanted)
+    for name in target.discrete:
+        dataset.levels.size(target.variable(name))  # It raises if nothing gives the values.
+    inquiry = Inquiry(dataset, target, sources, options, *settings)
     check_ordered(settings.monotone, dataset.levels)
     if settings.outcome_range is not None:
-        check_range(settings.outcome_range, narrowing.continuous, dataset)
+        check_range(settings.outcome_range, inquiry.continuous, dataset)
     if effect is not None:
-        narrowing.test_assumptions()
+        Narrowing(inquiry).test_assumptions()
         return _as_point(effect)
     notes += source_notes(sources, {position: rows.columns for position, rows in dataset.rows.items()})
-    notes += [*few_clusters(dataset), *shared_rows(sources), *_assumed_ranges(question, options)]
-    return _searched(narrowing, notes)
+    notes += [*few_clusters(dataset), *shared_rows(sources), *_assumed_ranges(target, options)]
+    return _searched(inquiry, notes)
 
 
 def _as_point(effect: Effect) -> Bounds:
@@ -88,19 +89,19 @@ def _as_point(effect: Effect) -> Bounds:
     return Bounds(effect.query, *arms, effect.confidence_level, ("formula",), notes, frame, origin)
 
 
-def _searched(narrowing: Narrowing, notes: Sequence[Note]) -> Bounds:
-    question, dataset, level = narrowing.question, narrowing.dataset, narrowing.options.confidence_level
-    targets, index = targets_of(question, dataset, narrowing.settings.outcome_range)
-    query, treatments = dataset.problem.query, question.treatments
+def _searched(inquiry: Inquiry, notes: Sequence[Note]) -> Bounds:
+    narrowing, target, level = Narrowing(inquiry), inquiry.target, inquiry.options.confidence_level
+    means, index = inquiry.means()
+    query, treatments = inquiry.dataset.problem.query, target.treatments
     if isinstance(query, Counterfactual) and is_odds_ratio(query):
         limits, treatments = _odds_ratios(query, narrowing, 1 - level), treatments[:1]
     else:
-        limits = narrowing.limits(targets, 1 - level)
+        limits = narrowing.limits(means, 1 - level)
     notes = tuple(dict.fromkeys([*notes, *narrowing.notes]))
     cautions = [note for note in notes if note.warning is not None]
     for note in cautions:
         warnings.warn(note, note.warning, stacklevel=4)
-    arms = [dict(zip(treatments, question.arms[i], strict=False)) for i in question.compared]
+    arms = [dict(zip(treatments, target.arms[i], strict=False)) for i in target.compared]
     treated, control = arms[0] if len(arms) == 2 else {}, arms[-1] if arms else {}
     frame, methods = pd.DataFrame(limits, index, COLUMNS), tuple(dict.fromkeys(narrowing.methods))
     assumed = tuple(str(note.facts["assumption"]) for note in notes if "assumption" in note.facts)
@@ -129,9 +130,8 @@ def _reader(
 def _constants(dataset: Dataset, options: Options) -> list[str]:
     """The query's variables that are always 0, or always 1. Only a condition can do with another constant."""
     query, found = dataset.problem.query, []
-    for name in sorted(
-        {symbol(v, dataset.problem) for v in query.variables}.difference(options.levels or ())
-    ):
+    asked = {symbol(name, dataset.problem) for name in query.variables}
+    for name in sorted(asked.difference(options.levels or ())):
         if len(labels := dataset.levels.labels.get(name, [])) != 1:
             continue
         if label_key(labels[0]) in (0, 1):
@@ -144,10 +144,10 @@ def _constants(dataset: Dataset, options: Options) -> list[str]:
     return found
 
 
-def _assumed_ranges(question: Target, options: Options) -> Iterator[Note]:
+def _assumed_ranges(target: Target, options: Options) -> Iterator[Note]:
     """The values that a count or a score happens to show need not be all that it can take."""
-    for _, numbers, is_risk, outcome, _ in question.responses:
-        name = question.variable(outcome)
+    for _, numbers, is_risk, outcome, _ in target.responses:
+        name = target.variable(outcome)
         if numbers is not None and not is_risk and name not in (options.levels or ()):
             ends = f"{min(numbers):g} to {max(numbers):g}"
             yield Note(
@@ -162,15 +162,14 @@ def _assumed_ranges(question: Target, options: Options) -> Iterator[Note]:
 
 def _odds_ratios(query: Counterfactual, narrowing: Narrowing, error: float) -> list[Limits]:
     """From the bounds on the two risks, each of whose intervals takes half the chance of error."""
-    question = narrowing.question
-    count, trivial = len(question.strata), Limits(0, math.inf, 0, math.inf)
-    if pooled := [v for v in query.given if v in query.symbols and v not in question.conditions]:
+    target = narrowing.inquiry.target
+    count, trivial = len(target.strata), Limits(0, math.inf, 0, math.inf)
+    if pooled := [v for v in query.given if v in query.symbols and v not in target.conditions]:
         template = "A pooled odds ratio has only trivial bounds. Choose values of {names} in {option.at}."
         narrowing.notes.append(Note("pooled_odds_ratio", template, names=listed(pooled)))
         return [trivial] * count
-    scenarios = [arm * count + stratum for arm in question.compared for stratum in range(count)]
-    targets = [BoundedMean(Response("risk", None, True), ((1, scenario),)) for scenario in scenarios]
-    risks = np.array([each[:4] for each in narrowing.limits(targets, error / 2)])
+    means = [BoundedMean(Response("risk", None, True), ((1, scenario),)) for scenario in target.required()]
+    risks = np.array([each[:4] for each in narrowing.limits(means, error / 2)])
     with np.errstate(all="ignore"):
         odds = risks / (1 - risks)
         # The least ratio divides the least odds by the greatest, and the other way round.

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._bounds.targets import DIGITS, Limits
+from dosearch_bridge._bounds.limits import DIGITS, Limits
 from dosearch_bridge._estimation.results.origin import Origin
-from dosearch_bridge._estimation.results.plots import entitle, label_rows
+from dosearch_bridge._estimation.results.plots import axes_or_new, entitle, label_rows
 from dosearch_bridge._estimation.results.text import assignment, table
-from dosearch_bridge._extras import import_extra
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge.model import Counterfactual, Distribution
@@ -104,12 +103,8 @@ class Bounds:
             rounded = rounded.rename(columns={name: name.rjust(width)})
         if rounded["sharp"].nunique() == 1:
             rounded = rounded.drop(columns="sharp")
-        lines = [
-            f"Bounds on {self._title()}",
-            self._how(),
-            "",
-            table(rounded.reset_index(drop=len(rounded) == 1, allow_duplicates=True)),
-        ]
+        shown = table(rounded.reset_index(drop=len(rounded) == 1, allow_duplicates=True))
+        lines = [f"Bounds on {self._title()}", self._how(), "", shown]
         if self.notes:
             lines += ["", *[f"Note: {note}" for note in self.notes]]
         return "\n".join(lines)
@@ -117,9 +112,7 @@ class Bounds:
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each pair of bounds as a bar, with its interval as a line. Returns the matplotlib axes."""
         frame, rows = self._frame, np.arange(len(self._frame))
-        if ax is None:
-            size = 6.4, min(1.4 + 0.4 * len(frame), 30)
-            ax = import_extra("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
+        ax = axes_or_new(ax, min(1.4 + 0.4 * len(frame), 30))
         figures = frame[COLUMNS[:4]].to_numpy(float)
         # An infinite end runs off the edge of the picture.
         finite = np.r_[figures[np.isfinite(figures)], 0]
@@ -156,10 +149,8 @@ class Bounds:
 
         Where the two ends of an interval share their leading digits, more are kept.
         """
-        rows, digits = (
-            [Limits(*row) for row in self._frame.itertuples(index=False, name=None)],
-            PRINTED_DIGITS,
-        )
+        rows = [Limits(*row) for row in self._frame.itertuples(index=False, name=None)]
+        digits = PRINTED_DIGITS
         for row in rows:
             if 0 < (width := row.high - row.low) < abs(row.low):
                 shared = int(math.log10(abs(row.low) / width))

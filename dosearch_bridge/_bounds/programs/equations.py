@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,20 +41,18 @@ def equations(expansion: PathExpansion, evidence: Evidence) -> Iterator[Equation
                     yield Equation(fraction, number, source, term in means)
 
 
-def monotone_ties(edges: Sequence[Monotone], model: Projection) -> Iterator[Tie]:
-    for tail, head, direction in edges:
+def ties(model: Projection, monotone: Sequence[Monotone], modelled: Collection[str]) -> Iterator[Tie]:
+    """A monotone edge orders its head's responses. Where an edge vanishes, they are equal."""
+    for tail, head, direction in monotone:
         allows = np.less_equal if direction == "increasing" else np.greater_equal
         for before, after in _steps(tail, head, model):
             yield Tie((head, before), (head, after), allows)
-
-
-def label_ties(model: Projection) -> Iterator[Tie]:
-    """Where an edge vanishes, its head responds alike to every value of its tail."""
     for (tail, head), label in sorted(model.graph.labels.items()):
-        for before, after in _steps(tail, head, model) if model.is_only_direct(tail, head) else ():
-            values = set(zip(model.parents[head], before, strict=True))
-            if any(values.issuperset(context) for context in label):
-                yield Tie((head, before), (head, after), np.equal)
+        if head in modelled and model.is_only_direct(tail, head):
+            for before, after in _steps(tail, head, model):
+                values = set(zip(model.parents[head], before, strict=True))
+                if any(values.issuperset(context) for context in label):
+                    yield Tie((head, before), (head, after), np.equal)
 
 
 def _steps(tail: str, head: str, model: Projection) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:

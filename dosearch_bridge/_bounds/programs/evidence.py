@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from dosearch_bridge._bounds.inquiry import Inquiry
 from dosearch_bridge._bounds.programs.polynomials import Atom
 from dosearch_bridge._bounds.programs.projection import Projection
 from dosearch_bridge._data.cells import TRACE
-from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.formula.solving import find
 from dosearch_bridge._estimation.plans.cell_tables import axes_of
@@ -53,10 +53,8 @@ class Probabilities(NamedTuple):
 class Evidence:
     """Hands out a position for each number that is asked of it. At position 0 stands the constant 1."""
 
-    def __init__(
-        self, model: Projection, dataset: Dataset, ends: tuple[float, float] | None, seed: int
-    ) -> None:
-        self._model, self._ends = model, ends
+    def __init__(self, inquiry: Inquiry, model: Projection) -> None:
+        self._model, self._ends, dataset = model, inquiry.outcome_range, inquiry.dataset
         self._axes = {i: axes_of(term.variables, dataset) for i, term in model.terms.items()}
         used = {name for axes in self._axes.values() for name in axes}
         narrowed = {
@@ -68,7 +66,7 @@ class Evidence:
             for rows in dataset.rows.values()
         }
         self._dataset = replace(dataset, rows={i: narrowed[dataset.rows[i]] for i in model.terms}).collapsed()
-        self._masses = self._resampled(np.random.default_rng(seed))
+        self._masses = self._resampled(np.random.default_rng(inquiry.options.fit_seed))
         self._values, self._sizes = [1.0], [math.inf]
         self._tables: dict[Distribution, Probabilities | None] = {}
         self._atoms: dict[Atom, int | None] = {}
@@ -160,14 +158,10 @@ class Evidence:
             problem = self._model.side_problem(term)
             if (expression := find(problem, term)) is None:
                 return None
-            return _summarised(
-                axes, Contraction(expression, problem, self._margin, self._model.levels).result(axes)
-            )
-        except (
-            InputError,
-            EstimationError,
-        ):  # No term may set a selection node, and a table can be too large.
+            table = Contraction(expression, problem, self._margin, self._model.levels).result(axes)
+        except (InputError, EstimationError):  # No term may set a selection node; a table can be too large.
             return None
+        return _summarised(axes, table)
 
     def _margin(self, factor: Factor) -> Tensor:
         source = list(self._model.terms)[factor.source]

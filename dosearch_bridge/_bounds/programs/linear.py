@@ -30,7 +30,10 @@ SUM_ERROR = 1e-14
 
 
 class Inequalities(NamedTuple):
-    """`rows @ x <= limits`, of which the solver is given the `loosened` rows. Two fix the denominator."""
+    """`rows @ x <= limits`, of which the solver is given the `loosened` rows. Two fix the denominator.
+
+    The polytope's equalities follow the last of the `rows` that has a limit.
+    """
 
     rows: sparse.csr_array
     loosened: sparse.csr_array
@@ -42,14 +45,17 @@ class Linear:
     """The program with its numbers anywhere in a `region`. Each constraint may be off by its `shift`."""
 
     def __init__(self, program: Program, region: Region, deadline: float, shift: Array | None = None) -> None:
-        self._program, self._region, self._deadline = program, region, deadline
+        self._program, self._polytope, self._region, self._deadline = (
+            program,
+            program.polytope,
+            region,
+            deadline,
+        )
         self.is_at_point = bool((region.low == region.high).all())
         self._has_tiny_numbers = self.is_at_point and bool(((region.low > 0) & (region.low < TINY)).any())
-        self._least, greatest = program.constraints.within(region)
-        self._mass = np.eye(1, program.polytope.width)
         shift = np.zeros(len(program.constraints)) if shift is None else shift
         misfit = np.where(np.abs(shift) > NO_MISFIT, shift, 0)
-        self._at_most_zero = sparse.vstack([self._least, -greatest], "csr")
+        self._at_most_zero = program.constraints.at_most_zero(region)
         if misfit.any():
             self._at_most_zero -= self._times_mass(np.r_[misfit, -misfit])
         # The solver gets this much room, lest its rounding cut off every model.
@@ -61,30 +67,25 @@ class Linear:
 
     def is_infeasible(self) -> bool:
         """True only where the solver shows it."""
-        result = self._solve(np.zeros(self._mass.size), self._loosened, 0 * self._slack, self._mass)
-        return bool(result.status == INFEASIBLE)
+        return bool(self._with_unit_mass(self._loosened, np.zeros(0)).status == INFEASIBLE)
 
     def misfit(self, costs: Array) -> Array | None:
         """How far each constraint is off in the model that fits best, if that was found in time."""
-        count, width = self._least.shape
-        if not count:
+        if not (count := len(costs)):
             return np.zeros(0)
-        slack = sparse.eye_array(count)
-        balanced = sparse.hstack([self._least, -slack, slack])
-        rows = sparse.vstack([balanced, _widened(self._mass, 2 * count)])
-        result = self._solve(np.concatenate([np.zeros(width), costs, costs]), None, None, rows)
-        return self._least @ result.x[:width] if result.status == SOLVED else None
+        # One more unknown for each constraint, by which it may be off either way.
+        room = sparse.csr_array((np.ones(2 * count), np.tile(np.arange(count), 2), np.arange(2 * count + 1)))
+        result = self._with_unit_mass(sparse.hstack([self._at_most_zero, -room], "csr"), costs)
+        return (self._at_most_zero @ result.x[:-count])[:count] if result.status == SOLVED else None
 
     def has_positive_divisors(self) -> bool:
         """If one solution does, so does its mixture with any other, and the optimum is a limit of models."""
-        divisors = self._program.divisors.within(self._region)[0]
-        if not divisors.shape[0]:
+        if not (count := len(self._program.divisors)):
             return True
         # One more unknown, which no divisor may be below.
-        below = sparse.hstack([-divisors, np.ones((divisors.shape[0], 1))])
-        rows = sparse.vstack([_widened(self._loosened, 1), below])
-        costs = np.r_[0 * self._mass[0], -1]
-        result = self._solve(costs, rows, np.zeros(rows.shape[0]), _widened(self._mass, 1))
+        divisors = self._program.divisors.at_most_zero(self._region)[:count]
+        rows = sparse.block_array([[self._loosened, None], [-divisors, np.ones((count, 1))]])
+        result = self._with_unit_mass(rows, np.array([-1]))
         return bool(result.status == SOLVED and -result.fun > POSITIVE)
 
     def extremes(self, fractions: Sequence[LinearForms]) -> tuple[float, float]:
@@ -97,19 +98,18 @@ class Linear:
         for fraction in fractions:
             # At 0 a number could empty the denominator, and the fraction would have no value there.
             shared = [number for number in fraction.shared_numbers if self._region.low[number] > 0]
-            is_cheap = len(shared) <= MOST_SHARED and self._mass.size * 2 ** len(shared) <= MOST_COLUMNS
+            is_cheap = len(shared) <= MOST_SHARED and self._polytope.width * 2 ** len(shared) <= MOST_COLUMNS
             corners = self._region.corners(shared if is_cheap else [])
             lowest, highest = zip(*[self._ends(fraction, corner) for corner in corners], strict=True)
             lower, upper = lower + min(lowest), upper + max(highest)
         return lower, upper
 
     def _ends(self, fraction: LinearForms, region: Region) -> tuple[float, float]:
-        least, greatest = (matrix.toarray() for matrix in fraction.within(region))
+        least, greatest = fraction.within(region)
         # The total mass is left free and the denominator is made 1 (Charnes and Cooper, 1962).
         denominator = sparse.csr_array(np.vstack([least[1], -greatest[1]]))
-        exact, loose = (
-            sparse.vstack([own, denominator], "csr") for own in (self._at_most_zero, self._loosened)
-        )
+        exact = sparse.vstack([self._at_most_zero, denominator, self._polytope.equalities], "csr")
+        loose = sparse.vstack([self._loosened, denominator], "csr")
         rows = Inequalities(exact, loose, np.r_[0 * self._slack, 1, -1], greatest[1].sum())
         return self._minimum(least[0], rows), -self._minimum(-greatest[0], rows)
 
@@ -122,7 +122,9 @@ class Linear:
         size = np.abs(costs).max() or 1
         costs = costs / size
         rows, loosened, limits, most_denominator = inequalities
-        solved = self._solve(costs, loosened, limits)
+        equalities, upper = self._polytope.equalities, self._polytope.upper
+        box = np.column_stack([np.zeros(len(upper)), upper])
+        solved = self._highs(costs, loosened, limits, equalities, np.zeros(equalities.shape[0]), box)
         if solved.status != SOLVED:
             return -math.inf
         y, reduced = self._reduced_costs(costs, rows, solved)
@@ -131,7 +133,11 @@ class Linear:
         least_mass = 1 / min(max(most_denominator, TOLERANCE), 1)
         bound = y @ limits + min(per_mass * least_mass, per_mass * solved.x[0])
         if may_zoom and self._has_tiny_numbers:
-            zoomed = self._zoomed(costs, rows, limits, solved.x)
+            # The same program in the unknowns ZOOM * (x - near), as in iterative refinement.
+            near, reach, at_most = solved.x, solved.x[0], rows[: len(limits)]
+            box = np.column_stack([np.maximum(-ZOOM * near, -reach), np.minimum(upper, reach)])
+            left = ZOOM * (limits - at_most @ near + SUM_ERROR * reach)
+            zoomed = self._highs(costs, at_most, left, equalities, -ZOOM * (equalities @ near), box)
             if zoomed.status == SOLVED:
                 y, reduced = self._reduced_costs(costs, rows, zoomed)
                 # What matters in r is now tiny, and large costs would hide it from the solver.
@@ -143,45 +149,28 @@ class Linear:
         self, costs: Array, rows: sparse.csr_array, solved: optimize.OptimizeResult
     ) -> tuple[Array, Array]:
         """y and r. The rounding errors in r are all charged to the total mass."""
-        polytope = self._program.polytope
-        y, z = solved.ineqlin.marginals.clip(max=0), solved.eqlin.marginals
-        reduced = costs - y @ rows - z @ polytope.equalities
-        error = SUM_ERROR * (np.abs(costs) - y @ abs(rows) + np.abs(z) @ abs(polytope.equalities))
-        reduced[(np.abs(reduced) <= error) | (polytope.upper == 0)] = 0
+        y = solved.ineqlin.marginals.clip(max=0)
+        multipliers, columns = np.concatenate([y, solved.eqlin.marginals]), rows.T
+        reduced = costs - columns @ multipliers
+        error = SUM_ERROR * (np.abs(costs) + abs(columns) @ np.abs(multipliers))
+        reduced[(np.abs(reduced) <= error) | (self._polytope.upper == 0)] = 0
         reduced[0] -= error.max()
         return y, reduced
 
-    def _zoomed(
-        self, costs: Array, rows: sparse.csr_array, limits: Array, near: Array
-    ) -> optimize.OptimizeResult:
-        """The same program in the unknowns ZOOM * (x - near), as in iterative refinement."""
-        polytope, reach = self._program.polytope, near[0]
-        box = np.column_stack([np.maximum(-ZOOM * near, -reach), np.minimum(polytope.upper, reach)])
-        left = ZOOM * (limits - rows @ near + SUM_ERROR * reach)
-        return self._highs(costs, rows, left, polytope.equalities, -ZOOM * (polytope.equalities @ near), box)
-
     def _times_mass(self, column: Array) -> sparse.csr_array:
-        return _widened(column[:, None], self._mass.size - 1)
+        return _widened(column[:, None], self._polytope.width - 1)
 
-    def _solve(
-        self,
-        costs: Array,
-        at_most: sparse.csr_array | None,
-        limits: Array | None,
-        equal: sparse.csr_array | Array | None = None,
-    ) -> optimize.OptimizeResult:
-        """In the polytope, with any further unknowns. Each row of `equal` is 0, but the last is 1."""
-        polytope = self._program.polytope
-        extra = len(costs) - polytope.width
-        equalities = _widened(polytope.equalities, extra)
-        values = np.zeros(equalities.shape[0])
-        if equal is not None:
-            equalities = sparse.vstack([equalities, sparse.csr_array(equal)], "csr")
-            values = np.r_[values, np.zeros(equal.shape[0] - 1), 1]
-        box = np.column_stack([np.zeros(len(costs)), np.r_[polytope.upper, np.full(extra, np.inf)]])
-        return self._highs(costs, at_most, limits, equalities, values, box)
+    def _with_unit_mass(self, at_most_zero: sparse.csr_array, costs: Array) -> optimize.OptimizeResult:
+        """In the polytope, with a further unknown for each of the `costs`."""
+        equalities, width = _widened(self._polytope.equalities, len(costs)), self._polytope.width
+        box = np.column_stack(
+            [np.zeros(width + len(costs)), np.r_[self._polytope.upper, np.full(len(costs), np.inf)]]
+        )
+        box[0] = 1
+        limits, values = np.zeros(at_most_zero.shape[0]), np.zeros(equalities.shape[0])
+        return self._highs(np.r_[np.zeros(width), costs], at_most_zero, limits, equalities, values, box)
 
-    def _highs(self, *program: sparse.csr_array | Array | None) -> optimize.OptimizeResult:
+    def _highs(self, *program: sparse.csr_array | Array) -> optimize.OptimizeResult:
         if (seconds := self._deadline - time.monotonic()) <= 0:
             return optimize.OptimizeResult(status=None)
         options = {

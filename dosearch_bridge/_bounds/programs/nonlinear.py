@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import importlib
 import math
-from collections.abc import Sequence
-from types import ModuleType
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from scipy import sparse
 
 from dosearch_bridge._bounds.programs.evidence import Region
 from dosearch_bridge._bounds.programs.program import LinearForms, Program
+from dosearch_bridge._extras import import_extra
 
 if TYPE_CHECKING:
     from pyscipopt import Expr
@@ -25,6 +24,7 @@ MARGIN = 10 * TOLERANCE
 # Below this chance of a stratum, the slack could hide a real misfit within it.
 POSITIVE = 1e-3
 MOST_PRODUCTS = 1500
+Ends = tuple[float, float]
 
 
 class Extreme(NamedTuple):
@@ -39,23 +39,14 @@ class Infeasible(Exception):
     """No model fits."""
 
 
-def load_solver() -> ModuleType | None:
-    try:
-        return importlib.import_module("pyscipopt")
-    except ImportError:
-        return None
-
-
 def extreme(
-    scip: ModuleType,
-    program: Program,
-    region: Region,
-    fractions: Sequence[LinearForms],
-    sign: int,
-    known: tuple[float, float],
-    seconds: float,
+    program: Program, region: Region, fractions: Sequence[LinearForms], sign: int, known: Ends, seconds: float
 ) -> Extreme:
     """The least sum of the fractions or, with a `sign` of -1, the greatest. It lies within `known`."""
+    known_end = known[0] if sign > 0 else known[1]
+    if seconds <= 0:
+        return Extreme(known_end, is_cut_short=True)
+    scip = import_extra("pyscipopt", "bounds")
     model = scip.Model()
     model.hideOutput()
     model.setParams({"limits/time": min(seconds, 1e9), "limits/absgap": GAP, "numerics/feastol": TOLERANCE})
@@ -74,14 +65,15 @@ def extreme(
 
     for row in sums(polytope.equalities):
         model.addCons(row == 0)
-    for least, greatest in zip(*map(sums, program.constraints.within(region)), strict=True):
+    constraints, count = sums(program.constraints.at_most_zero(region)), len(program.constraints)
+    for least, minus_greatest in zip(constraints[:count], constraints[count:], strict=True):
         model.addCons(least <= SLACK)
-        model.addCons(greatest >= -SLACK)
+        model.addCons(-minus_greatest >= -SLACK)
     for chances in _chances_of_selection(program):
         model.addCons(scip.quicksum(columns[place] for place in chances) >= 1)
     total = scip.quicksum([])
     for fraction in fractions:
-        (least, smallest), (greatest, largest) = map(sums, fraction.within(region))
+        (least, smallest), (greatest, largest) = (sums(sparse.csr_array(m)) for m in fraction.within(region))
         value, below = model.addVar(lb=-1, ub=1), model.addVar()
         model.addCons(below >= smallest)
         model.addCons(below <= largest)
@@ -91,7 +83,6 @@ def extreme(
     model.addCons(total >= known[0] - GAP / 10)
     model.addCons(total <= known[1] + GAP / 10)
     model.setObjective(sign * total)
-    known_end = known[0] if sign > 0 else known[1]
     try:
         model.optimize()
     except Exception:  # SCIP reports numerical trouble by no narrower class. What was known still holds.
@@ -101,28 +92,23 @@ def extreme(
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
     bound = max(model.getDualbound() - MARGIN, sign * known_end)
+    divisors = sums(program.divisors.at_most_zero(region)[: len(program.divisors)])
     is_attained = (
         model.getNSols() > 0
         and model.getObjVal() - bound <= 2 * GAP
-        and all(model.getVal(row) > POSITIVE for row in sums(program.divisors.within(region)[0]))
+        and all(model.getVal(row) > POSITIVE for row in divisors)
     )
     return Extreme(sign * bound, is_attained, model.getStatus() == "timelimit")
 
 
-def _chances_of_selection(program: Program) -> list[list[int]]:
+def _chances_of_selection(program: Program) -> Iterator[list[int]]:
     """No sample shows how many were selected, so a node's chances can be scaled up until one of them is 1.
 
     That keeps the search away from models in which nobody is selected, where any data would fit.
     """
     model = program.model
     parents = {parent for own in model.parents.values() for parent in own}
-    alone = [
-        node
-        for node in model.problem.selection_bias
-        if len(model.district[node]) == 1 and node not in parents
-    ]
-    columns = program.polytope.column.items()
-    found = [
-        [place for atom, place in columns if [name for (name, _), _ in atom] == [node]] for node in alone
-    ]
-    return [places for places in found if places]
+    for node in model.problem.selection_bias:
+        places = [at for atom, at in program.polytope.column.items() if [v for (v, _), _ in atom] == [node]]
+        if places and len(model.district[node]) == 1 and node not in parents:
+            yield places

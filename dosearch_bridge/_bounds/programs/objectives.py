@@ -2,68 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
+from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
 from dosearch_bridge._bounds.programs.polynomials import Fraction, PathExpansion, Polynomial, add
-from dosearch_bridge._bounds.targets import BoundedMean
-from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.target import Target, read_label
+from dosearch_bridge._estimation.target import read_label
 from dosearch_bridge.model import Event
 from dosearch_bridge.model.counterfactual import as_counterfactual
 
 
-class Objectives:
-    """Writes targets in atoms. The scale is that of the outcome's range, which runs from 0 to 1."""
+def fractions_of(mean: BoundedMean, inquiry: Inquiry, expansion: PathExpansion) -> list[Fraction]:
+    """One, unless the conditions have another chance in each arm. The outcome's range runs from 0 to 1."""
+    found: list[Fraction] = []
+    for sign, scenario in mean.scenarios:
+        numerator, denominator = _in_scenario(mean, scenario, inquiry, expansion).cancelled()
+        if not found or found[-1].denominator != denominator:
+            found.append(Fraction({}, denominator))
+        add(found[-1].numerator, numerator, sign)
+    return found
 
-    def __init__(self, expansion: PathExpansion, dataset: Dataset, question: Target) -> None:
-        self._expansion, self._dataset, self._question = expansion, dataset, question
-        self._query = as_counterfactual(dataset.problem.query, dataset.problem.domain_nodes)
-        self._scenarios = question.scenarios(dataset)
 
-    def fractions(self, target: BoundedMean) -> list[Fraction]:
-        """One fraction, unless the conditions have another chance in each arm."""
-        found: list[Fraction] = []
-        for sign, scenario in target.scenarios:
-            mean = self._mean(target, scenario).cancelled()
-            if not found or found[-1].denominator != mean.denominator:
-                found.append(Fraction({}, mean.denominator))
-            add(found[-1].numerator, mean.numerator, sign)
-        return found
+def _in_scenario(mean: BoundedMean, scenario: int, inquiry: Inquiry, expansion: PathExpansion) -> Fraction:
+    dataset, target, response, problem = (
+        inquiry.dataset,
+        inquiry.target,
+        mean.response,
+        inquiry.dataset.problem,
+    )
+    query, transport = as_counterfactual(problem.query, problem.domain_nodes), problem.transportability
+    cell = inquiry.scenarios[scenario].copy()
 
-    def _mean(self, target: BoundedMean, scenario: int) -> Fraction:
-        query, question, response = self._query, self._question, target.response
-        transport, cell = self._dataset.problem.transportability, self._scenarios[scenario]
-        everywhere = {name: self._place(name, value, cell) for name, value in query.do}
-        everywhere |= {name: int(name in query.given) for name in transport}
-        rules = question.rules[scenario // len(question.strata)] if question.rules else ()
-        conditions = [self._placed(e, cell) for e in query.conditions if e.variable not in transport]
-        least, most = target.ends
-        numbers = (response.numbers or target.ends) if response.outcome else (most,)
-        # Any other outcome whose value is open is summed over.
-        summed = {*question.discrete, *question.continuous} - {response.outcome}
-        total: Polynomial = {}
-        for place, number in enumerate(numbers):
-            if number != least:
-                at = cell | {response.outcome: place}
-                events = [self._placed(event, at) for event in query.events if event.value not in summed]
-                chance = self._expansion.probability(events + conditions, everywhere, rules)
-                add(total, chance, (number - least) / (most - least))
-        if not conditions:
-            return Fraction(total, {(): 1.0})
-        return Fraction(total, self._expansion.probability(conditions, everywhere, rules))
-
-    def _placed(self, event: Event, cell: Mapping[str, int]) -> Event:
-        world = tuple(
-            (name, self._placed(value, cell) if isinstance(value, Event) else self._place(name, value, cell))
-            for name, value in event.world
-        )
-        value = None if event.value is None else self._place(event.variable, event.value, cell)
-        return Event(event.variable, world, value)
-
-    def _place(self, name: str, value: int | str, cell: Mapping[str, int]) -> int:
-        if name in self._dataset.problem.domain_nodes:
+    def place(name: str, value: int | str) -> int:
+        if name in problem.domain_nodes:
             return 1
         if isinstance(value, str):
-            return cell[value]
-        labels = self._dataset.levels.labels[name]
+            return int(cell[value])
+        labels = dataset.levels.labels[name]
         return labels.index(read_label(name, value, labels, "query"))
+
+    def placed(event: Event) -> Event:
+        world = tuple((v, placed(to) if isinstance(to, Event) else place(v, to)) for v, to in event.world)
+        return Event(
+            event.variable, world, None if event.value is None else place(event.variable, event.value)
+        )
+
+    everywhere = {name: place(name, value) for name, value in query.do}
+    everywhere |= {name: int(name in query.given) for name in transport}
+    rules = target.rules[scenario // len(target.strata)] if target.rules else ()
+    conditions = [placed(event) for event in query.conditions if event.variable not in transport]
+    least, most = mean.ends
+    numbers = (response.numbers or mean.ends) if response.outcome else (most,)
+    # Any other outcome whose value is open is summed over.
+    summed = {*target.discrete, *target.continuous} - {response.outcome}
+    total: Polynomial = {}
+    for level, number in enumerate(numbers):
+        if number != least:
+            cell[response.outcome] = level
+            events = [placed(event) for event in query.events if event.value not in summed]
+            chance = expansion.probability(events + conditions, everywhere, rules)
+            add(total, chance, (number - least) / (most - least))
+    return Fraction(total, expansion.probability(conditions, everywhere, rules) if conditions else {(): 1.0})

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from dosearch_bridge._bounds.assumptions import Monotone
-from dosearch_bridge._bounds.programs.equations import Equation, label_ties, monotone_ties
+from dosearch_bridge._bounds.programs.equations import Equation, ties
 from dosearch_bridge._bounds.programs.evidence import Evidence, Region
 from dosearch_bridge._bounds.programs.polynomials import Atom, Fraction, Monomial, Polynomial, joined
 from dosearch_bridge._bounds.programs.polytope import Polytope
 from dosearch_bridge._bounds.programs.projection import Projection
 from dosearch_bridge._graph_algorithms import connected_parts
+from dosearch_bridge._tables.tensor import Array
 
 
 class Summand(NamedTuple):
@@ -52,11 +54,21 @@ class LinearForms:
         numbers, counts = np.unique(self._numbers[self._numbers > 0], return_counts=True)
         return [int(number) for number in numbers[counts > 1]]
 
-    def within(self, region: Region) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The least and the greatest coefficients. No unknown is negative, so these bound each sum."""
-        ends = np.sort([self._constants * end[self._numbers].prod(1) for end in region], axis=0)
-        least, greatest = (sparse.csr_array((end, self._places), self._shape) for end in ends)
-        return least, greatest
+    def at_most_zero(self, region: Region) -> sparse.csr_array:
+        """Rows that are at most 0 if each sum is 0: its least coefficients, and then minus its greatest."""
+        (least, greatest), (rows, columns), (count, width) = self._ends(region), self._places, self._shape
+        places = np.concatenate([rows, rows + count]), np.tile(columns, 2)
+        return sparse.csr_array((np.concatenate([least, -greatest]), places), (2 * count, width))
+
+    def within(self, region: Region) -> Array:
+        """The matrices of the least and the greatest coefficients, which bound each sum."""
+        matrices = np.zeros((2, *self._shape))
+        np.add.at(matrices, (slice(None), *self._places), self._ends(region))
+        return matrices
+
+    def _ends(self, region: Region) -> Array:
+        """No unknown is negative, so a term is least where its coefficient is."""
+        return np.sort([self._constants * end[self._numbers].prod(1) for end in region], axis=0)
 
 
 class Program:
@@ -69,7 +81,7 @@ class Program:
     constraints
         Sums that must be 0. The columns are those of the `polytope`, and then the `products` of several.
     objectives
-        For each target, its fractions: each has a row for the numerator and one for the denominator.
+        For each mean, its fractions: each has a row for the numerator and one for the denominator.
     coupled_objectives
         The same, with a column for a known atom too. Over a region, atoms then still add up as they must.
     divisors
@@ -106,27 +118,20 @@ class Program:
         sides = [[[self._row(side) for side in fraction] for fraction in own] for own in objectives]
         strata = {frozenset(f.denominator.items()): f.denominator for f in fractions}
         divisors = [row for row in map(self._row, strata.values()) if any(term.unknown for term in row)]
-        terms = [
-            term for row in [*rows, *[side for own in sides for pair in own for side in pair]] for term in row
-        ]
+        every_row = rows + [side for own in sides for pair in own for side in pair]
+        terms = [term for row in every_row for term in row]
         self.numbers = {number for term in terms for number in term.numbers}
         products = dict.fromkeys(term.unknown for term in terms)
-        ties = [*monotone_ties(monotone, model), *[t for t in label_ties(model) if t.first[0] in self._group]]
-        self.polytope = Polytope(model, list(dict.fromkeys(a for atoms in products for a in atoms)), ties)
+        atoms = list(dict.fromkeys(atom for product in products for atom in product))
+        self.polytope = Polytope(model, atoms, list(ties(model, monotone, self._group)))
         self.products = [atoms for atoms in products if len(atoms) > 1]
-        column: dict[Monomial, int] = {
-            (atom,) if atom else (): place for atom, place in self.polytope.column.items()
-        }
-        column |= {atoms: place for place, atoms in enumerate(self.products, self.polytope.width)}
-        width = self.polytope.width + len(self.products)
-        self.constraints, self.divisors = (
-            LinearForms(rows, column, width),
-            LinearForms(divisors, column, width),
-        )
-        self.objectives = [[LinearForms(pair, column, width) for pair in own] for own in sides]
+        column: dict[Monomial, int] = {(): 0} | {(atom,): self.polytope.column[atom] for atom in atoms}
+        column |= {product: place for place, product in enumerate(self.products, self.polytope.width)}
+        forms = partial(LinearForms, column=column, width=self.polytope.width + len(self.products))
+        self.constraints, self.divisors = forms(rows), forms(divisors)
+        self.objectives = [list(map(forms, own)) for own in sides]
         self.coupled_objectives = [
-            [LinearForms([self._coupled_row(side) for side in fraction], column, width) for fraction in own]
-            for own in objectives
+            [forms(list(map(self._coupled_row, fraction))) for fraction in own] for own in objectives
         ]
         self.checks = {source: LinearForms(own, column, 1) for source, own in checks.items()}
         self.loose = {name for name in self._group if not model.has_one_cause(model.district[name])}
@@ -149,13 +154,9 @@ class Program:
         for atoms, constant in polynomial.items():
             numbers = [found for atom in atoms if (found := self._evidence.of_atom(atom)) is not None]
             unknown = self._unknown(atoms)
-            row.append(
-                Summand(
-                    sign * constant,
-                    (number, *numbers),
-                    (joined(unknown),) if self._linear and unknown else unknown,
-                )
-            )
+            if self._linear and unknown:
+                unknown = (joined(unknown),)
+            row.append(Summand(sign * constant, (number, *numbers), unknown))
         return row
 
     def _coupled_row(self, polynomial: Polynomial, sign: int = 1, number: int = 0) -> Row:

@@ -5,25 +5,24 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, partial
-from types import ModuleType
 
 import numpy as np
 
 from dosearch_bridge._bounds.assumptions import Monotone
+from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
+from dosearch_bridge._bounds.limits import Limits
 from dosearch_bridge._bounds.programs import nonlinear
 from dosearch_bridge._bounds.programs.equations import equations
 from dosearch_bridge._bounds.programs.evidence import Evidence, Region
 from dosearch_bridge._bounds.programs.linear import NO_MISFIT, Linear
-from dosearch_bridge._bounds.programs.objectives import Objectives
+from dosearch_bridge._bounds.programs.objectives import fractions_of
 from dosearch_bridge._bounds.programs.polynomials import PathExpansion
 from dosearch_bridge._bounds.programs.program import Program
 from dosearch_bridge._bounds.programs.projection import Projection, TooLarge
-from dosearch_bridge._bounds.targets import REFUTATION_LEVEL, TIME_RAN_OUT, BoundedMean, Limits
-from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.target import Target
-from dosearch_bridge._extras import install_command
+from dosearch_bridge._data.cautions import ALARM
+from dosearch_bridge._extras import import_extra, install_command
 from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import RefutedError
 
@@ -32,6 +31,10 @@ LINEAR, POLYNOMIAL = "linear program", "polynomial program"
 ROUNDING = 1e-5
 # The share of the polynomial program's time that is kept for the intervals.
 FOR_INTERVALS = 0.4
+TIME_RAN_OUT = Note(
+    "time_ran_out",
+    "Time ran out, so these are the best outer bounds so far. More {option.seconds} may narrow them.",
+)
 NOISY = Note(
     "tables_do_not_fit",
     "No model fits these tables exactly, but noise or rounding can explain that. The bounds are those of "
@@ -52,26 +55,16 @@ class Stages:
     """
 
     def __init__(
-        self,
-        model: Projection,
-        dataset: Dataset,
-        question: Target,
-        targets: Sequence[BoundedMean],
-        monotone: Sequence[Monotone],
-        outcome_range: tuple[float, float] | None,
-        seed: int,
-        deadline: float,
+        self, inquiry: Inquiry, model: Projection, means: Sequence[BoundedMean], deadline: float
     ) -> None:
-        self.model, self._targets, self._titles = model, targets, dataset.titles
-        self.monotone = [edge for edge in monotone if model.is_only_direct(edge.tail, edge.head)]
-        expansion = PathExpansion(model)
-        objectives = Objectives(expansion, dataset, question)
-        self._objectives = []
-        for target in targets:
+        self.model, self._means, self._titles = model, means, inquiry.dataset.titles
+        self.monotone = [edge for edge in inquiry.monotone if model.is_only_direct(edge.tail, edge.head)]
+        expansion, self._objectives = PathExpansion(model), []
+        for mean in means:
             if time.monotonic() > deadline:
                 raise TooLarge
-            self._objectives.append(objectives.fractions(target))
-        self._evidence = Evidence(model, dataset, outcome_range, seed)
+            self._objectives.append(fractions_of(mean, inquiry, expansion))
+        self._evidence = Evidence(inquiry, model)
         self._equations = list(equations(expansion, self._evidence))
         self.linear = self._program(self.monotone, linear=True)
         self.methods: list[str] = []
@@ -82,9 +75,9 @@ class Stages:
     def limits(self) -> list[Limits]:
         """What the programs have found, on the outcome's scale. `sharp` speaks of this projection alone."""
         scaled = []
-        for limits, target in zip(self._found, self._targets, strict=True):
-            least, most = target.ends
-            start = least if len(target.scenarios) == 1 else 0
+        for limits, mean in zip(self._found, self._means, strict=True):
+            least, most = mean.ends
+            start = least if len(mean.scenarios) == 1 else 0
             lower, upper, low, high = (start + (most - least) * value for value in limits[:4])
             scaled.append(Limits(lower, upper, low, high, limits.sharp))
         return scaled
@@ -92,7 +85,7 @@ class Stages:
     def solve_linear(self, error: float, deadline: float) -> None:
         program, is_known = self.linear, self._evidence.is_exact
         for source, checks in program.checks.items():
-            least, greatest = (matrix.toarray() for matrix in checks.within(self._plausible))
+            least, greatest = checks.within(self._plausible)
             if (least > 0).any() or (greatest < 0).any():
                 raise self._refuted("the graph", [source])
         estimates = []
@@ -104,9 +97,8 @@ class Stages:
             fitted, likely = self._nearest_fit(error, deadline)
             estimates = [fitted.extremes(fractions) for fractions in program.objectives]
         is_exact = program.is_exact and fitted.is_at_point and fitted.has_positive_divisors()
-        for target, (lower, upper), coupled in zip(
-            self._targets, estimates, program.coupled_objectives, strict=True
-        ):
+        for mean, ends, coupled in zip(self._means, estimates, program.coupled_objectives, strict=True):
+            lower, upper = ends
             low, high = (lower, upper) if is_known else likely.extremes(coupled)
             is_solved = math.isfinite(upper - lower)
             if is_solved:
@@ -116,7 +108,7 @@ class Stages:
             elif not is_solved:
                 self.notes.append(UNSOLVED)
             limits = Limits(lower, upper, low, high, is_exact and is_solved and len(coupled) == 1)
-            self._found.append(BoundedMean(target.response, target.scenarios).trivial().narrowed(limits))
+            self._found.append(BoundedMean(mean.response, mean.scenarios).trivial().narrowed(limits))
 
     def solve_polynomial(self, error: float, deadline: float) -> None:
         """Narrows the linear program's bounds, where that forgot an independence."""
@@ -131,12 +123,15 @@ class Stages:
             program = self._program(self.monotone, linear=False)
         if program is None or len(program.products) > nonlinear.MOST_PRODUCTS:
             self.notes.append(Note("too_large", "The problem is too large for the polynomial program."))
-        elif (scip := nonlinear.load_solver()) is None:
+            return
+        try:
+            import_extra("pyscipopt", "bounds")
+        except ImportError:
             template = "A polynomial program may narrow these. Run: {command}"
             self.notes.append(Note("solver_missing", template, command=install_command("bounds")))
         else:
             self.methods.append(POLYNOMIAL)
-            self._found = self._by_polynomial_program(scip, program, error, deadline)
+            self._found = self._by_polynomial_program(program, error, deadline)
 
     def _program(self, monotone: Sequence[Monotone], linear: bool) -> Program:
         return Program(self.model, self._evidence, self._equations, self._objectives, monotone, linear)
@@ -144,14 +139,14 @@ class Stages:
     @cached_property
     def _plausible(self) -> Region:
         """The tables that the data do not refute."""
-        return self._evidence.region(REFUTATION_LEVEL, range(len(self._evidence.point().low)), ROUNDING)
+        return self._evidence.region(ALARM, range(len(self._evidence.point().low)), ROUNDING)
 
     def _nearest_fit(self, error: float, deadline: float) -> tuple[Linear, Linear]:
         """The programs for the nearest tables that a model gives, and for all in the confidence region."""
         program, point = self.linear, self._evidence.point()
-        least, greatest = program.constraints.within(self._plausible)
         # A precise number should move less than a noisy one.
-        misfit = Linear(program, point, deadline).misfit(ROUNDING / ((greatest - least).sum(1) + ROUNDING))
+        noise = -program.constraints.at_most_zero(self._plausible).sum(1).reshape(2, -1).sum(0)
+        misfit = Linear(program, point, deadline).misfit(ROUNDING / (noise + ROUNDING))
         likely = Linear(program, self._evidence.region(error, program.numbers), deadline)
         if misfit is None or (np.abs(misfit) > NO_MISFIT).any():
             plausible = Linear(program, self._plausible, deadline)
@@ -164,11 +159,9 @@ class Stages:
             self.notes.append(NOISY)
         return Linear(program, point, deadline, misfit), likely
 
-    def _by_polynomial_program(
-        self, scip: ModuleType, program: Program, error: float, deadline: float
-    ) -> list[Limits]:
+    def _by_polynomial_program(self, program: Program, error: float, deadline: float) -> list[Limits]:
         found, likely = self._found, self._evidence.region(error, program.numbers)
-        search, point = partial(self._search, scip, program), self._evidence.point()
+        search, point = partial(self._search, program), self._evidence.point()
         inner, outer = [(x.lower, x.upper) for x in found], [(x.low, x.high) for x in found]
         with contextlib.suppress(nonlinear.Infeasible):
             if self._evidence.is_exact:
@@ -186,26 +179,19 @@ class Stages:
                 bounds = search(region, known, deadline)
                 self.notes = [note for note in self.notes if note is not NOISY] + [ONLY_INTERVAL]
                 return [limits._replace(sharp=False) for limits in bounds]
-        raise self._refuted(
-            " together with ".join(["the graph", *_assumptions(self.monotone)]), list(self.model.terms)
-        )
+        assumed = f" together with {_assumption(self.monotone)}" if self.monotone else ""
+        raise self._refuted(f"the graph{assumed}", self.model.terms)
 
     def _search(
-        self,
-        scip: ModuleType,
-        program: Program,
-        region: Region,
-        known: Sequence[tuple[float, float]],
-        deadline: float,
+        self, program: Program, region: Region, known: Sequence[nonlinear.Ends], deadline: float
     ) -> list[Limits]:
         """Each end gets an equal part of the time that is left."""
         found, left = [], 2 * len(known)
         for fractions, ends in zip(program.objectives, known, strict=True):
-            extremes = [nonlinear.Extreme(value, is_cut_short=True) for value in ends]
-            for side, sign in enumerate((1, -1)):
-                if (seconds := (deadline - time.monotonic()) / left) > 0:
-                    extremes[side] = nonlinear.extreme(scip, program, region, fractions, sign, ends, seconds)
-                left -= 1
+            extremes = []
+            for sign in 1, -1:
+                seconds, left = (deadline - time.monotonic()) / left, left - 1
+                extremes.append(nonlinear.extreme(program, region, fractions, sign, ends, seconds))
             lower, upper = sorted(extreme.bound for extreme in extremes)
             if any(extreme.is_cut_short for extreme in extremes):
                 self.notes.append(TIME_RAN_OUT)
@@ -222,16 +208,16 @@ class Stages:
                     break
         else:
             edges = self.monotone
-        return self._refuted("".join(_assumptions(edges)) or "the graph", list(self.model.terms))
+        return self._refuted(_assumption(edges) if edges else "the graph", self.model.terms)
 
-    def _refuted(self, what: str, sources: Sequence[int]) -> RefutedError:
+    def _refuted(self, what: str, sources: Collection[int]) -> RefutedError:
         titles = " and ".join(self._titles[source] for source in sources)
         others = ", beside the other sources" if len(sources) < len(self.model.terms) else ""
-        cause = "rounding" if self._evidence.is_exact else f"sampling noise, at the level {REFUTATION_LEVEL}"
+        cause = "rounding" if self._evidence.is_exact else f"sampling noise, at the level {ALARM}"
         return RefutedError(
             f"The data refute {what}: no such model gives {titles}{others}. The misfit is beyond {cause}."
         )
 
 
-def _assumptions(edges: Sequence[Monotone]) -> list[str]:
-    return [f"the assumption that {' and '.join(map(str, edges))}"] if edges else []
+def _assumption(edges: Sequence[Monotone]) -> str:
+    return f"the assumption that {' and '.join(map(str, edges))}"

@@ -43,7 +43,7 @@ def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None
     """The means and differences of `Effect.to_frame()`, one a line."""
     drawn = ["mean", "difference"] if (frame["quantity"] == "mean").any() else ["odds ratio"]
     frame = frame[frame["quantity"].isin(drawn)].reset_index(drop=True)
-    ax = _axes(ax, min(1.2 + 0.4 * len(frame), 30))
+    ax = axes_or_new(ax, min(1.2 + 0.4 * len(frame), 30))
     variables = frame.columns[2 : frame.columns.get_loc("estimate")]
     labels = []
     for row in frame.to_dict("records"):
@@ -63,7 +63,7 @@ def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None
 
 def curve(quantity: Quantity, along: str, title: str, label: str, level: float, ax: Axes | None) -> Axes:
     """A line with its band, for each combination of the other variables."""
-    ax, frame, band = _axes(ax, 4), quantity.to_frame(), quantity.band
+    ax, frame, band = axes_or_new(ax, 4), quantity.to_frame(), quantity.band
     if band is not None:
         frame = frame.assign(lower=band[0], upper=band[1])
         label += f", with a {100 * level:g}% band"
@@ -88,7 +88,7 @@ def risks(
     ax: Axes | None,
 ) -> Axes:
     """The first level of the frame's index is the outcome. A line for each combination of the others."""
-    ax, others = _axes(ax, 4), list(frame.index.names[1:])
+    ax, others = axes_or_new(ax, 4), list(frame.index.names[1:])
     x = list(range(1, len(outcomes) + 1) if times is None else times)
     for key, rows in frame.groupby(others, sort=False) if others else [((), frame)]:
         (line,) = ax.plot(x, rows["estimate"], "o-", label=assignment(dict(zip(others, key, strict=True))))
@@ -106,7 +106,7 @@ def contours(
     grid: Array, heights: Array, points: pd.DataFrame, title: str, side: str, ax: Axes | None
 ) -> Axes:
     """A bound at each pair of shares, with the line where it is zero."""
-    ax = _axes(ax, 5)
+    ax = axes_or_new(ax, 5)
     ax.clabel(ax.contour(grid, grid, heights, colors="grey", linewidths=0.8), fontsize=8)
     if heights.min() < 0 < heights.max():
         ax.clabel(ax.contour(grid, grid, heights, [0], colors="C3"))
@@ -121,7 +121,7 @@ def contours(
 
 def departures(tests: pd.DataFrame, title: str, level: float, ax: Axes | None) -> Axes:
     """The rows of `GraphTest.to_frame()`, one a line."""
-    ax, tests = _axes(ax, 1.4 + 0.4 * len(tests)), tests.reset_index(drop=True)
+    ax, tests = axes_or_new(ax, 1.4 + 0.4 * len(tests)), tests.reset_index(drop=True)
     for is_rejected, colour, marker in ((False, "C0", "o"), (True, "C3", "D")):
         rows = tests[tests["rejected"] == is_rejected]
         ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
@@ -145,7 +145,7 @@ def _legend(ax: Axes, names: Sequence[str]) -> None:
             text.set(text=fitted(str(line.get_label())), parse_math=False)
 
 
-def _axes(ax: Axes | None, height: float) -> Axes:
+def axes_or_new(ax: Axes | None, height: float) -> Axes:
     """Only a plot that is given no Axes uses pyplot, so that `pyplot.show()` and a notebook show it."""
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plot")
