@@ -19,7 +19,8 @@ import numpy as np
 from corpus import CORPUS, read_rows, solve_row
 from nonlinear_worlds import World
 
-from dosearch_bridge._graph_testing.implications import between, within
+from dosearch_bridge._graph_testing.implications import implied
+from dosearch_bridge._graph_testing.sampled_graph import SampledGraph
 
 KINDS = ("cohort", "trial", "population", "selection", "missing")
 
@@ -62,9 +63,11 @@ def is_testable(wrong, true):
         nx.topological_sort(nx.DiGraph([*wrong.graph.directed, *[("", v) for v in wrong.variables]]))
     )
     positions = range(len(wrong.data))
-    claims = [claim for position in positions for claim in within(wrong, position, order)]
-    claims += [c for pair in itertools.combinations(positions, 2) for c in between(wrong, pair, order)]
-    return any(not claim.holds_in(true) for claim in claims)
+    claims = [claim for position in positions for claim in implied(wrong, (position,), order)]
+    claims += [c for pair in itertools.combinations(positions, 2) for c in implied(wrong, pair, order)]
+    return not all(
+        SampledGraph(true, c.positions, c.context).separates(c.name, c.other, c.given) for c in claims
+    )
 
 
 def false_graphs(row, rng):

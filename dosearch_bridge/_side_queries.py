@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._control import Control
-from dosearch_bridge._identification import solve
+from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model import Answer, Problem, Status
+from dosearch_bridge.model.answer import uses_shift
 
 # A fixed amount of work, about 50 ms, so that the answer is the same on every run.
 WORK = 3_000_000
+# A search that has begun gets this long, even when the time is up.
+LEAST_SECONDS = 0.05
 _CONTROL = Control(meet=False, progress=False)  # The meet rule is too unstable to seek.
 
 
@@ -23,6 +27,16 @@ def ask_changed(problem: Problem, work: int = WORK, **changes: Any) -> Answer | 
         return _solved(replace(problem, **changes), work)
     except InputError:
         return None
+
+
+def solve_like(original: Answer, changed: Problem, control: Control) -> Answer:
+    """By the same rules as the original answer."""
+    deadline = time.monotonic() + control.seconds
+    found = solve(changed, control)
+    if found.status is Status.NOT_FOUND and shifts_apply(changed) and uses_shift(original):
+        seconds = max(deadline - time.monotonic(), LEAST_SECONDS)
+        return solve_by_shifts(changed, replace(control, formula=True, seconds=seconds))
+    return found
 
 
 @lru_cache(maxsize=256)

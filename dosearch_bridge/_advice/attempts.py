@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from numbers import Real
 
 from dosearch_bridge._control import Control
-from dosearch_bridge._identification import solve, solve_by_shifts
+from dosearch_bridge._identification import solve
 from dosearch_bridge._messages import Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem
 
+Search = Callable[[Problem, Control], Answer]
 CUT_SHORT = "Time ran out before everything was tried, so {}. Allow more seconds to go on."
 _LARGEST_SHARE = 0.2  # of the budget, for one search: the next may be easy
 # A search notices its limit a little late, and must then free its memory.
@@ -50,17 +51,8 @@ class Attempts:
             raise _OutOfTime
         return left
 
-    def solve(self, problem: Problem, formula: bool = False, share: float = _LARGEST_SHARE) -> Answer:
-        return self._attempt(solve, problem, formula, share)
-
-    def solve_by_shifts(self, problem: Problem, share: float = _LARGEST_SHARE) -> Answer:
-        return self._attempt(solve_by_shifts, problem, True, share)
-
-    def identifies(self, problem: Problem, share: float = _LARGEST_SHARE) -> bool:
-        return self.solve(problem, share=share).identifiable is True
-
-    def _attempt(
-        self, search: Callable[[Problem, Control], Answer], problem: Problem, formula: bool, share: float
+    def solve(
+        self, problem: Problem, search: Search = solve, formula: bool = False, share: float = _LARGEST_SHARE
     ) -> Answer:
         seconds = min(self.check(), share * self._seconds)
         answer = search(problem, Control(formula=formula, seconds=seconds, progress=False))

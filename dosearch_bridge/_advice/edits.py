@@ -59,6 +59,10 @@ def without_links(problem: Problem, absent: Iterable[Link]) -> Problem:
     return replace(problem, graph=graph, con_vars=tuple(sorted(problem.context_variables)))
 
 
+def with_only(problem: Problem, kept: Iterable[Link]) -> Problem:
+    return without_links(problem, set(links(problem.graph)).difference(kept))
+
+
 def with_confounder(problem: Problem, a: str, b: str) -> Problem:
     return replace(problem, graph=replace(problem.graph, bidirected=problem.graph.bidirected | {(a, b)}))
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts
 from dosearch_bridge._advice.edits import relevant_variables, with_confounder, with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets
-from dosearch_bridge._identification import shifts_apply
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import (
     Block,
@@ -21,9 +21,9 @@ from dosearch_bridge._rendering.document import (
     term,
     typeset,
 )
+from dosearch_bridge._side_queries import solve_like
 from dosearch_bridge.errors import NotIdentifiedError
-from dosearch_bridge.model import Answer, Counterfactual, Distribution, Problem, Status
-from dosearch_bridge.model.answer import uses_shift
+from dosearch_bridge.model import Answer, Counterfactual, Distribution, Status
 
 
 @stable_pickle()
@@ -54,16 +54,9 @@ class Fragility(Explained):
 def fragility(answer: Answer, attempts: Attempts) -> Fragility:
     problem = answer.problem
     if not answer.identifiable:
-        raise NotIdentifiedError(
-            f"{problem.query} has no formula ({answer.status}), so try suggest() instead."
-        )
-
-    by_shifts = shifts_apply(problem) and uses_shift(answer)
-
-    def solved(changed: Problem) -> Answer:
-        """By the same rules as the answer itself."""
-        found = attempts.solve(changed)
-        return attempts.solve_by_shifts(changed) if by_shifts and found.status is Status.NOT_FOUND else found
+        text = f"{problem.query} has no formula ({answer.status}), so try suggest() instead."
+        raise NotIdentifiedError(text)
+    solved = partial(attempts.solve, search=partial(solve_like, answer))
 
     def suffices(positions: frozenset[int]) -> bool:
         data = [problem.data[i] for i in sorted(positions)]

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from dosearch_bridge._advice.attempts import Attempts
-from dosearch_bridge._advice.edits import Link, links, without_links
+from dosearch_bridge._advice.edits import Link, links, with_only, without_links
 from dosearch_bridge._advice.exact_twins import exact_twins
 from dosearch_bridge._advice.parity_models import BitLayout
 from dosearch_bridge._advice.parity_twins import parity_twins
@@ -23,7 +23,7 @@ from dosearch_bridge._advice.small_models import (
 )
 from dosearch_bridge._checking.two_models import two_models_hold
 from dosearch_bridge._graph_algorithms import topological_order
-from dosearch_bridge._identification import shifts_apply
+from dosearch_bridge._identification import shifts_apply, solve_by_shifts
 from dosearch_bridge.model import Answer, Problem, Status, TwoModels
 from dosearch_bridge.model.problem import binary_variables
 
@@ -50,14 +50,13 @@ def settle(answer: Answer, attempts: Attempts, seed: int) -> Answer | None:
 
 def _formula(problem: Problem, attempts: Attempts, rng: np.random.Generator) -> Answer | None:
     """A derivation holds in every subgraph too, and a few small ones show quickly that there is none."""
-    every = set(links(problem.graph))
-    cores = (
-        without_links(problem, every - core_edges(problem, attempts, rng))
-        for _ in range(_CORES_FOR_A_FORMULA)
-    )
-    if not shifts_apply(problem) or not all(attempts.solve_by_shifts(core).identifiable for core in cores):
+    if not shifts_apply(problem):
         return None
-    answer = attempts.solve_by_shifts(problem, share=0.8)
+    for _ in range(_CORES_FOR_A_FORMULA):
+        core = with_only(problem, core_edges(problem, attempts, rng))
+        if not attempts.solve(core, solve_by_shifts, formula=True).identifiable:
+            return None
+    answer = attempts.solve(problem, solve_by_shifts, formula=True, share=0.8)
     return answer if answer.identifiable else None
 
 

@@ -30,7 +30,7 @@ class Studies:
     def __init__(self, problem: Problem, prices: Prices, attempts: Attempts) -> None:
         self._problem, self._prices, self._attempts = problem, prices, attempts
         self._population = tuple(sorted(population(problem)))
-        self._verdicts: dict[NewStudy, bool] = {}
+        self._verdicts: dict[NewStudy, bool | None] = {}
 
     def cost(self, design: NewStudy) -> float:
         costs = [self._prices.randomize[v] for v in design.randomised]
@@ -61,9 +61,8 @@ class Studies:
         no_arms = frozenset[str]()
 
         def suffices(measured: frozenset[str]) -> bool:
-            return bool(measured) and self._attempts.identifies(
-                self.applied(NewStudy(no_arms, measured), alone=True)
-            )
+            design = NewStudy(no_arms, measured)
+            return bool(measured and self._attempts.solve(self.applied(design, alone=True)).identifiable)
 
         if suffices(frozenset(self._prices.measure)):
             yield self._trimmed(no_arms, shrink(self._dearest_first(), suffices))
@@ -93,11 +92,9 @@ class Studies:
 
     def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:
         design = NewStudy(randomised, measured)
-        if design not in self._verdicts:
-            self._verdicts[design] = bool(measured) and self._attempts.identifies(
-                self.applied(design), _SHARE
-            )
-        return self._verdicts[design]
+        if measured and design not in self._verdicts:
+            self._verdicts[design] = self._attempts.solve(self.applied(design), share=_SHARE).identifiable
+        return bool(self._verdicts.get(design))
 
     def _smallest(self, design: NewStudy) -> NewStudy:
         """Randomising more can lose information, so fewer arms must be tried in their combinations."""

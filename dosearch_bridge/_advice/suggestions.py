@@ -139,7 +139,7 @@ def suggest(
 
     with attempts.phase():
         # The answer may come from a search that controls held back.
-        if answer.identifiable or attempts.identifies(problem):
+        if answer.identifiable or attempts.solve(problem).identifiable:
             return Suggestions(problem.query, (), exhaustive=True, needed=False)
         offer(studies.obvious())
     with attempts.phase(until=0.3):

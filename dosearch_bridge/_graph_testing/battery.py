@@ -13,8 +13,9 @@ from dosearch_bridge._estimation.formula.supergraph import causal_order
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_testing.covariance import Tester
 from dosearch_bridge._graph_testing.finding import TestFinding
-from dosearch_bridge._graph_testing.implications import ImpliedIndependence, between, within
+from dosearch_bridge._graph_testing.implications import ImpliedIndependence, implied
 from dosearch_bridge._graph_testing.sample import MOST_ROWS, Sample
+from dosearch_bridge._graph_testing.sampled_graph import variables_of
 from dosearch_bridge._graph_testing.shared_formulas import SharedFormula, compare, shared_formulas
 from dosearch_bridge._messages import Note, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
@@ -45,11 +46,8 @@ class Battery:
         self.unread: dict[tuple[tuple[int, ...], str], str] = {}
         self._notes: list[Note] = []
         self._independences: dict[Sample, list[ImpliedIndependence]] = {}
-        pairs = [
-            (a, b)
-            for a, b in itertools.combinations(sources, 2)
-            if sources[a].source.data is not sources[b].source.data
-        ]
+        data = {position: source.source.data for position, source in sources.items()}
+        pairs = [(a, b) for a, b in itertools.combinations(sources, 2) if data[a] is not data[b]]
         spare = spare_variables(problem)
         order = [name for name in causal_order(problem) if name not in spare]
         if spare and not only_between:
@@ -88,23 +86,19 @@ class Battery:
         return list(dict.fromkeys([*unread, *self._notes]))
 
     def _plan(self, positions: tuple[int, ...], order: list[str]) -> None:
-        sample = Sample(self.problem, {i: self.sources[i] for i in positions}, self.options)
         # The graph comes first, so that no column is read for nothing.
-        if not self._implied(positions, [name for name in order if name in sample.names]):
+        if not any(implied(self.problem, positions, order)):
             return
+        sources = {i: self.sources[i] for i in positions}
+        names = set.intersection(*[variables_of(source.term, self.problem) for source in sources.values()])
         try:
-            sample.read()
+            sample = Sample(self.problem, sources, self.options, names)
         except DosearchError as error:
-            self.unread |= {(positions, name): message_of(error) for name in sorted(sample.names)}
+            self.unread |= {(positions, name): message_of(error) for name in sorted(names)}
             return
         self.unread |= {(positions, name): reason for name, reason in sample.unread.items() if name in order}
-        readable = sample.names - sample.unread.keys()
-        self._independences[sample] = self._implied(positions, [name for name in order if name in readable])
+        readable = [name for name in order if name not in sample.unread]
+        self._independences[sample] = list(implied(self.problem, positions, readable))
         template = "The tests use {rows:,} rows of {source}, drawn at random."
         for source in sample.thinned:
             self._notes.append(Note("rows_thinned", template, rows=MOST_ROWS, source=source.name))
-
-    def _implied(self, positions: tuple[int, ...], order: list[str]) -> list[ImpliedIndependence]:
-        if len(positions) == 1:
-            return list(within(self.problem, positions[0], order))
-        return list(between(self.problem, (positions[0], positions[1]), order))

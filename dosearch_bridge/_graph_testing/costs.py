@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -16,10 +15,10 @@ from dosearch_bridge._estimation.formula.routes import choices_for, find_routes,
 from dosearch_bridge._estimation.formula.solving import ask, with_factors
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._graph_testing.suspects import NEW_POPULATION
-from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
 from dosearch_bridge._rendering.formula import TEXT, write_formula
-from dosearch_bridge.model import Answer, Distribution, Expression, Factor, Problem, Status
-from dosearch_bridge.model.answer import require_expression, uses_shift
+from dosearch_bridge._side_queries import LEAST_SECONDS, solve_like
+from dosearch_bridge.model import Answer, Distribution, Expression, Factor, Problem
+from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 # From the best to the worst.
@@ -48,9 +47,8 @@ class Stakes:
         if cost.verdict == SURVIVES and len(self._routes) > 1:
             kept = self._routes_in(changed)
             if lost := [name for name, formula in self._routes.items() if kept.get(name) != formula]:
-                return Cost(
-                    SURVIVES, f"the route by {' and that by '.join(lost)}, which pool=True adds, does not"
-                )
+                routes = " and that by ".join(lost)
+                return Cost(SURVIVES, f"the route by {routes}, which pool=True adds, does not")
         return cost
 
     @cached_property
@@ -67,7 +65,7 @@ class Stakes:
         if answer.expression is None:
             return Cost(None)
         if not is_proved(replace(answer, problem=changed)):
-            found = self._solved(changed, seconds)
+            found = solve_like(answer, changed, Control(seconds=max(seconds, LEAST_SECONDS), progress=False))
             if found.identifiable is False:
                 return Cost(LOST, str(found.status))
             if found.expression is None or not is_proved(found):
@@ -77,38 +75,23 @@ class Stakes:
             answer = found
         if is_for_several_graphs(self._answer) or self._estimate_is_proved(changed):
             return Cost(SURVIVES)
-        text = _written(self._estimated(answer.expression, changed), changed)
+        text = _written(self._estimated(answer, changed), changed)
         usual = _written(self._usual, self._problem)
         return Cost(SURVIVES) if text == usual else Cost(CHANGES, f"{text}, where estimate() takes {usual}")
 
-    def _solved(self, changed: Problem, seconds: float) -> Answer:
-        """By the same rules as the answer itself."""
-        deadline = time.monotonic() + seconds
-
-        def control() -> Control:
-            return Control(seconds=max(deadline - time.monotonic(), 0.05), progress=False)
-
-        found = solve(changed, control())
-        if found.status is Status.NOT_FOUND and shifts_apply(changed) and uses_shift(self._answer):
-            return solve_by_shifts(changed, control())
-        return found
-
-    def _estimated(self, printed: Expression | None, problem: Problem) -> Expression:
-        assert printed is not None
-        return choices_for(problem, printed, self._sources)[0].formulas()[0].expression
+    def _estimated(self, answer: Answer, problem: Problem) -> Expression:
+        return choices_for(problem, require_expression(answer), self._sources)[0].formulas()[0].expression
 
     @cached_property
     def _usual(self) -> Expression:
-        return self._estimated(self._answer.expression, self._problem)
+        return self._estimated(self._answer, self._problem)
 
     @cached_property
     def _further_proofs(self) -> tuple[set[str], list[Answer | None]]:
         """The covariates that the estimate adds, with proofs of the effect within them and of their law."""
-        assert self._answer.expression is not None
         problem, query = self._problem, self._problem.query
-        printed, usual = (
-            variables_by_source(each, problem) for each in (self._answer.expression, self._usual)
-        )
+        printed = variables_by_source(require_expression(self._answer), problem)
+        usual = variables_by_source(self._usual, problem)
         added = set().union(*usual.values()).difference(*printed.values(), problem.missingness.indicators)
         if not usual.keys() <= printed.keys() or not isinstance(query, Distribution):
             return added, [None]

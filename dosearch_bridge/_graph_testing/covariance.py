@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +65,8 @@ class Tester:
         inside = sample.recording(first.variables, first.context)
         sides = [sample.is_first, ~sample.is_first][: len(first.positions)]
         if min(sample.sizes[inside & side].sum() for side in sides) < FEWEST_UNITS:
-            return [TestFinding(remark=f"Fewer than {FEWEST_UNITS} units have these variables.")] * len(
-                claims
-            )
+            remark = f"Fewer than {FEWEST_UNITS} units have these variables."
+            return [TestFinding(remark=remark)] * len(claims)
         names = list(dict.fromkeys(name for claim in claims for name in (claim.name, claim.other)))
         residuals = Residuals(sample, names, first.given, inside)
         if len(sides) > 1 and residuals.overlapping(first.other) < FEWEST_UNITS / 2:
@@ -86,16 +84,15 @@ class Tester:
         while True:
             departures = list(_departures(claim, residuals, subgroups))
             if not departures:
-                return TestFinding(
-                    remark="A variable never varies here, or the conditions all but determine it."
-                )
-            measure = partial(_strongest, departures, residuals, len(claim.positions) > 1)
-            strongest, finding = measure()
+                remark = "A variable never varies here, or the conditions all but determine it."
+                return TestFinding(remark=remark)
+            strongest, finding = _strongest(departures, residuals)
             if not finding.p_value < self.level:
                 return finding
             quick = [each for each in (strongest.own, strongest.other) if not each.is_final]
             if not quick or self._refitted >= ENOUGH_REFITTED:
-                finding = measure(residuals.neighbours)[1] if residuals.neighbours else finding
+                if residuals.neighbours:
+                    finding = _strongest(departures, residuals, residuals.neighbours)[1]
                 if was_refitted and finding.p_value < self.level:
                     self._refitted += 1
                 return finding
@@ -134,15 +131,10 @@ def _is_testable(a: Residual, b: Residual, residuals: Residuals) -> bool:
 
 
 def _strongest(
-    departures: Sequence[Departure],
-    residuals: Residuals,
-    is_between: bool,
-    neighbours: Neighbours | None = None,
+    departures: Sequence[Departure], residuals: Residuals, neighbours: Neighbours | None = None
 ) -> tuple[Departure, TestFinding]:
     mass, sample = residuals.mass, residuals.sample
-    products = np.column_stack(
-        [each.own.values * each.other.values * each.rows * mass for each in departures]
-    )
+    products = np.column_stack([a.values * b.values * rows * mass for a, b, rows, _ in departures])
     observed, freedom = sample.variances(products, residuals.inside)
     # With few events the observed variance is often far too small.
     expected = [_variance_if_independent(each, residuals) for each in departures]
@@ -157,7 +149,7 @@ def _strongest(
     weights = mass * rows
     own_squares, other_squares = weights @ own.values**2, weights @ other.values**2
     at = f", at {subgroup}" if subgroup else ""
-    if is_between:
+    if len(sample.sources) > 1:
         scale = other_squares * np.sqrt(own_squares / weights.sum())
         first, second = _in_each_source(departure, weights)
         finding = TestFinding(DIFFERENCE, own.feature.words + at, in_first=first, in_second=second)

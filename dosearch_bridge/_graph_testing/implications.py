@@ -32,10 +32,6 @@ class ImpliedIndependence:
     def variables(self) -> tuple[str, ...]:
         return (self.name, *([self.other] if isinstance(self.other, str) else []), *self.given)
 
-    def holds_in(self, problem: Problem) -> bool:
-        graph = SampledGraph(problem, self.positions, self.context)
-        return graph.separates(self.name, self.other, self.given)
-
     def text(self, problem: Problem) -> str:
         if isinstance(self.other, str):
             conditions = [*map(quote, self.given), *[f"{quote(v)} = {value}" for v, value in self.context]]
@@ -44,57 +40,60 @@ class ImpliedIndependence:
         first, second = (problem.data[position] for position in self.positions)
         actions = tuple(v for v in self.given if v in first.actions + second.actions)
         domains = [v for v in first.given if v in problem.domain_nodes and v in second.given]
-        return str(
-            Distribution((self.name,), actions, (*[v for v in self.given if v not in actions], *domains))
-        )
+        given = [v for v in self.given if v not in actions]
+        return str(Distribution((self.name,), actions, (*given, *domains)))
 
 
-def within(problem: Problem, position: int, order: Sequence[str]) -> Iterator[ImpliedIndependence]:
-    """`order` holds the variables that can be read, causes first."""
-    graph = SampledGraph(problem, [position])
-    order = _design_first(graph, order)
-    joined = set()
+def implied(
+    problem: Problem, positions: tuple[int, ...], order: Sequence[str]
+) -> Iterator[ImpliedIndependence]:
+    """Within one input, or between two. `order` holds the variables that can be read, causes first."""
+    graph = SampledGraph(problem, positions)
+    # What was assigned in every one of the sources has no causes there.
+    order = sorted(
+        (name for name in order if name in graph.measured), key=lambda name: name not in graph.assigned
+    )
+    return _within(graph, order) if len(positions) == 1 else _between(graph, order)
+
+
+def _within(graph: SampledGraph, order: Sequence[str]) -> Iterator[ImpliedIndependence]:
+    problem, positions, joined = graph.problem, graph.positions, set()
     for place, name in enumerate(order):
         earlier = order[:place]
         blanket = graph.blanket(name, earlier, ())
         usual = _in_order(blanket, order)
         for other in earlier:
             if other not in blanket and graph.separates(name, other, usual):
-                yield ImpliedIndependence((position,), name, other, usual)
+                yield ImpliedIndependence(positions, name, other, usual)
             elif (given := _separator(graph, name, other, order)) is not None:
-                yield ImpliedIndependence((position,), name, other, given)
+                yield ImpliedIndependence(positions, name, other, given)
             else:
                 joined.add((other, name))
     for edge, label in sorted(problem.graph.labels.items()):
         if edge not in joined or any(name not in order for context in label for name, _ in context):
             continue
         for context in label:
-            narrowed = SampledGraph(problem, [position], context)
+            narrowed = SampledGraph(problem, positions, context)
             usable = [name for name in order if name in narrowed.measured]
             if (given := _separator(narrowed, edge[1], edge[0], usable)) is not None:
-                yield ImpliedIndependence((position,), edge[1], edge[0], given, context)
+                yield ImpliedIndependence(positions, edge[1], edge[0], given, context)
 
 
-def between(
-    problem: Problem, positions: tuple[int, int], order: Sequence[str]
-) -> Iterator[ImpliedIndependence]:
+def _between(graph: SampledGraph, order: Sequence[str]) -> Iterator[ImpliedIndependence]:
     """Each shared variable alone, or given the designs; and given its neighbours among those before it."""
-    graph = SampledGraph(problem, positions)
-    order = _design_first(graph, order)
-    designed = _designed(graph)
+    symbol, source = graph.problem.missingness.symbol, DesignNode.SOURCE
+    designed = _in_order({symbol(name) for term in graph.terms for name in term.actions + term.given}, order)
     for place, name in enumerate(order):
         if name in designed:
             continue
-        plainest = [(), _in_order(designed, order)]
-        options = [
-            next((given for given in plainest if graph.separates(name, DesignNode.SOURCE, given)), None)
-        ]
-        nearest = _in_order(graph.blanket(name, [DesignNode.SOURCE, *order[:place]], ()), order)
-        is_shared = graph.separates(name, DesignNode.SOURCE, nearest)
-        options.append(nearest if is_shared else _separator(graph, name, DesignNode.SOURCE, order))
-        for given in dict.fromkeys(options):
+        plainest = next((given for given in ((), designed) if graph.separates(name, source, given)), None)
+        nearest = _in_order(graph.blanket(name, [source, *order[:place]], ()), order)
+        fullest = (
+            nearest if graph.separates(name, source, nearest) else _separator(graph, name, source, order)
+        )
+        for given in dict.fromkeys([plainest, fullest]):
             if given is not None:
-                yield ImpliedIndependence(positions, name, DesignNode.SOURCE, given)
+                yield ImpliedIndependence(graph.positions, name, source, given)
 
 
 def _separator(
@@ -108,17 +107,6 @@ def _separator(
         if graph.separates(name, other, given):
             return given
     return None
-
-
-def _designed(graph: SampledGraph) -> set[str]:
-    symbol = graph.problem.missingness.symbol
-    return {symbol(name) for term in graph.terms for name in term.actions + term.given} & graph.measured
-
-
-def _design_first(graph: SampledGraph, order: Sequence[str]) -> list[str]:
-    """What was assigned in every one of the sources has no causes there."""
-    assigned = set.intersection(*[set(term.actions) for term in graph.terms])
-    return sorted((name for name in order if name in graph.measured), key=lambda name: name not in assigned)
 
 
 def _in_order(names: Collection[Hashable], order: Sequence[str]) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.plans.draws import degrees_of_freedom
-from dosearch_bridge._graph_testing.sampled_graph import DesignNode, variables_of
+from dosearch_bridge._graph_testing.sampled_graph import DesignNode
 from dosearch_bridge._messages import message_of
 from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge._tables.tensor import Array
@@ -45,28 +44,27 @@ class Feature(NamedTuple):
 
 
 class Sample:
-    """The variables that these sources share.
+    """The rows of these sources, stacked. It raises if they cannot be read at all.
 
-    After `read`, `unread` says what is wrong with each that cannot be used, and `thinned` lists the sources
-    of which only some rows were kept.
+    `unread` says what is wrong with each of the `names` that cannot be used, and `thinned` lists the sources
+    of which only some rows were kept. `is_first` marks the rows of the first source.
     """
 
-    def __init__(self, problem: Problem, sources: Mapping[int, SourceColumns], options: Options) -> None:
+    def __init__(
+        self, problem: Problem, sources: Mapping[int, SourceColumns], options: Options, names: set[str]
+    ) -> None:
         self.problem, self.sources, self.options = problem, sources, options
         self.unread: dict[str, str] = {}
         self.thinned: list[SourceColumns] = []
-        self.names = set.intersection(*[variables_of(source.term, problem) for source in sources.values()])
-
-    def read(self) -> None:
         try:
-            dataset = self._read(self.names)
+            dataset = self._read(names)
         except DosearchError:
-            for name in sorted(self.names):
+            for name in sorted(names):
                 try:
                     self._read([name])
                 except DosearchError as error:
                     self.unread[name] = message_of(error)
-            dataset = self._read(self.names - self.unread.keys())
+            dataset = self._read(names - self.unread.keys())
         rng, kept = np.random.default_rng(self.options.fit_seed), dict(dataset.rows)
         for position, rows in dataset.rows.items():
             if not dataset.continuous and len(cells := rows.collapsed()) * FOLDS < min(len(rows), MOST_ROWS):
@@ -75,27 +73,12 @@ class Sample:
                 kept[position] = rows.take(np.sort(rng.permutation(len(rows))[:MOST_ROWS]))
                 self.thinned.append(self.sources[position])
         self.dataset = replace(dataset, rows=kept).in_folds(FOLDS, (), rng)
-
-    @cached_property
-    def mass(self) -> Array:
-        return np.concatenate([rows.mass for rows in self.dataset.rows.values()])
-
-    @cached_property
-    def sizes(self) -> Array:
-        return np.concatenate([rows.sizes for rows in self.dataset.rows.values()])
-
-    @cached_property
-    def folds(self) -> Array:
-        return np.concatenate([np.asarray(rows.folds) for rows in self.dataset.rows.values()])
-
-    @cached_property
-    def is_first(self) -> Array:
-        """Whether each row is of the first source."""
-        return np.arange(len(self.mass)) < len(next(iter(self.dataset.rows.values())))
-
-    @cached_property
-    def is_sampled(self) -> Array:
-        return np.concatenate([np.full(len(rows), not rows.exact) for rows in self.dataset.rows.values()])
+        every = list(self.dataset.rows.values())
+        self.mass = np.concatenate([rows.mass for rows in every])
+        self.sizes = np.concatenate([rows.sizes for rows in every])
+        self.folds = np.concatenate([np.asarray(rows.folds) for rows in every])
+        self.is_sampled = np.concatenate([np.full(len(rows), not rows.exact) for rows in every])
+        self.is_first = np.arange(len(self.mass)) < len(every[0])
 
     def column(self, name: str) -> Array:
         return np.concatenate([rows.columns[name] for rows in self.dataset.rows.values()])

@@ -8,7 +8,7 @@ which source a row came from, and points to whatever may differ between them (Pe
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable
 from enum import Enum
 
 from dosearch_bridge._graph_algorithms import hidden_cause_edges
@@ -27,12 +27,14 @@ class DesignNode(Enum):
 class SampledGraph:
     """For the inputs at one or two `positions`, in the rows where the `context` holds.
 
-    `measured` holds the variables that vary in each of these sources, and `held` the nodes that every row
-    is conditioned on.
+    `measured` holds the variables that vary in each of these sources, `assigned` those that each randomised,
+    and `held` the nodes that every row is conditioned on.
     """
 
-    def __init__(self, problem: Problem, positions: Sequence[int], context: Context = ()) -> None:
-        self.problem, self.terms = problem, [problem.data[position] for position in positions]
+    def __init__(self, problem: Problem, positions: tuple[int, ...], context: Context = ()) -> None:
+        self.problem, self.positions = problem, positions
+        self.terms = [problem.data[position] for position in positions]
+        self.assigned = set.intersection(*[set(term.actions) for term in self.terms])
         self._parents: dict[Hashable, set[Hashable]] = defaultdict(set)
         self._children: dict[Hashable, set[Hashable]] = defaultdict(set)
         self.held: set[Hashable] = {DesignNode.SAMPLED}
@@ -96,10 +98,9 @@ class SampledGraph:
 
     def _add_causes(self, fixed: set[tuple[str, int]]) -> None:
         graph = self.problem.graph
-        always_set = set.intersection(*[set(term.actions) for term in self.terms])
         vanished = {edge for edge, label in graph.labels.items() if any(fixed.issuperset(c) for c in label)}
         for tail, head in [*(graph.directed - vanished), *hidden_cause_edges(graph.bidirected)]:
-            if head not in always_set:
+            if head not in self.assigned:
                 self._link(tail, head)
 
     def _add_designs(self) -> None:
@@ -110,12 +111,10 @@ class SampledGraph:
             for action in term.actions:
                 self._link(DesignNode.ALLOCATION, action)
             # P(Y | do(X), Z) says nothing of how X and Z are distributed, singly or together.
-            if fixed := [
-                v for v in term.given if v not in problem.domain_nodes and v not in dict(term.values)
-            ]:
+            if fixed := set(term.given).difference(problem.domain_nodes, dict(term.values)):
                 for name in (*fixed, *term.actions):
                     self._link(problem.missingness.symbol(name), DesignNode.SAMPLED)
-                for name in problem.proxies.keys() & set(fixed):
+                for name in problem.proxies.keys() & fixed:
                     self._link(problem.proxies[name][1], DesignNode.SAMPLED)
 
     def _add_populations_and_selection(self, context: Context) -> None:

@@ -49,8 +49,7 @@ class SharedFormula:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        assert self.answer.expression is not None
-        read = variables_by_source(self.answer.expression, self.answer.problem).values()
+        read = variables_by_source(require_expression(self.answer), self.answer.problem).values()
         return tuple(sorted(set(self.quantity.variables).union(*read)))
 
     def holds_in(self, problem: Problem, original: Problem) -> bool:
@@ -138,21 +137,17 @@ def _compare(
 ) -> TestFinding:
     """Rows that serve both sides move them together, so adding their variances errs on the safe side."""
     quantity, outcome = shared.quantity, shared.name
-    sides = [
-        Factor(shared.positions[0], quantity),
-        renumbered(require_expression(shared.answer), shared.reads),
-    ]
+    formula = renumbered(require_expression(shared.answer), shared.reads)
+    sides = [Factor(shared.positions[0], quantity), formula]
     needed = [variables_by_source(side, problem) for side in sides]
     together = {i: needed[0].get(i, set()) | needed[1].get(i, set()) for i in {*needed[0], *needed[1]}}
-    both = read_dataset(
-        problem, sources, together, options.continuous or (), options.discrete(problem), options.levels
-    )
+    kinds = options.continuous or (), options.discrete(problem)
+    both = read_dataset(problem, sources, together, *kinds, options.levels)
     if continuous := both.continuous.intersection(open_variables(quantity, problem)) - {outcome}:
         raise EstimationError(f"Its formula would have to be compared along all of {listed(continuous)}.")
     # Every value of an action is wanted, as of a condition.
-    target = ordinary_target(
-        replace(quantity, actions=(), given=quantity.actions + quantity.given), both, Wanted()
-    )
+    conditional = replace(quantity, actions=(), given=quantity.actions + quantity.given)
+    target = ordinary_target(conditional, both, Wanted())
     scenarios, is_share = target.scenarios(both), outcome not in both.continuous
     points, scaled, variance = [], [], np.zeros((len(scenarios), target.cells))
     freedom = float(DRAWS - 1)
@@ -167,15 +162,14 @@ def _compare(
         if plan.obstacle is not None and not isinstance(plan.obstacle, PositivityError):
             raise plan.obstacle
         found = plan.distribution() if is_share else plan.means
-        points.append(found.values[0])
-        values = np.arcsin(np.sqrt(found.values.clip(0, 1))) if is_share else found.values
-        scaled.append(values[0])
+        points.append(found.point)
+        if is_share:
+            found = found.apply(lambda shares: np.arcsin(np.sqrt(shares.clip(0, 1))))
+        scaled.append(found.point)
         units = strata[position][0][:, None] if position in strata else np.inf
         floor = least_variance / np.maximum(units, 1)
-        variance += np.where(units < FEWEST_UNITS, np.nan, np.maximum(values[1:].var(0, ddof=1), floor))
-        freedom = min(
-            freedom, found.freedom or freedom, *[each.degrees_of_freedom for each in dataset.designs]
-        )
+        variance += np.where(units < FEWEST_UNITS, np.nan, np.maximum(found.error**2, floor))
+        freedom = min(freedom, found.freedom or freedom, *[d.degrees_of_freedom for d in dataset.designs])
     # The constant lets two exact tables differ by rounding.
     errors = np.sqrt(variance + (1e-12 if is_share else 1e-24))
     distance = np.abs(scaled[0] - scaled[1]) / errors

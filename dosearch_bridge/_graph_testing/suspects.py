@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
-from dosearch_bridge._estimation.formula.supergraph import with_edges, with_graph
 from dosearch_bridge._graph_testing.battery import Claim, Outcome
 from dosearch_bridge._graph_testing.implications import ImpliedIndependence
 from dosearch_bridge._graph_testing.sampled_graph import SampledGraph
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
-from dosearch_bridge.model.graph import Edge
 from dosearch_bridge.model.names import quote
 
 NEW_POPULATION = "(another population)"
@@ -27,11 +25,12 @@ CLEARS_AN_EDGE = 0.05
 
 
 class Change(NamedTuple):
-    """`ends` are the variables that it is about."""
+    """New values for some fields of the graph, and of the problem. `ends` are the variables it is about."""
 
     text: str
     ends: frozenset[str]
-    make: Callable[[], Problem]
+    of_graph: Mapping[str, Any]
+    of_problem: Mapping[str, Any] = {}
 
 
 class Suspect(NamedTuple):
@@ -50,41 +49,39 @@ def suspects(
     deadline: float,
 ) -> Iterator[Suspect | None]:
     """The plainest first. None at the end says that time ran out."""
-    own_tests: dict[frozenset[str], list[int]] = {}
-    for place, claim in enumerate(failed):
-        own_tests.setdefault(frozenset(_ends(claim)), []).append(place)
-    clearing: dict[frozenset[str], list[Claim]] = {}
-    for claim, finding, _ in passed:
-        if len(claim.positions) == 1 and finding.p_value > CLEARS_AN_EDGE:
-            clearing.setdefault(frozenset(_ends(claim)), []).append(claim)
-    for count, (text, ends, make) in enumerate(_changes(problem, failed, names)):
+    clearing = [
+        claim for claim, found, _ in passed if len(claim.positions) == 1 and found.p_value > CLEARS_AN_EDGE
+    ]
+    failed_at, clearing_at = _places_by_ends(failed), _places_by_ends(clearing)
+    for count, (text, ends, of_graph, of_problem) in enumerate(_changes(problem, failed, names)):
         if count and time.monotonic() > deadline:
             yield None
             return
-        with contextlib.suppress(InputError):  # The change makes a cycle, or breaks a node's role.
-            changed = _Changed(make(), problem)
-            cleared = {claim.positions[0] for claim in clearing.get(ends, ()) if not changed.implies(claim)}
-            places = {*range(min(len(failed), MOST_EXAMINED)), *own_tests.get(ends, ())}
-            explains = frozenset(
-                place
-                for place in places
-                if cleared.isdisjoint(failed[place].positions) and not changed.implies(failed[place])
-            )
-            if explains:
-                yield Suspect(text, changed.problem, explains)
+        try:
+            changed = replace(problem, graph=replace(problem.graph, **of_graph), **of_problem)
+        except InputError:  # The change makes a cycle, or breaks a node's role.
+            continue
+        implies = partial(_implies, cache(partial(SampledGraph, changed)), changed, problem)
+        cleared = {clearing[i].positions[0] for i in clearing_at[ends] if not implies(clearing[i])}
+        places = {*range(min(len(failed), MOST_EXAMINED)), *failed_at[ends]}
+        explains = [i for i in places if cleared.isdisjoint(failed[i].positions) and not implies(failed[i])]
+        if explains:
+            yield Suspect(text, changed, frozenset(explains))
 
 
-class _Changed:
-    def __init__(self, problem: Problem, original: Problem) -> None:
-        self.problem, self._original = problem, original
-        self._graphs: dict[object, SampledGraph] = {}
+def _implies(
+    graph_of: Callable[..., SampledGraph], changed: Problem, original: Problem, claim: Claim
+) -> bool:
+    if isinstance(claim, ImpliedIndependence):
+        return graph_of(claim.positions, claim.context).separates(claim.name, claim.other, claim.given)
+    return claim.holds_in(changed, original)
 
-    def implies(self, claim: Claim) -> bool:
-        if not isinstance(claim, ImpliedIndependence):
-            return claim.holds_in(self.problem, self._original)
-        if (key := (claim.positions, claim.context)) not in self._graphs:
-            self._graphs[key] = SampledGraph(self.problem, *key)
-        return self._graphs[key].separates(claim.name, claim.other, claim.given)
+
+def _places_by_ends(claims: Sequence[Claim]) -> defaultdict[frozenset[str], list[int]]:
+    places = defaultdict(list)
+    for place, claim in enumerate(claims):
+        places[frozenset(_ends(claim))].append(place)
+    return places
 
 
 def _ends(claim: Claim) -> tuple[str, ...]:
@@ -99,7 +96,7 @@ def _changes(problem: Problem, failed: Sequence[Claim], names: Mapping[int, str]
         for pair in pairs:
             if len(ends := frozenset(pair)) == 2 and ends not in seen:
                 seen.add(ends)
-                yield from (Change(text, ends, make) for text, make in _edges(problem, pair[0], pair[1]))
+                yield from _of_edges(problem, pair[0], pair[1])
 
     clearest = failed[:MOST_EXAMINED]
     yield from between([_ends(claim)[::-1] for claim in clearest])
@@ -114,59 +111,38 @@ def _changes(problem: Problem, failed: Sequence[Claim], names: Mapping[int, str]
     yield from between(sorted(every, key=lambda pair: -len(involved.intersection(pair))))
 
 
-def _edges(problem: Problem, a: str, b: str) -> Iterator[tuple[str, Callable[[], Problem]]]:
-    graph = problem.graph
-    for edge in ((a, b), (b, a)):
-        text = f"{quote(edge[0])} -> {quote(edge[1])}"
-        if edge[::-1] in graph.directed:
-            yield f"{text}, and not the reverse", partial(_reversed, problem, edge[::-1])
-        elif edge not in graph.directed:
-            yield text, partial(with_edges, problem, [edge])
-        elif edge in graph.labels:
-            labels = {other: label for other, label in graph.labels.items() if other != edge}
-            yield f"{text} in every context", partial(_with_labels, problem, labels)
-    a, b = sorted((a, b))
+def _of_edges(problem: Problem, a: str, b: str) -> Iterator[Change]:
+    graph, ends = problem.graph, frozenset([a, b])
+    for tail, head in (a, b), (b, a):
+        text = f"{quote(tail)} -> {quote(head)}"
+        if (tail, head) not in graph.directed:
+            if (head, tail) in graph.directed:
+                text += ", and not the reverse"
+            yield Change(text, ends, {"directed": graph.directed - {(head, tail)} | {(tail, head)}})
+        elif (tail, head) in graph.labels:
+            labels = {edge: label for edge, label in graph.labels.items() if edge != (tail, head)}
+            contexts = tuple(sorted(problem.context_variables))
+            yield Change(f"{text} in every context", ends, {"labels": labels}, {"con_vars": contexts})
+    a, b = sorted(ends)
     if (a, b) not in graph.bidirected:
-        yield (
-            f"{quote(a)} <-> {quote(b)}",
-            partial(with_graph, problem, bidirected={*graph.bidirected, (a, b)}),
-        )
+        yield Change(f"{quote(a)} <-> {quote(b)}", ends, {"bidirected": graph.bidirected | {(a, b)}})
 
 
 def _of_designs(problem: Problem, failed: Sequence[Claim], names: Mapping[int, str]) -> Iterator[Change]:
+    data, transport = problem.data, problem.transportability
     for claim in failed:
-        terms = {position: problem.data[position] for position in claim.positions}
-        populations = {frozenset(t.given).intersection(problem.transportability) for t in terms.values()}
-        for position, term in terms.items():
+        populations = {frozenset(data[i].given).intersection(transport) for i in claim.positions}
+        for i in claim.positions:
+            before, term, after = data[:i], data[i], data[i + 1 :]
             if term.actions:
-                text = f"{names[position]} was not randomised"
-                yield Change(text, frozenset(), partial(_not_randomised, problem, position))
-            if len(terms) > len(populations):
-                text = f"{names[position]} is of a population that differs in {quote(claim.name)}"
+                observed = replace(term, actions=(), given=term.actions + term.given)
+                text = f"{names[i]} was not randomised"
+                yield Change(text, frozenset(), {}, {"data": (*before, observed, *after)})
+            if len(claim.positions) > len(populations):
+                moved = replace(term, given=(*term.given, NEW_POPULATION))
                 yield Change(
-                    text, frozenset([claim.name]), partial(_from_elsewhere, problem, position, claim.name)
+                    f"{names[i]} is of a population that differs in {quote(claim.name)}",
+                    frozenset([claim.name]),
+                    {"directed": problem.graph.directed | {(NEW_POPULATION, claim.name)}},
+                    {"data": (*before, moved, *after), "transportability": (*transport, NEW_POPULATION)},
                 )
-
-
-def _reversed(problem: Problem, edge: Edge) -> Problem:
-    return with_graph(problem, directed=(problem.graph.directed - {edge}) | {edge[::-1]})
-
-
-def _with_labels(problem: Problem, labels: Mapping[tuple[str, str], object]) -> Problem:
-    return with_graph(replace(problem, con_vars=tuple(sorted(problem.context_variables))), labels=labels)
-
-
-def _not_randomised(problem: Problem, position: int) -> Problem:
-    term, data = problem.data[position], list(problem.data)
-    data[position] = replace(term, actions=(), given=term.actions + term.given)
-    return replace(problem, data=tuple(data))
-
-
-def _from_elsewhere(problem: Problem, position: int, name: str) -> Problem:
-    data = list(problem.data)
-    data[position] = replace(data[position], given=(*data[position].given, NEW_POPULATION))
-    return replace(
-        with_edges(problem, [(NEW_POPULATION, name)]),
-        data=tuple(data),
-        transportability=(*problem.transportability, NEW_POPULATION),
-    )
