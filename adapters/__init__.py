@@ -8,14 +8,18 @@ from dosearch_bridge._lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from dosearch_bridge._graph_formats.objects.dowhy import from_dowhy
-    from dosearch_bridge._graph_formats.objects.networkx import from_networkx
-    from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
-    from dosearch_bridge._graph_formats.objects.y0 import from_y0
+    from dosearch_bridge._graph_formats.objects.networkx import from_networkx, from_pgmpy, from_y0
     from dosearch_bridge._graph_formats.text.dagitty import from_dagitty
     from dosearch_bridge._graph_formats.text.dot import from_dot
     from dosearch_bridge._graph_formats.text.gml import from_gml
-    from dosearch_bridge._graph_formats.text.r_dosearch import to_dosearch
-    from dosearch_bridge._graph_formats.writers import to_dagitty, to_dot, to_gml, to_networkx, to_pgmpy
+    from dosearch_bridge._graph_formats.writers import (
+        to_dagitty,
+        to_dosearch,
+        to_dot,
+        to_gml,
+        to_networkx,
+        to_pgmpy,
+    )
     from dosearch_bridge.adapters._pgmpy_identifier import PgmpyIdentifier
 
 __all__ = [
@@ -59,22 +63,10 @@ def _import_home(name: str) -> ModuleType:
             from dosearch_bridge._graph_formats.objects import dowhy as dowhy_graphs
 
             return dowhy_graphs
-        case "from_networkx":
+        case "from_networkx" | "from_pgmpy" | "from_y0":
             from dosearch_bridge._graph_formats.objects import networkx
 
             return networkx
-        case "from_pgmpy":
-            from dosearch_bridge._graph_formats.objects import pgmpy
-
-            return pgmpy
-        case "from_y0":
-            from dosearch_bridge._graph_formats.objects import y0
-
-            return y0
-        case "to_dosearch":
-            from dosearch_bridge._graph_formats.text import r_dosearch
-
-            return r_dosearch
         case _:
             from dosearch_bridge._graph_formats import writers
 

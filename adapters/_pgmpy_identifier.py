@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge._api import dosearch
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
+from dosearch_bridge._graph_formats.objects.networkx import from_pgmpy
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.errors import InputError

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats import partly_directed
-from dosearch_bridge._graph_formats.partly_directed import POINTER, PartlyDirected
+from dosearch_bridge._graph_formats.partly_directed import POINTER, OpenEdge, PartlyDirected
 from dosearch_bridge._graph_formats.slips import warn_of_lookalikes
 from dosearch_bridge._input_warnings import warn
+from dosearch_bridge._limits import MAX_EDGES, MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import ROLES, Edge
-from dosearch_bridge.model.names import closest, quote
+from dosearch_bridge.model.names import check_name, closest, quote
+
+if TYPE_CHECKING:
+    from lark import Token
 
 Attributes = Mapping[str, object]
-Where = TypeVar("Where")
+MarkedEdge = tuple[Hashable, str, Hashable, Attributes]  # a tail, a mark such as "->", a head
 
+KEYWORDS = ("node", "edge", "graph")  # of DOT, and so of dagitty
 MARKS = {role: role for role in ROLES} | {"unobserved": "latent", "hidden": "latent"}
 PGMPY_ROLES = {
     "latent": "latents",
@@ -38,105 +43,113 @@ _FLAGS: dict[str, bool | None] = {
 }
 # Graphviz's `dir`: whether the tail and the head carry a mark.
 _DIRECTIONS = {"forward": (False, True), "back": (True, False), "both": (True, True), "none": (False, False)}
-_DRAWN = {("", ">"): "->", (">", ""): "<-", (">", ">"): "<->", ("", ""): "--"}
-_DRAWN |= {("@", ">"): "@->", (">", "@"): "<-@", ("@", ""): "@--", ("", "@"): "--@", ("@", "@"): "@-@"}
+# The edge mark with these ends: "" for a plain end, ">" for an arrowhead and "@" for a circle.
+MARK_BETWEEN = {("", ">"): "->", (">", ""): "<-", (">", ">"): "<->", ("", ""): "--", ("@", "@"): "@-@"}
+MARK_BETWEEN |= {("@", ">"): "@->", (">", "@"): "<-@", ("@", ""): "@--", ("", "@"): "--@"}
 _TYPES = {"bidirected": "<->", "<->": "<->", "<>": "<->", "undirected": "--", "--": "--", "circle": "@->"}
 _TYPES |= {"o->": "@->", "o>": "@->", "<-o": "<-@", "<o": "<-@", "o-o": "@-@", "oo": "@-@", "<-": "<-"}
 _TYPES |= {"o--": "@--", "o-": "@--", "--o": "--@", "-o": "--@", "---": "--", "<--": "<-"}
-_TYPES |= {mark: mark for mark in _DRAWN.values() if "@" in mark}
+_TYPES |= {mark: mark for mark in MARK_BETWEEN.values() if "@" in mark}
 
 
-class GraphBuilder(Generic[Where]):
-    """Collects nodes and edges with their attributes.
+class Drawing:
+    """Nodes and edges as a source states them, with their attributes. Every reader fills one.
 
-    `place` is whatever the reader needs to point at a node or an edge: `locate(place, cause)` makes the
-    error. `y_sign` is -1 for a format whose y grows upward.
+    In a text, a `place` is the token that an error points at. `y_sign` is -1 where y grows upward.
     """
 
-    def __init__(self, locate: Callable[[Where | None, str], InputError], y_sign: int = -1) -> None:
-        self._locate, self._y_sign = locate, y_sign
-        self._nodes: list[str] = []
-        self._roles: dict[str, list[str]] = {role: [] for role in ROLES}
-        self._positions: dict[str, tuple[float, float]] = {}
-        self._directed: list[Edge] = []
-        self._bidirected: list[Edge] = []
-        self._halves: dict[Edge, Where | None] = {}
-        self._open_edges: list[tuple[str, str, str, Where | None]] = []
-        self._labels_of_numbers: dict[str, str] = {}
-        self._warnings = 0
+    def __init__(self, y_sign: int = -1) -> None:
+        self.nodes: dict[str, dict[str, object]] = {}
+        self.places: dict[str, Token | None] = {}
+        self.edges: list[tuple[str, str, str, Attributes, Token | None]] = []
+        self._y_sign, self._warnings = y_sign, 0
 
-    def add_node(self, name: str, attributes: Attributes, place: Where | None = None) -> None:
-        self._nodes.append(name)
-        if name.isdecimal() and (label := label_of(name, attributes)):
-            self._labels_of_numbers[name] = label
-        for key, value in attributes.items():
-            if key == "pos":
-                if position := _position(value):
-                    x, y = position
-                    self._positions[name] = (x, y * self._y_sign + 0.0)  # Adding 0 turns -0.0 into 0.0.
-            else:
-                for role in self._roles_from(name, key, value, place):
-                    self._roles[role].append(name)
+    def error(self, place: Token | None, cause: str) -> InputError:
+        return InputError(f"graph: {cause}")
 
-    def add_edge(
-        self, tail: str, mark: str, head: str, attributes: Attributes, place: Where | None = None
-    ) -> None:
+    def add_node(self, name: str, attributes: Attributes, place: Token | None = None) -> None:
+        """A node that is there already gains the attributes."""
+        if name not in self.nodes:
+            try:
+                self.nodes[check_name(name)] = {}
+            except InputError as error:
+                raise self.error(place, str(error)) from None
+            check_limit(len(self.nodes), MAX_VARIABLES, "variables")
         if attributes:
-            mark = self._mark_from(tail, mark, head, attributes, place)
-            if _word(attributes.get("description")) == "u" and mark in ("->", "<-"):
-                self._halves[(tail, head) if mark == "->" else (head, tail)] = place
-                return
-        if mark == "->":
-            self._directed.append((tail, head))
-        elif mark == "<-":
-            self._directed.append((head, tail))
-        elif mark == "<->":
-            self._bidirected.append((tail, head))
-        else:
-            self._open_edges.append((tail, mark, head, place))
+            self.nodes[name].update(attributes)
+            self.places[name] = place
 
-    def build(self, kind: str = "") -> Graph:
+    def join(
+        self, tails: Collection[str], mark: str, heads: Collection[str], attributes: Attributes, place: Token
+    ) -> None:
+        """An edge from each tail to each head."""
+        check_limit(len(self.edges) + len(tails) * len(heads), MAX_EDGES, "edges")
+        self.edges += [(tail, mark, head, attributes, place) for tail in tails for head in heads]
+
+    def graph(self, kind: str = "") -> Graph:
         """`kind` is "pdag", "mag" or "pag" where the source says that it is one."""
-        if self._open_edges and not partly_directed.is_allowed():
-            self._refuse_open_edges()
-        for (tail, head), place in self._halves.items():
-            if (head, tail) not in self._halves:
-                raise self._locate(
+        directed, bidirected, open_edges = self._edges_by_mark()
+        roles: dict[str, list[str]] = {role: [] for role in ROLES}
+        positions = {}
+        for name, attributes in self.nodes.items():
+            for key, value in attributes.items():
+                if key != "pos":
+                    for role in self._roles_from(name, key, value, self.places.get(name)):
+                        roles[role].append(name)
+                elif position := _position(value, self._y_sign):
+                    positions[name] = position
+        graph = Graph(
+            nodes=self.nodes,
+            directed=directed,
+            bidirected=bidirected,
+            labels=None,
+            positions=positions,
+            **roles,
+        )
+        warn_of_lookalikes(graph)
+        if open_edges or (kind in ("mag", "pag") and partly_directed.is_allowed()):
+            return PartlyDirected(open_edges=open_edges, kind=kind, **vars(graph))
+        return graph
+
+    def _edges_by_mark(self) -> tuple[list[Edge], list[Edge], list[OpenEdge]]:
+        """The directed edges, the bidirected ones, and those whose direction is open."""
+        directed, bidirected, open_edges = [], [], []
+        halves: dict[Edge, Token | None] = {}
+        for tail, mark, head, attributes, place in self.edges:
+            if attributes:
+                mark = self._mark_from(tail, mark, head, attributes, place)
+            if mark == "<-":
+                tail, mark, head = head, "->", tail
+            if mark == "->" and attributes and _word(attributes.get("description")) == "u":
+                halves[tail, head] = place
+            elif mark == "->":
+                directed.append((tail, head))
+            elif mark == "<->":
+                bidirected.append((tail, head))
+            elif partly_directed.is_allowed():
+                open_edges.append((tail, mark, head))
+            else:
+                raise self.error(place, open_edge_refusal(self._shown(tail), mark, self._shown(head)))
+        for (tail, head), place in halves.items():
+            if (head, tail) not in halves:
+                raise self.error(
                     place,
                     f'{quote(tail)} -> {quote(head)} has description="U", but the opposite edge that '
                     "completes a hidden common cause is missing.",
                 )
-        graph = Graph(
-            nodes=self._nodes,
-            directed=self._directed,
-            bidirected=[*self._bidirected, *self._halves],
-            labels=None,
-            positions=self._positions,
-            **self._roles,
-        )
-        warn_of_lookalikes(graph)
-        if self._open_edges or (kind in ("mag", "pag") and partly_directed.is_allowed()):
-            open_edges = [(tail, mark, head) for tail, mark, head, _ in self._open_edges]
-            return PartlyDirected(open_edges=open_edges, kind=kind, **vars(graph))
-        return graph
+        return directed, [*bidirected, *halves], open_edges
 
-    def _refuse_open_edges(self) -> None:
-        """Every reader hands its undirected and circle edges on, and only here are they refused."""
-        tail, mark, head, place = self._open_edges[0]
-        tail, head = (self._labels_of_numbers.get(end, end) for end in (tail, head))
-        kind = "circle" if "@" in mark else "undirected"
-        raise self._locate(
-            place,
-            f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
-            f"Use -> for a cause, or <-> for a hidden common cause. With the edge as it is, {POINTER}",
-        )
+    def _shown(self, name: str) -> str:
+        """Its reader knows a numbered node by its label."""
+        label = label_of(name, self.nodes[name].get("label")) if name.isdecimal() else None
+        return label or name
 
-    def _warn(self, place: Where | None, cause: str) -> None:
+    def _warn(self, place: Token | None, cause: str) -> None:
         self._warnings += 1
         if self._warnings <= _MOST_WARNINGS:
-            warn(str(self._locate(place, cause)))
+            warn(str(self.error(place, cause)))
 
-    def _roles_from(self, name: str, key: str, value: object, place: Where | None) -> list[str]:
+    def _roles_from(self, name: str, key: str, value: object, place: Token | None) -> list[str]:
         if key in MARKS:
             return [MARKS[key]] if self._flag(quote(name), key, value, place) else []
         if key == "observed":
@@ -151,14 +164,14 @@ class GraphBuilder(Generic[Where]):
             )
         return []
 
-    def _flag(self, owner: str, key: str, value: object, place: Where | None) -> bool | None:
+    def _flag(self, owner: str, key: str, value: object, place: Token | None) -> bool | None:
         if value is True:
             return True
         if _word(value) not in _FLAGS:
-            raise self._locate(place, f"{owner} has {key}={value!r}, which is neither true nor false.")
+            raise self.error(place, f"{owner} has {key}={value!r}, which is neither true nor false.")
         return _FLAGS[_word(value)]
 
-    def _mark_from(self, tail: str, mark: str, head: str, attributes: Attributes, place: Where | None) -> str:
+    def _mark_from(self, tail: str, mark: str, head: str, attributes: Attributes, place: Token | None) -> str:
         edge = f"{quote(tail)} {mark} {quote(head)}"
         for key in attributes:
             if key in MARKS:
@@ -178,18 +191,37 @@ class GraphBuilder(Generic[Where]):
                 return mark
             direction = "forward"
         if direction not in _DIRECTIONS:
-            raise self._locate(place, f"{edge} has dir={direction!r}. It can be {', '.join(_DIRECTIONS)}.")
+            raise self.error(place, f"{edge} has dir={direction!r}. It can be {', '.join(_DIRECTIONS)}.")
         if mark != "->" and mark != "--" and direction != "both":
-            raise self._locate(place, f"{edge} has dir={direction!r}, which leaves its direction unclear.")
+            raise self.error(place, f"{edge} has dir={direction!r}, which leaves its direction unclear.")
         at_tail, at_head = _DIRECTIONS[direction]
-        return mark_between(
-            _end(at_tail, attributes.get("arrowtail")), _end(at_head, attributes.get("arrowhead"))
+        tail_end, head_end = (
+            _end(at_tail, attributes.get("arrowtail")),
+            _end(at_head, attributes.get("arrowhead")),
         )
+        return MARK_BETWEEN[tail_end, head_end]
 
 
-def mark_between(at_tail: str, at_head: str) -> str:
-    """The edge mark with these ends: "" for a plain end, ">" for an arrowhead and "@" for a circle."""
-    return _DRAWN[at_tail, at_head]
+def drawing_of(nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[MarkedEdge]) -> Drawing:
+    """From the nodes and edges of another library's graph. Each end of an edge is among the nodes."""
+    drawing = Drawing()
+    owners: dict[str, Hashable] = {}
+    for node, attributes in nodes:
+        name = str(node)
+        if owners.setdefault(name, node) != node:
+            raise InputError(f"The nodes {owners[name]!r} and {node!r} would both be called {name!r}.")
+        drawing.nodes.setdefault(name, {}).update(attributes)
+    names = {node: name for name, node in owners.items()}
+    drawing.edges += [(names[a], mark, names[b], attributes, None) for a, mark, b, attributes in edges]
+    return drawing
+
+
+def open_edge_refusal(tail: str, mark: str, head: str) -> str:
+    kind = "circle" if "@" in mark else "undirected"
+    return (
+        f"the {kind} edge {quote(tail)} {mark} {quote(head)} leaves the causal direction open. "
+        f"Use -> for a cause, or <-> for a hidden common cause. With the edge as it is, {POINTER}"
+    )
 
 
 def ancestral_refusal(kind: str) -> str:
@@ -197,9 +229,8 @@ def ancestral_refusal(kind: str) -> str:
     return f"{cause} {POINTER}"
 
 
-def label_of(name: str, attributes: Attributes) -> str | None:
+def label_of(name: str, label: object) -> str | None:
     """The node's label, if it could be another name for the variable."""
-    label = attributes.get("label")
     if not isinstance(label, str) or _word(label) == _DOWHY_LABEL.lower():
         return None
     label = label.strip()
@@ -208,17 +239,6 @@ def label_of(name: str, attributes: Attributes) -> str | None:
 
 def is_flag(value: object) -> bool:
     return _FLAGS.get(_word(value)) is not None
-
-
-def marks_of(graph: Graph, name: str) -> list[str]:
-    """A node's roles, for the writers."""
-    return [role for role in ROLES if name in getattr(graph, role)]
-
-
-def refuse_labels(graph: Graph, target: str) -> None:
-    if graph.labels:
-        tail, head = min(graph.labels)
-        raise InputError(f"{target} cannot hold the label on the edge {quote(tail)} -> {quote(head)}.")
 
 
 def _end(is_marked: bool, shape: object) -> str:
@@ -245,14 +265,15 @@ def _misspelt_mark(key: str) -> str | None:
     return closest(key, [*MARKS, "observed"])
 
 
-def _position(value: object) -> tuple[float, float] | None:
+def _position(value: object, y_sign: int) -> tuple[float, float] | None:
     """None for what cannot be read: a position has no bearing on the answer."""
     if isinstance(value, str):
         value = value.strip('"!').split(",")
-    if not isinstance(value, Iterable):
+    elif not isinstance(value, Iterable):
         return None
     try:
         x, y = map(float, value)
     except (TypeError, ValueError, OverflowError):
         return None
-    return (x, y) if math.isfinite(x) and math.isfinite(y) else None
+    # Adding 0 turns -0.0 into 0.0.
+    return (x, y * y_sign + 0.0) if math.isfinite(x) and math.isfinite(y) else None

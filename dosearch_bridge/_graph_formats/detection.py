@@ -10,12 +10,14 @@ import re
 _SPACES = r"[\s\ufeff\u200b]+(?![\s\ufeff\u200b])"
 _LINE_COMMENT = r"(?:\#|//)[^\r\n]*(?![^\r\n])"
 _BLOCK_COMMENT = r"/\*[^*]*(?:\*(?!/)[^*]*)*\*/"
-BLANK = rf"(?:{_SPACES}|{_LINE_COMMENT}|{_BLOCK_COMMENT})*(?![\s\ufeff\u200b#]|/[/*])"
+# `re` takes memory for each repetition of a group, so the run is limited. At the top of a text it is not.
+_RUN = re.compile(rf"(?:{_SPACES}|{_LINE_COMMENT}|/\*(?s:.*?)\*/){{1,1000}}")
+BLANK = rf"(?:{_SPACES}|{_LINE_COMMENT}|{_BLOCK_COMMENT}){{0,1000}}(?![\s\ufeff\u200b#]|/[/*])"
 _JSON = re.compile(r'[\s\ufeff]*\{\s*"[^"]*"\s*:')
-_DOT = re.compile(rf'{BLANK}(?i:strict\s+)?(?i:digraph|graph)\b{BLANK}(?:"[^"]*"|[\w.]*){BLANK}\{{')
+_DOT = re.compile(rf'(?i:strict\s+)?(?i:digraph|graph)\b{BLANK}(?:"[^"]*"|[\w.]*){BLANK}\{{')
 # igraph and yEd write a few keys before the graph. `graph [bb=...]` is dagitty's.
-_GML = re.compile(rf'{BLANK}(?:\w+\s+(?:"[^"]*"|[\d.]+(?![\d.])){BLANK})*graph{BLANK}\[(?!\s*\w+\s*=)')
-_LEGACY = re.compile(rf"{BLANK}\S+(?<!--)[ \t\xa0]+(?:[EOAU]+|[\d.]+)[ \t\xa0]*(?:[@#\r\n]|\Z)")
+_GML = re.compile(rf'(?:\w+\s+(?:"[^"]*"|[\d.]+(?![\d.])){BLANK}){{0,100}}graph{BLANK}\[(?!\s*\w+\s*=)')
+_LEGACY = re.compile(r"(?!/\*)\S+(?<!--)[ \t\xa0]+(?:[EOAU]+|[\d.]+)[ \t\xa0]*(?:[@#\r\n]|\Z)")
 _ARROW_OR_BRACE = re.compile(r"[<>{\[→⟶←⟵↔⟷]")
 _QUOTE_OR_COMMENT = re.compile(
     r"""(?:\#|//).*|"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|(?<!\w)'[^'\n]*'|[“„][^“„”\n]*[”“]?|‘[^‘’\n]*’?"""
@@ -29,8 +31,8 @@ _TETRAD_EDGE = re.compile(
 )
 _DAGIFY = re.compile(r"\bdagify\s*\(")
 # A model in the quotes of R, alone or in the call that dagitty's editor writes.
-QUOTED_DAGITTY = re.compile(
-    rf"""{BLANK}(?:library\(\w+\);?{BLANK})*
+_QUOTED_DAGITTY = re.compile(
+    rf"""(?:library\(\w+\);?{BLANK})*
     (?P<call>(?:[\w.]+\s*(?:<-|=)\s*)?(?:dagitty::)?dagitty\s*\(\s*)?
     (?P<quote>["'])(?P<model>(?(call)|(?=\s*(?:p?dag|mag|pag)\s*\{{))(?s:.*?)(?(call)|\}}\s*))(?P=quote)
     (?(call)\s*(?:,\s*layout\s*=\s*\w+\s*)?\);?){BLANK}""",
@@ -50,12 +52,16 @@ def text_format(text: str) -> str:
         return "edges"
     if text.startswith(("dag {", "dag{")):
         return "dagitty"
-    for name, pattern in (("json", _JSON), ("dot", _DOT), ("gml", _GML)):
-        if pattern.match(text):
-            return name
-    bare = _QUOTE_OR_COMMENT.sub("_", text)
-    if QUOTED_DAGITTY.fullmatch(text):
+    if _JSON.match(text):
+        return "json"
+    start = after_comments(text)
+    if _DOT.match(text, start):
+        return "dot"
+    if _GML.match(text, start):
+        return "gml"
+    if _QUOTED_DAGITTY.fullmatch(text, start):
         return "dagitty"
+    bare = _QUOTE_OR_COMMENT.sub("_", text)
     if _TETRAD_HEADING.search(text) or ("{" not in bare and _TETRAD_EDGE.search(bare)):
         return "tetrad"
     if _DAGIFY.search(bare) or ("~" in bare and "--" not in bare and not _ARROW_OR_BRACE.search(bare)):
@@ -68,8 +74,21 @@ def text_format(text: str) -> str:
     return "edges"
 
 
+def after_comments(text: str) -> int:
+    """Where the text starts, but for spaces and comments."""
+    start = 0
+    while run := _RUN.match(text, start):
+        start = run.end()
+    return start
+
+
+def quoted_dagitty(text: str) -> re.Match[str] | None:
+    return _QUOTED_DAGITTY.fullmatch(text, after_comments(text))
+
+
 def is_legacy_dagitty(text: str) -> bool:
-    return bool(_LEGACY.match(text)) and not _ARROW_OR_BRACE.search(_QUOTE_OR_COMMENT.sub("_", text))
+    starts_with_node = _LEGACY.match(text, after_comments(text))
+    return bool(starts_with_node) and not _ARROW_OR_BRACE.search(_QUOTE_OR_COMMENT.sub("_", text))
 
 
 def is_path(text: str) -> bool:

@@ -24,7 +24,7 @@ _SIGNS_OF_A_GRAPH = ("edges", "nodes", "vertices", "arcs")
 
 
 def read_by_format(graph: object, variables: Variables) -> Graph:
-    """object graph but a DoWhy model, which holds a graph in one of these formats."""
+    """Any graph but a DoWhy model, which holds a graph in one of these formats."""
     if isinstance(graph, str):
         if is_path(graph):
             return read_graph_file(read_text(graph), graph, variables)
@@ -41,16 +41,7 @@ def read_by_format(graph: object, variables: Variables) -> Graph:
 def _read_object(graph: object, variables: Variables) -> Graph:
     graph = _without_search_record(graph)
     libraries = libraries_of(graph)
-    if "pgmpy" in libraries:
-        from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
-
-        return from_pgmpy(graph)
-    if "y0" in libraries:
-        from dosearch_bridge._graph_formats.objects.y0 import from_y0
-
-        return from_y0(graph)
-    # networkx comes after these, since a pgmpy model is a networkx graph too.
-    if "networkx" in libraries:
+    if libraries & {"networkx", "pgmpy", "y0"}:
         from dosearch_bridge._graph_formats.objects.networkx import read_networkx
 
         return read_networkx(graph, variables)
@@ -63,7 +54,7 @@ def _read_object(graph: object, variables: Variables) -> Graph:
 
         return read_adjacency(graph)
     if "pygraphviz" in libraries and hasattr(graph, "add_edge"):
-        from dosearch_bridge._graph_formats.objects.pygraphviz import read_pygraphviz
+        from dosearch_bridge._graph_formats.text.dot import read_pygraphviz
 
         return read_pygraphviz(graph, variables)
     if libraries & {"pydot", "pydotplus"} and hasattr(graph, "to_string") and hasattr(graph, "add_edge"):
@@ -125,7 +116,7 @@ def read_graph_text(text: str, variables: Variables = frozenset) -> Graph:
         )
     if format_name == "edges" and _input_warnings.are_on():
         warn_of_lost_edges(text, graph)
-    if format_name in ("edges", "json"):  # The others go through `GraphBuilder`, which looks for itself.
+    if format_name in ("edges", "json"):  # The others go through a `Drawing`, which looks for itself.
         warn_of_lookalikes(graph)
     return graph
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from dosearch_bridge._graph_formats.detection import BLANK, QUOTED_DAGITTY
+from dosearch_bridge._graph_formats.detection import BLANK, after_comments, quoted_dagitty
 from dosearch_bridge.errors import InputError
 
 _SIGNS = {
@@ -27,7 +27,7 @@ _DAMAGED = {
 }
 # What is left of a format's look when a comment, a title or a lost bracket hides it from `text_format`.
 _TRACES = {
-    "json": rf"""\A{BLANK}(?:\{{{BLANK}(?:["'“][^"'”\n]*["'”]|\w+){BLANK}:|\[{BLANK}[\[{{"]|"\w+"\s*:)"""
+    "json": rf"""\A(?:\{{{BLANK}(?:["'“][^"'”\n]*["'”]|\w+){BLANK}:|\[{BLANK}[\[{{"]|"\w+"\s*:)"""
     r"""|\A\s*\{\s*"(?:format|data|query|graph)"|"(?:format|data|query|graph)"\s*:\s*["\[{]""",
     "gml": r"\b(?:node|edge)\s*\[\s*(?:id|label|source|target)\s+[\w\"]",
     "dot": rf"(?im)^[ \t\ufeff]*(?:strict\s+)?digraph(?:{BLANK}\{{|\s+[\w\"])",
@@ -36,11 +36,12 @@ _TRACES = {
 
 def damaged_format(text: str, read_as: str) -> str | None:
     """The format that a text was probably meant to have, if it failed as one of the loosest formats."""
-    if read_as not in ("edges", "dagitty", "table", "formulas") or QUOTED_DAGITTY.fullmatch(text):
+    if read_as not in ("edges", "dagitty", "table", "formulas") or quoted_dagitty(text):
         return None
-    if re.match(rf"{BLANK}(?:p?dag|mag|pag)\b", text) or _first_match(_WRAPPED, text):
+    code = text[after_comments(text) :]
+    if re.match(r"(?:p?dag|mag|pag)\b", code) or _first_match(_WRAPPED, text):
         return None
-    return _first_match(_TRACES, text)
+    return _first_match(_TRACES, code)
 
 
 def with_format_named(error: InputError, text: str, read_as: str) -> InputError:
@@ -49,7 +50,7 @@ def with_format_named(error: InputError, text: str, read_as: str) -> InputError:
         note = f"The graph seems to be {other}, which is not read. Write its edges as X -> Y, one a line."
     elif re.search(r"(?m)^[ \t]*```", text):
         note = "The text seems to be Markdown. Give only what stands between the lines with ```."
-    elif not QUOTED_DAGITTY.fullmatch(text) and (inner := _first_match(_WRAPPED, text)):
+    elif not quoted_dagitty(text) and (inner := _first_match(_WRAPPED, text)):
         note = f"The graph seems to be {inner} within R code. Give only the text between the quotes."
     elif (read_as == "edges" or "{" not in text) and (damaged := _first_match(_DAMAGED, text)):
         note = f"The graph seems to be {damaged}."

@@ -142,7 +142,7 @@ def test_the_shortcut_for_exported_text_changes_no_reading():
     def reading(text, *grammars):
         document = Document(text, "dagitty")
         try:
-            graph = read_statements(document, *document.parse(DagittySyntax, *grammars), y_sign=1).graph
+            graph = read_statements(document, *document.parse(DagittySyntax, *grammars))
         except InputError:
             return None
         return graph, graph.positions

@@ -1,6 +1,7 @@
 """The parsers' patterns work on every Python that we claim, and fail without a search of exponential size."""
 
 import re
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -44,3 +45,26 @@ def test_a_long_run_before_a_fault_ends_in_an_error(start, repeated):
 )
 def test_no_part_of_a_comment_is_read(text):
     assert read_graph(text) == read_graph([("X", "Y")])
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        "X -> Y",
+        "dag { X -> Y }",
+        "digraph { X -> Y }",
+        "graph [ directed 1 node [id X] node [id Y] edge [source X target Y] ]",
+        "X 1\nY 1\n\nX Y",
+    ],
+)
+def test_a_long_run_of_comments_takes_little_memory(graph):
+    comments = "#\n" * 20_000
+    read_graph(graph)  # This loads the parser.
+    tracemalloc.start()
+    try:
+        assert read_graph(f"{comments}{graph}\n{comments}") == read_graph("X -> Y")
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    # A pattern that could go back to each comment takes 200 bytes for each character.
+    assert peak < 50 * len(comments)

@@ -10,7 +10,8 @@ from typing import SupportsFloat
 
 import pandas as pd
 
-from dosearch_bridge._graph_formats.conventions import GraphBuilder
+from dosearch_bridge._graph_formats import partly_directed
+from dosearch_bridge._graph_formats.conventions import MarkedEdge, drawing_of, open_edge_refusal
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._limits import MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
@@ -38,15 +39,11 @@ def read_adjacency(frame: pd.DataFrame) -> Graph:
         for column, cell in zip(columns, cells, strict=True):
             if number := _number(cell, row, column):
                 entries[row, column] = number
-    builder = GraphBuilder[str](lambda place, cause: _error(f"{place}: {cause}"))
-    for name in columns:
-        builder.add_node(name, {})
-    for (tail, head), number in entries.items():
-        opposite = entries.get((head, tail), 0)
-        _check_is_edge(tail, head, number, opposite)
-        place = f"it has an entry both ways between {quote(tail)} and {quote(head)}"
-        builder.add_edge(tail, "--" if opposite else "->", head, {}, place)
-    graph = builder.build()
+    edges: list[MarkedEdge] = [
+        (tail, _mark(tail, head, number, entries.get((head, tail), 0)), head, {})
+        for (tail, head), number in entries.items()
+    ]
+    graph = drawing_of([(name, {}) for name in columns], edges).graph()
     if any(number != 1 for number in entries.values()):
         tail, head = next(iter(entries))
         warn(
@@ -107,12 +104,17 @@ def _number(cell: str | SupportsFloat, row: str, column: str) -> float:
     return number
 
 
-def _check_is_edge(tail: str, head: str, number: float, opposite: float) -> None:
+def _mark(tail: str, head: str, number: float, opposite: float) -> str:
     """Some tools code each end of an edge, and they disagree on which entry is for which end."""
     if tail == head:
         raise _error(f"its diagonal holds {number:g} for {quote(tail)}, but no variable causes itself.")
-    if not opposite or number == opposite == 1:
-        return
+    if not opposite:
+        return "->"
+    if number == opposite == 1:
+        if partly_directed.is_allowed():
+            return "--"
+        place = f"it has an entry both ways between {quote(tail)} and {quote(head)}"
+        raise _error(f"{place}: {open_edge_refusal(tail, '--', head)}")
     if {number, opposite} <= {-1, 1, 2, 4, 5} and min(number, opposite) < 0:
         seems = "This seems to be causal-learn's coding: give its graph object instead."
     elif {number, opposite} <= {1, 2, 3}:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dosearch_bridge._graph_formats import partly_directed
-from dosearch_bridge._graph_formats.conventions import ancestral_refusal, mark_between
-from dosearch_bridge._graph_formats.objects.parts import MarkedEdge, read_parts
+from dosearch_bridge._graph_formats.conventions import MARK_BETWEEN, MarkedEdge, ancestral_refusal, drawing_of
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import quote
@@ -41,7 +40,7 @@ def read_causal_learn(given: GeneralGraph | CausalGraph) -> Graph:
         for mark in _marks(names[i], names[j], matrix[i, j], matrix[j, i])
     ]
     is_pag = getattr(graph, "pag", False)
-    result = read_parts(nodes.items(), edges, "pag" if is_pag else "pdag")
+    result = drawing_of(nodes.items(), edges).graph("pag" if is_pag else "pdag")
     if is_pag and result.directed and not partly_directed.is_allowed():
         raise InputError(f"graph: {ancestral_refusal('PAG')} Or call set_pag(False) if no edge hides one.")
     return result
@@ -49,9 +48,9 @@ def read_causal_learn(given: GeneralGraph | CausalGraph) -> Graph:
 
 def _marks(first: object, second: object, at_first: int, at_second: int) -> list[str]:
     if at_first in _ENDS and at_second in _ENDS:
-        return [mark_between(_ENDS[at_first], _ENDS[at_second])]
+        return [MARK_BETWEEN[_ENDS[at_first], _ENDS[at_second]]]
     if at_first in _ENDS_BESIDE_BIDIRECTED and at_second in _ENDS_BESIDE_BIDIRECTED:
-        return [mark_between(_ENDS_BESIDE_BIDIRECTED[at_first], _ENDS_BESIDE_BIDIRECTED[at_second]), "<->"]
+        return [MARK_BETWEEN[_ENDS_BESIDE_BIDIRECTED[at_first], _ENDS_BESIDE_BIDIRECTED[at_second]], "<->"]
     raise InputError(
         f"graph: causal-learn's codes {at_first} and {at_second}, between {quote(str(first))} and "
         f"{quote(str(second))}, are no edge of a causal graph."

@@ -1,19 +1,32 @@
-"""networkx graphs."""
+"""networkx's graphs, and those that pgmpy and y0 build on them."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
 
 import networkx as nx
 
-from dosearch_bridge._graph_formats.conventions import MARKS, label_of, marks_of, refuse_labels
+from dosearch_bridge._graph_formats import partly_directed
+from dosearch_bridge._graph_formats.conventions import (
+    MARK_BETWEEN,
+    MARKS,
+    MarkedEdge,
+    ancestral_refusal,
+    drawing_of,
+    label_of,
+)
 from dosearch_bridge._graph_formats.given import libraries_of
 from dosearch_bridge._graph_formats.node_labels import Variables, names_from_labels, renamed
-from dosearch_bridge._graph_formats.objects.parts import edges_of, read_parts
-from dosearch_bridge._graph_formats.objects.pgmpy import from_pgmpy
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
+if TYPE_CHECKING:
+    from pgmpy.base import ADMG, DAG
+    from pgmpy.models import SEMGraph
+    from y0.graph import NxMixedGraph
+
+_PGMPY_ENDS = {"-": "", ">": ">", "o": "@"}
 _STRUCTURAL_DEFAULTS = {"node": {*MARKS, "observed"}, "edge": {"dir", "description", "bidirected"}}
 
 
@@ -49,31 +62,113 @@ def from_networkx(graph: nx.Graph[Hashable]) -> Graph:
                 f"This graph came from DOT with the default `{kind} [{found[0]}=...]`, and networkx has lost "
                 f"which {kind}s it applies to. Give the DOT text itself."
             )
-    return read_parts(graph.nodes(data=True), edges_of(graph, "->" if graph.is_directed() else "--"))
+    return drawing_of(graph.nodes(data=True), _edges(graph, "->" if graph.is_directed() else "--")).graph()
 
 
 def read_networkx(given: nx.Graph[Hashable], variables: Variables) -> Graph:
-    """Like `from_networkx`, but a node goes by its `label` if the data or the query call it so."""
+    """Also a graph of pgmpy or y0. In networkx's own, a node goes by its `label` if the problem uses it."""
+    libraries = libraries_of(given)
+    if "y0" in libraries:
+        return from_y0(given)
     graph = from_networkx(given)
-    labels = {
-        str(node): label.strip('"')  # pydot leaves the quotes on.
-        for node, attributes in given.nodes(data=True)
-        if (label := label_of(str(node), attributes))
-    }
-    labels = {node: label for node, label in labels.items() if label and label != node}
+    if "pgmpy" in libraries:
+        return graph
+    # pydot leaves the quotes on.
+    stated = [
+        (str(node), text.strip().strip('"')) for node, text in given.nodes("label") if isinstance(text, str)
+    ]
+    labels = {node: label for node, text in stated if (label := label_of(node, text))}
     if not labels or (names := variables()).isdisjoint(labels.values()):
         return graph
     return renamed(graph, names_from_labels(graph, labels, names))
 
 
-def write_networkx(graph: Graph) -> nx.DiGraph[str]:
-    refuse_labels(graph, "networkx")
-    result = nx.MultiDiGraph() if graph.bidirected else nx.DiGraph()
-    for name in sorted(graph.nodes):
-        result.add_node(name, **dict.fromkeys(marks_of(graph, name), True))
-        if name in graph.positions:
-            x, y = map(float, graph.positions[name])
-            result.nodes[name]["pos"] = (x, 0.0 - y)
-    result.add_edges_from(sorted(graph.directed))
-    result.add_edges_from(sorted(graph.bidirected | {(b, a) for a, b in graph.bidirected}), description="U")
-    return result
+def from_y0(graph: NxMixedGraph) -> Graph:
+    """Read an `NxMixedGraph`, whose undirected part holds the hidden common causes.
+
+    Raises
+    ------
+    InputError
+        If it is anything else.
+
+    Examples
+    --------
+    >>> from y0.graph import NxMixedGraph
+    >>> from dosearch_bridge.adapters import from_y0
+    >>> print(from_y0(NxMixedGraph.from_str_edges(directed=[("X", "Y")], undirected=[("X", "Y")])))
+    X -> Y
+    X <-> Y
+    """
+    directed, bidirected = getattr(graph, "directed", None), getattr(graph, "undirected", None)
+    if not isinstance(directed, nx.DiGraph) or not isinstance(bidirected, nx.Graph):
+        raise InputError(f"Expected y0's NxMixedGraph, not a {type(graph).__name__}.")
+    nodes = [*directed.nodes(data=True), *bidirected.nodes(data=True)]
+    return drawing_of(nodes, _edges(directed, "->") + _edges(bidirected, "<->")).graph()
+
+
+def from_pgmpy(model: DAG | ADMG | SEMGraph) -> Graph:
+    """Read a `DAG`, an `ADMG`, a Bayesian network or a `SEMGraph`, with its latents and roles.
+
+    Raises
+    ------
+    InputError
+        For a MAG, a PAG, a PDAG with undirected edges, or a Markov or dynamic network.
+
+    Examples
+    --------
+    >>> from pgmpy.base import DAG
+    >>> from dosearch_bridge.adapters import from_pgmpy
+    >>> from_pgmpy(DAG([("U", "X"), ("U", "Y"), ("X", "Y")], latents={"U"})).latent
+    frozenset({'U'})
+    """
+    kind = type(model).__name__
+    if "pgmpy" not in libraries_of(model):
+        raise InputError(f"Expected a pgmpy model, not a {kind}.")
+    classes = {base.__name__ for base in type(model).__mro__}
+    if not classes.isdisjoint(("AncestralBase", "MAG", "PAG")):
+        if not partly_directed.is_allowed():
+            raise InputError(
+                f"graph: {ancestral_refusal(kind)} Or use an ADMG, with a bidirected edge for each hidden "
+                "common cause."
+            )
+        return drawing_of(model.nodes(data=True), _marked_edges(model)).graph(
+            "mag" if "MAG" in classes else "pag"
+        )
+    stated = "pdag" if "PDAG" in classes else ""
+    if "DynamicBayesianNetwork" in classes:
+        raise InputError(
+            "A DynamicBayesianNetwork leaves out the earlier time slices, which can confound the ones it "
+            "shows. Unroll it into a DAG."
+        )
+    if "SEMGraph" in classes:
+        nodes = [(node, {"latent": node in model.latents}) for node in (*model.graph, *model.err_graph)]
+        return drawing_of(nodes, _edges(model.graph, "->") + _edges(model.err_graph, "<->")).graph()
+    if "_CoreGraph" in classes:
+        return drawing_of(model.nodes(data=True), _marked_edges(model)).graph(stated)
+    if classes.isdisjoint(("DAG", "ADMG", "PDAG")):
+        raise InputError(f"A {kind} is no causal graph. Give a DAG, an ADMG or a Bayesian network.")
+    edges = _edges(model, "->")
+    if "PDAG" in classes:
+        edges = [(a, "--" if model.has_edge(b, a) else "->", b, data) for a, _, b, data in edges]
+    return drawing_of(model.nodes(data=True), edges).graph(stated)
+
+
+def _marked_edges(model: nx.Graph[Hashable]) -> list[MarkedEdge]:
+    """These graphs store an edge in no direction, with the mark at each end under that node's name."""
+    edges: list[MarkedEdge] = []
+    for first, neighbours in model.adjacency():
+        for second, stored in neighbours.items():
+            parallel_edges = stored.values() if model.is_multigraph() else [stored.get("marks", {})]
+            for marks in parallel_edges:
+                try:
+                    mark = MARK_BETWEEN[_PGMPY_ENDS[marks[first]], _PGMPY_ENDS[marks[second]]]
+                except KeyError:
+                    raise InputError(
+                        f"graph: the edge between {first!r} and {second!r} lacks a mark at an end."
+                    ) from None
+                edges.append((first, mark, second, {}))
+    return edges
+
+
+def _edges(graph: nx.Graph[Hashable], mark: str) -> list[MarkedEdge]:
+    return [(tail, mark, head, attributes) for tail, head, attributes in graph.edges(data=True)]

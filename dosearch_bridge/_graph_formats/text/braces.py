@@ -5,24 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from lark import Token
 
 from dosearch_bridge._graph_formats import partly_directed
-from dosearch_bridge._graph_formats.conventions import MARKS, GraphBuilder, ancestral_refusal, is_flag
+from dosearch_bridge._graph_formats.conventions import KEYWORDS, MARKS, ancestral_refusal, is_flag
 from dosearch_bridge._graph_formats.text.parsing import Document
-from dosearch_bridge._graph_formats.text.statements import (
-    AttributeList,
-    End,
-    Group,
-    Statement,
-    split_exported,
-)
-from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_EDGES, MAX_NESTING, MAX_VARIABLES, check_limit
+from dosearch_bridge._graph_formats.text.statements import AttributeList, Group, Statement, split_exported
+from dosearch_bridge._limits import MAX_ATTRIBUTES, MAX_NESTING, MAX_VARIABLES, check_limit
 from dosearch_bridge.model import Graph
 
-KEYWORDS = ("node", "edge", "graph")
 _SHORT_MARKS = {"e": "exposure", "source": "exposure", "o": "outcome", "target": "outcome"}
 _SHORT_MARKS |= {"u": "latent", "l": "latent", "a": "adjusted", "s": "selected"}
 _PASTED_ARROWS = str.maketrans(
@@ -33,14 +25,6 @@ _TYPE = re.compile(r"(?:strict\s+)?([a-z]+)")
 _SUBGRAPH_TITLE = re.compile(r"""(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*(?:["“„'‘]((?s:.*))["”“'’]|([^\s{#/]*))""")
 
 Defaults = dict[str, AttributeList]
-
-
-class Drawing(NamedTuple):
-    """A graph by the IDs of its nodes, and the attributes that it was drawn with."""
-
-    graph: Graph
-    node_attributes: dict[str, AttributeList]
-    edge_attributes: list[AttributeList]
 
 
 @dataclass
@@ -55,69 +39,51 @@ class _Scope:
     subgraphs: dict[str, _Scope] = field(default_factory=dict)
 
 
-def read_statements(
-    document: Document, header: Token | None, statements: list[Statement], y_sign: int
-) -> Drawing:
+def read_statements(document: Document, header: Token | None, statements: list[Statement]) -> Graph:
     stated = _TYPE.match(header.lower()) if header else None
     kind = stated[1] if stated else "dag"
-    reader = _StatementReader(document, statements, kind.endswith("graph"), y_sign)
-    drawing = reader.read(kind if kind in ("pdag", "mag", "pag") else "")
+    reader = _StatementReader(document, statements, is_dot=kind.endswith("graph"))
+    reader.read_block(statements, _Scope(), {keyword: {} for keyword in KEYWORDS}, 0)
+    graph = document.graph(kind if kind in ("pdag", "mag", "pag") else "")
     if kind in ("mag", "pag") and not partly_directed.is_allowed():
-        raise document.error(
-            header,
-            f"{ancestral_refusal(kind)} Or write a dag, with <-> for each hidden common cause.",
-        )
+        cure = "Or write a dag, with <-> for each hidden common cause."
+        raise document.error(header, f"{ancestral_refusal(kind)} {cure}")
     if header is None:
-        _check_unwrapped(document, statements, drawing.graph)
-    return drawing
+        _check_unwrapped(document, statements)
+    return graph
 
 
-def _check_unwrapped(document: Document, statements: list[Statement], graph: Graph) -> None:
-    if not (graph.directed or graph.bidirected or isinstance(graph, partly_directed.PartlyDirected)):
+def _check_unwrapped(document: Document, statements: list[Statement]) -> None:
+    if not document.edges:
         raise document.error(None, "found no model. Expected dag { ... }, or edges such as X -> Y.")
     match statements:
-        case [Statement([Token(type="NAME") as word], _, None), *title, Statement([Group()], _, None)] if all(
-            map(_is_one_word, title)
-        ):
-            raise document.error(word, 'this is no type of graph. Expected dag { or dag "a title" {.')
+        case [Statement([Token(type="NAME") as word], _, None), *title, Statement([Group()], _, None)]:
+            if all(map(_is_one_word, title)):
+                raise document.error(word, 'this is no type of graph. Expected dag { or dag "a title" {.')
 
 
 class _StatementReader:
-    def __init__(self, document: Document, statements: list[Statement], is_dot: bool, y_sign: int) -> None:
+    def __init__(self, document: Document, statements: list[Statement], is_dot: bool) -> None:
         self._document, self._statements, self._is_dot = document, statements, is_dot
-        self._builder = GraphBuilder(document.error, y_sign)
-        self._attributes: dict[str, AttributeList] = {}
-        self._places: dict[str, Token] = {}
-        self._edge_attributes: list[AttributeList] = []
         self._edge_ends: set[str] | None = None
-        self._edge_count = 0
 
-    def read(self, kind: str) -> Drawing:
-        self._read_block(self._statements, _Scope(), {keyword: {} for keyword in KEYWORDS}, 0)
-        for name, attributes in self._attributes.items():
-            self._builder.add_node(name, attributes, self._places[name])
-        return Drawing(self._builder.build(kind), self._attributes, self._edge_attributes)
-
-    def _read_block(
-        self, statements: list[Statement], scope: _Scope, inherited: Defaults, depth: int
-    ) -> None:
+    def read_block(self, statements: list[Statement], scope: _Scope, inherited: Defaults, depth: int) -> None:
         defaults = {keyword: inherited[keyword] | scope.own_defaults[keyword] for keyword in KEYWORDS}
         for position, (ends, marks, attributes) in enumerate(statements):
             if attributes:
                 check_limit(len(attributes), MAX_ATTRIBUTES, "attributes in one statement")
             if not ends:
                 continue
+            first = _token_of(ends[0])
             if marks:
                 merged = defaults["edge"] | attributes if attributes else defaults["edge"]
                 # As in Graphviz, edges are drawn once the whole chain is read: a subgraph may grow in it.
-                nodes = [self._read_end(end, defaults, depth, scope) for end in ends]
+                nodes = [self._read_end(end, scope, defaults, depth) for end in ends]
                 for tails, mark, heads in zip(nodes, marks, nodes[1:], strict=False):
-                    self._join(tails, mark, heads, merged)
-                self._edge_attributes.append(merged)
-                continue
-            first = _token_of(ends[0])
-            if first.type == "EXPORTED":
-                self._read_exported(first, defaults, scope.members)
+                    arrow = mark.value if mark.isascii() else mark.translate(_PASTED_ARROWS)
+                    self._document.join(tails, arrow, heads, merged, mark)
+            elif first.type == "EXPORTED":
+                self._read_exported(first, scope, defaults)
             elif first.type == "COMMA":
                 if 0 < position < len(statements) - 1:
                     self._check_comma(statements[position - 1], first, statements[position + 1])
@@ -127,57 +93,40 @@ class _StatementReader:
                 defaults[keyword] = inherited[keyword] | scope.own_defaults[keyword]
                 check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
             else:
-                for name in self._read_end(ends[0], defaults, depth, scope):
-                    if attributes:
-                        self._attributes[name].update(spelt_out(attributes))
-                        self._places[name] = first
+                for name in self._read_end(ends[0], scope, defaults, depth):
+                    self._document.add_node(name, spelt_out(attributes or {}), first)
 
-    def _read_end(self, end: End, defaults: Defaults, depth: int, scope: _Scope) -> Collection[str]:
+    def _read_end(self, end: Token | Group, scope: _Scope, defaults: Defaults, depth: int) -> Collection[str]:
         if isinstance(end, Group):
             if depth >= MAX_NESTING:
                 raise self._document.error(end.opening, f"groups are nested more than {MAX_NESTING} deep.")
             title = _title(end.opening)
             inner = _Scope() if title is None else scope.subgraphs.setdefault(title, _Scope())
-            self._read_block(end.statements, inner, defaults, depth + 1)
+            self.read_block(end.statements, inner, defaults, depth + 1)
             scope.members.update(inner.members)
             return inner.members
-        name = end.value
-        if name not in self._attributes:
-            self._add_node(self._document.checked_name(name, end), end, defaults)
-        scope.members[name] = None
-        return [name]
+        if end.value not in self._document.nodes:
+            self._document.add_node(end.value, defaults["node"], end)
+        scope.members[end.value] = None
+        return [end.value]
 
-    def _read_exported(self, run: Token, defaults: Defaults, members: dict[str, None]) -> None:
-        statements = split_exported(run)
-        spellings = dict.fromkeys([written for row in statements for written in (row[0], row[2])])
-        names = {written: written.strip('"') for written in spellings if written}
-        for name in names.values():
-            members[name] = None
-            if name not in self._attributes:
-                self._add_node(name, run, defaults)
-        for first, mark, second, marks, position in statements:
+    def _read_exported(self, run: Token, scope: _Scope, defaults: Defaults) -> None:
+        """The pattern admits only valid names and marks, so they go into the document unchecked."""
+        nodes, places, edges = self._document.nodes, self._document.places, self._document.edges
+        for first, mark, second, marks, position in split_exported(run):
+            tail, head = first.strip('"'), second.strip('"')
+            for name in (tail, head) if mark else (tail,):
+                scope.members[name] = None
+                if name not in nodes:
+                    nodes[name], places[name] = defaults["node"].copy(), run
+                    check_limit(len(nodes), MAX_VARIABLES, "variables")
             if mark:
-                self._builder.add_edge(names[first], mark, names[second], defaults["edge"], run)
+                edges.append((tail, mark, head, defaults["edge"], run))
                 continue
-            attributes = self._attributes[names[first]]
             if marks:
-                attributes.update(dict.fromkeys(marks.replace(",", " ").split(), True))
+                nodes[tail].update(dict.fromkeys(marks.replace(",", " ").split(), True))
             if position:
-                attributes["pos"] = position
-
-    def _add_node(self, name: str, place: Token, defaults: Defaults) -> None:
-        self._attributes[name], self._places[name] = defaults["node"].copy(), place
-        check_limit(len(self._places), MAX_VARIABLES, "variables")
-
-    def _join(
-        self, tails: Collection[str], edge: Token, heads: Collection[str], attributes: AttributeList
-    ) -> None:
-        self._edge_count += len(tails) * len(heads)
-        check_limit(self._edge_count, MAX_EDGES, "edges")
-        mark = edge.value if edge.isascii() else edge.translate(_PASTED_ARROWS)
-        for tail in tails:
-            for head in heads:
-                self._builder.add_edge(tail, mark, head, attributes, edge)
+                nodes[tail]["pos"] = position
 
     def _sets_defaults(self, end: Token, attributes: AttributeList) -> bool:
         """`edge [...]` is Graphviz's, unless an edge or a role shows that a variable is called `edge`."""
@@ -217,7 +166,7 @@ def _title(opening: Token) -> str | None:
     return (match[1] or match[2] or None) if match else None
 
 
-def _token_of(end: End) -> Token:
+def _token_of(end: Token | Group) -> Token:
     return end.opening if isinstance(end, Group) else end
 
 

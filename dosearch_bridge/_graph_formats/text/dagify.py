@@ -1,27 +1,28 @@
-"""R's formulas, `Y ~ X + C`: one a line, or as the arguments of ggdag's `dagify(...)`."""
+"""R's formulas, `Y ~ X + C`: one a line, or as the arguments of ggdag's `dagify(...)`. No R code is run."""
 
 from __future__ import annotations
 
 import re
-from itertools import pairwise, zip_longest
 
 from lark import Token
 
-from dosearch_bridge._graph_formats.conventions import GraphBuilder
 from dosearch_bridge._graph_formats.text.parsing import Document
-from dosearch_bridge._graph_formats.text.r_code import (
-    closing_position,
-    r_tokens,
-    split_at_commas,
-    split_statements,
-)
-from dosearch_bridge._limits import MAX_EDGES, check_limit
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
 
+_TOKEN = re.compile(
+    r"""(?P<BLANK>[\s\ufeff\u200b]+|\#[^\n]*)
+      | (?P<STRING>"[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'
+          |`[^`\n]*`|[“„][^“”\n]*[”“]|‘[^’\n]*’)
+      | (?P<NUMBER>\.?\d[\w.]*)
+      | (?P<NAME>[\w.]+)
+      | (?P<MARK>.)""",
+    re.VERBOSE,
+)
+_ESCAPE = re.compile(r"""\\(["'\\])""")
 _ROLES = ("exposure", "outcome", "latent")
 _ARGUMENTS = (*_ROLES, "labels", "coords")
-# object other call in a script, such as `latents(dag) <- "U"`, might change the graph.
+# Any other call in a script, such as `latents(dag) <- "U"`, might change the graph.
 _HARMLESS_CALL = re.compile(
     r"library|require|set\.seed|c|list|data\.frame|tr?ibble|print|plot|tidy_dagitty|ggplot|aes|labs|ggtitle"
     r"|coords2\w+|time_ordered_coords|(?:ggdag|theme|geom|scale)\w*"
@@ -29,153 +30,170 @@ _HARMLESS_CALL = re.compile(
 _INTERCEPTS = ("0", "1")
 
 
+class _Parentheses(Token):
+    """One token, which reads as "(", for all that stands `inside`. `function` is the name before it."""
+
+    inside: list[Token]
+    function: Token | None
+
+
 def read_formulas(text: str) -> Graph:
     document = Document(text, "dagify formulas")
-    reader = _FormulaReader(document)
-    tokens = r_tokens(document)
-    calls = [i for i, (name, after) in enumerate(pairwise(tokens)) if name == "dagify" and after == "("]
-    if len(calls) > 1:
-        raise document.error(tokens[calls[1]], "a second graph starts here. Give one at a time.")
-    if not calls:
-        return reader.read(split_statements(tokens))
-    start = calls[0]
-    end = closing_position(document, tokens, start + 1)
-    _check_rest_of_script(document, tokens[:start] + tokens[end + 1 :])
-    return reader.read(split_at_commas(tokens[start + 2 : end]))
+    tokens, calls = _tokens(document)
+    graphs = [call for call in calls if call.function == "dagify"]
+    if len(graphs) > 1:
+        raise document.error(graphs[1].function, "a second graph starts here. Give one at a time.")
+    if graphs:
+        _check_rest_of_script(document, tokens, calls, graphs[0])
+    named: dict[str, list[Token]] = {}
+    for argument in _split(graphs[0].inside) if graphs else _split(tokens, document.text):
+        key = argument[0]
+        if argument[1:2] != ["="]:
+            _read_formula(document, argument)
+        elif key.value not in _ARGUMENTS:
+            hint = did_you_mean(key.value, _ARGUMENTS)
+            raise document.error(key, f"dagify has no argument {quote(key.value)}.{hint}")
+        elif key.value in named or not argument[2:]:
+            raise document.error(key, f"{key.value} needs one value.")
+        else:
+            named[key.value] = argument[2:]
+    if not document.nodes:
+        raise document.error(None, "found no formula such as Y ~ X + C.")
+    for name, value in named.items():
+        if name in _ROLES:
+            _read_role(document, name, value)
+        elif "~" in value:
+            raise document.error(value[0], f"a comma is missing after the value of {name}.")
+    _read_coordinates(document, named.get("coords", []))
+    return document.graph()
 
 
-def _check_rest_of_script(document: Document, tokens: list[Token]) -> None:
-    depth = 0
-    for token, after in zip_longest(tokens, tokens[1:]):
-        depth += (token == "(") - (token == ")")
-        if depth < 0 or (token == "~" and not depth):
+def _tokens(document: Document) -> tuple[list[Token], list[_Parentheses]]:
+    """The outermost tokens, and all parentheses. A string compares as written; its `value` has no quotes."""
+    outermost: list[Token] = []
+    every: list[_Parentheses] = []
+    unclosed: list[_Parentheses] = []
+    for match in _TOKEN.finditer(document.text):
+        kind, written = match.lastgroup or "MARK", match[0]
+        tokens = unclosed[-1].inside if unclosed else outermost
+        if written == "(":
+            opening = _Parentheses(kind, written, match.start())
+            opening.inside = []
+            opening.function = tokens[-1] if tokens and tokens[-1].type == "NAME" else None
+            tokens.append(opening)
+            every.append(opening)
+            unclosed.append(opening)
+        elif written == ")" and unclosed:
+            unclosed.pop().end_pos = match.end()
+        elif kind != "BLANK":
+            tokens.append(Token(kind, written, match.start(), end_pos=match.end()))
+            if kind == "STRING":
+                tokens[-1].value = _ESCAPE.sub(r"\1", written[1:-1])
+            elif written in "\"'`“„‘":
+                raise document.error(tokens[-1], "this quote is never closed.")
+    if unclosed:
+        raise document.error(unclosed[0], "this '(' is never closed.")
+    return outermost, every
+
+
+def _split(tokens: list[Token], text: str = "") -> list[list[Token]]:
+    """At commas and semicolons and, given their `text`, at the end of a line that no operator continues."""
+    parts: list[list[Token]] = [[]]
+    for token in tokens:
+        if token in (",", ";"):
+            parts.append([])
+            continue
+        if parts[-1] and "\n" in text[parts[-1][-1].end_pos : token.start_pos]:
+            is_continued = parts[-1][-1] in ("+", "~", "=") or token == "+"
+            if not is_continued:
+                parts.append([])
+        parts[-1].append(token)
+    return [part for part in parts if part]
+
+
+def _check_rest_of_script(
+    document: Document, tokens: list[Token], calls: list[_Parentheses], dagify: _Parentheses
+) -> None:
+    for token in tokens:
+        if token in (")", "~"):
             raise document.error(token, "this stands outside dagify(...). Check the parentheses.")
-        if token.type == "NAME" and after == "(" and not _HARMLESS_CALL.fullmatch(token):
-            raise document.error(token, f"{token}() might change the graph. Give the dagify(...) call alone.")
+    within = range(dagify.start_pos or 0, dagify.end_pos or 0)
+    for call in calls:
+        if (name := call.function) and call.start_pos not in within and not _HARMLESS_CALL.fullmatch(name):
+            raise document.error(name, f"{name}() might change the graph. Give the dagify(...) call alone.")
 
 
-class _FormulaReader:
-    def __init__(self, document: Document) -> None:
-        self._document = document
-        self._builder = GraphBuilder(document.error)
-        self._attributes: dict[str, dict[str, object]] = {}
-        self._edge_count = 0
+def _read_formula(document: Document, tokens: list[Token]) -> None:
+    if "~" not in tokens:
+        raise document.error(tokens[0], "expected a formula such as Y ~ X + C.")
+    position = [str(token) for token in tokens].index("~")
+    tilde, right = tokens[position], tokens[position + 1 :]
+    is_bidirected = right[:1] == ["~"]
+    effects = _read_sum(document, tokens[:position], tilde)
+    causes = _read_sum(document, right[1:] if is_bidirected else right, tilde)
+    if not effects:
+        raise document.error(tilde, "expected a variable before '~'.")
+    for effect in effects:
+        if is_bidirected:  # `X ~~ X` is a variance, and no edge.
+            document.join([cause for cause in causes if cause != effect], "<->", [effect], {}, tilde)
+        else:
+            document.join(causes, "->", [effect], {}, tilde)
 
-    def read(self, arguments: list[list[Token]]) -> Graph:
-        named: dict[str, list[Token]] = {}
-        for tokens in arguments:
-            if tokens[1:2] != ["="]:
-                self._read_formula(tokens)
-                continue
-            key = tokens[0]
-            if key.value not in _ARGUMENTS:
-                cause = f"dagify has no argument {quote(key.value)}.{did_you_mean(key.value, _ARGUMENTS)}"
-                raise self._document.error(key, cause)
-            if key.value in named or not tokens[2:]:
-                raise self._document.error(key, f"{key.value} needs one value.")
-            named[key.value] = tokens[2:]
-        if not self._attributes:
-            raise self._document.error(None, "found no formula such as Y ~ X + C.")
-        for key_name, value in named.items():
-            if key_name in _ROLES:
-                self._read_role(key_name, value)
-            elif any(token == "~" for token in _outside_parentheses(value)):
-                raise self._document.error(value[0], f"a comma is missing after the value of {key_name}.")
-        self._read_coordinates(named.get("coords", []))
-        for name, attributes in self._attributes.items():
-            self._builder.add_node(name, attributes)
-        return self._builder.build()
 
-    def _read_formula(self, tokens: list[Token]) -> None:
-        if "~" not in tokens:
-            raise self._document.error(tokens[0], "expected a formula such as Y ~ X + C.")
-        position = [str(token) for token in tokens].index("~")
-        tilde, right = tokens[position], tokens[position + 1 :]
-        is_bidirected = right[:1] == ["~"]
-        effects = self._read_sum(tokens[:position], tilde)
-        causes = self._read_sum(right[1:] if is_bidirected else right, tilde)
-        if not effects:
-            raise self._document.error(tilde, "expected a variable before '~'.")
-        self._edge_count += len(causes) * len(effects)
-        check_limit(self._edge_count, MAX_EDGES, "edges")
-        for effect in effects:
-            for cause in causes:
-                # `X ~~ X` is a variance, and no edge.
-                if not is_bidirected or cause != effect:
-                    self._builder.add_edge(cause, "<->" if is_bidirected else "->", effect, {}, tilde)
-
-    def _read_sum(self, tokens: list[Token], tilde: Token) -> list[str]:
-        names = []
-        position, operator = 0, tilde
-        while True:
-            if position == len(tokens):
-                raise self._document.error(operator, f"expected a variable on each side of '{operator}'.")
-            term, position = self._read_term(tokens, position)
-            if term not in _INTERCEPTS:
-                names.append(self._document.checked_name(term.value, term))
-                self._attributes.setdefault(term.value, {})
-            if position == len(tokens):
-                return names
-            operator, position = tokens[position], position + 1
-            if operator != "+":
-                raise self._document.error(
-                    operator,
-                    f"expected '+' or the end of the formula, found '{operator}'. Write each cause as a "
-                    "plain name, in backticks if it has spaces or punctuation.",
-                )
-
-    def _read_term(self, tokens: list[Token], position: int) -> tuple[Token, int]:
-        """A variable's token, and the position after it. ggdag's `curved(X, 0.5)` only bends an arrow."""
-        term, after = tokens[position], position + 1
-        if term == "curved" and tokens[after : after + 1] == ["("]:
-            end = closing_position(self._document, tokens, after)
-            if tokens[after + 2 : after + 3] in ([","], [")"]):
-                term, after = tokens[after + 1], end + 1
+def _read_sum(document: Document, tokens: list[Token], operator: Token) -> list[str]:
+    names, waiting = [], tokens[::-1]
+    while waiting:
+        term = waiting.pop()
+        # ggdag's `curved(X, 0.5)` only bends an arrow.
+        if (curved := _arguments_of("curved", [term, *waiting[-1:]])) and len(curved[0]) == 1:
+            term = curved[0][0]
+            waiting.pop()
         if term == "~":
-            raise self._document.error(term, "give a hidden common cause a formula of its own: A ~~ B.")
-        if term == "." or (term.type not in ("NAME", "STRING") and term not in _INTERCEPTS):
-            raise self._document.error(term, f"expected a variable's name, found '{term}'.")
-        return term, after
+            raise document.error(term, "give a hidden common cause a formula of its own: A ~~ B.")
+        if term not in _INTERCEPTS:
+            if term == "." or term.type not in ("NAME", "STRING"):
+                raise document.error(term, f"expected a variable's name, found '{term}'.")
+            document.add_node(term.value, {}, term)
+            names.append(term.value)
+        if not waiting:
+            return names
+        if (operator := waiting.pop()) != "+":
+            raise document.error(
+                operator,
+                f"expected '+' or the end of the formula, found '{operator}'. Write each cause as a "
+                "plain name, in backticks if it has spaces or punctuation.",
+            )
+    raise document.error(operator, f"expected a variable on each side of '{operator}'.")
 
-    def _read_role(self, role: str, value: list[Token]) -> None:
-        if value == ["NULL"]:
-            return
-        items = _arguments_of("c", value)
-        if items is None:
-            items = [value]
-        for item in items:
-            name = item[0]
-            if len(item) > 1 or name.type != "STRING":
-                raise self._document.error(name, f'write the names out: {role} = "X" or c("X", "Z").')
-            if name.value not in self._attributes:
-                hint = did_you_mean(name.value, self._attributes)
-                raise self._document.error(name, f"{role} names {name}, which is in no formula.{hint}")
-            self._attributes[name.value][role] = True
 
-    def _read_coordinates(self, value: list[Token]) -> None:
-        """Only `list(x = c(A = 1), y = c(A = 2))` is read: a position has no bearing on the answer."""
-        axes = _named_arguments_of("list", value)
-        xs, ys = (_named_arguments_of("c", axes.get(axis, [])) for axis in "xy")
-        for name in xs.keys() & ys.keys() & self._attributes.keys():
-            self._attributes[name]["pos"] = ("".join(xs[name]), "".join(ys[name]))
+def _read_role(document: Document, role: str, value: list[Token]) -> None:
+    if value == ["NULL"]:
+        return
+    items = _arguments_of("c", value)
+    for name, *more in [value] if items is None else items:
+        if more or name.type != "STRING":
+            raise document.error(name, f'write the names out: {role} = "X" or c("X", "Z").')
+        if name.value not in document.nodes:
+            hint = did_you_mean(name.value, document.nodes)
+            raise document.error(name, f"{role} names {name}, which is in no formula.{hint}")
+        document.nodes[name.value][role] = True
+
+
+def _read_coordinates(document: Document, value: list[Token]) -> None:
+    """Only `list(x = c(A = 1), y = c(A = 2))` is read: a position has no bearing on the answer."""
+    axes = _named_arguments_of("list", value)
+    xs, ys = (_named_arguments_of("c", axes.get(axis, [])) for axis in "xy")
+    for name in xs.keys() & ys.keys() & document.nodes.keys():
+        document.nodes[name]["pos"] = ("".join(xs[name]), "".join(ys[name]))
 
 
 def _arguments_of(function: str, tokens: list[Token]) -> list[list[Token]] | None:
     """None unless the tokens are one call of that function."""
-    if tokens[:2] != [function, "("] or len(_outside_parentheses(tokens)) > 1:
-        return None
-    return split_at_commas(tokens[2:-1])
+    match tokens:
+        case [name, _Parentheses() as call] if name == function:
+            return _split(call.inside)
+    return None
 
 
 def _named_arguments_of(function: str, tokens: list[Token]) -> dict[str, list[Token]]:
     return {item[0].value: item[2:] for item in _arguments_of(function, tokens) or [] if item[1:2] == ["="]}
-
-
-def _outside_parentheses(tokens: list[Token]) -> list[Token]:
-    outside, depth = [], 0
-    for token in tokens:
-        depth += token == "("
-        if not depth:
-            outside.append(token)
-        depth -= token == ")"
-    return outside

@@ -1,13 +1,15 @@
-"""Graphviz's DOT language."""
+"""Graphviz's DOT language, and pygraphviz's graphs."""
 
 from __future__ import annotations
 
 import html
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from dosearch_bridge._graph_formats.conventions import label_of, marks_of, refuse_labels
+from dosearch_bridge._graph_formats.conventions import Drawing, drawing_of, label_of
 from dosearch_bridge._graph_formats.node_labels import (
     Variables,
     is_numbered,
@@ -15,14 +17,14 @@ from dosearch_bridge._graph_formats.node_labels import (
     renamed,
     warn_of_captions,
 )
-from dosearch_bridge._graph_formats.text.braces import Drawing, read_statements
+from dosearch_bridge._graph_formats.text.braces import read_statements, spelt_out
 from dosearch_bridge._graph_formats.text.parsing import Document
 from dosearch_bridge._graph_formats.text.statements import DotSyntax
-from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 
-# An odd run of backslashes would escape the quote that follows it, and DOT has no way around that.
-_UNWRITABLE = re.compile(r'(?<!\\)\\(?:\\\\)*(?:"|\Z)')
+if TYPE_CHECKING:
+    from pygraphviz import AGraph, Edge, Node
+
 _LABEL_ESCAPE = re.compile(r"\\(.)")
 
 
@@ -52,26 +54,40 @@ def read_dot(text: str | os.PathLike[str], variables: Variables) -> Graph:
     header, statements = document.parse(DotSyntax, "dagitty", "dot")
     if header is None:
         raise document.error(None, "expected digraph { ... }.")
-    return named_graph(read_statements(document, header, statements, y_sign=-1), variables)
+    return _named(read_statements(document, header, statements), document, variables)
 
 
-def named_graph(drawing: Drawing, variables: Variables) -> Graph:
+def read_pygraphviz(agraph: AGraph, variables: Variables) -> Graph:
+    """Each node and edge is asked, since the DOT that Graphviz writes can lose a subgraph's defaults."""
+    mark = "->" if agraph.is_directed() else "--"
+    drawing = drawing_of(
+        [(str(node), spelt_out(_attributes(node, agraph.node_attr))) for node in agraph.nodes()],
+        [(str(edge[0]), mark, str(edge[1]), _attributes(edge, agraph.edge_attr)) for edge in agraph.edges()],
+    )
+    return _named(drawing.graph(), drawing, variables)
+
+
+def _attributes(item: Node | Edge, defaults: Iterable[str]) -> dict[str, object]:
+    """An item lists only the attributes in which it differs from the defaults."""
+    attributes = {key: value for key in [*defaults, *item.attr] if (value := item.attr[key])}
+    # pygraphviz takes off the brackets that make a label HTML.
+    if re.search(r"</\w+>|/>", attributes.get("label", "")):
+        attributes["label"] = f"<{attributes['label']}>"
+    return attributes
+
+
+def _named(graph: Graph, drawing: Drawing, variables: Variables) -> Graph:
     """The graph, with each node under its variable's name: its ID or its label."""
-    labels = {
-        node: label
-        for node, attributes in drawing.node_attributes.items()
-        if (label := label_of(node, {"label": _displayed(node, attributes.get("label"))}))
-    }
-    graph = drawing.graph
-    captions = {
-        node: _displayed(node, attributes["xlabel"])
-        for node, attributes in drawing.node_attributes.items()
-        if "xlabel" in attributes
-    } | labels
+    labels, captions = {}, {}
+    for node, attributes in drawing.nodes.items():
+        if label := label_of(node, _displayed(node, attributes.get("label"))):
+            labels[node] = captions[node] = label
+        elif "xlabel" in attributes:
+            captions[node] = _displayed(node, attributes["xlabel"])
     if not captions:
         return graph
     if labels:
-        graph = replace(graph, latent=graph.latent | _causal_learns_latents(drawing))
+        graph = replace(graph, latent=graph.latent | _causal_learns_latents(graph, drawing))
     known = variables()
     names = names_from_labels(graph, labels, known)
     graph = renamed(graph, names)
@@ -91,35 +107,10 @@ def _displayed(node: str, label: object) -> str:
     return " ".join(filter(None, map(str.strip, html.unescape(label).splitlines())))
 
 
-def _causal_learns_latents(drawing: Drawing) -> set[str]:
+def _causal_learns_latents(graph: Graph, drawing: Drawing) -> set[str]:
     """causal-learn numbers its nodes, states both ends of every edge, and draws a latent node square."""
-    states_ends = [{"dir", "arrowtail", "arrowhead"} <= edge.keys() for edge in drawing.edge_attributes]
-    if not (is_numbered(drawing.graph) and states_ends and all(states_ends)):
+    states_ends = [{"dir", "arrowtail", "arrowhead"} <= drawn.keys() for *_, drawn, _ in drawing.edges]
+    if not (is_numbered(graph) and states_ends and all(states_ends)):
         return set()
-    squares = {node for node, drawn in drawing.node_attributes.items() if drawn.get("shape") == "square"}
-    return squares if squares != drawing.graph.nodes else set()
-
-
-def write_dot(graph: Graph) -> str:
-    refuse_labels(graph, "DOT")
-    names = {name: _written(name) for name in sorted(graph.nodes)}
-    lines = []
-    for name, written in names.items():
-        attributes = [f"{role}=true" for role in marks_of(graph, name)]
-        if name in graph.latent:
-            attributes.append("style=dashed")
-        if name in graph.positions:
-            x, y = map(float, graph.positions[name])
-            attributes.append(f'pos="{x},{0.0 - y}"')
-        lines.append(f"{written} [{', '.join(attributes)}]" if attributes else written)
-    lines += [f"{names[a]} -> {names[b]}" for a, b in sorted(graph.directed)]
-    lines += [f"{names[a]} -> {names[b]} [dir=both, style=dashed]" for a, b in sorted(graph.bidirected)]
-    return "".join(["digraph {\n", *(f"  {line};\n" for line in lines), "}\n"])
-
-
-def _written(name: str) -> str:
-    if _UNWRITABLE.search(name):
-        raise InputError(
-            f"DOT cannot hold the name {name!r}, which has a backslash before a quote or its end."
-        )
-    return '"' + name.replace('"', '\\"') + '"'
+    squares = {node for node, drawn in drawing.nodes.items() if drawn.get("shape") == "square"}
+    return squares if squares != graph.nodes else set()

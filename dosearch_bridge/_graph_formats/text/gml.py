@@ -11,7 +11,6 @@ from typing import NamedTuple
 from lark import Token, Transformer
 
 from dosearch_bridge._graph_formats import partly_directed
-from dosearch_bridge._graph_formats.conventions import GraphBuilder, refuse_labels
 from dosearch_bridge._graph_formats.text.parsing import Document
 from dosearch_bridge._limits import MAX_NESTING
 from dosearch_bridge.model import Graph
@@ -65,8 +64,7 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
         raise document.error(graphs[1][0] if graphs else None, "expected one graph [ ... ].")
     place, graph = graphs[0]
     _check_keys(document, top, graph)
-    builder = GraphBuilder[Token](document.error)
-    names = _read_nodes(document, graph, builder)
+    names = _read_nodes(document, graph)
     edges = _blocks(document, graph, "edge")
     is_directed = _attributes(graph).get("directed") == "1"
     if edges and not is_directed and not partly_directed.is_allowed():
@@ -79,17 +77,8 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
             if end not in names:
                 raise document.error(place, f"no node has the id {quote(end)}.{did_you_mean(end, names)}")
         mark = "->" if is_directed and attributes.get("directed") != "0" else "--"
-        builder.add_edge(names[tail], mark, names[head], attributes, place)
-    return builder.build()
-
-
-def write_gml(graph: Graph) -> str:
-    import networkx as nx
-
-    from dosearch_bridge._graph_formats.objects.networkx import write_networkx
-
-    refuse_labels(graph, "GML")
-    return "\n".join([*nx.generate_gml(write_networkx(graph)), ""])
+        document.edges.append((names[tail], mark, names[head], attributes, place))
+    return document.graph()
 
 
 def _check_keys(document: Document, top: _Section, graph: _Section) -> None:
@@ -106,22 +95,20 @@ def _check_keys(document: Document, top: _Section, graph: _Section) -> None:
             raise document.error(key, f"expected 'edge', found {key.value!r}.")
 
 
-def _read_nodes(document: Document, graph: _Section, builder: GraphBuilder[Token]) -> dict[str, str]:
+def _read_nodes(document: Document, graph: _Section) -> dict[str, str]:
     """Returns each id's name."""
     names: dict[str, str] = {}
-    taken = set()
     for place, node in _blocks(document, graph, "node"):
         attributes = _attributes(node)
         identity = _single(document, place, attributes, "id")
         key = next(key for key in ("label", "name", "id") if key in attributes)
-        name = document.checked_name(_single(document, place, attributes, key), place)
+        name = _single(document, place, attributes, key)
         if identity in names:
             raise document.error(place, f"two nodes have the id {quote(identity)}.")
-        if name in taken:
+        if name in document.nodes:
             raise document.error(place, f"two nodes have the {key} {quote(name)}.")
         names[identity] = name
-        taken.add(name)
-        builder.add_node(name, attributes, place)
+        document.add_node(name, attributes, place)
     return names
 
 

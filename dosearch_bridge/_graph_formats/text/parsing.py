@@ -9,30 +9,29 @@ from typing import TypeVar, cast
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from dosearch_bridge._files import error_at
+from dosearch_bridge._graph_formats.conventions import Drawing
 from dosearch_bridge._graph_formats.given import text_of
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model.names import check_name
 
 T = TypeVar("T")
 
 _WANTED = {
     "NAME": "a name",
     "KEY": "a key",
-    "WORD": "a word",
     "NUMBER": "a value",
     "EDGE": "an edge mark",
     "_CLOSE": "'}'",
     "RSQB": "']'",
-    "_LINE_END": "the end of the line",
     "$END": "the end of the text",
 }
 
 
-class Document:
-    """One text in one format."""
+class Document(Drawing):
+    """One text in one format, and the nodes and edges that were read from it so far."""
 
-    def __init__(self, given: object, format_name: str) -> None:
+    def __init__(self, given: object, format_name: str, y_sign: int = -1) -> None:
+        super().__init__(y_sign)
         text = text_of(given)
         check_limit(len(text), MAX_TEXT_CHARACTERS, "characters of text")
         self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -48,19 +47,13 @@ class Document:
             token, accepted = error.token, error.accepts or error.expected
             wanted = " or ".join(text for name, text in _WANTED.items() if name in accepted)
             at_end = token.type == "$END"
-            found = _WANTED.get(token.type) if at_end or not token.strip() else repr(token[:60])
+            found = _WANTED["$END"] if at_end else repr(token[:60])
             offset = len(self.text.rstrip()) if at_end else token.start_pos
             raise self._error_at(offset, f"expected {wanted or 'something else'}, found {found}.") from None
 
-    def error(self, token: Token | None, cause: str) -> InputError:
+    def error(self, place: Token | None, cause: str) -> InputError:
         """An error at the token, or without one at the start of the text."""
-        return self._error_at((token.start_pos or 0) if token is not None else 0, cause)
-
-    def checked_name(self, name: str, token: Token) -> str:
-        try:
-            return check_name(name)
-        except InputError as error:
-            raise self.error(token, str(error)) from None
+        return self._error_at((place.start_pos or 0) if place is not None else 0, cause)
 
     def _error_at(self, offset: int, cause: str) -> InputError:
         start = self.text.rfind("\n", 0, offset) + 1

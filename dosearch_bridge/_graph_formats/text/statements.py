@@ -22,23 +22,18 @@ class Group(NamedTuple):
     statements: list[Statement]
 
 
-End = Token | Group
-
-
 class Statement(NamedTuple):
     """A chain of `ends`, with one of the edge `marks` between each two.
 
     A comma, or a run of exported statements, is a chain of that one token. An option has no end.
     """
 
-    ends: Sequence[End]
+    ends: Sequence[Token | Group]
     marks: Sequence[Token] = ()
     attributes: AttributeList | None = None
 
 
-class Parsed(NamedTuple):
-    header: Token | None
-    statements: list[Statement]
+Parsed = tuple[Token | None, list[Statement]]  # the header, such as `dag {`, and what follows it
 
 
 class DagittySyntax(Transformer[Token, Parsed]):
@@ -46,10 +41,10 @@ class DagittySyntax(Transformer[Token, Parsed]):
 
     @v_args(inline=True)
     def wrapped(self, header: Token, *statements: Statement) -> Parsed:
-        return Parsed(header, list(statements))
+        return header, list(statements)
 
     def unwrapped(self, statements: list[Statement]) -> Parsed:
-        return Parsed(None, statements)
+        return None, statements
 
     def statement(self, children: list[Any]) -> Statement:
         """Ends and marks in turns, and then any lists of attributes."""

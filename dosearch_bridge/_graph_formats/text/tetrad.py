@@ -7,7 +7,7 @@ import re
 from lark import Token
 
 from dosearch_bridge._graph_formats import partly_directed
-from dosearch_bridge._graph_formats.conventions import GraphBuilder, mark_between
+from dosearch_bridge._graph_formats.conventions import MARK_BETWEEN
 from dosearch_bridge._graph_formats.text.parsing import Document
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
@@ -29,10 +29,10 @@ _BRACKETS = re.compile(r"\[[^\]]*\]")
 def read_tetrad(text: str) -> Graph:
     document = Document(text, "TETRAD text")
     sections = _sections(document)
-    builder = GraphBuilder[Token](document.error)
-    declared = _read_nodes(document, sections.get("graph nodes", []), builder)
-    shows_pag = [_read_edge(document, line, declared, builder) for line in sections["graph edges"]]
-    return builder.build("pag" if any(shows_pag) else "")
+    _read_nodes(document, sections.get("graph nodes", []))
+    declared = set(document.nodes)
+    shows_pag = [_read_edge(document, line, declared) for line in sections["graph edges"]]
+    return document.graph("pag" if any(shows_pag) else "")
 
 
 def _sections(document: Document) -> dict[str, list[Token]]:
@@ -60,21 +60,18 @@ def _sections(document: Document) -> dict[str, list[Token]]:
     return sections
 
 
-def _read_nodes(document: Document, lines: list[Token], builder: GraphBuilder[Token]) -> set[str]:
-    declared: set[str] = set()
+def _read_nodes(document: Document, lines: list[Token]) -> None:
+    # Older versions of TETRAD split the names by commas or spaces.
+    separator = next((mark for mark in ";," if any(mark in line for line in lines)), None)
     for line in lines:
-        # Older versions of TETRAD split the names by commas or spaces.
-        separator = next((mark for mark in ";," if any(mark in other for other in lines)), None)
         for written in filter(None, map(str.strip, line.split(separator))):
             name, marks = _name_and_marks(written)
-            if name in declared:
+            if name in document.nodes:
                 raise document.error(line, f"{quote(name)} is listed twice.")
-            declared.add(document.checked_name(name, line))
-            builder.add_node(name, marks, line)
-    return declared
+            document.add_node(name, marks, line)
 
 
-def _read_edge(document: Document, line: Token, declared: set[str], builder: GraphBuilder[Token]) -> bool:
+def _read_edge(document: Document, line: Token, declared: set[str]) -> bool:
     """Returns whether the edge is marked as possibly confounded, which only that of a PAG is."""
     number = _NUMBER.match(line)
     start = number.end() if number else 0
@@ -85,15 +82,14 @@ def _read_edge(document: Document, line: Token, declared: set[str], builder: Gra
     ends = []
     for written in (line[start : mark.start()].strip(), written_head):
         name, marks = _name_and_marks(written)
-        document.checked_name(name, line)
+        document.add_node(name, marks, line)
         if declared and name not in declared:
             raise document.error(line, f"{quote(name)} is not among the nodes.{did_you_mean(name, declared)}")
         if not declared and re.search(r"[\s;,\[\]|]", name):
             raise document.error(line, "expected one edge a line, or the names under 'Graph Nodes:'.")
-        builder.add_node(name, marks, line)
         ends.append(name)
     tail, head = ends
-    our_mark = mark_between(_ENDS[mark[1]], _ENDS[mark[2]])
+    our_mark = MARK_BETWEEN[_ENDS[mark[1]], _ENDS[mark[2]]]
     may_hide_cause = our_mark in ("->", "<-") and "pl" in re.findall(r"\w+", _BRACKETS.sub(" ", notes))
     if may_hide_cause and not partly_directed.is_allowed():
         raise document.error(
@@ -102,7 +98,7 @@ def _read_edge(document: Document, line: Token, declared: set[str], builder: Gra
             f"in a PAG. {partly_directed.POINTER} Or remove the mark, and add an edge <-> if there may "
             "be one.",
         )
-    builder.add_edge(tail, our_mark, head, {}, line)
+    document.edges.append((tail, our_mark, head, {}, line))
     return may_hide_cause
 
 

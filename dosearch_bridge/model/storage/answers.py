@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 
 from dosearch_bridge.model import Answer, AnyValue, Expression, Factor, Hedge, Report, Status, Step, Thicket
 from dosearch_bridge.model.answer import all_steps
@@ -15,37 +16,35 @@ from dosearch_bridge.model.storage.shapes import Codec, ShapeError, Shapes, one_
 
 _TEXT = plain("text", str, lambda text: text == text.encode(errors="replace").decode())
 _POSITION = plain("a position from 0", int, lambda number: number >= 0)
-
-
-def _table_row(nodes: list[Expression]) -> Codec:
-    """A formula is a table of its distinct nodes, each of which points at earlier rows; the root is last."""
-    rows = {id(node): row for row, node in enumerate(nodes)}
-
-    def read_part(written: object) -> Expression:
-        row: int = _POSITION.read(written)
-        if row >= len(nodes):
-            unexpected("the position of an earlier row", row)
-        if isinstance(nodes[row], AnyValue):
-            raise ShapeError('an "any_value" can only be the last row.')
-        return nodes[row]
-
-    shapes = Shapes({Factor: SHAPES[Factor], Expression: Codec(lambda node: rows[id(node)], read_part)})
-    return shapes.union(Expression)
+# A formula is a table of its distinct nodes, each of which points at earlier rows; the root is last.
+# These hold the table that this thread is writing or reading.
+_ROW_OF = ContextVar[dict[int, int]]("row_of")
+_NODES = ContextVar[list[Expression]]("nodes")
 
 
 def _write_expression(expression: Expression) -> list[object]:
     nodes = list(walk(expression))
-    return list(map(_table_row(nodes).write, nodes))
+    _ROW_OF.set({id(node): row for row, node in enumerate(nodes)})
+    return list(map(_ROW.write, nodes))
 
 
 def _read_expression(table: object) -> Expression:
     if not isinstance(table, list) or not table:
         unexpected("a list of at least one row", table)
     nodes: list[Expression] = []
-    codec = _table_row(nodes)
+    _NODES.set(nodes)
     for position, row in enumerate(table):
-        nodes.append(read_at(position, codec, row))
+        nodes.append(read_at(position, _ROW, row))
     return nodes[-1]
+
+
+def _read_part(written: object) -> Expression:
+    nodes, row = _NODES.get(), int(_POSITION.read(written))
+    if row >= len(nodes):
+        unexpected("the position of an earlier row", row)
+    if isinstance(nodes[row], AnyValue):
+        raise ShapeError('an "any_value" can only be the last row.')
+    return nodes[row]
 
 
 def _read_steps(written: object) -> Sequence[Step]:
@@ -71,6 +70,8 @@ def _check_answer(answer: Answer, saved: object) -> None:
 
 
 SHAPES[Factor] = SHAPES.record(Factor, source=_POSITION)
+SHAPES[Expression] = Codec(lambda part: _ROW_OF.get()[id(part)], _read_part)
+_ROW = SHAPES.union(Expression)
 SHAPES[Hedge] = SHAPES.record(Hedge, source=_POSITION)
 SHAPES[Step] = SHAPES.record(Step, premises=Shapes({int: _POSITION})[tuple[int, ...]], source=_POSITION)
 SHAPES[Sequence[Step]] = Codec(SHAPES[tuple[Step, ...]].write, _read_steps)
