@@ -693,9 +693,16 @@ class Estimand(Answer):
         return fragility(self, Attempts(seconds))
 
     def _repr_markdown_(self) -> str:
-        from dosearch_bridge._rendering.notebook import notebook_markdown
+        """Markdown, because that is where every notebook front end typesets mathematics."""
+        from dosearch_bridge._rendering.document import typeset
+        from dosearch_bridge._rendering.explanation import summary
+        from dosearch_bridge._rendering.picture import in_markdown
 
-        return notebook_markdown(self)
+        parts = [typeset(summary(self)).markdown, in_markdown(self.draw_graph(), "graph")]
+        has_proof = self.expression is not None and (self.derivation or self.reduction)
+        if self.report.draw_derivation and (has_proof or self.report.explored):
+            parts.append(in_markdown(self.draw_derivation(), "derivation"))
+        return "\n\n".join(parts)
 
     def to_json(self) -> str:
         """The problem, the verdict and its proof, as versioned JSON."""

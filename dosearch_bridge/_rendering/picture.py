@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import base64
 from functools import cached_property
 from pathlib import Path
 
 from dosearch_bridge._files import FilePath, write_text
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._rendering.diagram import Diagram
-from dosearch_bridge._rendering.dot import write_dot
+from dosearch_bridge._rendering.diagram import Diagram, write_dot
 from dosearch_bridge.errors import InputError
 
 
@@ -52,3 +52,14 @@ class Picture:
 
     def _repr_svg_(self) -> str:
         return self.svg
+
+
+def data_address(svg: str) -> str:
+    """The `src` of an image that needs no file."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def in_markdown(picture: Picture, what: str) -> str:
+    if picture._diagram.is_large:
+        return f"The {what} is too large to show unasked: call `draw_{what}()`."
+    return f'<img alt="The {what}" src="{data_address(picture.svg)}">'

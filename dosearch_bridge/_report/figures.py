@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 import re
 from collections.abc import Callable
@@ -12,7 +11,7 @@ import numpy as np
 
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._messages import Message
-from dosearch_bridge._rendering.notebook import MOST_ARROWS, MOST_NODES
+from dosearch_bridge._rendering.picture import data_address
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge._report.templating import RIGHT_TO_LEFT_WORDS, showable
 from dosearch_bridge.errors import DosearchError
@@ -42,10 +41,10 @@ class Image(NamedTuple):
 
 def graph_image(estimand: Estimand) -> Image | None:
     """None if the graph is too large."""
-    problem, graph = estimand.problem, estimand.problem.graph
-    if len(problem.variables) > MOST_NODES or len(graph.directed) + len(graph.bidirected) > MOST_ARROWS:
+    picture = estimand.draw_graph()
+    if picture._diagram.is_large:
         return None
-    svg = estimand.draw_graph().svg
+    svg = picture.svg
     width = float(re.findall(r'width="([\d.]+)pt"', svg)[0])
     return Image(_address(svg), round(_LEAST_SCALE * _PIXELS_A_POINT * width))
 
@@ -119,5 +118,4 @@ def _plot_of_lines(draw: Callable[[Axes], object], lines: int) -> Image | Lackin
 
 
 def _address(svg: str) -> str:
-    svg = RIGHT_TO_LEFT_WORDS.sub("\\g<0>\u200e", showable(svg[svg.index("<svg") :]))
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+    return data_address(RIGHT_TO_LEFT_WORDS.sub("\\g<0>\u200e", showable(svg[svg.index("<svg") :])))

@@ -6,6 +6,7 @@ import subprocess
 from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from explain_typesetters import LATIN_AND_GREEK, OTHER_SCRIPTS
 from programs import needs
@@ -84,6 +85,30 @@ def test_each_arrowhead_touches_its_node_and_causes_come_first(seed):
         [head for _, head in directed] + [v for pair in bidirected for v in pair]
     )
     assert all(centres[tail].real < centres[head].real for tail, head in directed)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_arrow_runs_through_a_node(seed):
+    rng = random.Random(seed)
+    order = rng.sample("ABCDEFGHIJKLMNOPQRST", rng.randint(4, 20))
+    pairs = list(combinations(order, 2))
+    graph = Graph(
+        nodes=order, directed=rng.sample(pairs, 3 * len(order) // 2), bidirected=rng.sample(pairs, 2)
+    )
+    svg = dosearch([Distribution(tuple(order))], f"P({order[0]})", graph).draw_graph().svg
+    ellipses = re.findall(r'<ellipse cx="(.*?)" cy="(.*?)" rx="(.*?)" ry="(.*?)"', svg)
+    paths = re.findall(r'<path d="M(\S+) C(\S+) (\S+) (\S+)"', svg)
+    assert (len(ellipses), len(paths)) == (len(order), len(graph.directed) + 2)
+    x, y, width, height = np.array(ellipses, float).T
+    t = np.linspace(0, 1, 200)[:, None]
+    for path in paths:
+        a, b, c, d = (complex(*map(float, point.split(","))) for point in path)
+        curve = a * (1 - t) ** 3 + 3 * b * t * (1 - t) ** 2 + 3 * c * t**2 * (1 - t) + d * t**3
+        assert np.hypot((curve.real - x) / width, (curve.imag - y) / height).min() > 1
+
+
+def test_a_lone_node_is_drawn():
+    assert set(texts(dosearch("P(X)", "P(X)", Graph(nodes=["X"])).draw_graph().svg)) == {"X"}
 
 
 def test_dagitty_positions_are_kept():

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 
 from dosearch_bridge import Distribution, Estimand, Graph, Source, dosearch, dosearch_graphs
 from dosearch_bridge._cli import main
-from dosearch_bridge._rendering.notebook import MOST_NODES
+from dosearch_bridge._rendering.diagram import MOST_NODES
 from dosearch_bridge.errors import InputError, OverlapWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.DosearchWarning")
