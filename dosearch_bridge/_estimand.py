@@ -240,7 +240,7 @@ class Estimand(Answer):
             The values of discrete variables, where no source has them all.
         method
             "counts", "doubly_robust" or "standardization". By default, counts where the data are discrete
-            and dense, standardisation where a model is named, and else the doubly robust estimator.
+            and dense, and else the doubly robust estimator.
         adjust
             The variables to adjust for, which are checked against the graph. By default, all that help.
         instrument
@@ -310,8 +310,9 @@ class Estimand(Answer):
         matched = match_sources(self.problem, sources, self.sources)
         effect = estimate(self, matched, wanted, options, self._hidden_causes, compare_sources)
         arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
-        for each in (effect, *effect.routes.values()):
-            each._origin = each._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
+        effect._origin = effect._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
+        for route in effect.routes.values():
+            route._origin = replace(effect._origin, warnings=())
         return effect
 
     def test_graph(

@@ -105,7 +105,8 @@ def _searched(inquiry: Inquiry, notes: Sequence[Note]) -> Bounds:
     treated, control = arms[0] if len(arms) == 2 else {}, arms[-1] if arms else {}
     frame, methods = pd.DataFrame(limits, index, COLUMNS), tuple(dict.fromkeys(narrowing.methods))
     assumed = tuple(str(note.facts["assumption"]) for note in notes if "assumption" in note.facts)
-    return Bounds(query, treated, control, level, methods, notes, frame, Origin(warnings=cautions), assumed)
+    origin = Origin(warnings=cautions, read=narrowing.sources)
+    return Bounds(query, treated, control, level, methods, notes, frame, origin, assumed)
 
 
 def _reader(

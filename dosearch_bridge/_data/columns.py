@@ -161,6 +161,15 @@ class SourceColumns:
         """The variable as it was recorded, with NaN for whatever is missing."""
         return self._raw(self._column_of(name))
 
+    def gaps(self, name: str) -> Array:
+        """Where the variable is missing. Text that nothing names is not searched for error cells."""
+        column = self._column_of(name)
+        is_idle = column not in self._read and name in spare_variables(self.problem)
+        values = (
+            self.frame[column] if is_idle and self.frame[column].dtype.kind in "OU" else self._raw(column)
+        )
+        return np.asarray(values.isna())
+
     def is_complete(self, name: str) -> bool:
         """Whether the variable has one column here, with a value in every row."""
         return list(self.frame.columns).count(name) == 1 and not self._raw(name).hasnans

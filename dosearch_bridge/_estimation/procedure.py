@@ -59,7 +59,7 @@ def estimate(
         each.checks = effect.checks
     notes = _in_order([*work.notes, *_notes_on_proof(answer), *agreement])
     warned = [note for note in notes if note.warning is not None]
-    effect.notes, effect._origin = notes, Origin(warnings=warned)
+    effect.notes, effect._origin = notes, Origin(warnings=warned, read=columns)
     for note in warned:
         warnings.warn(note, note.warning, stacklevel=3)
     return effect

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.source import Source, frame_of
+from dosearch_bridge._data.source import Source
 from dosearch_bridge._messages import message_of, without_cells
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
@@ -53,7 +53,8 @@ class Origin:
     `seed` is the `random_state` that repeats the call, and `seed_from` says whether it was given, drawn, or
     taken from a generator. `asked` holds the other arguments as text, and `at` the values of each variable
     in that one. `warnings` are those of the result's notes that were also warned of. A pickle keeps neither
-    the `sources` nor the `arguments` themselves.
+    the `sources` nor the `arguments` themselves. `read` hands the columns that a procedure has read on to
+    `of_call`, which describes them.
 
     For DoWhy's `target_units`, a sentence says whom the effect is about. Over the rows of a frame it is an
     `average`, which has the columns of `Quantity.to_frame()`.
@@ -71,6 +72,7 @@ class Origin:
     stored_versions: Mapping[str, str] | None = None
     sources: Sequence[Source | None] | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    read: Mapping[int, SourceColumns] = field(default_factory=dict)
 
     def of_call(
         self, estimand: Answer, sources: Sequence[Source | None], seed: int, arguments: Mapping[str, object]
@@ -78,7 +80,7 @@ class Origin:
         """The sources are described and kept as they are now, since their owner may change them later."""
         state, at = arguments.get("random_state"), arguments.get("at")
         facts = [
-            None if source is None else _facts(source, position, estimand.problem)
+            source and _facts(source, position, estimand.problem, self.read.get(position))
             for position, source in enumerate(sources)
         ]
         return replace(
@@ -89,6 +91,7 @@ class Origin:
             seed_from=DRAWN if state is None else GIVEN if isinstance(state, Integral) else GENERATOR,
             at={name: _items(values) for name, values in at.items()} if isinstance(at, Mapping) else {},
             sources=_as_they_are(sources),
+            read={},
         )
 
     def with_arguments(self, arguments: Mapping[str, object]) -> Origin:
@@ -128,8 +131,7 @@ class Origin:
         }
 
     def _from_state(self, state: State) -> None:
-        facts = [None if each is None else SourceFacts(**each) for each in state["facts"]]
-        state["facts"] = facts
+        state["facts"] = [each and SourceFacts(**each) for each in state["facts"]]
         Origin.__init__(self, **state)
 
 
@@ -183,7 +185,7 @@ def _as_they_are(sources: Sequence[Source | None]) -> list[Source | None]:
     return [source and replace(source, data=frames[id(source.data)]) for source in sources]
 
 
-def _facts(source: Source, position: int, problem: Problem) -> SourceFacts:
+def _facts(source: Source, position: int, problem: Problem, columns: SourceColumns | None) -> SourceFacts:
     facts = SourceFacts(
         source.name,
         len(source.data),
@@ -197,12 +199,9 @@ def _facts(source: Source, position: int, problem: Problem) -> SourceFacts:
     if facts.is_exact:
         return facts
     try:
-        columns, frame = SourceColumns(source, position, problem), frame_of(source)
-        sizes = np.ones(len(frame)) if columns.counts is None else columns.counts
-        gaps = {
-            name: columns.column(name).isna().to_numpy() for name in filter(columns.has, columns.variables)
-        }
-        missing = {name: int(sizes[is_missing].sum()) for name, is_missing in gaps.items()}
+        columns = columns or SourceColumns(source, position, problem)
+        sizes = np.ones(facts.rows) if columns.counts is None else columns.counts
+        missing = {v: int(sizes[columns.gaps(v)].sum()) for v in columns.variables if columns.has(v)}
         clusters = columns.groups([*source.strata, source.cluster]) if source.cluster else None
         return facts._replace(
             units=int(sizes.sum()),
