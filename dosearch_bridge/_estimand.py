@@ -15,8 +15,7 @@ from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._messages import concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
 from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions
-from dosearch_bridge._rendering.source_key import reason_key, source_key
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions, reason_key, source_key
 from dosearch_bridge.errors import DosearchWarning, InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import (
     Answer,

@@ -20,7 +20,7 @@ from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._pickling.state import State, stable_pickle
-from dosearch_bridge._rendering.source_key import source_key
+from dosearch_bridge._rendering.pointers import source_key
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._basis import EstimateBasis, Simulation, variables_used
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read

@@ -6,9 +6,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from dosearch_bridge._checking.worlds import Mechanisms, Regime
-from dosearch_bridge._rendering.document import Block, Math, Phrase, math, name, names, say, series, term
+from dosearch_bridge._rendering.document import (
+    Block,
+    Math,
+    Phrase,
+    listing,
+    math,
+    name,
+    names,
+    say,
+    series,
+    term,
+)
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
-from dosearch_bridge._rendering.proof import write_proof
+from dosearch_bridge._rendering.proof import ONE, Proof, difference, equal, ratio
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
@@ -91,9 +102,8 @@ def _split_in_two(derivation: Sequence[Step]) -> set[str]:
 
 def _binary_variables_used(reduction: Reduction | None, events: Events, conditions: Events) -> Iterator[str]:
     if isinstance(reduction, ByCases):
-        yield from {
-            v for b in (reduction.zero, reduction.one) for v in _binary_variables_used(b, events, conditions)
-        }
+        for branch in (reduction.zero, reduction.one):
+            yield from _binary_variables_used(branch, events, conditions)
     elif isinstance(reduction, Complement):
         event, events, conditions = _taken_out(reduction.position, events, conditions)
         inner = [(reduction.whole, events), (reduction.other, (*events, event)), (reduction.chance, (event,))]
@@ -123,10 +133,8 @@ def write_reduction(answer: Answer) -> list[Block]:
     steps = _Steps(query, answer.report.md_sym).of(answer.reduction, query.events, query.conditions, {})
     blocks = [Block(step, "-") for step in steps]
     for part in piece_answers(answer):
-        blocks += [
-            Block(say("Proof of {}:", term(part.problem.query, answer.report.md_sym))),
-            *write_proof(part),
-        ]
+        blocks.append(Block(say("Proof of {}:", term(part.problem.query, answer.report.md_sym))))
+        blocks += Proof(part).blocks()
     return blocks
 
 
@@ -159,55 +167,39 @@ class _Steps:
             case Complement(position, whole, other, chance):
                 event, events, conditions = _taken_out(position, events, conditions)
                 opposite = (*events, replace(event, value=int(_at(event, known).value == 0)))
-                value = math(
-                    "{} - {}",
-                    "{} - {}",
-                    *[self.probability(e, conditions, known) for e in (events, opposite)],
-                )
+                value = difference(*[self.probability(e, conditions, known) for e in (events, opposite)])
                 if chance:
-                    value = math(
-                        "[{}] / {}",
-                        r"\frac{{{}}}{{{}}}",
-                        value,
-                        self.probability((event,), conditions, known),
-                    )
-                yield say(
-                    "{}, since {} has two values.",
-                    math("{} = {}", "{} = {}", asked, value),
-                    name(event.variable),
-                )
+                    value = ratio(math("[{}]", "{}", value), self.probability((event,), conditions, known))
+                yield say("{}, since {} has two values.", equal(asked, value), name(event.variable))
                 for branch, own in ((whole, events), (other, opposite), (chance, (event,))):
                     yield from self.of(branch, own, conditions, known)
 
     def factorization(self, asked: Math, proof: Factorization) -> Phrase:
         numerator, denominator = proof.numerator, proof.denominator
-        summed = [event.variable for event in numerator.summed]
+        terms, summed = self.terms(numerator.pieces), [event.variable for event in numerator.summed]
         if not numerator.pieces and not numerator.assigned and not denominator.pieces:
             return say("{} needs no source: what it sets and conditions on settles its events.", asked)
         if len(numerator.pieces) == 1 and not numerator.bound and not denominator.pieces:
-            return say(
-                "{} lies in one world, where it is a value of {}.", asked, self.terms(numerator.pieces)
-            )
-        factors = [self.terms(numerator.pieces)] if numerator.pieces else []
+            return say("{} lies in one world, where it is a value of {}.", asked, terms)
+        factors = [terms] if numerator.pieces else []
         factors += [say("the rule for {}", name(treatment)) for treatment, _ in numerator.assigned]
         summed += [treatment for treatment, _ in numerator.assigned]
+        divisor = say(" The divisor splits likewise, into {}.", self.terms(denominator.pieces))
         return say(
             "{} splits by the chain rule{} into factors that each lie in one world: {}. What a factor "
             "leaves out shares no unmeasured confounder with it.{}",
             asked,
             say(", with a sum over {},", names(dict.fromkeys(summed))) if summed else "",
             series(factors) or "none",
-            say(" The divisor splits likewise, into {}.", self.terms(denominator.pieces))
-            if denominator.pieces
-            else "",
+            divisor if denominator.pieces else "",
         )
 
     def terms(self, found: tuple[Piece, ...]) -> Phrase:
-        return say(", ".join(["{}"] * len(found)), *[term(piece.term, self.md_sym) for piece in found])
+        return listing([term(piece.term, self.md_sym) for piece in found], ", ")
 
     def probability(self, events: Events, conditions: Events, known: Mapping[Value, int]) -> Math:
         if not events:
-            return Math("1", "1")
+            return ONE
         do = tuple((variable, known.get(value, value)) for variable, value in self.query.do)
         events, conditions = (tuple(_at(event, known) for event in side) for side in (events, conditions))
         return term(replace(self.query, events=events, conditions=conditions, do=do))

@@ -20,6 +20,7 @@ MOST_NODES, MOST_ARROWS = 80, 250  # past these, a picture tells little
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 Point = tuple[float, float]
+Shape = Literal["ellipse", "square", "doublecircle", "box"]
 
 
 @stable_pickle()
@@ -27,7 +28,7 @@ Point = tuple[float, float]
 class Node:
     key: str
     lines: Sequence[str]
-    shape: Literal["ellipse", "square", "doublecircle", "box"] = "ellipse"
+    shape: Shape = "ellipse"
     fill: str = WHITE
     colour: str = INK
     pen: float = 1

@@ -112,10 +112,10 @@ def series(items: Iterable[int | str | Math | Phrase]) -> Phrase:
     return say("{}" + "{}".join([*separators, ""]) if values else "", *values)
 
 
-def listing(items: Iterable[Phrase]) -> Phrase:
+def listing(items: Iterable[Phrase | Math], separator: str = "; ") -> Phrase:
     """a; b; c, for items with commas of their own."""
     values = list(items)
-    return say("; ".join(["{}"] * len(values)), *values)
+    return say(separator.join(["{}"] * len(values)), *values)
 
 
 def math(text: str, latex: str, *parts: Math) -> Math:

@@ -5,17 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dosearch_bridge._rendering.counterfactuals import (
-    assumptions,
-    meaning,
-    write_reduction,
-)
+from dosearch_bridge._rendering.counterfactuals import assumptions, meaning, write_reduction
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
     Phrase,
     either,
-    joined,
     listing,
     math,
     name,
@@ -27,21 +22,10 @@ from dosearch_bridge._rendering.document import (
     term,
 )
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_formula
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions
-from dosearch_bridge._rendering.proof import write_proof
-from dosearch_bridge._rendering.source_key import reason_key, source_name, used_sources
-from dosearch_bridge.model import (
-    Answer,
-    Censoring,
-    Distribution,
-    Expression,
-    Factor,
-    Ratio,
-    Status,
-    Thicket,
-    TwoModels,
-)
-from dosearch_bridge.model.expression import factors, walk
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions, reason_key, source_name, used_sources
+from dosearch_bridge._rendering.proof import Proof, together
+from dosearch_bridge.model import Answer, Censoring, Distribution, Factor, Ratio, Status, Thicket, TwoModels
+from dosearch_bridge.model.expression import Expression, factors, walk
 from dosearch_bridge.model.obstacles import Words, needs, obstacle, shortfalls
 from dosearch_bridge.model.paths import Path
 
@@ -51,6 +35,7 @@ _VERDICTS = {
     Status.NOT_FOUND: "No formula was found for {}.",
     Status.UNDECIDED: "{} is undecided.",
 }
+_UNSEEN = " Where it is missing it can therefore differ from where it is recorded, and no source shows how."
 
 
 def explanation(answer: Answer) -> list[Block]:
@@ -61,10 +46,9 @@ def explanation(answer: Answer) -> list[Block]:
     return [
         _verdict(answer),
         *meaning(answer.problem.query),
-        _formula_block(answer),
-        *[Block((sentence,)) for sentence in assumptions(answer)],
+        *_formula_blocks(answer),
         Block(say("Proof:")),
-        *(write_reduction(answer) if answer.reduction else write_proof(answer)),
+        *(write_reduction(answer) if answer.reduction else Proof(answer).blocks()),
         *_sources(answer),
         *positivity(answer, answer.expression),
     ]
@@ -75,9 +59,7 @@ def summary(answer: Answer) -> list[Block]:
     if answer.expression is None:
         verdict = replace(_verdict(answer, answer.reason), notes=[(line,) for line in reason_key(answer)])
         return [verdict, *([] if answer.identifiable else [Block(say(TRY_BOUNDS))])]
-    blocks = [_verdict(answer), _formula_block(answer)]
-    blocks += [Block((sentence,)) for sentence in assumptions(answer)]
-    return blocks + [Block(warning) for warning in instability(answer)]
+    return [_verdict(answer), *_formula_blocks(answer), *map(Block, instability(answer))]
 
 
 def equation(answer: Answer) -> Math:
@@ -117,10 +99,6 @@ def _described(answer: Answer, position: int) -> Phrase:
     return say("{}, from {}", given, called) if called else say("{}", given)
 
 
-def _source(answer: Answer, position: int) -> Phrase:
-    return say("{} ({})", position + 1, _described(answer, position))
-
-
 def key(answer: Answer) -> list[Phrase]:
     """Which source each of the formula's P1, P2, ... stands for. With one input there is only P."""
     if len(answer.problem.data) == 1:
@@ -131,8 +109,10 @@ def key(answer: Answer) -> list[Phrase]:
     ]
 
 
-def _formula_block(answer: Answer) -> Block:
-    return Block(say("{}", equation(answer)), notes=key(answer))
+def _formula_blocks(answer: Answer) -> list[Block]:
+    """The formula, its key, and what it assumes."""
+    formula = Block(say("{}", equation(answer)), notes=key(answer))
+    return [formula, *[Block((sentence,)) for sentence in assumptions(answer)]]
 
 
 def _sources(answer: Answer) -> list[Block]:
@@ -167,22 +147,15 @@ def positivity(answer: Answer, expression: Expression) -> list[Block]:
     ]
     for position in sorted({factor.source for factor in factors(expression)}):
         source = problem.data[position]
-        if design := [
-            v
-            for v in source.actions + source.given
-            if v not in problem.domain_nodes.union(dict(source.values))
-        ]:
-            required.append(
-                say("{} covers each value of {}", sources([position]), joined(",", ", ", map(name, design)))
-            )
+        pinned = problem.domain_nodes.union(dict(source.values))
+        if design := [v for v in source.actions + source.given if v not in pinned]:
+            required.append(say("{} covers each value of {}", sources([position]), together(design)))
     if any(isinstance(node, Ratio) for node in walk(expression)):
         required.append(say("no denominator is 0"))
     if not required:
         return [Block(say("Positivity: no factor of the formula has a condition that could be impossible."))]
-    blocks = [
-        Block(say("Positivity that the formula needs, at every value that it uses:")),
-        *[Block(need, "-") for need in required],
-    ]
+    blocks = [Block(say("Positivity that the formula needs, at every value that it uses:"))]
+    blocks += [Block(need, "-") for need in required]
     if answer.free_variables:
         blocks.append(
             Block(say("The formula holds at any value of {} where these do.", names(answer.free_variables)))
@@ -205,14 +178,11 @@ def _why_not(answer: Answer) -> list[Block]:
     if isinstance(witness, Thicket):
         blocks += _thicket(answer, witness)
     else:
-        unseen = (
-            " Where it is missing it can therefore differ from where it is recorded, and no source shows how."
-        )
-        blocks.append(Block((*_phrase(obstacle(witness, problem)), unseen * isinstance(witness, Censoring))))
-    return [
-        *blocks,
-        Block(say("So two models of this graph can agree on every source and differ on the query.")),
-    ]
+        blocks.append(Block((*_phrase(obstacle(witness, problem)), _UNSEEN * isinstance(witness, Censoring))))
+    blocks.append(
+        Block(say("So two models of this graph can agree on every source and differ on the query."))
+    )
+    return blocks
 
 
 def _thicket(answer: Answer, thicket: Thicket) -> list[Block]:
@@ -227,7 +197,7 @@ def _thicket(answer: Answer, thicket: Thicket) -> list[Block]:
     why = [piece for words in needs(thicket, answer.problem) for piece in (*_phrase(words), " ")]
     blocks = [Block((*why, *opening))]
     for positions, cause, confounded in shortfalls(thicket, answer.problem):
-        who = series(_source(answer, position) for position in positions)
+        who = series(say("{} ({})", position + 1, _described(answer, position)) for position in positions)
         if len(positions) == 1:
             template = "In source {}, {}." if confounded else "Source {} does {}."
         else:

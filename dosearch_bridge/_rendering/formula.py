@@ -41,24 +41,24 @@ Scope: TypeAlias = dict[str, int | str]
 
 @dataclass(frozen=True)
 class Notation:
-    """The templates of one output language."""
+    """The templates of one output language. The defaults are those of plain text."""
 
-    name: Callable[[str], str]
-    bar: str
-    do: str
-    comma: str
-    subscript: str
-    sum: str
-    times: str
-    ratio: str
-    ratio_brackets: bool
-    brackets: str
-    cases: str
-    any_value: str
-    where: str
-    word: str
-    policy: str
-    equality: str
+    name: Callable[[str], str] = quote
+    bar: str = "|"
+    do: str = "do"
+    comma: str = ","
+    subscript: str = "{}{}"
+    sum: str = "Σ_{{{}}} {}"
+    times: str = " "
+    ratio: str = "{} / {}"
+    ratio_brackets: bool = True
+    brackets: str = "[{}]"
+    cases: str = "{{{1} if {0}=0; {2} if {0}={3}}}"
+    any_value: str = "{1}, for any {0}"
+    where: str = ", where {} = {}"
+    word: str = "{}"
+    policy: str = "π({})"
+    equality: str = "1({}={})"
 
 
 LATEX = Notation(
@@ -79,24 +79,7 @@ LATEX = Notation(
     policy=r"\pi({})",
     equality=r"\mathbf{{1}}({}={})",
 )
-TEXT = Notation(
-    name=quote,
-    bar="|",
-    do="do",
-    comma=",",
-    subscript="{}{}",
-    sum="Σ_{{{}}} {}",
-    times=" ",
-    ratio="{} / {}",
-    ratio_brackets=True,
-    brackets="[{}]",
-    cases="{{{1} if {0}=0; {2} if {0}={3}}}",
-    any_value="{1}, for any {0}",
-    where=", where {} = {}",
-    word="{}",
-    policy="π({})",
-    equality="1({}={})",
-)
+TEXT = Notation()
 
 
 def write_term(term: Distribution | Counterfactual, notation: Notation, md_sym: str = "1") -> str:

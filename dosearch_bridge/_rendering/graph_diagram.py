@@ -8,20 +8,8 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 
 from dosearch_bridge._graph_algorithms import ancestors, digraph
-from dosearch_bridge._rendering.diagram import (
-    BLUE,
-    FAINT,
-    GREEN,
-    GREY,
-    INK,
-    RED,
-    WHITE,
-    YELLOW,
-    Arrow,
-    Diagram,
-    Node,
-    Point,
-)
+from dosearch_bridge._rendering import diagram as looks
+from dosearch_bridge._rendering.diagram import FAINT, INK, RED, Arrow, Diagram, Node, Point
 from dosearch_bridge.model import Censoring, Conflict, Problem, Thicket, TwoModels, Unmeasured, Witness
 from dosearch_bridge.model.missingness import proxy_edges
 
@@ -41,25 +29,23 @@ def graph_diagram(problem: Problem, witness: Witness | None) -> Diagram:
     causes += [(a, b, True) for a, b in sorted(graph.bidirected)]
     causes += [(*edge, False) for edge in proxy_edges(problem.missingness, sorted(problem.proxies))]
     spans = [_with_hidden_links(problem, group, hidden) for group in groups]
+    shapes: dict[str, looks.Shape] = dict.fromkeys(problem.selection_bias, "doublecircle")
+    shapes.update(dict.fromkeys(problem.transportability, "square"))
 
     def fill(v: str) -> str:
         roles = [
-            (query.outcomes, BLUE),
-            (query.actions, GREEN),
-            (problem.domain_nodes.union(problem.proxies, problem.missingness.indicators), GREY),
-            (graph.adjusted.union(query.given), YELLOW),
+            (query.outcomes, looks.BLUE),
+            (query.actions, looks.GREEN),
+            (problem.domain_nodes.union(problem.proxies, problem.missingness.indicators), looks.GREY),
+            (graph.adjusted.union(query.given), looks.YELLOW),
         ]
-        return next((colour for members, colour in roles if v in members), WHITE)
+        return next((colour for members, colour in roles if v in members), looks.WHITE)
 
     def node(v: str) -> Node:
         return Node(
             key=v,
             lines=textwrap.wrap(v, 24, break_on_hyphens=False, drop_whitespace=False),
-            shape="square"
-            if v in problem.transportability
-            else "doublecircle"
-            if v in problem.selection_bias
-            else "ellipse",
+            shape=shapes.get(v, "ellipse"),
             fill=fill(v),
             colour=RED if v in marked else FAINT if v in hidden else INK,
             pen=3.2 if v in core else 1.6 if v in marked else 1,
@@ -104,11 +90,8 @@ def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]
             return differing, [], ["Red: this can be generated otherwise, and no source would show it."]
         case Censoring(path):
             links = [frozenset(pair) for pair in pairwise(path)]
-            return (
-                frozenset([path[0], path[-1]]),
-                links,
-                ["Red: the path from a variable to whether it is missing."],
-            )
+            caption = ["Red: the path from a variable to whether it is missing."]
+            return frozenset([path[0], path[-1]]), links, caption
     return frozenset(), [], []
 
 

@@ -1,7 +1,11 @@
-"""Sentences that follow a verdict. They have a file to themselves so that printing one imports little."""
+"""What follows a verdict: a key to its sources, cautions and advice. Printing one imports little else."""
+
+from collections.abc import Iterable
 
 from dosearch_bridge._messages import Either, Message
-from dosearch_bridge.model.answer import Answer, uses_shift
+from dosearch_bridge._rendering.formula import TEXT, write_term
+from dosearch_bridge.model import Thicket
+from dosearch_bridge.model.answer import Answer, all_steps, uses_shift
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -19,3 +23,34 @@ _SHIFTED = (
 def cautions(answer: Answer) -> list[str]:
     """One for each rule in the proof that is hard on data."""
     return [_MEET] * answer.uses_meet + [_SHIFTED] * uses_shift(answer)
+
+
+def source_name(answer: Answer, position: int) -> str:
+    """The name that the user gave the source, or "". Only an `Estimand` knows it."""
+    declared = getattr(answer, "sources", ())
+    return str(declared[position].name or "") if position < len(declared) else ""
+
+
+def used_sources(answer: Answer) -> list[int]:
+    return sorted({step.source for step in all_steps(answer) if step.source is not None})
+
+
+def source_key(answer: Answer, positions: Iterable[int] | None = None, label: str = "P") -> list[str]:
+    """Lines such as "P2 is P(X,Z), from survey", by default for the sources used. One input needs none."""
+    data = answer.problem.data
+    if len(data) == 1:
+        return []
+    lines = []
+    for position in used_sources(answer) if positions is None else positions:
+        line = f"{label}{position + 1} is {write_term(data[position], TEXT, answer.report.md_sym)}"
+        lines.append(f"{line}, from {name}" if (name := source_name(answer, position)) else line)
+    return lines
+
+
+def reason_key(answer: Answer) -> list[str]:
+    """Lines such as "Source 2 is P(X,Z)", for the sources that the reason for a "no" speaks of by number."""
+    if not isinstance(answer.witness, Thicket):
+        return []
+    from dosearch_bridge.model.obstacles import cited_sources
+
+    return source_key(answer, cited_sources(answer.witness, answer.problem), "Source ")

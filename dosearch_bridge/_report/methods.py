@@ -11,7 +11,7 @@ from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.origin import SourceFacts
 from dosearch_bridge._graph_testing.finding import CORRELATION
 from dosearch_bridge._messages import Note
-from dosearch_bridge._rendering.proof_lines import DO_CALCULUS
+from dosearch_bridge._rendering.proof import DO_CALCULUS
 from dosearch_bridge._report.assumptions import of_the_bounds
 from dosearch_bridge._report.question import comparison, particulars, target
 from dosearch_bridge._report.sources import design

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dosearch_bridge._estimation.results.origin import SourceFacts
-from dosearch_bridge._rendering.source_key import source_name
+from dosearch_bridge._rendering.pointers import source_name
 from dosearch_bridge._report.study import NO_DATA, Study
 from dosearch_bridge._report.words import assignment, names, series
 from dosearch_bridge.model import Distribution, Problem

@@ -24,7 +24,7 @@ from dosearch_bridge._estimation.target import QUANTILES, Response, Target
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._pickling.state import State, from_state, stable_pickle, state_of
-from dosearch_bridge._rendering.source_key import source_key
+from dosearch_bridge._rendering.pointers import source_key
 from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, InputError
