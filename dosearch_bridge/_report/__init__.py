@@ -4,12 +4,174 @@ This package stands above the results that it shows. Their `report` and `_repr_h
 module when they are called, and no other part of it.
 """
 
-from dosearch_bridge._report.pages import (
-    in_notebook,
-    write_bounds,
-    write_effect,
-    write_estimand,
-    write_failure,
-)
+from __future__ import annotations
 
-__all__ = ["in_notebook", "write_bounds", "write_effect", "write_estimand", "write_failure"]
+import inspect
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from dosearch_bridge._data.matching import match_sources
+from dosearch_bridge._estimation.options import whole_seed
+from dosearch_bridge._estimation.results.origin import Origin, installed_versions
+from dosearch_bridge._files import FilePath, check_writable, write_text
+from dosearch_bridge._messages import PYTHON, Wording, message_of
+from dosearch_bridge._rendering.document import either
+from dosearch_bridge._rendering.explanation import positivity
+from dosearch_bridge._report import assumptions, figures, headline
+from dosearch_bridge._report.description import described, specification, target
+from dosearch_bridge._report.methods import Methods
+from dosearch_bridge._report.study import NO_DATA, Lacking, Study
+from dosearch_bridge._report.templating import render
+from dosearch_bridge.errors import (
+    DosearchError,
+    EstimationError,
+    InputError,
+    NotIdentifiedError,
+    RefutedError,
+)
+from dosearch_bridge.model.names import did_you_mean, listed
+
+if TYPE_CHECKING:
+    from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._estimand import Estimand
+    from dosearch_bridge._estimation.results.effect import Effect
+
+# These change no number, or the effect's own account has them.
+_NOT_RECORDED = ("n_jobs", "executor", "progress", "regressor", "classifier", "models")
+# matplotlib is not safe in threads. pandas and scikit-learn swap the program's warning filters as they work,
+# and two threads that do so at once can leave the wrong ones behind.
+_ONE_PAGE_AT_A_TIME = threading.RLock()
+
+
+def in_notebook(part: str, result: object) -> str:
+    """`part` names the macro of templates/parts.html that shows this result."""
+    return render("notebook.html", PYTHON._replace(shows_cells=False), part=part, result=result)
+
+
+def write_effect(
+    effect: Effect,
+    path: FilePath,
+    title: str | None = None,
+    test_graph: bool = True,
+    sensitivity: bool = True,
+    wording: Wording = PYTHON,
+) -> None:
+    study = Study(effect._origin, effect, None, test_graph, sensitivity)
+    if study.is_a_no:
+        how = "estimand.write_report(path, instrument=...) adds them to this page."
+        study.bounds = Lacking(either(how, "--bounds gives them."))
+    _write(study, path, title, wording)
+
+
+def write_bounds(
+    bounds: Bounds,
+    path: FilePath,
+    title: str | None = None,
+    test_graph: bool = True,
+    wording: Wording = PYTHON,
+) -> None:
+    _write(Study(bounds._origin, None, bounds, test_graph), path, title, wording)
+
+
+def write_estimand(
+    estimand: Estimand,
+    path: FilePath,
+    sources: object,
+    arguments: Mapping[str, Any],
+    title: str | None = None,
+    test_graph: bool = True,
+    sensitivity: bool = True,
+    wording: Wording = PYTHON,
+) -> None:
+    check_writable(path)
+    study = _study_of(estimand, sources, arguments)
+    _write(replace(study, wants_tests=test_graph, wants_sensitivity=sensitivity), path, title, wording)
+
+
+def write_failure(
+    estimand: Estimand,
+    path: FilePath,
+    given: object,
+    seed: int,
+    arguments: Mapping[str, object],
+    error: DosearchError,
+    test_graph: bool,
+    wording: Wording = PYTHON,
+) -> None:
+    """For a caller whose own estimate or bounds ended in this error."""
+    sources = match_sources(estimand.problem, given, estimand.sources)
+    origin = Origin().of_call(estimand, sources, seed, arguments)
+    failure = _lacking(error)
+    is_of_bounds = failure.refutes or not (estimand.identifiable or "instrument" in origin.arguments)
+    effect, bounds = (None, failure) if is_of_bounds else (failure, None)
+    _write(Study(origin, effect, bounds, test_graph), path, None, wording)
+
+
+def _study_of(estimand: Estimand, given: object, arguments: Mapping[str, Any]) -> Study:
+    """Estimates the query or, failing that, bounds it. Bad input raises, as it would without a report."""
+    of_estimate, of_bounds = (
+        inspect.signature(each).parameters for each in (estimand.estimate, estimand.bounds)
+    )
+    for name in arguments.keys() - of_estimate.keys() - of_bounds.keys():
+        advice = did_you_mean(name, [*of_estimate, *of_bounds])
+        raise InputError(f"Neither estimate nor bounds has an argument {name!r}.{advice}")
+    estimand.explain()  # It raises if the proof does not hold.
+    sources = match_sources(estimand.problem, given, estimand.sources)
+    seed = whole_seed(arguments.get("random_state"))
+    seeded, used = {**arguments, "random_state": seed}, {"random_state"}
+    effect: Effect | Lacking = (
+        NO_DATA if estimand.identifiable else Lacking("There is no formula to estimate.")
+    )
+    bounds: Bounds | Lacking | None = None if estimand.identifiable else NO_DATA
+    if any(sources) and (estimand.identifiable or arguments.get("instrument") is not None):
+        used.update(of_estimate)
+        try:
+            effect = estimand.estimate(sources, **{key: seeded[key] for key in seeded if key in of_estimate})
+        except (EstimationError, NotIdentifiedError) as error:
+            effect = Lacking(message_of(error))
+    if any(sources) and not (estimand.identifiable and effect):
+        used.update(of_bounds)
+        try:
+            bounds = estimand.bounds(sources, **{key: seeded[key] for key in seeded if key in of_bounds})
+        except (RefutedError, EstimationError) as error:
+            bounds = _lacking(error)
+        except InputError as error:
+            # Beside an effect among compliers, the arguments may be the instrument's, and not suit bounds.
+            if not effect:
+                raise
+            bounds = _lacking(error)
+    recorded = {key: value for key, value in arguments.items() if key in used and key not in _NOT_RECORDED}
+    unused = [key for key, value in arguments.items() if key not in used and value is not None]
+    remarks = (f"These arguments had no use here: {listed(unused)}.",) if unused else ()
+    return Study(Origin().of_call(estimand, sources, seed, recorded), effect, bounds, remarks=remarks)
+
+
+def _lacking(error: DosearchError) -> Lacking:
+    return Lacking(message_of(error), refutes=isinstance(error, RefutedError))
+
+
+def _write(study: Study, path: FilePath, title: str | None, wording: Wording) -> None:
+    if title is not None and not isinstance(title, str):
+        raise InputError(f"`title` must be text, not {title!r}.")
+    check_writable(path)  # The sections are computed as the page is filled, which may take minutes.
+    asked = target(study.query, study.problem)
+    with _ONE_PAGE_AT_A_TIME:
+        page = render(
+            "page.html",
+            # A page is passed around, so it shows no row's label or cell.
+            wording._replace(shows_cells=False),
+            study=study,
+            title=str(title or asked[0].upper() + asked[1:]),
+            target=asked,
+            specification=specification(study),
+            installed=installed_versions(),
+            assumed=assumptions,
+            described=described,
+            figures=figures,
+            headline=headline,
+            positivity=positivity,
+            Methods=Methods,
+        )
+    write_text(path, page)

@@ -63,11 +63,9 @@ def _quantity(study: Study, effect: Effect) -> str:
     if not effect.control_value:
         return "Probability" if is_risk else "Mean"
     measure = "Risk difference" if is_risk else "Difference in means"
-    paths = (
-        [path for path, arms in question.decomposition.items() if arms == question.compared]
-        if question
-        else []
-    )
+    if question is None:
+        return measure
+    paths = [path for path, arms in question.decomposition.items() if arms == question.compared]
     return ", ".join([measure, *paths])
 
 

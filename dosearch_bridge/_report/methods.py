@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
 from dosearch_bridge._estimand import Estimand
@@ -13,8 +13,7 @@ from dosearch_bridge._graph_testing.finding import CORRELATION
 from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.proof import DO_CALCULUS
 from dosearch_bridge._report.assumptions import of_the_bounds
-from dosearch_bridge._report.question import comparison, particulars, target
-from dosearch_bridge._report.sources import design
+from dosearch_bridge._report.description import comparison, design, particulars, target
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, is_mediation, names, p_equals, percent, series
 from dosearch_bridge.model import Censoring, Distribution, Problem, Status, Thicket
@@ -32,10 +31,7 @@ _LEARNERS = {
     "boosting": "gradient boosting",
 }
 _GENERAL_ID = ["Shpitser and Pearl, 2006", "Lee et al., 2019"]
-_PROOFS: dict[type, list[str]] = {
-    Thicket: _GENERAL_ID,
-    Censoring: ["Nabi et al., 2020"],
-}
+_PROOFS: dict[type, list[str]] = {Thicket: _GENERAL_ID, Censoring: ["Nabi et al., 2020"]}
 _BOUNDS = {
     "natural bounds": ("the natural bounds", "Manski, 1990"),
     "linear program": ("a linear program", "Balke and Pearl, 1997"),
@@ -160,9 +156,7 @@ class Methods:
         if account is None:
             return
         if covariates := account.covariates:
-            named = (
-                names(covariates) if len(covariates) <= MOST_NAMED else f"{len(covariates)} other variables"
-            )
+            named = _named(covariates, "other variables")
             yield f"Besides the target's own variables, the estimate used {named}."
         if unused := [str(i + 1) for i in range(len(study.origin.facts)) if i not in account.used]:
             yield f"The estimate did not use source{'s' * (len(unused) > 1)} {series(unused)}."
@@ -269,11 +263,7 @@ class Methods:
             return
         yield f"We bounded the target by {series(stages)}."
         yield from of_the_bounds(self.study)
-        yield (
-            "The bounds are sharp."
-            if bounds.sharp
-            else "The bounds are valid, but were not shown to be sharp."
-        )
+        yield f"The bounds are {'sharp' if bounds.sharp else 'valid, but were not shown to be sharp'}."
         if not self._is_exact():
             yield (
                 f"The {percent(bounds.confidence_level)} confidence interval is for the true value, wherever "
@@ -327,6 +317,10 @@ def _missing_values(problem: Problem) -> Iterator[str]:
         yield f"We assumed that values of {names(others)} were missing completely at random."
 
 
+def _named(variables: Sequence[str], noun: str) -> str:
+    return names(variables) if len(variables) <= MOST_NAMED else f"{len(variables)} {noun}"
+
+
 def _learner(method: str) -> str:
     return " with ".join(_LEARNERS.get(part, part) for part in method.split(" with "))
 
@@ -334,8 +328,7 @@ def _learner(method: str) -> str:
 def _source(term: Distribution, facts: SourceFacts | None, problem: Problem) -> str:
     missingness = problem.missingness
     measured = [missingness.symbol(v) for v in term.outcomes if v not in missingness.indicators]
-    measured = measured or list(term.outcomes)
-    what = names(measured) if len(measured) <= MOST_NAMED else f"{len(measured)} variables"
+    what = _named(measured or term.outcomes, "variables")
     details = [] if facts is None else [facts.name, facts.is_exact and "as known probabilities"]
     if facts is not None and facts.units is not None:
         details.append(

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from dosearch_bridge._estimation.formula.choice import written_ratio
+from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._messages import Wording, worded
+from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
 from dosearch_bridge._report import tables, words
 from dosearch_bridge._report.study import Lacking
+from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.names import quote
 
 _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff"
@@ -21,6 +26,18 @@ _UNSHOWABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069
 _SUBSCRIPTS = re.compile(r"(Σ)_\{([^{}]*)\}|\b(P)(\d+)(?=\()")
 # A term such as P(A,B,C) has no space for a line to break at.
 _TIGHT_COMMA = re.compile(r",(?=[^\s\d])")
+# Formulas are HTML, which needs no font and breaks across lines, as MathML does not.
+HTML = replace(
+    TEXT,
+    name=lambda name: f"<var>{text(quote(name))}</var>",
+    bar="&nbsp;| ",
+    comma=", ",
+    subscript="{}<sub>{}</sub>",
+    sum='<span class="sum">Σ</span><sub>{}</sub> {}',
+    ratio='<span class="ratio"><span>{}</span><span class="unseen"> / </span><span>{}</span></span>',
+    ratio_brackets=False,
+    where=",<br>where {} = {}",
+)
 
 
 def render(template: str, wording: Wording, /, **facts: object) -> str:
@@ -40,6 +57,8 @@ def _environment(wording: Wording) -> Environment:
     )
     environment.globals.update(wording=wording, tables=tables, words=words)
     environment.filters.update(plain=_plain, quote=quote, subscripted=subscripted, thousands="{:,}".format)
+    environment.filters.update(term=lambda term: Markup(write_term(term, HTML)))
+    environment.globals.update(written_formula=_formula, as_estimated=_as_estimated)
     environment.tests["lacking"] = lambda finding: isinstance(finding, Lacking)
     return environment
 
@@ -70,3 +89,15 @@ def subscripted(formula: str) -> Markup:
     if '"' in formula:
         return text(formula)
     return Markup(_SUBSCRIPTS.sub(r"\1\3<sub>\2\4</sub>", str(text(formula))))
+
+
+def _formula(expression: Expression | str, problem: Problem | None, md_sym: str = "1") -> Markup:
+    if isinstance(expression, str) or problem is None:
+        return subscripted(str(expression))
+    return Markup(write_formula(expression, problem, HTML, md_sym))
+
+
+def _as_estimated(account: Account) -> Markup:
+    if account.instrument is None or isinstance(account.formula, str):
+        return _formula(account.formula, account.problem)
+    return Markup(written_ratio(account.formula, lambda side: _formula(side, account.problem)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -50,9 +50,7 @@ def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None
         where = assignment({name: row[name] for name in variables if row[name] is not None})
         labels.append(f"{row['quantity']} of {row['outcome']}" + (f", {where}" if where else ""))
     for quantity, colour in zip(drawn, ("C0", "C1"), strict=False):
-        rows = frame[frame["quantity"] == quantity]
-        ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
-        ax.plot(rows["estimate"], rows.index, "o", color=colour)
+        _intervals(ax, frame[frame["quantity"] == quantity], colour, "o")
     if (frame["quantity"] == "difference").any():
         ax.axvline(0, color="grey", linewidth=0.8)
     label_rows(ax, labels)
@@ -68,11 +66,7 @@ def curve(quantity: Quantity, along: str, title: str, label: str, level: float, 
         frame = frame.assign(lower=band[0], upper=band[1])
         label += f", with a {100 * level:g}% band"
     others = [name for name in frame.index.names if name != along]
-    for key, rows in frame.groupby(others, sort=False) if others else [((), frame)]:
-        x = rows.index.get_level_values(along)
-        (line,) = ax.plot(x, rows["estimate"], label=assignment(dict(zip(others, key, strict=True))))
-        ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
-    _legend(ax, others)
+    _lines(ax, frame, others, "-", lambda rows: rows.index.get_level_values(along))
     entitle(ax, title)
     ax.set_xlabel(fitted(along, TITLE_WIDTH), parse_math=False)
     ax.set_ylabel(label, parse_math=False)
@@ -88,14 +82,10 @@ def risks(
     ax: Axes | None,
 ) -> Axes:
     """The first level of the frame's index is the outcome. A line for each combination of the others."""
-    ax, others = axes_or_new(ax, 4), list(frame.index.names[1:])
-    x = list(range(1, len(outcomes) + 1) if times is None else times)
-    for key, rows in frame.groupby(others, sort=False) if others else [((), frame)]:
-        (line,) = ax.plot(x, rows["estimate"], "o-", label=assignment(dict(zip(others, key, strict=True))))
-        ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
+    ax, x = axes_or_new(ax, 4), list(range(1, len(outcomes) + 1) if times is None else times)
+    _lines(ax, frame, list(frame.index.names[1:]), "o-", lambda _: x)
     if times is None:
         ax.set_xticks(x, [fitted(name, LABEL_WIDTH // 2) for name in outcomes], parse_math=False)
-    _legend(ax, others)
     ax.set_ylim(bottom=0)
     entitle(ax, title)
     ax.set_ylabel("risk" if level is None else f"risk, with {100 * level:g}% intervals")
@@ -123,9 +113,7 @@ def departures(tests: pd.DataFrame, title: str, level: float, ax: Axes | None) -
     """The rows of `GraphTest.to_frame()`, one a line."""
     ax, tests = axes_or_new(ax, 1.4 + 0.4 * len(tests)), tests.reset_index(drop=True)
     for is_rejected, colour, marker in ((False, "C0", "o"), (True, "C3", "D")):
-        rows = tests[tests["rejected"] == is_rejected]
-        ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
-        ax.plot(rows["estimate"], rows.index, marker, color=colour)
+        _intervals(ax, tests[tests["rejected"] == is_rejected], colour, marker)
     ax.axvline(0, color="grey", linewidth=0.8)
     labels = list(tests["test"])
     if tests["sources"].nunique() > 1:
@@ -136,10 +124,25 @@ def departures(tests: pd.DataFrame, title: str, level: float, ax: Axes | None) -
     return ax
 
 
-def _legend(ax: Axes, names: Sequence[str]) -> None:
-    """The labels are filled in afterwards, since matplotlib passes over one that starts with `_`."""
+def _intervals(ax: Axes, rows: pd.DataFrame, colour: str, marker: str) -> None:
+    ax.hlines(rows.index, rows["lower"], rows["upper"], color=colour)
+    ax.plot(rows["estimate"], rows.index, marker, color=colour)
+
+
+def _lines(
+    ax: Axes, frame: pd.DataFrame, by: list[str], style: str, x_of: Callable[[pd.DataFrame], Sequence[float]]
+) -> None:
+    """A line with its band for each combination of the variables `by`, and their legend."""
+    for key, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
+        (line,) = ax.plot(
+            x_of(rows), rows["estimate"], style, label=assignment(dict(zip(by, key, strict=True)))
+        )
+        ax.fill_between(
+            x_of(rows), rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0
+        )
     lines = [line for line in ax.get_lines() if not str(line.get_label()).startswith("_child")]
-    if names:
+    if by:
+        # The labels are filled in afterwards, since matplotlib passes over one that starts with `_`.
         texts = ax.legend(lines, ["label"] * len(lines), frameon=False).get_texts()
         for text, line in zip(texts, lines, strict=True):
             text.set(text=fitted(str(line.get_label())), parse_math=False)
