@@ -61,10 +61,7 @@ def _repeated_units(source: SourceColumns) -> Iterator[Note]:
 def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
     if (numbers := _measurements(source, name)) is None:
         return
-    is_used = np.isfinite(numbers)
-    for amounts in (source.counts, source.weights):
-        if amounts is not None:
-            is_used &= amounts > 0
+    is_used = np.isfinite(numbers) & source.has_units
     values, units = np.unique(numbers[is_used], return_counts=True)
     if source.counts is not None:
         units = np.bincount(np.searchsorted(values, numbers[is_used]), source.counts[is_used])
@@ -235,11 +232,9 @@ def unbalanced_arms(
             found.append((p_value, name, value, arm, sides[0] @ column, sides[1] @ column))
     if found and (worst := min(found, key=lambda test: test[0]))[0] * len(found) < ALARM:
         p_value, name, value, arm, inside, outside = worst
-        what = (
-            f"mean of {quote(name)}"
-            if value is None
-            else f"share of {dataset.levels.describe({name: value})}"
-        )
+        what = f"mean of {quote(name)}"
+        if value is not None:
+            what = f"share of {dataset.levels.describe({name: value})}"
         where = dataset.levels.describe({v: int(rows.columns[v][examples[arm]]) for v in treatments})
         yield Note(
             "unbalanced_arms",

@@ -16,8 +16,16 @@ from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._data.values import in_days, is_measured_but_for_words, plain_column
 from dosearch_bridge._messages import Either, Message, Private
-from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
-from dosearch_bridge._tables.tables import CodedColumn, dense, fixes_outcome, narrowest, order_of, read_rows
+from dosearch_bridge._tables.levels import (
+    CodedColumn,
+    Levels,
+    label_key,
+    narrowest,
+    open_variables,
+    show,
+    symbol,
+)
+from dosearch_bridge._tables.tables import coded_column, dense, fixes_outcome, read_rows
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
@@ -44,11 +52,9 @@ class SourceColumns:
         self._read: dict[str, pd.Series] = {}
         if not len(self.frame):
             raise InputError(f"There are no rows in {self.title}.")
-        for node in sorted(problem.domain_nodes.intersection(self.frame.columns)):
-            if self._raw(node).nunique(dropna=False) > 1 and node in (
-                *self.term.given,
-                *problem.transportability,
-            ):
+        constant = problem.domain_nodes.intersection([*self.term.given, *problem.transportability])
+        for node in sorted(constant.intersection(self.frame.columns)):
+            if self._raw(node).nunique(dropna=False) > 1:
                 raise InputError(
                     f"The column {quote(node)} varies in {self.title}, but a source holds one population "
                     "or selected sample. Keep only its rows."
@@ -63,14 +69,10 @@ class SourceColumns:
                 raise InputError(
                     f"The column {quote(name)} of {self.title} holds lists or the like."
                 ) from None
-            if (values.dtype.kind == "f" or values.dtype == object) and (
-                math.inf in labels or -math.inf in labels
-            ):
+            can_be_infinite = values.dtype.kind == "f" or values.dtype == object
+            if can_be_infinite and (math.inf in labels or -math.inf in labels):
                 raise self._not_a_number(name, values, values.isin([math.inf, -math.inf]).to_numpy())
-            known = list(labels.to_numpy() if labels.dtype == "float32" else labels)
-            self._categories[name] = CodedColumn(
-                codes.astype(narrowest(len(known))), known, order_of(values.dtype)
-            )
+            self._categories[name] = coded_column(codes.astype(narrowest(len(labels))), labels)
         return self._categories[name]
 
     def labels_if_read(self, name: str) -> Sequence[object] | None:
@@ -123,9 +125,18 @@ class SourceColumns:
         if fixes_outcome(self.term):
             raise InputError(f"{self.term} fixes an outcome: give rows of data for it, or call `evaluate`.")
         rows = read_rows(self.source.data, self.term, self.problem, self.title)
-        levels = Levels(self.problem, {v: {self.name: column.labels} for v, column in rows.columns.items()})
+        levels = Levels(self.problem, {v: {self.name: column} for v, column in rows.columns.items()})
         dense(rows, self.term, self.problem, levels, self.title)
         return np.nan_to_num(rows.probabilities)
+
+    @cached_property
+    def has_units(self) -> Array:
+        """A mask of the rows that stand for any units, since neither their count nor their weight is 0."""
+        mask = np.ones(len(self.frame), bool)
+        for amounts in (self.counts, self.weights):
+            if amounts is not None:
+                mask &= amounts > 0
+        return mask
 
     def groups(self, columns: Sequence[str]) -> Array | None:
         """A number for each combination of values in these design columns, if there are any."""
@@ -177,8 +188,7 @@ class SourceColumns:
     def recorded(self, names: Sequence[str]) -> pd.DataFrame:
         """These variables, in the rows that have a value of each and stand for any units."""
         frame = pd.DataFrame({name: self.column(name).to_numpy() for name in names})
-        has_units = [amounts > 0 for amounts in (self.counts, self.weights) if amounts is not None]
-        return frame[np.all([frame.notna().all(axis=1), *has_units], axis=0)]
+        return frame[frame.notna().all(axis=1) & self.has_units]
 
     def can_supply(self, names: Iterable[str]) -> bool:
         """Whether these variables are here, and complete unless their missing values are declared."""
@@ -227,9 +237,7 @@ class SourceColumns:
             if recorded is not None and symbol(variable, self.problem) in self.variables:
                 enabled = stated.isin([label for label in stated.unique() if label_key(label) == 1])
                 proxied = proxy_name(symbol(variable, self.problem)) in self.term.variables
-                wrong = (enabled != recorded if proxied else enabled & ~recorded).to_numpy()
-                for amounts in (self.counts, self.weights):
-                    wrong = wrong if amounts is None else wrong & (amounts > 0)
+                wrong = (enabled != recorded if proxied else enabled & ~recorded).to_numpy() & self.has_units
                 if wrong.any():
                     raise InputError(
                         Message(

@@ -87,20 +87,19 @@ class Dataset:
 
     def _adjusts_for_clusters(self, design: Design, folds: int) -> bool:
         """Whether a variable nearly names the clusters, so that no model could learn it from other folds."""
+        query = self.problem.query
         for rows, units in design.unit_of.items():
-            columns = [
-                column for name, column in rows.columns.items() if name not in self.problem.query.variables
-            ]
-            treatments = [rows.columns[name] for name in self.problem.query.actions if name in rows.columns]
-            if rows.is_grouped and not all(_is_constant_within(column, units) for column in treatments):
-                for column in columns:
-                    is_code = column.dtype.kind != "f" or not (column % 1).any()
-                    if (
-                        is_code
-                        and _is_constant_within(column, units)
-                        and len(np.unique(column)) * folds > design.size
-                    ):
-                        return True
+            treatments = [rows.columns[name] for name in query.actions if name in rows.columns]
+            if not rows.is_grouped or all(_is_constant_within(column, units) for column in treatments):
+                continue
+            for name, column in rows.columns.items():
+                is_code = name not in query.variables and (column.dtype.kind != "f" or not (column % 1).any())
+                if (
+                    is_code
+                    and _is_constant_within(column, units)
+                    and len(np.unique(column)) * folds > design.size
+                ):
+                    return True
         return False
 
     def _with(self, changed: Mapping[Rows, Rows]) -> Dataset:
@@ -164,13 +163,8 @@ def read_dataset(
     numbers = frozenset(continuous).union(
         v for v in undecided if any(s.looks_continuous(v) for s in holders[v])
     )
-    found = {
-        name: {source.title: source.categories(name).labels for source in holding}
-        for name, holding in holders.items()
-        if name not in numbers
-    }
-    orders = {name: [source.categories(name).order for source in holders[name]] for name in found}
-    labels = Levels(problem, found, levels, orders)
+    found = {v: {s.title: s.categories(v) for s in holders[v]} for v in holders if v not in numbers}
+    labels = Levels(problem, found, levels)
     groups: dict[Hashable, list[int]] = {}
     for position in needed:
         given = sources[position].source
@@ -210,8 +204,7 @@ def _rows(
     )
     if rows.blocks is not None:
         rows = _within_blocks(source, rows, rows.blocks)
-    amounts = [array for array in (rows.counts, rows.weights) if array is not None]
-    return rows if all(array.all() for array in amounts) else rows.take(np.all(amounts, axis=0))
+    return rows if source.has_units.all() else rows.take(source.has_units)
 
 
 def _within_blocks(source: SourceColumns, rows: Rows, blocks: Array) -> Rows:

@@ -31,9 +31,7 @@ class Design:
             self.copies: Array = np.ones(1 + max(int(units.max()) for units in self.unit_of.values()))
         else:
             self.unit_of, self.copies = {first: np.arange(len(first))}, first.sizes
-        self.is_clustered = any(
-            rows.clusters is not None or len(rows) > self._units_in(rows) for rows in members
-        )
+        self.is_clustered = any(map(_is_clustered, members))
         self._strata, self._blocks, self._stratum_of_block = self._stratify()
 
     @property
@@ -102,9 +100,6 @@ class Design:
             scale = scale * (growth / _group_means(self._stratum_of_block, growth, sizes))[self._blocks]
         return taken, scale
 
-    def _units_in(self, rows: Rows) -> int:
-        return len(rows) if rows.units is None else int(np.count_nonzero(np.bincount(rows.units)))
-
     def _stratify(self) -> tuple[Array, Array | None, Array]:
         """The groups of units whose sizes the design fixed; a trial's blocks; and each block's stratum.
 
@@ -140,6 +135,10 @@ class Design:
         groups = number_rows(columns, len(self.copies))[0]
         is_alone = np.bincount(groups, self.copies)[groups] <= 1
         return np.asarray(pd.factorize(np.where(is_alone, -1, groups), sort=True)[0])
+
+
+def _is_clustered(rows: Rows) -> bool:
+    return rows.clusters is not None or (rows.units is not None and int(np.bincount(rows.units).max()) > 1)
 
 
 def _by_group(column: Array | None, groups: Array, count: int) -> Array | None:
@@ -182,23 +181,19 @@ def _join_units(members: Sequence[Rows]) -> dict[Rows, Array]:
     """Rows are one sampling unit if a chain of shared clusters and individuals joins them."""
     if len(members) == 1 and members[0].units is None:
         return {members[0]: pd.factorize(members[0].clusters)[0]}
-    starts = np.cumsum([0, *map(len, members)])
-    first_individual = starts[-1]
-    first_cluster = first_individual + 1 + max(int(r.units.max()) for r in members if r.units is not None)
-    tails, heads = [], []
-    for start, rows in zip(starts, members, strict=False):
-        assert rows.units is not None
-        tails.append(start + np.arange(len(rows)))
-        heads.append(first_individual + rows.units)
+    # The nodes of a graph are the individuals, and after them each source's clusters.
+    individuals = [rows.units for rows in members if rows.units is not None]
+    count = 1 + max(int(units.max()) for units in individuals)
+    links = [np.zeros((2, 0), np.intp)]
+    for rows, units in zip(members, individuals, strict=True):
         if rows.clusters is not None:
-            tails.append(tails[-1])
-            heads.append(first_cluster + rows.clusters)
-            first_cluster += int(rows.clusters.max()) + 1
-    ends = np.concatenate(tails), np.concatenate(heads)
-    links = sparse.coo_array((np.ones(len(ends[0])), ends), (first_cluster, first_cluster))
-    components = sparse.csgraph.connected_components(links, directed=False)[1]
-    units = pd.factorize(components[:first_individual])[0]
-    return dict(zip(members, np.split(units, starts[1:-1]), strict=True))
+            links.append(np.array([units, count + rows.clusters]))
+            count += int(rows.clusters.max()) + 1
+    ends = np.hstack(links)
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (count, count))
+    components = sparse.csgraph.connected_components(graph, directed=False)[1]
+    joined = pd.factorize(components[np.concatenate(individuals)])[0]
+    return dict(zip(members, np.split(joined, np.cumsum(list(map(len, members)))[:-1]), strict=True))
 
 
 def group_totals(groups: Array, values: Array, count: int = 0) -> Array:

@@ -109,9 +109,7 @@ def _in_place_of(declared: Source | None, item: object) -> Source:
         return as_source(item)
     design = sampling_design(declared)
     if declared.randomized_within:
-        return Source(
-            item, **design, randomized=declared.randomized, randomized_within=declared.randomized_within
-        )
+        design |= {"randomized": declared.randomized, "randomized_within": declared.randomized_within}
     return Source(item, **design)
 
 
@@ -172,7 +170,6 @@ def _has(source: Source, term: Distribution, problem: Problem) -> bool:
 def _check_design(source: Source, term: Distribution, problem: Problem) -> None:
     conditions = {symbol(name, problem) for name in term.given}
     stated = {symbol(name, problem) for name in source.distribution.given}
-    if (source.randomized and set(source.randomized) != set(term.actions)) or not stated <= conditions.union(
-        term.actions
-    ):
+    has_other_arms = source.randomized and set(source.randomized) != set(term.actions)
+    if has_other_arms or not stated <= conditions.union(term.actions):
         raise InputError(f"By its design, a source gives {source.distribution}, but it stands for {term}.")

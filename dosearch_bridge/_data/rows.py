@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._tables.tables import narrowest
+from dosearch_bridge._tables.levels import narrowest
 from dosearch_bridge._tables.tensor import Array
 
 # A table of known probabilities weighs as much as a sample of this size.

@@ -86,9 +86,7 @@ class _Pair:
         if (ids := self._shared_ids()) is not None:
             # They join the sources, unless a copy was shuffled and numbered afresh.
             places = _matched(*ids)
-            if places is None or not self.measured:
-                return 1
-            if np.equal(*self._numbered(self.measured, *places)).all():
+            if places is None or not self.measured or np.equal(*self._numbered(self.measured, *places)).all():
                 return 1
             return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)))
         if not self.measured:
@@ -122,13 +120,8 @@ class _Pair:
     def _agree_row_by_row(self) -> bool:
         """From their first rows, from their last, or as some key matches them."""
         in_order = np.arange(min(len(self.a.frame), len(self.b.frame), FIRST_LOOK))
-        for places in [
-            (in_order, in_order),
-            (-1 - in_order, -1 - in_order),
-            *[_matched(*keys) for keys in self._keys()],
-        ]:
-            if places is None:
-                continue
+        by_key = [places for keys in self._keys() if (places := _matched(*keys))]
+        for places in [(in_order, in_order), (-1 - in_order, -1 - in_order), *by_key]:
             first, second = self._numbered(self.measured, *places)
             # Sorted tables agree in long runs, so only a change from one row to the next is evidence.
             changes = np.count_nonzero(np.diff(first))
@@ -156,11 +149,8 @@ class _Pair:
         # Most pairs differ in the total of some column of whole numbers, which is quick to see.
         for name in self.measured:
             first, second = self.a.column(name), self.b.column(name)
-            if (
-                _is_whole(first)
-                and _is_whole(second)
-                and abs(first.to_numpy() @ left - second.to_numpy() @ right) >= 1
-            ):
+            are_whole = _is_whole(first) and _is_whole(second)
+            if are_whole and abs(first.to_numpy() @ left - second.to_numpy() @ right) >= 1:
                 return 1
         tallies = _tallies(self._numbered(self.common), (left, right))
         if not np.allclose(tallies[0], tallies[1], rtol=1e-12):

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -25,14 +25,6 @@ class PrevalenceDesign(TypedDict, total=False):
     population: Names
     selection: Names
     name: str | None
-
-
-class SamplingDesign(TypedDict):
-    weights: str | None
-    counts: str | None
-    cluster: str | None
-    unit: str | None
-    strata: tuple[str, ...]
 
 
 @stable_pickle("dosearch_bridge")
@@ -231,10 +223,8 @@ def frames_as_sources(data: object) -> object:
     """The `data` of `dosearch` with the same meaning, in a form whose pickle holds no index."""
     if isinstance(data, Mapping):
         return {name: frames_as_sources(item) for name, item in data.items()}
-    if isinstance(data, list):
+    if isinstance(data, list | tuple):
         return [frames_as_sources(item) for item in data]
-    if isinstance(data, tuple):
-        return tuple(frames_as_sources(item) for item in data)
     return Source(data) if isinstance(data, pd.DataFrame) else data
 
 
@@ -251,15 +241,9 @@ def _changed(source: Source, **attributes: object) -> Source:
     return changed
 
 
-def sampling_design(source: Source) -> SamplingDesign:
+def sampling_design(source: Source) -> dict[str, Any]:
     """The arguments of a source that say how its rows were sampled, and not what they are a sample of."""
-    return SamplingDesign(
-        weights=source.weights,
-        counts=source.counts,
-        cluster=source.cluster,
-        unit=source.unit,
-        strata=source.strata,
-    )
+    return {name: getattr(source, name) for name in ("weights", "counts", "cluster", "unit", "strata")}
 
 
 def frame_of(source: Source) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._tables.contraction import Contraction
-from dosearch_bridge._tables.levels import Levels, open_variables, symbol
+from dosearch_bridge._tables.levels import CodedColumn, Levels, open_variables, symbol
 from dosearch_bridge._tables.positivity import part_at_fault, positivity_error
 from dosearch_bridge._tables.rules import check_rules_given, rule_table
 from dosearch_bridge._tables.tables import (
@@ -45,13 +45,11 @@ def evaluate(
         for source, table in enumerate(tables)
         if table is not None or source in needed
     }
-    found: dict[str, dict[str, list[object]]] = {}
-    orders: dict[str, list[tuple[object, ...]]] = {}
+    found: dict[str, dict[str, CodedColumn]] = {}
     for source, table in rows.items():
         for name, column in table.columns.items():
-            orders.setdefault(name, []).append(column.order)
-            found.setdefault(name, {})[f"input {source + 1}"] = column.labels
-    levels = Levels(problem, found, declared, orders)
+            found.setdefault(name, {})[f"input {source + 1}"] = column
+    levels = Levels(problem, found, declared)
     tensors = {i: dense(table, problem.data[i], problem, levels, titles[i]) for i, table in rows.items()}
     check_halves(tensors, problem)
 

@@ -6,10 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.names import did_you_mean, quote
@@ -72,12 +74,33 @@ def show(labels: Iterable[object]) -> str:
     return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
 
 
+def narrowest(largest: int) -> np.dtype[np.signedinteger]:
+    """The smallest signed type for codes up to `largest`. Long columns are read at the speed of memory."""
+    return np.min_scalar_type(-largest - 1)
+
+
+class CodedColumn(NamedTuple):
+    """A categorical column: each row's place among `labels`, or -1 for a missing value.
+
+    `order` holds the categories of an ordered categorical, from low to high.
+    """
+
+    codes: Array
+    labels: list[object]
+    order: tuple[object, ...] = ()
+
+    def places(self, name: str, levels: Levels) -> Array:
+        """Each row's place on the variable's axis."""
+        missing = len(levels.labels[name])
+        places = [*[levels.position(name, label) for label in self.labels], missing]
+        return np.asarray(np.array(places, narrowest(missing))[self.codes])
+
+
 class Levels:
     """Each variable's labels, in order. The axis of a variable with a proxy has one more place, for NaN.
 
-    `found` gives each variable's labels in each source that has it. One of those sources must hold
-    them all, unless `declared` lists them. `orders` gives the categories of each source that holds the
-    variable as an ordered categorical. Labels that nothing puts in order are sorted.
+    `found` gives each variable's column in each source that has it. One of those must hold all the labels,
+    unless `declared` lists them. Labels that no ordered categorical puts in order are sorted.
 
     Attributes
     ----------
@@ -88,9 +111,8 @@ class Levels:
     def __init__(
         self,
         problem: Problem,
-        found: Mapping[str, Mapping[str, Collection[object]]],
+        found: Mapping[str, Mapping[str, CodedColumn]],
         declared: Mapping[str, Iterable[object]] | None = None,
-        orders: Mapping[str, Collection[Collection[object]]] | None = None,
     ) -> None:
         self.incomplete = frozenset(variable for _, variable in problem.missing_data)
         binary = binary_variables(problem)
@@ -100,7 +122,8 @@ class Levels:
         self._positions: dict[str, dict[Hashable, int]] = {}
         self._ambiguous: dict[str, set[Hashable]] = {}
         for name in sorted(found.keys() | stated.keys()):
-            lists = found.get(name, {})
+            columns = found.get(name, {})
+            lists = {source: column.labels for source, column in columns.items()}
             self._ambiguous[name] = _spelled_twice([*lists.values(), stated.get(name, ())])
             keyed = {source: self._keyed(name, labels) for source, labels in lists.items()}
             every = (
@@ -110,7 +133,7 @@ class Levels:
                 raise InputError(_mismatch(name, keyed, every if name in stated else None, name in binary))
             if not every:
                 raise InputError(f"{quote(name)} has no recorded value in {' or '.join(keyed)}.")
-            if name not in stated and (given := [order for order in (orders or {}).get(name, ()) if order]):
+            if name not in stated and (given := [c.order for c in columns.values() if c.order]):
                 keys = _common_order(every, [self._keyed(name, order) for order in given])
                 (self.ordered if keys else self.disordered).add(name)
                 every = {key: every[key] for key in keys or every}

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeGuard
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._tables.levels import Levels, is_missing, open_variables, symbol
+from dosearch_bridge._tables.levels import CodedColumn, Levels, is_missing, open_variables, symbol
 from dosearch_bridge._tables.tensor import Array, Tensor, check_size, spread
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Problem
@@ -27,32 +27,11 @@ class PgmpyFactor(Protocol):
     values: Array
 
 
-def narrowest(largest: int) -> np.dtype[np.signedinteger]:
-    """The smallest signed type for codes up to `largest`. Long columns are read at the speed of memory."""
-    return np.min_scalar_type(-largest - 1)
-
-
-class CodedColumn(NamedTuple):
-    """A categorical column: each row's place among `labels`, or -1 for a missing value.
-
-    `order` holds the categories of an ordered categorical, from low to high.
-    """
-
-    codes: Array
-    labels: list[object]
-    order: tuple[object, ...] = ()
-
-    def places(self, name: str, levels: Levels) -> Array:
-        """Each row's place on the variable's axis."""
-        missing = len(levels.labels[name])
-        places = [*[levels.position(name, label) for label in self.labels], missing]
-        return np.asarray(np.array(places, narrowest(missing))[self.codes])
-
-
-def order_of(dtype: object) -> tuple[object, ...]:
-    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
-        return tuple(dtype.categories)
-    return ()
+def coded_column(codes: Array, labels: pd.Index) -> CodedColumn:
+    # As a Python float, a label in single precision would gain digits.
+    known = list(labels.to_numpy()) if labels.dtype == "float32" else labels.tolist()
+    is_ordered = isinstance(labels.dtype, pd.CategoricalDtype) and labels.dtype.ordered
+    return CodedColumn(codes, known, tuple(labels.dtype.categories) if is_ordered else ())
 
 
 class LongTable(NamedTuple):
@@ -87,9 +66,7 @@ def read_rows(table: object, term: Distribution, problem: Problem, title: str) -
     columns = {}
     proxied = {symbol(name, problem) for name in expected if name in problem.proxies}
     for axis, codes, labels in zip(axes, index.codes, index.levels, strict=True):
-        # As a Python float, a label in single precision would gain digits.
-        known = list(labels.to_numpy()) if labels.dtype == "float32" else labels.tolist()
-        columns[axis] = _column(codes, known)._replace(order=order_of(labels.dtype))
+        columns[axis] = _in_use(coded_column(codes, labels))
         if axis not in proxied and columns[axis].codes.min(initial=0) < 0:
             raise InputError(
                 f"The level {quote(axis)} of {title} has a missing label, which only a proxy can."
@@ -117,15 +94,16 @@ def is_factor(table: object) -> TypeGuard[PgmpyFactor]:
     return any(kind.__name__ == "DiscreteFactor" for kind in type(table).__mro__)
 
 
-def _column(codes: Array, labels: list[object]) -> CodedColumn:
+def _in_use(column: CodedColumn) -> CodedColumn:
     """An index keeps labels that no row uses, and may keep NaN as a label."""
+    codes, labels, order = column
     used = np.bincount(codes.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]
     kept = [place for place, label in enumerate(labels) if used[place] and not is_missing(label)]
     if len(kept) == len(labels):
-        return CodedColumn(codes, labels)
+        return column
     renumbered = np.full(len(labels) + 1, -1)
     renumbered[kept] = range(len(kept))
-    return CodedColumn(renumbered[codes], [labels[place] for place in kept])
+    return CodedColumn(renumbered[codes], [labels[place] for place in kept], order)
 
 
 def fixes_outcome(term: Distribution) -> bool:
