@@ -105,7 +105,7 @@ def _searched(inquiry: Inquiry, notes: Sequence[Note]) -> Bounds:
     treated, control = arms[0] if len(arms) == 2 else {}, arms[-1] if arms else {}
     frame, methods = pd.DataFrame(limits, index, COLUMNS), tuple(dict.fromkeys(narrowing.methods))
     assumed = tuple(str(note.facts["assumption"]) for note in notes if "assumption" in note.facts)
-    origin = Origin(warnings=cautions, read=narrowing.sources)
+    origin = Origin(warnings=cautions, read=inquiry.sources)
     return Bounds(query, treated, control, level, methods, notes, frame, origin, assumed)
 
 

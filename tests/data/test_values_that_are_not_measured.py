@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from dosearch_bridge import InputError, Source, dosearch
+from dosearch_bridge._data import values
 from dosearch_bridge._data.spikes import find_spikes
 from dosearch_bridge.errors import OutlierWarning
 
@@ -135,3 +136,13 @@ def test_long_tails_heaps_and_top_codes_are_no_spikes():
 def test_real_columns_hold_no_spikes(name):
     frame = pytest.importorskip(f"causaldata.{name}").load_pandas().data.select_dtypes("number")
     assert {name: found for name in frame if (found := spikes_in(frame[name].dropna().astype(float)))} == {}
+
+
+def test_text_is_searched_once_and_only_where_the_graph_names_it(monkeypatch):
+    searched, search = [], values._without_errors
+    monkeypatch.setattr(values, "_without_errors", lambda text: searched.append(text.name) or search(text))
+    rows = pd.DataFrame(np.random.default_rng(0).integers(2, size=(400, 3)), columns=["X", "Y", "Z"])
+    rows = rows.assign(Z=rows["Z"].map({0: "north", 1: "south"}), remark=[None, *["none"] * 399])
+    effect = dosearch([rows], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate(random_state=0)
+    assert searched == ["Z"]
+    assert effect._origin.facts[0].missing == (("remark", 1),)

@@ -41,6 +41,7 @@ from dosearch_bridge.model import (
 )
 from dosearch_bridge.model.expression import factors, parts
 from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.problem import spare_variables
 
 
 @dataclass(frozen=True)
@@ -226,10 +227,11 @@ class Choice:
         if not adds_causes or used.isdisjoint(query.actions) or self._later.intersection(query.given):
             return [()]
         holders = [position for position in self._needed if not self._lacks_outcome(position)]
+        spare = spare_variables(problem) - used  # They predict nothing, and text is slow to read.
         recorded = {
             symbol(name, problem)
             for position in holders
-            for name in problem.data[position].outcomes
+            for name in set(problem.data[position].outcomes) - spare
             if symbol(name, problem) in used
             or (name not in problem.proxies and self._can_read(position, name))
         }
