@@ -142,7 +142,7 @@ def _estimator_with_its_arguments(state: State) -> State:
     arguments |= {"random_state": state["_seed"], "sources": state["_given_sources"]}
     if arguments.keys() & {"regressor", "classifier", "models"}:
         arguments.setdefault("method", "standardization")  # A named model used to select it.
-    unset = {
+    unset: State = {
         "_effects": {},
         "_units": None,
         "_treatment_value": 1,

@@ -44,8 +44,8 @@ def write_svg(diagram: Diagram) -> str:
     for arrow in diagram.arrows:
         bends = _ARCS if arrow.two_headed else _BENDS
         others = [] if diagram.is_large else [key for key in nodes if key not in (arrow.tail, arrow.head)]
-        ends = [(centres[key], halves[key], nodes[key].is_angular) for key in (arrow.tail, arrow.head)]
-        curves = _curves(*ends, bends if others else bends[:1])
+        tail, head = [(centres[key], halves[key], nodes[key].is_angular) for key in (arrow.tail, arrow.head)]
+        curves = _curves(tail, head, bends if others else bends[:1])
         curve = _clearest(curves, [(centres[key], halves[key]) for key in others])
         _draw_arrow(svg, arrow, curve.tolist())
         covered += (_BEZIER[::5] @ curve).tolist()

@@ -80,7 +80,7 @@ class Origin:
         """The sources are described and kept as they are now, since their owner may change them later."""
         state, at = arguments.get("random_state"), arguments.get("at")
         facts = [
-            source and _facts(source, position, estimand.problem, self.read.get(position))
+            None if source is None else _facts(source, position, estimand.problem, self.read.get(position))
             for position, source in enumerate(sources)
         ]
         return replace(
