@@ -15,7 +15,7 @@ ffi.set_source(
     "dosearch_bridge._identification.engines._core",
     '#include "dosearch.h"',
     sources=sorted(path.as_posix() for path in SOURCE.glob("*.c")),
-    depends=sorted(path.as_posix() for path in SOURCE.glob("*.h")),
+    depends=sorted(path.as_posix() for path in SOURCE.rglob("*.h")),
     include_dirs=[SOURCE.as_posix()],
     extra_compile_args=["/std:c11"]
     if sys.platform == "win32"

@@ -1,3 +1,3 @@
 #define WORDS 1
 #define ENGINES ds_engines_1
-#include "width.h"
+#include "engines/width.h"

@@ -1,3 +1,3 @@
 #define WORDS 128
 #define ENGINES ds_engines_128
-#include "width.h"
+#include "engines/width.h"

@@ -1,3 +1,3 @@
 #define WORDS 2
 #define ENGINES ds_engines_2
-#include "width.h"
+#include "engines/width.h"

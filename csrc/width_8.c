@@ -1,3 +1,3 @@
 #define WORDS 8
 #define ENGINES ds_engines_8
-#include "width.h"
+#include "engines/width.h"

@@ -3,7 +3,7 @@
 #define DS_CLASS_STATE_H
 
 #include "class.h"
-#include "columns.h"
+#include "../columns.h"
 #include "queue.h"
 #include "table.h"
 

@@ -2,7 +2,7 @@
 #ifndef DS_SEPARATION_H
 #define DS_SEPARATION_H
 
-#include "graph.h"
+#include "../graph.h"
 #include "table.h"
 #include "whole_term.h"
 

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "engine.h"
+#include "../engine.h"
 
 typedef struct {
   int32_t first, last;

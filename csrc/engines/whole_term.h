@@ -2,7 +2,7 @@
 #ifndef DS_WHOLE_TERM_H
 #define DS_WHOLE_TERM_H
 
-#include "set.h"
+#include "../set.h"
 
 typedef struct {
   set outcomes, actions, given, ones, zeros;

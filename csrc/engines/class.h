@@ -2,7 +2,7 @@
 #ifndef DS_CLASS_H
 #define DS_CLASS_H
 
-#include "graph.h"
+#include "../graph.h"
 #include "whole_term.h"
 
 typedef struct {

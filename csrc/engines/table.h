@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "engine.h"
+#include "../engine.h"
 
 typedef struct {
   uint32_t tag;    /* the hash, so that a probe seldom has to read a record */
