@@ -14,22 +14,14 @@ from dowhy_helpers import BACK_DOOR, BOW, REGISTRY, identify, model_of, unregist
 from pgmpy.base import ADMG, DAG
 
 from dosearch_bridge import DosearchWarning, Graph, InputError, dosearch
-from dosearch_bridge.adapters import from_dagitty, from_dowhy, to_networkx
+from dosearch_bridge.adapters import from_dagitty, from_dowhy
 from dosearch_bridge.adapters.dowhy import DosearchIdentifier
 
 EDGES = [("Z", "X"), ("Z", "Y"), ("X", "Y")]
 GML = "\n".join(nx.generate_gml(nx.DiGraph(EDGES)))
 DAGITTY = "dag {\nZ -> X\nZ -> Y\nX -> Y\n}"
 ADMG_BOW = {"directed_ebunch": [("X", "Y")], "bidirected_ebunch": [("X", "Y")]}
-
-
-def readable(graph):
-    """The graph, or where DoWhy crashes on it, what the docs say to give it."""
-    try:
-        model_of("XY", graph)
-    except (ValueError, TypeError):
-        return to_networkx(graph)
-    return graph
+rescued = pytest.mark.filterwarnings("ignore:DoWhy cannot read this graph")
 
 
 def confounded(**marks):
@@ -55,11 +47,12 @@ def test_a_file_is_read_as_it_was_when_the_model_was_built(tmp_path, name, text)
     assert from_dowhy(model) == confounded()
 
 
+@rescued
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("path", [str, Path])
 def test_a_file_that_windows_saved(tmp_path, encoding, path):
     (tmp_path / "g.txt").write_text(DAGITTY, encoding, newline="\r\n")
-    assert from_dowhy(model_of("XYZ", to_networkx(path(tmp_path / "g.txt")))) == confounded()
+    assert from_dowhy(model_of("XYZ", path(tmp_path / "g.txt"))) == confounded()
 
 
 def test_a_networkx_graph_is_read_as_it_was_when_the_model_was_built():
@@ -90,6 +83,7 @@ def test_an_edit_to_dowhys_copy_is_not_ignored():
         model.identify_effect(method="dosearch")
 
 
+@rescued
 @pytest.mark.parametrize(
     "graph",
     [
@@ -109,7 +103,7 @@ def test_an_edit_to_dowhys_copy_is_not_ignored():
     ],
 )
 def test_no_way_of_drawing_the_bow_makes_it_identified(graph):
-    answer = identify("XY", readable(graph)).dosearch
+    answer = identify("XY", graph).dosearch
     assert answer.status == "not_identifiable"
     assert ("X", "Y") in answer.problem.graph.directed
 
@@ -118,6 +112,15 @@ def test_dowhys_id_algorithm_is_no_oracle():
     model = model_of("XY", BOW)
     assert "not identifiable" not in str(model.identify_effect(method_name="id-algorithm"))
     assert model.identify_effect(method="dosearch").dosearch.verify()
+
+
+def test_a_graph_that_crashes_dowhy_is_read_for_its_other_methods_too():
+    text = "dag{Z->X;Z->Y;X->Y;X<->Y}"
+    with unregistered(), pytest.raises(ValueError, match="Incorrect format"):
+        model_of("XYZ", text)
+    with pytest.warns(DosearchWarning, match="DoWhy cannot read this graph"):
+        model = model_of("XYZ", text)
+    assert model.identify_effect().estimands["backdoor"] is None
 
 
 def test_names_are_not_mangled():
@@ -251,9 +254,7 @@ def test_real_dagitty_models_get_their_labelled_verdict(corpus):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             graph = from_dagitty(row["text"])
-            model = model_of(
-                graph.nodes, readable(row["text"]), sorted(graph.exposure), sorted(graph.outcome)
-            )
+            model = model_of(graph.nodes, row["text"], sorted(graph.exposure), sorted(graph.outcome))
             found = model.identify_effect(method="dosearch").dosearch
         assert found.problem.graph == graph, row["id"]
         assert found.identifiable is row["identifiable"], row["id"]

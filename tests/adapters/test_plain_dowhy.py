@@ -1,4 +1,4 @@
-"""A program that does not ask for "dosearch" behaves as it does without this package."""
+"""A program that does not ask for "dosearch" behaves as without this package, unless we rescue its graph."""
 
 import copy
 import inspect
@@ -57,8 +57,8 @@ PROGRAMS = {
     "all by keyword": lambda: graph_with(treatment_name="X", outcome_name="Y", graph=nx.DiGraph(EDGES)),
     "all by position": lambda: graph_with("X", "Y", None, ["Z"], None, None, None, ["X", "Y"]),
     "no outcome": lambda: graph_with("X"),
-    "text that only we read": lambda: model_with("Z -> X -> Y"),
-    "dagitty that crashes DoWhy": lambda: model_with("dag{Z->X;X->Y}"),
+    "text that nobody reads": lambda: model_with("Z -> -> Y"),
+    "text without the outcome": lambda: model_with("Z -> X"),
     "dagitty that DoWhy garbles": lambda: model_with("dag {\nX -> Y\nX <-> Y\n}"),
     "an undirected edge": lambda: model_with("dag{X--Y}"),
     "no such file": lambda: model_with("absent.txt"),

@@ -49,8 +49,13 @@ _JUNK = re.compile(r"<-.*|-(.*-)?", re.DOTALL)
 
 
 def construct_and_record(original: Callable[..., None], /, *args: object, **kwargs: object) -> None:
-    """Stands for `CausalGraph.__init__`. DoWhy goes first, and nothing that follows warns or fails."""
-    original(*args, **kwargs)
+    """Stands for `CausalGraph.__init__`. DoWhy goes first, and if it succeeds, nothing warns or fails."""
+    try:
+        original(*args, **kwargs)
+    except Exception:  # DoWhy's readers crash in many ways, as they do on most dagitty text.
+        if not _read_for_dowhy(original, args, kwargs):
+            raise
+        _input_warnings.warn("DoWhy cannot read this graph, so dosearch-bridge read it instead.")
     call = inspect.signature(original).bind(*args, **kwargs).arguments
     causal_graph, modifiers = call["self"], call.get("effect_modifier_names")
     try:
@@ -63,6 +68,30 @@ def construct_and_record(original: Callable[..., None], /, *args: object, **kwar
     record["modifiers"] = list(modifiers) if isinstance(modifiers, list) else []
     _records[id(causal_graph)] = record
     weakref.finalize(causal_graph, _records.pop, id(causal_graph), None)
+
+
+def _read_for_dowhy(
+    original: Callable[..., None], args: tuple[object, ...], kwargs: Mapping[str, object]
+) -> bool:
+    """Whether DoWhy takes our reading of the graph, in which each bidirected edge is a hidden cause."""
+    import networkx as nx
+
+    try:
+        call = inspect.signature(original).bind(*args, **kwargs)
+        with _input_warnings.Switch(False):
+            graph = read_as_dowhy_does(call.arguments["graph"], frozenset)
+        digraph = call.arguments["graph"] = nx.DiGraph()
+        digraph.add_nodes_from(sorted(graph.nodes))
+        digraph.add_edges_from(sorted(graph.directed))
+        for a, b in sorted(graph.bidirected):
+            digraph.add_edges_from((f"hidden cause of {a} and {b}", end) for end in (a, b))
+        original(*call.args, **call.kwargs)
+    except Exception:  # Then DoWhy's first error stands.
+        return False
+    causal_graph = call.arguments["self"]
+    for name in graph.latent | (set(digraph) - graph.nodes):
+        causal_graph._graph.nodes[name]["observed"] = "no"
+    return graph.nodes.issuperset(causal_graph.treatment_name + causal_graph.outcome_name)
 
 
 def state_with_record(original: Callable[[CausalGraph], object], causal_graph: CausalGraph) -> object:
@@ -128,7 +157,7 @@ def _snapshot(graph: object) -> Record:
         return {}
     if isinstance(graph, str):
         return {"text": graph}
-    if "pgmpy" in libraries_of(graph):
+    if "pgmpy" in libraries_of(graph) or not isinstance(graph, nx.DiGraph):
         return {"fields": dict(vars(read_as_dowhy_does(graph, frozenset)))}
     plain_type = nx.MultiDiGraph if isinstance(graph, nx.MultiDiGraph) else nx.DiGraph
     return {"digraph": plain_type(graph)}
