@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
+from dosearch_bridge.model.questions import question_of
 
 
 def open_treatments(problem: Problem) -> dict[str, str]:
@@ -20,6 +21,7 @@ def open_treatments(problem: Problem) -> dict[str, str]:
 
 def treatment_variables(query: Distribution | Counterfactual) -> tuple[str, ...]:
     """The variables that are set, less the mediators of a named question."""
-    if isinstance(query, Counterfactual) and query.name in ("NDE", "NIE", "CDE"):
+    question = question_of(query)
+    if isinstance(query, Counterfactual) and question and question.further in ("mediators", "held"):
         return query.arguments[1:2]
     return query.actions

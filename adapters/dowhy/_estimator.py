@@ -54,6 +54,7 @@ from dosearch_bridge.adapters.dowhy._strength import naive_difference
 from dosearch_bridge.adapters.dowhy._units import ModifierValues, Subgroup, Units, one_arm, realized_formula
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual
+from dosearch_bridge.model.questions import is_odds_ratio
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -278,7 +279,7 @@ class DosearchEstimator(CausalEstimator):
         self._refuse_with_instrument("`target_units`")
         if isinstance(given, str) and given in ("att", "atc"):
             return one_arm(estimand, given.upper())
-        if isinstance(query, Counterfactual) and query.name == "OR":
+        if is_odds_ratio(query):
             raise InputError(f"{query} is no average over units, so it takes no `target_units`. Use `at`.")
         if isinstance(given, pd.DataFrame):
             units = ModifierValues(estimand, with_text_columns(given), self._effect_modifier_names, self._at)

@@ -20,8 +20,9 @@ from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_o
 from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.adapters.dowhy._units import given, identify_again, within
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Counterfactual, Problem
+from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.questions import is_odds_ratio
 
 
 def named_modifiers(model: CausalModel) -> list[str]:
@@ -73,8 +74,7 @@ def conditional_effect(
         if holder is not None and _is_continuous(name, columns, options):
             at[name] = _quantiles(name, holder, count)
     at |= options["at"]
-    is_odds_ratio = isinstance(problem.query, Counterfactual) and problem.query.name == "OR"
-    if is_odds_ratio and (pooled := set(modifiers).difference(at)):
+    if is_odds_ratio(problem.query) and (pooled := set(modifiers).difference(at)):
         raise InputError(
             f"An odds ratio is pooled over its conditions. Give the values of {listed(pooled)} in `at`."
         )

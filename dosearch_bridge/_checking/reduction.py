@@ -30,6 +30,7 @@ from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.counterfactual import Value, nested
 from dosearch_bridge.model.expression import parts
 from dosearch_bridge.model.problem import binary_variables
+from dosearch_bridge.model.questions import is_odds_ratio
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -53,7 +54,7 @@ def check_reduction(problem: Problem, query: Counterfactual, reduction: Reductio
     declared: tuple[str, ...] = ()
     if isinstance(formula, AnyValue):
         declared, formula = formula.variables, formula.body
-    if query.name == "OR":
+    if is_odds_ratio(query):
         if not isinstance(reduction, CrossRatio):
             raise Rejected("an odds ratio needs a cross ratio")
         checker.cross_ratio(reduction.piece, formula)

@@ -89,3 +89,6 @@ class BoostedModel:
             self._scores[i][column] if i in self._scores else column for i, column in enumerate(columns)
         ]
         return np.column_stack([*numbers, index])
+
+
+LEARNERS = [Boosting(alone=False), Boosting(alone=True)]

@@ -1,14 +1,13 @@
-"""The learners that compete for each regression, unless the user names a model. A new one goes last."""
+"""The learners that compete for each regression, unless the user names a model."""
 
 from __future__ import annotations
 
-from dosearch_bridge._learners.additive import Additive, LogLinear
-from dosearch_bridge._learners.boosting import Boosting
+from importlib import import_module
+
 from dosearch_bridge._learners.task import Learner
 
-LEARNERS: list[Learner] = [
-    Additive(),
-    LogLinear(),
-    Boosting(alone=False),
-    Boosting(alone=True),
-]
+# Each of these modules has its own `LEARNERS`. A new one goes last: the first learner must suit every task.
+MODULES = ["additive", "boosting"]
+LEARNERS: list[Learner] = []
+for module in MODULES:
+    LEARNERS += import_module(f"{__package__}.{module}").LEARNERS

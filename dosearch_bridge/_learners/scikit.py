@@ -34,6 +34,9 @@ class Scikit(Learner):
     is_classifier: bool = False
     settings: Mapping[str, object] = field(default_factory=dict)
 
+    def suits(self, task: Task) -> bool:
+        return task.is_binary or not self.is_classifier
+
     def fit(self, task: Task, seed: int, start: Model | None) -> Model:
         return ScikitModel(self, task, np.random.default_rng(seed))
 

@@ -92,9 +92,9 @@ def comparison(study: Study) -> str:
         rules = [f" ({asked[arm]})" if arm in asked else "" for arm in _ARMS]
         return f"the treatment rule{rules[0]} with the control rule{rules[1]}"
     if isinstance(query, Counterfactual) and is_mediation(query) and len(treated) == 2:
-        # The two values are the one that is set and the one that the mediators follow.
-        name = query.arguments[1]
-        treated, control = {name: next(iter(treated.values()))}, {name: list(control.values())[-1]}
+        # Of the value that is set and the one that the mediators follow, the arms differ in one.
+        symbol, name = max(treated, key=lambda each: treated[each] != control[each]), query.arguments[1]
+        treated, control = {name: treated[symbol]}, {name: control[symbol]}
     return f"{assignment(treated) or 'each other value'} with {assignment(control)}"
 
 

@@ -27,6 +27,7 @@ from dosearch_bridge.model import (
 from dosearch_bridge.model.copies import numbered_copy
 from dosearch_bridge.model.counterfactual import Value, stated_values
 from dosearch_bridge.model.problem import binary_variables
+from dosearch_bridge.model.questions import is_odds_ratio
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -78,7 +79,7 @@ class ReductionSearch:
         query = self.query
         found = (
             self._odds_ratio()
-            if query.name == "OR"
+            if is_odds_ratio(query)
             else self._reduce(Case(query.events, query.conditions, {}))
         )
         if found is None:

@@ -4,26 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.counterfactual import Counterfactual, Event
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.names import did_you_mean, listed
-from dosearch_bridge.model.questions import causation, effects
 from dosearch_bridge.model.questions.definition import NamedQuestion
 
-# By the name that a query gives it, in capitals.
-QUESTIONS = {
-    "ATT": effects.ON_THE_TREATED,
-    "ATC": effects.ON_THE_UNTREATED,
-    "NDE": effects.NATURAL_DIRECT,
-    "NIE": effects.NATURAL_INDIRECT,
-    "CDE": effects.CONTROLLED_DIRECT,
-    "PN": causation.NECESSITY,
-    "PS": causation.SUFFICIENCY,
-    "PNS": causation.NECESSITY_AND_SUFFICIENCY,
-    "OR": effects.ODDS_RATIO,
-}
+# Each of these modules has its own `QUESTIONS`, by the name that a query gives them, in capitals.
+MODULES = ["effects", "causation"]
+QUESTIONS: dict[str, NamedQuestion] = {}
+for module in MODULES:
+    QUESTIONS |= import_module(f"{__name__}.{module}").QUESTIONS
 
 
 def named_question(name: str, arguments: Sequence[str], conditions: Sequence[Event] = ()) -> Counterfactual:
@@ -41,7 +34,7 @@ def question_of(query: Distribution | Counterfactual) -> NamedQuestion | None:
 
 def is_odds_ratio(query: Distribution | Counterfactual) -> bool:
     """Whether the query asks for an odds ratio, and not for probabilities."""
-    return question_of(query) is effects.ODDS_RATIO
+    return question_of(query) is QUESTIONS["OR"]
 
 
 def _check_arguments(name: str, arguments: Sequence[str], conditions: Sequence[Event]) -> None:

@@ -32,12 +32,12 @@ class NamedQuestion:
     fixed
         The level of each symbol that is the same in all its means. If "X" is one, nothing is compared.
     arms, compared
-        The levels of X and X' in each mean, and the positions of the two means that are compared. Without
-        `arms`, X alone varies, as in an ordinary query.
+        The levels of X and X' in each mean, and the positions in `arms` of the treated mean and of the
+        control mean. Without `arms`, X alone varies, as in an ordinary query.
     contrast
         How they are compared: a key of `CONTRASTS` in `_estimation/contrasts.py`.
     decomposition
-        For `Effect.mediation`, the arms whose difference is the direct, the indirect and the total effect.
+        For `Effect.mediation`, such a pair for the direct, the indirect and the total effect.
     is_subgroup
         Whether it is the ordinary effect, among the units with one value of the treatments.
     """

@@ -74,3 +74,11 @@ ODDS_RATIO = NamedQuestion(
     arms=((CONTROL, TREATED), (TREATED, CONTROL)),
     contrast="cross-product ratio",
 )
+QUESTIONS = {
+    "ATT": ON_THE_TREATED,
+    "ATC": ON_THE_UNTREATED,
+    "NDE": NATURAL_DIRECT,
+    "NIE": NATURAL_INDIRECT,
+    "CDE": CONTROLLED_DIRECT,
+    "OR": ODDS_RATIO,
+}
