@@ -31,13 +31,18 @@ FIRST_LOOK = 200
 # Arms whose sizes have a common factor of this or more, as 100 and 200 do, were planned so.
 PLANNED = 5
 MOST_DECIMALS = 4
+# A copy that lacks more than this share of discrete rows looks like any other sample.
+MOST_DROPPED = 0.05
 _NAME_IDS = Either("as in Source(frame, unit='id')", "with --unit")
 
 
 def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> Iterator[Note]:
     """It raises if sources that are `pooled` hold the same rows."""
     for a, b in itertools.combinations(sources.values(), 2):
-        chance = 1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness()
+        if a.exact != b.exact and pooled:
+            chance = (_Pair(a, b) if a.exact else _Pair(b, a)).chance_of_proportions()
+        else:
+            chance = 1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness()
         if pooled and chance < REFUSED_IN_A_POOL:
             raise InputError(
                 Message(
@@ -99,6 +104,14 @@ class _Pair:
             np.ones(len(a.frame)) if left is None else left, np.ones(len(b.frame)) if right is None else right
         )
 
+    def chance_of_proportions(self) -> float:
+        """For an exact table that is just the proportions of the second source."""
+        sizes = np.ones(len(self.b.frame)) if self.b.counts is None else self.b.counts
+        implied = np.asarray(self.a.weights) * sizes.sum()
+        if not self.measured or np.abs(implied - implied.round()).max() > 1e-6:
+            return 1
+        return self._chance_of_tallies(implied.round(), sizes)
+
     def _shared_ids(self) -> list[pd.Index] | None:
         """The `unit` of each row of each, if some unit is in both."""
         columns = [own for source in (self.a, self.b) if (own := source.unit_ids()) is not None]
@@ -143,24 +156,30 @@ class _Pair:
         return bool(tallies[0] @ tallies[1] > 1.2 * expected + 8 * math.sqrt(expected) + 10)
 
     def _chance_of_tallies(self, left: Array, right: Array) -> float:
-        """If each cell is as large in both: the chance that halving all the units at random does that."""
-        if not math.isclose(left.sum(), right.sum()):
+        """If one source is the other, or all but a little of it: the chance that a random split does that."""
+        extra = round(abs(left.sum() - right.sum()))
+        if extra > MOST_DROPPED * left.sum():
             return 1
         # Most pairs differ in the total of some column of whole numbers, which is quick to see.
         for name in self.measured:
             first, second = self.a.column(name), self.b.column(name)
-            are_whole = _is_whole(first) and _is_whole(second)
-            if are_whole and abs(first.to_numpy() @ left - second.to_numpy() @ right) >= 1:
-                return 1
-        tallies = _tallies(self._numbered(self.common), (left, right))
-        if not np.allclose(tallies[0], tallies[1], rtol=1e-12):
+            if _is_whole(first) and _is_whole(second):
+                ones, others = first.to_numpy(float), second.to_numpy(float)
+                if abs(ones @ left - others @ right) >= 1 + extra * max(abs(ones).max(), abs(others).max()):
+                    return 1
+        smaller, larger = sorted(_tallies(self._numbered(self.common), (left, right)), key=np.sum)
+        if (smaller > larger * (1 + 1e-12) + 1e-8).any():
             return 1
-        if (tallies % 1).any():
-            return 0
+        if (smaller % 1).any() or (larger % 1).any():
+            return 0 if np.allclose(smaller, larger, rtol=1e-12) else 1
         arms = _tallies(self._numbered([v for v in self.common if v not in self.measured]), (left, right))[0]
         is_planned = np.ptp(arms) <= 1 or np.gcd.reduce(arms.astype(np.int64)) >= PLANNED
         fixed = arms if is_planned else arms.sum(keepdims=True)
-        return math.exp(_log_halvings(tallies[0]) - _log_halvings(fixed))
+        # Each way to spread the extra units over the cells is at most as likely as an even split.
+        ways = -special.betaln(extra + 1, len(larger)) - math.log(extra + len(larger))
+        halves = (smaller + larger) / 2
+        even_split = _log_halvings(halves) - _log_halvings(fixed * halves.sum() / fixed.sum())
+        return math.exp(min(even_split + ways, 0))
 
     def _numbered(
         self, names: Sequence[str], left: Array | slice = slice(None), right: Array | slice = slice(None)

@@ -15,6 +15,8 @@ from dosearch_bridge._tables.levels import label_key
 
 # What Excel, Sheets and Calc show for a failed formula, in English and the larger European languages.
 SPREADSHEET_ERROR = re.compile(r"\s*(#[¡¿]?[^\W\d][\w/.]+[!?]|#(N/[ADB]|NV|GETTING_DATA|##+)|Err:5\d\d)\s*")
+# Among numbers these are missing values. Among words, NA may be North America.
+_NO_NUMBER = {"", "NA", "N/A", "NAN", "<NA>", "NULL"}
 _DECIMAL = re.compile(r"-?\d*\.\d+")
 # Questionnaires have a handful of reasons for a missing answer.
 MOST_WORDS = 8
@@ -85,9 +87,13 @@ def _without_errors(values: pd.Series) -> pd.Series:
 
 
 def _errors_among(labels: pd.Index) -> list[str]:
-    return [
-        label for label in labels.tolist() if isinstance(label, str) and SPREADSHEET_ERROR.fullmatch(label)
-    ]
+    """The text that stands for a missing value."""
+    words = [label for label in labels.tolist() if isinstance(label, str)]
+    errors = [word for word in words if SPREADSHEET_ERROR.fullmatch(word)]
+    blanks = [word for word in words if word.strip().upper() in _NO_NUMBER]
+    if blanks and pd.to_numeric(labels.drop(errors + blanks), errors="coerce").notna().all():
+        return errors + blanks
+    return errors
 
 
 def _without_decimals(values: pd.Series) -> pd.Series:

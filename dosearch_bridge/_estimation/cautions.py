@@ -25,10 +25,11 @@ from dosearch_bridge._estimation.compliers import complier_notes, signs_of_defie
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.plans.cell_tables import axes_of
+from dosearch_bridge._estimation.plans.draws import AT_AN_END
 from dosearch_bridge._estimation.plans.empty_cells import weighing_sources
 from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._messages import Note
-from dosearch_bridge.errors import InputError, OverlapWarning, SparseDataWarning
+from dosearch_bridge.errors import InputError, SparseDataWarning
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed
 
@@ -178,7 +179,6 @@ def _doubts(plan: Plan) -> Iterator[Note]:
         yield Note(
             "undefined_arms",
             "The results are NaN at some treatment values that are not compared. {reason}",
-            OverlapWarning,
             reason=reason,
         )
     if not len(draws) or not plan.dataset.designs:
@@ -196,12 +196,11 @@ def _doubts(plan: Plan) -> Iterator[Note]:
     # Where a model is learned, the inspection of its weights counts the events.
     if not plan.learned():
         yield from _few_counted_events(plan)
-    # An instrument may leave an arm without any treated unit by design, so that share is not doubted.
     for place, response in enumerate(target.outcomes):
-        if response.is_risk and (np.minimum(point, 1 - point)[:, place].min() < 1e-12):
+        if response.is_risk and (np.minimum(point, 1 - point)[:, place].min() < AT_AN_END):
             yield Note(
                 "risk_at_edge",
-                "A risk of {outcome} is 0 or 1 in these data, so its interval is too narrow.",
+                "A risk of {outcome} is 0 or 1 in these data, so its interval rests on their size alone.",
                 SparseDataWarning,
                 outcome=response.label,
             )

@@ -10,6 +10,8 @@ from dosearch_bridge._estimation.estimate import Estimate
 
 # The scales on which a t interval can be symmetric.
 IDENTITY, LOG, LOGIT = "identity", "log", "logit"
+# Like the identity, but it ends at -1 and 1.
+RISK_DIFFERENCE = "risk difference"
 
 
 class Contrast(NamedTuple):

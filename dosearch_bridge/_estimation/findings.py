@@ -37,7 +37,7 @@ class _Measured(Findings):
 
     @cached_property
     def distribution(self) -> Estimate:
-        return self._measuring.distribution()
+        return self._measuring.with_unseen(self._measuring.distribution(), self.target)
 
     @cached_property
     def quantiles(self) -> Estimate:

@@ -16,7 +16,7 @@ from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.fitted import describe
 from dosearch_bridge._estimation.fitting.influence import Weighting
-from dosearch_bridge._estimation.fitting.points import Origin, Points
+from dosearch_bridge._estimation.fitting.points import Points, Provenance
 from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.formula.functional import Is, Slot
 from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST
@@ -41,6 +41,8 @@ MOST_UNSUPPORTED = 0.05
 MOST_OF_OUTCOME = 0.2
 # A value of a continuous treatment or condition is at the edge of the data with fewer rows beyond it.
 FEWEST_BEYOND = 5
+# Chance puts more units past the last row than among the last ten about once in 2 ** 10 times.
+LAST_ROWS = 10
 MOST_VALUES = 20
 
 
@@ -123,10 +125,9 @@ class OverlapCheck:
 
     def _unlike_any_row(self, step: _WeightedMean) -> Iterator[tuple[float, Note]]:
         mean, population = step.weighting.mean, self._population(step)
-        is_unsupported = self._is_unsupported(step, population)
-        share, holding = float(population @ is_unsupported), ""
+        share, holding = float(population @ self._is_unsupported(step, population)), ""
         if share <= MOST_UNSUPPORTED:
-            share, held = self._few_with_much_outcome(step, population, is_unsupported)
+            share, held = self._beyond_the_rows(step, population)
             if held <= share + MOST_OF_OUTCOME:
                 return
             holding = f", which holds {held:.0%} of the outcome's variation"
@@ -143,30 +144,29 @@ class OverlapCheck:
         )
         yield share, note
 
-    def _few_with_much_outcome(
-        self, step: _WeightedMean, population: Array, is_unsupported: Array
-    ) -> tuple[float, float]:
-        """The shares of the population, and of the outcome's variation, in the units that are like no row.
+    def _beyond_the_rows(self, step: _WeightedMean, population: Array) -> tuple[float, float]:
+        """The shares of the population, and of the outcome's variation, past the point where the rows stop.
 
-        A propensity score smooths over a small group, so units beyond the range of the rows count too.
+        A propensity score smooths over such a group, if it is small.
         """
         mean, rows, wanted = step.weighting.mean, step.rows, step.weighting.wanted.points
         if not mean.is_of_data or wanted.law is None or wanted.law.source != mean.law.source:
             return 0, 0
+        is_beyond = np.zeros(len(wanted), bool)
         for slot in mean.given:
-            if slot.name in self.dataset.continuous and wanted.origins[slot] is Origin.ROW:
+            if slot.name in self.dataset.continuous and wanted.origins[slot] is Provenance.ROW:
                 seen, there = rows.values[slot][step.weighting.weights > 0], wanted.values[slot]
-                is_unsupported = is_unsupported | (there < seen.min()) | (there > seen.max())
+                is_beyond |= _past_a_stop(seen, there, population) | _past_a_stop(-seen, -there, population)
         outcome = self.fitted.value(mean.body, rows)[:, 0]
         squares = np.zeros(len(self.dataset.rows[mean.law.source]))
         squares[rows.rows] = (outcome - rows.mass @ outcome) ** 2
         variation = population * squares[wanted.rows]
-        if len(np.unique(wanted.rows[is_unsupported & (population > 0)])) < THIN or not variation.any():
+        if not variation.any():
             return 0, 0
-        return float(population @ is_unsupported), float(variation @ is_unsupported / variation.sum())
+        return float(population @ is_beyond), float(variation @ is_beyond / variation.sum())
 
     def _untreated_strata(self, step: _WeightedMean) -> Iterator[tuple[float, Note]]:
-        """Each is a warning if it stands out in the outcome. Together they count in the overlap."""
+        """Each is a warning if it stands out in the outcome, or if its share of the effect would show."""
         mean, wanted, population = step.weighting.mean, step.weighting.wanted.points, self._population(step)
         for gap in self.fitted.gaps(mean):
             if share := float(population @ gap.holds(wanted.columns(mean.predictors), len(wanted))):
@@ -175,7 +175,7 @@ class OverlapCheck:
                     "untreated_stratum",
                     "The stratum {stratum} is empty in {source}, so for {share:.1%} of the population the "
                     "estimate rests on the model alone.{holding}",
-                    OverlapWarning if gap.of_outcome else None,
+                    OverlapWarning if gap.of_outcome or share * self._errors_from_null > 0.5 else None,
                     stratum=self.dataset.levels.describe(values),
                     source=self.dataset.titles[mean.law.source],
                     share=share,
@@ -183,6 +183,15 @@ class OverlapCheck:
                     * (gap.of_outcome > 0),
                 )
                 yield share, note
+
+    @cached_property
+    def _errors_from_null(self) -> float:
+        """The largest difference between two arms, in standard errors."""
+        means, compared = self.target.by_arm(self.plan.means), list(self.target.compared)
+        if not compared or not len(means.draws):
+            return 0
+        difference = means[compared[:-1]] - means[compared[-1:]]
+        return float(np.nan_to_num(np.abs(difference.point) / difference.error.clip(1e-300)).max())
 
     @cached_property
     def _steps(self) -> list[_WeightedMean]:
@@ -273,7 +282,7 @@ class OverlapCheck:
         doses = [
             slot
             for slot in mean.given
-            if wanted.origins[slot] is Origin.PARTNER and slot.key in self.target.treatments
+            if wanted.origins[slot] is Provenance.PARTNER and slot.key in self.target.treatments
         ]
         for slot in [slot for slot in mean.given if slot not in self.fitted.asked and slot not in doses]:
             for name, there, here in self._measures(slot, wanted, rows):
@@ -337,3 +346,10 @@ class OverlapCheck:
                         most=column.max(),
                     )
                     break
+
+
+def _past_a_stop(seen: Array, there: Array, population: Array) -> Array:
+    """Which values `there` lie above all that are `seen`, if they are too many for chance."""
+    last = np.unique(seen)[-LAST_ROWS:]
+    is_past = there > last[-1]
+    return np.asarray(is_past & (population @ is_past > population @ ((there >= last[0]) & ~is_past)))

@@ -29,7 +29,7 @@ class DaskClient(Protocol):
     def get_executor(self, *, pure: bool) -> Executor: ...
 
 
-@dataclass(frozen=True)
+@dataclass
 class Runner:
     """`n_jobs` is as in joblib, whose workers are used unless there is an `executor`."""
 

@@ -55,6 +55,8 @@ def estimate(
     else:
         effect = work.of_query()
     effect.checks, agreement = compare_sources(problem, columns, options)
+    # It may be shut down before the findings that wait are asked for.
+    options.runner.executor = None
     for each in effect.routes.values():
         each.checks = effect.checks
     notes = _in_order([*work.notes, *_notes_on_proof(answer), *agreement])

@@ -34,12 +34,14 @@ class Constant(NamedTuple):
 class CrossFit:
     """`models[k]` never saw fold k, unless it is the only one.
 
-    `explained` is the share of a constant's loss that the models remove on held-out rows. Probabilities
-    are scaled around `_mean` by the factor `_slope`, on the scale of log odds.
+    `explained` is the share of a constant's loss that the models remove on held-out rows. A classifier
+    `overfits` if its probabilities are too sure on those rows. They are scaled around `_mean` by the factor
+    `_slope`, on the scale of log odds.
     """
 
     models: list[Model]
     explained: float = np.nan
+    overfits: bool = False
     _mean: float = 0.5
     _slope: float = 1.0
 
@@ -93,6 +95,12 @@ def cross_fit(
         if abs(slope - 1) > 0.1:
             result, predicted = replace(result, _mean=mean, _slope=slope), _shrunk(predicted, mean, slope)
         result.explained = 1 - task.loss(predicted) / task.loss(np.full(len(task), mean))
+        result.overfits = slope < 0.9
+    elif count > 1 and task.target.ndim == 2:
+        own, constant = (
+            (task.target * np.log(p.clip(1e-9))).sum(1) for p in (predicted, task.target.mean(0))
+        )
+        result.overfits = bool(task.mass @ own < task.mass @ constant)
     return result, predicted
 
 

@@ -155,12 +155,13 @@ class Levels:
         """The label's place on the variable's axis, if it has one."""
         return self._positions[name].get(self._key(name, label))
 
-    def describe(self, cell: Mapping[str, int]) -> str:
-        """A stratum, as in `X = 1, Z = 'old'`."""
-        return ", ".join(
-            f"{quote(name)} = {show(self.labels[name][place : place + 1]) or 'missing'}"
-            for name, place in sorted(cell.items())
-        )
+    def describe(self, cell: Mapping[str, float]) -> str:
+        """A stratum, as in `X = 1, Z = 'old'`. A label is given by its place, and a measurement as it is."""
+        shown = {
+            name: self.labels[name][int(value) : int(value) + 1] if name in self.labels else [value]
+            for name, value in sorted(cell.items())
+        }
+        return ", ".join(f"{quote(name)} = {show(values) or 'missing'}" for name, values in shown.items())
 
     def _key(self, name: str, label: object) -> Hashable:
         key = label_key(label)

@@ -26,8 +26,8 @@ def never_stopping(rng, n=3000):
 
 def test_a_sequence_that_nobody_has_matters_only_if_it_is_compared(rng):
     frame = never_stopping(rng)
-    with pytest.warns(OverlapWarning, match="not compared. The stratum A1 = 1, A2 = 0 is empty"):
-        effect = adjusted(frame, TWO_PERIODS, "P(Y|do(A1,A2))")
+    effect = adjusted(frame, TWO_PERIODS, "P(Y|do(A1,A2))")
+    assert "not compared. The stratum A1 = 1, A2 = 0 is empty" in " ".join(effect.notes)
     assert_near(effect, 1.5, 0.1)
     assert effect.means.value.isna().tolist() == [False, False, True, False]
     with pytest.raises(PositivityError, match="A1 = 1, A2 = 0 is empty"):
@@ -78,6 +78,19 @@ def test_a_small_stratum_like_the_others_is_only_named(rng):
     effect = adjusted(ruled_out(rng, 0.01, 0.02), star("Z", "C"))
     assert_near(effect, 0, 0.01)
     assert any("C = 1, X = 1 is empty" in note for note in effect.notes)
+
+
+def test_the_dead_are_found_by_the_value_that_fills_their_cells(rng):
+    frame = ruled_out(rng, 0.02, 1)
+    with pytest.raises(PositivityError, match=r"X = 1, Z = 0.* is empty"):
+        adjusted(frame.assign(Z=frame.Z.where(frame.C == 0, 0))[["Z", "X", "Y"]])
+
+
+def test_a_small_stratum_whose_share_of_the_effect_would_show(rng):
+    frame = ruled_out(rng, 0.04, 0, 8000)
+    frame["Y"] = (1 - frame.C) * (2 * frame.X - 1 + rng.normal(size=8000))
+    with pytest.warns(OverlapWarning, match="C = 1, X = 1 is empty"):
+        adjusted(frame, star("Z", "C"))
 
 
 def test_a_few_units_of_extreme_age_who_hold_much_of_the_outcome(rng):

@@ -126,3 +126,15 @@ def test_a_confounded_cohort_is_no_route():
 def test_refuses_what_cannot_be_pooled(options, message):
     with pytest.raises(InputError, match=message):
         pooled([counted(8, 2, 6, 4), counted(8, 2, 6, 4)], "X -> Y", **options)
+
+
+@pytest.mark.parametrize("form", ["less a few rows", "proportions"])
+def test_a_near_copy_is_not_pooled(rng, form):
+    Z = rng.integers(2, size=4000)
+    X = rng.binomial(1, 0.2 + 0.6 * Z)
+    rows = pd.DataFrame({"Z": Z, "X": X, "Y": rng.binomial(1, 0.1 + 0.3 * X + 0.3 * Z)})
+    copy = rows.sample(3997, random_state=0).reset_index(drop=True)
+    if form == "proportions":
+        copy = Source(rows.value_counts(normalize=True))
+    with pytest.raises(InputError, match="hold the same rows"):
+        dosearch([rows, copy], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate(pool=True)

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
+from scipy.stats import binomtest
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from worlds import coin
 
@@ -104,3 +106,49 @@ def test_a_finite_answer_or_a_named_cause(kind):
 @pytest.mark.parametrize("kind", QUESTIONS)
 def test_many_more_draws(kind):
     assert check(kind, range(8, 28)) > 0
+
+
+@pytest.mark.parametrize("method", ["counts", "doubly_robust", "standardization"])
+@pytest.mark.parametrize("always", [0, 1])
+def test_an_arm_without_events_gets_the_exact_interval(method, always):
+    trial = pd.DataFrame({"X": [1] * 40 + [0] * 60, "Y": [always] * 40 + [0, 1] * 30})
+    estimand = dosearch([Source(trial, randomized="X")], "P(Y|do(X))", "X -> Y")
+    effect = estimand.estimate(method=method, bootstrap=999, random_state=0)
+    exact = binomtest(40 * always, 40).proportion_ci()
+    assert [end[1] for end in effect.means.interval] == pytest.approx(exact, abs=0.002)
+    assert [end[1, 1] for end in effect.distribution.interval] == pytest.approx(exact, abs=0.002)
+
+
+def test_no_events_in_either_arm_is_no_proof_of_no_effect():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"Z": rng.normal(size=100), "X": [0, 1] * 50, "Y": 0, "site": np.arange(100) // 10})
+    options = {"levels": {"Y": [0, 1]}, "random_state": 0}
+    alone, clustered = (
+        dosearch([Source(rows, list("ZXY"), **design)], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate(
+            **options
+        )
+        for design in ({}, {"cluster": "site"})
+    )
+    assert alone.interval == pytest.approx((-0.065, 0.065), abs=0.015)
+    assert clustered.interval[1] > 0.2
+
+
+def test_a_known_risk_of_zero_is_not_doubted():
+    known = pd.DataFrame({"X": [0, 0, 1], "Y": [0, 1, 0], "p": [0.3, 0.2, 0.5]}).set_index(["X", "Y"]).p
+    effect = dosearch([Source(known)], "P(Y|do(X))", "X -> Y").estimate()
+    assert [end[1] for end in effect.means.interval] == [0, 0]
+
+
+def test_the_interval_of_a_risk_difference_ends_at_one():
+    rng = np.random.default_rng(0)
+    Z, X = rng.normal(size=500), rng.uniform(0, 10, 500)
+    rows = pd.DataFrame({"Z": Z, "X": X, "Y": coin(expit(2 * X - 8 + Z), rng)})
+    estimand = dosearch([rows], "P(Y|do(X))", "Z -> X -> Y; Z -> Y")
+    assert estimand.estimate(treatment_value=9, control_value=1, random_state=0).interval[1] == 1
+
+
+@pytest.mark.parametrize("text", ["nan", "NA", ""])
+def test_text_for_a_missing_number_is_no_label(text):
+    rows = pd.DataFrame({"Z": [0, 1, text] * 40, "X": [0, 1] * 60, "Y": [0, 0, 1, 1] * 30})
+    with pytest.raises(DosearchError, match="missing"):
+        dosearch([rows], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate()

@@ -1,5 +1,7 @@
 """Models that the user names: what they see, and what they give."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import ClassVar
 
 import joblib
@@ -7,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy.special import expit
 from sklearn.ensemble import RandomForestRegressor, StackingClassifier, StackingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, SplineTransformer, StandardScaler
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from worlds import adjusted, assert_near, coin, curved, star
 
 from dosearch_bridge import EstimationError, InputError, Source
@@ -158,3 +161,28 @@ def test_the_seed_reaches_splitters_and_the_models_of_a_grid(rng):
     frame = curved(rng, 300)
     assert len({adjusted(frame, regressor=search, bootstrap=0).value for _ in range(3)}) == 1
     assert search.cv.random_state is None
+
+
+@pytest.mark.parametrize("model", [DecisionTreeClassifier(), KNeighborsClassifier()])
+def test_a_classifier_that_overfits_leaves_no_confounding(rng, model):
+    Z = rng.normal(size=3000)
+    frame = pd.DataFrame({"Z": Z, "X": coin(expit(Z), rng), "Y": coin(expit(Z), rng)})
+    effect = adjusted(frame, classifier=model)
+    assert effect.value == pytest.approx(0, abs=0.05)
+    assert f"{type(model).__name__} overfits X" in " ".join(effect.notes)
+
+
+def test_estimates_from_threads_leave_the_warning_filters_alone(rng):
+    frame = curved(rng, 300)
+    adjusted(frame, regressor=LinearRegression())  # Libraries add filters when they are imported.
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda _: adjusted(frame, regressor=LinearRegression()), range(8)))
+    assert warnings.filters == before
+
+
+def test_findings_outlive_the_executor(rng):
+    frame = curved(rng, 300)
+    with ThreadPoolExecutor(2) as threads:
+        effect = adjusted(frame, executor=threads)
+    assert effect.quantiles.value.equals(adjusted(frame).quantiles.value)

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._estimation.fitting.points import Origin, Points
-from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression
+from dosearch_bridge._estimation.fitting.points import Points, Provenance
+from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression, Strata
 from dosearch_bridge._estimation.formula.functional import Slot
 from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Predictor, Task
@@ -39,7 +39,10 @@ class LearnedRatio:
         sides = [self._side(above, mass, 1), self._side(below, below.mass, 0)]
         *columns, target, weights, sizes, folds = (np.concatenate(pair) for pair in zip(*sides, strict=True))
         task = Task("the density ratio", predictors, columns, target[:, None], weights, sizes, True)
-        self.classifier: Regression = fitter.fit(replace(task, is_smooth=True), folds, users)
+        task = replace(task, is_smooth=True)
+        self.classifier: Regression = (
+            Strata(task) if fitter.suits_strata(task) else fitter.for_weights(task, folds, users)
+        )
         self._most = (
             1 - 1 / (2 * np.sqrt(below.sizes.sum()) + 1) if isinstance(self.classifier, Learned) else 1
         )
@@ -60,8 +63,8 @@ class LearnedRatio:
             if (
                 is_dose
                 and others
-                and above.origins[slot] in (Origin.PARTNER, Origin.RULE)
-                and below.origins[slot] is Origin.ROW
+                and above.origins[slot] in (Provenance.PARTNER, Provenance.RULE)
+                and below.origins[slot] is Provenance.ROW
             ):
                 predictors = fitter.predictors([other.name for other in others])
                 target = below.values[slot][:, None]
@@ -79,13 +82,13 @@ class LearnedRatio:
 
     def _side(self, points: Points, mass: Array, label: float) -> list[Array]:
         """One class of the training data. Copies of a row that agree on the slots are merged."""
-        attached = [points.values[slot] for slot in self.slots if points.origins[slot] is not Origin.ROW]
+        attached = [points.values[slot] for slot in self.slots if points.origins[slot] is not Provenance.ROW]
         groups, examples = number_rows([points.rows, points.folds, *attached], len(points))
         weights = np.bincount(groups, mass)
         sizes: Array = np.bincount(groups, points.sizes * (mass > 0))
         kept = np.flatnonzero(weights > 0)
         most = MOST_COPIES * len(np.unique(points.rows))
-        if Origin.PARTNER in [points.origins[slot] for slot in self.slots] and len(kept) > most:
+        if Provenance.PARTNER in [points.origins[slot] for slot in self.slots] and len(kept) > most:
             sizes = sizes * len(kept) / most
             kept = np.random.default_rng(0).choice(kept, most, replace=False)
         rows = examples[kept]

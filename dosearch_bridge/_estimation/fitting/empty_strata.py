@@ -1,4 +1,4 @@
-"""The strata of discrete predictors in which a model has no row to learn from.
+"""The strata in which a model has no row to learn from.
 
 A model gives a number for any input, so it hides a failure of positivity. These are found from the rows
 alone, before it is fitted.
@@ -23,6 +23,8 @@ STANDS_OUT = 0.05
 COINCIDENCE = 0.01
 # Up to so many covariates are also taken together. With more, nearly every row is a stratum of its own.
 MOST_TOGETHER = 6
+# The most frequent value of a measurement is looked for in about so many rows.
+ROWS_FOR_MODE = 10_000
 
 
 class Gap(NamedTuple):
@@ -32,7 +34,7 @@ class Gap(NamedTuple):
     variation that lies in the stratum, beyond its size.
     """
 
-    values: Mapping[int, int]
+    values: Mapping[int, float]
     is_fatal: bool = True
     of_outcome: float = 0.0
 
@@ -69,6 +71,20 @@ def untreated_strata(task: Task) -> Iterator[Gap]:
             strata = number_rows([task.columns[place] for place in places], len(task))[0]
         for treatment in [place for place in treatments if place not in places]:
             yield from _gaps(task, places, strata, treatment)
+    for place, treatment in itertools.product(set(range(len(task.columns))) - set(discrete), treatments):
+        yield from _gaps_at_the_mode(task, place, treatment)
+
+
+def _gaps_at_the_mode(task: Task, place: int, treatment: int) -> Iterator[Gap]:
+    """A value that fills the cells of the dead, as 0 may, is a stratum of its own among measurements."""
+    column = task.columns[place]
+    values, counts = np.unique(column[:: len(column) // ROWS_FOR_MODE + 1], return_counts=True)
+    mode = values[counts.argmax()]
+    for gap in _gaps(task, [place], (column == mode).astype(np.intp), treatment):
+        # Beyond the range of an arm lies any top-coded value, which is a matter of overlap.
+        in_arm = column[task.columns[treatment] == gap.values[treatment]]
+        if gap.values[place] == mode and in_arm.min() < mode < in_arm.max():
+            yield gap
 
 
 def _gaps(task: Task, places: list[int], strata: Array, treatment: int) -> Iterator[Gap]:
@@ -88,7 +104,7 @@ def _gaps(task: Task, places: list[int], strata: Array, treatment: int) -> Itera
     is_fatal = is_clear if is_sequence else stands_out & (chance < COINCIDENCE)
     for stratum, arm in itertools.islice(np.argwhere(is_empty & (is_clear | stands_out)), 200):
         row = int(np.argmax(strata == stratum))
-        values = {place: int(task.columns[place][row]) for place in places} | {treatment: int(arm)}
+        values = {place: task.columns[place][row].item() for place in places} | {treatment: int(arm)}
         yield Gap(values, bool(is_fatal[stratum, arm]), float(of_outcome[stratum] * stands_out[stratum, 0]))
 
 

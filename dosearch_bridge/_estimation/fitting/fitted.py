@@ -11,7 +11,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from dosearch_bridge._data.cells import is_empty_by_chance
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
 from dosearch_bridge._estimation.fitting.empty_strata import Gap, cells_of, untreated_strata
-from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Origin, Points
+from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Points, Provenance
 from dosearch_bridge._estimation.fitting.regressions import (
     Fitter,
     Learned,
@@ -45,8 +45,8 @@ from dosearch_bridge._estimation.formula.functional import (
     Probability,
     Same,
     Slot,
+    SumOver,
     Times,
-    Total,
     nodes,
 )
 from dosearch_bridge._estimation.formula.supergraph import causal_order
@@ -177,7 +177,7 @@ class FittedFunctional:
         """The points at which a node's parts are evaluated, for its value at these."""
         if isinstance(node, Mean):
             return self.rows_of(node)
-        if not isinstance(node, Total | Dosed):
+        if not isinstance(node, SumOver | Dosed):
             return points
         # Sums over one variable by one rule go over the same points, whatever they sum.
         key = (points, node) if isinstance(node, Dosed) else (points, node.slot, node.chance)
@@ -270,8 +270,7 @@ class FittedFunctional:
         return fit.fitted if points is self.rows_of(mean) else self._predict(mean, points)
 
     def empty_stratum(self, law: Law, cell: Cell, of_outcome: float = 0) -> PositivityError:
-        discrete = {slot.name: int(v) for slot, v in cell.items() if slot.name not in self.dataset.continuous}
-        stratum = self.dataset.levels.describe(discrete | dict(law.where))
+        stratum = self.dataset.levels.describe({slot.name: v for slot, v in cell.items()} | dict(law.where))
         text = (
             f"The stratum {stratum} is empty in {self.dataset.titles[law.source]}, and the formula needs it."
         )
@@ -279,7 +278,7 @@ class FittedFunctional:
             text += (
                 f" Those units hold {of_outcome:.0%} of the outcome's variation, so no model of the "
                 "others can speak for them. If the treatment cannot act there, as after a death, label its "
-                "edges so."
+                "edges so, and ask with do()."
             )
         return PositivityError(text)
 
@@ -301,7 +300,7 @@ class FittedFunctional:
                 return 1 / self.value(body, points)
             case Plus(left, right, sign):
                 return np.asarray(self.value(left, points) + sign * self.value(right, points))
-            case Total() | Dosed():
+            case SumOver() | Dosed():
                 terms = self.value(function.body, self.below(function, points))
                 return np.asarray(terms.reshape(len(points), -1, terms.shape[1]).sum(1))
             case Chance(rule, slot, reads):
@@ -323,15 +322,15 @@ class FittedFunctional:
                 return np.asarray(function.compute(points))
         raise AssertionError(function)
 
-    def _assigned(self, node: Total | Dosed, points: Points) -> Points:
+    def _assigned(self, node: SumOver | Dosed, points: Points) -> Points:
         """Each point at the one value that a rule gives it, if there is one, and else at every value."""
         if isinstance(node, Dosed):
             doses = node.rule.doses(points.columns(node.reads), len(points))
-            return points.having({node.slot: doses}, Origin.RULE)
+            return points.having({node.slot: doses}, Provenance.RULE)
         if (chance := node.chance) is not None:
             chances = chance.rule.chances(points.columns(chance.reads), len(points))
             if (chances.max(1) == 1).all():
-                assigned = points.having({node.slot: chances.argmax(1)}, Origin.EVERY_VALUE)
+                assigned = points.having({node.slot: chances.argmax(1)}, Provenance.EVERY_VALUE)
                 assigned.known[chance] = np.ones((len(points), 1))
                 return assigned
         return points.crossed(node.slot, self.values_of(node.slot))
@@ -421,7 +420,7 @@ class FittedFunctional:
     def _regress(
         self, node: Mean | Probability, task: Task, rows: Points, users: Scikit | None
     ) -> Regression:
-        if not node.given and Origin.PARTNER not in rows.origins.values():
+        if not node.given and Provenance.PARTNER not in rows.origins.values():
             return Strata(task)
         # The user's model fits the data even where strata would do; under standardisation, every mean.
         is_users = users is not None and (not task.is_smooth or self.options.method == STANDARDIZATION)
@@ -432,14 +431,18 @@ class FittedFunctional:
         is_defined = np.isfinite(task.target).all(1) & np.isfinite(task.mass)
         undefined = self._undefined_cells(node, task, ~is_defined & (task.mass != 0))
         self._gaps[_key(node)] = [*self._without_rows(node, task), *undefined]
-        are_classes = isinstance(node, Probability)
+        learn = (
+            self.fitter.learn
+            if isinstance(node, Mean)
+            else partial(self.fitter.for_weights, are_classes=True)
+        )
         if is_defined.all():
-            return self.fitter.learn(task, rows.folds, users, are_classes)
+            return learn(task, rows.folds, users)
         for gap in undefined:
             is_defined &= ~gap.holds(task.columns, len(task))
         if not is_defined.any():
             return StandIn(task)
-        fit = self.fitter.learn(task.take(is_defined), rows.folds[is_defined], users, are_classes)
+        fit = learn(task.take(is_defined), rows.folds[is_defined], users)
         fit.fitted = fit.predict(task.columns, rows.folds)
         return fit
 

@@ -29,8 +29,8 @@ from dosearch_bridge._estimation.formula.functional import (
     NormalDensity,
     Plus,
     Probability,
+    SumOver,
     Times,
-    Total,
 )
 from dosearch_bridge._limits import MAX_TABLE_CELLS
 from dosearch_bridge._messages import Message
@@ -144,7 +144,7 @@ class _Backward:
             case Plus(left, right, sign):
                 yield left, dependence
                 yield right, dependence.times([], sign)
-            case Total() | Dosed():
+            case SumOver() | Dosed():
                 points = self.fitted.below(node, dependence.points)
                 copies = len(points) // len(dependence.points)
                 amounts = None if dependence.amounts is None else np.repeat(dependence.amounts, copies, 0)

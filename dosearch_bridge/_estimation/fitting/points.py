@@ -18,7 +18,7 @@ from dosearch_bridge.errors import EstimationError
 MOST_COMBINATIONS = 16
 
 
-class Origin(Enum):
+class Provenance(Enum):
     """Where the values of a slot come from."""
 
     ROW = "the row itself"
@@ -35,7 +35,7 @@ class Points:
     """
 
     values: Mapping[Slot, Array]
-    origins: Mapping[Slot, Origin]
+    origins: Mapping[Slot, Provenance]
     mass: Array
     sizes: Array
     folds: Array
@@ -54,15 +54,15 @@ class Points:
 
     def showing(self, values: Mapping[Slot, Array]) -> Points:
         """The same rows with other columns of their own. What is known of them stays shared."""
-        points = replace(self, values=values, origins=dict.fromkeys(values, Origin.ROW))
+        points = replace(self, values=values, origins=dict.fromkeys(values, Provenance.ROW))
         object.__setattr__(points, "known", self.known)
         return points
 
     def crossed(self, slot: Slot, values: Array) -> Points:
         """Each point once for every value of the slot."""
-        return self.repeated(len(values)).having({slot: np.tile(values, len(self))}, Origin.EVERY_VALUE)
+        return self.repeated(len(values)).having({slot: np.tile(values, len(self))}, Provenance.EVERY_VALUE)
 
-    def having(self, values: Mapping[Slot, Array], origin: Origin) -> Points:
+    def having(self, values: Mapping[Slot, Array], origin: Provenance) -> Points:
         origins = {**self.origins, **dict.fromkeys(values, origin)}
         return replace(self, values={**self.values, **values}, origins=origins)
 
@@ -98,7 +98,7 @@ class Points:
                     rng.permuted(np.tile(np.arange(copies), (len(own), 1)), axis=1) + starts[:, None]
                 ) / copies
                 partners[own] = theirs[quantile_positions(home.mass[theirs], shares)]
-            points = points.having({s: home.values[s][partners.ravel()] for s in slots}, Origin.PARTNER)
+            points = points.having({s: home.values[s][partners.ravel()] for s in slots}, Provenance.PARTNER)
             points = replace(points, homes={**points.homes, **dict.fromkeys(slots, home.law)})
         return points
 

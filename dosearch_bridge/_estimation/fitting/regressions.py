@@ -66,6 +66,8 @@ class Learned:
     directions: Array | None = None
     # The further predictors that go with the predictor at each place.
     groups: dict[int, GroupMeans] = field(default_factory=dict)
+    # The user's model that it stands in for.
+    instead_of: str = ""
 
     @property
     def method(self) -> str:
@@ -74,6 +76,10 @@ class Learned:
     @property
     def explained(self) -> float:
         return float(np.mean([fit.explained for fit in self.fits]))
+
+    @property
+    def squared_error(self) -> float:
+        return float(self.task.mass @ ((self.task.target - self.fitted) ** 2).sum(1))
 
     def widened(self, columns: Columns) -> Columns:
         return [*columns, *(c for place, means in self.groups.items() for c in means.at(columns[place]))]
@@ -135,9 +141,20 @@ class Fitter:
             only_treatments or has_few_strata(task) or is_well_filled(task.columns, task.sizes)
         )
 
-    def fit(self, task: Task, folds: Array, users: Scikit | None = None) -> Regression:
+    def fit(self, task: Task, folds: Array) -> Regression:
         """`task.target` has a column for each thing to be learned."""
-        return Strata(task) if self.suits_strata(task) else self.learn(task, folds, users)
+        return Strata(task) if self.suits_strata(task) else self.learn(task, folds, None)
+
+    def for_weights(
+        self, task: Task, folds: Array, users: Scikit | None, are_classes: bool = False
+    ) -> Learned:
+        """A classifier that overfits is shrunk, and its weights then balance little, so others compete."""
+        own = self.learn(task, folds, users, are_classes)
+        if users is None or not any(fit.overfits for fit in own.fits):
+            return own
+        default = self.learn(task, folds, None, are_classes)
+        default.instead_of = own.method
+        return min(own, default, key=lambda fit: fit.squared_error)
 
     def learn(self, task: Task, folds: Array, users: Scikit | None, are_classes: bool = False) -> Learned:
         """By the user's model, or else the default learners. With `are_classes`, a row has one 1 at most."""

@@ -15,13 +15,13 @@ import numpy as np
 from scipy import optimize
 
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
-from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Origin, Points
+from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Points, Provenance
 from dosearch_bridge._estimation.formula.functional import (
     Function,
     Law,
     Probability,
     Slot,
-    Total,
+    SumOver,
     inverse,
     times,
 )
@@ -75,8 +75,8 @@ def transfer(fitted: FittedFunctional, given: Dependence, rows: Points, slots: f
     # The two totals are equal in truth, so making them equal removes noise, and any constant factor.
     wanted = points.mass @ fitted.product(given.weights, points)[:, 0]
     reached = rows.mass @ fitted.product(weights, rows)[:, 0]
-    if not reached:
-        return Dependence(rows, weights, slopes, np.nan if wanted else 0)
+    if not reached or np.isinf(reached):
+        return Dependence(rows, weights, slopes, np.nan if wanted or reached else 0)
     return Dependence(rows, weights, slopes, given.scale * wanted / reached)
 
 
@@ -112,7 +112,7 @@ def _ratios(
     free = sorted(
         s
         for s in slots - tangled
-        if points.origins[s] is Origin.EVERY_VALUE and rows.origins[s] is not Origin.PARTNER
+        if points.origins[s] is Provenance.EVERY_VALUE and rows.origins[s] is not Provenance.PARTNER
     )
     rest = sorted(slots.difference(free))
     ratios, mean = _by_propensities(points, rows, rest), _by_bayes(fitted, points, averaged, rest)
@@ -120,8 +120,8 @@ def _ratios(
         ratios, mean = [], []
         if rest:
             ratios.append(fitted.ratio(points, averaged, rows, rest))
-    observed = [slot for slot in rest if rows.origins[slot] is Origin.ROW]
-    assigned = [slot for slot in free if rows.origins[slot] is Origin.ROW]
+    observed = [slot for slot in rest if rows.origins[slot] is Provenance.ROW]
+    assigned = [slot for slot in free if rows.origins[slot] is Provenance.ROW]
     assigned.sort(key=lambda slot: fitted.rank[slot.name])
     return ratios + mean + [inverse(factor) for factor in _chain(rows.law, assigned, observed)]
 
@@ -133,30 +133,30 @@ def _by_bayes(
     others = sorted(times(*weights).slots.difference(slots))
     if not others:
         return None if weights else []
-    given = [slot for slot in slots if points.origins[slot] is Origin.ROW]
+    given = [slot for slot in slots if points.origins[slot] is Provenance.ROW]
     if (
         points.law is None
         or len(others) > 1
         or others[0].name in fitted.dataset.continuous
         or len(fitted.dataset.levels.labels[others[0].name]) > MOST_COMBINATIONS
-        or points.origins[others[0]] is not Origin.ROW
-        or Origin.RULE in [points.origins[slot] for slot in slots]
+        or points.origins[others[0]] is not Provenance.ROW
+        or Provenance.RULE in [points.origins[slot] for slot in slots]
     ):
         return None
-    return [Total(others[0], times(*_chain(points.law, others, given), *weights))]
+    return [SumOver(others[0], times(*_chain(points.law, others, given), *weights))]
 
 
 def _by_propensities(points: Points, rows: Points, slots: Sequence[Slot]) -> list[Function] | None:
     """The ratio, if the points and the rows come from one source and differ only in discrete values."""
     moves = {slot: (points.origins[slot], rows.origins[slot]) for slot in slots}
-    moves = {slot: move for slot, move in moves.items() if move != (Origin.PARTNER, Origin.PARTNER)}
-    shared = [slot for slot, move in moves.items() if move == (Origin.ROW, Origin.ROW)]
-    carried = [slot for slot, move in moves.items() if move == (Origin.ROW, Origin.EVERY_VALUE)]
+    moves = {slot: move for slot, move in moves.items() if move != (Provenance.PARTNER, Provenance.PARTNER)}
+    shared = [slot for slot, move in moves.items() if move == (Provenance.ROW, Provenance.ROW)]
+    carried = [slot for slot, move in moves.items() if move == (Provenance.ROW, Provenance.EVERY_VALUE)]
     if not moves:
         return []
     if points.law is None or rows.law is None:
         return None
-    if all(move == (Origin.ROW, Origin.PARTNER) for move in moves.values()):
+    if all(move == (Provenance.ROW, Provenance.PARTNER) for move in moves.values()):
         is_home = all(rows.homes[slot] == points.law for slot in moves)
         return [] if is_home else None
     is_same_source = (points.law.source, points.law.weight) == (rows.law.source, rows.law.weight)

@@ -264,7 +264,7 @@ class Plus(Function):
 
 
 @dataclass(frozen=True, eq=False)
-class Total(Function):
+class SumOver(Function):
     """The sum of `body` over the values of a discrete variable."""
 
     slot: Slot

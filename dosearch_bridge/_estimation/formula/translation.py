@@ -31,8 +31,8 @@ from dosearch_bridge._estimation.formula.functional import (
     Probability,
     Same,
     Slot,
+    SumOver,
     Times,
-    Total,
     inverse,
     times,
 )
@@ -153,7 +153,7 @@ class Translation:
 
     def _at_regime(self, function: Function, but: Slots = ()) -> Function:
         for slot in sorted(function.slots.intersection(self._regime).difference(but)):
-            function = Total(slot, times(Chance(self._regime[slot], slot, ()), function))
+            function = SumOver(slot, times(Chance(self._regime[slot], slot, ()), function))
         return function
 
     def _sum(self, outcome: Function) -> Function:
@@ -368,7 +368,7 @@ class Translation:
             if free := [slot for slot in summed if slot not in needed]:
                 summed.remove(free[0])
                 inside = touching(free[:1])
-                result: Function = Total(free[0], times(*inside))
+                result: Function = SumOver(free[0], times(*inside))
             else:
                 piece = min(
                     (piece for piece in reversed(draws) if needed.isdisjoint(piece.outcomes)), key=cost
@@ -386,9 +386,9 @@ class Translation:
         if piece.rule is not None and drawn[0].name in self.continuous:
             return Dosed(piece.rule, drawn[0], piece.conditions, body)
         if piece.rule is not None:
-            return Total(drawn[0], times(Chance(piece.rule, drawn[0], piece.conditions), body))
+            return SumOver(drawn[0], times(Chance(piece.rule, drawn[0], piece.conditions), body))
         if piece.conditions and drawn[0].name not in self.continuous and self.is_modelled(drawn[0].name):
-            return Total(drawn[0], times(_probability(piece, drawn, piece.conditions), body))
+            return SumOver(drawn[0], times(_probability(piece, drawn, piece.conditions), body))
         body = self._at_regime(body, but=piece.conditions + drawn)
         return Mean(piece.law, drawn, piece.conditions, body, piece.factor)
 

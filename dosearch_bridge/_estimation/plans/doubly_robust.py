@@ -24,7 +24,7 @@ from dosearch_bridge._estimation.fitting.weights import Dependence
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
-from dosearch_bridge._estimation.plans.draws import degrees_of_freedom, multiplier_draws
+from dosearch_bridge._estimation.plans.draws import AT_AN_END, degrees_of_freedom, multiplier_draws
 from dosearch_bridge._estimation.plans.empty_cells import final_events
 from dosearch_bridge._estimation.plans.modelled import Modelled, Regime
 from dosearch_bridge._estimation.target import Target
@@ -98,6 +98,10 @@ class DoublyRobust(Modelled):
         yield from super().notes()
         if self.learned():
             yield from small_groups(self.dataset)
+        for fit in self.learned():
+            if fit.instead_of:
+                text = "{model} overfits {name}, so the weights come from a default learner."
+                yield Note("model_replaced", text, model=fit.instead_of, name=fit.task.name)
         for node in self.nodes():
             if isinstance(node, Mean) and isinstance(self.fitted.fit_of(node), Strata):
                 fixed = dict(node.law.where)
@@ -260,5 +264,6 @@ def _inside_unit_interval(rows: Array) -> Array:
     estimate, start = rows[0], rows[1].clip(1e-9, 1 - 1e-9)
     stepped = special.expit(special.logit(start) + ((estimate - start) / (start * (1 - start))).clip(-3, 3))
     margin = np.linalg.norm(rows[2:], axis=0).clip(max=0.5) / 2
-    margin[margin < 1e-12] = 0  # That is rounding, of a risk that is 0 or 1 in the data.
-    return np.where((estimate < -1e-12) | (estimate > 1 + 1e-12), stepped, estimate).clip(margin, 1 - margin)
+    margin[margin < AT_AN_END] = 0  # That is rounding, of a risk that is 0 or 1 in the data.
+    is_outside = (estimate < -AT_AN_END) | (estimate > 1 + AT_AN_END)
+    return np.asarray(np.where(is_outside, stepped, estimate).clip(margin, 1 - margin))

@@ -19,6 +19,8 @@ from dosearch_bridge._tables.tensor import Array
 MOST_TASKS = 100
 # A risk that lies fewer standard errors than this from 0 or 1 gets skewed draws.
 NEAR_AN_END = 12
+# One that lies nearer than this is 0 or 1, but for rounding.
+AT_AN_END = 1e-12
 # Makes so many draws, with these random numbers.
 Batch = Callable[[int, np.random.Generator], Array]
 
@@ -63,6 +65,16 @@ def multiplier_draws(point: Array, deviations: Array, is_probability: Array, cou
         shares = special.ndtr(shifts[:, is_near] / errors[is_near])
         draws[:, is_near] = special.betaincinv(size * risks, size * (1 - risks), shares)
     return np.asarray(draws)
+
+
+def unseen_shares(units: Array, count: int, seed: int) -> Array:
+    """Draws of the share of an event that none of so many units has, with a column for each.
+
+    Their percentiles are the exact interval of Clopper and Pearson: from 0 to 1 - tail ** (1 / units).
+    """
+    tails = np.tile(np.arange(1, count + 1)[:, None] / (count + 1), len(units))
+    tails = np.random.default_rng(seed).permuted(tails, axis=0)
+    return np.where(tails < 0.5, 1 - tails ** (1 / units.clip(1)), 0)
 
 
 def degrees_of_freedom(designs: Sequence[Design], deviations: Sequence[Array]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.fitting.fitted import Cell, FittedFunctional
-from dosearch_bridge._estimation.fitting.points import Origin, anywhere
+from dosearch_bridge._estimation.fitting.points import Provenance, anywhere
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Strata
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import (
@@ -65,7 +65,7 @@ class PlugIn(NamedTuple):
             for functional in functionals:
                 fitted.locate(functional)
             columns = {slot: np.array([each[slot] for each in scenarios]) for slot in scenarios[0]}
-            points = anywhere(1).repeated(len(scenarios)).having(columns, Origin.EVERY_VALUE)
+            points = anywhere(1).repeated(len(scenarios)).having(columns, Provenance.EVERY_VALUE)
             jobs.append((functionals, fitted.attach(points, list(self.free))))
         fitted.prepare((functional, points) for functionals, points in jobs for functional in functionals)
         values = np.block([[fitted.value(f, points) for f in functionals] for functionals, points in jobs])

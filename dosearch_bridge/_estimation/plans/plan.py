@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,7 @@ from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import AtMost, Function, Is
 from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.plans.draws import AT_AN_END, unseen_shares
 from dosearch_bridge._estimation.target import QUANTILES, Target
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array, check_size
@@ -38,6 +41,11 @@ class Measuring(ABC):
     method: str
     dataset: Dataset
     target: Target
+    options: Options
+
+    @abstractmethod
+    def units(self, target: Target) -> Array:
+        """For each scenario, how many units show its outcomes. An exact table has infinitely many."""
 
     @abstractmethod
     def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
@@ -54,7 +62,20 @@ class Measuring(ABC):
             own = [place for place, response in enumerate(target.responses) if response.outcome == name]
             if len(own) == len(labels) > 1 and target.is_whole:
                 found.values[..., own] = _scaled_to_one(found[..., own]).values
-        return found
+        # An instrument may leave an arm without any treated unit by design, so that share is not doubted.
+        return self.with_unseen(found, target, [r.is_risk and not r.is_uptake for r in target.responses])
+
+    def with_unseen(self, found: Estimate, target: Target, is_risk: Sequence[bool] | bool = True) -> Estimate:
+        """No resample has an event that the sample lacks, so a risk of 0 or 1 gets draws of its own."""
+        at_an_end = np.array(is_risk) & (np.minimum(found.point, 1 - found.point) < AT_AN_END)
+        if not at_an_end.any():
+            return found
+        units = np.broadcast_to(self.units(target)[:, None], at_an_end.shape)
+        at_an_end &= np.isfinite(units)
+        unseen = unseen_shares(units[at_an_end], len(found.draws), self.options.draw_seed)
+        values = found.values.copy()
+        values[1:, at_an_end] = np.abs(found.draws[:, at_an_end].round(12) - unseen)
+        return replace(found, values=values)
 
     def curve(self) -> tuple[str, Target, Estimate]:
         """The variable that it runs along, the target on a grid of that, and its means."""
@@ -133,6 +154,24 @@ class Plan(Measuring):
     def learned(self) -> list[Learned]:
         """The regressions that a learner fitted."""
         return []
+
+    def units(self, target: Target) -> Array:
+        """Those that fit it in the smallest source of the outcomes. A cluster counts once."""
+        dataset, outcomes = self.dataset, self.problem.query.outcomes
+        scenarios = target.scenarios(dataset)
+        found = np.full(len(scenarios), math.inf)
+        for position, names in self.needed.items():
+            rows, design = dataset.rows[position], dataset.design_of(position)
+            if design is None or names.isdisjoint(outcomes):
+                continue
+            discrete = rows.columns.keys() - dataset.continuous
+            for place, scenario in enumerate(scenarios):
+                inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
+                count = rows.sizes[inside].sum()
+                if design.is_clustered:
+                    count = len(np.unique(design.unit_of[rows][inside]))
+                found[place] = min(found[place], count)
+        return found
 
     def first_failure(self, point: Array) -> PositivityError | None:
         """That of the first scenario which the target needs, and whose means these leave undefined."""

@@ -12,7 +12,7 @@ import numpy as np
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
-from dosearch_bridge._estimation.fitting.points import Origin, Points
+from dosearch_bridge._estimation.fitting.points import Points, Provenance
 from dosearch_bridge._estimation.fitting.regressions import Fitter
 from dosearch_bridge._estimation.formula.functional import OWN, Function, Mean, Number, Slot
 from dosearch_bridge._estimation.options import STANDARDIZATION, Options
@@ -21,6 +21,7 @@ from dosearch_bridge._estimation.plans.draws import bootstrap
 from dosearch_bridge._estimation.plans.modelled import Modelled, PlugIn
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._learners.scikit import quantile_positions
+from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import PositivityError
 
@@ -39,9 +40,10 @@ class Standardization(Modelled):
         fitted = _Simulating.of(plug_in, self.dataset, options, options.fit_seed)
         if not hasattr(self, "fitted"):
             self.fitted = fitted
-        point = plug_in.values(fitted)
-        refit = partial(_refits, plug_in, self.dataset, options, point.shape)
-        return bootstrap(point, refit, BATCH, DRAWS, self.options)
+        with blas_alone():
+            point = plug_in.values(fitted)
+            refit = partial(_refits, plug_in, self.dataset, options, point.shape)
+            return bootstrap(point, refit, BATCH, DRAWS, self.options)
 
 
 def _refits(
@@ -94,7 +96,7 @@ class _Simulating(FittedFunctional):
         drawn = (residuals - rows.mass @ residuals)[order][quantile_positions(rows.mass[order], shares)]
         values = self.value(model, points) + drawn
         is_undefined, values = np.isnan(values).any(1, keepdims=True), np.nan_to_num(values).ravel()
-        simulated = points.repeated(copies).having({slot: values}, Origin.PARTNER)
+        simulated = points.repeated(copies).having({slot: values}, Provenance.PARTNER)
         simulated = replace(simulated, rows=simulated.rows * copies + np.tile(np.arange(copies), len(points)))
         means = self.value(mean.body, simulated).reshape(len(points), copies, -1).mean(1)
         return np.where(is_undefined, np.nan, means)

@@ -77,9 +77,14 @@ class Pooled(Measuring):
     ) -> None:
         self._names, self._plans, self.dataset = list(plans), list(plans.values()), dataset
         self.method, self.target = self._plans[0].method, self._plans[0].target
+        self.options = self._plans[0].options
         # Where overlap is poor, an interval may be too narrow, and would earn its route far too much weight.
         is_poor = np.array([any(note.warning is OverlapWarning for note in own) for own in overlap_notes])
         self._is_trusted = ~is_poor | is_poor.all()
+
+    def units(self, target: Target) -> Array:
+        """Those of the largest route, since routes may share theirs."""
+        return np.asarray(np.max([plan.units(target) for plan in self._plans], axis=0))
 
     def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
         if target is self.target and outcomes == target.functions():
@@ -107,7 +112,7 @@ class Pooled(Measuring):
                 cause = "it adds nothing that can be relied on" if is_trusted else "its overlap is poor"
                 text = "The route by {route} gets no weight, since {cause}."
                 yield Note("route_without_weight", text, route=name, cause=cause)
-        if p_value < 1 - self._plans[0].options.confidence_level:
+        if p_value < 1 - self.options.confidence_level:
             yield Note(
                 "routes_disagree",
                 "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
@@ -128,7 +133,7 @@ class Pooled(Measuring):
         count, arms, strata, columns = routes.point.shape
         freedoms = np.array([self._freedom(*pair) for pair in zip(each, self._plans, strict=True)])
         is_risk = np.repeat([outcome.is_probability for outcome in outcomes], columns // len(outcomes))
-        units = np.reshape([_units(plan, target) for plan in self._plans], (count, arms, strata))
+        units = np.reshape([plan.units(target) for plan in self._plans], (count, arms, strata))
         weights, p_values = np.empty((count, strata, columns)), []
         for stratum, column in np.ndindex(strata, columns):
             own = routes[..., stratum, column].values, target.compared, is_risk[column], units[..., stratum]
@@ -157,19 +162,3 @@ class Pooled(Measuring):
     def _freedom(self, found: Estimate, plan: Plan) -> float:
         designs = map(self.dataset.design_of, plan.needed)
         return found.freedom or min((each.degrees_of_freedom for each in designs if each), default=math.inf)
-
-
-def _units(plan: Plan, target: Target) -> list[float]:
-    """For each scenario, how many units fit it in the route's smallest source of the outcome."""
-    dataset, outcomes = plan.dataset, plan.problem.query.outcomes
-    holders = [
-        dataset.rows[position] for position, names in plan.needed.items() if not names.isdisjoint(outcomes)
-    ]
-    found = []
-    for scenario in target.scenarios(dataset):
-        fixed = [(name, int(value)) for name, value in scenario.items() if name not in dataset.continuous]
-        sizes = [
-            rows.sizes[rows.where(pair for pair in fixed if pair[0] in rows.columns)] for rows in holders
-        ]
-        found.append(min((float(own.sum()) for own in sizes), default=math.inf))
-    return found

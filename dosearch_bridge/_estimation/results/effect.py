@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.contrasts import CONTRASTS, IDENTITY, LOGIT, USUAL, Contrast
+from dosearch_bridge._estimation.contrasts import CONTRASTS, IDENTITY, LOGIT, RISK_DIFFERENCE, USUAL, Contrast
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
@@ -477,4 +477,6 @@ class Effect:
         if len(treated) > 1:
             axes.append((target.treatments, [target.arms[place] for place in treated]))
         axes.append((target.conditions, target.strata))
-        return Quantity(found, axes, self.confidence_level, contrast.null, contrast.scale)
+        is_difference = contrast is CONTRASTS["difference"]
+        scales = [RISK_DIFFERENCE if is_difference and r.is_risk else contrast.scale for r in responses]
+        return Quantity(found, axes, self.confidence_level, contrast.null, scales)

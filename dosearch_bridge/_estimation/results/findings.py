@@ -5,10 +5,11 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 
+from dosearch_bridge._cached import cached_property
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
@@ -25,15 +26,36 @@ class Findings:
 
     target: Target
     means: Estimate
-    distribution: Estimate
-    quantiles: Estimate
-    # The variable that it runs along, the target on a grid of that, and its means.
-    curve: tuple[str, Target, Estimate]
-    diagnostics: Diagnostics
-    account: Account
-    # These are never stored: a pickle would hold every row, and other libraries' classes.
-    weights: pd.DataFrame
-    models: Mapping[str, FittedModel]
+
+    @cached_property
+    def distribution(self) -> Estimate:
+        self.lacks("distribution")
+
+    @cached_property
+    def quantiles(self) -> Estimate:
+        self.lacks("quantiles")
+
+    @cached_property
+    def curve(self) -> tuple[str, Target, Estimate]:
+        """The variable that it runs along, the target on a grid of that, and its means."""
+        self.lacks("curve")
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        self.lacks("diagnostics")
+
+    @cached_property
+    def account(self) -> Account:
+        self.lacks("account")
+
+    # The rest are never stored: a pickle would hold every row, and other libraries' classes.
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        self.lacks("weights")
+
+    @cached_property
+    def models(self) -> Mapping[str, FittedModel]:
+        self.lacks("models")
 
     def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
         self.lacks("sensitivity")
@@ -47,13 +69,6 @@ class Findings:
     def without_fitting(self) -> Iterable[str]:
         """The findings that can be worked out from the models at hand."""
         return ()
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name):
-            if name in Findings.__annotations__:
-                self.lacks(name)
-            raise AttributeError(name)
 
     def to_state(self) -> State:
         for name in self.without_fitting():
@@ -74,7 +89,7 @@ class Findings:
         findings.target = _target(state["target"])
         for name, data in state["findings"].items():
             if name == "curve":
-                findings.curve = data[0], _target(data[1]), Estimate(**data[2])
+                setattr(findings, name, (data[0], _target(data[1]), Estimate(**data[2])))
             else:
                 kind = {"account": Account, "diagnostics": Diagnostics}.get(name, Estimate)
                 setattr(findings, name, kind(**data))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dosearch_bridge._estimation.contrasts import IDENTITY, LOG, LOGIT
+from dosearch_bridge._estimation.contrasts import IDENTITY, LOG, LOGIT, RISK_DIFFERENCE
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.results.fieller import fieller_ends, ratio_error
 from dosearch_bridge._estimation.target import find_label
@@ -217,13 +217,15 @@ class Quantity:
         is_regular = np.isfinite(centre) & np.isfinite(errors)
         reach = -special.stdtrit(min(freedom, 1e9), tail) * np.where(is_regular, errors, 0)
         ends = self._scaled(np.array([centre - reach, centre + reach]), back=True)
+        ends = np.where(self._scales == RISK_DIFFERENCE, ends.clip(-1, 1), ends)
         return np.where(is_regular, ends[0], lower), np.where(is_regular, ends[1], upper)
 
     def _percentiles(self, tail: float) -> tuple[Array, Array]:
         """Order statistics, since a ratio's draws may be infinite. An undefined draw counts at both ends."""
         rank = max(int((len(self._estimate.draws) + 1) * tail + 1e-9), 1)
         least = np.where((self._scales == IDENTITY) | (self._estimate.draws < 0).any(0), -np.inf, 0)
-        most = np.where(self._scales == LOGIT, 1, np.inf)
+        least[self._scales == RISK_DIFFERENCE] = -1
+        most = np.where(np.isin(self._scales, (LOGIT, RISK_DIFFERENCE)), 1, np.inf)
         undefined, is_known = np.isnan(self._estimate.draws), ~np.isnan(self._estimate.point)
         lower = np.sort(np.where(undefined, least, self._estimate.draws), axis=0)[rank - 1]
         upper = np.sort(np.where(undefined, most, self._estimate.draws), axis=0)[-rank]
