@@ -69,6 +69,21 @@ def test_a_doubtful_difference_between_populations():
     assert not found
 
 
+@pytest.mark.parametrize(
+    ("pairs", "acyclic"),
+    [
+        ([(a, b) for a in range(6) for b in range(a)], 720),  # One for each order of the nodes.
+        ([(a, (a + 1) % 12) for a in range(12)], 2**12 - 2),
+        ([(a, a + step) for a in range(20) for step in (1, 2)], 2 * 3**19 * 2),
+    ],
+    ids=["complete", "ring", "strip of triangles"],
+)
+def test_cycles_of_any_length_are_left_out(pairs, acyclic):
+    graph = ["X -> Y", *sorted({f"V{v}" for pair in pairs for v in pair})]
+    found = dosearch_graphs("P(X,Y)", EFFECT, graph, maybe=[f"V{a} -- V{b}" for a, b in pairs], seconds=600)
+    assert (found.count, found.left_out) == (acyclic, {"with a cycle": 2 ** len(pairs) - acyclic})
+
+
 def test_a_million_graphs_take_one_search(monkeypatch):
     searched = []
     solve = exploration.solve

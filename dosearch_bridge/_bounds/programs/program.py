@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -62,9 +63,8 @@ class LinearForms:
 
     def within(self, region: Region) -> Array:
         """The matrices of the least and the greatest coefficients, which bound each sum."""
-        matrices = np.zeros((2, *self._shape))
-        np.add.at(matrices, (slice(None), *self._places), self._ends(region))
-        return matrices
+        cells, size = np.ravel_multi_index(self._places, self._shape), math.prod(self._shape)
+        return np.array([np.bincount(cells, end, size).reshape(self._shape) for end in self._ends(region)])
 
     def _ends(self, region: Region) -> Array:
         """No unknown is negative, so a term is least where its coefficient is."""
