@@ -136,7 +136,15 @@ def test_the_shortcut_for_exported_text_changes_no_reading():
         ),
         *["p -> q", 'q<->"r s"', "t<-p", "t [latent]", 'q [outcome, pos="1,2"]', '"r s"[]', "p [latent,]"]
         * 4,
-        *('[pos="1,2"]', "[exposure]", "[dir=both]", "node [latent]", "edge [dir=both]", "# note\n"),
+        *(
+            '[pos="1,2"]',
+            "[exposure]",
+            "[dir=both]",
+            "node [latent]",
+            "edge [dir=both]",
+            "# note\n",
+            'bb="0,1"',
+        ),
     ]
 
     def reading(text, *grammars):

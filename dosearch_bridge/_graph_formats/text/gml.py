@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from html.entities import entitydefs
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lark import Token, Transformer
 
@@ -20,22 +20,38 @@ _ENTITY = re.compile(r"&(?:#(\d{1,7})|#x([\da-fA-F]{1,6})|(\w+));")
 
 
 class _Section(NamedTuple):
-    entries: list[tuple[Token, str | _Section]]
+    """What stands in brackets after a key. A repeated key has a list of values, as networkx writes one."""
+
+    key: Token
+    values: dict[str, object]
+    places: dict[str, Token]
+    inner: list[_Section]
     depth: int
 
 
 class _GmlSyntax(Transformer[Token, _Section]):
-    def block(self, entries: list[tuple[Token, str | _Section]]) -> _Section:
-        depths = [value.depth for _, value in entries if isinstance(value, _Section)]
-        return _Section(entries, 1 + max(depths, default=0))
+    def start(self, entries: list[list[Token] | _Section]) -> _Section:
+        return self.section([Token("KEY", ""), *entries])
 
-    start = block
+    def entry(self, key_and_value: list[Token]) -> list[Token]:
+        return key_and_value
 
-    def entry(self, children: tuple[Token, Token | _Section]) -> tuple[Token, str | _Section]:
-        key, value = children
-        if isinstance(value, _Section):
-            return key, value
-        return key, _ENTITY.sub(_character, value[1:-1]) if value.type == "STRING" else value.value
+    def section(self, children: list[Any]) -> _Section:
+        listed: dict[str, list[str]] = {}
+        places: dict[str, Token] = {}
+        inner = []
+        for child in children[1:]:
+            if isinstance(child, _Section):
+                inner.append(child)
+            else:
+                key, value = child
+                text = _ENTITY.sub(_character, value[1:-1]) if value.type == "STRING" else value.value
+                listed.setdefault(key.value, []).append(text)
+                places[key.value] = key
+        values = {key: texts if len(texts) > 1 else texts[0] for key, texts in listed.items()}
+        return _Section(
+            children[0], dict(values), places, inner, 1 + max([s.depth for s in inner], default=0)
+        )
 
 
 def from_gml(text: str | os.PathLike[str]) -> Graph:
@@ -59,82 +75,71 @@ def from_gml(text: str | os.PathLike[str]) -> Graph:
     top = document.parse(_GmlSyntax, "gml")
     if top.depth > MAX_NESTING:
         raise document.error(None, f"lists are nested more than {MAX_NESTING} deep.")
-    graphs = _blocks(document, top, "graph")
+    graphs = _sections(document, top, "graph")
     if len(graphs) != 1:
-        raise document.error(graphs[1][0] if graphs else None, "expected one graph [ ... ].")
-    place, graph = graphs[0]
+        raise document.error(graphs[1].key if graphs else None, "expected one graph [ ... ].")
+    (graph,) = graphs
     _check_keys(document, top, graph)
     names = _read_nodes(document, graph)
-    edges = _blocks(document, graph, "edge")
-    is_directed = _attributes(graph).get("directed") == "1"
+    edges = _sections(document, graph, "edge")
+    is_directed = graph.values.get("directed") == "1"
     if edges and not is_directed and not partly_directed.is_allowed():
         cure = f"If its edges are causes, add `directed 1`. Otherwise, {partly_directed.POINTER}"
-        raise document.error(place, f"the graph is undirected. {cure}")
-    for place, edge in edges:
-        attributes = _attributes(edge)
-        tail, head = (_single(document, place, attributes, end) for end in ("source", "target"))
+        raise document.error(graph.key, f"the graph is undirected. {cure}")
+    for edge in edges:
+        tail, head = _single(document, edge, "source"), _single(document, edge, "target")
         for end in (tail, head):
             if end not in names:
-                raise document.error(place, f"no node has the id {quote(end)}.{did_you_mean(end, names)}")
-        mark = "->" if is_directed and attributes.get("directed") != "0" else "--"
-        document.edges.append((names[tail], mark, names[head], attributes, place))
+                raise document.error(edge.key, f"no node has the id {quote(end)}.{did_you_mean(end, names)}")
+        mark = "->" if is_directed and edge.values.get("directed") != "0" else "--"
+        document.edges.append((names[tail], mark, names[head], edge.values, edge.key))
     return document.graph()
 
 
 def _check_keys(document: Document, top: _Section, graph: _Section) -> None:
     """A stray bracket or a misspelt key would otherwise lose a node or an edge."""
-    for key, _ in top.entries:
-        if key in ("node", "edge"):
-            raise document.error(key, f"this {key} stands outside the graph's brackets.")
-    for key, value in graph.entries:
-        inner = {name.value: name for name, _ in value.entries} if isinstance(value, _Section) else {}
-        if key in ("node", "edge"):
-            if nested := inner.get("edge") or inner.get("node"):
+    if stray := _node_or_edge(top):
+        raise document.error(stray, f"this {stray} stands outside the graph's brackets.")
+    for section in graph.inner:
+        key = section.key
+        if key.value in ("node", "edge"):
+            if nested := _node_or_edge(section):
                 raise document.error(nested, f"the {key} before this {nested} lacks its ']'.")
-        elif "source" in inner and "target" in inner:
+        elif "source" in section.values and "target" in section.values:
             raise document.error(key, f"expected 'edge', found {key.value!r}.")
+
+
+def _node_or_edge(section: _Section) -> Token | None:
+    keys = [*section.places.values(), *[inner.key for inner in section.inner]]
+    return next((key for key in keys if key.value in ("node", "edge")), None)
 
 
 def _read_nodes(document: Document, graph: _Section) -> dict[str, str]:
     """Returns each id's name."""
     names: dict[str, str] = {}
-    for place, node in _blocks(document, graph, "node"):
-        attributes = _attributes(node)
-        identity = _single(document, place, attributes, "id")
-        key = next(key for key in ("label", "name", "id") if key in attributes)
-        name = _single(document, place, attributes, key)
+    for node in _sections(document, graph, "node"):
+        identity = _single(document, node, "id")
+        key = next(key for key in ("label", "name", "id") if key in node.values)
+        name = _single(document, node, key)
         if identity in names:
-            raise document.error(place, f"two nodes have the id {quote(identity)}.")
+            raise document.error(node.key, f"two nodes have the id {quote(identity)}.")
         if name in document.nodes:
-            raise document.error(place, f"two nodes have the {key} {quote(name)}.")
+            raise document.error(node.key, f"two nodes have the {key} {quote(name)}.")
         names[identity] = name
-        document.add_node(name, attributes, place)
+        document.add_node(name, node.values, node.key)
     return names
 
 
-def _blocks(document: Document, parent: _Section, wanted: str) -> list[tuple[Token, _Section]]:
-    blocks = []
-    for key, value in parent.entries:
-        if key == wanted:
-            if not isinstance(value, _Section):
-                raise document.error(key, f"expected '[' after {wanted}.")
-            blocks.append((key, value))
-    return blocks
+def _sections(document: Document, parent: _Section, wanted: str) -> list[_Section]:
+    if wanted in parent.places:
+        raise document.error(parent.places[wanted], f"expected '[' after {wanted}.")
+    return [section for section in parent.inner if section.key.value == wanted]
 
 
-def _attributes(block: _Section) -> dict[str, object]:
-    """A repeated key makes a list, which is how networkx writes one."""
-    values: dict[str, list[str]] = {}
-    for key, value in block.entries:
-        if isinstance(value, str):
-            values.setdefault(key.value, []).append(value)
-    return {key: listed if len(listed) > 1 else listed[0] for key, listed in values.items()}
-
-
-def _single(document: Document, place: Token, attributes: dict[str, object], key: str) -> str:
-    value = attributes.get(key)
+def _single(document: Document, section: _Section, key: str) -> str:
+    value = section.values.get(key)
     if not isinstance(value, str):
-        raise document.error(place, f"this {place} needs one {key}.")
+        raise document.error(section.key, f"this {section.key} needs one {key}.")
     return value
 
 
