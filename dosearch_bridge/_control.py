@@ -86,10 +86,7 @@ def read_control(control: Mapping[str, object] | None) -> Control:
 
 
 def _flag(key: str, value: object) -> bool:
-    if type(value).__name__ not in (
-        "bool",
-        "bool_",
-    ):  # By name, so that NumPy's counts and need not be loaded.
+    if type(value).__name__ not in ("bool", "bool_"):  # By name, so that NumPy need not be loaded.
         raise InputError(f"The control {key!r} must be True or False, not {value!r}.")
     return bool(value)
 

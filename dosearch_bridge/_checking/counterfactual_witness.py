@@ -10,7 +10,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from dosearch_bridge._checking.witness import witness_holds
-from dosearch_bridge._checking.worlds import EventResponses, Mechanisms, Regime, Response, response_keys
+from dosearch_bridge._checking.worlds import EventResponses, Mechanisms, Response, Setup, response_keys
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.questions import is_odds_ratio
@@ -23,13 +23,11 @@ def counterfactual_witness_holds(problem: Problem, query: Counterfactual, witnes
     shown = {problem.missingness.symbol(name) for name in problem.mentioned}
     cut = binary if isinstance(witness, Thicket) else frozenset()
     mechanisms = Mechanisms(problem, problem.graph.labels, cut)
-    expansion = mechanisms.expand(query.events + query.conditions, Regime(dict(query.do), dict(query.rules)))
+    events = query.events + query.conditions
+    expansion = mechanisms.expand(events, Setup(dict(query.do), dict(query.rules)))
     if expansion.ties:
         return False
-    needed, conditioned = (
-        expansion.behind(query.events + query.conditions),
-        expansion.behind(query.conditions),
-    )
+    needed, conditioned = expansion.behind(events), expansion.behind(query.conditions)
     match witness:
         case Conflict(str(variable), frozenset(district)) if variable in shown:
             stated = set(map(expansion.responses.get, response_keys(query.conditions)))
@@ -37,13 +35,7 @@ def counterfactual_witness_holds(problem: Problem, query: Counterfactual, witnes
             if not all(_has_levels_enough(name, expansion, needed, upstream, shown) for name in binary):
                 return False
             links = {
-                response: [
-                    a
-                    for name, a in response.arguments.items()
-                    if name not in shown and isinstance(a, Response)
-                ]
-                for response in needed
-                if not response.is_rule
+                response: _hidden_arguments(response, shown) for response in needed if not response.is_rule
             }
             return any(
                 {response.variable for response in group} & shown == district
@@ -58,6 +50,12 @@ def counterfactual_witness_holds(problem: Problem, query: Counterfactual, witnes
             )
             return term is not None and witness_holds(replace(problem, query=term), witness)
     return False
+
+
+def _hidden_arguments(response: Response, shown: Set[str]) -> list[Response]:
+    return [
+        read for name, read in response.arguments.items() if name not in shown and isinstance(read, Response)
+    ]
 
 
 def _read_values(name: str, responses: Iterable[Response]) -> set[Response | Value]:

@@ -11,10 +11,10 @@ from itertools import accumulate
 from operator import or_
 from typing import Any
 
+from dosearch_bridge._checking.claims import Names
 from dosearch_bridge._checking.masks import Mask, NameBits, repeated, union
 from dosearch_bridge.model import Problem
 
-Names = frozenset[str]
 Values = frozenset[tuple[str, int]]
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
 from dosearch_bridge._checking.separation import CausalGraph, Separation
-from dosearch_bridge._checking.worlds import EventResponses, Factor, Mechanisms, Regime, Response
+from dosearch_bridge._checking.worlds import EventResponses, Factor, Mechanisms, Response, Setup
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import (
     AnyValue,
@@ -85,7 +85,7 @@ class _ReductionChecker:
         self, events: Events, known: Known, assigned: Iterable[tuple[str, str]] = ()
     ) -> EventResponses:
         return self.mechanisms.expand(
-            events, Regime(dict(self.query.do), dict(self.query.rules), dict(assigned), known)
+            events, Setup(dict(self.query.do), dict(self.query.rules), dict(assigned), known)
         )
 
     def accept(
@@ -172,7 +172,7 @@ class _ReductionChecker:
             require(
                 in_scope.issuperset(v for v in values.values() if isinstance(v, str)), "a copy is not bound"
             )
-            term, regime = piece.term, Regime({name: values[name] for name in piece.term.actions})
+            term, regime = piece.term, Setup({name: values[name] for name in piece.term.actions})
             for names, sign in ((term.outcomes + term.given, -1), (term.given, 1)):
                 stated = [Event(name, (), values[name]) for name in names]
                 for part in self.mechanisms.factors(self.mechanisms.expand(stated, regime)):

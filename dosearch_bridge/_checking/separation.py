@@ -6,20 +6,12 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from dosearch_bridge._checking.claims import Names
 from dosearch_bridge._checking.paths import Edge, EdgeWalker
 from dosearch_bridge._limits import MAX_FURTHER_VARIABLES
-from dosearch_bridge.model import Distribution, Problem, Rule, Step
+from dosearch_bridge.model import Distribution, Problem, Step
 
-Names = frozenset[str]
 _NONE: Names = frozenset()
-_NUMBER = {
-    Rule.ADD_CONDITION: 1,
-    Rule.DROP_CONDITION: 1,
-    Rule.CONDITION_TO_ACTION: 2,
-    Rule.ACTION_TO_CONDITION: 2,
-    Rule.ADD_ACTION: 3,
-    Rule.DROP_ACTION: 3,
-}
 
 
 class Separation(NamedTuple):
@@ -81,7 +73,7 @@ class CausalGraph:
 
     def justify(self, before: Distribution, step: Step) -> list[Separation] | None:
         """The independences that make a step of rules 1 to 3 valid, or None if it is not."""
-        after, number = step.term, _NUMBER[step.rule]
+        after, number = step.term, int(step.rule.rstrip("+-"))
         actions = frozenset(before.actions).intersection(after.actions)
         given = frozenset(before.given).intersection(after.given)
         moved = frozenset(before.variables + after.variables).difference(after.outcomes, actions, given)

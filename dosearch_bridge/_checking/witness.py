@@ -113,10 +113,6 @@ def _is_unmeasured(problem: Problem, variable: str) -> bool:
     return variable in problem.query.outcomes and variable not in measured
 
 
-def _thicket_graph(problem: Problem) -> _Projection:
-    return _Projection(problem, _behind(problem, problem.mentioned), _binary(problem))
-
-
 def _is_thicket(problem: Problem, district: frozenset[str], hedges: tuple[Hedge, ...]) -> bool:
     """Each source is a function of Q[its reach], and from those gID cannot get Q[district].
 
@@ -124,7 +120,8 @@ def _is_thicket(problem: Problem, district: frozenset[str], hedges: tuple[Hedge,
     Etesami and Kiyavash 2023). In a population that differs at a node of the district, that node can
     be pure noise, which is as good as intervening on it.
     """
-    graph, query = _thicket_graph(problem), ordinary_query(problem)
+    graph = _Projection(problem, _behind(problem, problem.mentioned), _binary(problem))
+    query = ordinary_query(problem)
     kept = graph.ancestors(_behind(problem, query.variables), set(graph.arrows))
     blank = _proxies_at(problem, query, 0)
     asked = _behind(problem, set(query.outcomes) - blank) - _indicators(problem, query.given)

@@ -32,7 +32,7 @@ Factor: TypeAlias = frozenset[tuple[Response, Value | None]]
 
 
 @dataclass
-class Regime:
+class Setup:
     """What holds in every world: settings, rules with the copies that they assign, and symbols' values."""
 
     do: Mapping[str, Value] = field(default_factory=dict)
@@ -98,7 +98,7 @@ class Mechanisms:
                 self.hidden_causes[end].append(pair)
         self._responses: dict[object, Response] = {}
 
-    def expand(self, events: Sequence[Event], regime: Regime) -> EventResponses:
+    def expand(self, events: Sequence[Event], regime: Setup) -> EventResponses:
         """An event on a treatment with a rule is about the value that it would take by itself."""
         events = [event for event in events if event.variable not in self.populations]
         worlds = {(), *[event.world for event in nested(events)]}

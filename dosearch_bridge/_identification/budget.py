@@ -57,7 +57,8 @@ class Budget:
         if time.perf_counter() < self._show_at:
             return
         if self._bar is None:
-            if not (self._progress or _someone_is_watching()):
+            is_main_thread = threading.current_thread() is threading.main_thread()
+            if not (self._progress or (is_watched() and is_main_thread)):
                 self._show_at = math.inf
                 return
             from tqdm.auto import tqdm
@@ -87,7 +88,3 @@ class Budget:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-
-
-def _someone_is_watching() -> bool:
-    return is_watched() and threading.current_thread() is threading.main_thread()

@@ -45,9 +45,8 @@ def effects_of(
         effect = Distribution((name,), (instrument,), query.given, query.values)
         control = Control(seconds=seconds_left(), progress=False)
         answers.append(solve(replace(problem, query=effect), control, WORK))
-        if not answers[-1].identifiable or {*query.outcomes, *query.actions} & set(
-            answers[-1].free_variables
-        ):
+        is_free = any(name in answers[-1].free_variables for name in (*query.outcomes, *query.actions))
+        if is_free or not answers[-1].identifiable:
             return f"no formula was found for {effect}"
     return answers[0], answers[1]
 

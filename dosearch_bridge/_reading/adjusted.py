@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge.model import Answer
-from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.expression import variables_read
 from dosearch_bridge.model.names import listed
 
 
@@ -26,17 +26,10 @@ def ignored_adjustments(answer: Answer) -> Iterator[str]:
         )
     if answer.identifiable and answer.expression is None:
         return  # No formula was asked for, so the covariates are not known.
-    if unused := marked - affected - _covariates(answer):
+    read = variables_read(answer.expression) if answer.expression is not None else set()
+    covariates = read.union(actions, map(problem.missingness.symbol, [*read, *actions]))
+    if unused := marked - affected - covariates.difference(problem.query.outcomes):
         yield (
             f"The graph marks {listed(unused)} as adjusted, but the answer ignores the mark: the search "
             "picks its own covariates. To condition on a variable, put it in the query."
         )
-
-
-def _covariates(answer: Answer) -> set[str]:
-    problem = answer.problem
-    used = set(problem.query.actions)
-    if answer.expression is not None:
-        used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
-    used.update([problem.missingness.symbol(name) for name in used])
-    return used.difference(problem.query.outcomes)

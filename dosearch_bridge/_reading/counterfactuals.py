@@ -66,13 +66,10 @@ class _QueryReader:
         if head.kind != NAME or name not in ("P", *QUESTIONS):
             line.unexpected(f"P or the name of a question ({', '.join(QUESTIONS)})")
         line.take(NAME)
-        line.expect("(", "'('")
         if name == "P":
-            events = line.separated(self.event)
+            events, _, conditions = line.arguments(self.event, self.action, self.event)
         else:
-            events = [Event(argument) for argument in line.separated(line.name)]
-        conditions = self.after_bar(may_set=name == "P")
-        line.expect(")", "',' or ')'" if conditions or self.do or self.rules else "',', '|' or ')'")
+            events, _, conditions = line.arguments(lambda: Event(line.name()), self.no_action, self.event)
         line.take(";", ",")
         line.expect(END, "the end of the query")
         if name == "P":
@@ -82,19 +79,8 @@ class _QueryReader:
         except InputError as error:
             line.fail(str(error), head)
 
-    def after_bar(self, may_set: bool) -> list[Event]:
-        line, conditions = self.line, []
-        more = line.take("|")
-        while more:
-            if line.is_at_call("do") and not may_set:
-                line.fail("a named question takes no do(). Write the query out as P(...).", line.peek())
-            if line.take_call("do"):
-                line.separated(self.action)
-                line.expect(")", "',' or ')'")
-            else:
-                conditions.append(self.event())
-            more = line.take(",")
-        return conditions
+    def no_action(self) -> None:
+        self.line.fail("a named question takes no do(). Write the query out as P(...).", self.line.peek(-2))
 
     def action(self) -> None:
         line = self.line

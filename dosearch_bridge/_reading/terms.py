@@ -21,9 +21,10 @@ _ROLES: dict[object, int] = {0: 0, 1: 1, 2: 2, "outcome": 0, "action": 1, "condi
 
 def read_terms(given: object, argument: str, md_sym: str = "1") -> list[Distribution]:
     """Distributions from text with one a line, a role mapping, or a list of such."""
+    is_table = hasattr(given, "iloc")  # Iterating over a DataFrame would give its labels.
     if isinstance(given, str | Distribution | Mapping):
         given = [given]
-    elif not isinstance(given, Iterable) or isinstance(given, bytes | set | frozenset) or _is_table(given):
+    elif not isinstance(given, Iterable) or isinstance(given, bytes | set | frozenset) or is_table:
         raise InputError(
             f"`{argument}` must be text such as 'P(Y|do(X))', a mapping from name to role, or a list "
             f"of those, not a {type(given).__name__}."
@@ -43,11 +44,6 @@ def read_terms(given: object, argument: str, md_sym: str = "1") -> list[Distribu
         else:
             raise InputError(f"{argument}, item {position}: a {type(item).__name__} is no distribution.")
     return terms
-
-
-def _is_table(given: object) -> bool:
-    """Iterating over a DataFrame or Series would give its labels or numbers."""
-    return hasattr(given, "iloc")
 
 
 def _read_plain(text: str) -> Distribution | None:
@@ -72,7 +68,6 @@ def _read_term(line: Line, md_sym: str, is_query: bool) -> Distribution:
     if line.peek().kind != NAME or line.peek().text not in ("P", "p"):
         line.unexpected("a distribution such as P(Y|do(X))")
     line.take(NAME)
-    line.expect("(", "'('")
     values: dict[str, int] = {}
 
     def variable() -> str:
@@ -81,16 +76,7 @@ def _read_term(line: Line, md_sym: str, is_query: bool) -> Distribution:
             values[name] = _read_value(line, md_sym, is_query)
         return name
 
-    outcomes, actions, given = line.separated(variable), [], []
-    more = line.take("|")
-    while more:
-        if line.take_call("do"):
-            actions += line.separated(variable)
-            line.expect(")", "',' or ')'")
-        else:
-            given.append(variable())
-        more = line.take(",")
-    line.expect(")", "',' or ')'" if actions or given else "',', '|' or ')'")
+    outcomes, actions, given = line.arguments(variable, variable, variable)
     return Distribution(tuple(outcomes), tuple(actions), tuple(given), tuple(sorted(values.items())))
 
 

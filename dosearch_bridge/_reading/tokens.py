@@ -11,6 +11,7 @@ from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.model.names import BARE_NAME
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 NAME, END = "name", "end"
 _MARKS = {"→": "->", "⟶": "->", "–>": "->", "—>": "->", "←": "<-", "⟵": "<-", "<–": "<-", "<—": "<-"}
@@ -99,6 +100,23 @@ class Line:
         while self.take(","):
             items.append(read())
         return items
+
+    def arguments(
+        self, outcome: Callable[[], T], action: Callable[[], U], condition: Callable[[], T]
+    ) -> tuple[list[T], list[U], list[T]]:
+        """Reads `(outcomes | do(actions), conditions)`, each item with its own function."""
+        self.expect("(", "'('")
+        outcomes, actions, conditions = self.separated(outcome), [], []
+        more = self.take("|")
+        while more:
+            if self.take_call("do"):
+                actions += self.separated(action)
+                self.expect(")", "',' or ')'")
+            else:
+                conditions.append(condition())
+            more = self.take(",")
+        self.expect(")", "',' or ')'" if actions or conditions else "',', '|' or ')'")
+        return outcomes, actions, conditions
 
     def take_call(self, function: str) -> bool:
         """Takes `function(` if that comes next. Without the parenthesis, the word is a variable's name."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from dosearch_bridge._checking.worlds import Mechanisms, Regime
+from dosearch_bridge._checking.worlds import Mechanisms, Setup
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
@@ -79,9 +79,9 @@ def cross_world_variables(answer: Answer) -> set[str]:
     if all(isinstance(branch, Contradiction | CrossRatio) for branch in branches(answer.reduction)):
         return set()
     mechanisms = Mechanisms(answer.problem)
-    expansion = mechanisms.expand(query.events + query.conditions, Regime(dict(query.do)))
+    expansion = mechanisms.expand(query.events + query.conditions, Setup(dict(query.do)))
     # Where the conditions settle the events, nothing is left for an assumption to do.
-    conditions = mechanisms.expand(query.conditions, Regime(dict(query.do)))
+    conditions = mechanisms.expand(query.conditions, Setup(dict(query.do)))
     read: dict[str, set[object]] = {variable: set() for variable in query.actions}
     if mechanisms.factors(expansion) != mechanisms.factors(conditions):
         for response in expansion.behind(query.events + query.conditions):

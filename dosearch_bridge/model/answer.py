@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NoReturn
 
 from dosearch_bridge.errors import InputError, NotIdentifiedError
-from dosearch_bridge.model.captions import can_stand_for_one, reason_for
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.expression import AnyValue, Expression
 from dosearch_bridge.model.problem import Problem
@@ -92,7 +92,7 @@ class Answer:
 
     def __post_init__(self) -> None:
         # This is shown as part of a verified answer, whether it was found, loaded or edited.
-        if self.report.md_sym != "1" and not can_stand_for_one(self.report.md_sym, self.problem):
+        if self.report.md_sym != "1" and not _can_stand_for_one(self.report.md_sym, self.problem):
             object.__setattr__(self, "report", replace(self.report, md_sym="1"))
 
     @property
@@ -111,11 +111,22 @@ class Answer:
         return any(step.rule is Rule.MEET for step in all_steps(self))
 
 
+def _can_stand_for_one(symbol: object, problem: Problem) -> bool:
+    """Whether `R=symbol` cannot be read as R = 0, as another variable, or as more of the formula."""
+    if not isinstance(symbol, str) or not symbol.isalnum():
+        return False
+    plain = unicodedata.normalize("NFKC", symbol)
+    looks_like_zero = unicodedata.numeric(plain[0], 1) == 0 or plain.casefold() in ("false", "zero")
+    return not looks_like_zero and problem.variables.isdisjoint((symbol, plain))
+
+
 def _read_reason(answer: Answer) -> str:
     """Why there is no formula, or "" if there is one."""
     given: str = vars(answer)["reason"]
     if answer.witness is not None:
-        return reason_for(answer.witness, answer.problem, given)
+        from dosearch_bridge.model.obstacles import witness_reason
+
+        return witness_reason(answer.witness, answer.problem, given)
     return "" if answer.status is Status.IDENTIFIED else given
 
 

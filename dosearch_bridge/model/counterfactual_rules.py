@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Set
+from collections.abc import Collection, Set
 from typing import NoReturn
 
 from dosearch_bridge._graph_algorithms import find_cycle, parents_of
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model.counterfactual import (
-    Counterfactual,
-    Event,
-    nested,
-    own_conditions,
-    stated_values,
-)
+from dosearch_bridge.model.counterfactual import Counterfactual, Event, nested, own_conditions, stated_values
 from dosearch_bridge.model.graph import Graph
-from dosearch_bridge.model.names import check_name, listed, quote
+from dosearch_bridge.model.names import check_name, listed, quote, repeats
 from dosearch_bridge.model.questions import named_question
 
 DEEPEST_WORLD = 20
@@ -100,9 +94,9 @@ def _check_domain_nodes(query: Counterfactual, domain_nodes: Set[str]) -> None:
 
 def _check_worlds(query: Counterfactual) -> None:
     everywhere = [name for name, _ in (*query.do, *query.rules)]
-    _check_set_once(query, everywhere)
     for event in nested(query.events + query.conditions):
-        _check_set_once(query, [*everywhere, *[name for name, _ in event.world]])
+        if twice := repeats([*everywhere, *[name for name, _ in event.world]]):
+            _refuse(query, f"sets {quote(twice[0])} twice in one world.")
         if event.variable in everywhere:
             _refuse(
                 query,
@@ -114,14 +108,6 @@ def _check_worlds(query: Counterfactual) -> None:
         for name, setting in event.world:
             if isinstance(setting, Event) and setting.variable != name:
                 _refuse(query, f"sets {quote(name)} to {setting}, which is another variable.")
-
-
-def _check_set_once(query: Counterfactual, names: Iterable[str]) -> None:
-    seen = set()
-    for name in names:
-        if name in seen:
-            _refuse(query, f"sets {quote(name)} twice in one world.")
-        seen.add(name)
 
 
 def _check_values(query: Counterfactual, variables: Set[str], binary: Set[str]) -> None:
@@ -144,7 +130,7 @@ def _check_values(query: Counterfactual, variables: Set[str], binary: Set[str]) 
 
 def _check_rules(query: Counterfactual, graph: Graph, variables: Set[str]) -> None:
     for treatment, reads in query.rules:
-        if len(set(reads)) < len(reads):
+        if repeats(reads):
             _refuse(query, f"has a rule for {quote(treatment)} that reads one variable twice.")
     edges = [(name, treatment) for treatment, reads in query.rules for name in reads if name != treatment]
     if edges and (cycle := find_cycle(parents_of(variables, [*graph.directed, *edges]))):

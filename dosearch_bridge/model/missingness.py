@@ -6,14 +6,13 @@ Its *proxy* X* is the column as recorded: X where the indicator is 1, and a miss
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from itertools import chain
 
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.graph import Edge, Graph
-from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.names import listed, quote, repeats
 
 _STAR = "*"
 
@@ -72,8 +71,7 @@ def check_declarations(
 ) -> None:
     """Each name has one role, and the graph leaves indicators and proxies to play theirs."""
     declared = [*missingness.proxies, *chain(*missingness._pairs)]
-    if len(set(declared)) < len(declared):
-        repeated = [name for name, count in Counter(declared).items() if count > 1]
+    if repeated := repeats(declared):
         raise InputError(f"`missing_data` gives {listed(repeated)} more than one role.")
     if both := domain_nodes.intersection(declared):
         raise InputError(f"{listed(both)} is in `missing_data` and is a selection or transportability node.")

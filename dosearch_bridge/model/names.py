@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 
 from dosearch_bridge.errors import InputError
@@ -39,6 +40,13 @@ def quote(name: str) -> str:
 def listed(names: Iterable[str]) -> str:
     """Names for a message, in alphabetical order."""
     return ", ".join(quote(name) for name in sorted(names))
+
+
+def repeats(names: Sequence[str]) -> list[str]:
+    """The names that stand more than once."""
+    if len(set(names)) == len(names):
+        return []
+    return [name for name, count in Counter(names).items() if count > 1]
 
 
 def in_series(items: Sequence[str]) -> str:

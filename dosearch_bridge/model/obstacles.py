@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from dosearch_bridge.model.distribution import Distribution
-from dosearch_bridge.model.names import in_series, quote
+from dosearch_bridge.model.names import in_series, listed, quote
 from dosearch_bridge.model.paths import Path, Paths, recorded
 from dosearch_bridge.model.problem import Problem
 from dosearch_bridge.model.witness import Censoring, Conflict, Thicket, TwoModels, Unmeasured, Witness
@@ -40,7 +40,10 @@ class Shortfall(NamedTuple):
     confounded: bool
 
 
-def witness_reason(witness: Witness, problem: Problem) -> str:
+def witness_reason(witness: Witness, problem: Problem, saved: str) -> str:
+    """No proof covers the words that were `saved` with a witness, so only an earlier version's are kept."""
+    if saved and saved == _first_wording(witness, problem):
+        return saved
     if not isinstance(witness, Thicket):
         return str(obstacle(witness, problem))
     found = shortfalls(witness, problem)
@@ -57,6 +60,27 @@ def witness_reason(witness: Witness, problem: Problem) -> str:
     if found[_MOST_CAUSES:]:
         sentences.append("The full explanation says what each other source lacks.")
     return " ".join(sentences)
+
+
+def _first_wording(witness: Witness, problem: Problem) -> str:
+    """What earlier versions wrote, so that their files open as they were saved."""
+    match witness:
+        case Unmeasured(variable):
+            return f"No source has {quote(variable)} as an outcome."
+        case Thicket(district, hedges):
+            cause = "every source that bears on it is confounded" if hedges else "no source bears on it"
+            return f"The query needs the mechanism of {listed(district)}, and {cause}."
+        case Censoring(path) if path:
+            variable = path[-1] if path[0] in problem.missingness.indicators else path[0]
+            return f"Whether {quote(variable)} is missing can depend on its own value."
+        case Conflict(variable, district):
+            return (
+                f"The query needs {listed(district)} at two values of {quote(variable)} at once, "
+                "which no study can show."
+            )
+        case TwoModels():
+            return "Two models of the graph agree on every source and differ on the query."
+    return ""
 
 
 def cited_sources(thicket: Thicket, problem: Problem) -> list[int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 from dosearch_bridge._cached import cached_property
@@ -20,7 +19,7 @@ from dosearch_bridge.model.missingness import (
     check_proxies_in,
     without_star,
 )
-from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote
+from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote, repeats
 from dosearch_bridge.model.storage.files import FileFormat
 from dosearch_bridge.model.storage.problems import GRAPH_FILE, SHAPES
 
@@ -167,16 +166,10 @@ def _validate(problem: Problem) -> None:
 
 
 def _check_types(problem: Problem) -> None:
-    lists = (
-        problem.data,
-        problem.transportability,
-        problem.selection_bias,
-        problem.missing_data,
-        problem.con_vars,
-    )
+    declared = problem.transportability, problem.selection_bias, problem.missing_data, problem.con_vars
     if not (
         isinstance(problem.graph, Graph)
-        and all(isinstance(items, tuple) for items in lists)
+        and all(isinstance(items, tuple) for items in (problem.data, *declared))
         and all(
             isinstance(term, Distribution)
             and {type(term.outcomes), type(term.actions), type(term.given), type(term.values)} == {tuple}
@@ -223,16 +216,11 @@ def _check_domain_nodes(problem: Problem) -> None:
 
 
 def _check_term(term: Distribution, problem: Problem) -> None:
-    variables = term.variables
-    distinct = set(variables)
     if not term.outcomes:
         raise InputError(f"{term} has no outcome.")
-    if len(distinct) < len(variables):
-        repeated = [name for name, count in Counter(variables).items() if count > 1]
+    if repeated := repeats(term.variables):
         raise InputError(f"{term} names {listed(repeated)} twice; a variable has one role in a term.")
-    if problem.domain_nodes and (
-        misplaced := problem.domain_nodes.intersection(term.outcomes + term.actions)
-    ):
+    if misplaced := problem.domain_nodes.intersection(term.outcomes + term.actions):
         raise InputError(
             f"{term} has {listed(misplaced)} as an outcome or in do(). A selection or transportability "
             "node can only be a condition."

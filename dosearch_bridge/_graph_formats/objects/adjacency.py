@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable
 from typing import SupportsFloat
 
@@ -17,7 +16,7 @@ from dosearch_bridge._limits import MAX_VARIABLES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import Edge
-from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.names import listed, quote, repeats
 
 _CAUSE_WORDS = ("from", "source", "parent", "parents", "cause", "causes", "predictor", "predictors")
 _EFFECT_WORDS = ("to", "target", "child", "children", "effect", "effects", "outcome", "outcomes")
@@ -78,7 +77,7 @@ def _tidy(labels: Iterable[object]) -> set[str]:
 
 def _names(axis: Iterable[object], what: str) -> list[str]:
     names = [str(label).strip() for label in axis]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    if repeated := repeats(names):
         raise _error(f"two of its {what} are called {quote(repeated[0])}.")
     return names
 

@@ -77,11 +77,10 @@ class ReductionSearch:
 
     def run(self) -> Found | None:
         query = self.query
-        found = (
-            self._odds_ratio()
-            if is_odds_ratio(query)
-            else self._reduce(Case(query.events, query.conditions, {}))
-        )
+        if is_odds_ratio(query):
+            found = self._odds_ratio()
+        else:
+            found = self._reduce(Case(query.events, query.conditions, {}))
         if found is None:
             return None
         free = {
@@ -219,11 +218,8 @@ class ReductionSearch:
         without = case._replace(events=rest[:count], conditions=rest[count:])
         if not (whole := self._reduce(without)):
             return None
-        if not (
-            other := self._reduce(
-                without._replace(events=(*without.events, opposite), flipped=case.flipped + 1)
-            )
-        ):
+        flipped = without._replace(events=(*without.events, opposite), flipped=case.flipped + 1)
+        if not (other := self._reduce(flipped)):
             return None
         difference = Difference(whole.formula, other.formula)
         if not is_condition:

@@ -36,16 +36,14 @@ class Growth:
         self._graph, self._job = graph, job
         self._absent = _links(graph)
         random.Random(seed).shuffle(self._absent)
-        if seed % 2 == 0:
-            self._absent.sort(
-                key=lambda link: link[0]
-            )  # hidden causes first: they take the most to get round
+        if seed % 2 == 0:  # Hidden causes first: they take the most to get round.
+            self._absent.sort(key=lambda link: link[0])
         self._touched: set[int] = set()
         self.part = graph.induced(0)
 
     def breaks(self, rewrites: Iterable[Plan]) -> bool:
         """Whether one of them fails in the whole graph. If so, the subgraph grows until one fails there."""
-        if not (failing := [node for node in rewrites if not _holds(node, self._graph)]):
+        if not (failing := [node for node in rewrites if not holds_in(node, self._graph)]):
             return False
         # A search grows with its variables, so edges among those already in it come first.
         self._absent.sort(key=lambda link: (link[1] not in self._touched) + (link[2] not in self._touched))
@@ -74,7 +72,8 @@ def refine(known: Knowledge, job: Job, seed: int, work: int, solved: Solved) -> 
     return None
 
 
-def _holds(rewrite: Plan, graph: Admg) -> bool:
+def holds_in(rewrite: Plan, graph: Admg) -> bool:
+    """Whether rules 1 to 3 turn its premise into its term."""
     return graph.reach(*rewrite.term[:3]) == graph.reach(*rewrite.premises[0].term[:3])
 
 
@@ -83,7 +82,7 @@ def _fewest_to_break(rewrites: list[Plan], graph: Admg, links: list[Link], job: 
 
     def suffices(larger: Admg) -> bool:
         job.budget.check()
-        return not all(_holds(node, larger) for node in rewrites)
+        return not all(holds_in(node, larger) for node in rewrites)
 
     chosen: list[Link] = []
     while not suffices(graph):

@@ -16,7 +16,6 @@ from dosearch_bridge._identification.formula.steps import Steps
 from dosearch_bridge._identification.job import Job, Verdict
 from dosearch_bridge._identification.methods.witnesses import unmeasured_outcome
 from dosearch_bridge._identification.strategies import labelled, missing_data, ordinary, paper
-from dosearch_bridge._identification.strategies.reasons import explain_limit, explain_not_found
 from dosearch_bridge.model import Answer, Counterfactual, Problem, Report, Status
 from dosearch_bridge.model.reduction import pieces
 
@@ -82,8 +81,9 @@ def _solve_ordinary(problem: Problem, control: Control, budget: Budget) -> Answe
 def _solve_counterfactual(
     problem: Problem, query: Counterfactual, control: Control, budget: Budget
 ) -> Answer:
-    """Its ordinary terms share one budget, and a limit that stops one of them stops all."""
-    from dosearch_bridge._identification.strategies import counterfactual
+    """A witness if there is one, and else a reduction. A limit that stops one of its terms stops all."""
+    from dosearch_bridge._identification.counterfactuals.search import ReductionSearch
+    from dosearch_bridge._identification.counterfactuals.witnesses import find_witness
 
     def solve_term(part: Problem) -> Answer:
         answer = _solve_ordinary(part, control, budget)
@@ -91,18 +91,43 @@ def _solve_counterfactual(
             raise Stopped(answer.report.limit)
         return answer
 
-    report = Report(md_sym=control.md_sym, draw_derivation=control.draw_derivation)
+    blank = Report(md_sym=control.md_sym, draw_derivation=control.draw_derivation)
     if control.empty:
-        return Answer(problem, Status.UNDECIDED, reason=_SKIPPED, report=report)
+        return Answer(problem, Status.UNDECIDED, reason=_SKIPPED, report=blank)
+    report = replace(blank, stage="counterfactuals")
+    search = ReductionSearch(problem, query, solve_term, budget.check)
+    if search.conditions_are_impossible():
+        reason = "The conditions contradict each other, so the query has no value."
+        return Answer(problem, Status.NOT_FOUND, reason=reason, report=report)
+    if "strengthening" not in control.skip and (witness := find_witness(problem, query)):
+        report = replace(report, stage="strengthening")
+        return Answer(problem, Status.NOT_IDENTIFIABLE, witness=witness, report=report)
     try:
-        return counterfactual.decide(problem, query, control, budget, solve_term)
+        found = search.run()
     except Stopped as stop:
-        return _stopped(problem, stop.limit, control, report)
+        return _stopped(problem, stop.limit, control, blank)
+    if found is None:
+        return _not_found(problem, control, report)
+    formula = found.formula if control.formula else None
+    return Answer(problem, Status.IDENTIFIED, formula, report=report, reduction=found.reduction)
 
 
 def _stopped(problem: Problem, limit: str, control: Control, report: Report) -> Answer:
-    report = replace(report, limit=limit)
-    return Answer(problem, Status.UNDECIDED, reason=explain_limit(limit, control), report=report)
+    if limit == "time":
+        reached, cure = f"{control.seconds:.3g} s", "'seconds', or R's 'time_limit' in hours"
+    else:
+        reached, cure = f"{control.memory_limit:g} MB", "'memory_limit', in megabytes"
+    reason = f"The search stopped at its {limit} limit of {reached}. Raise it with the control {cure}."
+    return Answer(problem, Status.UNDECIDED, reason=reason, report=replace(report, limit=limit))
+
+
+def _not_found(problem: Problem, control: Control, report: Report) -> Answer:
+    rules = "The paper's rules" if control.paper_search else "The rules of do-calculus"
+    reason = f"{rules} give no formula from these sources. "
+    reason += "That does not prove that the query is not identifiable."
+    if control.paper_search:
+        reason += " Your controls chose the paper's search; the default one identifies more."
+    return Answer(problem, Status.NOT_FOUND, reason=reason, report=report)
 
 
 def _decide(job: Job) -> Verdict | None:
@@ -127,7 +152,7 @@ def _answer(verdict: Verdict, job: Job) -> Answer:
     if witness:
         return Answer(problem, Status.NOT_IDENTIFIABLE, witness=witness, report=report)
     if plan is None:
-        return Answer(problem, Status.NOT_FOUND, reason=explain_not_found(job.control), report=report)
+        return _not_found(problem, job.control, report)
     expression = job.expression(plan) if job.control.formula else None
     return Answer(problem, Status.IDENTIFIED, expression, Steps(plan, job.encoding), report=report)
 

@@ -12,6 +12,7 @@ from dosearch_bridge._identification.bitmasks.encoding import Encoding, Term
 from dosearch_bridge._identification.bitmasks.known_terms import Knowledge
 from dosearch_bridge._identification.bitmasks.plan import Plan, fix, in_order, margin, times, translated
 from dosearch_bridge._identification.job import Job
+from dosearch_bridge._identification.methods.subgraphs import holds_in
 from dosearch_bridge._identification.strategies import missing_data, ordinary
 from dosearch_bridge.model import Rule
 
@@ -116,5 +117,4 @@ def _held_in(context: Stratum, plan: Plan, sources: list[Plan], graph: Admg) -> 
         return Term(term.outcomes, term.actions | dropped, term.given, ones, zeros)
 
     plan = translated(plan, {source: source for source in sources}, stated)
-    rewrites = [(node.term, node.premises[0].term) for node in in_order(plan) if node.rule is None]
-    return plan if all(graph.reach(*new[:3]) == graph.reach(*old[:3]) for new, old in rewrites) else None
+    return plan if all(holds_in(node, graph) for node in in_order(plan) if node.rule is None) else None

@@ -119,11 +119,8 @@ def _shortened(
     ]
     with terms:
         for short_enough, stage, attempt in others:
-            if (
-                (length := job.length(best)) > short_enough
-                and (plan := attempt())
-                and job.length(plan) < length
-            ):
+            plan = attempt() if job.length(best) > short_enough else None
+            if plan and job.length(plan) < job.length(best):
                 best, verdict = plan, Verdict(stage, plan)
     return verdict
 

@@ -83,12 +83,8 @@ def _fails_among_ancestors(known: Knowledge, job: Job, whole: ClassSearch) -> bo
 def shortened(verdict: Verdict, job: Job) -> Verdict:
     """The term engine sometimes finds a shorter formula, and with few variables it is cheap to ask."""
     encoding, plan = job.encoding, verdict.plan
-    if (
-        not plan
-        or not job.control.formula
-        or len(encoding.names) > VERY_FEW_VARIABLES
-        or job.length(plan) < 4
-    ):
+    is_small = len(encoding.names) <= VERY_FEW_VARIABLES
+    if not (plan and job.control.formula and is_small) or job.length(plan) < 4:
         return verdict
     with TermSearch(job, input_plans(encoding.inputs), encoding.visible, meet=False) as search:
         if search.run(THIRD_OPINION) and job.length(other := search.plan()) < job.length(plan):
