@@ -210,8 +210,8 @@ def drawing_of(nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[Mar
         name = str(node)
         if owners.setdefault(name, node) != node:
             raise InputError(f"The nodes {owners[name]!r} and {node!r} would both be called {name!r}.")
-        drawing.nodes.setdefault(name, {}).update(attributes)
-    names = {node: name for name, node in owners.items()}
+        drawing.nodes[name] = {**drawing.nodes.get(name, {}), **attributes}
+    names = dict(zip(owners.values(), owners, strict=True))
     drawing.edges += [(names[a], mark, names[b], attributes, None) for a, mark, b, attributes in edges]
     return drawing
 
@@ -269,7 +269,7 @@ def _position(value: object, y_sign: int) -> tuple[float, float] | None:
     """None for what cannot be read: a position has no bearing on the answer."""
     if isinstance(value, str):
         value = value.strip('"!').split(",")
-    elif not isinstance(value, Iterable):
+    elif not isinstance(value, (tuple, Iterable)):
         return None
     try:
         x, y = map(float, value)

@@ -42,9 +42,11 @@ def _read_object(graph: object, variables: Variables) -> Graph:
     graph = _without_search_record(graph)
     libraries = libraries_of(graph)
     if libraries & {"networkx", "pgmpy", "y0"}:
-        from dosearch_bridge._graph_formats.objects.networkx import read_networkx
+        from dosearch_bridge._graph_formats.objects.networkx import from_pgmpy, from_y0, read_networkx
 
-        return read_networkx(graph, variables)
+        if "pgmpy" in libraries:  # Its models are networkx graphs too.
+            return from_pgmpy(graph)
+        return from_y0(graph) if "y0" in libraries else read_networkx(graph, variables)
     if "causallearn" in libraries:
         from dosearch_bridge._graph_formats.objects.causal_learn import read_causal_learn
 

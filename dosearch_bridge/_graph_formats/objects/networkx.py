@@ -66,13 +66,8 @@ def from_networkx(graph: nx.Graph[Hashable]) -> Graph:
 
 
 def read_networkx(given: nx.Graph[Hashable], variables: Variables) -> Graph:
-    """Also a graph of pgmpy or y0. In networkx's own, a node goes by its `label` if the problem uses it."""
-    libraries = libraries_of(given)
-    if "y0" in libraries:
-        return from_y0(given)
+    """Like `from_networkx`, but a node goes by its `label` if the data or the query call it so."""
     graph = from_networkx(given)
-    if "pgmpy" in libraries:
-        return graph
     # pydot leaves the quotes on.
     stated = [
         (str(node), text.strip().strip('"')) for node, text in given.nodes("label") if isinstance(text, str)
