@@ -577,15 +577,14 @@ class Estimand(Answer):
         """
         from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.counterexample import find_counterexample
-        from dosearch_bridge._advice.small_models import check_seed
+        from dosearch_bridge._advice.small_models import SmallModels
 
-        attempts = Attempts(seconds)
-        check_seed(random_state)
+        models = SmallModels(self.problem, Attempts(seconds), random_state)
         if self.identifiable:
             return None
         self._require_one_world()
         warn_if_for_several_graphs(self, "counterexample")
-        return find_counterexample(self.problem, attempts, random_state)
+        return find_counterexample(models)
 
     def with_counterexample(self, *, seconds: float = 10, random_state: int = 0) -> Estimand:
         """Try to prove a `not_found` or `undecided` query not identifiable, by an exact counterexample.
@@ -605,15 +604,14 @@ class Estimand(Answer):
         """
         from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.settling import settle
-        from dosearch_bridge._advice.small_models import check_seed
+        from dosearch_bridge._advice.small_models import SmallModels
 
-        attempts = Attempts(seconds)
-        check_seed(random_state)
+        models = SmallModels(self.problem, Attempts(seconds), random_state)
         if self.status in (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE):
             return self
         self._require_one_world()
         warn_if_for_several_graphs(self, "with_counterexample")
-        answer = settle(self, attempts, random_state)
+        answer = settle(self, models)
         return self if answer is None else self._successor(answer)
 
     def _require_one_world(self) -> None:

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._advice.attempts import Attempts
-from dosearch_bridge._advice.family import CompiledTerm, Floats, ModelFamily
-from dosearch_bridge._advice.small_models import (
-    LARGEST_JACOBIAN,
-    compiled_terms,
-    random_families,
-)
+from dosearch_bridge._advice.family import Floats, ModelFamily
+from dosearch_bridge._advice.small_models import LARGEST_JACOBIAN, SmallModels
 from dosearch_bridge._advice.twins import Twins, find_twins
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.document import (
@@ -73,35 +68,29 @@ class Counterexample(Explained):
         return typeset(_describe_counterexample(self))
 
 
-def find_counterexample(problem: Problem, attempts: Attempts, seed: int) -> Counterexample | None:
-    rng = np.random.default_rng(seed)
-    with attempts.phase():
-        for family in random_families(problem, attempts, rng):
-            if not (terms := compiled_terms(problem, family, LARGEST_JACOBIAN)):
-                continue
-            inputs, query = terms
-            start = rng.uniform(-2, 2, family.size)
-            with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
-                if twins := find_twins(family, inputs, query, start, attempts.check):
-                    return _counterexample(problem, family, query, twins)
+def find_counterexample(models: SmallModels) -> Counterexample | None:
+    with models.attempts.phase():
+        for family in models.families():
+            if family.compile(LARGEST_JACOBIAN):
+                with suppress(np.linalg.LinAlgError):  # now and then LAPACK's SVD does not converge
+                    if twins := find_twins(
+                        family, models.rng.uniform(-2, 2, family.size), models.attempts.check
+                    ):
+                        return _counterexample(models.problem, family, twins)
     return None
 
 
-def _counterexample(
-    problem: Problem, family: ModelFamily, query: CompiledTerm, twins: Twins
-) -> Counterexample:
+def _counterexample(problem: Problem, family: ModelFamily, twins: Twins) -> Counterexample:
     def mechanisms(logits: Floats) -> dict[str, pd.Series]:
         probabilities = family.probabilities(logits)
         bystanders = problem.variables.difference(family.entries, problem.proxies, problem.transportability)
         tables = {v: probabilities[entries] for v, entries in family.entries.items()}
         tables |= {v: np.full(2, 0.5) for v in bystanders}
-        return {
-            v: pd.Series(
-                table.ravel(),
-                pd.MultiIndex.from_product(map(range, table.shape), names=[*family.parents.get(v, ()), v]),
-            )
-            for v, table in sorted(tables.items())
-        }
+        found = {}
+        for v, table in sorted(tables.items()):
+            index = pd.MultiIndex.from_product(map(range, table.shape), names=[*family.parents.get(v, ()), v])
+            found[v] = pd.Series(table.ravel(), index)
+        return found
 
     def inside(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(v for v in names if v in family.levels)
@@ -110,51 +99,41 @@ def _counterexample(
     fixed = tuple(pair for pair in whole.values if pair[0] in family.levels)
     at = {
         v: None if v in problem.proxies and level == family.levels[v] - 1 else int(level)
-        for v, level in zip(query.variables, query.values[twins.cell], strict=True)
+        for v, level in zip(family.query.variables, family.query.values[twins.cell], strict=True)
     }
-    return Counterexample(
-        (mechanisms(twins.logits[0]), mechanisms(twins.logits[1])),
-        Distribution(inside(whole.outcomes), inside(whole.actions), inside(whole.given), fixed),
-        at,
-        twins.values,
-        twins.mismatch,
-    )
+    asked = Distribution(inside(whole.outcomes), inside(whole.actions), inside(whole.given), fixed)
+    first, second = map(mechanisms, twins.logits)
+    return Counterexample((first, second), asked, at, twins.values, twins.mismatch)
 
 
 def _describe_counterexample(found: Counterexample) -> list[Block]:
-    def setting(variable: str, level: int | None) -> Math:
-        value = Math("missing", r"\text{missing}") if level is None else Math(str(level), str(level))
-        return math("{}={}", "{}={}", name(variable), value)
+    def settings(levels: Iterable[tuple[str, int | None]]) -> Math:
+        missing = Math("missing", r"\text{missing}")
+        values = [(name(v), missing if k is None else Math(str(k), str(k))) for v, k in levels]
+        return joined(", ", ", ", [math("{}={}", "{}={}", *pair) for pair in values])
 
-    first, second = found.models
+    first = found.models[0]
     acting = [edge(parent, "->", v) for v, table in first.items() for parent in table.index.names[:-1]]
     involved = {v for v, table in first.items() if table.index.nlevels > 1 or (table != 0.5).any()}
+    words = (
+        "Two models fit the graph and agree on every source, to a relative {}. Yet at {} one has {} = {} and "
+        "the other {}, so the query is not identifiable."
+    )
+    mismatch, values = f"{max(found.mismatch, 1e-16):.0e}", [f"{value:.3f}" for value in found.values]
     blocks = [
-        Block(
-            say(
-                "Two models fit the graph and agree on every source, to a relative {}. Yet at {} one has "
-                "{} = {} and the other {}, so the query is not identifiable.",
-                f"{max(found.mismatch, 1e-16):.0e}",
-                joined(", ", ", ", [setting(*pair) for pair in found.at.items()]),
-                term(found.term),
-                *[f"{value:.3f}" for value in found.values],
-            )
-        ),
+        Block(say(words, mismatch, settings(found.at.items()), term(found.term), *values)),
         Block(say("They use only the edges {}.", series(acting)) if acting else say("They use no edge.")),
     ]
     if len(involved) < len(first):
         blocks.append(Block(say("Variables that are not listed are fair coins in both.")))
     for v in sorted(involved):
-        parents = first[v].index.names[:-1]
-        size = first[v].index.levshape[-1]
-        rows = []
-        for start in range(0, len(first[v]), size):
-            place = [setting(*pair) for pair in zip(parents, first[v].index[start], strict=False)]
-            one, other = (
-                " ".join(f"{p:.3f}" for p in model[v].iloc[start : start + size]) for model in (first, second)
-            )
-            rows.append(
-                say("{}{} against {}", say("at {}: ", joined(", ", ", ", place)) if place else "", one, other)
-            )
+        index, rows = first[v].index, []
+        parents, size = index.names[:-1], index.levshape[-1]
+        for start in range(0, len(index), size):
+            place = say("at {}: ", settings(zip(parents, index[start], strict=False))) if parents else ""
+            chances = [
+                " ".join(f"{p:.3f}" for p in model[v].iloc[start : start + size]) for model in found.models
+            ]
+            rows.append(say("{}{} against {}", place, *chances))
         blocks.append(Block(say("The levels of {}:", name(v)), "-", rows))
     return blocks

@@ -15,29 +15,25 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from dosearch_bridge._advice.family import CompiledTerm, ModelFamily
+from dosearch_bridge._advice.elimination import CONSTANT, Row, dot, solutions
+from dosearch_bridge._advice.family import CompiledTerm, ModelFamily, unseen
 from dosearch_bridge.model import Mechanism, TwoModels
 
 Whole = NDArray[np.object_]  # Python's integers, which never overflow
-Vector = list[int]
 
 _TOTAL = 60  # of each row of weights in the first model; every number of levels divides it
 _REGULARITIES = (0, 0.5, 0.8, 1)
-_RANK_TOLERANCE, _FLAT = 1e-10, 1e-7
+_FLAT = 1e-7
 _MOST_TABLES, _MOST_UNKNOWNS, _MOST_BLOCKS = 3, 48, 3
 _LARGEST_WEIGHT = 10**2000  # Python refuses to read much longer numbers
 
 
 def exact_twins(
-    family: ModelFamily,
-    inputs: Sequence[CompiledTerm],
-    query: CompiledTerm,
-    rng: np.random.Generator,
-    tick: Callable[[], object],
+    family: ModelFamily, rng: np.random.Generator, tick: Callable[[], object]
 ) -> Iterator[TwoModels]:
     """Candidates, for the checker to confirm."""
     for regularity in _REGULARITIES:
-        search = _Search(family, inputs, query, _random_weights(family, regularity, rng), tick)
+        search = _Search(family, _random_weights(family, regularity, rng), tick)
         for block in search.blocks():
             for order in permutations(block):
                 if (other := search.moved(order)) is not None:
@@ -68,22 +64,13 @@ def _random_weights(family: ModelFamily, regularity: float, rng: np.random.Gener
 
 
 class _Search:
-    def __init__(
-        self,
-        family: ModelFamily,
-        inputs: Sequence[CompiledTerm],
-        query: CompiledTerm,
-        weights: Whole,
-        tick: Callable[[], object],
-    ) -> None:
-        self.family, self.inputs, self.query, self.tick = family, inputs, query, tick
+    def __init__(self, family: ModelFamily, weights: Whole, tick: Callable[[], object]) -> None:
+        self.family, self.weights, self.tick = family, weights, tick
         self.own = {v: np.unique(entries) for v, entries in family.entries.items()}
-        self.weights = weights
-        logits = np.log(self.weights.astype(float))
-        seen = np.vstack([np.zeros((1, family.size)), *[family.log_gradients(t, logits) for t in inputs]])
+        logits = np.log(weights.astype(float))
         # The triangular factor has the same rows' span, in far fewer rows.
-        self.seen = np.asarray(np.linalg.qr(seen, mode="r"))
-        self.asked = family.log_gradients(query, logits)
+        self.seen = np.asarray(np.linalg.qr(family.jacobian(logits), mode="r"))
+        self.asked = family.log_gradients(family.query, logits)
 
     def columns(self, block: Sequence[str]) -> NDArray[np.intp]:
         return np.concatenate([self.own[v] for v in block])
@@ -92,10 +79,9 @@ class _Search:
         """The rank of the inputs in these tables, and a cell of the query that they can change unseen."""
         self.tick()
         columns = self.columns(block)
-        _, sizes, axes = np.linalg.svd(self.seen[:, columns], full_matrices=False)
-        axes, asked = axes[sizes > _RANK_TOLERANCE], self.asked[:, columns]
-        slopes = np.linalg.norm(asked - asked @ axes.T @ axes, axis=1)
-        return len(axes), int(slopes.argmax()) if slopes.max(initial=0) > _FLAT else None
+        gradients, rank = unseen(self.asked[:, columns], self.seen[:, columns])
+        slopes = np.linalg.norm(gradients, axis=1)
+        return rank, int(slopes.argmax()) if slopes.max(initial=0) > _FLAT else None
 
     def blocks(self) -> Iterator[tuple[str, ...]]:
         """A few smallest sets of variables whose tables can change the query unseen."""
@@ -116,15 +102,16 @@ class _Search:
         for position, v in enumerate(order):
             block, own = order[position:], self.own[v]
             rank, cell = self.freedom(block)
-            totals = self.totals(block)
-            equations = totals + [row for t in self.inputs for row in self.equations(t, block, weights)]
-            # The last unknown multiplies the present error. Only the first move starts with none.
-            wanted = [0] * len(self.columns(block)) + [1]
+            # The constant multiplies the present error. Only the first move starts with none.
+            wanted = {CONSTANT: 1}
             if position == 0 and cell is not None:
-                wanted = self.equations(self.query, block, weights)[cell]
-            if not (solution := _solution(equations, rank + len(totals), wanted, self.tick)):
+                wanted = self.equations(self.family.query, block, weights)[cell]
+            if not (solution := self.solution(block, weights, rank, wanted)):
                 return None
-            change, scale = np.array(solution[: len(own)], object), solution[-1]
+            change, scale = (
+                np.array([solution.get(k + 1, 0) for k in own.tolist()], object),
+                solution.get(CONSTANT, 0),
+            )
             if position == 0:
                 # A small step leaves the later tables room to make up for it.
                 scale = (2 if len(order) == 1 else 200) * (max(abs(change) // weights[own]) + 1)
@@ -136,19 +123,30 @@ class _Search:
                 return None
         return weights
 
-    def totals(self, block: Sequence[str]) -> list[Vector]:
-        """The equations that keep each row's total."""
-        columns = self.columns(block).tolist()
-        rows = [row for v in block for row in self.own[v].reshape(-1, self.family.levels[v]).tolist()]
-        return [[*(int(entry in row) for entry in columns), 0] for row in rows]
+    def solution(self, block: Sequence[str], weights: Whole, rank: int, wanted: Row) -> Row | None:
+        """A change that keeps each row's total and the inputs, of that `rank`, and not the `wanted` sum."""
+        rows = [row for v in block for row in (self.own[v] + 1).reshape(-1, self.family.levels[v]).tolist()]
+        equations = [dict.fromkeys(row, 1) for row in rows]
+        equations += [row for term in self.family.inputs for row in self.equations(term, block, weights)]
+        waiting = iter(equations)
+        basis = solutions(waiting, self.unknowns(block), rank + len(rows), self.steepness)
+        found = min(
+            (each for each in basis if dot(wanted, each)),
+            key=lambda each: max(0, *each.values()),
+            default=None,
+        )
+        return found if found and not any(dot(equation, found) for equation in waiting) else None
 
-    def equations(self, table: CompiledTerm, block: Sequence[str], weights: Whole) -> list[Vector]:
-        """For each cell, the slopes of its error in the block's weights, and then the error itself."""
+    def unknowns(self, block: Sequence[str]) -> list[int]:
+        """The change to the weight at position k is the unknown k + 1."""
+        return [*(self.columns(block) + 1).tolist(), CONSTANT]
+
+    def equations(self, table: CompiledTerm, block: Sequence[str], weights: Whole) -> list[Row]:
+        """For each cell, the slopes of its error in the block's weights, and the error itself."""
         self.tick()
-        family, columns = self.family, self.columns(block)
-        place = np.zeros(family.size, np.intp)
+        factors, columns, unknowns = table.factors, self.columns(block), self.unknowns(block)
+        place = np.zeros(self.family.size, np.intp)
         place[columns] = np.arange(len(columns))
-        factors = {v: family.entry_in(v, table) for v in table.mechanisms}
         now, before = (np.prod([w[e] for e in factors.values()], axis=0) for w in (weights, self.weights))
         by_cell = np.zeros((len(table.stratum), len(columns) + 2), object)
         for v in factors.keys() & block:
@@ -158,47 +156,15 @@ class _Search:
         by_stratum = np.zeros((table.stratum.max() + 1, by_cell.shape[1]), object)
         np.add.at(by_stratum, table.stratum, by_cell)
         above, below = by_cell[table.shown], by_stratum[table.stratum[table.shown]]
-        return list((above[:, :-1] * below[:, -1:] - below[:, :-1] * above[:, -1:]).tolist())
+        errors = above[:, :-1] * below[:, -1:] - below[:, :-1] * above[:, -1:]
+        return [{k: x for k, x in zip(unknowns, row, strict=True) if x} for row in errors.tolist()]
+
+    def steepness(self, error: int, vector: Row) -> int:
+        """The largest pivot keeps the solution small."""
+        self.tick()
+        return error.bit_length() - max(map(abs, vector.values())).bit_length()
 
 
 def _mechanism(family: ModelFamily, v: str, weights: Whole) -> Mechanism:
     rows = weights[family.entries[v]].reshape(-1, family.levels[v])
     return Mechanism(v, tuple(family.parents[v]), tuple(tuple(map(int, row)) for row in rows))
-
-
-def _solution(
-    equations: list[Vector], rank: int, wanted: Vector, tick: Callable[[], object]
-) -> Vector | None:
-    """A vector that is orthogonal to the equations, which should have that rank, and not to `wanted`."""
-    size = len(wanted)
-    basis = [[int(i == j) for j in range(size)] for i in range(size)]
-    waiting = iter(equations)
-    while len(basis) > size - rank and (equation := next(waiting, None)):
-        tick()
-        errors = [_dot(equation, vector) for vector in basis]
-        # The largest pivot keeps the solution small. The last vector alone holds the last unknown.
-        place = max(range(len(basis) - 1), key=lambda k: _steepness(errors[k], basis[k]), default=0)
-        if errors[place]:
-            pivot, error = basis.pop(place), errors.pop(place)
-            basis = [_combined(error, vector, -e, pivot) for vector, e in zip(basis, errors, strict=True)]
-        elif errors[-1]:
-            return None
-    found = min((vector for vector in basis if _dot(wanted, vector)), key=max, default=None)
-    return found if found and not any(_dot(equation, found) for equation in waiting) else None
-
-
-def _steepness(error: int, vector: Vector) -> tuple[bool, int]:
-    return error != 0, error.bit_length() - max(map(abs, vector)).bit_length()
-
-
-def _dot(left: Vector, right: Vector) -> int:
-    return sum([a * b for a, b in zip(left, right, strict=True) if a and b])
-
-
-def _combined(a: int, left: Vector, b: int, right: Vector) -> Vector:
-    """a · left + b · right, in lowest terms."""
-    if not b:
-        return left
-    vector = [a * x + b * y for x, y in zip(left, right, strict=True)]
-    divisor = gcd(*vector)
-    return [x // divisor for x in vector]

@@ -12,17 +12,19 @@ from numpy.typing import NDArray
 
 from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.problem import ordinary_query
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+RANK_TOLERANCE = 1e-10
+
 
 @dataclass(frozen=True)
 class CompiledTerm:
-    """A term, compiled. Each of `worlds` adds to one cell, and each cell lies in one stratum."""
+    """A term, compiled. Each world that it allows adds to one cell, and each cell lies in one stratum."""
 
-    mechanisms: list[str]
-    worlds: Indices
+    factors: dict[str, Indices]  # for each mechanism, the parameter that it contributes in each world
     cell: Indices
     stratum: Indices
     shown: Indices  # the cells that agree with the term's fixed outcomes
@@ -40,9 +42,8 @@ class ModelFamily:
         self, problem: Problem, parents: Mapping[str, Sequence[str]], levels: Mapping[str, int]
     ) -> None:
         self._problem, self.parents, self.levels = problem, parents, dict(levels)
-        self._value = dict(
-            zip(levels, np.indices(list(levels.values())).reshape(len(levels), -1), strict=True)
-        )
+        worlds = np.indices(list(levels.values())).reshape(len(levels), -1)
+        self._value = dict(zip(levels, worlds, strict=True))
         for proxy, (variable, indicator) in problem.proxies.items():
             if variable in levels and indicator in levels:
                 self._value[proxy] = np.where(self._value[indicator], self._value[variable], levels[variable])
@@ -75,7 +76,18 @@ class ModelFamily:
                 numbers[row] = number
         return numbers
 
-    def table(self, term: Distribution) -> CompiledTerm:
+    def compile(self, largest: int) -> bool:
+        """Sets `query` and `inputs`, unless their Jacobians would have over `largest` entries."""
+        terms = []
+        for term in (ordinary_query(self._problem), *self._problem.data):
+            if self.levels.keys() & term.outcomes:
+                terms.append(self._compiled(term))
+                if sum(len(each.stratum) for each in terms) * self.size > largest:
+                    return False
+        self.query, *self.inputs = terms
+        return True
+
+    def _compiled(self, term: Distribution) -> CompiledTerm:
         """The term's factor over this family's variables."""
         problem, value = self._problem, self._value
         fixed = dict.fromkeys(problem.transportability, 0) | dict(term.values)
@@ -99,19 +111,8 @@ class ModelFamily:
         for v in fixed.keys() & variables:
             shown = shown[value[v][worlds[first[shown]]] == fixed[v]]
         values = np.stack([value[v][worlds[first[shown]]] for v in variables], axis=1)
-        return CompiledTerm(
-            [v for v in self.entries if v not in term.actions],
-            worlds,
-            cell,
-            stratum,
-            shown,
-            variables,
-            values,
-        )
-
-    def entry_in(self, v: str, table: CompiledTerm) -> Indices:
-        """For each of the term's worlds, the parameter that v's mechanism contributes."""
-        return self._entry[v][table.worlds]
+        factors = {v: entry[worlds] for v, entry in self._entry.items() if v not in term.actions}
+        return CompiledTerm(factors, cell, stratum, shown, variables, values)
 
     def probabilities(self, logits: Floats) -> Floats:
         weights = np.exp(logits)
@@ -127,8 +128,8 @@ class ModelFamily:
         weights = self._weights(table, probabilities)
         joint = np.bincount(table.cell, weights)
         by_cell = np.zeros((len(joint), self.size))
-        for v in table.mechanisms:
-            places = table.cell * self.size + self._entry[v][table.worlds]
+        for entries in table.factors.values():
+            places = table.cell * self.size + entries
             by_cell += np.bincount(places, weights, by_cell.size).reshape(by_cell.shape)
         by_stratum = np.zeros((table.stratum.max() + 1, self.size))
         np.add.at(by_stratum, table.stratum, by_cell)
@@ -137,6 +138,17 @@ class ModelFamily:
         by_row = np.add.reduceat(by_entry, self._starts, axis=1)
         return by_entry - by_row[:, self._row] * probabilities
 
+    def jacobian(self, logits: Floats) -> Floats:
+        """The `log_gradients` of all the inputs."""
+        return np.vstack([np.zeros((0, self.size)), *[self.log_gradients(t, logits) for t in self.inputs]])
+
     def _weights(self, table: CompiledTerm, probabilities: Floats) -> Floats:
-        factors = (probabilities[self._entry[v][table.worlds]] for v in table.mechanisms)
-        return math.prod(factors, start=np.ones(len(table.worlds)))
+        factors = (probabilities[entries] for entries in table.factors.values())
+        return math.prod(factors, start=np.ones(len(table.cell)))
+
+
+def unseen(gradients: Floats, jacobian: Floats) -> tuple[Floats, int]:
+    """The part of each gradient along which, to first order, no input changes; and the inputs' rank."""
+    _, sizes, axes = np.linalg.svd(jacobian, full_matrices=False)
+    seen = axes[sizes > RANK_TOLERANCE]
+    return gradients - gradients @ seen.T @ seen, len(seen)

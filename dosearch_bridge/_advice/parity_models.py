@@ -2,23 +2,21 @@
 
 Every variable is a few bits, each +1 or -1, and a parity is the product of a set of bits, written as a mask.
 A variable's table is a constant plus multiples of parities of its own bits and its parents'. Each of those
-holds an own bit, so every row has the same total.
+holds an own bit, so every row has the same total. An unknown is a parity, and adds to its coefficient.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from dosearch_bridge._advice.elimination import CONSTANT, Row
 from dosearch_bridge._identification.bitmasks.admg import singletons
 from dosearch_bridge.model import Distribution, Mechanism
 
 Table = dict[int, int]  # from a parity to its coefficient; the parity 0 is the constant
 Model = dict[str, Table]  # parents before children
-Row = dict[int, int]  # from an unknown to its coefficient
-
-CONSTANT = 0  # in a row. Any other unknown is a parity, and stands for an addition to its coefficient.
 
 
 class BitTerm(NamedTuple):
@@ -90,7 +88,7 @@ class BitLayout:
 
     def mechanism(self, v: str, table: Table, parents: Sequence[str], used: int) -> Mechanism:
         """The table in weights. A variable's levels are the values of its `used` bits."""
-        settings, levels = [0], list(subsets(self.own[v] & used))
+        settings, levels = [0], subsets(self.own[v] & used)
         for parent in parents:
             settings = [setting | level for setting in settings for level in subsets(self.own[parent] & used)]
         rows = tuple(tuple(weight(table, setting | level) for level in levels) for setting in settings)
@@ -102,11 +100,11 @@ def weight(table: Table, negative: int) -> int:
     return sum([-x if (parity & negative).bit_count() % 2 else x for parity, x in table.items()])
 
 
-def subsets(mask: int) -> Iterator[int]:
+def subsets(mask: int) -> list[int]:
     found = [0]
     for bit in singletons(mask):
         found += [subset | bit for subset in found]
-    return iter(found)
+    return found
 
 
 def product(left: Table, right: Table) -> Table:

@@ -7,24 +7,15 @@ to first order, no input. Here that change is made exact.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from math import gcd
 from operator import or_
 
 import numpy as np
 
-from dosearch_bridge._advice.parity_models import (
-    CONSTANT,
-    BitLayout,
-    BitTerm,
-    Model,
-    Row,
-    Table,
-    product,
-    subsets,
-    weight,
-)
+from dosearch_bridge._advice.elimination import CONSTANT, Row, dot, solutions
+from dosearch_bridge._advice.parity_models import BitLayout, BitTerm, Model, Table, product, subsets, weight
 from dosearch_bridge._identification.engines.native import find_parities
 from dosearch_bridge.model import Problem, TwoModels
 from dosearch_bridge.model.problem import ordinary_query
@@ -50,10 +41,9 @@ def parity_twins(
     parents = [bits.family(v) & ((1 << bit) - 1) for bit, v in enumerate(bits.owners)]
     if not (found := find_parities(parents, [*inputs, query], int(rng.integers(2**63)), _WORK)):
         return
-    target, *features = found
     used = reduce(or_, found)
     if all((bits.family(v) & used).bit_count() <= _MOST_BITS_OF_A_TABLE for v in bits.own):
-        for first, second in _Pairs(bits, inputs, query, target, features, rng, tick):
+        for first, second in _Pairs(bits, inputs, query, found, rng, tick):
             yield _witness(problem, bits, first, second)
 
 
@@ -65,11 +55,11 @@ class _Pairs:
         bits: BitLayout,
         inputs: Sequence[BitTerm],
         query: BitTerm,
-        target: int,
-        features: Sequence[int],
+        found: Sequence[int],
         rng: np.random.Generator,
         tick: Callable[[], object],
     ) -> None:
+        target, *features = found
         self.bits, self.inputs, self.query, self.target, self.tick = bits, inputs, query, target, tick
         used = reduce(or_, features, target)
         self.base = {v: _random_table(bits, v, features, rng) for v in bits.own if bits.own[v] & used}
@@ -100,8 +90,8 @@ class _Pairs:
     def directions(self) -> list[Row]:
         """A few changes that move the target and no input to first order, in the fewest tables."""
         asked = self.bits.errors(self.base, self.base, self.query, self.changes).get(self.target, {})
-        unseen = _solutions(self.errors(self.base, self.base, self.changes), self.changes[::-1])
-        moving = [direction for direction in unseen if _dot(asked, direction)]
+        unseen = solutions(self.errors(self.base, self.base, self.changes), self.changes[::-1])
+        moving = [direction for direction in unseen if dot(asked, direction)]
         moving.sort(key=lambda direction: (len({*map(self.bits.owner, direction)}), len(direction)))
         return moving[:_DIRECTIONS]
 
@@ -129,7 +119,7 @@ class _Pairs:
         """The second model with one table solved for anew, if that restores every input."""
         for v in reversed(second):
             unknowns = [parity for parity in self.repairs if self.bits.owner(parity) == v]
-            for solution in _solutions(self.errors(first, second, unknowns), [*unknowns, CONSTANT]):
+            for solution in solutions(self.errors(first, second, unknowns), [*unknowns, CONSTANT]):
                 if CONSTANT in solution:
                     other = self.moved(second, solution)
                     if self.bits.errors(first, other, self.query):
@@ -164,36 +154,6 @@ def _least_weight(table: Table) -> int:
     return min(weight(table, negative) for negative in subsets(reduce(or_, table)))
 
 
-def _solutions(equations: Iterable[Row], unknowns: Sequence[int]) -> list[Row]:
-    """A basis of the solutions, in which each vector has one unknown of its own and else only earlier ones.
-
-    If the constant is among the unknowns, there is none once the equations force it to 0.
-    """
-    basis = [{unknown: 1} for unknown in unknowns]
-    for equation in equations:
-        errors = [_dot(equation, vector) for vector in basis]
-        place = next((place for place, error in enumerate(errors) if error), None)
-        if place is not None:
-            pivot, error = basis.pop(place), errors.pop(place)
-            if CONSTANT in pivot:
-                return []
-            basis = [_combined(error, vector, -e, pivot) for vector, e in zip(basis, errors, strict=True)]
-    return basis
-
-
-def _dot(left: Row, right: Row) -> int:
-    return sum([x * right[unknown] for unknown, x in left.items() if unknown in right])
-
-
-def _combined(a: int, left: Row, b: int, right: Row) -> Row:
-    """a · left + b · right, in lowest terms."""
-    if not b:
-        return left
-    row = {unknown: a * left.get(unknown, 0) + b * right.get(unknown, 0) for unknown in left | right}
-    divisor = gcd(*row.values())
-    return {unknown: x // divisor for unknown, x in row.items() if x}
-
-
 def _witness(problem: Problem, bits: BitLayout, first: Model, second: Model) -> TwoModels:
     """The models with only the bits and edges that they use. A hidden cause keeps both of its children."""
     read = {v: reduce(or_, [*first[v], *second[v]]) for v in first}
@@ -205,9 +165,8 @@ def _witness(problem: Problem, bits: BitLayout, first: Model, second: Model) -> 
             parents[v] = own_parents
             if not bits.own[v] & used:  # It still needs two levels.
                 used |= 1 << bits.owners.index(v)
+    changed = [v for v in parents if first.get(v) != second.get(v)]
     return TwoModels(
         tuple(bits.mechanism(v, first.get(v, {0: 1}), parents[v], used) for v in parents),
-        tuple(
-            bits.mechanism(v, second[v], parents[v], used) for v in parents if first.get(v) != second.get(v)
-        ),
+        tuple(bits.mechanism(v, second[v], parents[v], used) for v in changed),
     )

@@ -37,9 +37,8 @@ def read_prices(
     usual = problem.variables.difference(problem.graph.latent, problem.missingness.indicators)
     usual = usual.union(query.variables) - barred
     measured = _variables(problem, measure, "measure", usual, MEASUREMENT_COST, barred)
-    randomised = _variables(
-        problem, randomize, "randomize", usual - set(query.outcomes), RANDOMISATION_COST, barred
-    )
+    causes = usual - set(query.outcomes)
+    randomised = _variables(problem, randomize, "randomize", causes, RANDOMISATION_COST, barred)
     return Prices(
         {v: cost for v, cost in measured.items() if v in relevant},
         {v: cost for v, cost in randomised.items() if v in relevant},
@@ -50,9 +49,8 @@ def read_prices(
 
 def population(problem: Problem) -> frozenset[str]:
     """The query's conditions that say where it is asked. A new study is run there."""
-    regimes = problem.context_variables.intersection(
-        *[dict(t.values) for t in (problem.query, *problem.data)]
-    )
+    fixed = [dict(term.values) for term in (problem.query, *problem.data)]
+    regimes = problem.context_variables.intersection(*fixed)
     return (problem.domain_nodes | regimes).intersection(problem.query.given)
 
 
@@ -63,21 +61,15 @@ def _variables(
         return dict.fromkeys(() if given is False else sorted(usual), default)
     costs, option = {}, Message(f"{{option.{argument}}}")
     for name in read_names(given, argument):
-        naming = Message("{list} names {name}", list=option, name=quote(name))
         if name not in problem.variables:
+            template = "{list} names {name}, which is in neither the graph nor the data.{hint}"
             hint = did_you_mean(name, problem.variables)
-            raise InputError(
-                Message(
-                    "{naming}, which is in neither the graph nor the data.{hint}", naming=naming, hint=hint
-                )
-            )
+            raise InputError(Message(template, list=option, name=quote(name), hint=hint))
         if name in barred:
-            raise InputError(
-                Message("{naming}, which is a proxy or marks a population or sample.", naming=naming)
-            )
-        costs[name] = _price(
-            given, name, default, Message("The cost of {name} in {list}", name=quote(name), list=option)
-        )
+            template = "{list} names {name}, which is a proxy or marks a population or sample."
+            raise InputError(Message(template, list=option, name=quote(name)))
+        place = Message("The cost of {name} in {list}", name=quote(name), list=option)
+        costs[name] = _price(given, name, default, place)
     return costs
 
 
@@ -89,16 +81,12 @@ def _edges(problem: Problem, given: object) -> dict[Link, float]:
     for text in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         named = links(read_edges(text)) if isinstance(text, str) else []
         if not named:
-            raise InputError(
-                Message("{option.assume} takes edges such as 'X <-> Y', not {given!r}.", given=text)
-            )
+            template = "{option.assume} takes edges such as 'X <-> Y', not {given!r}."
+            raise InputError(Message(template, given=text))
         for link in named:
             if link not in every:
-                raise InputError(
-                    Message(
-                        "{option.assume} names {edge}, which is no edge of the graph.", edge=written(link)
-                    )
-                )
+                template = "{option.assume} names {edge}, which is no edge of the graph."
+                raise InputError(Message(template, edge=written(link)))
             costs[link] = _price(given, text, ASSUMPTION_COST, f"The cost of {written(link)}")
     return costs
 
@@ -109,7 +97,6 @@ def _price(given: object, key: object, default: float, place: str) -> float:
 
 def _cost(value: object, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, float | Real) or not 0 <= float(value) < math.inf:
-        raise InputError(
-            Message("{place} must be a finite number, 0 or more, not {given!r}.", place=place, given=value)
-        )
+        template = "{place} must be a finite number, 0 or more, not {given!r}."
+        raise InputError(Message(template, place=place, given=value))
     return float(value)

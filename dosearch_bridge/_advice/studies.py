@@ -67,27 +67,23 @@ class Studies:
         if suffices(frozenset(self._prices.measure)):
             yield self._trimmed(no_arms, shrink(self._dearest_first(), suffices))
 
-    def search(
-        self, is_worth: Callable[[frozenset[str], float], bool], bound: Callable[[], float]
-    ) -> Iterator[NewStudy]:
-        """Designs, the cheaper arms first, until the arms alone cost more than `bound()`.
-
-        `is_worth(arms, cost)` says whether a design with those arms and at least that cost is still wanted.
-        """
+    def search(self, bound: Callable[[frozenset[str]], float]) -> Iterator[NewStudy]:
+        """Designs, the cheaper arms first. One is wanted only if it costs less than `bound(arms)`."""
+        extremes = frozenset[str](), frozenset(self._prices.randomize)
         cheapest = min(self._prices.measure.values(), default=0)
         unfinished = []
         for arms in self._arms():
             self._attempts.check()
             least = self.cost(NewStudy(arms, frozenset())) + cheapest
-            if least >= bound():
+            if least >= max(map(bound, extremes)):
                 break
-            if is_worth(arms, least):
+            if least < bound(arms):
                 pool = [v for v in self._dearest_first() if v not in arms]
                 choices = minimal_sets(pool, partial(self._works, arms), self._attempts.check)
                 yield from (self._smallest(NewStudy(arms, m)) for m in islice(choices, _FIRST_ROUND))
                 unfinished.append((arms, least, choices))
         for arms, least, choices in unfinished:
-            while is_worth(arms, least) and (measured := next(choices, None)):
+            while least < bound(arms) and (measured := next(choices, None)):
                 yield self._smallest(NewStudy(arms, measured))
 
     def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:

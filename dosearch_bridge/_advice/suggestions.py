@@ -121,9 +121,8 @@ def suggest(
     answer: Answer, prices: Prices, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]
 ) -> Suggestions[E]:
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int) or limit < 1):
-        raise InputError(
-            Message("{option.limit} must be a positive whole number or None, not {given!r}.", given=limit)
-        )
+        template = "{option.limit} must be a positive whole number or None, not {given!r}."
+        raise InputError(Message(template, given=limit))
     problem = answer.problem
     shortlist = _Shortlist(limit, attempts, wrap)
     studies = Studies(problem, prices, attempts)
@@ -145,11 +144,9 @@ def suggest(
     with attempts.phase(until=0.3):
         offer(studies.self_sufficient())
     with attempts.phase(until=0.5):
-        for variable in sorted(prices.measure, key=lambda v: (prices.measure[v], v)):
+        for cost, variable in sorted((cost, v) for v, cost in prices.measure.items()):
             for position, widened in _widened(problem, variable):
-                shortlist.offer(
-                    widened, "measure", prices.measure[variable], source=position, variable=variable
-                )
+                shortlist.offer(widened, "measure", cost, source=position, variable=variable)
     with attempts.phase(until=0.7):
         for link in sorted(prices.assume, key=prices.assume.__getitem__):
             attempts.check()
@@ -160,13 +157,7 @@ def suggest(
     with attempts.phase(until=0.9):
         found += instruments(problem, attempts.check)  # Those found before time runs out are kept.
     with attempts.phase():
-        can_be_trivial = is_trivial(frozenset(prices.randomize))
-        offer(
-            studies.search(
-                lambda arms, cost: cost < shortlist.bound("study", is_trivial(arms)),
-                lambda: max(shortlist.bound("study", False), shortlist.bound("study", can_be_trivial)),
-            )
-        )
+        offer(studies.search(lambda arms: shortlist.bound("study", is_trivial(arms))))
     return Suggestions(problem.query, shortlist.ranked(), attempts.exhaustive, instruments=tuple(found))
 
 
@@ -230,21 +221,13 @@ def _describe_change(change: Suggestion[E]) -> Phrase:
         caveat = ", which leaves the treatment with no effect" if change.trivial else ""
         return say("Assume that {} is absent{}", edge(*change.edge), caveat)
     assert change.source is not None
-    study = change.estimand.problem.data[change.source]
+    source, study = sources([change.source]), change.estimand.problem.data[change.source]
     if change.variable is not None:
         can_be_missing = change.variable in change.estimand.problem.missingness.incomplete
         how = " with no missing values" if can_be_missing else ""
-        return say(
-            "Measure {}{} in {}, making it {}",
-            name(change.variable),
-            how,
-            sources([change.source]),
-            term(study),
-        )
+        return say("Measure {}{} in {}, making it {}", name(change.variable), how, source, term(study))
     design = say("trial that randomises {} and", names(study.actions)) if study.actions else "study that"
-    return say(
-        "Run a {} measures {}: {}, {}", design, names(study.outcomes), sources([change.source]), term(study)
-    )
+    return say("Run a {} measures {}: {}, {}", design, names(study.outcomes), source, term(study))
 
 
 def _describe_suggestion(change: Suggestion[E], marker: str = "") -> Block:
@@ -253,12 +236,8 @@ def _describe_suggestion(change: Suggestion[E], marker: str = "") -> Block:
         free = names(sorted({variable_of(v, change.estimand.problem) for v in formula.variables}))
         notes.append(say("Only values of {} that leave no stratum empty can be used.", free))
         if change.edge is not None:
-            notes.append(
-                say(
-                    "If their results differ, the assumption or the graph is wrong: see {}.",
-                    either("test_graph()", "--test-graph"),
-                )
-            )
+            words = "If their results differ, the assumption or the graph is wrong: see {}."
+            notes.append(say(words, either("test_graph()", "--test-graph")))
     return Block(say("{} (cost {}).", _describe_change(change), f"{change.cost:.10g}"), marker, notes)
 
 
@@ -270,10 +249,8 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
         opening = "Any one of these changes identifies {}:"
         closing = say("Everything allowed was tried, and nothing cheaper of any kind is left out.")
     else:
-        opening, closing = (
-            "No single change was found that identifies {}.",
-            say("Everything allowed was tried."),
-        )
+        opening = "No single change was found that identifies {}."
+        closing = say("Everything allowed was tried.")
     if not found.exhaustive:
         closing = say(CUT_SHORT, "a cheaper or smaller change, or an instrument, may have been missed")
     changes = [_describe_suggestion(change, f"{number}.") for number, change in enumerate(found, 1)]

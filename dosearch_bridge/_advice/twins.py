@@ -7,17 +7,17 @@ by Newton's method.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._advice.family import CompiledTerm, Floats, ModelFamily
+from dosearch_bridge._advice.family import RANK_TOLERANCE, Floats, ModelFamily, unseen
 
 # With every probability this far from 0, no formula could turn so small a mismatch into so wide a gap.
 LEAST_PROBABILITY, LARGEST_MISMATCH, LEAST_GAP = 1e-3, 1e-13, 0.01
 _AMPLE_GAP = 0.1
-_RANK_TOLERANCE, _FLAT = 1e-10, 1e-6
+_FLAT = 1e-6
 _STEPS, _NEWTON_STEPS, _SHORTEST_STEP = 20, 12, 0.03
 
 
@@ -30,38 +30,26 @@ class Twins(NamedTuple):
     mismatch: float
 
 
-def find_twins(
-    family: ModelFamily,
-    inputs: Sequence[CompiledTerm],
-    query: CompiledTerm,
-    start: Floats,
-    tick: Callable[[], object],
-) -> Twins | None:
+def find_twins(family: ModelFamily, start: Floats, tick: Callable[[], object]) -> Twins | None:
     def observed(logits: Floats) -> Floats:
-        return np.concatenate([np.zeros(0), *[family.log_values(table, logits) for table in inputs]])
-
-    def jacobian(logits: Floats) -> Floats:
-        tick()
-        return np.vstack(
-            [np.zeros((0, family.size)), *[family.log_gradients(table, logits) for table in inputs]]
-        )
+        return np.concatenate([np.zeros(0), *[family.log_values(table, logits) for table in family.inputs]])
 
     def asked(logits: Floats) -> Floats:
-        return np.exp(family.log_values(query, logits))
+        return np.exp(family.log_values(family.query, logits))
 
     def slopes(logits: Floats) -> Floats:
         """The gradients of the query's cells, within the surface."""
-        _, sizes, axes = np.linalg.svd(jacobian(logits), full_matrices=False)
-        seen = axes[sizes > _RANK_TOLERANCE]
-        gradients = family.log_gradients(query, logits) * asked(logits)[:, None]
-        return gradients - gradients @ seen.T @ seen  # type: ignore[no-any-return]
+        tick()
+        gradients = family.log_gradients(family.query, logits) * asked(logits)[:, None]
+        return unseen(gradients, family.jacobian(logits))[0]
 
     def returned(logits: Floats) -> Floats | None:
         for _ in range(_NEWTON_STEPS):
             error = observed(logits) - target
             if np.abs(error).max(initial=0) < LARGEST_MISMATCH / 4:
                 return logits if family.probabilities(logits).min() >= LEAST_PROBABILITY else None
-            correction = np.linalg.lstsq(jacobian(logits), error, rcond=_RANK_TOLERANCE)[0]
+            tick()
+            correction = np.linalg.lstsq(family.jacobian(logits), error, rcond=RANK_TOLERANCE)[0]
             if np.linalg.norm(correction) > 2:
                 break
             logits = logits - correction

@@ -6,6 +6,7 @@ from explain_judges import counterexample_gap
 from dosearch_bridge import InputError, dosearch
 from dosearch_bridge._advice.attempts import Attempts
 from dosearch_bridge._advice.counterexample import find_counterexample
+from dosearch_bridge._advice.small_models import SmallModels
 
 GAPS = {"missing_data": "R : X"}
 BOW = ("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y")
@@ -47,7 +48,7 @@ def test_the_numbers_alone_never_refute_a_formula(name):
     arguments, special = IDENTIFIED[name]
     estimand = dosearch(*arguments, **special)
     assert estimand and estimand.counterexample() is None
-    assert find_counterexample(estimand.problem, Attempts(0.7), seed=0) is None
+    assert find_counterexample(SmallModels(estimand.problem, Attempts(0.7), seed=0)) is None
 
 
 def test_a_small_cause_is_found_in_a_large_graph():
