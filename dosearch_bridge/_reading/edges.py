@@ -9,7 +9,7 @@ from dosearch_bridge._reading.tokens import END, NAME, Line, split_lines
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.graph import Edge
 
-_MARKS = ("->", "<-", "<->", "--")
+MARKS = ("->", "<-", "<->", "--")
 _PLAIN = re.compile(r" *(\w+) *(->|<->) *(\w+) *")
 
 
@@ -27,7 +27,7 @@ def read_edges(text: str) -> Graph:
         while not line.take(END):
             if line.take(";", ","):
                 continue
-            chain, marks = _read_chain(line)
+            chain, marks = read_chain(line)
             nodes += chain
             for (left, right), mark in zip(pairwise(chain), marks, strict=True):
                 edge = (right, left) if mark == "<-" else (left, right)
@@ -41,9 +41,9 @@ def read_edges(text: str) -> Graph:
     return Graph(nodes=nodes, directed=directed, bidirected=bidirected, labels=labels)
 
 
-def _read_chain(line: Line) -> tuple[list[str], list[str]]:
+def read_chain(line: Line) -> tuple[list[str], list[str]]:
     chain, marks = [line.name()], []
-    while mark := line.take(*_MARKS):
+    while mark := line.take(*MARKS):
         marks.append(mark.kind)
         chain.append(line.name())
     return chain, marks

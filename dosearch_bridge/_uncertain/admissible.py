@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
 from itertools import combinations
 
 from dosearch_bridge._advice.edits import Link, links
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._messages import Either, Message
-from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, GraphSet
+from dosearch_bridge._uncertain.diagrams import EVERY, GraphSet
 from dosearch_bridge._uncertain.doubts import (
     CIRCLE,
     HEAD,
@@ -21,7 +22,7 @@ from dosearch_bridge._uncertain.doubts import (
     pair_of,
 )
 from dosearch_bridge._uncertain.family import Family
-from dosearch_bridge._uncertain.walks import Walks
+from dosearch_bridge._uncertain.walks import Shortcuts, Walks
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Graph
 
@@ -77,13 +78,8 @@ def admissible(family: Family, doubts: Doubts, only_equivalent: bool) -> tuple[G
     if not graphs:
         causes = "; ".join(f"{number:,} {reason}" for reason, number in left_out.items())
         cure = _TRY_ALL if left_out.keys() & {NEW_COLLIDER, OTHER_INDEPENDENCES} else ""
-        raise InputError(
-            Message(
-                "No graph fits: every way to settle the open edges is left out ({causes}).{cure}",
-                causes=causes,
-                cure=cure,
-            )
-        )
+        template = "No graph fits: every way to settle the open edges is left out ({causes}).{cure}"
+        raise InputError(Message(template, causes=causes, cure=cure))
     return graphs, left_out
 
 
@@ -138,36 +134,15 @@ def _no_new_collider(family: Family, doubts: Doubts) -> Iterator[GraphSet]:
 
 def _acyclic(graphs: GraphSet, family: Family) -> GraphSet:
     diagrams = family.diagrams
-    edges = {link: having for link, having in family.doubtful.items() if link[1] == "->"}
-    tails = sorted({tail for tail, _, _ in edges})
-    edges |= {(a, "->", b): EVERY for a, b in _always_directed(family)}
-    children = Walks(diagrams, edges).children
-    # Cycles of two and three go first: they are cheap, and in a dense graph they leave little to follow.
-    for a in tails:
-        paths = list(children[a])
-        paths += [(c, diagrams.both(first, second)) for b, first in children[a] for c, second in children[b]]
-        cycles = (diagrams.both(path, edges.get((end, "->", a), EMPTY)) for end, path in paths)
-        graphs = diagrams.without(graphs, diagrams.any_of(cycles))
-    pairs = _on_longer_cycles([(a, b) for a, _, b in edges])
-    for node in tails:
-        around = ancestors(pairs, [node]) & descendants(pairs, [node])
-        if len(around) > 3:
-            walks = Walks(diagrams, {link: edges[link] for link in edges if {link[0], link[2]} <= around})
-            below = walks.descendants({node: graphs})
-            for parent, having in walks.parents[node]:
-                graphs = diagrams.without(graphs, diagrams.both(below.get(parent, EMPTY), having))
-            pairs = _on_longer_cycles([pair for pair in pairs if node not in pair])
-    return graphs
-
-
-def _on_longer_cycles(pairs: list[Pair]) -> list[Pair]:
-    """Without the edges of trees, though these may go either way."""
-    while True:
-        neighbours = _neighbours(pairs)
-        kept = [(a, b) for a, b in pairs if len(neighbours[a]) > 1 and len(neighbours[b]) > 1]
-        if len(kept) == len(pairs):
-            return kept
-        pairs = kept
+    steps = [(a, b, having) for (a, mark, b), having in family.doubtful.items() if mark == "->"]
+    certain = _always_directed(family)
+    # Every cycle has a doubtful edge, so a certain edge on one lies between two of those.
+    below, above = (
+        descendants(certain, [b for _, b, _ in steps]),
+        ancestors(certain, [a for a, _, _ in steps]),
+    )
+    steps += [(a, b, EVERY) for a, b in certain if a in below and b in above]
+    return reduce(diagrams.without, Shortcuts[str](diagrams).cycles(steps), graphs)
 
 
 def _ancestral_and_maximal(graphs: GraphSet, family: Family, doubts: Doubts) -> GraphSet:
@@ -180,28 +155,25 @@ def _ancestral_and_maximal(graphs: GraphSet, family: Family, doubts: Doubts) -> 
     # The edges of `maybe` come on top of what was learned.
     walks = Walks(diagrams, {link: g for link, g in family.edges.items() if pair_of(link) in doubts.marks})
     nodes = sorted({a for a, _ in doubts.marks})
-    above = {node: walks.ancestors({node: EVERY}) for node in nodes}
-    faults = [
-        diagrams.without(above[b].get(a, EMPTY), family.having((a, "->", b))) for a, b in sorted(doubts.marks)
-    ]
+    above = {node: walks.ancestors(node) for node in nodes}
+    for a, b in sorted(doubts.marks):
+        graphs = diagrams.without(graphs, diagrams.without(above[b][a], family.having((a, "->", b))))
     for a, b in combinations(nodes, 2):
         if (a, b) not in doubts.marks:
-            faults.append(_with_inducing_path(walks, a, b, above))
-    for fault in faults:
-        graphs = diagrams.without(graphs, fault)
+            graphs = diagrams.without(graphs, _with_inducing_path(walks, a, b, above))
     return graphs
 
 
-def _with_inducing_path(walks: Walks, a: str, b: str, above: dict[str, dict[str, GraphSet]]) -> GraphSet:
+def _with_inducing_path(
+    walks: Walks, a: str, b: str, above: Mapping[str, Mapping[str, GraphSet]]
+) -> GraphSet:
     """Every node between the two is a collider, and an ancestor of one of them."""
     diagrams = walks.diagrams
-
-    def onward(node: str) -> Iterator[tuple[str, GraphSet]]:
+    steps = [(node, b, having) for node, having in walks.children[b] + walks.confounded[b]]
+    for node in sorted(above.keys() - {b}):
         for other, having in walks.confounded[node] + (walks.children[a] if node == a else []):
             if other not in (a, b):
-                is_ancestor = diagrams.either(above[a].get(other, EMPTY), above[b].get(other, EMPTY))
-                yield other, diagrams.both(having, is_ancestor)
-
-    reached = walks.spread({a: EVERY}, onward)
-    last_steps = walks.children[b] + walks.confounded[b]
-    return diagrams.any_of(diagrams.both(reached.get(node, EMPTY), having) for node, having in last_steps)
+                steps.append(
+                    (node, other, diagrams.both(having, diagrams.either(above[a][other], above[b][other])))
+                )
+    return Shortcuts[str](diagrams).joining(steps, a, b)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, reduce
 
 from dosearch_bridge._pickling.state import stable_pickle
@@ -22,6 +22,7 @@ _MOST_REMEMBERED = 500_000
 _STEPS_BETWEEN_LOOKS = 4096
 _BYTES_PER_NODE = 200  # a tuple, its number, and an entry in a list and in a dict
 _LEAST_NODES = 1000
+_TIME, _MEMORY = ("Time", "Allow more seconds"), ("Memory", "Raise the control memory_limit")
 
 
 class LimitReached(Exception):
@@ -47,6 +48,10 @@ class Diagrams:
 
     def limit(self, deadline: float = math.inf, megabytes: float = math.inf) -> None:
         self.deadline, self._most_nodes = deadline, max(megabytes * 2**20 / _BYTES_PER_NODE, _LEAST_NODES)
+
+    def shortage(self) -> tuple[str, str]:
+        """What ran out, if anything did, and the cure."""
+        return _MEMORY if self.ran_out_of_memory else _TIME
 
     def check_limits(self) -> None:
         is_full = len(self._nodes) > self._most_nodes
@@ -79,11 +84,11 @@ class Diagrams:
         """In this order, each step only adds nodes at the top."""
         return sorted(sets, key=lambda graphs: -self._nodes[graphs][0])
 
-    def whatever(self, graphs: GraphSet, choices: Set[int]) -> GraphSet:
-        """The graphs that differ from one of these only in these choices."""
+    def whatever(self, graphs: GraphSet, free: int) -> GraphSet:
+        """The graphs that differ from one of these only in the `free` choice."""
 
         def combine(choice: int, no: GraphSet, yes: GraphSet) -> GraphSet:
-            return self.either(no, yes) if choice in choices else self._node(choice, no, yes)
+            return self.either(no, yes) if choice == free else self._node(choice, no, yes)
 
         return self._rebuilt(graphs, combine)
 
@@ -96,10 +101,7 @@ class Diagrams:
         return self._rebuilt(graphs, lambda choice, no, yes: (no + yes) >> 1, total)
 
     def holds(self, graphs: GraphSet, picks: Picks) -> bool:
-        while graphs > EVERY:
-            choice, no, yes = self._nodes[graphs]
-            graphs = yes if picks[choice] else no
-        return graphs == EVERY
+        return self.meets(graphs, dict(enumerate(picks)))
 
     def meets(self, graphs: GraphSet, values: Mapping[int, bool]) -> bool:
         """Whether one of the graphs makes these choices."""

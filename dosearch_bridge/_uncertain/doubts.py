@@ -11,12 +11,12 @@ from dosearch_bridge._graph_formats.partly_directed import OpenEdge, PartlyDirec
 from dosearch_bridge._messages import Message
 from dosearch_bridge._pickling.old_names import moved_classes
 from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._reading.edges import MARKS, read_chain
 from dosearch_bridge._reading.tokens import END, Line, split_lines
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import check_name, quote
 
-_MARKS = ("->", "<-", "<->", "--")
 TAIL, HEAD, CIRCLE = "-", ">", "@"
 _ENDS = {"-": TAIL, "<": HEAD, ">": HEAD, "@": CIRCLE}
 
@@ -104,7 +104,7 @@ def read_maybe(maybe: object) -> list[Link]:
                 edges += _edges_in(item)
             case (str(tail), str(head)):
                 edges.append((tail, "->", head))
-            case (str(tail), str(mark), str(head)) if mark in _MARKS:
+            case (str(tail), str(mark), str(head)) if mark in MARKS:
                 edges.append((tail, mark, head))
             case _:
                 raise InputError(f"`maybe` holds {item!r}. Write 'A -> B', 'A <-> B' or 'A -- B'.")
@@ -121,10 +121,7 @@ def _edges_in(text: str) -> list[Link]:
         while not line.take(END):
             if line.take(";", ","):
                 continue
-            chain, marks = [line.name()], []
-            while mark := line.take(*_MARKS):
-                marks.append(mark.kind)
-                chain.append(line.name())
+            chain, marks = read_chain(line)
             if not marks or line.peek().kind not in (END, ";", ","):
                 line.unexpected("an edge mark (->, <-> or --)")
             edges += [(a, mark, b) for (a, b), mark in zip(pairwise(chain), marks, strict=True)]
@@ -181,7 +178,7 @@ def _mark_ends(certain: set[Link], doubts: Doubts) -> None:
 
 def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
     """An end without an arrowhead may be a cause, and any edge may hide a common cause."""
-    certain = set()
+    certain, kind = set(), doubts.kind.upper()
     for a, mark, b in edges:
         if a == b:
             raise InputError(f"The edge {written((a, mark, b))} is a self-loop.")
@@ -189,16 +186,14 @@ def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
         if TAIL in ends and HEAD not in ends:
             instead = {(TAIL, CIRCLE): "->", (CIRCLE, TAIL): "<-"}.get(ends, "@-@")
             raise InputError(
-                f"In a {doubts.kind.upper()}, the edge {written((a, mark, b))} allows for selection on a "
+                f"In a {kind}, the edge {written((a, mark, b))} allows for selection on a "
                 "variable that is not shown, which is not supported. If nothing was selected on, write "
                 f"{written((a, instead, b))}."
             )
         if (a, b) in doubts.marks:
             if (doubts.marks[b, a], doubts.marks[a, b]) == ends:
                 continue
-            raise InputError(
-                f"A {doubts.kind.upper()} cannot have two edges between {quote(a)} and {quote(b)}."
-            )
+            raise InputError(f"A {kind} cannot have two edges between {quote(a)} and {quote(b)}.")
         doubts.marks[b, a], doubts.marks[a, b] = ends
         if ends == (HEAD, HEAD):
             certain.add(confounder(a, b))
@@ -216,29 +211,19 @@ def _split_ancestral(edges: Iterable[OpenEdge], doubts: Doubts) -> set[Link]:
 def _add_doubt(link: Link, certain: set[Link], doubts: Doubts) -> None:
     a, mark, b = link
     if doubts.is_ancestral and (a, b) in doubts.marks:
-        raise InputError(
-            about_maybe(
-                link,
-                f"but the {doubts.kind.upper()} already says what may join these two. Put a circle in the "
-                "graph where an end is in doubt.",
-            )
-        )
+        remark = f"but the {doubts.kind.upper()} already says what may join these two. "
+        raise InputError(about_maybe(link, remark + "Put a circle in the graph where an end is in doubt."))
     choice = EdgeChoice((a, "->", b), (b, "->", a)) if mark == "--" else EdgeChoice(link)
     if choice in doubts.choices:
         doubts.learned.discard((a, b))  # Either direction now counts, whatever colliders it makes.
         return
     for other in doubts.choices:
         if choice.edges & other.edges:
-            raise InputError(
-                Message(
-                    "Both {one} and {other} are in doubt. For an edge that may go either way or be absent, "
-                    "list only {a} -> {b} and {b} -> {a} in {option.maybe}.",
-                    one=str(other),
-                    other=str(choice),
-                    a=quote(a),
-                    b=quote(b),
-                )
+            template = (
+                "Both {one} and {other} are in doubt. For an edge that may go either way or be absent, list "
+                "only {a} -> {b} and {b} -> {a} in {option.maybe}."
             )
+            raise InputError(Message(template, one=str(other), other=str(choice), a=quote(a), b=quote(b)))
     certain -= choice.edges
     doubts.choices.append(choice)
 

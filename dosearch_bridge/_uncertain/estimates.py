@@ -42,13 +42,10 @@ class GraphEstimates:
     """
 
     def __init__(
-        self,
-        effects: Sequence[Effect | None],
-        reasons: Sequence[str],
-        rows: Sequence[Mapping[str, object]],
-        heading: str,
+        self, outcomes: Sequence[Effect | str], rows: Sequence[Mapping[str, object]], heading: str
     ) -> None:
-        self.effects, self.reasons = tuple(effects), tuple(reasons)
+        self.effects = tuple(None if isinstance(each, str) else each for each in outcomes)
+        self.reasons = tuple(each if isinstance(each, str) else "" for each in outcomes)
         self._rows, self._heading = tuple(rows), heading
 
     def _entries(self) -> Iterator[tuple[Mapping[str, object], Effect | None, str]]:
@@ -80,40 +77,27 @@ class GraphEstimates:
 
 
 def estimate_each(
-    estimands: Sequence[Estimand],
-    rows: Sequence[Mapping[str, object]],
-    heading: str,
-    sources: GivenSources | None,
-    options: Mapping[str, object],
-) -> GraphEstimates:
+    estimands: Sequence[Estimand], sources: GivenSources | None, options: Mapping[str, object]
+) -> list[Effect | str]:
+    """Each effect, or the reason that there is none."""
     if options.get("instrument") is not None:
         raise InputError("An instrument is one in a single graph: use dosearch() with that graph.")
     if isinstance(sources, Iterator):
         sources = list(sources)
-    effects: list[Effect | None] = []
-    reasons, errors = [], []
+    outcomes: list[Effect | str] = []
+    errors = []
     for estimand in estimands:
-        effect, reason = None, ""
-        if not estimand:
-            reason = without_formula(estimand)
-        else:
-            try:
-                effect = estimand.estimate(sources, **options)  # type: ignore[arg-type]
-            except DosearchError as error:
-                errors.append(error)
-                reason = message_of(error)
-        effects.append(effect)
-        reasons.append(reason)
-    raise_if_shared(errors, sum(map(bool, estimands)))
-    return GraphEstimates(effects, reasons, rows, heading)
+        try:
+            outcomes.append(estimand.estimate(sources, **options) if estimand else without_formula(estimand))  # type: ignore[arg-type]
+        except DosearchError as error:
+            errors.append(error)
+            outcomes.append(message_of(error))
+    # Bad input that every formula trips over is a fault of the call, and not of one answer.
+    is_shared = len(errors) == sum(map(bool, estimands)) and len(set(map(str, errors))) == 1
+    if is_shared and isinstance(errors[0], InputError):
+        raise errors[0]
+    return outcomes
 
 
 def without_formula(estimand: Estimand) -> str:
     return f"There is no formula ({estimand.status}). {estimand.reason}"
-
-
-def raise_if_shared(errors: Sequence[DosearchError], formulas: int) -> None:
-    """Bad input that every formula trips over is a fault of the call, and not of one answer."""
-    is_shared = len(errors) == formulas and len({str(error) for error in errors}) == 1
-    if is_shared and isinstance(errors[0], InputError):
-        raise errors[0]

@@ -16,7 +16,6 @@ from itertools import accumulate
 
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification import solve
-from dosearch_bridge._uncertain.description import farthest_first
 from dosearch_bridge._uncertain.diagrams import EMPTY, EVERY, GraphSet, LimitReached, Picks
 from dosearch_bridge._uncertain.family import Family
 from dosearch_bridge._uncertain.formula_keys import FormulaKeys
@@ -138,9 +137,9 @@ class Exploration:
         diagrams = self._diagrams
         covered = diagrams.any_of(finding.graphs for finding in formulas)
         barred = [diagrams.without(covered, finding.graphs) for finding in formulas]
-        for choice in farthest_first(self._family):
+        for choice in self._family.farthest_first():
             diagrams.check_limits()
-            wider = [diagrams.whatever(graphs, {choice}) for graphs in barred]
+            wider = [diagrams.whatever(graphs, choice) for graphs in barred]
             if not diagrams.all_of([covered, *wider]):
                 barred = wider
         shares = [diagrams.without(covered, graphs) for graphs in barred]

@@ -36,6 +36,12 @@ class Family:
     def having_none(self, edges: Iterable[Link]) -> GraphSet:
         return self.diagrams.outside(self.diagrams.any_of(map(self.having, edges)))
 
+    def farthest_first(self) -> list[int]:
+        """The choices, with those at the query's variables last, so that they are the ones named."""
+        query, pairs = self.problem.query, [set(choice.pair) for choice in self.choices]
+        nearness = [(bool(pair & {*query.actions}), bool(pair & {*query.variables})) for pair in pairs]
+        return sorted(range(len(pairs)), key=nearness.__getitem__)
+
     def picked(self, picks: Picks) -> list[Link]:
         """The doubtful edges of one graph."""
         chosen = [choice.yes if pick else choice.no for choice, pick in zip(self.choices, picks, strict=True)]

@@ -15,7 +15,8 @@ from dosearch_bridge._uncertain.diagrams import Diagrams, LimitReached
 from dosearch_bridge._uncertain.doubts import Doubts, about_maybe, with_links
 from dosearch_bridge._uncertain.exploration import Exploration, SharedAnswer
 from dosearch_bridge._uncertain.family import Family
-from dosearch_bridge._uncertain.results import MEMORY, TIME, GraphAnswers, Partition
+from dosearch_bridge._uncertain.partition import Partition
+from dosearch_bridge._uncertain.results import GraphAnswers
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem, Status
 from dosearch_bridge.model.names import did_you_mean, quote
@@ -29,11 +30,8 @@ _READINGS = {
     (False, "equivalent"): "The undirected edges were given each orientation that makes no cycle and no new "
     "unshielded collider, as in a CPDAG ({how}).",
     (False, "all"): "Each undirected edge was taken in both directions ({how}).",
-    (
-        True,
-        "equivalent",
-    ): "The graph was read as a {kind}: a circle may be either mark, and a directed edge may "
-    "hide a common cause, as far as its independences allow ({how}).",
+    (True, "equivalent"): "The graph was read as a {kind}: a circle may be either mark, and a directed edge "
+    "may hide a common cause, as far as its independences allow ({how}).",
     (True, "all"): "The graph was read as a {kind}: a circle may be either mark, and every directed edge may "
     "hide a common cause ({how}).",
 }
@@ -44,9 +42,8 @@ def family_of(problem: Problem, doubts: Doubts) -> Family:
         for name in (link[0], link[2]):
             if name not in problem.variables:
                 hint = did_you_mean(name, problem.variables) or " If it is hidden, add it to the graph."
-                raise InputError(
-                    about_maybe(link, f"but {quote(name)} is in neither the graph nor the data.{hint}")
-                )
+                remark = f"but {quote(name)} is in neither the graph nor the data.{hint}"
+                raise InputError(about_maybe(link, remark))
     if len(doubts.choices) > _MOST_CHOICES:
         raise InputError(f"{len(doubts.choices):,} edges are in doubt. The limit is {_MOST_CHOICES}.")
     ends = [name for choice in doubts.choices for name in choice.pair]
@@ -66,15 +63,15 @@ def answer_all(
     try:
         graphs, left_out = admissible(family, doubts, orientations == "equivalent")
     except LimitReached:
-        limit = MEMORY if family.diagrams.ran_out_of_memory else TIME
+        what, cure = family.diagrams.shortage()
         raise InputError(
-            f"{limit.what} ran out before the graphs that {len(family.choices)} doubtful edges make were "
-            f"even counted. {limit.cure}, or settle some of the edges."
+            f"{what} ran out before the graphs that {len(family.choices)} doubtful edges make were "
+            f"even counted. {cure}, or settle some of the edges."
         ) from None
     exploration = Exploration(family, graphs, control)
     findings, unexplored = exploration.run()
     old = family.diagrams
-    limit = MEMORY if old.ran_out_of_memory else TIME
+    what, cure = old.shortage()
     findings.sort(key=lambda finding: (list(Status).index(finding.status), -old.count(finding.graphs)))
     estimands = [with_sources(_example(finding, family), sources) for finding in findings]
     # The result keeps only the nodes that it needs.
@@ -83,10 +80,8 @@ def answer_all(
     partition = Partition(Family(family.problem, family.choices, new), sets, new.copy_of(unexplored, old))
     notes = list(_notes(doubts, orientations))
     if not exploration.compared_all:
-        notes.append(
-            f"{limit.what} ran out while the formulas were compared, so one may make another needless."
-        )
-    return GraphAnswers(estimands, partition, left_out, orientations, notes, limit)
+        notes.append(f"{what} ran out while the formulas were compared, so one may make another needless.")
+    return GraphAnswers(estimands, partition, left_out, orientations, notes, (what, cure))
 
 
 def _example(finding: SharedAnswer, family: Family) -> Answer:

@@ -47,9 +47,8 @@ class Reach:
         relevant = self._edges_within(relevant_variables(problem))
         needed = [link for link in present if link in relevant]
         is_special = problem.missing_data or problem.context_variables
-        if answer.status is Status.NOT_FOUND and not (
-            is_special or isinstance(problem.query, Counterfactual)
-        ):
+        is_ordinary = not is_special and not isinstance(problem.query, Counterfactual)
+        if answer.status is Status.NOT_FOUND and is_ordinary:
             # More edges allow no more derivations, but they may allow a proof that there is no formula.
             needed = self._fewest(needed, answer.status, _WORK_FOR_A_SEARCH)
         absent = [link for link in relevant if link not in present]
@@ -93,9 +92,7 @@ class Reach:
                 before, after = steps[step.premises[0]].term, step.term
                 actions = frozenset(before.actions).intersection(after.actions)
                 given = frozenset(before.given).intersection(after.given)
-                moved = frozenset(before.variables + after.variables).difference(
-                    after.outcomes, actions, given
-                )
+                moved = frozenset(before.variables + after.variables) - {*after.outcomes, *actions, *given}
                 move = RuleUse(_RULE_NUMBERS[step.rule], frozenset(after.outcomes), moved, actions, given)
                 needs.append(self._allowing(move, walks, tuple(shifts)))
         return self.diagrams.all_of(needs)

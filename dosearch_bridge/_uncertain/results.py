@@ -5,15 +5,15 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._messages import Either, Message, concatenated
+from dosearch_bridge._pickling.old_names import moved_classes
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._uncertain.description import deciding_choices, describe
 from dosearch_bridge._uncertain.diagrams import GraphSet
 from dosearch_bridge._uncertain.estimates import GraphEstimates, estimate_each
-from dosearch_bridge._uncertain.family import Family
+from dosearch_bridge._uncertain.partition import Partition
 from dosearch_bridge.model import Graph, Status
 
 if TYPE_CHECKING:
@@ -21,43 +21,13 @@ if TYPE_CHECKING:
 
     from dosearch_bridge._estimand import GivenSources
 
+__getattr__ = moved_classes(__name__)  # Older pickles look for `Partition` here.
 _MOST_SHOWN = 12
 _VERDICTS = {
     Status.NOT_IDENTIFIABLE: "Not identifiable.",
     Status.NOT_FOUND: "No derivation exists.",
     Status.UNDECIDED: "Undecided.",
 }
-
-
-class Limit(NamedTuple):
-    what: str
-    cure: str
-
-
-TIME, MEMORY = Limit("Time", "Allow more seconds"), Limit("Memory", "Raise the control memory_limit")
-
-
-@stable_pickle()
-class Partition:
-    """The family's graphs, split into one set for each answer, and those that were not explored."""
-
-    def __init__(self, family: Family, sets: Sequence[GraphSet], unexplored: GraphSet) -> None:
-        self.family, self.sets, self.unexplored = family, tuple(sets), unexplored
-        self.whole = family.diagrams.any_of([*sets, unexplored])
-
-    @cached_property
-    def deciding(self) -> list[int]:
-        return deciding_choices(self.family, self.sets) if len(self.sets) > 1 else []
-
-    def count(self, graphs: GraphSet) -> int:
-        return self.family.diagrams.count(graphs)
-
-    def describe(self, graphs: GraphSet) -> str:
-        return describe(self.family, graphs, self.whole, set(self.deciding))
-
-    def listed(self, graphs: GraphSet) -> Iterator[Graph]:
-        family = self.family
-        return (family.graph_with(family.picked(picks)) for picks in family.diagrams.members(graphs))
 
 
 @stable_pickle()
@@ -161,7 +131,7 @@ class GraphAnswers:
             If the sources or the options fit none of the formulas, for one and the same reason.
         """
         estimands = [answer.estimand for answer in self.answers]
-        return estimate_each(estimands, self._rows(), self.summary(), sources, options)
+        return GraphEstimates(estimate_each(estimands, sources, options), self._rows(), self.summary())
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each answer, and one for any graphs that were not explored."""
@@ -175,9 +145,8 @@ class GraphAnswers:
             for answer in self.answers
         ]
         if self.unexplored:
-            rows.append(
-                ("unexplored", "", self.unexplored, self._partition.describe(self._partition.unexplored))
-            )
+            when = self._partition.describe(self._partition.unexplored)
+            rows.append(("unexplored", "", self.unexplored, when))
         columns = ("answer", "status", "formula", "graphs", "when")
         return [dict(zip(columns, (number, *row), strict=True)) for number, row in enumerate(rows, 1)]
 
@@ -187,9 +156,8 @@ class GraphAnswers:
 
     def _summary(self) -> Message:
         query = self._partition.family.problem.query
-        opening = (
-            f"{query} has {counted(len(self.answers), 'answer')} in {counted(self.count - self.unexplored)}."
-        )
+        explored = counted(self.count - self.unexplored)
+        opening = f"{query} has {counted(len(self.answers), 'answer')} in {explored}."
         if self.unexplored:
             what, cure = self._limit
             opening += (
@@ -200,14 +168,10 @@ class GraphAnswers:
         formulas = sum(bool(answer.estimand) for answer in self.answers)
         for number, answer in enumerate(self.answers, 1):
             if number <= _MOST_SHOWN or number > formulas:
-                paragraphs.append(
-                    f"{number}. In {counted(answer.count)}{_condition(answer)}:\n{_verdict(answer)}"
-                )
+                paragraphs.append(f"{number}. {_paragraph(answer)}")
             elif number == formulas:
-                where, more = (
-                    Either("to_frame()", "--format json"),
-                    counted(formulas - _MOST_SHOWN, "more formula"),
-                )
+                more = counted(formulas - _MOST_SHOWN, "more formula")
+                where = Either("to_frame()", "--format json")
                 paragraphs.append(Message("{where} lists {more}.", where=where, more=more))
         closing = [f"The edges that decide: {', '.join(self.deciding_edges)}."] if self.deciding_edges else []
         if self.left_out:
@@ -230,14 +194,11 @@ def _figure(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about {number:.1e}"
 
 
-def _condition(answer: GraphAnswer) -> str:
-    return f", {answer.when}" if answer.when.startswith("if ") else ""
-
-
-def _verdict(answer: GraphAnswer) -> str:
-    estimand = answer.estimand
+def _paragraph(answer: GraphAnswer) -> str:
+    estimand, condition = answer.estimand, f", {answer.when}" if answer.when.startswith("if ") else ""
     if estimand:
-        return textwrap.indent(str(estimand), "   ")
-    is_example = estimand.witness is not None and answer.count > 1
-    reason = f"In one such graph: {estimand.reason}" if is_example else estimand.reason
-    return f"   {_VERDICTS[estimand.status]} {reason}"
+        verdict = textwrap.indent(str(estimand), "   ")
+    else:
+        example = "In one such graph: " if estimand.witness is not None and answer.count > 1 else ""
+        verdict = f"   {_VERDICTS[estimand.status]} {example}{estimand.reason}"
+    return f"In {counted(answer.count)}{condition}:\n{verdict}"

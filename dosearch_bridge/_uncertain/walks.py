@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
+from itertools import chain, product
+from typing import Generic, TypeVar
 
 from dosearch_bridge._advice.edits import Link
 from dosearch_bridge._graph_algorithms import ancestors, descendants
@@ -13,6 +15,7 @@ Neighbours = dict[str, list[tuple[str, GraphSet]]]
 Ball = tuple[str, bool]  # where it is, and whether it came from a parent
 Step = tuple[Ball, Ball, GraphSet]
 _START, _GOAL = ("", False), ("", True)  # No node has an empty name.
+Place = TypeVar("Place", str, Ball)
 
 
 class Walks:
@@ -31,26 +34,17 @@ class Walks:
                 self.confounded[a].append((b, graphs))
                 self.confounded[b].append((a, graphs))
 
-    def descendants(self, starts: Mapping[str, GraphSet]) -> dict[str, GraphSet]:
-        return self.spread(starts, self.children.__getitem__)
-
-    def ancestors(self, starts: Mapping[str, GraphSet]) -> dict[str, GraphSet]:
-        return self.spread(starts, self.parents.__getitem__)
-
-    def spread(
-        self, starts: Mapping[str, GraphSet], onward: Callable[[str], Iterable[tuple[str, GraphSet]]]
-    ) -> dict[str, GraphSet]:
-        """For each node, the graphs in which a walk leads to it."""
+    def ancestors(self, node: str) -> defaultdict[str, GraphSet]:
+        """For each node, the graphs in which it leads to this one."""
         both, either = self.diagrams.both, self.diagrams.either
-        reached, waiting = dict(starts), deque(starts)
+        reached, waiting = defaultdict(lambda: EMPTY, {node: EVERY}), deque([node])
         while waiting:
-            node = waiting.popleft()
-            for following, graphs in onward(node):
-                before = reached.get(following, EMPTY)
-                if before != EVERY and (after := either(before, both(reached[node], graphs))) != before:
-                    reached[following] = after
-                    if following not in waiting:
-                        waiting.append(following)
+            child = waiting.popleft()
+            for parent, graphs in self.parents[child]:
+                if (wider := either(reached[parent], both(reached[child], graphs))) != reached[parent]:
+                    reached[parent] = wider
+                    if parent not in waiting:
+                        waiting.append(parent)
         return reached
 
     def separated(
@@ -78,36 +72,59 @@ class Walks:
         return self.diagrams.outside(self._from_start_to_goal(steps))
 
     def _from_start_to_goal(self, steps: list[Step]) -> GraphSet:
-        """Takes the places in between out one by one, and joins each way in to each way out.
-
-        This is several times quicker than following the walks, which go round every cycle.
-        """
-        diagrams = self.diagrams
+        """The steps that every graph has are taken first, which leaves few places in between."""
         certain = [(a, b) for a, b, graphs in steps if graphs == EVERY]
         at_start, at_goal = descendants(certain, [_START]), ancestors(certain, [_GOAL])
         if _GOAL in at_start:
             return EVERY
+        self.diagrams.check_limits()
         merged = dict.fromkeys(at_start, _START) | dict.fromkeys(at_goal, _GOAL)
-        out_of: dict[Ball, dict[Ball, GraphSet]] = defaultdict(dict)
-        into: dict[Ball, dict[Ball, GraphSet]] = defaultdict(dict)
+        useful = ancestors([(a, b) for a, b, _ in steps], [_GOAL]) - at_start
+        steps = [step for step in steps if step[1] in useful and step[0] not in at_goal]
+        steps = [(merged.get(a, a), merged.get(b, b), graphs) for a, b, graphs in steps]
+        return Shortcuts[Ball](self.diagrams).joining(steps, _START, _GOAL)
 
-        def join(a: Ball, b: Ball, graphs: GraphSet) -> None:
-            if a != b and graphs:
-                out_of[a][b] = into[b][a] = diagrams.either(out_of[a].get(b, EMPTY), graphs)
 
-        useful = ancestors([(a, b) for a, b, _ in steps], [_GOAL])
-        for a, b, graphs in steps:
-            if b in useful and a not in at_goal and b not in at_start:
-                join(merged.get(a, a), merged.get(b, b), graphs)
-        between = sorted(useful.difference(merged))
+class Shortcuts(Generic[Place]):
+    """Steps between places, each with the graphs that allow it, and the steps that skip a place.
+
+    Taking the places out one by one is several times quicker than following the walks, which go round every
+    cycle.
+    """
+
+    def __init__(self, diagrams: Diagrams) -> None:
+        self.diagrams = diagrams
+        self._out_of: dict[Place, dict[Place, GraphSet]] = defaultdict(dict)
+        self._into: dict[Place, dict[Place, GraphSet]] = defaultdict(dict)
+
+    def joining(self, steps: Iterable[tuple[Place, Place, GraphSet]], start: Place, goal: Place) -> GraphSet:
+        """The graphs in which some of the steps lead from the start to the goal."""
+        for a, b, graphs in chain(steps, self._skipping({start, goal})):
+            self._add(a, b, graphs)
+        return self._out_of[start].get(goal, EMPTY)
+
+    def cycles(self, steps: Iterable[tuple[Place, Place, GraphSet]]) -> Iterator[GraphSet]:
+        """Sets that together hold the graphs with a cycle. Once in one, a graph need not be followed."""
+        for a, b, graphs in chain(steps, self._skipping(set())):
+            back = self._out_of[b].get(a, EMPTY)
+            yield self.diagrams.both(graphs, back)
+            self._add(a, b, self.diagrams.without(graphs, back))
+
+    def _add(self, a: Place, b: Place, graphs: GraphSet) -> None:
+        if a != b and graphs:
+            self._out_of[a][b] = self._into[b][a] = self.diagrams.either(
+                self._out_of[a].get(b, EMPTY), graphs
+            )
+
+    def _skipping(self, kept: Set[Place]) -> Iterator[tuple[Place, Place, GraphSet]]:
+        """Takes out each other place, and joins each way in to each way out."""
+        into, out_of = self._into, self._out_of
+        between = sorted(into.keys() - kept)
         while between:
-            diagrams.check_limits()
-            ball = min(between, key=lambda each: len(into[each]) * len(out_of[each]))
-            between.remove(ball)
-            for b in out_of[ball]:
-                del into[b][ball]
-            for a, way_in in into[ball].items():
-                del out_of[a][ball]
-                for b, way_out in out_of[ball].items():
-                    join(a, b, diagrams.both(way_in, way_out))
-        return out_of[_START].get(_GOAL, EMPTY)
+            place = min(between, key=lambda each: len(into[each]) * len(out_of[each]))
+            between.remove(place)
+            ways_in = {a: out_of[a].pop(place) for a in into[place]}
+            ways_out = {b: into[b].pop(place) for b in out_of[place]}
+            for a, b in product(ways_in, ways_out):
+                if a != b:
+                    yield a, b, self.diagrams.both(ways_in[a], ways_out[b])
