@@ -203,5 +203,5 @@ class Natural:
         tail = error / len(point)
         if error * len(draws) >= 10:
             tail = float(np.clip(special.ndtr(-np.quantile(furthest, 1 - error)), tail, error))
-        freedom = min(means.freedom or 1e9, 1e9)
+        freedom = min(self._plan.means.freedom or 1e9, 1e9)
         return float((point + special.stdtrit(freedom, tail) * errors).max())
