@@ -65,7 +65,7 @@ def _inputs(options: Namespace) -> Iterator[tuple[Hashable, str]]:
 
 def _identity(path: str) -> Hashable:
     """The same for all names of one file, whether it exists yet or not."""
-    file = Path(path).expanduser()
+    file = Path(path).expanduser().resolve()
     if not file.exists():
-        return os.path.normcase(file.resolve())
+        return os.path.normcase(file)
     return file.stat().st_dev, file.stat().st_ino

@@ -59,6 +59,7 @@ def test_no_flag_writes_over_the_data_through_a_link(refusal, flag, prefix, suff
         ["in.dot", "--draw-graph", "./in.dot"],
         ["--graph", "in.dot", "--save", "in.dot"],
         ["convert", "in.dot", "-o", "in.dot"],
+        ["convert", "in.dot", "-o", "absent/../in.dot"],
         [*ESTIMATE, "--batch", "in.dot", "--table", "in.dot"],
         [*ESTIMATE, "--control-value", "@in.dot", "--table", "in.dot"],
     ],
