@@ -7,7 +7,7 @@ alone, before it is fitted.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,10 @@ COINCIDENCE = 0.01
 MOST_TOGETHER = 6
 # The most frequent value of a measurement is looked for in about so many rows.
 ROWS_FOR_MODE = 10_000
+# A model is refused where this much of the population has a label that its rows lack, beyond chance.
+MOST_UNSEEN = 0.05
+# Of the empty strata that a regression meets at once, so many are looked into.
+MOST_EMPTY = 100
 
 
 class Gap(NamedTuple):
@@ -51,6 +55,41 @@ def cells_of(task: Task, places: Sequence[int], rows: Array | slice = slice(None
     columns = [task.columns[place][rows] for place in places]
     examples = number_rows(columns, len(task.mass[rows]))[1]
     return {tuple(int(column[row]) for column in columns) for row in examples}
+
+
+def empty_cells(columns: Columns, strata: Array) -> list[list[int]]:
+    """The values of the points that found no stratum."""
+    if strata.min() >= 0:
+        return []
+    lacking = [column[strata < 0] for column in columns]
+    examples = number_rows(lacking, len(lacking[0]))[1][:MOST_EMPTY]
+    return [[column[row] for column in lacking] for row in examples]
+
+
+def undefined_cells(task: Task, is_undefined: Array, asked: Collection[int]) -> list[Gap]:
+    """The treatments and `asked` subgroups of these rows, whose target is NaN. Others can be estimated."""
+    places = [
+        place
+        for place, predictor in enumerate(task.predictors)
+        if predictor.labels is not None and (predictor.is_treatment or place in asked)
+    ]
+    cells = cells_of(task, places, is_undefined) if is_undefined.any() else ()
+    return [Gap(dict(zip(places, cell, strict=True))) for cell in cells]
+
+
+def unseen_labels(task: Task, wanted: Columns, mass: Array, asked: Collection[int]) -> Iterator[Gap]:
+    """The wanted values that no row has: of a treatment, an `asked` subgroup, or many points' covariates."""
+    for place, (_, labels, is_treatment) in enumerate(task.predictors):
+        if labels is None:
+            continue
+        sizes = np.bincount(task.columns[place], task.sizes, len(labels))
+        if sizes.all():
+            continue
+        absent = sizes[wanted[place]] == 0
+        # The share of labels seen once estimates that of labels not yet seen (Good, 1953).
+        by_chance = sizes[sizes < 1.5].sum() / sizes.sum()
+        if is_treatment or place in asked or mass @ absent > MOST_UNSEEN + 2 * by_chance:
+            yield from (Gap({place: value}) for value in np.unique(wanted[place][absent]))
 
 
 def untreated_strata(task: Task) -> Iterator[Gap]:

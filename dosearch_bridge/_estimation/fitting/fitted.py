@@ -16,9 +16,15 @@ from functools import partial, reduce
 import numpy as np
 
 from dosearch_bridge._data.cells import is_empty_by_chance
-from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.density_ratio import LearnedRatio
-from dosearch_bridge._estimation.fitting.empty_strata import Gap, cells_of, untreated_strata
+from dosearch_bridge._estimation.fitting.empty_strata import (
+    Gap,
+    cells_of,
+    empty_cells,
+    undefined_cells,
+    unseen_labels,
+    untreated_strata,
+)
 from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Points, Provenance
 from dosearch_bridge._estimation.fitting.regressions import (
     Fitter,
@@ -60,10 +66,6 @@ from dosearch_bridge.model.names import listed, quote
 # Each row gets so many partners, as far as that makes no more than so many points.
 PARTNERS, MANY_POINTS = 6, 500_000
 MOST_CLASSES = 200
-# A model is refused where this much of the population has a label that its rows lack, beyond chance.
-MOST_UNSEEN = 0.05
-# Of the empty strata that a regression meets at once, so many are looked into.
-MOST_EMPTY = 100
 Cell = Mapping[Slot, float]
 
 
@@ -348,15 +350,15 @@ class FittedFunctional:
         return np.asarray(table[np.arange(len(points)), wanted])[:, None]
 
     def _predict(self, node: Mean | Probability, points: Points) -> Array:
-        fit, slots = self.fit(node), node.predictors
-        columns = points.columns(slots)
+        fit, columns = self.fit(node), points.columns(node.predictors)
         if isinstance(fit, Strata):
             strata = fit.find(columns, len(points))
-            for cell in _empty_cells(columns, strata):
+            for cell in empty_cells(columns, strata):
                 self._note_empty(node, Gap(dict(enumerate(cell))))
             return fit.means[strata]
         undefined = np.zeros(len(points), bool)
-        for gap in [*self._unseen_labels(fit.task, slots, points), *self.gaps(node)]:
+        unseen = unseen_labels(fit.task, columns, points.mass, self._asked_places(node))
+        for gap in [*unseen, *self.gaps(node)]:
             if gap.is_fatal and (inside := gap.holds(columns, len(points))).any():
                 self._note_empty(node, gap)
                 undefined |= inside
@@ -366,25 +368,8 @@ class FittedFunctional:
         cell = {node.predictors[place]: value for place, value in gap.values.items()}
         self.empty.append((cell, self.empty_stratum(node.law, cell, gap.of_outcome)))
 
-    def _unseen_labels(self, task: Task, slots: Sequence[Slot], points: Points) -> list[Gap]:
-        """The values that no row has, of a treatment or of the covariates of many points."""
-        gaps = []
-        for place, (_, labels, is_treatment) in enumerate(task.predictors):
-            if labels is None:
-                continue
-            sizes = np.bincount(task.columns[place], task.sizes, len(labels))
-            if sizes.all():
-                continue
-            absent = sizes[points.values[slots[place]]] == 0
-            # The share of labels seen once estimates that of labels not yet seen (Good, 1953).
-            by_chance = sizes[sizes < 1.5].sum() / sizes.sum()
-            if (
-                is_treatment
-                or slots[place] in self.asked
-                or points.mass @ absent > MOST_UNSEEN + 2 * by_chance
-            ):
-                gaps += [Gap({place: value}) for value in np.unique(points.values[slots[place]][absent])]
-        return gaps
+    def _asked_places(self, node: Mean | Probability) -> set[int]:
+        return {place for place, slot in enumerate(node.predictors) if slot in self.asked}
 
     def _fit_mean(self, mean: Mean) -> Regression:
         rows = self.rows_of(mean)
@@ -429,7 +414,7 @@ class FittedFunctional:
             if not node.given or not self._is_too_sparse(node, strata):
                 return strata
         is_defined = np.isfinite(task.target).all(1) & np.isfinite(task.mass)
-        undefined = self._undefined_cells(node, task, ~is_defined & (task.mass != 0))
+        undefined = undefined_cells(task, ~is_defined & (task.mass != 0), self._asked_places(node))
         self._gaps[_key(node)] = [*self._without_rows(node, task), *undefined]
         learn = (
             self.fitter.learn
@@ -452,7 +437,7 @@ class FittedFunctional:
         if self.fitter.always_by_strata or len(task.columns) < 2 or has_few_strata(task):
             return False
         for columns in self._wanted_at[_key(node)]:
-            empty = _empty_cells(columns, strata.find(columns, len(columns[0])))
+            empty = empty_cells(columns, strata.find(columns, len(columns[0])))
             if empty and all(is_empty_by_chance(task.columns, task.sizes, cell) for cell in empty):
                 return True
         return False
@@ -470,18 +455,6 @@ class FittedFunctional:
         wanted = {tuple(int(cell[slot]) for slot in asked.values()) for cell in self._scenarios}
         absent = sorted(wanted - cells_of(task, list(asked)))
         return [*[Gap(dict(zip(asked, cell, strict=True))) for cell in absent], *untreated_strata(task)]
-
-    def _undefined_cells(self, node: Mean | Probability, task: Task, is_undefined: Array) -> list[Gap]:
-        """The treatments and subgroups of these rows, whose target is NaN. Others can still be estimated."""
-        places = [
-            place
-            for place, (slot, (_, labels, is_treatment)) in enumerate(
-                zip(node.predictors, task.predictors, strict=True)
-            )
-            if labels is not None and (is_treatment or slot in self.asked)
-        ]
-        cells = cells_of(task, places, is_undefined) if is_undefined.any() else ()
-        return [Gap(dict(zip(places, cell, strict=True))) for cell in cells]
 
     def _rows(self, law: Law, own: frozenset[Slot]) -> Points:
         rows = self.dataset.rows[law.source]
@@ -508,15 +481,6 @@ def describe(mean: Mean) -> str:
     if isinstance(mean.body, AtMost):
         return f"the distribution of {drawn}"
     return drawn if mean.is_of_data else f"the mean over {drawn}"
-
-
-def _empty_cells(columns: Sequence[Array], strata: Array) -> list[list[int]]:
-    """The values of the points that found no stratum."""
-    if strata.min() >= 0:
-        return []
-    lacking = [column[strata < 0] for column in columns]
-    examples = number_rows(lacking, len(lacking[0]))[1][:MOST_EMPTY]
-    return [[column[row] for column in lacking] for row in examples]
 
 
 def _key(node: Mean | Probability) -> Hashable:
