@@ -42,7 +42,9 @@ def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> I
         if a.exact != b.exact and pooled:
             chance = (_Pair(a, b) if a.exact else _Pair(b, a)).chance_of_proportions()
         else:
-            chance = 1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness()
+            chance = (
+                1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness(pooled)
+            )
         if pooled and chance < REFUSED_IN_A_POOL:
             raise InputError(
                 Message(
@@ -86,7 +88,7 @@ class _Pair:
         # What a design fixed, such as alternating arms, may well be the same in two studies.
         self.measured = [name for name in self.common if name not in a.design + b.design]
 
-    def chance_of_likeness(self) -> float:
+    def chance_of_likeness(self, pooled: bool) -> float:
         a, b = self.a, self.b
         if (ids := self._shared_ids()) is not None:
             # They join the sources, unless a copy was shuffled and numbered afresh.
@@ -100,6 +102,8 @@ class _Pair:
         left, right = _cell_sizes(a), _cell_sizes(b)
         if left is None and right is None and (self._agree_row_by_row() or self._repeat_rare_rows()):
             return 0
+        if left is None and right is None and pooled:
+            return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)), MOST_DROPPED)
         return self._chance_of_tallies(
             np.ones(len(a.frame)) if left is None else left, np.ones(len(b.frame)) if right is None else right
         )
@@ -155,10 +159,10 @@ class _Pair:
         # Eight standard deviations of a Poisson count, and some room for the error of what is expected.
         return bool(tallies[0] @ tallies[1] > 1.2 * expected + 8 * math.sqrt(expected) + 10)
 
-    def _chance_of_tallies(self, left: Array, right: Array) -> float:
-        """If one source is the other, or all but a little of it: the chance that a random split does that."""
+    def _chance_of_tallies(self, left: Array, right: Array, dropped: float = 0) -> float:
+        """If one source is the other, but for a `dropped` share: the chance that a random split does that."""
         extra = round(abs(left.sum() - right.sum()))
-        if extra > MOST_DROPPED * left.sum():
+        if extra > dropped * left.sum():
             return 1
         # Most pairs differ in the total of some column of whole numbers, which is quick to see.
         for name in self.measured:

@@ -179,6 +179,8 @@ def _doubts(plan: Plan) -> Iterator[Note]:
         yield Note(
             "undefined_arms",
             "The results are NaN at some treatment values that are not compared. {reason}",
+            # Some sequences of treatments never occur, which is no news.
+            OverlapWarning if len(target.treatments) == 1 else None,
             reason=reason,
         )
     if not len(draws) or not plan.dataset.designs:
