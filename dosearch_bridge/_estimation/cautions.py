@@ -29,7 +29,7 @@ from dosearch_bridge._estimation.plans.draws import AT_AN_END
 from dosearch_bridge._estimation.plans.empty_cells import weighing_sources
 from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._messages import Note
-from dosearch_bridge.errors import InputError, SparseDataWarning
+from dosearch_bridge.errors import InputError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed
 
