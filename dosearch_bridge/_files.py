@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
 
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._limits import MAX_FILE_BYTES
@@ -19,10 +19,16 @@ from dosearch_bridge.errors import InputError
 FilePath: TypeAlias = str | os.PathLike[str]
 
 # What editors, shells and spreadsheets save. With more to choose from, a short file is often misjudged.
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-_PLAIN_ASCII = bytes(range(32, 127)) + b"\t\n\r"
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 END_MARK = b"\x1a"  # Windows' `copy` appends it
 SHOWN = 60  # characters quoted on each side of a fault
+
+
+class Detected(NamedTuple):
+    """`encoding` is None if the bytes are no text."""
+
+    media_type: str | None
+    encoding: str | None
 
 
 def read_text(path: FilePath) -> str:
@@ -37,7 +43,7 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_stream(stream: IO[bytes] | io.BufferedIOBase, name: str, limit: int = MAX_FILE_BYTES) -> bytes:
     """Its bytes, unpacked if they are gzip's."""
     content = _read_within(limit, stream, name)
-    if not content.startswith(b"\x1f\x8b"):
+    if not content.startswith(b"\x1f\x8b"):  # chardet takes many short gzip files for UTF-16
         return content
     try:
         return _read_within(limit, gzip.GzipFile(fileobj=io.BytesIO(content)), name)
@@ -54,31 +60,27 @@ def _read_within(limit: int, stream: IO[bytes] | io.BufferedIOBase, name: str) -
     return content.getvalue()
 
 
+def detect(content: bytes, name: str) -> Detected:
+    import chardet
+
+    text = content.removesuffix(END_MARK)
+    found = chardet.detect(text, max_bytes=len(text) + 1, include_encodings=_ENCODINGS, prefer_superset=False)
+    if found["encoding"] == "Windows-1252":
+        warn(f"{name} is not UTF-8, and was read as Windows-1252. Check the names that have accents.")
+    return Detected(found["mime_type"], found["encoding"])
+
+
 def decode(content: bytes, name: str) -> str:
-    content = content.removesuffix(END_MARK)
-    encoding = encoding_of(content, name)
-    if encoding is None or content.startswith(b"{\\rtf"):
+    encoding = detect(content, name).encoding
+    try:
+        text = content.removesuffix(END_MARK).decode(encoding) if encoding else None
+    except UnicodeError:
+        raise InputError(f"{name} is in an unknown or mixed encoding. Save it as UTF-8.") from None
+    if text is None or "\0" in text or text.startswith("{\\rtf"):
         raise InputError(
             f"{name} is not a text file. If it is rich text, Word or PDF, save it as plain text."
         )
-    try:
-        return content.decode(encoding)
-    except UnicodeError:
-        raise InputError(f"{name} is in an unknown or mixed encoding. Save it as UTF-8.") from None
-
-
-def encoding_of(content: bytes, name: str) -> str | None:
-    """None if the bytes are no text."""
-    if not content.translate(None, _PLAIN_ASCII):
-        return "utf-8"  # There is nothing to decide, and loading chardet takes longer than most searches.
-    import chardet
-
-    encoding = chardet.detect(content, max_bytes=len(content), include_encodings=_ENCODINGS)["encoding"]
-    if b"\0" in content and not str(encoding).lower().startswith(("utf-16", "utf-32")):
-        return None
-    if encoding == "Windows-1252":
-        warn(f"{name} is not UTF-8, and was read as Windows-1252. Check the names that have accents.")
-    return encoding
+    return text
 
 
 def write_text(path: FilePath, text: str) -> None:

@@ -26,7 +26,7 @@ from dosearch_bridge._cli.inputs import (
 from dosearch_bridge._cli.output import Exit, complain, exit_code_of, say_json
 from dosearch_bridge._cli.results import HEADER, failure_json, result_of, verdict_of
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._files import END_MARK, encoding_of
+from dosearch_bridge._files import END_MARK, detect
 from dosearch_bridge._limits import MAX_BATCH_LINES, check_limit
 from dosearch_bridge.errors import DosearchError, InputError
 from dosearch_bridge.model.storage.files import parse_json
@@ -71,8 +71,9 @@ def run(options: Namespace) -> int:
 def _read_lines(content: bytes, name: str) -> list[tuple[int, str]]:
     """Those that are not blank, with their numbers. A bad byte spoils only its own line."""
     check_limit(max(content.count(b"\n"), content.count(b"\r")), MAX_BATCH_LINES, f"lines in {name}")
-    content = content.removesuffix(END_MARK)
-    text = content.decode(encoding_of(content, name) or "utf-8", "backslashreplace")
+    text = content.removesuffix(END_MARK).decode(
+        detect(content, name).encoding or "utf-8", "backslashreplace"
+    )
     lines = [(number, line) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if line.strip()]
     if not lines:
         raise InputError(f"{name} holds no problem.")

@@ -274,11 +274,12 @@ def test_value_labels(save, estimate, suffix):
 
 
 TEXT, OFFICE = b"C\n3\n4\n", b"\xd0\xcf\x11\xe0" + bytes(508)
+ODS = "application/vnd.oasis.opendocument.spreadsheet"
 
 
-def zipped(*members, content=TEXT):
+def zipped(*members, content=TEXT, method=zipfile.ZIP_DEFLATED):
     file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(file, "w", method) as archive:
         for member in members:
             archive.writestr(member, content)
     return file.getvalue()
@@ -328,7 +329,7 @@ def test_a_sheet_whose_header_is_uncomputed_too(tmp_path):
         (zipped(), "no data file"),
         (zipped("trial.csv")[:-30], "damaged or unsupported zip"),
         (with_password(zipped("trial.csv")), "password required"),
-        (zipped("trial.csv", content=b"%PDF-1.7"), "trial.csv in .* seems to be '%PDF"),
+        (zipped("trial.csv", content=b"%PDF-1.7"), "trial.csv in .*application/pdf"),
         (lzma.compress(b"C\n1\n")[:-9], "damaged or unsupported xz"),
         (OFFICE + "EncryptedPackage".encode("utf-16-le"), "one with a password"),
         (OFFICE + "Workbook".encode("utf-16-le"), "old Excel workbook"),
@@ -337,7 +338,7 @@ def test_a_sheet_whose_header_is_uncomputed_too(tmp_path):
         (b'<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code>', "XML"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git-lfs"),
         (b"B,C\n1,2\n2,=A3*2\n", r"row 3, column C: '=A3\*2' is a spreadsheet's formula"),
-        (zipped("mimetype", "content.xml"), "OpenDocument"),
+        (zipped("mimetype", content=ODS.encode(), method=zipfile.ZIP_STORED), ODS),
         (bz2.compress(b"RDX3\nX\n\0\0\0\3"), "RData"),
         (pickle.dumps([1]), "in a binary format"),
         (b"C\n" + b"north\n" * 50 + b"north\0\n", "NUL"),

@@ -105,6 +105,7 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (FRAME[["X", "Y", "Z", "Y"]].to_csv(), "more than one column Y"),
         (PLAIN + "bas,1,NA\n", "first in row 62"),
         (PLAIN + "bas,1,?\n", "row 62, column Y: '?' is no number"),
+        ("X;Y;Z\n" + "a|b|c|d;a|b|c|d;a|b|c|d\n" * 9, "Its separator seems to be '|'"),
         (PLAIN + "Bas,1,3\n", "only in case"),
         (PLAIN + "bas,1,3,5\n", "row 62 has more values"),
         (PLAIN + "Source: a survey\n", "row 62 has 1 of the 3 values"),
@@ -112,9 +113,9 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (PLAIN.replace("\nbas", '\n"bas', 1), "runs on into other rows"),
         (GERMAN + "bas;1;3.5\n", "unclear decimal mark"),
         (b"PK\x03\x04 broken", "is a damaged or unsupported zip or Excel file"),
-        (b"PAR1 broken", "damaged or unsupported Parquet"),
+        (FRAME.to_parquet()[:-20], "damaged or unsupported Parquet"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_what_is_wrong_is_named(run, content, message):
     assert message in run(content)

@@ -4,30 +4,20 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
-from dosearch_bridge._cli.data_files.column import Column
+from dosearch_bridge._cli.data_files import value_labels
+from dosearch_bridge._cli.data_files.column import Cell, Column
 from dosearch_bridge._cli.data_files.notation import as_text, has_leading_zero, plain_spelling
+from dosearch_bridge._data.columns import MOST_LEVELS
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model.names import quote
 
 _LONG_ID = re.compile(r"[0-9]{16,}")
 _ZERO_FRACTION = re.compile(r"\.0*$")
+_IDLE_SIGN = re.compile(r"^\+|^-(?=[0.]+$)")  # Rounding a small negative number leaves -0.0.
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0")
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]{1,14}[eE]\+(1[1-9]|[2-9][0-9])")
-
-
-class Spot(NamedTuple):
-    """One of a column's distinct cells."""
-
-    column: Column
-    place: int
-
-    @property
-    def spelling(self) -> str:
-        cell = self.column.cells[self.place]
-        return plain_spelling(cell, self.column.mark() or ".") if isinstance(cell, str) else as_text(cell)
 
 
 def has_long_ids(column: Column) -> bool:
@@ -36,56 +26,68 @@ def has_long_ids(column: Column) -> bool:
     return all(map(str.isdigit, texts)) and any(map(_LONG_ID.fullmatch, texts))
 
 
-def look_alikes(
-    columns: Sequence[Column], numbers: Sequence[Sequence[float | None]], many_values: bool, is_outcome: bool
-) -> tuple[Spot, Spot] | None:
-    """Two cells that are one number, but may be two codes.
+def numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Sequence[Sequence[Cell]]:
+    """Where a column may hold codes, each number must have one spelling.
 
     Programs differ in whether they write 1 or 1.0, and in the decimals that they give a measurement. So
     those differences pass between files. Within a file, 250 and 250.0 may be two diagnoses, so they pass
     only where there are no such codes: in an outcome whose mean is wanted, in a column of 0 and 1, and
     among many numbers that are all whole, which a code with subdivisions would not be.
     """
-    recorded = {value for values in numbers for value in values if value is not None}
-    are_amounts = is_outcome or recorded <= {0, 1} or (many_values and not any(v % 1 for v in recorded))
-    earlier: dict[float, Spot] = {}
-    for column, values in zip(columns, numbers, strict=True):
-        own: dict[float, Spot] = {}
-        for place, value in enumerate(values):
+    numbers = {column: column.numbers() for column in columns}
+    distinct = {value for values in numbers.values() for value in values if value is not None}
+    many = len(distinct) > MOST_LEVELS
+    value_labels.check_same_coding(columns)
+    for column in columns:
+        value_labels.check_codes(column, many or is_outcome, doubts_every_label=many)
+    padded = [(c, place) for c in columns for place, cell in enumerate(c.cells) if has_leading_zero(cell)]
+    # Codes repeat, and measurements seldom do.
+    mostly_differ = 2 * len(distinct) > max(len(column.places) for column in columns)
+    if many and (is_outcome or (mostly_differ and not padded)):
+        return list(numbers.values())
+    are_amounts = is_outcome or distinct <= {0, 1} or (many and not any(value % 1 for value in distinct))
+    for column in columns:
+        if error := _second_spelling({column: numbers[column]}, ignores_zero_fraction=are_amounts):
+            if column.table.has_types:
+                return list(map(value_labels.labelled_cells, columns))
+            raise error
+    if (padded or not many) and (error := _second_spelling(numbers, ignores_zero_fraction=True)):
+        raise error
+    if not (padded and many):
+        return list(numbers.values())
+    column, place = padded[0]
+    if column.table.has_types:
+        return list(map(value_labels.labelled_cells, columns))
+    raise column.error(
+        place,
+        f"has a leading zero, as a code does. Say --labels {column.name!r} or, for a measurement, "
+        f"--continuous {column.name!r}",
+    )
+
+
+def _second_spelling(
+    numbers: Mapping[Column, Sequence[float | None]], ignores_zero_fraction: bool
+) -> InputError | None:
+    first: dict[float, tuple[str, Column, int]] = {}
+    for column, values in numbers.items():
+        mark = column.mark() or "."
+        for place, (cell, value) in enumerate(zip(column.cells, values, strict=True)):
             if value is None:
                 continue
-            cell = Spot(column, place)
-            twin = own.setdefault(value, cell)
-            if twin is not cell and not _agree(twin, cell, any_zero_fraction=are_amounts):
-                return twin, cell
-            if (twin_elsewhere := earlier.get(value)) is None:
-                continue
-            if many_values and not any(
-                has_leading_zero(c.column.cells[c.place]) for c in (twin_elsewhere, cell)
-            ):
-                continue
-            if not _agree(twin_elsewhere, cell, any_zero_fraction=True):
-                return twin_elsewhere, cell
-        earlier |= own
+            spelling = _IDLE_SIGN.sub(
+                "", plain_spelling(cell, mark) if isinstance(cell, str) else as_text(cell)
+            )
+            if ignores_zero_fraction:
+                spelling = _ZERO_FRACTION.sub("", spelling)
+            earlier, holder, there = first.setdefault(value, (spelling, column, place))
+            if earlier != spelling:
+                return column.error(
+                    place,
+                    f"is the same number as {holder.cells[there]!r} ({holder.where(there)}). If they are two "
+                    f"codes, say --labels {column.name!r}. If they are one value, write them alike or, for a "
+                    f"measurement, say --continuous {column.name!r}",
+                )
     return None
-
-
-def _agree(first: Spot, second: Spot, any_zero_fraction: bool) -> bool:
-    spellings = {first.spelling, second.spelling}
-    if any_zero_fraction:
-        spellings = {_ZERO_FRACTION.sub("", spelling) for spelling in spellings}
-    # Rounding a small negative number leaves -0.0.
-    return len({re.sub(r"^-(?=[0.]+$)|^\+", "", spelling) for spelling in spellings}) == 1
-
-
-def look_alike_error(first: Spot, second: Spot) -> InputError:
-    name = second.column.name
-    return second.column.error(
-        second.place,
-        f"is the same number as {first.column.cells[first.place]!r} ({first.column.where(first.place)}). If "
-        f"they are two codes, say --labels {name!r}. If they are one value, write them alike or, for a "
-        f"measurement, say --continuous {name!r}",
-    )
 
 
 def read_ids(columns: Sequence[Column]) -> list[list[str | None]]:

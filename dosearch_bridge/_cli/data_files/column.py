@@ -9,7 +9,6 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from dosearch_bridge._cli.data_files import notation
 from dosearch_bridge._cli.data_files.notation import MISSING_WORDS, MissingCodes, Uncomputed
@@ -70,7 +69,6 @@ class Column:
     def numbers(self) -> list[float | None]:
         """Without a known mark, each cell must mean the same under both."""
         mark = self.mark()
-        values = []
         for place, (cell, found) in enumerate(zip(self.cells, self.readings, strict=True)):
             if cell is not None and not found:
                 raise self.error(
@@ -79,25 +77,26 @@ class Column:
                     f"missing value, say --na {cell!r}; if the column holds labels, say "
                     f"--labels {self.name!r}",
                 )
-            value = found.under(mark) if found else None
-            if found and (value is None or (mark is None and value != found.comma)):
+            if found and (found.under(mark) is None or (mark is None and found.point != found.comma)):
                 raise self.error(
                     place,
                     "has an unclear decimal mark. Use one throughout, and name it with --decimal; if the "
                     f"column holds codes, say --labels {self.name!r}",
                 )
-            values.append(None if self._is_missing_number(cell, value) else value)
-        return values
+        return self.likely_numbers()
 
-    def likely_numbers(self) -> NDArray[np.float64]:
-        """For each row its number or NaN, with no complaint about the other cells."""
+    def likely_numbers(self) -> list[float | None]:
+        """With no complaint about the cells that are none."""
         mark = self.mark()
-        values = (found.under(mark) if found else None for found in self.readings)
-        known = [
-            None if self._is_missing_number(*pair) else pair[1]
-            for pair in zip(self.cells, values, strict=True)
-        ]
-        return np.take(np.array(known, dtype=float), self.places)
+        values = [found.under(mark) if found else None for found in self.readings]
+        for place, value in enumerate(values):
+            if (
+                value is not None
+                and not notation.has_leading_zero(self.cells[place])
+                and self.missing.matches(value)
+            ):
+                values[place] = None
+        return values
 
     def by_row(self, values: Sequence[Cell]) -> pd.api.extensions.ExtensionArray:
         """From a value for each distinct cell, one for each row."""
@@ -113,9 +112,6 @@ class Column:
 
     def _row(self, place: int) -> int:
         return int(self.table.cells.index[np.argmax(self.places == place)])
-
-    def _is_missing_number(self, cell: Cell, value: float | None) -> bool:
-        return value is not None and not notation.has_leading_zero(cell) and self.missing.matches(value)
 
     def _tidy(self, cell: object) -> Cell:
         if isinstance(cell, bytes):

@@ -29,9 +29,12 @@ def holds_dates(column: Column) -> bool:
     return 2 * sum(bool(_DATE.match(text)) for text in texts) > len(texts)
 
 
-def days(texts: Sequence[str | None], date_format: str = "mixed") -> list[float | None]:
+def days(
+    texts: Sequence[str | None], date_format: str = "mixed", dayfirst: bool = False
+) -> list[float | None]:
     """None where the text is no such date."""
-    dates = pd.to_datetime(pd.Series(texts, dtype=object), format=date_format, errors="coerce", utc=True)
+    cells = pd.Series(texts, dtype=object)
+    dates = pd.to_datetime(cells, format=date_format, dayfirst=dayfirst, errors="coerce", utc=True)
     since_1970 = (dates.dt.tz_localize(None).to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
     return [None if np.isnan(count) else count for count in since_1970.tolist()]
 
@@ -59,9 +62,7 @@ def read_dates(column: Column, formats: Sequence[str]) -> list[float | None]:
             raise column.error(place, "is written unlike other dates of the column. Write them alike")
         if place in numeric and shows_day_first == shows_month_first:
             raise column.error(place, f"may have the day or the month first. {advice}")
-        if place in numeric and shows_day_first:
-            texts[place] = f"{match['second']}/{match['first']}/{match.string[match.end() - 4 :]}"
-    counts = days(texts)
+    counts = days(texts, dayfirst=shows_day_first)
     for place in matches:
         if counts[place] is None:
             raise column.error(place, f"cannot be read as a date. {advice}")

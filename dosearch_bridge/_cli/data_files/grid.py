@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
+import clevercsv
 import pandas as pd
 
 from dosearch_bridge._cli.data_files.table import Table, Wanted, check_size, tidy_text, with_label_columns
@@ -17,45 +18,44 @@ from dosearch_bridge.errors import InputError
 Rows = Iterator[tuple[int, Sequence[object]]]
 _TITLE_ROWS = 100  # how far down the header is looked for
 _CELLS_AT_ONCE = 500_000
-# With one column, a comma is more likely a decimal mark, so it comes last.
-_SEPARATORS = "\t;|,"
+_SAMPLE = 30_000  # characters that show the separator
 
 
 def read_delimited(content: bytes, encoding: str, path: str, wanted: Wanted) -> Table:
-    """The separator is the one that shows the wanted names, so nothing is guessed from the values."""
-
-    def lines() -> Iterator[str]:
-        for line in io.TextIOWrapper(io.BytesIO(content), encoding, newline=""):
-            check_limit(len(line), MAX_TEXT_CHARACTERS, "characters in a line")
-            yield line
-
-    def rows(separator: str, strict: bool) -> Rows:
-        reader, start = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 1
-        try:
-            for row in reader:
-                # A quote that is never closed swallows the rows below it.
-                further = (
-                    [line for cell in row for line in cell.splitlines()[1:]]
-                    if reader.line_num > start
-                    else ()
-                )
-                if (
-                    strict
-                    and further
-                    and any(line.count(separator) >= max(len(row) - 1, 1) for line in further)
-                ):
-                    raise csv.Error("a quoted value runs on into other rows")
-                yield start, row
-                start = reader.line_num + 1
-        except csv.Error as error:
-            if strict:
-                raise InputError(f"{path}, line {start}: {error}.", start) from None
-
     check_size(content.count(b"\n") - _TITLE_ROWS, len(wanted.required), path)
-    separator = max(_SEPARATORS, key=lambda separator: fit(rows(separator, strict=False), wanted))
-    table = grid_table(rows(separator, strict=True), path, wanted)
+    lines = _lines(io.TextIOWrapper(io.BytesIO(content), encoding, newline=""), path)
+    top = list(islice(lines, 2 * _TITLE_ROWS))
+    dialect = clevercsv.Sniffer().sniff("".join(top)[:_SAMPLE], delimiters=list(",;\t|"))
+    separator = dialect.delimiter if dialect else ""
+    if separator:
+        wanted = wanted._replace(if_absent=f" Its separator seems to be {separator!r}.{wanted.if_absent}")
+    # A single column has no separator, and the reader needs one.
+    table = grid_table(_rows(chain(top, lines), separator or "\t", path), path, wanted)
     table.expects_decimal_point = separator == ","
     return table
+
+
+def _lines(text: Iterable[str], path: str) -> Iterator[str]:
+    for line in text:
+        check_limit(len(line), MAX_TEXT_CHARACTERS, "characters in a line")
+        if "\0" in line:
+            raise InputError(f"{path} has NUL characters, so it is damaged or no text. Save it again as CSV.")
+        yield line
+
+
+def _rows(lines: Iterable[str], separator: str, path: str) -> Rows:
+    reader, start = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > start:
+                # A quote that is never closed swallows the rows below it.
+                further = [line for cell in row for line in cell.splitlines()[1:]]
+                if any(line.count(separator) >= max(len(row) - 1, 1) for line in further):
+                    raise csv.Error("a quoted value runs on into other rows")
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start}: {error}.", start) from None
 
 
 def fit(rows: Rows, wanted: Wanted) -> tuple[int, int]:

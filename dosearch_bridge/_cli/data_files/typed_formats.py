@@ -14,7 +14,7 @@ from dosearch_bridge._limits import MAX_DATA_BYTES, check_limit
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import quote
 
-_PYREADSTAT = {
+PYREADSTAT = {
     "Stata": "read_dta",
     "SPSS": "read_sav",
     "SPSS portable": "read_por",
@@ -43,7 +43,7 @@ def read_parquet(content: bytes, path: str, wanted: Wanted) -> Table:
 
 def read_statistical(content: bytes, kind: str, path: str, wanted: Wanted) -> Table:
     """pyreadstat reads extended missing values (.a) and user-defined ones as missing."""
-    read = getattr(import_extra("pyreadstat", "files"), _PYREADSTAT[kind])
+    read = getattr(import_extra("pyreadstat", "files"), PYREADSTAT[kind])
     _, about = read(io.BytesIO(content), metadataonly=True)
     columns = _columns_to_read(about.column_names, about.number_rows or 0, path, wanted)
     size = sum(about.variable_storage_width[name] for name in columns) * (about.number_rows or 0)

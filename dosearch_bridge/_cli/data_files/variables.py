@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dosearch_bridge._cli.data_files import codes, dates, value_labels
@@ -14,7 +15,6 @@ from dosearch_bridge._cli.data_files.column import Cell, Column
 from dosearch_bridge._cli.data_files.notation import (
     MISSING_WORDS,
     MissingCodes,
-    has_leading_zero,
     readings,
     split_amount,
 )
@@ -72,7 +72,7 @@ def typed_frames(tables: Sequence[Table], roles: ColumnRoles) -> list[pd.DataFra
             column = Column(table, name, missing, roles.decimal)
             variables.setdefault(variable, {})[column] = frame
             if may_be_numbers and any(column.readings):
-                numbers[name] = column.likely_numbers()
+                numbers[name] = np.array(column.likely_numbers(), float)[column.places]
         refuse_summary_rows(table, numbers, roles.counts)
     for variable, frame_of in variables.items():
         columns = list(frame_of)
@@ -109,7 +109,7 @@ def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> 
     if name in roles.ids and not is_number:
         return codes.read_ids(columns)
     if name in roles.labels:
-        return _labels(columns)
+        return list(map(value_labels.labelled_cells, columns))
     # A few dates, such as those of the visits, are as good as labels.
     is_measured = is_outcome or is_number or any(len(column.texts()) > MOST_LEVELS for column in columns)
     if is_measured and any(map(dates.holds_dates, columns)):
@@ -122,12 +122,12 @@ def _read_variable(name: str, columns: Sequence[Column], roles: ColumnRoles) -> 
     for column in columns:
         _refuse_amounts(column, is_outcome)
     if not any(_holds_labels(column, is_outcome) for column in columns):
-        return _numbers_unless_codes(columns, is_outcome)
+        return codes.numbers_unless_codes(columns, is_outcome)
     for column in columns:
         if not column.table.has_types and any(column.readings) and column.texts():
             column.numbers()  # names the text that stands among numbers
         _refuse_case_variants(column)
-    return _labels(columns)
+    return list(map(value_labels.labelled_cells, columns))
 
 
 def _holds_labels(column: Column, is_outcome: bool) -> bool:
@@ -138,42 +138,6 @@ def _holds_labels(column: Column, is_outcome: bool) -> bool:
     if not column.table.has_types or not numbers:
         return not numbers
     return texts > _MOST_STRAY_WORDS or (numbers <= MOST_LEVELS and not is_outcome)
-
-
-def _numbers_unless_codes(columns: Sequence[Column], is_outcome: bool) -> Values:
-    numbers = [column.numbers() for column in columns]
-    distinct = len({value for values in numbers for value in values} - {None})
-    many_values = distinct > MOST_LEVELS
-    value_labels.check_same_coding(columns)
-    for column in columns:
-        value_labels.check_codes(column, many_values or is_outcome, doubts_every_label=many_values)
-    if many_values and is_outcome:
-        return numbers
-    padded = [
-        codes.Spot(c, place) for c in columns for place, cell in enumerate(c.cells) if has_leading_zero(cell)
-    ]
-    # Codes repeat, and measurements seldom do.
-    if many_values and not padded and 2 * distinct > max(len(column.places) for column in columns):
-        return numbers
-    twins = codes.look_alikes(columns, numbers, many_values, is_outcome)
-    if twins and twins[0].column is twins[1].column and twins[0].column.table.has_types:
-        return _labels(columns)
-    if twins:
-        raise codes.look_alike_error(*twins)
-    if padded and many_values:
-        column, place = padded[0]
-        if column.table.has_types:
-            return _labels(columns)
-        raise column.error(
-            place,
-            f"has a leading zero, as a code does. Say --labels {column.name!r} or, for a measurement, "
-            f"--continuous {column.name!r}",
-        )
-    return numbers
-
-
-def _labels(columns: Sequence[Column]) -> Values:
-    return [value_labels.labelled_cells(column) for column in columns]
 
 
 def _refuse_case_variants(column: Column) -> None:
