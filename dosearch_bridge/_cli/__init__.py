@@ -37,7 +37,7 @@ def _run(arguments: list[str]) -> int:
     # Imported here, where Ctrl-C is handled.
     from dosearch_bridge._cli import convert, identify
     from dosearch_bridge._cli.arguments import convert_parser, identify_parser
-    from dosearch_bridge._cli.paths import check_outputs
+    from dosearch_bridge._cli.output_files import check_outputs
 
     converts = arguments[:1] == ["convert"]
     options = (

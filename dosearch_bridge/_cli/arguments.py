@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from dosearch_bridge._cli.convert import WRITERS
 from dosearch_bridge._cli.output import say
-from dosearch_bridge._cli.plots import KINDS
+from dosearch_bridge._cli.output_files import PLOTS
 from dosearch_bridge._control import KEYS
 from dosearch_bridge._uncertain.call import ORIENTATIONS
 
@@ -184,7 +184,7 @@ def _add_estimation(parser: ArgumentParser) -> None:
     add.one("--seed N", "makes the whole output repeatable", int)
     add.many("--against NAME=VALUE", "compare the effect in each subgroup with that in this one")
     add.many("--show WHAT", "one of %(choices)s", ("quantiles", "curve", "diagnostics", "sensitivity"))
-    add.many("--plot WHAT=FILE", f"draw the {', '.join(KINDS)}, as .png, .svg or .pdf")
+    add.many("--plot WHAT=FILE", f"draw the {', '.join(PLOTS)}, as .png, .svg or .pdf")
     add.one("--table FILE", "save the estimates as CSV")
     add.one("--save-weights FILE", "save each row's weight in the estimate as CSV")
     add.switch("--pool", "combine the estimates of all the sources that identify the effect")

@@ -23,8 +23,8 @@ from dosearch_bridge._cli.inputs import (
     read_content,
     read_input,
 )
-from dosearch_bridge._cli.output import Exit, complain, exit_code_of, say_json
-from dosearch_bridge._cli.results import HEADER, failure_json, result_of, verdict_of
+from dosearch_bridge._cli.output import Exit, FailedProofError, complain, exit_code_of, say_json
+from dosearch_bridge._cli.results import HEADER, result_of, verdict_of
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import END_MARK, detect
 from dosearch_bridge._limits import MAX_BATCH_LINES, check_limit
@@ -51,18 +51,36 @@ def run(options: Namespace) -> int:
     lines = _read_lines(*read_content(options.batch))
     if len(lines) > 1 and (flag := first_given("--table --plot --save-weights", options)):
         raise InputError(f"Each line of --batch would overwrite {flag}. The estimates are in the answers.")
-    printer = _Printer(options)
+    waiting: deque[_Row] = deque()
+    codes: list[Exit] = []
+
+    def print_first(interrupted: bool = False) -> None:
+        # On Windows, Ctrl-C cannot end a wait without a timeout.
+        while not waiting[0].answer.done():
+            wait([waiting[0].answer], timeout=0.1)
+        document, code = _describe(waiting[0].answer.result(), options, interrupted)
+        with _ctrl_c_postponed():
+            say_json(HEADER | waiting.popleft().place | document)
+            codes.append(code)
+
     try:
         with SolverThreads(options.jobs) as threads:
             for number, line in lines:
-                printer.waiting.append(_start(number, line, shared, threads))
-                printer.print_in_order(most_waiting=_READ_AHEAD)
-            printer.print_in_order(most_waiting=0)
+                waiting.append(_start(number, line, shared, threads))
+                while waiting and (waiting[0].answer.done() or len(waiting) > _READ_AHEAD):
+                    print_first()
+            while waiting:
+                print_first()
     except KeyboardInterrupt:
-        printer.print_finished()
-        complain("interrupted", f"{len(printer.codes)} of {len(lines)} lines are answered.")
+        # The answers that stand behind an unfinished line are printed too.
+        waiting = deque(
+            row for row in waiting if not row.answer.cancelled() and row.answer.exception() is None
+        )
+        while waiting:
+            print_first(interrupted=True)
+        complain("interrupted", f"{len(codes)} of {len(lines)} lines are answered.")
         raise
-    failures = [code for code in printer.codes if code not in _VERDICTS]
+    failures = [code for code in codes if code not in _VERDICTS]
     if failures:
         complain("error", f"{len(failures)} of {len(lines)} lines failed; their answers say why.")
     return min(failures, default=Exit.OK)
@@ -105,51 +123,19 @@ def _start(number: int, line: str, shared: Arguments, threads: SolverThreads) ->
         return _Row(place, refused)
 
 
-class _Printer:
-    """Prints the `waiting` rows, and keeps the exit code of each."""
-
-    def __init__(self, options: Namespace) -> None:
-        self.options = options
-        self.waiting: deque[_Row] = deque()
-        self.codes: list[Exit] = []
-
-    def print_in_order(self, most_waiting: int) -> None:
-        while self.waiting:
-            first = self.waiting[0].answer
-            if first.done():
-                self._print_first(interrupted=False)
-            elif len(self.waiting) > most_waiting:
-                wait([first], timeout=0.1)  # on Windows, Ctrl-C cannot end a wait without a timeout
-            else:
-                return
-
-    def print_finished(self) -> None:
-        """After Ctrl-C, also the answers that stand behind an unfinished line."""
-        while self.waiting:
-            first = self.waiting[0].answer
-            if first.cancelled() or first.exception() is not None:
-                self.waiting.popleft()
-            else:
-                self._print_first(interrupted=True)
-
-    def _print_first(self, interrupted: bool) -> None:
-        row = self.waiting[0]
-        document, code = self._describe(row.answer.result(), interrupted)
-        with _ctrl_c_postponed():
-            say_json(HEADER | row.place | document)
-            self.waiting.popleft()
-            self.codes.append(code)
-
-    def _describe(self, answer: Estimand | Exception, interrupted: bool) -> tuple[dict[str, object], Exit]:
-        if isinstance(answer, Exception):
-            return failure_json(answer), Exit.BAD_INPUT
-        try:
-            result = verdict_of(answer, self.options) if interrupted else result_of(answer, self.options)
-            if interrupted and (self.options.estimate or explain.is_asked(self.options)):
-                result.error = DosearchError("Interrupted before the estimate or explanation was made.")
-        except DosearchError as error:
-            return failure_json(error), exit_code_of(error)
-        return result.as_json(), result.exit_code
+def _describe(
+    answer: Estimand | Exception, options: Namespace, interrupted: bool
+) -> tuple[dict[str, object], Exit]:
+    if isinstance(answer, Exception):
+        return {"status": "error", "error": answer if str(answer) else repr(answer)}, Exit.BAD_INPUT
+    try:
+        result = verdict_of(answer, options) if interrupted else result_of(answer, options)
+    except DosearchError as error:
+        unproved = {"verified": False} if isinstance(error, FailedProofError) else {}
+        return {"status": "error", "error": error, **unproved}, exit_code_of(error)
+    if interrupted and (options.estimate or explain.is_asked(options)):
+        result.error = DosearchError("Interrupted before the estimate or explanation was made.")
+    return result.as_json(), result.exit_code
 
 
 @contextmanager

@@ -5,14 +5,16 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from dosearch_bridge._cli import estimate_tables, plots
 from dosearch_bridge._cli.arguments import RULES
+from dosearch_bridge._cli.estimate_tables import describe_bounds, describe_effect, describe_tests, write_table
 from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each, report_sections
 from dosearch_bridge._cli.output import COMMAND_LINE, Section, with_flags
+from dosearch_bridge._cli.output_files import check_plots, save_plot
 from dosearch_bridge._cli.rules import read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
 from dosearch_bridge._estimand import Estimand, instruments_to_offer
@@ -35,7 +37,7 @@ _NOT_FOR_BOUNDS = """
 def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]:
     """Each section as soon as it is ready, so that the tests of the graph outlive an estimate that fails."""
     pictures = one_each(options.plot, "--plot", "WHAT=FILE")
-    plots.check(pictures)
+    check_plots(pictures)
     if "tests" in pictures and not options.test_graph:
         raise InputError("--plot tests needs --test-graph.")
     has_no_estimate = not estimand and options.instrument is None
@@ -95,8 +97,8 @@ class _Analysis:
             **chosen(options, "continuous", "significance_level", "seconds"),
         )
         if self.tests_picture is not None:
-            plots.save(found.plot(), self.tests_picture)
-        return Section(found._summary(), estimate_tables.tests_json(found))
+            save_plot(found.plot(), self.tests_picture)
+        return describe_tests(found)
 
     def estimate(self) -> Section:
         options, shown = self.options, self.options.show or ()
@@ -129,21 +131,24 @@ class _Analysis:
             )
         reference_values = {name: self.data.value(name, text) for name, text in reference.items()}
         rules = {arm: texts for arm, texts in arms.items() if texts and rules_of(self.problem)}
-        tables = estimate_tables.EstimateTables(effect, shown, reference_values, rules)
+        sensitivity = effect.sensitivity() if "sensitivity" in shown else None
+        printed = copy(effect)  # The report words the notes itself.
+        printed.notes = with_flags(effect.notes)
+        section, frames = describe_effect(printed, options, reference_values, rules, sensitivity)
         if options.table is not None:
-            estimate_tables.write_table(tables.as_frame(), options.table)
+            write_table(frames, options.table)
         if options.save_weights is not None:
             # `row` is the number that messages give a row of the outcome's file.
-            estimate_tables.write_table(effect.weights.rename_axis("row").reset_index(), options.save_weights)
+            write_table([effect.weights.rename_axis("row").reset_index()], options.save_weights)
         drawings: dict[str, Callable[[], Axes]] = {
             "estimates": effect.plot,
             "curve": effect.plot_curve,
             "risks": effect.plot_risks,
             "diagnostics": lambda: effect.diagnostics.plot()[0],
-            "sensitivity": lambda: (tables.sensitivity or effect.sensitivity()).plot(),
+            "sensitivity": lambda: (sensitivity or effect.sensitivity()).plot(),
         }
         for kind, path in self.pictures.items():
-            plots.save(drawings[kind](), path)
+            save_plot(drawings[kind](), path)
         if options.report is not None:
             from dosearch_bridge._report import write_effect
 
@@ -151,8 +156,7 @@ class _Analysis:
                 {f"{arm}_value": "; ".join(texts) for arm, texts in rules.items()}
             )
             write_effect(effect, options.report, wording=COMMAND_LINE, **report_sections(options))
-        effect.notes = with_flags(effect.notes)
-        return Section(tables.as_text(), tables.as_json() | chosen(options, "instrument"))
+        return section
 
     def bounds(self) -> Section:
         options = self.options
@@ -165,16 +169,16 @@ class _Analysis:
         with self._reporting_a_failure(asked):
             bounds = self.estimand.bounds(self.data.sources, **asked)
         bounds = replace(bounds, _origin=bounds._origin.with_arguments(self.of_the_tests))
+        section, frames = describe_bounds(replace(bounds, notes=with_flags(bounds.notes)))
         if options.table is not None:
-            estimate_tables.write_table(estimate_tables.bounds_table(bounds), options.table)
+            write_table(frames, options.table)
         for path in self.pictures.values():
-            plots.save(bounds.plot(), path)
+            save_plot(bounds.plot(), path)
         if options.report is not None:
             from dosearch_bridge._report import write_bounds
 
             write_bounds(bounds, options.report, None, report_sections(options)["test_graph"], COMMAND_LINE)
-        bounds = replace(bounds, notes=with_flags(bounds.notes))
-        return Section(str(bounds), estimate_tables.bounds_json(bounds))
+        return section
 
     def _question(self) -> Arguments:
         """The arguments that an estimate and bounds share."""

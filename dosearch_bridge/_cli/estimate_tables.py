@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from argparse import Namespace
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from dosearch_bridge._cli.output import fields
+from dosearch_bridge._cli.inputs import chosen
+from dosearch_bridge._cli.output import Section, fields
 from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment, table
@@ -26,124 +28,111 @@ _DIAGNOSTICS = ("overlap", "balance", "learners")
 _ODDS_RATIO = "odds ratio"
 
 
-class EstimateTables:
-    """Each further table has the columns of `Effect.to_frame()`, so that all fit in one file.
-
-    `rules` has, for each arm of a policy, its rules as they were typed.
-    """
-
-    def __init__(
-        self,
-        effect: Effect,
-        shown: Collection[str],
-        reference: Mapping[str, object],
-        rules: Mapping[str, list[str]],
-    ) -> None:
-        self._rules = rules
-        self._effect, self._reference, self._results = effect, reference, effect.to_frame()
-        self._diagnostics = effect.diagnostics if "diagnostics" in shown else None
-        self.sensitivity = effect.sensitivity() if "sensitivity" in shown else None
-        self._further: dict[str, pd.DataFrame] = {}
-        control = effect.control_value
-        question = question_of(effect.query)
-        if is_odds_ratio(effect.query):
-            effects = {_ODDS_RATIO: effect.odds_ratio}
-        else:
-            effects = {"difference": effect.difference} if control else {"mean": effect.means}
-        if question is not None and question.decomposition:
-            self._further["mediation"] = self._mediation()
-        if "quantiles" in shown:
-            quantiles = {"quantile": effect.quantiles}
-            if control:
-                quantiles["quantile difference"] = effect.quantiles.against(control)
-            self._further["quantiles"] = self._stacked(quantiles)
-            last = list(quantiles)[-1]
-            effects[last] = quantiles[last]
-        if reference:
-            self._further["against"] = self._stacked(_against(effects, reference, control))
-        if "curve" in shown:
-            self._further["curve"] = self._curve()
-
-    def as_text(self) -> str:
-        titles = {
-            "quantiles": "Quantiles",
-            "against": f"Each against {assignment(self._reference)}",
-            "curve": "Curve" + ". The band holds all of it at once" * bool(len(self._effect.draws)),
+def describe_effect(
+    effect: Effect,
+    options: Namespace,
+    reference: Mapping[str, object],
+    rules: Mapping[str, list[str]],
+    sensitivity: Sensitivity | None,
+) -> tuple[Section, list[pd.DataFrame]]:
+    """What is printed, and the tables of `--table`. `rules` has each arm's rules as they were typed."""
+    texts = ["".join(f"The {arm} rule: {'; '.join(rules[arm])}\n" for arm in rules) + str(effect)]
+    frames, shown = [effect.to_frame()], options.show or ()
+    document = {
+        **fields(effect, *_COMPARED),
+        "draws": len(effect.draws),
+        "results": records(frames[0]),
+        "factors": records(effect.factors),
+        "checks": records(effect.checks),
+        **fields(effect, "notes", "method", "formula"),
+        **chosen(options, "instrument"),
+    }
+    for key, title, frame in _further_tables(effect, frames[0]["outcome"].iloc[0], shown, reference):
+        frames.append(frame)
+        document[key] = records(frame)
+        if title:
+            texts.append(f"{title}\n{table(frame)}")
+    if effect.routes:
+        document |= {"routes": records(effect.routes.to_frame()), "agreement": effect.routes.p_value}
+    if rules:
+        document["rules"] = rules
+    if "diagnostics" in shown:
+        texts.append(str(diagnostics := effect.diagnostics))
+        document["diagnostics"] = {key: records(getattr(diagnostics, key)) for key in _DIAGNOSTICS}
+    if sensitivity is not None:
+        texts.append(f"Sensitivity\n{sensitivity}")
+        covariates = _covariates(sensitivity)
+        frames.append(sensitivity.to_frame().reset_index().assign(quantity="sensitivity"))
+        frames.append(covariates.assign(quantity="sensitivity benchmark"))
+        document["sensitivity"] = {
+            **fields(sensitivity, "covered", "uncovered", "exhaustive"),
+            "to_zero": sensitivity.to_zero if sensitivity.covered else None,
+            "interval_to_zero": sensitivity.interval_to_zero if sensitivity.covered else None,
+            "covariates": records(covariates),
         }
-        rules = [f"The {arm} rule: {'; '.join(texts)}" for arm, texts in self._rules.items()]
-        parts = [
-            "\n".join([*rules, str(self._effect)]),  # It shows the mediation itself.
-            *(f"{titles[key]}\n{table(frame)}" for key, frame in self._further.items() if key in titles),
-        ]
-        if self._diagnostics is not None:
-            parts.append(str(self._diagnostics))
-        if self.sensitivity is not None:
-            parts.append(f"Sensitivity\n{self.sensitivity}")
-        return "\n\n".join(parts)
+    return Section("\n\n".join(texts), document), frames
 
-    def as_frame(self) -> pd.DataFrame:
-        frames = [self._results, *self._further.values()]
-        if self.sensitivity is not None:
-            frames.append(_sensitivity_table(self.sensitivity))
-        return pd.concat([frame.astype(object) for frame in frames])
 
-    def as_json(self) -> dict[str, object]:
-        effect = self._effect
-        document = {
-            **fields(effect, *_COMPARED),
-            "draws": len(effect.draws),
-            "results": records(self._results),
-            "factors": records(effect.factors),
-            "checks": records(effect.checks),
-            **fields(effect, "notes", "method", "formula"),
-        }
-        document |= {key: records(frame) for key, frame in self._further.items()}
-        if effect.routes:
-            document |= {"routes": records(effect.routes.to_frame()), "agreement": effect.routes.p_value}
-        if self._rules:
-            document["rules"] = self._rules
-        if self._diagnostics is not None:
-            document["diagnostics"] = {key: records(getattr(self._diagnostics, key)) for key in _DIAGNOSTICS}
-        if self.sensitivity is not None:
-            document["sensitivity"] = _sensitivity_json(self.sensitivity)
-        return document
+def _further_tables(
+    effect: Effect, outcome: str, shown: Collection[str], reference: Mapping[str, object]
+) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each with its key and title. They have the columns of `Effect.to_frame()`, so all fit in one file."""
+    variables, control = effect.query.actions + effect.query.given, effect.control_value
 
-    def _mediation(self) -> pd.DataFrame:
-        effects = self._effect.mediation
-        frame, kinds = self._rows("", effects), _levels(effects)[0]
-        frame["quantity"] = frame.pop(kinds) + " effect"
-        share = self._rows("proportion mediated", self._effect.proportion_mediated)
-        return pd.concat([frame, share], ignore_index=True)
+    def rows(title: str, quantity: Quantity) -> pd.DataFrame:
+        frame = _flat(title, quantity.to_frame())
+        if "outcome" in variables:
+            frame = frame.rename(columns={"outcome": "outcome_value", "outcome_name": "outcome"})
+        frame.insert(1, "outcome", frame.pop("outcome") if "outcome" in frame else outcome)
+        return frame
 
-    def _curve(self) -> pd.DataFrame:
-        curve = self._effect.curve
-        frame = self._rows("curve", curve)
+    def stacked(quantities: Mapping[str, Quantity]) -> pd.DataFrame:
+        frames = [rows(*item) for item in quantities.items()]
+        return pd.concat(frames, ignore_index=True)[frames[-1].columns]  # The last has every column.
+
+    if is_odds_ratio(effect.query):
+        effects = {_ODDS_RATIO: effect.odds_ratio}
+    else:
+        effects = {"difference": effect.difference} if control else {"mean": effect.means}
+    if (question := question_of(effect.query)) and question.decomposition:
+        parts = rows("", mediation := effect.mediation)
+        parts["quantity"] = parts.pop(_levels(mediation)[0]) + " effect"
+        share = rows("proportion mediated", effect.proportion_mediated)
+        yield "mediation", "", pd.concat([parts, share], ignore_index=True)  # The effect's text has it.
+    if "quantiles" in shown:
+        quantiles = {"quantile": effect.quantiles}
+        if control:
+            quantiles["quantile difference"] = effect.quantiles.against(control)
+        yield "quantiles", "Quantiles", stacked(quantiles)
+        effects.update([quantiles.popitem()])
+    if reference:
+        yield (
+            "against",
+            f"Each against {assignment(reference)}",
+            stacked(_against(effects, reference, control)),
+        )
+    if "curve" in shown:
+        curve = effect.curve
         lower, upper = (None, None) if curve.band is None else (end.to_numpy() for end in curve.band)
-        return frame.assign(band_lower=lower, band_upper=upper)
-
-    def _stacked(self, quantities: Mapping[str, Quantity]) -> pd.DataFrame:
-        frames = [self._rows(*item) for item in quantities.items()]
-        # The last has every column, in their order.
-        return pd.concat(frames, ignore_index=True)[frames[-1].columns]
-
-    def _rows(self, title: str, quantity: Quantity) -> pd.DataFrame:
-        figures = quantity.to_frame()
-        keys = figures.index.to_frame(index=False).astype(object)[_levels(quantity)]
-        variables = self._effect.query.actions + self._effect.query.given
-        # A variable that is called like one of the table's own columns has another name there.
-        renamed = {name: f"{name}_value" for name in variables if name in ("quantity", "outcome", *figures)}
-        keys = keys.rename(columns=renamed | ({"outcome_name": "outcome"} if "outcome" in variables else {}))
-        outcomes = keys.pop("outcome") if "outcome" in keys else self._results["outcome"].iloc[0]
-        front = pd.DataFrame({"quantity": title, "outcome": outcomes}, keys.index)
-        return pd.concat([front, keys, figures.reset_index(drop=True)], axis=1)
+        title = "Curve. The band holds all of it at once" if len(effect.draws) else "Curve"
+        yield "curve", title, rows("curve", curve).assign(band_lower=lower, band_upper=upper)
 
 
-def write_table(frame: pd.DataFrame, path: str) -> None:
+def _flat(title: str, figures: pd.DataFrame) -> pd.DataFrame:
+    """With the index as columns. A variable that is called like one of the others gets another name."""
+    keys = figures.index.to_frame(index=False).astype(object)[list(filter(None, figures.index.names))]
+    keys = keys.rename(columns={name: f"{name}_value" for name in ("quantity", *figures)})
+    keys.insert(0, "quantity", title)
+    return keys.join(figures.reset_index(drop=True))
+
+
+def write_table(frames: list[pd.DataFrame], path: str) -> None:
     """Saves CSV in which no name or label runs as a spreadsheet formula."""
 
     def inert(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
+    frame = pd.concat([part.astype(object) for part in frames])
     rows = [[inert(value) for value in row] for row in frame.itertuples(index=False)]
     table = pd.DataFrame(rows, columns=[inert(name) for name in frame.columns], dtype=object)
     write_text(path, "\ufeff" + table.to_csv(index=False))
@@ -153,43 +142,20 @@ def records(frame: pd.DataFrame) -> list[dict[str, object]]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
-def tests_json(found: GraphTest) -> dict[str, object]:
-    return {
+def describe_tests(found: GraphTest) -> Section:
+    document = {
         **fields(found, "rejected", "p_value", "tested", "significance_level"),
         "tests": records(found.to_frame()),
         "explanations": records(found.explanations),
         "notes": found.notes,
     }
+    return Section(found._summary(), document)
 
 
-def bounds_table(bounds: Bounds) -> pd.DataFrame:
-    figures = bounds.to_frame()
-    names = [name for name in figures.index.names if name is not None]
-    keys = figures.index.to_frame(index=False).astype(object)[names]
-    # A variable that is called like one of the table's own columns has another name there.
-    keys = keys.rename(columns={name: f"{name}_value" for name in ("quantity", *figures)})
-    front = pd.DataFrame({"quantity": "bounds"}, keys.index)
-    return pd.concat([front, keys, figures.reset_index(drop=True)], axis=1)
-
-
-def bounds_json(bounds: Bounds) -> dict[str, object]:
-    results = records(bounds_table(bounds))
-    return {**fields(bounds, *_COMPARED), "results": results, **fields(bounds, "methods", "notes")}
-
-
-def _sensitivity_table(found: Sensitivity) -> pd.DataFrame:
-    places = found.to_frame().reset_index().assign(quantity="sensitivity")
-    covariates = _covariates(found).assign(quantity="sensitivity benchmark")
-    return pd.concat([places.astype(object), covariates.astype(object)], ignore_index=True)
-
-
-def _sensitivity_json(found: Sensitivity) -> dict[str, object]:
-    return {
-        **fields(found, "covered", "uncovered", "exhaustive"),
-        "to_zero": found.to_zero if found.covered else None,
-        "interval_to_zero": found.interval_to_zero if found.covered else None,
-        "covariates": records(_covariates(found)),
-    }
+def describe_bounds(bounds: Bounds) -> tuple[Section, list[pd.DataFrame]]:
+    frame = _flat("bounds", bounds.to_frame())
+    document = {**fields(bounds, *_COMPARED), "results": records(frame), **fields(bounds, "methods", "notes")}
+    return Section(str(bounds), document), [frame]
 
 
 def _covariates(found: Sensitivity) -> pd.DataFrame:

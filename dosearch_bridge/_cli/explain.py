@@ -26,15 +26,6 @@ def is_asked(options: Namespace) -> bool:
     return any([*flags, options.suggest, _choices(options)])
 
 
-def proved_if_asked(estimand: Estimand, options: Namespace) -> Estimand:
-    """This can change the verdict, so it comes before anything is printed or saved."""
-    return (
-        estimand.with_counterexample(**chosen(options, "seconds"))
-        if options.with_counterexample
-        else estimand
-    )
-
-
 def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
     def shown(explanation: Explanation, document: object) -> Section:
         explanation = _with_flags(explanation)

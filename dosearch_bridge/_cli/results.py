@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from dosearch_bridge._cli import explain
-from dosearch_bridge._cli.inputs import first_given, report_sections
+from dosearch_bridge._cli.inputs import chosen, first_given, report_sections
 from dosearch_bridge._cli.output import (
     COMMAND_LINE,
     Exit,
-    FailedProofError,
     Section,
     confirm_before_printing,
     exit_code_of,
@@ -85,17 +84,16 @@ def verdict_of(estimand: Estimand, options: Namespace) -> Result:
     return result
 
 
-def failure_json(error: Exception) -> dict[str, object]:
-    """What stands in the place of an answer."""
-    document: dict[str, object] = {"status": "error", "error": error if str(error) else repr(error)}
-    return document | {"verified": False} if isinstance(error, FailedProofError) else document
-
-
 def result_of(estimand: Estimand, options: Namespace) -> Result:
-    estimand = _named_by_files(estimand, options.estimate or ())
+    if len(options.estimate or ()) == len(estimand.problem.data) > 1:
+        from dosearch_bridge._data.matching import Declared
+
+        # So that the key to a formula says which file is P1, and which P2.
+        estimand = with_sources(estimand, map(Declared, options.estimate))
     failure = None
     try:
-        estimand = explain.proved_if_asked(estimand, options)
+        if options.with_counterexample:  # This can change the verdict, so it comes first.
+            estimand = estimand.with_counterexample(**chosen(options, "seconds"))
     except DosearchError as error:
         failure = error
     result = verdict_of(estimand, options)
@@ -105,8 +103,7 @@ def result_of(estimand: Estimand, options: Namespace) -> Result:
         return replace(result, error=failure)
     try:
         result.sections |= explain.run(estimand, options)
-        for name, section in _analyse(estimand, options):
-            result.sections[name] = section
+        result.sections.update(_analyse(estimand, options))
     except DosearchError as error:
         result.error = error
     return result
@@ -127,15 +124,6 @@ def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Sect
         from dosearch_bridge._report import write_estimand
 
         write_estimand(estimand, options.report, None, {}, wording=COMMAND_LINE, **report_sections(options))
-
-
-def _named_by_files(estimand: Estimand, paths: Sequence[str]) -> Estimand:
-    """So that the key to a formula says which file is P1, and which P2."""
-    if len(paths) < 2 or len(paths) != len(estimand.problem.data):
-        return estimand
-    from dosearch_bridge._data.matching import Declared
-
-    return with_sources(estimand, map(Declared, paths))
 
 
 def _timings(report: Report) -> dict[str, Section]:

@@ -63,8 +63,7 @@ def read_data(problem: Problem, options: Namespace) -> Data:
         Source(
             frames[place],
             name=place[0] if len(sheets) == 1 else f"{place[0]} ({place[1]})",
-            **_design(tables[place], options),
-            **_randomization(tables[place], terms[place], options),
+            **_design(tables[place], terms[place], options),
         )
         for place in places
     ]
@@ -131,34 +130,29 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
     )
 
 
-def _design(table: Table, options: Namespace) -> Arguments:
-    """For each role in sampling, the columns that this file has for it."""
-    design: Arguments = {"strata": _held(table, options, "strata")}
+def _design(table: Table, terms: Sequence[Distribution], options: Namespace) -> Arguments:
+    """For each role in the study's design, the columns that this file has for it."""
+    held = {
+        role: [column for column in dict.fromkeys(_columns(options, role)) if column in table.names]
+        for role in _DESIGN + _STRATA
+    }
+    design: Arguments = {"strata": held["strata"]}
     for role in _DESIGN:
-        found = set(_columns(options, role)).intersection(table.names)
-        if len(found) > 1:
-            raise InputError(f"--{role} names {listed(found)}, and {table.path} has both. A file takes one.")
-        if found:
-            design[role] = found.pop()
-    return design
-
-
-def _held(table: Table, options: Namespace, role: str) -> list[str]:
-    return [column for column in dict.fromkeys(_columns(options, role)) if column in table.names]
-
-
-def _randomization(table: Table, terms: Sequence[Distribution], options: Namespace) -> Arguments:
-    """A survey may have the same column as a trial, but nothing was randomised within it there."""
-    within = _held(table, options, "randomized_within")
-    if not within or not any(term.actions for term in terms):
-        return {}
+        if len(held[role]) > 1:
+            raise InputError(
+                f"--{role} names {listed(held[role])}, and {table.path} has both. A file takes one."
+            )
+        design[role] = next(iter(held[role]), None)
+    # A survey may have the same column as a trial, but nothing was randomised within it there.
+    if not held["randomized_within"] or not any(term.actions for term in terms):
+        return design
     actions = terms[0].actions
     if any(set(term.actions) != set(actions) for term in terms) or not set(actions) <= set(table.names):
         raise InputError(
             f"For --randomized-within, {table.path} must be one trial, with a column for each treatment. "
             f"It stands for {'; '.join(map(str, terms))}."
         )
-    return {"randomized": actions, "randomized_within": within}
+    return design | {"randomized": actions, "randomized_within": held["randomized_within"]}
 
 
 def _check_flags_apply(tables: Sequence[Table], options: Namespace) -> None:

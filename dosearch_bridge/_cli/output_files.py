@@ -1,17 +1,26 @@
-"""Checks the files that the command is to write, before any work is done."""
+"""The files that the command writes. Their paths are checked before any work is done."""
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dosearch_bridge._files import check_writable, is_stream
+from dosearch_bridge._extras import import_extra
+from dosearch_bridge._files import check_writable, is_stream, write_bytes
 from dosearch_bridge.errors import InputError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PLOTS = ("estimates", "curve", "diagnostics", "risks", "tests", "sensitivity")
+# For each format, the metadata that would otherwise hold the time, and make two runs differ.
+_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # The flags that write a file, and the endings that its name may have.
 OUTPUTS: dict[str, tuple[str, ...]] = {
     "--save": (),
@@ -69,3 +78,21 @@ def _identity(path: str) -> Hashable:
     if not file.exists():
         return os.path.normcase(file)
     return file.stat().st_dev, file.stat().st_ino
+
+
+def check_plots(kinds: Collection[str]) -> None:
+    """Called before the estimate, which may take minutes."""
+    for kind in kinds:
+        if kind not in PLOTS:
+            raise InputError(f"--plot draws one of {', '.join(PLOTS)}, not {kind!r}.")
+        import_extra("matplotlib", "plot")
+
+
+def save_plot(axes: Axes, path: str) -> None:
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure, file_format, picture = axes.figure, Path(path).suffix[1:].lower(), io.BytesIO()
+    assert isinstance(figure, pyplot.Figure)
+    with pyplot.rc_context({"svg.hashsalt": "dosearch"}):
+        figure.savefig(picture, format=file_format, dpi=150, metadata=_UNDATED[file_format])
+    pyplot.close(figure)
+    write_bytes(path, picture.getvalue())
