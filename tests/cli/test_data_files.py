@@ -605,3 +605,9 @@ def test_an_endless_line_is_not_split(save):
 def test_json_with_too_many_values_is_not_parsed():
     with pytest.raises(InputError, match="Too many keys and values"):
         Estimand.from_json("[" + "[]," * (MAX_JSON_VALUES // 2))
+
+
+def test_one_column_needs_quotes_around_a_decimal_comma(save):
+    with pytest.raises(InputError, match="a decimal comma in a value without quotes"):
+        read(save("C\n1,5\n2,25\n3,5\n"))
+    assert column(save('C\n"1,5"\n"2,25"\n"3,5"\n')) == [1.5, 2.25, 3.5]

@@ -105,7 +105,7 @@ def test_an_unclear_decimal_mark_must_be_named(run):
         (FRAME[["X", "Y", "Z", "Y"]].to_csv(), "more than one column Y"),
         (PLAIN + "bas,1,NA\n", "first in row 62"),
         (PLAIN + "bas,1,?\n", "row 62, column Y: '?' is no number"),
-        ("X;Y;Z\n" + "a|b|c|d;a|b|c|d;a|b|c|d\n" * 9, "Its separator seems to be '|'"),
+        ("X;Y;Z\n" + "a|b|c|d;a|b|c|d;a|b|c|d\n" * 9, "separator was taken to be '|'"),
         (PLAIN + "Bas,1,3\n", "only in case"),
         (PLAIN + "bas,1,3,5\n", "row 62 has more values"),
         (PLAIN + "Source: a survey\n", "row 62 has 1 of the 3 values"),

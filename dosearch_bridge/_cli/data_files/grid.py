@@ -28,7 +28,7 @@ def read_delimited(content: bytes, encoding: str, path: str, wanted: Wanted) -> 
     dialect = clevercsv.Sniffer().sniff("".join(top)[:_SAMPLE], delimiters=list(",;\t|"))
     separator = dialect.delimiter if dialect else ""
     if separator:
-        wanted = wanted._replace(if_absent=f" Its separator seems to be {separator!r}.{wanted.if_absent}")
+        wanted = wanted._replace(if_absent=f"{wanted.if_absent} The separator was taken to be {separator!r}.")
     # A single column has no separator, and the reader needs one.
     table = grid_table(_rows(chain(top, lines), separator or "\t", path), path, wanted)
     table.expects_decimal_point = separator == ","

@@ -21,7 +21,7 @@ from dosearch_bridge._cli.data_files.table import Table, tidy_text
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 
-Statistic = Callable[[Array], float | np.floating]
+Statistic = Callable[[Array], float | np.number]
 # Each number of a row, with the numbers that the units have in its column.
 Filled = list[tuple[float, Array]]
 
@@ -226,13 +226,13 @@ def _subtotals(values: Array) -> Iterator[int]:
             terms = np.nan_to_num(values[start:])
             running, largest = np.cumsum(terms, axis=0)[:-1], np.maximum.accumulate(np.abs(terms))[:-1]
             is_near = np.isclose(terms[1:], running, rtol=0.02) & (np.abs(terms[1:]) > 2 * largest)
-            candidates = start + 1 + np.flatnonzero(is_near.any(axis=1))
+            candidates = (start + 1 + np.flatnonzero(is_near.any(axis=1))).tolist()
             row = next(
                 (row for row in candidates if _is_total(_filled(values[row], values[start:row]))), None
             )
             if row is None:
                 break
-            yield int(row)
+            yield row
             start = row + 1
 
 
@@ -274,7 +274,7 @@ def _equals(value: float, statistic: Statistic, terms: Array) -> bool:
         tolerance += 10.0**-decimals * np.sqrt(len(terms))
     if statistic not in (np.sum, len):
         tolerance = min(tolerance, 0.1 * np.std(terms))
-    return bool(abs(value - statistic(terms)) <= tolerance + 1e-9 * abs(value))
+    return bool(abs(value - float(statistic(terms))) <= tolerance + 1e-9 * abs(value))
 
 
 def _decimals(numbers: Array | float) -> int:
