@@ -84,7 +84,9 @@ class Drawing:
     ) -> None:
         """An edge from each tail to each head."""
         check_limit(len(self.edges) + len(tails) * len(heads), MAX_EDGES, "edges")
-        self.edges += [(tail, mark, head, attributes, place) for tail in tails for head in heads]
+        for tail in tails:
+            for head in heads:
+                self.edges.append((tail, mark, head, attributes, place))
 
     def graph(self, kind: str = "") -> Graph:
         """`kind` is "pdag", "mag" or "pag" where the source says that it is one."""
@@ -210,7 +212,7 @@ def drawing_of(nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[Mar
         name = str(node)
         if owners.setdefault(name, node) != node:
             raise InputError(f"The nodes {owners[name]!r} and {node!r} would both be called {name!r}.")
-        drawing.nodes[name] = {**drawing.nodes.get(name, {}), **attributes}
+        drawing.nodes.setdefault(name, {}).update(attributes)
     names = dict(zip(owners.values(), owners, strict=True))
     drawing.edges += [(names[a], mark, names[b], attributes, None) for a, mark, b, attributes in edges]
     return drawing
@@ -269,10 +271,8 @@ def _position(value: object, y_sign: int) -> tuple[float, float] | None:
     """None for what cannot be read: a position has no bearing on the answer."""
     if isinstance(value, str):
         value = value.strip('"!').split(",")
-    elif not isinstance(value, (tuple, Iterable)):
-        return None
     try:
-        x, y = map(float, value)
+        x, y = map(float, value)  # type: ignore[call-overload]
     except (TypeError, ValueError, OverflowError):
         return None
     # Adding 0 turns -0.0 into 0.0.

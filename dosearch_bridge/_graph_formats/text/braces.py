@@ -94,7 +94,8 @@ class _StatementReader:
                 check_limit(len(defaults[keyword]), MAX_ATTRIBUTES, "default attributes")
             else:
                 for name in self._read_end(ends[0], scope, defaults, depth):
-                    self._document.add_node(name, spelt_out(attributes or {}), first)
+                    if attributes:
+                        self._document.add_node(name, spelt_out(attributes), first)
 
     def _read_end(self, end: Token | Group, scope: _Scope, defaults: Defaults, depth: int) -> Collection[str]:
         if isinstance(end, Group):
@@ -112,21 +113,23 @@ class _StatementReader:
 
     def _read_exported(self, run: Token, scope: _Scope, defaults: Defaults) -> None:
         """The pattern admits only valid names and marks, so they go into the document unchecked."""
-        nodes, places, edges = self._document.nodes, self._document.places, self._document.edges
-        for first, mark, second, marks, position in split_exported(run):
-            tail, head = first.strip('"'), second.strip('"')
-            for name in (tail, head) if mark else (tail,):
-                scope.members[name] = None
-                if name not in nodes:
-                    nodes[name], places[name] = defaults["node"].copy(), run
-                    check_limit(len(nodes), MAX_VARIABLES, "variables")
+        document, statements = self._document, split_exported(run)
+        spellings = dict.fromkeys([written for row in statements for written in (row[0], row[2])])
+        names = {written: written.strip('"') for written in spellings if written}
+        scope.members.update(dict.fromkeys(names.values()))
+        for name in names.values():
+            if name not in document.nodes:
+                document.nodes[name], document.places[name] = defaults["node"].copy(), run
+        check_limit(len(document.nodes), MAX_VARIABLES, "variables")
+        for first, mark, second, marks, position in statements:
             if mark:
-                edges.append((tail, mark, head, defaults["edge"], run))
+                document.edges.append((names[first], mark, names[second], defaults["edge"], run))
                 continue
+            attributes = document.nodes[names[first]]
             if marks:
-                nodes[tail].update(dict.fromkeys(marks.replace(",", " ").split(), True))
+                attributes.update(dict.fromkeys(marks.replace(",", " ").split(), True))
             if position:
-                nodes[tail]["pos"] = position
+                attributes["pos"] = position
 
     def _sets_defaults(self, end: Token, attributes: AttributeList) -> bool:
         """`edge [...]` is Graphviz's, unless an edge or a role shows that a variable is called `edge`."""
