@@ -20,7 +20,7 @@ from dosearch_bridge.errors import EstimationError, InputError
 # A table of counts is written out as rows, up to this many. A larger one is scaled down.
 MOST_ROWS = 2_000_000
 # XGBoost and LightGBM refuse these characters in a column's name.
-_REFUSED = str.maketrans('[]{}<,:"\n', "()()‹;;' ")
+_REFUSED = str.maketrans('[]{}<,:"\n\r\0', "()()‹;;'   ")
 
 
 @dataclass(eq=False)

@@ -128,10 +128,10 @@ def test_the_interval_allows_for_the_error_of_a_named_model(rng):
 
 
 def with_awkward_labels(rng):
-    """The effect is 2. The labels of A have brackets, commas and a less-than sign."""
+    """The effect is 2. The labels of A have brackets, commas, a line break and a less-than sign."""
     C, A = rng.normal(size=600), rng.integers(4, size=600)
     X = coin(0.3 + 0.4 * (C > 0), rng)
-    labels = np.array(["a", "[0, 1]", "(0; 1)", '<"2": {3}'])[A]
+    labels = np.array(["a", "[0, 1]", "(0; 1)", 'z<"2":\r\n{3}'])[A]
     return pd.DataFrame({"A": labels, "C": C, "X": X, "Y": 2 * X + C + A + rng.normal(size=600)})
 
 
