@@ -106,7 +106,17 @@ class Estimand(Answer):
 
         It is empty if `data` held only distributions. A pickle keeps the sources, and JSON does not.
         """
-        return self._declared
+        if not any(each.source for each in self._declared):
+            return self._declared
+        from dosearch_bridge._data.source import without_spare
+
+        # A column that nothing names is of no use, and may be private, so no pickle is to hold it.
+        spare = spare_variables(self.problem)
+        if self.expression is not None:
+            spare -= variables_read(self.expression)
+        return tuple(
+            each._replace(source=each.source and without_spare(each.source, spare)) for each in self._declared
+        )
 
     @cached_property
     def formula(self) -> str:
@@ -674,7 +684,7 @@ class Estimand(Answer):
         from dosearch_bridge._data.matching import Declared
 
         added = [Declared()] * (len(answer.problem.data) - len(self.sources))
-        return type(self)(**vars(answer), sources=[*self.sources, *added])
+        return type(self)(**vars(answer), sources=[*self._declared, *added])
 
     def fragility(self, *, seconds: float = 10) -> Fragility:
         """Which single extra hidden causes would break the query, and which sets of sources suffice.
@@ -735,18 +745,8 @@ class Estimand(Answer):
         return type(self).from_json, (self.to_json(),), state_of(self)
 
     def _to_state(self) -> State:
-        """The sources, which the JSON lacks. A column that nothing names is of no use, and may be private."""
-        if not any(each.source for each in self.sources):
-            return {"_declared": self.sources}
-        from dosearch_bridge._data.source import without_spare
-
-        spare = spare_variables(self.problem)
-        if self.expression is not None:
-            spare -= variables_read(self.expression)
-        declared = [
-            each._replace(source=each.source and without_spare(each.source, spare)) for each in self.sources
-        ]
-        return {"_declared": tuple(declared)}
+        """The sources, which the JSON lacks."""
+        return {"_declared": self.sources}
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

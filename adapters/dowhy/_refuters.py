@@ -67,12 +67,19 @@ def refute(
     name: str, basis: EstimateBasis, estimate: CausalEstimate, given: Mapping[str, object], progress: bool
 ) -> CausalRefutation | list[CausalRefutation]:
     """DoWhy's class for the refuter reads the options, and sets the `random_seed`."""
+    if name == _DUMMY:
+        given = {"true_causal_effect": _no_effect, **given}
     refuter = causal_refuters.get_class_object(name)(
         estimate._data, estimate.target_estimand, estimate, **given
     )
     if name in _TITLES:
         return _by_draws(name, basis, refuter, given, progress)
     return _by_edits(name, basis, refuter, progress)
+
+
+def _no_effect(treatment: object) -> int:
+    """DoWhy's default is a lambda, which no pickle can hold."""
+    return 0
 
 
 def refute_graph(

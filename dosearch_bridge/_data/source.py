@@ -230,7 +230,7 @@ def frames_as_sources(data: object) -> object:
 
 def without_spare(source: Source, spare: Set[str]) -> Source:
     """A source that took every column of its frame by default, without those that proved `spare`."""
-    if source._names_its_columns or isinstance(source.data, pd.Series):
+    if source._names_its_columns or isinstance(source.data, pd.Series) or spare.isdisjoint(source.columns):
         return source
     return _changed(source, columns=tuple(column for column in source.columns if column not in spare))
 

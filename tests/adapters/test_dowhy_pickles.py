@@ -12,16 +12,10 @@ from dosearch_bridge import Estimand, Source
 from dosearch_bridge._pickling.state import from_state
 from dosearch_bridge.adapters.dowhy import DosearchEstimator, DosearchIdentifier
 
-
-def no_effect(treatment):
-    """DoWhy's default is a lambda, which no pickle can hold."""
-    return 0
-
-
 REFUTERS = {
     "placebo_treatment_refuter": {"num_simulations": 2},
     "bootstrap_refuter": {"num_simulations": 2},
-    "dummy_outcome_refuter": {"num_simulations": 2, "true_causal_effect": no_effect},
+    "dummy_outcome_refuter": {"num_simulations": 2},
     "add_unobserved_common_cause": {"effect_strength_on_treatment": 0.1, "effect_strength_on_outcome": 0.1},
     "dosearch_graph": {},
 }
