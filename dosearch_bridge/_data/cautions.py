@@ -13,7 +13,7 @@ from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._data.spikes import find_spikes
+from dosearch_bridge._data.spikes import find_spikes, find_spikes_in_weights
 from dosearch_bridge._data.values import in_days
 from dosearch_bridge._messages import Either, Note, Private
 from dosearch_bridge._tables.levels import show
@@ -39,6 +39,8 @@ def source_notes(
     for position, names in needed.items():
         if not sources[position].exact:
             yield from _repeated_units(sources[position])
+        if (weights := sources[position].source.weights) is not None:
+            yield from _spikes(sources[position], weights)
         for name in filter(sources[position].has, sorted(names)):
             yield from _spikes(sources[position], name)
 
@@ -65,7 +67,8 @@ def _spikes(source: SourceColumns, name: str) -> Iterator[Note]:
     values, units = np.unique(numbers[is_used], return_counts=True)
     if source.counts is not None:
         units = np.bincount(np.searchsorted(values, numbers[is_used]), source.counts[is_used])
-    if len(places := find_spikes(values, units)):
+    find = find_spikes_in_weights if name == source.source.weights else find_spikes
+    if len(places := find(values, units)):
         shown = show(source.column(name).iloc[int(np.argmax(numbers == value))] for value in values[places])
         yield Note(
             "spike",
@@ -87,17 +90,18 @@ def _measurements(source: SourceColumns, name: str) -> Array | None:
     """The variable as numbers. None for labels, and for few numbers of which none could be a spike."""
     cells, labels = source.column(name), source.labels_if_read(name)
     cells = cells.infer_objects() if cells.dtype == object else cells
+    # Text and categories are mere labels, but an outcome's are averaged if they read as numbers.
+    if labels is not None and cells.dtype.kind in "OU" and name not in source.problem.query.outcomes:
+        return None
     if (days := in_days(cells)) is not None:
         return np.asarray(days.to_numpy(float, na_value=np.nan))
     if cells.dtype.kind not in "iufOU":
         return None
     if labels is not None:
-        # Text and categories are mere labels, but an outcome's are averaged if they read as numbers.
-        if cells.dtype.kind in "OU" and name not in source.problem.query.outcomes:
-            return None
         # This spares millions of 0s and 1s the counting.
         distinct = np.unique(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").dropna())
-        if not len(find_spikes(distinct.astype(float), np.full(len(distinct), np.inf))):
+        may_be_spikes = find_spikes(distinct.astype(float), np.full(len(distinct), np.inf))
+        if not len(may_be_spikes) and -1 not in distinct:  # Only its rarity shows that -1 is one.
             return None
     return np.asarray(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan))
 

@@ -80,6 +80,8 @@ class SourceColumns:
 
     def looks_continuous(self, name: str) -> bool:
         values = self._values(name)
+        if self._is_given_as_labels(name):
+            return False
         if in_days(values) is not None:
             return bool(values.nunique() > MOST_LEVELS)
         if values.dtype == object:
@@ -101,8 +103,7 @@ class SourceColumns:
 
     def numbers(self, name: str) -> Array:
         values = self._values(name)
-        days = in_days(values)
-        return self._as_numbers(values if days is None else days, name)
+        return self._as_numbers(values, name, in_days(values))
 
     @cached_property
     def counts(self) -> Array | None:
@@ -209,6 +210,13 @@ class SourceColumns:
         of_units = np.bincount(self.repeated_units[recorded], weights[recorded])
         return effective_size(of_units, np.ones(len(of_units)))
 
+    def _is_given_as_labels(self, name: str) -> bool:
+        """A categorical says so, unless it holds numbers, as pandas reads a partly labelled Stata column."""
+        dtype = self.frame[self._column_of(name)].dtype if self.has(name) else None
+        return isinstance(dtype, pd.CategoricalDtype) and not any(
+            isinstance(label, Real) for label in dtype.categories
+        )
+
     def _values(self, name: str) -> pd.Series:
         indicators = self.problem.missingness.indicator_of
         if name in indicators.values():
@@ -278,7 +286,7 @@ class SourceColumns:
             return values
         row = f", first in row {self._first_row(missing)}"
         if isinstance(cell := self.frame[column].iloc[missing.argmax()], str):
-            row += f", which holds the spreadsheet's error {cell}"
+            row += f", which holds the spreadsheet's error {cell}" if cell.strip() else ", which is blank"
         raise InputError(
             Message(
                 "{name} is missing in {count:,} of {rows:,} rows of {source}{row}. No row is dropped.{cure}",
@@ -319,9 +327,10 @@ class SourceColumns:
             )
         )
 
-    def _as_numbers(self, values: pd.Series, column: str) -> Array:
-        temporal = values.dtype.kind in "mMc"
-        numbers = np.full(len(values), np.nan) if temporal else pd.to_numeric(values, errors="coerce")
+    def _as_numbers(self, values: pd.Series, column: str, numbers: pd.Series | None = None) -> Array:
+        if numbers is None:
+            temporal = values.dtype.kind in "mMc"
+            numbers = np.full(len(values), np.nan) if temporal else pd.to_numeric(values, errors="coerce")
         array = pd.Series(numbers).to_numpy(float, na_value=np.nan, copy=True)
         if (wrong := ~np.isfinite(array) & values.notna().to_numpy()).any():
             raise self._not_a_number(column, values, wrong)

@@ -27,6 +27,10 @@ WIDE = 5
 HUGE = 1e19
 # In a Pareto tail, gaps of these sizes have the chances 1% and one in a million.
 UNLIKELY, INCREDIBLE = 5, 20
+# A weight that this share of the units has is taken to be their stratum's.
+STRATUM = 0.1
+# A heap has so many times the units of a value in the tail. Beside a short scale, it has so many units.
+HEAP, HEAP_BESIDE_A_SCALE = 3, 10
 
 
 def find_spikes(values: Array, units: Array) -> Array:
@@ -37,36 +41,52 @@ def find_spikes(values: Array, units: Array) -> Array:
     return np.concatenate([np.arange(low), np.arange(end, len(values))])
 
 
+def find_spikes_in_weights(values: Array, units: Array) -> Array:
+    """Weights are measured from 0, and may all be equal. A heavy stratum of many units is by design."""
+    places = find_spikes(np.append(0, values), np.append(0, units)) - 1
+    return places if units[places].sum() < STRATUM * units.sum() else places[:0]
+
+
 def _spikes_at_top(values: Array, units: Array, sign: int) -> int:
     """How many of the largest values are spikes. The values were multiplied by `sign`."""
     for count in range(min(MOST_CODES, len(values) - 2), 0, -1):
         # A heap of zeros is what zero-inflated data have.
-        if values[-count:].all() and _stands_apart(
-            values[:-count], values[-count:], units[-count:].sum(), sign
-        ):
+        if values[-count:].all() and _stands_apart(values[:-count], values[-count:], units, sign):
             return count
     return 0
 
 
-def _stands_apart(rest: Array, beyond: Array, units: float, sign: int) -> bool:
+def _stands_apart(rest: Array, beyond: Array, all_units: Array, sign: int) -> bool:
+    units_of_rest, units_beyond = np.split(all_units, [len(rest)])
+    units = units_beyond.sum()
     gap, middle = beyond[0] - rest[-1], rest[(len(rest) - 1) // 2]
     reach = rest[-1] - middle
     is_wide = gap >= WIDE * np.median(np.diff(rest[-TAIL:]))
-    is_far = gap > FAR * reach
+    is_far = gap >= FAR * reach
+    are_the_only_negatives = sign < 0 and rest[-1] <= 0 < beyond[0]
     has_tail = len(rest) > TAIL
     surprise = 0.0
     if has_tail:
         tail = rest[-min(TAIL, len(rest) // 4) - 1 :] - middle
         surprise = units * math.log1p(gap / reach) / np.log(tail[1:] / tail[0]).mean()
     if not all(_CODE.fullmatch(f"{sign * value:.10g}") or abs(value) > HUGE for value in beyond):
-        if has_tail:
-            return bool(is_far and surprise > INCREDIBLE)
-        return bool(gap > FAR_FROM_FEW * reach)
+        if not has_tail:
+            return bool(gap > FAR_FROM_FEW * reach)
+        # Any value may be a code if it repeats more than its neighbours. In a region's variable all repeat.
+        is_heap = is_wide and units_beyond.min() >= HEAP * np.median(units_of_rest[-TAIL:])
+        if is_heap and are_the_only_negatives:
+            return True
+        return bool((is_far or (is_heap and gap > reach)) and surprise > INCREDIBLE)
 
     size = np.abs(beyond).min()
     if size < 10 and gap < 10 and units < 3:  # One stray -1 or 9 may well be a measurement.
         return bool(is_far and is_wide)
-    are_the_only_negatives = sign < 0 and rest[-1] <= 0 < beyond[0]
+    is_scale = not has_tail and (np.diff(rest) == 1).all()
+    if is_scale and units >= HEAP_BESIDE_A_SCALE and gap > (1 if are_the_only_negatives else 2):
+        return True
+    if are_the_only_negatives and rest.tolist() == [-1, 0] and gap == 1:
+        # In a change of -1, 0 or 1, falls are seldom much rarer than both of the others.
+        return bool(2 * units < units_of_rest.min())
     if are_the_only_negatives:
         return bool(is_wide or (has_tail and size > 10))
     if gap > reach:

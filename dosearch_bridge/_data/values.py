@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 
@@ -16,8 +16,11 @@ from dosearch_bridge._tables.levels import label_key
 # What Excel, Sheets and Calc show for a failed formula, in English and the larger European languages.
 SPREADSHEET_ERROR = re.compile(r"\s*(#[¡¿]?[^\W\d][\w/.]+[!?]|#(N/[ADB]|NV|GETTING_DATA|##+)|Err:5\d\d)\s*")
 # Among numbers these are missing values. Among words, NA may be North America.
-_NO_NUMBER = {"", "NA", "N/A", "NAN", "<NA>", "NULL"}
-_DECIMAL = re.compile(r"-?\d*\.\d+")
+_NO_NUMBER = {"NA", "N/A", "NAN", "<NA>", "NULL"}
+_NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+\s*")
+# A leading zero or leading letters mark a code, such as 02139 or V10.1.
+_CODE = re.compile(r"(0|[A-Za-z]+-?)\d[\w.-]*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?")
 # Questionnaires have a handful of reasons for a missing answer.
 MOST_WORDS = 8
 
@@ -47,25 +50,40 @@ def has_missing(frame: pd.DataFrame, name: str) -> bool:
 
 
 def in_days(values: pd.Series) -> pd.Series | None:
-    """Durations in days, and dates in days since 1970. None for any other column."""
+    """Durations in days, and dates in days since 1970, with NaN for a stray word. None for other columns."""
     if values.dtype.kind == "m":
         return values / pd.Timedelta(days=1)
-    if values.dtype.kind == "M" or (values.dtype == object and infer_dtype(values) in ("date", "datetime")):
-        return (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-    return None
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
+    elif values.dtype.kind in "OU" and _holds_dates(values):
+        values = values.astype(object)
+    elif values.dtype.kind != "M":
+        return None
+    dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+    # A start in nanoseconds would overflow at 9999-12-31, which databases write for "never".
+    return (dates - pd.Timestamp("1970-01-01").as_unit("s")) / np.timedelta64(1, "D")
 
 
 def is_measured_but_for_words(labels: Sequence[object], many: int) -> bool:
-    """Whether these are over `many` numbers and a few words, such as "refused", that stand in for one.
-
-    Text that could be a code, such as "02139" or "V10.1", counts as neither.
-    """
-    words = [label for label in labels if isinstance(label, str) and not _DECIMAL.fullmatch(label)]
-    are_codes = any(word[:1].isalpha() and word[-1].isdigit() for word in words)
-    if are_codes or len(labels) - len(words) <= many:
+    """Whether these are over `many` numbers and a few words, such as "refused", that stand in for one."""
+    words = sum(isinstance(label, str) and not _NUMBER.fullmatch(label) for label in labels)
+    if not 0 < words <= MOST_WORDS or len(labels) - words <= many:
         return False
-    are_numbers = all(isinstance(label, Real | str) for label in labels)
-    return are_numbers and 0 < sum(not word.strip("-").isdigit() for word in words) <= MOST_WORDS
+    return all(isinstance(label, Real | str) for label in labels) and not _are_codes(labels)
+
+
+def _holds_dates(values: pd.Series) -> bool:
+    """Whether most of the distinct values in a sample are dates, as objects or as ISO text."""
+    recorded = values.dropna()
+    sample = set(map(str, recorded.iloc[:: len(recorded) // 1000 + 1]))
+    return 2 * sum(bool(_ISO_DATE.fullmatch(text)) for text in sample) > len(sample)
+
+
+def _are_codes(labels: Iterable[object]) -> bool:
+    """Zip codes may lack a leading zero, but all have five digits."""
+    texts = [label for label in labels if isinstance(label, str)]
+    widths = {len(text) if text.isdigit() else None for text in texts if _NUMBER.fullmatch(text)}
+    return any(map(_CODE.fullmatch, texts)) or widths == {5}
 
 
 def _without_errors(values: pd.Series) -> pd.Series:
@@ -89,10 +107,10 @@ def _without_errors(values: pd.Series) -> pd.Series:
 def _errors_among(labels: pd.Index) -> list[str]:
     """The text that stands for a missing value."""
     words = [label for label in labels.tolist() if isinstance(label, str)]
-    errors = [word for word in words if SPREADSHEET_ERROR.fullmatch(word)]
-    blanks = [word for word in words if word.strip().upper() in _NO_NUMBER]
-    if blanks and pd.to_numeric(labels.drop(errors + blanks), errors="coerce").notna().all():
-        return errors + blanks
+    errors = [word for word in words if not word.strip() or SPREADSHEET_ERROR.fullmatch(word)]
+    gaps = [word for word in words if word.strip().upper() in _NO_NUMBER]
+    if gaps and pd.to_numeric(labels.drop(errors + gaps), errors="coerce").notna().all():
+        return errors + gaps
     return errors
 
 

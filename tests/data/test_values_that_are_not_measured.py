@@ -1,5 +1,6 @@
 """Missing values in disguise, and codes among measurements."""
 
+import datetime
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from dosearch_bridge import InputError, Source, dosearch
 from dosearch_bridge._data import values
+from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.spikes import find_spikes
 from dosearch_bridge.errors import OutlierWarning
 
@@ -146,3 +148,90 @@ def test_text_is_searched_once_and_only_where_the_graph_names_it(monkeypatch):
     effect = dosearch([rows], "P(Y|do(X))", "Z -> X -> Y; Z -> Y").estimate(random_state=0)
     assert searched == ["Z"]
     assert effect._origin.facts[0].missing == (("remark", 1),)
+
+
+def estimate(source):
+    return dosearch([source], EFFECT, GRAPH).estimate(bootstrap=0).value
+
+
+def continuous_in(column):
+    rows = pd.DataFrame({"X": 0, "Y": 0, "Z": column})
+    return SourceColumns(Source(rows), 0, dosearch([rows], EFFECT, GRAPH).problem).looks_continuous("Z")
+
+
+@pytest.mark.parametrize(("first", "word"), [(20, "refused"), (1950, "don't know"), (-5, "over 90")])
+def test_a_word_among_whole_numbers_as_text_is_refused(rows, first, word):
+    numbers = [word, *(str(first + row % 40) for row in range(599))]
+    with pytest.raises(InputError, match="Z must be a finite number, but in row 0"):
+        estimate(rows.assign(Z=numbers))
+    assert not continuous_in(pd.Categorical(numbers))
+
+
+@pytest.mark.parametrize(("form", "other"), [("021{}", "none"), ("941{}", "none"), ("4{}.1", "V10.1")])
+def test_zip_and_icd_codes_stay_labels(form, other):
+    assert not continuous_in([other, "unknown", *map(form.format, range(10, 60))])
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize("blank", ["", " ", "\t"])
+def test_a_blank_among_words_is_missing(rows, blank, dtype):
+    labels = rows.Z.map({0: "north", 1: "NA"}).mask(rows.index < 60, blank).astype(dtype)
+    with pytest.raises(InputError, match=r"missing in 60 of 600 rows .* which is blank"):
+        estimate(rows.assign(Z=labels))
+
+
+DATES = pd.Series(pd.date_range("2020-01-01", periods=600))
+
+
+@pytest.mark.parametrize(
+    "dates", [DATES, DATES.dt.date, DATES.dt.to_period("D"), DATES.astype(str), DATES.dt.strftime("%FT%TZ")]
+)
+def test_dates_in_any_form_are_days(dates):
+    assert continuous_in(dates)
+    assert values.in_days(values.plain_column(dates)).tolist() == list(range(18262, 18862))
+
+
+def test_a_word_among_dates_is_refused(rows):
+    with pytest.raises(InputError, match=r"in row 0 .* it is 'unknown'"):
+        estimate(rows.assign(Z=["unknown", *DATES.astype(str)[1:]]))
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 reads no date after 2262")
+@pytest.mark.parametrize("form", [str, datetime.date.fromisoformat])
+def test_the_last_date_is_a_spike(rows, form):
+    dates = pd.Series(map(form, ["9999-12-31", *DATES.astype(str)[1:]]))
+    assert values.in_days(dates)[0] == 2932896
+    with pytest.warns(OutlierWarning, match="9999.* in 1 of 600 units"):
+        estimate(rows.assign(Z=dates))
+
+
+@pytest.mark.parametrize("code", [-999.25, -888.8, -1234, 5555])
+def test_any_value_that_repeats_far_from_the_rest_is_a_spike(rows, code):
+    assert spikes_in(rows.Y.mask(rows.index < 10, code)) == {code}
+
+
+@pytest.mark.parametrize(
+    ("scale", "code"), [([0, 1], -1), ([0, 1], 7), ([1, 2, 3, 4, 5], 8), ([1, 2, 3], -1)]
+)
+def test_a_code_next_to_a_short_scale(rows, scale, code):
+    with pytest.warns(OutlierWarning, match=f"Y is {code} in 12 of 600 units"):
+        estimate(rows.assign(Y=[*[code] * 12, *np.resize(scale, 588)]))
+
+
+@pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.SparseDataWarning")
+def test_a_code_among_weights_but_not_a_heavy_stratum(rows):
+    for others in (1.5, rows.Y / 1000):
+        with pytest.warns(OutlierWarning, match="w is 99999 in 3 of 600 units"):
+            estimate(Source(rows.assign(w=np.where(rows.index < 3, 99999, others)), weights="w"))
+    by_design = rows.assign(w=np.where(rows.index < 300, 99, 1))
+    assert estimate(Source(by_design, weights="w")) == pytest.approx(300, abs=25)
+
+
+def test_a_pickle_of_the_sources_holds_no_unnamed_column(rows):
+    sources = dosearch([rows.assign(remark="lives alone")], EFFECT, GRAPH).sources
+    assert list(pickle.loads(pickle.dumps(sources))[0].source.data) == ["Z", "X", "Y"]
+
+
+def test_the_largest_region_is_no_spike():
+    populations = [*range(100, 4100, 100), 9000]
+    assert not spikes_in(np.repeat(populations, 50))

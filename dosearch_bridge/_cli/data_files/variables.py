@@ -77,7 +77,9 @@ def typed_frames(tables: Sequence[Table], roles: ColumnRoles) -> list[pd.DataFra
     for variable, frame_of in variables.items():
         columns = list(frame_of)
         for column, values in zip(columns, _read_variable(variable, columns, roles), strict=True):
-            frame_of[column][column.name] = column.by_row(values)
+            cells = column.by_row(values)
+            is_text = variable in roles.labels and cells.dtype == "string"
+            frame_of[column][column.name] = pd.Categorical(cells) if is_text else cells
     for text in sorted(set(missing.texts) - missing.found - MISSING_WORDS):
         message = f"No cell of the columns that are read is {text!r}, so this --na has no effect."
         warnings.warn(message, DosearchWarning, stacklevel=2)
