@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import re
+from statistics import median
 
 import numpy as np
 
@@ -57,15 +58,16 @@ def _spikes_at_top(values: Array, units: Array, sign: int) -> int:
 
 
 def _stands_apart(rest: Array, beyond: Array, all_units: Array, sign: int) -> bool:
-    units_of_rest, units_beyond = np.split(all_units, [len(rest)])
-    units = units_beyond.sum()
     gap, middle = beyond[0] - rest[-1], rest[(len(rest) - 1) // 2]
     reach = rest[-1] - middle
-    is_wide = gap >= WIDE * np.median(np.diff(rest[-TAIL:]))
+    is_wide = gap >= WIDE * median(np.diff(rest[-TAIL:]).tolist())
     is_far = gap >= FAR * reach
     are_the_only_negatives = sign < 0 and rest[-1] <= 0 < beyond[0]
     has_tail = len(rest) > TAIL
-    surprise = 0.0
+    if has_tail and not (is_wide or is_far or are_the_only_negatives):
+        return False
+    units_of_rest, units_beyond = all_units[: len(rest)], all_units[len(rest) :]
+    units, surprise = units_beyond.sum(), 0.0
     if has_tail:
         tail = rest[-min(TAIL, len(rest) // 4) - 1 :] - middle
         surprise = units * math.log1p(gap / reach) / np.log(tail[1:] / tail[0]).mean()

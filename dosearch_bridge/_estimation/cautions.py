@@ -69,13 +69,18 @@ def unused_sources(sources: Mapping[int, SourceColumns], used: Collection[int]) 
 
 
 def factor_table(plan: Plan) -> pd.DataFrame:
-    records = []
-    for factor in plan.formula.factors:
-        used, missing = _units(plan, factor)
-        method = "as given" if used is None else plan.method_of(factor)
-        records.append((str(factor.term), plan.dataset.names[factor.source], used, method, missing))
-    frame = pd.DataFrame(records, columns=["factor", "source", "n", "method", "missing"])
-    return frame.astype({"n": "Int64", "missing": "Int64"})
+    factors = plan.formula.factors
+    units = [_units(plan, factor) for factor in factors]
+    methods = ["as given" if plan.dataset.rows[f.source].exact else plan.method_of(f) for f in factors]
+    return pd.DataFrame(
+        {
+            "factor": [str(factor.term) for factor in factors],
+            "source": [plan.dataset.names[factor.source] for factor in factors],
+            "n": pd.array([used for used, _ in units], "Int64"),
+            "method": methods,
+            "missing": pd.array([missing for _, missing in units], "Int64"),
+        }
+    )
 
 
 def _units(plan: Plan, factor: Factor) -> tuple[int | None, int | None]:

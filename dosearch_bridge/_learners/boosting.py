@@ -53,11 +53,14 @@ class BoostedModel:
             for i, (column, (_, labels, _)) in enumerate(zip(task.columns, task.predictors, strict=True))
             if labels is not None and len(labels) > 2
         }
+        # scikit-learn would sort a column anew for each of its weighted quantiles, which takes half of a fit.
+        bins = 63 if len(task) < 20_000 else 255
+        self._edges = [_edges(column, bins) for column in self._numbers(task.columns, index)]
         self._trees = HistGradientBoostingRegressor(
             learning_rate=0.15,
             max_iter=200,
             max_leaf_nodes=8 if len(task) < 20_000 else 31,
-            max_bins=63 if len(task) < 20_000 else 255,
+            max_bins=bins,
             early_stopping=True,
             validation_fraction=0.2,
             n_iter_no_change=8,
@@ -84,11 +87,22 @@ class BoostedModel:
         """Where the trees start from."""
         return np.full(len(columns[0]), self.additive.start) if self._alone else self.additive.index(columns)
 
-    def _inputs(self, columns: Columns, index: Array) -> Array:
-        numbers = [
+    def _numbers(self, columns: Columns, index: Array) -> list[Array]:
+        scored = [
             self._scores[i][column] if i in self._scores else column for i, column in enumerate(columns)
         ]
-        return np.column_stack([*numbers, index])
+        return [*scored, index]
+
+    def _inputs(self, columns: Columns, index: Array) -> Array:
+        return np.column_stack(list(map(np.searchsorted, self._edges, self._numbers(columns, index))))
+
+
+def _edges(column: Array, bins: int) -> Array:
+    """Where to cut a column into bins of equal size, or between its values if those are few."""
+    values = np.unique(column).astype(float)
+    if len(values) <= bins:
+        return np.asarray(values[:-1] + np.diff(values) / 2)
+    return np.unique(np.quantile(column, np.arange(1, bins) / bins))
 
 
 LEARNERS = [Boosting(alone=False), Boosting(alone=True)]
