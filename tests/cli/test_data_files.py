@@ -562,6 +562,40 @@ def test_a_note_beside_the_table(tmp_path, place, note):
     assert list(read(str(path), names="XY")[0].Y) == list(UNITS.Y)
 
 
+def with_cells(tmp_path, **cells):
+    UNITS.to_excel(path := tmp_path / "data.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    for place, text in cells.items():
+        book.active[place] = text
+    book.save(path)
+    return str(path)
+
+
+@pytest.mark.parametrize("cells", [{"F1": "Y", "G1": "income"}, {"E1": "Notes", "E70": "checked"}])
+def test_a_legend_and_a_note_below_the_last_row(tmp_path, cells):
+    assert list(read(with_cells(tmp_path, **cells), names="XY")[0].Y) == list(UNITS.Y)
+
+
+def test_an_extract_beside_the_table_is_never_read_in_its_place(tmp_path):
+    with pytest.raises(InputError, match=r"two tables.* row 1, column 1, and at row 3, column 6"):
+        read(with_cells(tmp_path, F3="X", G3="Y", H3="comment", F4=1, G4=5), names="XY")
+
+
+def test_parquet_text_that_is_stored_as_deltas(tmp_path):
+    UNITS.to_parquet(
+        path := tmp_path / "data.parquet", use_dictionary=False, column_encoding={"site": "DELTA_BYTE_ARRAY"}
+    )
+    assert list(read(str(path), names="XY")[0].Y) == list(UNITS.Y)
+
+
+def test_a_code_past_a_short_scale_in_any_language(tmp_path):
+    frame = UNITS.assign(Y=[1, 2, 3, 4, 5, 8] * 10)
+    pyreadstat.write_sav(
+        frame, path := str(tmp_path / "data.sav"), variable_value_labels={"Y": {8: "Keine Angabe"}}
+    )
+    assert main(["--graph", "X -> Y", "--query", "P(Y|do(X))", "--data", "P(X,Y)", "--estimate", path]) == 2
+
+
 def test_a_unit_with_only_a_row_name_is_kept(save):
     assert column(save(",C\n0,5\n1,\n")) == [5, None]
 

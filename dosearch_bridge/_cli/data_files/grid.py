@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, groupby, islice, product
 
 import clevercsv
 import pandas as pd
@@ -75,11 +75,12 @@ def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
         raise InputError(f"{path} is empty.")
     title_rows = max(range(len(top)), key=lambda place: _fit(top[place][1], wanted))
     written = top[title_rows][1]
-    header = wanted.header(written)
+    _refuse_second_table(top, path, wanted)
+    header = _without_legend(wanted.header(written), wanted)
     places = wanted.places_in(header, path)
     below = top[title_rows + 1 :]
     span = _span(header, places, next((row for _, row in below if any(row)), ()))
-    body = _body(chain(below, rows), len(header), span, path, wanted)
+    body = _body(chain(below, rows), len(header), span, places, path, wanted)
     # The column just to the left may hold the label of a row, such as "Total".
     start, end = max(span.start - 1, 0), span.stop
     kept, parts, count = list(range(start, end)), [], 0
@@ -97,6 +98,32 @@ def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
     return Table(path, cells.rename(columns=header.__getitem__), wanted.names)
 
 
+def _tables(header: Sequence[str], wanted: Wanted) -> list[list[int]]:
+    """The runs of named columns that have every wanted name."""
+    runs = [list(run) for is_named, run in groupby(range(len(header)), lambda i: bool(header[i])) if is_named]
+    return [run for run in runs if wanted.required and not wanted.absent_from([header[i] for i in run])]
+
+
+def _refuse_second_table(top: Sequence[tuple[int, Sequence[object]]], path: str, wanted: Wanted) -> None:
+    """An extract or a summary beside the data can have the same header."""
+    found = [(number, run) for number, row in top for run in _tables(wanted.header(row), wanted)]
+    for (number, run), (later, other) in product(found[:1], found[1:]):
+        if run[-1] < other[0] or other[-1] < run[0]:
+            raise InputError(
+                f"{path} has two tables with the columns that are needed: at row {number}, column "
+                f"{run[0] + 1}, and at row {later}, column {other[0] + 1}. Move one to another sheet.",
+                later,
+            )
+
+
+def _without_legend(header: Sequence[str], wanted: Wanted) -> Sequence[str]:
+    """A note beside the header may repeat one of its names."""
+    for run in _tables(header, wanted):
+        own = {header[place] for place in run}
+        return ["" if name in own and place not in run else name for place, name in enumerate(header)]
+    return header
+
+
 def _span(header: Sequence[str], places: Sequence[int], first_row: Sequence[object]) -> slice:
     """The table's columns. They end at one without a name, and what stands beyond that is a note."""
     start, end = min(places, default=0), max(places, default=0) + 1
@@ -108,19 +135,23 @@ def _span(header: Sequence[str], places: Sequence[int], first_row: Sequence[obje
     return slice(0 if has_row_names else start, end)
 
 
-def _body(rows: Rows, width: int, span: slice, path: str, wanted: Wanted) -> Rows:
+def _body(rows: Rows, width: int, span: slice, places: Sequence[int], path: str, wanted: Wanted) -> Rows:
     """The rows that are not blank within the table's `span`. Those of a CSV file are lists."""
-    blank = None
+    blank, follows_blank = None, False
     for seen, (number, row) in enumerate(rows):
         if not any(map(tidy_text, row[span])):
             check_limit(seen, 2 * MAX_DATA_ROWS, f"rows in {path}, with the empty ones")
             if blank is None and (row or span.stop == 1):
                 blank = number
+            follows_blank = True
             continue
         if blank and wanted.may_all_be_missing:
             raise InputError(
                 f"{path}, row {blank} is empty. Remove it or, if it is a unit with no value, write NA.", blank
             )
+        if follows_blank and not any(tidy_text(row[place]) for place in places if place < len(row)):
+            continue  # A note below the table, in a column that is not read.
+        follows_blank = False
         if isinstance(row, list) and len(row) > width and any(map(tidy_text, row[width:])):
             raise InputError(
                 f"{path}, row {number} has more values than the header has names. Is there a separator or "

@@ -35,8 +35,9 @@ def read_parquet(content: bytes, path: str, wanted: Wanted) -> Table:
     chunks = [group.column(place) for group in groups for place in range(about.num_columns)]
     size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in columns)
     check_limit(size, MAX_DATA_BYTES, f"bytes in the columns of {path}, unpacked")
-    # As a dictionary, a long text that is stored once is not copied into each of its rows.
-    stored = parquet.ParquetFile(io.BytesIO(content), read_dictionary=list(columns)).read(list(columns))
+    # As a dictionary, a long text that is stored once is not copied into each row. Deltas cannot be read so.
+    coded = columns.keys() - {chunk.path_in_schema for chunk in chunks if "DELTA" in "".join(chunk.encodings)}
+    stored = parquet.ParquetFile(io.BytesIO(content), read_dictionary=list(coded)).read(list(columns))
     # As floats, long integers would merge.
     return _table(stored.to_pandas(ignore_metadata=True, integer_object_nulls=True), columns, path, wanted)
 

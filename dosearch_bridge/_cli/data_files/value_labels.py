@@ -15,6 +15,7 @@ from dosearch_bridge.errors import DosearchWarning
 
 _NO_ANSWER = re.compile(
     r"\b(missing|refus(ed|al)|(do ?n.?t|does ?n.?t) know|unknown|no (answer|response)|inapplicable"
+    r"|prefer not|can.?t (choose|say)|skipped"
     r"|not (applicable|answered|asked|ascertained|stated|known|in universe))\b|^(dk|na|n/a|iap|niu)$",
     re.IGNORECASE,
 )
@@ -63,6 +64,7 @@ def check_codes(column: Column, is_measurement: bool, doubts_every_label: bool =
     far = _beyond_a_gap(numbers) if numbers else set()
     if len(numbers) <= MOST_LEVELS:
         # The labelled end of a short scale can stand alone too. Codes are negative, or like 8, 99 and 777.
+        far |= _past_the_scale(numbers)
         far = {code for code in far if str(code)[0] in "-789"}
     doubts_every_label &= not is_fully_labelled(column)
     for place, label in labels.items():
@@ -94,6 +96,13 @@ def _beyond_a_gap(ordered: Sequence[float]) -> set[float]:
         if 2 * place < count and above - below > high - above:
             far.update(ordered[:place])
     return far
+
+
+def _past_the_scale(ordered: Sequence[float]) -> set[float]:
+    """The values after a leap of 3 or more from a run of whole numbers, as 8 is after 1 to 5."""
+    steps = [above - below for below, above in pairwise(ordered)]
+    end = next((place for place, step in enumerate(steps) if step != 1), 0)
+    return set(ordered[end + 1 :]) if end > 1 and steps[end] >= 3 else set()
 
 
 def _labels(column: Column) -> dict[int, str]:
