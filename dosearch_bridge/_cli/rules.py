@@ -11,7 +11,7 @@ from numbers import Real
 from typing import NoReturn
 
 from dosearch_bridge._cli.data_files.formats import read_table
-from dosearch_bridge._cli.data_files.table import Wanted
+from dosearch_bridge._cli.data_files.table import WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._cli.sources import Data
 from dosearch_bridge._tables.levels import label_key, show
@@ -107,7 +107,7 @@ class RuleReader:
     def _table(self, path: str) -> Rule:
         assigned = self.treatment + "'" * (self.treatment in self.reads)
         columns = [*self.reads, assigned]
-        table = read_table(path, Wanted([(name,) for name in columns], {_CHANCE_COLUMN}))
+        table = read_table(path, WantedColumns([(name,) for name in columns], {_CHANCE_COLUMN}))
         (frame,) = typed_frames([table], ColumnRoles(labels=columns, numbers=[_CHANCE_COLUMN]))
         entries: dict[tuple[Hashable, ...], list[tuple[str, float]]] = {}
         for number, row in frame.iterrows():

@@ -13,7 +13,7 @@ from pandas.api.types import is_numeric_dtype
 
 from dosearch_bridge._cli.data_files.dates import days
 from dosearch_bridge._cli.data_files.formats import read_table
-from dosearch_bridge._cli.data_files.table import Table, Wanted
+from dosearch_bridge._cli.data_files.table import Table, WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._cli.inputs import Arguments
 from dosearch_bridge._data.columns import SourceColumns
@@ -102,13 +102,13 @@ def _columns(options: Namespace, *flags: str) -> list[str]:
     return [column for flag in flags for column in getattr(options, flag) or ()]
 
 
-def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace) -> Wanted:
+def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace) -> WantedColumns:
     required = list(dict.fromkeys(names for term in terms for names in _column_names(term, problem)))
     design = _columns(options, *_DESIGN, *_STRATA)
     optional = problem.domain_nodes.union(design, *[term.variables for term in terms])
     may_all_be_missing = all(problem.missingness.incomplete.intersection(names) for names in required)
     advice = "" if options.data else ' If the file is right, list what it measures, as in --data "P(X,Y)".'
-    return Wanted(required, optional, may_all_be_missing, design, advice)
+    return WantedColumns(required, optional, may_all_be_missing, design, advice)
 
 
 def _roles(problem: Problem, options: Namespace) -> ColumnRoles:

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from dosearch_bridge._learners.basis import Basis, Block, Expansion
+from dosearch_bridge._learners.basis import Basis, Expansion, ModelTerm
 from dosearch_bridge._learners.ridge import (
     LEAST_NOISE,
     MOST_VARIANCE,
@@ -72,8 +72,8 @@ class AdditiveModel:
         task = replace(task, target=(task.target - self._centre) / self._scale)
         sample = _tuning_sample(task, np.random.default_rng(seed))
         self.basis = Basis(task)
-        self._terms: list[Block] = []
-        self._variances: dict[Block, float] = {}
+        self._terms: list[ModelTerm] = []
+        self._variances: dict[ModelTerm, float] = {}
         self._noise = 1.0
         # The linear predictor that gives the mean.
         self.start = float(special.logit(mean)) if link == "logit" else 0.0
@@ -139,24 +139,24 @@ class AdditiveModel:
             if not new:
                 break
 
-    def _is_of_treatment(self, term: Block) -> bool:
+    def _is_of_treatment(self, term: ModelTerm) -> bool:
         return any(self.basis.predictors[i].is_treatment for i in term.of)
 
-    def _is_first_shape(self, term: Block, is_narrow: bool) -> bool:
+    def _is_first_shape(self, term: ModelTerm, is_narrow: bool) -> bool:
         """Whether a predictor's main effect starts with this term."""
         encoder = self.basis.encoders[term.of[0]]
         if term.shape == "categories" and encoder.is_sparse and encoder.waves:
             return False
         return is_narrow or term.shape == "line" or not encoder.has_line or self._is_of_treatment(term)
 
-    def _is_first_guess(self, term: Block) -> bool:
+    def _is_first_guess(self, term: ModelTerm) -> bool:
         return term.shape == "product" and self._is_of_treatment(term)
 
     def _fit(self, task: Task, expansion: Expansion, index: Array) -> Array:
         """Alternates Newton steps with updates of the penalties. Returns the linear predictor."""
         x = expansion.matrix(self._terms)
         z = expansion.indicators() if self.basis.sparse else None
-        every = [*self._terms, *[Block("categories", (i,)) for i in self.basis.sparse]]
+        every = [*self._terms, *[ModelTerm("categories", (i,)) for i in self.basis.sparse]]
         widths = [expansion.block(term).shape[1] for term in self._terms] + self.basis.sparse_widths()
         self._groups = np.repeat(np.arange(len(every) + 1), [1, *widths])
         is_free = np.array(
@@ -198,11 +198,11 @@ class AdditiveModel:
             self._moments = reduce(add, parts)
             self._coefficients = Posterior(self._moments, self._prior(), self._noise).coefficients
 
-    def _promising(self, expansion: Expansion, scores: Array) -> list[Block]:
+    def _promising(self, expansion: Expansion, scores: Array) -> list[ModelTerm]:
         """The terms whose score tests pass a Bonferroni threshold."""
         return self._promising_shapes(expansion, scores) + self._promising_pairs(expansion, scores)
 
-    def _promising_shapes(self, expansion: Expansion, scores: Array) -> list[Block]:
+    def _promising_shapes(self, expansion: Expansion, scores: Array) -> list[ModelTerm]:
         """At most one for each predictor: a curve may explain what its values seem to."""
         basis, found = self.basis, {}
         threshold = 2 * np.log(6 * len(basis.encoders))
@@ -219,7 +219,7 @@ class AdditiveModel:
                 found[i] = term
         return list(found.values())
 
-    def _promising_pairs(self, expansion: Expansion, scores: Array) -> list[Block]:
+    def _promising_pairs(self, expansion: Expansion, scores: Array) -> list[ModelTerm]:
         basis = self.basis
         if len(basis.in_products) < 2:
             return []

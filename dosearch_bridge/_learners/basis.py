@@ -21,7 +21,7 @@ MOST_WAVES, WAVES_IN_PRODUCTS = 24, 4
 _KNOT_SHARES = special.ndtr(np.linspace(-3, 3, 25))
 
 
-class Block(NamedTuple):
+class ModelTerm(NamedTuple):
     """Columns whose coefficients share one penalty. `of` holds the positions of one or two predictors."""
 
     shape: Literal["line", "curve", "categories", "product", "surface"]
@@ -103,22 +103,22 @@ class Basis:
         self.sparse: list[int] = []
         self.in_products = [i for i, e in enumerate(self.encoders) if e.has_line or not e.is_sparse]
 
-    def main_effects(self) -> Iterator[Block]:
+    def main_effects(self) -> Iterator[ModelTerm]:
         for i, encoder in enumerate(self.encoders):
             if encoder.has_line:
-                yield Block("line", (i,))
+                yield ModelTerm("line", (i,))
             if encoder.waves:
-                yield Block("curve", (i,))
+                yield ModelTerm("curve", (i,))
             if encoder.codes is not None:
-                yield Block("categories", (i,))
+                yield ModelTerm("categories", (i,))
 
-    def interaction(self, i: int, j: int) -> Iterator[Block]:
+    def interaction(self, i: int, j: int) -> Iterator[ModelTerm]:
         """The plain product of two predictors, and whatever more their shapes allow."""
         encoders = self.encoders[i], self.encoders[j]
         if all(encoder.has_line for encoder in encoders):
-            yield Block("product", (i, j))
+            yield ModelTerm("product", (i, j))
         if any(e.waves > 1 or (e.codes is not None and not e.is_sparse) for e in encoders):
-            yield Block("surface", (i, j))
+            yield ModelTerm("surface", (i, j))
 
     def sparse_widths(self) -> list[int]:
         return [len(self.encoders[i].shares) for i in self.sparse]
@@ -129,13 +129,13 @@ class Expansion:
 
     def __init__(self, basis: Basis, columns: Columns, length: int) -> None:
         self.basis, self.columns, self.length = basis, columns, length
-        self._blocks: dict[Block, Array] = {}
+        self._blocks: dict[ModelTerm, Array] = {}
 
-    def matrix(self, terms: Sequence[Block]) -> Array:
+    def matrix(self, terms: Sequence[ModelTerm]) -> Array:
         """The intercept, and then the terms' columns."""
         return np.concatenate([np.ones((1, self.length)), *[self.block(term).T for term in terms]]).T
 
-    def block(self, term: Block) -> Array:
+    def block(self, term: ModelTerm) -> Array:
         if term not in self._blocks:
             self._blocks[term] = self._compute(term)
         return self._blocks[term]
@@ -144,9 +144,9 @@ class Expansion:
         """The few columns by which a predictor enters products. The first wave is nearly the line."""
         encoder = self.basis.encoders[i]
         if not encoder.waves and encoder.codes is not None and not encoder.is_sparse:
-            return self.block(Block("categories", (i,)))
-        line = self.block(Block("line", (i,))).clip(-4, 4)
-        return np.hstack([line, self.block(Block("curve", (i,)))[:, 1:waves]]) if encoder.waves else line
+            return self.block(ModelTerm("categories", (i,)))
+        line = self.block(ModelTerm("line", (i,))).clip(-4, 4)
+        return np.hstack([line, self.block(ModelTerm("curve", (i,)))[:, 1:waves]]) if encoder.waves else line
 
     def indicators(self) -> sparse.csr_array:
         """A 0/1 column for each value of the predictors that have many."""
@@ -157,9 +157,9 @@ class Expansion:
             blocks.append(sparse.csr_array((np.ones(len(seen)), (seen, places[seen])), (self.length, width)))
         return sparse.csr_array(sparse.hstack(blocks))
 
-    def _compute(self, term: Block) -> Array:
+    def _compute(self, term: ModelTerm) -> Array:
         if term.shape == "product":
-            left, right = (self.block(Block("line", (i,))) for i in term.of)
+            left, right = (self.block(ModelTerm("line", (i,))) for i in term.of)
             return np.asarray(left * right)
         if term.shape == "surface":
             left, right = map(self.rough, term.of)

@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 from scipy import linalg
 
-from dosearch_bridge._learners.basis import Basis, Block, Expansion
+from dosearch_bridge._learners.basis import Basis, Expansion, ModelTerm
 from dosearch_bridge._learners.task import Task
 from dosearch_bridge._tables.tensor import Array
 
@@ -49,7 +49,7 @@ def cross_fit_many(task: Task, folds: Array) -> Array:
     return best
 
 
-def _terms(basis: Basis) -> list[Block]:
+def _terms(basis: Basis) -> list[ModelTerm]:
     terms = [
         t for t in basis.main_effects() if t.shape != "categories" or not basis.encoders[t.of[0]].is_sparse
     ]

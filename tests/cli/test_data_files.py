@@ -21,7 +21,7 @@ from dosearch_bridge import Estimand, dosearch
 from dosearch_bridge._cli import main
 from dosearch_bridge._cli.data_files import formats, table, typed_formats, workbook
 from dosearch_bridge._cli.data_files.formats import read_table
-from dosearch_bridge._cli.data_files.table import Wanted
+from dosearch_bridge._cli.data_files.table import WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._limits import MAX_JSON_VALUES
 from dosearch_bridge.errors import DosearchWarning, InputError
@@ -55,7 +55,7 @@ def save(tmp_path):
 
 
 def read(*paths, names="C", na=(), **roles):
-    tables = [read_table(path, Wanted([(name,) for name in names])) for path in paths]
+    tables = [read_table(path, WantedColumns([(name,) for name in names])) for path in paths]
     return typed_frames(tables, ColumnRoles(missing_codes=na, **roles))
 
 
@@ -407,7 +407,7 @@ def test_a_missing_code_that_was_once_in_single_precision(save, suffix):
 
 
 def test_a_missing_code_with_the_declared_decimal_comma(save):
-    table = read_table(save("C;D\n1,5;0\n-9,99;0\n"), Wanted([("C",)]))
+    table = read_table(save("C;D\n1,5;0\n-9,99;0\n"), WantedColumns([("C",)]))
     assert list(typed_frames([table], ColumnRoles(missing_codes=["-9,990"], decimal=","))[0].C.isna()) == [
         False,
         True,

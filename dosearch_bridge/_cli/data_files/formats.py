@@ -14,7 +14,7 @@ from typing import IO, cast
 from zipfile import ZipFile
 
 from dosearch_bridge._cli.data_files.grid import read_delimited
-from dosearch_bridge._cli.data_files.table import Table, Wanted
+from dosearch_bridge._cli.data_files.table import Table, WantedColumns
 from dosearch_bridge._cli.data_files.typed_formats import PYREADSTAT, read_parquet, read_statistical
 from dosearch_bridge._cli.data_files.workbook import read_workbook
 from dosearch_bridge._files import END_MARK, detect, read_bytes, read_stream
@@ -45,7 +45,7 @@ _SIGNATURES = {
 _NOTES = re.compile(r"(?i)\..*|(read_?me|licen[cs]e)(\.(txt|md))?")
 
 
-def read_table(path: str, wanted: Wanted, sheet: str | None = None) -> Table:
+def read_table(path: str, wanted: WantedColumns, sheet: str | None = None) -> Table:
     content = read_bytes(path, MAX_DATA_BYTES)
     for _ in range(_MOST_LAYERS):
         kind, encoding = _format_of(content, path)

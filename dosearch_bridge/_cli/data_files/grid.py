@@ -10,7 +10,13 @@ from itertools import chain, groupby, islice, product
 import clevercsv
 import pandas as pd
 
-from dosearch_bridge._cli.data_files.table import Table, Wanted, check_size, tidy_text, with_label_columns
+from dosearch_bridge._cli.data_files.table import (
+    Table,
+    WantedColumns,
+    check_size,
+    tidy_text,
+    with_label_columns,
+)
 from dosearch_bridge._limits import MAX_DATA_COLUMNS, MAX_DATA_ROWS, MAX_TEXT_CHARACTERS, check_limit
 from dosearch_bridge.errors import InputError
 
@@ -21,7 +27,7 @@ _CELLS_AT_ONCE = 500_000
 _SAMPLE = 30_000  # characters that show the separator
 
 
-def read_delimited(content: bytes, encoding: str, path: str, wanted: Wanted) -> Table:
+def read_delimited(content: bytes, encoding: str, path: str, wanted: WantedColumns) -> Table:
     check_size(content.count(b"\n") - _TITLE_ROWS, len(wanted.required), path)
     lines = _lines(io.TextIOWrapper(io.BytesIO(content), encoding, newline=""), path)
     top = list(islice(lines, 2 * _TITLE_ROWS))
@@ -58,18 +64,18 @@ def _rows(lines: Iterable[str], separator: str, path: str) -> Rows:
         raise InputError(f"{path}, line {start}: {error}.", start) from None
 
 
-def fit(rows: Rows, wanted: Wanted) -> tuple[int, int]:
+def fit(rows: Rows, wanted: WantedColumns) -> tuple[int, int]:
     """Minus the number of wanted names that the best of the top rows lacks, and its number of names."""
     return max((_fit(row, wanted) for _, row in islice(rows, _TITLE_ROWS)), default=_fit((), wanted))
 
 
-def _fit(row: Sequence[object], wanted: Wanted) -> tuple[int, int]:
+def _fit(row: Sequence[object], wanted: WantedColumns) -> tuple[int, int]:
     check_limit(len(row), MAX_DATA_COLUMNS, "columns")
     header = wanted.header(row)
     return -len(wanted.absent_from(header)), sum(map(bool, header))
 
 
-def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
+def grid_table(rows: Rows, path: str, wanted: WantedColumns) -> Table:
     top = list(islice(rows, _TITLE_ROWS))
     if not top:
         raise InputError(f"{path} is empty.")
@@ -98,13 +104,15 @@ def grid_table(rows: Rows, path: str, wanted: Wanted) -> Table:
     return Table(path, cells.rename(columns=header.__getitem__), wanted.names)
 
 
-def _tables(header: Sequence[str], wanted: Wanted) -> list[list[int]]:
+def _tables(header: Sequence[str], wanted: WantedColumns) -> list[list[int]]:
     """The runs of named columns that have every wanted name."""
     runs = [list(run) for is_named, run in groupby(range(len(header)), lambda i: bool(header[i])) if is_named]
     return [run for run in runs if wanted.required and not wanted.absent_from([header[i] for i in run])]
 
 
-def _refuse_second_table(top: Sequence[tuple[int, Sequence[object]]], path: str, wanted: Wanted) -> None:
+def _refuse_second_table(
+    top: Sequence[tuple[int, Sequence[object]]], path: str, wanted: WantedColumns
+) -> None:
     """An extract or a summary beside the data can have the same header."""
     found = [(number, run) for number, row in top for run in _tables(wanted.header(row), wanted)]
     for (number, run), (later, other) in product(found[:1], found[1:]):
@@ -116,7 +124,7 @@ def _refuse_second_table(top: Sequence[tuple[int, Sequence[object]]], path: str,
             )
 
 
-def _without_legend(header: Sequence[str], wanted: Wanted) -> Sequence[str]:
+def _without_legend(header: Sequence[str], wanted: WantedColumns) -> Sequence[str]:
     """A note beside the header may repeat one of its names."""
     for run in _tables(header, wanted):
         own = {header[place] for place in run}
@@ -135,7 +143,9 @@ def _span(header: Sequence[str], places: Sequence[int], first_row: Sequence[obje
     return slice(0 if has_row_names else start, end)
 
 
-def _body(rows: Rows, width: int, span: slice, places: Sequence[int], path: str, wanted: Wanted) -> Rows:
+def _body(
+    rows: Rows, width: int, span: slice, places: Sequence[int], path: str, wanted: WantedColumns
+) -> Rows:
     """The rows that are not blank within the table's `span`. Those of a CSV file are lists."""
     blank, follows_blank = None, False
     for seen, (number, row) in enumerate(rows):

@@ -37,7 +37,7 @@ class Table:
         return [name for name in self.cells.columns if name in self.wanted]
 
 
-class Wanted(NamedTuple):
+class WantedColumns(NamedTuple):
     """Each entry of `required` lists the names under which one variable may appear."""
 
     required: Sequence[Sequence[str]]

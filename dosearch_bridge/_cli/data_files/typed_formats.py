@@ -8,7 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._cli.data_files.table import Table, Wanted, check_size, most_rows, with_label_columns
+from dosearch_bridge._cli.data_files.table import (
+    Table,
+    WantedColumns,
+    check_size,
+    most_rows,
+    with_label_columns,
+)
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._limits import MAX_DATA_BYTES, check_limit
 from dosearch_bridge.errors import InputError
@@ -23,7 +29,7 @@ PYREADSTAT = {
 }
 
 
-def read_parquet(content: bytes, path: str, wanted: Wanted) -> Table:
+def read_parquet(content: bytes, path: str, wanted: WantedColumns) -> Table:
     parquet = import_extra("pyarrow.parquet", "files")
     file = parquet.ParquetFile(io.BytesIO(content))
     about, schema = file.metadata, file.schema_arrow
@@ -42,7 +48,7 @@ def read_parquet(content: bytes, path: str, wanted: Wanted) -> Table:
     return _table(stored.to_pandas(ignore_metadata=True, integer_object_nulls=True), columns, path, wanted)
 
 
-def read_statistical(content: bytes, kind: str, path: str, wanted: Wanted) -> Table:
+def read_statistical(content: bytes, kind: str, path: str, wanted: WantedColumns) -> Table:
     """pyreadstat reads extended missing values (.a) and user-defined ones as missing."""
     read = getattr(import_extra("pyreadstat", "files"), PYREADSTAT[kind])
     _, about = read(io.BytesIO(content), metadataonly=True)
@@ -59,7 +65,7 @@ def read_statistical(content: bytes, kind: str, path: str, wanted: Wanted) -> Ta
     return table
 
 
-def _columns_to_read(names: Sequence[str], rows: int, path: str, wanted: Wanted) -> dict[str, str]:
+def _columns_to_read(names: Sequence[str], rows: int, path: str, wanted: WantedColumns) -> dict[str, str]:
     """Each column's name in the file, and in the problem."""
     header = wanted.header(names)
     places = wanted.places_in(header, path)
@@ -67,7 +73,7 @@ def _columns_to_read(names: Sequence[str], rows: int, path: str, wanted: Wanted)
     return {names[place]: header[place] for place in with_label_columns(places, len(names))}
 
 
-def _table(cells: pd.DataFrame, columns: dict[str, str], path: str, wanted: Wanted) -> Table:
+def _table(cells: pd.DataFrame, columns: dict[str, str], path: str, wanted: WantedColumns) -> Table:
     if not len(cells):
         raise InputError(f"{path} has columns, but no rows.")
     check_size(len(cells), len(wanted.required), path)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli.data_files.grid import Rows, fit, grid_table
 from dosearch_bridge._cli.data_files.notation import Uncomputed
-from dosearch_bridge._cli.data_files.table import Table, Wanted
+from dosearch_bridge._cli.data_files.table import Table, WantedColumns
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._limits import MAX_DATA_BYTES, MAX_TABLE_CELLS, check_limit
 from dosearch_bridge.errors import InputError
@@ -22,7 +22,7 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
-def read_workbook(content: bytes, path: str, wanted: Wanted, title: str | None) -> Table:
+def read_workbook(content: bytes, path: str, wanted: WantedColumns, title: str | None) -> Table:
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_limit(
         sum(part.file_size for part in archive.infolist()), MAX_DATA_BYTES, f"bytes in {path}, unpacked"
