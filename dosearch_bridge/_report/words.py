@@ -27,7 +27,7 @@ def assignment(values: Mapping[str, object]) -> str:
 
 def is_mediation(query: Distribution | Counterfactual) -> bool:
     question = question_of(query)
-    return question is not None and bool(question.decomposition)
+    return question is not None and question.further == "mediators"
 
 
 def counted(count: int, noun: str) -> str:
