@@ -41,7 +41,7 @@ MOST_UNSUPPORTED = 0.05
 MOST_OF_OUTCOME = 0.2
 # A value of a continuous treatment or condition is at the edge of the data with fewer rows beyond it.
 FEWEST_BEYOND = 5
-# Chance puts more units past the last row than among the last ten about once in 2 ** 10 times.
+# Chance puts twice as many units past the last row as among the last ten once in 3 ** 10 times.
 LAST_ROWS = 10
 MOST_VALUES = 20
 
@@ -352,4 +352,4 @@ def _past_a_stop(seen: Array, there: Array, population: Array) -> Array:
     """Which values `there` lie above all that are `seen`, if they are too many for chance."""
     last = np.unique(seen)[-LAST_ROWS:]
     is_past = there > last[-1]
-    return np.asarray(is_past & (population @ is_past > population @ ((there >= last[0]) & ~is_past)))
+    return np.asarray(is_past & (population @ is_past > 2 * population @ ((there >= last[0]) & ~is_past)))
