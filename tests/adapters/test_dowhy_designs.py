@@ -141,6 +141,7 @@ def confounded():
 
 
 @pytest.mark.parametrize("form", ["counts", "clusters", "units", "Float64", "Decimal"])
+@pytest.mark.slow
 def test_noise_in_a_confounder_brings_its_bias_back(form):
     frame = confounded()
     source = Source(frame.astype(form)) if form == "Float64" else FORMS[form](frame)

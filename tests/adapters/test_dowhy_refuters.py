@@ -80,6 +80,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_a_correct_estimate_survives_each_refuter(case):
     analysed = CASES[case]()
     for refuter in (PLACEBO, CAUSE, SUBSET, BOOTSTRAP):
@@ -110,6 +111,7 @@ def simulated(monkeypatch):
 
 
 @pytest.mark.parametrize("form", [Source, counted, clustered])
+@pytest.mark.slow
 def test_resampling_reaches_the_second_source(simulated, form):
     analysed = two_sources(form, (30_000, 600))
     error = analysed[2].get_standard_error()
@@ -126,6 +128,7 @@ def test_an_integer_seed_gives_distinct_simulations_and_repeats_them(simulated, 
     assert simulated(analysed, refuter, num_simulations=5, random_state=3) == first
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_with_any_number_of_jobs():
     analysed = two_sources()
     alone, shared = (refute(analysed, SUBSET, num_simulations=4, random_state=3, n_jobs=n) for n in (1, 2))
@@ -135,6 +138,7 @@ def test_a_seed_gives_one_result_with_any_number_of_jobs():
 @pytest.mark.parametrize(
     ("index", "is_reopened"), [("plain", False), ("shuffled", True), ("repeating", True)]
 )
+@pytest.mark.slow
 def test_the_functional_samples_are_told_apart_whatever_the_index(simulated, index, is_reopened):
     registry, survey = registry_and_survey(3000, 300)
     labels = {"plain": registry.index, "shuffled": registry.index[::-1], "repeating": registry.index % 1500}

@@ -105,6 +105,7 @@ def as_series(factor):
 @pytest.mark.parametrize(
     "name", ["cancer", "earthquake", "survey", "asia", "sachs", "child", "insurance", "alarm"]
 )
+@pytest.mark.slow
 def test_formulas_equal_variable_elimination_on_the_mutilated_network(name):
     network, rng = bundled(name), random.Random(name)
     pairs = sorted((x, y) for x in network for y in nx.descendants(network, x))

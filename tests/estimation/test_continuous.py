@@ -62,6 +62,7 @@ def test_a_continuous_condition(rng):
 
 
 @pytest.mark.usefixtures("long_tails")
+@pytest.mark.slow
 def test_front_door_with_a_continuous_treatment(rng):
     U, *noise = rng.normal(size=(4, N))
     X = U + noise[0]
@@ -75,6 +76,7 @@ def test_front_door_with_a_continuous_treatment(rng):
     assert sorted(effect.means.value.index) == [-1, 0, 1, 2]
 
 
+@pytest.mark.slow
 def test_registry_and_survey_with_a_binary_outcome(rng):
     def world(x=None, n=N):
         E, A, *noise = rng.normal(size=(4, n))
@@ -113,6 +115,7 @@ def test_missing_at_random(rng, incomplete):
 
 
 @pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.slow
 def test_the_napkin_weighs_by_the_treatment(rng, binary):
     U, V, *noise = rng.normal(size=(6, 3000))
     W = U + V + noise[0]

@@ -59,6 +59,7 @@ def estimated(rng, periods, has_events, is_rule=False):
 
 
 @pytest.mark.parametrize(("has_events", "is_rule"), [(False, False), (False, True), (True, False)])
+@pytest.mark.slow
 def test_each_period_adds_one_regression_for_each_regime(rng, has_events, is_rule):
     Counted.rows.clear()
     effect, truth = estimated(rng, 7, has_events, is_rule)
