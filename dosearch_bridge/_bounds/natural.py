@@ -165,9 +165,8 @@ class Natural:
         dataset, outcome = self._plan.dataset, self._wider.problem.query.outcomes[0]
         units = np.zeros(len(self._scenarios))
         for rows in [rows for rows in dataset.rows.values() if outcome in rows.columns]:
-            discrete = rows.columns.keys() - dataset.continuous
             for place, scenario in enumerate(self._scenarios):
-                inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
+                inside = dataset.in_scenario(rows, scenario)
                 units[place] += math.inf if rows.exact else rows.sizes[inside].sum()
         return np.asarray(UNSEEN / units.clip(1))
 

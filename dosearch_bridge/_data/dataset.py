@@ -46,6 +46,11 @@ class Dataset:
         """None for a table of known probabilities."""
         return next((design for design in self.designs if self.rows[source] in design.unit_of), None)
 
+    def in_scenario(self, rows: Rows, scenario: Mapping[str, int]) -> Array:
+        """A mask of the rows that have the scenario's values of the discrete variables that they hold."""
+        discrete = rows.columns.keys() - self.continuous
+        return rows.where(pair for pair in scenario.items() if pair[0] in discrete)
+
     def unsampled(self) -> set[str]:
         """The variables by which some source was sampled, without a row for one of their values."""
         return {

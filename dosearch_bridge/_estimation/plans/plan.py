@@ -164,9 +164,8 @@ class Plan(Measuring):
             rows, design = dataset.rows[position], dataset.design_of(position)
             if design is None or names.isdisjoint(outcomes):
                 continue
-            discrete = rows.columns.keys() - dataset.continuous
             for place, scenario in enumerate(scenarios):
-                inside = rows.where(pair for pair in scenario.items() if pair[0] in discrete)
+                inside = dataset.in_scenario(rows, scenario)
                 count = rows.sizes[inside].sum()
                 if design.is_clustered:
                     count = len(np.unique(design.unit_of[rows][inside]))
