@@ -59,9 +59,13 @@ def in_days(values: pd.Series) -> pd.Series | None:
         values = values.astype(object)
     elif values.dtype.kind != "M":
         return None
-    dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+    return days_since_1970(pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True))
+
+
+def days_since_1970(dates: pd.Series) -> pd.Series:
+    """Of dates in UTC."""
     # A start in nanoseconds would overflow at 9999-12-31, which databases write for "never".
-    return (dates - pd.Timestamp("1970-01-01").as_unit("s")) / np.timedelta64(1, "D")
+    return (dates.dt.tz_localize(None) - pd.Timestamp("1970-01-01").as_unit("s")) / np.timedelta64(1, "D")
 
 
 def is_measured_but_for_words(labels: Sequence[object], many: int) -> bool:

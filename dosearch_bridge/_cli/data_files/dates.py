@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._cli.data_files.column import Column
+from dosearch_bridge._data.values import days_since_1970
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR = r"(\d{4}|(?P<short_year>\d\d))"
@@ -35,8 +36,7 @@ def days(
     """None where the text is no such date."""
     cells = pd.Series(texts, dtype=object)
     dates = pd.to_datetime(cells, format=date_format, dayfirst=dayfirst, errors="coerce", utc=True)
-    since_1970 = (dates.dt.tz_localize(None).to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-    return [None if np.isnan(count) else count for count in since_1970.tolist()]
+    return [None if np.isnan(count) else count for count in days_since_1970(dates).tolist()]
 
 
 def read_dates(column: Column, formats: Sequence[str]) -> list[float | None]:
