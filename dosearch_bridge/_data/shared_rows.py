@@ -41,10 +41,10 @@ def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> I
     for a, b in itertools.combinations(sources.values(), 2):
         if a.exact != b.exact and pooled:
             chance = (_Pair(a, b) if a.exact else _Pair(b, a)).chance_of_proportions()
+        elif a.exact or b.exact or _are_one_frame(a, b):
+            continue
         else:
-            chance = (
-                1 if a.exact or b.exact or _are_one_frame(a, b) else _Pair(a, b).chance_of_likeness(pooled)
-            )
+            chance = _Pair(a, b).chance_of_likeness(pooled)
         if pooled and chance < REFUSED_IN_A_POOL:
             raise InputError(
                 Message(
@@ -95,18 +95,15 @@ class _Pair:
             places = _matched(*ids)
             if places is None or not self.measured or np.equal(*self._numbered(self.measured, *places)).all():
                 return 1
-            return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)))
+            return self._chance_of_tallies(None, None)
         if not self.measured:
             names_shared = any(x.dtype.kind not in "iuf" and x.isin(y).any() for x, y in self._keys())
             return 0 if names_shared else 1
         left, right = _cell_sizes(a), _cell_sizes(b)
-        if left is None and right is None and (self._agree_row_by_row() or self._repeat_rare_rows()):
+        are_units = left is None and right is None
+        if are_units and (self._agree_row_by_row() or self._repeat_rare_rows()):
             return 0
-        if left is None and right is None and pooled:
-            return self._chance_of_tallies(np.ones(len(a.frame)), np.ones(len(b.frame)), MOST_DROPPED)
-        return self._chance_of_tallies(
-            np.ones(len(a.frame)) if left is None else left, np.ones(len(b.frame)) if right is None else right
-        )
+        return self._chance_of_tallies(left, right, MOST_DROPPED if are_units and pooled else 0)
 
     def chance_of_proportions(self) -> float:
         """For an exact table that is just the proportions of the second source."""
@@ -159,8 +156,13 @@ class _Pair:
         # Eight standard deviations of a Poisson count, and some room for the error of what is expected.
         return bool(tallies[0] @ tallies[1] > 1.2 * expected + 8 * math.sqrt(expected) + 10)
 
-    def _chance_of_tallies(self, left: Array, right: Array, dropped: float = 0) -> float:
-        """If one source is the other, but for a `dropped` share: the chance that a random split does that."""
+    def _chance_of_tallies(self, left: Array | None, right: Array | None, dropped: float = 0) -> float:
+        """If one source is the other, but for a `dropped` share: the chance that a random split does that.
+
+        `left` and `right` count the units in each row, or are None where the rows are units.
+        """
+        left = np.ones(len(self.a.frame)) if left is None else left
+        right = np.ones(len(self.b.frame)) if right is None else right
         extra = round(abs(left.sum() - right.sum()))
         if extra > dropped * left.sum():
             return 1

@@ -126,10 +126,9 @@ def _refuse_second_table(
 
 def _without_legend(header: Sequence[str], wanted: WantedColumns) -> Sequence[str]:
     """A note beside the header may repeat one of its names."""
-    for run in _tables(header, wanted):
-        own = {header[place] for place in run}
-        return ["" if name in own and place not in run else name for place, name in enumerate(header)]
-    return header
+    table = next(iter(_tables(header, wanted)), [])
+    own = {header[place] for place in table}
+    return ["" if name in own and place not in table else name for place, name in enumerate(header)]
 
 
 def _span(header: Sequence[str], places: Sequence[int], first_row: Sequence[object]) -> slice:
