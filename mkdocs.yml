@@ -14,6 +14,7 @@ nav:
       - labelled-graphs.md
       - counterfactuals.md
       - estimation.md
+      - follow-up.md
       - bounds.md
       - hidden-causes.md
       - testing-the-graph.md

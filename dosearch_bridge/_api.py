@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,14 +14,22 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
+from dosearch_bridge._reading.over_time import (
+    graph_with_time,
+    query_with_time,
+    term_with_time,
+    timed_names,
+    timed_stems,
+)
 from dosearch_bridge._reading.problem import (
     check_graph_is_relevant,
     read_problem,
     suspicions,
     variables_named,
 )
+from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge.errors import DosearchWarning, InputError
-from dosearch_bridge.model import Distribution, Graph, Problem
+from dosearch_bridge.model import Distribution, FollowUp, Graph, Problem
 
 if TYPE_CHECKING:
     from dosearch_bridge._data.matching import Declared
@@ -47,8 +55,8 @@ def dosearch(
         its selected ones. A whole `Problem` may stand here, alone or with `control`.
     query
         One distribution; a counterfactual such as `"P(Y[X=0] | X=1)"`; a named question such as `"ATT(Y, X)"`
-        or `"NDE(Y, X, M)"`; or a policy such as `"P(Y | do(A = rule(L)))"`. By default, the effect of the
-        graph's exposures on its outcomes.
+        or `"NDE(Y, X, M)"`; or a policy such as `"P(Y | do(A = rule(L)))"`. Over time, it is such as
+        `"P(Y(t) | do(A(t)))"`. By default, the effect of the graph's exposures on its outcomes.
     graph
         Edges (`X -> Y`, `X <-> Y`), dagitty, DOT, GML, TETRAD or dagify text, a path, a `Graph`, an
         adjacency DataFrame, or a networkx, pgmpy, y0, DoWhy, causal-learn or Graphviz object.
@@ -110,15 +118,23 @@ def pose(
     if graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     sources: Sequence[Declared] = ()
+    follow_up = None
     if _may_declare_sources(data):
-        from dosearch_bridge._data.matching import declare
+        from dosearch_bridge._data.matching import declare, follow_up_of
 
         declared = declare(data, transportability, selection_bias, missing_data, options.md_sym)
         data, transportability, selection_bias, missing_data = declared.arguments
         sources = declared.sources
+        follow_up = follow_up_of(each.source for each in sources)
     if isinstance(data, Iterator):
         data = list(data)  # It may be read twice.
     graph = _read_graph(graph, data, query, options)
+    if follow_up is not None or timed_names(query):
+        follow_up = follow_up or FollowUp()
+        graph = graph_with_time(graph, follow_up)
+        stems = timed_stems(graph, query, follow_up)
+        query = query_with_time(query, stems)
+        data = _with_time(data, sources, stems, options)
     problem = read_problem(
         data,
         query,
@@ -128,8 +144,20 @@ def pose(
         missing_data,
         con_vars=options.con_vars,
         md_sym=options.md_sym,
+        follow_up=follow_up,
     )
     return problem, sources
+
+
+def _with_time(data: object, sources: Sequence[Declared], stems: Set[str], options: Control) -> object:
+    for _, source in sources:
+        if source is not None:
+            from dosearch_bridge._data.matching import require_timing
+
+            require_timing(source, stems)
+    if data is None:
+        return None
+    return [term_with_time(term, stems) for term in read_terms(data, "data", options.md_sym)]
 
 
 def _read_graph(graph: object, data: object, query: object, options: Control) -> Graph:

@@ -12,10 +12,11 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
+from dosearch_bridge._limits import MAX_PERIODS
 from dosearch_bridge._messages import concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
-from dosearch_bridge._rendering.formula import LATEX, TEXT, Notation, write_formula, write_term
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions, reason_key, source_key
+from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
+from dosearch_bridge._rendering.pointers import cautions, next_step, reason_key, source_key, write_answer
 from dosearch_bridge.errors import DosearchWarning, InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import (
     Answer,
@@ -23,6 +24,7 @@ from dosearch_bridge.model import (
     Distribution,
     Expression,
     Problem,
+    Recursion,
     Report,
     Status,
     Step,
@@ -94,10 +96,14 @@ class Estimand(Answer):
         reason: str = "",
         report: Report = _EMPTY_REPORT,
         reduction: Reduction | None = None,
+        recursions: tuple[Recursion, ...] = (),
+        periods: int | None = None,
         *,
         sources: Iterable[Declared] = (),
     ) -> None:
-        super().__init__(problem, status, expression, derivation, witness, reason, report, reduction)
+        super().__init__(
+            problem, status, expression, derivation, witness, reason, report, reduction, recursions, periods
+        )
         self._declared = tuple(sources)
 
     @property
@@ -121,12 +127,12 @@ class Estimand(Answer):
     @cached_property
     def formula(self) -> str:
         """The formula as LaTeX, or "" without one."""
-        return self._written(LATEX)
+        return write_answer(self, LATEX)
 
     @cached_property
     def text(self) -> str:
         """The formula as plain text, or "" without one."""
-        return self._written(TEXT)
+        return write_answer(self, TEXT)
 
     def verify(self) -> bool:
         """Check the answer's proof with code that the search does not use.
@@ -180,6 +186,7 @@ class Estimand(Answer):
         PositivityError
             If the formula needs a stratum that has no probability.
         """
+        self._require_no_time("evaluate")
         # A formula that was put together by hand has no proof, and claims none.
         if self.expression is not None and (self.derivation or self.reduction) and not has_valid_proof(self):
             warnings.warn("The proof of this formula does not hold.", DosearchWarning, stacklevel=2)
@@ -190,7 +197,7 @@ class Estimand(Answer):
         try:
             table = evaluate(self, listed, levels, rules)
         except PositivityError:
-            from dosearch_bridge._estimation.follow_up import evaluate_after_events
+            from dosearch_bridge._estimation.idle_treatments import evaluate_after_events
 
             after_events = (
                 evaluate_after_events(self.problem, listed, levels) if self.problem.graph.labels else None
@@ -317,7 +324,12 @@ class Estimand(Answer):
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
         matched = match_sources(self.problem, sources, self.sources)
-        effect = estimate(self, matched, wanted, options, self._hidden_causes, compare_sources)
+        if self.problem.follow_up is None:
+            effect = estimate(self, matched, wanted, options, self._hidden_causes, compare_sources)
+        else:
+            from dosearch_bridge._estimation.over_time.procedure import estimate_over_time
+
+            effect = estimate_over_time(self, matched, wanted, options, compare_sources)
         arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
         effect._origin = effect._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
         for route in effect.routes.values():
@@ -355,6 +367,7 @@ class Estimand(Answer):
             If there are no data, or a column is absent. A column that cannot be used, as with missing
             values that were not declared, is left out of the tests with a warning.
         """
+        self._require_no_time("test_graph")
         from dosearch_bridge._advice.attempts import check_seconds
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
@@ -384,7 +397,7 @@ class Estimand(Answer):
         from dosearch_bridge._identification.instruments import instruments
 
         warn_if_for_several_graphs(self, "instruments")
-        return tuple(instruments(self.problem))
+        return () if self.problem.follow_up else tuple(instruments(self.problem))
 
     def bounds(
         self,
@@ -436,6 +449,7 @@ class Estimand(Answer):
         (0.0, 0.7)
         """
         refuse_bounds_for_several_graphs(self)
+        self._require_no_time("bounds")
         if self.expression is not None:
             require_proof(self)
         from dosearch_bridge._advice.attempts import check_seconds
@@ -531,7 +545,7 @@ class Estimand(Answer):
             raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")
         if is_for_several_graphs(self):
             return typeset([*explanation(self), Block(say(ONE_OF_SEVERAL))])
-        if self.identifiable:
+        if self.identifiable or self.problem.follow_up:
             return typeset(explanation(self))
         from dosearch_bridge._advice.closing import bounds_advice
 
@@ -539,10 +553,10 @@ class Estimand(Answer):
 
     def draw_graph(self) -> Picture:
         """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
-        from dosearch_bridge._rendering.graph_diagram import graph_diagram
+        from dosearch_bridge._rendering.graph_diagram import answer_diagram
         from dosearch_bridge._rendering.picture import Picture
 
-        return Picture(graph_diagram(self.problem, self.witness))
+        return Picture(answer_diagram(self))
 
     def draw_derivation(self) -> Picture:
         """The proof as a diagram, or after the control `draw_all` every term that the search found.
@@ -589,6 +603,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.counterexample import find_counterexample
         from dosearch_bridge._advice.small_models import SmallModels
 
+        self._require_no_time("counterexample")
         models = SmallModels(self.problem, Attempts(seconds), random_state)
         if self.identifiable:
             return None
@@ -616,6 +631,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.settling import settle
         from dosearch_bridge._advice.small_models import SmallModels
 
+        self._require_no_time("with_counterexample")
         models = SmallModels(self.problem, Attempts(seconds), random_state)
         if self.status in (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE):
             return self
@@ -623,6 +639,36 @@ class Estimand(Answer):
         warn_if_for_several_graphs(self, "with_counterexample")
         answer = settle(self, models)
         return self if answer is None else self._successor(answer)
+
+    def unrolled(self, periods: int = 2) -> Estimand:
+        """For a problem over time: the ordinary one of its first periods, with nodes such as L(1) and L(2).
+
+        Use it to `suggest` changes, or for any other method that takes no time. It has no data. Its sources
+        go on after an event, and a loss to follow-up has only the causes that are drawn.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import dosearch
+        >>> estimand = dosearch("P(A(t),Y(t))", "P(Y(t)|do(A(t)))", "A(t-1) -> Y(t); A(t-1) <-> Y(t)")
+        >>> estimand.unrolled(1).status.value, estimand.unrolled(2).status.value
+        ('identified', 'not_identifiable')
+        """
+        from dosearch_bridge._control import Control
+        from dosearch_bridge._identification import solve
+        from dosearch_bridge.model.time.unrolling import unrolled
+
+        if self.problem.follow_up is None:
+            raise InputError(f"{self.problem.query} has no time, so there is nothing to unroll.")
+        if not isinstance(periods, int) or not 1 <= periods <= MAX_PERIODS:
+            raise InputError(f"`periods` must be a whole number from 1 to {MAX_PERIODS}, not {periods!r}.")
+        return type(self)(**vars(solve(unrolled(self.problem, periods), Control())))
+
+    def _require_no_time(self, method: str) -> None:
+        if self.problem.follow_up is not None:
+            raise InputError(
+                f"{method}() takes no problem over time. unrolled(periods) gives the ordinary problem of the "
+                "first periods."
+            )
 
     def _require_one_world(self) -> None:
         if isinstance(self.problem.query, Counterfactual):
@@ -664,6 +710,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.prices import read_prices
         from dosearch_bridge._advice.suggestions import suggest
 
+        self._require_no_time("suggest")
         attempts = Attempts(seconds)
         prices = read_prices(self.problem, measure, randomize, assume, study_cost)
         warn_if_for_several_graphs(self, "suggest")
@@ -697,6 +744,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.attempts import Attempts
         from dosearch_bridge._advice.fragility import fragility
 
+        self._require_no_time("fragility")
         warn_if_for_several_graphs(self, "fragility")
         return fragility(self, Attempts(seconds))
 
@@ -776,19 +824,14 @@ class Estimand(Answer):
             verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
             if self.identifiable:
                 return verdict
-            return concatenated([verdict, *reason_key(self), TRY_BOUNDS], "\n  ")
+            return concatenated([verdict, *reason_key(self), *next_step(self)], "\n  ")
         lines = [f"{query} = {self.text}", *[f"  {line}" for line in source_key(self)]]
-        if (self.reduction is not None or self.problem.con_vars) and has_valid_proof(self):
+        if (self.reduction or self.problem.con_vars or self.recursions) and has_valid_proof(self):
             from dosearch_bridge._rendering.counterfactuals import assumptions
 
             lines += [f"  {sentence}" for sentence in assumptions(self)]
         lines += [f"  {caution}" for caution in cautions(self)]
         return "\n".join(lines)
-
-    def _written(self, notation: Notation) -> str:
-        if self.expression is None:
-            return ""
-        return write_formula(self.expression, self.problem, notation, self.report.md_sym)
 
 
 def has_valid_proof(estimand: Estimand) -> bool:

@@ -15,6 +15,9 @@ MAX_BATCH_LINES = 2_000_000
 MAX_NESTING = 100
 MAX_ATTRIBUTES = 200
 MAX_TABLE_CELLS = 50_000_000
+# In follow-up over time. The work for a whole curve grows with the units times the square of the periods.
+MAX_PERIODS = 400
+MAX_UNIT_PERIODS = 20_000_000
 # A data file of the command line. With a binary treatment, reading and estimating then stay within 2.5 GB of
 # address space, as benchmarks/largest_files.py checks. Cells count in the columns that the problem uses.
 MAX_DATA_BYTES = 200_000_000

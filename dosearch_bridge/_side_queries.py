@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
+from dosearch_bridge._identification.over_time import by_g_formula
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem, Status
 from dosearch_bridge.model.answer import uses_shift
@@ -27,6 +29,12 @@ def ask_changed(problem: Problem, work: int = WORK, **changes: Any) -> Answer | 
         return _solved(replace(problem, **changes), work)
     except InputError:
         return None
+
+
+def ask_over_time(problem: Problem, natural: bool, adjust: Collection[str] | None) -> Answer | None:
+    """The checked g-formula, with the natural course or by these covariates; or None."""
+    answer = by_g_formula(problem, lambda ordinary: solve(ordinary, Control(progress=False)), natural, adjust)
+    return answer if answer is not None and answer.identifiable and is_proved(answer) else None
 
 
 def solve_like(original: Answer, changed: Problem, control: Control) -> Answer:

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Counterfactual, Problem, Status
+from dosearch_bridge.model.answer import without_time
 
 
 def is_proved(answer: Answer) -> bool:
     problem = answer.problem
+    if problem.follow_up is not None:
+        return _holds_over_time(answer)
+    if answer.recursions or answer.periods is not None:
+        return False
     if answer.status is Status.NOT_IDENTIFIABLE:
         claims_no_formula = answer.expression is None and not answer.derivation and answer.reduction is None
         return claims_no_formula and _witness_holds(problem, answer.witness)
@@ -27,6 +33,23 @@ def is_proved(answer: Answer) -> bool:
     except Rejected:
         return False
     return True
+
+
+def _holds_over_time(answer: Answer) -> bool:
+    from dosearch_bridge._checking.recursion import check_recursion
+
+    try:
+        if answer.status is Status.IDENTIFIED:
+            require(answer.recursions and answer.periods is None, "a formula needs the g-formula")
+        else:
+            require(answer.periods and not answer.recursions, "a witness needs its periods")
+        sources = [recursion.source for recursion in answer.recursions]
+        require(len(set(sources)) == len(sources), "a source has two recursions")
+        for recursion in answer.recursions:
+            check_recursion(answer.problem, recursion)
+        return is_proved(without_time(answer))
+    except (Rejected, InputError):
+        return False
 
 
 def _witness_holds(problem: Problem, witness: object) -> bool:

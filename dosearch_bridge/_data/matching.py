@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._data.source import Source, as_source, frame_of, sampling_design
+from dosearch_bridge._data.follow_up.timing import LAYOUTS
+from dosearch_bridge._data.source import (
+    Source,
+    as_source,
+    frame_of,
+    sampling_design,
+    timing_arguments,
+    timing_of,
+)
 from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model import Distribution, FollowUp, Problem
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.time.follow_up import LOST
+from dosearch_bridge.model.time.variables import in_period, stem
 
 
 class Declared(NamedTuple):
@@ -61,10 +71,31 @@ def declare(
     return Declaration((terms, transport, selection, missing), tuple(declared))
 
 
+def follow_up_of(sources: Iterable[Source | None]) -> FollowUp | None:
+    """What ends follow-up in these sources, if any of them follows people over time."""
+    timings = [timing for source in sources if source is not None and (timing := timing_of(source))]
+    if not timings:
+        return None
+    losses = {name for timing in timings for name in timing.lost}
+    if len(losses) > 1:
+        raise InputError(f"The sources give losses to follow-up several names, {listed(losses)}. Use one.")
+    events = dict.fromkeys(in_period(name) for timing in timings for name in timing.events)
+    return FollowUp(tuple(events), in_period(losses.pop()) if losses else LOST)
+
+
+def require_timing(source: Source, stems: Set[str]) -> None:
+    """Its rows would otherwise count as so many people."""
+    if (timed := stems & set(source.columns)) and timing_of(source) is None:
+        raise InputError(
+            f"{source.name or 'A source'} has {listed(timed)}, which has time, but does not say when. "
+            f"Declare it as a Source with {LAYOUTS}. If it holds a population, name its baseline columns."
+        )
+
+
 def _with_proxies(source: Source, missing: tuple[tuple[str, str], ...]) -> Distribution:
     """A declared variable with missing values in this source is there as its proxy and its indicator."""
     term, frame = source.distribution, frame_of(source)
-    indicators = {v: r for r, v in missing if v in source.columns and has_missing(frame, v)}
+    indicators = {v: r for r, v in missing if v in source.columns and v in frame and has_missing(frame, v)}
     if assigned := indicators.keys() & set(term.actions):
         raise InputError(f"{listed(assigned)} was randomised, so it cannot have missing values.")
 
@@ -107,7 +138,7 @@ def _in_place_of(declared: Source | None, item: object) -> Source:
     """A bare frame keeps the design that was declared for its input."""
     if declared is None or isinstance(item, Source):
         return as_source(item)
-    design = sampling_design(declared)
+    design = sampling_design(declared) | timing_arguments(declared)
     if declared.randomized_within:
         design |= {"randomized": declared.randomized, "randomized_within": declared.randomized_within}
     return Source(item, **design)
@@ -164,12 +195,22 @@ def _position(key: object, problem: Problem) -> int:
 def _has(source: Source, term: Distribution, problem: Problem) -> bool:
     columns = {symbol(name, problem) for name in source.columns}
     columns.update(indicator for indicator, variable in problem.missing_data if variable in columns)
-    return columns.issuperset(symbol(name, problem) for name in open_variables(term, problem))
+    return columns.issuperset(_column(name, problem) for name in open_variables(term, problem))
+
+
+def _column(name: str, problem: Problem) -> str:
+    return symbol(name, problem) if problem.follow_up is None else stem(symbol(name, problem))
 
 
 def _check_design(source: Source, term: Distribution, problem: Problem) -> None:
+    if problem.follow_up is None and timing_of(source) is not None:
+        raise InputError(
+            f"A source follows people over time, but {problem.query} has no time. Give the source to "
+            "dosearch(), or write the outcome as Y(t)."
+        )
     conditions = {symbol(name, problem) for name in term.given}
+    actions = {_column(name, problem) for name in term.actions}
     stated = {symbol(name, problem) for name in source.distribution.given}
-    has_other_arms = source.randomized and set(source.randomized) != set(term.actions)
-    if has_other_arms or not stated <= conditions.union(term.actions):
+    has_other_arms = source.randomized and set(source.randomized) != actions
+    if has_other_arms or not stated <= conditions | actions:
         raise InputError(f"By its design, a source gives {source.distribution}, but it stands for {term}.")

@@ -10,6 +10,7 @@ from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
+from dosearch_bridge._data.follow_up.timing import Ends, Timing, Wide, read_timing
 from dosearch_bridge._data.stored_columns import joined, siblings_of
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.tables import as_series, is_factor
@@ -19,6 +20,20 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 
 Names = str | Iterable[str]
+# The arguments that say how a source follows people over time.
+OVER_TIME = (
+    "time",
+    "duration",
+    "start",
+    "stop",
+    "wide",
+    "event",
+    "competing",
+    "status",
+    "lost",
+    "period",
+    "origin",
+)
 
 
 class PrevalenceDesign(TypedDict, total=False):
@@ -58,6 +73,23 @@ class Source:
         share units, as two extracts of one cohort do.
     name
         What messages and results call this source.
+    time, duration, start, stop, wide
+        For follow-up over time, one of these layouts: a row for each `unit` and period, with the period in
+        `time`; a row for each unit, with the `duration` of its follow-up; rows that hold from `start` to
+        `stop`; or a row for each unit, where each variable in `wide` has columns such as L1, L2 and L3, or
+        those that `wide` maps it to.
+    event, competing
+        The 0/1 columns of the event, and of those that compete with it. Each ends follow-up. For other
+        codes, map the name to the values that stand for the event, as in `{"dead": "yes"}`.
+    status
+        One column of event types. The values of `event` and `competing` are then looked up in it.
+    lost
+        The graph's name for a loss to follow-up, by default "lost". It needs no column.
+    period
+        The length of the periods into which times are cut, in their own unit or for dates in days.
+    origin
+        The time at which follow-up starts, or "own" for each unit's first row. By default it is the first
+        time in the data, but with dates each unit's own. Whoever comes after it has entered late.
 
     Examples
     --------
@@ -82,6 +114,17 @@ class Source:
     unit: str | None = None
     strata: tuple[str, ...] = ()
     randomized_within: tuple[str, ...] = ()
+    time: str | None = None
+    duration: str | None = None
+    start: str | None = None
+    stop: str | None = None
+    wide: Wide | None = None
+    event: Ends | None = None
+    competing: Ends | None = None
+    status: str | None = None
+    lost: Ends | None = None
+    period: object = None
+    origin: object = None
     _names_its_columns = True
 
     def __init__(
@@ -100,6 +143,17 @@ class Source:
         unit: str | None = None,
         strata: Names = (),
         randomized_within: Names = (),
+        time: str | None = None,
+        duration: str | None = None,
+        start: str | None = None,
+        stop: str | None = None,
+        wide: Wide | None = None,
+        event: Ends | None = None,
+        competing: Ends | None = None,
+        status: str | None = None,
+        lost: Ends | None = None,
+        period: object = None,
+        origin: object = None,
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
         if is_factor(data):
@@ -124,6 +178,12 @@ class Source:
         if unit is not None and counts is not None:
             raise InputError("A row of a table of `counts` is no single unit, so it takes no `unit`.")
         present = list(data.columns if isinstance(data, pd.DataFrame) else data.index.names)
+        over_time = (time, duration, start, stop, wide, event, competing, status, lost, period, origin)
+        self.__dict__.update(zip(OVER_TIME, over_time, strict=True), data=data, name=name, unit=unit)
+        timing = timing_of(self)
+        declared = [] if timing is None else timing.variables
+        if timing is not None and isinstance(data, pd.Series):
+            raise InputError("A table of probabilities cannot follow people over time. Give rows, or counts.")
         roles = {
             "randomized": _names(randomized, "randomized"),
             "fixed": _names(fixed, "fixed"),
@@ -132,19 +192,24 @@ class Source:
         }
         if columns is None:
             self.__dict__["_names_its_columns"] = False
-            others = {*special, *roles["population"], *roles["selection"]}
+            others = {
+                *special,
+                *roles["population"],
+                *roles["selection"],
+                *(timing.columns if timing else ()),
+            }
             columns = [column for column in present if isinstance(column, str) and column not in others]
         designed = roles["randomized"] + roles["fixed"]
-        variables = tuple(dict.fromkeys(_names(columns, "columns") + designed))
+        variables = tuple(dict.fromkeys([*_names(columns, "columns"), *designed, *declared]))
         for column in (*variables, *special, *groups["randomized_within"]):
-            if column not in present:
+            if column not in present and column not in declared:
                 hint = did_you_mean(column, map(str, present))
                 raise InputError(f"There is no column {column!r} in {place}.{hint}")
         if both := set(roles["randomized"]).intersection(roles["fixed"]):
             raise InputError(f"In {place}, {listed(both)} is both `randomized` and `fixed`.")
         if groups["randomized_within"] and not roles["randomized"]:
             raise InputError(f"`randomized_within` needs `randomized`, to say what was assigned in {place}.")
-        self.__dict__.update(roles | design | groups, data=data, columns=variables, name=name)
+        self.__dict__.update(roles | design | groups, columns=variables)
 
     @classmethod
     def prevalence(
@@ -192,6 +257,8 @@ class Source:
         design = (self.weights, self.counts, self.cluster, self.unit, *self.strata, *self.randomized_within)
         declared = {*self.columns, *map(proxy_name, self.columns), *self.population, *self.selection}
         declared.update(column for column in design if column is not None)
+        if timing := timing_of(self):
+            declared.update(timing.columns)
         siblings = siblings_of(self.data)
         return vars(self) | {"data": siblings.part(declared), "siblings": siblings}
 
@@ -244,6 +311,17 @@ def _changed(source: Source, **attributes: object) -> Source:
 def sampling_design(source: Source) -> dict[str, Any]:
     """The arguments of a source that say how its rows were sampled, and not what they are a sample of."""
     return {name: getattr(source, name) for name in ("weights", "counts", "cluster", "unit", "strata")}
+
+
+def timing_arguments(source: Source) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in OVER_TIME}
+
+
+def timing_of(source: Source) -> Timing | None:
+    """How the source follows people over time, if it does."""
+    place = "a source" if source.name is None else f"the source {source.name!r}"
+    present = list(source.data.columns if isinstance(source.data, pd.DataFrame) else source.data.index.names)
+    return read_timing(present, place, unit=source.unit, **timing_arguments(source))
 
 
 def frame_of(source: Source) -> pd.DataFrame:

@@ -55,12 +55,16 @@ def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns]) -> Iterator[Not
         for source in used.values() if options.check and not target.conditions else ():
             yield from signs_of_defiers(source, options.instrument, target.responses[-1].outcome)
     if continuous := dataset.continuous.intersection(set[str]().union(*plan.needed.values())):
-        yield Note("taken_as_continuous", "Taken as continuous: {names}.", names=listed(continuous))
+        yield taken_as_continuous(continuous)
     if options.continuous is None:
         yield from _numbers_taken_as_labels(dataset, used.values())
     if formula.free_variables:
         text = "The estimate is averaged over the values of {names}."
         yield Note("averaged_over", text, names=listed(formula.free_variables))
+
+
+def taken_as_continuous(names: Collection[str]) -> Note:
+    return Note("taken_as_continuous", "Taken as continuous: {names}.", names=listed(names))
 
 
 def unused_sources(sources: Mapping[int, SourceColumns], used: Collection[int]) -> Iterator[Note]:

@@ -13,7 +13,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation.cautions import plan_notes
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.formula.functional import Is
-from dosearch_bridge._estimation.options import COUNTS, DEFAULTS, STANDARDIZATION
+from dosearch_bridge._estimation.options import COUNTS, DEFAULTS, STANDARDIZATION, Options
 from dosearch_bridge._estimation.plans.plan import Measuring, Plan
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
@@ -27,6 +27,7 @@ from dosearch_bridge._messages import Either, Message, Note
 from dosearch_bridge.errors import EstimationError
 
 if TYPE_CHECKING:
+    from dosearch_bridge._estimation.fitting.regressions import Learned
     from dosearch_bridge._estimation.overlap import OverlapCheck
 
 
@@ -106,13 +107,7 @@ class OfPlan(_Measured):
 
     @cached_property
     def models(self) -> Mapping[str, FittedModel]:
-        """Models of one variable, as for each of its labels or each arm's rule, are numbered."""
-        models, seen = {}, Counter[str]()
-        for fit in self.plan.learned():
-            name = f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}"
-            seen[name] += 1
-            models[name if seen[name] == 1 else f"{name} ({seen[name]})"] = FittedModel(fit)
-        return models
+        return named_models(self.plan.learned())
 
     def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
         from dosearch_bridge._estimation.sensitivity.procedure import sensitivity
@@ -137,15 +132,33 @@ class OfRoutes(_Measured):
         )
 
 
+def named_models(learned: Sequence[Learned]) -> dict[str, FittedModel]:
+    """Models of one variable, as for each of its labels or each arm's rule, are numbered."""
+    models, seen = {}, Counter[str]()
+    for fit in learned:
+        name = f"{fit.task.name} | {', '.join(sorted(p.name for p in fit.task.predictors))}"
+        seen[name] += 1
+        models[name if seen[name] == 1 else f"{name} ({seen[name]})"] = FittedModel(fit)
+    return models
+
+
+def with_options(account: Account, options: Options) -> Account:
+    """With the user's own models, and the arguments that differ from their defaults."""
+    models = {"regressor": options.regressor, "classifier": options.classifier}
+    models |= {f"models[{name!r}]": model for name, model in options.models.items()}
+    settings = {name: getattr(options, "draws" if name == "bootstrap" else name) for name in DEFAULTS}
+    return account._replace(
+        models={name: " ".join(repr(model).split()) for name, model in models.items() if model is not None},
+        settings={name: value for name, value in settings.items() if value != DEFAULTS[name]},
+    )
+
+
 def _account(plan: Plan) -> Account:
     options, problem, target, dataset = plan.options, plan.problem, plan.target, plan.dataset
     read, learned = set[str]().union(*plan.needed.values()), plan.learned()
     own = {*problem.query.variables, *problem.missingness.indicators, *problem.domain_nodes}
-    models = {"regressor": options.regressor, "classifier": options.classifier}
-    models |= {f"models[{name!r}]": model for name, model in options.models.items()}
-    settings = {name: getattr(options, "draws" if name == "bootstrap" else name) for name in DEFAULTS}
     held_fixed = set(map(target.variable, target.scenarios(dataset)[0]))
-    return Account(
+    account = Account(
         problem=problem,
         formula=plan.formula.expression,
         weights={source: (bool(where), weight) for source, (where, weight) in plan.formula.recovered.items()},
@@ -154,8 +167,9 @@ def _account(plan: Plan) -> Account:
         smoothed=sorted(held_fixed & read & dataset.continuous),
         learners=sorted({fit.method for fit in learned}),
         folds=max((len(fit.fits[0].models) for fit in learned), default=0),
-        models={name: " ".join(repr(model).split()) for name, model in models.items() if model is not None},
-        settings={name: value for name, value in settings.items() if value != DEFAULTS[name]},
+        models={},
+        settings={},
         instrument=options.instrument,
         has_curve=options.instrument is None and target.curve_variable(dataset) is not None,
     )
+    return with_options(account, options)

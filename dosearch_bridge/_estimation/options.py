@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._estimation.parallel import Runner, read_seed
 from dosearch_bridge._messages import Either, Message
@@ -16,6 +16,7 @@ from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.problem import binary_variables
 from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.time.variables import in_period
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -97,6 +98,9 @@ def read_options(
         text = "{option.method} must be one of {methods}, not {given!r}.{hint}"
         hint = did_you_mean(str(method), METHODS)
         raise InputError(Message(text, methods=", ".join(METHODS), given=method, hint=hint))
+    if problem.follow_up is not None:
+        continuous, adjust = (None if v is None else _with_time(v, problem) for v in (continuous, adjust))
+        levels, models = (_keys_with_time(v, problem) for v in (levels, models))
     numbers = (
         None if continuous is None else frozenset(_known(continuous, Message("{option.continuous}"), problem))
     )
@@ -147,6 +151,18 @@ def whole_seed(random_state: object) -> int:
     seed = read_seed(random_state).entropy
     assert isinstance(seed, int)
     return seed
+
+
+def _with_time(given: object, problem: Problem) -> list[Any]:
+    """A variable with time may go by the name of its column."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [in_period(v) if isinstance(v, str) and in_period(v) in problem.variables else v for v in names]
+
+
+def _keys_with_time(given: Any, problem: Problem) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    return dict(zip(_with_time(given, problem), given.values(), strict=True))
 
 
 def _read_models(

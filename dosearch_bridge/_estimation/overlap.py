@@ -25,8 +25,8 @@ from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._estimation.results.diagnostics import (
     Balance,
     Diagnostics,
-    LearnerFit,
     Overlap,
+    learner_fits,
     tabulated,
 )
 from dosearch_bridge._estimation.results.text import assignment
@@ -76,13 +76,7 @@ class OverlapCheck:
     def diagnostics(self) -> Diagnostics:
         overlap = [self._overlap(step) for step in self._steps]
         balance = [record for step in self._steps for record in self._balance(step)]
-        learners = [
-            LearnerFit(
-                fit.task.name, ", ".join(p.name for p in fit.task.predictors), fit.method, fit.explained
-            )
-            for fit in self.robust.learned()
-        ]
-        return tabulated(overlap, balance, learners)
+        return tabulated(overlap, balance, learner_fits(self.robust.learned()))
 
     def weights(self) -> pd.DataFrame:
         """For the source of the outcome, each unit's weight in each scenario."""

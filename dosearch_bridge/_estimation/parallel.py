@@ -55,10 +55,14 @@ class Runner:
     def map(
         self, work: Callable[[Task], Result], tasks: Sequence[Task], title: str, is_small: bool = False
     ) -> list[Result]:
-        results = self._results(work, tasks, is_small)
+        return list(self.watched(self._results(work, tasks, is_small), title, len(tasks)))
+
+    def watched(self, steps: Iterable[Result], title: str, count: int | None = None) -> Iterable[Result]:
+        """The same steps, with a progress bar if one is wanted."""
         if not (is_watched() if self.progress is None else self.progress):
-            return list(results)
-        return list(tqdm(results, title, len(tasks), leave=False, delay=0 if self.progress else 1))
+            return steps
+        bar: Iterable[Result] = tqdm(steps, title, count, leave=False, delay=0 if self.progress else 1)
+        return bar
 
     def mapper(
         self, size: int, name: str

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.compliers import complier_target
-from dosearch_bridge._estimation.follow_up import Idle, left_as_they_were
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.odds_ratio import pooled_numerator
 from dosearch_bridge._estimation.formula.solving import Shape, shape
+from dosearch_bridge._estimation.idle_treatments import Idle, left_as_they_were
 from dosearch_bridge._estimation.options import BY_COUNTS, COUNTS, STANDARDIZATION, Options
 from dosearch_bridge._estimation.plans.counting import Counting
 from dosearch_bridge._estimation.plans.plan import Plan

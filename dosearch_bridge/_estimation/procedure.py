@@ -16,9 +16,9 @@ from dosearch_bridge._estimation.cautions import factor_table, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
 from dosearch_bridge._estimation.contrasts import CONTRASTS
 from dosearch_bridge._estimation.findings import OfPlan, OfRoutes
-from dosearch_bridge._estimation.follow_up import FollowUp, follow_up, idle_notes
 from dosearch_bridge._estimation.formula.choice import Choice
 from dosearch_bridge._estimation.formula.routes import Route, choices_for, find_routes, route_names
+from dosearch_bridge._estimation.idle_treatments import AsPolicy, idle_notes, idle_policy
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.planner import Planner
 from dosearch_bridge._estimation.plans.plan import Plan
@@ -55,15 +55,22 @@ def estimate(
     else:
         effect = work.of_query()
     effect.checks, agreement = compare_sources(problem, columns, options)
+    return finish(effect, answer, [*work.notes, *agreement], columns, options)
+
+
+def finish(
+    effect: Effect, answer: Answer, notes: Sequence[Note], read: Mapping[int, SourceColumns], options: Options
+) -> Effect:
+    """Gives the effect its notes, and raises those that are warnings."""
     # It may be shut down before the findings that wait are asked for.
     options.runner.executor = None
     for each in effect.routes.values():
         each.checks = effect.checks
-    notes = _in_order([*work.notes, *_notes_on_proof(answer), *agreement])
-    warned = [note for note in notes if note.warning is not None]
-    effect.notes, effect._origin = notes, Origin(warnings=warned, read=columns)
+    effect.notes = every = in_order([*notes, *_notes_on_proof(answer)])
+    warned = [note for note in every if note.warning is not None]
+    effect._origin = Origin(warnings=warned, read=read)
     for note in warned:
-        warnings.warn(note, note.warning, stacklevel=3)
+        warnings.warn(note, note.warning, stacklevel=4)
     return effect
 
 
@@ -82,15 +89,14 @@ class _Estimation:
         self.notes: list[Note] = []
 
     def of_query(self) -> Effect:
-        printed = FollowUp(self.answer.problem, require_expression(self.answer), {})
-        problem, expression, idle = follow_up(printed.problem, self.sources) or printed
+        printed = AsPolicy(self.answer.problem, require_expression(self.answer), {})
+        problem, expression, idle = idle_policy(printed.problem, self.sources) or printed
         self.planner = replace(self.planner, idle=idle)
         self.notes += idle_notes(idle)
         if self.options.pool:
             if len(routes := find_routes(problem, expression, self.sources)) > 1:
                 return self.pooled(routes)
-            text = "Nothing was pooled: only one route to the effect was found in these sources."
-            self.notes.append(Note("nothing_pooled", text))
+            self.notes.append(nothing_pooled())
         return self.single(choices_for(problem, expression, self.sources, self.options))
 
     def as_printed(self) -> Effect:
@@ -117,7 +123,7 @@ class _Estimation:
         effect = self._effect(OfPlan(plan, self.hidden_causes))
         self.notes += [*unused_sources(self.sources, plan.needed), *passed_over]
         if len(choices) > 1 and plan.problem is choices[0].problem:
-            self.notes.append(self._trial_first(plan))
+            self.notes.append(trial_first(plan, self.sources))
         return effect
 
     def pooled(self, routes: Sequence[Route]) -> Effect:
@@ -174,22 +180,29 @@ class _Estimation:
             raise PositivityError(
                 f"The {contrast.title} for {effect.query} is undefined: in these data {cause}."
             )
-        effect.notes = notes = _in_order(findings.notes(self.sources))
+        effect.notes = notes = in_order(findings.notes(self.sources))
         self.notes += notes
         return effect
 
-    def _trial_first(self, plan: Plan) -> Note:
-        outcomes = set(plan.problem.query.outcomes)
-        read = [position for position, names in plan.needed.items() if outcomes & names]
-        others = [s.name for i, s in self.sources.items() if i not in read and outcomes & set(s.variables)]
-        return Note(
-            "trial_first",
-            "The outcome is read from {trials}, and not from {others}, since a trial does not lean on the "
-            "absence of confounding. {pool} uses them all.",
-            trials=" and ".join(self.sources[position].name for position in read),
-            others=" or ".join(others),
-            pool=Either("pool=True", "--pool"),
-        )
+
+def trial_first(plan: Plan, sources: Mapping[int, SourceColumns]) -> Note:
+    outcomes = set(plan.problem.query.outcomes)
+    read = [position for position, names in plan.needed.items() if outcomes & names]
+    others = [s.name for i, s in sources.items() if i not in read and outcomes & set(s.variables)]
+    return Note(
+        "trial_first",
+        "The outcome is read from {trials}, and not from {others}, since a trial does not lean on the "
+        "absence of confounding. {pool} uses them all.",
+        trials=" and ".join(sources[position].name for position in read),
+        others=" or ".join(others),
+        pool=Either("pool=True", "--pool"),
+    )
+
+
+def nothing_pooled() -> Note:
+    return Note(
+        "nothing_pooled", "Nothing was pooled: only one route to the effect was found in these sources."
+    )
 
 
 def _not_pooled(route: str, obstacle: DosearchError) -> DosearchError:
@@ -207,6 +220,6 @@ def _notes_on_proof(answer: Answer) -> Iterator[Note]:
             yield Note("sensitive_rule", text, rule=rule)
 
 
-def _in_order(notes: Sequence[Note]) -> tuple[Note, ...]:
+def in_order(notes: Sequence[Note]) -> tuple[Note, ...]:
     """Each once, and the warnings first."""
     return tuple(sorted(dict.fromkeys(notes), key=lambda note: note.warning is None))

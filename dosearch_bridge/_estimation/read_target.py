@@ -253,7 +253,7 @@ def _target(
         raise InputError(Message(text, most=MOST_SCENARIOS))
     discrete = {name: _labels(name, dataset) for name in outcomes if not _is_continuous(name, dataset)}
     continuous = tuple(name for name in outcomes if name not in discrete)
-    responses = _responses(discrete, continuous, wanted.outcome_value)
+    responses = responses_of(discrete, continuous, wanted.outcome_value)
     responses = responses or (Response(title or "probability", None, True),)
     strata = list(itertools.product(*values))
     return Target(treatments, conditions, arms, strata, compared, discrete, continuous, responses)
@@ -263,7 +263,7 @@ def two_values_of(name: str) -> Either:
     return Either(f"at={{{name!r}: [0, 1]}}", f"--at {name}=0 --at {name}=1")
 
 
-def _responses(
+def responses_of(
     discrete: Mapping[str, list[object]], continuous: Names, given: object
 ) -> tuple[Response, ...]:
     """A mean for each numeric outcome, and a risk for each label of the others or for the one `given`."""

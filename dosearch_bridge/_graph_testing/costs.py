@@ -12,13 +12,14 @@ from dosearch_bridge._control import Control
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
 from dosearch_bridge._estimation.formula.routes import choices_for, find_routes, route_names
-from dosearch_bridge._estimation.formula.solving import ask, with_factors
+from dosearch_bridge._estimation.formula.solving import ask
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._graph_testing.suspects import NEW_POPULATION
 from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge._side_queries import LEAST_SECONDS, solve_like
 from dosearch_bridge.model import Answer, Distribution, Expression, Factor, Problem
 from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.expression import with_factors
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 # From the best to the worst.

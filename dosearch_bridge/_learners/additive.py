@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Literal
 
@@ -20,7 +21,7 @@ from dosearch_bridge._learners.ridge import (
     Posterior,
     updated_variances,
 )
-from dosearch_bridge._learners.task import Columns, Learner, Model, Task
+from dosearch_bridge._learners.task import Columns, Learner, Mapper, Model, Task
 from dosearch_bridge._tables.tensor import Array
 
 Link = Literal["identity", "logit", "log"]
@@ -184,19 +185,41 @@ class AdditiveModel:
         self._variances = dict(zip(every, variances[1:], strict=True))
         return index
 
+    def without_each_fold(self, task: Task, folds: Array, count: int, mapper: Mapper) -> list[AdditiveModel]:
+        """Copies with the same terms and penalties, whose coefficients come from all rows but one fold's.
+
+        Each is one Newton step from this model, so one pass over the rows serves them all.
+        """
+        task = _on_scale_of_units(replace(task, target=(task.target - self._centre) / self._scale))
+        filled = np.unique(folds).tolist()
+        by_fold = dict(zip(filled, mapper(partial(self._moments_in, task, folds), filled), strict=True))
+        copies = [copy.copy(self) for _ in range(count)]
+        for fold, model in enumerate(copies):
+            model._solve(reduce(add, [moments for other, moments in by_fold.items() if other != fold]))
+        return copies
+
+    def _moments_in(self, task: Task, folds: Array, fold: int) -> Moments:
+        return self._moments_of(task.take(folds == fold))
+
     def _fit_to_all(self, task: Task) -> None:
         task = _on_scale_of_units(task)
         for _ in range(1 if self.link == "identity" else 2):
-            parts = (
-                Moments.of(
-                    expansion.matrix(self._terms),
-                    expansion.indicators() if self.basis.sparse else None,
-                    *self._working(task.take(rows), self._index(expansion)),
-                )
-                for rows, expansion in self._chunks(task.columns)
+            self._solve(self._moments_of(task))
+
+    def _moments_of(self, task: Task) -> Moments:
+        parts = (
+            Moments.of(
+                expansion.matrix(self._terms),
+                expansion.indicators() if self.basis.sparse else None,
+                *self._working(task.take(rows), self._index(expansion)),
             )
-            self._moments = reduce(add, parts)
-            self._coefficients = Posterior(self._moments, self._prior(), self._noise).coefficients
+            for rows, expansion in self._chunks(task.columns)
+        )
+        return reduce(add, parts)
+
+    def _solve(self, moments: Moments) -> None:
+        self._moments = moments
+        self._coefficients = Posterior(moments, self._prior(), self._noise).coefficients
 
     def _promising(self, expansion: Expansion, scores: Array) -> list[ModelTerm]:
         """The terms whose score tests pass a Bonferroni threshold."""

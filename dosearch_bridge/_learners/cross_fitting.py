@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from dosearch_bridge._learners.additive import AdditiveModel
 from dosearch_bridge._learners.defaults import LEARNERS
-from dosearch_bridge._learners.task import Columns, Learner, Model, Task
+from dosearch_bridge._learners.task import Columns, Learner, Mapper, Model, Task
 from dosearch_bridge._tables.tensor import Array
 
-# Runs a fit for each of these folds.
-Mapper = Callable[[Callable[[int], Model], Sequence[int]], Iterable[Model]]
+# To choose a learner once, so many rows with each value of a 0/1 target are enough.
+TELLING_ROWS = 10_000
 # Learners that are fitted in turn, each starting from the model of the one before.
 Recipe = tuple[Learner, ...]
 
@@ -76,15 +77,31 @@ class CrossFit:
 
 
 def cross_fit(
-    task: Task, folds: Array, count: int, seed: int, mapper: Mapper, learners: Sequence[Learner] = LEARNERS
+    task: Task,
+    folds: Array,
+    count: int,
+    seed: int,
+    mapper: Mapper,
+    learners: Sequence[Learner] = LEARNERS,
+    tunes_once: bool = False,
 ) -> tuple[CrossFit, Array]:
-    """The models, and their predictions for the task's own rows. With one fold, nothing is held out."""
+    """The models, and their predictions for the task's own rows. With one fold, nothing is held out.
+
+    With `tunes_once`, the learners compete on a sample, and an additive model keeps the terms and penalties
+    that it won with. That suits the many rows of a model that is pooled over periods.
+    """
     recipe: Recipe = (learners[0],)
-    models = []
+    models: list[Model] = []
+    starts: Sequence[Model] = ()
     if len(learners) > 1 and (folds == 0).any() and (folds != 0).any():
-        recipe, first = _choose(task.take(folds != 0), task.take(folds == 0), learners, seed)
-        models.append(first)
-    models += mapper(partial(_fit_without, task, folds, recipe, seed), range(len(models), count))
+        sample, own = _telling_rows(task, folds, seed) if tunes_once else (task, folds)
+        recipe, candidates = _choose(sample.take(own != 0), sample.take(own == 0), learners, seed)
+        if not tunes_once:
+            models.append(candidates[recipe])
+        elif isinstance(tuned := candidates[recipe[:1]], AdditiveModel):
+            starts = tuned.without_each_fold(task, folds, count, mapper)
+    work = partial(_fit_without, task, folds, recipe, seed, starts)
+    models += starts if starts and len(recipe) == 1 else mapper(work, range(len(models), count))
     result = CrossFit(models)
     predicted = result.predict(task.columns, folds)
     if task.is_probability:
@@ -104,10 +121,23 @@ def cross_fit(
     return result, predicted
 
 
-def _choose(training: Task, held_out: Task, learners: Sequence[Learner], seed: int) -> tuple[Recipe, Model]:
-    """The recipe with the least loss on the held-out rows, and its model."""
+def _telling_rows(task: Task, folds: Array, seed: int) -> tuple[Task, Array]:
+    """A sample of a 0/1 target, with its folds. The rarer value carries most of the information."""
+    if len(task) <= 2 * TELLING_ROWS or not task.is_binary:
+        return task, folds
+    ones = task.target.astype(np.intp)
+    chances = np.minimum(TELLING_ROWS / np.bincount(ones, minlength=2).clip(1), 1)
+    kept = np.random.default_rng(seed).random(len(task)) < chances[ones]
+    sample, factors = task.take(kept), chances.max() / chances[ones[kept]]
+    return replace(sample, mass=sample.mass * factors, sizes=sample.sizes * factors), folds[kept]
+
+
+def _choose(
+    training: Task, held_out: Task, learners: Sequence[Learner], seed: int
+) -> tuple[Recipe, dict[Recipe, Model]]:
+    """The recipe with the least loss on the held-out rows, and the model of each."""
     if not np.ptp(training.target):
-        return (learners[0],), Constant(float(training.target[0]))
+        return (learners[0],), {(learners[0],): Constant(float(training.target[0]))}
     models: dict[Recipe, Model] = {}
     losses: dict[Recipe, float] = {}
     for learner in [learner for learner in learners if learner.suits(training)]:
@@ -116,16 +146,17 @@ def _choose(training: Task, held_out: Task, learners: Sequence[Learner], seed: i
             start = min((recipe for recipe in losses if len(recipe) == 1), key=losses.__getitem__)
         model = models[(*start, learner)] = learner.fit(training, seed, models.get(start))
         losses[(*start, learner)] = held_out.loss(model.predict(held_out.columns)) / (1 - learner.least_gain)
-    best = min(losses, key=losses.__getitem__)
-    return best, models[best]
+    return min(losses, key=losses.__getitem__), models
 
 
-def _fit_without(task: Task, folds: Array, recipe: Recipe, seed: int, fold: int) -> Model:
+def _fit_without(
+    task: Task, folds: Array, recipe: Recipe, seed: int, starts: Sequence[Model], fold: int
+) -> Model:
     if (folds != fold).any():
         task = task.take(folds != fold)
     if not np.ptp(task.target):
         return Constant(float(task.target[0]))
-    model = recipe[0].fit(task, seed + fold, None)
+    model = starts[fold] if starts else recipe[0].fit(task, seed + fold, None)
     for learner in recipe[1:]:
         model = learner.fit(task, seed + fold, model)
     return model

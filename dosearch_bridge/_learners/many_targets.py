@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from dosearch_bridge._learners.basis import Basis, Expansion, ModelTerm
-from dosearch_bridge._learners.task import Task
+from dosearch_bridge._learners.task import Columns, Task
 from dosearch_bridge._tables.tensor import Array
 
 # Up to so many predictors, every two get a surface; and up to so many, a plain product.
@@ -22,31 +22,75 @@ PENALTIES = (0.3, 3, 30, 300, 3000)
 _RELATIVE_PENALTY = {"line": 0.01, "categories": 0.1, "curve": 1, "product": 1, "surface": 3}
 
 
+class ManyTargets:
+    """Learns each column of `task.target`. A row is predicted by the fit that never saw its fold.
+
+    The last column chooses the penalty for all, which suits columns that are alike, as later horizons are.
+    """
+
+    def __init__(self, task: Task, folds: Array, count: int) -> None:
+        self._equations = equations = _Equations(task, folds, count)
+        last = task.target[:, -1]
+        losses = [task.mass @ (last - equations.predictions(p, [-1])[:, 0]) ** 2 for p in PENALTIES]
+        self._coefficients = equations.coefficients(PENALTIES[np.argmin(losses)], slice(None))
+
+    def predict(self, columns: Columns, folds: Array) -> Array:
+        equations = self._equations
+        x = Expansion(equations.basis, columns, len(folds)).matrix(equations.terms)
+        return np.asarray(_by_fold(x, folds, self._coefficients).clip(*equations.ends))
+
+
 def cross_fit_many(task: Task, folds: Array) -> Array:
     """Predictions of each column of `task.target`, each from the rows of the other folds."""
-    basis = Basis(task)
-    terms = _terms(basis)
-    expansion = Expansion(basis, task.columns, len(task))
-    x = expansion.matrix(terms)
-    widths = [1, *[expansion.block(term).shape[1] for term in terms]]
-    scales = np.repeat([1e-6, *[_RELATIVE_PENALTY[term.shape] for term in terms]], widths)
-    parts = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
-    weighted = [x[rows] * task.mass[rows, None] for rows in parts]
-    xx = [own.T @ x[rows] for own, rows in zip(weighted, parts, strict=True)]
-    xy = [own.T @ task.target[rows] for own, rows in zip(weighted, parts, strict=True)]
+    equations = _Equations(task, folds, int(folds.max()) + 1)
     best, least = np.zeros(task.target.shape), np.full(task.target.shape[1], np.inf)
     for penalty in PENALTIES:
-        predicted = np.empty(task.target.shape)
-        for rows, own_xx, own_xy in zip(parts, xx, xy, strict=True):
-            others = sum(xx) - own_xx
-            # The small addition keeps collinear columns solvable where the data swamp the penalty.
-            system = others + np.diag(penalty * scales + 1e-10 * np.diag(others))
-            predicted[rows] = x[rows] @ linalg.cho_solve(linalg.cho_factor(system), sum(xy) - own_xy)
-        predicted = predicted.clip(task.target.min(0), task.target.max(0))
+        predicted = equations.predictions(penalty, slice(None))
         losses = task.mass @ (task.target - predicted) ** 2
         best[:, losses < least] = predicted[:, losses < least]
         least = np.minimum(least, losses)
     return best
+
+
+class _Equations:
+    """The normal equations without each fold."""
+
+    def __init__(self, task: Task, folds: Array, count: int) -> None:
+        self.basis, self._folds = Basis(task), folds
+        self.terms, self.ends = _terms(self.basis), np.array([task.target.min(0), task.target.max(0)])
+        expansion = Expansion(self.basis, task.columns, len(task))
+        self._x = x = expansion.matrix(self.terms)
+        widths = [1, *[expansion.block(term).shape[1] for term in self.terms]]
+        self._scales = np.repeat([1e-6, *[_RELATIVE_PENALTY[term.shape] for term in self.terms]], widths)
+        xx, xy = [], []
+        for fold in range(count):
+            root = np.sqrt(task.mass[folds == fold, None])
+            scaled = x[folds == fold] * root
+            xx.append(scaled.T @ scaled)
+            xy.append(scaled.T @ (task.target[folds == fold] * root))
+        self._xx, self._xy = sum(xx) - np.array(xx), sum(xy) - np.array(xy)
+
+    def coefficients(self, penalty: float, targets: slice | list[int]) -> list[Array]:
+        found = []
+        for xx, xy in zip(self._xx, self._xy, strict=True):
+            # The small addition keeps collinear columns solvable where the data swamp the penalty.
+            system = xx + np.diag(penalty * self._scales + 1e-10 * np.diag(xx))
+            factor = linalg.cho_factor(system, check_finite=False)
+            found.append(linalg.cho_solve(factor, xy[:, targets], check_finite=False))
+        return found
+
+    def predictions(self, penalty: float, targets: slice | list[int]) -> Array:
+        predicted = _by_fold(self._x, self._folds, self.coefficients(penalty, targets))
+        return np.asarray(predicted.clip(*self.ends[:, targets]))
+
+
+def _by_fold(x: Array, folds: Array, coefficients: list[Array]) -> Array:
+    if coefficients[0].shape[1] == 1:  # Every fold's prediction costs less than copying its rows.
+        return np.asarray((x @ np.hstack(coefficients))[np.arange(len(x)), folds, None])
+    predicted = np.empty((len(x), coefficients[0].shape[1]))
+    for fold, own in enumerate(coefficients):
+        predicted[folds == fold] = x[folds == fold] @ own
+    return predicted
 
 
 def _terms(basis: Basis) -> list[ModelTerm]:

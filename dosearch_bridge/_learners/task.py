@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from dosearch_bridge._tables.tensor import Array
 
 Columns = Sequence[Array]
+Result = TypeVar("Result")
 
 
 class Predictor(NamedTuple):
@@ -61,6 +62,12 @@ class Task:
         else:
             losses = (self.target - predicted) ** 2
         return float(np.average(losses, weights=self.mass))
+
+
+class Mapper(Protocol):
+    """Does some work for each of these folds."""
+
+    def __call__(self, work: Callable[[int], Result], folds: Sequence[int], /) -> Iterable[Result]: ...
 
 
 class Model(Protocol):

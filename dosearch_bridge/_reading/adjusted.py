@@ -14,7 +14,7 @@ def ignored_adjustments(answer: Answer) -> Iterator[str]:
     """A mark is followed if the query conditions on its node, or the formula uses it as a covariate."""
     problem = answer.problem
     marked = problem.graph.adjusted.difference(problem.query.given)
-    if not marked:
+    if not marked or problem.follow_up is not None:
         return
     actions = problem.query.actions
     affected = marked & descendants(problem.graph.directed, actions).difference(actions)

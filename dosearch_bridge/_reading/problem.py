@@ -12,11 +12,12 @@ from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.interventions import resolve_intervention_nodes
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Counterfactual, Distribution, Event, Graph, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Event, FollowUp, Graph, Problem
 from dosearch_bridge.model.counterfactual import as_counterfactual
 from dosearch_bridge.model.graph import label_variables
 from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import closest, did_you_mean, listed, lookalikes, quote
+from dosearch_bridge.model.time.variables import TIME, is_timed, present, stem
 
 _MOST_LISTED = 5
 
@@ -31,13 +32,14 @@ def read_problem(
     *,
     con_vars: object = None,
     md_sym: str = "1",
+    follow_up: FollowUp | None = None,
 ) -> Problem:
     """`data` and `query` may be None where the graph's roles say what they are."""
     transport = read_names(transportability, "transportability")
     selection = tuple(sorted(graph.selected.union(read_names(selection_bias, "selection_bias"))))
     missing = read_missing_data(missing_data)
     if data is None:
-        inputs = [_observed_joint(graph, transport, selection, missing)]
+        inputs = [_observed_joint(graph, transport, selection, missing, follow_up)]
     else:
         inputs = read_terms(data, "data", md_sym)
     known = chain(graph.nodes, (name for term in inputs for name in term.variables))
@@ -64,7 +66,8 @@ def read_problem(
         contexts |= fixed.difference(binary, transport, selection, [proxy_name(v) for _, v in missing])
         if not dict(asked.values).keys() <= binary | contexts and _is_well_formed(ordinary):
             asked = as_counterfactual(asked, transport + selection)
-    problem = Problem(tuple(inputs), asked, graph, transport, selection, missing, tuple(sorted(contexts)))
+    special = transport, selection, missing, tuple(sorted(contexts))
+    problem = Problem(tuple(inputs), asked, graph, *special, follow_up)
     check_graph_is_relevant(problem)
     return problem
 
@@ -106,7 +109,8 @@ def check_graph_is_relevant(problem: Problem) -> None:
     """Edges among other variables would leave every variable of the problem without any."""
     graph = problem.graph
     has_edges = graph.directed or graph.bidirected
-    if has_edges and graph.nodes.isdisjoint(problem.mentioned.union(*problem.missing_data)):
+    drawn = graph.nodes if problem.follow_up is None else frozenset(map(present, graph.nodes))
+    if has_edges and drawn.isdisjoint(problem.mentioned.union(*problem.missing_data)):
         nodes, variables = sorted(graph.nodes)[:_MOST_LISTED], sorted(problem.mentioned)[:_MOST_LISTED]
         raise InputError(
             f"The graph shares no variable with the data and the query. It has names such as "
@@ -115,9 +119,15 @@ def check_graph_is_relevant(problem: Problem) -> None:
 
 
 def _observed_joint(
-    graph: Graph, transport: tuple[str, ...], selection: tuple[str, ...], missing: tuple[tuple[str, str], ...]
+    graph: Graph,
+    transport: tuple[str, ...],
+    selection: tuple[str, ...],
+    missing: tuple[tuple[str, str], ...],
+    follow_up: FollowUp | None,
 ) -> Distribution:
     observed = graph.nodes.union(*missing).difference(graph.latent, transport, selection)
+    if follow_up is not None:
+        observed = frozenset(map(present, observed)).difference(map(present, graph.latent), [follow_up.lost])
     if not observed:
         raise InputError("`data` is left out, and the graph has no observed node.")
     incomplete = {variable for _, variable in missing}
@@ -157,6 +167,9 @@ def _without_domain_values(term: Distribution, domain_nodes: tuple[str, ...]) ->
 
 def suspicions(problem: Problem) -> Iterator[str]:
     """What is legal in a problem but probably not meant."""
+    if problem.follow_up is not None:
+        yield from _suspicions_over_time(problem, problem.follow_up)
+        return
     graph = problem.graph
     declared = set(problem.proxies).union(*problem.missing_data)
     unmentioned = graph.nodes - problem.mentioned - declared
@@ -179,6 +192,31 @@ def suspicions(problem: Problem) -> Iterator[str]:
         yield f"The graph marks {listed(unused)} as selected, but no distribution is conditioned on it."
     if undrawn := problem.domain_nodes - graph.nodes:
         yield f"The selection or transportability node {listed(undrawn)} has no edge, so it changes nothing."
+
+
+def _suspicions_over_time(problem: Problem, follow_up: FollowUp) -> Iterator[str]:
+    """Names are compared without their time, in a graph of only the edges into the outcome."""
+    graph, query = problem.graph, problem.query
+    causes = {present(tail) for tail, head in graph.directed if present(tail) != present(head)}
+    known = {*map(present, problem.mentioned), *causes, follow_up.lost, *map(present, graph.latent)}
+    for name in sorted({present(name) for name in graph.nodes if is_timed(name)} - known):
+        yield (
+            f"{quote(name)} is in no source and affects nothing. If it is the loss to follow-up, call it "
+            f"{quote(follow_up.lost)}, or give the source lost={stem(name)!r}."
+        )
+    nodes = {stem(name) for name in graph.nodes if present(name) != follow_up.lost}
+    order = list(dict.fromkeys(stem(name) for name in (*query.outcomes, *query.actions)))[::-1]
+    drawn = {(stem(tail), stem(head)) for tail, head in graph.directed if {stem(tail), stem(head)} <= nodes}
+    edges = [edge for edge in drawn if edge[1] in order[-1:] and edge[0] != edge[1]]
+    data = [
+        replace(term, outcomes=tuple(map(stem, term.outcomes)), actions=tuple(map(stem, term.actions)))
+        for term in problem.data
+    ]
+    given = tuple(name for name in query.given if name not in order and name != TIME)
+    asked = Distribution(tuple(order[-1:]), tuple(v for v in order[:-1] if v != stem(follow_up.lost)), given)
+    latent = nodes.intersection(map(stem, graph.latent))
+    plain = Graph(nodes=nodes, directed=edges, latent=latent, selected=graph.selected)
+    yield from suspicions(replace(problem, data=tuple(data), query=asked, graph=plain, follow_up=None))
 
 
 def _under_another_name(problem: Problem, hidden: frozenset[str]) -> Iterator[str]:

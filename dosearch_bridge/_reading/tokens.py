@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 from dosearch_bridge._files import SHOWN, error_at
 from dosearch_bridge._limits import MAX_TEXT_CHARACTERS, check_limit
-from dosearch_bridge.model.names import BARE_NAME
+from dosearch_bridge.model.names import BARE_NAME, CALLS
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -26,12 +26,14 @@ _TOKEN = re.compile(
       | (?P<stray>.))""",
     re.VERBOSE,
 )
+_PERIOD = re.compile(r"\( *(t *(?:[-−–+] *[0-9]{1,4})?|< *t|[0-9]{1,4}) *\)")
 
 
 class Token(NamedTuple):
     kind: str  # NAME, END, or the mark itself
     text: str
     column: int
+    has_time: bool = False  # whether it was written as L(t), with no quotes
 
 
 def whole_number(text: str, md_sym: str) -> int | None:
@@ -55,14 +57,18 @@ class Line:
         self._position = 0
 
     def _scan(self, brackets: bool) -> list[Token]:
-        tokens = []
-        for match in _TOKEN.finditer(self._text):
-            kind = match.lastgroup or "comment"
+        tokens, place = [], 0
+        while match := _TOKEN.match(self._text, place):
+            kind, place = match.lastgroup or "comment", match.end()
             text, column = match[kind], match.start(kind) + 1
             if kind == "comment":
                 break
             if kind == "mark" or (brackets and kind == "stray" and text in "[]"):
                 tokens.append(Token(_MARKS.get(text, text), text, column))
+            elif kind == "bare" and (period := self._period(text, place)):
+                written = re.sub("[−–]", "-", period[1].replace(" ", ""))
+                tokens.append(Token(NAME, f"{text}({written})", column, has_time="t" in written))
+                place = period.end()
             elif kind == "bare":
                 tokens.append(Token(NAME, text, column))
             elif kind == "escaped":
@@ -73,6 +79,12 @@ class Line:
                 cause = "this quote is never closed." if text in "\"'“„‘" else f"{text!r} cannot stand here."
                 self.fail(cause, Token(kind, text, column))
         return [*tokens, Token(END, "", len(self._text.rstrip()) + 1)]
+
+    def _period(self, name: str, place: int) -> re.Match[str] | None:
+        """The (t), (t-1) or (1) that follows a name. A graph has no calls, so there P(t) is a name too."""
+        if name in CALLS and self._argument != "graph":
+            return None
+        return _PERIOD.match(self._text, place)
 
     def peek(self, ahead: int = 0) -> Token:
         return self.tokens[min(self._position + ahead, len(self.tokens) - 1)]

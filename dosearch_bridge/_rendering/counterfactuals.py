@@ -19,8 +19,10 @@ from dosearch_bridge._rendering.document import (
     term,
 )
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
+from dosearch_bridge._rendering.over_time import meaning_over_time
 from dosearch_bridge._rendering.proof import ONE, Proof, difference, equal, ratio
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
+from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
@@ -50,6 +52,8 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
+    if answer.recursions:
+        return [*meaning_over_time(answer.problem), *assumptions(without_time(answer))]
     query, sentences = answer.problem.query, []
     binary: set[str] = set()
     if declared := set(answer.problem.con_vars):

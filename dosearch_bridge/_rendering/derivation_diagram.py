@@ -10,6 +10,7 @@ from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, A
 from dosearch_bridge._rendering.formula import TEXT, write_term
 from dosearch_bridge._rendering.proof import DO_CALCULUS, Proof, ProofLine
 from dosearch_bridge.model import Answer, Distribution, Rule
+from dosearch_bridge.model.answer import without_time
 
 _NAMES: dict[Rule, str] = {
     **{rule: f"rule {rule.value[0]}" for rule in DO_CALCULUS},
@@ -33,6 +34,7 @@ def derivation_diagram(answer: Answer) -> Diagram:
 
     A counterfactual has the proof of each ordinary term, with an arrow from its last box to the query.
     """
+    answer = without_time(answer)
     if answer.reduction is None:
         return Diagram(*_boxes(answer, "step"))
     nodes, arrows = [], []

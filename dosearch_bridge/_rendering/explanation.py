@@ -22,9 +22,18 @@ from dosearch_bridge._rendering.document import (
     term,
 )
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_formula
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS, cautions, reason_key, source_name, used_sources
+from dosearch_bridge._rendering.over_time import positivity_over_time, recursion_blocks
+from dosearch_bridge._rendering.pointers import (
+    cautions,
+    next_step,
+    reason_key,
+    source_name,
+    used_sources,
+    write_answer,
+)
 from dosearch_bridge._rendering.proof import Proof, together
 from dosearch_bridge.model import Answer, Censoring, Distribution, Factor, Ratio, Status, Thicket, TwoModels
+from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.expression import Expression, factors, walk
 from dosearch_bridge.model.obstacles import Words, needs, obstacle, shortfalls
 from dosearch_bridge.model.paths import Path
@@ -43,12 +52,14 @@ def explanation(answer: Answer) -> list[Block]:
         return _why_not(answer)
     if answer.expression is None:
         return [_verdict(answer, "The search ran with the control formula=False, so it kept no proof.")]
+    plain, is_timed = without_time(answer), bool(answer.recursions)
     return [
         _verdict(answer),
         *meaning(answer.problem.query),
         *_formula_blocks(answer),
         Block(say("Proof:")),
-        *(write_reduction(answer) if answer.reduction else Proof(answer).blocks()),
+        *(recursion_blocks(answer) if is_timed else ()),
+        *(write_reduction(plain) if plain.reduction else Proof(plain).blocks()),
         *_sources(answer),
         *positivity(answer, answer.expression),
     ]
@@ -58,14 +69,15 @@ def summary(answer: Answer) -> list[Block]:
     """The verdict and the formula, with the key to its factors."""
     if answer.expression is None:
         verdict = replace(_verdict(answer, answer.reason), notes=[(line,) for line in reason_key(answer)])
-        return [verdict, *([] if answer.identifiable else [Block(say(TRY_BOUNDS))])]
+        return [verdict, *[Block(say(step)) for step in next_step(answer)]]
     return [_verdict(answer), *_formula_blocks(answer), *map(Block, instability(answer))]
 
 
 def equation(answer: Answer) -> Math:
-    assert answer.expression is not None
     query = term(answer.problem.query, answer.report.md_sym)
-    return math("{} = {}", r"\displaystyle {} = {}", query, _formula(answer, answer.expression))
+    return math(
+        "{} = {}", r"\displaystyle {} = {}", query, Math(*[write_answer(answer, n) for n in (TEXT, LATEX)])
+    )
 
 
 def instability(answer: Answer) -> list[Phrase]:
@@ -128,6 +140,11 @@ def _sources(answer: Answer) -> list[Block]:
 
 def positivity(answer: Answer, expression: Expression) -> list[Block]:
     problem = answer.problem
+    if answer.recursions:
+        # A factor with no condition leaves nothing to say of the problem at baseline.
+        has_conditions = any(factor.term.actions or factor.term.given for factor in factors(expression))
+        at_baseline = positivity(without_time(answer), expression) if has_conditions else []
+        return [positivity_over_time(problem), *at_baseline]
     strata: dict[tuple[int, frozenset[str], frozenset[tuple[str, int]]], Factor] = {}
     for factor in factors(expression):
         source = problem.data[factor.source]
@@ -164,14 +181,20 @@ def positivity(answer: Answer, expression: Expression) -> list[Block]:
 
 
 def _why_not(answer: Answer) -> list[Block]:
-    problem, witness = answer.problem, answer.witness
+    problem, witness = without_time(answer).problem, answer.witness
     if witness is None:
         blocks = [_verdict(answer, answer.reason)]
-        if answer.status is Status.NOT_FOUND and isinstance(problem.query, Distribution):
+        if (
+            answer.status is Status.NOT_FOUND
+            and isinstance(problem.query, Distribution)
+            and not problem.follow_up
+        ):
             call = either("with_counterexample()", "--counterexample")
             blocks.append(Block(say("{} looks for two models that prove it not identifiable.", call)))
         return blocks
-    blocks = [_verdict(answer), *meaning(problem.query)]
+    blocks = [_verdict(answer), *meaning(answer.problem.query)]
+    if answer.periods:
+        blocks.append(Block(say("That shows by period {} of follow-up.", answer.periods)))
     if isinstance(witness, TwoModels):
         held = say("The answer's witness holds both, with exact probabilities.")
         return [*blocks, Block(_phrase(obstacle(witness, problem))), Block(held)]
@@ -187,16 +210,15 @@ def _why_not(answer: Answer) -> list[Block]:
 
 def _thicket(answer: Answer, thicket: Thicket) -> list[Block]:
     district, subject = thicket.district, "its" if len(thicket.district) == 1 else "their"
-    has_causes = any(
-        head in district and tail not in district for tail, head in answer.problem.graph.directed
-    )
+    problem = without_time(answer).problem
+    has_causes = any(head in district and tail not in district for tail, head in problem.graph.directed)
     needed = (
         f"how {{}} would respond if {subject} causes were set" if has_causes else "the distribution of {}"
     )
     opening = say(f"The answer rests on {needed}, and no source shows that.", names(sorted(district)))
-    why = [piece for words in needs(thicket, answer.problem) for piece in (*_phrase(words), " ")]
+    why = [piece for words in needs(thicket, problem) for piece in (*_phrase(words), " ")]
     blocks = [Block((*why, *opening))]
-    for positions, cause, confounded in shortfalls(thicket, answer.problem):
+    for positions, cause, confounded in shortfalls(thicket, problem):
         who = series(say("{} ({})", position + 1, _described(answer, position)) for position in positions)
         if len(positions) == 1:
             template = "In source {}, {}." if confounded else "Source {} does {}."

@@ -59,6 +59,8 @@ class Notation:
     word: str = "{}"
     policy: str = "π({})"
     equality: str = "1({}={})"
+    product: str = "Π_{{{}}} {}"
+    up_to: str = "≤"
 
 
 LATEX = Notation(
@@ -78,6 +80,8 @@ LATEX = Notation(
     word=r"\mathrm{{{}}}",
     policy=r"\pi({})",
     equality=r"\mathbf{{1}}({}={})",
+    product=r"\prod_{{{}}} {}",
+    up_to=r"{\le}",
 )
 TEXT = Notation()
 
@@ -99,10 +103,12 @@ def write_symbol(name: str, notation: Notation) -> str:
 
 def write_formula(expression: Expression, problem: Problem, notation: Notation, md_sym: str = "1") -> str:
     """With several inputs, each factor carries its input's number, counted from 1."""
-    return _Writer(problem, notation, md_sym).whole(expression)
+    return Writer(problem, notation, md_sym).whole(expression)
 
 
-class _Writer:
+class Writer:
+    """Writes one formula, and keeps track of its names while it does."""
+
     def __init__(self, problem: Problem, notation: Notation, md_sym: str) -> None:
         self.problem, self.notation = problem, notation
         self.one = md_sym if md_sym == "1" else notation.name(md_sym)

@@ -10,7 +10,16 @@ from itertools import combinations, pairwise
 from dosearch_bridge._graph_algorithms import ancestors, digraph
 from dosearch_bridge._rendering import diagram as looks
 from dosearch_bridge._rendering.diagram import FAINT, INK, RED, Arrow, Diagram, Node, Point
-from dosearch_bridge.model import Censoring, Conflict, Problem, Thicket, TwoModels, Unmeasured, Witness
+from dosearch_bridge.model import (
+    Answer,
+    Censoring,
+    Conflict,
+    Problem,
+    Thicket,
+    TwoModels,
+    Unmeasured,
+    Witness,
+)
 from dosearch_bridge.model.missingness import proxy_edges
 
 _MOST_STRETCH = 2.5  # two nodes drawn on top of each other must not blow the picture up
@@ -68,6 +77,17 @@ def graph_diagram(problem: Problem, witness: Witness | None) -> Diagram:
 
     nodes = _placed([node(v) for v in sorted(problem.variables)], problem)
     return Diagram(nodes, [arrow(*cause) for cause in causes], caption, rightward=len(nodes) <= 12)
+
+
+def answer_diagram(answer: Answer) -> Diagram:
+    """A graph with time is drawn as two periods or, with a witness, as those that the witness needs."""
+    if answer.problem.follow_up is None:
+        return graph_diagram(answer.problem, answer.witness)
+    from dosearch_bridge.model.time.unrolling import in_two_periods, unrolled
+
+    if answer.periods is None:
+        return graph_diagram(in_two_periods(answer.problem), None)
+    return graph_diagram(unrolled(answer.problem, max(answer.periods, 2)), answer.witness)
 
 
 def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]], list[str]]:

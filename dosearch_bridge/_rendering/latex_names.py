@@ -11,6 +11,8 @@ import unicodedata
 from functools import lru_cache
 from itertools import groupby
 
+from dosearch_bridge.model.time.variables import is_timed, stem
+
 _SYMBOL = re.compile(r"([A-Za-z])(?:_([A-Za-z]?[0-9]+|[A-Za-z]))?")
 _NUMBERED = re.compile(r"[A-Za-z][0-9]+")
 _GREEK = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho
@@ -70,6 +72,8 @@ def latex_name(name: str) -> str:
     """Math-mode LaTeX, to which primes can be appended."""
     if name.endswith("*") and len(name) > 1 and not name.endswith("**"):
         return f"{{{latex_name(name[:-1])}^{{*}}}}"
+    if is_timed(name):
+        return latex_name(stem(name)) + name[len(stem(name)) :].replace("<", "{<}")
     if symbol := _SYMBOL.fullmatch(name):
         return f"{symbol[1]}_{{{symbol[2]}}}" if symbol[2] else name
     if _NUMBERED.fullmatch(name):  # no subscript, or it would look like X_1

@@ -1,11 +1,11 @@
-"""What follows a verdict: a key to its sources, cautions and advice. Printing one imports little else."""
+"""What follows a verdict: its formula, a key, cautions and advice. Printing one imports little else."""
 
 from collections.abc import Iterable
 
 from dosearch_bridge._messages import Either, Message
-from dosearch_bridge._rendering.formula import TEXT, write_term
+from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge.model import Thicket
-from dosearch_bridge.model.answer import Answer, all_steps, uses_shift
+from dosearch_bridge.model.answer import Answer, all_steps, uses_shift, without_time
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -20,6 +20,23 @@ _SHIFTED = (
 )
 
 
+def write_answer(answer: Answer, notation: Notation) -> str:
+    """Its formula, or "" without one."""
+    expression, problem, md_sym = answer.expression, answer.problem, answer.report.md_sym
+    if expression is None:
+        return ""
+    if problem.follow_up is None:
+        return write_formula(expression, problem, notation, md_sym)
+    from dosearch_bridge._rendering.over_time import write_over_time
+
+    return write_over_time(expression, problem, answer.recursions, notation, md_sym)
+
+
+def next_step(answer: Answer) -> list[str]:
+    """What is left to try without a formula."""
+    return [] if answer.identifiable or answer.problem.follow_up else [TRY_BOUNDS]
+
+
 def cautions(answer: Answer) -> list[str]:
     """One for each rule in the proof that is hard on data."""
     return [_MEET] * answer.uses_meet + [_SHIFTED] * uses_shift(answer)
@@ -32,7 +49,13 @@ def source_name(answer: Answer, position: int) -> str:
 
 
 def used_sources(answer: Answer) -> list[int]:
-    return sorted({step.source for step in all_steps(answer) if step.source is not None})
+    used = {step.source for step in all_steps(answer) if step.source is not None}
+    if answer.recursions:
+        from dosearch_bridge.model.time.baseline import at_baseline
+
+        origins = at_baseline(answer.problem, answer.recursions).origins
+        used = {origins[position] for position in used}
+    return sorted(used)
 
 
 def source_key(answer: Answer, positions: Iterable[int] | None = None, label: str = "P") -> list[str]:
@@ -53,4 +76,4 @@ def reason_key(answer: Answer) -> list[str]:
         return []
     from dosearch_bridge.model.obstacles import cited_sources
 
-    return source_key(answer, cited_sources(answer.witness, answer.problem), "Source ")
+    return source_key(answer, cited_sources(answer.witness, without_time(answer).problem), "Source ")

@@ -91,6 +91,8 @@ def dosearch_graphs(
     with partly_directed.allowed():
         special = transportability, selection_bias, missing_data
         problem, sources = pose(data, query, graph, *special, options, certain_part)
+    if problem.follow_up is not None:
+        raise InputError("dosearch_graphs takes no problem over time. Call dosearch() for each graph.")
     family = family_of(problem, doubts)
     family.diagrams.limit(deadline, options.memory_limit)
     found = answer_all(family, doubts, orientations, options, sources)

@@ -21,6 +21,7 @@ from dosearch_bridge.model.expression import (
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.missingness import Missingness
 from dosearch_bridge.model.problem import Problem
+from dosearch_bridge.model.time.follow_up import FollowUp, Recursion
 from dosearch_bridge.model.witness import (
     Censoring,
     Conflict,
@@ -45,6 +46,7 @@ __all__ = [
     "Event",
     "Expression",
     "Factor",
+    "FollowUp",
     "Graph",
     "Hedge",
     "Mechanism",
@@ -53,6 +55,7 @@ __all__ = [
     "Problem",
     "Product",
     "Ratio",
+    "Recursion",
     "Report",
     "Rule",
     "Status",

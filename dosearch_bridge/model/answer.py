@@ -13,6 +13,7 @@ from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.expression import AnyValue, Expression
 from dosearch_bridge.model.problem import Problem
 from dosearch_bridge.model.reduction import Reduction, pieces
+from dosearch_bridge.model.time.follow_up import Recursion
 from dosearch_bridge.model.witness import Witness
 
 
@@ -73,6 +74,9 @@ class Answer:
     The proof of a counterfactual query is its `reduction`, which holds a derivation for each ordinary
     term that it needs. Its own `derivation` is empty.
 
+    Over time, the `recursions` sum over the periods, and the formula and its proof are those of what is then
+    left at baseline. A witness holds in the graph of so many `periods`.
+
     Examples
     --------
     >>> from dosearch_bridge import dosearch
@@ -89,6 +93,8 @@ class Answer:
     reason: str = field(default="", compare=False)
     report: Report = field(default=Report(), compare=False)
     reduction: Reduction | None = None
+    recursions: tuple[Recursion, ...] = ()
+    periods: int | None = None
 
     def __post_init__(self) -> None:
         # This is shown as part of a verified answer, whether it was found, loaded or edited.
@@ -126,7 +132,7 @@ def _read_reason(answer: Answer) -> str:
     if answer.witness is not None:
         from dosearch_bridge.model.obstacles import witness_reason
 
-        return witness_reason(answer.witness, answer.problem, given)
+        return witness_reason(answer.witness, without_time(answer).problem, given)
     return "" if answer.status is Status.IDENTIFIED else given
 
 
@@ -136,6 +142,21 @@ def _keep_reason(answer: Answer, given: str) -> None:
 
 # The field is worded when it is read: that searches the graph for paths, and most answers are never printed.
 Answer.reason = property(_read_reason, _keep_reason)  # type: ignore[assignment]
+
+
+def without_time(answer: Answer) -> Answer:
+    """The answer to the ordinary problem that the proof of one over time rests on. Any other is its own."""
+    if not answer.recursions and answer.periods is None:
+        return answer
+    from dosearch_bridge.model.time.baseline import at_baseline
+    from dosearch_bridge.model.time.unrolling import unrolled
+
+    if answer.periods is None:
+        problem = at_baseline(answer.problem, answer.recursions).problem
+    else:
+        problem = unrolled(answer.problem, answer.periods)
+    proof = answer.expression, answer.derivation, answer.witness
+    return Answer(problem, answer.status, *proof, report=answer.report, reduction=answer.reduction)
 
 
 def all_steps(answer: Answer) -> Sequence[Step]:

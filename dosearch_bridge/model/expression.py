@@ -11,7 +11,7 @@ The formula of a counterfactual query also binds *copies* of variables; see `cop
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias, cast
 
 from dosearch_bridge.model.counterfactual import Value
@@ -250,6 +250,27 @@ def variables_read(expression: Expression) -> set[str]:
 def factors(expression: Expression) -> list[Factor]:
     """The distinct factors, from left to right."""
     return list(dict.fromkeys(node for node in walk(expression) if isinstance(node, Factor)))
+
+
+def with_factors(expression: Expression, change: Callable[[Factor], Expression]) -> Expression:
+    """The formula with each factor changed. Shared parts stay shared."""
+    done: dict[int, Expression] = {}
+    for node in walk(expression):
+        below = [done[id(part)] for part in parts(node)]
+        match node:
+            case Factor():
+                done[id(node)] = change(node)
+            case Product():
+                done[id(node)] = Product(tuple(below))
+            case Policy() | Equality():
+                done[id(node)] = node
+            case Sum() | AnyValue() | Substitution():
+                done[id(node)] = replace(node, body=below[0])
+            case Ratio() | Difference():
+                done[id(node)] = type(node)(*below)
+            case Cases():
+                done[id(node)] = Cases(node.variable, *below)
+    return done[id(expression)]
 
 
 def _digest(root: _Compound, number: Callable[[object], int]) -> int:

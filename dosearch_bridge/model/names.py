@@ -14,7 +14,10 @@ _PUNCTUATION = r"""\s,;:()|="<>{}\[\]#“”„‘→←↔⟶⟵⟷–—\x00-\
 _LETTER = rf"[^{_PUNCTUATION}-]"
 _HYPHEN = r"-(?![->])"  # It belongs to a name (IL-6) unless it starts an edge mark.
 BARE_NAME = rf"(?!')(?:{_LETTER}|{_HYPHEN}){_LETTER}*(?:{_HYPHEN}{_LETTER}*)*"
-_BARE = re.compile(BARE_NAME)
+PERIOD = r"t(?:[-+][0-9]{1,4})?|<t"
+# Before a parenthesis these are words of the notation, so that do(t) still sets a variable called t.
+CALLS = ("P", "p", "do", "rule")
+_BARE = re.compile(rf"{BARE_NAME}|(?!(?:{'|'.join(CALLS)})\(){BARE_NAME}\((?:{PERIOD}|[0-9]{{1,4}})\)")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _MOST_LOOKALIKES = 20
 

@@ -22,6 +22,9 @@ from dosearch_bridge.model.missingness import (
 from dosearch_bridge.model.names import check_name, did_you_mean, listed, quote, repeats
 from dosearch_bridge.model.storage.files import FileFormat
 from dosearch_bridge.model.storage.problems import GRAPH_FILE, SHAPES
+from dosearch_bridge.model.time import validity
+from dosearch_bridge.model.time.follow_up import FollowUp
+from dosearch_bridge.model.time.variables import TIME, present
 
 _NOTHING_MISSING = Missingness(())
 
@@ -32,7 +35,8 @@ class Problem:
 
     A node of the graph that no distribution mentions is hidden. `missing_data` pairs each indicator
     with its variable; the proxies follow from it and are not nodes of `graph`. `con_vars` are binary
-    variables to reason about by cases, beyond those in the graph's labels.
+    variables to reason about by cases, beyond those in the graph's labels. With `follow_up`, the problem is
+    one over time.
 
     Examples
     --------
@@ -52,6 +56,7 @@ class Problem:
     selection_bias: tuple[str, ...] = ()
     missing_data: tuple[tuple[str, str], ...] = ()
     con_vars: tuple[str, ...] = ()
+    follow_up: FollowUp | None = None
 
     _NOT_PICKLED = ("missingness",)
 
@@ -125,7 +130,11 @@ def spare_variables(problem: Problem) -> frozenset[str]:
     """Those that inputs list as outcomes, and nothing else names: a frame's further columns, say."""
     conditions = [term.actions + term.given for term in problem.data]
     named = (problem.query.variables, *problem.missing_data, problem.proxies, *conditions)
-    return problem.in_data.difference(problem.graph.nodes, *named)
+    spare = problem.in_data.difference(problem.graph.nodes, *named)
+    if problem.follow_up is None:
+        return spare
+    lagged = map(present, problem.graph.nodes.union(problem.query.variables))
+    return spare.difference(lagged, problem.follow_up.events)
 
 
 def binary_variables(problem: Problem) -> frozenset[str]:
@@ -151,6 +160,9 @@ def _validate(problem: Problem) -> None:
     for name in problem.variables - problem.graph.nodes:
         check_name(name)
     check_limit(len(problem.variables), MAX_VARIABLES, "variables")
+    if problem.follow_up is not None:
+        declared = problem.domain_nodes.union(*problem.missing_data, problem.con_vars)
+        validity.check_over_time(problem.follow_up, problem.data, problem.query, problem.graph, declared)
     _check_acyclic(problem.graph)
     if problem.missing_data:
         check_declarations(
@@ -182,6 +194,8 @@ def _check_types(problem: Problem) -> None:
         )
     if isinstance(problem.query, Counterfactual):
         check_shape(problem.query)
+    if problem.follow_up is not None:
+        validity.check_shape(problem.follow_up)
 
 
 def _check_acyclic(graph: Graph) -> None:
@@ -271,6 +285,9 @@ def _check_names_are_known(problem: Problem) -> None:
                 + did_you_mean(pair[0], known)
             )
     known = known.union(problem.proxies, *problem.missing_data)
+    if problem.follow_up is not None:
+        stated = {*map(present, known), problem.follow_up.lost, TIME}
+        known |= {name for name in problem.query.variables if present(name) in stated}
     for place, names in (
         ("The query {}", problem.query.variables),
         ("`transportability`", problem.transportability),

@@ -82,7 +82,7 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
         if np.isfinite(plug_in.reshape(len(totals), -1)[number]).all():
             backward.differentiate(functional, total, number)
     correction = sum(part.sum(0) for part in backward.contributions.values())
-    noise = np.nan_to_num(_mere_noise(backward.from_large_weights))
+    noise = np.nan_to_num(mere_noise(backward.from_large_weights))
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
     doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
@@ -92,7 +92,7 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
     )
 
 
-def _mere_noise(sums: Array) -> Array:
+def mere_noise(sums: Array) -> Array:
     """How much of some totals to drop, given them and their variances: all, or less the clearer they are.
 
     Large weights correct a model where it has few rows. Where the model is right they only add noise, and

@@ -114,6 +114,7 @@ class Fitter:
     """What all the regressions of one estimate share.
 
     With `always_by_strata`, none uses a learner. In a rehearsal, none is learned: each gets a `StandIn`.
+    With `tunes_once`, the folds of a default model share its terms and penalties.
     """
 
     dataset: Dataset
@@ -122,6 +123,7 @@ class Fitter:
     runner: Runner
     always_by_strata: bool = False
     is_rehearsal: bool = False
+    tunes_once: bool = False
 
     def predictors(self, names: Sequence[str]) -> list[Predictor]:
         """A second copy of a variable is primed."""
@@ -183,7 +185,7 @@ class Fitter:
         learners, predictions = LEARNERS if users is None else [users], []
         for target in targets:
             fit, predicted = cross_fit(
-                replace(task, target=target), folds, self.folds, seed, mapper, learners
+                replace(task, target=target), folds, self.folds, seed, mapper, learners, self.tunes_once
             )
             result.fits.append(fit)
             predictions.append(predicted)

@@ -82,20 +82,24 @@ def transfer(fitted: FittedFunctional, given: Dependence, rows: Points, slots: f
 
 def capped(weights: Array, rows: Points, limit: float | None = None) -> Array:
     """The same total weight, with the largest cut until they multiply the variance by at most `limit`."""
+    return cut_to(weights, rows.mass, limit or max(rows.sizes[weights > 0].sum() ** INFLATION_POWER, 2))
+
+
+def cut_to(weights: Array, mass: Array, limit: float) -> Array:
+    """The same, for rows of this `mass`."""
     used = weights > 0
-    own, mass = weights[used], rows.mass[used] / rows.mass[used].sum()
-    limit = limit or max(rows.sizes[used].sum() ** INFLATION_POWER, 2)
+    own, shares = weights[used], mass[used] / mass[used].sum()
 
     def excess(log_cap: float) -> float:
         cut = np.minimum(own, np.exp(log_cap))
-        return float(mass @ cut**2 / (mass @ cut) ** 2 - limit)
+        return float(shares @ cut**2 / (shares @ cut) ** 2 - limit)
 
     if not used.any() or not np.isfinite(own).all() or excess(np.log(own.max())) <= 0:
         return weights
     cut = np.minimum(
         weights, np.exp(optimize.brentq(excess, np.log(own.min()), np.log(own.max()), xtol=1e-3))
     )
-    return np.asarray(cut * (rows.mass @ weights) / (rows.mass @ cut))
+    return np.asarray(cut * (mass @ weights) / (mass @ cut))
 
 
 def _ratios(

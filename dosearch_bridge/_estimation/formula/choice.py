@@ -18,7 +18,6 @@ from dosearch_bridge._estimation.formula.solving import (
     find,
     renumbered,
     shape,
-    with_factors,
     without_idle_conditions,
 )
 from dosearch_bridge._estimation.formula.supergraph import affected, fullest, with_edges
@@ -39,7 +38,7 @@ from dosearch_bridge.model import (
     Product,
     Sum,
 )
-from dosearch_bridge.model.expression import factors, parts
+from dosearch_bridge.model.expression import factors, parts, with_factors
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.problem import spare_variables
 

@@ -59,16 +59,21 @@ def choices_for(
     identified: Expression,
     sources: Mapping[int, SourceColumns],
     options: Options | None = None,
+    actions: Mapping[int, Collection[str]] | None = None,
+    timed: Collection[str] = (),
 ) -> list[Choice]:
     """One or, where both trials and other sources of the outcome give the effect, that of the trials first.
 
     The others would lean on the graph for the absence of confounding. The trials were run so as not to.
+    Over time, `actions` are what each source randomised, and `timed` the treatments that the problem lacks.
     """
     outcomes = set(problem.query.outcomes)
     on_the_way = affected(problem, problem.query.actions) & ancestors(problem.graph.directed, outcomes)
+    on_the_way.update(timed)
+    actions = actions or {position: problem.data[position].actions for position in sources}
     # A trial of one treatment in two is only an observational study of the other.
     randomised = {
-        position: len(on_the_way.intersection(problem.data[position].actions))
+        position: len(on_the_way.intersection(actions[position]))
         for position, source in sources.items()
         if outcomes.intersection(source.variables)
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from enum import IntEnum
 
@@ -14,17 +14,15 @@ from dosearch_bridge.model import (
     Counterfactual,
     Difference,
     Distribution,
-    Equality,
     Expression,
     Factor,
-    Policy,
     Problem,
     Product,
     Ratio,
     Substitution,
     Sum,
 )
-from dosearch_bridge.model.expression import factors, parts, walk
+from dosearch_bridge.model.expression import factors, walk, with_factors
 
 
 class Shape(IntEnum):
@@ -107,24 +105,3 @@ def ask(
 
 def renumbered(expression: Expression, positions: Sequence[int]) -> Expression:
     return with_factors(expression, lambda factor: replace(factor, source=positions[factor.source]))
-
-
-def with_factors(expression: Expression, change: Callable[[Factor], Expression]) -> Expression:
-    """The formula with each factor changed. Shared parts stay shared."""
-    done: dict[int, Expression] = {}
-    for node in walk(expression):
-        below = [done[id(part)] for part in parts(node)]
-        match node:
-            case Factor():
-                done[id(node)] = change(node)
-            case Product():
-                done[id(node)] = Product(tuple(below))
-            case Policy() | Equality():
-                done[id(node)] = node
-            case Sum() | AnyValue() | Substitution():
-                done[id(node)] = replace(node, body=below[0])
-            case Ratio() | Difference():
-                done[id(node)] = type(node)(*below)
-            case Cases():
-                done[id(node)] = Cases(node.variable, *below)
-    return done[id(expression)]

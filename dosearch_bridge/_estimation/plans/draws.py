@@ -53,7 +53,11 @@ def multiplier_draws(point: Array, deviations: Array, is_probability: Array, cou
         # With exactly the right covariance, the draws give the same standard errors under any seed.
         multipliers = np.linalg.qr(multipliers)[0] * math.sqrt(count - 1)
     shifts = np.tensordot(multipliers, deviations, 1)
-    errors = np.linalg.norm(deviations, axis=0)
+    return skewed(point, shifts, np.linalg.norm(deviations, axis=0), is_probability)
+
+
+def skewed(point: Array, shifts: Array, errors: Array, is_probability: Array) -> Array:
+    """The estimate plus normal shifts, which are bent where a probability lies near 0 or 1."""
     draws = point + shifts
     with np.errstate(all="ignore"):
         is_near = is_probability & (np.minimum(point, 1 - point) < NEAR_AN_END * errors)

@@ -78,9 +78,7 @@ class Pooled(Measuring):
         self._names, self._plans, self.dataset = list(plans), list(plans.values()), dataset
         self.method, self.target = self._plans[0].method, self._plans[0].target
         self.options = self._plans[0].options
-        # Where overlap is poor, an interval may be too narrow, and would earn its route far too much weight.
-        is_poor = np.array([any(note.warning is OverlapWarning for note in own) for own in overlap_notes])
-        self._is_trusted = ~is_poor | is_poor.all()
+        self._is_trusted = trusted(overlap_notes)
 
     def units(self, target: Target) -> Array:
         """Those of the largest route, since routes may share theirs."""
@@ -92,35 +90,11 @@ class Pooled(Measuring):
         return self._combine(target, outcomes).estimate
 
     def routes(self, effects: Mapping[str, Effect], pooled: Effect) -> Routes:
-        _, weights, p_value = self._of_responses
-        rows = []
-        for (name, effect), own in zip(
-            [*effects.items(), ("pooled", pooled)], [*weights, weights.sum(0)], strict=True
-        ):
-            # The weights are by stratum and outcome. An effect's rows are by outcome, arm and stratum.
-            frame = effect._main.to_frame().drop(columns="p_value")
-            frame["weight"] = np.repeat(own.T[:, None], len(frame) // own.size, axis=1).ravel()
-            frame = frame.reset_index(drop=frame.index.names == [None], allow_duplicates=True)
-            frame.insert(0, "route", name, allow_duplicates=True)
-            rows.append(frame)
-        return Routes(p_value, dict(effects), pd.concat(rows, ignore_index=True))
+        return routes_of(effects, pooled, *self._of_responses[1:])
 
     def notes(self) -> Iterator[Note]:
         _, weights, p_value = self._of_responses
-        for name, own, is_trusted in zip(self._names, weights, self._is_trusted, strict=True):
-            if not own.any():
-                cause = "it adds nothing that can be relied on" if is_trusted else "its overlap is poor"
-                text = "The route by {route} gets no weight, since {cause}."
-                yield Note("route_without_weight", text, route=name, cause=cause)
-        if p_value < 1 - self.options.confidence_level:
-            yield Note(
-                "routes_disagree",
-                "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
-                "If one is biased, so is the pooled estimate. See {checks}.",
-                DisagreementWarning,
-                checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
-                p_value=p_value,
-            )
+        return weighting_notes(self._names, weights, self._is_trusted, p_value, self.options.confidence_level)
 
     @cached_property
     def _of_responses(self) -> Combined:
@@ -162,3 +136,44 @@ class Pooled(Measuring):
     def _freedom(self, found: Estimate, plan: Plan) -> float:
         designs = map(self.dataset.design_of, plan.needed)
         return found.freedom or min((each.degrees_of_freedom for each in designs if each), default=math.inf)
+
+
+def trusted(notes: Sequence[Sequence[str]]) -> Array:
+    """By each route's notes. With poor overlap, a narrow interval would earn it far too much weight."""
+    is_poor = np.array(
+        [any(getattr(note, "warning", None) is OverlapWarning for note in own) for own in notes]
+    )
+    return np.asarray(~is_poor | is_poor.all())
+
+
+def routes_of(effects: Mapping[str, Effect], pooled: Effect, weights: Array, p_value: float) -> Routes:
+    rows = []
+    for (name, effect), own in zip(
+        [*effects.items(), ("pooled", pooled)], [*weights, weights.sum(0)], strict=True
+    ):
+        # The weights are by stratum and outcome. An effect's rows are by outcome, arm and stratum.
+        frame = effect._main.to_frame().drop(columns="p_value")
+        frame["weight"] = np.repeat(own.T[:, None], len(frame) // own.size, axis=1).ravel()
+        frame = frame.reset_index(drop=frame.index.names == [None], allow_duplicates=True)
+        frame.insert(0, "route", name, allow_duplicates=True)
+        rows.append(frame)
+    return Routes(p_value, dict(effects), pd.concat(rows, ignore_index=True))
+
+
+def weighting_notes(
+    names: Sequence[str], weights: Array, are_trusted: Array, p_value: float, level: float
+) -> Iterator[Note]:
+    for name, own, is_trusted in zip(names, weights, are_trusted, strict=True):
+        if not own.any():
+            cause = "it adds nothing that can be relied on" if is_trusted else "its overlap is poor"
+            text = "The route by {route} gets no weight, since {cause}."
+            yield Note("route_without_weight", text, route=name, cause=cause)
+    if p_value < 1 - level:
+        yield Note(
+            "routes_disagree",
+            "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
+            "If one is biased, so is the pooled estimate. See {checks}.",
+            DisagreementWarning,
+            checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
+            p_value=p_value,
+        )

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._estimation.results.plots import label_rows
 from dosearch_bridge._estimation.results.text import table
+from dosearch_bridge._estimation.results.timeline import evenly_spread
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._pickling.state import stable_pickle
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation.fitting.regressions import Learned
 
 # A standardised difference below this is commonly taken as balanced.
 BALANCED = 0.1
@@ -49,7 +53,7 @@ class LearnerFit(NamedTuple):
 @stable_pickle()
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """Three tables. A step is one conditional mean of the formula, whose rows are weighted to the population.
+    """Tables. A step is one conditional mean of the formula, whose rows are weighted to the population.
 
     Attributes
     ----------
@@ -62,6 +66,14 @@ class Diagnostics:
         `after` weighting.
     learners
         Each fitted model, and the share of a constant's loss that it `explained` on held-out rows.
+    periods
+        Over time, for each scenario and period: those `at_risk`; those of them who are still `following` the
+        regime, with their `events`, their `competing` events and how many are then `lost`; their
+        `effective_n` and `largest_weight`; and the share that is `unsupported`, having had almost no chance
+        to come so far.
+    natural_course
+        Over time, the outcome with no treatment set: as `observed`, and as `modelled` with no loss to
+        follow-up. If they differ by more than the losses explain, a model is wrong.
 
     Examples
     --------
@@ -77,6 +89,8 @@ class Diagnostics:
     overlap: pd.DataFrame
     balance: pd.DataFrame
     learners: pd.DataFrame
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    natural_course: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, axes: Any = None) -> Any:
         """Draws balance, sample sizes and the learners' fit. Takes and returns three matplotlib Axes."""
@@ -114,9 +128,21 @@ class Diagnostics:
             self.balance["before"].abs().sort_values(ascending=False).index[:MOST_COVARIATES]
         ]
         parts = {"Overlap": self.overlap, "Balance": worst.sort_index(), "Learners": self.learners}
+        if len(self.periods):
+            times = self.periods["t"].unique()
+            shown = times[evenly_spread(len(times))]
+            over_time = {"Periods": self.periods, "Natural course": self.natural_course}
+            parts = {title: frame[frame["t"].isin(shown)] for title, frame in over_time.items()} | parts
         text = "\n\n".join(f"{title}\n{table(frame)}" for title, frame in parts.items() if len(frame))
         hidden = len(self.balance) - len(worst)
         return text + (f"\n\n`balance` has {hidden:,} more rows." if hidden else "")
+
+
+def learner_fits(learned: Sequence[Learned]) -> list[LearnerFit]:
+    return [
+        LearnerFit(fit.task.name, ", ".join(p.name for p in fit.task.predictors), fit.method, fit.explained)
+        for fit in learned
+    ]
 
 
 def tabulated(

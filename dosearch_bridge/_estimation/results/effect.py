@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.contrasts import CONTRASTS, IDENTITY, LOGIT, RISK_DIFFERENCE, USUAL, Contrast
+from dosearch_bridge._estimation.contrasts import (
+    CONTRASTS,
+    IDENTITY,
+    LOG,
+    LOGIT,
+    RISK_DIFFERENCE,
+    USUAL,
+    Contrast,
+)
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
@@ -20,6 +31,12 @@ from dosearch_bridge._estimation.results.quantity import Axis, Quantity
 from dosearch_bridge._estimation.results.routes import Routes
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
 from dosearch_bridge._estimation.results.text import assignment, table
+from dosearch_bridge._estimation.results.timeline import (
+    Timeline,
+    evenly_spread,
+    hazard_ratio,
+    restricted_mean,
+)
 from dosearch_bridge._estimation.target import QUANTILES, Response, Target
 from dosearch_bridge._files import FilePath
 from dosearch_bridge._messages import Either, Message
@@ -29,6 +46,7 @@ from dosearch_bridge._tables import to_factor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual, Distribution
+from dosearch_bridge.model.time.variables import TIME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -189,11 +207,36 @@ class Effect:
 
     @property
     def curve(self) -> Quantity:
-        """The mean along a continuous treatment or, without one, the effect along a continuous condition."""
+        """The mean along a continuous treatment or, without one, the effect along a condition or time."""
         _, target, means = self._findings.curve
         if target.compared:
             return self._contrast(CONTRASTS["difference"], target, means)
         return self._means(target, means)
+
+    @property
+    def restricted_mean(self) -> Quantity:
+        """Over time: the mean time without the event, up to the last period, in each arm."""
+        timeline, target, risks = self._risk_curves("restricted_mean")
+        axes = [(target.treatments, target.arms), (target.conditions, target.strata)]
+        return Quantity(risks.apply(partial(restricted_mean, timeline)), axes, self.confidence_level)
+
+    @property
+    def restricted_mean_difference(self) -> Quantity:
+        """Over time: that under treatment, less that under control. It is the time gained."""
+        timeline, target, risks = self._risk_curves("restricted_mean_difference")
+        means = risks.apply(partial(restricted_mean, timeline)).reshape(-1, 1)
+        return self._contrast(Contrast("difference of times", operator.sub), target, means)
+
+    @property
+    def hazard_ratio(self) -> Quantity:
+        """Over time: the one ratio that Cox's model would find in a trial of the two curves, with no losses.
+
+        It depends on the horizon unless the hazards are proportional. With competing events it is that of the
+        subdistribution hazards, as in Fine and Gray's model.
+        """
+        _, target, risks = self._risk_curves("hazard_ratio")
+        contrast = Contrast("hazard ratio", lambda a, b: a.apply(hazard_ratio, b)[..., None], 1, LOG)
+        return self._contrast(contrast, target, risks)
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -268,8 +311,9 @@ class Effect:
             self._title(),
             self._how(),
             "",
-            table(self.to_frame()),
+            table(self._shown_rows()),
             "",
+            *self._curve_lines(),
             *self._mediation_lines(),
             *([str(self.routes), ""] if self.routes else []),
             *filter(None, [self.formula]),
@@ -291,7 +335,7 @@ class Effect:
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the means and differences with their intervals. Returns the matplotlib Axes."""
         level = self.confidence_level if len(self.draws) else None
-        return plots.forest(self.to_frame(), str(self.query), level, ax)
+        return plots.forest(self._shown_rows(), str(self.query), level, ax)
 
     def plot_curve(self, ax: Axes | None = None) -> Axes:
         """Draws `curve` with its band. Returns the matplotlib Axes."""
@@ -300,12 +344,20 @@ class Effect:
         return plots.curve(self.curve, along, str(self.query), label, self.confidence_level, ax)
 
     def plot_risks(self, times: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
-        """Draws each arm's risks of several outcomes, one at each of `times`. Returns the Axes."""
+        """Draws each arm's risks over time, with the numbers at risk. Returns the Axes.
+
+        Without time, the query has several outcomes, one at each of `times`.
+        """
+        level = self.confidence_level if len(self.draws) else None
+        if (timeline := self._findings.timeline) is not None:
+            if times is not None:
+                raise InputError("An effect over time knows its `times`.")
+            _, target, means = self._findings.curve
+            return plots.over_time(self._means(target, means), timeline, str(self.query), level, ax)
         labels = [response.label for response in self._risks()]
         if len(labels) < 2 or (times is not None and len(times) != len(labels)):
             more = Either(f", and a time for each of {labels}", ", as in P(Y1,Y2,Y3|do(X))")
-            raise InputError(Message("A risk curve needs several 0/1 outcomes{more}.", more=more))
-        level = self.confidence_level if len(self.draws) else None
+            raise InputError(Message("A risk curve needs time, or several 0/1 outcomes{more}.", more=more))
         return plots.risks(self.means.to_frame().loc[labels], labels, times, str(self.query), level, ax)
 
     def report(
@@ -384,6 +436,43 @@ class Effect:
             name: means[first] - means[second] for name, (first, second) in self._target.decomposition.items()
         }
 
+    def _risk_curves(self, what: str) -> tuple[Timeline, Target, Estimate]:
+        """The target without its times, and its risks by arm, stratum and period."""
+        timeline = self._findings.timeline
+        if timeline is None or not timeline.is_event:
+            raise EstimationError(
+                f"`{what}` needs an event over time, which {self.query} does not ask about."
+            )
+        _, target, risks = self._findings.curve
+        strata = [stratum[:-1] for stratum in target.strata[:: len(timeline.times)]]
+        plain = replace(target, conditions=target.conditions[:-1], strata=strata)
+        return timeline, plain, plain.by_arm(risks)
+
+    def _shown_rows(self) -> pd.DataFrame:
+        """Of a long curve, those at a few times."""
+        frame = self.to_frame()
+        if self._findings.timeline is None:
+            return frame
+        times = frame[TIME].unique()
+        return frame[frame[TIME].isin(times[evenly_spread(len(times))])]
+
+    def _curve_lines(self) -> list[str]:
+        timeline = self._findings.timeline
+        if timeline is None or not timeline.is_event:
+            return []
+        parts = {"restricted mean": self.restricted_mean}
+        if self._target.compared:
+            parts |= {"its difference": self.restricted_mean_difference, "hazard ratio": self.hazard_ratio}
+        frames = [each.to_frame() for each in parts.values()]
+        frames = [
+            frame.reset_index(drop=frame.index.names == [None]).astype(
+                {name: object for name in frame.index.names if name}
+            )
+            for frame in frames
+        ]
+        whole = pd.concat(frames, keys=list(parts), names=[f"up to t = {timeline.times[-1]}", None])
+        return [table(whole.reset_index(0)), ""]
+
     def _mediation_lines(self) -> list[str]:
         if not self._target.decomposition:
             return []
@@ -451,7 +540,12 @@ class Effect:
         self, target: Target, found: Estimate, columns: Axis, scales: Sequence[str] | str
     ) -> Quantity:
         axes = [columns, (target.treatments, target.arms), (target.conditions, target.strata)]
-        return Quantity(found.transpose(1, 0), axes, self.confidence_level, None, scales)
+        timeline, rising = self._findings.timeline, 1
+        if timeline is not None and timeline.is_event and not columns[0]:
+            rising = len({stratum[-1] for stratum in target.strata})
+        return Quantity(
+            found.transpose(1, 0), axes, self.confidence_level, None, scales, timeline is not None, rising
+        )
 
     def _compared_by(self, contrast: Contrast) -> Sequence[Response]:
         """The responses for which the contrast gives a number."""
@@ -479,4 +573,6 @@ class Effect:
         axes.append((target.conditions, target.strata))
         is_difference = contrast is CONTRASTS["difference"]
         scales = [RISK_DIFFERENCE if is_difference and r.is_risk else contrast.scale for r in responses]
-        return Quantity(found, axes, self.confidence_level, contrast.null, scales)
+        return Quantity(
+            found, axes, self.confidence_level, contrast.null, scales, self._findings.timeline is not None
+        )

@@ -16,6 +16,7 @@ from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
+from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._estimation.target import Response, Target
 from dosearch_bridge._pickling.state import State
 from dosearch_bridge.errors import DosearchError, EstimationError
@@ -26,6 +27,8 @@ class Findings:
 
     target: Target
     means: Estimate
+    # Only an effect over time has one. Its `curve` then has every period.
+    timeline: Timeline | None = None
 
     @cached_property
     def distribution(self) -> Estimate:
@@ -79,6 +82,8 @@ class Findings:
         kept: State = {name: vars(known[name]) for name in names if name in known}
         if "curve" in known:
             kept["curve"] = self.curve[0], _plain(self.curve[1]), vars(self.curve[2])
+        if self.timeline is not None:
+            kept["timeline"] = self.timeline._asdict()
         if "account" in known:
             kept["account"] = self.account._asdict()
         return {"target": _plain(self.target), "findings": kept}
@@ -91,7 +96,9 @@ class Findings:
             if name == "curve":
                 setattr(findings, name, (data[0], _target(data[1]), Estimate(**data[2])))
             else:
-                kind = {"account": Account, "diagnostics": Diagnostics}.get(name, Estimate)
+                kind = {"account": Account, "diagnostics": Diagnostics, "timeline": Timeline}.get(
+                    name, Estimate
+                )
                 setattr(findings, name, kind(**data))
         return findings
 

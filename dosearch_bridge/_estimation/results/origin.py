@@ -200,7 +200,7 @@ def _facts(source: Source, position: int, problem: Problem, columns: SourceColum
         return facts
     try:
         columns = columns or SourceColumns(source, position, problem)
-        sizes = np.ones(facts.rows) if columns.counts is None else columns.counts
+        sizes = np.ones(len(columns.frame)) if columns.counts is None else columns.counts
         missing = {v: int(sizes[columns.gaps(v)].sum()) for v in columns.variables if columns.has(v)}
         clusters = columns.groups([*source.strata, source.cluster]) if source.cluster else None
         return facts._replace(

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment
+from dosearch_bridge._estimation.results.timeline import Timeline, evenly_spread
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.model.time.variables import TIME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 # Longer text would squeeze the axes to nothing.
 LABEL_WIDTH, TITLE_WIDTH = 38, 56
@@ -92,6 +96,40 @@ def risks(
     return ax
 
 
+def over_time(means: Quantity, timeline: Timeline, title: str, level: float | None, ax: Axes | None) -> Axes:
+    """A curve with its band for each scenario and, below the axis, those who are at risk and follow it."""
+    frame, band, count = means.to_frame(), means.band, len(timeline.times)
+    if band is not None:
+        frame = frame.assign(lower=band[0], upper=band[1])
+    by = [name for name in frame.index.names if name != TIME]
+    ax = axes_or_new(ax, 4.2 + 0.2 * len(frame) // count)
+    if timeline.is_event:  # A risk starts at 0.
+        starts = frame.iloc[::count].rename(index={timeline.times[0]: timeline.origin}, level=TIME) * 0
+        frame = pd.concat([starts, frame])
+    steps: Literal["post"] | None = "post" if timeline.is_event and not timeline.is_cut else None
+    lines = _lines(ax, frame, by, "-", lambda rows: rows.index.get_level_values(TIME), steps)
+    _numbers_at_risk(ax, timeline, lines)
+    what = "risk" if timeline.is_event else "mean"
+    ax.set_ylim(bottom=0 if timeline.is_event else None)
+    entitle(ax, title)
+    ax.set_xlabel(TIME)
+    ax.set_ylabel(what if level is None else f"{what}, with {100 * level:g}% bands")
+    return ax
+
+
+def _numbers_at_risk(ax: Axes, timeline: Timeline, lines: Sequence[Line2D]) -> None:
+    shown, below = evenly_spread(len(timeline.times)), -46
+    ax.set_xticks([timeline.times[place] for place in shown])
+    write = partial(ax.annotate, textcoords="offset points", fontsize=8)
+    write("at risk", (0, 0), (-8, below), xycoords="axes fraction", ha="right")
+    at_risk = [counts for by_stratum in timeline.at_risk for counts in by_stratum]
+    for row, (line, counts) in enumerate(zip(lines, at_risk, strict=True)):
+        for place in shown:
+            where, offset = (timeline.times[place], 0), (0, below - 12 * row)
+            text, colour = f"{counts[place]:,}", line.get_color()
+            write(text, where, offset, xycoords=("data", "axes fraction"), ha="center", color=colour)
+
+
 def contours(
     grid: Array, heights: Array, points: pd.DataFrame, title: str, side: str, ax: Axes | None
 ) -> Axes:
@@ -130,22 +168,40 @@ def _intervals(ax: Axes, rows: pd.DataFrame, colour: str, marker: str) -> None:
 
 
 def _lines(
-    ax: Axes, frame: pd.DataFrame, by: list[str], style: str, x_of: Callable[[pd.DataFrame], Sequence[float]]
-) -> None:
+    ax: Axes,
+    frame: pd.DataFrame,
+    by: list[str],
+    style: str,
+    x_of: Callable[[pd.DataFrame], Sequence[float]],
+    steps: Literal["post"] | None = None,
+) -> list[Line2D]:
     """A line with its band for each combination of the variables `by`, and their legend."""
+    drawn = []
     for key, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
         (line,) = ax.plot(
-            x_of(rows), rows["estimate"], style, label=assignment(dict(zip(by, key, strict=True)))
+            x_of(rows),
+            rows["estimate"],
+            style,
+            drawstyle="steps-post" if steps else "default",
+            label=assignment(dict(zip(by, key, strict=True))),
         )
         ax.fill_between(
-            x_of(rows), rows["lower"], rows["upper"], color=line.get_color(), alpha=0.2, linewidth=0
+            x_of(rows),
+            rows["lower"],
+            rows["upper"],
+            color=line.get_color(),
+            alpha=0.2,
+            linewidth=0,
+            step=steps,
         )
+        drawn.append(line)
     lines = [line for line in ax.get_lines() if not str(line.get_label()).startswith("_child")]
     if by:
         # The labels are filled in afterwards, since matplotlib passes over one that starts with `_`.
         texts = ax.legend(lines, ["label"] * len(lines), frameon=False).get_texts()
         for text, line in zip(texts, lines, strict=True):
             text.set(text=fitted(str(line.get_label())), parse_math=False)
+    return drawn
 
 
 def axes_or_new(ax: Axes | None, height: float) -> Axes:

@@ -20,6 +20,7 @@ from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
+BAND_DRAWS = 4000
 _SCALES = {LOG: (np.log, np.exp), LOGIT: (special.logit, special.expit)}
 # The names of some levels of an index, and their values in each row.
 Axis = tuple[Sequence[str], Sequence[tuple[object, ...]]]
@@ -50,14 +51,18 @@ class Quantity:
         confidence_level: float,
         null: float | None = None,
         scales: Sequence[str] | str = IDENTITY,
+        over_time: bool = False,
+        rising: int = 1,
     ) -> None:
         """`axes` label those of the estimate, and `null` is the value of no effect.
 
-        A t interval is symmetric on the scale of its place along the first axis.
+        A t interval is symmetric on the scale of its place along the first axis. `over_time`, each run
+        of `rising` numbers is a risk curve, so the ends of its intervals rise too.
         """
         self._names = [name for names, _ in axes for name in names]
         self._keys = [sum(keys, ()) for keys in itertools.product(*[keys for _, keys in axes])]
         self._estimate, self._null, self._level = estimate.reshape(-1), null, confidence_level
+        self._over_time, self._rising = over_time, rising
         first = np.broadcast_to(scales, len(axes[0][1]))
         self._scales = np.repeat(first, len(self._keys) // len(first))
 
@@ -78,9 +83,13 @@ class Quantity:
             return None
         centre, errors = self._centre_and_error()
         with np.errstate(all="ignore"):
-            furthest = np.nan_to_num(
-                np.abs(self._scaled(self._estimate.draws) - centre) / errors, posinf=0
-            ).max(1)
+            scores = np.nan_to_num((self._scaled(self._estimate.draws) - centre) / errors, posinf=0)
+        if self._over_time:
+            # The skewed draws of the first few events would widen the whole band. Mixed, they are normal.
+            scores = np.where(np.isfinite(errors), scores, 0)
+            mixing = np.random.default_rng(0).normal(size=(BAND_DRAWS, len(scores)))
+            scores = mixing @ (scores - scores.mean(0)) / np.sqrt(len(scores) - 1)
+        furthest = np.abs(scores).max(1)
         tail = min(special.ndtr(-np.quantile(furthest, self._level)), (1 - self._level) / 2)
         return tuple(map(self._labelled, self._ends(tail)))
 
@@ -157,11 +166,13 @@ class Quantity:
 
     def _to_state(self) -> State:
         own = {"names": self._names, "keys": self._keys, "null": self._null, "level": self._level}
+        own |= {"over_time": self._over_time, "rising": self._rising}
         return {**own, "scales": self._scales.tolist(), "estimates": vars(self._estimate)}
 
     def _from_state(self, state: State) -> None:
         estimate, axes = Estimate(**state["estimates"]), [(state["names"], state["keys"])]
-        Quantity.__init__(self, estimate, axes, state["level"], state["null"], state["scales"])
+        in_time = state.get("over_time", False), state.get("rising", 1)
+        Quantity.__init__(self, estimate, axes, state["level"], state["null"], state["scales"], *in_time)
 
     @property
     def _parts(self) -> tuple[Array, Array] | None:
@@ -206,7 +217,14 @@ class Quantity:
         return self._scaled(self._estimate.point), self._estimate.apply(self._scaled).error
 
     def _ends(self, tail: float | None = None) -> tuple[Array, Array]:
-        tail = (1 - self._level) / 2 if tail is None else tail
+        """A risk is no less than an earlier one's lower end, and no more than a later one's upper end."""
+        ends = self._own_ends((1 - self._level) / 2 if tail is None else tail)
+        lower, upper = (end.reshape(-1, self._rising) for end in ends)
+        return np.maximum.accumulate(lower, 1).ravel(), np.minimum.accumulate(upper[:, ::-1], 1)[
+            :, ::-1
+        ].ravel()
+
+    def _own_ends(self, tail: float) -> tuple[Array, Array]:
         if (parts := self._parts) is not None:
             return fieller_ends(*parts, -special.stdtrit(min(self._estimate.freedom or 1e9, 1e9), tail))
         lower, upper = self._percentiles(tail)

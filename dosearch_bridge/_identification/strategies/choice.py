@@ -26,10 +26,7 @@ def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
     """`work` limits the search in the core's own units, so that it stops at the same place in every run."""
     budget = Budget(control, work, problem.query)
     try:
-        if isinstance(problem.query, Counterfactual):
-            answer = _solve_counterfactual(problem, problem.query, control, budget)
-        else:
-            answer = _solve_ordinary(problem, control, budget)
+        answer = _solve(problem, control, budget)
     finally:
         budget.close()
     if control.empty:
@@ -38,6 +35,18 @@ def solve(problem: Problem, control: Control, work: float = math.inf) -> Answer:
         milliseconds = 1000 * (time.perf_counter() - budget.started)
         answer = replace(answer, report=replace(answer.report, milliseconds=milliseconds))
     return _logged(answer, control) if control.verbose else answer
+
+
+def _solve(problem: Problem, control: Control, budget: Budget) -> Answer:
+    if problem.follow_up is not None:
+        from dosearch_bridge._identification.over_time import solve_over_time
+
+        if control.empty:
+            return Answer(problem, Status.UNDECIDED, reason=_SKIPPED)
+        return solve_over_time(problem, lambda ordinary: _solve(ordinary, control, budget))
+    if isinstance(problem.query, Counterfactual):
+        return _solve_counterfactual(problem, problem.query, control, budget)
+    return _solve_ordinary(problem, control, budget)
 
 
 def shifts_apply(problem: Problem) -> bool:

@@ -5,14 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextvars import ContextVar
 
-from dosearch_bridge.model import Answer, AnyValue, Expression, Factor, Hedge, Report, Status, Step, Thicket
-from dosearch_bridge.model.answer import all_steps
+from dosearch_bridge.model import (
+    Answer,
+    AnyValue,
+    Expression,
+    Factor,
+    Hedge,
+    Recursion,
+    Report,
+    Status,
+    Step,
+    Thicket,
+)
+from dosearch_bridge.model.answer import all_steps, without_time
 from dosearch_bridge.model.expression import factors, walk
 from dosearch_bridge.model.problem import PROBLEM_FILE
 from dosearch_bridge.model.reduction import Complement, Piece
 from dosearch_bridge.model.storage.files import FileFormat
 from dosearch_bridge.model.storage.problems import SHAPES
 from dosearch_bridge.model.storage.shapes import Codec, ShapeError, Shapes, one_of, plain, read_at, unexpected
+from dosearch_bridge.model.time.variables import LONGEST_LAG
 
 _TEXT = plain("text", str, lambda text: text == text.encode(errors="replace").decode())
 _POSITION = plain("a position from 0", int, lambda number: number >= 0)
@@ -64,7 +76,11 @@ def _check_answer(answer: Answer, saved: object) -> None:
         users += factors(answer.expression)
     if isinstance(answer.witness, Thicket):
         users += answer.witness.hedges
-    sources = len(answer.problem.data)
+    if answer.problem.follow_up is None and (answer.recursions or answer.periods):
+        raise ShapeError('only a problem with "follow_up" has "recursions" or "periods".')
+    if any(recursion.source >= len(answer.problem.data) for recursion in answer.recursions):
+        raise ShapeError("one is of a source that the problem lacks.", ".recursions")
+    sources = len(without_time(answer).problem.data)
     if (last := max((user.source or 0 for user in users), default=0)) >= sources:
         raise ShapeError(f"it uses source {last}, but the problem's sources are 0 to {sources - 1}.")
 
@@ -75,6 +91,7 @@ _ROW = SHAPES.union(Expression)
 SHAPES[Hedge] = SHAPES.record(Hedge, source=_POSITION)
 SHAPES[Step] = SHAPES.record(Step, premises=Shapes({int: _POSITION})[tuple[int, ...]], source=_POSITION)
 SHAPES[Sequence[Step]] = Codec(SHAPES[tuple[Step, ...]].write, _read_steps)
+SHAPES[Recursion] = SHAPES.record(Recursion, source=_POSITION)
 SHAPES[Piece] = SHAPES.record(Piece, ["term", "derivation"])
 SHAPES[Complement] = SHAPES.record(Complement, position=_POSITION)
 SHAPES[Report] = SHAPES.record(
@@ -90,6 +107,7 @@ SHAPES[Answer] = SHAPES.record(
     order=["expression", "derivation", "reduction"],
     expression=Codec(_write_expression, _read_expression),
     reason=_TEXT,
+    periods=plain("a number of periods", int, lambda number: 1 <= number <= LONGEST_LAG + 2),
 )
 
 ANSWER_FILE = FileFormat[Answer]("estimand", SHAPES[Answer], holds=PROBLEM_FILE)

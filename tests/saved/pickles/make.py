@@ -147,6 +147,18 @@ def further_results():
     }
 
 
+def over_time():
+    rng = np.random.default_rng(5)
+    frame = people(rows=200).drop(columns="Y")
+    frame = frame.assign(weeks=rng.integers(1, 5, len(frame)), Y=rng.integers(2, size=len(frame)))
+    estimand = dosearch([Source(frame, duration="weeks", event="Y")], "P(Y(t)|do(X))", BACK_DOOR)
+    return {
+        "estimand-over-time": estimand,
+        "proof-over-time": [estimand.problem, *estimand.recursions],
+        "effect-over-time": estimand.estimate(bootstrap=40, random_state=0),
+    }
+
+
 def dowhy_objects():
     frame = people()
     measured = frame.assign(Y=frame.X + frame.Z + np.random.default_rng(2).normal(size=len(frame)))
@@ -182,7 +194,15 @@ def pgmpy_objects():
 
 
 def everything():
-    return plain_data() | advice() | numbers() | further_results() | dowhy_objects() | pgmpy_objects()
+    return (
+        plain_data()
+        | advice()
+        | numbers()
+        | further_results()
+        | over_time()
+        | dowhy_objects()
+        | pgmpy_objects()
+    )
 
 
 def main(folder):

@@ -54,7 +54,7 @@ class _Unless(NamedTuple):
         return self.otherwise.result(values[: len(self.otherwise.reads)])
 
 
-class FollowUp(NamedTuple):
+class AsPolicy(NamedTuple):
     """The query as a policy, with its checked formula."""
 
     problem: Problem
@@ -62,7 +62,7 @@ class FollowUp(NamedTuple):
     idle: Mapping[str, Idle]
 
 
-def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowUp | None:
+def idle_policy(problem: Problem, sources: Mapping[int, SourceColumns]) -> AsPolicy | None:
     if not problem.graph.labels or (asked := _as_policy(problem)) is None:
         return None
     idle: dict[str, Idle] = {}
@@ -82,7 +82,7 @@ def follow_up(problem: Problem, sources: Mapping[int, SourceColumns]) -> FollowU
     plainer = [replace(with_graph(problem, labels={}), con_vars=())] if _is_whole(problem) else []
     for each in (*plainer, problem):
         if (expression := find(each, policy)) is not None:
-            return FollowUp(replace(each, query=policy), expression, idle)
+            return AsPolicy(replace(each, query=policy), expression, idle)
     return None
 
 
@@ -119,7 +119,7 @@ def evaluate_after_events(
     sources = {
         i: SourceColumns(Source(table), i, problem) for i, table in enumerate(tables) if table is not None
     }
-    if not isinstance(problem.query, Distribution) or (found := follow_up(problem, sources)) is None:
+    if not isinstance(problem.query, Distribution) or (found := idle_policy(problem, sources)) is None:
         return None
     answer, names = Answer(found.problem, Status.IDENTIFIED, found.expression), list(found.idle)
     labels = [next(s.categories(v).labels for s in sources.values() if v in s.variables) for v in names]

@@ -1,0 +1,159 @@
+"""Cuts the spells of a source into periods."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._data.follow_up.spells import NO_EVENT, Spells
+from dosearch_bridge._limits import MAX_PERIODS, MAX_UNIT_PERIODS, check_limit
+from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
+
+# With up to so many distinct times, each ends a period, and nothing is lost. Ten years of months fit.
+MOST_EXACT = 150
+# More are cut at round times, into at most so many periods.
+MOST_CUT = 50
+# A time at which so large a share of the units stop, as at the end of a study, ends a period.
+COMMON_STOP = 0.02
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Period k runs from `begins[k]` to `ends[k]`. If times were cut, most periods have this `width`."""
+
+    origin: float
+    ends: Array
+    width: float | None = None
+
+    @property
+    def begins(self) -> Array:
+        return np.append(self.origin, self.ends[:-1])
+
+    @property
+    def labels(self) -> list[float]:
+        """The times by which results are indexed."""
+        return [int(end) if end.is_integer() else end for end in self.ends.tolist()]
+
+    def until(self, count: int) -> Clock:
+        return Clock(self.origin, self.ends[:count], self.width)
+
+    def note(self) -> Note:
+        return Note(
+            "times_cut",
+            "Times were cut into {count} periods of about {width:g}. Whoever left in the second half of one "
+            "counts as followed through it. For another length, give the source a {period}.",
+            count=len(self.ends),
+            width=self.width,
+            period=Either("`period`", "period="),
+        )
+
+
+def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
+    """One for all these sources. Where times are cut, each time that is `asked` for ends a period."""
+    origin = sources[0].origin
+    widths = {_width(each) for each in sources} - {None}
+    if len(widths) > 1 or any(each.origin != origin for each in sources):
+        titles = " and ".join(each.title for each in sources)
+        raise InputError(f"{titles} must share one clock: give them the same `origin` and `period`.")
+    stops = np.concatenate([each.stop[each.last] for each in sources])
+    starts = np.concatenate([each.start[each.start > origin] for each in sources])
+    times, last = np.unique(np.concatenate([stops, starts])), float(stops.max())
+    inside = [time for time in asked if origin < time < last]
+    if all(each.has_periods for each in sources) and not widths:
+        return _checked(Clock(origin, times))
+    if not widths and not (times % 1).any() and last - origin <= MOST_EXACT:
+        times = np.union1d(times, np.arange(math.floor(origin) + 1, last))
+    if not widths and len(times) <= MOST_EXACT + 1:
+        return Clock(origin, np.union1d(times, inside))
+    width = (widths.pop() if widths else None) or _round_width(last - origin)
+    check_limit(math.ceil((last - origin) / width), MAX_PERIODS, "periods")
+    distinct, counts = np.unique(stops, return_counts=True)
+    common = distinct[(counts > COMMON_STOP * len(stops)) & (distinct > origin)]
+    fixed = np.union1d([*inside, last], common if _width(sources[0]) is None else [])
+    grid = np.arange(origin + width, last, width).round(9)
+    is_clear = np.abs(grid[:, None] - fixed).min(1) > width / 4
+    return _checked(Clock(origin, np.union1d(grid[is_clear], fixed), width))
+
+
+def _checked(clock: Clock) -> Clock:
+    if len(clock.ends) > MAX_PERIODS:
+        text = "There are {count:,} periods, and the limit is {limit}. Give the source a longer {period}."
+        period = Either("`period`", "period=")
+        raise InputError(Message(text, count=len(clock.ends), limit=MAX_PERIODS, period=period))
+    return clock
+
+
+def _width(spells: Spells) -> float | None:
+    given = spells.timing.period
+    if isinstance(given, datetime.timedelta | np.timedelta64):
+        given = pd.Timedelta(given) / pd.Timedelta(days=1)
+    if given is not None and (not isinstance(given, Real) or not 0 < float(given) < math.inf):
+        raise InputError(
+            f"For {spells.title}, `period` must be a length above 0, in the unit of its times or for dates "
+            f"in days, not {given!r}."
+        )
+    return None if given is None else float(given)
+
+
+def _round_width(span: float) -> float:
+    power = 10.0 ** math.floor(math.log10(span / MOST_CUT))
+    return next(power * step for step in (1, 2, 5, 10) if span <= MOST_CUT * power * step)
+
+
+@dataclass(frozen=True)
+class Stay:
+    """The periods in which each unit is at risk: from `entry` up to, but not with, `exit`.
+
+    A unit with an event has it in the last of those, and `ending` says which. One that came or left in the
+    middle of a period counts in it if it was there for half of it, as in a life table, or had its event.
+    """
+
+    entry: Array
+    exit: Array
+    ending: Array
+
+    @classmethod
+    def of(cls, spells: Spells, clock: Clock) -> Stay:
+        start, stop, count = spells.start[spells.first], spells.stop[spells.last], len(clock.ends)
+        middles = np.append((clock.begins + clock.ends) / 2, np.inf)
+        last = np.searchsorted(clock.ends, stop)
+        ending = np.where(last < count, spells.ending, NO_EVENT)
+        leaves = last + ((ending != NO_EVENT) | (stop >= middles[last]))
+        first = np.where(start <= clock.origin, 0, np.searchsorted(clock.ends, start, "right"))
+        enters = first + (start > middles[first])
+        enters = np.where(ending != NO_EVENT, np.minimum(enters, last), enters)
+        check_limit(
+            int((leaves - enters).clip(0).sum()), MAX_UNIT_PERIODS, f"periods of units in {spells.title}"
+        )
+        return cls(enters, np.maximum(leaves, enters), ending)
+
+    def take(self, units: Array) -> Stay:
+        return Stay(self.entry[units], self.exit[units], self.ending[units])
+
+    def at_risk(self, period: int) -> Array:
+        return np.asarray((self.entry <= period) & (period < self.exit))
+
+    def until(self, count: int) -> Stay:
+        return Stay(self.entry, self.exit.clip(max=count), np.where(self.exit > count, NO_EVENT, self.ending))
+
+
+def spells_in_force(
+    spells: Spells, clock: Clock, units: Array, periods: Array, at_end: bool = False
+) -> Array:
+    """For each of these units, the spell that it is in as the period starts or, `at_end`, as it ends."""
+    since = (
+        np.searchsorted(clock.ends, spells.start, "right")
+        if at_end
+        else np.searchsorted(clock.begins, spells.start)
+    )
+    since[spells.first] = 0
+    span = len(clock.ends) + 1
+    return np.asarray(np.searchsorted(spells.units * span + since, units * span + periods, "right") - 1)

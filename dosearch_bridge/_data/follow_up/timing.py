@@ -1,0 +1,164 @@
+"""The arguments of a `Source` that say how its rows follow people over time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.names import did_you_mean, listed, quote, repeats
+
+# Names of 0/1 columns; or each name with the values that stand for it, in its own column or in `status`.
+Ends: TypeAlias = str | Iterable[str] | Mapping[str, object]
+Wide: TypeAlias = str | Iterable[str] | Mapping[str, Sequence[str]]
+OWN = "own"
+LAYOUTS = "`unit` and `time`, `duration`, `start` and `stop`, or `wide`"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Those arguments, checked.
+
+    `events` and `lost` give each name the values that stand for it, or None for a 0/1 column. The first event
+    is the one that `event` named. `wide` gives each variable its columns, one for each of `numbers`.
+    """
+
+    time: str | None
+    start: str | None
+    stop: str | None
+    wide: Mapping[str, Sequence[str]]
+    numbers: Sequence[int]
+    status: str | None
+    events: Mapping[str, Sequence[object] | None]
+    lost: Mapping[str, Sequence[object] | None]
+    period: object
+    origin: object
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that are no variables by themselves."""
+        named = [self.time, self.start, self.stop, self.status, *self.lost]
+        spread = [column for columns in self.wide.values() for column in columns]
+        return [column for column in named if column is not None] + spread
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that it declares, whether or not a column has their name."""
+        return [name for name in dict.fromkeys([*self.wide, *self.events]) if name not in self.lost]
+
+
+def read_timing(
+    present: Sequence[object],
+    place: str,
+    *,
+    unit: str | None,
+    time: str | None,
+    duration: str | None,
+    start: str | None,
+    stop: str | None,
+    wide: Wide | None,
+    event: Ends | None,
+    competing: Ends | None,
+    lost: Ends | None,
+    status: str | None,
+    period: object,
+    origin: object,
+) -> Timing | None:
+    """None for a source that follows nobody. `present` are its columns."""
+    layouts = {"time": time, "duration": duration, "stop": stop, "wide": wide}
+    rest = {"start": start, "event": event, "competing": competing, "lost": lost, "status": status}
+    chosen = [name for name, value in layouts.items() if value is not None]
+    if not chosen:
+        if given := [
+            k for k, value in (rest | {"period": period, "origin": origin}).items() if value is not None
+        ]:
+            raise InputError(f"`{given[0]}` needs the times of {place}: give {LAYOUTS}.")
+        return None
+    if len(chosen) > 1 or (start is None) != (stop is None):
+        raise InputError(f"The times of {place} must be given in one way: by {LAYOUTS}.")
+    if time is not None and unit is None:
+        raise InputError(
+            f"`time` needs `unit`, to say whose row it is. If {place} has one row for each unit, with how "
+            "long it was followed, give `duration`."
+        )
+    columns, numbers = _read_wide(wide, present, place)
+    named = [*_read_ends(event, "event"), *_read_ends(competing, "competing")]
+    losses = _read_ends(lost, "lost")
+    if twice := repeats([name for name, _ in named + losses]):
+        raise InputError(f"In {place}, {listed(twice)} is named for two different ends of follow-up.")
+    if len(losses) > 1:
+        raise InputError("`lost` takes one name. With `status`, map that name to a list of values.")
+    if not named and (duration or status):
+        raise InputError(
+            f"`{'duration' if duration else 'status'}` needs `event`, to say how follow-up ended."
+        )
+    for argument, column in (("time", time), ("duration", duration), ("start", start), ("stop", stop)):
+        _require(column, argument, present, place)
+    _require(status, "status", [*present, *columns], place)
+    for name, _ in named if status is None else ():
+        _require(name, "event", [*present, *columns], place)
+    return Timing(
+        time, start, stop or duration, columns, numbers, status, dict(named), dict(losses), period, origin
+    )
+
+
+def _require(column: object, argument: str, present: Sequence[object], place: str) -> None:
+    if column is not None and not isinstance(column, str):
+        raise InputError(f"`{argument}` must be the name of a column, not a {type(column).__name__}.")
+    if column is not None and column not in present:
+        raise InputError(
+            f"There is no column {column!r} in {place}.{did_you_mean(column, map(str, present))}"
+        )
+
+
+def _read_ends(given: Ends | None, argument: str) -> list[tuple[str, Sequence[object] | None]]:
+    if given is None:
+        return []
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"`{argument}` must be a name, or map a name to the values that stand for it, as in {{'Y': 2}}. "
+            f"It is {given!r}."
+        )
+    if not isinstance(given, Mapping):
+        return [(name, None) for name in names]
+    return [
+        (name, list(values) if isinstance(values, list | tuple | set | range) else [values])
+        for name, values in given.items()
+    ]
+
+
+def _read_wide(
+    wide: Wide | None, present: Sequence[object], place: str
+) -> tuple[dict[str, Sequence[str]], Sequence[int]]:
+    """Each variable's columns, and the numbers of their periods."""
+    if wide is None:
+        return {}, ()
+    if isinstance(wide, Mapping):
+        by_number = {name: dict(enumerate(columns, 1)) for name, columns in wide.items()}
+    else:
+        by_number = {name: _numbered(name, present, place) for name, _ in _read_ends(wide, "wide")}
+    shapes = {tuple(sorted(columns)) for columns in by_number.values()}
+    if len(shapes) != 1 or not all(shapes):
+        spans = "; ".join(f"{quote(name)} has {sorted(columns)}" for name, columns in by_number.items())
+        raise InputError(
+            f"In {place}, each variable in `wide` needs a column for the same periods, but "
+            f"{spans or 'it is empty'}. To pair them up yourself, map each variable to its columns."
+        )
+    (numbers,) = shapes
+    columns: dict[str, Sequence[str]] = {name: [own[k] for k in numbers] for name, own in by_number.items()}
+    for column in [column for own in columns.values() for column in own]:
+        _require(column, "wide", present, place)
+    return columns, numbers
+
+
+def _numbered(name: str, present: Sequence[object], place: str) -> dict[int, str]:
+    pattern = re.compile(rf"{re.escape(name)}[_. ]?t?([0-9]{{1,6}})")
+    matches = [match for column in present if (match := pattern.fullmatch(str(column)))]
+    if not matches:
+        raise InputError(f"There are no columns such as {name}1 or {name}_1 in {place}.")
+    if twice := repeats([str(int(match[1])) for match in matches]):
+        raise InputError(f"In {place}, two columns could hold {quote(name)} in period {twice[0]}.")
+    return {int(match[1]): match[0] for match in matches}

@@ -1,0 +1,1 @@
+"""Estimates over time. `procedure.py` has the steps."""

@@ -1,0 +1,210 @@
+"""One source as arrays, with a row for each unit and period, and with each row's past as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dosearch_bridge._cached import cached_property
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.follow_up.periods import Clock, Stay
+from dosearch_bridge._data.follow_up.spells import NO_EVENT
+from dosearch_bridge._data.rows import Rows, number_rows
+from dosearch_bridge._learners.task import Predictor
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.model import Recursion
+from dosearch_bridge.model.time.follow_up import Roles
+from dosearch_bridge.model.time.variables import TIME, in_period
+
+# The past of a discrete variable is summed up by the shares of at most so many of its values.
+MOST_SHARES = 4
+# Predictors, each with its column.
+Features = list[tuple[Predictor, Array]]
+
+
+def rows_of(stay: Stay, count: int, is_static: bool) -> tuple[Array, Array]:
+    """The unit and the period of each row, period by period.
+
+    Without variables that have time, a unit's past is known even in the periods that it missed, so it has a
+    row in each. With them, the past of a unit that entered late is unknown, so it has none.
+    """
+    is_there = (np.arange(count)[:, None] < stay.exit) & (stay.entry == 0)
+    periods, units = np.nonzero(is_there | is_static)
+    return units, periods
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The first `count` periods. `baseline` has the units, and `timed` the rows.
+
+    `stay.ending` is a position among `roles.events`. `lags` are those at which each variable acts.
+    """
+
+    title: str
+    roles: Roles
+    recursion: Recursion
+    count: int
+    baseline: Dataset
+    timed: Dataset | None
+    lags: Mapping[str, Sequence[int]]
+    unit: Array
+    period: Array
+    whole_clock: Clock
+    whole_stay: Stay
+
+    @property
+    def is_static(self) -> bool:
+        return self.timed is None
+
+    @cached_property
+    def clock(self) -> Clock:
+        return self.whole_clock.until(self.count)
+
+    @cached_property
+    def stay(self) -> Stay:
+        return self.whole_stay.until(self.count)
+
+    @cached_property
+    def units(self) -> Rows:
+        return next(iter(self.baseline.rows.values()))
+
+    @cached_property
+    def mass(self) -> Array:
+        return np.asarray(self.units.mass[self.unit])
+
+    @cached_property
+    def folds(self) -> Array:
+        assert self.units.folds is not None
+        return np.asarray(self.units.folds[self.unit])
+
+    @cached_property
+    def at_risk(self) -> Array:
+        return np.asarray(
+            (self.stay.entry[self.unit] <= self.period) & (self.period < self.stay.exit[self.unit])
+        )
+
+    @cached_property
+    def ending(self) -> Array:
+        """The event that each row ends in, if any."""
+        is_last = self.at_risk & (self.period == self.stay.exit[self.unit] - 1)
+        return np.where(is_last, self.stay.ending[self.unit], NO_EVENT)
+
+    @cached_property
+    def survives(self) -> Array:
+        return np.asarray(self.at_risk & (self.ending == NO_EVENT))
+
+    @cached_property
+    def stays(self) -> Array:
+        """Whether the row's unit is at risk in this period and the next."""
+        return np.asarray(self.at_risk & (self.period + 1 < self.stay.exit[self.unit]))
+
+    @cached_property
+    def previous(self) -> Array:
+        """The same unit's row in the period before, or -1."""
+        keys = self.period * len(self.units) + self.unit
+        return np.where(self.period > 0, np.searchsorted(keys, keys - len(self.units)), -1)
+
+    def rows(self, period: int) -> slice:
+        return slice(*np.searchsorted(self.period, [period, period + 1]))
+
+    def column(self, name: str) -> Array:
+        """A variable in each row: numbers, or places among its `labels`."""
+        if name in self.units.columns:
+            return np.asarray(self.units.columns[name][self.unit])
+        assert self.timed is not None
+        return self.timed.rows[0].columns[name][: len(self.unit)]
+
+    def labels(self, name: str) -> list[object] | None:
+        """None for a continuous variable."""
+        dataset = self.baseline if name in self.units.columns or self.timed is None else self.timed
+        return None if name in dataset.continuous else dataset.levels.labels[name]
+
+    def earlier(self, lag: int) -> Array:
+        """The same unit's row so many periods before, or -1."""
+        rows = np.arange(len(self.unit))
+        for _ in range(lag):
+            rows = np.where(rows >= 0, self.previous[rows], -1)
+        return rows
+
+    def until(self, count: int) -> Cohort:
+        kept = slice(self.rows(count - 1).stop)
+        return replace(self, count=count, unit=self.unit[kept], period=self.period[kept])
+
+    def at_baseline_only(self) -> Cohort:
+        """The same units until the last has entered, with nothing known of them but their baseline."""
+        count = min(int(self.whole_stay.entry.max()) + 1, len(self.whole_clock.ends))
+        unit, period = rows_of(self.whole_stay, count, is_static=True)
+        recursion, roles = replace(self.recursion, before=(), after=()), self.roles._replace(treatments=())
+        return replace(
+            self, count=count, timed=None, recursion=recursion, roles=roles, unit=unit, period=period
+        )
+
+    def measurements(self, numbers: Sequence[float]) -> Array:
+        """An outcome that is measured, in each row. `numbers` stand for its labels, if it has any."""
+        column = self.column(self.roles.outcome)
+        return np.array(numbers)[column] if numbers else column
+
+    def features(self, names: Sequence[str]) -> Features:
+        actions = {*self.roles.treatments, *self.baseline.problem.query.actions}
+        return [(Predictor(name, self.labels(name), name in actions), self.column(name)) for name in names]
+
+    def summarised_past(self) -> Features:
+        """What is known before each row's treatment, in a few columns: the latest values, and running means.
+
+        A hidden frailty makes the whole history matter. What these columns miss, the weights correct.
+        """
+        recursion = self.recursion
+        found = [(Predictor(TIME), self.period.astype(float))]
+        found += self.features([*self.units.columns, *recursion.before])
+        for (name, labels, is_treatment), column in self.features(self._with_time):
+            # Before the first period, a measurement is taken to have been as it was first seen.
+            filling = (
+                column if name in recursion.before else np.full_like(column, 0 if labels else column.mean())
+            )
+            for lag in self.lags[name]:
+                rows = self.earlier(lag)
+                lagged = Predictor(in_period(name, f"{TIME}-{lag}"), labels, is_treatment and lag == 1)
+                found.append((lagged, np.where(rows >= 0, column[rows], filling)))
+            if self.count > 2:
+                found += self._running_means(name, labels, column, filling)
+        return found
+
+    def whole_past(self) -> Features:
+        """The same, as one label for each history. Every variable must be discrete."""
+        now = [self.period, *map(self.column, [*self.units.columns, *self.recursion.before])]
+        later = list(map(self.column, [*self.roles.treatments, *self.recursion.after]))
+        histories, count = np.zeros(len(self.unit), np.intp), 0
+        for rows in map(self.rows, range(self.count)):
+            before = self.previous[rows]
+            past = [] if self.is_static or not rows.start else [c[before] for c in (histories, *later)]
+            numbers, examples = number_rows([column[rows] for column in now] + past, len(before))
+            histories[rows], count = count + numbers, count + len(examples)
+        return [(Predictor("the past", range(count)), histories)]
+
+    @property
+    def continuous(self) -> list[str]:
+        return [name for name in [*self.units.columns, *self._with_time] if self.labels(name) is None]
+
+    @property
+    def _with_time(self) -> list[str]:
+        return [*self.recursion.before, *self.roles.treatments, *self.recursion.after]
+
+    def _running_means(
+        self, name: str, labels: Sequence[object] | None, column: Array, filling: Array
+    ) -> Features:
+        """Of a discrete variable, the share of earlier periods with each of its commoner values."""
+        parts = {f"mean {name}": (column, filling)}
+        if labels is not None and len(labels) > 2:
+            commonest = np.argsort(-np.bincount(column), kind="stable")[1:MOST_SHARES]
+            parts = {f"share of {name}={labels[k]}": (column == k, filling == k) for k in commonest}
+        found = []
+        for title, (values, at_first) in parts.items():
+            totals = np.zeros(len(values))
+            for rows in map(self.rows, range(1, self.count)):
+                totals[rows] = totals[self.previous[rows]] + values[self.previous[rows]]
+            found.append(
+                (Predictor(title), np.where(self.period > 0, totals / self.period.clip(1), at_first))
+            )
+        return found

@@ -1,0 +1,56 @@
+"""From the means of corrected outcomes to risk curves: rising, within 0 and 1, and pooled over routes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from dosearch_bridge._estimation.estimate import Estimate, side_by_side
+from dosearch_bridge._estimation.plans.draws import AT_AN_END, skewed, unseen_shares
+from dosearch_bridge._estimation.pooling.weighting import weigh, widening
+from dosearch_bridge._tables.tensor import Array
+
+
+def as_risks(means: Estimate, events: Array, units: Array, seed: int) -> Estimate:
+    """All are by arm, stratum and horizon. `events` are those seen so far, among so many effective `units`.
+
+    The true curve rises, so the nearest one that does is never further from it (Westling, van der Laan and
+    Carone, 2020).
+    """
+    point = np.apply_along_axis(lambda curve: optimize.isotonic_regression(curve).x, -1, means.point)
+    point = np.where(np.abs(point) < AT_AN_END, 0, point.clip(0, 1))
+    # On the scale of log odds, an interval around a risk at an end would have no width.
+    margin = np.where(means.error < AT_AN_END, 0, means.error.clip(max=0.5) / 2)
+    is_inside = (events > 0) & (point < 1 - AT_AN_END)
+    point = np.maximum.accumulate(np.where(is_inside, point.clip(margin, 1 - margin), point), axis=-1)
+    draws = skewed(point, means.draws - means.point, means.error, means.error > AT_AN_END)
+    # No draw has an event that the sample lacks, or a survivor.
+    unseen = unseen_shares(units.ravel(), len(draws), seed).reshape(draws.shape)
+    draws = draws + unseen * (events == 0) - unseen * (point > 1 - AT_AN_END)
+    return replace(means, values=np.concatenate([point[None], draws.clip(0, 1)]))
+
+
+def pooled(
+    routes: Sequence[Estimate], compared: Sequence[int], is_risk: bool, units: Array, is_trusted: Array
+) -> tuple[Estimate, Array, float]:
+    """The weighted mean of the routes; the weights, by route and stratum; and a p-value of their agreement.
+
+    One weight serves a route's whole curve, so that it stays a curve: that which suits the last horizon.
+    """
+    every = side_by_side([each[None] for each in routes], axis=0)
+    freedoms, strata = np.array([each.freedom for each in routes], float), every.point.shape[2]
+    weights, p_values = np.empty((len(routes), strata)), []
+    for stratum in range(strata):
+        last = every.values[..., stratum, -1]
+        weights[:, stratum], tests = weigh(
+            last, compared, is_risk, units[..., stratum, -1], freedoms, is_trusted
+        )
+        p_values += tests
+    mean = every.apply(lambda values: (values * weights[:, None, :, None]).sum(1))
+    mean = (mean - mean.point) * widening(weights, freedoms)[:, None] + mean.point
+    freedom = 1 / max(float((1 / freedoms @ weights**2).max()), 1e-9)
+    values = mean.values.clip(0, 1) if is_risk else mean.values
+    return replace(mean, values=values, freedom=freedom), weights, min(min(p_values) * len(p_values), 1)

@@ -1,0 +1,111 @@
+"""The findings of an `Effect` over time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, NoReturn
+
+import pandas as pd
+
+from dosearch_bridge._cached import cached_property
+from dosearch_bridge._estimation.estimate import Estimate, side_by_side
+from dosearch_bridge._estimation.findings import OfPlan, named_models
+from dosearch_bridge._estimation.over_time.periods import Periods
+from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics, learner_fits, tabulated
+from dosearch_bridge._estimation.results.findings import Findings
+from dosearch_bridge._estimation.results.models import FittedModel
+from dosearch_bridge._estimation.results.timeline import Timeline
+from dosearch_bridge._estimation.target import Target
+from dosearch_bridge._messages import Either, Message
+from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.model.time.variables import TIME
+
+
+class Route(NamedTuple):
+    """One formula at baseline, and the `periods` of the sources that it reads the outcome from.
+
+    `ids` name their units, and `account` is that of the whole problem.
+    """
+
+    at_baseline: OfPlan
+    periods: Sequence[Periods]
+    ids: Sequence[pd.Series]
+    account: Account
+
+
+class OverTime(Findings):
+    """`whole` is a target without time, and `curves` are its means by arm, stratum and period.
+
+    Those at the positions `asked` are the result. With several `routes`, it is a pooled one.
+    """
+
+    def __init__(
+        self,
+        whole: Target,
+        curves: Estimate,
+        timeline: Timeline,
+        asked: Sequence[int],
+        routes: Sequence[Route],
+    ) -> None:
+        def at(places: Sequence[int]) -> tuple[Target, Estimate]:
+            strata = [(*stratum, timeline.times[place]) for stratum in whole.strata for place in places]
+            target = replace(whole, conditions=(*whole.conditions, TIME), strata=strata)
+            return target, curves[..., list(places)].reshape(-1, 1)
+
+        self.target, self.means = at(asked)
+        self.curve = (TIME, *at(range(len(timeline.times))))
+        self.timeline, self.account, self._routes = timeline, routes[0].account, routes
+
+    @cached_property
+    def distribution(self) -> Estimate:
+        if not self.target.responses[0].is_risk:
+            self.lacks("distribution")
+        return side_by_side([1 - self.means, self.means])
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        route = self._route("diagnostics")
+        at_baseline = route.at_baseline.diagnostics
+        learned = [fit for each in route.periods for fit in each.learned] + route.at_baseline.plan.learned()
+        return replace(
+            at_baseline,
+            learners=tabulated([], [], learner_fits(learned)).learners,
+            periods=pd.concat([table for each in route.periods for table in each.tables], ignore_index=True),
+            natural_course=pd.concat([each.natural_course() for each in route.periods], ignore_index=True),
+        )
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """Those of following each regime and staying, by unit and period."""
+        route = self._route("weights")
+        periods, ids = route.periods[0], route.ids[0]
+        cohort, rows = periods.cohort, periods.cohort.at_risk
+        times = pd.Index(cohort.clock.labels)[cohort.period[rows]]
+        index = pd.MultiIndex.from_arrays([ids.iloc[cohort.unit[rows]], times], names=["unit", TIME])
+        columns = {
+            group.title or "weight": (periods.weights[group.course].treated * group.members[cohort.unit])[
+                rows
+            ]
+            for group in periods.groups
+        }
+        return pd.DataFrame(columns, index).sort_index()
+
+    @cached_property
+    def models(self) -> Mapping[str, FittedModel]:
+        return named_models([fit for each in self._route("models").periods for fit in each.learned])
+
+    def lacks(self, name: str) -> NoReturn:
+        raise EstimationError(f"An effect over time has no {name}.")
+
+    def without_fitting(self) -> Iterator[str]:
+        yield from ("distribution", "diagnostics")
+
+    def _route(self, what: str) -> Route:
+        if len(self._routes) > 1:
+            cure = Either("Ask one of its `routes`.", "Leave out --pool to get them for one route.")
+            raise EstimationError(
+                Message("A pooled effect has no {what} of its own. {cure}", what=what, cure=cure)
+            )
+        return self._routes[0]

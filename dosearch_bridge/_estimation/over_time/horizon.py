@@ -1,0 +1,96 @@
+"""How long the sources are followed: as long as was asked for, if enough units come so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.follow_up.periods import Clock, clock_for
+from dosearch_bridge._estimation.over_time.periods import FEWEST_FOLLOWING, Periods
+from dosearch_bridge._estimation.over_time.regimes import Assignment
+from dosearch_bridge._estimation.over_time.scenarios import Group, Scenarios, response_in
+from dosearch_bridge._estimation.over_time.study import Study
+from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
+from dosearch_bridge._messages import Message, Note
+from dosearch_bridge._tables.levels import show
+from dosearch_bridge.errors import InputError, PositivityError
+
+
+def sum_over_periods(
+    study: Study, scenarios: Scenarios, holders: Mapping[int, SourceColumns]
+) -> tuple[dict[int, Periods], Clock, list[Note]]:
+    """For each input at baseline that is to give the outcome, up to one horizon for all."""
+    followed = {position: study.followed[study.origins[position]] for position in holders}
+    clock = clock_for([each.spells for each in followed.values()], study.times)
+    recursions = {recursion.source: recursion for recursion in study.answer.recursions}
+    count, assignments, groups = _wanted_periods(study, clock), {}, {}
+    for position, each in followed.items():
+        recursion = recursions[study.origins[position]]
+        cohort = each.cohort(recursion, holders[position], clock, count, study.options)
+        assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
+        groups[position] = scenarios.groups(cohort)
+    count, lack = min(_reach(group, assignments[i]) for i in holders for group in groups[i])
+    notes = _check_horizon(count, lack, study.times, clock)
+    units = sum(len(each.units) for each in study.followed.values())
+    check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
+    periods = {}
+    for position, own in assignments.items():
+        numbers = response_in(own[0].cohort, study).numbers or ()
+        periods[position] = Periods(_cut_at(own, count), groups[position], numbers, study.options)
+    return periods, clock.until(count), notes
+
+
+def asked_periods(times: Sequence[float], clock: Clock) -> list[int]:
+    """A time after the last period counts as that one."""
+    for time in times:
+        if time < clock.ends[-1] and time not in clock.ends:
+            text = "{option.at} asks for t = {time}, but the periods end at {ends}."
+            raise InputError(Message(text, time=show([time]), ends=show(clock.labels)))
+    return [min(int(np.searchsorted(clock.ends, time)), len(clock.ends) - 1) for time in times]
+
+
+def _wanted_periods(study: Study, clock: Clock) -> int:
+    length = min(course.length for course in study.courses)
+    if not study.times:
+        return int(min(length, len(clock.ends)))
+    if (count := asked_periods(study.times, clock)[-1] + 1) > length:
+        raise InputError(
+            f"A sequence has {length} values, but t = {show(study.times[-1:])} ends period {count}."
+        )
+    return count
+
+
+def _reach(group: Group, assignments: Sequence[Assignment]) -> tuple[int, str]:
+    """How many periods can be estimated; and what the next one lacks, if there is one."""
+    cohort = assignments[group.course].cohort
+    rows = assignments[group.course].follows & group.members[cohort.unit]
+    counts = np.bincount(cohort.period[rows], minlength=cohort.count)
+    if (counts >= FEWEST_FOLLOWING).all():
+        return cohort.count, ""
+    period, who = int(np.argmax(counts < FEWEST_FOLLOWING)), f" with {group.title}" * bool(group.title)
+    lack = f"at t = {cohort.clock.labels[period]}, only {counts[period]} units of {cohort.title}{who}"
+    return period, f"{lack} are at risk, and an estimate needs {FEWEST_FOLLOWING}"
+
+
+def _check_horizon(count: int, lack: str, times: Sequence[float], clock: Clock) -> list[Note]:
+    if not count:
+        raise PositivityError(f"Too few are followed for any estimate: {lack}.")
+    last = clock.labels[count - 1]
+    if times and times[-1] > last:
+        raise PositivityError(
+            f"Too few reach t = {show(times[-1:])}: {lack or 'nobody is followed so long'}. The last time "
+            f"that can be estimated is t = {last}."
+        )
+    text = "The estimates stop at t = {last}, since {lack}."
+    return [Note("horizon", text, last=last, lack=lack)] if lack else []
+
+
+def _cut_at(assignments: Sequence[Assignment], count: int) -> list[Assignment]:
+    cohort = assignments[0].cohort.until(count)
+    return [
+        replace(each, cohort=cohort, chances=[c[: len(cohort.unit)] for c in each.chances])
+        for each in assignments
+    ]

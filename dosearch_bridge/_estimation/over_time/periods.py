@@ -1,0 +1,190 @@
+"""All that is done within one source: its horizon, its models, and each unit's corrected outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._cached import cached_property
+from dosearch_bridge._data.cells import THIN
+from dosearch_bridge._data.design import effective_size
+from dosearch_bridge._data.follow_up.spells import NO_EVENT
+from dosearch_bridge._estimation.fitting.regressions import Learned
+from dosearch_bridge._estimation.options import BY_COUNTS, COUNTS, Options
+from dosearch_bridge._estimation.over_time.nuisances import Nuisances
+from dosearch_bridge._estimation.over_time.recursion import Recursor, with_late_entrants
+from dosearch_bridge._estimation.over_time.regimes import Assignment
+from dosearch_bridge._estimation.over_time.scenarios import Group
+from dosearch_bridge._estimation.over_time.weighting import Entry, entry_of, weights_of
+from dosearch_bridge._estimation.overlap import MOST_UNSUPPORTED
+from dosearch_bridge._learners.threads import blas_alone
+from dosearch_bridge._messages import Message, Note
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError, OverlapWarning, PositivityError, SparseDataWarning
+
+# With fewer units than this at risk and following a regime, a period has no estimate.
+FEWEST_FOLLOWING = 10
+# Histories are counted by default if they average so many units to the end.
+WELL_FILLED = 20
+
+
+class Periods:
+    """Sums over the periods of one cohort.
+
+    `corrected` is by unit, course, kind of weights (the full and the moderate ones) and horizon. `numbers`
+    are those that a discrete outcome's labels stand for, if it is a measurement.
+    """
+
+    def __init__(
+        self,
+        assignments: Sequence[Assignment],
+        groups: Sequence[Group],
+        numbers: Sequence[float],
+        options: Options,
+    ) -> None:
+        self.cohort = cohort = assignments[0].cohort
+        self.assignments, self.groups, self._numbers, self._options = assignments, groups, numbers, options
+        is_counted = options.method == COUNTS
+        if is_counted and cohort.continuous:
+            text = "{method} needs discrete variables, and some of {source} are continuous."
+            raise InputError(Message(text, method=BY_COUNTS, source=cohort.title))
+        self.is_saturated = is_counted or (
+            options.method is None and not options.has_models and self._is_dense()
+        )
+        with blas_alone(), np.errstate(invalid="ignore"):
+            self._fit()
+            if not np.isfinite(self.corrected).all() and self.is_saturated and not is_counted:
+                self.is_saturated = False
+                self._fit()
+        if not (is_defined := np.isfinite(self.corrected).all((0, 1, 2))).all():
+            raise PositivityError(
+                f"In {cohort.title}, some history that the formula needs has no unit at "
+                f"t = {cohort.clock.labels[int(is_defined.argmin())]}, so it cannot be counted."
+            )
+
+    def _fit(self) -> None:
+        cohort, options = self.cohort, self._options
+        self.models = Nuisances(cohort, self.assignments, options, self.is_saturated)
+        self.learned: list[Learned] = self.models.learned
+        at_start = np.zeros((cohort.count, len(cohort.units)))
+        at_start[0] = 1
+        self.entry, static = Entry(at_start, None), None
+        if not cohort.whole_stay.at_risk(0).all():
+            static = Nuisances(cohort.at_baseline_only(), [], options, self.is_saturated)
+            self.entry = entry_of(static, cohort.count)
+        kinds = [
+            [weights_of(each, self.models, self.entry, m) for m in (False, True)] for each in self.assignments
+        ]
+        self.weights = [full for full, _ in kinds]
+        # The natural course comes last, for the diagnostics. It has no weights, since it is not corrected.
+        courses = [*self.assignments, *[Assignment(cohort, [])] * bool(self.assignments[-1].chances)]
+        self.corrected, first = Recursor(self.models, courses, kinds, self._numbers).run()
+        if static is not None:
+            if not cohort.is_static:
+                self.corrected = with_late_entrants(self.corrected, first, cohort, static, self.entry)
+            self.learned = self.learned + static.learned
+        self._natural = np.average(
+            first[:, -1], axis=0, weights=self._population[cohort.unit[cohort.rows(0)]]
+        )
+
+    def _is_dense(self) -> bool:
+        """Whether the histories of those who follow a course are few enough to be counted one by one."""
+        cohort = self.cohort
+        if cohort.continuous:
+            return False
+        covariates = {*cohort.units.columns, *cohort.recursion.before, *cohort.recursion.after}
+        if covariates <= set(cohort.baseline.problem.query.variables) - {cohort.roles.outcome}:
+            return True
+        ((_, histories),), last = cohort.whole_past(), cohort.rows(cohort.count - 1)
+        followers = [histories[last][each.follows[last]] for each in self.assignments]
+        return all(len(own) >= WELL_FILLED * len(np.unique(own)) for own in followers)
+
+    @property
+    def _population(self) -> Array:
+        return np.asarray(
+            self.cohort.units.mass * (1 if self.entry.stands_for is None else self.entry.stands_for)
+        )
+
+    @cached_property
+    def tables(self) -> list[pd.DataFrame]:
+        """For each group, a row for each period."""
+        return list(map(self._table, self.groups))
+
+    def _table(self, group: Group) -> pd.DataFrame:
+        cohort, weights = self.cohort, self.weights[group.course]
+        at_risk = cohort.at_risk & group.members[cohort.unit]
+        follows = at_risk & self.assignments[group.course].follows
+        is_outcome = cohort.roles.is_event & (cohort.ending == len(cohort.roles.events) - 1)
+        masks = {"at_risk": at_risk, "following": follows, "events": follows & is_outcome}
+        masks["competing"] = follows & (cohort.ending != NO_EVENT) & ~is_outcome
+        masks["lost"] = follows & cohort.survives & ~cohort.stays & (cohort.period < cohort.count - 1)
+        counts = {
+            name: np.bincount(cohort.period[mask], minlength=cohort.count) for name, mask in masks.items()
+        }
+        mass = weights.treated * self._population[cohort.unit]
+        own = [mass[rows][follows[rows]] for rows in map(cohort.rows, range(cohort.count))]
+        table = pd.DataFrame({"source": cohort.title, "at": group.title, "t": cohort.clock.labels} | counts)
+        return table.assign(
+            effective_n=[effective_size(each, np.ones(len(each))) for each in own],
+            largest_weight=[each.max() / each.mean() if each.any() else np.nan for each in own],
+            unsupported=weights.unsupported,
+        )
+
+    def natural_course(self) -> pd.DataFrame:
+        """The outcome with no treatment set: crude, as by Aalen and Johansen; and by the models."""
+        cohort, roles = self.cohort, self.cohort.roles
+
+        def share(values: Array, among: Array) -> Array:
+            totals = [
+                np.bincount(cohort.period, cohort.mass * among * each, cohort.count) for each in (values, 1)
+            ]
+            return np.asarray(totals[0] / totals[1].clip(1e-300))
+
+        if roles.is_event:
+            spared = cohort.at_risk & ((cohort.ending == NO_EVENT) | (cohort.ending >= len(roles.prevented)))
+            survival = np.append(1, np.cumprod(share(cohort.survives, spared))[:-1])
+            observed = np.cumsum(survival * share(cohort.ending == len(roles.events) - 1, spared))
+        else:
+            observed = share(cohort.measurements(self._numbers), cohort.at_risk)
+        columns = {"t": cohort.clock.labels, "observed": observed, "modelled": self._natural}
+        return pd.DataFrame({"source": cohort.title} | columns)
+
+    def notes(self) -> Iterator[Note]:
+        for fit in self.learned:
+            if fit.instead_of:
+                text = "{model} overfits {name}, so the weights come from a default learner."
+                yield Note("model_replaced", text, model=fit.instead_of, name=fit.task.name)
+        for table in self.tables:
+            place = ", ".join(filter(None, [self.cohort.title, table["at"].iloc[0]]))
+            if len(poor := table[table["unsupported"] > MOST_UNSUPPORTED]):
+                yield Note(
+                    "poor_overlap",
+                    "Overlap is poor from t = {time} on: in {place}, {share:.0%} of those at risk had almost "
+                    "no chance to follow the regime and stay to the end. The estimate leans on the models, "
+                    "and the interval may be too narrow.",
+                    OverlapWarning,
+                    time=poor["t"].iloc[0],
+                    place=place,
+                    share=table["unsupported"].iloc[-1],
+                )
+            if len(thin := table[table["effective_n"] < FEWEST_FOLLOWING]):
+                text = (
+                    "At t = {time}, the weights in {place} rest on about {units:.0f} units, so the interval "
+                    "may be too narrow."
+                )
+                facts = {"time": thin["t"].iloc[0], "place": place, "units": thin["effective_n"].iloc[0]}
+                yield Note("heavy_weights", text, OverlapWarning, **facts)
+            if self.cohort.roles.is_event and (events := table["events"].sum()) < THIN:
+                text = (
+                    "In {place}, only {events} units have the event by t = {time}, so the interval is rough."
+                )
+                yield Note(
+                    "few_events",
+                    text,
+                    SparseDataWarning,
+                    place=place,
+                    events=events,
+                    time=table["t"].iloc[-1],
+                )

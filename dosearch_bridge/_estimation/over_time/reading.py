@@ -1,0 +1,210 @@
+"""From a source that follows people to its units at baseline, and to its cohort."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._data.cautions import source_notes
+from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.dataset import Dataset, read_dataset
+from dosearch_bridge._data.follow_up.periods import Clock, Stay, spells_in_force
+from dosearch_bridge._data.follow_up.spells import NO_EVENT, Spells
+from dosearch_bridge._data.follow_up.timing import Timing
+from dosearch_bridge._data.source import Source
+from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.over_time.cohort import Cohort, rows_of
+from dosearch_bridge._estimation.plans.doubly_robust import in_folds
+from dosearch_bridge._messages import Note
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Graph, Problem, Recursion
+from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.problem import spare_variables
+from dosearch_bridge.model.time.unrolling import roles_of
+from dosearch_bridge.model.time.variables import is_timed, lag_of, links, present, stem
+
+# The columns that are added to a source's own. No name of the user's can hold a control character.
+_UNIT, _WEIGHT = "\0unit", "\0weight"
+
+
+class Followed:
+    """A source that follows people over time. `units` has a row for each, with its baseline and its design.
+
+    They stand in an order that their values decide, so that neither the order of the rows nor their layout
+    changes the folds. The outcome's column numbers them, from `first_number`.
+    """
+
+    def __init__(
+        self, source: Source, timing: Timing, position: int, problem: Problem, first_number: int
+    ) -> None:
+        self.source, self.problem, self.roles = source, problem, roles_of(problem)
+        self.name = source.name or f"input {position + 1}"
+        self.spells = spells = Spells(source, timing, self.name)
+        term, self.first_number = problem.data[position], first_number
+        self.notes = list(spells.notes)
+        self._randomised = [name for name in term.actions if not is_timed(name)]
+        if source.randomized_within and len(self._randomised) < len(term.actions):
+            raise InputError(
+                f"In {self.name}, a treatment with time cannot be `randomized_within`. Leave out that "
+                "and `randomized`, and draw the strata as the treatment's only causes."
+            )
+        named = set(map(problem.missingness.symbol, term.variables)) - spare_variables(problem)
+        incomplete, optional = (
+            problem.missingness.incomplete,
+            problem.domain_nodes | problem.missingness.indicators,
+        )
+        baseline = [name for name in sorted(named) if not is_timed(name)]
+        baseline = [proxy_name(name) if spells.has(proxy_name(name)) else name for name in baseline]
+        baseline = [name for name in baseline if spells.has(name) or name not in optional]
+        design = [source.weights, source.cluster, *source.strata, *source.randomized_within]
+        frame = pd.DataFrame(
+            {
+                name: spells.at_baseline(name, problem.missingness.symbol(name) in incomplete)
+                for name in dict.fromkeys([*baseline, *filter(None, design)])
+            },
+            pd.RangeIndex(len(spells.first)),
+        )
+        self._order = self._by_values(frame, sorted(stem(name) for name in named if is_timed(name)))
+        frame[_UNIT] = spells.unit_ids()
+        self.units = frame.iloc[self._order].reset_index(drop=True)
+        self.units[self.roles.outcome] = first_number + np.arange(len(frame), dtype=float)
+
+    def at_baseline(self, shares_units: bool, weights: Array | None = None) -> Source:
+        """The units as an ordinary source. `weights` multiply its own."""
+        source, frame, weighting = self.source, self.units, self.source.weights
+        if weights is not None:
+            frame = frame.assign(
+                **{_WEIGHT: weights * (1 if weighting is None else pd.to_numeric(frame[weighting]))}
+            )
+        return Source(
+            frame,
+            [self.roles.outcome],
+            randomized=self._randomised if source.randomized_within else (),
+            randomized_within=source.randomized_within,
+            weights=weighting if weights is None else _WEIGHT,
+            cluster=source.cluster,
+            strata=source.strata,
+            unit=_UNIT if shares_units and source.unit else None,
+            name=self.name,
+        )
+
+    def cohort(
+        self, recursion: Recursion, units: SourceColumns, clock: Clock, count: int, options: Options
+    ) -> Cohort:
+        """`units` reads the source `at_baseline`, for the input that has the outcome."""
+        roles, spells = self.roles, self.spells
+        declared = list(spells.timing.events)
+        if absent := [name for name in roles.events if stem(name) not in declared]:
+            raise InputError(
+                f"{self.name} must declare {listed(map(stem, absent))} as an event, as the problem does."
+            )
+        baseline = self._baseline(units, options)
+        kept = self._order[next(iter(baseline.rows.values())).index]
+        stay = Stay.of(spells, clock).take(kept)
+        places = [roles.events.index(f"{name}(t)") for name in declared]
+        stay = replace(stay, ending=np.array([*places, NO_EVENT])[stay.ending])
+        names = [*recursion.before, *roles.treatments, *recursion.after]
+        unit, period = rows_of(stay, count, is_static=not names)
+        if not len(unit):
+            raise InputError(f"No unit of {self.name} is followed from the first period on.")
+        timed = self._timed(names, kept[unit], period, clock, options) if names else None
+        return Cohort(
+            self.name, roles, recursion, count, baseline, timed, self._lags(), unit, period, clock, stay
+        )
+
+    def ids(self, cohort: Cohort) -> pd.Series:
+        return self.units[_UNIT].iloc[cohort.units.index]
+
+    def _baseline(self, units: SourceColumns, options: Options) -> Dataset:
+        """Only the units that have all the covariates, as the recursion was proved for them."""
+        fixed = dict(units.term.values)
+        names = [name for name in units.variables if name != self.roles.outcome]
+        dataset = _read(units, names, options)
+        self.notes += source_notes({0: units}, {0: names})
+        complete = dataset.rows[0].take(dataset.rows[0].where(fixed.items()))
+        if not len(complete):
+            raise InputError(f"No unit of {self.name} has a value of every baseline covariate.")
+        columns = {name: column for name, column in complete.columns.items() if name not in fixed}
+        rows = replace(complete, columns=columns, fixed=tuple(v for v in complete.fixed if v not in fixed))
+        return in_folds(replace(dataset, rows={0: rows}), options)
+
+    def _timed(
+        self, names: Sequence[str], units: Array, periods: Array, clock: Clock, options: Options
+    ) -> Dataset:
+        """A covariate or treatment has the value with which the period starts, and the outcome its last."""
+        frame = pd.DataFrame()
+        for name in names:
+            spells = spells_in_force(self.spells, clock, units, periods, at_end=name == self.roles.outcome)
+            frame[name] = self.spells.in_spells(stem(name), spells)
+        term = Distribution(tuple(names))
+        columns = SourceColumns(Source(frame, name=self.name), 0, Problem((term,), term, Graph()))
+        self.notes += source_notes({0: columns}, {0: names})
+        dataset = _read(columns, names, options)
+        if doses := dataset.continuous.intersection(self.roles.treatments):
+            raise InputError(
+                f"{listed(doses)} is continuous, and a treatment with time must be discrete. Group it."
+            )
+        return dataset
+
+    def _lags(self) -> dict[str, list[int]]:
+        lags = defaultdict[str, list[int]](lambda: [1])
+        directed, bidirected = links(self.problem.graph)
+        read = [(present(name), lag_of(name)) for name in self.roles.reads]
+        for name, lag in sorted({(link.tail, link.lag) for link in directed + bidirected}.union(read)):
+            if lag > 1:
+                lags[name].append(lag)
+        return lags
+
+    def _by_values(self, baseline: pd.DataFrame, timed: Collection[str]) -> Array:
+        spells = self.spells
+        keys = [spells.start[spells.first], spells.stop[spells.last], spells.ending]
+        keys += [_ranks(column) for _, column in baseline.items()]
+        # Any sum that tells histories apart will do. The roots of distinct numbers seldom cancel.
+        places = np.sqrt(2 + np.arange(len(spells.units)) - spells.first[spells.units])
+        for name in filter(spells.has, set(timed).difference(spells.timing.events)):
+            keys.insert(0, np.bincount(spells.units, places * _ranks(spells.column(name))))
+        return np.lexsort([_ranks(spells.unit_ids()), *sorted(keys, key=lambda key: key.sum())])
+
+
+def in_order_of_values(source: Source, names: Collection[str]) -> Source:
+    """An ordinary source, with its rows in an order that their values decide."""
+    if not isinstance(source.data, pd.DataFrame) or not len(source.data):
+        return source
+    wanted = {*names, source.weights, source.counts, source.cluster, source.unit, *source.strata}
+    keys = [_ranks(column) for name, column in source.data.items() if name in wanted]
+    return replace(source, data=source.data.iloc[np.lexsort(keys)]) if keys else source
+
+
+def _ranks(column: pd.Series) -> Array:
+    values = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
+    try:
+        return np.asarray(pd.factorize(values, sort=True)[0])
+    except TypeError:  # Lists or the like, which are refused where they are read.
+        return np.zeros(len(column))
+
+
+def _read(columns: SourceColumns, names: Sequence[str], options: Options) -> Dataset:
+    levels = {name: values for name, values in (options.levels or {}).items() if name in names}
+    continuous, problem = (options.continuous or frozenset()).intersection(names), columns.problem
+    discrete = options.discrete(problem)
+    return read_dataset(
+        problem, {0: columns}, {0: set(names)}, continuous, discrete, levels, with_query=False
+    )
+
+
+def late_entry_notes(cohort: Cohort) -> Iterator[Note]:
+    if late := int((cohort.whole_stay.entry > 0).sum()):
+        text = (
+            "{late:,} units of {source} entered late, at times that are taken to depend on baseline "
+            "variables alone. The population includes those like them who had an event before entering."
+        )
+        if not cohort.is_static:
+            text += " Their earlier {names} is unknown, so only their baseline is used."
+        names = quote([*cohort.roles.treatments, *cohort.recursion.before, *cohort.recursion.after, ""][0])
+        yield Note("late_entry", text, late=late, source=cohort.title, names=names)

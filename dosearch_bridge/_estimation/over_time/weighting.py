@@ -1,0 +1,144 @@
+"""The weights under which those who followed a regime, and stayed, stand for all who would be at risk."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.follow_up.spells import NO_EVENT
+from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, cut_to
+from dosearch_bridge._estimation.over_time.nuisances import Nuisances
+from dosearch_bridge._estimation.over_time.regimes import Assignment
+from dosearch_bridge._tables.tensor import Array
+
+# Models cannot tell smaller chances from zero, and are divided by.
+LEAST_CHANCE, LEAST_SURVIVAL = 1e-3, 0.02
+
+
+class Entry(NamedTuple):
+    """By period and unit, the `chance` of first being at risk then; and the units that each `stands_for`.
+
+    A unit that could have entered late stands also for those like it who had an event first.
+    """
+
+    chance: Array
+    stands_for: Array | None
+
+
+class Weights(NamedTuple):
+    """For each row: once it has been `treated`; once it has been `spared` the events that are prevented;
+    and once it has `stayed` for the next period.
+
+    `unsupported` is, by period, the share of those at risk who had almost no chance to come so far.
+    """
+
+    treated: Array
+    spared: Array
+    stayed: Array
+    unsupported: Array
+
+
+def entry_of(static: Nuisances, count: int) -> Entry:
+    """For `count` periods, by the models of a cohort that knows only the baseline."""
+    cohort, stay = static.cohort, static.cohort.stay
+    shape = cohort.count, len(cohort.units)
+    # Whoever left before a period was half over never entered.
+    entry = np.where(stay.exit > stay.entry, stay.entry, cohort.count)[cohort.unit]
+    can_enter = cohort.period <= stay.entry[stay.exit > stay.entry].max(initial=0)
+    waits = static.chance("entry", static.past, cohort.period < entry, can_enter & (cohort.period <= entry))
+    waits = np.nan_to_num(np.where(can_enter, waits, 1)).reshape(shape)
+    chance = _before_each(waits) * (1 - waits)
+    wanted = np.vstack([chance, np.zeros((count, shape[1]))])[:count]
+    if not stay.entry.any():
+        return Entry(wanted, None)
+    any_event = static.chance("any event", static.past, cohort.ending != NO_EVENT, cohort.at_risk)
+    survival = _before_each(1 - np.nan_to_num(any_event).reshape(shape)).clip(LEAST_SURVIVAL)
+    return Entry(wanted, (chance / survival).sum(0) + 1 - chance.sum(0))
+
+
+def weights_of(assignment: Assignment, models: Nuisances, entry: Entry, is_moderate: bool) -> Weights:
+    """Forward, period by period: each weight is the one before, over the chance of the step between.
+
+    Moderate weights are cut in every period, so that the models do the rest.
+    """
+    cohort, roles = models.cohort, models.cohort.roles
+    propensity = np.ones(len(cohort.unit))
+    if assignment.chances:
+        every = np.arange(len(cohort.unit))
+        for name, table in zip(roles.treatments, models.propensities, strict=True):
+            propensity = propensity * table[every, cohort.column(name)]
+    sparing = np.ones(len(cohort.unit))
+    for event in roles.prevented:
+        sparing = sparing * (1 - models.hazard(event))
+    is_spared = (cohort.ending == NO_EVENT) | (cohort.ending >= len(roles.prevented))
+    presence = _presence(models, entry, sparing) if cohort.is_static else None
+    treated, spared, stayed = np.zeros((3, len(cohort.unit)))
+    unsupported = np.zeros(cohort.count)
+    for period in range(cohort.count):
+        rows, least = cohort.rows(period), 1e-300 if models.is_saturated else LEAST_CHANCE
+        if presence is not None:
+            arrived = _over(cohort.at_risk[rows], presence[period], least)
+        else:
+            arrived = stayed[cohort.previous[rows]] if period else np.ones(rows.stop)
+        mass = cohort.mass[rows]
+        treated[rows] = arrived * _over(assignment.as_observed[rows], propensity[rows], least)
+        if not models.is_saturated:
+            treated[rows] = _tamed(treated[rows], mass, float(mass @ arrived), is_moderate)
+        spared[rows] = treated[rows] * _over(is_spared[rows], sparing[rows], least)
+        stayed[rows] = spared[rows] * _over(cohort.stays[rows], models.staying[rows], least)
+        if not models.is_saturated and not is_moderate:
+            unsupported[period] = _unsupported(
+                assignment, models, rows, arrived, treated[rows], sparing[rows]
+            )
+    return Weights(treated, spared, stayed, 1 - np.cumprod(1 - unsupported))
+
+
+def _presence(models: Nuisances, entry: Entry, sparing: Array) -> Array:
+    """By period and unit: the chance of being seen at risk, over that with no loss or late entry."""
+    cohort, shape = models.cohort, entry.chance.shape
+    survival = np.ones(shape)
+    for event in cohort.roles.events[len(cohort.roles.prevented) :]:
+        survival *= _before_each(1 - np.nan_to_num(models.hazard(event)).reshape(shape))
+    kept = np.nan_to_num(sparing * models.staying).reshape(shape)
+    presence = entry.chance / survival.clip(1e-300)
+    for period in range(1, cohort.count):
+        presence[period] += presence[period - 1] * kept[period - 1]
+    return np.asarray(presence)
+
+
+def _tamed(weights: Array, mass: Array, total: float, is_moderate: bool) -> Array:
+    """Scaled to the total that they should have. Even full weights rest on the root of the rows' number."""
+    if not weights.any():
+        return weights
+    limit = MODERATE_INFLATION if is_moderate else max(np.sqrt(np.count_nonzero(weights)), MODERATE_INFLATION)
+    return cut_to(weights * total / (mass @ weights), mass, limit)
+
+
+def _unsupported(
+    assignment: Assignment, models: Nuisances, rows: slice, arrived: Array, treated: Array, sparing: Array
+) -> float:
+    """The share of those at risk for whom one row would have to stand for more than the error of a mean."""
+    cohort, mass = models.cohort, models.cohort.mass[rows]
+    if not treated.any():
+        return 0.0
+    most, share = max(np.sqrt(np.count_nonzero(treated)), 10), 0.0
+    for assigned, table in zip(
+        assignment.chances, models.propensities if assignment.chances else (), strict=True
+    ):
+        wanted, chances = assigned[rows], table[rows]
+        usual = np.average((wanted * chances).sum(1), weights=mass * arrived)
+        share += np.average((wanted * (chances * most < usual * wanted)).sum(1), weights=mass * arrived)
+    staying = sparing * (models.staying[rows] if cohort.period[rows.start] < cohort.count - 1 else 1)
+    usual = np.average(staying, weights=mass * treated)
+    return float(min(share + np.average(staying * most < usual, weights=mass * treated), 1))
+
+
+def _over(above: Array, chance: Array, least: float) -> Array:
+    """Where nothing is above, the chance may be undefined."""
+    return np.asarray(np.divide(above, chance.clip(least), out=np.zeros(len(above)), where=above > 0))
+
+
+def _before_each(chances: Array) -> Array:
+    """The product over all earlier periods."""
+    return np.vstack([np.ones(chances.shape[1]), np.cumprod(chances[:-1], axis=0)])
