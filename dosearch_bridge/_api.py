@@ -107,8 +107,12 @@ def pose(
     missing_data: object,
     options: Control,
     prepare: Callable[[Graph], Graph] | None = None,
+    follow_up: FollowUp | None = None,
 ) -> tuple[Problem, Sequence[Declared]]:
-    """The problem that the arguments state, and its sources. `prepare` may change the graph."""
+    """The problem that the arguments state, and its sources. `prepare` may change the graph.
+
+    `follow_up` says what sources would, for inputs that are text.
+    """
     if isinstance(data, Problem):
         others = (query, graph, transportability, selection_bias, missing_data, options.con_vars)
         if any(argument is not None for argument in others):
@@ -118,14 +122,13 @@ def pose(
     if graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     sources: Sequence[Declared] = ()
-    follow_up = None
     if _may_declare_sources(data):
         from dosearch_bridge._data.matching import declare, follow_up_of
 
         declared = declare(data, transportability, selection_bias, missing_data, options.md_sym)
         data, transportability, selection_bias, missing_data = declared.arguments
         sources = declared.sources
-        follow_up = follow_up_of(each.source for each in sources)
+        follow_up = follow_up_of(each.source for each in sources) or follow_up
     if isinstance(data, Iterator):
         data = list(data)  # It may be read twice.
     graph = _read_graph(graph, data, query, options)

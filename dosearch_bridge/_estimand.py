@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._limits import MAX_PERIODS
-from dosearch_bridge._messages import concatenated
+from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import cautions, next_step, reason_key, source_key, write_answer
@@ -665,10 +665,12 @@ class Estimand(Answer):
 
     def _require_no_time(self, method: str) -> None:
         if self.problem.follow_up is not None:
-            raise InputError(
-                f"{method}() takes no problem over time. unrolled(periods) gives the ordinary problem of the "
-                "first periods."
+            name = Either(f"{method}()", "--" + method.replace("_", "-"))
+            cure = Either(
+                "unrolled(periods) gives the ordinary problem of the first periods.",
+                "Draw the first periods as an ordinary graph, with nodes such as L1 and L2.",
             )
+            raise InputError(Message("{name} takes no problem over time. {cure}", name=name, cure=cure))
 
     def _require_one_world(self) -> None:
         if isinstance(self.problem.query, Counterfactual):

@@ -103,6 +103,7 @@ def identify_parser() -> ArgumentParser:
 
     _add_explanations(parser)
     _add_data(parser)
+    _add_follow_up(parser)
     _add_estimation(parser)
     return parser
 
@@ -161,7 +162,7 @@ def _add_data(parser: ArgumentParser) -> None:
     add.many("--weights COLUMN", "sampling weights, in each file that has this column")
     add.many("--counts COLUMN", "the number of units in a row, likewise")
     add.many("--cluster COLUMN", "cluster ids, likewise")
-    add.many("--unit COLUMN", "ids of the units that files share, likewise")
+    add.many("--unit COLUMN", "ids of the units that files share or follow over time, likewise")
     add.many("--strata COLUMN", "a survey's sampling strata, likewise")
     add.many("--randomized-within COLUMN", "the strata of a trial's randomisation, likewise")
     add.many("--sheet NAME", "the sheet of every workbook; or one for each file")
@@ -170,12 +171,28 @@ def _add_data(parser: ArgumentParser) -> None:
     add.many("--na TEXT", "a further way to write a missing value")
 
 
+def _add_follow_up(parser: ArgumentParser) -> None:
+    add = _Flags(parser, "follow-up over time (each column serves in the files that have it)")
+    add.many("--time COLUMN", "the period, in a file with a row for each --unit and period")
+    add.many("--duration COLUMN", "how long a unit was followed, in a file with a row for each")
+    add.many("--start COLUMN", "the time from which a row holds")
+    add.many("--stop COLUMN", "the time up to which it holds")
+    add.many("--wide NAMES", 'variables with a column for each period: "L,A" for L1, L2, ...; or L=cd0,cd6')
+    add.many("--event NAME", "the event's 0/1 column; or with the values that stand for it, as in Y=2,3")
+    add.many("--competing NAME", "a competing event, likewise")
+    add.many("--lost NAME", "a loss to follow-up, likewise; it needs no column")
+    add.many("--status COLUMN", "one column of event types, in which those values are looked up")
+    add.one("--period LENGTH", "of the periods into which times are cut; for dates, in days", float)
+    add.one("--origin TIME", "when follow-up starts: a number, a date, or own for each unit's first row")
+
+
 def _add_estimation(parser: ArgumentParser) -> None:
     add = _Flags(parser, "estimation")
     add.many("--treatment-value VALUE", f"by default, 1; one for each treatment. For a policy: {RULES}")
-    add.many("--control-value VALUE", "by default, 0; alone, it sets every other level against this one")
+    meaning = "by default, 0; alone, it sets every other level against this one"
+    add.many("--control-value VALUE", f"{meaning}. Over time, either may be 1,1,0,0 or natural")
     add.one("--outcome-value VALUE", "the value of a discrete outcome whose risk is wanted")
-    add.many("--at NAME=VALUE", "a value of a condition, or a further one of a treatment")
+    add.many("--at NAME=VALUE", "a value of a condition, a further one of a treatment, or a time: t=12")
     methods = ("counts", "doubly_robust", "standardization")
     add.one("--method NAME", "%(choices)s; by default, the first that suits the data", choices=methods)
     add.many("--adjust COLUMN", 'a covariate to adjust for, or "" for none')

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._batch import SolverThreads
 from dosearch_bridge._cli import explain
+from dosearch_bridge._cli.follow_up import with_follow_up
 from dosearch_bridge._cli.inputs import (
     Arguments,
     arguments_of,
@@ -66,7 +67,7 @@ def run(options: Namespace) -> int:
     try:
         with SolverThreads(options.jobs) as threads:
             for number, line in lines:
-                waiting.append(_start(number, line, shared, threads))
+                waiting.append(_start(number, line, shared, threads, options))
                 while waiting and (waiting[0].answer.done() or len(waiting) > _READ_AHEAD):
                     print_first()
             while waiting:
@@ -110,13 +111,13 @@ def _shared_arguments(options: Namespace) -> Arguments:
     return combined(given, flags)
 
 
-def _start(number: int, line: str, shared: Arguments, threads: SolverThreads) -> _Row:
+def _start(number: int, line: str, shared: Arguments, threads: SolverThreads, options: Namespace) -> _Row:
     place: dict[str, object] = {"line": number}
     try:
         document = parse_json(line, first_line=number)
         if isinstance(document, dict) and isinstance(document.get("id"), str | int | float):
             place["id"] = document["id"]
-        return _Row(place, threads.submit(combined(arguments_of(document), shared)))
+        return _Row(place, threads.submit(with_follow_up(combined(arguments_of(document), shared), options)))
     except DosearchError as error:
         refused: Future[Estimand | Exception] = Future()
         refused.set_result(error)

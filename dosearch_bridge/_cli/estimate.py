@@ -15,7 +15,7 @@ from dosearch_bridge._cli.estimate_tables import describe_bounds, describe_effec
 from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each, report_sections
 from dosearch_bridge._cli.output import COMMAND_LINE, Section, with_flags
 from dosearch_bridge._cli.output_files import check_plots, save_plot
-from dosearch_bridge._cli.rules import read_arm, rules_of
+from dosearch_bridge._cli.rules import is_regime, read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
 from dosearch_bridge._estimand import Estimand, instruments_to_offer
 from dosearch_bridge._messages import Message
@@ -42,7 +42,9 @@ def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]
         raise InputError("--plot tests needs --test-graph.")
     has_no_estimate = not estimand and options.instrument is None
     # The report of a "no" gives bounds, in place of the estimate that cannot be had.
-    gives_bounds = options.bounds or (options.report is not None and has_no_estimate)
+    gives_bounds = options.bounds or (
+        options.report is not None and has_no_estimate and estimand.problem.follow_up is None
+    )
     if gives_bounds and (flag := first_given(_NOT_FOR_BOUNDS, options)):
         instead = "with --bounds" if options.bounds else "without a formula"
         raise InputError(f"{flag} is for an estimate, and has no meaning {instead}.")
@@ -66,7 +68,7 @@ def _require_formula(estimand: Estimand) -> None:
     try:
         require_expression(estimand)
     except NotIdentifiedError as error:
-        if estimand.identifiable:
+        if estimand.identifiable or estimand.problem.follow_up is not None:
             raise
         names = instruments_to_offer(estimand)
         offer = f" --instrument {names[0]} gives the effect among compliers." if names else ""
@@ -110,7 +112,7 @@ class _Analysis:
                 what = refused[0] if refused else "--against"
                 raise InputError(f"--instrument gives the effect among compliers alone, without {what}.")
         asked = self._question()
-        if "curve" in (*shown, *self.pictures):
+        if "curve" in (*shown, *self.pictures) and self.problem.follow_up is None:
             # A curve needs no particular value, but the table above it does.
             has_arms = options.treatment_value or options.control_value
             names = [*(() if has_arms else open_treatments(self.problem)), *self.problem.query.given]
@@ -119,7 +121,7 @@ class _Analysis:
         arms = {"treatment": options.treatment_value, "control": options.control_value}
         for arm in ("treatment_value", "control_value"):
             # With an instrument there is one treatment, and its value stands in no list.
-            if options.instrument is not None and len(asked[arm] or ()) == 1:
+            if options.instrument is not None and isinstance(asked[arm], list) and len(asked[arm]) == 1:
                 asked[arm] = asked[arm][0]
         with self._reporting_a_failure(asked):
             effect = self.estimand.estimate(
@@ -130,7 +132,11 @@ class _Analysis:
                 adjust=None if options.adjust is None else [name for name in options.adjust if name],
             )
         reference_values = {name: self.data.value(name, text) for name, text in reference.items()}
-        rules = {arm: texts for arm, texts in arms.items() if texts and rules_of(self.problem)}
+        rules = {
+            arm: texts
+            for arm, texts in arms.items()
+            if texts and is_regime(asked[f"{arm}_value"], self.problem)
+        }
         sensitivity = effect.sensitivity() if "sensitivity" in shown else None
         printed = copy(effect)  # The report words the notes itself.
         printed.notes = with_flags(effect.notes)
@@ -139,7 +145,8 @@ class _Analysis:
             write_table(frames, options.table)
         if options.save_weights is not None:
             # `row` is the number that messages give a row of the outcome's file.
-            write_table([effect.weights.rename_axis("row").reset_index()], options.save_weights)
+            weights = effect.weights if self.problem.follow_up else effect.weights.rename_axis("row")
+            write_table([weights.reset_index()], options.save_weights)
         drawings: dict[str, Callable[[], Axes]] = {
             "estimates": effect.plot,
             "curve": effect.plot_curve,

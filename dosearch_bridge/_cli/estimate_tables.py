@@ -17,6 +17,7 @@ from dosearch_bridge._files import write_text
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
+from dosearch_bridge.model.time.variables import TIME
 
 if TYPE_CHECKING:
     from dosearch_bridge._bounds.result import Bounds
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _COMPARED = ("treatment_value", "control_value", "confidence_level")
 _DIAGNOSTICS = ("overlap", "balance", "learners")
+_DIAGNOSTICS_OVER_TIME = ("periods", "natural_course")
 _ODDS_RATIO = "odds ratio"
 
 
@@ -58,7 +60,11 @@ def describe_effect(
         document["rules"] = rules
     if "diagnostics" in shown:
         texts.append(str(diagnostics := effect.diagnostics))
-        document["diagnostics"] = {key: records(getattr(diagnostics, key)) for key in _DIAGNOSTICS}
+        over_time = _DIAGNOSTICS_OVER_TIME if effect._findings.timeline else ()
+        document["diagnostics"] = {
+            key: records(getattr(diagnostics, key)) for key in _DIAGNOSTICS + over_time
+        }
+        frames += [getattr(diagnostics, key).assign(quantity=key.replace("_", " ")) for key in over_time]
     if sensitivity is not None:
         texts.append(f"Sensitivity\n{sensitivity}")
         covariates = _covariates(sensitivity)
@@ -99,6 +105,14 @@ def _further_tables(
         parts["quantity"] = parts.pop(_levels(mediation)[0]) + " effect"
         share = rows("proportion mediated", effect.proportion_mediated)
         yield "mediation", "", pd.concat([parts, share], ignore_index=True)  # The effect's text has it.
+    if (timeline := effect._findings.timeline) and timeline.is_event:
+        summaries = [rows("restricted mean", effect.restricted_mean)]
+        if control:
+            summaries.append(rows("restricted mean difference", effect.restricted_mean_difference))
+            summaries.append(rows("hazard ratio", effect.hazard_ratio))
+        whole = pd.concat(summaries, ignore_index=True)
+        whole[TIME] = timeline.times[-1]
+        yield "over_time", "", whole  # The effect's text has it.
     if "quantiles" in shown:
         quantiles = {"quantile": effect.quantiles}
         if control:

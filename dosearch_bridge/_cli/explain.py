@@ -56,7 +56,9 @@ def run(estimand: Estimand, options: Namespace) -> Mapping[str, Section]:
         fragility = estimand.fragility(**time)
         sections["fragility"] = shown(fragility.explain(), _fragility_json(fragility))
     elif options.fragility:
-        sections["fragility"] = Section("--fragility needs a formula. Try --suggest.")
+        sections["fragility"] = Section(
+            "--fragility needs a formula." + " Try --suggest." * (not estimand.problem.follow_up)
+        )
     if estimand.report.draw_derivation and (dot := estimand.derivation_dot):
         sections["derivation_dot"] = Section(dot, dot)
     if options.draw_graph is not None:

@@ -6,6 +6,7 @@ import textwrap
 from argparse import Namespace
 
 from dosearch_bridge._api import dosearch
+from dosearch_bridge._cli.follow_up import with_follow_up
 from dosearch_bridge._cli.inputs import (
     Arguments,
     chosen,
@@ -40,7 +41,7 @@ def run(options: Namespace) -> int:
         arguments = combined(given, flags)
         if "maybe" in arguments or "orientations" in arguments or is_partly_directed(arguments.get("graph")):
             return _run_uncertain(arguments, options)
-        given = dosearch(**arguments)
+        given = dosearch(**with_follow_up(arguments, options))
     elif flags:
         raise InputError(
             "A saved answer is not searched again, so it takes no problem flags and no --control."

@@ -30,6 +30,7 @@ _NEED_DATA = """
     --continuous --labels --weights --counts --cluster --unit --strata --randomized-within --sheet --decimal
     --date-format --na --bootstrap --confidence-level --seed --against --show --plot --table --save-weights
     --pool --instrument --monotone --outcome-range --progress
+    --time --duration --start --stop --wide --status --period --origin
 """
 
 
@@ -114,13 +115,22 @@ def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Sect
         raise InputError("--report-without needs --report.")
     if options.significance_level is not None and not options.test_graph:
         raise InputError("--significance-level needs --test-graph.")
+    for method in chosen(options, "bounds", "test_graph"):
+        estimand._require_no_time(method)
     if options.estimate:
         from dosearch_bridge._cli import estimate  # Identifying alone loads no pandas.
 
+        if estimand.problem.follow_up is not None and not estimand:
+            _report_without_data(estimand, options)  # No bounds can stand in for the estimate.
         yield from estimate.run(estimand, options)
     elif flag := first_given(_NEED_DATA, options):
         raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
-    elif options.report is not None:
+    else:
+        _report_without_data(estimand, options)
+
+
+def _report_without_data(estimand: Estimand, options: Namespace) -> None:
+    if options.report is not None:
         from dosearch_bridge._report import write_estimand
 
         write_estimand(estimand, options.report, None, {}, wording=COMMAND_LINE, **report_sections(options))

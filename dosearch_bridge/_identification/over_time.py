@@ -41,7 +41,7 @@ def solve_over_time(problem: Problem, solve: Solve) -> Answer:
             return no_formula or Answer(problem, short.status, reason=short.reason, report=short.report)
     reason = (
         f"Over time only the g-formula is sought, and no source gives it.{_obstacle(problem)} Another "
-        f"formula may exist: {count} periods did not rule one out. See unrolled(periods)."
+        f"formula may exist: {count} periods did not rule one out."
     )
     return no_formula or Answer(problem, Status.UNDECIDED, reason=reason, report=short.report)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from dosearch_bridge._api import pose
 from dosearch_bridge._control import read_control
 from dosearch_bridge._graph_formats import partly_directed
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.problem import check_graph_is_relevant, suspicions
 from dosearch_bridge.errors import DosearchWarning, InputError
@@ -92,7 +93,11 @@ def dosearch_graphs(
         special = transportability, selection_bias, missing_data
         problem, sources = pose(data, query, graph, *special, options, certain_part)
     if problem.follow_up is not None:
-        raise InputError("dosearch_graphs takes no problem over time. Call dosearch() for each graph.")
+        text = Either(
+            "dosearch_graphs takes no problem over time. Call dosearch() for each graph.",
+            "A problem over time takes one graph. Leave out --maybe and open edges, and run each graph.",
+        )
+        raise InputError(Message("{text}", text=text))
     family = family_of(problem, doubts)
     family.diagrams.limit(deadline, options.memory_limit)
     found = answer_all(family, doubts, orientations, options, sources)

@@ -30,6 +30,17 @@ def holds_dates(column: Column) -> bool:
     return 2 * sum(bool(_DATE.match(text)) for text in texts) > len(texts)
 
 
+def as_times(column: Column, formats: Sequence[str]) -> pd.api.extensions.ExtensionArray | None:
+    """A date for each row, if it holds dates. As times of follow-up they must remain dates, not days."""
+    # Monthly records often give no day.
+    formats = [*formats, "%Y-%m"]
+    texts = [str(cell) for cell in column.cells[:100] if cell is not None]
+    if not holds_dates(column) and all(None in days(texts, date_format) for date_format in formats):
+        return None
+    seconds = (np.array(read_dates(column, formats), float) * 86_400).round()
+    return pd.to_datetime(seconds, unit="s").array.take(column.places)
+
+
 def days(
     texts: Sequence[str | None], date_format: str = "mixed", dayfirst: bool = False
 ) -> list[float | None]:

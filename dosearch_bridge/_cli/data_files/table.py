@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from dosearch_bridge._data.follow_up.timing import numbered_columns
 from dosearch_bridge._limits import MAX_DATA_CELLS, MAX_DATA_ROWS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import closest, listed, quote
@@ -47,10 +48,18 @@ class WantedColumns(NamedTuple):
     design: Collection[str] = ()
     # Advice for a required column that the file lacks.
     if_absent: str = ""
+    # Variables with a column for each period, as L has L1 and L2.
+    numbered: Collection[str] = ()
 
     @property
     def names(self) -> set[str]:
         return set(self.optional).union(*self.required)
+
+    def with_numbered(self, row: Sequence[object]) -> WantedColumns:
+        """Only a file's header shows which those columns are."""
+        header = self.header(row)
+        found = [match[0] for name in self.numbered for match in numbered_columns(name, header)]
+        return self._replace(optional={*self.optional, *found})
 
     def absent_from(self, header: Collection[str]) -> list[str]:
         return [names[0] for names in self.required if not any(name in header for name in names)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,10 @@ class ColumnRoles(NamedTuple):
     missing_codes: Collection[str] = ()
     decimal: str | None = None
     date_formats: Sequence[str] = ()
+    # The times of follow-up, which are among `numbers` too.
+    times: Collection[str] = ()
+    # For each column that holds one period of a variable, that variable.
+    spread: Mapping[str, str] = {}
 
 
 def typed_frames(tables: Sequence[Table], roles: ColumnRoles) -> list[pd.DataFrame]:
@@ -63,13 +67,16 @@ def typed_frames(tables: Sequence[Table], roles: ColumnRoles) -> list[pd.DataFra
     for table, frame in zip(tables, frames, strict=True):
         numbers = {}
         for name in table.names:
-            variable = roles.missingness.symbol(name)
+            variable = roles.spread.get(name, roles.missingness.symbol(name))
             may_be_numbers = variable not in {*roles.ids, *roles.labels}
             if may_be_numbers and _is_stored_measurement(name, tables):
                 frame[name] = _without_missing_codes(table.cells[name], missing)
                 numbers[name] = frame[name].to_numpy(float)
                 continue
             column = Column(table, name, missing, roles.decimal)
+            if name in roles.times and (times := dates.as_times(column, roles.date_formats)) is not None:
+                frame[name] = times
+                continue
             variables.setdefault(variable, {})[column] = frame
             if may_be_numbers and any(column.readings):
                 numbers[name] = np.array(column.likely_numbers(), float)[column.places]

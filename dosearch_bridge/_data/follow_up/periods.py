@@ -13,7 +13,7 @@ import pandas as pd
 
 from dosearch_bridge._data.follow_up.spells import NO_EVENT, Spells
 from dosearch_bridge._limits import MAX_PERIODS, MAX_UNIT_PERIODS, check_limit
-from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 
@@ -49,10 +49,9 @@ class Clock:
         return Note(
             "times_cut",
             "Times were cut into {count} periods of about {width:g}. Whoever left in the second half of one "
-            "counts as followed through it. For another length, give the source a {period}.",
+            "counts as followed through it. For another length, give {option.period}.",
             count=len(self.ends),
             width=self.width,
-            period=Either("`period`", "period="),
         )
 
 
@@ -62,7 +61,8 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     widths = {_width(each) for each in sources} - {None}
     if len(widths) > 1 or any(each.origin != origin for each in sources):
         titles = " and ".join(each.title for each in sources)
-        raise InputError(f"{titles} must share one clock: give them the same `origin` and `period`.")
+        text = "{titles} must share one clock: give them the same {option.origin} and {option.period}."
+        raise InputError(Message(text, titles=titles))
     stops = np.concatenate([each.stop[each.last] for each in sources])
     starts = np.concatenate([each.start[each.start > origin] for each in sources])
     times, last = np.unique(np.concatenate([stops, starts])), float(stops.max())
@@ -85,9 +85,8 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
 
 def _checked(clock: Clock) -> Clock:
     if len(clock.ends) > MAX_PERIODS:
-        text = "There are {count:,} periods, and the limit is {limit}. Give the source a longer {period}."
-        period = Either("`period`", "period=")
-        raise InputError(Message(text, count=len(clock.ends), limit=MAX_PERIODS, period=period))
+        text = "There are {count:,} periods, and the limit is {limit}. Give a longer {option.period}."
+        raise InputError(Message(text, count=len(clock.ends), limit=MAX_PERIODS))
     return clock
 
 
@@ -96,10 +95,11 @@ def _width(spells: Spells) -> float | None:
     if isinstance(given, datetime.timedelta | np.timedelta64):
         given = pd.Timedelta(given) / pd.Timedelta(days=1)
     if given is not None and (not isinstance(given, Real) or not 0 < float(given) < math.inf):
-        raise InputError(
-            f"For {spells.title}, `period` must be a length above 0, in the unit of its times or for dates "
-            f"in days, not {given!r}."
+        text = (
+            "For {source}, {option.period} must be a length above 0, in the unit of its times or for dates "
+            "in days, not {given}."
         )
+        raise InputError(Message(text, source=spells.title, given=repr(given)))
     return None if given is None else float(given)
 
 

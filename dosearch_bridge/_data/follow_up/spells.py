@@ -20,7 +20,7 @@ from dosearch_bridge.model.names import did_you_mean, quote
 
 # In `ending`, follow-up that goes on, or that stops with no event.
 NO_EVENT = -1
-_OWN_CLOCK = Either(f"origin={OWN!r}", f"origin={OWN}")
+_OWN_CLOCK = Either(f"origin={OWN!r}", f"--origin {OWN}")
 
 
 class Spells:
@@ -54,9 +54,10 @@ class Spells:
                     f"In {title}, one of {timing.start!r} and {timing.stop!r} holds dates, and one not."
                 )
         elif self._are_dates and not self.has_periods:
-            raise InputError(
-                f"In {title}, {timing.stop!r} holds dates, and no durations. Give `start` and `stop`."
+            text = (
+                "In {source}, {name!r} holds dates, and no durations. Give {option.start} and {option.stop}."
             )
+            raise InputError(Message(text, source=title, name=timing.stop))
         if not self.has_periods:
             self._refuse(self.stop < self.start, "the duration is negative")
         self._keep(np.lexsort([self.start, self.stop, self.units]))
@@ -154,7 +155,7 @@ class Spells:
         marks = marks[:, counts]
         for name, own in zip(names, marks, strict=False):
             text = "{name} is neither 0 nor 1. Say which values are the event, as in {example}"
-            example = Either(f"event={{{name!r}: 2}}", f"event={name}:2")
+            example = Either(f"event={{{name!r}: 2}}", f"--event {name}=2")
             self._refuse(own == 2, Message(text, name=quote(name), example=example))
         events = marks[: len(self.timing.events)]
         self._refuse((events == 1).sum(0) > 1, "an event and a competing event happen at once")
@@ -192,10 +193,12 @@ class Spells:
 
     def _check_statuses(self, status: pd.Series, is_named: Array) -> None:
         if len(others := status[~is_named].unique()) > 1:
+            text = (
+                "In {source}, {name} has the values {values} beside those that were named, and only one can "
+                "mean that nothing happened. Name the rest in {option.competing} or {option.lost}."
+            )
             raise InputError(
-                f"In {self.title}, {quote(str(status.name))} has the values {show(others)} beside those that "
-                "were named, and only one can mean that nothing happened. Name the rest in "
-                "`competing` or `lost`."
+                Message(text, source=self.title, name=quote(str(status.name)), values=show(others))
             )
 
     def _number_periods(self) -> float:
@@ -211,16 +214,18 @@ class Spells:
         else:
             times, places = np.unique(self.stop, return_inverse=True)
             steps = np.diff(places, prepend=0)
-        cure = "For visits at uneven times, give `start` and `stop`"
-        self._refuse(~is_first & (steps > 1), f"the period before is skipped. {cure}")
-        self._refuse(~is_first & (steps < 1), f"the row before lies in the same period. {cure}")
+        cure = "For visits at uneven times, give {option.start} and {option.stop}"
+        self._refuse(~is_first & (steps > 1), Message(f"the period before is skipped. {cure}"))
+        self._refuse(~is_first & (steps < 1), Message(f"the row before lies in the same period. {cure}"))
         if self.timing.origin is None and not self._has_own_clocks:
             self._check_common_clock(places[self.first] > 0)
         elif not self._has_own_clocks:
             places = places - np.searchsorted(times, self._given_origin())
             times = times[times >= self._given_origin()]
             if not len(times):
-                raise InputError(f"In {self.title}, `origin` lies after the last period.")
+                raise InputError(
+                    Message("In {source}, {option.origin} lies after the last period.", source=self.title)
+                )
         if self._are_dates:
             times = np.arange(1.0, len(times) + 1)
             self._say("The dates of {source} are numbered as periods 1, 2 and so on.", "dates_numbered")
@@ -233,7 +238,7 @@ class Spells:
             text = (
                 "In {source}, {share:.0%} of the units have no row in the first period. If each one's "
                 "follow-up starts with its own first row, give {own}. If they entered late, give the first "
-                "period as `origin`."
+                "period as {option.origin}."
             )
             raise InputError(Message(text, source=self.title, share=is_late.mean(), own=_OWN_CLOCK))
 
@@ -265,7 +270,8 @@ class Spells:
             or (days is None) == self._are_dates
         ):
             kind = "a date" if self._are_dates else "a number"
-            raise InputError(f"For {self.title}, `origin` must be {OWN!r} or {kind}, not {origin!r}.")
+            text = "For {source}, {option.origin} must be {own!r} or {kind}, not {given}."
+            raise InputError(Message(text, source=self.title, own=OWN, kind=kind, given=repr(origin)))
         return float(number)
 
     def _start_clock(self) -> None:
@@ -274,7 +280,9 @@ class Spells:
         if self.timing.origin is not None and not self._has_own_clocks:
             is_there = self.stop[self.last] > self.origin
             if not is_there.any():
-                raise InputError(f"In {self.title}, `origin` lies after all follow-up.")
+                raise InputError(
+                    Message("In {source}, {option.origin} lies after all follow-up.", source=self.title)
+                )
             if not is_there.all():
                 text = (
                     "{count:,} units of {source} had left by its origin, and are no part of the population."

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean, listed, quote, repeats
 
@@ -14,7 +15,9 @@ from dosearch_bridge.model.names import did_you_mean, listed, quote, repeats
 Ends: TypeAlias = str | Iterable[str] | Mapping[str, object]
 Wide: TypeAlias = str | Iterable[str] | Mapping[str, Sequence[str]]
 OWN = "own"
-LAYOUTS = "`unit` and `time`, `duration`, `start` and `stop`, or `wide`"
+LAYOUTS = Message(
+    "{option.unit} and {option.time}, {option.duration}, {option.start} and {option.stop}, or {option.wide}"
+)
 
 
 @dataclass(frozen=True)
@@ -74,15 +77,24 @@ def read_timing(
         if given := [
             k for k, value in (rest | {"period": period, "origin": origin}).items() if value is not None
         ]:
-            raise InputError(f"`{given[0]}` needs the times of {place}: give {LAYOUTS}.")
+            raise InputError(
+                Message(
+                    "{argument} needs the times of {place}: give {layouts}.",
+                    argument=_option(given[0]),
+                    place=place,
+                    layouts=LAYOUTS,
+                )
+            )
         return None
     if len(chosen) > 1 or (start is None) != (stop is None):
-        raise InputError(f"The times of {place} must be given in one way: by {LAYOUTS}.")
+        text = "The times of {place} must be given in one way: by {layouts}."
+        raise InputError(Message(text, place=place, layouts=LAYOUTS))
     if time is not None and unit is None:
-        raise InputError(
-            f"`time` needs `unit`, to say whose row it is. If {place} has one row for each unit, with how "
-            "long it was followed, give `duration`."
+        text = (
+            "{option.time} needs {option.unit}, to say whose row it is. If {place} has one row for each "
+            "unit, with how long it was followed, give {option.duration}."
         )
+        raise InputError(Message(text, place=place))
     columns, numbers = _read_wide(wide, present, place)
     named = [*_read_ends(event, "event"), *_read_ends(competing, "competing")]
     losses = _read_ends(lost, "lost")
@@ -91,9 +103,8 @@ def read_timing(
     if len(losses) > 1:
         raise InputError("`lost` takes one name. With `status`, map that name to a list of values.")
     if not named and (duration or status):
-        raise InputError(
-            f"`{'duration' if duration else 'status'}` needs `event`, to say how follow-up ended."
-        )
+        text = "{argument} needs {option.event}, to say how follow-up ended."
+        raise InputError(Message(text, argument=_option("duration" if duration else "status")))
     for argument, column in (("time", time), ("duration", duration), ("start", start), ("stop", stop)):
         _require(column, argument, present, place)
     _require(status, "status", [*present, *columns], place)
@@ -102,6 +113,10 @@ def read_timing(
     return Timing(
         time, start, stop or duration, columns, numbers, status, dict(named), dict(losses), period, origin
     )
+
+
+def _option(argument: str) -> Message:
+    return Message(f"{{option.{argument}}}")
 
 
 def _require(column: object, argument: str, present: Sequence[object], place: str) -> None:
@@ -124,10 +139,14 @@ def _read_ends(given: Ends | None, argument: str) -> list[tuple[str, Sequence[ob
         )
     if not isinstance(given, Mapping):
         return [(name, None) for name in names]
-    return [
-        (name, list(values) if isinstance(values, list | tuple | set | range) else [values])
-        for name, values in given.items()
-    ]
+    return [(name, _as_list(values)) for name, values in given.items()]
+
+
+def _as_list(values: object) -> list[object] | None:
+    """None leaves a name its 0/1 column, beside others that have values."""
+    if values is None:
+        return None
+    return list(values) if isinstance(values, list | tuple | set | range) else [values]
 
 
 def _read_wide(
@@ -139,14 +158,16 @@ def _read_wide(
     if isinstance(wide, Mapping):
         by_number = {name: dict(enumerate(columns, 1)) for name, columns in wide.items()}
     else:
-        by_number = {name: _numbered(name, present, place) for name, _ in _read_ends(wide, "wide")}
+        by_number = {name: by_period(name, present, place) for name, _ in _read_ends(wide, "wide")}
     shapes = {tuple(sorted(columns)) for columns in by_number.values()}
     if len(shapes) != 1 or not all(shapes):
         spans = "; ".join(f"{quote(name)} has {sorted(columns)}" for name, columns in by_number.items())
-        raise InputError(
-            f"In {place}, each variable in `wide` needs a column for the same periods, but "
-            f"{spans or 'it is empty'}. To pair them up yourself, map each variable to its columns."
+        text = (
+            "In {place}, each variable in {option.wide} needs a column for the same periods, but {spans}. "
+            "To pair them up yourself, {cure}."
         )
+        cure = Either("map each variable to its columns", "list each one's columns, as in --wide L=L0,L1")
+        raise InputError(Message(text, place=place, spans=spans or "it is empty", cure=cure))
     (numbers,) = shapes
     columns: dict[str, Sequence[str]] = {name: [own[k] for k in numbers] for name, own in by_number.items()}
     for column in [column for own in columns.values() for column in own]:
@@ -154,11 +175,16 @@ def _read_wide(
     return columns, numbers
 
 
-def _numbered(name: str, present: Sequence[object], place: str) -> dict[int, str]:
+def numbered_columns(name: str, present: Iterable[object]) -> list[re.Match[str]]:
+    """Those such as L1 or L_t1, each with its number."""
     pattern = re.compile(rf"{re.escape(name)}[_. ]?t?([0-9]{{1,6}})")
-    matches = [match for column in present if (match := pattern.fullmatch(str(column)))]
-    if not matches:
+    return [match for column in present if (match := pattern.fullmatch(str(column)))]
+
+
+def by_period(name: str, present: Sequence[object], place: str) -> dict[int, str]:
+    """A variable's numbered columns, in order."""
+    if not (matches := numbered_columns(name, present)):
         raise InputError(f"There are no columns such as {name}1 or {name}_1 in {place}.")
     if twice := repeats([str(int(match[1])) for match in matches]):
         raise InputError(f"In {place}, two columns could hold {quote(name)} in period {twice[0]}.")
-    return {int(match[1]): match[0] for match in matches}
+    return dict(sorted((int(match[1]), match[0]) for match in matches))

@@ -82,7 +82,9 @@ class Study:
                 yield position, (followed := Followed(source, timing, position, self.problem, count))
                 count += len(followed.units)
             elif any(map(is_timed, term.variables)):
-                raise InputError(f"{term} has time, so its data must be a Source with {LAYOUTS}.")
+                text = "{term} has time, so its {data} {layouts}."
+                data = Either("data must be a Source with", "file needs")
+                raise InputError(Message(text, term=str(term), data=data, layouts=LAYOUTS))
 
     def _values_of(self, name: str) -> list[object]:
         spells = [each.spells for each in self.followed.values() if each.spells.has(stem(name))]
@@ -95,10 +97,9 @@ class Study:
         if (answer := ask_over_time(self.problem, is_natural, adjust)) is not None:
             return answer
         if ask_over_time(self.problem, False, None) is None:
-            raise NotIdentifiedError(
-                f"With the events of its sources, the g-formula does not give {self.problem.query}. "
-                "Give those sources to dosearch() to see why."
-            )
+            text = "With the events of its sources, the g-formula does not give {query}. {cure} to see why."
+            cure = Either("Give those sources to dosearch()", "Give --event with the graph itself")
+            raise NotIdentifiedError(Message(text, query=str(self.problem.query), cure=cure))
         if is_natural and ask_over_time(self.problem, True, None) is None:
             raise NotIdentifiedError(
                 f"The g-formula gives {self.problem.query}, but not the natural course: no source shows the "
