@@ -163,7 +163,8 @@ class Followed:
 
     def _by_values(self, baseline: pd.DataFrame, timed: Collection[str]) -> Array:
         spells = self.spells
-        keys = [spells.start[spells.first], spells.stop[spells.last], spells.ending]
+        times = spells.start[spells.first], spells.stop[spells.last]
+        keys = [*[_ranks(pd.Series(each)) for each in times], spells.ending]
         keys += [_ranks(column) for _, column in baseline.items()]
         # Any sum that tells histories apart will do. The roots of distinct numbers seldom cancel.
         places = np.sqrt(2 + np.arange(len(spells.units)) - spells.first[spells.units])
