@@ -331,7 +331,10 @@ class Estimand(Answer):
 
             effect = estimate_over_time(self, matched, wanted, options, compare_sources)
         arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
-        effect._origin = effect._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
+        # Over time it may have been proved anew, for the sources' events or for other covariates.
+        proved = effect._origin.estimand
+        estimand = self if proved is None or proved is self else self._successor(proved)
+        effect._origin = effect._origin.of_call(estimand, matched, options.seed, arguments | wanted._asdict())
         for route in effect.routes.values():
             route._origin = replace(effect._origin, warnings=())
         return effect

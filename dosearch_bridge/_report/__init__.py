@@ -22,7 +22,8 @@ from dosearch_bridge._rendering.explanation import positivity
 from dosearch_bridge._report import assumptions, figures, headline
 from dosearch_bridge._report.description import described, specification, target
 from dosearch_bridge._report.methods import Methods
-from dosearch_bridge._report.study import NO_DATA, Lacking, Study
+from dosearch_bridge._report.methods_over_time import MethodsOverTime
+from dosearch_bridge._report.study import NO_DATA, NOT_OVER_TIME, Lacking, Study
 from dosearch_bridge._report.templating import render
 from dosearch_bridge.errors import (
     DosearchError,
@@ -131,7 +132,9 @@ def _study_of(estimand: Estimand, given: object, arguments: Mapping[str, Any]) -
             effect = estimand.estimate(sources, **{key: seeded[key] for key in seeded if key in of_estimate})
         except (EstimationError, NotIdentifiedError) as error:
             effect = Lacking(message_of(error))
-    if any(sources) and not (estimand.identifiable and effect):
+    if estimand.problem.follow_up is not None:
+        bounds = None if estimand.identifiable else NOT_OVER_TIME
+    elif any(sources) and not (estimand.identifiable and effect):
         used.update(of_bounds)
         try:
             bounds = estimand.bounds(sources, **{key: seeded[key] for key in seeded if key in of_bounds})
@@ -145,7 +148,9 @@ def _study_of(estimand: Estimand, given: object, arguments: Mapping[str, Any]) -
     recorded = {key: value for key, value in arguments.items() if key in used and key not in _NOT_RECORDED}
     unused = [key for key, value in arguments.items() if key not in used and value is not None]
     remarks = (f"These arguments had no use here: {listed(unused)}.",) if unused else ()
-    return Study(Origin().of_call(estimand, sources, seed, recorded), effect, bounds, remarks=remarks)
+    # Over time, the estimate may rest on a proof of its own.
+    proved = (effect and effect._origin.estimand) or estimand
+    return Study(Origin().of_call(proved, sources, seed, recorded), effect, bounds, remarks=remarks)
 
 
 def _lacking(error: DosearchError) -> Lacking:
@@ -172,6 +177,6 @@ def _write(study: Study, path: FilePath, title: str | None, wording: Wording) ->
             figures=figures,
             headline=headline,
             positivity=positivity,
-            Methods=Methods,
+            Methods=MethodsOverTime if study.is_over_time else Methods,
         )
     write_text(path, page)

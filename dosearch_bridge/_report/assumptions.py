@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from dosearch_bridge._rendering.counterfactuals import assumptions
+from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, names, series
 from dosearch_bridge.model import Problem
+from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.time.variables import is_timed
 
 
 def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
@@ -19,12 +22,17 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
     graph, query = problem.graph, problem.query
     claims = ["Where it has no arrow there is no direct effect, and it shows every common cause."]
     for name in dict.fromkeys([*query.actions, *query.outcomes]):
-        claims.append(f"{quote(name)} {_causes(name, problem)}.")
+        if not (study.is_over_time and is_timed(name)):
+            claims.append(f"{quote(name)} {_causes(name, problem)}.")
+    if study.is_over_time:
+        claims.append("Every edge with time holds in every period.")
     if study.has_several_graphs:
         several = "What follows is read off the one that is shown."
         yield "One of several graphs is right.", " ".join([several, *claims])
     else:
         yield "The graph is right.", " ".join(claims)
+    if study.is_over_time:
+        yield from over_time.assumed(study)
     for position, source in enumerate(problem.data):
         if source.actions:
             yield (
@@ -52,7 +60,7 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
         )
     alike = ", and means the same in every source" if len(problem.data) > 1 else ""
     yield "Measurement.", f"Each variable is measured without error{alike}."
-    for sentence in assumptions(study.estimand):
+    for sentence in assumptions(without_time(study.estimand)):
         yield "Counterfactuals." if study.is_counterfactual else "Two values.", sentence
 
 

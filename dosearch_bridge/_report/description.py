@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from dosearch_bridge._estimation.results.origin import SourceFacts
 from dosearch_bridge._rendering.pointers import source_name
+from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import NO_DATA, Study
 from dosearch_bridge._report.words import assignment, is_mediation, names, series
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.counterfactual import Value, own_conditions
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
+from dosearch_bridge.model.time.unrolling import roles_of
+from dosearch_bridge.model.time.variables import is_timed
 
 if TYPE_CHECKING:
     from dosearch_bridge._estimation.results.effect import Effect
@@ -22,12 +25,28 @@ _ARMS = {"treatment_value": "treatment", "control_value": "control"}
 
 def target(query: Distribution | Counterfactual, problem: Problem | None) -> str:
     """What is asked for, as a noun phrase."""
+    if problem is None or problem.follow_up is None:
+        return _target(query, problem, f"the distribution of {names(query.outcomes)}", names(query.outcomes))
+    roles = roles_of(problem)
+    outcome = f"{'the risk' if roles.is_event else 'the course'} of {quote(roles.outcome)} over time"
+    what = _target(query, problem, outcome, outcome, roles.ends)
+    return what + (f", had {names(roles.prevented)} been prevented" if roles.prevented else "")
+
+
+def _target(
+    query: Distribution | Counterfactual,
+    problem: Problem | None,
+    distribution: str,
+    outcome: str,
+    ends: Collection[str] = (),
+) -> str:
+    """`distribution` and `outcome` name the outcomes, alone and in an effect. `ends` are no treatments."""
     if isinstance(query, Distribution):
         values = dict(query.values)
         conditions = [Event(name, (), values.get(name, name)) for name in query.given]
-        what = f"the distribution of {names(query.outcomes)}"
-        if query.actions:
-            what = f"the effect of {names(query.actions)} on {names(query.outcomes)}"
+        what = distribution
+        if actions := [name for name in query.actions if name not in ends]:
+            what = f"the effect of {names(actions)} on {outcome}"
         return what + _among(conditions, problem)
     if question := question_of(query):
         outcome, treatment, *others = query.arguments
@@ -38,12 +57,12 @@ def target(query: Distribution | Counterfactual, problem: Problem | None) -> str
             others=names(others),
         )
         return what + _among(query.conditions[own_conditions(query) :], problem)
-    settings = [f"{quote(name)} were set to {value}" for name, value in query.do]
+    settings = [f"{quote(name)} were set to {value}" for name, value in query.do if name not in ends]
     for name, reads in query.rules:
         reading = f" that reads {names(reads)}" if reads else ""
         settings.append(f"{quote(name)} were assigned by a rule{reading}")
     if all(not event.world and event.value == event.variable for event in query.events):
-        what = f"the distribution of {names(query.outcomes)}"
+        what = distribution
     else:
         what = f"the probability that {series(map(_event, query.events))}"
     return what + (f" if {series(settings)}" if settings else "") + _among(query.conditions, problem)
@@ -87,6 +106,8 @@ def comparison(study: Study) -> str:
         return ""
     if study.effect and study.instrument is not None:
         return _among_compliers(study.effect)
+    if study.effect and study.timeline and any(map(is_timed, result.control_value)):
+        return over_time.regimes(study.effect, asked)
     treated, control = result.treatment_value, result.control_value
     if isinstance(query, Counterfactual) and query.rules:
         rules = [f" ({asked[arm]})" if arm in asked else "" for arm in _ARMS]
@@ -140,7 +161,7 @@ def specification(study: Study) -> str:
 class DescribedSource(NamedTuple):
     name: str
     term: Distribution
-    rows: str
+    size: str  # its rows or, over time, its units
     details: list[str]
 
 
@@ -153,8 +174,10 @@ def described(study: Study) -> Iterator[DescribedSource]:
         if study.account and position not in study.account.used:
             details.append("The estimate does not use it.")
         name = (facts.name if facts else None) or source_name(estimand, position)
-        rows = f"{facts.rows:,}" if facts and not facts.is_exact else ""
-        yield DescribedSource(name, term, rows, details)
+        size = None
+        if facts and not facts.is_exact:
+            size = facts.units if study.is_over_time else facts.rows
+        yield DescribedSource(name, term, "" if size is None else f"{size:,}", details)
 
 
 def design(term: Distribution, problem: Problem) -> str:
@@ -179,7 +202,9 @@ def _details(facts: SourceFacts | None) -> Iterator[str]:
         yield facts.fault
     if facts is None or facts.units is None:
         return
-    if facts.units != facts.rows:
+    if facts.layout:
+        yield from over_time.layout(facts)
+    elif facts.units != facts.rows:
         yield f"A table of counts, of {facts.units:,} units."
     if facts.weights:
         yield f"Weighted by {quote(facts.weights)}, for an effective size of {facts.effective_units:,.0f}."
@@ -194,4 +219,7 @@ def _details(facts: SourceFacts | None) -> Iterator[str]:
     if facts.unit:
         yield f"Units are identified by {quote(facts.unit)}."
     missing = [f"{quote(name)} in {count:,} ({count / facts.units:.1%})" for name, count in facts.missing]
-    yield f"Missing values: {series(missing)}." if missing else "No missing values."
+    if missing:
+        yield f"Missing values: {series(missing)}."
+    elif not facts.layout:  # Its variables with time have not been looked at here.
+        yield "No missing values."

@@ -15,6 +15,7 @@ from dosearch_bridge._rendering.picture import data_address
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge._report.templating import RIGHT_TO_LEFT_WORDS, showable
 from dosearch_bridge.errors import DosearchError
+from dosearch_bridge.model.time.unrolling import in_two_periods, unrolled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from dosearch_bridge.model import Problem
 
 MOST_LINES, MOST_DRAWN = 60, 40
+# Matplotlib has so many colours by default.
+MOST_CURVES = 10
 # A graph shrinks to fit the page, but no further than this. Then it scrolls.
 _LEAST_SCALE = 0.4
 _PIXELS_A_POINT = 4 / 3
@@ -49,7 +52,17 @@ def graph_image(estimand: Estimand) -> Image | None:
     return Image(_address(svg), round(_LEAST_SCALE * _PIXELS_A_POINT * width))
 
 
-def legend(problem: Problem) -> str:
+def legend(estimand: Estimand) -> str:
+    problem = estimand.problem
+    if problem.follow_up is None:
+        return _key(problem)
+    if estimand.periods is None:
+        return f"Two periods, which stand for all. {_key(in_two_periods(problem))}"
+    count = max(estimand.periods, 2)
+    return f"The first {count} periods. {_key(unrolled(problem, count))}"
+
+
+def _key(problem: Problem) -> str:
     graph, query = problem.graph, problem.query
     recorded = {problem.missingness.symbol(name) for name in problem.mentioned} | problem.domain_nodes
     keys = {
@@ -70,6 +83,15 @@ def legend(problem: Problem) -> str:
 def estimates(effect: Effect) -> Image | Lacking:
     quantities = effect.to_frame()["quantity"]
     return _plot_of_lines(effect.plot, int(quantities.isin(["mean", "difference"]).sum()) or len(quantities))
+
+
+def curves(effect: Effect) -> Image | Lacking:
+    """Over time: one for each arm and subgroup, each with a line of numbers at risk."""
+    timeline = effect._findings.timeline
+    assert timeline is not None
+    if (count := sum(map(len, timeline.at_risk))) > MOST_CURVES:
+        return Lacking(f"A plot is left out, since it would have {count:,} curves.")
+    return plot(lambda ax: effect.plot_risks(ax=ax), 4.2 + 0.2 * count)
 
 
 def bounds(found: Bounds) -> Image | Lacking | None:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._messages import Message
 from dosearch_bridge._report.study import Lacking, Study
-from dosearch_bridge._report.words import number, percent, span
+from dosearch_bridge._report.words import assignment, number, percent, span, time
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
 from dosearch_bridge.model.several_graphs import ONE_OF_SEVERAL
+from dosearch_bridge.model.time.variables import TIME
 
 if TYPE_CHECKING:
     from dosearch_bridge._estimation.results.effect import Effect
 
-MOST_WARNINGS = 3
+MOST_WARNINGS, MOST_AT_HORIZON = 3, 4
 
 
 class MainFigure(NamedTuple):
@@ -31,16 +32,13 @@ class MainFigure(NamedTuple):
 
 def figures(study: Study) -> Iterator[MainFigure]:
     effect, bounds = study.effect, study.bounds
-    if effect and study.origin.average is None and np.size(effect.value) > 1:
+    if effect and study.origin.average is None and study.timeline:
+        yield from _at_horizon(study, effect, study.timeline.times[-1])
+    elif effect and study.origin.average is None and np.size(effect.value) > 1:
         yield MainFigure("estimates", number=np.size(effect.value), section="estimate")
     elif effect:
         found = study.origin.average or effect._main.to_frame().iloc[0]
-        interval = f"{percent(effect.confidence_level)} interval {span(found['lower'], found['upper'])}"
-        yield MainFigure(
-            _quantity(study, effect),
-            number(found["estimate"]),
-            interval if len(effect.draws) else "no interval",
-        )
+        yield _figure(_quantity(study, effect), found, effect)
     if bounds and np.ndim(bounds.lower):
         yield MainFigure("pairs of bounds", number=np.size(bounds.lower), section="bounds")
     elif bounds:
@@ -51,6 +49,30 @@ def figures(study: Study) -> Iterator[MainFigure]:
         lower, upper, low, high, _ = outward.iloc[0]
         interval = f"{percent(bounds.confidence_level)} interval {span(low, high, digits)}"
         yield MainFigure(f"Bounds on the {what}", span(lower, upper, digits), interval)
+
+
+def _figure(title: str, found: Mapping[str, float], effect: Effect) -> MainFigure:
+    interval = f"{percent(effect.confidence_level)} interval {span(found['lower'], found['upper'])}"
+    return MainFigure(title, number(found["estimate"]), interval if len(effect.draws) else "no interval")
+
+
+def _at_horizon(study: Study, effect: Effect, last: float) -> Iterator[MainFigure]:
+    """The main figures at the last time and, if they are differences of few enough arms, those arms."""
+    when = f"{'by' if study.timeline and study.timeline.is_event else 'at'} t = {time(last)}"
+    level = "Risk" if effect._target.responses[0].is_risk else "Mean"
+    parts = {_quantity(study, effect): effect._main} if effect.control_value else {}
+    for position, (title, quantity) in enumerate((parts | {level: effect.means}).items()):
+        frame = quantity.to_frame()
+        rows = frame[frame.index.get_level_values(TIME) == last]
+        if len(rows) > MOST_AT_HORIZON:
+            if position == 0:
+                yield MainFigure(f"estimates {when}", number=len(rows), section="estimate")
+            return
+        for keys, found in zip(
+            rows.index.to_frame().to_dict("records"), rows.to_dict("records"), strict=True
+        ):
+            where = assignment({name: value for name, value in keys.items() if name != TIME})
+            yield _figure(f"{title} {when}" + (f", with {where}" if where else ""), found, effect)
 
 
 def _quantity(study: Study, effect: Effect) -> str:

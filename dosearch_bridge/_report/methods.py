@@ -5,6 +5,7 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation.results.account import Account
@@ -14,11 +15,16 @@ from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.proof import DO_CALCULUS
 from dosearch_bridge._report.assumptions import of_the_bounds
 from dosearch_bridge._report.description import comparison, design, particulars, target
+from dosearch_bridge._report.over_time import extent
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, is_mediation, names, p_equals, percent, series
 from dosearch_bridge.model import Censoring, Distribution, Problem, Status, Thicket
 from dosearch_bridge.model.answer import all_steps
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.time.variables import present
+
+if TYPE_CHECKING:
+    from dosearch_bridge._estimation.results.effect import Effect
 
 MOST_NAMED = 12
 LEAST_CAPPED = 0.0005  # Less would be written as 0.0%.
@@ -77,6 +83,8 @@ class Methods:
                 yield f"The source was {sources[0]}."
             # A source may have further columns, of which the graph says nothing.
             drawn = problem.graph.nodes.union(problem.query.variables, *problem.missing_data)
+            if study.is_over_time:
+                drawn = frozenset(map(present, drawn))
             count = len(drawn - problem.domain_nodes - problem.proxies.keys())
             graph = "a set of causal graphs" if study.has_several_graphs else "a causal graph"
             yield f"We stated our assumptions as {graph} of {counted(count, 'variable')}."
@@ -139,7 +147,18 @@ class Methods:
                 f"estimated the effect among compliers {self._cite('Imbens and Angrist, 1994')}, which may "
                 "differ from the target."
             )
-        learners = "; ".join(map(_learner, account.learners if account else ()))
+        yield from self._estimator(effect, subject)
+        if account is None:
+            return
+        if covariates := account.covariates:
+            named = _named(covariates, "other variables")
+            yield f"Besides the target's own variables, the estimate used {named}."
+        if unused := [str(i + 1) for i in range(len(study.origin.facts)) if i not in account.used]:
+            yield f"The estimate did not use source{'s' * (len(unused) > 1)} {series(unused)}."
+
+    def _estimator(self, effect: Effect, subject: str) -> Iterator[str]:
+        account = self.study.account
+        learners = learners_of(account)
         if effect.method == "counts" and self._is_exact():
             yield f"We computed {subject} from the given probabilities."
         elif effect.method == "counts":
@@ -153,18 +172,12 @@ class Methods:
             yield from self._doubly_robust(account, learners)
         else:
             yield "[The estimator was not stored with this result.]"
-        if account is None:
-            return
-        if covariates := account.covariates:
-            named = _named(covariates, "other variables")
-            yield f"Besides the target's own variables, the estimate used {named}."
-        if unused := [str(i + 1) for i in range(len(study.origin.facts)) if i not in account.used]:
-            yield f"The estimate did not use source{'s' * (len(unused) > 1)} {series(unused)}."
 
     def _doubly_robust(self, account: Account | None, learners: str) -> Iterator[str]:
         if account and account.folds > 1:
+            by_unit = " by unit" if self.study.is_over_time else ""
             yield (
-                f"Its regressions and weights were cross-fitted in {account.folds} folds "
+                f"Its regressions and weights were cross-fitted{by_unit} in {account.folds} folds "
                 f"{self._cite('Chernozhukov et al., 2018')}, with these learners: {learners}."
             )
         if account and account.smoothed:
@@ -228,12 +241,7 @@ class Methods:
         if not len(effect.draws):
             yield "No confidence intervals were computed."
             return
-        basis = "the estimator's influence function"
-        if effect.method != "doubly_robust":
-            basis = f"{len(effect.draws):,} bootstrap draws {self._cite('Efron, 1979')}"
-            basis = basis if study.instrument is not None else f"the percentiles of {basis}"
-            if study.account and study.account.learners:
-                basis += ", each of which refitted the models"
+        basis = self._basis_of_intervals(effect)
         features = {
             "clustering": any(facts.cluster for facts in used),
             "stratification": any(facts.strata or facts.randomized_within for facts in used),
@@ -246,6 +254,16 @@ class Methods:
         if study.instrument is not None or is_mediation(study.query):
             ratio = "effect among compliers" if study.instrument else "proportion mediated"
             yield f"For the {ratio} we used the interval of a ratio {self._cite('Fieller, 1954')}."
+
+    def _basis_of_intervals(self, effect: Effect) -> str:
+        study = self.study
+        if effect.method == "doubly_robust":
+            return "the estimator's influence function"
+        basis = f"{len(effect.draws):,} bootstrap draws {self._cite('Efron, 1979')}"
+        basis = basis if study.instrument is not None else f"the percentiles of {basis}"
+        if study.account and study.account.learners:
+            basis += ", each of which refitted the models"
+        return basis
 
     def _bounds(self) -> Iterator[str]:
         bounds = self.study.bounds
@@ -321,6 +339,10 @@ def _named(variables: Sequence[str], noun: str) -> str:
     return names(variables) if len(variables) <= MOST_NAMED else f"{len(variables)} {noun}"
 
 
+def learners_of(account: Account | None) -> str:
+    return "; ".join(map(_learner, account.learners if account else ()))
+
+
 def _learner(method: str) -> str:
     return " with ".join(_LEARNERS.get(part, part) for part in method.split(" with "))
 
@@ -334,6 +356,7 @@ def _source(term: Distribution, facts: SourceFacts | None, problem: Problem) -> 
         details.append(
             f"n = {facts.units:,}" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")
         )
+        details += extent(facts) if facts.layout else []
         details += [f"{quote(name)} missing in {count:,}" for name, count in facts.missing[:MOST_NAMED]]
     said = ", ".join(str(detail) for detail in details if detail)
     return f"{design(term, problem)}, measuring {what}" + (f" ({said})" if said else "")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.origin import Origin, as_text
+from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._input_warnings import Switch
 from dosearch_bridge._messages import message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
@@ -42,6 +43,7 @@ class Lacking:
 
 
 NO_DATA = Lacking("No data were given.")
+NOT_OVER_TIME = Lacking("That is not available for a problem over time.")
 _STORED = Lacking("This result was read from a pickle, which keeps no rows.")
 _SWITCHED_OFF = Lacking("That was switched off for this page.")
 
@@ -93,6 +95,14 @@ class Study:
     @property
     def is_counterfactual(self) -> bool:
         return isinstance(self.query, Counterfactual)
+
+    @property
+    def is_over_time(self) -> bool:
+        return self.problem is not None and self.problem.follow_up is not None
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return self.effect._findings.timeline if self.effect else None
 
     @property
     def is_a_no(self) -> bool:
@@ -178,6 +188,8 @@ class Study:
     @cached_property
     def graph_test(self) -> GraphTest | Lacking:
         origin, estimand = self.origin, self.estimand
+        if self.is_over_time:
+            return NOT_OVER_TIME
         if not self.wants_tests:
             return _SWITCHED_OFF
         if origin.sources is None or estimand is None:
@@ -190,6 +202,8 @@ class Study:
 
     @cached_property
     def sensitivity(self) -> Sensitivity | Lacking:
+        if self.is_over_time:
+            return NOT_OVER_TIME
         if not self.wants_sensitivity:
             return _SWITCHED_OFF
         if self.instrument is not None:

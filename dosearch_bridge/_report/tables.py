@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from dosearch_bridge._estimation.results.diagnostics import MOST_COVARIATES, Diagnostics
+from dosearch_bridge._estimation.results.timeline import SHOWN_TIMES, evenly_spread
 from dosearch_bridge._messages import Wording
 from dosearch_bridge._report.words import number, p_value, percent, span
+from dosearch_bridge.model.time.variables import TIME
 
 if TYPE_CHECKING:
     from dosearch_bridge._bounds.result import Bounds
@@ -61,12 +63,56 @@ def estimates(frame: pd.DataFrame, level: float, **further: Sequence[str]) -> Pa
     return of_frame(_beside(keys, figures), figures=figures)
 
 
+def over_time(effect: Effect) -> PageTable:
+    """At the times that were asked for, or else at a few."""
+    frame = effect.to_frame() if TIME in effect._origin.at else effect._shown_rows()
+    frame = frame[frame["quantity"] != "odds ratio"]
+    if effect._target.responses[0].is_risk:
+        frame = frame.assign(quantity=frame["quantity"].replace("mean", "risk"))
+    return estimates(frame, effect.confidence_level)
+
+
+def whole_curves(effect: Effect) -> PageTable:
+    """The restricted means, their difference and the hazard ratio."""
+    parts = {"restricted mean": effect.restricted_mean}
+    if effect.control_value:
+        parts |= {"its difference": effect.restricted_mean_difference, "hazard ratio": effect.hazard_ratio}
+    frames = [quantity.to_frame() for quantity in parts.values()]
+    keys = [each.index.to_frame(index=False).astype(object) for each in frames]
+    labels = pd.concat(keys, keys=list(parts))[[name for name in frames[0].index.names if name]]
+    whole = pd.concat([labels.reset_index(drop=True), pd.concat(frames, ignore_index=True)], axis=1)
+    whole.insert(0, "quantity", labels.index.get_level_values(0), allow_duplicates=True)
+    return estimates(whole, effect.confidence_level)
+
+
+def periods(found: Diagnostics) -> PageTable:
+    frame = _at_a_few_times(found.periods).round({"effective_n": 0, "largest_weight": 2, "unsupported": 3})
+    frame = frame.drop(columns=[name for name in ("events", "competing") if not found.periods[name].any()])
+    headings = {"at_risk": "at risk", "effective_n": "effective units", "largest_weight": "largest weight"}
+    return of_frame(frame, headings)
+
+
+def natural_course(found: Diagnostics) -> PageTable:
+    return of_frame(_at_a_few_times(found.natural_course))
+
+
+def _at_a_few_times(frame: pd.DataFrame) -> pd.DataFrame:
+    times = frame[TIME].unique()
+    if len(times) > SHOWN_TIMES:
+        frame = frame[frame[TIME].isin(times[evenly_spread(len(times))])]
+    return frame.astype({TIME: object})
+
+
 def average(figures: Mapping[str, float], level: float) -> PageTable:
     return estimates(pd.DataFrame([figures]), level)
 
 
 def routes(found: Routes) -> PageTable:
-    frame, level = found.to_frame(), next(iter(found.values())).confidence_level
+    """Over time, those at the horizon."""
+    frame, first = found.to_frame(), next(iter(found.values()))
+    level, timeline = first.confidence_level, first._findings.timeline
+    if timeline is not None:
+        frame = frame[frame.reset_index(allow_duplicates=True)[TIME].to_numpy() == timeline.times[-1]]
     weights = [f"{weight:.0%}" for weight in frame.iloc[:, -1]]
     without_p_values = pd.concat([frame.iloc[:, :-1], pd.Series(math.nan, frame.index)], axis=1)
     return estimates(without_p_values, level, weight=weights)

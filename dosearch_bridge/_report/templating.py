@@ -14,6 +14,7 @@ from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._messages import Wording, worded
 from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
 from dosearch_bridge._report import tables, words
+from dosearch_bridge._report.over_time import competing_events
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.names import quote
@@ -23,7 +24,8 @@ _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U
 RIGHT_TO_LEFT_WORDS = re.compile(rf"[{_RIGHT_TO_LEFT}](?:[ _\d\u200c\u200d]*[{_RIGHT_TO_LEFT}])*[_\d]*")
 # Characters that no file may hold, and those that would turn the rest of a line round.
 _UNSHOWABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_SUBSCRIPTS = re.compile(r"(Σ)_\{([^{}]*)\}|\b(P)(\d+)(?=\()")
+# P1(t) is a variable with time, and no probability.
+_SUBSCRIPTS = re.compile(r"([ΣΠ])_\{([^{}]*)\}|\b([PG])(\d+)(?=\((?![<≤]?[tK](?:-\d+)?\)))")
 # A term such as P(A,B,C) has no space for a line to break at.
 _TIGHT_COMMA = re.compile(r",(?=[^\s\d])")
 # Formulas are HTML, which needs no font and breaks across lines, as MathML does not.
@@ -55,7 +57,7 @@ def _environment(wording: Wording) -> Environment:
         lstrip_blocks=True,
         extensions=["jinja2.ext.do"],
     )
-    environment.globals.update(wording=wording, tables=tables, words=words)
+    environment.globals.update(wording=wording, tables=tables, words=words, competing_events=competing_events)
     environment.filters.update(plain=_plain, quote=quote, subscripted=subscripted, thousands="{:,}".format)
     environment.filters.update(term=lambda term: Markup(write_term(term, HTML)))
     environment.globals.update(written_formula=_formula, as_estimated=_as_estimated)

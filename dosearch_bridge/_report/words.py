@@ -49,6 +49,10 @@ def span(lower: float, upper: float, digits: int = 4) -> str:
     return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
+def time(value: float) -> str:
+    return f"{value:.10g}"
+
+
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 

@@ -81,7 +81,9 @@ def estimate_over_time(
         }
         effect.checks, notes = compare_sources(plain, columns, work.planner.options)
     read = {study.origins[position]: columns for position, columns in sorted(study.columns({}).items())}
-    return finish(effect, study.answer, [*work.notes, *notes], read, options)
+    finish(effect, study.answer, [*work.notes, *notes], read, options)
+    effect._origin = replace(effect._origin, estimand=study.answer)
+    return effect
 
 
 class _EstimationOverTime:
@@ -215,12 +217,15 @@ class _EstimationOverTime:
             found = Estimate(found.values[:1])
         at_risk = self._by_scenario(periods, "following").tolist()
         timeline = Timeline(
-            self.clock.labels, self.clock.origin, self.clock.width is not None, study.roles.is_event, at_risk
+            self.clock.labels,
+            self.clock.origin,
+            self.clock.width is not None,
+            study.roles.is_event,
+            at_risk,
+            all(each.is_saturated for each in periods),
         )
         asked = asked_periods(study.times, self.clock) or range(len(self.clock.ends))
-        is_counted = all(each.is_saturated for each in periods) and not any(
-            r.at_baseline.plan.learned() for r in routes
-        )
+        is_counted = timeline.is_counted and not any(r.at_baseline.plan.learned() for r in routes)
         return Effect(
             study.problem.query,
             study.options.confidence_level,

@@ -14,12 +14,16 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.source import Source
+from dosearch_bridge._data.design import effective_size
+from dosearch_bridge._data.follow_up.spells import Spells
+from dosearch_bridge._data.follow_up.timing import Timing
+from dosearch_bridge._data.source import Source, timing_of
 from dosearch_bridge._messages import message_of, without_cells
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model.missingness import proxy_name
 
 GIVEN, DRAWN, GENERATOR = "given", "drawn", "generator"
 _PLAIN = ("seed", "seed_from", "asked", "at", "warnings", "target_units", "average")
@@ -28,7 +32,11 @@ _LIBRARIES = ("dosearch-bridge", "numpy", "pandas", "scipy", "scikit-learn")
 
 
 class SourceFacts(NamedTuple):
-    """A source without its rows. `missing` counts units, and `fault` says why the design is unreadable."""
+    """A source without its rows. `missing` counts units, and `fault` says why the design is unreadable.
+
+    One that follows people has a `layout`, named by the argument that gives its times; its `periods`, if its
+    rows have them; and how many units had each of the `events`.
+    """
 
     name: str | None
     rows: int
@@ -43,6 +51,10 @@ class SourceFacts(NamedTuple):
     randomized_within: tuple[str, ...] = ()
     unit: str | None = None
     fault: str = ""
+    layout: str = ""
+    periods: int | None = None
+    mean_follow_up: float | None = None
+    events: tuple[tuple[str, int], ...] = ()
 
 
 @stable_pickle()
@@ -199,6 +211,8 @@ def _facts(source: Source, position: int, problem: Problem, columns: SourceColum
     if facts.is_exact:
         return facts
     try:
+        if (timing := timing_of(source)) is not None:
+            return _facts_of_follow_up(facts, source, timing, position, problem)
         columns = columns or SourceColumns(source, position, problem)
         sizes = np.ones(len(columns.frame)) if columns.counts is None else columns.counts
         missing = {v: int(sizes[columns.gaps(v)].sum()) for v in columns.variables if columns.has(v)}
@@ -211,3 +225,29 @@ def _facts(source: Source, position: int, problem: Problem, columns: SourceColum
         )
     except InputError as error:  # An estimate does not read a source that it does not use.
         return facts._replace(fault=message_of(error))
+
+
+def _facts_of_follow_up(
+    facts: SourceFacts, source: Source, timing: Timing, position: int, problem: Problem
+) -> SourceFacts:
+    """Everything is counted by unit, however many rows each has."""
+    spells = Spells(source, timing, source.name or f"input {position + 1}")
+    units, missing = len(spells.first), []
+    for name in sorted(problem.missingness.incomplete):
+        for column in filter(spells.has, (proxy_name(name), name)):
+            missing.append((name, int(spells.at_baseline(column, True).isna().sum())))
+            break
+    if source.weights:
+        weights = pd.to_numeric(spells.at_baseline(source.weights, False), errors="coerce").to_numpy(float)
+        facts = facts._replace(effective_units=effective_size(weights, np.ones(units)))
+    if source.cluster:
+        keys = pd.DataFrame({v: spells.at_baseline(v, False) for v in (*source.strata, source.cluster)})
+        facts = facts._replace(clusters=len(keys.drop_duplicates()))
+    return facts._replace(
+        units=units,
+        missing=tuple((name, count) for name, count in missing if count),
+        layout=next(name for name in ("time", "duration", "stop", "wide") if getattr(source, name)),
+        periods=len(np.unique(spells.stop)) if spells.has_periods else None,
+        mean_follow_up=float((spells.stop - spells.start).sum() / units),
+        events=tuple((name, int((spells.ending == i).sum())) for i, name in enumerate(timing.events)),
+    )

@@ -17,7 +17,8 @@ _NEWTON_STEPS = 30
 class Timeline(NamedTuple):
     """Periods end at `times`, and the first starts at `origin`. If times were cut, an event lies within one.
 
-    `at_risk` counts those who are at risk and have followed the regime: by arm, stratum and period.
+    `at_risk` counts those who are at risk and have followed the regime: by arm, stratum and period. With
+    `is_counted`, histories were counted, and no model was fitted to the periods.
     """
 
     times: Sequence[float]
@@ -25,6 +26,7 @@ class Timeline(NamedTuple):
     is_cut: bool
     is_event: bool
     at_risk: Sequence[Sequence[Sequence[int]]]
+    is_counted: bool = False
 
 
 def evenly_spread(count: int) -> list[int]:
