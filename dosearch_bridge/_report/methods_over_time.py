@@ -16,6 +16,7 @@ from dosearch_bridge.model import Status
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.follow_up import Roles
 from dosearch_bridge.model.time.unrolling import roles_of
+from dosearch_bridge.model.time.variables import is_timed
 
 if TYPE_CHECKING:
     from dosearch_bridge._estimation.results.effect import Effect
@@ -62,6 +63,8 @@ class MethodsOverTime(Methods):
                 "Positivity requires, in each period and for every history that can arise, some chance "
                 f"{series([*needs, 'of staying under follow-up'])}."
             )
+            if at_baseline := [name for name in self.study.query.actions if not is_timed(name)]:
+                yield f"It also requires some chance of each value of {names(at_baseline)} in each stratum."
 
     def _derivation(self, estimand: Estimand) -> str:
         if estimand.expression is None:

@@ -11,7 +11,7 @@ from dosearch_bridge._graph_algorithms import descendants, hidden_cause_edges, i
 from dosearch_bridge._rendering.over_time import used_recursions
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, names, number, series
-from dosearch_bridge.model import Answer, Problem, Recursion
+from dosearch_bridge.model import Answer, Distribution, Problem, Recursion
 from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.unrolling import draws_losses, roles_of
@@ -124,7 +124,7 @@ def _independences(answer: Answer, recursion: Recursion) -> Iterator[tuple[str, 
     past += [f"the history of {names(history)}"] * bool(history)
     given = f", given {' and '.join(past)}" if past else ""
     later = f"the later values that {outcome} would have"
-    if claim := _at_baseline(answer, term.actions, baseline):
+    if claim := _at_baseline(answer, term, baseline):
         yield "Exchangeability at baseline.", claim
     if roles.treatments:
         yield (
@@ -141,19 +141,20 @@ def _independences(answer: Answer, recursion: Recursion) -> Iterator[tuple[str, 
     yield "Losses to follow-up.", f"a loss to follow-up is independent of {later} without it{given}."
 
 
-def _at_baseline(answer: Answer, randomised: tuple[str, ...], covariates: list[str]) -> str:
+def _at_baseline(answer: Answer, source: Distribution, covariates: list[str]) -> str:
     """Nothing, unless randomisation or the back-door criterion is what identifies a treatment at baseline."""
     problem = without_time(answer).problem
     treatments, outcome = set(problem.query.actions), problem.query.outcomes[0]
     if not treatments:
         return ""
-    if treatments <= set(randomised):
+    if treatments <= set(source.actions):
         return f"the assignment of {names(sorted(treatments))} is random."
     given, graph = [name for name in covariates if name not in treatments], problem.graph
     back_doors = [edge for edge in graph.directed if edge[0] not in treatments]
-    if not descendants(graph.directed, treatments).isdisjoint(given) or not is_d_separated(
-        [*back_doors, *hidden_cause_edges(graph.bidirected)], treatments, [outcome], given
-    ):
+    fixed = problem.domain_nodes.intersection(source.given).union(given)
+    edges = [*back_doors, *hidden_cause_edges(graph.bidirected)]
+    is_affected = not descendants(graph.directed, treatments).isdisjoint(fixed)
+    if is_affected or not is_d_separated(edges, treatments, [outcome], fixed):
         return ""
     return (
         f"the choice of {names(sorted(treatments))} is independent of the values that {quote(outcome)} would "

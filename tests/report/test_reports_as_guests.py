@@ -18,7 +18,7 @@ from report_pages import Page
 
 from dosearch_bridge import Source, dosearch
 from dosearch_bridge._cli import main
-from dosearch_bridge._report import methods
+from dosearch_bridge._report import methods, methods_over_time
 from dosearch_bridge.model.questions import QUESTIONS, named_question
 
 SAVED = Path(__file__).parents[1] / "saved" / "pickles" / "0.2.0"
@@ -145,5 +145,6 @@ def test_a_new_question_needs_only_its_row_in_the_table(tmp_path, monkeypatch, w
 
 
 def test_every_work_that_can_be_cited_has_its_reference():
-    cited = set(re.findall(r"""["']([A-Z][A-Za-z ,.]+, \d{4})["']""", inspect.getsource(methods)))
+    source = inspect.getsource(methods) + inspect.getsource(methods_over_time)
+    cited = set(re.findall(r"""["']([A-Z][A-Za-z ,.]+, \d{4})["']""", source))
     assert cited == set(methods._REFERENCES)

@@ -127,7 +127,7 @@ CASES = {
     "counted within strata": (
         ([people()], AT_BASELINE, FORK),
         {"method": "counts"},
-        ["counting histories", "would have under each treatment, given W;"],
+        ["counting histories", "each value of X", "would have under each treatment, given W;"],
         ["Kaplan", "Bang"],
     ),
     "a front door at baseline": (
