@@ -22,6 +22,7 @@ def adjustment_set(answer: Answer, source: int) -> list[str] | None:
     term = problem.data[source]
     if (
         answer.expression is None
+        or problem.follow_up is not None
         or isinstance(query, Counterfactual)
         or query.given
         or not query.actions

@@ -8,13 +8,15 @@ from dosearch_bridge.model.questions import question_of
 
 def open_treatments(problem: Problem) -> dict[str, str]:
     """What `treatment_value` sets, each with its variable. In `Y[X=x]` it is the symbol x."""
-    query = problem.query
+    query, follow_up = problem.query, problem.follow_up
+    # An event in do() is prevented, whatever the arm.
+    ends = () if follow_up is None else (*follow_up.events, follow_up.lost)
     if isinstance(query, Distribution):
-        closed = problem.domain_nodes.union(dict(query.values))
+        closed = problem.domain_nodes.union(dict(query.values), ends)
         return {name: name for name in query.actions if name not in closed}
     if query.name:
         return {name: name for name in treatment_variables(query)}
-    observed = {event.value for event in query.events + query.conditions}
+    observed = {event.value for event in query.events + query.conditions}.union(ends)
     set_to_values = {symbol: name for symbol, name in query.symbols.items() if symbol not in observed}
     return {name: name for name, _ in query.rules} | set_to_values
 

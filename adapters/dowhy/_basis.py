@@ -30,6 +30,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
     same_rows,
     same_values,
     source_of,
+    unit_rows,
     with_frame,
 )
 from dosearch_bridge.adapters.dowhy._options import EstimateOptions
@@ -38,6 +39,7 @@ from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.missingness import without_star
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.time.variables import is_timed
 
 
 class Simulation(NamedTuple):
@@ -118,9 +120,11 @@ class EstimateBasis:
         if not treatments:
             raise EstimationError(f"{query} leaves no treatment's value open for a placebo to take.")
         self._require_rows("A placebo", treatments)
+        if self.problem.follow_up is not None and (timed := list(filter(is_timed, treatments))):
+            raise EstimationError(f"A placebo needs a treatment at baseline, and {listed(timed)} has time.")
         for donor in (self.own, *self.holders(treatments)):
             if all(column_of(name, donor.data) for name in treatments):
-                return self.simulation(_draws.with_placebo(self.tables(), treatments, donor, rng))
+                return self.simulation(_draws.with_placebo(self.tables(), treatments, unit_rows(donor), rng))
         raise EstimationError(f"A placebo needs one source that has every treatment of {query}.")
 
     def with_random_cause(self, rng: np.random.Generator) -> Simulation:
@@ -132,6 +136,8 @@ class EstimateBasis:
     ) -> Simulation:
         self._require_rows("Noise", noise)
         samples = _draws.resampled(self.tables(), share, with_replacement, rng)
+        if with_replacement:
+            samples = [_draws.with_copies_as_units(sample) for sample in samples]
         if with_replacement and self.is_cross_fitted:
             samples = [_draws.with_copies_together(sample) for sample in samples]
         return self.simulation([_draws.with_noise(sample, noise, rng) for sample in samples])
@@ -199,6 +205,12 @@ class EstimateBasis:
 def variables_used(effect: Effect, answer: Estimand, sources: Sources) -> dict[int, set[str]]:
     """The estimator may have used other sources and covariates than the printed formula names."""
     problem, read = answer.problem, {}
+    if problem.follow_up is not None:
+        return {
+            position: set(map(problem.missingness.symbol, term.variables))
+            for position, term in enumerate(problem.data)
+            if sources[position] is not None
+        }
     for position, source in enumerate(sources):
         title = source and SourceColumns(source, position, problem).name
         if terms := list(effect.factors["factor"][effect.factors["source"] == title]):

@@ -17,10 +17,12 @@ from dosearch_bridge.adapters.dowhy._frames import (
     as_numbers,
     as_rows,
     column_of,
+    has_visits,
     is_measurement,
     is_recorded,
     units_by_row,
 )
+from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.missingness import proxy_name
 
 # For each variable: the noise's standard deviation as a share of its own, or the chance of another label.
@@ -103,6 +105,16 @@ def with_copies_together(sample: Source) -> Source:
     return replace(sample, data=sample.data.assign(**{_ORIGINAL: original}), cluster=_ORIGINAL)
 
 
+def with_copies_as_units(sample: Source) -> Source:
+    """Each copy of a unit that is followed over time gets an id of its own. The copies form a cluster."""
+    if not has_visits(sample):
+        return sample
+    ids, copy = sample.data[sample.unit].to_numpy(object), sample.data.groupby(level=0).cumcount()
+    new_ids = [f"{unit} (copy {number})" if number else unit for unit, number in zip(ids, copy, strict=True)]
+    frame = sample.data.assign(**{_ORIGINAL: ids, str(sample.unit): new_ids})
+    return replace(sample, data=frame, cluster=sample.cluster or _ORIGINAL)
+
+
 def with_placebo(
     sources: Sequence[Source], treatments: list[str], donor: Source, rng: np.random.Generator
 ) -> Iterator[Source]:
@@ -119,6 +131,8 @@ def with_placebo(
     for position, source in enumerate(sources):
         frame = source.data
         if source.randomized_within and not set(treatments).isdisjoint(source.randomized):
+            if has_visits(source):
+                raise EstimationError("With `randomized_within`, a placebo needs one row for each unit.")
             yield _shuffled_within_strata(as_rows(source), treatments, rng)
             continue
         if source.counts is not None:
@@ -202,6 +216,8 @@ def _urn_of_groups(members: dict[int, Integers], strata: Sequence[Integers]) -> 
 def _clusters_and_strata(source: Source, whole_clusters: bool) -> tuple[Integers | None, Integers]:
     """The cluster of each row, if rows are drawn in clusters, and its stratum."""
     frame, clusters = source.data, None
+    if has_visits(source):  # A baseline value may stand in just one of a unit's rows.
+        frame = frame.groupby(frame[source.unit].to_numpy()).transform("first")
     if whole_clusters and source.cluster is not None:
         # Surveys number their clusters afresh in each stratum.
         clusters = _combinations(frame, [source.cluster, *source.strata])
@@ -211,7 +227,9 @@ def _clusters_and_strata(source: Source, whole_clusters: bool) -> tuple[Integers
     # A stratum of a trial that lost one of its arms could not be estimated from.
     blocks = [*source.strata, *source.randomized_within]
     arms = _combinations(frame, [*blocks, *source.randomized])
-    if clusters is None:
+    if clusters is None and has_visits(source):
+        sizes = frame[source.unit].groupby(arms).nunique().to_numpy()
+    elif clusters is None:
         sizes = np.bincount(arms, units_by_row(source))
     else:
         sizes = pd.Series(clusters).groupby(arms).nunique().to_numpy()

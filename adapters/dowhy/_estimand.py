@@ -32,6 +32,7 @@ from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.time.baseline import at_baseline
 
 BACKDOOR = "backdoor"
 _ADJUSTMENTS = (BACKDOOR, "general_adjustment")
@@ -113,6 +114,10 @@ class DosearchEstimand(IdentifiedEstimand):
         return tuple(self.estimands[METHOD]["own"])
 
     @property
+    def _is_over_time(self) -> bool:
+        return self.dosearch.problem.follow_up is not None
+
+    @property
     def _frame(self) -> pd.DataFrame | None:
         """The model's DataFrame. Even if `data` leaves it out, an estimator must tell it from a new one."""
         held = self.estimands[METHOD].get("frame")
@@ -138,7 +143,7 @@ class DosearchEstimand(IdentifiedEstimand):
         try:
             require_proof(self.dosearch)
         except NotIdentifiedError as error:
-            if self.dosearch.identifiable:
+            if self.dosearch.identifiable or self._is_over_time:
                 raise
             bounds = f"estimand.dosearch.{TRY_BOUNDS}"
             raise NotIdentifiedError(" ".join([str(error), bounds, *self._instrument_advice()])) from None
@@ -155,6 +160,11 @@ class DosearchEstimand(IdentifiedEstimand):
     def _refuse(self, method: str = BACKDOOR) -> NoReturn:
         if BACKDOOR in self.estimands:
             cause = f"This adjustment has no {method!r} estimand. Use a 'backdoor.' method, or"
+        elif self._is_over_time:
+            cause = (
+                f"{self.dosearch.problem.query} is an effect over time. DoWhy's own {method!r} methods would "
+                "take each row for a unit, and pass over losses to follow-up. Use"
+            )
         else:
             cause = (
                 "DoWhy's own estimators and sensitivity analyses need an adjustment on the model's own "
@@ -177,15 +187,19 @@ class DosearchEstimand(IdentifiedEstimand):
             cure = (
                 "" if answer.identifiable is None else ", and .suggest() for a study that would identify it"
             )
-            lines += [
-                str(answer).partition("\n")[0],
-                *self._source_lines(),
-                f"estimand.dosearch.{TRY_BOUNDS}",
-            ]
+            lines += [str(answer).partition("\n")[0], *self._source_lines()]
+            if self._is_over_time:
+                return "\n".join([*lines, "Call estimand.dosearch.explain() for more.", ""])
+            lines.append(f"estimand.dosearch.{TRY_BOUNDS}")
             lines.append(f"Call estimand.dosearch.explain() for more{cure}.")
             return "\n".join([*lines, *self._instrument_advice(), ""])
         formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
         lines += ["Estimand expression:", formula, *self._source_lines()]
+        if self._is_over_time:
+            lines.append(
+                "Horizon: any t. An estimate's value is at the last t in method_params={'at': {'t': [...]}}, "
+                "or else at the last that can be estimated."
+            )
         for number, (title, text) in enumerate(entry["assumptions"].items(), 1):
             lines.append(f"Estimand assumption {number}, {title}: {text}")
         if BACKDOOR in self.estimands:
@@ -245,6 +259,11 @@ def variables_read(answer: Estimand) -> dict[int, set[str]]:
     """The variables that the formula reads from each input that it uses."""
     problem = answer.problem
     read: dict[int, set[str]] = {}
+    if problem.follow_up is not None:
+        # The factors are those of the problem at baseline, and the g-formula may read all of a source.
+        origins = at_baseline(problem, answer.recursions).origins
+        used = sorted({origins[factor.source] for factor in factors(require_expression(answer))})
+        return {i: set(map(problem.missingness.symbol, problem.data[i].variables)) for i in used}
     for factor in factors(require_expression(answer)):
         variables = set(factor.term.variables) - problem.domain_nodes
         read.setdefault(factor.source, set()).update(map(problem.missingness.symbol, variables))
@@ -267,7 +286,8 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
     else:
         yield "Graph", "the graph omits no edge and no unmeasured confounder"
     if counterfactual := assumptions(answer):
-        yield "Counterfactuals" if answer.reduction else "Values", " ".join(counterfactual)
+        title = "Values" if problem.follow_up is None else "Follow-up"
+        yield "Counterfactuals" if answer.reduction else title, " ".join(counterfactual)
     if len(problem.data) > 1:
         apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""
         yield "Sources", f"all sample one population{apart}"

@@ -21,6 +21,7 @@ from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._rendering.pointers import source_key
+from dosearch_bridge.adapters._horizon import AtHorizon, at_horizon, horizon_of
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._basis import EstimateBasis, Simulation, variables_used
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand, variables_read
@@ -43,6 +44,7 @@ from dosearch_bridge.adapters.dowhy._options import (
     TEST_DRAWS,
     EstimateOptions,
     Figures,
+    as_regimes,
     by_name,
     by_outcome,
     in_order,
@@ -55,6 +57,7 @@ from dosearch_bridge.adapters.dowhy._units import ModifierValues, Subgroup, Unit
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.time.variables import TIME, is_timed
 
 
 @stable_pickle("dosearch_bridge.adapters.dowhy")
@@ -123,7 +126,7 @@ class DosearchEstimator(CausalEstimator):
         dowhys = {name: ours[name] for name in (*DOWHYS, "confidence_level") if name in ours}
         super().__init__(identified_estimand, **flags, **dowhys)
         if evaluate_effect_strength:
-            self._refuse_with_instrument("Effect strength")
+            self._check_strength()
         self.update_input(1, 0, "ate")
         self._effect_modifier_names: list[str] = []
         self._sources: Sources = []
@@ -175,10 +178,13 @@ class DosearchEstimator(CausalEstimator):
         estimate.dosearch, estimate.dosearch_conditional = effect, conditional
         if effect.formula and "instrument" not in self._arguments:
             estimate.realized_estimand_expr = realized_formula(effect)
+        if self._target_estimand._is_over_time:
+            estimate.horizon = horizon_of(effect)
+            estimate.realized_estimand_expr += f"\nHorizon: t = {estimate.horizon}"
         if isinstance(self._units, ModifierValues):
             estimate.cate_estimates = self._units.of_each(effect)
         if conditional is not None:
-            estimate.conditional_estimates = self._ordered(conditional.value)
+            estimate.conditional_estimates = self._ordered(Units(self._answer).figures(conditional).value)
         return estimate
 
     def get_new_estimator_object(
@@ -188,6 +194,11 @@ class DosearchEstimator(CausalEstimator):
         self._check_refutable(identified_estimand)
         if not self._sources:
             return copy.copy(self)
+        if identified_estimand._is_over_time:
+            raise EstimationError(
+                "DoWhy's refuting functions change single rows, and an effect over time needs whole units. "
+                "Use model.refute_estimate instead."
+            )
         return RefutersEstimator(identified_estimand, self._simulation)
 
     def estimate_confidence_intervals(
@@ -228,7 +239,7 @@ class DosearchEstimator(CausalEstimator):
 
     def estimate_effect_naive(self, data: pd.DataFrame) -> CausalEstimate:
         """The unadjusted difference in the model's DataFrame, to which effect strength is relative."""
-        self._refuse_with_instrument("Effect strength")
+        self._check_strength()
         twin = self._on(data)
         return twin._wrapped(
             naive_difference(self._answer.problem, twin._data, twin._sources, self._options())
@@ -257,6 +268,13 @@ class DosearchEstimator(CausalEstimator):
         if "instrument" in self._arguments:
             raise EstimationError(
                 f"{feature} cannot be used with `instrument`, which gives the effect among compliers.{cure}"
+            )
+
+    def _check_strength(self) -> None:
+        self._refuse_with_instrument("Effect strength")
+        if self._target_estimand._is_over_time:
+            raise EstimationError(
+                "An effect over time has no effect strength: no plain difference matches it."
             )
 
     def _use(self, data: pd.DataFrame | None) -> None:
@@ -323,6 +341,8 @@ class DosearchEstimator(CausalEstimator):
             return None
         if given is None:
             return None
+        if self._target_estimand._is_over_time:
+            given = as_regimes(given, treatments)
         is_by_level = isinstance(given, Mapping) and set(given).isdisjoint(treatments)
         if (
             isinstance(query, Counterfactual)
@@ -364,7 +384,9 @@ class DosearchEstimator(CausalEstimator):
             self._effects[draws, level] = effect
         return effect
 
-    def _with_draws(self, purpose: str, method: object, given: Mapping[str, object]) -> Effect | Quantity:
+    def _with_draws(
+        self, purpose: str, method: object, given: Mapping[str, object]
+    ) -> Effect | Quantity | AtHorizon:
         if method not in (None, True, "default", "bootstrap"):
             raise InputError(
                 f"The only methods for intervals and tests are 'default' and 'bootstrap', not {method!r}."
@@ -422,12 +444,19 @@ class DosearchEstimator(CausalEstimator):
         return EstimateBasis(
             self._answer.problem,
             self._units,
-            twin._options(),
+            cast(EstimateOptions, twin._options() | self._same_horizon(twin._options().get("at", {}))),
             twin._data,
             twin._sources,
             read,
             is_cross_fitted,
         )
+
+    def _same_horizon(self, at: dict[str, object]) -> dict[str, object]:
+        """The option that holds a further estimate to this one's horizon, if `at` does not."""
+        effect = next(iter(self._effects.values()), None)
+        if effect is None or not self._target_estimand._is_over_time or TIME in at:
+            return {}
+        return {"at": at | {TIME: [horizon_of(effect)]}}
 
     def _simulation(self, estimand: DosearchEstimand, changed: pd.DataFrame, arms: Arms) -> Simulation:
         return mirrored(self._basis_for(estimand, None, arms), estimand, changed, self._had_unique_index)
@@ -440,21 +469,28 @@ class DosearchEstimator(CausalEstimator):
                 f"`do` needs an estimand such as P(Y|do(X)). The means of {query} are in "
                 "estimate_effect(...).dosearch.means."
             )
-        twin, arm = self._on(data_df), by_name(x, self._treatments, "x")
+        is_over_time, treatments = self._target_estimand._is_over_time, self._treatments
+        arm = by_name(as_regimes(x, treatments) if is_over_time else x, treatments, "x")
+        twin = self._on(data_df)
         twin.update_input(arm, arm, "ate")
-        options = twin._options() | {"bootstrap": 0, "at": self._at | arm}
-        return self._ordered(self._answer.estimate(twin._sources, **options).means.value)
+        at = self._at | {name: value for name, value in arm.items() if not (is_over_time and is_timed(name))}
+        means = self._answer.estimate(twin._sources, **twin._options() | {"bootstrap": 0, "at": at}).means
+        if is_over_time:  # Both arms are this one regime.
+            values = means.to_frame()["estimate"]
+            return at_horizon(values[~values.index.duplicated()].rename(None))
+        return self._ordered(means.value)
 
     def _estimate_conditional_effects(
         self, _: object = None, modifiers: object = None, num_quantiles: int | None = None
     ) -> Figures | None:
         effect = self._conditional_effect(modifiers, num_quantiles, draws=0)
-        return None if effect is None else self._ordered(effect.value)
+        return None if effect is None else self._ordered(Units(self._answer).figures(effect).value)
 
     def _conditional_effect(self, modifiers: object, count: int | None, draws: object) -> Effect | None:
         self._refuse_with_instrument("`effect_modifiers`", " Pose a query such as 'P(Y|do(X),modifier)'.")
         # Modifiers divide the treated or the untreated, but not the units of a function or a frame.
         answer = self._units.answer if isinstance(self._target_units, str) else self._answer
+        options = {**self._options(), "bootstrap": draws, "at": self._at}
         return conditional_effect(
             answer.problem,
             self._target_estimand,
@@ -464,7 +500,7 @@ class DosearchEstimator(CausalEstimator):
             read_count(
                 self.num_quantiles_to_discretize_cont_cols if count is None else count, "num_quantiles", 1
             ),
-            cast(EstimateOptions, {**self._options(), "bootstrap": draws, "at": self._at}),
+            cast(EstimateOptions, options | self._same_horizon(self._at)),
         )
 
     def _to_state(self) -> State:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dosearch_bridge._data.source import Source
+from dosearch_bridge._data.source import Source, timing_of
 from dosearch_bridge._data.stored_columns import bare_columns
 from dosearch_bridge._data.values import plain_column
 from dosearch_bridge._input_warnings import warn
@@ -24,6 +24,7 @@ from dosearch_bridge.model import Answer, Distribution, Problem
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.problem import spare_variables
+from dosearch_bridge.model.time.variables import stem
 
 Sources = list[Source | None]
 Integers = NDArray[np.int64]
@@ -53,6 +54,8 @@ def used_columns(answer: Answer) -> set[str]:
     )
     if answer.expression is not None:
         used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
+    if problem.follow_up is not None:
+        used = set(map(stem, used))
     return used.union(map(problem.missingness.symbol, used), problem.domain_nodes)
 
 
@@ -78,8 +81,22 @@ def declared_part(frame: pd.DataFrame, sources: Sources, answer: Answer) -> pd.D
 
 
 def design_columns(source: Source) -> list[str]:
-    design = (source.weights, source.counts, source.cluster, source.unit)
+    design = [source.weights, source.counts, source.cluster, source.unit]
+    if timing := timing_of(source):
+        design += [column for column in timing.columns if column in source.data]
     return [column for column in (*design, *source.strata, *source.randomized_within) if column is not None]
+
+
+def has_visits(source: Source) -> bool:
+    """Whether it follows its units over time, and may have several rows for each."""
+    return source.unit is not None and timing_of(source) is not None
+
+
+def unit_rows(source: Source) -> Source:
+    """A row for each unit that it follows, with the first recorded value of each column."""
+    if not has_visits(source):
+        return source
+    return with_frame(source, source.data.groupby(source.unit, observed=True, as_index=False).first())
 
 
 def column_of(variable: str, frame: pd.DataFrame) -> str | None:
@@ -139,6 +156,8 @@ def in_place_of_one(frame: pd.DataFrame, sources: Sources, problem: Problem) -> 
 def _fits(frame: pd.DataFrame, source: Source, term: Distribution, problem: Problem) -> bool:
     missingness = problem.missingness
     variables = set(map(missingness.symbol, open_variables(term, problem))) - missingness.indicators
+    if problem.follow_up is not None:
+        variables = set(map(stem, variables))
     held = [name for name in variables if column_of(name, source.data)]
     return all(column_of(name, frame) for name in [*held, *design_columns(source)])
 

@@ -9,8 +9,9 @@ import pandas as pd
 from dowhy import CausalModel
 from dowhy.causal_identifier import EstimandType
 
-from dosearch_bridge._api import dosearch
+from dosearch_bridge._api import dosearch, pose
 from dosearch_bridge._control import read_control
+from dosearch_bridge._data.matching import follow_up_of, require_timing
 from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._estimand import Estimand, require_proof, with_sources
 from dosearch_bridge._graph_algorithms import ancestors, descendants
@@ -18,17 +19,19 @@ from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import Switch, warn
 from dosearch_bridge._pickling.state import State, stable_pickle
+from dosearch_bridge._reading.over_time import graph_with_time, timed_names, timed_stems
 from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._estimand import MEDIATION_TYPES, DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import to_store, used_columns
-from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, names_in
+from dosearch_bridge.adapters.dowhy._inputs import Inputs, declared_design, declared_sources, names_in
 from dosearch_bridge.adapters.dowhy._options import in_order
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Counterfactual, Graph
+from dosearch_bridge.model import Counterfactual, FollowUp, Graph
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import did_you_mean, listed, quote
 from dosearch_bridge.model.questions import named_question
+from dosearch_bridge.model.time.variables import stem
 
 
 def identify_effect(model: CausalModel, *, graph: object = None, **keywords: object) -> DosearchEstimand:
@@ -159,9 +162,15 @@ class DosearchIdentifier:
         made_up: bool,
     ) -> DosearchEstimand:
         options = read_control(self._control)
-        inputs = Inputs(graph, sorted(observed), frame, self._keywords, options.md_sym)
+        follow_up = self._follow_up(graph, observed)
+        if follow_up is not None:
+            graph = graph_with_time(graph, follow_up)
+        effect = graphs.as_nodes(effect[0], graph), graphs.as_nodes(effect[1], graph)
+        inputs = Inputs(graph, sorted(observed), frame, self._keywords, options.md_sym, follow_up is not None)
         symbol = inputs.missingness.symbol
         measured = {symbol(name) for term in inputs.terms for name in term.variables}
+        if follow_up is not None:
+            measured.update(node for node in graph.nodes if stem(node) in measured)
         if unhidden := graph.latent & measured:
             inputs.cautions.append(f"The graph marks {listed(unhidden)} as latent, but `data` measures it.")
             graph = replace(graph, latent=graph.latent - unhidden)
@@ -169,7 +178,15 @@ class DosearchIdentifier:
         if self._question is not None:
             asked = self._mediation(self._question, graph, effect, measured, inputs.cautions)
         special = (inputs.transportability, inputs.selection_bias, inputs.missing_data)
-        found = dosearch(inputs.terms, asked, graph, *special, self._control)
+        if follow_up is None:
+            found = dosearch(inputs.terms, asked, graph, *special, self._control)
+        else:
+            for position, (_, source) in enumerate(inputs.declared):
+                # The model's own frame may yet get its times, with the `sources` of the estimate.
+                if source is not None and position not in inputs.own:
+                    require_timing(source, timed_stems(graph, asked, follow_up))
+            problem, _ = pose(inputs.terms, asked, graph, *special, options, follow_up=follow_up)
+            found = dosearch(problem, control={**(self._control or {}), "con_vars": None})
         answer = with_sources(found, inputs.declared)
         if answer.expression is not None:
             require_proof(answer)
@@ -189,6 +206,14 @@ class DosearchIdentifier:
         estimand.treatment_variable, estimand.outcome_variable = treatments, outcomes
         estimand._set_frame(frame)
         return estimand
+
+    def _follow_up(self, graph: Graph, columns: Collection[str]) -> FollowUp | None:
+        """What ends follow-up, if the problem is one over time. A column named "Y(t)" is an ordinary one."""
+        declared = follow_up_of(declared_sources(self._keywords["data"]))
+        has_time = any(name not in columns and stem(name) in columns for name in graph.outcome)
+        if declared is None and (has_time or timed_names(self._query)):
+            return FollowUp()
+        return declared
 
     def _mediation(
         self,
@@ -246,6 +271,8 @@ def _read_estimand_type(given: object, mediators: object, query: object) -> str 
 
 def _undeclared_missing_values(answer: Estimand, inputs: Inputs) -> Iterator[str]:
     """The verdict takes each column to be complete, unless `missing_data` says otherwise."""
+    if answer.problem.follow_up is not None:
+        return  # The estimator names the unit and the period.
     declared = inputs.missingness.incomplete.union(inputs.missingness.proxies)
     for factor in factors(answer.expression) if answer.expression is not None else ():
         source = inputs.declared[factor.source].source

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 import pandas as pd
 
 from dosearch_bridge._data.matching import Declared, declare
-from dosearch_bridge._data.source import Source
+from dosearch_bridge._data.source import Source, timing_of
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters.dowhy._frames import design_columns, with_text_columns
@@ -15,6 +15,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph
 from dosearch_bridge.model.missingness import Missingness, proxy_name
 from dosearch_bridge.model.names import listed, quote
+from dosearch_bridge.model.time.variables import stem
 
 
 class Inputs:
@@ -30,7 +31,12 @@ class Inputs:
         frame: pd.DataFrame | None,
         keywords: Mapping[str, object],
         md_sym: str,
+        is_over_time: bool,
     ) -> None:
+        if is_over_time:  # The column L holds the nodes L(t) and L(t-1).
+            graph = Graph(
+                nodes=map(stem, graph.nodes), latent=map(stem, graph.latent), selected=graph.selected
+            )
         self._graph, self._md_sym = graph, md_sym
         self.transportability = read_names(keywords["transportability"], "transportability")
         self.selection_bias = (
@@ -122,9 +128,15 @@ class Inputs:
         return (fits[0],) if len(fits) == 1 and self.declared[fits[0]].source is None else ()
 
 
+def declared_sources(data: object) -> list[Source]:
+    return [item for _, item in _entries(data) if isinstance(item, Source)]
+
+
 def declared_design(data: object) -> set[str]:
-    """The columns that the sources in `data` name as weights, counts or ids."""
-    return {name for _, item in _entries(data) if isinstance(item, Source) for name in design_columns(item)}
+    """The columns that the sources in `data` name as weights, counts, ids, times or events."""
+    sources = declared_sources(data)
+    events = [timing.events for timing in map(timing_of, sources) if timing is not None]
+    return set().union(*map(design_columns, sources), *events)
 
 
 def names_in(data: object, md_sym: str) -> Iterator[str]:

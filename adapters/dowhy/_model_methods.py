@@ -19,8 +19,8 @@ from dosearch_bridge.adapters.dowhy._instruments import IV, prepare_iv_call
 from dosearch_bridge.adapters.dowhy._modifiers import graph_modifiers, named_modifiers
 from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
 from dosearch_bridge.adapters.dowhy._options import by_name
-from dosearch_bridge.adapters.dowhy._refuters import REFUTERS, plain, refute, refute_graph
-from dosearch_bridge.errors import InputError
+from dosearch_bridge.adapters.dowhy._refuters import REFUTERS, REFUTERS_OVER_TIME, plain, refute, refute_graph
+from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model.names import did_you_mean
 
 Method = Callable[..., object]
@@ -96,6 +96,11 @@ def refute_estimate(original: Method, model: CausalModel, /, *args: object, **kw
         return refute_graph(model, estimand, estimate, options)
     if not isinstance(estimand, DosearchEstimand):
         return original(model, *args, **kwargs)
+    if estimand._is_over_time and name not in REFUTERS_OVER_TIME:
+        raise EstimationError(
+            f"The refuter {name!r} does not keep to whole units and their follow-up. An effect over time "
+            f"takes these: {', '.join(REFUTERS_OVER_TIME)}."
+        )
     estimator, estimated = getattr(estimate, "estimator", None), getattr(estimate, "target_estimand", None)
     if isinstance(estimator, DosearchEstimator) and name in REFUTERS:
         basis = estimator._basis_for(

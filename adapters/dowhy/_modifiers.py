@@ -16,13 +16,21 @@ from dosearch_bridge._graph_formats.objects.dowhy_originals import record_of
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.adapters._adjustment import baseline_causes
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
-from dosearch_bridge.adapters.dowhy._frames import Sources, as_numbers, column_of, source_of, units_by_row
+from dosearch_bridge.adapters.dowhy._frames import (
+    Sources,
+    as_numbers,
+    column_of,
+    source_of,
+    unit_rows,
+    units_by_row,
+)
 from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.adapters.dowhy._units import given, identify_again, within
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.time.variables import in_period, is_timed
 
 
 def named_modifiers(model: CausalModel) -> list[str]:
@@ -38,6 +46,8 @@ def graph_modifiers(model: CausalModel, problem: Problem, only_measured: bool = 
         )
     except nx.NetworkXException:
         return []
+    if problem.follow_up is not None:
+        chosen = {name for name in chosen if not is_timed(name)}
     if only_measured:
         measured = {problem.missingness.symbol(name) for term in problem.data for name in term.variables}
         chosen &= measured - problem.domain_nodes
@@ -62,12 +72,17 @@ def conditional_effect(
         raise InputError("Conditional estimates need effect modifiers. Name them in `effect_modifiers`.")
     if taken := set(modifiers).intersection([*problem.query.outcomes, *problem.query.actions]):
         raise InputError(f"{problem.query} sets or asks for {listed(taken)}, so that is no effect modifier.")
+    if problem.follow_up is not None and (
+        timed := [v for v in modifiers if in_period(v) in problem.variables]
+    ):
+        raise InputError(f"{listed(timed)} has time, and an effect modifier must be a baseline variable.")
     answer = identify_again(given(problem, modifiers), estimand)
     if not answer.identifiable:
         warn(f"There are no estimates by {listed(modifiers)}. {answer}")
         return None
-    columns = [SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None]
-    tables = [s for s in (source_of(frame, sources), *sources) if s and isinstance(s.data, pd.DataFrame)]
+    own, *by_unit = [source and unit_rows(source) for source in (source_of(frame, sources), *sources)]
+    columns = [SourceColumns(source, i, problem) for i, source in enumerate(by_unit) if source is not None]
+    tables = [s for s in (own, *by_unit) if s and isinstance(s.data, pd.DataFrame)]
     at: dict[str, object] = {}
     for name in modifiers:
         holder = next((source for source in tables if column_of(name, source.data)), None)

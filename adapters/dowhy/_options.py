@@ -14,6 +14,7 @@ import pandas as pd
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
+from dosearch_bridge.model.time.variables import is_timed, stem
 
 Figures: TypeAlias = float | pd.Series
 
@@ -104,6 +105,17 @@ def by_name(given: object, treatments: Sequence[str], argument: str) -> dict[str
             f"`{argument}` must give one value for each of the treatments {list(treatments)}, not {given!r}."
         )
     return dict(zip(treatments, values, strict=True))
+
+
+def as_regimes(given: object, treatments: Sequence[str]) -> object:
+    """Over time, A may name A(t), and the list or mapping of a lone treatment is a sequence or chances."""
+    by_column = {stem(name): name for name in treatments}
+    if isinstance(given, Mapping) and {stem(str(key)) for key in given} == set(by_column):
+        return {by_column[stem(str(key))]: value for key, value in given.items()}
+    is_list_of_one = isinstance(given, list | tuple) and len(given) == 1  # As DoWhy writes one value.
+    if len(treatments) == 1 and is_timed(treatments[0]) and not is_list_of_one:
+        return {treatments[0]: given}
+    return given
 
 
 def by_outcome(figures: Figures, outcomes: Sequence[str]) -> Figures:

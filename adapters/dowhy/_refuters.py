@@ -27,6 +27,7 @@ from tqdm.auto import trange
 from dosearch_bridge._data.source import frame_of
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._input_warnings import warn
+from dosearch_bridge._messages import Message
 from dosearch_bridge.adapters._adjustment import adjustment_set
 from dosearch_bridge.adapters.dowhy._basis import EstimateBasis, Simulation
 from dosearch_bridge.adapters.dowhy._draws import Noise
@@ -39,6 +40,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
     has_label,
     is_measurement,
     same_rows,
+    unit_rows,
     units_by_row,
     with_frame,
     with_text_columns,
@@ -46,7 +48,7 @@ from dosearch_bridge.adapters.dowhy._frames import (
 from dosearch_bridge.adapters.dowhy._functional import Arms, RefutersEstimator, with_dummy
 from dosearch_bridge.adapters.dowhy._names import GRAPH_REFUTER, METHOD
 from dosearch_bridge.adapters.dowhy._options import read_count, read_options, read_positive
-from dosearch_bridge.errors import EstimationError, InputError
+from dosearch_bridge.errors import EstimationError, InputError, PositivityError
 from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import listed, quote
 
@@ -60,6 +62,7 @@ _TITLES = {
     "bootstrap_refuter": "Refute: Bootstrap Sample Dataset",
 }
 REFUTERS = (*_TITLES, _DUMMY, _CONFOUNDER)
+REFUTERS_OVER_TIME = tuple(_TITLES)
 _FLIP = "binary_flip"
 
 
@@ -118,7 +121,13 @@ def _by_draws(
     rng = np.random.default_rng(int.from_bytes((state or np.random).bytes(8)))
     rounds = trange(read_count(refuter._num_simulations, "num_simulations", 1), disable=not progress)
     jobs = Parallel(refuter._n_jobs, verbose=refuter._verbose)
-    values = np.array(jobs(delayed(Simulation.value)(draw(rng)) for _ in rounds))
+    try:
+        values = np.array(jobs(delayed(Simulation.value)(draw(rng)) for _ in rounds))
+    except PositivityError as error:
+        if basis.problem.follow_up is None:
+            raise
+        text = "A simulation of {name!r} failed. {error} Estimate again with an earlier t in {option.at}."
+        raise PositivityError(Message(text, name=name, error=error)) from None
     expected = 0 if name == _PLACEBO else estimate.value
     refutation = CausalRefutation(estimate.value, values.mean(), _TITLES[name])
     if np.allclose(values, expected, rtol=1e-9, atol=0):
@@ -143,7 +152,7 @@ def _draw_for(
         if share > 1:
             raise InputError(f"`subset_fraction` must be above 0 and at most 1, not {share!r}.")
         return functools.partial(basis.resampled, share=share, with_replacement=False, noise={})
-    units = units_by_row(basis.own).sum()
+    units = units_by_row(unit_rows(basis.own)).sum()
     size = units if given.get("sample_size") is None else read_positive(given["sample_size"], "sample_size")
     noise = _asked_noise(basis, refuter, given)
     return functools.partial(basis.resampled, share=size / units, with_replacement=True, noise=noise)
@@ -155,6 +164,8 @@ def _asked_noise(basis: EstimateBasis, refuter: CausalRefuter, given: Mapping[st
     required = given.get("required_variables", spread is not None or chance is not None)
     if required is False or required is None:
         return {}
+    if basis.problem.follow_up is not None:
+        raise EstimationError("For an effect over time, 'bootstrap_refuter' takes no noise.")
     covariates = list(dict.fromkeys([*basis.covariates, *refuter._estimate.estimator._effect_modifier_names]))
     chosen = choose_variables(list(required) if isinstance(required, tuple) else required, covariates)
     if chosen is None:

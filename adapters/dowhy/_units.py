@@ -23,6 +23,7 @@ from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._pickling.old_names import moved_classes
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.levels import label_key
+from dosearch_bridge.adapters._horizon import AtHorizon, horizon_of
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources
@@ -31,6 +32,7 @@ from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedErr
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.questions import QUESTIONS, named_question
+from dosearch_bridge.model.time.variables import TIME, in_period, is_timed
 
 Chooser = Callable[[pd.DataFrame], object]
 _SUBJECT = "The function in `target_units`"
@@ -49,9 +51,9 @@ class Units:
     def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         return self.answer.estimate(sources, **options)
 
-    def figures(self, effect: Effect) -> Effect | Quantity:
+    def figures(self, effect: Effect) -> Effect | Quantity | AtHorizon:
         """What holds the value, the interval and the p-value that DoWhy reports."""
-        return effect
+        return effect if self.answer.problem.follow_up is None else AtHorizon(effect)
 
 
 @stable_pickle()
@@ -101,8 +103,12 @@ class ModifierValues(Units):
         """Where each row stands among the effect's strata."""
         found = effect._main
         levels = [found._names.index(name) for name in self._rows.columns]
-        places = {tuple(label_key(key[i]) for i in levels): place for place, key in enumerate(found._keys)}
-        if len(places) != len(found._keys):
+        keys = dict(enumerate(found._keys))
+        if self.answer.problem.follow_up is not None:
+            time, horizon = found._names.index(TIME), horizon_of(effect)
+            keys = {place: key for place, key in keys.items() if key[time] == horizon}
+        places = {tuple(label_key(key[i]) for i in levels): place for place, key in keys.items()}
+        if len(places) != len(keys):
             raise EstimationError(
                 "A frame in `target_units` needs one effect at each row, but this estimate has several. "
                 "Choose one outcome, one `treatment_value`, and one value of each condition with `at`."
@@ -195,6 +201,10 @@ def one_arm(estimand: DosearchEstimand, name: str) -> Units:
             f"target_units={name.lower()!r} needs the total effect on one outcome, as in P(Y|do(X)), and "
             f"not {query}. Write what you want in `query`, as in P(Y[X=0] | X=1)."
         )
+    if problem.follow_up is not None and any(map(is_timed, query.actions)):
+        raise InputError(
+            f"target_units={name.lower()!r} needs a treatment at baseline alone, and not {query}."
+        )
     _check_baseline(
         [v for v in query.given if v not in problem.domain_nodes], problem, "The query has the condition"
     )
@@ -253,6 +263,8 @@ def _check_baseline(variables: Sequence[str], problem: Problem, subject: str, cu
     for name in variables:
         if name in problem.domain_nodes:
             raise InputError(f"{subject} {listed([name])}, which marks a population. Put it in `query`.")
+        if problem.follow_up is not None and in_period(name) in problem.variables:
+            raise InputError(f"{subject} {listed([name])}, which has time. Choose units by their baseline.")
         if name not in problem.variables:
             hint = did_you_mean(name, problem.variables) or f" {cure}"
             raise InputError(f"{subject} {listed([name])}, which is not in the graph.{hint}".strip())

@@ -20,6 +20,7 @@ from dosearch_bridge._input_warnings import warn
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
 from dosearch_bridge.model.names import did_you_mean, quote
+from dosearch_bridge.model.time.variables import in_period, is_timed, present, stem
 
 if TYPE_CHECKING:
     from dowhy import CausalModel
@@ -63,7 +64,9 @@ def read_dowhy(model: CausalModel | CausalGraph, variables: Variables) -> Graph:
     if hasattr(model, "causal_mechanism"):
         return read_as_dowhy_does(model, variables)
     graph = declared_graph(model, variables)
-    return replace(graph, latent=graph.latent | (graph.nodes - observed_names(model) - graph.selected))
+    columns = observed_names(model)
+    unmeasured = {node for node in graph.nodes - graph.selected if columns.isdisjoint((node, stem(node)))}
+    return replace(graph, latent=graph.latent | unmeasured)
 
 
 def read_given(graph: object, variables: Variables = frozenset) -> Graph:
@@ -97,9 +100,10 @@ def declared_graph(
         graph = _made_up(model)
     else:
         graph = _checked_copy(model)
-    treatments, outcomes = effect_of(model)
+    treatments, outcomes = (as_nodes(role, graph) for role in effect_of(model))
     if getattr(model, "_missing_nodes_as_confounders", False):
-        added = _possible_confounders(model, override).difference(graph.nodes, treatments, outcomes, design)
+        drawn = graph.nodes.union(map(stem, graph.nodes), treatments, outcomes)
+        added = _possible_confounders(model, override).difference(drawn, design)
         edges = graph.directed.union(itertools.product(added, treatments + outcomes))
         graph = _dependent(replace(graph, directed=edges), added)
     return with_effect(graph, treatments, outcomes)
@@ -119,14 +123,24 @@ def _possible_confounders(model: CausalModel | CausalGraph, override: object) ->
     return observed_names(model).intersection(names(_causal_graph(model)._graph))
 
 
+def as_nodes(columns: list[str], graph: Graph) -> list[str]:
+    """The column A stands for A(t) in a graph that draws it with time."""
+    timed = {stem(node) for node in graph.nodes if is_timed(node)} - graph.nodes
+    return [in_period(name) if name in timed else name for name in columns]
+
+
 def with_effect(graph: Graph, treatments: list[str], outcomes: list[str]) -> Graph:
+    treatments, outcomes = as_nodes(treatments, graph), as_nodes(outcomes, graph)
+    # A treatment may be drawn with a lag alone, as in A(t-1) -> Y(t).
+    nodes = graph.nodes.union(map(present, graph.nodes))
     for name in treatments + outcomes:
-        if name not in graph.nodes:
+        if name not in nodes:
             role = "treatment" if name in treatments else "outcome"
             raise InputError(
                 f"The {role} {quote(name)} is not in the graph.{did_you_mean(name, graph.nodes)}"
             )
-    return replace(graph, exposure=frozenset(treatments), outcome=frozenset(outcomes))
+    nodes = graph.nodes.union(treatments, outcomes)
+    return replace(graph, nodes=nodes, exposure=frozenset(treatments), outcome=frozenset(outcomes))
 
 
 def names(given: object) -> list[str]:

@@ -17,6 +17,7 @@ from dosearch_bridge._graph_formats.node_labels import Variables
 from dosearch_bridge._graph_formats.slips import refuse_double_dash
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Graph
+from dosearch_bridge.model.time.variables import stem
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -91,7 +92,8 @@ def _read_for_dowhy(
     causal_graph = call.arguments["self"]
     for name in graph.latent | (set(digraph) - graph.nodes):
         causal_graph._graph.nodes[name]["observed"] = "no"
-    return graph.nodes.issuperset(causal_graph.treatment_name + causal_graph.outcome_name)
+    drawn = graph.nodes.union(map(stem, graph.nodes))
+    return drawn.issuperset(causal_graph.treatment_name + causal_graph.outcome_name)
 
 
 def state_with_record(original: Callable[[CausalGraph], object], causal_graph: CausalGraph) -> object:
