@@ -64,7 +64,8 @@ class Analysis:
         self.model = CausalModel(source.data, "A", "Y", graph=graph)
         self.estimand = self.model.identify_effect(method="dosearch", **{"data": source} | keywords)
 
-    def estimate(self, **keywords):
+    def estimate(self, at=None, method="counts", **keywords):
+        keywords["method_params"] = {"at": at, "method": method}
         return self.model.estimate_effect(self.estimand, method_name="dosearch", **keywords)
 
     def refute(self, estimate, name, **keywords):
@@ -72,7 +73,9 @@ class Analysis:
 
 
 def plain(query=SUSTAINED, source=None, graph=TEXT, **keywords):
-    return dosearch([source or by_visit(VISITS)], query, graph).estimate(random_state=0, **keywords)
+    return dosearch([source or by_visit(VISITS)], query, graph).estimate(
+        **{"method": "counts", "random_state": 0} | keywords
+    )
 
 
 @pytest.fixture(scope="module")
@@ -82,11 +85,11 @@ def sustained():
 
 @pytest.fixture(scope="module")
 def always(sustained):
-    return sustained.estimate(confidence_intervals=True)
+    return sustained.estimate(method=None, confidence_intervals=True)
 
 
 def test_the_figures_are_those_of_the_last_period(always):
-    expected = plain().difference.to_frame()
+    expected = plain(method=None).difference.to_frame()
     found = [always.value, *always.get_confidence_intervals(), always.get_standard_error()]
     assert [*found, always.test_stat_significance()["p_value"]] == pytest.approx(list(expected.loc[2]))
     assert always.dosearch.value.tolist() == pytest.approx(expected["estimate"].tolist())
@@ -125,7 +128,7 @@ def test_columns_with_such_names_stay_ordinary():
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_treatment_at_baseline_needs_no_time_in_the_graph(layout):
-    estimate = Analysis(LAYOUTS[layout], AT_BASELINE).estimate(method_params={"at": {"t": [1]}})
+    estimate = Analysis(LAYOUTS[layout], AT_BASELINE).estimate(at={"t": [1]})
     expected = plain("P(Y | do(A))", LAYOUTS[layout], AT_BASELINE)
     assert (estimate.horizon, estimate.value) == (1, pytest.approx(expected.value[1]))
 
@@ -153,7 +156,7 @@ def test_do(sustained, always):
 def test_another_population():
     sources = [by_visit(VISITS, population="T"), pd.DataFrame({"W": [0] * 30 + [1] * 270})]
     analysis = Analysis(sources[0], f"{TEXT}; T -> W", data=sources)
-    expected = dosearch(sources, SUSTAINED, f"{TEXT}; T -> W").estimate(random_state=0).value[2]
+    expected = dosearch(sources, SUSTAINED, f"{TEXT}; T -> W").estimate(method="counts").value[2]
     estimate = analysis.estimate()
     assert estimate.value == pytest.approx(expected)
     unchanged = analysis.refute(estimate, "data_subset_refuter", subset_fraction=1, num_simulations=1)
