@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import replace
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._api import pose
@@ -52,4 +53,18 @@ def with_follow_up(arguments: Arguments, options: Namespace) -> Arguments:
     control = read_control(arguments.get("control"))
     with _input_warnings.Switch(_input_warnings.are_on() and control.warn):
         problem, _ = pose(data, query, graph, transport, selection, missing, control, follow_up=follow_up)
-    return {key: value for key, value in arguments.items() if key not in keys} | {"data": problem}
+    return {key: value for key, value in arguments.items() if key not in keys} | {
+        "data": _recording_events(problem)
+    }
+
+
+def _recording_events(problem: Problem) -> Problem:
+    """A file records its competing events, even if neither the graph nor --data names them."""
+    assert problem.follow_up is not None
+    named = {name for term in problem.data for name in term.variables}
+    others = tuple(name for name in problem.follow_up.events if name not in named)
+    data = [
+        replace(term, outcomes=term.outcomes + others) if problem.query.outcomes[0] in term.outcomes else term
+        for term in problem.data
+    ]
+    return replace(problem, data=tuple(data))

@@ -21,6 +21,8 @@ _RENAMED = {"random_state": "seed", "n_jobs": "jobs", "limit": "suggestions", "a
 COMMAND_LINE = Wording(lambda name: "--" + _RENAMED.get(name, name).replace("_", "-"), is_command_line=True)
 _ASCII = {
     "Σ": "sum",
+    "Π": "prod",
+    "≤": "<=",
     "⊥": "_||_",
     "⫫": "_||_",
     "→": "->",

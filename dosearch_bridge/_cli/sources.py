@@ -251,6 +251,8 @@ def _check_layout_is_given(problem: Problem, options: Namespace) -> None:
     if problem.follow_up is not None and not first_given(LAYOUT_FLAGS, options):
         text = "{query} has time, so say how the files give it: by {layouts}."
         raise InputError(Message(text, query=str(problem.query), layouts=LAYOUTS))
+    if (needy := first_given("--duration --status", options)) and not options.event:
+        raise InputError(f"{needy} needs --event, to say how follow-up ended.")
     flag = first_given(f"{LAYOUT_FLAGS} {END_FLAGS} --status --period --origin", options)
     if problem.follow_up is None and flag:
         raise InputError(f"{flag} is for follow-up over time, and {problem.query} has no Y(t).")

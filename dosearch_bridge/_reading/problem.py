@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 
 from dosearch_bridge._graph_algorithms import ancestors, descendants
+from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._reading.counterfactuals import read_counterfactual
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.interventions import resolve_intervention_nodes
@@ -200,9 +201,12 @@ def _suspicions_over_time(problem: Problem, follow_up: FollowUp) -> Iterator[str
     causes = {present(tail) for tail, head in graph.directed if present(tail) != present(head)}
     known = {*map(present, problem.mentioned), *causes, follow_up.lost, *map(present, graph.latent)}
     for name in sorted({present(name) for name in graph.nodes if is_timed(name)} - known):
-        yield (
-            f"{quote(name)} is in no source and affects nothing. If it is the loss to follow-up, call it "
-            f"{quote(follow_up.lost)}, or give the source lost={stem(name)!r}."
+        yield Message(
+            "{name} is in no source and affects nothing. If it is the loss to follow-up, call it {lost}, or "
+            "give {argument}.",
+            name=quote(name),
+            lost=quote(follow_up.lost),
+            argument=Either(f"the source lost={stem(name)!r}", f"--lost {stem(name)}"),
         )
     nodes = {stem(name) for name in graph.nodes if present(name) != follow_up.lost}
     order = list(dict.fromkeys(stem(name) for name in (*query.outcomes, *query.actions)))[::-1]

@@ -138,6 +138,34 @@ def test_a_competing_event_in_do_takes_no_value(run):
     assert_same(found, estimand.estimate(treatment_value=0, control_value=1, random_state=0))
 
 
+@pytest.mark.parametrize("data", [(), ("--data", "P(W,A,Y(t))")])
+def test_a_competing_event_need_not_be_drawn(run, data):
+    graph, ends = "W -> A -> Y; W -> Y", {"event": {"Y": "relapse"}, "competing": {"D": ["heart", "stroke"]}}
+    estimand = dosearch([Source(durations(), duration="days", status="cause", **ends)], "P(Y|do(A))", graph)
+    found = run(durations(), "--duration", "days", *BY_STATUS, *data, graph=graph, query="P(Y|do(A))")
+    assert_same(found, estimand.estimate(random_state=0))
+
+
+def test_event_types_that_are_left_over_are_named_with_their_column(run):
+    error = run(durations(), "--duration", "days", *BY_STATUS[:4], "--data", "P(W,A,Y(t))", **AT_BASELINE)
+    assert error.startswith("In data.csv, cause has the values")
+    assert error.endswith("Name the rest in --competing or --lost.")
+
+
+def test_a_missing_duration_is_placed_by_its_row(run):
+    frame = durations()
+    frame["days"] = frame["days"].mask(frame.index == 7)
+    assert (
+        run(frame, "--duration", "days", *BY_STATUS, **AT_BASELINE)
+        == "In data.csv, in row 9, days is missing."
+    )
+
+
+def test_an_undeclared_loss_is_pointed_to_its_flag(capsys):
+    main(["--graph", f"{GRAPH}; L(t) -> C(t)", "--query", SUSTAINED, "--data", "P(W,L(t),A(t),Y(t))"])
+    assert "or give --lost C." in capsys.readouterr().err
+
+
 def test_an_answer_is_explained_saved_and_estimated_again(run, capsys):
     found = run(None, "--event", "Y", "--explain", "--verify", "--save", "a.json", "--draw-graph", "g.svg")
     wanted = dosearch([Source(visits(), unit="id", time="visit", event="Y")], SUSTAINED, GRAPH)
@@ -159,6 +187,7 @@ def test_what_takes_no_time_is_refused_by_its_flag(run, flag):
         (("--event", "Y"), "by --unit and --time, --duration, --start and --stop, or --wide"),
         (("--time", "visit", "--event", "Y"), "--time needs --unit"),
         (("--unit", "id", "--time", "vist"), "--time names 'vist', but no file has that column"),
+        (("--duration", "visit"), "--duration needs --event"),
         ((*LONG, "--origin", "9"), "--origin lies after the last period"),
         ((*LONG, "--at", "t=soon"), "--at must give t one number"),
         ((*LONG, "--treatment-value", "1 if L(t)<350 else 0"), "Write do(A(t) = rule(L(t)))"),

@@ -39,6 +39,9 @@ class Spells:
     def __init__(self, source: Source, timing: Timing, title: str) -> None:
         self.title, self.timing, self.notes = title, timing, list[Note]()
         self.has_periods = timing.stop is None
+        # The command line numbers a file's rows as its messages do.
+        goes_by_row = source.unit is None and source.counts is None
+        self._unit_word = Either("for unit", "in row" if goes_by_row else "for unit")
         self._frame, self._ids, self._times = _rows(source, timing, title)
         self._rows = np.arange(len(self._frame))
         if not len(self._rows):
@@ -71,7 +74,7 @@ class Spells:
             fault = "more than one" if name in self._frame.columns else "no"
             hint = did_you_mean(name, map(str, self._frame.columns)) * (fault == "no")
             raise InputError(f"There is {fault} column {quote(name)} in {self.title}.{hint}")
-        return plain_column(self._frame[name].iloc[self._rows].reset_index(drop=True))
+        return plain_column(self._frame[name].iloc[self._rows].reset_index(drop=True)).rename(name)
 
     def has(self, name: str) -> bool:
         return name in self._frame.columns
@@ -120,7 +123,11 @@ class Spells:
                 if isinstance(time, pd.Timestamp | pd.Period)
                 else show([time])
             )
-            place = Private(f"for unit {show([self._ids.iloc[row]])} {when} {shown}", "for some unit")
+            moment = "" if pd.isna(time) else f" {when} {shown}"
+            unit = Message(
+                "{unit} {id}{moment}", unit=self._unit_word, id=show([self._ids.iloc[row]]), moment=moment
+            )
+            place = Private(unit, "for some unit")
             text = "In {source}, {place}, {cause}."
             raise InputError(Message(text, source=self.title, place=place, cause=cause))
 
@@ -309,7 +316,8 @@ def _rows(source: Source, timing: Timing, title: str) -> tuple[pd.DataFrame, pd.
         frame = frame.iloc[np.repeat(np.arange(len(frame)), counts.astype(int))]
         ids = pd.Series(range(len(frame)))
     if not timing.wide:
-        return frame, ids, plain_column(frame[timing.time or timing.stop].reset_index(drop=True))
+        name = timing.time or timing.stop
+        return frame, ids, plain_column(frame[name].reset_index(drop=True)).rename(name)
     count = len(timing.numbers)
     spread = {
         name: plain_column(pd.concat([frame[column] for column in columns], ignore_index=True))

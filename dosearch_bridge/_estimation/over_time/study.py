@@ -45,7 +45,7 @@ class Study:
         self.followed = dict(self._read_followed())
         self.courses, wanted = read_courses(problem, wanted, self._values_of)
         self.outcome_value = wanted.outcome_value
-        if self.roles.is_event and wanted.outcome_value not in (None, 1):
+        if self.roles.is_event and wanted.outcome_value not in (None, 1, "1"):
             raise InputError(Message("The outcome is an event, so it takes no {option.outcome_value}."))
         self.times, at = _split_at(wanted.at)
         self.wanted = wanted._replace(outcome_value=None, at=at)
