@@ -157,7 +157,7 @@ def _required_over_time(
     statuses = _columns(options, "status")
     columns = [tuple(map(stem, names)) for names in required]
     return [
-        (*names, *statuses) if names[0] in events else names for names in columns if names[0] not in elsewhere
+        (*statuses, *names) if names[0] in events else names for names in columns if names[0] not in elsewhere
     ]
 
 

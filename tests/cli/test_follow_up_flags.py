@@ -161,6 +161,17 @@ def test_a_missing_duration_is_placed_by_its_row(run):
     )
 
 
+def test_a_missing_word_in_the_first_column_is_no_row_of_counts(run):
+    frame = durations()
+    frame["W"] = frame["W"].astype(str).mask(frame.index == 0, "n/a")
+    assert "W is missing" in run(frame, "--duration", "days", *BY_STATUS, **AT_BASELINE)
+
+
+def test_a_file_without_the_event_types_is_told_their_column(run):
+    error = run(durations().drop(columns="cause"), "--duration", "days", *BY_STATUS, **AT_BASELINE)
+    assert error.startswith("data.csv has no column cause.")
+
+
 def test_an_undeclared_loss_is_pointed_to_its_flag(capsys):
     main(["--graph", f"{GRAPH}; L(t) -> C(t)", "--query", SUSTAINED, "--data", "P(W,L(t),A(t),Y(t))"])
     assert "or give --lost C." in capsys.readouterr().err

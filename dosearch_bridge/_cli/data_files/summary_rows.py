@@ -100,7 +100,7 @@ def _labels(cells: pd.DataFrame) -> Iterator[_Label]:
     for position, (_, column) in enumerate(cells.items()):
         texts = defaultdict(list)
         for cell in () if pd.api.types.is_numeric_dtype(column) else column.unique():
-            if isinstance(cell, str) and (word := _WORD.search(cell)):
+            if isinstance(cell, str) and cell.strip() not in MISSING_WORDS and (word := _WORD.search(cell)):
                 words = next(words for words in _STATISTICS if re.fullmatch(words, word[0], re.IGNORECASE))
                 texts[words, not _DECORATION.sub("", _WORD.sub("", cell, 1))].append(cell)
         for (words, alone), found in texts.items():

@@ -83,7 +83,7 @@ class WantedColumns(NamedTuple):
             # This also shows that a download is in truth a web page, JSON or a Git LFS pointer.
             shown = ", ".join(filter(None, header))[:100]
             hints = hints or f" Its header seems to be {shown!r}.{self.if_absent}"
-            raise InputError(f"{path} has no column {listed(absent)}.{hints}")
+            raise InputError(f"{path} has no column {listed(dict.fromkeys(absent))}.{hints}")
         if repeated := {name for name in self.names if header.count(name) > 1}:
             raise InputError(f"{path} has more than one column {listed(repeated)}.")
         return sorted(map(header.index, self.names.intersection(header)))

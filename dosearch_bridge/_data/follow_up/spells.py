@@ -188,8 +188,9 @@ class Spells:
             return np.asarray(np.take([int(key == 1) if key in (0, 1) else 2 for key in keys] + [-1], codes))
         wanted = set(map(label_key, values))
         if name in self.timing.events and wanted.isdisjoint(keys):
+            held = show(labels) or "missing"
             raise InputError(
-                f"In {self.title}, {quote(column or name)} is never {show(values)}, only {show(labels)}."
+                f"In {self.title}, {quote(column or name)} is never {show(values)}, only {held}."
             )
         return np.asarray(np.take([int(key in wanted) for key in keys] + [-1], codes))
 
