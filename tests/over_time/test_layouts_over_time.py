@@ -131,7 +131,7 @@ def changed(rows, **values):
     "values, place, cause",
     [
         ({"t": 1}, "period 1", "there are two rows"),
-        ({"t": np.nan}, "period nan", "t is missing"),
+        ({"t": np.nan}, "", "t is missing"),
         ({"Y": 1, "D": 1}, "period 2", "an event and a competing event happen at once"),
         ({"W": 5}, "period 2", "W changes"),
         ({"L": np.nan}, "period 2", "L is missing"),
@@ -142,7 +142,7 @@ def changed(rows, **values):
 )
 def test_a_fault_is_named_with_its_unit_and_period(visits, values, place, cause):
     rows, unit = changed(visits, **values)
-    with pytest.raises(InputError, match=f"for unit {unit} in {place}, {cause}") as error:
+    with pytest.raises(InputError, match=f"for unit {unit}{place and ' in '}{place}, {cause}") as error:
         estimate(rows, **LONG)
     assert f"unit {unit}" not in str(pickle.loads(pickle.dumps(error.value)))
 
