@@ -96,9 +96,7 @@ def main():
     options = parser.parse_args()
     names = options.only or list(DESIGNS if options.group == "own" else __import__("follow_up").DESIGNS)
     memory, seeds = Memory(options.truths, verbose=0), range(options.first, options.first + options.worlds)
-    print(
-        "| design | interval | band, difference | band, risks | bias | RMSE | true weights | width | seconds |"
-    )
+    print("| design | interval | band | bands of risks | bias | RMSE | true weights | width | seconds |")
     print("|---" * 9 + "|")
     covered = []
     for name in names:
