@@ -42,7 +42,8 @@ with contextlib.redirect_stdout(io.StringIO()):
         nsamples=int(sys.argv[2]),
     )
     fit.fit()
-print(json.dumps([[own[-1] for own in fit.summary_dict["gformula_results"][1:]], time.process_time() - start]))
+risks = [own[-1] for own in fit.summary_dict["gformula_results"][1:]]
+print(json.dumps([risks, time.process_time() - start]))
 """
 
 

@@ -34,9 +34,10 @@ from dosearch_bridge._rendering.pointers import (
 from dosearch_bridge._rendering.proof import Proof, together
 from dosearch_bridge.model import Answer, Censoring, Distribution, Factor, Ratio, Status, Thicket, TwoModels
 from dosearch_bridge.model.answer import without_time
-from dosearch_bridge.model.expression import Expression, factors, walk
+from dosearch_bridge.model.expression import Expression, factors, walk, with_factors
 from dosearch_bridge.model.obstacles import Words, needs, obstacle, shortfalls
 from dosearch_bridge.model.paths import Path
+from dosearch_bridge.model.time.baseline import at_baseline
 
 _VERDICTS = {
     Status.IDENTIFIED: "{} is identified.",
@@ -141,10 +142,17 @@ def _sources(answer: Answer) -> list[Block]:
 def positivity(answer: Answer, expression: Expression) -> list[Block]:
     problem = answer.problem
     if answer.recursions:
-        # A factor with no condition leaves nothing to say of the problem at baseline.
-        has_conditions = any(factor.term.actions or factor.term.given for factor in factors(expression))
-        at_baseline = positivity(without_time(answer), expression) if has_conditions else []
-        return [positivity_over_time(problem), *at_baseline]
+        needs_at_baseline = any(factor.term.actions or factor.term.given for factor in factors(expression))
+        stated = at_baseline(problem, answer.recursions)
+        # Its factors are numbered as the user's inputs are.
+        own = with_factors(expression, lambda factor: replace(factor, source=stated.origins[factor.source]))
+        data = list(problem.data)
+        for origin, given in zip(stated.origins, stated.problem.data, strict=True):
+            data[origin] = given
+        plain = Answer(
+            replace(problem, data=tuple(data)), answer.status, own, answer.derivation, report=answer.report
+        )
+        return [positivity_over_time(problem), *(positivity(plain, own) if needs_at_baseline else [])]
     strata: dict[tuple[int, frozenset[str], frozenset[tuple[str, int]]], Factor] = {}
     for factor in factors(expression):
         source = problem.data[factor.source]

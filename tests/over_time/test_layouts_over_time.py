@@ -209,3 +209,9 @@ def test_inputs_as_text_learn_their_events_from_the_sources(visits, expected):
     assert figures(estimand.estimate([Source(visits, **LONG)], random_state=0)) == pytest.approx(
         expected, abs=1e-9
     )
+
+
+def test_an_event_that_the_text_leaves_out_comes_from_the_source(visits):
+    stated = dosearch("P(W,V,L(t),A(t),Y(t))", "P(Y(t) | do(A(t)))", GRAPH).estimate([Source(visits, **LONG)])
+    declared = dosearch([Source(visits, **LONG)], "P(Y(t) | do(A(t)))", GRAPH).estimate()
+    assert stated.value.equals(declared.value)

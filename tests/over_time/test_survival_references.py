@@ -143,7 +143,7 @@ def test_the_plot_has_the_numbers_at_risk():
     rows = trial()
     ax = estimate(rows, at={"t": [20]}).plot_risks(ax=Figure().subplots())
     texts = [text.get_text() for text in ax.texts]
-    assert texts[-1] == str((rows.time[rows.A == 1] == 20).sum()) and len(ax.lines[0].get_xdata()) == 21
+    assert texts[-1] == str((rows.time[rows.A == 1] == 20).sum()) and len(ax.lines[0].get_xdata()) == 22
 
 
 def test_what_an_effect_over_time_lacks_is_refused_by_name():

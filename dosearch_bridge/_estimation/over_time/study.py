@@ -21,7 +21,7 @@ from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._side_queries import ask_over_time
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, NotIdentifiedError
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model import Answer, FollowUp, Problem
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.time.baseline import at_baseline
 from dosearch_bridge.model.time.unrolling import roles_of
@@ -126,9 +126,12 @@ def _with_events(problem: Problem, sources: Sequence[Source | None]) -> Problem:
     assert stated is not None
     if declared is None or set(declared.events) <= set(stated.events):
         return problem
-    return replace(
-        problem, follow_up=replace(declared, events=tuple(dict.fromkeys(stated.events + declared.events)))
-    )
+    data = []
+    for term, source in zip(problem.data, sources, strict=True):
+        own = follow_up_of([source]) or FollowUp()
+        data.append(replace(term, outcomes=tuple(dict.fromkeys(term.outcomes + own.events))))
+    events = tuple(dict.fromkeys(stated.events + declared.events))
+    return replace(problem, data=tuple(data), follow_up=replace(declared, events=events))
 
 
 def _split_at(at: Mapping[str, object] | None) -> tuple[list[float], Mapping[str, object] | None]:

@@ -199,6 +199,8 @@ class Effect:
     @property
     def quantiles(self) -> Quantity:
         """The 5, 25, 50, 75 and 95% points of each continuous outcome."""
+        if self._findings.timeline is not None:
+            raise EstimationError("An effect over time has no quantiles.")
         if not self._target.continuous:
             raise EstimationError("No outcome is continuous: see `distribution`.")
         names = [self._unused("outcome"), self._unused("quantile")]

@@ -106,6 +106,11 @@ def over_time(means: Quantity, timeline: Timeline, title: str, level: float | No
     if timeline.is_event:  # A risk starts at 0.
         starts = frame.iloc[::count].rename(index={timeline.times[0]: timeline.origin}, level=TIME) * 0
         frame = pd.concat([starts, frame])
+    if timeline.is_event and not timeline.is_cut:  # The last step needs a width, or it would not show.
+        last = timeline.times[-1]
+        ends = frame.xs(last, level=TIME, drop_level=False) if by else frame.loc[[last]]
+        beyond = last + (last - timeline.origin) / max(4 * count, 50)
+        frame = pd.concat([frame, ends.rename(index={last: beyond}, level=TIME)])
     steps: Literal["post"] | None = "post" if timeline.is_event and not timeline.is_cut else None
     lines = _lines(ax, frame, by, "-", lambda rows: rows.index.get_level_values(TIME), steps)
     _numbers_at_risk(ax, timeline, lines)
