@@ -26,7 +26,8 @@ L1(t) -> Y(t); L2(t) -> Y(t); A(t) -> Y(t); A(<t) -> L1(t); A(<t) -> L2(t); A(<t
 L1(<t) -> L1(t); L2(<t) -> L2(t); L1(<t) -> A(t); L2(<t) -> A(t); L1(<t) -> Y(t); L2(<t) -> Y(t)"""
 PEER = """
 import contextlib, io, json, sys, time
-import numpy as np, pandas as pd
+import matplotlib, numpy as np, pandas as pd
+matplotlib.use = lambda backend: None  # pygformula asks for a screen as it is imported.
 from pygformula import ParametricGformula
 from pygformula.interventions import static
 rows = pd.read_csv(sys.argv[1])
@@ -42,7 +43,7 @@ with contextlib.redirect_stdout(io.StringIO()):
         nsamples=int(sys.argv[2]),
     )
     fit.fit()
-risks = [own[-1] for own in fit.summary_dict["gformula_results"][1:]]
+risks = [own[-1] for own in fit.g_results[1:]]
 print(json.dumps([risks, time.process_time() - start]))
 """
 

@@ -168,8 +168,8 @@ def recursion_blocks(answer: Answer) -> list[Block]:
         steps = [
             say("A period has, in this order: {}.", _in_turn([names(step) for step in order if step])),
             say(
-                "Given all that comes before it, each action ({}) is d-separated from every later {}, once the "
-                "edges out of it and into later actions are cut.",
+                "Given all that comes before it, each action ({}) is d-separated from every later {}, once "
+                "the edges out of it and into later actions are cut.",
                 names([*roles.treatments, *roles.prevented, roles.lost]),
                 names(asked),
             ),

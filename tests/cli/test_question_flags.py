@@ -103,7 +103,7 @@ def test_a_risk_curve_with_censoring(run):
     graph = "A -> Y1 -> Y2; A -> Y2; Y1 -> R2; R1 -> R2"
     estimate = run(pd.DataFrame({"A": a, **known}), "P(Y1,Y2|do(A))", *flags, graph=graph)
     assert values(estimate["results"], "mean") == pytest.approx([0.3, 0.1, 0.51, 0.19], abs=0.04)
-    assert "risk, with 95% intervals" in Path("risks.svg").read_text()
+    assert "risk, with 95% bands" in Path("risks.svg").read_text()
     assert "as in P(Y1,Y2,Y3|do(X))" in run(people(), "P(M|do(A))", "--plot=risks=risks.svg")
 
 

@@ -350,17 +350,29 @@ class Effect:
 
         Without time, the query has several outcomes, one at each of `times`.
         """
-        level = self.confidence_level if len(self.draws) else None
-        if (timeline := self._findings.timeline) is not None:
-            if times is not None:
-                raise InputError("An effect over time knows its `times`.")
-            _, target, means = self._findings.curve
-            return plots.over_time(self._means(target, means), timeline, str(self.query), level, ax)
-        labels = [response.label for response in self._risks()]
-        if len(labels) < 2 or (times is not None and len(times) != len(labels)):
-            more = Either(f", and a time for each of {labels}", ", as in P(Y1,Y2,Y3|do(X))")
-            raise InputError(Message("A risk curve needs time, or several 0/1 outcomes{more}.", more=more))
-        return plots.risks(self.means.to_frame().loc[labels], labels, times, str(self.query), level, ax)
+        timeline, along = self._findings.timeline, TIME
+        if timeline is not None and times is not None:
+            raise InputError("An effect over time knows its `times`.")
+        means = self.means if timeline is None else self._means(*self._findings.curve[1:])
+        frame, band = means.to_frame(), means.band
+        if band is not None:
+            frame = frame.assign(lower=band[0], upper=band[1])
+        if timeline is None:
+            labels = [response.label for response in self._risks()]
+            if len(labels) < 2 or (times is not None and len(times) != len(labels)):
+                more = Either(f", and a time for each of {labels}", ", as in P(Y1,Y2,Y3|do(X))")
+                raise InputError(
+                    Message("A risk curve needs time, or several 0/1 outcomes{more}.", more=more)
+                )
+            ends = list(range(1, len(labels) + 1) if times is None else times)
+            frame, along, timeline = (
+                frame.loc[labels],
+                frame.index.names[0],
+                Timeline(ends, ends[0], True, True, ()),
+            )
+        label = "risk" if timeline.is_event else "mean"
+        label += f", with {100 * self.confidence_level:g}% bands" * (band is not None)
+        return plots.over_time(frame, along, timeline, str(self.query), label, ax)
 
     def report(
         self, path: FilePath, *, title: str | None = None, test_graph: bool = True, sensitivity: bool = True

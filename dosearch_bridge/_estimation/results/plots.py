@@ -70,55 +70,43 @@ def curve(quantity: Quantity, along: str, title: str, label: str, level: float, 
         frame = frame.assign(lower=band[0], upper=band[1])
         label += f", with a {100 * level:g}% band"
     others = [name for name in frame.index.names if name != along]
-    _lines(ax, frame, others, "-", lambda rows: rows.index.get_level_values(along))
+    _lines(ax, frame, others, lambda rows: rows.index.get_level_values(along))
     entitle(ax, title)
     ax.set_xlabel(fitted(along, TITLE_WIDTH), parse_math=False)
     ax.set_ylabel(label, parse_math=False)
     return ax
 
 
-def risks(
-    frame: pd.DataFrame,
-    outcomes: list[str],
-    times: Sequence[float] | None,
-    title: str,
-    level: float | None,
-    ax: Axes | None,
+def over_time(
+    frame: pd.DataFrame, along: str, timeline: Timeline, title: str, label: str, ax: Axes | None
 ) -> Axes:
-    """The first level of the frame's index is the outcome. A line for each combination of the others."""
-    ax, x = axes_or_new(ax, 4), list(range(1, len(outcomes) + 1) if times is None else times)
-    _lines(ax, frame, list(frame.index.names[1:]), "o-", lambda _: x)
-    if times is None:
-        ax.set_xticks(x, [fitted(name, LABEL_WIDTH // 2) for name in outcomes], parse_math=False)
-    ax.set_ylim(bottom=0)
-    entitle(ax, title)
-    ax.set_ylabel("risk" if level is None else f"risk, with {100 * level:g}% intervals")
-    return ax
+    """A curve for each scenario and, below the axis, those who are at risk and follow it.
 
-
-def over_time(means: Quantity, timeline: Timeline, title: str, level: float | None, ax: Axes | None) -> Axes:
-    """A curve with its band for each scenario and, below the axis, those who are at risk and follow it."""
-    frame, band, count = means.to_frame(), means.band, len(timeline.times)
-    if band is not None:
-        frame = frame.assign(lower=band[0], upper=band[1])
-    by = [name for name in frame.index.names if name != TIME]
-    ax = axes_or_new(ax, 4.2 + 0.2 * len(frame) // count)
-    if timeline.is_event:  # A risk starts at 0.
-        starts = frame.iloc[::count].rename(index={timeline.times[0]: timeline.origin}, level=TIME) * 0
-        frame = pd.concat([starts, frame])
-    if timeline.is_event and not timeline.is_cut:  # The last step needs a width, or it would not show.
-        last = timeline.times[-1]
-        ends = frame.xs(last, level=TIME, drop_level=False) if by else frame.loc[[last]]
-        beyond = last + (last - timeline.origin) / max(4 * count, 50)
-        frame = pd.concat([frame, ends.rename(index={last: beyond}, level=TIME)])
+    The index level `along` runs through the timeline's times.
+    """
+    times, rows = list(timeline.times), list(range(len(timeline.times)))
+    starts_at_zero = timeline.is_event and timeline.origin < times[0]
     steps: Literal["post"] | None = "post" if timeline.is_event and not timeline.is_cut else None
-    lines = _lines(ax, frame, by, "-", lambda rows: rows.index.get_level_values(TIME), steps)
-    _numbers_at_risk(ax, timeline, lines)
-    what = "risk" if timeline.is_event else "mean"
+    if steps:  # The last step needs a width, or it would not show.
+        times, rows = (
+            [*times, times[-1] + (times[-1] - timeline.origin) / max(4 * len(rows), 50)],
+            [*rows, -1],
+        )
+    if starts_at_zero:
+        times = [timeline.origin, *times]
+    by = [name for name in frame.index.names if name != along]
+    curves = [own for _, own in frame.groupby(by, sort=False)] if by else [frame]
+    drawn = pd.concat(
+        [part for own in curves for part in (own.iloc[: int(starts_at_zero)] * 0, own.iloc[rows])]
+    )
+    ax = axes_or_new(ax, 4.2 + 0.2 * len(curves))
+    lines = _lines(ax, drawn, by, lambda _: times, steps)
+    if timeline.at_risk:
+        _numbers_at_risk(ax, timeline, lines)
     ax.set_ylim(bottom=0 if timeline.is_event else None)
     entitle(ax, title)
     ax.set_xlabel(TIME)
-    ax.set_ylabel(what if level is None else f"{what}, with {100 * level:g}% bands")
+    ax.set_ylabel(label)
     return ax
 
 
@@ -176,7 +164,6 @@ def _lines(
     ax: Axes,
     frame: pd.DataFrame,
     by: list[str],
-    style: str,
     x_of: Callable[[pd.DataFrame], Sequence[float]],
     steps: Literal["post"] | None = None,
 ) -> list[Line2D]:
@@ -186,7 +173,6 @@ def _lines(
         (line,) = ax.plot(
             x_of(rows),
             rows["estimate"],
-            style,
             drawstyle="steps-post" if steps else "default",
             label=assignment(dict(zip(by, key, strict=True))),
         )
