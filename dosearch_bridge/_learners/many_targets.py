@@ -7,6 +7,7 @@ cost little more than one.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
@@ -19,6 +20,8 @@ from dosearch_bridge._tables.tensor import Array
 MOST_FOR_SURFACES, MOST_FOR_PRODUCTS = 5, 12
 # In units. Each target takes the one that predicts its held-out rows best.
 PENALTIES = (0.3, 3, 30, 300, 3000)
+# Weights have no target to choose by, so they take the middle one.
+BALANCING_PENALTY = PENALTIES[2]
 _RELATIVE_PENALTY = {"line": 0.01, "categories": 0.1, "curve": 1, "product": 1, "surface": 3}
 
 
@@ -38,6 +41,21 @@ class ManyTargets:
         equations = self._equations
         x = Expansion(equations.basis, columns, len(folds)).matrix(equations.terms)
         return np.asarray(_by_fold(x, folds, self._coefficients).clip(*equations.ends))
+
+
+def balancing_weights(task: Task, wanted: Sequence[tuple[Columns, Array]]) -> Array:
+    """Weights under which the task's rows have the totals of the `wanted` points, in every column.
+
+    Each of those comes with its mass. The weights are those that the regression itself gives to its rows when
+    it predicts that total (Chernozhukov, Newey and Singh, 2022), so they may be negative.
+    """
+    basis = Basis(task)
+    terms = _terms(basis)
+    expansion = Expansion(basis, task.columns, len(task))
+    x = expansion.matrix(terms)
+    totals = sum(mass @ Expansion(basis, columns, len(mass)).matrix(terms) for columns, mass in wanted)
+    factor = _factor(x.T @ (x * task.mass[:, None]), BALANCING_PENALTY * _scales(expansion, terms))
+    return np.asarray(x @ linalg.cho_solve(factor, totals))
 
 
 def cross_fit_many(task: Task, folds: Array) -> Array:
@@ -60,8 +78,7 @@ class _Equations:
         self.terms, self.ends = _terms(self.basis), np.array([task.target.min(0), task.target.max(0)])
         expansion = Expansion(self.basis, task.columns, len(task))
         self._x = x = expansion.matrix(self.terms)
-        widths = [1, *[expansion.block(term).shape[1] for term in self.terms]]
-        self._scales = np.repeat([1e-6, *[_RELATIVE_PENALTY[term.shape] for term in self.terms]], widths)
+        self._scales = _scales(expansion, self.terms)
         xx, xy = [], []
         for fold in range(count):
             root = np.sqrt(task.mass[folds == fold, None])
@@ -71,17 +88,26 @@ class _Equations:
         self._xx, self._xy = sum(xx) - np.array(xx), sum(xy) - np.array(xy)
 
     def coefficients(self, penalty: float, targets: slice | list[int]) -> list[Array]:
-        found = []
-        for xx, xy in zip(self._xx, self._xy, strict=True):
-            # The small addition keeps collinear columns solvable where the data swamp the penalty.
-            system = xx + np.diag(penalty * self._scales + 1e-10 * np.diag(xx))
-            factor = linalg.cho_factor(system, check_finite=False)
-            found.append(linalg.cho_solve(factor, xy[:, targets], check_finite=False))
-        return found
+        return [
+            linalg.cho_solve(_factor(xx, penalty * self._scales), xy[:, targets], check_finite=False)
+            for xx, xy in zip(self._xx, self._xy, strict=True)
+        ]
 
     def predictions(self, penalty: float, targets: slice | list[int]) -> Array:
         predicted = _by_fold(self._x, self._folds, self.coefficients(penalty, targets))
         return np.asarray(predicted.clip(*self.ends[:, targets]))
+
+
+def _scales(expansion: Expansion, terms: Sequence[ModelTerm]) -> Array:
+    widths = [1, *[expansion.block(term).shape[1] for term in terms]]
+    return np.repeat([1e-6, *[_RELATIVE_PENALTY[term.shape] for term in terms]], widths)
+
+
+def _factor(xx: Array, penalties: Array) -> tuple[Array, bool]:
+    """The small addition keeps collinear columns solvable where the data swamp the penalty."""
+    factor: tuple[Array, bool]
+    factor = linalg.cho_factor(xx + np.diag(penalties + 1e-10 * np.diag(xx)), check_finite=False)
+    return factor
 
 
 def _by_fold(x: Array, folds: Array, coefficients: list[Array]) -> Array:

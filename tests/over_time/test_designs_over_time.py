@@ -8,7 +8,7 @@ from follow_up_worlds import AT_BASELINE, DESIGNS, GRAPH, Cohorts, Design
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from dosearch_bridge import InputError, NotIdentifiedError, Source, dosearch
+from dosearch_bridge import InputError, NotIdentifiedError, PositivityError, Source, dosearch
 from dosearch_bridge.errors import DisagreementWarning, OverlapWarning
 
 LONG = {"columns": ["W", "V", "L", "A"], "unit": "id", "time": "t", "event": "Y"}
@@ -174,3 +174,16 @@ def test_refusals(visits, options, message):
 def test_a_trial_has_no_natural_course(visits):
     with pytest.raises(NotIdentifiedError, match="but not the natural course"):
         dosearch([Source(visits, **LONG, randomized="A")], SUSTAINED, GRAPH).estimate(control_value="natural")
+
+
+def test_models_go_on_where_chance_leaves_no_follower_but_not_where_all_stop():
+    world = Cohorts(Design(9, twist="fickle"), 1)
+    rows = world.follow(1200, world.rng)
+    with pytest.warns(OverlapWarning, match="fewer than 10 units .* have followed the regime throughout"):
+        effect = dosearch([Source(rows, **LONG)], SUSTAINED, GRAPH).estimate(at={"t": 9}, random_state=0)
+    assert_near(effect.means, [true_risks(world, policy) for policy in world.policies[::-1]])
+    # Nobody may have the treatment more than three times running from the start.
+    is_fourth = (rows.t == 4) & (rows.groupby("id").A.cummin() == 1)
+    limited = dosearch([Source(rows.assign(A=rows.A.mask(is_fourth, 0)), **LONG)], SUSTAINED, GRAPH)
+    with pytest.raises(PositivityError, match=r"at t = 4, only 0 units .* can be estimated is t = 3"):
+        limited.estimate(at={"t": 9})

@@ -32,6 +32,7 @@ DESIGNS = {
     "selected": Design(twist="selected"),
     "weighted-clusters": Design(twist="clusters"),
     "trial-and-cohort": Design(twist="pooled"),
+    "few-followers": Design(10, twist="fickle"),
     "late-visits": Design(twist="late"),
     "late-entry": Design(12, False, "late"),
     "continuous-times": Design(12, False, "continuous"),
@@ -58,13 +59,14 @@ class Cohorts:
         clinic = np.arange(n) // 25
         if twist == "clusters":
             u = 0.7 * u + 0.7 * rng.normal(size=clinic[-1] + 1)[clinic]
+        habit = 0 if twist == "fickle" else 2.2
         arm, bent = rng.random(n) < 0.5, self.bend_w(w)
         marker, treated, doses, followed, parts = np.zeros(n), np.zeros(n), np.zeros(n), np.ones(n, bool), []
         for t in range(1, design.periods + 1):
             if design.visits:
                 marker = 0.6 * marker - 0.3 * treated + 0.3 * bent + 0.3 * u + 0.6 * rng.normal(size=n)
             illness = 0.7 * bent + 0.6 * self.bend_l(marker) * design.visits
-            chance = expit(0.8 * illness + 0.4 * v - 0.2 + (t > 1) * 2.2 * (2 * treated - 1))
+            chance = expit(0.8 * illness + 0.4 * v - 0.2 + (t > 1) * habit * (2 * treated - 1))
             if policy is not None:
                 chance = policy(marker, treated)
             elif randomised or (t > 1 and not design.visits):

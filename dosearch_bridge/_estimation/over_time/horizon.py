@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.follow_up.periods import Clock, clock_for
+from dosearch_bridge._estimation.options import COUNTS
 from dosearch_bridge._estimation.over_time.periods import FEWEST_FOLLOWING, Periods
 from dosearch_bridge._estimation.over_time.regimes import Assignment
 from dosearch_bridge._estimation.over_time.scenarios import Group, Scenarios, response_in
@@ -32,7 +34,8 @@ def sum_over_periods(
         cohort = each.cohort(recursion, holders[position], clock, count, study.options)
         assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
         groups[position] = scenarios.groups(cohort)
-    count, lack = min(_reach(group, assignments[i]) for i in holders for group in groups[i])
+    is_counted = study.options.method == COUNTS
+    count, lack = min(_reach(group, assignments[i], is_counted) for i in holders for group in groups[i])
     notes = _check_horizon(count, lack, study.times, clock)
     units = sum(len(each.units) for each in study.followed.values())
     check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
@@ -63,15 +66,28 @@ def _wanted_periods(study: Study, clock: Clock) -> int:
     return count
 
 
-def _reach(group: Group, assignments: Sequence[Assignment]) -> tuple[int, str]:
-    """How many periods can be estimated; and what the next one lacks, if there is one."""
-    cohort = assignments[group.course].cohort
-    rows = assignments[group.course].follows & group.members[cohort.unit]
-    counts = np.bincount(cohort.period[rows], minlength=cohort.count)
-    if (counts >= FEWEST_FOLLOWING).all():
+def _reach(group: Group, assignments: Sequence[Assignment], is_counted: bool) -> tuple[int, str]:
+    """How many periods can be estimated; and what the next one lacks, if there is one.
+
+    Over many periods, chance alone leaves few who have followed all along. Models can go on from those who
+    have followed lately, but not past a point at which every follower stops.
+    """
+    assignment = assignments[group.course]
+    cohort = assignment.cohort
+    following, lately = (
+        group.count(cohort, rows) for rows in (assignment.follows, assignment.follows_lately)
+    )
+    could_go_on = [
+        group.count(cohort, rows[cohort.previous] & cohort.at_risk & (cohort.period > 0))
+        for rows in (assignment.follows, assignment.as_observed > 0)
+    ]
+    by_chance = (1 - lately / could_go_on[1].clip(1)).clip(0) ** could_go_on[0]
+    all_stop = (following == 0) & (by_chance < ALARM)
+    is_short = ((following if is_counted else lately) < FEWEST_FOLLOWING) | all_stop
+    if not is_short.any():
         return cohort.count, ""
-    period, who = int(np.argmax(counts < FEWEST_FOLLOWING)), f" with {group.title}" * bool(group.title)
-    lack = f"at t = {cohort.clock.labels[period]}, only {counts[period]} units of {cohort.title}{who}"
+    period, who = int(is_short.argmax()), f" with {group.title}" * bool(group.title)
+    lack = f"at t = {cohort.clock.labels[period]}, only {following[period]} units of {cohort.title}{who}"
     return period, f"{lack} are at risk, and an estimate needs {FEWEST_FOLLOWING}"
 
 

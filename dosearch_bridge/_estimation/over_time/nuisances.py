@@ -13,7 +13,7 @@ from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Reg
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.over_time.cohort import Cohort, Features
 from dosearch_bridge._estimation.over_time.regimes import Assignment
-from dosearch_bridge._learners.many_targets import ManyTargets
+from dosearch_bridge._learners.many_targets import ManyTargets, balancing_weights
 from dosearch_bridge._learners.scikit import Scikit
 from dosearch_bridge._learners.task import Columns, Predictor, Task
 from dosearch_bridge._tables.tensor import Array
@@ -102,6 +102,18 @@ class Nuisances:
         fit = self._fitter.learn(task, self.cohort.folds[rows], users)
         return lambda columns, folds: fit.predict(columns, folds).clip(target.min(0), target.max(0))
 
+    def balancing(self, assignment: Assignment, rows: slice, arrived: Array) -> Array:
+        """Weights under which all rows of a period resemble those who `arrived`, once treated as assigned."""
+        task = self._task("", self.known(with_after=False), rows, arrived)
+        wanted = [
+            (
+                [column[rows] for _, column in self.known(treated, with_after=False)],
+                task.mass * arrived * assignment.chance_of(treated, rows),
+            )
+            for treated in assignment.assigned
+        ]
+        return balancing_weights(task, wanted)
+
     @cached_property
     def _hazard_models(self) -> dict[str, Regression]:
         cohort, models = self.cohort, {}
@@ -134,7 +146,7 @@ class Nuisances:
             self.learned.append(self._fitter.for_weights(task, self.cohort.folds[rows], users, are_classes))
         return self.learned[-1]
 
-    def _task(self, name: str, features: Features, rows: Array, target: Array) -> Task:
+    def _task(self, name: str, features: Features, rows: Array | slice, target: Array) -> Task:
         predictors, columns = [each for each, _ in features], [column[rows] for _, column in features]
         mass = self.cohort.mass[rows]
         return Task(name, predictors, columns, target, mass, np.ones(len(mass)))

@@ -17,7 +17,7 @@ from dosearch_bridge._estimation.over_time.nuisances import Nuisances
 from dosearch_bridge._estimation.over_time.recursion import Recursor, with_late_entrants
 from dosearch_bridge._estimation.over_time.regimes import Assignment
 from dosearch_bridge._estimation.over_time.scenarios import Group
-from dosearch_bridge._estimation.over_time.weighting import Entry, entry_of, weights_of
+from dosearch_bridge._estimation.over_time.weighting import Entry, both_weights, entry_of
 from dosearch_bridge._estimation.overlap import MOST_UNSUPPORTED
 from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Message, Note
@@ -46,6 +46,10 @@ class Periods:
     ) -> None:
         self.cohort = cohort = assignments[0].cohort
         self.assignments, self.groups, self._numbers, self._options = assignments, groups, numbers, options
+        self._followed_for = [cohort.count] * len(assignments)
+        for course, counts in ((g.course, g.count(cohort, assignments[g.course].follows)) for g in groups):
+            enough = int(np.append(counts < FEWEST_FOLLOWING, True).argmax())
+            self._followed_for[course] = min(self._followed_for[course], enough)
         is_counted = options.method == COUNTS
         if is_counted and cohort.continuous:
             text = "{method} needs discrete variables, and some of {source} are continuous."
@@ -74,13 +78,12 @@ class Periods:
         if not cohort.whole_stay.at_risk(0).all():
             static = Nuisances(cohort.at_baseline_only(), [], options, self.is_saturated)
             self.entry = entry_of(static, cohort.count)
-        kinds = [
-            [weights_of(each, self.models, self.entry, m) for m in (False, True)] for each in self.assignments
-        ]
+        courses = zip(self.assignments, self._followed_for, strict=True)
+        kinds = [both_weights(each, self.models, self.entry, count) for each, count in courses]
         self.weights = [full for full, _ in kinds]
         # The natural course comes last, for the diagnostics. It has no weights, since it is not corrected.
-        courses = [*self.assignments, *[Assignment(cohort, [])] * bool(self.assignments[-1].chances)]
-        self.corrected, first = Recursor(self.models, courses, kinds, self._numbers).run()
+        every = [*self.assignments, *[Assignment(cohort, [])] * bool(self.assignments[-1].chances)]
+        self.corrected, first = Recursor(self.models, every, kinds, self._numbers).run()
         if static is not None:
             if not cohort.is_static:
                 self.corrected = with_late_entrants(self.corrected, first, cohort, static, self.entry)
@@ -92,7 +95,7 @@ class Periods:
     def _is_dense(self) -> bool:
         """Whether the histories of those who follow a course are few enough to be counted one by one."""
         cohort = self.cohort
-        if cohort.continuous:
+        if cohort.continuous or min(self._followed_for) < cohort.count:
             return False
         covariates = {*cohort.units.columns, *cohort.recursion.before, *cohort.recursion.after}
         if covariates <= set(cohort.baseline.problem.query.variables) - {cohort.roles.outcome}:
@@ -114,17 +117,14 @@ class Periods:
 
     def _table(self, group: Group) -> pd.DataFrame:
         cohort, weights = self.cohort, self.weights[group.course]
-        at_risk = cohort.at_risk & group.members[cohort.unit]
-        follows = at_risk & self.assignments[group.course].follows
+        follows = self.assignments[group.course].follows
         is_outcome = cohort.roles.is_event & (cohort.ending == len(cohort.roles.events) - 1)
-        masks = {"at_risk": at_risk, "following": follows, "events": follows & is_outcome}
+        masks = {"at_risk": cohort.at_risk, "following": follows, "events": follows & is_outcome}
         masks["competing"] = follows & (cohort.ending != NO_EVENT) & ~is_outcome
         masks["lost"] = follows & cohort.survives & ~cohort.stays & (cohort.period < cohort.count - 1)
-        counts = {
-            name: np.bincount(cohort.period[mask], minlength=cohort.count) for name, mask in masks.items()
-        }
-        mass = weights.treated * self._population[cohort.unit]
-        own = [mass[rows][follows[rows]] for rows in map(cohort.rows, range(cohort.count))]
+        counts = {name: group.count(cohort, mask) for name, mask in masks.items()}
+        mass = weights.treated * (self._population * group.members)[cohort.unit]
+        own = [mass[rows][mass[rows] != 0] for rows in map(cohort.rows, range(cohort.count))]
         table = pd.DataFrame({"source": cohort.title, "at": group.title, "t": cohort.clock.labels} | counts)
         return table.assign(
             effective_n=[effective_size(each, np.ones(len(each))) for each in own],
@@ -169,7 +169,18 @@ class Periods:
                     place=place,
                     share=table["unsupported"].iloc[-1],
                 )
-            if len(thin := table[table["effective_n"] < FEWEST_FOLLOWING]):
+            if len(few := table[table["following"] < FEWEST_FOLLOWING]):
+                yield Note(
+                    "few_followers",
+                    "From t = {time} on, fewer than {fewest} units in {place} have followed the regime "
+                    "throughout. There the estimate takes the latest values and running means to sum up the "
+                    "past. The interval allows for the models' sampling error, and trusts their form.",
+                    OverlapWarning,
+                    time=few["t"].iloc[0],
+                    fewest=FEWEST_FOLLOWING,
+                    place=place,
+                )
+            elif len(thin := table[table["effective_n"] < FEWEST_FOLLOWING]):
                 text = (
                     "At t = {time}, the weights in {place} rest on about {units:.0f} units, so the interval "
                     "may be too narrow."

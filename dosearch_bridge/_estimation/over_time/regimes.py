@@ -152,6 +152,12 @@ class Assignment:
         return np.asarray(found & cohort.at_risk)
 
     @cached_property
+    def follows_lately(self) -> Array:
+        """The same of this period and the one before, whatever came earlier."""
+        found, previous = self.as_observed > 0, self.cohort.previous
+        return np.asarray(found & (found[previous] | (previous < 0)) & self.cohort.at_risk)
+
+    @cached_property
     def assigned(self) -> list[tuple[int, ...]]:
         """The combinations of values that it may assign, as places among the labels."""
         used = [np.flatnonzero(table.any(0)).tolist() for table in self.chances]

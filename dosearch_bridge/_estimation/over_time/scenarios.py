@@ -26,6 +26,10 @@ class Group(NamedTuple):
     course: int
     members: Array
 
+    def count(self, cohort: Cohort, rows: Array) -> Array:
+        """By period, how many of these rows are its members'."""
+        return np.bincount(cohort.period[rows & self.members[cohort.unit]], minlength=cohort.count)
+
 
 class Scenarios(NamedTuple):
     """The whole `target`, but for its times. `pairs` has each arm's course, and its arm at baseline."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,14 @@ from dosearch_bridge._tables.tensor import Array
 
 # Models cannot tell smaller chances from zero, and are divided by.
 LEAST_CHANCE, LEAST_SURVIVAL = 1e-3, 0.02
+# However even they are, larger weights rest on a chance under 0.1, which Crump and others (2009) would trim.
+MODERATE_WEIGHT = 10
+
+
+class Kind(Enum):
+    FULL = "the inverse chances of having followed the regime and stayed"
+    MODERATE = "the same, cut in every period so that the models do the rest"
+    BALANCING = "those that the regressions give to all units, whatever they followed"
 
 
 class Entry(NamedTuple):
@@ -57,11 +66,27 @@ def entry_of(static: Nuisances, count: int) -> Entry:
     return Entry(wanted, (chance / survival).sum(0) + 1 - chance.sum(0))
 
 
-def weights_of(assignment: Assignment, models: Nuisances, entry: Entry, is_moderate: bool) -> Weights:
-    """Forward, period by period: each weight is the one before, over the chance of the step between.
+def both_weights(assignment: Assignment, models: Nuisances, entry: Entry, followed_for: int) -> list[Weights]:
+    """The full and the moderate weights. Both balance in the periods after those that it is `followed_for`.
 
-    Moderate weights are cut in every period, so that the models do the rest.
+    There too few have had the whole regime. The regressions then speak for it, from the units with a like
+    recent past, and the balancing weights carry their errors into the interval.
     """
+    found = [_weights(assignment, models, entry, kind) for kind in (Kind.FULL, Kind.MODERATE)]
+    if followed_for < models.cohort.count:
+        balancing = _weights(assignment, models, entry, Kind.BALANCING)
+        later = slice(models.cohort.rows(followed_for).start, None)
+        for weights in found:
+            for own, other in zip(weights[:3], balancing[:3], strict=True):
+                own[later] = other[later]
+    if not models.is_saturated:
+        for own in found[1][:3]:
+            own.clip(-MODERATE_WEIGHT, MODERATE_WEIGHT, out=own)
+    return found
+
+
+def _weights(assignment: Assignment, models: Nuisances, entry: Entry, kind: Kind) -> Weights:
+    """Forward, period by period: each weight is the one before, over the chance of the step between."""
     cohort, roles = models.cohort, models.cohort.roles
     propensity = np.ones(len(cohort.unit))
     if assignment.chances:
@@ -83,11 +108,13 @@ def weights_of(assignment: Assignment, models: Nuisances, entry: Entry, is_moder
             arrived = stayed[cohort.previous[rows]] if period else np.ones(rows.stop)
         mass = cohort.mass[rows]
         treated[rows] = arrived * _over(assignment.as_observed[rows], propensity[rows], least)
-        if not models.is_saturated:
-            treated[rows] = _tamed(treated[rows], mass, float(mass @ arrived), is_moderate)
+        if kind is Kind.BALANCING:
+            treated[rows] = models.balancing(assignment, rows, arrived)
+        elif not models.is_saturated:
+            treated[rows] = _tamed(treated[rows], mass, float(mass @ arrived), kind is Kind.MODERATE)
         spared[rows] = treated[rows] * _over(is_spared[rows], sparing[rows], least)
         stayed[rows] = spared[rows] * _over(cohort.stays[rows], models.staying[rows], least)
-        if not models.is_saturated and not is_moderate:
+        if not models.is_saturated and kind is Kind.FULL:
             unsupported[period] = _unsupported(
                 assignment, models, rows, arrived, treated[rows], sparing[rows]
             )
