@@ -16,7 +16,8 @@ from dosearch_bridge._learners.basis import Basis, Expansion, ModelTerm
 from dosearch_bridge._learners.task import Columns, Task
 from dosearch_bridge._tables.tensor import Array
 
-# Up to so many predictors, every two get a surface; and up to so many, a plain product.
+# Up to so many predictors, every two get a surface; and up to so many, a plain product, which a
+# treatment always gets.
 MOST_FOR_SURFACES, MOST_FOR_PRODUCTS = 5, 12
 # In units. Each target takes the one that predicts its held-out rows best.
 PENALTIES = (0.3, 3, 30, 300, 3000)
@@ -124,6 +125,9 @@ def _terms(basis: Basis) -> list[ModelTerm]:
         t for t in basis.main_effects() if t.shape != "categories" or not basis.encoders[t.of[0]].is_sparse
     ]
     count = len(basis.in_products)
-    for pair in itertools.combinations(basis.in_products, 2) if count <= MOST_FOR_PRODUCTS else ():
-        terms += [t for t in basis.interaction(*pair) if t.shape == "product" or count <= MOST_FOR_SURFACES]
+    for pair in itertools.combinations(basis.in_products, 2):
+        if count <= MOST_FOR_PRODUCTS or any(basis.predictors[i].is_treatment for i in pair):
+            terms += [
+                t for t in basis.interaction(*pair) if t.shape == "product" or count <= MOST_FOR_SURFACES
+            ]
     return terms

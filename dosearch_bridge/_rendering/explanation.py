@@ -142,17 +142,7 @@ def _sources(answer: Answer) -> list[Block]:
 def positivity(answer: Answer, expression: Expression) -> list[Block]:
     problem = answer.problem
     if answer.recursions:
-        needs_at_baseline = any(factor.term.actions or factor.term.given for factor in factors(expression))
-        stated = at_baseline(problem, answer.recursions)
-        # Its factors are numbered as the user's inputs are.
-        own = with_factors(expression, lambda factor: replace(factor, source=stated.origins[factor.source]))
-        data = list(problem.data)
-        for origin, given in zip(stated.origins, stated.problem.data, strict=True):
-            data[origin] = given
-        plain = Answer(
-            replace(problem, data=tuple(data)), answer.status, own, answer.derivation, report=answer.report
-        )
-        return [positivity_over_time(problem), *(positivity(plain, own) if needs_at_baseline else [])]
+        return [positivity_over_time(problem), *_positivity_at_baseline(answer, expression)]
     strata: dict[tuple[int, frozenset[str], frozenset[tuple[str, int]]], Factor] = {}
     for factor in factors(expression):
         source = problem.data[factor.source]
@@ -186,6 +176,19 @@ def positivity(answer: Answer, expression: Expression) -> list[Block]:
             Block(say("The formula holds at any value of {} where these do.", names(answer.free_variables)))
         )
     return blocks + [Block(warning) for warning in instability(answer)]
+
+
+def _positivity_at_baseline(answer: Answer, expression: Expression) -> list[Block]:
+    """That of the formula which the periods leave, with its factors numbered as the user's inputs are."""
+    if not any(factor.term.actions or factor.term.given for factor in factors(expression)):
+        return []
+    baseline, origins = at_baseline(answer.problem, answer.recursions)
+    inputs = dict(enumerate(answer.problem.data)) | dict(zip(origins, baseline.data, strict=True))
+    renumbered = with_factors(expression, lambda factor: replace(factor, source=origins[factor.source]))
+    problem = replace(answer.problem, data=tuple(inputs.values()))
+    return positivity(
+        Answer(problem, answer.status, renumbered, answer.derivation, report=answer.report), renumbered
+    )
 
 
 def _why_not(answer: Answer) -> list[Block]:

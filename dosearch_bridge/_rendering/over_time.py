@@ -138,7 +138,7 @@ def meaning_over_time(problem: Problem) -> list[str]:
         sentences.append(f"This is the effect had {' and '.join(roles.prevented)} been prevented.")
     if not draws_losses(problem):
         sentences.append(
-            "A loss to follow-up may depend on all that was measured before it, and on nothing else."
+            "A loss to follow-up may depend on the graph's variables measured before it, and no others."
         )
     return sentences
 

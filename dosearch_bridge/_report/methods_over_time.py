@@ -92,7 +92,7 @@ class MethodsOverTime(Methods):
                 "Times were grouped into these periods, and whoever left in the second half of one counted "
                 "as followed through it."
             )
-        told = ("horizon", "late_entry")
+        told = ("horizon", "late_entry", "few_followers")
         yield from (note for note in effect.notes if isinstance(note, Note) and note.kind in told)
 
     def _estimator(self, effect: Effect, subject: str) -> Iterator[str]:
@@ -136,9 +136,12 @@ class MethodsOverTime(Methods):
         modelled = ["the hazards"] * bool(roles.events) + ["any losses"]
         modelled += ["the treatment after the first period"] * bool(roles.treatments)
         yield f"The models of {series(modelled)} were pooled over periods."
+        dropped = (
+            "the correction" if roles.is_event and roles.treatments else "what only the largest corrected"
+        )
         yield (
-            "The weights were normalised in each period and extreme ones truncated, and what only the "
-            "largest weights corrected was dropped unless it stood out from its noise."
+            f"The weights were normalised in each period and extreme ones truncated, and {dropped} was "
+            "dropped as far as it did not stand out from its noise, which the intervals keep."
         )
 
     def _summaries(self, effect: Effect) -> Iterator[str]:

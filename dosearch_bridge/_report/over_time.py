@@ -81,7 +81,7 @@ def assumed(study: Study) -> Iterator[tuple[str, str]]:
         for heading, claim in _independences(estimand, recursion):
             yield heading, where + claim if where else claim[0].upper() + claim[1:]
     if not draws_losses(estimand.problem):
-        claim = "A loss to follow-up may depend on all that was measured before it, and on nothing else."
+        claim = "A loss to follow-up may depend on the graph's variables measured before it, and no others."
         yield "Causes of losses.", claim
     if competing := competing_events(estimand.problem):
         yield (

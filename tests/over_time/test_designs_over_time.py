@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from follow_up_worlds import AT_BASELINE, DESIGNS, GRAPH, Cohorts, Design
 from scipy.special import expit
@@ -187,3 +188,23 @@ def test_models_go_on_where_chance_leaves_no_follower_but_not_where_all_stop():
     limited = dosearch([Source(rows.assign(A=rows.A.mask(is_fourth, 0)), **LONG)], SUSTAINED, GRAPH)
     with pytest.raises(PositivityError, match=r"at t = 4, only 0 units .* can be estimated is t = 3"):
         limited.estimate(at={"t": 9})
+
+
+@pytest.mark.parametrize("summary", ["cummax", "first"])
+def test_a_confounder_that_acts_by_its_whole_past(summary):
+    rng = np.random.default_rng(8)
+    marker = rng.normal(size=(6, 3000))
+    past = np.maximum.accumulate(marker) > 1.2 if summary == "cummax" else np.tile(marker[0] > 0, (6, 1))
+    treated, outcome = rng.random(marker.shape) < 0.25 + 0.5 * past, 2 * past + rng.normal(size=marker.shape)
+    columns = dict(
+        zip(("t", "id", "L", "A", "Y"), (*np.indices(marker.shape), marker, treated, outcome), strict=True)
+    )
+    source = Source(pd.DataFrame({name: c.ravel() for name, c in columns.items()}), unit="id", time="t")
+    graph = "L(t) -> A(t) -> Y(t); L(t) -> Y(t); L(<t) -> A(t); L(<t) -> Y(t)"
+    coin = {0: 0.5, 1: 0.5}
+    regimes = {"treatment_value": [coin] * 5 + [1], "control_value": [coin] * 5 + [0]}
+    assert_near(
+        dosearch([source], SUSTAINED, graph).estimate(**regimes, at={"t": 5}, random_state=0).difference,
+        0,
+        2.5,
+    )

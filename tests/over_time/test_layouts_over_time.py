@@ -215,3 +215,24 @@ def test_an_event_that_the_text_leaves_out_comes_from_the_source(visits):
     stated = dosearch("P(W,V,L(t),A(t),Y(t))", "P(Y(t) | do(A(t)))", GRAPH).estimate([Source(visits, **LONG)])
     declared = dosearch([Source(visits, **LONG)], "P(Y(t) | do(A(t)))", GRAPH).estimate()
     assert stated.value.equals(declared.value)
+
+
+def test_a_stray_code_or_a_misspelt_loss_is_no_silent_survivor(visits):
+    words = visits.Y.map({0: "no", 1: "yes"})
+    with pytest.raises(InputError, match="Y has the values 'no', 'Yes' beside those that were named"):
+        estimate(
+            visits.assign(Y=words.mask((visits.Y == 1) & (visits.t == 2), "Yes")),
+            **LONG | {"event": {"Y": "yes"}},
+        )
+    with pytest.raises(InputError, match=r"no column Cens .* Did you mean cens"):
+        estimate(visits.assign(cens=0), **LONG, lost="Cens")
+
+
+def test_a_period_that_everybody_skips(visits):
+    with pytest.raises(InputError, match="in period 4, the period before is skipped"):
+        estimate(visits.assign(t=visits.t.replace(3, 4)), **LONG)
+
+
+def test_own_clocks_keep_the_unit_of_time(visits):
+    effect = estimate(visits.assign(t=3 * visits.t + visits.id % 5, spare=1), **LONG, origin="own")
+    assert list(effect.value.index) == [3, 6, 9] and "The graph lacks 'spare'" in effect.summary()

@@ -92,7 +92,7 @@ def test_continuous_times_are_cut_and_any_time_can_be_asked_for():
     assert effect.restricted_mean.value[1] == pytest.approx(
         np.diff(times, prepend=0) @ np.append(1, survival[:-1]), abs=0.03
     )
-    assert "cut into 41 periods of about 0.5" in effect.summary()
+    assert "periods of up to 0.5" in effect.summary()
     assert list(estimate(rows, period=5).difference.value.index) == [5, 10, 15, 20]
 
 
@@ -131,7 +131,7 @@ def test_a_horizon_that_too_few_reach_is_refused_with_the_last_that_can_be_estim
         estimate(rows, at={"t": [20]})
     effect = estimate(rows)
     assert effect.value.index[-1] == last and f"stop at t = {last}" in effect.summary()
-    with pytest.raises(PositivityError, match=r"nobody is followed so long.*t = 20"):
+    with pytest.raises(PositivityError, match=r"nobody in input 1 is followed so long.*t = 20"):
         estimate(trial(), at={"t": 25})
     with pytest.raises(InputError, match="asks for t = 0, but the periods end at 1, 2"):
         estimate(trial(), at={"t": [0]})
@@ -151,3 +151,58 @@ def test_what_an_effect_over_time_lacks_is_refused_by_name():
         estimate(trial()).sensitivity()
     with pytest.raises(EstimationError, match="`hazard_ratio` needs an event over time"):
         _ = dosearch([trial()[["A", "Y"]]], "P(Y|do(A))", "A -> Y").estimate().hazard_ratio
+
+
+@pytest.mark.parametrize("horizon", [90, 400, 1000])
+def test_the_periods_follow_the_horizon_and_the_events(horizon):
+    """Ten years in days, with many early deaths and losses, and one duration that is a code."""
+    rng = np.random.default_rng(3)
+    times = rng.lognormal([[4], [5]], 2, (2, 3000)).clip(max=3650)
+    rows = pd.DataFrame(
+        {"A": rng.integers(2, size=3000), "time": np.ceil(times.min(0)), "Y": times[0] < times[1]}
+    )
+    rows.loc[0, ["time", "Y"]] = 99999, False
+    effect, treated = estimate(rows, at={"t": [horizon]}), rows[rows.A == 1]
+    ends, survival = kaplan_meier_estimator(treated.Y, treated.time)
+    assert effect.means.value[1, horizon] == pytest.approx(at_times(ends, 1 - survival, horizon), abs=0.004)
+    area = np.diff(ends.clip(max=horizon), prepend=0) @ np.append(1, survival[:-1])
+    assert effect.restricted_mean.value[1] == pytest.approx(area, rel=0.02)
+    assert len(estimate(rows).value) > 30
+
+
+def test_a_treatment_that_stops_within_a_period():
+    rng, n = np.random.default_rng(4), 6000
+    stops, on, off = rng.exponential([[300], [3000], [300]], (3, n))
+    stops *= rng.integers(2, size=n)
+    event = np.where(on < stops, on, stops + off)
+    spells = [(1, 0 * stops, np.minimum(stops, event)), (0, stops, event)]
+    rows = pd.concat(
+        pd.DataFrame({"A": a, "a": start, "b": stop, "Y": stop == event}) for a, start, stop in spells
+    )
+    source = Source(
+        rows.query("b > a").reset_index(), unit="index", start="a", stop="b", event="Y", period=50
+    )
+    risks = dosearch([source], "P(Y(t)|do(A(t)))", "A(t-1) -> A(t) -> Y(t)").estimate(at={"t": 400}).means
+    low, high = risks.interval
+    assert low[1, 400] < 1 - np.exp(-400 / 3000) < high[1, 400] < low[1, 400] + 0.06
+
+
+def test_a_kind_of_unit_that_always_enters_late_is_refused():
+    rows = trial(1500).assign(W=np.random.default_rng(5).integers(2, size=1500))
+    source = Source(
+        rows.assign(entry=3 * rows.W).query("entry < time"), ["A", "W"], start="entry", stop="time", event="Y"
+    )
+    with pytest.raises(PositivityError, match="such units always enter late"):
+        dosearch([source], "P(Y(t)|do(A))", "W -> A -> Y; W -> Y").estimate()
+
+
+def test_a_ratio_before_the_first_event_of_the_controls():
+    rows = trial(600).assign(W=np.random.default_rng(6).normal(size=600)).query("time > 2 or A == 1")
+    ratio = (
+        dosearch([Source(rows, ["A", "W"], duration="time", event="Y")], "P(Y|do(A))", "A -> Y; W -> Y")
+        .estimate()
+        .risk_ratio
+    )
+    first = ratio.to_frame().iloc[0]
+    assert first.estimate == first.upper == np.inf and 0 < first.lower < 20
+    assert np.isfinite(ratio.band[1].iloc[-1])

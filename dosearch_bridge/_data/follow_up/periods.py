@@ -21,13 +21,15 @@ from dosearch_bridge.errors import InputError
 MOST_EXACT = 150
 # More are cut at round times, into at most so many periods.
 MOST_CUT = 50
-# A time at which so large a share of the units stop, as at the end of a study, ends a period.
-COMMON_STOP = 0.02
+# A period is halved while so large a share of the units leave, enter or start a new row within it.
+MOST_CHANGES = 0.03
+# By default the periods that count end where only so many units are left, since no estimate goes further.
+LAST_UNITS = 10
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Period k runs from `begins[k]` to `ends[k]`. If times were cut, most periods have this `width`."""
+    """Period k runs from `begins[k]` to `ends[k]`. If times were cut, they started from this `width`."""
 
     origin: float
     ends: Array
@@ -48,10 +50,11 @@ class Clock:
     def note(self) -> Note:
         return Note(
             "times_cut",
-            "Times were cut into {count} periods of about {width:g}. Whoever left in the second half of one "
-            "counts as followed through it. For another length, give {option.period}.",
+            "Times were cut into {count} periods of up to {width:g}. Whoever left in the second half of one "
+            "counts as followed through it, and a variable has the value that it had in the middle, or at "
+            "the event. For another length, give {option.period}.",
             count=len(self.ends),
-            width=self.width,
+            width=float(np.max(self.ends - self.begins)),
         )
 
 
@@ -69,18 +72,46 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     inside = [time for time in asked if origin < time < last]
     if all(each.has_periods for each in sources) and not widths:
         return _checked(Clock(origin, times))
-    if not widths and not (times % 1).any() and last - origin <= MOST_EXACT:
-        times = np.union1d(times, np.arange(math.floor(origin) + 1, last))
-    if not widths and len(times) <= MOST_EXACT + 1:
-        return Clock(origin, np.union1d(times, inside))
-    width = (widths.pop() if widths else None) or _round_width(last - origin)
-    check_limit(math.ceil((last - origin) / width), MAX_PERIODS, "periods")
-    distinct, counts = np.unique(stops, return_counts=True)
-    common = distinct[(counts > COMMON_STOP * len(stops)) & (distinct > origin)]
-    fixed = np.union1d([*inside, last], common if _width(sources[0]) is None else [])
-    grid = np.arange(origin + width, last, width).round(9)
-    is_clear = np.abs(grid[:, None] - fixed).min(1) > width / 4
-    return _checked(Clock(origin, np.union1d(grid[is_clear], fixed), width))
+    horizon = min(max(asked, default=last), np.sort(stops)[-LAST_UNITS:][0] if not widths else last)
+    horizon = horizon if horizon > origin else last
+    # Later periods are needed only to model who enters late, and to say how few are left.
+    last_entry = max(horizon, *[each.start[each.first].max() for each in sources])
+    fixed = np.union1d([*inside, horizon, last], np.linspace(horizon, last_entry, MOST_CUT // 2).round(9))
+    if widths:
+        width = widths.pop() or 0.0
+        check_limit(math.ceil((horizon - origin) / width), MAX_PERIODS, "periods")
+        return _checked(Clock(origin, _grid(origin, horizon, width, fixed), width))
+    if not (times % 1).any() and horizon - origin <= MOST_EXACT:
+        times = np.union1d(times, np.arange(math.floor(origin) + 1, horizon))
+    if np.count_nonzero(times <= horizon) <= MOST_EXACT + 1:
+        return Clock(origin, np.union1d(times[times <= horizon], fixed))
+    width = _round_width(horizon - origin)
+    changes = np.sort(np.concatenate([stops, starts]))
+    return Clock(
+        origin, _refined(origin, _grid(origin, horizon, width, fixed), horizon, changes, len(stops)), width
+    )
+
+
+def _grid(origin: float, horizon: float, width: float, fixed: Array) -> Array:
+    """Even steps, but for those that would leave a sliver beside one of the `fixed` ends."""
+    steps = np.arange(origin + width, horizon, width).round(9)
+    return np.union1d(steps[np.abs(steps[:, None] - fixed).min(1, initial=np.inf) > width / 4], fixed)
+
+
+def _refined(origin: float, ends: Array, horizon: float, changes: Array, units: int) -> Array:
+    """Splits the period in which most happens, until little happens in any, or there are too many."""
+    for _ in range(MOST_EXACT - np.count_nonzero(ends <= horizon)):
+        begins = np.append(origin, ends[:-1])
+        first, stop = np.searchsorted(changes, begins, "right"), np.searchsorted(changes, ends)
+        busiest = int(np.argmax((stop - first) * (ends <= horizon)))
+        if stop[busiest] - first[busiest] <= max(MOST_CHANGES * units, LAST_UNITS):
+            break
+        within = changes[first[busiest] : stop[busiest]]
+        # Where many share one time, as at the end of a study, that is where to cut.
+        median, middle = within[len(within) // 2], (begins[busiest] + ends[busiest]) / 2
+        is_tied = np.count_nonzero(within == median) > len(within) / 4
+        ends = np.union1d(ends, [median if is_tied else round(middle, 9)])
+    return ends
 
 
 def _checked(clock: Clock) -> Clock:
@@ -148,12 +179,16 @@ class Stay:
 def spells_in_force(
     spells: Spells, clock: Clock, units: Array, periods: Array, at_end: bool = False
 ) -> Array:
-    """For each of these units, the spell that it is in as the period starts or, `at_end`, as it ends."""
-    since = (
-        np.searchsorted(clock.ends, spells.start, "right")
-        if at_end
-        else np.searchsorted(clock.begins, spells.start)
-    )
+    """For each of these units, its spell in the middle of the period or, `at_end`, as that ends.
+
+    A period with an event has the spell of the event. So a change of treatment counts as a loss does in a
+    life table: each spell gets its own events, and on average its own time at risk.
+    """
+    since = np.searchsorted(clock.ends if at_end else (clock.begins + clock.ends) / 2, spells.start, "right")
+    with_event = spells.last[spells.ending != NO_EVENT]
     since[spells.first] = 0
     span = len(clock.ends) + 1
-    return np.asarray(np.searchsorted(spells.units * span + since, units * span + periods, "right") - 1)
+    found = np.searchsorted(spells.units * span + since, units * span + periods, "right") - 1
+    event_period = np.full(len(spells.first), -1)
+    event_period[spells.units[with_event]] = np.searchsorted(clock.ends, spells.stop[with_event])
+    return np.asarray(np.where(periods == event_period[units], spells.last[units], found))

@@ -149,6 +149,10 @@ class Spells:
         """Nothing after the first event or loss is looked at, not even for faults."""
         names = [*self.timing.events, *[name for name in self.timing.lost if self.has(name)]]
         by_status = self.timing.status is not None
+        for name in () if by_status else self.timing.lost.keys() - names:
+            # A loss needs no column, but rows after one would be read as data if its name were misspelt.
+            if hint := did_you_mean(name, map(str, self._frame.columns)):
+                raise InputError(f"There is no column {quote(name)} in {self.title}.{hint}")
         marks = np.array(list(self._statuses() if by_status else map(self._marks, names)))
         marks = marks.reshape(-1, len(self.stop))
         ends = np.flatnonzero((marks == 1).any(0))
@@ -178,6 +182,9 @@ class Spells:
             self.ending[own[self.last] == 1] = place
         if self.timing.status is not None:
             self._check_statuses(self.column(self.timing.status), (marks == 1).any(0))
+        for name, own in zip(names, marks, strict=False):
+            if not by_status and {**self.timing.events, **self.timing.lost}[name] is not None:
+                self._check_statuses(self.column(name), own != 0)
 
     def _marks(self, name: str, values: Sequence[object] | None = None, column: str | None = None) -> Array:
         """For each spell: 1 if it ends so, 0 if not, -1 if that is missing, and 2 for a stray value."""
@@ -203,7 +210,8 @@ class Spells:
         if len(others := status[~is_named].unique()) > 1:
             text = (
                 "In {source}, {name} has the values {values} beside those that were named, and only one can "
-                "mean that nothing happened. Name the rest in {option.competing} or {option.lost}."
+                "mean that nothing happened. Recode the rest, or name them in {option.competing} or "
+                "{option.lost}."
             )
             raise InputError(
                 Message(text, source=self.title, name=quote(str(status.name)), values=show(others))
@@ -218,10 +226,15 @@ class Spells:
             # Months differ in length, and visits are seldom on the day, so each gap is rounded by itself.
             usual = np.median(gaps[~is_first]) if not is_first.all() else 1
             steps = (gaps / usual).round()
-            places, times = np.arange(len(gaps)) - self.first[self.units], np.arange(1.0, len(gaps) + 1)
+            places, times = (
+                np.arange(len(gaps)) - self.first[self.units],
+                usual * np.arange(1.0, len(gaps) + 1),
+            )
         else:
             times, places = np.unique(self.stop, return_inverse=True)
-            steps = np.diff(places, prepend=0)
+            # A period is skipped even if it is so for everybody.
+            usual = np.diff(times).min(initial=np.inf)
+            steps = np.maximum(np.diff(places, prepend=0), (gaps / usual).round())
         cure = "For visits at uneven times, give {option.start} and {option.stop}"
         self._refuse(~is_first & (steps > 1), Message(f"the period before is skipped. {cure}"))
         self._refuse(~is_first & (steps < 1), Message(f"the row before lies in the same period. {cure}"))

@@ -11,7 +11,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.fitted import Computed
-from dosearch_bridge._estimation.fitting.influence import mere_noise
+from dosearch_bridge._estimation.fitting.influence import UNCORRECTED, mere_noise
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Slot
@@ -25,10 +25,14 @@ from dosearch_bridge.model.time.variables import is_timed
 
 @dataclass(frozen=True, eq=False)
 class CorrectedOutcomes:
-    """The outcome's column numbers the units, and `table` has a row for each: by course, kind and horizon."""
+    """The outcome's column numbers the units, and `table` has a row for each: by course, kind and horizon.
+
+    `correction` is what the weights added to the models' own means, by course and horizon.
+    """
 
     outcome: str
     table: Array
+    correction: Array
 
     def function(self) -> Function:
         return Computed(frozenset([Slot(self.outcome)]), self._at)
@@ -36,13 +40,18 @@ class CorrectedOutcomes:
     def means(self, measured: Estimate) -> Estimate:
         """From the function's columns to courses and horizons.
 
-        What only the large weights correct is dropped unless it stands out from its noise, as at baseline.
-        The draws keep that noise.
+        As without time, what only the large weights correct is dropped unless it stands out from its noise.
+        The draws keep that noise, and allow for a part of the correction being left undone.
         """
         table = measured[..., ::-1].reshape(*measured.point.shape[:-1], *self.table.shape[1:])
         full, moderate = table[..., 0, :], table[..., 1, :]
         excess = full - moderate
-        return full - mere_noise(np.array([excess.point, excess.error**2]))
+        doubts = np.zeros((len(full.values), len(self.correction), 1))
+        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), len(self.correction))
+        left_undone = np.expand_dims(
+            UNCORRECTED * self.correction * doubts, tuple(range(1, full.values.ndim - 2))
+        )
+        return full + left_undone - mere_noise(np.array([excess.point, excess.error**2]))
 
     def _at(self, points: Points) -> Array:
         # The last horizon comes first, since the diagnostics look at the first column.
@@ -74,6 +83,14 @@ class BaselinePlanner(Planner):
 
     def target(self, formula: Formula, dataset: Dataset) -> Target:
         return _TargetOfCorrected(**vars(super().target(formula, dataset)), corrected=self.corrected)
+
+
+def _apart_from(draws: Array, count: int) -> Array:
+    """So many columns of standard normal draws that are uncorrelated with these."""
+    fresh = np.random.default_rng(0).normal(size=(len(draws), count))
+    known = np.column_stack([np.ones(len(draws)), np.nan_to_num(draws[:, : len(draws) // 10])])
+    fresh -= known @ np.linalg.lstsq(known, fresh, rcond=None)[0]
+    return np.asarray(fresh / fresh.std(0, ddof=1))
 
 
 def options_at_baseline(options: Options, problem: Problem) -> Options:

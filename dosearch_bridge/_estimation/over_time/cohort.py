@@ -16,7 +16,7 @@ from dosearch_bridge._learners.task import Predictor
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.model import Recursion
 from dosearch_bridge.model.time.follow_up import Roles
-from dosearch_bridge.model.time.variables import TIME, in_period
+from dosearch_bridge.model.time.variables import ALL_EARLIER, TIME, in_period
 
 # The past of a discrete variable is summed up by the shares of at most so many of its values.
 MOST_SHARES = 4
@@ -153,7 +153,8 @@ class Cohort:
     def summarised_past(self) -> Features:
         """What is known before each row's treatment, in a few columns: the latest values, and running means.
 
-        A hidden frailty makes the whole history matter. What these columns miss, the weights correct.
+        A hidden frailty makes the whole history matter, and the mean is its best summary. Where the graph
+        has an edge from all earlier periods, the first value and the extremes may matter too.
         """
         recursion = self.recursion
         found = [(Predictor(TIME), self.period.astype(float))]
@@ -164,6 +165,9 @@ class Cohort:
                 column if name in recursion.before else np.full_like(column, 0 if labels else column.mean())
             )
             for lag in self.lags[name]:
+                if lag == ALL_EARLIER:
+                    found += self._landmarks(name, labels, column, filling) if self.count > 2 else []
+                    continue
                 rows = self.earlier(lag)
                 lagged = Predictor(in_period(name, f"{TIME}-{lag}"), labels, is_treatment and lag == 1)
                 found.append((lagged, np.where(rows >= 0, column[rows], filling)))
@@ -190,6 +194,20 @@ class Cohort:
     @property
     def _with_time(self) -> list[str]:
         return [*self.recursion.before, *self.roles.treatments, *self.recursion.after]
+
+    def _landmarks(
+        self, name: str, labels: Sequence[object] | None, column: Array, filling: Array
+    ) -> Features:
+        """Of the values known before the treatment: the first, the least and the greatest."""
+        found, is_known_now = [], name in self.recursion.before
+        for title, extreme in (("first", None), ("least", np.minimum), ("greatest", np.maximum)):
+            so_far = column.copy()
+            for rows in map(self.rows, range(1, self.count)):
+                kept = so_far[self.previous[rows]]
+                so_far[rows] = kept if extreme is None else extreme(kept, column[rows])
+            earlier = np.where(self.period > 0, so_far[self.previous], filling)
+            found.append((Predictor(f"{title} {name}", labels), so_far if is_known_now else earlier))
+        return found
 
     def _running_means(
         self, name: str, labels: Sequence[object] | None, column: Array, filling: Array

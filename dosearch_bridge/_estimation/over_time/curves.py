@@ -26,8 +26,10 @@ def as_risks(means: Estimate, events: Array, units: Array, seed: int) -> Estimat
     margin = np.where(means.error < AT_AN_END, 0, means.error.clip(max=0.5) / 2)
     is_inside = (events > 0) & (point < 1 - AT_AN_END)
     point = np.maximum.accumulate(np.where(is_inside, point.clip(margin, 1 - margin), point), axis=-1)
-    draws = skewed(point, means.draws - means.point, means.error, means.error > AT_AN_END)
-    # No draw has an event that the sample lacks, or a survivor.
+    # No draw has an event that the sample lacks, or a survivor. Less than one event's worth of risk is none.
+    is_none = np.minimum.accumulate((events == 0) & (point * units < 1), axis=-1)
+    point = np.where(is_none, 0, point)
+    draws = skewed(point, means.draws - means.point, means.error, means.error > AT_AN_END) * ~is_none
     unseen = unseen_shares(units.ravel(), len(draws), seed).reshape(draws.shape)
     draws = draws + unseen * (events == 0) - unseen * (point > 1 - AT_AN_END)
     return replace(means, values=np.concatenate([point[None], draws.clip(0, 1)]))

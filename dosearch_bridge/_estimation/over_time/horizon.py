@@ -36,7 +36,7 @@ def sum_over_periods(
         groups[position] = scenarios.groups(cohort)
     is_counted = study.options.method == COUNTS
     count, lack = min(_reach(group, assignments[i], is_counted) for i in holders for group in groups[i])
-    notes = _check_horizon(count, lack, study.times, clock)
+    notes = _check_horizon(count, lack, study.times, clock, [each.name for each in followed.values()])
     units = sum(len(each.units) for each in study.followed.values())
     check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
     periods = {}
@@ -75,10 +75,10 @@ def _reach(group: Group, assignments: Sequence[Assignment], is_counted: bool) ->
     assignment = assignments[group.course]
     cohort = assignment.cohort
     following, lately = (
-        group.count(cohort, rows) for rows in (assignment.follows, assignment.follows_lately)
+        group.by_period(cohort, rows) for rows in (assignment.follows, assignment.follows_lately)
     )
     could_go_on = [
-        group.count(cohort, rows[cohort.previous] & cohort.at_risk & (cohort.period > 0))
+        group.by_period(cohort, rows[cohort.previous] & cohort.at_risk & (cohort.period > 0))
         for rows in (assignment.follows, assignment.as_observed > 0)
     ]
     by_chance = (1 - lately / could_go_on[1].clip(1)).clip(0) ** could_go_on[0]
@@ -91,13 +91,16 @@ def _reach(group: Group, assignments: Sequence[Assignment], is_counted: bool) ->
     return period, f"{lack} are at risk, and an estimate needs {FEWEST_FOLLOWING}"
 
 
-def _check_horizon(count: int, lack: str, times: Sequence[float], clock: Clock) -> list[Note]:
+def _check_horizon(
+    count: int, lack: str, times: Sequence[float], clock: Clock, names: Sequence[str]
+) -> list[Note]:
     if not count:
         raise PositivityError(f"Too few are followed for any estimate: {lack}.")
     last = clock.labels[count - 1]
     if times and times[-1] > last:
+        lack = lack or f"nobody in {' or '.join(names)} is followed so long"
         raise PositivityError(
-            f"Too few reach t = {show(times[-1:])}: {lack or 'nobody is followed so long'}. The last time "
+            f"Too few reach t = {show(times[-1:])}: {lack}. The last time "
             f"that can be estimated is t = {last}."
         )
     text = "The estimates stop at t = {last}, since {lack}."

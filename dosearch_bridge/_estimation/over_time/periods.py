@@ -13,11 +13,12 @@ from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.follow_up.spells import NO_EVENT
 from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.options import BY_COUNTS, COUNTS, Options
+from dosearch_bridge._estimation.over_time.cohort import Cohort
 from dosearch_bridge._estimation.over_time.nuisances import Nuisances
 from dosearch_bridge._estimation.over_time.recursion import Recursor, with_late_entrants
 from dosearch_bridge._estimation.over_time.regimes import Assignment
 from dosearch_bridge._estimation.over_time.scenarios import Group
-from dosearch_bridge._estimation.over_time.weighting import Entry, both_weights, entry_of
+from dosearch_bridge._estimation.over_time.weighting import Entry, both_weights, check_entry, entry_of
 from dosearch_bridge._estimation.overlap import MOST_UNSUPPORTED
 from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Message, Note
@@ -34,7 +35,8 @@ class Periods:
     """Sums over the periods of one cohort.
 
     `corrected` is by unit, course, kind of weights (the full and the moderate ones) and horizon. `numbers`
-    are those that a discrete outcome's labels stand for, if it is a measurement.
+    are those that a discrete outcome's labels stand for, if it is a measurement. `correction` is
+    what the weights add to the models' own means, by course and horizon.
     """
 
     def __init__(
@@ -47,7 +49,9 @@ class Periods:
         self.cohort = cohort = assignments[0].cohort
         self.assignments, self.groups, self._numbers, self._options = assignments, groups, numbers, options
         self._followed_for = [cohort.count] * len(assignments)
-        for course, counts in ((g.course, g.count(cohort, assignments[g.course].follows)) for g in groups):
+        for course, counts in (
+            (g.course, g.by_period(cohort, assignments[g.course].follows)) for g in groups
+        ):
             enough = int(np.append(counts < FEWEST_FOLLOWING, True).argmax())
             self._followed_for[course] = min(self._followed_for[course], enough)
         is_counted = options.method == COUNTS
@@ -78,19 +82,23 @@ class Periods:
         if not cohort.whole_stay.at_risk(0).all():
             static = Nuisances(cohort.at_baseline_only(), [], options, self.is_saturated)
             self.entry = entry_of(static, cohort.count)
+            check_entry(self.entry, static.cohort)
         courses = zip(self.assignments, self._followed_for, strict=True)
         kinds = [both_weights(each, self.models, self.entry, count) for each, count in courses]
         self.weights = [full for full, _ in kinds]
         # The natural course comes last, for the diagnostics. It has no weights, since it is not corrected.
         every = [*self.assignments, *[Assignment(cohort, [])] * bool(self.assignments[-1].chances)]
         self.corrected, first = Recursor(self.models, every, kinds, self._numbers).run()
+        if cohort.roles.is_event and cohort.roles.treatments and not self.is_saturated:
+            _lean_on_hazards(self.corrected, first, cohort)
         if static is not None:
             if not cohort.is_static:
                 self.corrected = with_late_entrants(self.corrected, first, cohort, static, self.entry)
             self.learned = self.learned + static.learned
-        self._natural = np.average(
-            first[:, -1], axis=0, weights=self._population[cohort.unit[cohort.rows(0)]]
-        )
+        mass = self._population[cohort.unit[cohort.rows(0)]]
+        predicted = np.average(first[:, : len(kinds)], axis=0, weights=mass)
+        self.correction = np.average(self.corrected[:, :, 0], axis=0, weights=self._population) - predicted
+        self._natural = np.average(first[:, -1], axis=0, weights=mass)
 
     def _is_dense(self) -> bool:
         """Whether the histories of those who follow a course are few enough to be counted one by one."""
@@ -122,7 +130,7 @@ class Periods:
         masks = {"at_risk": cohort.at_risk, "following": follows, "events": follows & is_outcome}
         masks["competing"] = follows & (cohort.ending != NO_EVENT) & ~is_outcome
         masks["lost"] = follows & cohort.survives & ~cohort.stays & (cohort.period < cohort.count - 1)
-        counts = {name: group.count(cohort, mask) for name, mask in masks.items()}
+        counts = {name: group.by_period(cohort, mask) for name, mask in masks.items()}
         mass = weights.treated * (self._population * group.members)[cohort.unit]
         own = [mass[rows][mass[rows] != 0] for rows in map(cohort.rows, range(cohort.count))]
         table = pd.DataFrame({"source": cohort.title, "at": group.title, "t": cohort.clock.labels} | counts)
@@ -199,3 +207,15 @@ class Periods:
                     events=events,
                     time=table["t"].iloc[-1],
                 )
+
+
+def _lean_on_hazards(corrected: Array, first: Array, cohort: Cohort) -> None:
+    """Drops the moderate correction too, as far as it does not stand out from its noise.
+
+    The hazards are learned from all units and periods, so they are surer than the few who follow a regime.
+    """
+    units, mass = cohort.unit[cohort.rows(0)], cohort.mass[cohort.rows(0)]
+    corrections = corrected[units, :, 1] - first[:, : corrected.shape[1]]
+    means = np.average(corrections, axis=0, weights=mass)
+    variances = np.tensordot(mass**2, (corrections - means) ** 2, 1) / mass.sum() ** 2
+    corrected[units, :, 1] -= corrections * np.minimum(variances / np.maximum(means**2, 1e-300), 1)

@@ -165,7 +165,8 @@ class _EstimationOverTime:
                     len(followed.units), each.entry.stands_for.mean()
                 )
                 own[units] = each.entry.stands_for
-        corrected = CorrectedOutcomes(study.roles.outcome, table)
+        correction = np.mean([each.correction for each in periods.values()], axis=0)
+        corrected = CorrectedOutcomes(study.roles.outcome, table, correction)
         self.columns, planner = study.columns(weights), replace(self.planner, corrected=corrected)
         plans = {}
         for name, choice in self.choices.items():

@@ -20,6 +20,7 @@ from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.over_time.cohort import Cohort, rows_of
 from dosearch_bridge._estimation.plans.doubly_robust import in_folds
 from dosearch_bridge._messages import Note
+from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Graph, Problem, Recursion
@@ -27,7 +28,7 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.time.unrolling import roles_of
-from dosearch_bridge.model.time.variables import is_timed, lag_of, links, present, stem
+from dosearch_bridge.model.time.variables import ALL_EARLIER, is_timed, lag_of, links, present, stem
 
 # The columns that are added to a source's own. No name of the user's can hold a control character.
 _UNIT, _WEIGHT = "\0unit", "\0weight"
@@ -70,6 +71,9 @@ class Followed:
             },
             pd.RangeIndex(len(spells.first)),
         )
+        if spare := [stem(name) for name in term.outcomes if name in spare_variables(problem)]:
+            text = "The graph lacks {names} of {source}, so nothing is adjusted for that, not even a loss."
+            self.notes.append(Note("not_in_graph", text, names=show(sorted(spare)), source=self.name))
         self._order = self._by_values(frame, sorted(stem(name) for name in named if is_timed(name)))
         frame[_UNIT] = spells.unit_ids()
         self.units = frame.iloc[self._order].reset_index(drop=True)
@@ -137,7 +141,7 @@ class Followed:
     def _timed(
         self, names: Sequence[str], units: Array, periods: Array, clock: Clock, options: Options
     ) -> Dataset:
-        """A covariate or treatment has the value with which the period starts, and the outcome its last."""
+        """A measured outcome has its last value in each period."""
         frame = pd.DataFrame()
         for name in names:
             spells = spells_in_force(self.spells, clock, units, periods, at_end=name == self.roles.outcome)
@@ -157,7 +161,7 @@ class Followed:
         directed, bidirected = links(self.problem.graph)
         read = [(present(name), lag_of(name)) for name in self.roles.reads]
         for name, lag in sorted({(link.tail, link.lag) for link in directed + bidirected}.union(read)):
-            if lag > 1:
+            if lag > 1 or lag == ALL_EARLIER:
                 lags[name].append(lag)
         return lags
 

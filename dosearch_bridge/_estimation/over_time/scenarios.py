@@ -26,7 +26,7 @@ class Group(NamedTuple):
     course: int
     members: Array
 
-    def count(self, cohort: Cohort, rows: Array) -> Array:
+    def by_period(self, cohort: Cohort, rows: Array) -> Array:
         """By period, how many of these rows are its members'."""
         return np.bincount(cohort.period[rows & self.members[cohort.unit]], minlength=cohort.count)
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from dosearch_bridge._data.follow_up.spells import NO_EVENT
 from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, cut_to
+from dosearch_bridge._estimation.over_time.cohort import Cohort
 from dosearch_bridge._estimation.over_time.nuisances import Nuisances
 from dosearch_bridge._estimation.over_time.regimes import Assignment
+from dosearch_bridge._estimation.overlap import MOST_UNSUPPORTED
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import PositivityError
 
 # Models cannot tell smaller chances from zero, and are divided by.
 LEAST_CHANCE, LEAST_SURVIVAL = 1e-3, 0.02
@@ -64,6 +67,19 @@ def entry_of(static: Nuisances, count: int) -> Entry:
     any_event = static.chance("any event", static.past, cohort.ending != NO_EVENT, cohort.at_risk)
     survival = _before_each(1 - np.nan_to_num(any_event).reshape(shape)).clip(LEAST_SURVIVAL)
     return Entry(wanted, (chance / survival).sum(0) + 1 - chance.sum(0))
+
+
+def check_entry(entry: Entry, static: Cohort) -> None:
+    """Nothing shows the early risk of a kind of unit that is never there at the start."""
+    mass = static.units.mass * (1 if entry.stands_for is None else entry.stands_for)
+    chance = entry.chance[0]
+    most = max(np.sqrt(np.count_nonzero(static.whole_stay.at_risk(0))), 10)
+    share = np.average(chance * most < np.average(chance, weights=mass), weights=mass)
+    if share > MOST_UNSUPPORTED:
+        raise PositivityError(
+            f"In {static.title}, {share:.0%} of the population is like no unit that is there in the first "
+            "period, since such units always enter late. Start the clock later, or leave them out."
+        )
 
 
 def both_weights(assignment: Assignment, models: Nuisances, entry: Entry, followed_for: int) -> list[Weights]:

@@ -86,7 +86,7 @@ class Quantity:
             scores = np.nan_to_num((self._scaled(self._estimate.draws) - centre) / errors, posinf=0)
         if self._over_time:
             # The skewed draws of the first few events would widen the whole band. Mixed, they are normal.
-            scores = np.where(np.isfinite(errors), scores, 0)
+            scores = np.where(np.isfinite(centre) & np.isfinite(errors), scores, 0)
             mixing = np.random.default_rng(0).normal(size=(BAND_DRAWS, len(scores)))
             scores = mixing @ (scores - scores.mean(0)) / np.sqrt(len(scores) - 1)
         furthest = np.abs(scores).max(1)
