@@ -190,21 +190,14 @@ def test_models_go_on_where_chance_leaves_no_follower_but_not_where_all_stop():
         limited.estimate(at={"t": 9})
 
 
-@pytest.mark.parametrize("summary", ["cummax", "first"])
-def test_a_confounder_that_acts_by_its_whole_past(summary):
-    rng = np.random.default_rng(8)
-    marker = rng.normal(size=(6, 3000))
-    past = np.maximum.accumulate(marker) > 1.2 if summary == "cummax" else np.tile(marker[0] > 0, (6, 1))
-    treated, outcome = rng.random(marker.shape) < 0.25 + 0.5 * past, 2 * past + rng.normal(size=marker.shape)
-    columns = dict(
-        zip(("t", "id", "L", "A", "Y"), (*np.indices(marker.shape), marker, treated, outcome), strict=True)
-    )
-    source = Source(pd.DataFrame({name: c.ravel() for name, c in columns.items()}), unit="id", time="t")
-    graph = "L(t) -> A(t) -> Y(t); L(t) -> Y(t); L(<t) -> A(t); L(<t) -> Y(t)"
-    coin = {0: 0.5, 1: 0.5}
-    regimes = {"treatment_value": [coin] * 5 + [1], "control_value": [coin] * 5 + [0]}
-    assert_near(
-        dosearch([source], SUSTAINED, graph).estimate(**regimes, at={"t": 5}, random_state=0).difference,
-        0,
-        2.5,
-    )
+def test_a_confounder_that_acts_by_its_first_value():
+    """The treatment has no effect. The latest value and a running mean would leave a bias of about 0.5."""
+    rng, treated, parts = np.random.default_rng(8), 0, []
+    markers = rng.normal(size=(8, 4000))
+    for t, marker in enumerate(markers):
+        treated = rng.random(4000) < expit(markers[0] + 2 * treated - 1)
+        outcome = 2 * markers[0] + rng.normal(size=4000)
+        parts.append(pd.DataFrame({"id": range(4000), "t": t, "L": marker, "A": treated, "Y": outcome}))
+    graph = "A(t-1) -> A(t); L(t) -> A(t) -> Y(t); L(t) -> Y(t); L(<t) -> A(t); L(<t) -> Y(t)"
+    effect = dosearch([Source(pd.concat(parts), unit="id", time="t")], SUSTAINED, graph).estimate()
+    assert np.abs(effect.value).max() < 0.25
