@@ -162,13 +162,7 @@ class Natural:
     @cached_property
     def _unseen(self) -> Array:
         """By scenario, the standard error of a share that no unit shows. No draw would ever move it."""
-        dataset, outcome = self._plan.dataset, self._wider.problem.query.outcomes[0]
-        units = np.zeros(len(self._scenarios))
-        for rows in [rows for rows in dataset.rows.values() if outcome in rows.columns]:
-            for place, scenario in enumerate(self._scenarios):
-                inside = dataset.in_scenario(rows, scenario)
-                units[place] += math.inf if rows.exact else rows.sizes[inside].sum()
-        return np.asarray(UNSEEN / units.clip(1))
+        return np.asarray(UNSEEN / self._plan.units(self._plan.target).clip(1))
 
     @cached_property
     def _by_treatments(self) -> Estimate:

@@ -133,3 +133,12 @@ def test_a_few_equal_values_do_not_make_a_mean_certain(weight):
     assert found.lower == pytest.approx(-10, abs=1e-3)
     # All three could be 90 by chance, one time in eight, if half of the treated scored 0.
     assert found.interval[0] < 45 - 100
+
+
+def test_the_natural_bounds_allow_for_a_cluster_that_the_sample_missed():
+    """One ward in ten could be all at 0, and twenty wards would miss them once in eight times."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"X": np.arange(2000) % 10 > 0, "Y": rng.uniform(0.99, 1, 2000)})
+    source = Source(rows.assign(ward=np.arange(2000) // 100), cluster="ward")
+    bounds = dosearch([source], "P(Y|do(X))", "X -> Y; X <-> Y").bounds(outcome_range=(0, 1), random_state=0)
+    assert bounds.lower == pytest.approx(-0.1, abs=0.01) and bounds.interval[0] < -0.18

@@ -105,7 +105,7 @@ class Evidence:
         with np.errstate(invalid="ignore"):
             values = masses / masses.sum(outcomes, keepdims=True)
         # A few values that happen to be alike do not show that a mean is precise.
-        unseen = self._share_of_a_unit(source, names) if self._model.coins.issuperset(names) else 0
+        unseen = 0 if self._model.coins.isdisjoint(names) else self._share_of_a_unit(source, names)
         return _summarised(tuple(axes), values, unseen)
 
     def number(self, table: Probabilities, cell: Mapping[str, int]) -> int | None:
@@ -161,7 +161,9 @@ class Evidence:
             table = Contraction(expression, problem, self._margin, self._model.levels).result(axes)
         except (InputError, EstimationError):  # No term may set a selection node; a table can be too large.
             return None
-        return _summarised(axes, table)
+        sizes = [design.size for design in self._dataset.designs]
+        has_mean = sizes and not self._model.coins.isdisjoint(term.outcomes)
+        return _summarised(axes, table, 1 / max(sizes) if has_mean else 0)
 
     def _margin(self, factor: Factor) -> Tensor:
         source = list(self._model.terms)[factor.source]
