@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from dosearch_bridge import InputError, NotIdentifiedError, PositivityError, Source, dosearch
-from dosearch_bridge.errors import DisagreementWarning, OverlapWarning
+from dosearch_bridge.errors import DisagreementWarning, OverlapWarning, SparseDataWarning
 
 LONG = {"columns": ["W", "V", "L", "A"], "unit": "id", "time": "t", "event": "Y"}
 SUSTAINED = "P(Y(t) | do(A(t)))"
@@ -201,3 +201,20 @@ def test_a_confounder_that_acts_by_its_first_value():
     graph = "A(t-1) -> A(t); L(t) -> A(t) -> Y(t); L(t) -> Y(t); L(<t) -> A(t); L(<t) -> Y(t)"
     effect = dosearch([Source(pd.concat(parts), unit="id", time="t")], SUSTAINED, graph).estimate()
     assert np.abs(effect.value).max() < 0.25
+
+
+def test_a_cohort_is_not_pooled_with_a_copy_of_itself(visits):
+    people = visits.groupby("id").last()
+    twice = [
+        Source(rows, ["W", "V", "A"], duration="t", event="Y") for rows in (people, people.iloc[::-1].copy())
+    ]
+    with pytest.raises(InputError, match="hold the same rows"):
+        dosearch(twice, "P(Y(t) | do(A))", AT_BASELINE).estimate(pool=True)
+
+
+def test_without_events_the_interval_counts_clusters():
+    rows = pd.DataFrame({"A": np.arange(600) % 2, "ward": np.arange(600) // 20, "t": 3, "Y": 0})
+    source = Source(rows, duration="t", event="Y", cluster="ward")
+    with pytest.warns(SparseDataWarning):
+        upper = dosearch([source], "P(Y(t) | do(A))", "A -> Y").estimate().means.interval[1]
+    assert upper.to_numpy() == pytest.approx(1 - 0.025 ** (1 / 30), rel=0.02)

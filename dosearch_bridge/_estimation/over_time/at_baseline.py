@@ -25,20 +25,16 @@ from dosearch_bridge.model.time.variables import is_timed
 
 @dataclass(frozen=True, eq=False)
 class CorrectedOutcomes:
-    """The outcome's column numbers the units, and `table` has a row for each: by course, kind and horizon.
-
-    `correction` is what the weights added to the models' own means, by course and horizon.
-    """
+    """The outcome's column numbers the units, and `table` has a row for each: by course, kind and horizon."""
 
     outcome: str
     table: Array
-    correction: Array
 
     def function(self) -> Function:
         return Computed(frozenset([Slot(self.outcome)]), self._at)
 
-    def means(self, measured: Estimate) -> Estimate:
-        """From the function's columns to courses and horizons.
+    def means(self, measured: Estimate, correction: Array) -> Estimate:
+        """From the function's columns to courses and horizons. `correction` is that of `Periods`.
 
         As without time, what only the large weights correct is dropped unless it stands out from its noise.
         The draws keep that noise, and allow for a part of the correction being left undone.
@@ -46,11 +42,9 @@ class CorrectedOutcomes:
         table = measured[..., ::-1].reshape(*measured.point.shape[:-1], *self.table.shape[1:])
         full, moderate = table[..., 0, :], table[..., 1, :]
         excess = full - moderate
-        doubts = np.zeros((len(full.values), len(self.correction), 1))
-        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), len(self.correction))
-        left_undone = np.expand_dims(
-            UNCORRECTED * self.correction * doubts, tuple(range(1, full.values.ndim - 2))
-        )
+        doubts = np.zeros((len(full.values), len(correction), 1))
+        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), len(correction))
+        left_undone = np.expand_dims(UNCORRECTED * correction * doubts, tuple(range(1, full.values.ndim - 2)))
         return full + left_undone - mere_noise(np.array([excess.point, excess.error**2]))
 
     def _at(self, points: Points) -> Array:

@@ -26,13 +26,12 @@ from dosearch_bridge.model.time.variables import TIME
 class Route(NamedTuple):
     """One formula at baseline, and the `periods` of the sources that it reads the outcome from.
 
-    `ids` name their units, and `account` is that of the whole problem.
+    `ids` name their units.
     """
 
     at_baseline: OfPlan
     periods: Sequence[Periods]
     ids: Sequence[pd.Series]
-    account: Account
 
 
 class OverTime(Findings):
@@ -48,6 +47,7 @@ class OverTime(Findings):
         timeline: Timeline,
         asked: Sequence[int],
         routes: Sequence[Route],
+        account: Account,
     ) -> None:
         def at(places: Sequence[int]) -> tuple[Target, Estimate]:
             strata = [(*stratum, timeline.times[place]) for stratum in whole.strata for place in places]
@@ -56,7 +56,7 @@ class OverTime(Findings):
 
         self.target, self.means = at(asked)
         self.curve = (TIME, *at(range(len(timeline.times))))
-        self.timeline, self.account, self._routes = timeline, routes[0].account, routes
+        self.timeline, self.account, self._routes = timeline, account, routes
 
     @cached_property
     def distribution(self) -> Estimate:

@@ -122,6 +122,15 @@ class Followed:
             self.name, roles, recursion, count, baseline, timed, self._lags(), unit, period, clock, stay
         )
 
+    @property
+    def signatures(self) -> Array:
+        """For each unit, a number that a copy of it shares: from its end, or its last measurement."""
+        spells = self.spells
+        if self.roles.is_event:
+            return np.asarray((spells.stop[spells.last] + spells.ending / 7)[self._order])
+        last = spells.column(stem(self.roles.outcome)).iloc[spells.last[self._order]]
+        return np.asarray(pd.util.hash_array(last.to_numpy()) / 2.0**64)
+
     def ids(self, cohort: Cohort) -> pd.Series:
         return self.units[_UNIT].iloc[cohort.units.index]
 

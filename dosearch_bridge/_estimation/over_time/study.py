@@ -73,6 +73,17 @@ class Study:
             if origin in sources
         }
 
+    def columns_to_compare(self) -> dict[int, SourceColumns]:
+        """The inputs with the outcome, which here is how each unit's follow-up went, so that copies show."""
+        found = {}
+        for position, columns in self.columns({}).items():
+            if self.roles.outcome in columns.variables:
+                frame = columns.frame.assign(
+                    **{self.roles.outcome: self.followed[self.origins[position]].signatures}
+                )
+                found[position] = SourceColumns(replace(columns.source, data=frame), position, self.baseline)
+        return found
+
     def _read_followed(self) -> Iterator[tuple[int, Followed]]:
         count = 0
         for position, (source, term) in enumerate(zip(self.sources, self.problem.data, strict=True)):
