@@ -161,7 +161,8 @@ class Evidence:
             table = Contraction(expression, problem, self._margin, self._model.levels).result(axes)
         except (InputError, EstimationError):  # No term may set a selection node; a table can be too large.
             return None
-        sizes = [design.size for design in self._dataset.designs]
+        # One more cluster could move a mean far, however alike those in the sample are.
+        sizes = [design.size for design in self._dataset.designs if design.is_clustered]
         has_mean = sizes and not self._model.coins.isdisjoint(term.outcomes)
         return _summarised(axes, table, 1 / max(sizes) if has_mean else 0)
 
