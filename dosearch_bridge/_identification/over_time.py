@@ -9,6 +9,7 @@ from dataclasses import replace
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge.model import Answer, Problem, Recursion, Status
 from dosearch_bridge.model.graph import Edge
+from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.paths import Path
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.time.baseline import at_baseline, edges_under_regime
@@ -163,6 +164,13 @@ def _connection(
 
 def _obstacle(problem: Problem) -> str:
     """A sentence on the first source that has the variables, but a path that no set of them blocks."""
+    treatments = roles_of(problem).treatments
+    within = [(tail, head) for tail, lag, head in links_of(problem)[0] if not lag]
+    if between := (
+        descendants(within, treatments) & ancestors(within, treatments) & problem.in_data
+    ).difference(treatments):
+        advice = "Give each treatment a period of its own."
+        return f" {listed(between)} lies between two treatments of one period. {advice}"
     for position in range(len(problem.data)):
         paths = [_open_path(problem, recursion) for recursion in _candidates(problem, position)]
         if paths and all(paths) and (path := paths[-1]):

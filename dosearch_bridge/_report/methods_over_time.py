@@ -92,7 +92,7 @@ class MethodsOverTime(Methods):
                 "Times were grouped into these periods, and whoever left in the second half of one counted "
                 "as followed through it."
             )
-        told = ("horizon", "late_entry", "few_followers")
+        told = ("horizon", "late_entry", "few_followers", "past_summarised")
         yield from (note for note in effect.notes if isinstance(note, Note) and note.kind in told)
 
     def _estimator(self, effect: Effect, subject: str) -> Iterator[str]:

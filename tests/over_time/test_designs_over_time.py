@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from dosearch_bridge import InputError, NotIdentifiedError, PositivityError, Source, dosearch
-from dosearch_bridge.errors import DisagreementWarning, OverlapWarning, SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, ModelWarning, OverlapWarning, SparseDataWarning
 
 LONG = {"columns": ["W", "V", "L", "A"], "unit": "id", "time": "t", "event": "Y"}
 SUSTAINED = "P(Y(t) | do(A(t)))"
@@ -218,3 +218,55 @@ def test_without_events_the_interval_counts_clusters():
     with pytest.warns(SparseDataWarning):
         upper = dosearch([source], "P(Y(t) | do(A))", "A -> Y").estimate().means.interval[1]
     assert upper.to_numpy() == pytest.approx(1 - 0.025 ** (1 / 30), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "edges",
+    ["L(<t) -> A(t); L(<t) -> Y(t)", "L(t-2) -> H(t); H(t-2) -> A(t); L(t-3) -> G(t); G(t-1) -> Y(t)"],
+)
+def test_a_confounder_that_acts_after_four_periods(edges):
+    rng = np.random.default_rng(9)
+    marker = rng.normal(size=(6, 3000))
+    earlier = np.vstack([np.zeros((4, 3000)), marker[:2]])
+    treated, outcome = (
+        rng.random(marker.shape) < expit(1.5 * earlier),
+        2 * earlier + rng.normal(size=marker.shape),
+    )
+    columns = zip(
+        ("t", "id", "L", "A", "Y"), (*np.indices(marker.shape), marker, treated, outcome), strict=True
+    )
+    source = Source(pd.DataFrame({name: values.ravel() for name, values in columns}), unit="id", time="t")
+    coins = [{0: 0.5, 1: 0.5}] * 5
+    effect = dosearch([source], SUSTAINED, f"A(t) -> Y(t); {edges}").estimate(
+        treatment_value=[*coins, 1], control_value=[*coins, 0], at={"t": 5}
+    )
+    assert abs(effect.value) < 0.2
+
+
+def test_sources_are_pooled_only_at_times_that_all_have():
+    rng = np.random.default_rng(6)
+    rows = [
+        Cohorts(Design(4, visits=False), 1).follow(500, rng).assign(id=lambda r, k=k: r.id + 500 * k)
+        for k in (0, 1)
+    ]
+    layout = LONG | {"columns": ["W", "V", "A"]}
+
+    def pooled(first, second):
+        sources = [
+            Source(own.assign(t=times(own.t)), **layout)
+            for own, times in zip(rows, (first, second), strict=True)
+        ]
+        return dosearch(sources, "P(Y(t) | do(A))", AT_BASELINE).estimate(pool=True)
+
+    with pytest.raises(InputError, match="would end at t = 1, but input 2 has no row then"):
+        pooled(lambda t: t, lambda t: 2 * t)
+    with pytest.raises(InputError, match="not equally far apart"):
+        pooled(
+            *[lambda t, days=days: pd.Timestamp("2020") + pd.to_timedelta(days * t, "D") for days in (7, 14)]
+        )
+
+
+def test_periods_that_blur_the_treatment_are_warned_of():
+    rows = Cohorts(Design(6, twist="fickle"), 1).follow(500, np.random.default_rng(0))
+    with pytest.warns(ModelWarning, match=r"A\(t\) changes .* Give a shorter `period`"):
+        dosearch([Source(rows, **LONG, period=3)], SUSTAINED, GRAPH).estimate()

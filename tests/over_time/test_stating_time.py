@@ -127,9 +127,10 @@ def test_names_without_time_keep_their_meaning():
         ({"query": "P(Y(t)|do(A(t)), L(t))"}, "subgroups go by baseline variables"),
         ({"query": "ATT(Y(t), A(t))"}, "subgroups go by baseline variables"),
         ({"query": "P(Y(t)|do(A(t)=rule(A(t))))"}, "as it would be by itself"),
-        ({"query": "P(Y(t)|do(A(t)=rule(Y(t))))"}, "comes after the treatment"),
+        ({"query": "P(Y(t)|do(A(t)=rule(Y(t))))"}, "comes after a treatment"),
         ({"query": "P(Y(t)|do(A(t)=rule(L(t+1))))"}, "not known by then"),
         ({"data": "P(W,L(t),A(t)|Y(t))"}, "was sampled by Y.t."),
+        ({"data": "P(W,L(t),A(t),Y(t),lost(t))"}, "the name of a loss to follow-up"),
         ({"missing_data": "R : L(t)"}, "for baseline variables alone"),
     ],
 )
@@ -161,3 +162,10 @@ def test_a_loss_under_another_name_and_a_misspelt_covariate_are_warned_of():
         dosearch(DATA, SUSTAINED, GRAPH + "; U -> C(t)")
     with pytest.warns(DosearchWarning, match="cd4 is in the data but not in the graph, and the graph's CD4"):
         dosearch("P(cd4(t),A(t),Y(t))", SUSTAINED, "CD4(t) -> A(t) -> Y(t); CD4(t) -> Y(t)")
+
+
+def test_a_confounder_between_two_treatments_is_named():
+    estimand = dosearch(
+        "P(A(t),L(t),B(t),Y(t))", "P(Y(t)|do(A(t),B(t)))", "A(t) -> L(t) -> B(t) -> Y(t); L(t) -> Y(t)"
+    )
+    assert estimand.status == "undecided" and "L(t) lies between two treatments" in estimand.reason

@@ -25,6 +25,8 @@ MOST_CUT = 50
 MOST_CHANGES = 0.03
 # By default the periods that count end where only so many units are left, since no estimate goes further.
 LAST_UNITS = 10
+# Periods of dates are alike if they differ no more than months do.
+MONTHS_DIFFER = 31 / 28
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,24 @@ class Clock:
 
 def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     """One for all these sources. Where times are cut, each time that is `asked` for ends a period."""
+    clock = _clock(sources, asked)
+    days = [each.days_in_period for each in sources if each.days_in_period]
+    if days and max(days) > MONTHS_DIFFER * min(days):
+        titles = " and ".join(each.title for each in sources)
+        raise InputError(
+            f"The visits of {titles} are not equally far apart, so their periods cannot be matched."
+        )
+    for each in (each for each in sources if each.has_periods):
+        if len(unknown := np.setdiff1d(clock.ends[clock.ends < each.stop.max()], each.stop)):
+            text = (
+                "A period would end at t = {time:g}, but {source} has no row then. With {option.period} and "
+                "{option.at}, choose times that every source has."
+            )
+            raise InputError(Message(text, time=unknown[0], source=each.title))
+    return clock
+
+
+def _clock(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     origin = sources[0].origin
     widths = {_width(each) for each in sources} - {None}
     if len(widths) > 1 or any(each.origin != origin for each in sources):
@@ -76,7 +96,8 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     horizon = horizon if horizon > origin else last
     # Later periods are needed only to model who enters late, and to say how few are left.
     last_entry = max(horizon, *[each.start[each.first].max() for each in sources])
-    fixed = np.union1d([*inside, horizon, last], np.linspace(horizon, last_entry, MOST_CUT // 2).round(9))
+    later = times[(times > horizon) & (times <= last_entry)]
+    fixed = np.union1d([*inside, horizon, last], later[:: -1 - len(later) // MOST_CUT])
     if widths:
         width = widths.pop() or 0.0
         check_limit(math.ceil((horizon - origin) / width), MAX_PERIODS, "periods")

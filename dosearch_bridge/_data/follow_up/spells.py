@@ -34,11 +34,14 @@ class Spells:
         For each unit: its first and last spell, and the position of its event among those declared.
     has_periods
         Whether the rows were periods already, so that no time needs to be cut.
+    days_in_period
+        If those were dates, their usual length.
     """
 
     def __init__(self, source: Source, timing: Timing, title: str) -> None:
         self.title, self.timing, self.notes = title, timing, list[Note]()
         self.has_periods = timing.stop is None
+        self.days_in_period: float | None = None
         # The command line numbers a file's rows as its messages do.
         goes_by_row = source.unit is None and source.counts is None
         self._unit_word = Either("for unit", "in row" if goes_by_row else "for unit")
@@ -248,6 +251,7 @@ class Spells:
                     Message("In {source}, {option.origin} lies after the last period.", source=self.title)
                 )
         if self._are_dates:
+            self.days_in_period = float(usual)
             times = np.arange(1.0, len(times) + 1)
             self._say("The dates of {source} are numbered as periods 1, 2 and so on.", "dates_numbered")
         begins = np.append(times[0] - (times[1] - times[0] if len(times) > 1 else 1), times)

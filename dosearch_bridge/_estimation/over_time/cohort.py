@@ -168,12 +168,19 @@ class Cohort:
                 if lag == ALL_EARLIER:
                     found += self._landmarks(name, labels, column, filling) if self.count > 2 else []
                     continue
+                if lag >= max(self.count, 2):
+                    continue
                 rows = self.earlier(lag)
                 lagged = Predictor(in_period(name, f"{TIME}-{lag}"), labels, is_treatment and lag == 1)
                 found.append((lagged, np.where(rows >= 0, column[rows], filling)))
             if self.count > 2:
                 found += self._running_means(name, labels, column, filling)
         return found
+
+    def summarised(self) -> list[str]:
+        """The variables that act from all earlier periods, of which the models get only some."""
+        every = set(range(1, self.count))
+        return [name for name, lags in self.lags.items() if ALL_EARLIER in lags and not every <= set(lags)]
 
     def whole_past(self) -> Features:
         """The same, as one label for each history. Every variable must be discrete."""

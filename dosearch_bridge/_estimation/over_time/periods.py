@@ -24,6 +24,7 @@ from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, OverlapWarning, PositivityError, SparseDataWarning
+from dosearch_bridge.model.names import listed
 
 # With fewer units than this at risk and following a regime, a period has no estimate.
 FEWEST_FOLLOWING = 10
@@ -160,6 +161,12 @@ class Periods:
         return pd.DataFrame({"source": cohort.title} | columns)
 
     def notes(self) -> Iterator[Note]:
+        if not self.is_saturated and (names := self.cohort.summarised()):
+            text = (
+                "The past of {names} is summed up by its latest values, and its first, least, greatest and "
+                "mean. Confounding by anything else in that past needs a column of its own."
+            )
+            yield Note("past_summarised", text, names=listed(names))
         for fit in self.learned:
             if fit.instead_of:
                 text = "{model} overfits {name}, so the weights come from a default learner."

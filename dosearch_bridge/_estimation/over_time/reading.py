@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
@@ -18,18 +17,21 @@ from dosearch_bridge._data.follow_up.timing import Timing
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.over_time.cohort import Cohort, rows_of
+from dosearch_bridge._estimation.over_time.lags import lags_of
 from dosearch_bridge._estimation.plans.doubly_robust import in_folds
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import InputError
+from dosearch_bridge.errors import InputError, ModelWarning
 from dosearch_bridge.model import Distribution, Graph, Problem, Recursion
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.time.unrolling import roles_of
-from dosearch_bridge.model.time.variables import ALL_EARLIER, is_timed, lag_of, links, present, stem
+from dosearch_bridge.model.time.variables import is_timed, stem
 
+# A treatment may change within so large a share of the periods.
+MOST_CHANGES_WITHIN = 0.1
 # The columns that are added to a source's own. No name of the user's can hold a control character.
 _UNIT, _WEIGHT = "\0unit", "\0weight"
 
@@ -119,7 +121,17 @@ class Followed:
             raise InputError(f"No unit of {self.name} is followed from the first period on.")
         timed = self._timed(names, kept[unit], period, clock, options) if names else None
         return Cohort(
-            self.name, roles, recursion, count, baseline, timed, self._lags(), unit, period, clock, stay
+            self.name,
+            roles,
+            recursion,
+            count,
+            baseline,
+            timed,
+            lags_of(self.problem, names),
+            unit,
+            period,
+            clock,
+            stay,
         )
 
     @property
@@ -163,16 +175,28 @@ class Followed:
             raise InputError(
                 f"{listed(doses)} is continuous, and a treatment with time must be discrete. Group it."
             )
+        if clock.width is not None:
+            self.notes += self._changes_within(clock, int(periods.max()), len(periods))
         return dataset
 
-    def _lags(self) -> dict[str, list[int]]:
-        lags = defaultdict[str, list[int]](lambda: [1])
-        directed, bidirected = links(self.problem.graph)
-        read = [(present(name), lag_of(name)) for name in self.roles.reads]
-        for name, lag in sorted({(link.tail, link.lag) for link in directed + bidirected}.union(read)):
-            if lag > 1 or lag == ALL_EARLIER:
-                lags[name].append(lag)
-        return lags
+    def _changes_within(self, clock: Clock, last: int, rows: int) -> Iterator[Note]:
+        """A period has one value of a treatment. A few changes within periods even out, but many blur it."""
+        spells = self.spells
+        is_inside = ~np.isin(spells.start, clock.ends) & (spells.start < clock.ends[last])
+        is_inside[spells.first] = False
+        for name in self.roles.treatments:
+            changes = np.diff(pd.factorize(spells.column(stem(name)))[0], prepend=0) != 0
+            if (count := np.count_nonzero(changes & is_inside)) > MOST_CHANGES_WITHIN * rows:
+                yield Note(
+                    "changes_within_periods",
+                    "In {source}, {name} changes {count:,} times within {rows:,} periods of its units, which "
+                    "blurs its effect. Give a shorter {option.period}.",
+                    ModelWarning,
+                    source=self.name,
+                    name=quote(name),
+                    count=count,
+                    rows=rows,
+                )
 
     def _by_values(self, baseline: pd.DataFrame, timed: Collection[str]) -> Array:
         spells = self.spells

@@ -93,6 +93,11 @@ def _check_input(term: Distribution, follow_up: FollowUp) -> None:
             f"{term} was sampled by {listed(conditions)}, which has time. A source that follows people can "
             "be sampled by baseline variables alone."
         )
+    if follow_up.lost in term.outcomes:
+        raise InputError(
+            f"{term} has {quote(follow_up.lost)}, which is the name of a loss to follow-up. If that "
+            "column marks one, declare it as the source's `lost`. Otherwise rename it."
+        )
     if ends := set(term.actions).intersection([*follow_up.events, follow_up.lost]):
         raise InputError(f"{term} sets {listed(ends)}, which ends follow-up and cannot be randomised.")
 
@@ -159,6 +164,4 @@ def _check_order(graph: Graph, roles: Roles, query: Distribution | Counterfactua
     if cycle:
         raise InputError(f"Within one period the graph has a cycle: {' -> '.join(map(quote, cycle))}.")
     if late := descendants(within, roles.treatments).intersection(roles.reads):
-        _refuse(
-            query, f"has a rule that reads {listed(late)}, which comes after the treatment in its period."
-        )
+        _refuse(query, f"has a rule that reads {listed(late)}, which comes after a treatment in its period.")
