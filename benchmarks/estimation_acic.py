@@ -1,6 +1,6 @@
 """The default estimate beside DoubleML with gradient boosting, on the ACIC 2016 data that causallib ships.
 
-pip install causallib doubleml; python benchmarks/estimation_acic.py
+pip install causallib doubleml; OMP_NUM_THREADS=1 python benchmarks/estimation_acic.py
 """
 
 import sys
@@ -10,25 +10,10 @@ import warnings
 import numpy as np
 import pandas as pd
 from causallib.datasets import load_acic16
-from doubleml import DoubleMLData, DoubleMLIRM
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from estimation_hard import double_ml, ours
+from hard_designs import adjustment
 
-from dosearch_bridge import dosearch
-
-INSTANCES, MOST_TIME_RATIO = range(1, 11), 3
-
-
-def ours(frame, covariates):
-    graph = "\n".join(["a -> y", *(f"{name} -> {child}" for name in covariates for child in "ay")])
-    effect = dosearch([frame], "P(y|do(a))", graph).estimate(random_state=0)
-    return effect.value, *effect.interval
-
-
-def double_ml(frame, covariates):
-    np.random.seed(0)
-    learners = HistGradientBoostingRegressor(), HistGradientBoostingClassifier()
-    model = DoubleMLIRM(DoubleMLData(frame, "y", "a", covariates), *learners).fit()
-    return model.coef[0], *model.confint().to_numpy()[0]
+INSTANCES, MOST_RMSE, MOST_TIME_RATIO = range(1, 11), 0.11, 0.5
 
 
 def main():
@@ -36,12 +21,12 @@ def main():
     records = []
     for instance in INSTANCES:
         data = load_acic16(instance)
-        frame, truth = data.X.assign(a=data.a, y=data.y), (data.po["1"] - data.po["0"]).mean()
+        study = adjustment(data.X, data.a, data.y, (data.po["1"] - data.po["0"]).mean())
         for estimate in (ours, double_ml):
             start = time.process_time()
-            value, low, high = estimate(frame, list(data.X.columns))
+            value, low, high = estimate(study)
             seconds = time.process_time() - start
-            records.append((estimate.__name__, value - truth, low < truth < high, high - low, seconds))
+            records.append((estimate.__name__, value - study.truth, low < study.truth < high, high - low, seconds))
             print(instance, *records[-1], file=sys.stderr)
     results = pd.DataFrame(records, columns=["estimator", "error", "covers", "width", "seconds"])
     table = results.groupby("estimator").agg(
@@ -51,8 +36,8 @@ def main():
         cpu_seconds=("seconds", "mean"),
     )
     print(table.round(3))
-    ratios = table[["rmse", "cpu_seconds"]].loc["ours"] / table[["rmse", "cpu_seconds"]].loc["double_ml"]
-    return int(ratios["rmse"] >= 1 or ratios["cpu_seconds"] > MOST_TIME_RATIO)
+    time_ratio = table.cpu_seconds["ours"] / table.cpu_seconds["double_ml"]
+    return int(table.rmse["ours"] > MOST_RMSE or time_ratio > MOST_TIME_RATIO)
 
 
 if __name__ == "__main__":
