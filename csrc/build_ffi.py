@@ -7,15 +7,17 @@ from pathlib import Path
 from cffi import FFI
 
 SOURCE = Path("csrc")  # setuptools wants paths relative to the project
-HEADER = (SOURCE / "dosearch.h").read_text(encoding="utf-8")
+HEADERS = ["dosearch.h", "trees.h"]
 
 ffi = FFI()
-ffi.cdef(re.sub(r"(?m)^#.*$", "", HEADER))
+for header in HEADERS:
+    ffi.cdef(re.sub(r"(?m)^#.*$", "", (SOURCE / header).read_text(encoding="utf-8")))
 ffi.set_source(
     "dosearch_bridge._identification.engines._core",
-    '#include "dosearch.h"',
+    "".join(f'#include "{header}"\n' for header in HEADERS),
     sources=sorted(path.as_posix() for path in SOURCE.glob("*.c")),
     depends=sorted(path.as_posix() for path in SOURCE.rglob("*.h")),
+    libraries=[] if sys.platform == "win32" else ["m"],
     include_dirs=[SOURCE.as_posix()],
     extra_compile_args=["/std:c11"]
     if sys.platform == "win32"
