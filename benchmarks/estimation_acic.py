@@ -26,7 +26,9 @@ def main():
             start = time.process_time()
             value, low, high = estimate(study)
             seconds = time.process_time() - start
-            records.append((estimate.__name__, value - study.truth, low < study.truth < high, high - low, seconds))
+            records.append(
+                (estimate.__name__, value - study.truth, low < study.truth < high, high - low, seconds)
+            )
             print(instance, *records[-1], file=sys.stderr)
     results = pd.DataFrame(records, columns=["estimator", "error", "covers", "width", "seconds"])
     table = results.groupby("estimator").agg(

@@ -108,8 +108,8 @@ def main():
         table[f"over {path.stem}"] = rmse(both.ours) / rmse(both.theirs)
     print(table.to_string(float_format="{:.3f}".format))
     holds, misses = (draws.warned[draws.covers == side].mean() for side in (True, False))
-    print(f"In all, {draws.covers.mean():.1%} of {len(draws):,} cover. Median width: {table.width.median():.2f}.")
-    print(f"A warning comes with {holds:.1%} of the intervals that hold, and {misses:.1%} of those that miss.")
+    print(f"In all, {draws.covers.mean():.1%} of {len(draws):,} cover. Width: {table.width.median():.2f}.")
+    print(f"A warning comes with {holds:.1%} of those that hold, and {misses:.1%} of those that miss.")
     is_met = table.covers.min() >= LEAST_EACH and draws.covers.mean() >= LEAST_IN_ALL
     is_met &= table.width.median() <= MOST_WIDTH and holds <= MOST_WARNED
     return int(not is_met or (table.filter(like="over ") > MOST_RMSE_RATIO).any(axis=None))

@@ -1,7 +1,7 @@
 """Simulation designs that the estimator did not grow up with: some from the literature, some made to be hard.
 
 A design is a function from a random generator to a `Study`. Where it says "after", the formulas follow the
-paper in kind, and may differ from it in detail. A truth that has no closed form is a mean over two million units.
+paper in kind, and may differ from it in detail. A truth with no closed form is a mean of two million units.
 """
 
 from functools import cache, partial
@@ -140,7 +140,7 @@ def _effect_outside_the_trial():
 
 
 def nested_trial(rng, n=2500):
-    """After Dahabreh and others (2020, Statistics in Medicine 39): a tenth enrol, and differ from the rest."""
+    """After Dahabreh and others (2020, Statistics in Medicine 39): the tenth who enrol are unusual."""
     frame = pd.DataFrame(rng.normal(size=(n, 3)), columns=["U", "V", "W"])
     total, treated = frame.sum(axis=1), rng.binomial(1, 0.5, n)
     enrols = logistic(rng, total - 3.2) == 1

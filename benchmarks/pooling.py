@@ -1,6 +1,6 @@
 """The coverage and width of pooled intervals, beside each route's, in random nonlinear worlds.
 
-python benchmarks/pooling.py [--worlds 200] [--rows 1000] [--only TEXT]
+python benchmarks/pooling.py [--worlds 200] [--first 0] [--rows 1000] [--only TEXT]
 """
 
 import argparse
@@ -37,6 +37,7 @@ def sources_of(world, name, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--worlds", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--only", default="")
     options = parser.parse_args()
@@ -45,7 +46,7 @@ def main():
         if options.only not in name:
             continue
         row, results = {"id": name, "graph": GRAPH, "query": "P(y|do(x))"} | design, []
-        for seed in range(options.worlds):
+        for seed in range(options.first, options.first + options.worlds):
             world = World(row, seed)
             sources, truth = sources_of(world, name, options.rows), world.effect(100_000)
             effect = solve_row(row).estimate(sources, pool=True, random_state=0, check=False, n_jobs=1)

@@ -243,19 +243,20 @@ class SharedRowsWarning(DosearchWarning):
 
 
 class ModelWarning(DosearchWarning):
-    """The estimate rests on an assumed form of distribution, whose error the intervals do not cover.
+    """The estimate rests on a density or an approximation whose error the intervals may not cover.
 
     Examples
     --------
     >>> import warnings
     >>> import numpy as np
     >>> import pandas as pd
-    >>> from dosearch_bridge import Source, dosearch
+    >>> from dosearch_bridge import dosearch
     >>> from dosearch_bridge.errors import ModelWarning
     >>> rows = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 4)), columns=list("WZXY"))
-    >>> estimand = dosearch([Source(rows)], "P(Y|do(X))", "W -> Z -> X -> Y; W <-> X; W <-> Y")
+    >>> napkin = "W -> Z -> X -> Y; W <-> X; W <-> Y"
+    >>> estimand = dosearch(["P(X,Y|W,Z)", "P(W)"], "P(Y|do(X))", napkin)
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     effect = estimand.estimate(treatment_value=1, control_value=0, bootstrap=0)
+    ...     effect = estimand.estimate([rows[:200], rows[200:]], treatment_value=1, control_value=0)
     >>> ModelWarning in [warning.category for warning in caught]
     True
     """

@@ -118,9 +118,9 @@ def test_every_kind_of_circle_is_seen(way_back):
     assert set(circle({"p.a": "from dosearch_bridge.p.b import B", "p.b": way_back})) == {"p.a", "p.b"}
 
 
-def test_one_module_touches_the_c_core():
+def test_only_its_two_boundaries_touch_the_c_core():
     callers = import_graph(SOURCES).predecessors("_identification.engines._core")
-    assert list(callers) == ["_identification.engines.native"]
+    assert sorted(callers) == ["_identification.engines.native", "_learners.trees"]
     assert not [module for module, source in SOURCES.items() if "cffi" in imports(ast.parse(source), SOURCES)]
 
 

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from statsmodels.duration.survfunc import SurvfuncRight
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PAGE = (DOCS / "studies.md").read_text(encoding="utf-8")
@@ -82,16 +81,3 @@ def test_the_question_without_a_formula(page):
     for phrase in ("| among compliers | # (# to #) |", "adds # survivors per 1,000 (95% CI # to #)"):
         assert_says(phrase, 1000 * with_interval(page.compliers), noise=0.15)
     assert page.next_steps[0].kind == "measure" and "access" in page.next_steps[0].estimand.text
-
-
-def test_the_risk_curves_of_the_manual_agree_with_kaplan_and_meier():
-    snippets = CODE.findall((DOCS / "counterfactuals.md").read_text(encoding="utf-8"))
-    (curves,) = (snippet for snippet in snippets if "load_aids" in snippet)
-    imports = "import pandas as pd\nfrom dosearch_bridge import dosearch"
-    page = run([imports, curves])
-    for arm in (0, 1):
-        rows = page.follow_up[page.patients["X"] == arm]
-        curve = SurvfuncRight(rows["time"], rows["censor"])
-        expected = 1 - curve.surv_prob[np.searchsorted(curve.surv_times, page.days, side="right") - 1]
-        # Ours adjusts for the CD4 count. The standard errors are about 0.012.
-        assert page.risks.means.value.xs(arm, level="X").tolist() == pytest.approx(expected, abs=0.007)

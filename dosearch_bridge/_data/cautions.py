@@ -30,6 +30,7 @@ OTHER_SCALE = 100
 ALARM = 0.001
 # Arms are compared on the commonest values of a discrete covariate.
 MOST_ARMS, MOST_VALUES = 20, 20
+ALLOWED_FOR = "The intervals allow for that."
 
 
 def source_notes(
@@ -112,7 +113,8 @@ def few_clusters(dataset: Dataset) -> Iterator[Note]:
         if design is not None and design.is_clustered and design.size < FEW_CLUSTERS:
             yield Note(
                 "few_clusters",
-                "With {clusters} clusters in {source}, the intervals are likely too narrow.",
+                "With {clusters} clusters in {source}, the intervals are likely too narrow. Ask for a "
+                "higher confidence level, or add clusters.",
                 SparseDataWarning,
                 clusters=design.size,
                 source=title,
@@ -138,7 +140,12 @@ def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str,
 
 
 def thin_strata(
-    dataset: Dataset, source: int, names: Sequence[str], fixed: Mapping[str, int], events: Collection[str]
+    dataset: Dataset,
+    source: int,
+    names: Sequence[str],
+    fixed: Mapping[str, int],
+    events: Collection[str],
+    is_allowed_for: bool = False,
 ) -> Iterator[Note]:
     """One sentence on the strata of these discrete variables that have few units, if there are any.
 
@@ -158,8 +165,11 @@ def thin_strata(
         place = f"The stratum {stratum} is thin in" if stratum else "There are few rows in"
         yield Note(
             "thin_strata",
-            "{place} {source}: n = {size:.0f}.{others} The intervals may be too narrow.",
-            SparseDataWarning,
+            "{place} {source}: n = {size:.0f}.{others} {upshot}",
+            None if is_allowed_for else SparseDataWarning,
+            upshot=ALLOWED_FOR
+            if is_allowed_for
+            else "The intervals may be too narrow. Merge values if you can.",
             place=place,
             source=dataset.titles[source],
             size=sizes.min(),
@@ -172,12 +182,17 @@ def source_and_arm(title: str, at: str) -> str:
     return f"{title}, at {at}" if at else title
 
 
-def few_events(title: str, at: str, events: float, units: float, event: str) -> Note:
+def few_events(
+    title: str, at: str, events: float, units: float, event: str, is_allowed_for: bool = False
+) -> Note:
+    too_few = (
+        "With so few on one side, the intervals may be too narrow. Ask about a commoner outcome, or add rows."
+    )
     return Note(
         "few_events",
-        "In {place}, {events:.0f} of {units:,.0f} units have {event}. With so few on one side, the "
-        "intervals may be too narrow.",
-        SparseDataWarning,
+        "In {place}, {events:.0f} of {units:,.0f} units have {event}. {upshot}",
+        None if is_allowed_for else SparseDataWarning,
+        upshot=ALLOWED_FOR if is_allowed_for else too_few,
         place=source_and_arm(title, at),
         events=events,
         units=units,

@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from dosearch_bridge._data.design import effective_size
-from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._data.rows import rank_rows
 from dosearch_bridge._data.source import Source, frame_of
 from dosearch_bridge._data.values import in_days, is_measured_but_for_words, plain_column
 from dosearch_bridge._messages import Either, Message, Private
@@ -35,6 +35,8 @@ from dosearch_bridge.model.problem import spare_variables
 
 # A numeric column with more distinct values than this is continuous, unless the caller says otherwise.
 MOST_LEVELS = 20
+# One with more than this may be a measurement, and not a code.
+MOST_CODES = 7
 
 
 class SourceColumns:
@@ -95,7 +97,15 @@ class SourceColumns:
             return True
         labels = self.categories(name).labels
         mostly_distinct = not self.exact and self.source.counts is None and 2 * len(labels) > len(values)
+        mostly_distinct = mostly_distinct or self._is_of_clusters(name, len(labels))
         return len(labels) > MOST_LEVELS or (mostly_distinct and not self.is_whole(name))
+
+    def _is_of_clusters(self, name: str, count: int) -> bool:
+        """Whether it is a covariate with one of its `count` values in each cluster, and mostly another."""
+        if self.source.cluster is None or name in self.problem.query.variables or count <= MOST_CODES:
+            return False
+        values = self._values(name).groupby(self.groups([self.source.cluster])).nunique()
+        return bool(values.max() == 1 and 2 * count > len(values))
 
     def is_whole(self, name: str) -> bool:
         """Whether the column holds anything but fractions."""
@@ -143,8 +153,8 @@ class SourceColumns:
         """A number for each combination of values in these design columns, if there are any."""
         if not columns:
             return None
-        codes = [pd.factorize(self._complete(column))[0] for column in columns]
-        return number_rows(codes, len(self.frame))[0]
+        codes = [pd.factorize(self._complete(column), sort=True)[0] for column in columns]
+        return rank_rows(codes, len(self.frame))
 
     def unit_ids(self) -> pd.Series | None:
         return None if self.source.unit is None else self._complete(self.source.unit)

@@ -63,8 +63,13 @@ class Dataset:
     def collapsed(self) -> Dataset:
         return self._with({rows: rows.collapsed() for rows in dict.fromkeys(self.rows.values())})
 
+    def in_order(self) -> Dataset:
+        """With the rows sorted by what they hold, so that a seed deals and draws them alike in any order."""
+        orders = {rows: order for design in self.designs for rows, order in design.orders().items()}
+        return self._with({rows: rows.in_order(order) for rows, order in orders.items()})
+
     def in_folds(self, count: int, balanced: Sequence[str], rng: np.random.Generator) -> Dataset:
-        """The data with a fold for each row. All the rows of one unit or cluster fall in one."""
+        """The data dealt into `count` squared cells, for so many folds. A unit or cluster lies in one."""
         changed = {}
         for rows in dict.fromkeys(self.rows.values()):
             if rows.exact or (rows.counts is not None and not rows.is_grouped):
@@ -73,9 +78,9 @@ class Dataset:
             if design.members[0] not in changed:
                 # With very few clusters some folds would be empty, so the rows are dealt one by one.
                 is_enough = design.size >= count and not self._adjusts_for_clusters(design, count)
-                for rows, folds in design.folds(count, balanced, rng).items():
+                for rows, folds in design.folds(count**2, balanced, rng).items():
                     changed[rows] = replace(
-                        rows, folds=folds if is_enough else rng.permutation(len(rows)) % count
+                        rows, folds=folds if is_enough else rng.permutation(len(rows)) % count**2
                     )
         return replace(self._with(changed), folds=count)
 
@@ -98,9 +103,8 @@ class Dataset:
             if not rows.is_grouped or all(_is_constant_within(column, units) for column in treatments):
                 continue
             for name, column in rows.columns.items():
-                is_code = name not in query.variables and (column.dtype.kind != "f" or not (column % 1).any())
                 if (
-                    is_code
+                    name not in query.variables
                     and _is_constant_within(column, units)
                     and len(np.unique(column)) * folds > design.size
                 ):

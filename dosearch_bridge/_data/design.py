@@ -73,6 +73,25 @@ class Design:
         between = means - _group_means(self._stratum_of_block, means, sizes)
         return np.vstack([within, between * np.sqrt(sizes)[:, None]])
 
+    def orders(self) -> dict[Rows, Array]:
+        """For each member, an order of its rows that does not depend on the order in which they came.
+
+        Equal rows are told apart by the other rows of their units. Units that are equal too can swap freely.
+        """
+        ranks = {rows: rows.ranks() for rows in self.members}
+        if not self.members[0].is_grouped:
+            return {rows: np.argsort(own) for rows, own in ranks.items()}
+        rng, count = np.random.default_rng(0), len(self.copies)
+        # Sums of whole numbers are exact, in any order.
+        marks = sum(
+            np.bincount(self.unit_of[rows], rng.integers(2**30, size=len(rows))[own], count)
+            for rows, own in ranks.items()
+        )
+        return {
+            rows: np.lexsort([units, np.asarray(marks)[units], ranks[rows]])
+            for rows, units in self.unit_of.items()
+        }
+
     def folds(self, count: int, balanced: Sequence[str], rng: np.random.Generator) -> dict[Rows, Array]:
         """Deals the units into folds. Each gets its share of every value of `balanced`, rare ones too."""
         keys = [rng.permutation(len(self.copies))]

@@ -14,7 +14,7 @@ from dosearch_bridge._tables.tensor import Array
 
 # A table of known probabilities weighs as much as a sample of this size.
 EXACT_SIZE = 1e12
-_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "arms", "folds")
+_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "arms", "folds", "places")
 
 
 def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
@@ -32,6 +32,17 @@ def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
     rows = np.empty(len(distinct), np.intp)
     rows[numbers] = np.arange(length, dtype=narrowest(length))
     return numbers, rows
+
+
+def rank_rows(columns: Iterable[Array], length: int) -> Array:
+    """Numbers the distinct rows in the order of their values, by one column after another."""
+    ranks = np.zeros(length, np.int64)
+    for column in columns:
+        if ranks.max(initial=0) + 1 >= length:
+            break
+        own = np.unique(column, return_inverse=True)[1]
+        ranks = np.unique(ranks * length + own, return_inverse=True)[1] if ranks.any() else own
+    return ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +66,9 @@ class Rows:
     strata, blocks, arms
         The sampling stratum of a survey; the stratum within which a trial was randomised, and the arm in it.
     folds
-        For cross-fitting, the fold of each row.
+        For cross-fitting, the cell of each row, which decides its fold in each split.
+    places
+        If the rows were sorted, where each stood before.
     """
 
     columns: Mapping[str, Array]
@@ -70,6 +83,7 @@ class Rows:
     blocks: Array | None = None
     folds: Array | None = None
     arms: Array | None = None
+    places: Array | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -106,6 +120,15 @@ class Rows:
         arrays = {key: array[rows] for key in _ROW_ARRAYS if (array := getattr(self, key)) is not None}
         columns = {name: column[rows] for name, column in self.columns.items()}
         return replace(self, columns=columns, index=self.index[rows], **arrays)
+
+    def ranks(self) -> Array:
+        """By all that a row holds itself. Measurements come first, since they seldom leave ties."""
+        names = sorted(self.columns, key=lambda name: (self.columns[name].dtype.kind != "f", name))
+        design = [each for each in (self.weights, self.counts, self.strata, self.blocks) if each is not None]
+        return rank_rows([*[self.columns[name] for name in names], *design], len(self))
+
+    def in_order(self, order: Array) -> Rows:
+        return replace(self.take(order), places=order if self.places is None else self.places[order])
 
     def collapsed(self) -> Rows:
         """The same sample with equal units stored once, so that resampling a million costs no more."""

@@ -18,12 +18,12 @@ from dosearch_bridge._data.cautions import (
     unbalanced_arms,
 )
 from dosearch_bridge._data.cells import THIN
-from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.columns import MOST_CODES, SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.compliers import complier_notes, signs_of_defiers
 from dosearch_bridge._estimation.formula.supergraph import affected
-from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.options import COUNTS, Options
 from dosearch_bridge._estimation.plans.cell_tables import axes_of
 from dosearch_bridge._estimation.plans.draws import AT_AN_END
 from dosearch_bridge._estimation.plans.empty_cells import weighing_sources
@@ -32,9 +32,6 @@ from dosearch_bridge._messages import Note
 from dosearch_bridge.errors import InputError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed
-
-# A numeric column with more values than this may be a measurement, and not a code.
-MOST_CODES = 7
 
 
 def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
@@ -153,7 +150,7 @@ def _numbers_taken_as_labels(dataset: Dataset, sources: Collection[SourceColumns
 
 
 def _few_counted_events(plan: Plan) -> Iterator[Note]:
-    """The arm with the fewest events, if an interval from so few would be too narrow."""
+    """The arm with the fewest events, if those are few."""
     dataset, levels, target, found = plan.dataset, plan.dataset.levels, plan.target, []
     scenarios = target.scenarios(dataset)
     risks = [response for response in target.outcomes if response.is_risk]
@@ -173,7 +170,8 @@ def _few_counted_events(plan: Plan) -> Iterator[Note]:
             # A risk of 0 or 1 has a warning of its own.
             if 0 < (fewest := min(events, units - events)) < THIN:
                 event = levels.describe({name: int(with_event[0])})
-                note = few_events(dataset.titles[factor.source], levels.describe(at), events, units, event)
+                title = dataset.titles[factor.source]
+                note = few_events(title, levels.describe(at), events, units, event, plan.method == COUNTS)
                 found.append((fewest, note))
     if found:
         yield min(found, key=lambda pair: pair[0])[1]

@@ -5,7 +5,7 @@ Both are estimated as the means of one formula, so their draws go together (Imbe
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +67,7 @@ class BothEffects(Choice):
             return [_product([choice.identified for choice in self._each])]
         return [best] if best == last else [best, last]
 
-    def reweighted(self) -> None:
+    def reweighted(self, to_set: Sequence[str] = ()) -> None:
         return None
 
 

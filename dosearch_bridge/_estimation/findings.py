@@ -148,6 +148,7 @@ def with_options(account: Account, options: Options) -> Account:
     models |= {f"models[{name!r}]": model for name, model in options.models.items()}
     settings = {name: getattr(options, "draws" if name == "bootstrap" else name) for name in DEFAULTS}
     return account._replace(
+        is_stacked=bool(account.learners) and not options.has_models,
         models={name: " ".join(repr(model).split()) for name, model in models.items() if model is not None},
         settings={name: value for name, value in settings.items() if value != DEFAULTS[name]},
     )
@@ -165,8 +166,8 @@ def _account(plan: Plan) -> Account:
         used=sorted(plan.needed),
         covariates=sorted(read - own),
         smoothed=sorted(held_fixed & read & dataset.continuous),
-        learners=sorted({fit.method for fit in learned}),
-        folds=max((len(fit.fits[0].models) for fit in learned), default=0),
+        learners=sorted({name for fit in learned for name in fit.shares}),
+        folds=max((fit.fits[0].splits.folds for fit in learned), default=0),
         models={},
         settings={},
         instrument=options.instrument,

@@ -44,6 +44,13 @@ FEWEST_BEYOND = 5
 # Chance puts twice as many units past the last row as among the last ten once in 3 ** 10 times.
 LAST_ROWS = 10
 MOST_VALUES = 20
+# Chance leaves a place empty that was to have so many rows less than once in a hundred times.
+FAR_FEWER = 5
+WIDE_ENOUGH = "The interval is wide enough for the model to be off there by as much as a typical row is."
+TOO_NARROW = (
+    "The estimate leans on that model, and the interval may be too narrow. Leave such units out of the "
+    "question, or add a source that has them."
+)
 
 
 class _WeightedMean(NamedTuple):
@@ -91,6 +98,9 @@ class OverlapCheck:
             key = step.without_free or "weight"
             totals[key] = totals.get(key, 0) + mass / mass.sum()
         frame, sizes = pd.DataFrame(totals, rows.index), pd.Series(rows.sizes, rows.index)
+        if rows.places is not None:
+            order = np.argsort(rows.places, kind="stable")
+            frame, sizes = frame.iloc[order], sizes.iloc[order]
         if rows.counts is not None and rows.folds is not None:
             frame, sizes = frame.groupby(level=0, sort=False).sum(), sizes.groupby(level=0, sort=False).sum()
         return (frame * sizes.sum() / frame.sum()).div(sizes.to_numpy(), axis="index")
@@ -120,23 +130,28 @@ class OverlapCheck:
     def _unlike_any_row(self, step: _WeightedMean) -> Iterator[tuple[float, Note]]:
         mean, population = step.weighting.mean, self._population(step)
         share, holding = float(population @ self._is_unsupported(step, population)), ""
-        if share <= MOST_UNSUPPORTED:
-            share, held = self._beyond_the_rows(step, population)
-            if held <= share + MOST_OF_OUTCOME:
-                return
-            holding = f", which holds {held:.0%} of the outcome's variation"
+        beyond, held = self._beyond_the_rows(step, population)
+        if held > beyond + MOST_OF_OUTCOME:
+            share, holding = beyond, f", which holds {held:.0%} of the outcome's variation"
+        elif share <= MOST_UNSUPPORTED:
+            return
+        is_allowed_for = not holding and share < self._share_allowed_for(step)
         note = Note(
             "poor_overlap",
             "Overlap is poor, so the model of {step} extrapolates: in {place}, there is almost no row like "
-            "{share:.0%} of the population{holding}. The estimate leans on that model, and the interval may "
-            "be too narrow.",
-            OverlapWarning,
+            "{share:.0%} of the population{holding}. {upshot}",
+            None if is_allowed_for else OverlapWarning,
             step=describe(mean),
             place=source_and_arm(self.dataset.titles[mean.law.source], step.at),
             share=max(share, 0.01),
             holding=holding,
+            upshot=WIDE_ENOUGH if is_allowed_for else TOO_NARROW,
         )
         yield share, note
+
+    def _share_allowed_for(self, step: _WeightedMean) -> float:
+        """The share of the population for which a model may be off by a whole residual, within two errors."""
+        return float(2 / np.sqrt(self._overlap(step).effective_n))
 
     def _beyond_the_rows(self, step: _WeightedMean, population: Array) -> tuple[float, float]:
         """The shares of the population, and of the outcome's variation, past the point where the rows stop.
@@ -234,8 +249,10 @@ class OverlapCheck:
         used = weighting.weights > 0
         uncapped = self.fitted.product(weighting.found.weights, rows)[:, 0]
         units = self.dataset.rows[weighting.mean.law.source].sizes[np.unique(rows.rows[used])].sum()
-        most = np.average(uncapped[used], weights=rows.mass[used]) * max(np.sqrt(units), 10)
-        is_unsupported = self.fitted.product(weighting.found.weights, wanted)[:, 0] > most
+        usual = np.average(uncapped[used], weights=rows.mass[used])
+        there = self.fitted.product(weighting.found.weights, wanted)[:, 0] / usual
+        most = max(np.sqrt(units), 10)
+        is_unsupported = (there > most) | _is_bare(there, population, uncapped[used] / usual, most)
         for gap in self.fitted.gaps(weighting.mean):
             is_unsupported |= gap.holds(wanted.columns(weighting.mean.predictors), len(wanted))
         return np.asarray(is_unsupported | self._in_empty_strata(weighting, population))
@@ -347,3 +364,16 @@ def _past_a_stop(seen: Array, there: Array, population: Array) -> Array:
     last = np.unique(seen)[-LAST_ROWS:]
     is_past = there > last[-1]
     return np.asarray(is_past & (population @ is_past > 2 * population @ ((there >= last[0]) & ~is_past)))
+
+
+def _is_bare(there: Array, population: Array, seen: Array, most: float) -> Array:
+    """A model is slow to give a chance of 0, so the rows among its largest weights are counted.
+
+    The weights `there` and those `seen` are relative to the usual one. Points are bare if they have far fewer
+    rows than the model expects, and so few that each would weigh over the `most`.
+    """
+    order = np.argsort(-there, kind="stable")[: np.count_nonzero(there > 1)]
+    shares = (1 + np.searchsorted(np.sort(-seen), -there[order], "right")) / len(seen)
+    is_bare = np.cumsum(population[order]) > most * shares
+    is_bare &= np.cumsum(population[order] / there[order]) > FAR_FEWER * shares
+    return np.asarray(there >= there[order][is_bare].min(initial=np.inf))

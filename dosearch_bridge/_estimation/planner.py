@@ -19,7 +19,8 @@ from dosearch_bridge._estimation.read_target import Wanted, conditions_averaged_
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Either, Message, Note
 from dosearch_bridge.errors import DosearchError, InputError
-from dosearch_bridge.model import Counterfactual, Distribution, Problem
+from dosearch_bridge.model import Counterfactual, Distribution, Problem, Ratio
+from dosearch_bridge.model.expression import walk
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_odds_ratio
 
@@ -61,9 +62,14 @@ class Planner:
             return found
         if counting := by_counts(*found, self.options):
             return counting
+        formula, dataset, _ = found
+        # A ratio that conditions on a dose, as the napkin's does, would need the dose's density.
+        has_ratio = any(isinstance(node, Ratio) for node in walk(formula.expression))
+        has_dose = not dataset.continuous.isdisjoint(choice.problem.query.actions)
+        to_set = formula.free_variables if has_ratio and has_dose else ()
+        is_hard = to_set or shape(formula.expression) >= Shape.INNER_RATIO
         # No weights can stand in for a group that a source did not sample at all.
-        is_hard = shape(found[0].expression) >= Shape.INNER_RATIO and not found[1].unsampled()
-        if is_hard and (reweighted := choice.reweighted()):
+        if is_hard and not dataset.unsampled() and (reweighted := choice.reweighted(to_set)):
             found = self._read(choice, reweighted)
         return found if isinstance(found, DosearchError) else by_models(*found, self.options, choice)
 

@@ -143,7 +143,9 @@ def _strongest(
     if neighbours is not None:
         # Neighbours are not quite alike, so as much again may have escaped them too.
         missed = [neighbours.shared_error(a.values, b.values, mass * rows) for a, b, rows, _ in departures]
-        totals, errors = totals - missed, np.hypot(errors, missed)
+        # So may what is left of a hard shape that both have, up to the product of the errors' sizes.
+        left = [np.sqrt(a.error_left * b.error_left) * (mass @ rows) for a, b, rows, _ in departures]
+        totals, errors = totals - missed, np.hypot(errors, np.maximum(np.abs(missed), left))
     place = int(np.argmax(np.abs(totals) / errors))
     departure = own, other, rows, subgroup = departures[place]
     weights = mass * rows

@@ -9,20 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from dosearch_bridge._data.rows import number_rows
-from dosearch_bridge._estimation.fitting.groups import ALIKE
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
 from dosearch_bridge._graph_testing.neighbours import Neighbours
 from dosearch_bridge._graph_testing.sample import FOLDS, Feature, Sample, normal_scores
 from dosearch_bridge._graph_testing.sampled_graph import DesignNode
-from dosearch_bridge._learners.additive import clustering
 from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
 from dosearch_bridge._learners.cross_fitting import cross_fit
 from dosearch_bridge._learners.many_targets import cross_fit_many
+from dosearch_bridge._learners.splits import Splits
 from dosearch_bridge._learners.task import Task
+from dosearch_bridge._learners.terms import clustering
 from dosearch_bridge._tables.tensor import Array
 
 # So large a share of the units may have a number that recurs in another cluster, as by rounding.
 MOST_SPLIT = 0.1
+# Numbers act as labels if rows with the same one are this much alike, as a squared z statistic.
+ALIKE = 12
 
 
 @dataclass(eq=False)
@@ -36,6 +38,7 @@ class Residual:
     fitted: Array
     is_final: bool
     unexplained: float
+    error_left: float = 0.0  # in squares, of a shape that only flexible learners could follow
 
     @property
     def values(self) -> Array:
@@ -84,10 +87,11 @@ class Residuals:
         feature, options = residual.feature, self.sample.options
         task = replace(self._task, target=feature.values, is_probability=feature.is_share)
         mapper = options.runner.mapper(len(task) * len(task.columns), task.name)
-        learned = cross_fit(task, self.sample.folds[self.inside], FOLDS, options.fit_seed % 2**30, mapper)[1]
+        folds, seed = self.sample.folds[self.inside], options.fit_seed % 2**30
+        fit, learned = cross_fit(task, folds, Splits(FOLDS), seed, mapper)
         fitted = self._within_groups(feature.values[:, None], learned[:, None])[:, 0]
         if self.mass @ (feature.values - fitted) ** 2 < self.mass @ residual.values**2:
-            residual.fitted = fitted
+            residual.fitted, residual.error_left = fitted, fit.left
         residual.is_final = True
 
     def overlapping(self, source: Hashable) -> float:

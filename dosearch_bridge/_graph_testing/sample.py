@@ -65,6 +65,7 @@ class Sample:
                 except DosearchError as error:
                     self.unread[name] = message_of(error)
             dataset = self._read(names - self.unread.keys())
+        dataset = dataset.in_order()
         rng, kept = np.random.default_rng(self.options.fit_seed), dict(dataset.rows)
         for position, rows in dataset.rows.items():
             if not dataset.continuous and len(cells := rows.collapsed()) * FOLDS < min(len(rows), MOST_ROWS):
@@ -76,7 +77,7 @@ class Sample:
         every = list(self.dataset.rows.values())
         self.mass = np.concatenate([rows.mass for rows in every])
         self.sizes = np.concatenate([rows.sizes for rows in every])
-        self.folds = np.concatenate([np.asarray(rows.folds) for rows in every])
+        self.folds = np.concatenate([np.asarray(rows.folds) for rows in every]) % FOLDS
         self.is_sampled = np.concatenate([np.full(len(rows), not rows.exact) for rows in every])
         self.is_first = np.arange(len(self.mass)) < len(every[0])
 

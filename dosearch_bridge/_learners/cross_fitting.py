@@ -1,46 +1,49 @@
-"""Fits a regression once for each fold, on the other folds, with the learner that predicts best."""
+"""Fits a regression by every learner, on all folds but one, and stacks them by their held-out errors."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
-from dosearch_bridge._learners.additive import AdditiveModel
 from dosearch_bridge._learners.defaults import LEARNERS
-from dosearch_bridge._learners.task import Columns, Learner, Mapper, Model, Task
+from dosearch_bridge._learners.learner import (
+    Batch,
+    Constant,
+    Job,
+    Learner,
+    Mapper,
+    Member,
+    Models,
+    batches,
+    plain_form,
+)
+from dosearch_bridge._learners.splits import Splits
+from dosearch_bridge._learners.task import Columns, Task
 from dosearch_bridge._tables.tensor import Array
 
-# To choose a learner once, so many rows with each value of a 0/1 target are enough.
-TELLING_ROWS = 10_000
-# Learners that are fitted in turn, each starting from the model of the one before.
-Recipe = tuple[Learner, ...]
+# A member with a smaller share of the stack is not worth its time.
+LEAST_SHARE = 0.02
+# Of n squared standard normal draws: their median, and its relative standard error times the root of n.
+_MEDIAN_SQUARE, _ERROR_OF_MEDIAN = 0.455, 2.33
 
 
-class Constant(NamedTuple):
-    """The model of a target that never varies."""
-
-    value: float
-    method: str = "constant"
-
-    def predict(self, columns: Columns) -> Array:
-        return np.full(len(columns[0]), self.value)
-
-
-@dataclass
+@dataclass(frozen=True)
 class CrossFit:
-    """`models[k]` never saw fold k, unless it is the only one.
+    """The mean of some `members`, each with its share, and over the splits. The largest share comes first.
 
-    `explained` is the share of a constant's loss that the models remove on held-out rows. A classifier
-    `overfits` if its probabilities are too sure on those rows. They are scaled around `_mean` by the factor
-    `_slope`, on the scale of log odds.
+    `explained` is the share of a constant's loss that it removes on held-out rows. A classifier `overfits` if
+    its probabilities are too sure on those rows. They are scaled around `_mean` by the factor `_slope`, on
+    the scale of log odds. Its flexible members `mended` some squared error, and no more is `left`.
     """
 
-    models: list[Model]
+    splits: Splits
+    members: Sequence[Member]
+    shares: Array
+    mended: float = 0.0
+    left: float = 0.0
     explained: float = np.nan
     overfits: bool = False
     _mean: float = 0.5
@@ -48,124 +51,103 @@ class CrossFit:
 
     @property
     def method(self) -> str:
-        methods = [model.method for model in self.models]
-        return max(methods, key=methods.count)
+        return self.members[0].method
 
-    def predict(self, columns: Columns, folds: Array) -> Array:
-        """Each row by the model of its fold. A classifier of many classes gives a column for each."""
-        predicted = np.empty(0)
-        for fold, model in enumerate(self.models):
-            if (rows := np.flatnonzero(folds == fold)).size:
-                own = model.predict([column[rows] for column in columns])
-                if not predicted.size:
-                    predicted = np.empty((len(folds), *own.shape[1:]))
-                predicted[rows] = own
-        return predicted if self._slope == 1 else _shrunk(predicted, self._mean, self._slope)
+    def predict(self, columns: Columns, cells: Array) -> Array:
+        """Each row by the models that never saw its cell. With many classes, a column for each."""
+        return self._predict(batches(columns, cells, self.splits))
 
-    def deviations(self, parts: Sequence[tuple[Columns, Array]]) -> Array:
-        """How uncertain weighted totals of the predictions are: a matrix with their covariance as its square.
-
-        Each part has rows, and a column of weights on them for each total. A model that cannot say this
-        itself is judged by the jackknife, since each fold's model leaves out one fold.
-        """
-        if own := getattr(self.models[0], "deviations", None):
-            return np.asarray(own(parts))
-        totals = np.array(
-            [sum(model.predict(at) @ weights for at, weights in parts) for model in self.models]
+    def by_split(self, batch: Batch) -> Array:
+        predicted = sum(
+            share * each.predict(batch) for share, each in zip(self.shares, self.members, strict=True)
         )
-        return np.asarray((totals - totals.mean(0)) * np.sqrt(1 - 1 / len(totals)))
+        return np.asarray(predicted)
+
+    def _predict(self, parts: Iterable[tuple[slice, Batch]]) -> Array:
+        predicted = np.concatenate([self.by_split(batch).mean(0) for _, batch in parts])
+        return predicted if self._slope == 1 else _shrunk(predicted, self._mean, self._slope)
 
 
 def cross_fit(
     task: Task,
-    folds: Array,
-    count: int,
+    cells: Array,
+    splits: Splits,
     seed: int,
     mapper: Mapper,
     learners: Sequence[Learner] = LEARNERS,
-    tunes_once: bool = False,
 ) -> tuple[CrossFit, Array]:
-    """The models, and their predictions for the task's own rows. With one fold, nothing is held out.
-
-    With `tunes_once`, the learners compete on a sample, and an additive model keeps the terms and penalties
-    that it won with. That suits the many rows of a model that is pooled over periods.
-    """
-    recipe: Recipe = (learners[0],)
-    models: list[Model] = []
-    starts: Sequence[Model] = ()
-    if len(learners) > 1 and (folds == 0).any() and (folds != 0).any():
-        sample, own = _telling_rows(task, folds, seed) if tunes_once else (task, folds)
-        recipe, candidates = _choose(sample.take(own != 0), sample.take(own == 0), learners, seed)
-        if not tunes_once:
-            models.append(candidates[recipe])
-        elif isinstance(tuned := candidates[recipe[:1]], AdditiveModel):
-            starts = tuned.without_each_fold(task, folds, count, mapper)
-    work = partial(_fit_without, task, folds, recipe, seed, starts)
-    models += starts if starts and len(recipe) == 1 else mapper(work, range(len(models), count))
-    result = CrossFit(models)
-    predicted = result.predict(task.columns, folds)
+    """The models, and their predictions for the task's own rows. With one fold, the first learner is used."""
+    if not np.ptp(task.target):
+        constant = Models([Constant(float(task.target.flat[0]))] * splits.models)
+        return CrossFit(splits, [constant], np.ones(1)), task.target
+    job = Job(task, cells, splits, seed, mapper)
+    for learner in learners if splits.folds > 1 else learners[:1]:
+        if (member := learner.cross_fit(job)) is not None:
+            job.members.append(member)
+    shares = _shares(job) if len(job.members) > 1 else np.ones(1)
+    order = [place for place in np.argsort(-shares, kind="stable") if shares[place] >= LEAST_SHARE]
+    result = CrossFit(splits, [job.members[place] for place in order], shares[order] / shares[order].sum())
+    if len(job.members) > 1:
+        result = _with_errors(job, result)
+    job.forget()
+    predicted = result._predict(job.batches())
     if task.is_probability:
         predicted = predicted.clip(0, 1)
-    if count > 1 and task.target.ndim == 1 and np.ptp(task.target):
+    if splits.folds > 1 and task.target.ndim == 1:
         mean = float(np.average(task.target, weights=task.mass))
         slope = _calibration(task, predicted, mean) if task.is_binary else 1
-        if abs(slope - 1) > 0.1:
+        if abs(slope - 1) > 0.1 or (slope != 1 and len(learners) > 1):
             result, predicted = replace(result, _mean=mean, _slope=slope), _shrunk(predicted, mean, slope)
-        result.explained = 1 - task.loss(predicted) / task.loss(np.full(len(task), mean))
-        result.overfits = slope < 0.9
-    elif count > 1 and task.target.ndim == 2:
+        explained = 1 - task.loss(predicted) / task.loss(np.full(len(task), mean))
+        result = replace(result, explained=explained, overfits=slope < 0.9)
+    elif splits.folds > 1:
         own, constant = (
             (task.target * np.log(p.clip(1e-9))).sum(1) for p in (predicted, task.target.mean(0))
         )
-        result.overfits = bool(task.mass @ own < task.mass @ constant)
+        result = replace(result, overfits=bool(task.mass @ own < task.mass @ constant))
     return result, predicted
 
 
-def _telling_rows(task: Task, folds: Array, seed: int) -> tuple[Task, Array]:
-    """A sample of a 0/1 target, with its folds. The rarer value carries most of the information."""
-    if len(task) <= 2 * TELLING_ROWS or not task.is_binary:
-        return task, folds
-    ones = task.target.astype(np.intp)
-    chances = np.minimum(TELLING_ROWS / np.bincount(ones, minlength=2).clip(1), 1)
-    kept = np.random.default_rng(seed).random(len(task)) < chances[ones]
-    sample, factors = task.take(kept), chances.max() / chances[ones[kept]]
-    return replace(sample, mass=sample.mass * factors, sizes=sample.sizes * factors), folds[kept]
+def least_variance(covariance: Array) -> Array:
+    """The shares of some estimates whose mean varies least. None is negative, so it lies among them."""
+    scaled = covariance / (np.trace(covariance) or 1) + 1e-10 * np.eye(len(covariance))
+    root = linalg.cholesky(scaled)
+    shares = optimize.nnls(root, linalg.solve_triangular(root, np.ones(len(root)), trans="T"))[0]
+    return np.asarray(shares / shares.sum())
 
 
-def _choose(
-    training: Task, held_out: Task, learners: Sequence[Learner], seed: int
-) -> tuple[Recipe, dict[Recipe, Model]]:
-    """The recipe with the least loss on the held-out rows, and the model of each."""
-    if not np.ptp(training.target):
-        return (learners[0],), {(learners[0],): Constant(float(training.target[0]))}
-    models: dict[Recipe, Model] = {}
-    losses: dict[Recipe, float] = {}
-    for learner in [learner for learner in learners if learner.suits(training)]:
-        start: Recipe = ()
-        if learner.refines:
-            start = min((recipe for recipe in losses if len(recipe) == 1), key=losses.__getitem__)
-        model = models[(*start, learner)] = learner.fit(training, seed, models.get(start))
-        losses[(*start, learner)] = held_out.loss(model.predict(held_out.columns)) / (1 - learner.least_gain)
-    return min(losses, key=losses.__getitem__), models
+def _shares(job: Job) -> Array:
+    """Those with the least squared error on held-out rows (Breiman, 1996)."""
+    task, predicted = job.sample, np.array([job.held_out(member) for member in job.members])
+    weights = task.mass
+    if task.is_binary:
+        # An error counts more at a small risk, as in the log loss, but no row may count without limit.
+        risks = predicted.mean(0).clip(0, 1)
+        weights = weights / (risks * (1 - risks) + task.target.var() / 20)
+    errors = (predicted - task.target) * np.sqrt(weights)
+    return least_variance(errors @ errors.T)
 
 
-def _fit_without(
-    task: Task, folds: Array, recipe: Recipe, seed: int, starts: Sequence[Model], fold: int
-) -> Model:
-    if (folds != fold).any():
-        task = task.take(folds != fold)
-    if not np.ptp(task.target):
-        return Constant(float(task.target[0]))
-    model = starts[fold] if starts else recipe[0].fit(task, seed + fold, None)
-    for learner in recipe[1:]:
-        model = learner.fit(task, seed + fold, model)
-    return model
+def _with_errors(job: Job, fit: CrossFit) -> CrossFit:
+    """The error that is left is taken to be at most that which was mended, as in a series that halves.
+
+    Residuals are errors plus noise. A model fails in places, which the median residual ignores. So what is
+    beyond normal noise of that median's size counts as error, with a standard error to spare.
+    """
+    task = job.sample
+    stacked, plain = (
+        (fit.shares @ np.array(list(map(job.held_out, members))) - task.target) ** 2
+        for members in (fit.members, map(plain_form, fit.members))
+    )
+    noise = np.median(stacked) / _MEDIAN_SQUARE * (1 - _ERROR_OF_MEDIAN / np.sqrt(len(task)))
+    left, mended = (np.average(each, weights=task.mass) for each in (stacked - noise, plain - stacked))
+    left = np.inf if task.is_binary else max(left, noise / np.sqrt(len(task)))
+    return replace(fit, mended=max(mended, 0), left=max(min(left, mended), 0))
 
 
 def _calibration(task: Task, predicted: Array, mean: float) -> float:
     """How much of their spread the log odds keep on held-out rows. Under 1, the models overfit."""
-    rows = slice(None, None, len(task) // 50_000 + 1)
-    sample = task.take(rows)
+    sample, rows = task.sample(50_000, np.random.default_rng(0))
 
     def loss(slope: float) -> float:
         return sample.loss(_shrunk(predicted[rows], mean, slope))

@@ -33,7 +33,7 @@ class ManyTargets:
     """
 
     def __init__(self, task: Task, folds: Array, count: int) -> None:
-        self._equations = equations = _Equations(task, folds, count)
+        self._equations = equations = _Equations(task, folds % count, count)
         last = task.target[:, -1]
         losses = [task.mass @ (last - equations.predictions(p, [-1])[:, 0]) ** 2 for p in PENALTIES]
         self._coefficients = equations.coefficients(PENALTIES[np.argmin(losses)], slice(None))
@@ -41,7 +41,8 @@ class ManyTargets:
     def predict(self, columns: Columns, folds: Array) -> Array:
         equations = self._equations
         x = Expansion(equations.basis, columns, len(folds)).matrix(equations.terms)
-        return np.asarray(_by_fold(x, folds, self._coefficients).clip(*equations.ends))
+        predicted = _by_fold(x, folds % len(self._coefficients), self._coefficients)
+        return np.asarray(predicted.clip(*equations.ends))
 
 
 def balancing_weights(task: Task, wanted: Sequence[tuple[Columns, Array]]) -> Array:
@@ -121,9 +122,7 @@ def _by_fold(x: Array, folds: Array, coefficients: list[Array]) -> Array:
 
 
 def _terms(basis: Basis) -> list[ModelTerm]:
-    terms = [
-        t for t in basis.main_effects() if t.shape != "categories" or not basis.encoders[t.of[0]].is_sparse
-    ]
+    terms = [term for term in basis.main_effects() if not basis.is_sparse(term)]
     count = len(basis.in_products)
     for pair in itertools.combinations(basis.in_products, 2):
         if count <= MOST_FOR_PRODUCTS or any(basis.predictors[i].is_treatment for i in pair):

@@ -6,12 +6,13 @@ update of the marginal likelihood. A group that explains nothing shrinks away.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from dosearch_bridge._learners.basis import Design
 from dosearch_bridge._tables.tensor import Array
 
 # For a target of variance 1, or on the scale of log odds.
@@ -32,8 +33,8 @@ class Moments:
     zy: Array | None = None
 
     @classmethod
-    def of(cls, x: Array, z: sparse.csr_array | None, y: Array, weights: Array) -> Moments:
-        root = np.sqrt(weights)
+    def of(cls, design: Design, y: Array, weights: Array) -> Moments:
+        (x, z), root = design, np.sqrt(weights)
         scaled, target = x * root[:, None], y * root
         moments = cls(scaled.T @ scaled, target @ scaled, float(target @ target))
         if z is not None:
@@ -45,54 +46,92 @@ class Moments:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Moments(*[None if a is None else a + b for a, b in pairs])  # type: ignore[arg-type]
 
+    def __sub__(self, other: Moments) -> Moments:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Moments(*[None if a is None else a - b for a, b in pairs])  # type: ignore[arg-type]
+
     @property
     def diagonal(self) -> Array:
         return np.concatenate([np.diag(self.xx), () if self.zz is None else self.zz.diagonal()])
 
 
 class Posterior:
-    """The coefficients, dense and then sparse, given the prior variance of each and the noise."""
+    """The coefficients, dense and then sparse, given the prior variance of each and the noise.
+
+    They solve (X'WX + P) b = X'Wy, where P holds the `penalties`: the noise over each prior variance.
+    """
 
     def __init__(self, moments: Moments, variances: Array, noise: float) -> None:
-        self._noise, self._dense = noise, len(moments.xy)
+        self.noise, self._dense = noise, len(moments.xy)
         # The small addition keeps collinear columns solvable where the data swamp the prior.
-        penalties = noise / variances + 1e-11 * moments.diagonal
-        xx, xy = moments.xx + np.diag(penalties[: self._dense]), moments.xy
-        self._sparse_precision, self._through_sparse = np.zeros(0), np.zeros((0, self._dense))
-        direct = np.zeros(0)
+        self.penalties: Array = noise / variances + 1e-11 * moments.diagonal
+        xx = moments.xx + np.diag(self.penalties[: self._dense])
+        self._zz: sparse.csc_array | None = None
+        self._through_sparse = np.zeros((0, self._dense))
         if moments.zz is not None:
-            assert moments.zx is not None and moments.zy is not None
-            zz = sparse.csc_array(moments.zz + sparse.diags_array(penalties[self._dense :]))
-            solver = splu(zz, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-            self._sparse_precision = zz.diagonal()
-            self._through_sparse, direct = solver.solve(moments.zx), solver.solve(moments.zy)
-            xx, xy = xx - self._through_sparse.T @ moments.zx, xy - self._through_sparse.T @ moments.zy
-        lower = linalg.cholesky(xx, lower=True, check_finite=False)
-        self._root = linalg.lapack.dtrtri(lower, lower=True)[0]
-        dense = self._root.T @ (self._root @ xy)
-        self.coefficients: Array = np.concatenate([dense, direct - self._through_sparse @ dense])
+            assert moments.zx is not None
+            self._zz = sparse.csc_array(moments.zz + sparse.diags_array(self.penalties[self._dense :]))
+            self._through_sparse = self._solve_sparse(moments.zx)
+            xx -= self._through_sparse.T @ moments.zx
+        self._lower = linalg.cholesky(xx.T, lower=True, overwrite_a=True, check_finite=False)
         products = np.concatenate([moments.xy, () if moments.zy is None else moments.zy])
-        self.squared_error = moments.yy - self.coefficients @ (products + penalties * self.coefficients)
-        uncertainty = np.concatenate([(self._root**2).sum(0), 1 / self._sparse_precision])
-        # Between 0, where the prior decides a coefficient, and 1, where the data do.
-        self.freedom: Array = (1 - penalties * uncertainty).clip(1e-12, 1)
+        self.coefficients = self.solve(products)
+        self.squared_error = moments.yy - self.coefficients @ (products + self.penalties * self.coefficients)
 
-    def deviations(self, totals: Array) -> Array:
-        """A matrix whose cross-product is the covariance of these combinations of the coefficients."""
+    def solve(self, totals: Array) -> Array:
+        """The inverse of X'WX + P, times the totals."""
         dense, rest = totals[: self._dense], totals[self._dense :]
-        parts = [
-            self._root @ (dense - self._through_sparse.T @ rest),
-            rest / np.sqrt(self._sparse_precision)[:, None],
-        ]
-        return np.asarray(np.sqrt(self._noise) * np.vstack(parts))
+        dense = linalg.lapack.dpotrs(self._lower, dense - self._through_sparse.T @ rest, lower=True)[0]
+        return np.concatenate([dense, self._solve_sparse(rest) - self._through_sparse @ dense])
+
+    def freedom(self) -> Array:
+        """Between 0, where the prior decides a coefficient, and 1, where the data do."""
+        root = linalg.lapack.dtrtri(self._lower, lower=True)[0]
+        uncertainty = [np.einsum("ij,ij->j", root, root), () if self._zz is None else 1 / self._zz.diagonal()]
+        return np.asarray((1 - self.penalties * np.concatenate(uncertainty)).clip(1e-12, 1))
+
+    def _solve_sparse(self, totals: Array) -> Array:
+        if self._zz is None:
+            return totals
+        if self._zz.nnz == self._zz.shape[0]:  # One predictor's categories never overlap.
+            return np.asarray((totals.T / self._zz.diagonal()).T)
+        return np.asarray(splu(self._zz, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(totals))
 
 
-def updated_variances(posterior: Posterior, groups: Array, pooled: Array) -> Array:
-    """Each group's prior variance after one update. `groups` gives each coefficient's group."""
-    squares = np.bincount(groups, posterior.coefficients**2)
-    freedom = np.bincount(groups, posterior.freedom)
-    if pooled.any():
-        common = squares[pooled].sum() / freedom[pooled].sum()
-        lean = POOLING * pooled * freedom[pooled].mean()
-        squares, freedom = squares + lean * common, freedom + lean
-    return np.asarray((squares / freedom).clip(LEAST_VARIANCE, MOST_VARIANCE))
+@dataclass(frozen=True)
+class Prior:
+    """The variance of each group of coefficients, and of the noise. `groups` gives each coefficient's group.
+
+    A group that `is_free` is hardly penalised. Those that are `pooled` lean toward a common variance. The
+    noise of a 0/1 target `is_known`.
+    """
+
+    groups: Array
+    is_free: Array
+    is_pooled: Array
+    variances: Array
+    noise: float
+    is_known: bool
+
+    @property
+    def of_coefficients(self) -> Array:
+        return np.asarray(np.where(self.is_free, MOST_VARIANCE, self.variances)[self.groups])
+
+    def posterior(self, moments: Moments) -> Posterior:
+        return Posterior(moments, self.of_coefficients, self.noise)
+
+    def learned(self, moments: Moments, units: float, updates: int) -> Prior:
+        """After so many of MacKay's updates, on the moments of so many units."""
+        prior, pooled = self, self.is_pooled
+        for _ in range(updates):
+            posterior = prior.posterior(moments)
+            squares = np.bincount(self.groups, posterior.coefficients**2)
+            freedom = np.bincount(self.groups, posterior.freedom())
+            noise = max(posterior.squared_error / max(units - freedom.sum(), 1), LEAST_NOISE)
+            if pooled.any():
+                common = squares[pooled].sum() / freedom[pooled].sum()
+                lean = POOLING * pooled * freedom[pooled].mean()
+                squares, freedom = squares + lean * common, freedom + lean
+            variances = (squares / freedom).clip(LEAST_VARIANCE, MOST_VARIANCE)
+            prior = replace(prior, variances=variances, noise=1 if self.is_known else noise)
+        return prior

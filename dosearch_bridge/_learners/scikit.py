@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from dosearch_bridge._learners.task import Columns, Learner, Model, Predictor, Task
+from dosearch_bridge._learners.learner import FoldByFold, Model
+from dosearch_bridge._learners.task import Columns, Predictor, Task
 from dosearch_bridge._messages import Message, Private
 from dosearch_bridge._tables.tensor import Array, check_size
 from dosearch_bridge.errors import EstimationError, InputError
@@ -24,7 +25,7 @@ _REFUSED = str.maketrans('[]{}<,:"\n\r\0', "()()‹;;'   ")
 
 
 @dataclass(eq=False)
-class Scikit(Learner):
+class Scikit(FoldByFold):
     """An unfitted `estimator`, with scikit-learn's `settings` to fit it under.
 
     One that `is_classifier` takes a 0/1 target, or one with a 0/1 column for each of many classes.
@@ -37,7 +38,7 @@ class Scikit(Learner):
     def suits(self, task: Task) -> bool:
         return task.is_binary or not self.is_classifier
 
-    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
+    def fit(self, task: Task, seed: int) -> Model:
         return ScikitModel(self, task, np.random.default_rng(seed))
 
 

@@ -1,18 +1,20 @@
-"""A regression to be learned, what learns it, and the model that comes of it."""
+"""A regression to be learned."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._tables.tensor import Array
 
 Columns = Sequence[Array]
-Result = TypeVar("Result")
+# Beyond this many units, more weight would only make the equations harder to solve.
+MOST_UNITS = 1e7
+# With ten controls for each case, nine tenths of the information are kept. Small tasks keep all their rows.
+COMMON_FOR_EACH_RARE, TELLING_ROWS = 10, 10_000
 
 
 class Predictor(NamedTuple):
@@ -29,7 +31,8 @@ class Task:
 
     A row stands for `sizes` units, which together weigh `mass`. With `is_probability`, the target lies
     between 0 and 1, and so must the predictions. A target that `is_smooth`, as the predictions of another
-    model are, does not repay a slow and flexible learner.
+    model are, does not repay a slow and flexible learner. For the numbers at some places, which may be the
+    codes of small groups, `group_means` gives further columns.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Task:
     sizes: Array
     is_probability: bool = False
     is_smooth: bool = False
+    group_means: Mapping[int, Callable[[Array], list[Array]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.mass)
@@ -63,35 +67,26 @@ class Task:
             losses = (self.target - predicted) ** 2
         return float(np.average(losses, weights=self.mass))
 
+    def on_scale_of_units(self) -> Task:
+        """With weights that add up to the effective number of units, which tells how much to believe them."""
+        units = min(self.mass.sum() ** 2 / (self.mass**2 / self.sizes).sum(), MOST_UNITS)
+        return replace(self, mass=self.mass * (units / self.mass.sum()))
 
-class Mapper(Protocol):
-    """Does some work for each of these folds."""
+    def sample(self, most: int, rng: np.random.Generator) -> tuple[Task, Array | slice]:
+        """At most about so many rows, weighted to stand for all, and which they are.
 
-    def __call__(self, work: Callable[[int], Result], folds: Sequence[int], /) -> Iterable[Result]: ...
-
-
-class Model(Protocol):
-    """A fitted regression. `method` names it in tables."""
-
-    @property
-    def method(self) -> str: ...
-    def predict(self, columns: Columns) -> Array: ...
-
-
-class Learner(ABC):
-    """A way to fit a regression. A `Scikit` makes one of any scikit-learn model.
-
-    A learner that `refines` is given the best model of the learners before it, to start from.
-    """
-
-    refines = False
-    # The share by which it must lower the loss on held-out rows, to be worth its time and its noise.
-    least_gain = 0.0
-
-    def suits(self, task: Task) -> bool:
-        """Whether it is worth trying."""
-        return True
-
-    @abstractmethod
-    def fit(self, task: Task, seed: int, start: Model | None) -> Model:
-        """The task's target varies. One seed must always give the same model."""
+        Of a 0/1 target, the rarer value carries most of the information, so fewer of the other will do.
+        """
+        chances = np.full(len(self), min(most / len(self), 1))
+        if self.is_binary and self.target.ndim == 1:
+            values = self.target.astype(np.intp)
+            counts = np.bincount(values, minlength=2).clip(1)
+            enough = max(TELLING_ROWS, COMMON_FOR_EACH_RARE * counts.min())
+            rarer = min(counts.min(), most / 2)
+            wanted = np.where(counts > counts.min(), min(most - rarer, enough), rarer)
+            chances = np.minimum(wanted / counts, 1)[values]
+        if (chances == 1).all():
+            return self, slice(None)
+        kept = np.flatnonzero(rng.random(len(self)) < chances)
+        sample, factors = self.take(kept), chances.max() / chances[kept]
+        return replace(sample, mass=sample.mass * factors, sizes=sample.sizes * factors), kept

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -32,12 +32,6 @@ def blas_alone() -> Iterator[None]:
             _callers.remove(threading.get_ident())
             if not _callers:
                 _limit.close()
-
-
-def openmp_alone() -> AbstractContextManager[object]:
-    """This limit is the calling thread's own."""
-    limit: AbstractContextManager[object] = _libraries().select(user_api="openmp").limit(limits=1)
-    return limit
 
 
 @cache

@@ -34,6 +34,12 @@ _LEARNERS = {
     "additive": "additive regression",
     "additive logistic": "additive logistic regression",
     "additive log-linear": "additive log-linear regression",
+    "ridge": "ridge regression",
+    "ridge logistic": "logistic ridge regression",
+    "ridge on ranks": "ridge regression on ranks",
+    "ridge logistic on ranks": "logistic ridge regression on ranks",
+    "a kernel": "a Gaussian kernel",
+    "codes": "numbers read as codes",
     "boosting": "gradient boosting",
 }
 _GENERAL_ID = ["Shpitser and Pearl, 2006", "Lee et al., 2019"]
@@ -180,6 +186,11 @@ class Methods:
                 f"Its regressions and weights were cross-fitted{by_unit} in {account.folds} folds "
                 f"{self._cite('Chernozhukov et al., 2018')}, with these learners: {learners}."
             )
+            if account.is_stacked:
+                yield (
+                    f"The learners were stacked by their held-out errors {self._cite('Breiman, 1996')}, and "
+                    f"the weights balanced on the regressions' terms {self._cite('Athey et al., 2018')}."
+                )
         if account and account.smoothed:
             yield f"The estimates were read from a smooth curve in {names(account.smoothed)}."
         found = [each.diagnostics for each in self.study.routes.values() or [self.study]]

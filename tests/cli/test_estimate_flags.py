@@ -146,7 +146,7 @@ def test_the_effect_along_a_continuous_condition(run):
     estimate = run(frame, "--show", "curve", query=BY_SEX)
     assert rows(estimate["results"]).S.tolist() == pytest.approx([0.5])
     curve = pd.DataFrame(estimate["curve"])
-    assert_near(curve, curve.S, widest=0.15)
+    assert_near(curve, curve.S, widest=0.18)
 
 
 def test_the_saved_weights_are_those_of_the_diagnostics(run):

@@ -149,7 +149,7 @@ def test_a_competing_event_need_not_be_drawn(run, data):
 def test_event_types_that_are_left_over_are_named_with_their_column(run):
     error = run(durations(), "--duration", "days", *BY_STATUS[:4], "--data", "P(W,A,Y(t))", **AT_BASELINE)
     assert error.startswith("In data.csv, cause has the values")
-    assert error.endswith("Name the rest in --competing or --lost.")
+    assert error.endswith("name them in --competing or --lost.")
 
 
 def test_a_missing_duration_is_placed_by_its_row(run):

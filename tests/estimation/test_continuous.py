@@ -124,12 +124,7 @@ def test_the_napkin_weighs_by_the_treatment(rng, binary):
     X = (X > 0) * 1 if binary else X
     frame = pd.DataFrame({"W": W, "Z": Z, "X": X, "Y": X + 2 * V + noise[3]})
     estimand = dosearch("P(W,X,Y,Z)", QUERY, NAPKIN)
-    if binary:
-        effect = estimand.estimate(frame, **ARMS)
-    else:
-        with pytest.warns(DosearchWarning, match="density of X given W, Z, which is taken to be normal"):
-            effect = estimand.estimate(frame, **ARMS)
-    assert_near(effect, 1, 0.25)
+    assert_near(estimand.estimate(frame, **ARMS), 1, 0.25)
 
 
 @pytest.mark.parametrize(

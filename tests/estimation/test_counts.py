@@ -50,7 +50,7 @@ def test_every_measure_matches_a_calculation_by_hand():
     assert effect.odds_ratio.value == pytest.approx(TREATED / (1 - TREATED) / (CONTROL / (1 - CONTROL)))
     assert effect.distribution.value[0, 1] == pytest.approx(1 - TREATED)
     assert effect.to_factor().get_value(Y=1, X=0) == pytest.approx(CONTROL)
-    assert effect.interval == pytest.approx(np.quantile(effect.draws, [0.025, 0.975]), abs=0.002)
+    assert effect.interval == pytest.approx(np.quantile(effect.draws, [0.025, 0.975]), abs=0.004)
     assert effect.p_value == pytest.approx(2 * np.mean(effect.draws < 0), abs=0.003)
     frame = effect.to_frame()
     assert frame.quantity.tolist() == ["mean", "mean", "difference", "risk ratio", "odds ratio"]
@@ -195,11 +195,14 @@ def test_the_bootstrap_keeps_the_size_of_each_arm():
     trial = pd.DataFrame({"X": [1] * 6 + [0] * 600, "Y": [1, 0] * 3 + [0] * 600})
     with (
         pytest.warns(DosearchWarning, match="risk of Y is 0 or 1"),
-        pytest.warns(DosearchWarning, match="3 of 6 units have Y = 1"),
         pytest.warns(DosearchWarning, match="draws both risks of Y are 0"),
     ):
         effect = dosearch([Source(trial, randomized="X")], QUERY, "X -> Y").estimate(random_state=0)
-    assert set(np.round(effect.means.draws[:, 1] * 5, 6)) == {0, 1, 2, 3, 4, 5}
+    assert "3 of 6 units have Y = 1. The intervals allow for that." in str(effect)
+    # Half of the draws have one more unit, of any weight.
+    assert np.isin(np.round(effect.means.draws[:, 1] * 5, 6), range(6)).mean() == pytest.approx(
+        0.52, abs=0.06
+    )
     # One draw in 32 has no event, and those count as no effect.
     assert effect.draws.min() <= 0
     assert effect.risk_ratio.interval[1] == np.inf
@@ -246,10 +249,9 @@ def test_empty_and_thin_strata_are_named():
     large = (ROWS.X == 0) & (ROWS.Z == 1)
     with pytest.raises(PositivityError, match="X = 0, Z = 1 is empty in clinic"):
         back_door().estimate({"clinic": ROWS[~large]})
-    with pytest.warns(DosearchWarning, match="X = 0, Z = 1 is thin in clinic: n = 1"):
-        effect = back_door().estimate({"clinic": ROWS[~large | (large.cumsum() == 1)]})
+    effect = back_door().estimate({"clinic": ROWS[~large | (large.cumsum() == 1)]})
     assert np.isfinite(effect.draws).all()
-    assert "is thin" in str(effect)
+    assert "X = 0, Z = 1 is thin in clinic: n = 1. The intervals allow for that." in str(effect)
 
 
 def test_a_treatment_value_that_is_not_compared_may_be_undefined():

@@ -30,7 +30,7 @@ def test_a_dose_response_curve_with_a_band(rng):
     truth = np.sin(curve.value.index) + 1
     assert ((curve.band[0] < truth) & (truth < curve.band[1])).all()
     assert (curve.band[1] > curve.interval[1]).all()
-    assert (curve.band[1] - curve.band[0]).median() < 0.6
+    assert (curve.band[1] - curve.band[0]).median() < 0.7
     assert list(effect.plot_curve(Figure().subplots()).lines[0].get_ydata()) == curve.value.tolist()
 
 

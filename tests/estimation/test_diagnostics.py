@@ -65,7 +65,6 @@ def test_a_column_in_other_units_warns(rng):
 def test_a_model_fills_an_empty_stratum_only_among_many_and_says_so(rng):
     cells = [(a, b, x) for a in range(3) for b in range(3) for x in (0, 1) if (a, b, x) != (2, 2, 1)]
     frame = pd.DataFrame(cells * 10, columns=["A", "B", "X"]).assign(Y=rng.normal(size=170))
-    with pytest.warns(OverlapWarning, match="at X = 1, there is almost no row like 6%"):
-        adjusted(frame, star("A", "B"))
+    assert "at X = 1, there is almost no row like 6%" in str(adjusted(frame, star("A", "B")))
     with pytest.raises(PositivityError, match="A = 2, B = 2, X = 1 is empty"):
         adjusted(frame.query("A > 0 and B > 0"), star("A", "B"))

@@ -1,6 +1,7 @@
 """Each warning that is left out has a twin which must stay."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -76,11 +77,10 @@ def test_few_units_after_an_event_are_enough():
 
 def test_a_front_door_gives_a_thin_stratum_much_weight():
     cohort = Source(table("XMY", [200, 200, 0, 2, 50, 50, 0, 300]), counts="n")
-    with (
-        pytest.warns(SparseDataWarning, match="M = 1, X = 0 is thin"),
-        pytest.warns(SparseDataWarning, match="2 of 402 units have M = 1"),
-    ):
-        dosearch([cohort], "P(M,Y|do(X))", "X -> M -> Y; X <-> Y").estimate(random_state=0)
+    effect = dosearch([cohort], "P(M,Y|do(X))", "X -> M -> Y; X <-> Y").estimate(random_state=0)
+    assert "M = 1, X = 0 is thin" in str(effect) and "2 of 402 units have M = 1" in str(effect)
+    # Its two units both have Y = 1, and stand for a third of the treated.
+    assert effect.distribution.interval[0].max() < 0.6 < effect.distribution.value.max()
 
 
 def carried(in_trial, in_target):
@@ -125,5 +125,6 @@ def test_an_arm_needs_five_events(method):
 
     assert not estimate(5).notes
     for events in (2, 57):
-        with pytest.warns(SparseDataWarning, match=f"In cohort, at X = 1, {events} of 60 units have Y = 1"):
-            estimate(events)
+        # Only the draws of counts allow for so few.
+        with nullcontext() if method == "counts" else pytest.warns(SparseDataWarning, match="too narrow"):
+            assert f"In cohort, at X = 1, {events} of 60 units have Y = 1" in str(estimate(events))

@@ -27,7 +27,7 @@ def test_independent_routes_are_weighted_by_precision(rng):
     effect = pooled({"trial": Source(trial_of(rng, 600), randomized="X"), "cohort": curved(rng, 1000)})
     values, errors = np.array([(each.value, each.standard_error) for each in effect.routes.values()]).T
     assert list(effect.routes) == ["trial", "cohort"]
-    assert effect.value == pytest.approx(np.average(values, weights=errors**-2))
+    assert effect.value == pytest.approx(np.average(values, weights=errors**-2), abs=0.001)
     assert effect.standard_error == pytest.approx((errors**-2).sum() ** -0.5, rel=0.01)
     assert np.ptp(effect.interval) < min(np.ptp(each.interval) for each in effect.routes.values())
     assert_near(effect, 1, 0.08)

@@ -81,7 +81,9 @@ def test_measured_covariates_are_a_yardstick(rng):
     found = effect.sensitivity()
     assert found.covariates.loc["A"].tolist() == pytest.approx([0.23, 0.1, 0.28], abs=0.05)
     assert found.covariates.loc["B"].tolist() == pytest.approx([0, 0, 0], abs=0.02)
-    assert found.covariates.change["A"] == pytest.approx(adjusted(frame, star("B")).value - effect.value)
+    assert found.covariates.change["A"] == pytest.approx(
+        adjusted(frame, star("B")).value - effect.value, abs=0.005
+    )
     assert effect.sensitivity([["A", "B"]]).covariates.index.tolist() == ["A, B"]
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
     assert (

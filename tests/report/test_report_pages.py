@@ -74,7 +74,10 @@ def cited(found):
     return {f"{author} {year}" for author, year in listed} - {"Tikka 2021", "Pearl 1995"}
 
 
-BOOTSTRAP, DOUBLY_ROBUST = {"Efron 1979"}, {"Chernozhukov 2018", "Chernozhukov 2022"}
+BOOTSTRAP, DOUBLY_ROBUST = (
+    {"Efron 1979"},
+    {"Chernozhukov 2018", "Chernozhukov 2022", "Breiman 1996", "Athey 2018"},
+)
 KINDS = {
     "counts": (("sex X D", "P(D|do(X))", FORK), {}, "compare X = 1 with X = 0", BOOTSTRAP),
     "no intervals": (("sex X D", "P(D|do(X))", FORK), {"bootstrap": 0}, "There are no intervals", set()),

@@ -3,7 +3,8 @@
 No single value of such a variable has rows of its own. But the curve's coefficients on an orthonormal
 basis are weighted means, which have influence values like any other. They are then shrunk as a smoothing
 spline shrinks them. The intervals allow for the roughest curve that the data leave plausible, and so
-for what the smoothing may have hidden (after Wahba, 1983).
+for what the smoothing may have hidden (after Wahba, 1983). That holds on average along a curve, but not at a
+corner, so at each value the curve may also have a corner right there, as sharp as the data suggest.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ DECAY = 0.75
 SCALES = np.logspace(-2, 8, 61)
 # A scale is plausible if its log likelihood is this near the best.
 PLAUSIBLE = 2
+# A corner's coefficients are found on so many quantiles.
+QUANTILES = 400
 
 
 class _Terms:
@@ -108,6 +111,8 @@ class CurveBasis:
         self._orders = list(itertools.compress(self._orders, is_new))
         self._orthonormal = np.linalg.inv(np.linalg.qr(weighted[:, np.flatnonzero(is_new)], "r"))
         self._variances = np.array([self._variance(order) for order in self._orders])
+        shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
+        self._typical = np.quantile(columns[0], shares, weights=mass, method="inverted_cdf")
 
     def __len__(self) -> int:
         return len(self._orders)
@@ -119,23 +124,52 @@ class CurveBasis:
         """What a curve is multiplied by, at these points, for its mean to be each coefficient."""
         return np.asarray(self.at(columns) * self._is_inside(columns)[:, None])
 
-    def shrinkage(self, coefficients: Array, errors: Array) -> tuple[Array, Array]:
-        """For each term, a factor on its coefficient and one on its standard error.
+    def smoothed(self, rows: Array, columns: Sequence[Array]) -> Array:
+        """From rows of coefficients, by term and column, to rows of values, by point and column.
 
-        The arguments have a row for each term. All their columns are shrunk alike.
+        The rows are the estimate, the plug-in value, and then deviations. All columns are shrunk alike.
         """
-        on_coefficients, on_errors = np.ones((2, len(self)))
-        bends, columns = np.isfinite(self._variances), (errors > 0).all(0) & np.isfinite(coefficients).all(0)
-        if bends.any() and columns.any():
-            coefficients, errors = coefficients[bends][:, columns], errors[bends][:, columns]
-            noise = ((errors / errors[0]) ** 2).mean(1)
-            inflation = 1 + SCALES[:, None] * self._variances[bends] / noise
-            squares = ((coefficients / errors) ** 2).mean(1)
-            likelihood = -(np.log(inflation) + squares / inflation).sum(1) / 2
-            roughest = np.flatnonzero(likelihood >= likelihood.max() - PLAUSIBLE)[-1]
-            on_coefficients[bends] = 1 - 1 / inflation[likelihood.argmax()]
-            on_errors[bends] = np.sqrt(1 - 1 / inflation[roughest])
-        return on_coefficients, on_errors
+        terms, bends = self.at(columns), np.isfinite(self._variances)
+        errors = np.linalg.norm(rows[2:], axis=0)
+        usable = (errors > 0).all(0) & np.isfinite(rows[0]).all(0)
+        if not bends.any() or not usable.any():
+            return np.asarray(terms @ rows)
+        corners, errors = self._corners(columns), np.where(usable, errors, np.inf)[bends]
+        noise = ((errors / errors[0])[:, usable] ** 2).mean(1)
+        inflation = 1 + SCALES[:, None] * self._variances[bends] / noise
+        # By scale, term and column: the precision of a coefficient, if it is a smooth bend plus noise.
+        precision, coefficients = 1 / (inflation[..., None] * errors**2), np.where(usable, rows[0, bends], 0)
+        smooth = -(np.log(inflation) + (precision * coefficients**2)[..., usable].mean(2)).sum(1) / 2
+        # By scale, point and column: the evidence for a corner, whose own variance is chosen by the data too.
+        information = corners[:, bends] ** 2 @ precision + 1e-300
+        chi_squared = ((corners[:, bends] @ (precision * coefficients)) ** 2 / information).clip(1)
+        # As in Akaike's criterion, a further parameter must gain more than 1.
+        gain = ((chi_squared - 1 - np.log(chi_squared))[..., usable].mean(2) / 2 - 1).clip(0)
+        best, points = (smooth[:, None] + gain).argmax(0), np.arange(len(terms))
+        kept, doubted = np.ones((2, *terms.shape))
+        kept[:, bends] = 1 - 1 / inflation[best]
+        doubted[:, bends] = np.sqrt(1 - 1 / inflation[np.flatnonzero(smooth >= smooth.max() - PLAUSIBLE)[-1]])
+        values = np.concatenate([terms * kept @ rows[:2], terms * doubted @ rows[2:]])
+        # A corner is 0 at its own point, so all that the smoother makes of it there is an error.
+        sharpness = np.einsum(
+            "pt,ptk,rtk->rpk", corners[:, bends], precision[best], np.nan_to_num(rows[:, bends])
+        )
+        sharpness /= information[best, points]
+        believed = (1 - 1 / chi_squared[best, points]) * (gain[best, points] > 0)[:, None]
+        values[:2] -= believed * sharpness[:2] * (terms * kept * corners).sum(1)[:, None]
+        values[2:] -= np.sqrt(believed) * sharpness[2:] * (terms * doubted * corners).sum(1)[:, None]
+        return values
+
+    def _corners(self, columns: Sequence[Array]) -> Array:
+        """For each point, the coefficients of a V there. A surface of several variables is given none."""
+        if len(columns) > 1:
+            return np.zeros((len(columns[0]), len(self)))
+        distances = np.abs(self._typical[:, None] - columns[0]) / (np.ptp(self._typical) or 1)
+        corners = np.linalg.lstsq(self.at([self._typical]), distances)[0].T
+        # Beyond the data a V is a line, which no bend can show.
+        return np.asarray(
+            corners * ((self._typical[0] < columns[0]) & (columns[0] < self._typical[-1]))[:, None]
+        )
 
     def _is_inside(self, columns: Sequence[Array]) -> Array:
         pairs = zip(columns, self._windows, strict=True)

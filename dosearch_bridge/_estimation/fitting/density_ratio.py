@@ -49,7 +49,7 @@ class LearnedRatio:
 
     def at(self, points: Points) -> Array:
         columns = self._columns(points.columns(self.slots), points.folds)
-        chance = np.minimum(self.classifier.predict(columns, points.folds), self._most)
+        chance = self.classifier.predict(columns, points.folds).clip(1 - self._most, self._most)
         return np.asarray(chance / (1 - chance))
 
     def _dose_models(self, fitter: Fitter, above: Points, below: Points) -> dict[Slot, Regression]:
@@ -57,9 +57,9 @@ class LearnedRatio:
         models: dict[Slot, Regression] = {}
         for slot in self.slots:
             others = [other for other in self.slots if other != slot]
-            is_dose = (
-                slot.name in fitter.dataset.continuous and slot.name in fitter.dataset.problem.query.actions
-            )
+            is_only_change = all(above.origins[other] is Provenance.ROW for other in others)
+            is_set = is_only_change or slot.name in fitter.dataset.problem.query.actions
+            is_dose = is_set and slot.name in fitter.dataset.continuous
             if (
                 is_dose
                 and others

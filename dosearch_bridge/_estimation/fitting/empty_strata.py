@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._learners.task import Columns, Task
@@ -21,6 +22,8 @@ from dosearch_bridge._tables.tensor import Array
 STANDS_OUT = 0.05
 # A stratum is not empty by chance if so many units would all miss a treatment less often than this.
 COINCIDENCE = 0.01
+# So many strata show how much the share of a treatment varies among them.
+MANY_STRATA = 8
 # Up to so many covariates are also taken together. With more, nearly every row is a stratum of its own.
 MOST_TOGETHER = 6
 # The most frequent value of a measurement is looked for in about so many rows.
@@ -134,17 +137,35 @@ def _gaps(task: Task, places: list[int], strata: Array, treatment: int) -> Itera
     is_empty = (units == 0) & (sizes > 0) & (shares > 0)
     if not is_empty.any():
         return
-    chance = (1 - shares) ** sizes
+    chance = _chance_of_none(units)
     is_sequence = task.predictors[places[0]].is_treatment
     of_outcome = np.zeros(len(units)) if task.is_smooth or is_sequence else _of_outcome(task, strata)
     stands_out = (of_outcome[:, None] > STANDS_OUT) & (sizes > 1)
     # Among many strata, some are empty by chance.
     is_clear = chance * np.count_nonzero(sizes) < COINCIDENCE
-    is_fatal = is_clear if is_sequence else stands_out & (chance < COINCIDENCE)
+    many = np.count_nonzero(sizes) if np.count_nonzero(sizes) > MANY_STRATA else 1
+    is_fatal = is_clear if is_sequence else stands_out & (chance * many < COINCIDENCE)
     for stratum, arm in itertools.islice(np.argwhere(is_empty & (is_clear | stands_out)), 200):
         row = int(np.argmax(strata == stratum))
         values = {place: task.columns[place][row].item() for place in places} | {treatment: int(arm)}
         yield Gap(values, bool(is_fatal[stratum, arm]), float(of_outcome[stratum] * stands_out[stratum, 0]))
+
+
+def _chance_of_none(units: Array) -> Array:
+    """By stratum and arm, given their units: the chance of none, if its share varies as in the other strata.
+
+    Clinics differ in how often they treat, so a small one may well treat nobody. The shares are taken to have
+    a beta distribution, whose spread is that of the strata with both arms, beyond chance.
+    """
+    sizes, shares = units.sum(1, keepdims=True), (units.sum(0) / units.sum()).clip(1e-12, 1 - 1e-12)
+    is_mixed = (units > 0) & (units < sizes)
+    own = np.where(is_mixed, sizes, 0)
+    mean = ((units * is_mixed).sum(0) / own.sum(0).clip(1)).clip(1e-12, 1 - 1e-12)
+    excess = is_mixed * ((units - sizes * mean) ** 2 / (sizes.clip(1) * mean * (1 - mean)) - 1)
+    correlation = (excess.sum(0) / (own - is_mixed).sum(0).clip(1)).clip(1e-6, 0.5)
+    size = 1 / np.where(is_mixed.sum(0) >= MANY_STRATA, correlation, 1e-6) - 1
+    with_it, without = shares * size, (1 - shares) * size
+    return np.asarray(np.exp(special.betaln(with_it, without + sizes) - special.betaln(with_it, without)))
 
 
 def _of_outcome(task: Task, strata: Array) -> Array:

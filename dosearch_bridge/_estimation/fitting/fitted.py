@@ -45,7 +45,6 @@ from dosearch_bridge._estimation.formula.functional import (
     Is,
     Law,
     Mean,
-    NormalDensity,
     Number,
     Plus,
     Probability,
@@ -141,12 +140,7 @@ class FittedFunctional:
             self._homes.setdefault(slot, law)
 
     def home(self, slot: Slot) -> Law:
-        if slot not in self._homes:
-            source = next(i for i, rows in self.dataset.rows.items() if slot.name in rows.columns)
-            indicator = self.dataset.problem.missingness.indicator_of.get(slot.name, "")
-            recorded = ((indicator, 1),) if indicator in self.dataset.rows[source].columns else ()
-            self._homes[slot] = Law(source, recorded)
-        return self._homes[slot]
+        return self._homes.setdefault(slot, self._first_to_record(slot.name))
 
     def value(self, function: Function, points: Points) -> Array:
         """A row for each point."""
@@ -157,6 +151,13 @@ class FittedFunctional:
 
     def product(self, functions: Iterable[Function], points: Points) -> Array:
         return multiply([self.value(function, points) for function in functions], len(points))
+
+    def is_one(self, ratio: DensityRatio) -> bool:
+        """Shuffling a variable changes nothing of its own distribution."""
+        alone, *others = ratio.variables
+        return (
+            not others and ratio.above.shuffled == alone and ratio.below == self._first_to_record(alone.name)
+        )
 
     def values_of(self, slot: Slot) -> Array:
         return self.asked.get(slot, np.arange(len(self.dataset.levels.labels.get(slot.name, ()))))
@@ -206,7 +207,7 @@ class FittedFunctional:
         if not sampled:
             return points
         homes = [(self.points(law, own), own) for (law, _), own in sampled.items()]
-        return points.with_partners(homes, self.copies_for(points), self.rng(slots))
+        return points.with_partners(homes, self.copies_for(points), self.fitter.folds, self.rng(slots))
 
     def copies_for(self, points: Points) -> int:
         """How many random values to give each point."""
@@ -308,12 +309,9 @@ class FittedFunctional:
             case Chance(rule, slot, reads):
                 chances = rule.chances(points.columns(reads), len(points))
                 return np.asarray(chances[np.arange(len(points)), points.values[slot]])[:, None]
-            case NormalDensity(residual, variance):
-                spread = self.value(variance, points)
-                return np.asarray(
-                    np.exp(-(self.value(residual, points) ** 2) / (2 * spread)) / np.sqrt(2 * np.pi * spread)
-                )
             case DensityRatio(above, below, variables):
+                if self.is_one(function):
+                    return np.ones((len(points), 1))
                 sides = self.points(above, variables), self.points(below, variables)
                 return self.value(self.ratio(sides[0], (), sides[1], variables), points)
             case Mean():
@@ -456,8 +454,17 @@ class FittedFunctional:
         absent = sorted(wanted - cells_of(task, list(asked)))
         return [*[Gap(dict(zip(asked, cell, strict=True))) for cell in absent], *untreated_strata(task)]
 
+    def _first_to_record(self, name: str) -> Law:
+        source = next(i for i, rows in self.dataset.rows.items() if name in rows.columns)
+        indicator = self.dataset.problem.missingness.indicator_of.get(name, "")
+        return Law(source, ((indicator, 1),) if indicator in self.dataset.rows[source].columns else ())
+
     def _rows(self, law: Law, own: frozenset[Slot]) -> Points:
         rows = self.dataset.rows[law.source]
+        if (slot := law.shuffled) is not None:
+            points = self.points(law._replace(shuffled=None), own - {slot})
+            home = self.points(self._first_to_record(slot.name), [slot]), [slot]
+            return points.with_partners([home], self.copies_for(points), self.fitter.folds, self.rng(slot))
         if law.weight is not None:
             points = self.points(law._replace(weight=None), own | law.weight.slots)
             self.prepare([(law.weight, points)])

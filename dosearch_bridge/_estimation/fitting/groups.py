@@ -8,7 +8,7 @@ Imbens, 2024).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ import numpy as np
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.formula.supergraph import affected
-from dosearch_bridge._learners.additive import clustering
-from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
+from dosearch_bridge._learners.basis import MOST_DENSE_VALUES, may_be_codes
 from dosearch_bridge._learners.task import Predictor
+from dosearch_bridge._learners.terms import is_by_group
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import SparseDataWarning
@@ -26,11 +26,7 @@ from dosearch_bridge.model.names import quote
 
 # Groups with fewer rows than this, on average, are shrunk enough to matter.
 SMALL, VERY_SMALL = 100, 10
-# Whole numbers are codes if rows with the same number are this much alike, as a squared z statistic.
-ALIKE = 12
-# A treatment with less of its variance within groups was given to whole groups.
-LEAST_WITHIN = 0.1
-BINS, MOST_ARMS = 20, 5
+MOST_ARMS = 5
 
 
 class GroupMeans(NamedTuple):
@@ -63,12 +59,13 @@ def group_means(dataset: Dataset) -> dict[str, GroupMeans]:
     return found
 
 
-def small_groups(dataset: Dataset) -> Iterator[Note]:
-    """The average treatment deals only with the groups' bearing on one treatment."""
+def small_groups(dataset: Dataset, codes: Collection[str]) -> Iterator[Note]:
+    """The average treatment deals only with one treatment. The numbers in `codes` were read as groups."""
     problem = dataset.problem
     if len(problem.query.actions) > 1 or problem.missing_data or len(set(dataset.rows.values())) > 1:
         for name, rows in _grouping_variables(dataset):
-            if (size := rows.sizes.sum() / len(np.unique(rows.columns[name]))) < VERY_SMALL:
+            size = rows.sizes.sum() / len(np.unique(rows.columns[name]))
+            if size < VERY_SMALL and (name in codes or name not in dataset.continuous):
                 yield Note(
                     "small_groups",
                     "The values of {name} average only {size:.1f} rows each, so the adjustment for it may "
@@ -87,26 +84,11 @@ def _grouping_variables(dataset: Dataset) -> Iterator[tuple[str, Rows]]:
         observed = [v for v in observed if v not in problem.data[source].actions]
         for name in sorted(_complete(dataset, rows) - later) if observed and not rows.exact else ():
             values, groups = np.unique(rows.columns[name], return_inverse=True)
-            if len(values) > MOST_DENSE_VALUES and 1.3 < rows.sizes.sum() / len(values) < SMALL:
-                is_label = name not in dataset.continuous
-                if is_label or (
-                    not (values % 1).any() and _are_codes(dataset, rows, name, groups, observed[0])
-                ):
-                    yield name, rows
-
-
-def _are_codes(dataset: Dataset, rows: Rows, name: str, groups: Array, treatment: str) -> bool:
-    """Whether rows with one number are alike, in treatment or outcome, beyond any smooth trend in it."""
-    treated = _numbers(dataset, rows, treatment)[:, 0]
-    if (treated - _group_mean(treated, groups, rows)[groups]).var() < LEAST_WITHIN * treated.var():
-        return False
-    bins = groups * min(BINS, groups.max() // 3) // (groups.max() + 1)
-    trend = np.column_stack([_covariates(dataset, rows, name), bins[:, None] == np.arange(1, bins.max() + 1)])
-    scores = [treated - _fitted(trend, treated)]
-    for outcome in _complete(dataset, rows).intersection(dataset.problem.query.outcomes):
-        measured = _numbers(dataset, rows, outcome)[:, 0]
-        scores.append(measured - _fitted(np.column_stack([trend, rows.columns[name], treated]), measured))
-    return max(clustering(each * np.sqrt(rows.sizes), groups) for each in scores) > ALIKE
+            if len(values) <= MOST_DENSE_VALUES or not 1.3 < rows.sizes.sum() / len(values) < SMALL:
+                continue
+            treated, sizes = _numbers(dataset, rows, observed[0])[:, 0], np.bincount(groups, rows.sizes)
+            if name not in dataset.continuous or (may_be_codes(sizes) and not is_by_group(treated, groups)):
+                yield name, rows
 
 
 def _complete(dataset: Dataset, rows: Rows) -> set[str]:

@@ -16,30 +16,27 @@ import numpy as np
 
 from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import Rows
-from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
+from dosearch_bridge._estimation.fitting.fitted import FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
-from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, Dependence, capped, transfer
+from dosearch_bridge._estimation.fitting.weights import Dependence, capped, moderated, transfer
 from dosearch_bridge._estimation.formula.functional import (
     DensityRatio,
     Dosed,
     Function,
     Inverse,
     Mean,
-    NormalDensity,
     Plus,
     Probability,
     SumOver,
     Times,
 )
+from dosearch_bridge._learners.balancing import Part, balanced
 from dosearch_bridge._limits import MAX_TABLE_CELLS
 from dosearch_bridge._messages import Message
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 
-# Weights are estimated too. Where they find a model's error, this share of it may be left. No theory gives
-# the figure: it was chosen by the coverage in simulations.
-UNCORRECTED = 0.3
 # A node, and how the estimate depends on it.
 Visit = tuple[Function, Dependence]
 
@@ -61,8 +58,8 @@ class Weighting(NamedTuple):
 class OneStep:
     """Totals of a functional, each with the functional's columns, laid out in one row.
 
-    `contributions` has each row's part in the `estimate`. The cross-product of `remainder` is the covariance
-    that the fits' errors keep where the weights fail to balance.
+    `contributions` has each row's part in the `estimate`. `remainder` is the covariance that the fits'
+    errors keep where the weights fail to balance.
     """
 
     plug_in: Array
@@ -81,12 +78,12 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
     for number, total in enumerate(totals):
         if np.isfinite(plug_in.reshape(len(totals), -1)[number]).all():
             backward.differentiate(functional, total, number)
+    remainder = backward.balance() + np.diag(backward.of_unseen_events)
     correction = sum(part.sum(0) for part in backward.contributions.values())
     noise = np.nan_to_num(mere_noise(backward.from_large_weights))
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
-    doubt = np.vstack([doubt, np.nan_to_num(UNCORRECTED * (correction - noise))])
-    remainder = np.vstack([backward.remainder(), doubt])
+    remainder += doubt.T @ doubt
     return OneStep(
         plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings
     )
@@ -109,8 +106,10 @@ class _Backward:
         self.weightings: list[Weighting] = []
         # The part of the correction that moderate weights would not make, and its variance.
         self.from_large_weights = np.zeros((2, self.size))
-        # For each learned mean, by points: the weights that it is wanted with, less those that its rows got.
-        self._imbalance: dict[Mean, dict[Points, Array]] = defaultdict(dict)
+        self.of_unseen_events = np.zeros(self.size)
+        # For each learned mean: by points, the weights that it is wanted with; and those that its rows got.
+        self._wanted: dict[Mean, dict[Points, Array]] = defaultdict(dict)
+        self._given: dict[Mean, Array] = {}
         if self.size * max(map(len, fitted.dataset.rows.values()), default=0) > 4 * MAX_TABLE_CELLS:
             raise EstimationError(
                 Message(
@@ -149,24 +148,33 @@ class _Backward:
                 copies = len(points) // len(dependence.points)
                 amounts = None if dependence.amounts is None else np.repeat(dependence.amounts, copies, 0)
                 yield node.body, replace(dependence, points=points, amounts=amounts).times([], copies)
-            case NormalDensity():
-                yield from self._normal_density(node, dependence)
-            case DensityRatio():
+            case DensityRatio() if not self.fitted.is_one(node):
                 yield from self._density_ratio(node, dependence)
             case Mean() | Probability():
                 yield from self._mean(node, dependence)
 
-    def remainder(self) -> Array:
-        blocks = [np.zeros((0, self.size))]
-        for mean, by_points in self._imbalance.items():
-            fit = self.fitted.fit(mean)
+    def balance(self) -> Array:
+        """Balances the weights of each learned mean, and gives the covariance that its errors still leave."""
+        covariance = np.zeros((self.size, self.size))
+        for mean, given in self._given.items():
+            fit, rows = self.fitted.fit(mean), self.fitted.rows_of(mean)
             assert isinstance(fit, Learned)
-            for column, cross_fit in enumerate(fit.fits):
-                # A fit of several columns serves one column of each total; a single fit serves them all.
-                own = np.arange(self.size) % len(fit.fits) == column
-                parts = [(fit.widened(p.columns(mean.predictors)), w * own) for p, w in by_points.items()]
-                blocks.append(cross_fit.deviations(parts))
-        return np.vstack(blocks)
+            residuals = np.nan_to_num(self.fitted.value(mean.body, rows) - fit.fitted)
+            weights = given.copy()
+            # A fit of several columns serves one column of each total; a single fit serves them all.
+            for column, cross_fit in enumerate(fit.fits if len(fit.task) == len(rows) else ()):
+                own = slice(column, None, len(fit.fits))
+                wanted = [
+                    _part(fit, mean, points, each[:, own]) for points, each in self._wanted[mean].items()
+                ]
+                found = balanced(cross_fit, wanted, _part(fit, mean, rows, given[..., own]))
+                weights[..., own] = found[0]
+                covariance[own, own] += found[1]
+            residuals = np.tile(residuals, self.size // residuals.shape[1])
+            table = self.contributions[self.fitted.dataset.rows[mean.law.source]]
+            table += group_totals(rows.rows, (weights[:, 0] - given[:, 0]) * residuals, len(table))
+            self.from_large_weights += self._with_variance(rows, (weights[:, 0] - weights[:, 1]) * residuals)
+        return covariance
 
     def _mean(self, node: Mean | Probability, wanted: Dependence) -> Iterator[Visit]:
         fitted, mean = self.fitted, node if isinstance(node, Mean) else node.as_mean
@@ -180,15 +188,16 @@ class _Backward:
         residuals = fitted.value(mean.body, rows) - fitted.value(node, rows)
         yield from self._add(rows, multiply([multipliers, residuals], len(rows)))
         if isinstance(fit, Learned):
-            excess = multipliers - found.values(fitted, capped(weights, rows, MODERATE_INFLATION))
-            parts = self._by_row(rows, multiply([excess, residuals], len(rows)))
-            units = fitted.dataset.rows[mean.law.source].sizes[:, None]
-            self.from_large_weights[:, self.columns] += parts.sum(0), (parts**2 / units).sum(0)
+            moderate = found.values(fitted, moderated(weights, rows.mass))
+            if isinstance(node, Mean) and fit.fits and fit.directions is None:
+                self._note_for_balancing(node, wanted, np.stack([multipliers, moderate], axis=1))
+            else:
+                parts = multiply([rows.mass[:, None], multipliers - moderate, residuals], len(rows))
+                self.from_large_weights[:, self.columns] += self._with_variance(rows, parts)
+        elif isinstance(node, Mean) and node.is_of_data and fit.has_few_events.any():
+            self._allow_for_one_more_event(rows, multipliers * fit.has_few_events, fit.fitted[weights > 0])
         if isinstance(node, Mean):
             self.weightings.append(Weighting(self.total, node, wanted, found, weights))
-            if isinstance(fit, Learned) and fit.directions is None:
-                self._note_imbalance(node, wanted.points, wanted.values(fitted))
-                self._note_imbalance(node, rows, -multipliers)
             if np.isfinite(found.scale):
                 yield node.body, found
 
@@ -201,14 +210,6 @@ class _Backward:
         mean = above.mass @ values
         yield from self._add(above, values - mean)
         yield from self._add(below, fitted.value(node, below) * (mean - found.values(fitted)))
-
-    def _normal_density(self, node: NormalDensity, dependence: Dependence) -> Iterator[Visit]:
-        def by_variance(points: Points) -> Array:
-            residual, variance = (self.fitted.value(part, points) for part in node.parts)
-            return np.asarray((residual**2 / variance - 1) / (2 * variance))
-
-        yield node.residual, dependence.times([node, node.residual, Inverse(node.variance)], -1)
-        yield node.variance, dependence.times([node, Computed(node.slots, by_variance)])
 
     def _add(self, points: Points, terms: Array) -> Iterator[Visit]:
         """Adds the weighted total of some terms whose mean is near zero."""
@@ -229,6 +230,32 @@ class _Backward:
         parts = multiply([points.mass[:, None], terms], len(points))
         return group_totals(points.rows, parts, count)
 
-    def _note_imbalance(self, mean: Mean, points: Points, multipliers: Array) -> None:
-        table = self._imbalance[mean].setdefault(points, np.zeros((len(points), self.size), order="F"))
-        table[:, self.columns] += np.nan_to_num(points.mass[:, None] * multipliers)
+    def _allow_for_one_more_event(self, rows: Points, multipliers: Array, risks: Array) -> None:
+        """A stratum without events has no residuals, so the heaviest such unit's weight is added as an error.
+
+        A risk that is 0 or 1 in every stratum gets an exact interval later.
+        """
+        assert rows.law is not None
+        units = self.fitted.dataset.rows[rows.law.source].sizes[:, None]
+        if len(risks):
+            heaviest = np.abs(np.nan_to_num(self._by_row(rows, multipliers)) / units.clip(1)).max(0)
+            self.of_unseen_events[self.columns] += heaviest**2 * ((risks.max(0) > 0) & (risks.min(0) < 1))
+
+    def _with_variance(self, points: Points, parts: Array) -> Array:
+        """The total of each column, and below it the variance of that total."""
+        assert points.law is not None
+        units = self.fitted.dataset.rows[points.law.source].sizes[:, None]
+        by_row = group_totals(points.rows, parts, len(units))
+        return np.array([by_row.sum(0), (by_row**2 / units).sum(0)])
+
+    def _note_for_balancing(self, mean: Mean, wanted: Dependence, multipliers: Array) -> None:
+        """One pass over the points, at the end, then serves all the totals."""
+        points, rows = wanted.points, self.fitted.rows_of(mean)
+        table = self._wanted[mean].setdefault(points, np.zeros((len(points), self.size), order="F"))
+        table[:, self.columns] += np.nan_to_num(points.mass[:, None] * wanted.values(self.fitted))
+        table = self._given.setdefault(mean, np.zeros((len(rows), 2, self.size)))
+        table[..., self.columns] += np.nan_to_num(rows.mass[:, None, None] * multipliers)
+
+
+def _part(fit: Learned, mean: Mean, points: Points, weights: Array) -> Part:
+    return Part(fit.widened(points.columns(mean.predictors)), points.folds, weights)

@@ -80,7 +80,7 @@ class Points:
         )
 
     def with_partners(
-        self, homes: Sequence[tuple[Points, list[Slot]]], copies: int, rng: np.random.Generator
+        self, homes: Sequence[tuple[Points, list[Slot]]], copies: int, folds: int, rng: np.random.Generator
     ) -> Points:
         """Copies of each point, with some variables from random rows of each home, from the point's own fold.
 
@@ -90,8 +90,11 @@ class Points:
         for home, slots in homes:
             order = np.argsort(home.values[slots[0]], kind="stable")
             partners = np.empty((len(self), copies), np.intp)
-            for fold in np.unique(self.folds):
-                own, theirs = np.flatnonzero(self.folds == fold), order[home.folds[order] == fold]
+            for fold in np.unique(self.folds % folds):
+                own, theirs = (
+                    np.flatnonzero(self.folds % folds == fold),
+                    order[home.folds[order] % folds == fold],
+                )
                 theirs = theirs if len(theirs) else order
                 starts = (rng.permutation(len(own)) + rng.random()) / len(own)
                 shares = (

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from dosearch_bridge._data.cells import FEW_STRATA, is_well_filled
+from dosearch_bridge._data.cells import FEW_STRATA, THIN, is_well_filled
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.fitting.groups import GroupMeans, group_means
 from dosearch_bridge._estimation.parallel import Runner
+from dosearch_bridge._learners.balancing import additive_shares
 from dosearch_bridge._learners.cross_fitting import CrossFit, cross_fit
 from dosearch_bridge._learners.defaults import LEARNERS
 from dosearch_bridge._learners.scikit import Scikit
+from dosearch_bridge._learners.splits import Splits
 from dosearch_bridge._learners.task import Columns, Predictor, Task
 from dosearch_bridge._tables.tensor import Array
 
 # Of a target with more columns than this, only so many principal components are learned.
 MOST_COLUMNS = 6
+# With so few rows, the luck of one split would show in the estimate.
+FEW_ROWS, REPEATS = 3000, 3
 
 
 class Strata:
@@ -35,6 +40,7 @@ class Strata:
     def __init__(self, task: Task) -> None:
         self.task = task
         strata, examples = number_rows(task.columns, len(task))
+        self._strata = strata
         self._examples = [column[examples] for column in task.columns]
         with np.errstate(all="ignore"):
             weighted = np.where(task.mass[:, None] > 0, task.target * task.mass[:, None], 0)
@@ -43,6 +49,14 @@ class Strata:
                 [totals / np.bincount(strata, task.mass)[:, None], np.full(totals.shape[1], np.nan)]
             )
         self.fitted: Array = self.means[strata]
+
+    @cached_property
+    def has_few_events(self) -> Array:
+        """Of a 0/1 target, whether few units in each row's stratum have one of its values."""
+        sizes = np.bincount(self._strata, self.task.sizes)[self._strata, None]
+        return np.asarray(
+            self.task.is_binary & (np.minimum(self.fitted, 1 - self.fitted) * sizes < THIN - 0.5)
+        )
 
     def find(self, columns: Columns, length: int) -> Array:
         """Each point's stratum, or -1."""
@@ -74,8 +88,26 @@ class Learned:
         return self.fits[0].method
 
     @property
+    def shares(self) -> dict[str, float]:
+        """Each learner's share in the stack."""
+        shares: dict[str, float] = defaultdict(float)
+        for fit in self.fits:
+            for member, share in zip(fit.members, fit.shares.tolist(), strict=True):
+                shares[member.method] += share / len(self.fits)
+        return dict(shares)
+
+    @property
     def explained(self) -> float:
         return float(np.mean([fit.explained for fit in self.fits]))
+
+    @property
+    def codes(self) -> set[str]:
+        """The predictors whose many values each have an effect, in the model that counts most."""
+        leading = [
+            max(shares, key=shares.__getitem__) for fit in self.fits if (shares := additive_shares(fit))
+        ]
+        terms = [(model.basis, term) for model in leading for term in model.terms]
+        return {basis.predictors[term.of[0]].name for basis, term in terms if basis.is_sparse(term)}
 
     @property
     def squared_error(self) -> float:
@@ -114,7 +146,6 @@ class Fitter:
     """What all the regressions of one estimate share.
 
     With `always_by_strata`, none uses a learner. In a rehearsal, none is learned: each gets a `StandIn`.
-    With `tunes_once`, the folds of a default model share its terms and penalties.
     """
 
     dataset: Dataset
@@ -123,7 +154,6 @@ class Fitter:
     runner: Runner
     always_by_strata: bool = False
     is_rehearsal: bool = False
-    tunes_once: bool = False
 
     def predictors(self, names: Sequence[str]) -> list[Predictor]:
         """A second copy of a variable is primed."""
@@ -166,7 +196,13 @@ class Fitter:
         # In standardisation the user's model is the whole method, so it gets no column but the user's own.
         if users is None or self.folds > 1:
             named = enumerate(predictor.name for predictor in task.predictors)
-            result.groups = {place: self._groups[name] for place, name in named if name in self._groups}
+            groups = {place: self._groups[name] for place, name in named if name in self._groups}
+            result.groups = {place: means for place, means in groups.items() if task.predictors[place].labels}
+            # Numbers need not be codes, so only one learner reads them so. The means would give away a
+            # treatment that is to be predicted.
+            if any(predictor.is_treatment for predictor in task.predictors):
+                numbers = groups.keys() - result.groups.keys()
+                task = replace(task, group_means={place: groups[place].at for place in numbers})
             further = [predictor for means in result.groups.values() for predictor in means.predictors]
             task = replace(
                 task, predictors=[*task.predictors, *further], columns=result.widened(task.columns)
@@ -183,10 +219,10 @@ class Fitter:
         seed = (self.seed + zlib.crc32(repr((task.name, task.predictors[0].name)).encode())) % 2**31
         mapper = self.runner.mapper(len(task) * len(task.columns), task.name)
         learners, predictions = LEARNERS if users is None else [users], []
+        is_repeated = users is None and len(task) <= FEW_ROWS and folds.max() >= self.folds
+        splits = Splits(self.folds, min(REPEATS, self.folds) if is_repeated else 1)
         for target in targets:
-            fit, predicted = cross_fit(
-                replace(task, target=target), folds, self.folds, seed, mapper, learners, self.tunes_once
-            )
+            fit, predicted = cross_fit(replace(task, target=target), folds, splits, seed, mapper, learners)
             result.fits.append(fit)
             predictions.append(predicted)
         result.fitted = result.combined(predictions)

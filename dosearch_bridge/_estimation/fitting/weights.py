@@ -12,7 +12,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
 
 from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import MOST_COMBINATIONS, Points, Provenance
@@ -26,12 +25,6 @@ from dosearch_bridge._estimation.formula.functional import (
     times,
 )
 from dosearch_bridge._tables.tensor import Array
-
-# Weights may multiply the variance of a mean of n units by n to this power. Larger ones are capped. Any
-# positive power lets the cap vanish as n grows; this one, and the next figure, were chosen in simulations.
-INFLATION_POWER = 0.2
-# Weights that multiply it by no more than this are moderate.
-MODERATE_INFLATION = 1.5
 
 
 @dataclass(frozen=True)
@@ -80,26 +73,34 @@ def transfer(fitted: FittedFunctional, given: Dependence, rows: Points, slots: f
     return Dependence(rows, weights, slopes, given.scale * wanted / reached)
 
 
-def capped(weights: Array, rows: Points, limit: float | None = None) -> Array:
-    """The same total weight, with the largest cut until they multiply the variance by at most `limit`."""
-    return cut_to(weights, rows.mass, limit or max(rows.sizes[weights > 0].sum() ** INFLATION_POWER, 2))
+def capped(weights: Array, rows: Points) -> Array:
+    """The same total weight, with none of n units above the root of n times their mean (Ionides, 2008).
 
-
-def cut_to(weights: Array, mass: Array, limit: float) -> Array:
-    """The same, for rows of this `mass`."""
+    That is the cap at which the bias that it may cause and the variance that it saves vanish equally fast.
+    """
     used = weights > 0
-    own, shares = weights[used], mass[used] / mass[used].sum()
-
-    def excess(log_cap: float) -> float:
-        cut = np.minimum(own, np.exp(log_cap))
-        return float(shares @ cut**2 / (shares @ cut) ** 2 - limit)
-
-    if not used.any() or not np.isfinite(own).all() or excess(np.log(own.max())) <= 0:
+    if not used.any() or not np.isfinite(weights).all():
         return weights
-    cut = np.minimum(
-        weights, np.exp(optimize.brentq(excess, np.log(own.min()), np.log(own.max()), xtol=1e-3))
-    )
-    return np.asarray(cut * (mass @ weights) / (mass @ cut))
+    most = np.average(weights[used], weights=rows.mass[used]) * np.sqrt(rows.sizes[used].sum())
+    return _with_total_of(np.minimum(weights, most), weights, rows.mass)
+
+
+def moderated(weights: Array, mass: Array) -> Array:
+    """The same total weight, with none above twice the mean weight of the units that are worth keeping.
+
+    Those are the units whose own mean would vary least, were the others left out (Crump and others, 2009).
+    """
+    used = np.flatnonzero((weights > 0) & (mass > 0))
+    if not len(used) or not np.isfinite(weights).all():
+        return weights
+    used = used[np.argsort(weights[used])]
+    totals, squares = (np.cumsum(mass[used] * weights[used] ** power) for power in (1, 2))
+    best = np.argmin(squares / totals**2)
+    return _with_total_of(np.minimum(weights, 2 * squares[best] / totals[best]), weights, mass)
+
+
+def _with_total_of(new: Array, old: Array, mass: Array) -> Array:
+    return np.asarray(new * (mass @ old) / (mass @ new))
 
 
 def _ratios(

@@ -142,11 +142,14 @@ class Choice:
                 return renumbered(found, positions)
         return None
 
-    def reweighted(self) -> Formula | None:
-        """A formula without inner ratios, over sources whose rows are first reweighted to the population."""
+    def reweighted(self, to_set: Sequence[str] = ()) -> Formula | None:
+        """A formula without inner ratios, over sources whose rows are first reweighted to the population.
+
+        They may also be weighted to a trial of one of the variables `to_set`.
+        """
         for covariates in self._covariate_sets:
             problem, positions = self._narrowed(covariates)
-            recovered, recoveries = recover(problem) if problem else (None, {})
+            recovered, recoveries = recover(problem, to_set) if problem else (None, {})
             if (
                 recovered
                 and recoveries

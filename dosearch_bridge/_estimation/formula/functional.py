@@ -37,11 +37,15 @@ OWN = -1
 
 
 class Law(NamedTuple):
-    """The rows of a source that hold the values `where`. A `weight` on them recovers another distribution."""
+    """The rows of a source that hold the values `where`. A `weight` on them recovers another distribution.
+
+    A variable that is `shuffled` takes its values from random rows, of the first source that has it.
+    """
 
     source: int
     where: Fixed = ()
     weight: Function | None = None
+    shuffled: Slot | None = None
 
     def within(self, values: Iterable[tuple[str, int]]) -> Law:
         return self._replace(where=tuple(sorted({*self.where, *values})))
@@ -214,17 +218,6 @@ class DensityRatio(Function):
 
     def __post_init__(self) -> None:
         self._describe(self.variables, is_weight=True, is_fitted=True)
-
-
-@dataclass(frozen=True, eq=False)
-class NormalDensity(Function):
-    """The last resort, where a density neither cancels nor is averaged over."""
-
-    residual: Function
-    variance: Function
-
-    def __post_init__(self) -> None:
-        self._describe((), [self.residual, self.variance], is_weight=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,21 @@
 """Distributions that are recovered as a source's rows with weights.
 
 Complete cases are weighted by one over the chance of being one. A sample that was drawn by some of its
-variables, as a case-control study is, is weighted to their distribution in another source.
+variables, as a case-control study is, is weighted to their distribution in another source. And a variable
+that its measured past makes as good as random is weighted to look as if it had been set.
 """
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._estimation.formula.functional import Fixed
-from dosearch_bridge._estimation.formula.solving import find, renumbered
-from dosearch_bridge._estimation.formula.supergraph import fullest
+from dosearch_bridge._estimation.formula.solving import ask, find, renumbered
+from dosearch_bridge._estimation.formula.supergraph import affected, fullest
 from dosearch_bridge._identification import chance_of_complete_case
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
@@ -29,7 +32,7 @@ class Recovery(NamedTuple):
     weight: Expression
 
 
-def recover(problem: Problem) -> tuple[Problem, dict[int, Recovery]]:
+def recover(problem: Problem, to_set: Sequence[str] = ()) -> tuple[Problem, dict[int, Recovery]]:
     """The problem with each input that can be recovered in its recovered form, and how each is weighted."""
     recoveries: dict[int, Recovery] = {}
     for position in range(len(problem.data)):
@@ -51,6 +54,9 @@ def recover(problem: Problem) -> tuple[Problem, dict[int, Recovery]]:
                 _with_input(problem, position, term),
                 Recovery(where, Product((earlier, weight))),
             )
+    for position, name in itertools.product(range(len(problem.data)), to_set):
+        if position not in recoveries and (as_set := _as_if_set(problem, position, name)):
+            problem, recoveries[position] = _with_input(problem, position, as_set[0]), Recovery((), as_set[1])
     return problem, recoveries
 
 
@@ -83,6 +89,24 @@ def _complete_cases(problem: Problem, position: int) -> tuple[Distribution, Reco
         return None
     where, chance = fullest(alone, {symbol(name, problem) for name in term.variables}, checked, found)
     return recovered, Recovery(where, Ratio(_ONE, renumbered(chance, [position])))
+
+
+def _as_if_set(problem: Problem, position: int, name: str) -> tuple[Distribution, Expression] | None:
+    """The source as a trial of the variable, if what it cannot affect is all that confounds it."""
+    term, later = problem.data[position], affected(problem, [name])
+    if name not in term.outcomes or term.values or problem.missing_data or later.intersection(term.given):
+        return None
+    before = tuple(v for v in term.outcomes if v not in later)
+    after = tuple(v for v in term.outcomes if v in later and v != name)
+    if not before or not after:
+        return None
+    seen = Distribution(after, term.actions, (name, *before, *term.given))
+    answer = ask(problem, Distribution(after, (name, *term.actions), before + term.given), (seen,))
+    if answer is None or not isinstance(answer.expression, Factor):
+        return None
+    margin = Distribution((name,), term.actions, term.given)
+    weight = Ratio(Factor(position, margin), Factor(position, replace(margin, given=before + term.given)))
+    return Distribution(before + after, (name, *term.actions), term.given), weight
 
 
 def _sampled_by_design(problem: Problem, position: int) -> tuple[Distribution, Expression] | None:

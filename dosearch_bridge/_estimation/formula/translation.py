@@ -22,11 +22,10 @@ from dosearch_bridge._estimation.formula.functional import (
     DensityRatio,
     Dosed,
     Function,
+    Inverse,
     Is,
     Law,
     Mean,
-    NormalDensity,
-    Number,
     Plus,
     Probability,
     Same,
@@ -330,7 +329,7 @@ class Translation:
         return times(sides[0], inverse(sides[1]))
 
     def _modelled(self, densities: Densities) -> Function:
-        """Two densities of the same variables make a ratio, which a classifier learns. Others are normal."""
+        """Two densities of the same variables make a ratio, which a classifier learns."""
         above, below = list((+densities).elements()), list((-densities).elements())
         functions: list[Function] = []
         for law, variables in list(above):
@@ -344,9 +343,9 @@ class Translation:
                 if margins and (law, variables) in own:
                     own.remove((law, variables))
                     opposite.remove((law, given := max(margins, key=len)))
-                    functions.append(orient(_normal_density(law, variables, given)))
-        functions += [_normal_density(*key, ()) for key in above]
-        return times(*functions, *[inverse(_normal_density(*key, ())) for key in below])
+                    functions.append(orient(_relative_density(law, variables, given)))
+        functions += [_relative_density(*key, ()) for key in above]
+        return times(*functions, *[inverse(_relative_density(*key, ())) for key in below])
 
     def _eliminate(self, draws: list[_Piece], summed: list[Slot], functions: list[Function]) -> Function:
         """Takes the sums from the inside out. Each takes in only the functions of its own variables."""
@@ -415,15 +414,15 @@ def _probability(piece: _Piece, variables: Iterable[Slot], given: Slots) -> Func
     return times(*functions)
 
 
-def _normal_density(law: Law, variables: Slots, given: Slots) -> Function:
+def _relative_density(law: Law, variables: Slots, given: Slots) -> Function:
+    """A formula holds whatever each variable's density is taken relative to, so that is its own distribution.
+
+    The density is then a ratio too: of the rows as they are, to the rows with that variable shuffled.
+    """
     functions = []
     for slot in [slot for slot in variables if slot not in given]:
-        own = Slot(slot.name, OWN - 1)
-        mean = Mean(law, (own,), given, Number(own))
-        residual = Plus(Number(own), mean, -1)
-        variance = Mean(law, (own, *given), (), times(residual, residual))
-        functions.append(NormalDensity(Plus(Number(slot), mean, -1), variance))
-        given += (slot,)
+        given = tuple(sorted([*given, slot]))
+        functions.append(Inverse(DensityRatio(law._replace(shuffled=slot), law, given)))
     return times(*functions)
 
 

@@ -11,7 +11,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.fitted import Computed
-from dosearch_bridge._estimation.fitting.influence import UNCORRECTED, mere_noise
+from dosearch_bridge._estimation.fitting.influence import mere_noise
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Slot
@@ -33,19 +33,19 @@ class CorrectedOutcomes:
     def function(self) -> Function:
         return Computed(frozenset([Slot(self.outcome)]), self._at)
 
-    def means(self, measured: Estimate, correction: Array) -> Estimate:
-        """From the function's columns to courses and horizons. `correction` is that of `Periods`.
+    def means(self, measured: Estimate) -> Estimate:
+        """From the function's columns to courses and horizons.
 
         As without time, what only the large weights correct is dropped unless it stands out from its noise.
-        The draws keep that noise, and allow for a part of the correction being left undone.
+        The draws keep that noise, and allow for its having been no noise.
         """
         table = measured[..., ::-1].reshape(*measured.point.shape[:-1], *self.table.shape[1:])
         full, moderate = table[..., 0, :], table[..., 1, :]
-        excess = full - moderate
-        doubts = np.zeros((len(full.values), len(correction), 1))
-        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), len(correction))
-        left_undone = np.expand_dims(UNCORRECTED * correction * doubts, tuple(range(1, full.values.ndim - 2)))
-        return full + left_undone - mere_noise(np.array([excess.point, excess.error**2]))
+        excess, courses = full - moderate, self.table.shape[1]
+        dropped = mere_noise(np.array([excess.point, excess.error**2]))
+        doubts = np.zeros((len(full.values), courses, 1))
+        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), courses)
+        return full - dropped + dropped * np.expand_dims(doubts, tuple(range(1, full.values.ndim - 2)))
 
     def _at(self, points: Points) -> Array:
         # The last horizon comes first, since the diagnostics look at the first column.

@@ -61,8 +61,7 @@ class Effects:
 
     def _curves(self, route: Route, measured: Estimate) -> Estimate:
         """By arm, stratum and period."""
-        correction = np.mean([each.correction for each in route.periods], axis=0)
-        by_course = self.corrected.means(route.at_baseline.target.by_arm(measured), correction)
+        by_course = self.corrected.means(route.at_baseline.target.by_arm(measured))
         found = side_by_side(
             [by_course[arm][:, course][None] for course, arm in self.scenarios.pairs], axis=0
         )
@@ -142,7 +141,7 @@ class Effects:
             weights={},
             used=sorted({study.origins[position] for position in account.used}),
             covariates=sorted(covariates.difference(query.outcomes, query.actions, query.given)),
-            learners=sorted({*account.learners, *[fit.method for fit in learned]}),
-            folds=max([account.folds, *[len(fit.fits[0].models) for fit in learned]]),
+            learners=sorted({*account.learners, *[name for fit in learned for name in fit.shares]}),
+            folds=max([account.folds, *[fit.fits[0].splits.folds for fit in learned]]),
             has_curve=True,
         )

@@ -37,7 +37,7 @@ class Nuisances:
         self.cohort, self.options, self.is_saturated = cohort, options, is_saturated
         self._assignments = assignments
         baseline = cohort.baseline
-        self._fitter = Fitter(baseline, baseline.folds, options.fit_seed, options.runner, tunes_once=True)
+        self._fitter = Fitter(baseline, baseline.folds, options.fit_seed, options.runner)
         self.past = cohort.whole_past() if is_saturated else cohort.summarised_past()
         self.after = cohort.features(cohort.recursion.after)
         self.learned: list[Learned] = []

@@ -36,8 +36,7 @@ class Periods:
     """Sums over the periods of one cohort.
 
     `corrected` is by unit, course, kind of weights (the full and the moderate ones) and horizon. `numbers`
-    are those that a discrete outcome's labels stand for, if it is a measurement. `correction` is
-    what the weights add to the models' own means, by course and horizon.
+    are those that a discrete outcome's labels stand for, if it is a measurement.
     """
 
     def __init__(
@@ -97,8 +96,6 @@ class Periods:
                 self.corrected = with_late_entrants(self.corrected, first, cohort, static, self.entry)
             self.learned = self.learned + static.learned
         mass = self._population[cohort.unit[cohort.rows(0)]]
-        predicted = np.average(first[:, : len(kinds)], axis=0, weights=mass)
-        self.correction = np.average(self.corrected[:, :, 0], axis=0, weights=self._population) - predicted
         self._natural = np.average(first[:, -1], axis=0, weights=mass)
 
     def _is_dense(self) -> bool:

@@ -6,9 +6,10 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from dosearch_bridge._data.follow_up.spells import NO_EVENT
-from dosearch_bridge._estimation.fitting.weights import MODERATE_INFLATION, cut_to
+from dosearch_bridge._estimation.fitting.weights import moderated
 from dosearch_bridge._estimation.over_time.cohort import Cohort
 from dosearch_bridge._estimation.over_time.nuisances import Nuisances
 from dosearch_bridge._estimation.over_time.regimes import Assignment
@@ -152,10 +153,22 @@ def _presence(models: Nuisances, entry: Entry, sparing: Array) -> Array:
 
 def _tamed(weights: Array, mass: Array, total: float, is_moderate: bool) -> Array:
     """Scaled to the total that they should have. Even full weights rest on the root of the rows' number."""
-    if not weights.any():
+    used = weights > 0
+    if not used.any():
         return weights
-    limit = MODERATE_INFLATION if is_moderate else max(np.sqrt(np.count_nonzero(weights)), MODERATE_INFLATION)
-    return cut_to(weights * total / (mass @ weights), mass, limit)
+    own, shares = weights[used], mass[used] / mass[used].sum()
+
+    def excess(log_cap: float) -> float:
+        cut = np.minimum(own, np.exp(log_cap))
+        return float(shares @ cut**2 / (shares @ cut) ** 2 - np.sqrt(len(own) + 1))
+
+    if is_moderate:
+        weights = moderated(weights, mass)
+    elif excess(np.log(own.max())) > 0:
+        weights = np.minimum(
+            weights, np.exp(optimize.brentq(excess, *np.log([own.min(), own.max()]), xtol=1e-3))
+        )
+    return np.asarray(weights * total / (mass @ weights))
 
 
 def _unsupported(

@@ -45,6 +45,10 @@ class CellTables:
             source: cells.mass[None] if cells.design is None else cells.resampled(drawn[cells.design])
             for source, cells in self.cells.items()
         }
+        return self.with_masses(target, masses, count)
+
+    def with_masses(self, target: Target, masses: Mapping[int, Array], count: int) -> Array:
+        """For so many sets of masses. A source may have one set that serves them all."""
         masses = {source: np.broadcast_to(mass, (count, mass.shape[1])) for source, mass in masses.items()}
         return np.hstack([self._distribution(self._contract(masses, part), part) for part in _parts(target)])
 

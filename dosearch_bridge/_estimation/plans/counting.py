@@ -21,6 +21,7 @@ from dosearch_bridge._estimation.plans.cell_tables import CellTables, axes_of
 from dosearch_bridge._estimation.plans.draws import bootstrap
 from dosearch_bridge._estimation.plans.empty_cells import final_events
 from dosearch_bridge._estimation.plans.plan import Plan
+from dosearch_bridge._estimation.plans.unseen_events import with_one_more_unit
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.positivity import empty_stratum, positivity_error
@@ -41,7 +42,7 @@ class Counting(Plan):
     method = COUNTS
 
     def __init__(self, formula: Formula, dataset: Dataset, target: Target, options: Options) -> None:
-        super().__init__(formula, dataset.collapsed(), target, options)
+        super().__init__(formula, dataset.collapsed().in_order(), target, options)
         self.every_row = dataset
         made = {rows: Cells(rows, self.dataset.design_of(i)) for i, rows in self.dataset.rows.items()}
         self._cells = {source: made[rows] for source, rows in self.dataset.rows.items()}
@@ -79,7 +80,10 @@ class Counting(Plan):
         for factor, names in self._strata():
             outcomes = axes_of(factor.term.outcomes, self.dataset)
             events = final_events(self.formula, self.dataset, factor.source, names, outcomes)
-            yield from thin_strata(self.dataset, factor.source, names, dict(factor.term.values), events)
+            # The draws allow for the outcomes that a stratum lacks, but for no other variable's values.
+            is_allowed_for = set(outcomes) <= set(self.problem.query.outcomes)
+            fixed = dict(factor.term.values)
+            yield from thin_strata(self.dataset, factor.source, names, fixed, events, is_allowed_for)
 
     def method_of(self, factor: Factor) -> str:
         return "counts"
@@ -94,6 +98,7 @@ class Counting(Plan):
         width = max(self._tables.width(self.target), self._point.size, *units)
         batch = min(max(CELLS_PER_BATCH // width, 1), MOST_IN_BATCH)
         found = bootstrap(self._point, partial(self._tables.draws, self.target), batch, DRAWS, self.options)
+        found = with_one_more_unit(found, self._tables, self.target, batch, self.options.draw_seed)
         # A risk of 0, or a tie between two risks, must not be blurred by the trace that each draw keeps.
         found.values[1:] = found.draws.round(12)
         return found

@@ -63,7 +63,8 @@ class DoublyRobust(Modelled):
     def __init__(
         self, formula: Formula, dataset: Dataset, target: Target, options: Options, saturated: bool = False
     ) -> None:
-        dataset = dataset if saturated else in_folds(dataset, options)
+        if not saturated and dataset.folds == 1:
+            dataset = in_folds(dataset.in_order(), options)
         super().__init__(formula, dataset, target, options)
         fitter = Fitter(
             dataset, 1 if saturated else dataset.folds, options.fit_seed, options.runner, saturated
@@ -97,7 +98,7 @@ class DoublyRobust(Modelled):
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
         if self.learned():
-            yield from small_groups(self.dataset)
+            yield from small_groups(self.dataset, {name for fit in self.learned() for name in fit.codes})
         for fit in self.learned():
             if fit.instead_of:
                 text = "{model} overfits {name}, so the weights come from a default learner."
@@ -160,15 +161,13 @@ class DoublyRobust(Modelled):
         if layout.basis is None:
             rows = rows[:, chosen, 0]
         else:
-            terms = layout.basis.at([np.array([s[slot] for s in scenarios]) for slot in layout.along])
-            rows = np.einsum("rstk,st->rsk", _smoothed(rows, layout.basis)[:, chosen], terms)
+            columns = [np.array([scenario[slot] for scenario in scenarios]) for slot in layout.along]
+            rows = _smoothed(rows, layout.basis, np.array(chosen), columns)
         point = _inside_unit_interval(rows) if is_probability else rows[0]
         return np.concatenate([point[None], rows[2:]])
 
 
 def in_folds(dataset: Dataset, options: Options) -> Dataset:
-    if dataset.folds > 1:
-        return dataset
     sampled = [len(rows) for rows in dataset.rows.values() if not rows.exact and rows.counts is None]
     count = FOLDS if min(sampled, default=0) < MANY_ROWS else FOLDS_FOR_MANY_ROWS
     balanced = [name for name in dataset.problem.query.variables if name not in dataset.continuous]
@@ -183,7 +182,9 @@ def measure_together(
     steps = [step for own in by_job for _, step in own]
     by_design = [_deviations(design, steps) for design in designs]
     ends = np.cumsum([len(step.estimate) for step in steps])
-    deviations = iter(np.split(_with_remainders(by_design, steps), ends[:-1], axis=1))
+    remainders = _remainders([[step for _, step in own] for own in by_job])
+    root = _root(sum(block.T @ block for block in by_design) + remainders)
+    deviations = iter(np.split(root, ends[:-1], axis=1))
     tables = []
     for (plan, target), own in zip(jobs, by_job, strict=True):
         blocks = [
@@ -218,11 +219,18 @@ def _deviations(design: Design, results: Sequence[OneStep]) -> Array:
     return np.nan_to_num(design.deviations(contributions))
 
 
-def _with_remainders(by_design: Sequence[Array], results: Sequence[OneStep]) -> Array:
-    """A square matrix whose cross-product is the covariance of all these estimates."""
-    covariance = linalg.block_diag(*[result.remainder.T @ result.remainder for result in results])
-    values, vectors = np.linalg.eigh(sum(block.T @ block for block in by_design) + covariance)
-    return np.asarray((vectors * np.sqrt(values.clip(0))).T)
+def _remainders(by_job: Sequence[Sequence[OneStep]]) -> Array:
+    """The covariance that the models' errors leave. Routes may miss the same thing, so theirs go together."""
+    roots = [linalg.block_diag(*[_root(step.remainder) for step in steps]) for steps in by_job]
+    is_alike = len({root.shape for root in roots}) == 1
+    joined = np.hstack(roots) if is_alike else linalg.block_diag(*roots)
+    return np.asarray(joined.T @ joined)
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric matrix whose cross-product it is."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(values.clip(0)) @ vectors.T)
 
 
 def _column(fitted: FittedFunctional, table: Function, place: int, points: Points) -> Array:
@@ -241,18 +249,17 @@ def _by_precision(rows: Array) -> Array:
     return np.concatenate([averaged[:2], np.nan_to_num(averaged[2:])])
 
 
-def _smoothed(rows: Array, basis: CurveBasis) -> Array:
-    """Smooths the first cell's curve, and each other's difference from it.
+def _smoothed(rows: Array, basis: CurveBasis, cells: Array, columns: Sequence[Array]) -> Array:
+    """At each scenario, given its cell. Smooths the first cell's curve, and each other's difference from it.
 
     An effect is often simpler than the means whose difference it is.
     """
-
-    def shrunk(curve: Array) -> Array:
-        on_coefficients, on_errors = basis.shrinkage(curve[0], np.linalg.norm(curve[2:], axis=0))
-        return np.concatenate([curve[:2] * on_coefficients[:, None], curve[2:] * on_errors[:, None]])
-
     first = rows[:, int(np.isfinite(rows[0]).all((1, 2)).argmax())]
-    return np.stack([shrunk(first) + shrunk(rows[:, cell] - first) for cell in range(rows.shape[1])], axis=1)
+    values = basis.smoothed(first, columns)
+    for cell in np.unique(cells):
+        own = cells == cell
+        values[:, own] += basis.smoothed(rows[:, cell] - first, [column[own] for column in columns])
+    return values
 
 
 def _inside_unit_interval(rows: Array) -> Array:

@@ -15,10 +15,9 @@ from dosearch_bridge._estimation.fitting.points import Provenance, anywhere
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Strata
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import (
+    DensityRatio,
     Function,
     Mean,
-    NormalDensity,
-    Number,
     Probability,
     Slot,
     nodes,
@@ -179,18 +178,20 @@ class Modelled(Plan):
         return PositivityError(f"No row of {sources} has the values that the formula needs{where}.")
 
     def notes(self) -> Iterator[Note]:
+        """The errors of a density that only weights rows average out. Elsewhere they may be divided by."""
+        of_weights = set(nodes(*[node.law.weight for node in self._regressions if node.law.weight]))
         for node in self.nodes():
-            if isinstance(node, NormalDensity):
-                number, mean = node.residual.parts
-                assert isinstance(number, Number) and isinstance(mean, Mean)
+            if isinstance(node, DensityRatio) and node.above.shuffled and node not in of_weights:
+                name, given = node.above.shuffled.name, set(node.variables) - {node.above.shuffled}
                 yield Note(
-                    "normal_density",
-                    "The formula needs the density of {name}{given}, which is taken to be normal, with a "
-                    "constant spread.",
+                    "learned_density",
+                    "The formula needs the density of {name}{given}, which is hard to learn, so the interval "
+                    "may miss. Cut {name} into a few categories if you can.",
                     ModelWarning,
-                    name=quote(number.slot.name),
-                    given=f" given {listed(slot.name for slot in mean.given)}" if mean.given else "",
+                    name=quote(name),
+                    given=f" given {listed(slot.name for slot in given)}" if given else "",
                 )
+                return
 
     def method_of(self, factor: Factor) -> str:
         methods = []

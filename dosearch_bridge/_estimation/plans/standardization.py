@@ -14,6 +14,7 @@ from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.fitted import FittedFunctional
 from dosearch_bridge._estimation.fitting.points import Points, Provenance
 from dosearch_bridge._estimation.fitting.regressions import Fitter
+from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import OWN, Function, Mean, Number, Slot
 from dosearch_bridge._estimation.options import STANDARDIZATION, Options
 from dosearch_bridge._estimation.parallel import ALONE
@@ -31,6 +32,9 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 class Standardization(Modelled):
     method = STANDARDIZATION
+
+    def __init__(self, formula: Formula, dataset: Dataset, target: Target, options: Options) -> None:
+        super().__init__(formula, dataset.in_order(), target, options)
 
     def is_modelled(self, name: str) -> bool:
         return self.options.model(name, name in self.dataset.continuous) is not None

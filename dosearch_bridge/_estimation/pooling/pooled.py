@@ -44,7 +44,7 @@ def on_common_rows(
     first = next(iter(plans.values()))
     common = planner.dataset(first.problem, sources, dict(sorted(needed.items())))
     if first.method == DOUBLY_ROBUST:
-        common = in_folds(common, planner.options)
+        common = in_folds(common.in_order(), planner.options)
     shared = {}
     for name, plan in plans.items():
         # Under standardisation each keeps every source, so that one seed draws the same units for all.
@@ -140,10 +140,12 @@ class Pooled(Measuring):
 
 def trusted(notes: Sequence[Sequence[str]]) -> Array:
     """By each route's notes. With poor overlap, a narrow interval would earn it far too much weight."""
-    is_poor = np.array(
-        [any(getattr(note, "warning", None) is OverlapWarning for note in own) for own in notes]
-    )
+    is_poor = np.array([any(map(_is_of_poor_overlap, own)) for own in notes])
     return np.asarray(~is_poor | is_poor.all())
+
+
+def _is_of_poor_overlap(note: str) -> bool:
+    return isinstance(note, Note) and (note.warning is OverlapWarning or note.kind == "poor_overlap")
 
 
 def routes_of(effects: Mapping[str, Effect], pooled: Effect, weights: Array, p_value: float) -> Routes:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import special
 
 from dosearch_bridge._data.rows import EXACT_SIZE
+from dosearch_bridge._learners.cross_fitting import least_variance
 from dosearch_bridge._tables.tensor import Array
 
 _EDGE = 1e-12
@@ -35,7 +36,7 @@ def weigh(
         contrasts = _contrasts(rescaled, compared)
         covariances = np.einsum("dic,djc->cij", contrasts, contrasts)
         covariance = covariances.sum(0)
-        weights[is_trusted] = _least_variance(covariance[np.ix_(is_trusted, is_trusted)])
+        weights[is_trusted] = least_variance(covariance[np.ix_(is_trusted, is_trusted)])
     alone = np.where(is_trusted, covariance.diagonal(), np.inf)
     if weights @ covariance @ weights * widening(weights, freedoms) ** 2 > alone.min() * (1 + _EDGE):
         weights = 1.0 * (np.arange(len(weights)) == alone.argmin())
@@ -64,14 +65,6 @@ def widening(weights: Array, freedoms: Array) -> Array:
 def _contrasts(values: Array, compared: Sequence[int]) -> Array:
     """Each arm less the control, which is last; or the arms themselves where none is compared."""
     return values[..., :-1] - values[..., -1:] if compared else values
-
-
-def _least_variance(covariance: Array) -> Array:
-    """Weights that add up to 1. None is negative, so the result lies among the estimates."""
-    scaled = covariance / (np.trace(covariance) or 1) + 1e-10 * np.eye(len(covariance))
-    root = linalg.cholesky(scaled)
-    weights = optimize.nnls(root, linalg.solve_triangular(root, np.ones(len(root)), trans="T"))[0]
-    return np.asarray(weights / weights.sum())
 
 
 def _agreement(estimates: Array, covariance: Array, freedom: float) -> float:

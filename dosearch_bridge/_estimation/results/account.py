@@ -24,3 +24,4 @@ class Account(NamedTuple):
     settings: Mapping[str, object]  # the arguments that differ from their defaults
     instrument: str | None
     has_curve: bool
+    is_stacked: bool = False  # whether the default learners were; release 0.2.0 chose one of them

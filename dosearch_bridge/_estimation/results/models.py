@@ -24,7 +24,9 @@ class FittedModel:
     predictors
         The columns that `predict` needs.
     learner
-        The name of the learner.
+        The name of the learner that counts most.
+    shares
+        The share of each learner in the stack.
     estimators
         Of a model that you gave, its fitted copies.
 
@@ -41,8 +43,9 @@ class FittedModel:
     def __init__(self, fit: Learned) -> None:
         self._fit = fit
         self.predictors = tuple(predictor.name for predictor in fit.task.predictors)
-        self.learner = fit.method
-        models = [model for cross_fit in fit.fits for model in cross_fit.models]
+        self.learner, self.shares = fit.method, fit.shares
+        members = [member for cross_fit in fit.fits for member in cross_fit.members]
+        models = [model for member in members for model in getattr(member, "models", ())]
         self.estimators = tuple(model.estimator for model in models if hasattr(model, "estimator"))
 
     def predict(self, frame: pd.DataFrame) -> Array:
@@ -60,7 +63,7 @@ class FittedModel:
                 unknown = show([distinct[places.index(None)]])
                 raise InputError(f"The model knows {name} only as {show(labels)}, not {unknown}.")
             columns.append(np.array(places, np.intp)[codes])
-        folds = range(len(self._fit.fits[0].models))
+        folds = range(self._fit.fits[0].splits.folds)
         mean = np.mean([self._fit.predict(columns, np.full(len(frame), fold)) for fold in folds], axis=0)
         return np.asarray(mean[:, 0] if mean.shape[1] == 1 else mean)
 
