@@ -153,7 +153,11 @@ class SourceColumns:
         """A number for each combination of values in these design columns, if there are any."""
         if not columns:
             return None
-        codes = [pd.factorize(self._complete(column), sort=True)[0] for column in columns]
+        codes = []
+        for column in columns:
+            # In the order of the labels, and not of the rows, which a categorical may follow.
+            places, labels = pd.factorize(self._complete(column))
+            codes.append(pd.factorize(np.asarray(labels), sort=True)[0][places])
         return rank_rows(codes, len(self.frame))
 
     def unit_ids(self) -> pd.Series | None:

@@ -32,7 +32,7 @@ from dosearch_bridge._estimation.results.diagnostics import (
 from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import EstimationError, OverlapWarning
+from dosearch_bridge.errors import EstimationError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model.names import quote
 
 # Overlap is poor where a larger share of the population is like almost no row.
@@ -46,7 +46,7 @@ LAST_ROWS = 10
 MOST_VALUES = 20
 # Chance leaves a place empty that was to have so many rows less than once in a hundred times.
 FAR_FEWER = 5
-WIDE_ENOUGH = "The interval is wide enough for the model to be off there by as much as a typical row is."
+WIDE_ENOUGH = "The interval is wide enough for the model to be off there by the whole spread of the rows."
 TOO_NARROW = (
     "The estimate leans on that model, and the interval may be too narrow. Leave such units out of the "
     "question, or add a source that has them."
@@ -150,8 +150,13 @@ class OverlapCheck:
         yield share, note
 
     def _share_allowed_for(self, step: _WeightedMean) -> float:
-        """The share of the population for which a model may be off by a whole residual, within two errors."""
-        return float(2 / np.sqrt(self._overlap(step).effective_n))
+        """The share for which the model may be off by the outcome's whole spread, within two errors."""
+        mean, rows = step.weighting.mean, step.rows
+        outcome = np.nan_to_num(self.fitted.value(mean.body, rows)[:, 0])
+        residuals = np.nan_to_num(outcome - self.fitted.value(mean, rows)[:, 0])
+        mass, spread = rows.mass * step.weighting.weights, rows.mass @ (outcome - rows.mass @ outcome) ** 2
+        variance = np.average(residuals**2, weights=mass) / self._overlap(step).effective_n
+        return float(2 * np.sqrt(variance / spread)) if spread else 0.0
 
     def _beyond_the_rows(self, step: _WeightedMean, population: Array) -> tuple[float, float]:
         """The shares of the population, and of the outcome's variation, past the point where the rows stop.
@@ -325,8 +330,16 @@ class OverlapCheck:
 
     def _few_events(self, step: _WeightedMean) -> Iterator[Note]:
         mean, rows = step.weighting.mean, step.rows
+        sizes = rows.sizes * (step.weighting.weights > 0)
+        if not isinstance(mean.body, Is) and mean.is_of_data and sizes.sum() < THIN - 0.5:
+            yield Note(
+                "thin_strata",
+                "There are few rows in {place}: n = {size:.0f}. The intervals may be too narrow.",
+                SparseDataWarning,
+                place=source_and_arm(self.dataset.titles[mean.law.source], step.at),
+                size=sizes.sum(),
+            )
         if isinstance(mean.body, Is):
-            sizes = rows.sizes * (step.weighting.weights > 0)
             events = float(sizes @ self.fitted.value(mean.body, rows)[:, 0])
             fewest = min(events, sizes.sum() - events)
             event = {

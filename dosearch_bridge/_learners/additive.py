@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
 from dosearch_bridge._learners.basis import ModelTerm
 from dosearch_bridge._learners.learner import Job, Learner, Member
 from dosearch_bridge._learners.links import Link, LinkName
-from dosearch_bridge._learners.penalised import Tuning, basis_of, expansion_of
+from dosearch_bridge._learners.penalised import Penalised, Tuning, basis_of, expansion_of
 from dosearch_bridge._learners.task import Task
 from dosearch_bridge._learners.terms import (
     clustering,
@@ -46,7 +47,9 @@ class LogLinear(Learner):
         is_skewed = (deviations**3).mean() > SKEWED * (deviations**2).mean() ** 1.5
         if job.task.is_probability or job.task.target.min() < 0 or not is_skewed:
             return None
-        return searched(job, "log").cross_fitted("additive" + _NAMES["log"])
+        # Weights that balanced the slopes of an exponential could be vast.
+        member = searched(job, "log").cross_fitted("additive" + _NAMES["log"])
+        return replace(member, linear=plain_additive(job))
 
 
 class WithCodes(Learner):
@@ -84,6 +87,11 @@ class Ridge(Learner):
         tuning = Tuning(job, Link(usual_link(task), task), as_one=True)
         tuning.add(straight_terms(basis, self._by_rank) + treatment_products(basis, self._by_rank))
         return tuning.cross_fitted("ridge" + _NAMES[usual_link(task)] + " on ranks" * self._by_rank)
+
+
+def plain_additive(job: Job) -> Penalised:
+    assert isinstance(job.members[0], Penalised), "the additive model comes first"
+    return job.members[0]
 
 
 def usual_link(task: Task) -> LinkName:

@@ -59,7 +59,7 @@ def additive_shares(fit: CrossFit) -> dict[Penalised, float]:
     shares: dict[Penalised, float] = defaultdict(float)
     for share, member in zip(fit.shares, fit.members, strict=True):
         if isinstance(base := member.base if isinstance(member, Boosted) else member, Penalised):
-            shares[base] += share
+            shares[base.linear or base] += share
     return shares
 
 

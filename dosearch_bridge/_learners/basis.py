@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Literal, NamedTuple
@@ -51,7 +52,7 @@ class _Encoder:
             self.codes = np.unique(column) if len(predictor.labels) > 2 else None
             if len(predictor.labels) <= 2:
                 self.numbers = np.arange(2.0)
-            elif all(isinstance(label, Real) for label in predictor.labels):
+            elif all(isinstance(label, Real) and math.isfinite(label) for label in predictor.labels):
                 self.numbers = np.array(predictor.labels, float)
         self.has_line = predictor.labels is None or self.numbers is not None
         self.is_sparse = self.codes is not None and len(self.codes) > MOST_DENSE_VALUES
@@ -59,7 +60,7 @@ class _Encoder:
             values = column if self.numbers is None else self.numbers[column]
             self.centre = np.average(values, weights=mass)
             self.spread = np.sqrt(np.average((values - self.centre) ** 2, weights=mass))
-            self.spread = self.spread if np.ptp(values) else np.inf
+            self.spread = self.spread if np.ptp(values) and self.spread else np.inf
         if self.codes is not None:
             self.shares = np.bincount(self.places(column), mass, len(self.codes)) / mass.sum()
         self._wave_means: Array | float = 0.0

@@ -11,10 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from dosearch_bridge._learners.additive import searched, usual_link
+from dosearch_bridge._learners.additive import plain_additive, searched, usual_link
 from dosearch_bridge._learners.basis import ModelTerm
 from dosearch_bridge._learners.learner import Job, Learner, Member
-from dosearch_bridge._learners.penalised import Penalised
 
 # Among more predictors than this, no row has near neighbours.
 MOST_PREDICTORS = 10
@@ -57,8 +56,7 @@ class Kernel(Learner):
         for tuning, width in zip(tunings, WIDTHS, strict=True):
             tuning.add([ModelTerm("kernel", tuple(places), width * np.sqrt(len(places)))])
         chosen = min(tunings, key=lambda tuning: tuning.expected_loss)
-        plain = job.members[0]
-        assert isinstance(plain, Penalised), "the additive model comes first"
+        plain = plain_additive(job)
         return replace(chosen.cross_fitted(f"{plain.method} with a kernel"), plain=plain)
 
 

@@ -95,14 +95,14 @@ class Tuning:
         total = reduce(add, [moments for model, moments in held_out.items() if model < job.splits.folds])
         # Penalties that had seen a fold, one for each term, would flatter the model on that fold.
         start = replace(self.prior, variances=np.full(len(self.prior.variances), FIRST_VARIANCE))
+        # With crossed groups each update is slow, and the groups' few penalties matter most.
+        is_shared = self.as_one or sum(map(self.basis.is_sparse, self.terms)) > 1
         whole = self.prior.posterior(total).coefficients
         coefficients = np.tile(whole[:, None], job.splits.models)
         for model, moments in held_out.items():
             if (is_out := job.splits.is_held_out(job.cells, model)).any():
                 left = total - moments
-                prior = (
-                    self.prior if self.as_one else start.learned(left, float(task.mass @ ~is_out), UPDATES)
-                )
+                prior = self.prior if is_shared else start.learned(left, float(task.mass @ ~is_out), UPDATES)
                 coefficients[:, model] = prior.posterior(left).coefficients
         posterior = Posterior(total, self._could_be(total), self._noise)
         return Penalised(method, self.basis, self.terms, self.link, coefficients, posterior, task.mass)
@@ -152,6 +152,7 @@ class Penalised:
     posterior: Posterior
     units: Array
     plain: Penalised | None = None  # the model without its kernel, if it has one
+    linear: Penalised | None = None  # of a log-linear model, the one that balances in its place
 
     def design(self, batch: Batch) -> Design:
         return batch.shared((self, Design), lambda: expansion_of(batch, self.basis).design(self.terms))

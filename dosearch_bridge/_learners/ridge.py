@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from dosearch_bridge._learners.basis import Design
 from dosearch_bridge._tables.tensor import Array
@@ -67,10 +67,13 @@ class Posterior:
         self.penalties: Array = noise / variances + 1e-11 * moments.diagonal
         xx = moments.xx + np.diag(self.penalties[: self._dense])
         self._zz: sparse.csc_array | None = None
+        self._factors: SuperLU | None = None
         self._through_sparse = np.zeros((0, self._dense))
         if moments.zz is not None:
             assert moments.zx is not None
             self._zz = sparse.csc_array(moments.zz + sparse.diags_array(self.penalties[self._dense :]))
+            if self._zz.nnz > self._zz.shape[0]:  # One predictor's categories alone never overlap.
+                self._factors = splu(self._zz, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
             self._through_sparse = self._solve_sparse(moments.zx)
             xx -= self._through_sparse.T @ moments.zx
         self._lower = linalg.cholesky(xx.T, lower=True, overwrite_a=True, check_finite=False)
@@ -93,9 +96,9 @@ class Posterior:
     def _solve_sparse(self, totals: Array) -> Array:
         if self._zz is None:
             return totals
-        if self._zz.nnz == self._zz.shape[0]:  # One predictor's categories never overlap.
+        if self._factors is None:
             return np.asarray((totals.T / self._zz.diagonal()).T)
-        return np.asarray(splu(self._zz, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(totals))
+        return np.asarray(self._factors.solve(totals))
 
 
 @dataclass(frozen=True)

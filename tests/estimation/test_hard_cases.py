@@ -1,5 +1,7 @@
 """Data on which a single learner, one split or a plain bootstrap would go wrong."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from sklearn.linear_model import LinearRegression
 from worlds import adjusted, assert_near, coin, curved, star
 
 from dosearch_bridge import Source, dosearch
-from dosearch_bridge.errors import ModelWarning, OverlapWarning
+from dosearch_bridge.errors import ModelWarning, OverlapWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAPKIN = "W -> Z -> X -> Y; W <-> X; W <-> Y"
@@ -169,3 +171,33 @@ def test_units_that_are_never_treated_are_found_among_many_columns(rng):
     frame["X"] *= ~((frame.C0 > 0) & (frame.C1 > 0) & (frame.C2 > -1))
     with pytest.warns(OverlapWarning, match="almost no row like 2\\d%.* Leave such units out"):
         adjusted(frame, graph)
+
+
+@pytest.mark.parametrize("seed", [13, 14, 15])
+def test_a_bent_effect_under_poor_overlap_is_covered_or_warned_of(seed):
+    rng = np.random.default_rng(seed)
+    Z, noise = rng.normal(size=(2, 1000))
+    X = coin(expit(3 * Z), rng)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        low, high = adjusted(pd.DataFrame({"Z": Z, "X": X, "Y": X * (1 + Z**2) + Z + noise})).interval
+    assert low < 2 < high or OverlapWarning in [each.category for each in caught]
+
+
+@pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.OutlierWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_one_vast_cost_keeps_the_means_near_those_of_the_data(seed):
+    rng = np.random.default_rng(seed)
+    frame, graph = weakly_confounded(rng, 500, 3)
+    frame["Y"] = np.exp((frame.Y - frame.X) / 3).where(frame.index > 0, 300)
+    assert adjusted(frame, graph).means.value.between(0, 10).all()
+
+
+def test_an_infinite_label_is_a_label(rng):
+    frame = curved(rng, 400).assign(W=pd.Categorical(rng.choice([1, 2, 3, np.inf], 400)))
+    assert_near(adjusted(frame, star("W", "Z")), 1, 0.2)
+
+
+@pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.OverlapWarning")
+def test_an_arm_of_three_units_is_warned_of(rng):
+    with pytest.warns(SparseDataWarning, match="at X = 1: n = 3"):
+        adjusted(curved(rng, 300).assign(X=lambda frame: 1 * (frame.index < 3)))
