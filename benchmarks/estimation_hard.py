@@ -23,6 +23,7 @@ from hard_designs import DESIGNS, IHDP
 from dosearch_bridge.errors import DosearchError
 
 LEAST_EACH, LEAST_IN_ALL, MOST_WIDTH, MOST_WARNED, MOST_RMSE_RATIO = 0.88, 0.94, 1.15, 0.1, 1.1
+MOST_SPREAD = 0.35
 
 
 def study_of(name, seed):
@@ -87,6 +88,13 @@ def rmse(errors):
     return (errors**2).groupby("design", sort=False).mean() ** 0.5
 
 
+def seed_spread(name, seed):
+    """How far the estimate's own seed moves it, in standard errors."""
+    with warnings.catch_warnings(action="ignore"):
+        effects = [study_of(name, seed).estimate(own) for own in range(4)]
+    return name, np.std([effect.value for effect in effects], ddof=1) / effects[0].standard_error
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--draws", type=int, default=200)
@@ -97,7 +105,15 @@ def main():
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--against", type=Path, nargs="+", default=[])
     parser.add_argument("--doubleml", action="store_true", help="run DoubleML with boosting in our place")
+    parser.add_argument("--seeds", action="store_true", help="measure how far the seed moves an estimate")
     options = parser.parse_args()
+    if options.seeds:
+        seeds = range(options.first, options.first + options.draws)
+        jobs = [joblib.delayed(seed_spread)(name, seed) for name in options.only for seed in seeds]
+        found = pd.DataFrame(joblib.Parallel(options.jobs)(jobs), columns=["design", "spread"])
+        spreads = rmse(found.set_index("design").spread)
+        print(spreads.round(2).to_string(), f"\nMedian: {spreads.median():.2f}")
+        return int(spreads.max() > MOST_SPREAD)
     draws = run(options)
     means = draws.groupby("design", sort=False).mean()
     table = means[["covers"]].assign(bias=means.error, RMSE=rmse(draws.error))

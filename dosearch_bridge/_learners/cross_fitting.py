@@ -112,7 +112,8 @@ def least_variance(covariance: Array) -> Array:
     """The shares of some estimates whose mean varies least. None is negative, so it lies among them."""
     scaled = covariance / (np.trace(covariance) or 1) + 1e-10 * np.eye(len(covariance))
     root = linalg.cholesky(scaled)
-    shares = optimize.nnls(root, linalg.solve_triangular(root, np.ones(len(root)), trans="T"))[0]
+    ones = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
+    shares = optimize.nnls(root, ones, maxiter=100 * len(root))[0]  # Near twins take many steps.
     return np.asarray(shares / shares.sum())
 
 
