@@ -156,6 +156,10 @@ class OverlapCheck:
         residuals = np.nan_to_num(outcome - self.fitted.value(mean, rows)[:, 0])
         mass, spread = rows.mass * step.weighting.weights, rows.mass @ (outcome - rows.mass @ outcome) ** 2
         variance = np.average(residuals**2, weights=mass) / self._overlap(step).effective_n
+        design = self.dataset.design_of(mean.law.source)
+        if design is not None and design.is_clustered:
+            clusters = design.unit_of[self.dataset.rows[mean.law.source]][rows.rows]
+            variance = max(variance, (np.bincount(clusters, mass * residuals) ** 2).sum() / mass.sum() ** 2)
         return float(2 * np.sqrt(variance / spread)) if spread else 0.0
 
     def _beyond_the_rows(self, step: _WeightedMean, population: Array) -> tuple[float, float]:
