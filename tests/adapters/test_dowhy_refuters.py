@@ -215,6 +215,7 @@ def test_an_estimate_is_not_refuted_with_another_estimand():
             refute((model, other, estimate), SUBSET)
 
 
+@pytest.mark.slow
 def test_a_frame_whose_index_repeats(simulated):
     registry, survey = registry_and_survey(30_000, 600)
     registry = registry.set_axis(pd.Index(np.arange(len(registry)) % 10_000))

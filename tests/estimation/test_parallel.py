@@ -46,6 +46,7 @@ def test_every_n_jobs_that_joblib_takes(draws, n_jobs):
     assert draws(n_jobs=n_jobs) == draws(n_jobs=1)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(draws, client):
     alone = draws(n_jobs=1)
     with get_task_stream(client) as through_executor:

@@ -28,8 +28,8 @@ def check_design(name, units):
     assert_near(effect.difference, treated - control)
 
 
-@pytest.mark.parametrize("name", [name for name in DESIGNS if name != "rare-events"])
-def test_each_design_finds_its_curves(name):
+@pytest.mark.parametrize("name", ["start-and-never-stop", "repeated-measurement", "selected", "late-entry"])
+def test_a_small_cohort_finds_its_curves(name):
     check_design(name, 1500)
 
 
