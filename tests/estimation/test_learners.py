@@ -119,10 +119,14 @@ def test_small_groups_leave_no_confounding_behind(rng, written, size):
 
 
 def test_whole_numbers_that_only_repeat_cost_little_precision(rng):
-    frame = curved(rng)
-    exact, rounded = adjusted(frame), adjusted(frame.assign(Z=(150 * frame.Z).round()))
-    assert rounded.standard_error == pytest.approx(exact.standard_error, rel=0.1)
-    assert rounded.value == pytest.approx(exact.value, abs=exact.standard_error / 2)
+    """By chance the rows of a value are sometimes alike, as in the first draw, and it is read as a code."""
+    moves = []
+    for frame in [curved(rng) for _ in range(5)]:
+        exact, rounded = adjusted(frame), adjusted(frame.assign(Z=(150 * frame.Z).round()))
+        assert rounded.standard_error == pytest.approx(exact.standard_error, rel=0.1)
+        assert_near(rounded, 1, 0.1)
+        moves.append(abs(rounded.value - exact.value) / exact.standard_error)
+    assert np.mean(moves) < 0.5
 
 
 @pytest.mark.parametrize("as_dates", [lambda days: days, lambda days: days.dt.date])
