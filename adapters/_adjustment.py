@@ -57,7 +57,14 @@ def is_plain(source: Source, populations: tuple[str, ...]) -> bool:
     """Stock estimators take every row for one independent unit of one population."""
     pooled = any(name in source.data and source.data[name].nunique() > 1 for name in populations)
     repeats = source.unit is not None and not source.data[source.unit].is_unique
-    design = (source.weights, source.counts, source.cluster, source.strata, source.randomized_within)
+    design = (
+        source.weights,
+        source.counts,
+        source.cluster,
+        source.strata,
+        source.randomized_within,
+        source.study,
+    )
     return not pooled and not repeats and not any(design)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import Control, read_control
-from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._estimand import Estimand, with_holdings
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
@@ -92,7 +92,15 @@ def dosearch(
     problem, sources = pose(data, query, graph, transportability, selection_bias, missing_data, options)
     if options.warn:
         _warn(suspicions(problem))
-    estimand = Estimand(**vars(solve(problem, options)), sources=sources)
+    given = [each.source for each in sources]
+    if any(source and source.study for source in given):
+        from dosearch_bridge._data.matching import declared_by_study
+
+        problem, sources = declared_by_study(problem, sources)
+    answer = solve(problem, options)
+    if any(given):
+        answer = with_holdings(answer, [each.source for each in sources], options)
+    estimand = Estimand(**vars(answer), sources=sources)
     if options.warn:
         _warn(ignored_adjustments(estimand))
     return estimand

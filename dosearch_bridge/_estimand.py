@@ -6,7 +6,7 @@ Methods import what they need when called, so that identifying loads no numerica
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -23,6 +23,7 @@ from dosearch_bridge.model import (
     Counterfactual,
     Distribution,
     Expression,
+    Holdings,
     Problem,
     Recursion,
     Report,
@@ -30,7 +31,7 @@ from dosearch_bridge.model import (
     Step,
     Witness,
 )
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.answer import arm_proofs, require_expression
 from dosearch_bridge.model.expression import variables_read
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.reduction import Reduction
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from dosearch_bridge._advice.fragility import Fragility
     from dosearch_bridge._advice.suggestions import Suggestions
     from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._control import Control
     from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect, Source
     from dosearch_bridge._estimation.parallel import DaskClient
@@ -98,12 +100,12 @@ class Estimand(Answer):
         reduction: Reduction | None = None,
         recursions: tuple[Recursion, ...] = (),
         periods: int | None = None,
+        holdings: Holdings | None = None,
         *,
         sources: Iterable[Declared] = (),
     ) -> None:
-        super().__init__(
-            problem, status, expression, derivation, witness, reason, report, reduction, recursions, periods
-        )
+        proof = expression, derivation, witness
+        super().__init__(problem, status, *proof, reason, report, reduction, recursions, periods, holdings)
         self._declared = tuple(sources)
 
     @property
@@ -187,6 +189,7 @@ class Estimand(Answer):
             If the formula needs a stratum that has no probability.
         """
         self._require_no_time("evaluate")
+        self._require_whole_sources("evaluate")
         # A formula that was put together by hand has no proof, and claims none.
         if self.expression is not None and (self.derivation or self.reduction) and not has_valid_proof(self):
             warnings.warn("The proof of this formula does not hold.", DosearchWarning, stacklevel=2)
@@ -262,8 +265,8 @@ class Estimand(Answer):
         instrument
             One of `instruments()`. The result is then the effect among compliers, whatever the status.
         pool
-            Where several sources of the outcome each identify the query, combine their estimates by
-            precision. The result's `routes` has them side by side, with a test of their agreement.
+            Combine every source of the outcome that identifies the query, observational ones with trials too.
+            By default all trials are, or else all sources of one distribution. See the result's `routes`.
         regressor, classifier, models
             scikit-learn models for continuous variables, for discrete ones, and for variables by name.
         samples
@@ -290,7 +293,7 @@ class Estimand(Answer):
         EstimationError
             If the formula's shape cannot be estimated with continuous variables.
         """
-        if instrument is None:
+        if instrument is None and not arm_proofs(self):
             if self.identifiable is False and (found := instruments_to_offer(self)):
                 raise NotIdentifiedError(
                     f"{self.problem.query} has no formula ({self.status}). {self.reason} For the effect "
@@ -323,21 +326,53 @@ class Estimand(Answer):
             pool=pool,
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
-        matched = match_sources(self.problem, sources, self.sources)
+        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        if instrument is None:
+            require_proof(plain)
         if self.problem.follow_up is None:
-            effect = estimate(self, matched, wanted, options, self._hidden_causes, compare_sources)
+            effect = estimate(plain, matched, wanted, options, plain._hidden_causes, compare_sources)
         else:
             from dosearch_bridge._estimation.over_time.procedure import estimate_over_time
 
-            effect = estimate_over_time(self, matched, wanted, options, compare_sources)
+            effect = estimate_over_time(plain, matched, wanted, options, compare_sources)
         arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
         # Over time it may have been proved anew, for the sources' events or for other covariates.
         proved = effect._origin.estimand
-        estimand = self if proved is None or proved is self else self._successor(proved)
+        estimand = plain if proved is None or proved is plain else plain._successor(proved)
+        estimand = self._or_anew(estimand, matched, options.continuous or ())
         effect._origin = effect._origin.of_call(estimand, matched, options.seed, arguments | wanted._asdict())
         for route in effect.routes.values():
             route._origin = replace(effect._origin, warnings=())
         return effect
+
+    def _for_sources(self, sources: Sequence[Source | None]) -> tuple[Estimand, Sequence[Source | None]]:
+        """The answer as if each input held every arm, and the sources. Each study becomes an input."""
+        from dosearch_bridge._control import Control
+        from dosearch_bridge._data.arms import by_study
+        from dosearch_bridge._data.matching import Declared
+        from dosearch_bridge._identification import solve
+
+        if any(source and source.study for source in sources):
+            problem, sources = by_study(self.problem, sources)
+            named = [Declared(None if source is None else source.name) for source in sources]
+            return with_sources(solve(problem, Control(progress=False)), named), sources
+        if not arm_proofs(self):
+            return self, sources
+        if self.identifiable:
+            require_proof(self)
+        answer = (
+            replace(as_answer(self), holdings=None) if self.identifiable else solve(self.problem, Control())
+        )
+        return self._successor(answer), sources
+
+    def _or_anew(
+        self, plain: Estimand, sources: Sequence[Source | None], continuous: Collection[str]
+    ) -> Estimand:
+        """The record of an estimate says which source serves which arm, even if only its data showed that."""
+        if not plain.identifiable or is_for_several_graphs(plain):
+            return plain
+        found = with_holdings(plain, sources, None, continuous)
+        return self if as_answer(found) == as_answer(self) else plain._successor(found)
 
     def test_graph(
         self,
@@ -385,8 +420,8 @@ class Estimand(Answer):
             random_state=random_state,
             runner=Runner(n_jobs),
         )
-        matched = match_sources(self.problem, sources, self.sources)
-        return run_tests(self, matched, options, significance_level, seconds)
+        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        return run_tests(plain, matched, options, significance_level, seconds)
 
     def instruments(self) -> tuple[str, ...]:
         """The causes of the treatment that act on the outcome only through it, with both effects identified.
@@ -483,15 +518,22 @@ class Estimand(Answer):
             confidence_level=confidence_level,
             random_state=options.seed,
         )
-        matched = match_sources(self.problem, sources, self.sources)
-        found = bound(self.problem, matched, wanted, options, settings, estimate if self.expression else None)
+        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        found = bound(
+            plain.problem, matched, wanted, options, settings, estimate if self.expression else None
+        )
         arguments: dict[str, object] = {
             "continuous": options.continuous,
             "levels": levels,
             "random_state": random_state,
         }
         arguments |= {"monotone": monotone, "outcome_range": outcome_range}
-        origin = found._origin.of_call(self, matched, options.seed, arguments | wanted._asdict())
+        origin = found._origin.of_call(
+            self if plain.problem == self.problem else plain,
+            matched,
+            options.seed,
+            arguments | wanted._asdict(),
+        )
         return replace(found, _origin=origin)
 
     def write_report(
@@ -608,7 +650,7 @@ class Estimand(Answer):
 
         self._require_no_time("counterexample")
         models = SmallModels(self.problem, Attempts(seconds), random_state)
-        if self.identifiable:
+        if self.identifiable or arm_proofs(self):
             return None
         self._require_one_world()
         warn_if_for_several_graphs(self, "counterexample")
@@ -636,7 +678,7 @@ class Estimand(Answer):
 
         self._require_no_time("with_counterexample")
         models = SmallModels(self.problem, Attempts(seconds), random_state)
-        if self.status in (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE):
+        if self.status in (Status.IDENTIFIED, Status.NOT_IDENTIFIABLE) or arm_proofs(self):
             return self
         self._require_one_world()
         warn_if_for_several_graphs(self, "with_counterexample")
@@ -675,6 +717,12 @@ class Estimand(Answer):
             )
             raise InputError(Message("{name} takes no problem over time. {cure}", name=name, cure=cure))
 
+    def _require_whole_sources(self, method: str) -> None:
+        if self.holdings is not None:
+            name = Either(f"{method}()", "--" + method)
+            text = "{name} takes no source that holds only some arms, or only a summary."
+            raise InputError(Message(text, name=name))
+
     def _require_one_world(self) -> None:
         if isinstance(self.problem.query, Counterfactual):
             raise InputError(
@@ -695,7 +743,8 @@ class Estimand(Answer):
         """The cheapest changes that would identify the query, each confirmed by a search.
 
         A change measures one more variable in a source, runs one new study or trial in the query's
-        population, or assumes one edge absent. Randomising the treatment itself comes last.
+        population, takes a lacking arm from another source, or assumes one edge absent. Randomising the
+        treatment itself comes last.
 
         Parameters
         ----------
@@ -750,6 +799,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.fragility import fragility
 
         self._require_no_time("fragility")
+        self._require_whole_sources("fragility")
         warn_if_for_several_graphs(self, "fragility")
         return fragility(self, Attempts(seconds))
 
@@ -831,12 +881,14 @@ class Estimand(Answer):
                 return verdict
             return concatenated([verdict, *reason_key(self), *next_step(self)], "\n  ")
         lines = [f"{query} = {self.text}", *[f"  {line}" for line in source_key(self)]]
-        if (self.reduction or self.problem.con_vars or self.recursions) and has_valid_proof(self):
+        if (self.reduction or self.problem.con_vars or self.recursions or self.holdings) and has_valid_proof(
+            self
+        ):
             from dosearch_bridge._rendering.counterfactuals import assumptions
 
             lines += [f"  {sentence}" for sentence in assumptions(self)]
-        lines += [f"  {caution}" for caution in cautions(self)]
-        return "\n".join(lines)
+        lines += [concatenated(["  ", caution]) for caution in cautions(self)]
+        return concatenated(lines, "\n")
 
 
 def has_valid_proof(estimand: Estimand) -> bool:
@@ -861,5 +913,26 @@ def require_proof(estimand: Estimand) -> None:
 
 def with_sources(answer: Answer, sources: Iterable[Declared]) -> Estimand:
     """The answer as an estimand that holds these sources."""
-    parts = {field.name: vars(answer)[field.name] for field in fields(Answer)}
-    return Estimand(**parts, sources=sources)
+    return Estimand(**vars(as_answer(answer)), sources=sources)
+
+
+def as_answer(answer: Answer) -> Answer:
+    """Without what an estimand has besides."""
+    return Answer(**{field.name: vars(answer)[field.name] for field in fields(Answer)})
+
+
+def with_holdings(
+    answer: Answer,
+    sources: Sequence[Source | None],
+    control: Control | None,
+    continuous: Collection[str] = (),
+) -> Answer:
+    """The answer for what these sources really hold: only some arms, or only a summary."""
+    from dosearch_bridge._control import Control
+    from dosearch_bridge._data.arms import holdings_of
+    from dosearch_bridge._identification import solve
+    from dosearch_bridge._identification.arms import by_arm
+
+    if (holdings := holdings_of(answer.problem, sources, continuous)) is None:
+        return as_answer(answer)
+    return by_arm(as_answer(answer), holdings, partial(solve, control=control or Control(progress=False)))

@@ -9,11 +9,14 @@ from functools import lru_cache
 from typing import Any
 
 from dosearch_bridge._checking import is_proved
+from dosearch_bridge._checking.arms import check_arm
+from dosearch_bridge._checking.claims import Rejected
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
+from dosearch_bridge._identification.arms import solve_arms
 from dosearch_bridge._identification.over_time import by_g_formula
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Problem, Status
+from dosearch_bridge.model import Answer, ArmProof, Holdings, Problem, Status
 from dosearch_bridge.model.answer import uses_shift
 
 # A fixed amount of work, about 50 ms, so that the answer is the same on every run.
@@ -35,6 +38,16 @@ def ask_over_time(problem: Problem, natural: bool, adjust: Collection[str] | Non
     """The checked g-formula, with the natural course or by these covariates; or None."""
     answer = by_g_formula(problem, lambda ordinary: solve(ordinary, Control(progress=False)), natural, adjust)
     return answer if answer is not None and answer.identifiable and is_proved(answer) else None
+
+
+def ask_for_arms(problem: Problem, holdings: Holdings, arms: tuple[str, ...]) -> Answer | None:
+    """The checked formula for these arms, from what the sources hold in them; or None."""
+    answer = solve_arms(problem, holdings, arms, lambda own: solve(own, Control(progress=False)))
+    try:
+        check_arm(problem, holdings, ArmProof(arms, answer))
+    except Rejected:
+        return None
+    return answer if is_proved(answer) else None
 
 
 def solve_like(original: Answer, changed: Problem, control: Control) -> Answer:

@@ -26,6 +26,7 @@ from dosearch_bridge.adapters.dowhy import _draws
 from dosearch_bridge.adapters.dowhy._frames import (
     Sources,
     as_numbers,
+    as_rows,
     column_of,
     same_rows,
     same_values,
@@ -93,9 +94,11 @@ class EstimateBasis:
         return list(filter(None, holding))
 
     def tables(self) -> list[Source]:
-        """One source for each DataFrame that the estimate used. Known probabilities stay as they are."""
+        """One source for each DataFrame that the estimate used. Known probabilities and summaries stay."""
         used = filter(None, [self.sources[position] for position in self.read])
-        return list({id(s.data): s for s in used if isinstance(s.data, pd.DataFrame)}.values())
+        return list(
+            {id(s.data): s for s in used if isinstance(s.data, pd.DataFrame) and not s.figures}.values()
+        )
 
     def simulation(self, *parts: Iterable[Source]) -> Simulation:
         """Each part stands in place of `tables()`. Sources that shared a frame still do."""
@@ -122,7 +125,11 @@ class EstimateBasis:
         self._require_rows("A placebo", treatments)
         if self.problem.follow_up is not None and (timed := list(filter(is_timed, treatments))):
             raise EstimationError(f"A placebo needs a treatment at baseline, and {listed(timed)} has time.")
-        for donor in (self.own, *self.holders(treatments)):
+        donors = [self.own, *self.holders(treatments)]
+        if self.units.answer.holdings:  # No single source need have every arm.
+            frames = [as_rows(unit_rows(source)).data[treatments] for source in self.holders(treatments)]
+            donors = [Source(pd.concat(frames, ignore_index=True))]
+        for donor in donors:
             if all(column_of(name, donor.data) for name in treatments):
                 return self.simulation(_draws.with_placebo(self.tables(), treatments, unit_rows(donor), rng))
         raise EstimationError(f"A placebo needs one source that has every treatment of {query}.")
@@ -161,10 +168,10 @@ class EstimateBasis:
         return replace(self, frame=changed, sources=sources, options=self._options_after(renumbered, recoded))
 
     def _require_rows(self, change: str, variables: Collection[str]) -> None:
-        if any(isinstance(source.data, pd.Series) for source in self.holders(variables)):
-            raise EstimationError(
-                f"{change} needs rows, but a table of probabilities holds {listed(variables)}."
-            )
+        for source in self.holders(variables):
+            if isinstance(source.data, pd.Series) or source.figures:
+                kind = "summary" if source.figures else "table of probabilities"
+                raise EstimationError(f"{change} needs rows, but a {kind} holds {listed(variables)}.")
 
     def _has_new_numbers(self, name: str, changed: pd.DataFrame) -> bool:
         column = column_of(name, self.frame)
@@ -211,9 +218,13 @@ def variables_used(effect: Effect, answer: Estimand, sources: Sources) -> dict[i
             for position, term in enumerate(problem.data)
             if sources[position] is not None
         }
-    for position, source in enumerate(sources):
-        title = source and SourceColumns(source, position, problem).name
-        if terms := list(effect.factors["factor"][effect.factors["source"] == title]):
-            named = variables_named(terms, None, answer.report.md_sym) - problem.domain_nodes
-            read[position] = set(map(problem.missingness.symbol, named & problem.variables))
+    titles = {i: SourceColumns(source, i, problem).name for i, source in enumerate(sources) if source}
+    # A factor under no single source's name was read from several.
+    is_shared = ~effect.factors["source"].isin(titles.values())
+    for position, title in titles.items():
+        terms = list(effect.factors["factor"][is_shared | (effect.factors["source"] == title)])
+        named = variables_named(terms, None, answer.report.md_sym) if terms else frozenset()
+        held = set(map(problem.missingness.symbol, problem.data[position].variables)) - problem.domain_nodes
+        if own := held.intersection(map(problem.missingness.symbol, named)):
+            read[position] = own
     return read

@@ -29,7 +29,7 @@ from dosearch_bridge.adapters.dowhy._instruments import plain_instruments
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.answer import Answer, arm_proofs, require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.time.baseline import at_baseline
@@ -140,6 +140,8 @@ class DosearchEstimand(IdentifiedEstimand):
         return in_place_of_one(frame, sources, self.dosearch.problem)
 
     def _require_formula(self) -> None:
+        if any(proof.answer.identifiable for proof in arm_proofs(self.dosearch)):
+            return  # Those may be the arms that are asked for.
         try:
             require_proof(self.dosearch)
         except NotIdentifiedError as error:
@@ -255,10 +257,15 @@ class _NoAdjustment:
         return "<no adjustment set>"
 
 
-def variables_read(answer: Estimand) -> dict[int, set[str]]:
+def variables_read(answer: Answer) -> dict[int, set[str]]:
     """The variables that the formula reads from each input that it uses."""
     problem = answer.problem
     read: dict[int, set[str]] = {}
+    if proofs := arm_proofs(answer):
+        for proof in [proof for proof in proofs if proof.answer.identifiable]:
+            for position, names in variables_read(proof.answer).items():
+                read.setdefault(position, set()).update(names)
+        return dict(sorted(read.items()))
     if problem.follow_up is not None:
         # The factors are those of the problem at baseline, and the g-formula may read all of a source.
         origins = at_baseline(problem, answer.recursions).origins
@@ -271,7 +278,7 @@ def variables_read(answer: Estimand) -> dict[int, set[str]]:
 
 
 def _own_adjustment(answer: Estimand, own: tuple[int, ...]) -> list[str] | None:
-    for position in own:
+    for position in () if answer.holdings else own:
         source = answer.sources[position].source
         plain = source is None or is_plain(source, answer.problem.transportability)
         if plain and (covariates := adjustment_set(answer, position)) is not None:

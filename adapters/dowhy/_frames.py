@@ -81,7 +81,8 @@ def declared_part(frame: pd.DataFrame, sources: Sources, answer: Answer) -> pd.D
 
 
 def design_columns(source: Source) -> list[str]:
-    design = [source.weights, source.counts, source.cluster, source.unit]
+    design = [source.weights, source.counts, source.cluster, source.unit, source.study]
+    design += [column for *_, column in source.figures]
     if timing := timing_of(source):
         design += [column for column in timing.columns if column in source.data]
     return [column for column in (*design, *source.strata, *source.randomized_within) if column is not None]

@@ -13,7 +13,7 @@ from dosearch_bridge._api import dosearch, pose
 from dosearch_bridge._control import read_control
 from dosearch_bridge._data.matching import follow_up_of, require_timing
 from dosearch_bridge._data.values import has_missing
-from dosearch_bridge._estimand import Estimand, require_proof, with_sources
+from dosearch_bridge._estimand import Estimand, require_proof, with_holdings, with_sources
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
@@ -187,7 +187,8 @@ class DosearchIdentifier:
                     require_timing(source, timed_stems(graph, asked, follow_up))
             problem, _ = pose(inputs.terms, asked, graph, *special, options, follow_up=follow_up)
             found = dosearch(problem, control={**(self._control or {}), "con_vars": None})
-        answer = with_sources(found, inputs.declared)
+        held = with_holdings(found, [each.source for each in inputs.declared], options)
+        answer = with_sources(held, inputs.declared)
         if answer.expression is not None:
             require_proof(answer)
         query = answer.problem.query

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from dosearch_bridge._advice.attempts import Attempts
+from dosearch_bridge._advice.attempts import Attempts, Search
 from dosearch_bridge._advice.edits import with_data
 from dosearch_bridge._advice.minimal_sets import minimal_sets, shrink
 from dosearch_bridge._advice.prices import Prices, population
@@ -27,8 +27,8 @@ class NewStudy(NamedTuple):
 class Studies:
     """Finds designs from which no measured or randomised variable can be dropped."""
 
-    def __init__(self, problem: Problem, prices: Prices, attempts: Attempts) -> None:
-        self._problem, self._prices, self._attempts = problem, prices, attempts
+    def __init__(self, problem: Problem, prices: Prices, attempts: Attempts, search: Search) -> None:
+        self._problem, self._prices, self._attempts, self._search = problem, prices, attempts, search
         self._population = tuple(sorted(population(problem)))
         self._verdicts: dict[NewStudy, bool | None] = {}
 
@@ -89,7 +89,9 @@ class Studies:
     def _works(self, randomised: frozenset[str], measured: frozenset[str]) -> bool:
         design = NewStudy(randomised, measured)
         if measured and design not in self._verdicts:
-            self._verdicts[design] = self._attempts.solve(self.applied(design), share=_SHARE).identifiable
+            self._verdicts[design] = self._attempts.solve(
+                self.applied(design), self._search, share=_SHARE
+            ).identifiable
         return bool(self._verdicts.get(design))
 
     def _smallest(self, design: NewStudy) -> NewStudy:

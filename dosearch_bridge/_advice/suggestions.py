@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
 
-from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts
+from dosearch_bridge._advice.arms import absent_arm, new_arms, search_with
+from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts, Search
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
 from dosearch_bridge._advice.studies import NewStudy, Studies
@@ -34,10 +35,11 @@ from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, AnyValue, Counterfactual, Distribution, Problem
 from dosearch_bridge.model.copies import variable_of
+from dosearch_bridge.model.holdings import arms_in_words
 from dosearch_bridge.model.missingness import proxy_name
 
 ONLY_ASSUMED = "An assumption adds no data. Make one only if what you know of the subject supports it."
-Kind = Literal["measure", "study", "assume"]
+Kind = Literal["measure", "study", "arm", "assume"]
 # `Estimand` in what users get. That class calls this module, so it cannot be named here.
 if TYPE_CHECKING:
     import typing_extensions  # for `default`, which `typing` has only from Python 3.13
@@ -53,8 +55,9 @@ class Suggestion(Explained, Generic[E]):
     """One change. `estimand` is the answer after it, and `estimand.problem` the changed problem.
 
     A "measure" adds `variable` to the source at position `source`. A "study" is a new source, at
-    position `source`. An "assume" drops `edge`: a tail, "->" or "<->", and a head. A `trivial` change
-    randomises the treatment itself, or assumes that it has no effect.
+    position `source`, and an "arm" is one that holds only the arms which are lacking. An "assume" drops
+    `edge`: a tail, "->" or "<->", and a head. A `trivial` change randomises the treatment itself, or assumes
+    that it has no effect.
 
     Examples
     --------
@@ -124,8 +127,9 @@ def suggest(
         template = "{option.limit} must be a positive whole number or None, not {given!r}."
         raise InputError(Message(template, given=limit))
     problem = answer.problem
-    shortlist = _Shortlist(limit, attempts, wrap)
-    studies = Studies(problem, prices, attempts)
+    search = search_with(answer.holdings)
+    shortlist = _Shortlist(limit, attempts, search, wrap)
+    studies = Studies(problem, prices, attempts, search)
     treatment = set(problem.query.actions)
 
     def is_trivial(arms: frozenset[str]) -> bool:
@@ -136,9 +140,15 @@ def suggest(
             cost, trivial = studies.cost(design), is_trivial(design.randomised)
             shortlist.offer(studies.applied(design), "study", cost, trivial, source=len(problem.data))
 
+    with attempts.phase(until=0.5):
+        for new in new_arms(answer, prices, attempts):
+            own = search_with(answer.holdings, new.arms)
+            shortlist.offer(new.problem, "arm", new.cost, new.is_here, source=len(problem.data), search=own)
+    if absent_arm(answer.holdings):  # No other change can make up for an arm.
+        return Suggestions(problem.query, shortlist.ranked(), attempts.exhaustive)
     with attempts.phase():
         # The answer may come from a search that controls held back.
-        if answer.identifiable or attempts.solve(problem).identifiable:
+        if answer.identifiable or attempts.solve(problem, search).identifiable:
             return Suggestions(problem.query, (), exhaustive=True, needed=False)
         offer(studies.obvious())
     with attempts.phase(until=0.3):
@@ -164,8 +174,10 @@ def suggest(
 class _Shortlist(Generic[E]):
     """The cheapest confirmed changes: `limit` of each kind, and one trivial one."""
 
-    def __init__(self, limit: int | None, attempts: Attempts, wrap: Callable[[Answer], E]) -> None:
-        self._limit, self._attempts, self._wrap = limit, attempts, wrap
+    def __init__(
+        self, limit: int | None, attempts: Attempts, search: Search, wrap: Callable[[Answer], E]
+    ) -> None:
+        self._limit, self._attempts, self._search, self._wrap = limit, attempts, search, wrap
         self._kept: dict[tuple[Kind, bool], list[Suggestion[E]]] = {}
         self._tried: set[tuple[Problem, Kind]] = set()
 
@@ -186,10 +198,11 @@ class _Shortlist(Generic[E]):
         source: int | None = None,
         variable: str | None = None,
         edge: Link | None = None,
+        search: Search | None = None,
     ) -> None:
         if cost >= self.bound(kind, trivial) or (changed, kind) in self._tried:
             return
-        answer = self._attempts.solve(changed, formula=True)
+        answer = self._attempts.solve(changed, search or self._search, formula=True)
         self._tried.add((changed, kind))
         if answer.identifiable:
             kept = self._kept.setdefault((kind, trivial), [])
@@ -216,6 +229,14 @@ def _has_effect(problem: Problem) -> bool:
     return not descendants(problem.graph.directed, problem.query.actions).isdisjoint(problem.query.outcomes)
 
 
+def _is_of_baseline(problem: Problem) -> bool:
+    """Whether the last source only describes a population, in variables that another source has rows of."""
+    *others, new = problem.data
+    later = descendants(problem.graph.directed, [*problem.query.actions, *problem.query.outcomes])
+    has_rows = any(set(new.outcomes) <= set(term.outcomes) for term in others)
+    return has_rows and not new.actions and later.isdisjoint(new.outcomes)
+
+
 def _describe_change(change: Suggestion[E]) -> Phrase:
     if change.edge is not None:
         caveat = ", which leaves the treatment with no effect" if change.trivial else ""
@@ -226,12 +247,26 @@ def _describe_change(change: Suggestion[E]) -> Phrase:
         can_be_missing = change.variable in change.estimand.problem.missingness.incomplete
         how = " with no missing values" if can_be_missing else ""
         return say("Measure {}{} in {}, making it {}", name(change.variable), how, source, term(study))
+    if change.kind == "arm" and (holdings := change.estimand.holdings):
+        where = "a source in the target population" if change.trivial else "any source"
+        words = "Take the arm {} from {} that measures {}, and in which nobody chose the treatment: {}, {}"
+        arms = arms_in_words(holdings, holdings.arms[change.source])
+        return say(words, arms, where, names(study.outcomes), source, term(study))
     design = say("trial that randomises {} and", names(study.actions)) if study.actions else "study that"
     return say("Run a {} measures {}: {}, {}", design, names(study.outcomes), source, term(study))
 
 
 def _describe_suggestion(change: Suggestion[E], marker: str = "") -> Block:
     notes = [say("{}", equation(change.estimand)), *key(change.estimand), *instability(change.estimand)]
+    if change.kind == "arm" and not change.trivial:
+        notes.append(
+            say("Its population may differ in any baseline variable that the graph shows as measurable.")
+        )
+    if change.kind == "study" and _is_of_baseline(change.estimand.problem):
+        words = (
+            "A paper's summary of these would do too, if its population is a smooth tilt of the rows at hand."
+        )
+        notes.append(say(words))
     if isinstance(formula := change.estimand.expression, AnyValue):
         free = names(sorted({variable_of(v, change.estimand.problem) for v in formula.variables}))
         notes.append(say("Only values of {} that leave no stratum empty can be used.", free))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +16,9 @@ from dosearch_bridge._bounds.inquiry import BoundedMean, Inquiry
 from dosearch_bridge._bounds.limits import DIGITS, Limits
 from dosearch_bridge._bounds.narrowing import Narrowing
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
+from dosearch_bridge._data.arms import holdings_in, with_every_arm
 from dosearch_bridge._data.cautions import few_clusters, source_notes
-from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.columns import SourceColumns, refuse_summaries
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
@@ -29,6 +31,7 @@ from dosearch_bridge._messages import Either, Message, Note, Private
 from dosearch_bridge._tables.levels import label_key, show, symbol
 from dosearch_bridge.errors import EstimationError, InputError, ModelWarning
 from dosearch_bridge.model import Counterfactual, Problem, Product
+from dosearch_bridge.model.holdings import arm_groups
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.questions import is_odds_ratio
@@ -57,6 +60,9 @@ def bound(
     if effect is not None and not settings.monotone and not settings.outcome_range:
         return _as_point(effect)
     sources = {i: SourceColumns(source, i, problem) for i, source in enumerate(given) if source is not None}
+    refuse_summaries(sources.values(), "Bounds")
+    if len(arm_groups(holdings := holdings_in(problem, sources, options.continuous))) > 1:
+        options = replace(options, levels=with_every_arm(options.levels, holdings, sources))
     read = _reader(problem, sources, wanted, options, settings)
     dataset = read(options.levels)
     if constants := _constants(dataset, options):

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Counterfactual, Problem, Status
+from dosearch_bridge.model import Answer, Counterfactual, Holdings, Problem, Status
 from dosearch_bridge.model.answer import without_time
 
 
 def is_proved(answer: Answer) -> bool:
     problem = answer.problem
+    if answer.holdings is not None:
+        return _holds_by_arm(answer, answer.holdings)
     if problem.follow_up is not None:
         return _holds_over_time(answer)
     if answer.recursions or answer.periods is not None:
@@ -33,6 +37,16 @@ def is_proved(answer: Answer) -> bool:
     except Rejected:
         return False
     return True
+
+
+def _holds_by_arm(answer: Answer, holdings: Holdings) -> bool:
+    from dosearch_bridge._checking.arms import check_holdings
+
+    try:
+        arms = check_holdings(answer.problem, holdings) if answer.status is Status.IDENTIFIED else []
+    except (Rejected, InputError):
+        return False
+    return all(map(is_proved, [replace(answer, holdings=None), *arms]))
 
 
 def _holds_over_time(answer: Answer) -> bool:

@@ -165,6 +165,9 @@ def _add_data(parser: ArgumentParser) -> None:
     add.many("--unit COLUMN", "ids of the units that files share or follow over time, likewise")
     add.many("--strata COLUMN", "a survey's sampling strata, likewise")
     add.many("--randomized-within COLUMN", "the strata of a trial's randomisation, likewise")
+    add.many("--study COLUMN", "the study that each row is from, likewise")
+    add.many("--summary FILE", "one of the files is a paper's table, with columns such as n, age and age_sd")
+    add.many("--arms VALUE", "each arm of the treatment, where trials that share none do mean different ones")
     add.many("--sheet NAME", "the sheet of every workbook; or one for each file")
     add.one("--decimal MARK", ". or , where the numbers leave it open", choices=(".", ","))
     add.many("--date-format FORMAT", "such as %%d/%%m/%%Y, where the dates leave it open")
@@ -204,7 +207,7 @@ def _add_estimation(parser: ArgumentParser) -> None:
     add.many("--plot WHAT=FILE", f"draw the {', '.join(PLOTS)}, as .png, .svg or .pdf")
     add.one("--table FILE", "save the estimates as CSV")
     add.one("--save-weights FILE", "save each row's weight in the estimate as CSV")
-    add.switch("--pool", "combine the estimates of all the sources that identify the effect")
+    add.switch("--pool", "combine all the sources that identify the effect, observational ones with trials")
     add.one("--instrument COLUMN", "give the effect among those whose treatment this variable changes")
     add.switch("--progress", "show progress even off a terminal")
 

@@ -22,7 +22,7 @@ from dosearch_bridge._messages import Message
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.answer import arm_proofs, require_expression
 from dosearch_bridge.model.copies import variable_of
 
 if TYPE_CHECKING:
@@ -34,13 +34,15 @@ _NOT_FOR_BOUNDS = """
 """
 
 
-def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]:
+def run(estimand: Estimand, options: Namespace, data: Data | None) -> Iterator[tuple[str, Section]]:
     """Each section as soon as it is ready, so that the tests of the graph outlive an estimate that fails."""
     pictures = one_each(options.plot, "--plot", "WHAT=FILE")
     check_plots(pictures)
     if "tests" in pictures and not options.test_graph:
         raise InputError("--plot tests needs --test-graph.")
-    has_no_estimate = not estimand and options.instrument is None
+    # The arms that have a formula may be those that are asked for.
+    has_arms = any(proof.answer.identifiable for proof in arm_proofs(estimand))
+    has_no_estimate = not estimand and options.instrument is None and not has_arms
     # The report of a "no" gives bounds, in place of the estimate that cannot be had.
     gives_bounds = options.bounds or (
         options.report is not None and has_no_estimate and estimand.problem.follow_up is None
@@ -50,7 +52,7 @@ def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]
         raise InputError(f"{flag} is for an estimate, and has no meaning {instead}.")
     if not gives_bounds and (flag := first_given(_ONLY_FOR_BOUNDS, options)):
         raise InputError(f"{flag} needs --bounds.")
-    analysis = _Analysis(estimand, options, pictures)
+    analysis = _Analysis(estimand, options, pictures, data)
     if options.test_graph:
         yield "graph_test", analysis.test_graph()
     if gives_bounds:
@@ -59,7 +61,7 @@ def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]
     asks_for_more = pictures.keys() - {"tests"} or first_given(f"{_NOT_FOR_BOUNDS} --table", options)
     if has_no_estimate and options.test_graph and not asks_for_more:
         return
-    if options.instrument is None:
+    if options.instrument is None and not has_arms:
         _require_formula(estimand)
     yield "estimate", analysis.estimate()
 
@@ -79,7 +81,10 @@ def _require_formula(estimand: Estimand) -> None:
 class _Analysis:
     """The calls that the flags ask for, on files that are read once. Each writes its own outputs."""
 
-    def __init__(self, estimand: Estimand, options: Namespace, pictures: Mapping[str, str]) -> None:
+    def __init__(
+        self, estimand: Estimand, options: Namespace, pictures: Mapping[str, str], data: Data | None
+    ) -> None:
+        self._data = data
         self.estimand, self.problem, self.options = estimand, estimand.problem, options
         self.tests_picture = pictures.get("tests")
         self.pictures = {kind: path for kind, path in pictures.items() if kind != "tests"}
@@ -88,7 +93,7 @@ class _Analysis:
 
     @cached_property
     def data(self) -> Data:
-        return read_data(self.problem, self.options)
+        return self._data or read_data(self.problem, self.options)
 
     def test_graph(self) -> Section:
         options = self.options
@@ -145,12 +150,15 @@ class _Analysis:
             write_table(frames, options.table)
         if options.save_weights is not None:
             # `row` is the number that messages give a row of the outcome's file.
-            weights = effect.weights if self.problem.follow_up else effect.weights.rename_axis("row")
+            weights = effect.weights
+            if self.problem.follow_up is None:
+                weights = weights.rename_axis([*weights.index.names[:-1], "row"])
             write_table([weights.reset_index()], options.save_weights)
         drawings: dict[str, Callable[[], Axes]] = {
             "estimates": effect.plot,
             "curve": effect.plot_curve,
             "risks": effect.plot_risks,
+            "routes": effect.routes.plot,
             "diagnostics": lambda: effect.diagnostics.plot()[0],
             "sensitivity": lambda: (sensitivity or effect.sensitivity()).plot(),
         }
@@ -200,6 +208,8 @@ class _Analysis:
             "outcome_value": data.value(problem.query.outcomes[0], options.outcome_value),
             "at": {name: [data.value(variable_of(name, problem), text) for text in at[name]] for name in at},
             "continuous": options.continuous,
+            "levels": options.arms
+            and {v: [data.value(v, text) for text in options.arms] for v in problem.query.actions[:1]},
             "confidence_level": 0.95 if options.confidence_level is None else options.confidence_level,
             "random_state": options.seed,
         }

@@ -56,6 +56,9 @@ def describe_effect(
             texts.append(f"{title}\n{table(frame)}")
     if effect.routes:
         document |= {"routes": records(effect.routes.to_frame()), "agreement": effect.routes.p_value}
+        document |= {"spread": effect.routes.spread, "leave_one_out": records(effect.routes.leave_one_out())}
+        without = effect.routes._at_horizon(effect.routes.leave_one_out())
+        texts.append(f"Without each route\n{table(without)}")
     if rules:
         document["rules"] = rules
     if "diagnostics" in shown:

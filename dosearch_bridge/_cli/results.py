@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli import explain
 from dosearch_bridge._cli.inputs import chosen, first_given, report_sections
@@ -17,7 +19,7 @@ from dosearch_bridge._cli.output import (
     exit_code_of,
     fields,
 )
-from dosearch_bridge._estimand import Estimand, with_sources
+from dosearch_bridge._estimand import Estimand, as_answer, with_holdings, with_sources
 from dosearch_bridge._messages import worded
 from dosearch_bridge._rendering.formula import LATEX, write_term
 from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError
@@ -25,11 +27,14 @@ from dosearch_bridge.model import Report
 from dosearch_bridge.model.storage.versions import VERSION
 
 HEADER = {"format": "dosearch-bridge/result", "version": VERSION}
+if TYPE_CHECKING:
+    from dosearch_bridge._cli.sources import Data
+
 _NEED_DATA = """
     --bounds --test-graph --treatment-value --control-value --outcome-value --at --method --adjust
     --continuous --labels --weights --counts --cluster --unit --strata --randomized-within --sheet --decimal
     --date-format --na --bootstrap --confidence-level --seed --against --show --plot --table --save-weights
-    --pool --instrument --monotone --outcome-range --progress
+    --study --summary --arms --pool --instrument --monotone --outcome-range --progress
     --time --duration --start --stop --wide --status --period --origin
 """
 
@@ -86,11 +91,9 @@ def verdict_of(estimand: Estimand, options: Namespace) -> Result:
 
 
 def result_of(estimand: Estimand, options: Namespace) -> Result:
+    data = None
     if len(options.estimate or ()) == len(estimand.problem.data) > 1:
-        from dosearch_bridge._data.matching import Declared
-
-        # So that the key to a formula says which file is P1, and which P2.
-        estimand = with_sources(estimand, map(Declared, options.estimate))
+        estimand, data = _with_files(estimand, options)
     failure = None
     try:
         if options.with_counterexample:  # This can change the verdict, so it comes first.
@@ -104,13 +107,27 @@ def result_of(estimand: Estimand, options: Namespace) -> Result:
         return replace(result, error=failure)
     try:
         result.sections |= explain.run(estimand, options)
-        result.sections.update(_analyse(estimand, options))
+        result.sections.update(_analyse(estimand, options, data))
     except DosearchError as error:
         result.error = error
     return result
 
 
-def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]:
+def _with_files(estimand: Estimand, options: Namespace) -> tuple[Estimand, Data | None]:
+    """The verdict for the arms that the files hold, with a key that says which file is P1, and which P2."""
+    from dosearch_bridge._cli.sources import read_data
+    from dosearch_bridge._data.matching import Declared
+
+    answer, data = as_answer(estimand), None
+    # A file's fault is reported after the verdict, when the estimate meets it again.
+    with contextlib.suppress(DosearchError):
+        data = read_data(estimand.problem, options)
+        if estimand.holdings is None:
+            answer = with_holdings(answer, data.sources, None, options.continuous or ())
+    return with_sources(answer, map(Declared, options.estimate)), data
+
+
+def _analyse(estimand: Estimand, options: Namespace, data: Data | None) -> Iterator[tuple[str, Section]]:
     if options.report_without and options.report is None:
         raise InputError("--report-without needs --report.")
     if options.significance_level is not None and not options.test_graph:
@@ -122,7 +139,7 @@ def _analyse(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Sect
 
         if estimand.problem.follow_up is not None and not estimand:
             _report_without_data(estimand, options)  # No bounds can stand in for the estimate.
-        yield from estimate.run(estimand, options)
+        yield from estimate.run(estimand, options, data)
     elif flag := first_given(_NEED_DATA, options):
         raise InputError(f"{flag} needs data: give --estimate FILE for each input.")
     else:

@@ -19,6 +19,7 @@ from dosearch_bridge._cli.data_files.table import Table, WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._cli.follow_up import END_FLAGS, ENDS, LAYOUT_FLAGS, TIMES, named_lists
 from dosearch_bridge._cli.inputs import Arguments, first_given
+from dosearch_bridge._cli.summaries import read_summary
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.follow_up.timing import LAYOUTS, by_period, numbered_columns
 from dosearch_bridge._estimation import Source
@@ -29,7 +30,7 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.time.variables import TIME, is_timed, stem
 
-_DESIGN = ("weights", "counts", "cluster", "unit")
+_DESIGN = ("weights", "counts", "cluster", "unit", "study")
 # A file may have several columns in each of these roles.
 _STRATA = ("strata", "randomized_within")
 
@@ -49,7 +50,8 @@ class Data(NamedTuple):
         """Those that hold this variable, in any file."""
         name = stem(name) if self.has_time else name
         names = [name, proxy_name(name), *[column for column, own in self.spread.items() if own == name]]
-        return [source.data[column] for source in self.sources for column in names if column in source.data]
+        with_rows = [source for source in self.sources if not source.figures or name in source.randomized]
+        return [source.data[column] for source in with_rows for column in names if column in source.data]
 
     def value(self, name: str, text: str) -> Hashable:
         """What a flag's value means in the data: a value label stands for its code, a date for its day."""
@@ -69,18 +71,26 @@ def read_data(problem: Problem, options: Namespace) -> Data:
         raise InputError("Give --sheet once, or once for each file.")
     _check_layout_is_given(problem, options)
     places = list(zip(paths, sheets * (len(paths) // len(sheets)), strict=True))
-    tables, terms = {}, {}
+    tables, terms, summaries = {}, {}, {}
+    if stray := [path for path in options.summary or () if path not in paths]:
+        raise InputError(f"--summary names {stray[0]!r}, which is none of the files of --estimate.")
     # A file that serves several inputs is one sample, so it is read once.
     for place in dict.fromkeys(places):
         terms[place] = [term for term, other in zip(problem.data, places, strict=True) if other == place]
-        tables[place] = read_table(place[0], _wanted(terms[place], problem, options), place[1])
-    _check_flags_apply(list(tables.values()), options)
+        if place[0] in (options.summary or ()):
+            summaries[place] = read_summary(*place, terms[place], problem, options)
+        else:
+            tables[place] = read_table(place[0], _wanted(terms[place], problem, options), place[1])
+    _check_flags_apply(
+        list(tables.values()), options, set(_columns(options, "counts")) if summaries else set()
+    )
     spread = _spread(list(tables.values()), options)
     typed = typed_frames(list(tables.values()), _roles(problem, options)._replace(spread=spread))
     frames = dict(zip(tables, typed, strict=True))
     codes = _codes(list(tables.values()), typed, spread)
     sources = [
-        Source(
+        summaries.get(place)
+        or Source(
             frames[place],
             name=place[0] if len(sheets) == 1 else f"{place[0]} ({place[1]})",
             **_design(tables[place], terms[place], problem, options),
@@ -184,7 +194,7 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
         numbers=named("continuous", "weights", "counts", *TIMES),
         times=named(*TIMES),
         counts=named("counts"),
-        ids=named("cluster", "unit") | (named(*_STRATA) - problem.variables),
+        ids=named("cluster", "unit", "study") | (named(*_STRATA) - problem.variables),
         outcomes=outcomes if options.outcome_value is None else (),
         missingness=problem.missingness,
         missing_codes=options.na or (),
@@ -277,8 +287,8 @@ def _design(table: Table, terms: Sequence[Distribution], problem: Problem, optio
     return design | {"randomized": actions, "randomized_within": held["randomized_within"]}
 
 
-def _check_flags_apply(tables: Sequence[Table], options: Namespace) -> None:
-    present = {name for table in tables for name in table.names}
+def _check_flags_apply(tables: Sequence[Table], options: Namespace, in_summaries: set[str]) -> None:
+    present = in_summaries.union(*[table.names for table in tables])
     present.update(_spread(tables, options).values())
     for role in (*_DESIGN, *_STRATA, *TIMES, "status"):
         for column in _columns(options, role):

@@ -11,7 +11,7 @@ from scipy import special
 
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.dataset import Dataset, SourceKey
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._data.spikes import find_spikes, find_spikes_in_weights
 from dosearch_bridge._data.values import in_days
@@ -38,6 +38,8 @@ def source_notes(
 ) -> Iterator[Note]:
     """What is amiss in the rows themselves: in the units, and in the `needed` variables of each input."""
     for position, names in needed.items():
+        if sources[position].source.figures:
+            continue
         if not sources[position].exact:
             yield from _repeated_units(sources[position])
         if (weights := sources[position].source.weights) is not None:
@@ -121,9 +123,12 @@ def few_clusters(dataset: Dataset) -> Iterator[Note]:
             )
 
 
-def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str, int]) -> Iterator[Note]:
+def absent_labels(
+    dataset: Dataset, but: Collection[str], weighing: Mapping[str, SourceKey]
+) -> Iterator[Note]:
     """`weighing` gives the source of each variable whose absent values just get no weight."""
-    for source, rows in dataset.rows.items():
+    for source in dataset.fitted_sources:
+        rows = dataset.rows_of(source)
         names = rows.columns.keys() - dataset.continuous - binary_variables(dataset.problem) - set(but)
         for name in [] if rows.exact else sorted(names):
             labels = dataset.levels.labels[name]
@@ -133,7 +138,7 @@ def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str,
                     "absent_labels",
                     "No row of {source} has {name} = {labels}.",
                     None if weighing.get(name) == source else SparseDataWarning,
-                    source=dataset.titles[source],
+                    source=dataset.title_of(source),
                     name=quote(name),
                     labels=show(absent),
                 )
@@ -141,7 +146,7 @@ def absent_labels(dataset: Dataset, but: Collection[str], weighing: Mapping[str,
 
 def thin_strata(
     dataset: Dataset,
-    source: int,
+    source: SourceKey,
     names: Sequence[str],
     fixed: Mapping[str, int],
     events: Collection[str],
@@ -151,7 +156,7 @@ def thin_strata(
 
     After one of the `events` nothing is left to estimate, so such a stratum needs no more units.
     """
-    rows = dataset.rows[source]
+    rows = dataset.rows_of(source)
     inside = rows.where((name, value) for name, value in fixed.items() if name in names)
     for event in events:
         inside = inside & (rows.columns[event] != dataset.levels.position(event, 1))
@@ -171,7 +176,7 @@ def thin_strata(
             if is_allowed_for
             else "The intervals may be too narrow. Merge values if you can.",
             place=place,
-            source=dataset.titles[source],
+            source=dataset.title_of(source),
             size=sizes.min(),
             others=others,
         )
@@ -202,7 +207,11 @@ def few_events(
 
 def different_scales(dataset: Dataset) -> Iterator[Note]:
     for name in sorted(dataset.continuous):
-        holders = {rows: source for source, rows in dataset.rows.items() if name in rows.columns}
+        holders = {
+            rows: source
+            for source, rows in dataset.rows.items()
+            if name in rows.columns and not rows.published
+        }
         if len(holders) < 2:
             continue
         scales = {source: _size_and_spread(rows.columns[name]) for rows, source in holders.items()}

@@ -44,6 +44,7 @@ class SourceColumns:
 
     def __init__(self, source: Source, position: int, problem: Problem) -> None:
         self.source, self.problem, self.term = source, problem, problem.data[position]
+        self.position = position
         self.name = source.name or f"input {position + 1}"
         self.title = f"{self.name}, {self.term}" if source.name is None else self.name
         self.frame = frame_of(source)
@@ -59,7 +60,8 @@ class SourceColumns:
             if self._raw(node).nunique(dropna=False) > 1:
                 raise InputError(
                     f"The column {quote(node)} varies in {self.title}, but a source holds one population "
-                    "or selected sample. Keep only its rows."
+                    "or selected sample. Keep only its rows or, if each value is a study, name it as the "
+                    "`study`."
                 )
 
     def categories(self, name: str) -> CodedColumn:
@@ -206,9 +208,9 @@ class SourceColumns:
         return frame[frame.notna().all(axis=1) & self.has_units]
 
     def can_supply(self, names: Iterable[str]) -> bool:
-        """Whether these variables are here, and complete unless their missing values are declared."""
+        """Whether rows of these variables are here, complete unless their missing values are declared."""
         declared = self.problem.missingness.indicators | self.problem.missingness.incomplete
-        return all(name in declared or self.is_complete(name) for name in names)
+        return not self.source.figures and all(name in declared or self.is_complete(name) for name in names)
 
     def effective_size(self, names: Iterable[str]) -> float:
         """The size of an unweighted sample as precise as the rows that record all these variables."""
@@ -357,3 +359,11 @@ class SourceColumns:
                 f"The column {quote(column)} of {self.title} must not be negative, nor all zero."
             )
         return amounts
+
+
+def refuse_summaries(sources: Iterable[SourceColumns], what: str) -> None:
+    for source in sources:
+        if source.source.figures:
+            raise InputError(
+                f"{what} cannot use a summary, as {source.name} is. Give rows, or a table of counts."
+            )

@@ -11,23 +11,30 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.design import Design, designs_of
-from dosearch_bridge._data.rows import Rows, number_rows
+from dosearch_bridge._data.rows import Rows, number_rows, stacked
 from dosearch_bridge._data.source import sampling_design
+from dosearch_bridge._data.summaries import SD
+from dosearch_bridge._data.tilting import lacks_spread, outcome_table, tilted
 from dosearch_bridge._messages import Message, Private
 from dosearch_bridge._tables.levels import Levels, label_key, open_variables, show, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, PositivityError
 from dosearch_bridge.model import Counterfactual, Expression, Problem
 from dosearch_bridge.model.expression import factors
-from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.names import in_series, listed
 from dosearch_bridge.model.problem import binary_variables
+
+# The position of an input, or those of several whose rows are stacked.
+SourceKey = int | tuple[int, ...]
+MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
 class Dataset:
     """`rows`, `names` and `titles` are by the position of the input. Inputs from one frame share their rows.
 
-    A name is short, for tables. A title is for messages.
+    A name is short, for tables. A title is for messages. The inputs of each of the `stacks` give one
+    distribution, and their rows are fitted together.
     """
 
     problem: Problem
@@ -37,13 +44,34 @@ class Dataset:
     names: Mapping[int, str]
     titles: Mapping[int, str]
     folds: int = 1
+    stacks: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def fitted_sources(self) -> list[SourceKey]:
+        """The stacks, and then the inputs that are in none."""
+        return [*self.stacks, *[i for i in self.rows if not any(i in stack for stack in self.stacks)]]
+
+    def rows_of(self, source: SourceKey) -> Rows:
+        return self.rows[source] if isinstance(source, int) else self._stacked[source]
+
+    def name_of(self, source: SourceKey) -> str:
+        return _together([self.names[position] for position in positions(source)])
+
+    def title_of(self, source: SourceKey) -> str:
+        return self.titles[source] if isinstance(source, int) else self.name_of(source)
+
+    @cached_property
+    def _stacked(self) -> dict[tuple[int, ...], Rows]:
+        return {stack: stacked([self.rows[position] for position in stack]) for stack in self.stacks}
 
     @cached_property
     def designs(self) -> list[Design]:
         return designs_of(list(dict.fromkeys(self.rows.values())))
 
-    def design_of(self, source: int) -> Design | None:
-        """None for a table of known probabilities."""
+    def design_of(self, source: SourceKey) -> Design | None:
+        """None for a table of known probabilities. That of a stack only counts its units."""
+        if not isinstance(source, int):
+            return Design([self.rows_of(source)])
         return next((design for design in self.designs if self.rows[source] in design.unit_of), None)
 
     def in_scenario(self, rows: Rows, scenario: Mapping[str, int]) -> Array:
@@ -115,6 +143,14 @@ class Dataset:
         return replace(self, rows={source: changed.get(rows, rows) for source, rows in self.rows.items()})
 
 
+def positions(source: SourceKey) -> tuple[int, ...]:
+    return (source,) if isinstance(source, int) else source
+
+
+def _together(names: Sequence[str]) -> str:
+    return in_series(names if len(names) <= MOST_NAMED else [names[0], f"{len(names) - 1} other sources"])
+
+
 def _is_constant_within(column: Array, groups: Array) -> bool:
     return len(number_rows([groups, column], len(groups))[1]) == len(np.unique(groups))
 
@@ -153,6 +189,8 @@ def read_dataset(
 
     The columns decide the kind of those that are listed as neither continuous nor discrete.
     """
+    if any(source.source.figures for source in sources.values()):
+        return _with_summaries(problem, sources, needed, set(continuous), discrete, levels)
     holders: dict[str, list[SourceColumns]] = {}
     for position, names in needed.items():
         if position not in sources:
@@ -193,6 +231,40 @@ def read_dataset(
         rows |= dict.fromkeys(group, _rows(sources[group[0]], columns, fixed, own_units))
     names_of = {position: sources[position].name for position in needed}
     return Dataset(problem, labels, numbers, rows, names_of, {i: sources[i].title for i in needed})
+
+
+def _with_summaries(
+    problem: Problem,
+    sources: Mapping[int, SourceColumns],
+    needed: Mapping[int, set[str]],
+    continuous: set[str],
+    discrete: Collection[str],
+    levels: Mapping[str, Iterable[object]] | None,
+) -> Dataset:
+    """A summary gives a table of its outcome, or else a population to tilt the other sources' rows to."""
+    with_rows = {position: source for position, source in sources.items() if not source.source.figures}
+    summaries = {i: sources[i] for i in needed if i in sources and i not in with_rows}
+    outcomes = {i: name for i in summaries for name in needed[i].intersection(problem.query.outcomes)}
+    for position, name in outcomes.items():
+        summary = summaries[position]
+        table = outcome_table(summary.source, summary.name, name)
+        with_rows[position] = SourceColumns(table, summary.position, summary.problem)
+        if (name, SD) in [figure[:2] for figure in summary.source.figures]:
+            continuous.add(name)
+        elif any(
+            name in s.variables and s.has(name) and s.looks_continuous(name) for s in with_rows.values()
+        ):
+            raise lacks_spread(name, summary.name)
+    own = {i: names for i, names in needed.items() if i not in summaries or i in outcomes}
+    dataset = read_dataset(problem, with_rows, own, continuous, discrete, levels)
+    rows, others = dict(dataset.rows), list(dict.fromkeys(dataset.rows[i] for i in own if i not in summaries))
+    for position, summary in summaries.items():
+        if position in outcomes:
+            rows[position] = replace(rows[position], published=float(rows[position].sizes.sum()))
+        else:
+            rows[position] = tilted(summary.source, summary.name, needed[position], others, dataset.levels)
+    names = {position: summary.name for position, summary in summaries.items()}
+    return replace(dataset, rows=rows, names={**dataset.names, **names}, titles={**dataset.titles, **names})
 
 
 def _rows(

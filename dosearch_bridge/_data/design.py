@@ -156,6 +156,23 @@ class Design:
         return np.asarray(pd.factorize(np.where(is_alone, -1, groups), sort=True)[0])
 
 
+class TiltedDesign(Design):
+    """Rows that were weighted to match published moments, and so share only part of their own noise.
+
+    A total under the weights moves with the published moments, by its slopes on them. What those leave
+    unexplained is the rows' own. The terms of the tilt are the instruments for the slopes.
+    """
+
+    def deviations(self, contributions: Mapping[Rows, Array]) -> Array:
+        ((rows, parts),) = contributions.items()
+        assert rows.moments is not None and rows.published is not None
+        shares = rows.mass[:, None] / rows.mass.sum()
+        moments, terms = (rows.moments - np.tensordot(shares[:, 0], rows.moments, 1)).transpose(1, 0, 2)
+        slopes = np.linalg.pinv(terms.T @ (shares * moments), 1e-10) @ terms.T @ np.nan_to_num(parts)
+        own = super().deviations({rows: parts - shares * (moments @ slopes)})
+        return np.vstack([own, np.linalg.qr(np.sqrt(shares / rows.published) * moments, "r") @ slopes])
+
+
 def _is_clustered(rows: Rows) -> bool:
     return rows.clusters is not None or (rows.units is not None and int(np.bincount(rows.units).max()) > 1)
 
@@ -183,7 +200,7 @@ def designs_of(tables: Sequence[Rows]) -> list[Design]:
             linked = [group for group in groups if any(_share_units(rows, other) for other in group)]
             groups = [group for group in groups if group not in linked]
             groups.append([*(other for group in linked for other in group), rows])
-    return [Design(group) for group in groups]
+    return [Design(group) if group[0].moments is None else TiltedDesign(group) for group in groups]
 
 
 def effective_size(weights: Array, counts: Array) -> float:

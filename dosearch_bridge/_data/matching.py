@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from dosearch_bridge._data.arms import by_study
 from dosearch_bridge._data.follow_up.timing import LAYOUTS
 from dosearch_bridge._data.source import (
     Source,
@@ -69,6 +70,13 @@ def declare(
         terms += read
         declared += [Declared(name)] * len(read)
     return Declaration((terms, transport, selection, missing), tuple(declared))
+
+
+def declared_by_study(problem: Problem, declared: Sequence[Declared]) -> tuple[Problem, list[Declared]]:
+    """With an input for each study of a frame that holds several."""
+    split, sources = by_study(problem, [each.source for each in declared])
+    names = iter([each.name for each in declared if each.source is None])
+    return split, [Declared(next(names) if source is None else source.name, source) for source in sources]
 
 
 def follow_up_of(sources: Iterable[Source | None]) -> FollowUp | None:

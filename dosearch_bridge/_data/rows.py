@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from dosearch_bridge._tables.levels import narrowest
 from dosearch_bridge._tables.tensor import Array
 
 # A table of known probabilities weighs as much as a sample of this size.
 EXACT_SIZE = 1e12
-_ROW_ARRAYS = ("counts", "weights", "clusters", "units", "strata", "blocks", "arms", "folds", "places")
+_ROW_ARRAYS = (
+    "counts",
+    "weights",
+    "clusters",
+    "units",
+    "strata",
+    "blocks",
+    "arms",
+    "folds",
+    "places",
+    "moments",
+)
 
 
 def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
@@ -32,6 +44,13 @@ def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
     rows = np.empty(len(distinct), np.intp)
     rows[numbers] = np.arange(length, dtype=narrowest(length))
     return numbers, rows
+
+
+def normal_scores(column: Array, sizes: Array) -> Array:
+    """Where each value's rank would lie in a normal distribution. Skew and outliers vanish."""
+    places = np.unique(column, return_inverse=True)[1]
+    counts = np.bincount(places, sizes)
+    return np.asarray(special.ndtri((counts.cumsum() - counts / 2) / counts.sum())[places])
 
 
 def rank_rows(columns: Iterable[Array], length: int) -> Array:
@@ -69,6 +88,11 @@ class Rows:
         For cross-fitting, the cell of each row, which decides its fold in each split.
     places
         If the rows were sorted, where each stood before.
+    members
+        If they are several sources' rows, one after another: each one's.
+    published, moments
+        If they stand for a summary, the number of units behind it. If they were tilted to it: by row, the
+        moments that were matched, and then the terms of the tilt.
     """
 
     columns: Mapping[str, Array]
@@ -84,6 +108,9 @@ class Rows:
     folds: Array | None = None
     arms: Array | None = None
     places: Array | None = None
+    members: tuple[Rows, ...] = ()
+    published: float | None = None
+    moments: Array | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -137,3 +164,37 @@ class Rows:
         design = [array for array in (self.weights, self.strata, self.blocks, self.arms) if array is not None]
         numbers, examples = number_rows([*self.columns.values(), *design], len(self))
         return replace(self.take(examples), counts=np.bincount(numbers, self.counts).astype(float))
+
+
+def stacked(members: Sequence[Rows]) -> Rows:
+    """One table of what they all hold. A source with uneven weights counts by its effective size."""
+    names = [name for name in members[0].columns if all(name in rows.columns for rows in members)]
+    columns = {name: np.concatenate([rows.columns[name] for rows in members]) for name in names}
+    sizes = np.concatenate([rows.sizes for rows in members])
+    mass = np.concatenate([r.mass * r.sizes.sum() / (r.mass**2 / r.sizes).sum() for r in members])
+    clusters = None
+    if any(rows.clusters is not None for rows in members):
+        own = [np.arange(len(rows)) if rows.clusters is None else rows.clusters for rows in members]
+        clusters = np.concatenate([each * len(members) + place for place, each in enumerate(own)])
+    folds = [rows.folds for rows in members if rows.folds is not None]
+    return Rows(
+        columns,
+        pd.RangeIndex(len(sizes)),
+        counts=sizes if any(rows.counts is not None for rows in members) else None,
+        weights=mass / sizes if any(rows.weights is not None for rows in members) else None,
+        clusters=clusters,
+        folds=np.concatenate(folds) if folds else None,
+        members=tuple(members),
+    )
+
+
+def by_member(tables: Mapping[Rows, Array]) -> dict[Rows, Array]:
+    """The tables of stacks, handed back to the sources that their rows came from."""
+    found: dict[Rows, Array] = {}
+    for rows, table in tables.items():
+        members = rows.members or (rows,)
+        for member, own in zip(
+            members, np.split(table, np.cumsum(list(map(len, members)))[:-1]), strict=True
+        ):
+            found[member] = found[member] + own if member in found else own
+    return found

@@ -38,13 +38,16 @@ _NAME_IDS = Either("as in Source(frame, unit='id')", "with --unit")
 
 def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> Iterator[Note]:
     """It raises if sources that are `pooled` hold the same rows."""
-    for a, b in itertools.combinations(sources.values(), 2):
+    with_rows = [source for source in sources.values() if not source.source.figures]
+    pairs = list(itertools.combinations(with_rows, 2))
+    for a, b in pairs:
         if a.exact != b.exact and pooled:
             chance = (_Pair(a, b) if a.exact else _Pair(b, a)).chance_of_proportions()
         elif a.exact or b.exact or _are_one_frame(a, b):
             continue
         else:
-            chance = _Pair(a, b).chance_of_likeness(pooled)
+            chance = _likeness(a, b, pooled)
+        chance *= len(pairs) if pooled else 1
         if pooled and chance < REFUSED_IN_A_POOL:
             raise InputError(
                 Message(
@@ -67,6 +70,15 @@ def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> I
                 second=b.name,
                 how=_NAME_IDS,
             )
+
+
+def is_copy(a: SourceColumns, b: SourceColumns, pairs: int) -> bool:
+    """Whether two sources, as one of so many pairs, are too alike to be used as independent samples."""
+    return _likeness(a, b, True) * pairs < REFUSED_IN_A_POOL
+
+
+def _likeness(a: SourceColumns, b: SourceColumns, pooled: bool) -> float:
+    return _Pair(a, b).chance_of_likeness(pooled)
 
 
 def _are_one_frame(a: SourceColumns, b: SourceColumns) -> bool:

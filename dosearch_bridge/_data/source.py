@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypedDict, Unpack
@@ -12,6 +12,7 @@ import pandas as pd
 
 from dosearch_bridge._data.follow_up.timing import Ends, Timing, Wide, read_timing
 from dosearch_bridge._data.stored_columns import joined, siblings_of
+from dosearch_bridge._data.summaries import COUNT, Figure, Stated, read_summary
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.tables import as_series, is_factor
 from dosearch_bridge.errors import InputError
@@ -20,6 +21,8 @@ from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 
 Names = str | Iterable[str]
+# A published figure, or the name of the column that holds it.
+Printed = str | float
 # The arguments that say how a source follows people over time.
 OVER_TIME = (
     "time",
@@ -71,8 +74,14 @@ class Source:
     unit
         The column that identifies each unit. Sources that name one are resampled together where they
         share units, as two extracts of one cohort do.
+    study
+        The column that says which study each row is from, where one frame holds several. Each becomes a
+        source of its own. With `population`, each is a population of its own too, which differs where that
+        node points.
     name
         What messages and results call this source.
+    figures
+        What the columns of a published table hold. `Source.summary` fills this in.
     time, duration, start, stop, wide
         For follow-up over time, one of these layouts: a row for each `unit` and period, with the period in
         `time`; a row for each unit, with the `duration` of its follow-up; rows that hold from `start` to
@@ -125,6 +134,8 @@ class Source:
     lost: Ends | None = None
     period: object = None
     origin: object = None
+    study: str | None = None
+    figures: tuple[Figure, ...] = ()
     _names_its_columns = True
 
     def __init__(
@@ -154,6 +165,8 @@ class Source:
         lost: Ends | None = None,
         period: object = None,
         origin: object = None,
+        study: str | None = None,
+        figures: tuple[Figure, ...] = (),
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
         if is_factor(data):
@@ -163,7 +176,7 @@ class Source:
                 f"The data of {place} must be a pandas DataFrame, or a Series of probabilities, not a "
                 f"{type(data).__name__}."
             )
-        design = {"weights": weights, "counts": counts, "cluster": cluster, "unit": unit}
+        design = {"weights": weights, "counts": counts, "cluster": cluster, "unit": unit, "study": study}
         for argument, column in (*design.items(), ("name", name)):
             if column is not None and not isinstance(column, str):
                 what = "text" if argument == "name" else "the name of a column"
@@ -209,7 +222,7 @@ class Source:
             raise InputError(f"In {place}, {listed(both)} is both `randomized` and `fixed`.")
         if groups["randomized_within"] and not roles["randomized"]:
             raise InputError(f"`randomized_within` needs `randomized`, to say what was assigned in {place}.")
-        self.__dict__.update(roles | design | groups, columns=variables)
+        self.__dict__.update(roles | design | groups, columns=variables, figures=figures)
 
     @classmethod
     def prevalence(
@@ -239,6 +252,61 @@ class Source:
         frame = pd.DataFrame({variable: [0, 1], f"{variable} n": counts, f"{variable} weight": weights})
         return cls(frame, counts=f"{variable} n", weights=f"{variable} weight", **design)
 
+    @classmethod
+    def summary(
+        cls,
+        table: object = None,
+        columns: Names | None = None,
+        *,
+        counts: str | int,
+        means: Mapping[str, Printed] | None = None,
+        sds: Mapping[str, Printed] | None = None,
+        shares: Mapping[str, Printed | Mapping[Any, Printed]] | None = None,
+        medians: Mapping[str, Printed] | None = None,
+        quartiles: Mapping[str, Sequence[Printed]] | None = None,
+        randomized: Names = (),
+        **design: Unpack[PrevalenceDesign],
+    ) -> Source:
+        """What a paper prints of a population or of each arm. The rows of other sources are tilted to it.
+
+        Parameters
+        ----------
+        table
+            A DataFrame with one row, or one for each arm or subgroup; or a mapping. Each figure below is the
+            name of one of its columns or, with one row or no table, a number.
+        columns
+            The variables whose own columns hold their means. By default, all that no figure names. The mean
+            of a 0/1 variable is its share.
+        counts
+            The number of units.
+        means, sds, medians
+            A figure for each variable, as in `sds={"age": "age_sd"}`.
+        shares
+            For each variable, the share of each label, as in `{"stage": {"I": 0.3, "II": 0.7}}`.
+        quartiles
+            For each variable, the lower and the upper one.
+        randomized, **design
+            The column of a trial's arms; and `population`, `selection` and `name`.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import Source
+        >>> Source.summary(counts=412, means={"age": 61.2}, sds={"age": 9.1}, shares={"male": 0.55})
+        <Source P(age,male), a summary of 412 units>
+        """
+        place = "a summary" if design.get("name") is None else f"the summary {design.get('name')!r}"
+        arms, named = (
+            _names(randomized, "randomized"),
+            None if columns is None else _names(columns, "columns"),
+        )
+        nodes = _names(design.get("population", ()), "population") + _names(
+            design.get("selection", ()), "selection"
+        )
+        stated = Stated(means, sds, shares, medians, quartiles)
+        frame, figures = read_summary(table, counts, stated, named, arms + nodes, place)
+        variables = [name for name, *_ in figures]
+        return cls(frame, variables, counts=COUNT, randomized=arms, figures=figures, **design)
+
     @property
     def distribution(self) -> Distribution:
         """What the source gives, if no value is missing."""
@@ -247,7 +315,12 @@ class Source:
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f"{self.name}: "
-        return f"<Source {name}{self.distribution}, {len(self.data):,} rows>"
+        size = (
+            f"a summary of {self.data[COUNT].sum():,.0f} units"
+            if self.figures
+            else f"{len(self.data):,} rows"
+        )
+        return f"<Source {name}{self.distribution}, {size}>"
 
     def _to_state(self) -> State:
         """Only the declared columns, and no index: the rest of a frame may say who its people are."""
@@ -255,6 +328,7 @@ class Source:
             table = pd.Series(self.data.array, self.data.index) if self.data.attrs else self.data
             return vars(self) | {"data": table, "siblings": []}
         design = (self.weights, self.counts, self.cluster, self.unit, *self.strata, *self.randomized_within)
+        design += (self.study, *[column for *_, column in self.figures])
         declared = {*self.columns, *map(proxy_name, self.columns), *self.population, *self.selection}
         declared.update(column for column in design if column is not None)
         if timing := timing_of(self):
@@ -283,7 +357,7 @@ def as_source(given: object, name: str | None = None) -> Source:
     """A frame or a table as a source, under a new name if one is given."""
     if not isinstance(given, Source):
         return Source(given, name=name)
-    return given if name is None else _changed(given, name=name)
+    return given if name is None else changed(given, name=name)
 
 
 def frames_as_sources(data: object) -> object:
@@ -299,18 +373,21 @@ def without_spare(source: Source, spare: Set[str]) -> Source:
     """A source that took every column of its frame by default, without those that proved `spare`."""
     if source._names_its_columns or isinstance(source.data, pd.Series) or spare.isdisjoint(source.columns):
         return source
-    return _changed(source, columns=tuple(column for column in source.columns if column not in spare))
+    return changed(source, columns=tuple(column for column in source.columns if column not in spare))
 
 
-def _changed(source: Source, **attributes: object) -> Source:
-    changed = copy.copy(source)
-    vars(changed).update(attributes)
-    return changed
+def changed(source: Source, **attributes: object) -> Source:
+    """Without the checks of a new source."""
+    twin = copy.copy(source)
+    vars(twin).update(attributes)
+    return twin
 
 
 def sampling_design(source: Source) -> dict[str, Any]:
     """The arguments of a source that say how its rows were sampled, and not what they are a sample of."""
-    return {name: getattr(source, name) for name in ("weights", "counts", "cluster", "unit", "strata")}
+    return {
+        name: getattr(source, name) for name in ("weights", "counts", "cluster", "unit", "strata", "study")
+    }
 
 
 def timing_arguments(source: Source) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from dosearch_bridge._data.cautions import (
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.columns import MOST_CODES, SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
+from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._estimation.compliers import complier_notes, signs_of_defiers
 from dosearch_bridge._estimation.formula.supergraph import affected
@@ -29,23 +30,29 @@ from dosearch_bridge._estimation.plans.draws import AT_AN_END
 from dosearch_bridge._estimation.plans.empty_cells import weighing_sources
 from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._messages import Note
+from dosearch_bridge._rendering.arms import TILT
 from dosearch_bridge.errors import InputError, OverlapWarning, SparseDataWarning
 from dosearch_bridge.model import Factor
 from dosearch_bridge.model.names import listed
 
+# A tilt that rests on fewer units is not known well enough for its interval.
+FEWEST_TILTED = 20
 
-def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns]) -> Iterator[Note]:
-    """All notes on a plan that was carried out, but for those on overlap."""
+
+def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns], by_arm: Collection[str]) -> Iterator[Note]:
+    """All notes on a plan that was carried out, but for those on overlap. It is one of several `by_arm`."""
     dataset, formula, target, options = plan.dataset, plan.formula, plan.target, plan.options
     used = {position: sources[position] for position in plan.needed}
     yield from source_notes(used, plan.needed)
     yield from few_clusters(dataset)
-    yield from absent_labels(dataset, dict(target.fixed), weighing_sources(formula, dataset))
+    yield from absent_labels(dataset, [*dict(target.fixed), *by_arm], weighing_sources(formula, dataset))
     yield from different_scales(dataset)
     yield from shared_rows(used)
     yield from plan.notes()
+    yield from _tilts(dataset)
     for position, source in used.items() if options.check else ():
-        yield from _trial_notes(source, position, options)
+        if not source.exact and not source.source.figures:
+            yield from _trial_notes(source, position, options)
     yield from _doubts(plan)
     if options.instrument is not None:
         yield from complier_notes(target, plan.means)
@@ -60,6 +67,25 @@ def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns]) -> Iterator[Not
         yield Note("averaged_over", text, names=listed(formula.free_variables))
 
 
+def _tilts(dataset: Dataset) -> Iterator[Note]:
+    for position, rows in dataset.rows.items():
+        if rows.moments is not None:
+            size = effective_size(rows.mass, rows.sizes)
+            yield Note(
+                "tilted",
+                "{units:,.0f} units were tilted to what {source} gives of {names}, for an effective sample "
+                "size of {size:,.0f}. {upshot}",
+                OverlapWarning if size < FEWEST_TILTED else None,
+                units=rows.sizes.sum(),
+                source=dataset.titles[position],
+                names=listed(rows.columns),
+                size=size,
+                upshot=TILT.format(dataset.titles[position])
+                + " With so few, the interval may be too narrow. Add rows like that population."
+                * (size < FEWEST_TILTED),
+            )
+
+
 def taken_as_continuous(names: Collection[str]) -> Note:
     return Note("taken_as_continuous", "Taken as continuous: {names}.", names=listed(names))
 
@@ -72,24 +98,33 @@ def unused_sources(sources: Mapping[int, SourceColumns], used: Collection[int]) 
 def factor_table(plan: Plan) -> pd.DataFrame:
     factors = plan.formula.factors
     units = [_units(plan, factor) for factor in factors]
-    methods = ["as given" if plan.dataset.rows[f.source].exact else plan.method_of(f) for f in factors]
     return pd.DataFrame(
         {
             "factor": [str(factor.term) for factor in factors],
-            "source": [plan.dataset.names[factor.source] for factor in factors],
+            "source": [plan.dataset.name_of(plan.formula.source_of(f, plan.problem)) for f in factors],
             "n": pd.array([used for used, _ in units], "Int64"),
-            "method": methods,
+            "method": [_method(plan, factor) for factor in factors],
             "missing": pd.array([missing for _, missing in units], "Int64"),
         }
     )
 
 
+def _method(plan: Plan, factor: Factor) -> str:
+    rows = plan.dataset.rows[factor.source]
+    if rows.published:
+        return "as published" if rows.moments is None else "tilted rows"
+    return "as given" if rows.exact else plan.method_of(factor)
+
+
 def _units(plan: Plan, factor: Factor) -> tuple[int | None, int | None]:
     """How many units a factor rests on, and how many more it would have without missing values."""
     dataset, formula = plan.dataset, plan.formula
-    rows, indicators, term = dataset.rows[factor.source], dataset.problem.missingness.indicators, factor.term
+    rows, term = dataset.rows_of(formula.source_of(factor, plan.problem)), factor.term
+    indicators = dataset.problem.missingness.indicators
     if rows.exact:
         return None, None
+    if rows.published:
+        return int(rows.published), 0
     # The chance of being recorded is learned from the rows that are not, too.
     is_of_indicators = set(term.outcomes) <= indicators
     fixed = [
@@ -108,7 +143,7 @@ def _trial_notes(source: SourceColumns, position: int, options: Options) -> Iter
     problem, term = source.problem, source.term
     later = affected(problem, term.actions)
     # Where the design fixed or selected on more than the treatment, the arms may rightly differ.
-    if not term.actions or source.exact or term.values or set(term.given) - (problem.domain_nodes - later):
+    if not term.actions or term.values or set(term.given) - (problem.domain_nodes - later):
         return
     baseline = [
         v
@@ -155,7 +190,8 @@ def _few_counted_events(plan: Plan) -> Iterator[Note]:
     scenarios = target.scenarios(dataset)
     risks = [response for response in target.outcomes if response.is_risk]
     for factor, risk in itertools.product(plan.formula.factors, risks):
-        rows, term, name = dataset.rows[factor.source], factor.term, target.variable(risk.outcome)
+        source = plan.formula.source_of(factor, plan.problem)
+        rows, term, name = dataset.rows_of(source), factor.term, target.variable(risk.outcome)
         if rows.exact or risk.numbers is None or name not in axes_of(term.outcomes, dataset):
             continue
         places = np.array([levels.position(name, label) for label in target.discrete[risk.outcome]])
@@ -170,7 +206,7 @@ def _few_counted_events(plan: Plan) -> Iterator[Note]:
             # A risk of 0 or 1 has a warning of its own.
             if 0 < (fewest := min(events, units - events)) < THIN:
                 event = levels.describe({name: int(with_event[0])})
-                title = dataset.titles[factor.source]
+                title = dataset.title_of(source)
                 note = few_events(title, levels.describe(at), events, units, event, plan.method == COUNTS)
                 found.append((fewest, note))
     if found:

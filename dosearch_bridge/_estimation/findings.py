@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,8 +15,8 @@ from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.formula.functional import Is
 from dosearch_bridge._estimation.options import COUNTS, DEFAULTS, STANDARDIZATION, Options
 from dosearch_bridge._estimation.plans.plan import Measuring, Plan
-from dosearch_bridge._estimation.results.account import Account
-from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.account import Account, together
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics, in_turn
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Quantity
@@ -79,8 +79,8 @@ class OfPlan(_Measured):
             raise failure
         self.plan, self._hidden_causes = plan, hidden_causes
 
-    def notes(self, sources: Mapping[int, SourceColumns]) -> list[Note]:
-        return [*plan_notes(self.plan, sources), *self.overlap_notes]
+    def notes(self, sources: Mapping[int, SourceColumns], by_arm: Collection[str] = ()) -> list[Note]:
+        return [*plan_notes(self.plan, sources, by_arm), *self.overlap_notes]
 
     @cached_property
     def overlap(self) -> OverlapCheck:
@@ -117,19 +117,49 @@ class OfPlan(_Measured):
 
 
 class OfRoutes(_Measured):
-    """Those of a pooled effect."""
+    """Those of a pooled effect, or of one of its studies. They rest on the findings of some `parts`.
 
-    def __init__(self, pooled: Measuring, routes: Mapping[str, OfPlan]) -> None:
-        super().__init__(pooled, [each.plan for each in routes.values()])
-        self._first = next(iter(routes))
+    `formula` has the formulas of them all. With `is_part`, it shares their fits with others.
+    """
 
-    def lacks(self, name: str) -> NoReturn:
-        cure = Either(
-            f"Ask a route: effect.routes[{self._first!r}].", "Leave out --pool to get them for one route."
-        )
-        raise EstimationError(
-            Message("A pooled effect has no {what} of its own. {cure}", what=name, cure=cure)
-        )
+    def __init__(
+        self, measuring: Measuring, parts: Sequence[OfPlan], formula: str, is_part: bool = False
+    ) -> None:
+        super().__init__(measuring, [each.plan for each in parts])
+        self._parts, self._formula, self._is_part = parts, formula, is_part
+
+    @cached_property
+    def account(self) -> Account:
+        return together([part.account for part in self._parts])._replace(formula=self._formula, weights={})
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return in_turn([part.diagnostics for part in self._parts])
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """Each route's own, by source and row."""
+        frames = []
+        for part in self._parts:
+            source, *_ = part.plan.formula.outcome_sources(part.plan.problem)
+            name = {part.plan.dataset.name_of(source): part.weights}
+            frames.append(pd.concat(name, names=["source"]) if isinstance(source, int) else part.weights)
+        return pd.concat(frames).fillna(0)
+
+    @cached_property
+    def models(self) -> Mapping[str, FittedModel]:
+        return named_models([fit for plan in self._plans for fit in plan.learned()])
+
+    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+        (part, *others), target = self._parts, self.target
+        if len(part.target.arms) < len(target.arms):
+            raise EstimationError("Sensitivity does not cover arms that come from different sources.")
+        if others:
+            cure = Either("Ask a route: effect.routes[name].", "Leave out --pool to get it for one route.")
+            raise EstimationError(Message("A pooled effect has no sensitivity of its own. {cure}", cure=cure))
+        if self._is_part:
+            raise EstimationError("Studies that share one fit have one sensitivity. Ask the whole effect.")
+        return part.sensitivity(effect, covariates)
 
 
 def named_models(learned: Sequence[Learned]) -> dict[str, FittedModel]:

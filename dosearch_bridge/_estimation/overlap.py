@@ -13,7 +13,7 @@ from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.cautions import few_events, source_and_arm
 from dosearch_bridge._data.cells import THIN
 from dosearch_bridge._data.design import effective_size
-from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._data.rows import Rows, by_member, number_rows
 from dosearch_bridge._estimation.fitting.fitted import describe
 from dosearch_bridge._estimation.fitting.influence import Weighting
 from dosearch_bridge._estimation.fitting.points import Points, Provenance
@@ -91,19 +91,18 @@ class OverlapCheck:
         steps = [step for step in self._steps if self.target.slot(outcome) in step.weighting.mean.drawn]
         if not steps:
             raise EstimationError("The formula takes no mean of an open outcome in the rows of one source.")
-        rows = self.dataset.rows[steps[0].weighting.mean.law.source]
+        source = steps[0].weighting.mean.law.source
+        rows = self.dataset.rows_of(source)
         totals: dict[str, Array] = {}
         for step in steps:
             mass = np.bincount(step.rows.rows, step.rows.mass * step.weighting.weights, len(rows))
             key = step.without_free or "weight"
             totals[key] = totals.get(key, 0) + mass / mass.sum()
-        frame, sizes = pd.DataFrame(totals, rows.index), pd.Series(rows.sizes, rows.index)
-        if rows.places is not None:
-            order = np.argsort(rows.places, kind="stable")
-            frame, sizes = frame.iloc[order], sizes.iloc[order]
-        if rows.counts is not None and rows.folds is not None:
-            frame, sizes = frame.groupby(level=0, sort=False).sum(), sizes.groupby(level=0, sort=False).sum()
-        return (frame * sizes.sum() / frame.sum()).div(sizes.to_numpy(), axis="index")
+        table = np.column_stack([mass * rows.sizes.sum() / mass.sum() for mass in totals.values()])
+        frames = [_by_unit(own, member, list(totals)) for member, own in by_member({rows: table}).items()]
+        if isinstance(source, int):
+            return frames[0]
+        return pd.concat(frames, keys=list(map(self.dataset.name_of, source)), names=["source"])
 
     def notes(self) -> list[Note]:
         cause = self.robust.obstacle
@@ -142,7 +141,7 @@ class OverlapCheck:
             "{share:.0%} of the population{holding}. {upshot}",
             None if is_allowed_for else OverlapWarning,
             step=describe(mean),
-            place=source_and_arm(self.dataset.titles[mean.law.source], step.at),
+            place=source_and_arm(self.dataset.title_of(mean.law.source), step.at),
             share=max(share, 0.01),
             holding=holding,
             upshot=WIDE_ENOUGH if is_allowed_for else TOO_NARROW,
@@ -158,7 +157,7 @@ class OverlapCheck:
         variance = np.average(residuals**2, weights=mass) / self._overlap(step).effective_n
         design = self.dataset.design_of(mean.law.source)
         if design is not None and design.is_clustered:
-            clusters = design.unit_of[self.dataset.rows[mean.law.source]][rows.rows]
+            clusters = design.unit_of[self.dataset.rows_of(mean.law.source)][rows.rows]
             variance = max(variance, (np.bincount(clusters, mass * residuals) ** 2).sum() / mass.sum() ** 2)
         return float(2 * np.sqrt(variance / spread)) if spread else 0.0
 
@@ -176,7 +175,7 @@ class OverlapCheck:
                 seen, there = rows.values[slot][step.weighting.weights > 0], wanted.values[slot]
                 is_beyond |= _past_a_stop(seen, there, population) | _past_a_stop(-seen, -there, population)
         outcome = self.fitted.value(mean.body, rows)[:, 0]
-        squares = np.zeros(len(self.dataset.rows[mean.law.source]))
+        squares = np.zeros(len(self.dataset.rows_of(mean.law.source)))
         squares[rows.rows] = (outcome - rows.mass @ outcome) ** 2
         variation = population * squares[wanted.rows]
         if not variation.any():
@@ -195,7 +194,7 @@ class OverlapCheck:
                     "estimate rests on the model alone.{holding}",
                     OverlapWarning if gap.of_outcome or share * self._errors_from_null > 0.5 else None,
                     stratum=self.dataset.levels.describe(values),
-                    source=self.dataset.titles[mean.law.source],
+                    source=self.dataset.title_of(mean.law.source),
                     share=share,
                     holding=f" They hold {gap.of_outcome:.0%} of the outcome's variation."
                     * (gap.of_outcome > 0),
@@ -257,7 +256,7 @@ class OverlapCheck:
         weighting, rows, wanted = step.weighting, step.rows, step.weighting.wanted.points
         used = weighting.weights > 0
         uncapped = self.fitted.product(weighting.found.weights, rows)[:, 0]
-        units = self.dataset.rows[weighting.mean.law.source].sizes[np.unique(rows.rows[used])].sum()
+        units = self.dataset.rows_of(weighting.mean.law.source).sizes[np.unique(rows.rows[used])].sum()
         usual = np.average(uncapped[used], weights=rows.mass[used])
         there = self.fitted.product(weighting.found.weights, wanted)[:, 0] / usual
         most = max(np.sqrt(units), 10)
@@ -269,11 +268,11 @@ class OverlapCheck:
     def _overlap(self, step: _WeightedMean) -> Overlap:
         weighting, rows, population = step.weighting, step.rows, self._population(step)
         mass = np.bincount(rows.rows, rows.mass * weighting.weights)
-        sizes = self.dataset.rows[weighting.mean.law.source].sizes[: len(mass)][mass > 0]
+        sizes = self.dataset.rows_of(weighting.mean.law.source).sizes[: len(mass)][mass > 0]
         mass = mass[mass > 0] / mass.sum()
         uncapped = self.fitted.product(weighting.found.weights, rows)[:, 0]
         return Overlap(
-            self.dataset.names[weighting.mean.law.source],
+            self.dataset.name_of(weighting.mean.law.source),
             describe(weighting.mean),
             step.at,
             float(sizes.sum()),
@@ -320,7 +319,7 @@ class OverlapCheck:
                 if spread := np.sqrt(np.average((there - target) ** 2, weights=population)):
                     before, after = ((np.average(here, weights=mass) - target) / spread for mass in masses)
                     yield Balance(
-                        self.dataset.names[mean.law.source], describe(mean), step.at, name, before, after
+                        self.dataset.name_of(mean.law.source), describe(mean), step.at, name, before, after
                     )
 
     def _measures(self, slot: Slot, wanted: Points, rows: Points) -> Iterator[tuple[str, Array, Array]]:
@@ -340,7 +339,7 @@ class OverlapCheck:
                 "thin_strata",
                 "There are few rows in {place}: n = {size:.0f}. The intervals may be too narrow.",
                 SparseDataWarning,
-                place=source_and_arm(self.dataset.titles[mean.law.source], step.at),
+                place=source_and_arm(self.dataset.title_of(mean.law.source), step.at),
                 size=sizes.sum(),
             )
         if isinstance(mean.body, Is):
@@ -352,7 +351,7 @@ class OverlapCheck:
             # An instrument may leave an arm without any treated unit by design.
             is_uptake = any(each.is_uptake and each.outcome in event for each in self.target.responses)
             if fewest < THIN and not (is_uptake and fewest < 0.5):
-                title = self.dataset.titles[mean.law.source]
+                title = self.dataset.title_of(mean.law.source)
                 yield few_events(title, step.at, events, sizes.sum(), self.dataset.levels.describe(event))
 
     def _values_at_the_edge(self) -> Iterator[Note]:
@@ -369,11 +368,22 @@ class OverlapCheck:
                         OverlapWarning,
                         name=quote(slot.name),
                         value=value,
-                        source=self.dataset.titles[self.fitted.home(slot).source],
+                        source=self.dataset.title_of(self.fitted.home(slot).source),
                         least=column.min(),
                         most=column.max(),
                     )
                     break
+
+
+def _by_unit(mass: Array, rows: Rows, scenarios: list[str]) -> pd.DataFrame:
+    """In the order of the user's frame. A table's cell may have been spread over the folds."""
+    frame, sizes = pd.DataFrame(mass, rows.index, scenarios), pd.Series(rows.sizes, rows.index)
+    if rows.places is not None:
+        order = np.argsort(rows.places, kind="stable")
+        frame, sizes = frame.iloc[order], sizes.iloc[order]
+    if rows.counts is not None and rows.folds is not None:
+        frame, sizes = frame.groupby(level=0, sort=False).sum(), sizes.groupby(level=0, sort=False).sum()
+    return frame.div(sizes.to_numpy(), axis="index")
 
 
 def _past_a_stop(seen: Array, there: Array, population: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dosearch_bridge._data.columns import SourceColumns
@@ -12,13 +12,13 @@ from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.odds_ratio import pooled_numerator
 from dosearch_bridge._estimation.formula.solving import Shape, shape
 from dosearch_bridge._estimation.idle_treatments import Idle, left_as_they_were
-from dosearch_bridge._estimation.options import BY_COUNTS, COUNTS, STANDARDIZATION, Options
+from dosearch_bridge._estimation.options import BY_COUNTS, COUNTS, DOUBLY_ROBUST, STANDARDIZATION, Options
 from dosearch_bridge._estimation.plans.counting import Counting
 from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._estimation.read_target import Wanted, conditions_averaged_over, read_target
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Either, Message, Note
-from dosearch_bridge.errors import DosearchError, InputError
+from dosearch_bridge.errors import DosearchError, EstimationError, InputError
 from dosearch_bridge.model import Counterfactual, Distribution, Problem, Ratio
 from dosearch_bridge.model.expression import walk
 from dosearch_bridge.model.names import listed
@@ -27,12 +27,19 @@ from dosearch_bridge.model.questions import is_odds_ratio
 
 @dataclass(frozen=True)
 class Planner:
-    """The user's query and arguments, and the treatments that are `idle` after an event."""
+    """The user's query and arguments, and the treatments that are `idle` after an event.
+
+    With a `treatment`, it plans only for some `arms` of that. `join` gives the formula in which other sources
+    stand beside those that it names.
+    """
 
     query: Distribution | Counterfactual
     wanted: Wanted
     options: Options
     idle: Mapping[str, Idle] = field(default_factory=dict)
+    treatment: str | None = None
+    arms: tuple[str, ...] = ()
+    join: Callable[[Formula], tuple[Formula, Mapping[int, SourceColumns]]] | None = None
 
     def choose(self, choices: Sequence[Choice]) -> tuple[Plan, list[Note]] | DosearchError:
         """The first plan with no obstacle, and notes on those passed over; or else the last obstacle."""
@@ -41,6 +48,8 @@ class Planner:
         for choice in choices:
             for formula in choice.formulas():
                 plan = self.plan(choice, formula)
+                if isinstance(plan, Plan):
+                    plan = self._joined(plan) or plan
                 obstacle = plan if isinstance(plan, DosearchError) else plan.obstacle
                 if isinstance(plan, Plan) and obstacle is None:
                     return plan, list(notes.values())
@@ -58,7 +67,7 @@ class Planner:
 
     def plan(self, choice: Choice, formula: Formula) -> Plan | DosearchError:
         """The method that suits a formula and its data, unless its columns cannot be read."""
-        if isinstance(found := self._read(choice, formula), DosearchError):
+        if isinstance(found := self._read(choice.problem, choice.sources, formula), DosearchError):
             return found
         if counting := by_counts(*found, self.options):
             return counting
@@ -70,8 +79,20 @@ class Planner:
         is_hard = to_set or shape(formula.expression) >= Shape.INNER_RATIO
         # No weights can stand in for a group that a source did not sample at all.
         if is_hard and not dataset.unsampled() and (reweighted := choice.reweighted(to_set)):
-            found = self._read(choice, reweighted)
+            found = self._read(choice.problem, choice.sources, reweighted)
         return found if isinstance(found, DosearchError) else by_models(*found, self.options, choice)
+
+    def _joined(self, plan: Plan) -> Plan | None:
+        """Only influence values can be handed back to each source's own design."""
+        if self.join is None or self.options.method not in (None, DOUBLY_ROBUST):
+            return None
+        formula, sources = self.join(plan.formula)
+        if not formula.joined or isinstance(
+            found := self._read(plan.problem, sources, formula), DosearchError
+        ):
+            return None
+        joined = by_models(*found, replace(self.options, method=DOUBLY_ROBUST))
+        return None if joined.obstacle else joined
 
     def dataset(
         self, problem: Problem, sources: Mapping[int, SourceColumns], needed: Mapping[int, set[str]]
@@ -93,15 +114,20 @@ class Planner:
         target = read_target(self.query, formula.expression, dataset, self.wanted)
         return left_as_they_were(target, self.idle, dataset) if self.idle else target
 
-    def _read(self, choice: Choice, formula: Formula) -> tuple[Formula, Dataset, Target] | DosearchError:
+    def _read(
+        self, problem: Problem, sources: Mapping[int, SourceColumns], formula: Formula
+    ) -> tuple[Formula, Dataset, Target] | DosearchError:
         """A column that cannot be read, or lacks a value that is asked for, rules out only this formula."""
-        problem = choice.problem
         try:
-            if is_odds_ratio(self.query):
+            if is_odds_ratio(self.query) and not formula.joined:
                 averaged = conditions_averaged_over(self.query, self.wanted)
                 formula = replace(formula, expression=pooled_numerator(formula.expression, problem, averaged))
-            dataset = self.dataset(problem, choice.sources, formula.needed(problem))
-            return formula, dataset, self.target(formula, dataset)
+            dataset = self.dataset(problem, sources, formula.needed(problem))
+            dataset = replace(dataset, stacks=tuple(dict.fromkeys(formula.joined.values())))
+            target = self.target(formula, dataset).of_arms(self.treatment, self.arms)
+            if not target.arms:
+                raise EstimationError("None of its arms is asked for.")
+            return formula, dataset, target
         except DosearchError as fault:
             return fault
 

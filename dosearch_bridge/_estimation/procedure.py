@@ -9,24 +9,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.shared_rows import shared_rows
+from dosearch_bridge._data.columns import SourceColumns, refuse_summaries
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.cautions import factor_table, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
 from dosearch_bridge._estimation.contrasts import CONTRASTS
 from dosearch_bridge._estimation.findings import OfPlan, OfRoutes
 from dosearch_bridge._estimation.formula.choice import Choice
-from dosearch_bridge._estimation.formula.routes import Route, choices_for, find_routes, route_names
 from dosearch_bridge._estimation.idle_treatments import AsPolicy, idle_notes, idle_policy
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.planner import Planner
-from dosearch_bridge._estimation.plans.plan import Plan
+from dosearch_bridge._estimation.plans.plan import Measuring, Plan
+from dosearch_bridge._estimation.pooling.gathering import Gathering
 from dosearch_bridge._estimation.read_target import Wanted
 from dosearch_bridge._estimation.results.effect import Effect
+from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
-from dosearch_bridge._messages import Either, Message, Note
+from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge.errors import DosearchError, InputError, PositivityError
 from dosearch_bridge.model import Answer, Problem
@@ -51,9 +51,11 @@ def estimate(
     if is_for_several_graphs(answer):
         effect = work.as_printed()
     elif options.instrument is not None:
+        refuse_summaries(columns.values(), "An instrument")
         effect = work.single([BothEffects(problem, columns, options)])
     else:
         effect = work.of_query()
+    _require_value(effect)
     effect.checks, agreement = compare_sources(problem, columns, options)
     return finish(effect, answer, [*work.notes, *agreement], columns, options)
 
@@ -87,17 +89,19 @@ class _Estimation:
         self.answer, self.sources, self.planner, self.options = answer, sources, planner, planner.options
         self.hidden_causes = hidden_causes
         self.notes: list[Note] = []
+        # The treatment whose arms come from different sources, if there is one.
+        self.treatment: str | None = None
+        self._described: dict[OfPlan, tuple[pd.DataFrame, list[Note]]] = {}
 
     def of_query(self) -> Effect:
         printed = AsPolicy(self.answer.problem, require_expression(self.answer), {})
         problem, expression, idle = idle_policy(printed.problem, self.sources) or printed
         self.planner = replace(self.planner, idle=idle)
         self.notes += idle_notes(idle)
-        if self.options.pool:
-            if len(routes := find_routes(problem, expression, self.sources)) > 1:
-                return self.pooled(routes)
-            self.notes.append(nothing_pooled())
-        return self.single(choices_for(problem, expression, self.sources, self.options))
+        gathered = Gathering(problem, expression, self.sources, self.planner)
+        self.notes += gathered.notes
+        self.treatment = gathered.holdings.treatment
+        return self._of_plan(gathered.routes[0].plan) if gathered.is_single else self._pooled(gathered)
 
     def as_printed(self) -> Effect:
         """A covariate that helps in one of several graphs may be an effect of the outcome in another."""
@@ -114,101 +118,69 @@ class _Estimation:
         )
         self.notes.append(Note("formula_as_printed", text))
         printed = require_expression(self.answer)
+        refuse_summaries(self.sources.values(), "A formula for several graphs")
         return self.single([Choice(self.answer.problem, printed, self.sources, self.options, is_fixed=True)])
 
     def single(self, choices: Sequence[Choice]) -> Effect:
         if isinstance(chosen := self.planner.choose(choices), DosearchError):
             raise chosen
-        plan, passed_over = chosen
-        effect = self._effect(OfPlan(plan, self.hidden_causes))
-        self.notes += [*unused_sources(self.sources, plan.needed), *passed_over]
-        if len(choices) > 1 and plan.problem is choices[0].problem:
-            self.notes.append(trial_first(plan, self.sources))
+        self.notes += chosen[1]
+        return self._of_plan(chosen[0])
+
+    def _of_plan(self, plan: Plan) -> Effect:
+        findings = OfPlan(plan, self.hidden_causes)
+        effect = self._effect(findings, [findings], self._written(plan))
+        self.notes = [*self._described[findings][1], *unused_sources(self.sources, plan.needed), *self.notes]
         return effect
 
-    def pooled(self, routes: Sequence[Route]) -> Effect:
-        # This loads scikit-learn, which counting does without.
-        from dosearch_bridge._estimation.pooling.pooled import Pooled, on_common_rows, pooling_planner
+    def _pooled(self, gathered: Gathering) -> Effect:
+        # These load scikit-learn, which counting does without.
+        from dosearch_bridge._estimation.pooling.pooled import OneStudy, Pooled
+        from dosearch_bridge._estimation.pooling.tables import StudyTables
 
-        planner, plans = pooling_planner(self.planner), {}
-        for name, route in zip(route_names(routes, self.sources), routes, strict=True):
-            own = {position: self.sources[position] for position in route.inputs}
-            chosen = planner.choose([Choice(route.problem, route.expression, own, self.options)])
-            if isinstance(chosen, DosearchError):
-                raise _not_pooled(name, chosen)
-            plans[name] = chosen[0]
-            self.notes += chosen[1]
-        plans, dataset = on_common_rows(plans, planner, self.sources)
-        for name, plan in plans.items():
-            if plan.obstacle is not None:
-                raise _not_pooled(name, plan.obstacle)
-        findings = {name: OfPlan(plan, self.hidden_causes) for name, plan in plans.items()}
-        effects = {name: self._effect(each) for name, each in findings.items()}
-        pooled = Pooled(plans, dataset, [each.overlap_notes for each in findings.values()])
-        effect = Effect(
-            self.planner.query,
-            self.options.confidence_level,
-            pooled.method,
-            "\n".join(f"{name}: {each.formula}" for name, each in effects.items()),
-            pd.concat([each.factors for each in effects.values()], ignore_index=True),
-            OfRoutes(pooled, findings),
-        )
-        effect.routes = pooled.routes(effects, effect)
-        used = {position: self.sources[position] for position in dataset.rows}
-        self.notes = [
-            *pooled.notes(),
-            *shared_rows(used, pooled=True),
-            *self.notes,
-            *unused_sources(self.sources, used),
-        ]
+        pooled = Pooled(gathered.routes, gathered.planner, self.sources, self.hidden_causes)
+        tables = StudyTables(pooled, pooled.of_responses, self.sources)
+        formulas = [self._written(part.plan) for part in pooled.parts]
+
+        def effect_of(measuring: Measuring, numbers: Sequence[int]) -> Effect:
+            parts, formula = [pooled.parts[number] for number in numbers], tables.titled(formulas, numbers)
+            return self._effect(OfRoutes(measuring, parts, formula, measuring is not pooled), parts, formula)
+
+        def of_study(study: int, is_left_out: bool) -> Effect:
+            numbers = tables.parts_of(study)
+            if tables.are_apart and not is_left_out:
+                (part,) = [pooled.parts[number] for number in numbers]
+                return self._effect(part, [part], formulas[numbers[0]])
+            return effect_of(OneStudy(pooled, study, is_left_out), numbers)
+
+        effect = effect_of(pooled, range(len(formulas)))
+        effect.routes = tables.routes(effect, of_study)
+        used = {position for part in pooled.parts for position in part.plan.needed}
+        of_parts = [note for part in pooled.parts for note in self._described[part][1]]
+        self.notes = [*tables.notes(), *of_parts, *self.notes, *unused_sources(self.sources, used)]
         return effect
 
-    def _effect(self, findings: OfPlan) -> Effect:
-        plan = findings.plan
-        formula = plan.formula.written(plan.problem, self.answer.report.md_sym)
-        effect = Effect(
-            self.planner.query,
-            self.options.confidence_level,
-            plan.method,
-            formula,
-            factor_table(plan),
-            findings,
-        )
-        if not np.isfinite(effect.value).all():
-            contrast = CONTRASTS[plan.target.contrast]
-            cause = contrast.lack or "it divides by zero"
-            raise PositivityError(
-                f"The {contrast.title} for {effect.query} is undefined: in these data {cause}."
-            )
-        effect.notes = notes = in_order(findings.notes(self.sources))
-        self.notes += notes
+    def _written(self, plan: Plan) -> str:
+        return plan.formula.written(plan.problem, self.answer.report.md_sym)
+
+    def _effect(self, findings: Findings, parts: Sequence[OfPlan], formula: str) -> Effect:
+        for part in parts:
+            if part not in self._described:
+                notes = part.notes(self.sources, [self.treatment] if self.treatment else [])
+                self._described[part] = factor_table(part.plan), notes
+        tables, notes = zip(*[self._described[part] for part in parts], strict=True)
+        factors = pd.concat(tables, ignore_index=True) if len(parts) > 1 else tables[0]
+        query, level = self.planner.query, self.options.confidence_level
+        effect = Effect(query, level, parts[0].plan.method, formula, factors, findings)
+        effect.notes = in_order([note for own in notes for note in own])
         return effect
 
 
-def trial_first(plan: Plan, sources: Mapping[int, SourceColumns]) -> Note:
-    outcomes = set(plan.problem.query.outcomes)
-    read = [position for position, names in plan.needed.items() if outcomes & names]
-    others = [s.name for i, s in sources.items() if i not in read and outcomes & set(s.variables)]
-    return Note(
-        "trial_first",
-        "The outcome is read from {trials}, and not from {others}, since a trial does not lean on the "
-        "absence of confounding. {pool} uses them all.",
-        trials=" and ".join(sources[position].name for position in read),
-        others=" or ".join(others),
-        pool=Either("pool=True", "--pool"),
-    )
-
-
-def nothing_pooled() -> Note:
-    return Note(
-        "nothing_pooled", "Nothing was pooled: only one route to the effect was found in these sources."
-    )
-
-
-def _not_pooled(route: str, obstacle: DosearchError) -> DosearchError:
-    return type(obstacle)(
-        Message("The route by {route} cannot be pooled. {cause}", route=route, cause=obstacle)
-    )
+def _require_value(effect: Effect) -> None:
+    if not np.isfinite(effect.value).all():
+        contrast = CONTRASTS[effect._target.contrast]
+        cause = contrast.lack or "it divides by zero"
+        raise PositivityError(f"The {contrast.title} for {effect.query} is undefined: in these data {cause}.")
 
 
 def _notes_on_proof(answer: Answer) -> Iterator[Note]:

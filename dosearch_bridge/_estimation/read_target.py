@@ -21,6 +21,7 @@ from dosearch_bridge._estimation.target import (
     Target,
     Values,
     constant_name,
+    find_label,
     read_label,
 )
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
@@ -376,6 +377,11 @@ def _arm(given: object, argument: str, default: int, treatments: Names, dataset:
     if len(values) != len(treatments):
         text = "{argument} must give one value for each of {names}."
         raise InputError(Message(text, argument=argument, names=", ".join(map(quote, treatments))))
+    for name, value in zip(treatments, values, strict=True):
+        if (labels := _labels(name, dataset)) and find_label(value, labels) is None:
+            text = "{argument} is {value}, but in the data {name} is only {labels}. No source has that arm."
+            facts = {"value": show([value]), "name": quote(name), "labels": show(labels)}
+            raise InputError(Message(text, argument=argument, **facts))
     return tuple(
         _value(name, value, dataset, argument) for name, value in zip(treatments, values, strict=True)
     )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dosearch_bridge._data.arms import arm_name
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.formula.functional import ONE, Function, Is, Number, Slot
@@ -139,6 +140,21 @@ class Target:
             replace(self, arms=[arm], compared=(), rules=self.rules[place : place + 1])
             for place, arm in enumerate(self.arms)
         ]
+
+    def places_of(self, treatment: str | None, arms: Collection[str]) -> list[int]:
+        """The positions of the arms in which a treatment has one of these values; without values, of all."""
+        if treatment is None or not arms:
+            return list(range(len(self.arms)))
+        column = self.treatments.index(treatment)
+        return [place for place, arm in enumerate(self.arms) if arm_name(arm[column]) in arms]
+
+    def of_arms(self, treatment: str | None, arms: Collection[str]) -> Target:
+        places = self.places_of(treatment, arms)
+        if len(places) == len(self.arms):
+            return self
+        compared = [places.index(place) for place in self.compared if place in places]
+        own = tuple(compared) if len(compared) > 1 else ()
+        return replace(self, arms=[self.arms[place] for place in places], compared=own)
 
     def required(self) -> list[int]:
         """The scenarios without which there is no result."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from dosearch_bridge._data.arms import holdings_in, with_every_arm
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation.formula.supergraph import causal_order
 from dosearch_bridge._estimation.options import Options
@@ -18,11 +20,13 @@ from dosearch_bridge._graph_testing.sample import MOST_ROWS, Sample
 from dosearch_bridge._graph_testing.sampled_graph import variables_of
 from dosearch_bridge._graph_testing.shared_formulas import SharedFormula, compare, shared_formulas
 from dosearch_bridge._messages import Note, message_of
-from dosearch_bridge.errors import DosearchError, DosearchWarning
-from dosearch_bridge.model import Problem
+from dosearch_bridge.errors import DosearchError, DosearchWarning, InputError
+from dosearch_bridge.model import Holdings, Problem
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
 
+# More sources than this are not compared in every pair.
+MOST_IN_PAIRS = 4
 Claim = ImpliedIndependence | SharedFormula
 
 
@@ -46,8 +50,10 @@ class Battery:
         self.unread: dict[tuple[tuple[int, ...], str], str] = {}
         self._notes: list[Note] = []
         self._independences: dict[Sample, list[ImpliedIndependence]] = {}
-        data = {position: source.source.data for position, source in sources.items()}
-        pairs = [(a, b) for a, b in itertools.combinations(sources, 2) if data[a] is not data[b]]
+        holdings = holdings_in(problem, sources, options.continuous)
+        with contextlib.suppress(InputError):  # The tests of the treatment then say what is wrong.
+            self.options = replace(self.options, levels=with_every_arm(options.levels, holdings, sources))
+        pairs = _pairs(problem, sources, holdings)
         spare = spare_variables(problem)
         order = [name for name in causal_order(problem) if name not in spare]
         if spare and not only_between:
@@ -102,3 +108,33 @@ class Battery:
         template = "The tests use {rows:,} rows of {source}, drawn at random."
         for source in sample.thinned:
             self._notes.append(Note("rows_thinned", template, rows=MOST_ROWS, source=source.name))
+
+
+def _pairs(
+    problem: Problem, sources: Mapping[int, SourceColumns], holdings: Holdings
+) -> list[tuple[int, int]]:
+    """Of many sources of one design, each is compared with the largest. If all agree with that, all agree."""
+    pairs, leaders = [], list(sources)
+    if len(sources) > MOST_IN_PAIRS:
+        arms = holdings.arms or [()] * len(problem.data)
+        leaders.sort(key=lambda position: -len(sources[position].frame))
+        # First within each population, and then among the populations that may differ in the same places.
+        for is_by_place in (False, True):
+            groups: dict[object, list[int]] = {}
+            for position in leaders:
+                groups.setdefault((_design(problem, position, is_by_place), arms[position]), []).append(
+                    position
+                )
+            pairs += [(first, other) for first, *others in groups.values() for other in others]
+            leaders = [first for first, *_ in groups.values()]
+    pairs += itertools.combinations(leaders, 2)
+    return sorted(
+        (min(a, b), max(a, b)) for a, b in pairs if sources[a].source.data is not sources[b].source.data
+    )
+
+
+def _design(problem: Problem, position: int, is_by_place: bool) -> tuple[frozenset[object], ...]:
+    term = problem.data[position]
+    nodes = set(term.given).intersection(problem.transportability) if is_by_place else set()
+    places = {head for tail, head in problem.graph.directed if tail in nodes}
+    return tuple(map(frozenset, (term.outcomes, term.actions, set(term.given) - nodes, term.values, places)))

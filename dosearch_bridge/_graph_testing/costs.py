@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._control import Control
+from dosearch_bridge._data.arms import holdings_in
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
-from dosearch_bridge._estimation.formula.routes import choices_for, find_routes, route_names
+from dosearch_bridge._estimation.formula.joining import gives
+from dosearch_bridge._estimation.formula.routes import choices_for, find_routes, randomised_counts
 from dosearch_bridge._estimation.formula.solving import ask
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._graph_testing.suspects import NEW_POPULATION
@@ -19,7 +21,8 @@ from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge._side_queries import LEAST_SECONDS, solve_like
 from dosearch_bridge.model import Answer, Distribution, Expression, Factor, Problem
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.expression import with_factors
+from dosearch_bridge.model.expression import factors, with_factors
+from dosearch_bridge.model.names import in_series
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 # From the best to the worst.
@@ -45,21 +48,48 @@ class Stakes:
 
     def cost(self, changed: Problem, seconds: float) -> Cost:
         cost = self._of_formula(changed, seconds)
+        if cost.verdict == SURVIVES and (dropped := self._joined - self._joined_in(changed)):
+            names = in_series([self._sources[position].name for position in sorted(dropped)])
+            return Cost(CHANGES, f"estimate() uses {names} too, which would no longer give the same")
         if cost.verdict == SURVIVES and len(self._routes) > 1:
             kept = self._routes_in(changed)
             if lost := [name for name, formula in self._routes.items() if kept.get(name) != formula]:
-                routes = " and that by ".join(lost)
+                routes = " and that by ".join(
+                    " and ".join(self._sources[i].name for i in own) for own in lost
+                )
+                if any(map(self._is_used_by_default, lost)):
+                    return Cost(CHANGES, f"the route by {routes}, which estimate() uses, does not survive")
                 return Cost(SURVIVES, f"the route by {routes}, which pool=True adds, does not")
         return cost
 
+    def _is_used_by_default(self, holders: tuple[int, ...]) -> bool:
+        """As the route of a trial is, and any that may have to serve an arm."""
+        counts = randomised_counts(self._problem, self._sources)
+        is_trial = len(holders) == 1 and 0 < counts[holders[0]] == max(counts.values())
+        return is_trial or bool(holdings_in(self._problem, self._sources, None).arms)
+
     @cached_property
-    def _routes(self) -> dict[str, str]:
+    def _joined(self) -> set[int]:
+        return set() if is_for_several_graphs(self._answer) else self._joined_in(self._problem)
+
+    def _joined_in(self, problem: Problem) -> set[int]:
+        """The further sources whose rows the usual formula stacks with its own."""
+        found = set[int]()
+        for factor in factors(self._usual):
+            design = set(problem.data[factor.source].actions)
+            alike = [
+                i for i in self._sources if i != factor.source and set(problem.data[i].actions) == design
+            ]
+            found.update(i for i in alike if gives(problem, i, self._sources[i], [factor]))
+        return found
+
+    @cached_property
+    def _routes(self) -> dict[tuple[int, ...], str]:
         return {} if is_for_several_graphs(self._answer) else self._routes_in(self._problem)
 
-    def _routes_in(self, problem: Problem) -> dict[str, str]:
+    def _routes_in(self, problem: Problem) -> dict[tuple[int, ...], str]:
         routes = find_routes(problem, require_expression(self._answer), self._sources)
-        formulas = [_written(route.expression, problem) for route in routes]
-        return dict(zip(route_names(routes, self._sources), formulas, strict=True))
+        return {route.holders: _written(route.expression, problem) for route in routes}
 
     def _of_formula(self, changed: Problem, seconds: float) -> Cost:
         answer = self._answer

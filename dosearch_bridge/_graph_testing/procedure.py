@@ -33,6 +33,7 @@ def run_tests(
         raise InputError(Message(template, level=level))
     problem, level = answer.problem, float(level)
     columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
+    summaries = [columns.pop(position).name for position in list(columns) if columns[position].source.figures]
     if not columns:
         raise InputError("A test of the graph needs data. Pass one DataFrame or `Source` for each input.")
     for source in columns.values():
@@ -54,7 +55,11 @@ def run_tests(
             allowed = min(deadline - time.monotonic(), seconds / 5)
             judged.append((suspect, stakes.cost(suspect.problem, allowed)))
     judged.sort(key=lambda pair: -len(pair[0].explains))
-    if absent := [str(term) for position, term in enumerate(problem.data) if position not in columns]:
+    if summaries:
+        notes.append(
+            Note("summary_not_tested", "No test has the summary {names} in it.", names=", ".join(summaries))
+        )
+    if absent := [str(term) for term, source in zip(problem.data, sources, strict=True) if source is None]:
         notes.append(Note("source_without_data", "No data were given for {term}.", term="; ".join(absent)))
     if is_for_several_graphs(answer):
         text = "This answer stands for several graphs. Only one was tested: problem.graph."

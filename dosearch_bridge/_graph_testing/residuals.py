@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dosearch_bridge._data.rows import number_rows
+from dosearch_bridge._data.rows import normal_scores, number_rows
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Strata
 from dosearch_bridge._graph_testing.neighbours import Neighbours
-from dosearch_bridge._graph_testing.sample import FOLDS, Feature, Sample, normal_scores
+from dosearch_bridge._graph_testing.sample import FOLDS, Feature, Sample
 from dosearch_bridge._graph_testing.sampled_graph import DesignNode
 from dosearch_bridge._learners.basis import MOST_DENSE_VALUES
 from dosearch_bridge._learners.cross_fitting import cross_fit

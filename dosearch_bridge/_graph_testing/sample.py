@@ -11,6 +11,7 @@ from scipy import special
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
+from dosearch_bridge._data.rows import normal_scores
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.plans.draws import degrees_of_freedom
 from dosearch_bridge._graph_testing.sampled_graph import DesignNode
@@ -65,12 +66,14 @@ class Sample:
                 except DosearchError as error:
                     self.unread[name] = message_of(error)
             dataset = self._read(names - self.unread.keys())
-        dataset = dataset.in_order()
-        rng, kept = np.random.default_rng(self.options.fit_seed), dict(dataset.rows)
+        kept = dict(dataset.rows)
         for position, rows in dataset.rows.items():
             if not dataset.continuous and len(cells := rows.collapsed()) * FOLDS < min(len(rows), MOST_ROWS):
                 kept[position] = cells
-            elif len(rows) > MOST_ROWS and not rows.exact and rows.counts is None:
+        dataset = replace(dataset, rows=kept).in_order()
+        rng, kept = np.random.default_rng(self.options.fit_seed), dict(dataset.rows)
+        for position, rows in dataset.rows.items():
+            if len(rows) > MOST_ROWS and not rows.exact and rows.counts is None:
                 kept[position] = rows.take(np.sort(rng.permutation(len(rows))[:MOST_ROWS]))
                 self.thinned.append(self.sources[position])
         self.dataset = replace(dataset, rows=kept).in_folds(FOLDS, (), rng)
@@ -157,13 +160,6 @@ class Sample:
         options, problem = self.options, self.problem
         kinds = options.continuous or (), options.discrete(problem)
         return read_dataset(problem, self.sources, needed, *kinds, options.levels, with_query=False)
-
-
-def normal_scores(column: Array, sizes: Array) -> Array:
-    """Where each value's rank would lie in a normal distribution. Skew and outliers vanish."""
-    places = np.unique(column, return_inverse=True)[1]
-    counts = np.bincount(places, sizes)
-    return np.asarray(special.ndtri((counts.cumsum() - counts / 2) / counts.sum())[places])
 
 
 def _share(title: str, rows: Array) -> Feature:

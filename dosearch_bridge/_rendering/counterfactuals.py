@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from dosearch_bridge._checking.worlds import Mechanisms, Setup
+from dosearch_bridge._rendering.arms import TILT, tilted_summaries
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
@@ -52,6 +53,12 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
+    if (holdings := answer.holdings) and holdings.proofs:
+        of_arms = [sentence for proof in holdings.proofs for sentence in assumptions(proof.answer)]
+        return [
+            *dict.fromkeys(of_arms),
+            *[TILT.format(f"source {i + 1}") for i in tilted_summaries(holdings)],
+        ]
     if answer.recursions:
         return [*meaning_over_time(answer.problem), *assumptions(without_time(answer))]
     query, sentences = answer.problem.query, []

@@ -10,7 +10,7 @@ from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, A
 from dosearch_bridge._rendering.formula import TEXT, write_term
 from dosearch_bridge._rendering.proof import DO_CALCULUS, Proof, ProofLine
 from dosearch_bridge.model import Answer, Distribution, Rule
-from dosearch_bridge.model.answer import without_time
+from dosearch_bridge.model.answer import arm_proofs, without_time
 
 _NAMES: dict[Rule, str] = {
     **{rule: f"rule {rule.value[0]}" for rule in DO_CALCULUS},
@@ -32,18 +32,22 @@ _NAMES: dict[Rule, str] = {
 def derivation_diagram(answer: Answer) -> Diagram:
     """The numbered lines of the proof; after `draw_all`, every term found, with the proof's in black.
 
-    A counterfactual has the proof of each ordinary term, with an arrow from its last box to the query.
+    The proof of each arm, or of each ordinary term of a counterfactual, ends in an arrow to the query.
     """
-    answer = without_time(answer)
-    if answer.reduction is None:
+    arms = [without_time(proof.answer) for proof in arm_proofs(answer) if proof.arms]
+    answer = without_time(arm_proofs(answer)[0].answer if arm_proofs(answer) else answer)
+    if answer.reduction is None and len(arms) < 2:
         return Diagram(*_boxes(answer, "step"))
     nodes, arrows = [], []
-    for number, part in enumerate(piece_answers(answer)):
+    for number, part in enumerate(arms or piece_answers(answer)):
         own_nodes, own_arrows = _boxes(part, f"term{number}step")
         nodes += own_nodes
         arrows += [*own_arrows, Arrow(own_nodes[-1].key, "query")]
     query = _wrapped(write_term(answer.problem.query, TEXT, answer.report.md_sym))
-    return Diagram([*nodes, Node("query", [*query, "join the worlds"], "box", BLUE, INK)], arrows)
+    return Diagram(
+        [*nodes, Node("query", [*query, f"join the {'arms' if arms else 'worlds'}"], "box", BLUE, INK)],
+        arrows,
+    )
 
 
 def _boxes(answer: Answer, prefix: str) -> tuple[list[Node], list[Arrow]]:

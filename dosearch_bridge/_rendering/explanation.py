@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dosearch_bridge._rendering.arms import held_by, write_arms
 from dosearch_bridge._rendering.counterfactuals import assumptions, meaning, write_reduction
 from dosearch_bridge._rendering.document import (
     Block,
@@ -28,12 +29,21 @@ from dosearch_bridge._rendering.pointers import (
     next_step,
     reason_key,
     source_name,
-    used_sources,
     write_answer,
 )
 from dosearch_bridge._rendering.proof import Proof, together
-from dosearch_bridge.model import Answer, Censoring, Distribution, Factor, Ratio, Status, Thicket, TwoModels
-from dosearch_bridge.model.answer import without_time
+from dosearch_bridge.model import (
+    Answer,
+    Censoring,
+    Distribution,
+    Factor,
+    Holdings,
+    Ratio,
+    Status,
+    Thicket,
+    TwoModels,
+)
+from dosearch_bridge.model.answer import arm_proofs, require_expression, used_sources, without_time
 from dosearch_bridge.model.expression import Expression, factors, walk, with_factors
 from dosearch_bridge.model.obstacles import Words, needs, obstacle, shortfalls
 from dosearch_bridge.model.paths import Path
@@ -53,17 +63,41 @@ def explanation(answer: Answer) -> list[Block]:
         return _why_not(answer)
     if answer.expression is None:
         return [_verdict(answer, "The search ran with the control formula=False, so it kept no proof.")]
-    plain, is_timed = without_time(answer), bool(answer.recursions)
     return [
         _verdict(answer),
         *meaning(answer.problem.query),
         *_formula_blocks(answer),
-        Block(say("Proof:")),
-        *(recursion_blocks(answer) if is_timed else ()),
-        *(write_reduction(plain) if plain.reduction else Proof(plain).blocks()),
+        *(_proofs_by_arm(answer, answer.holdings) if answer.holdings else _proof(answer, say("Proof:"))),
         *_sources(answer),
         *positivity(answer, answer.expression),
     ]
+
+
+def _proof(answer: Answer, heading: Phrase, notes: Sequence[Phrase] = ()) -> list[Block]:
+    plain = without_time(answer)
+    return [
+        Block(heading, notes=notes),
+        *(recursion_blocks(answer) if answer.recursions else ()),
+        *(write_reduction(plain) if plain.reduction else Proof(plain).blocks()),
+    ]
+
+
+def _proofs_by_arm(answer: Answer, holdings: Holdings) -> list[Block]:
+    blocks = []
+    for proof in holdings.proofs:
+        own, notes = proof.answer.problem.data, []
+        for position in used_sources(proof.answer):
+            if own[position] != answer.problem.data[position]:
+                why = "is a summary" if position in holdings.summaries else "lacks that arm"
+                part = term(own[position], answer.report.md_sym)
+                notes.append(say("Source {} {}, so it gives only {}.", position + 1, why, part))
+        heading = say("Proof for {}:", _arms(holdings, proof.arms)) if proof.arms else say("Proof:")
+        blocks += _proof(proof.answer, heading, notes)
+    return blocks
+
+
+def _arms(holdings: Holdings, arms: Sequence[str]) -> Math:
+    return Math(*[write_arms(holdings, arms, notation) for notation in (TEXT, LATEX)])
 
 
 def summary(answer: Answer) -> list[Block]:
@@ -109,7 +143,7 @@ def _verdict(answer: Answer, sequel: str = "") -> Block:
 def _described(answer: Answer, position: int) -> Phrase:
     given = term(answer.problem.data[position], answer.report.md_sym)
     called = source_name(answer, position)
-    return say("{}, from {}", given, called) if called else say("{}", given)
+    return say("{}{}{}", given, f", from {called}" if called else "", held_by(answer, position))
 
 
 def key(answer: Answer) -> list[Phrase]:
@@ -139,10 +173,17 @@ def _sources(answer: Answer) -> list[Block]:
     return [Block(say("Used: {}.", listed(used))), Block(say("Unused: {}.", listed(unused)))]
 
 
-def positivity(answer: Answer, expression: Expression) -> list[Block]:
+def positivity(answer: Answer, expression: Expression, treatment: str | None = None) -> list[Block]:
+    """For one arm's formula, no source need cover the other values of its `treatment`."""
     problem = answer.problem
+    if holdings := answer.holdings:
+        blocks = []
+        for proof in holdings.proofs:
+            blocks += [Block(say("For {}:", _arms(holdings, proof.arms)))] if proof.arms else []
+            blocks += positivity(proof.answer, require_expression(proof.answer), holdings.treatment)
+        return blocks
     if answer.recursions:
-        return [positivity_over_time(problem), *_positivity_at_baseline(answer, expression)]
+        return [positivity_over_time(problem), *_positivity_at_baseline(answer, expression, treatment)]
     strata: dict[tuple[int, frozenset[str], frozenset[tuple[str, int]]], Factor] = {}
     for factor in factors(expression):
         source = problem.data[factor.source]
@@ -163,7 +204,7 @@ def positivity(answer: Answer, expression: Expression) -> list[Block]:
     for position in sorted({factor.source for factor in factors(expression)}):
         source = problem.data[position]
         pinned = problem.domain_nodes.union(dict(source.values))
-        if design := [v for v in source.actions + source.given if v not in pinned]:
+        if design := [v for v in source.actions + source.given if v not in pinned and v != treatment]:
             required.append(say("{} covers each value of {}", sources([position]), together(design)))
     if any(isinstance(node, Ratio) for node in walk(expression)):
         required.append(say("no denominator is 0"))
@@ -178,7 +219,7 @@ def positivity(answer: Answer, expression: Expression) -> list[Block]:
     return blocks + [Block(warning) for warning in instability(answer)]
 
 
-def _positivity_at_baseline(answer: Answer, expression: Expression) -> list[Block]:
+def _positivity_at_baseline(answer: Answer, expression: Expression, treatment: str | None) -> list[Block]:
     """That of the formula which the periods leave, with its factors numbered as the user's inputs are."""
     if not any(factor.term.actions or factor.term.given for factor in factors(expression)):
         return []
@@ -187,12 +228,16 @@ def _positivity_at_baseline(answer: Answer, expression: Expression) -> list[Bloc
     renumbered = with_factors(expression, lambda factor: replace(factor, source=origins[factor.source]))
     problem = replace(answer.problem, data=tuple(inputs.values()))
     return positivity(
-        Answer(problem, answer.status, renumbered, answer.derivation, report=answer.report), renumbered
+        Answer(problem, answer.status, renumbered, answer.derivation, report=answer.report),
+        renumbered,
+        treatment,
     )
 
 
 def _why_not(answer: Answer) -> list[Block]:
     problem, witness = without_time(answer).problem, answer.witness
+    if answer.holdings and arm_proofs(answer):
+        return _why_not_by_arm(answer, answer.holdings)
     if witness is None:
         blocks = [_verdict(answer, answer.reason)]
         if (
@@ -216,6 +261,17 @@ def _why_not(answer: Answer) -> list[Block]:
     blocks.append(
         Block(say("So two models of this graph can agree on every source and differ on the query."))
     )
+    return blocks
+
+
+def _why_not_by_arm(answer: Answer, holdings: Holdings) -> list[Block]:
+    blocks = [replace(_verdict(answer, answer.reason), notes=[(line,) for line in reason_key(answer)])]
+    for proof in holdings.proofs:
+        arms = say(" for {}", _arms(holdings, proof.arms)) if proof.arms else ()
+        if proof.answer.expression is not None:
+            blocks.append(Block(say("There is a formula{}: {}", arms, equation(proof.answer))))
+        elif proof.answer.witness is not None:
+            blocks.append(Block(say("In what the sources give{}: {}", arms, proof.answer.reason)))
     return blocks
 
 

@@ -3,12 +3,17 @@
 from collections.abc import Iterable
 
 from dosearch_bridge._messages import Either, Message
+from dosearch_bridge._rendering.arms import held_by, write_by_arm
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge.model import Thicket
-from dosearch_bridge.model.answer import Answer, all_steps, uses_shift, without_time
+from dosearch_bridge.model.answer import Answer, used_sources, uses_shift, without_time
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
+)
+ONE_ARM = Message(
+    "The sources hold no other arm to compare it with. {suggest} says what would do.",
+    suggest=Either("suggest()", "--suggest"),
 )
 _MEET = (
     "This formula recovers a distribution from two opposite conditional ones (the meet rule). So every "
@@ -25,6 +30,9 @@ def write_answer(answer: Answer, notation: Notation) -> str:
     expression, problem, md_sym = answer.expression, answer.problem, answer.report.md_sym
     if expression is None:
         return ""
+    if (holdings := answer.holdings) and holdings.proofs:
+        formulas = [write_answer(proof.answer, notation) for proof in holdings.proofs]
+        return write_by_arm(holdings, formulas, notation)
     if problem.follow_up is None:
         return write_formula(expression, problem, notation, md_sym)
     from dosearch_bridge._rendering.over_time import write_over_time
@@ -39,23 +47,14 @@ def next_step(answer: Answer) -> list[str]:
 
 def cautions(answer: Answer) -> list[str]:
     """One for each rule in the proof that is hard on data."""
-    return [_MEET] * answer.uses_meet + [_SHIFTED] * uses_shift(answer)
+    is_one_arm = bool(answer.holdings and len(set[str]().union(*answer.holdings.arms)) == 1)
+    return [_MEET] * answer.uses_meet + [_SHIFTED] * uses_shift(answer) + [ONE_ARM] * is_one_arm
 
 
 def source_name(answer: Answer, position: int) -> str:
     """The name that the user gave the source, or "". Only an `Estimand` knows it."""
     declared = getattr(answer, "sources", ())
     return str(declared[position].name or "") if position < len(declared) else ""
-
-
-def used_sources(answer: Answer) -> list[int]:
-    used = {step.source for step in all_steps(answer) if step.source is not None}
-    if answer.recursions:
-        from dosearch_bridge.model.time.baseline import at_baseline
-
-        origins = at_baseline(answer.problem, answer.recursions).origins
-        used = {origins[position] for position in used}
-    return sorted(used)
 
 
 def source_key(answer: Answer, positions: Iterable[int] | None = None, label: str = "P") -> list[str]:
@@ -66,12 +65,15 @@ def source_key(answer: Answer, positions: Iterable[int] | None = None, label: st
     lines = []
     for position in used_sources(answer) if positions is None else positions:
         line = f"{label}{position + 1} is {write_term(data[position], TEXT, answer.report.md_sym)}"
-        lines.append(f"{line}, from {name}" if (name := source_name(answer, position)) else line)
+        name = source_name(answer, position)
+        lines.append((f"{line}, from {name}" if name else line) + held_by(answer, position))
     return lines
 
 
 def reason_key(answer: Answer) -> list[str]:
     """Lines such as "Source 2 is P(X,Z)", for the sources that the reason for a "no" speaks of by number."""
+    if answer.holdings and answer.holdings.proofs and not answer.identifiable:
+        return source_key(answer, range(len(answer.problem.data)), "Source ")
     if not isinstance(answer.witness, Thicket):
         return []
     from dosearch_bridge.model.obstacles import cited_sources

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from dosearch_bridge._estimand import as_answer
+from dosearch_bridge._rendering.arms import TILT, tilted_summaries
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import Study
@@ -60,7 +63,9 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
         )
     alike = ", and means the same in every source" if len(problem.data) > 1 else ""
     yield "Measurement.", f"Each variable is measured without error{alike}."
-    for sentence in assumptions(without_time(study.estimand)):
+    for position in tilted_summaries(study.estimand.holdings) if study.estimand.holdings else ():
+        yield "A published summary.", TILT.format(f"source {position + 1}")
+    for sentence in assumptions(without_time(replace(as_answer(study.estimand), holdings=None))):
         yield "Counterfactuals." if study.is_counterfactual else "Two values.", sentence
 
 

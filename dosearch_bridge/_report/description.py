@@ -12,6 +12,7 @@ from dosearch_bridge._report.study import NO_DATA, Study
 from dosearch_bridge._report.words import assignment, is_mediation, names, series
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.counterfactual import Value, own_conditions
+from dosearch_bridge.model.holdings import arms_in_words
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
 from dosearch_bridge.model.time.unrolling import roles_of
@@ -171,6 +172,8 @@ def described(study: Study) -> Iterator[DescribedSource]:
     for position, (term, facts) in enumerate(zip(estimand.problem.data, study.origin.facts, strict=True)):
         kind = design(term, estimand.problem)
         details = [f"{kind[0].upper()}{kind[1:]}.", *_details(facts)]
+        if (holdings := estimand.holdings) and holdings.arms and holdings.arms[position]:
+            details.insert(1, f"It holds {arms_in_words(holdings, holdings.arms[position])}.")
         if study.account and position not in study.account.used:
             details.append("The estimate does not use it.")
         name = (facts.name if facts else None) or source_name(estimand, position)
@@ -201,6 +204,9 @@ def _details(facts: SourceFacts | None) -> Iterator[str]:
     elif facts.units is None:
         yield facts.fault
     if facts is None or facts.units is None:
+        return
+    if facts.is_summary:
+        yield f"A published summary of {facts.units:,} units."
         return
     if facts.layout:
         yield from over_time.layout(facts)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from dosearch_bridge._estimand import Estimand
     from dosearch_bridge._estimation.results.diagnostics import Diagnostics
     from dosearch_bridge._estimation.results.effect import Effect
+    from dosearch_bridge._estimation.results.routes import Routes
     from dosearch_bridge._graph_testing.result import GraphTest
     from dosearch_bridge.model import Problem
 
@@ -83,6 +84,10 @@ def _key(problem: Problem) -> str:
 def estimates(effect: Effect) -> Image | Lacking:
     quantities = effect.to_frame()["quantity"]
     return _plot_of_lines(effect.plot, int(quantities.isin(["mean", "difference"]).sum()) or len(quantities))
+
+
+def forest(routes: Routes) -> Image | Lacking:
+    return _plot_of_lines(routes.plot, len(routes._at_horizon(routes._frame)))
 
 
 def curves(effect: Effect) -> Image | Lacking:

@@ -20,6 +20,7 @@ from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, is_mediation, names, p_equals, percent, series
 from dosearch_bridge.model import Censoring, Distribution, Problem, Status, Thicket
 from dosearch_bridge.model.answer import all_steps
+from dosearch_bridge.model.holdings import arm_groups, arms_in_words, holders
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.variables import present
 
@@ -220,17 +221,47 @@ class Methods:
 
     def _pooling(self) -> Iterator[str]:
         effect = self.study.effect
-        if not effect or not effect.routes:
+        if not effect:
             return
-        yield (
-            "We combined the routes' estimates by their precision, allowing for their covariance and for "
-            f"the estimation of the weights {self._cite('Meier, 1953')}."
-        )
-        yield from (
-            note for note in effect.notes if isinstance(note, Note) and note.kind == "route_without_weight"
-        )
+        yield from self._arms()
+        notes = [note for note in effect.notes if isinstance(note, Note)]
+        for note in [note for note in notes if note.kind == "tilted"]:
+            yield (
+                f"We tilted the rows to the published figures of {note.facts['names']} "
+                f"{self._cite('Signorovitch et al., 2010')}, for an effective sample size of "
+                f"{note.facts['size']:,.0f}. That assumes that the populations differ by such a tilt, or "
+                "that the effect is linear in those terms. The intervals include the summary's sampling "
+                "error."
+            )
+        if not effect.routes:
+            return
+        if self.study.routes:
+            yield (
+                "We combined the routes' estimates by their precision, allowing for their covariance and for "
+                f"the estimation of the weights {self._cite('Meier, 1953')}."
+            )
+        else:
+            yield f"We combined {len(effect.routes)} studies, in shared regressions where we could."
+        yield from (note for note in notes if note.kind in ("route_without_weight", "study_left_out"))
         if agreement := p_equals(effect.routes.p_value):
             yield f"A test of their agreement gave {agreement}."
+        if any(note.kind in ("routes_disagree", "studies_vary") and note.facts["upshot"] for note in notes):
+            yield (
+                "Since they varied beyond chance, we allowed for random differences between them "
+                f"{self._cite('DerSimonian and Laird, 1986')}."
+            )
+
+    def _arms(self) -> Iterator[str]:
+        estimand = self.study.estimand
+        if estimand is None or (holdings := estimand.holdings) is None or not holdings.arms:
+            return
+        served = []
+        for arms in arm_groups(holdings):
+            numbers = [str(position + 1) for position in holders(holdings, arms)]
+            served.append(
+                f"source{'s' * (len(numbers) > 1)} {series(numbers)} held {arms_in_words(holdings, arms)}"
+            )
+        yield f"Each arm was identified and estimated by itself: {'; '.join(served)}."
 
     def _used(self) -> list[SourceFacts]:
         """The sources of the estimate. Bounds read them all."""
@@ -363,6 +394,7 @@ def _source(term: Distribution, facts: SourceFacts | None, problem: Problem) -> 
     measured = [missingness.symbol(v) for v in term.outcomes if v not in missingness.indicators]
     what = _named(measured or term.outcomes, "variables")
     details = [] if facts is None else [facts.name, facts.is_exact and "as known probabilities"]
+    details.append(facts is not None and facts.is_summary and "as a published summary")
     if facts is not None and facts.units is not None:
         details.append(
             f"n = {facts.units:,}" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.account import Account, together
 from dosearch_bridge._estimation.results.origin import Origin, as_text
 from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._input_warnings import Switch
@@ -141,22 +141,15 @@ class Study:
 
     @cached_property
     def routes(self) -> Mapping[str, Study]:
-        """For a pooled effect, the study of each route."""
-        effects = self.effect.routes.items() if self.effect else ()
+        """For a pooled effect whose routes have fits of their own, the study of each."""
+        effects = self.effect.routes.items() if self.effect and self.effect.routes._are_apart else ()
         return {name: replace(self, effect=effect, bounds=None, is_route=True) for name, effect in effects}
 
     @cached_property
     def account(self) -> Account | None:
         """How the effect was estimated, if that is known. For a pooled one, by all its routes together."""
         if each := [route.account for route in self.routes.values() if route.account]:
-            return each[0]._replace(
-                used=sorted({source for one in each for source in one.used}),
-                covariates=sorted({name for one in each for name in one.covariates}),
-                learners=sorted({name for one in each for name in one.learners}),
-                smoothed=sorted({name for one in each for name in one.smoothed}),
-                weights={source: weight for one in each for source, weight in one.weights.items()},
-                folds=max(one.folds for one in each),
-            )
+            return together(each)
         effect = self.effect
         return (_attempt(lambda: effect._findings.account) or None) if effect else None
 
@@ -215,7 +208,13 @@ class Study:
     @cached_property
     def fragility(self) -> Fragility | Lacking | None:
         """What stands in for the sensitivity, where that cannot be had."""
-        if self.estimand is None or self.is_a_no or self.is_route or not self.wants_sensitivity:
+        if (
+            self.estimand is None
+            or self.is_a_no
+            or self.is_route
+            or not self.wants_sensitivity
+            or self.estimand.holdings
+        ):
             return None
         return _attempt(self.estimand.fragility)
 

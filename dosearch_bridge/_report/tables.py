@@ -109,13 +109,16 @@ def average(figures: Mapping[str, float], level: float) -> PageTable:
 
 def routes(found: Routes) -> PageTable:
     """Over time, those at the horizon."""
-    frame, first = found.to_frame(), next(iter(found.values()))
-    level, timeline = first.confidence_level, first._findings.timeline
-    if timeline is not None:
-        frame = frame[frame.reset_index(allow_duplicates=True)[TIME].to_numpy() == timeline.times[-1]]
+    frame, level = found._at_horizon(found.to_frame()), next(iter(found.values())).confidence_level
     weights = [f"{weight:.0%}" for weight in frame.iloc[:, -1]]
     without_p_values = pd.concat([frame.iloc[:, :-1], pd.Series(math.nan, frame.index)], axis=1)
     return estimates(without_p_values, level, weight=weights)
+
+
+def without_each(found: Routes) -> PageTable:
+    frame = found._at_horizon(found.leave_one_out())
+    without_p_values = pd.concat([frame, pd.Series(math.nan, frame.index)], axis=1)
+    return estimates(without_p_values, next(iter(found.values())).confidence_level)
 
 
 def factors(effect: Effect) -> PageTable:

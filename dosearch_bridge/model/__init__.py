@@ -1,7 +1,7 @@
 """The immutable data that every stage shares: problems, formulas, derivations and witnesses."""
 
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge.model.answer import Answer, Report, Status
+from dosearch_bridge.model.answer import Answer, ArmProof, Holdings, Report, Status
 from dosearch_bridge.model.counterfactual import Counterfactual, Event
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.distribution import Distribution
@@ -36,6 +36,7 @@ from dosearch_bridge.model.witness import (
 __all__ = [
     "Answer",
     "AnyValue",
+    "ArmProof",
     "Cases",
     "Censoring",
     "Conflict",
@@ -49,6 +50,7 @@ __all__ = [
     "FollowUp",
     "Graph",
     "Hedge",
+    "Holdings",
     "Mechanism",
     "Missingness",
     "Policy",

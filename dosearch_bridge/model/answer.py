@@ -66,6 +66,47 @@ class Report:
         )
 
 
+@dataclass(frozen=True)
+class ArmProof:
+    """The `answer` for some `arms`, or with none for all. Its problem has what each input gives for them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> arms = [Source(pd.DataFrame({"A": arm, "Y": [0, 1]}), randomized="A") for arm in (0, 1)]
+    >>> proof = dosearch(arms, "P(Y|do(A))", "A -> Y").holdings.proofs[1]
+    >>> proof.arms, proof.answer.expression.source
+    (('1',), 1)
+    """
+
+    arms: tuple[str, ...]
+    answer: Answer
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Where the sources hold less than their distributions say.
+
+    `arms` has, for each input, the values of the `treatment` that its rows have, as they are printed. One
+    with none is taken to hold all. The inputs at `summaries` are published tables. There is one of the
+    `proofs` for each group of arms that the same inputs hold.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from dosearch_bridge import Source, dosearch
+    >>> arms = [Source(pd.DataFrame({"A": arm, "Y": [0, 1]}), randomized="A") for arm in (0, 1)]
+    >>> dosearch(arms, "P(Y|do(A))", "A -> Y").holdings.arms
+    (('0',), ('1',))
+    """
+
+    treatment: str | None = None
+    arms: tuple[tuple[str, ...], ...] = ()
+    summaries: tuple[int, ...] = ()
+    proofs: tuple[ArmProof, ...] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class Answer:
     """The data of an `Estimand`.
@@ -76,6 +117,9 @@ class Answer:
 
     Over time, the `recursions` sum over the periods, and the formula and its proof are those of what is then
     left at baseline. A witness holds in the graph of so many `periods`.
+
+    With `holdings`, each arm has a formula and a proof of its own. The `expression` and the `derivation` are
+    then those for inputs that hold all that their distributions say.
 
     Examples
     --------
@@ -95,6 +139,7 @@ class Answer:
     reduction: Reduction | None = None
     recursions: tuple[Recursion, ...] = ()
     periods: int | None = None
+    holdings: Holdings | None = None
 
     def __post_init__(self) -> None:
         # This is shown as part of a verified answer, whether it was found, loaded or edited.
@@ -159,11 +204,29 @@ def without_time(answer: Answer) -> Answer:
     return Answer(problem, answer.status, *proof, report=answer.report, reduction=answer.reduction)
 
 
+def arm_proofs(answer: Answer) -> tuple[ArmProof, ...]:
+    return answer.holdings.proofs if answer.holdings else ()
+
+
 def all_steps(answer: Answer) -> Sequence[Step]:
-    """The steps of the derivation, or of every derivation in the reduction."""
+    """The steps of the derivation, of every derivation in the reduction, or of every arm's."""
+    if proofs := arm_proofs(answer):
+        return [step for proof in proofs for step in all_steps(proof.answer)]
     if answer.reduction is None:
         return answer.derivation
     return [step for piece in pieces(answer.reduction) for step in piece.derivation]
+
+
+def used_sources(answer: Answer) -> list[int]:
+    if proofs := arm_proofs(answer):
+        return sorted({position for proof in proofs for position in used_sources(proof.answer)})
+    used = {step.source for step in all_steps(answer) if step.source is not None}
+    if answer.recursions:
+        from dosearch_bridge.model.time.baseline import at_baseline
+
+        origins = at_baseline(answer.problem, answer.recursions).origins
+        used = {origins[position] for position in used}
+    return sorted(used)
 
 
 def uses_shift(answer: Answer) -> bool:

@@ -96,7 +96,9 @@ def test_method_adjust_and_unit_are_kept(refute, refuter):
 
 def test_the_source_that_gave_the_estimate_is_the_one_refuted(refute):
     small, large = back_door(200).assign(Y=lambda f: 1 - f.Y), back_door(4000, seed=1)
-    analysed = analysis(small, BACK_DOOR, identify={"data": [small, large]})
+    analysed = analysis(
+        small, BACK_DOOR, identify={"data": [small, large]}, method_params={"method": "counts"}
+    )
     assert refute(analysed, SUBSET)[0] == pytest.approx(0.2, abs=0.05)
     with pytest.raises(EstimationError, match="another source"):
         refute(analysed, DUMMY)

@@ -105,4 +105,4 @@ def test_a_repeated_unit_adds_no_precision():
 def test_a_source_is_as_large_as_its_units():
     visits = pd.concat([people(200).assign(id=np.arange(200))] * 5)
     sources = {"visits": Source(visits, unit="id"), "cohort": people(600, seed=1)}
-    assert set(dosearch(sources, EFFECT, GRAPH).estimate().factors.source) == {"cohort"}
+    assert set(dosearch(sources, EFFECT, GRAPH).estimate(method="counts").factors.source) == {"cohort"}

@@ -52,9 +52,10 @@ def test_sources_that_agree_give_no_warning(rng, query, options):
     assert effect.factors.query("factor.str.startswith('P(Y')")["source"].tolist() == ["trial"]
 
 
-def test_the_registry_stands_in_for_a_trial_that_lacks_an_arm(rng):
+def test_the_registry_supplies_the_arm_that_a_trial_lacks(rng):
     trial = Source(people(rng, 400, True).query("X == 1"), randomized="X")
     sources = {"trial": trial, "registry": people(rng, 3000, False)}
     effect = dosearch(sources, QUERY, "age -> Y; age -> X -> Y").estimate(random_state=0)
-    assert_near(effect, 1, 0.05)
-    assert any("could not be used" in note for note in effect.notes)
+    assert_near(effect, 1, 0.1)
+    assert effect.factors.query("factor.str.startswith('P(Y')")["source"].tolist() == ["registry", "trial"]
+    assert any("The outcome at X = 1 is read from trial" in note for note in effect.notes)

@@ -85,9 +85,11 @@ def test_a_collider_is_never_added_to_gain_precision(rng):
     assert_near(adjusted(frame, "X -> Y; X <-> C; C <-> Y"), 1, 0.08)
 
 
-def test_of_two_like_sources_the_larger_is_used_and_the_other_named(rng):
+def test_of_two_like_sources_both_are_used_unless_counts_or_standardisation_are_asked_for(rng):
     sources = {"pilot": Source(curved(rng, 40)), "cohort": Source(curved(rng, 400))}
-    effect = dosearch(sources, QUERY, CONFOUNDED).estimate(random_state=0)
+    estimand = dosearch(sources, QUERY, CONFOUNDED)
+    assert estimand.estimate(random_state=0).factors.n.tolist() == [440, 440]
+    effect = estimand.estimate(method="standardization", bootstrap=0)
     assert set(effect.factors.source) == {"cohort"}
     assert "The estimate does not use pilot." in effect.notes
 

@@ -37,7 +37,7 @@ def test_independent_routes_are_weighted_by_precision(rng):
     assert (np.diff(effect.quantiles.value.xs(1, level="X")) > 0).all()
     assert "Test that the routes agree" in str(effect) and "P2 is P(Z,X,Y), from cohort" in str(effect)
 
-    with pytest.raises(EstimationError, match=r"effect.routes\['trial'\]"):
+    with pytest.raises(EstimationError, match=r"effect.routes\[name\]"):
         effect.sensitivity()
     assert effect.routes["cohort"].sensitivity(covariates=[]).covered == ("X <-> Y",)
     copy = pickle.loads(pickle.dumps(effect))

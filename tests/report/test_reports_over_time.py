@@ -191,7 +191,7 @@ CASES = {
     "pooled": (
         ([people(frame=PEOPLE[::2]), people(frame=PEOPLE[1::2])], AT_BASELINE, FORK),
         {"pool": True},
-        ["2 routes", "in source 2, the choice of X", "n = 450"],
+        ["2 studies", "in source 2, the choice of X", "n = 450"],
         [],
     ),
     "late entry": (

@@ -57,6 +57,9 @@ def recorded_values(path):
         kinds = {0: "Disagreement", 6: "Model", 8: "Overlap", 11: "SharedRows", 12: "SparseData"}
         for position, kind in kinds.items():
             recorded[position]["class"] = f"{kind}Warning"
+    if path.stem == "estimands-with-sources":
+        # That release estimated from the larger of two like sources, and this one does from both.
+        recorded[2]["estimate"] = pytest.approx(recorded[2]["estimate"], abs=0.05)
     return recorded
 
 

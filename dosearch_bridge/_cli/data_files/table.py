@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -50,6 +51,8 @@ class WantedColumns(NamedTuple):
     if_absent: str = ""
     # Variables with a column for each period, as L has L1 and L2.
     numbered: Collection[str] = ()
+    # Variables with a column for each published figure, as age has age_sd.
+    summarised: Collection[str] = ()
 
     @property
     def names(self) -> set[str]:
@@ -59,6 +62,7 @@ class WantedColumns(NamedTuple):
         """Only a file's header shows which those columns are."""
         header = self.header(row)
         found = [match[0] for name in self.numbered for match in numbered_columns(name, header)]
+        found += [column for column in header for name in self.summarised if figure_in(column, name)]
         return self._replace(optional={*self.optional, *found})
 
     def absent_from(self, header: Collection[str]) -> list[str]:
@@ -87,6 +91,14 @@ class WantedColumns(NamedTuple):
         if repeated := {name for name in self.names if header.count(name) > 1}:
             raise InputError(f"{path} has more than one column {listed(repeated)}.")
         return sorted(map(header.index, self.names.intersection(header)))
+
+
+def figure_in(column: str, variable: str) -> tuple[str, str] | None:
+    """What a summary's column gives of a variable: "sd" for age_sd, or "share" and the label for stage=II."""
+    kinds = r"(?:[ _.]+(mean|sd|median|q1|q3)|\s*=\s*(.+))?"
+    if (match := re.fullmatch(re.escape(variable) + kinds, column, re.IGNORECASE)) is None:
+        return None
+    return ("share", match[2]) if match[2] else ((match[1] or "mean").lower(), "")
 
 
 def with_label_columns(places: Collection[int], width: int) -> list[int]:

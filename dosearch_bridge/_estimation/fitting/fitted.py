@@ -262,7 +262,7 @@ class FittedFunctional:
         """The points of a recovered law, without the weights that recover it."""
         assert points.law is not None
         if (points,) not in self._points:
-            mass = self.dataset.rows[points.law.source].mass[points.rows]
+            mass = self.dataset.rows_of(points.law.source).mass[points.rows]
             self._points[points,] = replace(
                 points, mass=mass / mass.sum(), law=points.law._replace(weight=None)
             )
@@ -275,7 +275,8 @@ class FittedFunctional:
     def empty_stratum(self, law: Law, cell: Cell, of_outcome: float = 0) -> PositivityError:
         stratum = self.dataset.levels.describe({slot.name: v for slot, v in cell.items()} | dict(law.where))
         text = (
-            f"The stratum {stratum} is empty in {self.dataset.titles[law.source]}, and the formula needs it."
+            f"The stratum {stratum} is empty in {self.dataset.title_of(law.source)}, and the formula needs "
+            "it."
         )
         if of_outcome:
             text += (
@@ -460,7 +461,7 @@ class FittedFunctional:
         return Law(source, ((indicator, 1),) if indicator in self.dataset.rows[source].columns else ())
 
     def _rows(self, law: Law, own: frozenset[Slot]) -> Points:
-        rows = self.dataset.rows[law.source]
+        rows = self.dataset.rows_of(law.source)
         if (slot := law.shuffled) is not None:
             points = self.points(law._replace(shuffled=None), own - {slot})
             home = self.points(self._first_to_record(slot.name), [slot]), [slot]

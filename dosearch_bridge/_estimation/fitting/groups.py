@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.dataset import Dataset, positions
 from dosearch_bridge._data.rows import Rows
 from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._learners.basis import MOST_DENSE_VALUES, may_be_codes
@@ -79,9 +79,10 @@ def small_groups(dataset: Dataset, codes: Collection[str]) -> Iterator[Note]:
 def _grouping_variables(dataset: Dataset) -> Iterator[tuple[str, Rows]]:
     problem = dataset.problem
     later = affected(problem, problem.query.actions)
-    for source, rows in dataset.rows.items():
+    for source in dataset.fitted_sources:
+        rows = dataset.rows_of(source)
         observed = [v for v in problem.query.actions if v in _complete(dataset, rows)]
-        observed = [v for v in observed if v not in problem.data[source].actions]
+        observed = [v for v in observed if v not in problem.data[positions(source)[0]].actions]
         for name in sorted(_complete(dataset, rows) - later) if observed and not rows.exact else ():
             values, groups = np.unique(rows.columns[name], return_inverse=True)
             if len(values) <= MOST_DENSE_VALUES or not 1.3 < rows.sizes.sum() / len(values) < SMALL:

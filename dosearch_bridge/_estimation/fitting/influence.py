@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dosearch_bridge._data.design import group_totals
-from dosearch_bridge._data.rows import Rows
+from dosearch_bridge._data.rows import Rows, by_member
 from dosearch_bridge._estimation.fitting.fitted import FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
@@ -59,7 +59,8 @@ class OneStep:
     """Totals of a functional, each with the functional's columns, laid out in one row.
 
     `contributions` has each row's part in the `estimate`. `remainder` is the covariance that the fits'
-    errors keep where the weights fail to balance.
+    errors keep where the weights fail to balance. If the outcome is read from a stack, `studies` has the part
+    of each one's rows that corrects the regression, and `shares` each one's share of the weight.
     """
 
     plug_in: Array
@@ -67,14 +68,18 @@ class OneStep:
     contributions: dict[Rows, Array]
     remainder: Array
     weightings: list[Weighting]
+    studies: dict[Rows, Array]
+    shares: Array
 
 
-def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[Dependence]) -> OneStep:
+def one_step(
+    fitted: FittedFunctional, functional: Function, totals: Sequence[Dependence], studies: Rows | None = None
+) -> OneStep:
     values = [fitted.value(functional, total.points) for total in totals]
     plug_in = np.concatenate(
         [t.points.mass @ multiply([t.values(fitted), v], len(v)) for t, v in zip(totals, values, strict=True)]
     )
-    backward = _Backward(fitted, len(totals), values[0].shape[1])
+    backward = _Backward(fitted, len(totals), values[0].shape[1], studies)
     for number, total in enumerate(totals):
         if np.isfinite(plug_in.reshape(len(totals), -1)[number]).all():
             backward.differentiate(functional, total, number)
@@ -84,9 +89,8 @@ def one_step(fitted: FittedFunctional, functional: Function, totals: Sequence[De
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
     remainder += doubt.T @ doubt
-    return OneStep(
-        plug_in, plug_in + correction - noise, backward.contributions, remainder, backward.weightings
-    )
+    estimate, contributions = plug_in + correction - noise, by_member(backward.contributions)
+    return OneStep(plug_in, estimate, contributions, remainder, backward.weightings, *backward.by_study())
 
 
 def mere_noise(sums: Array) -> Array:
@@ -100,7 +104,7 @@ def mere_noise(sums: Array) -> Array:
 
 
 class _Backward:
-    def __init__(self, fitted: FittedFunctional, totals: int, width: int) -> None:
+    def __init__(self, fitted: FittedFunctional, totals: int, width: int, studies: Rows | None) -> None:
         self.fitted, self.total, self.width, self.size = fitted, 0, width, totals * width
         self.contributions: dict[Rows, Array] = {}
         self.weightings: list[Weighting] = []
@@ -110,6 +114,11 @@ class _Backward:
         # For each learned mean: by points, the weights that it is wanted with; and those that its rows got.
         self._wanted: dict[Mean, dict[Points, Array]] = defaultdict(dict)
         self._given: dict[Mean, Array] = {}
+        # For each of the studies' rows: its weighted residual of the outcome, and its weight.
+        self._studies, self._of_outcome = (
+            studies,
+            np.zeros((2, 0 if studies is None else len(studies), self.size)),
+        )
         if self.size * max(map(len, fitted.dataset.rows.values()), default=0) > 4 * MAX_TABLE_CELLS:
             raise EstimationError(
                 Message(
@@ -171,10 +180,20 @@ class _Backward:
                 weights[..., own] = found[0]
                 covariance[own, own] += found[1]
             residuals = np.tile(residuals, self.size // residuals.shape[1])
-            table = self.contributions[self.fitted.dataset.rows[mean.law.source]]
+            table = self.contributions[self.fitted.dataset.rows_of(mean.law.source)]
             table += group_totals(rows.rows, (weights[:, 0] - given[:, 0]) * residuals, len(table))
             self.from_large_weights += self._with_variance(rows, (weights[:, 0] - weights[:, 1]) * residuals)
         return covariance
+
+    def by_study(self) -> tuple[dict[Rows, Array], Array]:
+        if (studies := self._studies) is None:
+            return {}, np.zeros((0, self.size))
+        residuals, weights = self._of_outcome
+        if not weights.any():  # There is no regression of the outcome, as with cases and controls.
+            residuals = self.contributions.get(studies, residuals)
+            weights = weights + studies.mass[:, None]
+        totals = np.array([own.sum(0) for own in by_member({studies: weights}).values()])
+        return by_member({studies: np.nan_to_num(residuals)}), totals / totals.sum(0).clip(1e-300)
 
     def _mean(self, node: Mean | Probability, wanted: Dependence) -> Iterator[Visit]:
         fitted, mean = self.fitted, node if isinstance(node, Mean) else node.as_mean
@@ -186,7 +205,17 @@ class _Backward:
             weights = capped(weights, rows)
         multipliers = found.values(fitted, weights)
         residuals = fitted.value(mean.body, rows) - fitted.value(node, rows)
-        yield from self._add(rows, multiply([multipliers, residuals], len(rows)))
+        terms = multiply([multipliers, residuals], len(rows))
+        yield from self._add(rows, terms)
+        if (
+            isinstance(node, Mean)
+            and node.is_of_data
+            and fitted.dataset.rows_of(mean.law.source) is self._studies
+        ):
+            self._of_outcome[0][:, self.columns] += self._by_row(rows, terms)
+            self._of_outcome[1][:, self.columns] += np.nan_to_num(
+                self._by_row(rows, weights[:, None] * abs(found.scale))
+            )
         if isinstance(fit, Learned):
             moderate = found.values(fitted, moderated(weights, rows.mass))
             if isinstance(node, Mean) and fit.fits and fit.directions is None:
@@ -214,7 +243,7 @@ class _Backward:
     def _add(self, points: Points, terms: Array) -> Iterator[Visit]:
         """Adds the weighted total of some terms whose mean is near zero."""
         assert points.law is not None
-        rows, weight = self.fitted.dataset.rows[points.law.source], points.law.weight
+        rows, weight = self.fitted.dataset.rows_of(points.law.source), points.law.weight
         table = self.contributions.setdefault(rows, np.zeros((len(rows), self.size), order="F"))
         table[:, self.columns] += self._by_row(points, terms)
         if weight is not None:
@@ -226,7 +255,7 @@ class _Backward:
     def _by_row(self, points: Points, terms: Array) -> Array:
         """Each row's part in the weighted total of the terms."""
         assert points.law is not None
-        count = len(self.fitted.dataset.rows[points.law.source])
+        count = len(self.fitted.dataset.rows_of(points.law.source))
         parts = multiply([points.mass[:, None], terms], len(points))
         return group_totals(points.rows, parts, count)
 
@@ -236,7 +265,7 @@ class _Backward:
         A risk that is 0 or 1 in every stratum gets an exact interval later.
         """
         assert rows.law is not None
-        units = self.fitted.dataset.rows[rows.law.source].sizes[:, None]
+        units = self.fitted.dataset.rows_of(rows.law.source).sizes[:, None]
         if len(risks):
             heaviest = np.abs(np.nan_to_num(self._by_row(rows, multipliers)) / units.clip(1)).max(0)
             self.of_unseen_events[self.columns] += heaviest**2 * ((risks.max(0) > 0) & (risks.min(0) < 1))
@@ -244,7 +273,7 @@ class _Backward:
     def _with_variance(self, points: Points, parts: Array) -> Array:
         """The total of each column, and below it the variance of that total."""
         assert points.law is not None
-        units = self.fitted.dataset.rows[points.law.source].sizes[:, None]
+        units = self.fitted.dataset.rows_of(points.law.source).sizes[:, None]
         by_row = group_totals(points.rows, parts, len(units))
         return np.array([by_row.sum(0), (by_row**2 / units).sum(0)])
 

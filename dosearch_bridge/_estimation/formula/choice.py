@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.dataset import variables_by_source
+from dosearch_bridge._data.dataset import SourceKey, positions, variables_by_source
 from dosearch_bridge._estimation.formula.recovery import Recovery, recover
 from dosearch_bridge._estimation.formula.solving import (
     Shape,
@@ -39,7 +39,7 @@ from dosearch_bridge.model import (
     Sum,
 )
 from dosearch_bridge.model.expression import factors, parts, with_factors
-from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge.model.names import did_you_mean, in_series, listed
 from dosearch_bridge.model.problem import spare_variables
 
 
@@ -48,11 +48,23 @@ class Formula:
     """In `expression`, a factor of a source in `recovered` is one of that source's reweighted rows.
 
     With `is_ratio`, it is the product of an instrument's two formulas, and stands for their ratio.
+    `joined` has the sources whose rows are fitted together: by the one that a factor names, and by whether
+    that factor has the outcome.
     """
 
     expression: Expression
     recovered: Mapping[int, Recovery] = field(default_factory=dict)
     is_ratio: bool = False
+    joined: Mapping[tuple[int, bool], tuple[int, ...]] = field(default_factory=dict)
+
+    def source_of(self, factor: Factor, problem: Problem) -> SourceKey:
+        return self.joined.get((factor.source, has_outcome(factor.term, problem)), factor.source)
+
+    def outcome_sources(self, problem: Problem) -> list[SourceKey]:
+        own = [
+            self.source_of(factor, problem) for factor in self.factors if has_outcome(factor.term, problem)
+        ]
+        return list(dict.fromkeys(own))
 
     @property
     def free_variables(self) -> tuple[str, ...]:
@@ -69,6 +81,11 @@ class Formula:
             needed[source].update(name for name, _ in recovery.where)
             own = {symbol(name, problem) for name in problem.data[source].variables}
             needed[source].update(*[own & v for v in variables_by_source(recovery.weight, problem).values()])
+        for factor in self.factors:
+            (names,) = variables_by_source(factor, problem).values()
+            names = needed[factor.source] if factor.source in self.recovered else names
+            for member in positions(self.source_of(factor, problem)):
+                needed.setdefault(member, set()).update(names)
         return needed
 
     def written(self, problem: Problem, md_sym: str = "1") -> str:
@@ -77,13 +94,21 @@ class Formula:
             f"with the {'complete ' if where else ''}rows of input {source + 1} weighted by {write(weight)}"
             for source, (where, weight) in self.recovered.items()
         ]
-        return ", ".join(
-            [written_ratio(self.expression, write) if self.is_ratio else write(self.expression), *weights]
-        )
+        whole = written_ratio(self.expression, write) if self.is_ratio else write(self.expression)
+        return ", ".join([whole, *weights, *self.joined_in_words(problem, write)])
+
+    def joined_in_words(self, problem: Problem, write: Callable[[Expression], str]) -> Iterator[str]:
+        for stack in dict.fromkeys(self.joined.values()):
+            own = dict.fromkeys(write(f) for f in self.factors if self.source_of(f, problem) == stack)
+            yield f"with {in_series(list(own))} from inputs {in_series([str(i + 1) for i in stack])} together"
 
     @property
     def _everything(self) -> Expression:
         return Product((self.expression, *[recovery.weight for recovery in self.recovered.values()]))
+
+
+def has_outcome(term: Distribution, problem: Problem) -> bool:
+    return any(symbol(name, problem) in problem.query.outcomes for name in term.variables)
 
 
 def written_ratio(both: Expression, write: Callable[[Expression], str]) -> str:
@@ -137,9 +162,9 @@ class Choice:
         """The formula that assumes least and adjusts for most, and is no harder to estimate."""
         hardest = Shape.ANY if self.is_named else shape(self.identified)
         for covariates in self._covariate_sets:
-            problem, positions = self._narrowed(covariates)
+            problem, places = self._narrowed(covariates)
             if problem and (found := self._fullest(problem, covariates, hardest)):
-                return renumbered(found, positions)
+                return renumbered(found, places)
         return None
 
     def reweighted(self, to_set: Sequence[str] = ()) -> Formula | None:
@@ -148,7 +173,7 @@ class Choice:
         They may also be weighted to a trial of one of the variables `to_set`.
         """
         for covariates in self._covariate_sets:
-            problem, positions = self._narrowed(covariates)
+            problem, places = self._narrowed(covariates)
             recovered, recoveries = recover(problem, to_set) if problem else (None, {})
             if (
                 recovered
@@ -157,11 +182,11 @@ class Choice:
             ):
                 used = {factor.source for factor in factors(found)}
                 recoveries = {
-                    positions[source]: Recovery(where, renumbered(weight, positions))
+                    places[source]: Recovery(where, renumbered(weight, places))
                     for source, (where, weight) in recoveries.items()
                     if source in used
                 }
-                return Formula(renumbered(found, positions), recoveries)
+                return Formula(renumbered(found, places), recoveries)
         return None
 
     def plainer(self, formula: Formula) -> Formula:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import NamedTuple, Self
 
+from dosearch_bridge._data.dataset import SourceKey
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge.model import Factor
 
@@ -37,12 +38,12 @@ OWN = -1
 
 
 class Law(NamedTuple):
-    """The rows of a source that hold the values `where`. A `weight` on them recovers another distribution.
+    """The rows of a source or a stack that hold the values `where`. A `weight` recovers another distribution.
 
     A variable that is `shuffled` takes its values from random rows, of the first source that has it.
     """
 
-    source: int
+    source: SourceKey
     where: Fixed = ()
     weight: Function | None = None
     shuffled: Slot | None = None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
-from dosearch_bridge._estimation.formula.choice import Choice
+from dosearch_bridge._estimation.formula.choice import Choice, has_outcome
 from dosearch_bridge._estimation.formula.solving import ask, renumbered
 from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
 from dosearch_bridge._estimation.options import Options
@@ -38,15 +38,16 @@ def find_routes(
 ) -> list[Route]:
     """One for each smallest set of the outcome's sources that suffices."""
     outcomes = set(problem.query.outcomes)
-    holders = [position for position, source in sources.items() if outcomes.intersection(source.variables)]
+    holders = [position for position in sources if has_outcome(problem.data[position], problem)]
     routes: list[Route] = []
 
     def is_new(chosen: Collection[int]) -> bool:
         return not any(set(route.holders) <= set(chosen) for route in routes)
 
     for size in range(1, MOST_TOGETHER + 1):
+        holders = [position for position in holders if is_new([position])]
         for chosen in filter(is_new, itertools.combinations(holders, size)):
-            routes += itertools.islice(_routes_from(problem, chosen, sources), 1)
+            routes += itertools.islice(routes_from(problem, chosen, sources), 1)
     # A side question gets less work than the user's own search had.
     needed = variables_by_source(identified, problem)
     if is_new(own := tuple(position for position, names in needed.items() if outcomes & names)):
@@ -54,50 +55,52 @@ def find_routes(
     return routes
 
 
+def randomised_counts(
+    problem: Problem, sources: Collection[int], over_time: Mapping[int, int] | None = None
+) -> dict[int, int]:
+    """For each source of the outcome, how many variables it randomised from the treatments on.
+
+    A trial of one treatment in two is only an observational study of the other. `over_time` adds those with
+    time, which the problem at baseline lacks.
+    """
+    on_the_way = affected(problem, problem.query.actions) & ancestors(
+        problem.graph.directed, problem.query.outcomes
+    )
+    return {
+        position: len(on_the_way.intersection(term.actions)) + (over_time or {}).get(position, 0)
+        for position in sources
+        if has_outcome(term := problem.data[position], problem)
+    }
+
+
 def choices_for(
     problem: Problem,
     identified: Expression,
     sources: Mapping[int, SourceColumns],
     options: Options | None = None,
-    actions: Mapping[int, Collection[str]] | None = None,
-    timed: Collection[str] = (),
+    over_time: Mapping[int, int] | None = None,
 ) -> list[Choice]:
     """One or, where both trials and other sources of the outcome give the effect, that of the trials first.
 
     The others would lean on the graph for the absence of confounding. The trials were run so as not to.
-    Over time, `actions` are what each source randomised, and `timed` the treatments that the problem lacks.
     """
-    outcomes = set(problem.query.outcomes)
-    on_the_way = affected(problem, problem.query.actions) & ancestors(problem.graph.directed, outcomes)
-    on_the_way.update(timed)
-    actions = actions or {position: problem.data[position].actions for position in sources}
-    # A trial of one treatment in two is only an observational study of the other.
-    randomised = {
-        position: len(on_the_way.intersection(actions[position]))
-        for position, source in sources.items()
-        if outcomes.intersection(source.variables)
-    }
+    outcomes, randomised = set(problem.query.outcomes), randomised_counts(problem, sources, over_time)
     read = {i for i, names in variables_by_source(identified, problem).items() if outcomes & names}
     printed = Route(tuple(read), problem, identified, tuple(sources))
     routes = [printed]
     for least in sorted(set(randomised.values()), reverse=True)[:-1]:
         trials = tuple(position for position, count in randomised.items() if count >= least)
         others = tuple(position for position in randomised if position not in trials)
-        other = next(_routes_from(problem, others, sources), None) if read <= set(trials) else printed
+        other = next(routes_from(problem, others, sources), None) if read <= set(trials) else printed
         if other is None:
             break
-        if trial := next(_routes_from(problem, trials, sources), None):
+        if trial := next(routes_from(problem, trials, sources), None):
             routes = [trial, other]
             break
     return [Choice(route.problem, route.expression, sources, options) for route in routes]
 
 
-def route_names(routes: Collection[Route], sources: Mapping[int, SourceColumns]) -> list[str]:
-    names = [" and ".join(sources[position].name for position in route.holders) for route in routes]
-    return [name if names.count(name) == 1 else f"{name} ({place})" for place, name in enumerate(names, 1)]
-
-
-def _routes_from(problem: Problem, chosen: tuple[int, ...], sources: Collection[int]) -> Iterator[Route]:
+def routes_from(problem: Problem, chosen: tuple[int, ...], sources: Collection[int]) -> Iterator[Route]:
     """From these sources alone, and then with what the others hold besides the outcome."""
     own = {position: problem.data[position] for position in chosen}
     others = {

@@ -117,6 +117,7 @@ class Translation:
         self._target, self._regime = target, regime
         self._rank = {name: rank for rank, name in enumerate(causal_order(problem))}
         self._copies = itertools.count(1)
+        self._formula = formula
         self._laws: dict[int, Law] = {}
         own = {name: Slot(name, OWN) for name in problem.variables}
         self._laws = {
@@ -239,7 +240,7 @@ class Translation:
             return tuple(_slot(name, name, scope) for name in variables)
 
         conditions = slots(term.actions + term.given)
-        law = self._laws.get(factor.source, Law(factor.source))
+        law = self._laws.get(factor.source, _NO_LAW)._replace(source=self._formula.source_of(factor, problem))
         law = law.within(pair for pair in term.values if pair[0] not in term.outcomes)
         for name, value in term.values:
             if name in term.outcomes:

@@ -17,6 +17,7 @@ from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Slot
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.planner import Planner
+from dosearch_bridge._estimation.plans.draws import apart_from
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.model import Problem
@@ -44,7 +45,7 @@ class CorrectedOutcomes:
         excess, courses = full - moderate, self.table.shape[1]
         dropped = mere_noise(np.array([excess.point, excess.error**2]))
         doubts = np.zeros((len(full.values), courses, 1))
-        doubts[1:, :, 0] = _apart_from(full.draws[..., -1].reshape(len(full.draws), -1), courses)
+        doubts[1:, :, 0] = apart_from(full.draws[..., -1].reshape(len(full.draws), -1), courses)
         return full - dropped + dropped * np.expand_dims(doubts, tuple(range(1, full.values.ndim - 2)))
 
     def _at(self, points: Points) -> Array:
@@ -64,7 +65,7 @@ class _TargetOfCorrected(Target):
 
 @dataclass(frozen=True)
 class BaselinePlanner(Planner):
-    """Before the periods have been summed over, it can only tell the arms and the subgroups."""
+    """It plans the means of the `corrected` outcomes."""
 
     corrected: CorrectedOutcomes | None = field(default=None)
 
@@ -77,14 +78,6 @@ class BaselinePlanner(Planner):
 
     def target(self, formula: Formula, dataset: Dataset) -> Target:
         return _TargetOfCorrected(**vars(super().target(formula, dataset)), corrected=self.corrected)
-
-
-def _apart_from(draws: Array, count: int) -> Array:
-    """So many columns of standard normal draws that are uncorrelated with these."""
-    fresh = np.random.default_rng(0).normal(size=(len(draws), count))
-    known = np.column_stack([np.ones(len(draws)), np.nan_to_num(draws[:, : len(draws) // 10])])
-    fresh -= known @ np.linalg.lstsq(known, fresh, rcond=None)[0]
-    return np.asarray(fresh / fresh.std(0, ddof=1))
 
 
 def options_at_baseline(options: Options, problem: Problem) -> Options:

@@ -1,16 +1,14 @@
-"""From the means of corrected outcomes to risk curves: rising, within 0 and 1, and pooled over routes."""
+"""From the means of corrected outcomes to risk curves, which rise and lie within 0 and 1."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
 
-from dosearch_bridge._estimation.estimate import Estimate, side_by_side
+from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.plans.draws import AT_AN_END, skewed, unseen_shares
-from dosearch_bridge._estimation.pooling.weighting import weigh, widening
 from dosearch_bridge._tables.tensor import Array
 
 
@@ -21,6 +19,7 @@ def as_risks(means: Estimate, events: Array, units: Array, seed: int) -> Estimat
     Carone, 2020).
     """
     point = np.apply_along_axis(lambda curve: optimize.isotonic_regression(curve).x, -1, means.point)
+    point = np.where(np.isnan(means.point), np.nan, point)  # An arm that is not compared may have no formula.
     point = np.where(np.abs(point) < AT_AN_END, 0, point.clip(0, 1))
     # On the scale of log odds, an interval around a risk at an end would have no width.
     margin = np.where(means.error < AT_AN_END, 0, means.error.clip(max=0.5) / 2)
@@ -33,26 +32,3 @@ def as_risks(means: Estimate, events: Array, units: Array, seed: int) -> Estimat
     unseen = unseen_shares(units.ravel(), len(draws), seed).reshape(draws.shape)
     draws = draws + unseen * (events == 0) - unseen * (point > 1 - AT_AN_END)
     return replace(means, values=np.concatenate([point[None], draws.clip(0, 1)]))
-
-
-def pooled(
-    routes: Sequence[Estimate], compared: Sequence[int], is_risk: bool, units: Array, is_trusted: Array
-) -> tuple[Estimate, Array, float]:
-    """The weighted mean of the routes; the weights, by route and stratum; and a p-value of their agreement.
-
-    One weight serves a route's whole curve, so that it stays a curve: that which suits the last horizon.
-    """
-    every = side_by_side([each[None] for each in routes], axis=0)
-    freedoms, strata = np.array([each.freedom for each in routes], float), every.point.shape[2]
-    weights, p_values = np.empty((len(routes), strata)), []
-    for stratum in range(strata):
-        last = every.values[..., stratum, -1]
-        weights[:, stratum], tests = weigh(
-            last, compared, is_risk, units[..., stratum, -1], freedoms, is_trusted
-        )
-        p_values += tests
-    mean = every.apply(lambda values: (values * weights[:, None, :, None]).sum(1))
-    mean = (mean - mean.point) * widening(weights, freedoms)[:, None] + mean.point
-    freedom = 1 / max(float((1 / freedoms @ weights**2).max()), 1e-9)
-    values = mean.values.clip(0, 1) if is_risk else mean.values
-    return replace(mean, values=values, freedom=freedom), weights, min(min(p_values) * len(p_values), 1)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,130 +16,195 @@ from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.findings import with_options
 from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST
 from dosearch_bridge._estimation.over_time import curves
-from dosearch_bridge._estimation.over_time.at_baseline import (
-    CorrectedOutcomes,
-)
-from dosearch_bridge._estimation.over_time.findings import OverTime, Route
+from dosearch_bridge._estimation.over_time.at_baseline import CorrectedOutcomes
+from dosearch_bridge._estimation.over_time.findings import Fits, OverTime
 from dosearch_bridge._estimation.over_time.horizon import asked_periods
+from dosearch_bridge._estimation.over_time.periods import Periods
 from dosearch_bridge._estimation.over_time.scenarios import Scenarios, with_outcome
 from dosearch_bridge._estimation.over_time.study import Study
-from dosearch_bridge._estimation.pooling.pooled import routes_of, trusted, weighting_notes
-from dosearch_bridge._estimation.procedure import (
-    in_order,
-)
-from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.pooling.combination import Combination
+from dosearch_bridge._estimation.pooling.gathering import PlannedRoute
+from dosearch_bridge._estimation.pooling.pooled import Pooled, blocks_of_arms, is_of_poor_overlap
+from dosearch_bridge._estimation.pooling.tables import StudyTables
+from dosearch_bridge._estimation.procedure import in_order
+from dosearch_bridge._estimation.results.account import Account, together
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.timeline import Timeline
-from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.formula import TEXT
 from dosearch_bridge._rendering.over_time import write_over_time
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.model.names import in_series, quote
 
 
 class Effects:
+    """`periods` are those of each input at baseline that gives the `pooled` routes their outcome."""
+
     def __init__(
-        self, study: Study, scenarios: Scenarios, clock: Clock, corrected: CorrectedOutcomes
+        self,
+        study: Study,
+        scenarios: Scenarios,
+        clock: Clock,
+        corrected: CorrectedOutcomes,
+        pooled: Pooled,
+        periods: Mapping[int, Periods],
     ) -> None:
         self.study, self.scenarios, self.clock, self.corrected = study, scenarios, clock, corrected
+        self.pooled, self.periods = pooled, periods
+        self.target = with_outcome(scenarios.target, study, next(iter(periods.values())).cohort)
 
-    def of(
-        self, routes: Mapping[str, Route], measured: Sequence[Estimate], columns: Mapping[int, SourceColumns]
-    ) -> tuple[Effect, list[Note]]:
-        """The effect, pooled if there are several routes, and the notes on them."""
-        effects, found, notes = {}, [], []
-        for (name, route), means in zip(routes.items(), measured, strict=True):
-            found.append(self._curves(route, means))
-            effects[name] = self._effect(found[-1], [route])
-            own = [note for each in route.periods for note in each.notes()]
-            # That note would name the outcome's column, which only numbers the units.
-            own += [note for note in route.at_baseline.notes(columns) if note.kind != "taken_as_continuous"]
-            effects[name].notes = in_order(own)
-            notes += own
-        if len(routes) == 1:
-            return effects[name], notes
-        effect, on_pooling = self._pooled(effects, found, list(routes.values()))
-        return effect, notes + on_pooling
+    def of(self, columns: Mapping[int, SourceColumns]) -> tuple[Effect, list[Note]]:
+        """The effect of all routes together, and the notes on them."""
+        pooled, every = self.pooled, range(len(self.pooled.routes))
+        notes = [self._notes(number, columns) for number in every]
+        combination = self._combination([not any(map(is_of_poor_overlap, own)) for own in notes])
+        tables, accounts = StudyTables(pooled, combination, columns), list(map(self._account, every))
 
-    def _curves(self, route: Route, measured: Estimate) -> Estimate:
-        """By arm, stratum and period."""
-        by_course = self.corrected.means(route.at_baseline.target.by_arm(measured))
-        found = side_by_side(
-            [by_course[arm][:, course][None] for course, arm in self.scenarios.pairs], axis=0
+        def effect_of(means: Estimate, numbers: Sequence[int], holders: Collection[int]) -> Effect:
+            formula = tables.titled([str(account.formula) for account in accounts], numbers)
+            account = together([accounts[number] for number in numbers])._replace(formula=formula)
+            effect = self._effect(means, numbers, [i for i in holders if i in self.periods], account)
+            effect.notes = in_order([note for number in numbers for note in notes[number]])
+            return effect
+
+        def of_study(study: int, is_left_out: bool) -> Effect:
+            own = pooled.studies[study]
+            if is_left_out:
+                return effect_of(combination.without(study).estimate, every, self.periods.keys() - set(own))
+            return effect_of(combination.of_study(study), tables.parts_of(study), own)
+
+        effect = effect_of(combination.whole.estimate, every, self.periods)
+        effect.routes = tables.routes(effect, of_study)
+        return effect, [*[note for own in notes for note in own], *tables.notes()]
+
+    def _notes(self, number: int, columns: Mapping[int, SourceColumns]) -> list[Note]:
+        pooled, outcome = self.pooled, quote(self.study.roles.outcome)
+        found = [
+            note
+            for i in pooled.routes[number].holders
+            if i in self.periods
+            for note in self.periods[i].notes()
+        ]
+        at_baseline = pooled.parts[number].notes(columns, [pooled.treatment] if pooled.treatment else [])
+        # These would speak of the outcome's column, which only numbers the units.
+        return found + [
+            note
+            for note in at_baseline
+            if note.kind != "taken_as_continuous"
+            and (note.kind, note.facts.get("name")) != ("different_scales", outcome)
+        ]
+
+    def _combination(self, is_trusted: Sequence[bool]) -> Combination:
+        evidence = self.pooled.evidence(self.pooled.target, [self.corrected.function()])
+        arms, target = [arm for _, arm in self.scenarios.pairs], self.target
+        evidence = replace(
+            evidence,
+            routes=self._by_regime(evidence.routes),
+            studies=self._by_regime(evidence.studies),
+            shares=evidence.shares[:, :, arms],
+            units=evidence.units[:, arms],
+            is_trusted=np.array(is_trusted),
         )
-        if self.study.roles.is_event:
-            events = self._by_scenario([route], "events").cumsum(-1)
-            units = np.minimum.accumulate(self._independent_units(route), axis=-1)
-            return curves.as_risks(found, events, units, self.study.options.draw_seed)
-        is_risk = self._target(route).responses[0].is_risk
-        return found.apply(lambda values: values.clip(0, 1)) if is_risk else found
+        is_risk, level = (
+            np.full(len(self.clock.ends), target.responses[0].is_risk),
+            self.study.options.confidence_level,
+        )
+        return Combination(evidence, target.compared, blocks_of_arms(target), is_risk, level, is_curve=True)
 
-    def _pooled(
-        self, effects: Mapping[str, Effect], found: Sequence[Estimate], routes: Sequence[Route]
-    ) -> tuple[Effect, list[Note]]:
-        target, is_trusted = self._target(routes[0]), trusted([effect.notes for effect in effects.values()])
-        units, is_risk = np.array(list(map(self._independent_units, routes))), target.responses[0].is_risk
-        mean, weights, p_value = curves.pooled(found, target.compared, is_risk, units, is_trusted)
-        effect = self._effect(mean, routes)
-        effect.formula = "\n".join(f"{name}: {each.formula}" for name, each in effects.items())
-        by_time = np.repeat(weights, len(effect._target.strata) // len(target.strata), axis=1)
-        effect.routes = routes_of(effects, effect, by_time[..., None], p_value)
-        level = self.study.options.confidence_level
-        return effect, list(weighting_notes(list(effects), weights, is_trusted, p_value, level))
+    def _by_regime(self, measured: Estimate) -> Estimate:
+        """From the arms at baseline and the columns of the corrected outcomes, to whole arms and periods."""
+        by_course = self.corrected.means(measured)
+        return side_by_side(
+            [by_course[:, arm, None, :, course] for course, arm in self.scenarios.pairs], axis=1
+        )
 
-    def _effect(self, found: Estimate, routes: Sequence[Route]) -> Effect:
-        study, clock = self.study, self.clock
+    def _curves(self, means: Estimate, holders: Collection[int]) -> Estimate:
+        """By arm, stratum and period."""
+        if not self.study.roles.is_event:
+            return (
+                means.apply(lambda values: values.clip(0, 1)) if self.target.responses[0].is_risk else means
+            )
+        # In an arm that these sources lack, the others stand in.
+        has_arm = self._by_scenario(holders, "following").any(-1, keepdims=True)
+        events, units = (
+            np.where(has_arm, count(holders), count(self.periods))
+            for count in (partial(self._by_scenario, column="events"), self._independent_units)
+        )
+        units = np.minimum.accumulate(units, axis=-1)
+        return curves.as_risks(means, events.cumsum(-1), units, self.study.options.draw_seed)
+
+    def _effect(
+        self, means: Estimate, numbers: Sequence[int], holders: Sequence[int], account: Account
+    ) -> Effect:
+        study, clock, found = self.study, self.clock, self._curves(means, holders)
         if study.options.draws == 0:
             found = Estimate(found.values[:1])
-        is_counted = all(each.is_saturated for route in routes for each in route.periods)
-        at_risk, is_cut = self._by_scenario(routes, "following").tolist(), clock.width is not None
+        parts, periods = [self.pooled.parts[number] for number in numbers], [self.periods[i] for i in holders]
+        is_counted = all(each.is_saturated for each in periods)
+        at_risk, is_cut = self._by_scenario(holders, "following").tolist(), clock.width is not None
         timeline = Timeline(clock.labels, clock.origin, is_cut, study.roles.is_event, at_risk, is_counted)
-        asked, account = asked_periods(study.times, clock) or range(len(clock.ends)), self._account(routes[0])
-        has_models = not is_counted or any(route.at_baseline.plan.learned() for route in routes)
+        asked = asked_periods(study.times, clock) or range(len(clock.ends))
+        has_models = not is_counted or any(part.plan.learned() for part in parts)
+        ids = [study.followed[study.origins[i]].ids(self.periods[i].cohort) for i in holders]
         return Effect(
             study.problem.query,
             study.options.confidence_level,
             DOUBLY_ROBUST if has_models else COUNTS,
             str(account.formula),
-            pd.concat(map(self._factors, routes), ignore_index=True),
-            OverTime(self._target(routes[0]), found, timeline, asked, routes, account),
+            pd.concat([self._factors[number] for number in numbers], ignore_index=True),
+            OverTime(self.target, found, timeline, asked, Fits(parts, periods, ids), account),
         )
 
-    def _target(self, route: Route) -> Target:
-        return with_outcome(self.scenarios.target, self.study, route.periods[0].cohort)
+    def _by_scenario(self, holders: Collection[int], column: str) -> Array:
+        """A column of the diagnostics, summed over these sources: by arm, stratum and period."""
+        target = self.target
+        totals = np.zeros((len(target.arms) * len(target.strata), len(self.clock.ends)), int)
+        for each in map(self.periods.__getitem__, holders):
+            own = np.zeros(totals.shape, each.tables[0][column].dtype)
+            own[[group.place for group in each.groups]] = [table[column] for table in each.tables]
+            totals = totals + own
+        return totals.reshape(len(target.arms), len(target.strata), -1)
 
-    def _by_scenario(self, routes: Sequence[Route], column: str) -> Array:
-        """A column of the diagnostics, summed over the sources: by arm, stratum and period."""
-        tables = [[table[column] for table in each.tables] for route in routes for each in route.periods]
-        target = self.scenarios.target
-        return np.asarray(np.sum(tables, axis=0).reshape(len(target.arms), len(target.strata), -1))
-
-    def _independent_units(self, route: Route) -> Array:
+    def _independent_units(self, holders: Collection[int]) -> Array:
         """The effective number of units, but no more than there are clusters."""
-        designs = [design for each in route.periods for design in each.cohort.baseline.designs]
-        return self._by_scenario([route], "effective_n").clip(max=sum(design.size for design in designs))
+        designs = [design for i in holders for design in self.periods[i].cohort.baseline.designs]
+        return self._by_scenario(holders, "effective_n").clip(max=sum(design.size for design in designs))
 
-    def _factors(self, route: Route) -> pd.DataFrame:
-        """Those at baseline. The ones of the outcome stand for the g-formula."""
-        plan = route.at_baseline.plan
-        table = factor_table(plan)
-        is_summed = [self.study.roles.outcome in factor.term.outcomes for factor in plan.formula.factors]
-        is_counted = all(each.is_saturated for each in route.periods)
-        table.loc[is_summed, "factor"] = "G" + table["factor"].str[1:]
-        table.loc[is_summed, "method"] = "counts" if is_counted else "iterated regressions"
-        return table
+    @cached_property
+    def _factors(self) -> list[pd.DataFrame]:
+        """Each route's at baseline. The ones of the outcome stand for the g-formula."""
+        tables = []
+        for route in self.pooled.routes:
+            table = factor_table(route.plan)
+            is_summed = [
+                self.study.roles.outcome in factor.term.outcomes for factor in route.plan.formula.factors
+            ]
+            is_counted = all(each.is_saturated for each in self._periods_of(route))
+            table.loc[is_summed, "factor"] = "G" + table["factor"].str[1:]
+            table.loc[is_summed, "method"] = "counts" if is_counted else "iterated regressions"
+            tables.append(table)
+        return tables
 
-    def _account(self, route: Route) -> Account:
-        study, account, query = self.study, route.at_baseline.account, self.study.problem.query
-        expression, md_sym = route.at_baseline.plan.formula.expression, study.answer.report.md_sym
+    def _periods_of(self, route: PlannedRoute) -> list[Periods]:
+        return [self.periods[position] for position in route.holders if position in self.periods]
+
+    def _account(self, number: int) -> Account:
+        study, route, query = self.study, self.pooled.routes[number], self.study.problem.query
+        account, periods, plan = self.pooled.parts[number].account, self._periods_of(route), route.plan
         covariates = set(account.covariates)
-        for recursion in (each.cohort.recursion for each in route.periods):
+        for recursion in (each.cohort.recursion for each in periods):
             names = recursion.baseline + recursion.before + recursion.after
             covariates.update(map(study.problem.missingness.symbol, names))
-        learned = [fit for each in route.periods for fit in each.learned]
+        learned = [fit for each in periods for fit in each.learned]
+        md_sym = study.answer.report.md_sym
+        formula = write_over_time(
+            plan.formula.expression, study.problem, study.answer.recursions, TEXT, md_sym
+        )
+        for stack in plan.dataset.stacks:
+            formula += f", with inputs {in_series([str(study.origins[i] + 1) for i in stack])} together"
         return with_options(account, study.options)._replace(
             problem=None,
-            formula=write_over_time(expression, study.problem, study.answer.recursions, TEXT, md_sym),
+            formula=formula,
             weights={},
             used=sorted({study.origins[position] for position in account.used}),
             covariates=sorted(covariates.difference(query.outcomes, query.actions, query.given)),

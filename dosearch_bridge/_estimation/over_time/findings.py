@@ -13,23 +13,22 @@ from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.findings import OfPlan, named_models
 from dosearch_bridge._estimation.over_time.periods import Periods
 from dosearch_bridge._estimation.results.account import Account
-from dosearch_bridge._estimation.results.diagnostics import Diagnostics, learner_fits, tabulated
+from dosearch_bridge._estimation.results.diagnostics import Diagnostics, in_turn, learner_fits, tabulated
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._estimation.target import Target
-from dosearch_bridge._messages import Either, Message
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.time.variables import TIME
 
 
-class Route(NamedTuple):
-    """One formula at baseline, and the `periods` of the sources that it reads the outcome from.
+class Fits(NamedTuple):
+    """The formulas at baseline, and the `periods` of the sources that they read the outcome from.
 
-    `ids` name their units.
+    `ids` name those sources' units.
     """
 
-    at_baseline: OfPlan
+    at_baseline: Sequence[OfPlan]
     periods: Sequence[Periods]
     ids: Sequence[pd.Series]
 
@@ -37,7 +36,7 @@ class Route(NamedTuple):
 class OverTime(Findings):
     """`whole` is a target without time, and `curves` are its means by arm, stratum and period.
 
-    Those at the positions `asked` are the result. With several `routes`, it is a pooled one.
+    Those at the positions `asked` are the result.
     """
 
     def __init__(
@@ -46,7 +45,7 @@ class OverTime(Findings):
         curves: Estimate,
         timeline: Timeline,
         asked: Sequence[int],
-        routes: Sequence[Route],
+        fits: Fits,
         account: Account,
     ) -> None:
         def at(places: Sequence[int]) -> tuple[Target, Estimate]:
@@ -56,7 +55,7 @@ class OverTime(Findings):
 
         self.target, self.means = at(asked)
         self.curve = (TIME, *at(range(len(timeline.times))))
-        self.timeline, self.account, self._routes = timeline, account, routes
+        self.timeline, self.account, self._fits = timeline, account, fits
 
     @cached_property
     def distribution(self) -> Estimate:
@@ -66,35 +65,26 @@ class OverTime(Findings):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        route = self._route("diagnostics")
-        at_baseline = route.at_baseline.diagnostics
-        learned = [fit for each in route.periods for fit in each.learned] + route.at_baseline.plan.learned()
+        parts, periods, _ = self._fits
+        learned = [fit for each in periods for fit in each.learned]
+        learned += [fit for part in parts for fit in part.plan.learned()]
         return replace(
-            at_baseline,
+            in_turn([part.diagnostics for part in parts]),
             learners=tabulated([], [], learner_fits(learned)).learners,
-            periods=pd.concat([table for each in route.periods for table in each.tables], ignore_index=True),
-            natural_course=pd.concat([each.natural_course() for each in route.periods], ignore_index=True),
+            periods=pd.concat([table for each in periods for table in each.tables], ignore_index=True),
+            natural_course=pd.concat([each.natural_course() for each in periods], ignore_index=True),
         )
 
     @cached_property
     def weights(self) -> pd.DataFrame:
-        """Those of following each regime and staying, by unit and period."""
-        route = self._route("weights")
-        periods, ids = route.periods[0], route.ids[0]
-        cohort, rows = periods.cohort, periods.cohort.at_risk
-        times = pd.Index(cohort.clock.labels)[cohort.period[rows]]
-        index = pd.MultiIndex.from_arrays([ids.iloc[cohort.unit[rows]], times], names=["unit", TIME])
-        columns = {
-            group.title or "weight": (periods.weights[group.course].treated * group.members[cohort.unit])[
-                rows
-            ]
-            for group in periods.groups
-        }
-        return pd.DataFrame(columns, index).sort_index()
+        """Those of following each regime and staying, by source if there are several, unit and period."""
+        frames = [_weights(*pair) for pair in zip(self._fits.periods, self._fits.ids, strict=True)]
+        names = [each.cohort.title for each in self._fits.periods]
+        return frames[0] if len(frames) == 1 else pd.concat(frames, keys=names, names=["source"]).fillna(0)
 
     @cached_property
     def models(self) -> Mapping[str, FittedModel]:
-        return named_models([fit for each in self._route("models").periods for fit in each.learned])
+        return named_models([fit for each in self._fits.periods for fit in each.learned])
 
     def lacks(self, name: str) -> NoReturn:
         raise EstimationError(f"An effect over time has no {name}.")
@@ -102,10 +92,13 @@ class OverTime(Findings):
     def without_fitting(self) -> Iterator[str]:
         yield from ("distribution", "diagnostics")
 
-    def _route(self, what: str) -> Route:
-        if len(self._routes) > 1:
-            cure = Either("Ask one of its `routes`.", "Leave out --pool to get them for one route.")
-            raise EstimationError(
-                Message("A pooled effect has no {what} of its own. {cure}", what=what, cure=cure)
-            )
-        return self._routes[0]
+
+def _weights(periods: Periods, ids: pd.Series) -> pd.DataFrame:
+    cohort, rows = periods.cohort, periods.cohort.at_risk
+    times = pd.Index(cohort.clock.labels)[cohort.period[rows]]
+    index = pd.MultiIndex.from_arrays([ids.iloc[cohort.unit[rows]], times], names=["unit", TIME])
+    columns = {
+        group.title or "weight": (periods.weights[group.course].treated * group.members[cohort.unit])[rows]
+        for group in periods.groups
+    }
+    return pd.DataFrame(columns, index).sort_index()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,29 +21,47 @@ from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError, PositivityError
 
 
-def sum_over_periods(
-    study: Study, scenarios: Scenarios, holders: Mapping[int, SourceColumns]
-) -> tuple[dict[int, Periods], Clock, list[Note]]:
-    """For each input at baseline that is to give the outcome, up to one horizon for all."""
-    followed = {position: study.followed[study.origins[position]] for position in holders}
-    clock = clock_for([each.spells for each in followed.values()], study.times)
-    recursions = {recursion.source: recursion for recursion in study.answer.recursions}
-    count, assignments, groups = _wanted_periods(study, clock), {}, {}
-    for position, each in followed.items():
-        recursion = recursions[study.origins[position]]
-        cohort = each.cohort(recursion, holders[position], clock, count, study.options)
-        assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
-        groups[position] = scenarios.groups(cohort)
-    is_counted = study.options.method == COUNTS
-    count, lack = min(_reach(group, assignments[i], is_counted) for i in holders for group in groups[i])
-    notes = _check_horizon(count, lack, study.times, clock, [each.name for each in followed.values()])
-    units = sum(len(each.units) for each in study.followed.values())
-    check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
-    periods = {}
-    for position, own in assignments.items():
-        numbers = response_in(own[0].cohort, study).numbers or ()
-        periods[position] = Periods(_cut_at(own, count), groups[position], numbers, study.options)
-    return periods, clock.until(count), notes
+class Horizon:
+    """How far each of the outcome's `holders` is followed, in the arms at baseline that it `serves`."""
+
+    def __init__(
+        self,
+        study: Study,
+        scenarios: Scenarios,
+        holders: Mapping[int, SourceColumns],
+        serves: Mapping[int, Collection[int]],
+    ) -> None:
+        self._study = study
+        self._followed = {position: study.followed[study.origins[position]] for position in holders}
+        self._clock = clock = clock_for([each.spells for each in self._followed.values()], study.times)
+        recursions = {recursion.source: recursion for recursion in study.answer.recursions}
+        self._wanted, self._assignments, self._groups, self._reach = _wanted_periods(study, clock), {}, {}, {}
+        for position, each in self._followed.items():
+            recursion = recursions[study.origins[position]]
+            cohort = each.cohort(recursion, holders[position], clock, self._wanted, study.options)
+            own = self._assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
+            groups = self._groups[position] = scenarios.groups(cohort, serves[position])
+            self._reach[position] = min(
+                _reach(group, own, study.options.method == COUNTS) for group in groups
+            )
+
+    def too_short(self) -> dict[int, str]:
+        """Those that do not come as far as was asked, or not even one period, with what they lack."""
+        least = self._wanted if self._study.times else 1
+        return {position: lack for position, (count, lack) in self._reach.items() if count < least}
+
+    def sum_over_periods(self) -> tuple[dict[int, Periods], Clock, list[Note]]:
+        """For each holder, up to one horizon for all."""
+        study, (count, lack) = self._study, min(self._reach.values())
+        names = [each.name for each in self._followed.values()]
+        notes = _check_horizon(count, lack, study.times, self._clock, names)
+        units = sum(len(each.units) for each in study.followed.values())
+        check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
+        periods = {}
+        for position, own in self._assignments.items():
+            numbers = response_in(own[0].cohort, study).numbers or ()
+            periods[position] = Periods(_cut_at(own, count), self._groups[position], numbers, study.options)
+        return periods, self._clock.until(count), notes
 
 
 def asked_periods(times: Sequence[float], clock: Clock) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection
 from dataclasses import fields, replace
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from dosearch_bridge.errors import InputError
 class Group(NamedTuple):
     """The units with a scenario's baseline values. They show it for as long as they follow its `course`."""
 
+    place: int  # among the target's scenarios
     title: str
     course: int
     members: Array
@@ -37,18 +39,22 @@ class Scenarios(NamedTuple):
     target: Target
     pairs: list[tuple[int, int]]
 
-    def groups(self, cohort: Cohort) -> list[Group]:
-        """One for each arm and stratum. Only discrete baseline variables single units out."""
+    def groups(self, cohort: Cohort, served: Collection[int]) -> list[Group]:
+        """One for each stratum and arm that is `served`. Only discrete variables single units out."""
         target, groups = self.target, []
         ruled = {rule.treatment for rules in target.rules for rule in rules}
         arms = zip(self.pairs, target.arms, strict=True)
-        for ((course, _), arm), stratum in itertools.product(arms, target.strata):
+        for place, (((course, at_baseline), arm), stratum) in enumerate(
+            itertools.product(arms, target.strata)
+        ):
+            if at_baseline not in served:
+                continue
             values = dict(zip(target.treatments + target.conditions, arm + stratum, strict=True))
             members = np.ones(len(cohort.units), bool)
             for name in (values.keys() - ruled) & cohort.units.columns.keys():
                 if (labels := cohort.labels(name)) is not None:
                     members &= cohort.units.columns[name] == find_label(values[name], labels)
-            groups.append(Group(assignment(values), course, members))
+            groups.append(Group(place, assignment(values), course, members))
         return groups
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from dosearch_bridge._data.cautions import thin_strata
 from dosearch_bridge._data.dataset import Dataset
@@ -24,8 +24,9 @@ from dosearch_bridge._estimation.fitting.weights import Dependence
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function, Is, Mean, Slot
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
-from dosearch_bridge._estimation.plans.draws import AT_AN_END, degrees_of_freedom, multiplier_draws
+from dosearch_bridge._estimation.plans.draws import AT_AN_END, multiplier_draws
 from dosearch_bridge._estimation.plans.empty_cells import final_events
+from dosearch_bridge._estimation.plans.joint_errors import JointErrors
 from dosearch_bridge._estimation.plans.modelled import Modelled, Regime
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._learners.threads import blas_alone
@@ -79,21 +80,28 @@ class DoublyRobust(Modelled):
             self._cells_of.setdefault(self.regime(part), []).extend(self.cells(part))
         self._steps: dict[tuple[Regime, Function], tuple[Layout, OneStep]] = {}
 
+    @property
+    def studies(self) -> tuple[int, ...]:
+        """The sources that it stacks to read the outcome from, if it does."""
+        first, *others = self.formula.outcome_sources(self.problem) or [0]
+        return () if others or isinstance(first, int) else first
+
     def one_steps(self, target: Target, outcomes: Sequence[Function]) -> list[tuple[Layout, OneStep]]:
         """The estimate of each function of the outcomes, for each of the target's parts in turn."""
         keys = list(itertools.product(map(self.regime, target.parts()), outcomes))
         new = {key: self.functional(*key) for key in keys if key not in self._steps}
+        studies = self.dataset.rows_of(self.studies) if len(self.studies) > 1 else None
         with blas_alone():
             layouts = {
                 key: self._layout(functional, self._cells_of[key[0]]) for key, functional in new.items()
             }
             self.fitted.prepare((new[key], layout.totals[0].points) for key, layout in layouts.items())
             for key, layout in layouts.items():
-                self._steps[key] = layout, one_step(self.fitted, new[key], layout.totals)
+                self._steps[key] = layout, one_step(self.fitted, new[key], layout.totals, studies)
         return [self._steps[key] for key in keys]
 
     def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
-        return measure_together([(self, target)], outcomes, self.dataset.designs)[0]
+        return measure_together([(self, target)], outcomes, self.dataset.designs)[0].whole
 
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
@@ -145,19 +153,23 @@ class DoublyRobust(Modelled):
         wanted = [np.array([scenario[slot] for scenario in scenarios]) for slot in along]
         return points, CurveBasis(points.columns(along), points.mass, wanted)
 
-    def at_scenarios(
-        self, part: Target, layout: Layout, step: OneStep, deviations: Array, is_probability: bool
-    ) -> Array:
-        """The estimate and then its deviations, by scenario and column."""
+    def shares_at(self, part: Target, layout: Layout, step: OneStep) -> Array:
+        """By study and scenario."""
+        count, chosen = self._cells_asked(part, layout)
+        return np.asarray(step.shares.reshape(-1, count, len(step.estimate) // count).mean(2)[:, chosen])
+
+    def _cells_asked(self, part: Target, layout: Layout) -> tuple[int, list[int]]:
+        """How many cells there are but for the free variables, and which of them each scenario is."""
         asked = [slot for slot in layout.slots if slot not in self.free]
-        cells = list(dict.fromkeys(cell[: len(asked)] for cell in layout.cells))
-        rows = np.vstack([step.estimate, step.plug_in, deviations])
-        rows = _by_precision(
-            rows.reshape(len(rows), len(cells), len(layout.cells) // len(cells), layout.terms, -1)
-        )
-        scenarios = self.cells(part)
+        cells = dict.fromkeys(cell[: len(asked)] for cell in layout.cells)
         places = {cell: place for place, cell in enumerate(cells)}
-        chosen = [places[tuple(scenario[slot] for slot in asked)] for scenario in scenarios]
+        return len(places), [places[tuple(scenario[slot] for slot in asked)] for scenario in self.cells(part)]
+
+    def at_scenarios(self, part: Target, layout: Layout, rows: Array, is_probability: bool) -> Array:
+        """The estimate and its deviations, by scenario and column. In `rows`, the plug-in value is second."""
+        count, chosen = self._cells_asked(part, layout)
+        rows = _by_precision(rows.reshape(len(rows), count, len(layout.cells) // count, layout.terms, -1))
+        scenarios = self.cells(part)
         if layout.basis is None:
             rows = rows[:, chosen, 0]
         else:
@@ -174,63 +186,53 @@ def in_folds(dataset: Dataset, options: Options) -> Dataset:
     return dataset.in_folds(count, balanced, np.random.default_rng(options.fit_seed))
 
 
+class Measured(NamedTuple):
+    """A plan's estimate. If it stacks several studies: each one's own, and its share, by scenario."""
+
+    whole: Estimate
+    studies: list[Estimate]
+    shares: Array
+
+
 def measure_together(
-    jobs: Sequence[tuple[DoublyRobust, Target]], outcomes: Sequence[Function], designs: Sequence[Design]
-) -> list[Estimate]:
+    jobs: Sequence[tuple[DoublyRobust, Target]],
+    outcomes: Sequence[Function],
+    designs: Sequence[Design],
+    by_study: bool = False,
+) -> list[Measured]:
     """What each plan measures for its target, on rows of these designs. Their draws go together."""
+    options = jobs[0][0].options
     by_job = [plan.one_steps(target, outcomes) for plan, target in jobs]
-    steps = [step for own in by_job for _, step in own]
-    by_design = [_deviations(design, steps) for design in designs]
-    ends = np.cumsum([len(step.estimate) for step in steps])
-    remainders = _remainders([[step for _, step in own] for own in by_job])
-    root = _root(sum(block.T @ block for block in by_design) + remainders)
-    deviations = iter(np.split(root, ends[:-1], axis=1))
-    tables = []
+    steps = [[step for _, step in own] for own in by_job]
+    joint = JointErrors(steps, [repr(target.arms) for _, target in jobs], designs, by_study, options.fit_seed)
+    tables, shares = [], []
     for (plan, target), own in zip(jobs, by_job, strict=True):
+        found = list(zip(itertools.product(target.parts(), outcomes), own, strict=True))
         blocks = [
-            plan.at_scenarios(part, *found, next(deviations), outcome.is_probability)
-            for (part, outcome), found in zip(itertools.product(target.parts(), outcomes), own, strict=True)
+            [plan.at_scenarios(part, layout, rows, outcome.is_probability) for rows in joint.tables(step)]
+            for (part, outcome), (layout, step) in found
         ]
         # Outcomes stand side by side, and the scenarios of one part follow those of another.
         starts = range(0, len(blocks), len(outcomes))
-        tables.append(np.block([blocks[start : start + len(outcomes)] for start in starts]))
-    options = jobs[0][0].options
+        for each in zip(*blocks, strict=True):
+            tables.append(np.block([list(each[start : start + len(outcomes)]) for start in starts]))
+        shares.append(np.hstack([plan.shares_at(part, *pair) for (part, _), pair in found[:: len(outcomes)]]))
     count = DRAWS if options.draws is None else options.draws
-    if not count:
-        return [Estimate(table[:1]) for table in tables]
-    columns = [block.shape[2] for block in blocks[: len(outcomes)]]
-    is_probability = np.repeat([outcome.is_probability for outcome in outcomes], columns)
     rows = np.concatenate(tables, axis=1)
-    draws = multiplier_draws(rows[0], rows[1:], is_probability, max(count, DRAWS), options.draw_seed)
-    values = np.split(np.concatenate([rows[:1], draws]), len(jobs), axis=1)
-    job_ends = ends[np.cumsum([len(own) for own in by_job]) - 1]
-    places = np.split(np.arange(ends[-1]), job_ends[:-1])
-    return [
-        Estimate(own, degrees_of_freedom(designs, [block[:, place] for block in by_design]), count)
-        for own, place in zip(values, places, strict=True)
-    ]
-
-
-def _deviations(design: Design, results: Sequence[OneStep]) -> Array:
-    contributions = {
-        rows: np.hstack([r.contributions.get(rows, np.zeros((len(rows), len(r.estimate)))) for r in results])
-        for rows in design.members
-    }
-    return np.nan_to_num(design.deviations(contributions))
-
-
-def _remainders(by_job: Sequence[Sequence[OneStep]]) -> Array:
-    """The covariance that the models' errors leave. Routes may miss the same thing, so theirs go together."""
-    roots = [linalg.block_diag(*[_root(step.remainder) for step in steps]) for steps in by_job]
-    is_alike = len({root.shape for root in roots}) == 1
-    joined = np.hstack(roots) if is_alike else linalg.block_diag(*roots)
-    return np.asarray(joined.T @ joined)
-
-
-def _root(covariance: Array) -> Array:
-    """The symmetric matrix whose cross-product it is."""
-    values, vectors = np.linalg.eigh(covariance)
-    return np.asarray(vectors * np.sqrt(values.clip(0)) @ vectors.T)
+    columns = [block[0].shape[2] for block in blocks[: len(outcomes)]]
+    is_probability = np.repeat([outcome.is_probability for outcome in outcomes], columns)
+    if count:
+        draws = multiplier_draws(rows[0], rows[1:], is_probability, max(count, DRAWS), options.draw_seed)
+    values = np.concatenate([rows[:1], draws]) if count else rows[:1]
+    each_table = iter(np.split(values, np.cumsum([table.shape[1] for table in tables])[:-1], axis=1))
+    measured = []
+    for own_steps, own_shares in zip(steps, shares, strict=True):
+        whole, *studies = (
+            Estimate(next(each_table), freedom, count) if count else Estimate(next(each_table))
+            for freedom in joint.freedoms(own_steps)
+        )
+        measured.append(Measured(whole, studies, own_shares))
+    return measured
 
 
 def _column(fitted: FittedFunctional, table: Function, place: int, points: Points) -> Array:

@@ -71,6 +71,14 @@ def skewed(point: Array, shifts: Array, errors: Array, is_probability: Array) ->
     return np.asarray(draws)
 
 
+def apart_from(draws: Array, count: int) -> Array:
+    """So many columns of standard normal draws that are uncorrelated with these."""
+    fresh = np.random.default_rng(0).normal(size=(len(draws), count))
+    known = np.column_stack([np.ones(len(draws)), np.nan_to_num(draws[:, : len(draws) // 10])])
+    fresh -= known @ np.linalg.lstsq(known, fresh, rcond=None)[0]
+    return np.asarray(fresh / fresh.std(0, ddof=1))
+
+
 def unseen_shares(units: Array, count: int, seed: int) -> Array:
     """Draws of the share of an event that none of so many units has, with a column for each.
 

@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from dosearch_bridge._data.cells import THIN
-from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.dataset import Dataset, SourceKey
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._tables.levels import label_key, symbol
@@ -17,7 +17,7 @@ from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.expression import walk
 
 
-def weighing_sources(formula: Formula, dataset: Dataset) -> dict[str, int]:
+def weighing_sources(formula: Formula, dataset: Dataset) -> dict[str, SourceKey]:
     """For each covariate that is only averaged over, the one source that gives its distribution.
 
     A value that this source lacks gets the weight 0, whatever the other sources say of it.
@@ -25,19 +25,19 @@ def weighing_sources(formula: Formula, dataset: Dataset) -> dict[str, int]:
     problem = dataset.problem
     if not _is_weighted_mean(formula):
         return {}
-    givers: dict[str, set[int]] = {}
+    givers: dict[str, set[SourceKey]] = {}
     for factor in formula.factors:
         for name in factor.term.outcomes:
-            givers.setdefault(symbol(name, problem), set()).add(factor.source)
+            givers.setdefault(symbol(name, problem), set()).add(formula.source_of(factor, problem))
     return {
-        name: min(sources)
+        name: next(iter(sources))
         for name, sources in givers.items()
         if len(sources) == 1 and name not in problem.query.variables
     }
 
 
 def final_events(
-    formula: Formula, dataset: Dataset, source: int, given: Collection[str], outcomes: Collection[str]
+    formula: Formula, dataset: Dataset, source: SourceKey, given: Collection[str], outcomes: Collection[str]
 ) -> list[str]:
     """The earlier events of a risk curve, among the `given`, that settle a factor's `outcomes`.
 
@@ -45,11 +45,15 @@ def final_events(
     follows it, so their strata could be merged. Each of them weighs as much as in its stratum before the
     event, which is checked by itself.
     """
-    problem, rows = dataset.problem, dataset.rows[source]
+    problem, rows = dataset.problem, dataset.rows_of(source)
     if not _is_weighted_mean(formula) or not _follows_each_arm(formula, problem):
         return []
     givers = {
-        name: {f.source for f in formula.factors if name in [symbol(v, problem) for v in f.term.outcomes]}
+        name: {
+            formula.source_of(f, problem)
+            for f in formula.factors
+            if name in [symbol(v, problem) for v in f.term.outcomes]
+        }
         for name in set(given).intersection(problem.query.outcomes)
     }
     found = []

@@ -159,7 +159,7 @@ class Modelled(Plan):
         fitter = Fitter(self.dataset, 1, 0, ALONE, is_rehearsal=True)
         rehearsal = FittedFunctional(fitter, self.options, plug_in.scenarios, self.free)
         for law in dict.fromkeys(node.law for node in self._regressions):
-            if not self.dataset.rows[law.source].where(law.where).any():
+            if not self.dataset.rows_of(law.source).where(law.where).any():
                 return rehearsal.empty_stratum(law, {})
         point = plug_in.values(rehearsal)
         self._empty = rehearsal.empty

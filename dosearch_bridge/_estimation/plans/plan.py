@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dosearch_bridge._cached import cached_property
-from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._data.dataset import Dataset, SourceKey
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import AtMost, Function, Is
@@ -115,6 +115,8 @@ class Measuring(ABC):
     def _thresholds(self, name: str) -> tuple[Array, bool]:
         """Values of an outcome from its least to its largest, and whether it takes no others."""
         holders = [rows for rows in self.dataset.rows.values() if name in rows.columns]
+        if any(rows.published for rows in holders):
+            raise EstimationError("A summary gives only the mean of the outcome, and no quantiles.")
         column = np.concatenate([rows.columns[name] for rows in holders])
         distinct = np.unique(column[~np.isnan(column)])
         count = THRESHOLDS if len(column) < MANY_ROWS else THRESHOLDS // 3
@@ -157,12 +159,14 @@ class Plan(Measuring):
 
     def units(self, target: Target) -> Array:
         """Those that fit it in the smallest source of the outcomes. A cluster counts once."""
-        dataset, outcomes = self.dataset, self.problem.query.outcomes
-        scenarios = target.scenarios(dataset)
+        return self.units_in(self.formula.outcome_sources(self.problem), target)
+
+    def units_in(self, sources: Sequence[SourceKey], target: Target) -> Array:
+        dataset, scenarios = self.dataset, target.scenarios(self.dataset)
         found = np.full(len(scenarios), math.inf)
-        for position, names in self.needed.items():
-            rows, design = dataset.rows[position], dataset.design_of(position)
-            if design is None or names.isdisjoint(outcomes):
+        for source in sources:
+            rows, design = dataset.rows_of(source), dataset.design_of(source)
+            if design is None:
                 continue
             for place, scenario in enumerate(scenarios):
                 inside = dataset.in_scenario(rows, scenario)

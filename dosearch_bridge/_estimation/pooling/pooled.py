@@ -1,181 +1,210 @@
-"""Combines the plans of several routes to one effect."""
+"""Carries out the plans of several routes together, as one way of measuring the whole target."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.estimate import Estimate, side_by_side
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.findings import OfPlan
 from dosearch_bridge._estimation.formula.functional import Function
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.planner import Planner
-from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust, in_folds, measure_together
-from dosearch_bridge._estimation.plans.plan import Measuring, Plan
-from dosearch_bridge._estimation.pooling.weighting import weigh, widening
-from dosearch_bridge._estimation.results.effect import Effect
-from dosearch_bridge._estimation.results.routes import Routes
+from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust, Measured, in_folds, measure_together
+from dosearch_bridge._estimation.plans.plan import Measuring
+from dosearch_bridge._estimation.pooling.combination import Combination, Evidence
+from dosearch_bridge._estimation.pooling.gathering import PlannedRoute
+from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._estimation.target import Target
-from dosearch_bridge._messages import Either, Note
+from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import DisagreementWarning, OverlapWarning
-
-
-def pooling_planner(planner: Planner) -> Planner:
-    """Counting gives no influence values, which are what ties the routes' errors together."""
-    return replace(planner, options=replace(planner.options, method=planner.options.method or DOUBLY_ROBUST))
+from dosearch_bridge.errors import OverlapWarning
 
 
 def on_common_rows(
-    plans: Mapping[str, Plan], planner: Planner, sources: Mapping[int, SourceColumns]
-) -> tuple[dict[str, Plan], Dataset]:
+    routes: Sequence[PlannedRoute], planner: Planner, sources: Mapping[int, SourceColumns]
+) -> tuple[list[PlannedRoute], Dataset]:
     """The same plans on one reading of the data, so that they share rows, labels, folds and resamples."""
+    first = routes[0].plan
+    outcomes = set(first.problem.query.outcomes)
+
+    def key(position: int, names: set[str]) -> int:
+        """A summary's outcome is a table apart from its population."""
+        return ~position if sources[position].source.figures and outcomes & names else position
+
     needed: dict[int, set[str]] = {}
-    for plan in plans.values():
+    for plan, _ in routes:
         for position, names in plan.needed.items():
-            needed.setdefault(position, set()).update(names)
-    first = next(iter(plans.values()))
-    common = planner.dataset(first.problem, sources, dict(sorted(needed.items())))
+            needed.setdefault(key(position, names), set()).update(names)
+    read = {**sources, **{position: sources[~position] for position in needed if position < 0}}
+    # The weights come from the draws, so there always are some, and they repeat as the folds do.
+    options = replace(planner.options, method=first.method)
     if first.method == DOUBLY_ROBUST:
-        common = in_folds(common.in_order(), planner.options)
-    shared = {}
-    for name, plan in plans.items():
+        options = replace(options, draws=options.draws or None, draw_seed=options.fit_seed)
+    common = planner.dataset(first.problem, read, dict(sorted(needed.items())))
+    common = in_folds(common.in_order(), options) if first.method == DOUBLY_ROBUST else common
+    shared = []
+    for plan, arms in routes:
         # Under standardisation each keeps every source, so that one seed draws the same units for all.
-        dataset = replace(common, problem=plan.problem)
+        dataset = replace(common, problem=plan.problem, stacks=plan.dataset.stacks)
         if plan.method == DOUBLY_ROBUST:
             # A curve is drawn over the values in the first source that has its variable.
-            own = sorted(plan.needed, key=lambda i: plan.needed[i].isdisjoint(plan.problem.query.outcomes))
+            own = {
+                i: key(i, plan.needed[i])
+                for i in sorted(plan.needed, key=lambda i: not plan.needed[i] & outcomes)
+            }
             dataset = replace(
-                dataset, rows={i: common.rows[i] for i in own}, titles={i: common.titles[i] for i in own}
+                dataset,
+                rows={i: common.rows[place] for i, place in own.items()},
+                names={i: common.names[place] for i, place in own.items()},
+                titles={i: common.titles[place] for i, place in own.items()},
             )
-        shared[name] = type(plan)(
-            plan.formula, dataset, planner.target(plan.formula, dataset), planner.options
-        )
+        target = planner.target(plan.formula, dataset).of_arms(planner.treatment, arms)
+        shared.append(PlannedRoute(type(plan)(plan.formula, dataset, target, options), arms))
+        if (obstacle := shared[-1].plan.obstacle) is not None:
+            raise obstacle
     return shared, common
 
 
-class Combined(NamedTuple):
-    """`weights` are by route, stratum and column. `p_value` is that of all the routes' agreement."""
-
-    estimate: Estimate
-    weights: Array
-    p_value: float
-
-
 class Pooled(Measuring):
-    """All arms of one outcome in one stratum get the same weights: those that suit their difference best."""
+    """A *study* is one of the sources that a route stacks, or else the route's sources of the outcome.
+
+    `studies` has their positions, and `parts` the findings of each route by itself.
+    """
 
     def __init__(
-        self, plans: Mapping[str, Plan], dataset: Dataset, overlap_notes: Sequence[list[Note]]
+        self,
+        routes: Sequence[PlannedRoute],
+        planner: Planner,
+        sources: Mapping[int, SourceColumns],
+        hidden_causes: HiddenCauses | None = None,
     ) -> None:
-        self._names, self._plans, self.dataset = list(plans), list(plans.values()), dataset
-        self.method, self.target = self._plans[0].method, self._plans[0].target
-        self.options = self._plans[0].options
-        self._is_trusted = trusted(overlap_notes)
+        self.routes, self.dataset = on_common_rows(routes, planner, sources)
+        first = self.routes[0].plan
+        self.method, self.options, self.treatment = first.method, first.options, planner.treatment
+        self.target, self._has_draws = (
+            planner.target(first.formula, first.dataset),
+            planner.options.draws != 0,
+        )
+        self.parts = [OfPlan(plan, hidden_causes) for plan, _ in self.routes]
+        self.members = [_studies(route) for route in self.routes]
+        self.studies = sorted({study for own in self.members for study in own})
+        self.is_trusted = np.array(
+            [not any(map(is_of_poor_overlap, part.overlap_notes)) for part in self.parts]
+        )
 
     def units(self, target: Target) -> Array:
         """Those of the largest route, since routes may share theirs."""
-        return np.asarray(np.max([plan.units(target) for plan in self._plans], axis=0))
+        units = np.zeros((len(target.arms), len(target.strata)))
+        for (plan, _), places, own in self._jobs(target):
+            units[places] = np.maximum(units[places], plan.units(own).reshape(len(places), -1))
+        return units.ravel()
 
     def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
-        if target is self.target and outcomes == target.functions():
-            return self._of_responses.estimate
-        return self._combine(target, outcomes).estimate
+        return self.as_measured(self.combination(target, outcomes).whole.estimate)
 
-    def routes(self, effects: Mapping[str, Effect], pooled: Effect) -> Routes:
-        return routes_of(effects, pooled, *self._of_responses[1:])
+    def as_measured(self, by_arm: Estimate) -> Estimate:
+        found = by_arm.reshape(-1, by_arm.point.shape[-1])
+        return found if self._has_draws else Estimate(found.values[:1])
 
-    def notes(self) -> Iterator[Note]:
-        _, weights, p_value = self._of_responses
-        return weighting_notes(self._names, weights, self._is_trusted, p_value, self.options.confidence_level)
+    def combination(self, target: Target, outcomes: Sequence[Function]) -> Combination:
+        is_main = target is self.target and outcomes == target.functions()
+        return self.of_responses if is_main else self._combination(target, outcomes)
 
     @cached_property
-    def _of_responses(self) -> Combined:
-        return self._combine(self.target, self.target.functions())
+    def of_responses(self) -> Combination:
+        return self._combination(self.target, self.target.functions())
 
-    def _combine(self, target: Target, outcomes: Sequence[Function]) -> Combined:
-        each = self._measure_each(target, outcomes)
-        # By route, arm, stratum and column.
-        routes = side_by_side([target.by_arm(found)[None] for found in each], axis=0)
-        count, arms, strata, columns = routes.point.shape
-        freedoms = np.array([self._freedom(*pair) for pair in zip(each, self._plans, strict=True)])
-        is_risk = np.repeat([outcome.is_probability for outcome in outcomes], columns // len(outcomes))
-        units = np.reshape([plan.units(target) for plan in self._plans], (count, arms, strata))
-        weights, p_values = np.empty((count, strata, columns)), []
-        for stratum, column in np.ndindex(strata, columns):
-            own = routes[..., stratum, column].values, target.compared, is_risk[column], units[..., stratum]
-            weights[:, stratum, column], tests = weigh(*own, freedoms, self._is_trusted)
-            p_values += tests
-        # Where a route lacks an arm that is not compared, the others stand in.
-        has_arm = np.isfinite(routes.point)
-        shares = weights[:, None] * has_arm
-        shares = np.where(shares.any(0), shares, has_arm)
-        pooled = routes.apply(lambda values: np.where(shares > 0, values * shares, 0).sum(1)) / shares.sum(0)
-        pooled = (pooled - pooled.point) * widening(weights, freedoms) + pooled.point
-        pooled = pooled.apply(lambda values: np.where(is_risk, values.clip(0, 1), values)).reshape(
-            -1, columns
+    def _combination(self, target: Target, outcomes: Sequence[Function]) -> Combination:
+        evidence = self.evidence(target, outcomes)
+        columns = evidence.routes.point.shape[-1] // len(outcomes)
+        is_risk = np.repeat([outcome.is_probability for outcome in outcomes], columns)
+        # The means at several doses are read off one curve, so they are no separate evidence.
+        has_dose = not self.dataset.continuous.isdisjoint(map(target.variable, target.treatments))
+        blocks = blocks_of_arms(target, has_dose)
+        return Combination(evidence, target.compared, blocks, is_risk, self.options.confidence_level)
+
+    def evidence(self, target: Target, outcomes: Sequence[Function]) -> Evidence:
+        jobs = list(self._jobs(target))
+        if robust := [(plan, own) for (plan, _), _, own in jobs if isinstance(plan, DoublyRobust)]:
+            measured = measure_together(robust, outcomes, self.dataset.designs, by_study=True)
+        else:
+            measured = [Measured(plan.measure(own, outcomes), [], np.zeros(0)) for (plan, _), _, own in jobs]
+        first, size = measured[0].whole, (len(target.arms), len(target.strata))
+        routes, studies = (
+            np.full((len(first.values), len(each), *size, first.point.shape[-1]), np.nan)
+            for each in (jobs, self.studies)
         )
-        freedom = pooled.freedom and 1 / max(float(np.tensordot(1 / freedoms, weights**2, 1).max()), 1e-9)
-        p_value = min(min(p_values) * len(p_values), 1) if p_values else math.nan
-        return Combined(replace(pooled, freedom=freedom), weights, p_value)
+        shares, units = np.zeros((len(jobs), len(self.studies), *size)), np.zeros((len(self.studies), *size))
+        route_freedoms, freedoms = np.zeros(len(jobs)), np.full(len(self.studies), math.inf)
+        for number, ((route, places, own), found) in enumerate(zip(jobs, measured, strict=True)):
+            routes[:, number, places] = own.by_arm(found.whole).values
+            route_freedoms[number] = self._freedom(found.whole, route)
+            for place, study in enumerate(self.members[number]):
+                estimate, index = (found.studies or [found.whole])[place], self.studies.index(study)
+                studies[:, index, places] = own.by_arm(estimate).values
+                shares[number, index, places] = (
+                    found.shares[place].reshape(-1, size[1]) if found.studies else 1
+                )
+                units[index, places] = route.plan.units_in(study, own).reshape(-1, size[1])
+                freedoms[index] = min(freedoms[index], self._freedom(estimate, route))
+        estimates = replace(first, values=routes), replace(first, values=studies)
+        return Evidence(*estimates, shares, units, route_freedoms, freedoms, self.is_trusted)
 
-    def _measure_each(self, target: Target, outcomes: Sequence[Function]) -> list[Estimate]:
-        """Each route's estimates. Their draws go together."""
-        jobs = [(plan, replace(plan.target, arms=target.arms, strata=target.strata)) for plan in self._plans]
-        if robust := [(plan, own) for plan, own in jobs if isinstance(plan, DoublyRobust)]:
-            return measure_together(robust, outcomes, self.dataset.designs)
-        return [plan.measure(own, outcomes) for plan, own in jobs]
+    def _jobs(self, target: Target) -> Iterator[tuple[PlannedRoute, list[int], Target]]:
+        """Each route, the places of its arms in the target, and its own target on the same grid."""
+        for route in self.routes:
+            places = target.places_of(self.treatment, route.arms)
+            arms = [target.arms[place] for place in places]
+            yield route, places, replace(route.plan.target, arms=arms, strata=target.strata)
 
-    def _freedom(self, found: Estimate, plan: Plan) -> float:
-        designs = map(self.dataset.design_of, plan.needed)
+    def _freedom(self, found: Estimate, route: PlannedRoute) -> float:
+        designs = map(route.plan.dataset.design_of, route.plan.needed)
         return found.freedom or min((each.degrees_of_freedom for each in designs if each), default=math.inf)
 
 
-def trusted(notes: Sequence[Sequence[str]]) -> Array:
-    """By each route's notes. With poor overlap, a narrow interval would earn it far too much weight."""
-    is_poor = np.array([any(map(_is_of_poor_overlap, own)) for own in notes])
-    return np.asarray(~is_poor | is_poor.all())
+class OneStudy(Measuring):
+    """Measures as one of the pooled studies does or, with `is_left_out`, as all the others do."""
+
+    def __init__(self, pooled: Pooled, study: int, is_left_out: bool = False) -> None:
+        self.method, self.dataset, self.target = pooled.method, pooled.dataset, pooled.target
+        self.options, self._pooled, self._study, self._is_left_out = (
+            pooled.options,
+            pooled,
+            study,
+            is_left_out,
+        )
+
+    def units(self, target: Target) -> Array:
+        units = self._pooled.evidence(target, target.functions()).units
+        own = units.sum(0) - units[self._study] if self._is_left_out else units[self._study]
+        return np.asarray(np.where(own > 0, own, units.sum(0)).ravel())
+
+    def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
+        combination, study = self._pooled.combination(target, outcomes), self._study
+        found = combination.without(study).estimate if self._is_left_out else combination.of_study(study)
+        return self._pooled.as_measured(found)
 
 
-def _is_of_poor_overlap(note: str) -> bool:
+def blocks_of_arms(target: Target, is_each_apart: bool = False) -> list[list[int]]:
+    """The arms in which studies are compared together. Those that are compared always are."""
+    every = list(range(len(target.arms)))
+    if target.compared and not is_each_apart:
+        return [every]
+    return [*filter(None, [list(target.compared)]), *[[arm] for arm in every if arm not in target.compared]]
+
+
+def is_of_poor_overlap(note: str) -> bool:
+    """With poor overlap, a narrow interval would earn a route far too much weight."""
     return isinstance(note, Note) and (note.warning is OverlapWarning or note.kind == "poor_overlap")
 
 
-def routes_of(effects: Mapping[str, Effect], pooled: Effect, weights: Array, p_value: float) -> Routes:
-    rows = []
-    for (name, effect), own in zip(
-        [*effects.items(), ("pooled", pooled)], [*weights, weights.sum(0)], strict=True
-    ):
-        # The weights are by stratum and outcome. An effect's rows are by outcome, arm and stratum.
-        frame = effect._main.to_frame().drop(columns="p_value")
-        frame["weight"] = np.repeat(own.T[:, None], len(frame) // own.size, axis=1).ravel()
-        frame = frame.reset_index(drop=frame.index.names == [None], allow_duplicates=True)
-        frame.insert(0, "route", name, allow_duplicates=True)
-        rows.append(frame)
-    return Routes(p_value, dict(effects), pd.concat(rows, ignore_index=True))
-
-
-def weighting_notes(
-    names: Sequence[str], weights: Array, are_trusted: Array, p_value: float, level: float
-) -> Iterator[Note]:
-    for name, own, is_trusted in zip(names, weights, are_trusted, strict=True):
-        if not own.any():
-            cause = "it adds nothing that can be relied on" if is_trusted else "its overlap is poor"
-            text = "The route by {route} gets no weight, since {cause}."
-            yield Note("route_without_weight", text, route=name, cause=cause)
-    if p_value < 1 - level:
-        yield Note(
-            "routes_disagree",
-            "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same effect. "
-            "If one is biased, so is the pooled estimate. See {checks}.",
-            DisagreementWarning,
-            checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
-            p_value=p_value,
-        )
+def _studies(route: PlannedRoute) -> list[tuple[int, ...]]:
+    stacked = route.plan.studies if isinstance(route.plan, DoublyRobust) else ()
+    return [(position,) for position in stacked] or [route.holders]

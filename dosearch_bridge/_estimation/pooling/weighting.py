@@ -1,4 +1,4 @@
-"""The weights that combine several estimates of one effect most precisely, and a test that they agree."""
+"""The weights that combine several estimates of one effect most precisely."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from dosearch_bridge._data.rows import EXACT_SIZE
 from dosearch_bridge._learners.cross_fitting import least_variance
@@ -17,8 +16,8 @@ _EDGE = 1e-12
 
 def weigh(
     values: Array, compared: Sequence[int], is_risk: bool, units: Array, freedoms: Array, is_trusted: Array
-) -> tuple[Array, list[float]]:
-    """The weight of each route and, for each contrast, a p-value of the routes' agreement.
+) -> Array:
+    """The weight of each route.
 
     `values` holds the estimates and then their joint draws, each by route and arm. `units` counts those of
     each route and arm. A route that is not trusted gets no weight.
@@ -34,14 +33,12 @@ def weigh(
     for _ in range(3 if is_risk else 1):
         rescaled = _at_risk(weights @ points, points, deviations, units[:, arms]) if is_risk else deviations
         contrasts = _contrasts(rescaled, compared)
-        covariances = np.einsum("dic,djc->cij", contrasts, contrasts)
-        covariance = covariances.sum(0)
+        covariance = np.einsum("dic,djc->ij", contrasts, contrasts)
         weights[is_trusted] = least_variance(covariance[np.ix_(is_trusted, is_trusted)])
     alone = np.where(is_trusted, covariance.diagonal(), np.inf)
     if weights @ covariance @ weights * widening(weights, freedoms) ** 2 > alone.min() * (1 + _EDGE):
         weights = 1.0 * (np.arange(len(weights)) == alone.argmin())
-    pairs = zip(_contrasts(points, compared).T, covariances, strict=True)
-    return weights, [_agreement(*pair, freedoms.min()) for pair in pairs]
+    return np.asarray(weights)
 
 
 def _at_risk(pooled: Array, risks: Array, deviations: Array, units: Array) -> Array:
@@ -65,15 +62,3 @@ def widening(weights: Array, freedoms: Array) -> Array:
 def _contrasts(values: Array, compared: Sequence[int]) -> Array:
     """Each arm less the control, which is last; or the arms themselves where none is compared."""
     return values[..., :-1] - values[..., -1:] if compared else values
-
-
-def _agreement(estimates: Array, covariance: Array, freedom: float) -> float:
-    """Cochran's test, for estimates that may be correlated."""
-    against_first = np.hstack([-np.ones((len(estimates) - 1, 1)), np.eye(len(estimates) - 1)])
-    differences = against_first @ estimates
-    # The addition lets two exact tables differ by rounding.
-    rounding = 1e-12 * (estimates @ estimates + 1e-12) * np.eye(len(differences))
-    distance = differences @ np.linalg.solve(
-        against_first @ covariance @ against_first.T + rounding, differences
-    )
-    return float(special.fdtrc(len(differences), min(freedom, 1e6), distance / len(differences)))

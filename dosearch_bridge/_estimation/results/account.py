@@ -25,3 +25,16 @@ class Account(NamedTuple):
     instrument: str | None
     has_curve: bool
     is_stacked: bool = False  # whether the default learners were; release 0.2.0 chose one of them
+
+
+def together(accounts: Sequence[Account]) -> Account:
+    """That of several routes. Its formula is the first one's."""
+    return accounts[0]._replace(
+        used=sorted({source for each in accounts for source in each.used}),
+        covariates=sorted({name for each in accounts for name in each.covariates}),
+        learners=sorted({name for each in accounts for name in each.learners}),
+        smoothed=sorted({name for each in accounts for name in each.smoothed}),
+        weights={source: weight for each in accounts for source, weight in each.weights.items()},
+        folds=max(each.folds for each in accounts),
+        is_stacked=any(each.is_stacked for each in accounts),
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -143,6 +143,17 @@ def learner_fits(learned: Sequence[Learned]) -> list[LearnerFit]:
         LearnerFit(fit.task.name, ", ".join(p.name for p in fit.task.predictors), fit.method, fit.explained)
         for fit in learned
     ]
+
+
+def in_turn(found: Sequence[Diagnostics]) -> Diagnostics:
+    """Those of several routes, one after another in each table."""
+    tables = {field.name: [getattr(each, field.name) for each in found] for field in fields(Diagnostics)}
+    return Diagnostics(
+        **{
+            name: pd.concat([table for table in own if len(table)] or own[:1], ignore_index=True)
+            for name, own in tables.items()
+        }
+    )
 
 
 def tabulated(

@@ -55,6 +55,7 @@ class SourceFacts(NamedTuple):
     periods: int | None = None
     mean_follow_up: float | None = None
     events: tuple[tuple[str, int], ...] = ()
+    is_summary: bool = False
 
 
 @stable_pickle()
@@ -207,6 +208,7 @@ def _facts(source: Source, position: int, problem: Problem, columns: SourceColum
         strata=source.strata,
         randomized_within=source.randomized_within,
         unit=source.unit,
+        is_summary=bool(source.figures),
     )
     if facts.is_exact:
         return facts

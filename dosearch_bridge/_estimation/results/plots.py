@@ -63,6 +63,28 @@ def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None
     return ax
 
 
+def studies(frame: pd.DataFrame, title: str, level: float, null: float | None, ax: Axes | None) -> Axes:
+    """The rows of `Routes.to_frame()`, one a line, with a square for each whose area is its weight."""
+    frame = frame[frame["estimate"].notna()].reset_index(drop=True)
+    ax = axes_or_new(ax, min(1.2 + 0.35 * len(frame), 30))
+    keys = frame.iloc[:, 1 : frame.columns.get_loc("estimate")].to_dict("records")
+    labels = [
+        ", ".join([str(route), *[f"{name} {value}" for name, value in own.items() if value != ""]])
+        for route, own in zip(frame.iloc[:, 0], keys or [{}] * len(frame), strict=True)
+    ]
+    is_pooled = frame.iloc[:, 0] == frame.iloc[-1, 0]
+    own = frame[~is_pooled]
+    ax.hlines(own.index, own["lower"], own["upper"], color="C0")
+    ax.scatter(own["estimate"], own.index, s=10 + 200 * own["weight"].clip(lower=0), color="C0", marker="s")
+    _intervals(ax, frame[is_pooled], "C1", "D")
+    if null is not None:
+        ax.axvline(null, color="grey", linewidth=0.8)
+    label_rows(ax, labels)
+    entitle(ax, title)
+    ax.set_xlabel(f"estimate in the target population, and {100 * level:g}% interval")
+    return ax
+
+
 def curve(quantity: Quantity, along: str, title: str, label: str, level: float, ax: Axes | None) -> Axes:
     """A line with its band, for each combination of the other variables."""
     ax, frame, band = axes_or_new(ax, 4), quantity.to_frame(), quantity.band

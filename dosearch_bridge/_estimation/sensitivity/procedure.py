@@ -42,7 +42,8 @@ def sensitivity(
             )
         )
     # A source that the estimate does not use might rescue the query, but not the estimate.
-    pairs, is_complete = hidden_causes(tuple(problem.data[i] for i in plan.needed))
+    read = sorted({factor.source for factor in formula.factors})
+    pairs, is_complete = hidden_causes(tuple(problem.data[i] for i in read))
     every, adjustment = places(pairs, formula, problem), as_adjustment(formula, problem)
     if plan.dataset.continuous.intersection(map(target.variable, target.treatments + target.conditions)):
         adjustment = None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosearch_bridge._data.rows import Rows
+from dosearch_bridge._data.rows import Rows, by_member
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust
 from dosearch_bridge._tables.tensor import Array
@@ -65,15 +65,15 @@ def scale_of(plan: DoublyRobust) -> Scale:
     parts: dict[Rows, Array] = defaultdict(lambda: np.zeros(1))
     for points, values in slopes:
         if points.law is not None and size > 0:
-            source = dataset.rows[points.law.source]
+            source = dataset.rows_of(points.law.source)
             centred = points.mass * (values - points.mass @ values) / (2 * size)
             parts[source] = parts[source] + np.bincount(points.rows, centred, len(source))
-    covariance = np.zeros((2, 2))
+    covariance, parts = np.zeros((2, 2)), by_member(parts)
     for design in dataset.designs:
         both = {}
         for member in design.members:
             of_estimate = one_step.contributions.get(member, np.zeros((len(member), len(signs)))) @ signs
-            both[member] = np.column_stack([of_estimate, np.broadcast_to(parts[member], len(member))])
+            both[member] = np.column_stack([of_estimate, parts.get(member, np.zeros(len(member)))])
         deviations = np.nan_to_num(design.deviations(both))
         covariance += deviations.T @ deviations
     errors = np.sqrt(np.diag(covariance))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextvars import ContextVar
+from dataclasses import replace
 
 from dosearch_bridge.model import (
     Answer,
     AnyValue,
+    ArmProof,
     Expression,
     Factor,
     Hedge,
+    Holdings,
     Recursion,
     Report,
     Status,
@@ -67,11 +70,22 @@ def _read_steps(written: object) -> Sequence[Step]:
     return steps
 
 
+def _check_holdings(holdings: Holdings, count: int) -> None:
+    lengths = [len(holdings.arms) or count, *[len(proof.answer.problem.data) for proof in holdings.proofs]]
+    if set(lengths) != {count} or max(holdings.summaries, default=0) >= count:
+        raise ShapeError(f"they do not match the problem's {count} sources.", ".holdings")
+    if any(proof.answer.holdings for proof in holdings.proofs):
+        raise ShapeError("an arm's answer has none of its own.", ".holdings")
+
+
 def _check_answer(answer: Answer, saved: object) -> None:
     """Whether the proof holds is for `verify()` to say. This refuses what could not even be shown."""
     if answer.expression is not None and answer.status is not Status.IDENTIFIED:
         raise ShapeError(f"an answer that is {answer.status} has no formula.", ".expression")
-    users: list[Step | Factor | Hedge] = [*answer.derivation, *all_steps(answer), *answer.report.explored]
+    if (holdings := answer.holdings) is not None:
+        _check_holdings(holdings, len(answer.problem.data))
+    steps = all_steps(replace(answer, holdings=None))
+    users: list[Step | Factor | Hedge] = [*answer.derivation, *steps, *answer.report.explored]
     if answer.expression is not None:
         users += factors(answer.expression)
     if isinstance(answer.witness, Thicket):
@@ -94,6 +108,11 @@ SHAPES[Sequence[Step]] = Codec(SHAPES[tuple[Step, ...]].write, _read_steps)
 SHAPES[Recursion] = SHAPES.record(Recursion, source=_POSITION)
 SHAPES[Piece] = SHAPES.record(Piece, ["term", "derivation"])
 SHAPES[Complement] = SHAPES.record(Complement, position=_POSITION)
+_LABELS = Shapes({str: _TEXT, int: _POSITION})
+SHAPES[ArmProof] = SHAPES.record(ArmProof, arms=_LABELS[tuple[str, ...]])
+SHAPES[Holdings] = SHAPES.record(
+    Holdings, arms=_LABELS[tuple[tuple[str, ...], ...]], summaries=_LABELS[tuple[int, ...]]
+)
 SHAPES[Report] = SHAPES.record(
     Report,
     stage=_TEXT,

@@ -88,6 +88,11 @@ def numbers():
     back_door = dosearch("P(X,Y,Z)", EFFECT, BACK_DOOR)
     two_sources = {"clinic": Source(frame, fixed=["X", "Z"]), "survey": survey()}
     by_name = dosearch({"cohort": "P(Y,Z|X)", "census": "P(X,Z)"}, EFFECT, BACK_DOOR)
+    arms = [
+        Source(people(seed=5), randomized="X", population="T"),
+        Source(frame.query("X == 0"), randomized="X", population="T"),
+        Source.summary(counts=300, shares={"Z": 0.4}),
+    ]
     draws = {"bootstrap": 40, "random_state": 0, "n_jobs": 1}
     of_counts = back_door.estimate([frame], **draws)
     of_models = back_door.estimate([measured], samples=200, **draws)
@@ -110,6 +115,8 @@ def numbers():
             dosearch([Source(with_missing)], EFFECT, BACK_DOOR + "; X -> R_Y", missing_data="R_Y : Y"),
         ],
         "estimand-with-names": by_name,
+        "estimand-by-arm": (by_arm := dosearch(arms, EFFECT, "T -> Z -> Y; X -> Y"), by_arm.holdings),
+        "effect-of-several-studies": by_arm.estimate(**draws),
         "effect-of-counts": of_counts,
         "effect-of-models": of_models,
         "effect-without-draws": back_door.estimate([frame], bootstrap=0),

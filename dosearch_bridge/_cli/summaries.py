@@ -1,0 +1,64 @@
+"""From a file that holds a paper's table to a `Source.summary`."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from dosearch_bridge._cli.data_files.formats import read_table
+from dosearch_bridge._cli.data_files.table import WantedColumns, figure_in
+from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
+from dosearch_bridge._estimation import Source
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Problem
+from dosearch_bridge.model.names import quote
+
+COUNTS = "n"
+
+
+def read_summary(
+    path: str, sheet: str | None, terms: Sequence[Distribution], problem: Problem, options: Namespace
+) -> Source:
+    """It has a row for the population or for each arm, and a column for each figure."""
+    term, *others = terms
+    if others or not problem.domain_nodes.issuperset(term.given):
+        raise InputError(
+            f"The summary {path} must stand for one input, with no condition but its population."
+        )
+    sizes = (*(options.counts or ()), COUNTS)
+    wanted = WantedColumns([sizes, *[(name,) for name in term.actions]], summarised=term.outcomes)
+    table = read_table(path, wanted._replace(if_absent=" A summary gives its size in a column n."), sheet)
+    figures = [column for column in table.names if column not in term.actions]
+    for column in figures:
+        if is_percentage := [cell for cell in table.cells[column] if re.search(r"\d\s*%", str(cell))]:
+            raise InputError(f"In {path}, {quote(column)} is {is_percentage[0]}. Give a share, from 0 to 1.")
+    (frame,) = typed_frames([table], ColumnRoles(numbers=figures, decimal=options.decimal))
+    stated = _stated(frame[figures], term.outcomes, path)
+    counts = next(name for name in sizes if name in frame)
+    return Source.summary(frame, (), counts=counts, randomized=term.actions, name=path, **stated)
+
+
+def _stated(frame: pd.DataFrame, variables: Sequence[str], path: str) -> dict[str, Any]:
+    """The arguments of `Source.summary` that the columns' names spell."""
+    stated: dict[str, dict[str, Any]] = {
+        kind: {} for kind in ("means", "sds", "medians", "shares", "quartiles")
+    }
+    for name in variables:
+        own = {figure: column for column in frame if (figure := figure_in(column, name))}
+        if not own:
+            examples = f"{name}, {name}_sd, {name}_median or {name}=LABEL"
+            raise InputError(f"{path} has no column for {quote(name)}, such as {examples}.")
+        if (("q1", "") in own) != (("q3", "") in own):
+            raise InputError(f"{path} must give both quartiles of {quote(name)}, or neither.")
+        for (kind, label), column in own.items():
+            if kind == "share":
+                stated["shares"].setdefault(name, {})[label] = column
+            elif kind in ("q1", "q3"):
+                stated["quartiles"][name] = own["q1", ""], own["q3", ""]
+            else:
+                stated[f"{kind}s"][name] = column
+    return stated

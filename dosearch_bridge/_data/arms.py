@@ -1,0 +1,209 @@
+"""The arms that each source's rows have, and the studies that one frame holds."""
+
+from __future__ import annotations
+
+import difflib
+import itertools
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from dosearch_bridge._data.columns import MOST_LEVELS, SourceColumns
+from dosearch_bridge._data.source import Source, changed
+from dosearch_bridge._data.values import plain_column
+from dosearch_bridge._graph_algorithms import connected_parts
+from dosearch_bridge._limits import MAX_SOURCES, check_limit
+from dosearch_bridge._messages import Either, Message
+from dosearch_bridge._tables.levels import CodedColumn, Levels, label_key, show, tidy
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution, Holdings, Problem
+from dosearch_bridge.model.holdings import in_order
+from dosearch_bridge.model.names import in_series, listed, quote
+from dosearch_bridge.model.time.variables import is_timed
+
+# Shorter labels that differ in one letter, as "cat" and "rat" do, are often meant to.
+SHORTEST_MISSPELT = 6
+Declared = Mapping[str, Iterable[object]]
+
+
+def arm_name(label: object) -> str:
+    """The same for 1, 1.0, True and "1"."""
+    key = tidy(label_key(label))
+    return show([int(key) if isinstance(key, bool) else key])
+
+
+def holdings_of(
+    problem: Problem, sources: Sequence[Source | None], continuous: Collection[str] = ()
+) -> Holdings | None:
+    """None if every source holds all that its distribution says."""
+    summaries = tuple(position for position, source in enumerate(sources) if source and source.figures)
+    for treatment in _open_treatments(problem):
+        held = {} if treatment in continuous else _arms_by_input(problem, sources, treatment)
+        if len(set(map(frozenset, held.values()))) > 1 or set(map(len, held.values())) == {1}:
+            names = {i: (source and source.name) or f"input {i + 1}" for i, source in enumerate(sources)}
+            _check_spelling(treatment, held, names)
+            return Holdings(treatment, tuple(held.get(i, ()) for i in range(len(sources))), summaries)
+    return Holdings(summaries=summaries) if summaries else None
+
+
+def holdings_in(
+    problem: Problem, read: Mapping[int, SourceColumns], continuous: Collection[str] | None
+) -> Holdings:
+    """The same of sources that have been read. An empty one stands for None."""
+    sources = [read[position].source if position in read else None for position in range(len(problem.data))]
+    return holdings_of(problem, sources, continuous or ()) or Holdings()
+
+
+def with_every_arm(
+    levels: Declared | None, holdings: Holdings, sources: Mapping[int, SourceColumns]
+) -> Declared:
+    """The user's `levels`, with all sources' arms. Trials that share none may just code them differently."""
+    treatment, trials = holdings.treatment, [own for own in holdings.arms if len(own) > 1]
+    if treatment is None or (levels is not None and (not isinstance(levels, Mapping) or treatment in levels)):
+        return levels or {}
+    links = [pair for own in holdings.arms for pair in itertools.pairwise(own)]
+    if len(groups := list(connected_parts([arm for own in trials for arm in own], links))) > 1:
+        firsts = [next(i for i, own in enumerate(holdings.arms) if group & set(own)) for group in groups]
+        lists = [f"{sources[i].title} has {', '.join(holdings.arms[i])}" for i in firsts]
+        raise InputError(
+            Message(
+                "The labels of {name} do not match: {lists}. No chain of shared arms joins these sources, so "
+                "the network is not connected. Recode them or, if they all are distinct treatments, {cure}.",
+                name=quote(treatment),
+                lists="; ".join(lists),
+                cure=Either("list them in `levels=`", "list them in --arms"),
+            )
+        )
+    columns = {each.title: each.categories(treatment) for i, each in sources.items() if holdings.arms[i]}
+    labels = {arm_name(label): label for column in columns.values() for label in column.labels}
+    columns[""] = CodedColumn(np.arange(0), list(labels.values()))
+    every = Levels(next(iter(sources.values())).problem, {treatment: columns}).labels[treatment]
+    return {**(levels or {}), treatment: every}
+
+
+def _open_treatments(problem: Problem) -> list[str]:
+    if not isinstance(problem.query, Distribution):
+        return []
+    fixed = {name for term in (*problem.data, problem.query) for name, _ in term.values}
+    names = [name for name in problem.query.actions if name not in fixed | problem.missingness.incomplete]
+    return [name for name in names if problem.follow_up is None or not is_timed(name)]
+
+
+def _arms_by_input(
+    problem: Problem, sources: Sequence[Source | None], treatment: str
+) -> dict[int, tuple[str, ...]]:
+    """Empty for a dose, and for a column that cannot be read, which an estimate will report."""
+    held = {}
+    for position, (term, source) in enumerate(zip(problem.data, sources, strict=True)):
+        if source is None or treatment not in term.variables or isinstance(source.data, pd.Series):
+            continue
+        if source.figures and treatment not in source.randomized:
+            continue
+        try:
+            columns = SourceColumns(source, position, problem)
+            values = columns.column(treatment)
+            labels = values[columns.has_units].dropna().unique()
+            is_dose = len(labels) > MOST_LEVELS if values.hasnans else columns.looks_continuous(treatment)
+            if is_dose or not len(labels):
+                return {}
+            held[position] = in_order({arm_name(label) for label in labels})
+        except (InputError, TypeError):
+            return {}
+    return held
+
+
+def _check_spelling(treatment: str, held: Mapping[int, Sequence[str]], names: Mapping[int, str]) -> None:
+    """One arm under two names would count as two, each with a part of the evidence."""
+    holders: dict[str, set[int]] = {}
+    for position, arms in held.items():
+        for arm in filter(lambda arm: arm[0] in "'\"", arms):
+            holders.setdefault(arm, set()).add(position)
+    for first, second in itertools.combinations(holders, 2):
+        are_apart = holders[first].isdisjoint(holders[second])
+        is_same = _letters(first) == _letters(second) and holders[first] != holders[second]
+        if is_same or (are_apart and _is_misspelt(_letters(first), _letters(second))):
+            where = [in_series([names[i] for i in sorted(holders[arm])][:3]) for arm in (first, second)]
+            raise InputError(
+                f"{quote(treatment)} is {first} in {where[0]} and {second} in {where[1]}, which differ only "
+                "in spelling or case. Give one arm one label, and different arms more distinct ones."
+            )
+
+
+def _letters(arm: str) -> str:
+    """Without case, spaces, and the marks between words. "2.5 mg" is not "25 mg", nor is "ER-" "ER+"."""
+    return re.sub(r"[\s_]|(?<=[^\W\d])[-.](?=\w)", "", arm[1:-1].casefold())
+
+
+def _is_misspelt(first: str, second: str) -> bool:
+    """By one letter, or two that are swapped. Arms such as "drug a" and "drug b" differ in their last."""
+    if min(len(first), len(second)) < SHORTEST_MISSPELT:
+        return False
+    edits = [edit for edit in difflib.ndiff(first, second) if edit[0] in "+-"]
+    letters = "".join(edit[-1] for edit in edits)
+    is_at_an_end = (
+        first[:-1] == second[:-1] or first[1:] == second[1:] or first[1:] == second or first == second[1:]
+    )
+    is_one_edit = len(edits) == 1 or (len(edits) == 2 and len(first) == len(second))
+    return letters.isalpha() and is_one_edit and not is_at_an_end
+
+
+def by_study(problem: Problem, sources: Sequence[Source | None]) -> tuple[Problem, list[Source | None]]:
+    """Each source with a `study` column as one for each study, in a population node of its own."""
+    data, split = [], list[Source | None]()
+    copies: dict[str, list[str]] = {}
+    for position, (term, source) in enumerate(zip(problem.data, sources, strict=True)):
+        if source is None or source.study is None:
+            data.append(term)
+            split.append(source)
+            continue
+        nodes = [name for name in term.given if name in problem.transportability]
+        if asked := set(nodes).intersection(problem.query.variables):
+            raise InputError(f"{listed(asked)} stands for several studies, so the query cannot name it.")
+        for label, rows in _studies(source, source.name or f"input {position + 1}").items():
+            own = {node: _unused(f"{node}_{label}", problem, copies) for node in nodes}
+            for node, copy in own.items():
+                copies.setdefault(node, []).append(copy)
+            data.append(replace(term, given=tuple(own.get(name, name) for name in term.given)))
+            name = f"{source.study} {label}" if isinstance(label, Real) else str(label)
+            name = name if source.name is None else f"{name} of {source.name}"
+            population = tuple(own.get(node, node) for node in source.population)
+            split.append(changed(source, data=rows, study=None, name=name, population=population))
+    return _with_copies(problem, tuple(data), copies), split
+
+
+def _studies(source: Source, title: str) -> dict[object, pd.DataFrame]:
+    labels = plain_column(source.data[source.study])
+    if labels.hasnans:
+        count, name = int(labels.isna().sum()), quote(str(source.study))
+        raise InputError(f"{name} is missing in {count:,} rows of {title}, so their study is not known.")
+    codes, distinct = pd.factorize(labels.astype(object).map(label_key), sort=True)
+    check_limit(len(distinct), MAX_SOURCES, f"studies in {title}")
+    return {tidy(distinct[code]): rows for code, rows in source.data.groupby(codes)}
+
+
+def _unused(name: str, problem: Problem, copies: Mapping[str, list[str]]) -> str:
+    while name in problem.variables or any(name in own for own in copies.values()):
+        name += "_"
+    return name
+
+
+def _with_copies(
+    problem: Problem, data: tuple[Distribution, ...], copies: Mapping[str, list[str]]
+) -> Problem:
+    """Each copy of a node has its edges. The node itself stays only if another source is of it."""
+    graph, gone = problem.graph, copies.keys() - {name for term in data for name in term.given}
+    names = {node: [*[node] * (node not in gone), *copies.get(node, ())] for node in problem.variables}
+    directed = frozenset((name, head) for tail, head in graph.directed for name in names[tail])
+    graph = replace(
+        graph,
+        nodes=graph.nodes - gone,
+        latent=graph.latent - gone,
+        directed=directed,
+        positions={node: place for node, place in graph.positions.items() if node not in gone},
+    )
+    transport = tuple(name for node in problem.transportability for name in names[node])
+    return replace(problem, data=data, graph=graph, transportability=transport)
