@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,20 +33,30 @@ PLANNED = 5
 MOST_DECIMALS = 4
 # A copy that lacks more than this share of discrete rows looks like any other sample.
 MOST_DROPPED = 0.05
+MOST_IN_PAIRS = 4
+# For some variables, each source's rows as numbers that are equal where the rows are.
+Numbers = Callable[[Sequence[str]], Mapping[SourceColumns, Array]]
 _NAME_IDS = Either("as in Source(frame, unit='id')", "with --unit")
 
 
-def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> Iterator[Note]:
-    """It raises if sources that are `pooled` hold the same rows."""
-    with_rows = [source for source in sources.values() if not source.source.figures]
-    pairs = list(itertools.combinations(with_rows, 2))
+def shared_rows(
+    sources: Mapping[int, SourceColumns], pooled: bool = False, checked: Collection[Collection[int]] = ()
+) -> Iterator[Note]:
+    """It raises if sources that are `pooled` hold the same rows. No two in a `checked` group are compared."""
+    with_rows = {position: source for position, source in sources.items() if not source.source.figures}
+    pairs = [
+        (with_rows[first], with_rows[second])
+        for first, second in itertools.combinations(with_rows, 2)
+        if not any(first in group and second in group for group in checked)
+    ]
+    likeness = Likeness(with_rows.values())
     for a, b in pairs:
         if a.exact != b.exact and pooled:
             chance = (_Pair(a, b) if a.exact else _Pair(b, a)).chance_of_proportions()
         elif a.exact or b.exact or _are_one_frame(a, b):
             continue
         else:
-            chance = _likeness(a, b, pooled)
+            chance = likeness.chance(a, b, pooled)
         chance *= len(pairs) if pooled else 1
         if pooled and chance < REFUSED_IN_A_POOL:
             raise InputError(
@@ -72,13 +82,31 @@ def shared_rows(sources: Mapping[int, SourceColumns], pooled: bool = False) -> I
             )
 
 
-def is_copy(a: SourceColumns, b: SourceColumns, pairs: int) -> bool:
-    """Whether two sources, as one of so many pairs, are too alike to be used as independent samples."""
-    return _likeness(a, b, True) * pairs < REFUSED_IN_A_POOL
+class Likeness:
+    """Compares some sources in pairs. If they are many, their rows are numbered once for all the pairs."""
 
+    def __init__(self, sources: Iterable[SourceColumns]) -> None:
+        self._sources = [source for source in sources if not source.exact and not source.source.figures]
+        self._numbers: dict[tuple[str, ...], dict[SourceColumns, Array]] = {}
+        self._chances: dict[frozenset[SourceColumns], float] = {}
 
-def _likeness(a: SourceColumns, b: SourceColumns, pooled: bool) -> float:
-    return _Pair(a, b).chance_of_likeness(pooled)
+    def are_copies(self, a: SourceColumns, b: SourceColumns) -> bool:
+        """Whether they are too alike to be used as independent samples, for one of so many pairs."""
+        if (pair := frozenset((a, b))) not in self._chances:
+            self._chances[pair] = self.chance(a, b, True)
+        return self._chances[pair] * math.comb(len(self._sources), 2) < REFUSED_IN_A_POOL
+
+    def chance(self, a: SourceColumns, b: SourceColumns, pooled: bool) -> float:
+        is_many = len(self._sources) > MOST_IN_PAIRS
+        return _Pair(a, b, self._numbered if is_many else None).chance_of_likeness(pooled)
+
+    def _numbered(self, names: Sequence[str]) -> dict[SourceColumns, Array]:
+        if (key := tuple(names)) not in self._numbers:
+            holders = [source for source in self._sources if all(map(source.has, names))]
+            self._numbers[key] = dict(
+                zip(holders, _numbered(holders, names, [slice(None)] * len(holders)), strict=True)
+            )
+        return self._numbers[key]
 
 
 def _are_one_frame(a: SourceColumns, b: SourceColumns) -> bool:
@@ -92,8 +120,8 @@ def _are_one_frame(a: SourceColumns, b: SourceColumns) -> bool:
 class _Pair:
     """Two sources, as far as they have the same variables."""
 
-    def __init__(self, a: SourceColumns, b: SourceColumns) -> None:
-        self.a, self.b = a, b
+    def __init__(self, a: SourceColumns, b: SourceColumns, numbers: Numbers | None = None) -> None:
+        self.a, self.b, self._numbers = a, b, numbers
         self.variables = {*a.variables, *b.variables} - spare_variables(a.problem)
         in_both = self.variables.intersection(a.variables, b.variables)
         self.common = sorted(name for name in in_both if a.has(name) and b.has(name))
@@ -111,6 +139,8 @@ class _Pair:
         if not self.measured:
             names_shared = any(x.dtype.kind not in "iuf" and x.isin(y).any() for x, y in self._keys())
             return 0 if names_shared else 1
+        if self._numbers and not np.isin(*self._numbered(self.measured), kind="table").any():
+            return 1
         left, right = _cell_sizes(a), _cell_sizes(b)
         are_units = left is None and right is None
         if are_units and (self._agree_row_by_row() or self._repeat_rare_rows()):
@@ -203,11 +233,18 @@ class _Pair:
         self, names: Sequence[str], left: Array | slice = slice(None), right: Array | slice = slice(None)
     ) -> list[Array]:
         """For these rows of each source, numbers that are equal where the rows are."""
-        columns = [
-            _stacked(self.a.column(name).iloc[left], self.b.column(name).iloc[right]) for name in names
-        ]
-        lengths = len(self.a.frame.index[left]), len(self.b.frame.index[right])
-        return np.split(number_rows(columns, sum(lengths))[0], lengths[:1])
+        if self._numbers is None:
+            return _numbered([self.a, self.b], names, [left, right])
+        return [self._numbers(names)[self.a][left], self._numbers(names)[self.b][right]]
+
+
+def _numbered(
+    sources: Sequence[SourceColumns], names: Sequence[str], rows: Sequence[Array | slice]
+) -> list[Array]:
+    pairs = list(zip(sources, rows, strict=True))
+    columns = [_stacked([source.column(name).iloc[own] for source, own in pairs]) for name in names]
+    ends = np.cumsum([len(source.frame.index[own]) for source, own in pairs])
+    return np.split(number_rows(columns, ends[-1])[0], ends[:-1])
 
 
 def _cell_sizes(source: SourceColumns) -> Array | None:
@@ -241,20 +278,19 @@ def _matched(left: pd.Index, right: pd.Index) -> tuple[Array, Array] | None:
     return (left.get_indexer(both), right.get_indexer(both)) if len(both) else None
 
 
-def _stacked(left: pd.Series, right: pd.Series) -> Array:
-    """Both columns as one, whose values do not depend on the dtypes, nor on how a file rounded them."""
-    if all(own.dtype.kind in "biuf" for own in (left, right)):
-        parts = [own.to_numpy(float, na_value=np.nan) for own in (left, right)]
+def _stacked(columns: Sequence[pd.Series]) -> Array:
+    """The columns as one, whose values do not depend on the dtypes, nor on how a file rounded them."""
+    if all(own.dtype.kind in "biuf" for own in columns):
+        parts = [own.to_numpy(float, na_value=np.nan) for own in columns]
     else:
-        (first, left_labels), (second, right_labels) = (
-            pd.factorize(own, use_na_sentinel=False) for own in (left, right)
-        )
-        labels = pd.Series([*left_labels, *right_labels], dtype=object).map(label_key)
-        places = np.concatenate([first, second + len(left_labels)])
+        coded = [pd.factorize(own, use_na_sentinel=False) for own in columns]
+        labels = pd.Series([label for _, own in coded for label in own], dtype=object).map(label_key)
+        starts = np.cumsum([0, *[len(own) for _, own in coded]])
+        places = np.concatenate([codes + start for (codes, _), start in zip(coded, starts, strict=False)])
         numbers = pd.to_numeric(labels, errors="coerce")
         if numbers.count() < labels.count():
             return np.asarray(pd.factorize(labels, use_na_sentinel=False)[0][places])
-        parts = np.split(numbers.to_numpy(float)[places], [len(left)])
+        parts = np.split(numbers.to_numpy(float)[places], np.cumsum(list(map(len, columns)))[:-1])
     both = np.concatenate(parts)
     for decimals in range(MOST_DECIMALS + 1):
         heads = [part[:FIRST_LOOK] for part in parts]

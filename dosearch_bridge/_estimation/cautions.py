@@ -47,7 +47,7 @@ def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns], by_arm: Collect
     yield from few_clusters(dataset)
     yield from absent_labels(dataset, [*dict(target.fixed), *by_arm], weighing_sources(formula, dataset))
     yield from different_scales(dataset)
-    yield from shared_rows(used)
+    yield from shared_rows(used, checked=dataset.stacks)
     yield from plan.notes()
     yield from _tilts(dataset)
     for position, source in used.items() if options.check else ():

@@ -108,7 +108,13 @@ def _candidates(problem: Problem, first: int, second: int) -> Iterator[Distribut
     in_other = {symbol(name, problem) for name in other.variables}
     shared = [v for v in term.outcomes if v in in_other and v not in problem.missingness.indicators]
     design = tuple(name for name in shared if name in other.actions + other.given)
-    for name in [name for name in shared if name not in design]:
+    # No other population can show a mechanism that is this one's own.
+    elsewhere = {
+        node for position, each in enumerate(problem.data) if position != first for node in each.given
+    }
+    own = set(problem.transportability).intersection(term.given) - elsewhere
+    unique = {head for tail, head in problem.graph.directed if tail in own}
+    for name in [name for name in shared if name not in design and name not in unique]:
         later = descendants(problem.graph.directed, [name])
         earlier = tuple(v for v in shared if v not in later and v not in design)
         for extra in dict.fromkeys([(), design, design + earlier]):

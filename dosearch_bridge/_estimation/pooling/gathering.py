@@ -14,7 +14,7 @@ from typing import NamedTuple
 from dosearch_bridge._data.arms import holdings_in, with_every_arm
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import positions
-from dosearch_bridge._data.shared_rows import is_copy, shared_rows
+from dosearch_bridge._data.shared_rows import Likeness, shared_rows
 from dosearch_bridge._estimation.formula.choice import Choice, Formula, has_outcome
 from dosearch_bridge._estimation.formula.joining import gives, joined
 from dosearch_bridge._estimation.formula.routes import (
@@ -88,7 +88,7 @@ class Gathering:
         )
         self._problem, self._to_compare = problem, {**sources, **(to_compare or {})}
         self.notes: list[Note] = []
-        self._copies: dict[tuple[int, int], bool] = {}
+        self._likeness = Likeness(self._to_compare.values())
         self.holdings = holdings_in(problem, sources, self.options.continuous)
         if len(arm_groups(self.holdings)) == 1:
             self.holdings = Holdings(summaries=self.holdings.summaries)
@@ -300,9 +300,10 @@ class Gathering:
                 sizes[position] = sources[position].effective_size(())
             except InputError as fault:
                 self.notes.append(_left_out(sources[position].name, fault))
-        pairs = len(candidates) * (len(candidates) - 1) // 2
         for position in sorted(sizes, key=lambda i: (i != kept_first, -sizes[i])):
-            twin = next((other for other in kept if self._are_copies(other, position, pairs)), None)
+            twin = next(
+                (other for other in kept if self._are_copies(sources[other], sources[position])), None
+            )
             if twin is None:
                 kept.append(position)
             elif sources[twin].source.data is not sources[position].source.data:
@@ -314,19 +315,10 @@ class Gathering:
                 self.notes.append(Note("shared_rows", text, SharedRowsWarning, **names))
         return kept
 
-    def _are_copies(self, first: int, second: int, pairs: int) -> bool:
-        a, b, key = (
-            self._to_compare[first],
-            self._to_compare[second],
-            (min(first, second), max(first, second)),
-        )
-        if key not in self._copies:
-            is_apart = a.source.figures or b.source.figures
-            is_one_frame = a.source.data is b.source.data
-            self._copies[key] = is_one_frame or not (
-                is_apart or self.options.pool or not is_copy(a, b, pairs)
-            )
-        return self._copies[key]
+    def _are_copies(self, a: SourceColumns, b: SourceColumns) -> bool:
+        if self.options.pool or a.source.figures or b.source.figures:
+            return a.source.data is b.source.data
+        return a.source.data is b.source.data or self._likeness.are_copies(a, b)
 
     def _trials_first(
         self, problem: Problem, read: Collection[int], sources: Collection[int], arms: tuple[str, ...]
