@@ -9,8 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from dosearch_bridge._checking import is_proved
-from dosearch_bridge._checking.arms import check_arm
-from dosearch_bridge._checking.claims import Rejected
+from dosearch_bridge._checking.arms import reads_what_is_held
 from dosearch_bridge._control import Control
 from dosearch_bridge._identification import shifts_apply, solve, solve_by_shifts
 from dosearch_bridge._identification.arms import solve_arms
@@ -40,14 +39,14 @@ def ask_over_time(problem: Problem, natural: bool, adjust: Collection[str] | Non
     return answer if answer is not None and answer.identifiable and is_proved(answer) else None
 
 
-def ask_for_arms(problem: Problem, holdings: Holdings, arms: tuple[str, ...]) -> Answer | None:
-    """The checked formula for these arms, from what the sources hold in them; or None."""
+def ask_for_arms(problem: Problem, holdings: Holdings, arms: tuple[str, ...]) -> Answer:
+    """From what the sources hold in these arms. Any formula has passed the checker."""
     answer = solve_arms(problem, holdings, arms, lambda own: solve(own, Control(progress=False)))
-    try:
-        check_arm(problem, holdings, ArmProof(arms, answer))
-    except Rejected:
-        return None
-    return answer if is_proved(answer) else None
+    if answer.identifiable and not (
+        reads_what_is_held(problem, holdings, ArmProof(arms, answer)) and is_proved(answer)
+    ):
+        return Answer(answer.problem, Status.NOT_FOUND)
+    return answer
 
 
 def solve_like(original: Answer, changed: Problem, control: Control) -> Answer:

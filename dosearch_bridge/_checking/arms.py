@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from dosearch_bridge._checking.claims import require
+from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge.model import Answer, AnyValue, Distribution, Problem, Sum
 from dosearch_bridge.model.answer import ArmProof, Holdings, all_steps
 from dosearch_bridge.model.expression import factors, walk
@@ -21,11 +21,19 @@ def check_holdings(problem: Problem, holdings: Holdings) -> list[Answer]:
     require({arm for proof in holdings.proofs for arm in proof.arms} == every, "an arm lacks its proof")
     for proof in holdings.proofs:
         require(proof.arms or not every, "a proof is for no arm")
-        check_arm(problem, holdings, proof)
+        _check_arm(problem, holdings, proof)
     return [proof.answer for proof in holdings.proofs]
 
 
-def check_arm(problem: Problem, holdings: Holdings, proof: ArmProof) -> None:
+def reads_what_is_held(problem: Problem, holdings: Holdings, proof: ArmProof) -> bool:
+    try:
+        _check_arm(problem, holdings, proof)
+    except Rejected:
+        return False
+    return True
+
+
+def _check_arm(problem: Problem, holdings: Holdings, proof: ArmProof) -> None:
     answer, own = proof.answer, proof.answer.problem
     require(answer.identifiable and answer.holdings is None, "an arm has no formula")
     require(len(own.data) == len(problem.data), "an arm has other sources")

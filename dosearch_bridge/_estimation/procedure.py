@@ -11,7 +11,7 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns, refuse_summaries
 from dosearch_bridge._data.source import Source
-from dosearch_bridge._estimation.cautions import factor_table, unused_sources
+from dosearch_bridge._estimation.cautions import factor_table, taken_as_continuous, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
 from dosearch_bridge._estimation.contrasts import CONTRASTS
 from dosearch_bridge._estimation.findings import OfPlan, OfRoutes
@@ -156,7 +156,7 @@ class _Estimation:
         effect = effect_of(pooled, range(len(formulas)))
         effect.routes = tables.routes(effect, of_study)
         used = {position for part in pooled.parts for position in part.plan.needed}
-        of_parts = [note for part in pooled.parts for note in self._described[part][1]]
+        of_parts = self._notes_of(pooled.parts)
         self.notes = [*tables.notes(), *of_parts, *self.notes, *unused_sources(self.sources, used)]
         return effect
 
@@ -168,12 +168,21 @@ class _Estimation:
             if part not in self._described:
                 notes = part.notes(self.sources, [self.treatment] if self.treatment else [])
                 self._described[part] = factor_table(part.plan), notes
-        tables, notes = zip(*[self._described[part] for part in parts], strict=True)
-        factors = pd.concat(tables, ignore_index=True) if len(parts) > 1 else tables[0]
+        factors = pd.concat([self._described[part][0] for part in parts], ignore_index=True)
+        factors = factors if self.treatment is None else factors.drop_duplicates(ignore_index=True)
         query, level = self.planner.query, self.options.confidence_level
         effect = Effect(query, level, parts[0].plan.method, formula, factors, findings)
-        effect.notes = in_order([note for own in notes for note in own])
+        effect.notes = in_order(self._notes_of(parts))
         return effect
+
+    def _notes_of(self, parts: Sequence[OfPlan]) -> list[Note]:
+        notes = [note for part in parts for note in self._described[part][1]]
+        if len(parts) == 1:
+            return notes
+        read = [(part.plan.dataset.continuous, part.plan.needed.values()) for part in parts]
+        continuous = {name for numbers, needed in read for names in needed for name in numbers & names}
+        notes = [note for note in notes if note.kind != "taken_as_continuous"]
+        return notes + [taken_as_continuous(continuous)] * bool(continuous)
 
 
 def _require_value(effect: Effect) -> None:

@@ -36,7 +36,7 @@ def by_arm(plain: Answer, holdings: Holdings, solve: Solve) -> Answer:
     if stopped := [proof.answer for proof in failed if proof.answer.identifiable is None]:
         return replace(stopped[0], problem=plain.problem, holdings=holdings)
     # A witness for what was used is none for all that the other arms show.
-    reason = " ".join(lack(holdings, proof.arms, plain.problem) for proof in failed)
+    reason = " ".join(lack(holdings, proof, plain.problem) for proof in failed)
     return Answer(plain.problem, Status.NOT_FOUND, reason=reason, report=plain.report, holdings=holdings)
 
 
@@ -73,18 +73,16 @@ def _averaged_over_arms(answer: Answer, holdings: Holdings) -> list[int]:
     return []
 
 
-def lack(holdings: Holdings, arms: Collection[str], problem: Problem) -> str:
-    """Why these arms have no formula."""
-    if not arms:
-        return (
-            "A published summary gives only its population's baseline variables, and its outcome by itself. "
-            "From that, no formula was found."
-        )
-    own = holders(holdings, arms)
+def lack(holdings: Holdings, proof: ArmProof, problem: Problem) -> str:
+    """Why some arms have no formula."""
+    cause = f" In those terms: {proof.answer.reason}" if proof.answer.witness is not None else ""
+    if not proof.arms:
+        return f"A summary gives only its baseline variables together, and its outcome by itself.{cause}"
+    own = holders(holdings, proof.arms)
     who = in_series([str(position + 1) for position in own])
     sentence = (
-        f"No formula was found for {arms_in_words(holdings, arms)}, which only "
-        f"{f'sources {who} hold' if len(own) > 1 else f'source {who} holds'}."
+        f"Only {f'sources {who} hold' if len(own) > 1 else f'source {who} holds'} "
+        f"{arms_in_words(holdings, proof.arms)}, and for that no formula was found."
     )
     linked = {arm for position in own for arm in holdings.arms[position]}
     outcomes = set(problem.query.outcomes)
@@ -97,4 +95,4 @@ def lack(holdings: Holdings, arms: Collection[str], problem: Problem) -> str:
         linked |= more
     if any(held and not held & linked for held in others):
         sentence += " The network is not connected: no chain of shared arms leads from there to every other."
-    return sentence
+    return f"{sentence} A source without an arm gives only its baseline variables there.{cause}"

@@ -270,8 +270,6 @@ def _why_not_by_arm(answer: Answer, holdings: Holdings) -> list[Block]:
         arms = say(" for {}", _arms(holdings, proof.arms)) if proof.arms else ()
         if proof.answer.expression is not None:
             blocks.append(Block(say("There is a formula{}: {}", arms, equation(proof.answer))))
-        elif proof.answer.witness is not None:
-            blocks.append(Block(say("In what the sources give{}: {}", arms, proof.answer.reason)))
     return blocks
 
 

@@ -115,8 +115,7 @@ class _EstimationOverTime:
         """From the other sources of the outcome, if they suffice."""
         baseline = self.study.baseline
         parts = {i: unaffected_part(baseline.data[i], baseline, baseline.query.outcomes) for i in short}
-        if (answer := ask_for_arms(with_inputs(baseline, parts), Holdings(), ())) is None:
-            return None
+        answer = ask_for_arms(with_inputs(baseline, parts), Holdings(), ())
         try:
             return self._gathered(answer.problem, require_expression(answer))
         except DosearchError:

@@ -37,8 +37,7 @@ from dosearch_bridge.errors import (
     NotIdentifiedError,
     SharedRowsWarning,
 )
-from dosearch_bridge.model import Expression, Holdings, Problem
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model import ArmProof, Expression, Holdings, Problem
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.holdings import (
     NOTHING,
@@ -126,9 +125,10 @@ class Gathering:
         )
         for arms in arm_groups(holdings):
             answer = ask_for_arms(problem, holdings, arms)
-            found = NotIdentifiedError(lack(holdings, arms, problem))
-            if answer is not None:
-                found = self._for_arms(answer.problem, require_expression(answer), arms)
+            if answer.expression is None:
+                found = NotIdentifiedError(lack(holdings, ArmProof(arms, answer), problem))
+            else:
+                found = self._for_arms(answer.problem, answer.expression, arms)
             if isinstance(found, DosearchError):
                 lacking[arms] = found
                 continue
@@ -276,7 +276,9 @@ class Gathering:
                 and (self._design(i) == self._design(source) or self._differ_in_arms(i, source))
             ]
             candidates[source, False] = alike
-            candidates[source, True] = [position for position in alike if position in holders]
+            candidates[source, True] = [
+                i for i in alike if i in holders and self._share_a_regression(i, source)
+            ]
         found = joined(formula, problem, sources, candidates)
         stacks = {key: tuple(sorted(self._distinct(stack, key[0]))) for key, stack in found.joined.items()}
         return replace(
@@ -285,6 +287,13 @@ class Gathering:
 
     def _design(self, position: int) -> tuple[set[str], int]:
         return set(self.sources[position].term.actions), (self._over_time or {}).get(position, 0)
+
+    def _share_a_regression(self, first: int, second: int) -> bool:
+        """A stack weighs sources by their units, which says too much of one with clusters. And if only one
+        arm's regression is shared, a source that is off would shift the other's own comparison.
+        """
+        with_clusters = {bool(self.sources[position].source.cluster) for position in (first, second)}
+        return len(with_clusters) == 1 and not self._differ_in_arms(first, second)
 
     def _differ_in_arms(self, first: int, second: int) -> bool:
         held = self.holdings.arms
