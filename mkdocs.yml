@@ -14,6 +14,7 @@ nav:
       - labelled-graphs.md
       - counterfactuals.md
       - estimation.md
+      - several-studies.md
       - follow-up.md
       - bounds.md
       - hidden-causes.md

@@ -81,3 +81,12 @@ def test_the_question_without_a_formula(page):
     for phrase in ("| among compliers | # (# to #) |", "adds # survivors per 1,000 (95% CI # to #)"):
         assert_says(phrase, 1000 * with_interval(page.compliers), noise=0.15)
     assert page.next_steps[0].kind == "measure" and "access" in page.next_steps[0].estimand.text
+
+
+def test_outside_controls_give_nearly_the_trials_answer():
+    text = (DOCS / "several-studies.md").read_text(encoding="utf-8")
+    page = run(CODE.findall(text)[:1])
+    for effect in (page.outside, page.own):
+        value, low, high = np.round([effect.value, *effect.interval], -2)
+        assert f"${value:,.0f} ({low:,.0f} to {high:,.0f})" in text
+    assert abs(page.outside.value - page.own.value) < page.own.standard_error / 2

@@ -139,8 +139,10 @@ class _Pair:
         if not self.measured:
             names_shared = any(x.dtype.kind not in "iuf" and x.isin(y).any() for x, y in self._keys())
             return 0 if names_shared else 1
-        if self._numbers and not np.isin(*self._numbered(self.measured), kind="table").any():
-            return 1
+        if self._numbers:
+            own, other = self._numbered(self.measured)
+            if not np.isin(own, other, kind="table").any():
+                return 1
         left, right = _cell_sizes(a), _cell_sizes(b)
         are_units = left is None and right is None
         if are_units and (self._agree_row_by_row() or self._repeat_rare_rows()):
