@@ -1,9 +1,10 @@
 """Single arms, many trials and published tables: coverage and error, or the time for many sources.
 
-python benchmarks/several_studies.py shared|own [--worlds 100] [--first 1000] [--only DESIGN ...] [--jobs 2]
-python benchmarks/several_studies.py speed
+python benchmarks/several_studies.py shared|assumed|own [--worlds 100] [--first 1000] [--only DESIGN ...]
+[--jobs 2] python benchmarks/several_studies.py speed
 
 `shared` are the designs of studies.py, beside the corpus folder, each with the RMSE of its textbook method.
+`assumed` are its designs under an assumption, each also timed beside a plain adjustment on the same rows.
 `own` are those of tests/support/study_worlds.py. `speed` runs under release 0.2.0 too.
 """
 
@@ -27,13 +28,23 @@ TEXTBOOK = {
     "six_trials": 0.049,
     "published_population": 0.073,
 }
+ASSUMED = {
+    "six_trials_with_their_own_baselines": 0.049,
+    "published_rival": 0.108,
+    "before_and_after": 0.050,
+    "before_and_after_with_dropout": 0.064,
+    "negative_controls": 0.049,
+    "negative_controls_carried": 0.054,
+    "misclassified": 0.083,
+    "continuous_instrument": 0.050,
+}
 sys.path.append(str(CORPUS.parent / "tools"))
 
 
 def one_world(name, seed):
     """The error, whether the interval holds the truth, its width, any disagreement, and the seconds."""
     warnings.simplefilter("ignore")
-    if name in TEXTBOOK:
+    if name in TEXTBOOK | ASSUMED:
         import studies
 
         study = studies.DESIGNS[name](studies.World(seed), 3000)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import Control, read_control
-from dosearch_bridge._estimand import Estimand, with_holdings
+from dosearch_bridge._estimand import Estimand, with_assumptions, with_holdings
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._reading.adjusted import ignored_adjustments
@@ -43,6 +43,8 @@ def dosearch(
     selection_bias: object = None,
     missing_data: object = None,
     control: Mapping[str, object] | None = None,
+    *,
+    assume: str | Iterable[str] | None = None,
 ) -> Estimand:
     """Decide whether a query can be computed from the data at hand, and by which formula.
 
@@ -66,6 +68,9 @@ def dosearch(
         Indicators and their variables: `"R_X : X, R_Y : Y"`, or a mapping.
     control
         Limits and options, such as `{"seconds": 60}`.
+    assume
+        Assumptions beyond the graph, for where it alone gives no formula: `"same_effect(T)"`,
+        `"parallel_trends(Y0, Y)"`, `"proxies(Z, N)"`, `"measures(Reported, A)"` or `"constant_effect(A, Y)"`.
 
     Returns
     -------
@@ -92,7 +97,7 @@ def dosearch(
     problem, sources = pose(data, query, graph, transportability, selection_bias, missing_data, options)
     if options.warn:
         _warn(suspicions(problem))
-    given = [each.source for each in sources]
+    given, whole = [each.source for each in sources], problem
     if any(source and source.study for source in given):
         from dosearch_bridge._data.matching import declared_by_study
 
@@ -100,7 +105,7 @@ def dosearch(
     answer = solve(problem, options)
     if any(given):
         answer = with_holdings(answer, [each.source for each in sources], options)
-    estimand = Estimand(**vars(answer), sources=sources)
+    estimand = Estimand(**vars(with_assumptions(answer, assume, options, whole)), sources=sources)
     if options.warn:
         _warn(ignored_adjustments(estimand))
     return estimand

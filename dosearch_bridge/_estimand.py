@@ -16,10 +16,19 @@ from dosearch_bridge._limits import MAX_PERIODS
 from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
-from dosearch_bridge._rendering.pointers import cautions, next_step, reason_key, source_key, write_answer
+from dosearch_bridge._rendering.pointers import (
+    cautions,
+    next_step,
+    premise_key,
+    reason_key,
+    source_key,
+    write_answer,
+)
 from dosearch_bridge.errors import DosearchWarning, InputError, NotIdentifiedError, PositivityError
 from dosearch_bridge.model import (
     Answer,
+    Assumed,
+    Assumption,
     Counterfactual,
     Distribution,
     Expression,
@@ -31,7 +40,7 @@ from dosearch_bridge.model import (
     Step,
     Witness,
 )
-from dosearch_bridge.model.answer import arm_proofs, require_expression
+from dosearch_bridge.model.answer import arm_proofs, premises, require_expression
 from dosearch_bridge.model.expression import variables_read
 from dosearch_bridge.model.problem import spare_variables
 from dosearch_bridge.model.reduction import Reduction
@@ -101,11 +110,15 @@ class Estimand(Answer):
         recursions: tuple[Recursion, ...] = (),
         periods: int | None = None,
         holdings: Holdings | None = None,
+        assumed: Assumed | None = None,
         *,
         sources: Iterable[Declared] = (),
     ) -> None:
-        proof = expression, derivation, witness
-        super().__init__(problem, status, *proof, reason, report, reduction, recursions, periods, holdings)
+        proof, further = (
+            (expression, derivation, witness),
+            (reduction, recursions, periods, holdings, assumed),
+        )
+        super().__init__(problem, status, *proof, reason, report, *further)
         self._declared = tuple(sources)
 
     @property
@@ -122,6 +135,7 @@ class Estimand(Answer):
         spare = spare_variables(self.problem)
         if self.expression is not None:
             spare -= variables_read(self.expression)
+        spare = spare.difference(*[premise.answer.problem.query.variables for premise in premises(self)])
         return tuple(
             each._replace(source=each.source and without_spare(each.source, spare)) for each in self._declared
         )
@@ -293,7 +307,9 @@ class Estimand(Answer):
         EstimationError
             If the formula's shape cannot be estimated with continuous variables.
         """
-        if instrument is None and not arm_proofs(self):
+        if instrument is None and not self.identifiable:
+            instrument = next((each.variables[0] for each in _stated(self, "instrument")), None)
+        if instrument is None and not arm_proofs(self) and not self.assumed:
             if self.identifiable is False and (found := instruments_to_offer(self)):
                 raise NotIdentifiedError(
                     f"{self.problem.query} has no formula ({self.status}). {self.reason} For the effect "
@@ -303,7 +319,7 @@ class Estimand(Answer):
         from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
-        from dosearch_bridge._estimation.procedure import estimate
+        from dosearch_bridge._estimation.procedure import assumed_notes, estimate
         from dosearch_bridge._estimation.read_target import Wanted
         from dosearch_bridge._graph_testing.checks import compare_sources
 
@@ -327,6 +343,8 @@ class Estimand(Answer):
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
         plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        if self.assumed and instrument is None:
+            plain = self._assuming(plain, matched, options.continuous or ())
         if instrument is None:
             require_proof(plain)
         if self.problem.follow_up is None:
@@ -340,6 +358,8 @@ class Estimand(Answer):
         proved = effect._origin.estimand
         estimand = plain if proved is None or proved is plain else plain._successor(proved)
         estimand = self._or_anew(estimand, matched, options.continuous or ())
+        if estimand.assumed and estimand.identifiable and not premises(estimand):
+            effect.notes += tuple(assumed_notes(estimand))
         effect._origin = effect._origin.of_call(estimand, matched, options.seed, arguments | wanted._asdict())
         for route in effect.routes.values():
             route._origin = replace(effect._origin, warnings=())
@@ -356,6 +376,10 @@ class Estimand(Answer):
             problem, sources = by_study(self.problem, sources)
             named = [Declared(None if source is None else source.name) for source in sources]
             return with_sources(solve(problem, Control(progress=False)), named), sources
+        if self.assumed:
+            if self.identifiable:
+                require_proof(self)
+            return self._successor(solve(self.problem, Control(progress=False))), sources
         if not arm_proofs(self):
             return self, sources
         if self.identifiable:
@@ -365,13 +389,22 @@ class Estimand(Answer):
         )
         return self._successor(answer), sources
 
+    def _assuming(
+        self, plain: Estimand, sources: Sequence[Source | None], continuous: Collection[str]
+    ) -> Estimand:
+        """Whether an assumption is needed may show only in the arms that the data hold."""
+        held = with_holdings(plain, sources, None, continuous)
+        found = with_assumptions(held, self.assumed and self.assumed.stated, None, self.problem)
+        return plain if held.identifiable else plain._successor(found)
+
     def _or_anew(
         self, plain: Estimand, sources: Sequence[Source | None], continuous: Collection[str]
     ) -> Estimand:
         """The record of an estimate says which source serves which arm, even if only its data showed that."""
-        if not plain.identifiable or is_for_several_graphs(plain):
+        if not plain.identifiable or is_for_several_graphs(plain) or premises(plain):
             return plain
         found = with_holdings(plain, sources, None, continuous)
+        found = with_assumptions(found, self.assumed and self.assumed.stated, None, self.problem)
         return self if as_answer(found) == as_answer(self) else plain._successor(found)
 
     def test_graph(
@@ -499,6 +532,8 @@ class Estimand(Answer):
         from dosearch_bridge._estimation.read_target import Wanted
 
         check_seconds(seconds)
+        if monotone is None and (stated := _stated(self, "monotone")):
+            monotone = {" -> ".join(each.variables): each.option for each in stated}
         settings = Settings(read_monotone(monotone, self.problem), read_range(outcome_range), seconds)
         options = read_options(
             self.problem,
@@ -586,15 +621,17 @@ class Estimand(Answer):
         from dosearch_bridge._rendering.document import Block, say, typeset
         from dosearch_bridge._rendering.explanation import explanation, instrument_advice
 
-        if (self.expression is not None or self.witness is not None) and not has_valid_proof(self):
+        if (self.expression or self.witness or premises(self)) and not has_valid_proof(self):
             raise InputError(f"The proof for {self.problem.query} fails verify(), so it explains nothing.")
         if is_for_several_graphs(self):
             return typeset([*explanation(self), Block(say(ONE_OF_SEVERAL))])
         if self.identifiable or self.problem.follow_up:
             return typeset(explanation(self))
+        from dosearch_bridge._advice.assumptions import assumption_advice, offered
         from dosearch_bridge._advice.closing import bounds_advice
 
-        return typeset(explanation(self) + instrument_advice(self.instruments()) + bounds_advice(self))
+        advice = instrument_advice(self.instruments()) + assumption_advice(list(offered(self)))
+        return typeset(explanation(self) + advice + bounds_advice(self))
 
     def draw_graph(self) -> Picture:
         """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
@@ -724,6 +761,8 @@ class Estimand(Answer):
             raise InputError(Message(text, name=name))
 
     def _require_one_world(self) -> None:
+        if self.assumed:
+            raise InputError("A counterexample need not obey an assumption. Ask again without `assume`.")
         if isinstance(self.problem.query, Counterfactual):
             raise InputError(
                 f"A counterexample is two models of one world, so it cannot speak to {self.problem.query}. "
@@ -800,6 +839,8 @@ class Estimand(Answer):
 
         self._require_no_time("fragility")
         self._require_whole_sources("fragility")
+        if premises(self):
+            require_expression(self)
         warn_if_for_several_graphs(self, "fragility")
         return fragility(self, Attempts(seconds))
 
@@ -875,15 +916,18 @@ class Estimand(Answer):
         """A message, for each front end to word."""
         md_sym = self.report.md_sym
         query = write_term(self.problem.query, TEXT, md_sym)
-        if self.expression is None:
+        if premises(self):
+            from dosearch_bridge._rendering.assumed import write_quantity
+
+            query = write_quantity(self, TEXT)
+        elif self.expression is None:
             verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
             if self.identifiable:
                 return verdict
             return concatenated([verdict, *reason_key(self), *next_step(self)], "\n  ")
-        lines = [f"{query} = {self.text}", *[f"  {line}" for line in source_key(self)]]
-        if (self.reduction or self.problem.con_vars or self.recursions or self.holdings) and has_valid_proof(
-            self
-        ):
+        lines = [f"{query} = {self.text}", *[f"  {line}" for line in [*premise_key(self), *source_key(self)]]]
+        further = self.reduction, self.problem.con_vars, self.recursions, self.holdings, self.assumed
+        if any(further) and has_valid_proof(self):
             from dosearch_bridge._rendering.counterfactuals import assumptions
 
             lines += [f"  {sentence}" for sentence in assumptions(self)]
@@ -903,12 +947,17 @@ def instruments_to_offer(estimand: Estimand) -> tuple[str, ...]:
 
 def require_proof(estimand: Estimand) -> None:
     """Every way from data to an estimate passes here, those of DoWhy's own estimators too."""
-    require_expression(estimand)
+    if not premises(estimand):
+        require_expression(estimand)
     if not has_valid_proof(estimand):
         raise NotIdentifiedError(
             f"The proof of the formula for {estimand.problem.query} does not hold, so it gives no number. "
             "Identify the effect again. If that fails too, please report the problem."
         )
+
+
+def _stated(answer: Answer, kind: str) -> list[Assumption]:
+    return [each for each in (answer.assumed.stated if answer.assumed else ()) if each.kind == kind]
 
 
 def with_sources(answer: Answer, sources: Iterable[Declared]) -> Estimand:
@@ -936,3 +985,20 @@ def with_holdings(
     if (holdings := holdings_of(answer.problem, sources, continuous)) is None:
         return as_answer(answer)
     return by_arm(as_answer(answer), holdings, partial(solve, control=control or Control(progress=False)))
+
+
+def with_assumptions(
+    answer: Answer, assume: object, control: Control | None, whole: Problem | None = None
+) -> Answer:
+    """The answer under what the user assumes. `whole` is its problem before any frame was split by study."""
+    if assume is None:
+        return answer
+    from dosearch_bridge._assuming import assuming, by_study
+    from dosearch_bridge._control import Control
+    from dosearch_bridge._identification import solve
+    from dosearch_bridge._reading.assumptions import read_assumptions
+
+    if not (stated := by_study(read_assumptions(assume), whole or answer.problem, answer.problem)):
+        return answer
+    control = replace(control or Control(progress=False), formula=True)
+    return assuming(as_answer(answer), stated, partial(solve, control=control))

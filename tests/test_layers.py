@@ -20,7 +20,7 @@ LAYERS = [
     ["_control", "_reading"],
     ["_identification", "_checking", "_tables"],
     ["_data", "_learners", "_side_queries"],
-    ["_rendering"],
+    ["_rendering", "_assuming"],
     ["_advice", "_estimation"],
     ["_bounds", "_graph_testing"],
     ["_estimand"],

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
 
 from dosearch_bridge._advice.arms import absent_arm, new_arms, search_with
+from dosearch_bridge._advice.assumptions import assumption_advice, offered
 from dosearch_bridge._advice.attempts import CUT_SHORT, Attempts, Search
 from dosearch_bridge._advice.edits import Link, with_data, without_links
 from dosearch_bridge._advice.prices import Prices
@@ -91,6 +92,7 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
 
     `exhaustive` says that no search ran out of time, so no cheaper change of any kind was missed.
     `needed` is False if the query is identified as it stands. `instruments` are those that it has already.
+    `assumptions` has the answer under each one beyond the graph that would do, with the sources at hand.
 
     Examples
     --------
@@ -105,6 +107,7 @@ class Suggestions(Explained, Sequence[Suggestion[E]], Generic[E]):
     exhaustive: bool
     needed: bool = True
     instruments: tuple[str, ...] = ()
+    assumptions: tuple[E, ...] = ()
 
     @overload
     def __getitem__(self, index: int) -> Suggestion[E]: ...
@@ -164,11 +167,16 @@ def suggest(
             trivial = link[1] == "->" and _has_effect(problem) and not _has_effect(thinned)
             shortlist.offer(thinned, "assume", prices.assume[link], trivial, edge=link)
     found: list[str] = []
+    assumptions: list[E] = []
+    with attempts.phase(until=0.8):
+        assumptions += map(wrap, offered(answer, attempts.check) if prices.assume else ())
     with attempts.phase(until=0.9):
         found += instruments(problem, attempts.check)  # Those found before time runs out are kept.
     with attempts.phase():
         offer(studies.search(lambda arms: shortlist.bound("study", is_trivial(arms))))
-    return Suggestions(problem.query, shortlist.ranked(), attempts.exhaustive, instruments=tuple(found))
+    return Suggestions(
+        problem.query, shortlist.ranked(), attempts.exhaustive, True, tuple(found), tuple(assumptions)
+    )
 
 
 class _Shortlist(Generic[E]):
@@ -292,4 +300,9 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
     blocks = [Block(say(opening, query)), *changes, Block(closing)]
     if found and found[0].kind == "assume":
         blocks.append(Block(say(ONLY_ASSUMED)))
-    return [*blocks, *instrument_advice(found.instruments), Block(say("Without any change, {}", TRY_BOUNDS))]
+    return [
+        *blocks,
+        *instrument_advice(found.instruments),
+        *assumption_advice(found.assumptions),
+        Block(say("Without any change, {}", TRY_BOUNDS)),
+    ]

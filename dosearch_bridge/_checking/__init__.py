@@ -7,12 +7,14 @@ from dataclasses import replace
 from dosearch_bridge._checking.claims import Rejected, require
 from dosearch_bridge._checking.replay import replay
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Answer, Counterfactual, Holdings, Problem, Status
+from dosearch_bridge.model import Answer, Assumed, Counterfactual, Holdings, Problem, Status
 from dosearch_bridge.model.answer import without_time
 
 
 def is_proved(answer: Answer) -> bool:
     problem = answer.problem
+    if answer.assumed is not None:
+        return _holds_as_assumed(answer, answer.assumed)
     if answer.holdings is not None:
         return _holds_by_arm(answer, answer.holdings)
     if problem.follow_up is not None:
@@ -37,6 +39,15 @@ def is_proved(answer: Answer) -> bool:
     except Rejected:
         return False
     return True
+
+
+def _holds_as_assumed(answer: Answer, assumed: Assumed) -> bool:
+    from dosearch_bridge._checking.assumed import check_assumed
+
+    try:
+        return all(map(is_proved, check_assumed(answer, assumed)))
+    except (Rejected, InputError):
+        return False
 
 
 def _holds_by_arm(answer: Answer, holdings: Holdings) -> bool:

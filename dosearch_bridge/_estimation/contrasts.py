@@ -54,6 +54,8 @@ CONTRASTS = {
         of_risks=True,
         lack="no stratum has both a treated unit without the event and a control with it",
     ),
+    # Of two means that are known only up to a constant.
+    "only difference": Contrast("difference", operator.sub),
     "compliers": Contrast(
         "effect among compliers",
         _among_compliers,

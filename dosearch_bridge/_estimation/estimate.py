@@ -73,7 +73,12 @@ class Estimate:
         return self.apply(operator.add, other)
 
     def __sub__(self, other: Estimate | Array | float) -> Estimate:
-        return self.apply(operator.sub, other)
+        """The difference of two ratios that were made by `over` is such a ratio too."""
+        if not isinstance(other, Estimate) or self.denominators is None or other.denominators is None:
+            return self.apply(operator.sub, other)
+        (a, b), (c, d) = self._parts(), other._parts()
+        is_shared = (self.denominators == other.denominators).all()
+        return (a - c).over(b) if is_shared else (a * d - c * b).over(b * d)
 
     def __rsub__(self, other: Array | float) -> Estimate:
         return self.apply(lambda values: other - values)
@@ -86,6 +91,18 @@ class Estimate:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def toward(self, other: Estimate, share: Array | float) -> Estimate:
+        """So much of the way to another, which has the same denominators if it has any."""
+        if self.denominators is None:
+            return self + (other - self) * share
+        (above, below), (other_above, _) = self._parts(), other._parts()
+        return above.toward(other_above, share).over(below)
+
+    def _parts(self) -> tuple[Estimate, Estimate]:
+        assert self.numerators is not None and self.denominators is not None
+        plain = replace(self, numerators=None, denominators=None)
+        return replace(plain, values=self.numerators), replace(plain, values=self.denominators)
+
     def _rearranged(self, move: Callable[[Array], Array]) -> Estimate:
         moved = replace(self, values=move(self.values))
         if self.numerators is None or self.denominators is None:
@@ -96,4 +113,7 @@ class Estimate:
 def side_by_side(estimates: Sequence[Estimate], axis: int = -1) -> Estimate:
     """Joins estimates that were measured together, along their last axis or another."""
     first, *rest = estimates
+    if all(each.denominators is not None for each in estimates):
+        above, below = zip(*[each._parts() for each in estimates], strict=True)
+        return side_by_side(above, axis).over(side_by_side(below, axis))
     return first.apply(lambda *values: np.concatenate(values, axis if axis < 0 else axis + 1), *rest)

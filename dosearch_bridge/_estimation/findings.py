@@ -16,6 +16,7 @@ from dosearch_bridge._estimation.formula.functional import Is
 from dosearch_bridge._estimation.options import COUNTS, DEFAULTS, STANDARDIZATION, Options
 from dosearch_bridge._estimation.plans.plan import Measuring, Plan
 from dosearch_bridge._estimation.results.account import Account, together
+from dosearch_bridge._estimation.results.departure import Departed
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics, in_turn
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.models import FittedModel
@@ -160,6 +161,29 @@ class OfRoutes(_Measured):
         if self._is_part:
             raise EstimationError("Studies that share one fit have one sensitivity. Ask the whole effect.")
         return part.sensitivity(effect, covariates)
+
+
+class OfAssumption(OfRoutes):
+    """Those of an effect that rests on an assumption."""
+
+    def __init__(
+        self, measuring: Measuring, parts: Sequence[OfPlan], formula: str, departed: Departed
+    ) -> None:
+        super().__init__(measuring, parts, formula)
+        self.departed = departed
+
+    @cached_property
+    def account(self) -> Account:
+        account = together([part.account for part in self._parts])
+        along = self.target.curve_variable(self._measuring.dataset)
+        has_curve = along in self.target.conditions or (along is not None and self.target.has_means)
+        return account._replace(formula=self._formula, weights={}, has_curve=has_curve)
+
+    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+        cure = Either("departure()", "--show departure")
+        raise EstimationError(
+            Message("This effect rests on an assumption. {cure} says what if that is false.", cure=cure)
+        )
 
 
 def named_models(learned: Sequence[Learned]) -> dict[str, FittedModel]:

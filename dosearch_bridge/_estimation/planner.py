@@ -30,7 +30,7 @@ class Planner:
     """The user's query and arguments, and the treatments that are `idle` after an event.
 
     With a `treatment`, it plans only for some `arms` of that. `join` gives the formula in which other sources
-    stand beside those that it names.
+    stand beside those that it names. A `contrast` replaces that of the query.
     """
 
     query: Distribution | Counterfactual
@@ -39,6 +39,7 @@ class Planner:
     idle: Mapping[str, Idle] = field(default_factory=dict)
     treatment: str | None = None
     arms: tuple[str, ...] = ()
+    contrast: str | None = None
     join: Callable[[Formula], tuple[Formula, Mapping[int, SourceColumns]]] | None = None
 
     def choose(self, choices: Sequence[Choice]) -> tuple[Plan, list[Note]] | DosearchError:
@@ -112,6 +113,7 @@ class Planner:
         if self.options.instrument is not None:
             return complier_target(dataset, self.wanted)
         target = read_target(self.query, formula.expression, dataset, self.wanted)
+        target = replace(target, contrast=self.contrast or target.contrast)
         return left_as_they_were(target, self.idle, dataset) if self.idle else target
 
     def _read(

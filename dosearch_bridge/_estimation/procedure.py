@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,23 +14,27 @@ from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.cautions import factor_table, taken_as_continuous, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
 from dosearch_bridge._estimation.contrasts import CONTRASTS
-from dosearch_bridge._estimation.findings import OfPlan, OfRoutes
+from dosearch_bridge._estimation.findings import OfAssumption, OfPlan, OfRoutes
 from dosearch_bridge._estimation.formula.choice import Choice
 from dosearch_bridge._estimation.idle_treatments import AsPolicy, idle_notes, idle_policy
-from dosearch_bridge._estimation.options import Options
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.planner import Planner
 from dosearch_bridge._estimation.plans.plan import Measuring, Plan
-from dosearch_bridge._estimation.pooling.gathering import Gathering
+from dosearch_bridge._estimation.pooling.gathering import Gathering, PlannedRoute
 from dosearch_bridge._estimation.read_target import Wanted
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
-from dosearch_bridge._messages import Note
+from dosearch_bridge._messages import Message, Note
+from dosearch_bridge._rendering.assumed import argued, assumed_sentences
 from dosearch_bridge._rendering.counterfactuals import assumptions
+from dosearch_bridge._rendering.formula import TEXT
+from dosearch_bridge._rendering.pointers import write_answer
 from dosearch_bridge.errors import DosearchError, InputError, PositivityError
 from dosearch_bridge.model import Answer, Problem
-from dosearch_bridge.model.answer import require_expression, uses_shift
+from dosearch_bridge.model.answer import premises, require_expression, uses_shift
+from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 CompareSources = Callable[[Problem, Mapping[int, SourceColumns], Options], tuple[pd.DataFrame, list[Note]]]
@@ -53,6 +57,8 @@ def estimate(
     elif options.instrument is not None:
         refuse_summaries(columns.values(), "An instrument")
         effect = work.single([BothEffects(problem, columns, options)])
+    elif premises(answer):
+        effect = work.as_assumed()
     else:
         effect = work.of_query()
     _require_value(effect)
@@ -101,7 +107,43 @@ class _Estimation:
         gathered = Gathering(problem, expression, self.sources, self.planner)
         self.notes += gathered.notes
         self.treatment = gathered.holdings.treatment
-        return self._of_plan(gathered.routes[0].plan) if gathered.is_single else self._pooled(gathered)
+        if gathered.is_single:
+            return self._of_plan(gathered.routes[0].plan)
+        return self._pooled(gathered.routes, gathered.planner)
+
+    def as_assumed(self) -> Effect:
+        # These load scikit-learn, which counting does without.
+        from dosearch_bridge._estimation.assumed.derived import Derived
+        from dosearch_bridge._estimation.assumed.studies import OwnBaselines
+
+        (assumed, kind, argument), options = argued(self.answer), self.options
+        if options.method not in (None, DOUBLY_ROBUST):
+            raise InputError(
+                Message("An assumption needs the doubly robust method. Leave {option.method} out.")
+            )
+        if options.adjust is not None:
+            text = (
+                "The covariates are part of an assumption, so name them after a bar in it, and not in "
+                "{option.adjust}."
+            )
+            raise InputError(Message(text))
+        planner = replace(self.planner, options=replace(options, method=DOUBLY_ROBUST))
+        self.treatment, formula = kind.question.holdings.treatment, write_answer(self.answer, TEXT)
+        if isinstance(kind, SameEffect) and argument.studies is not None:
+            own = OwnBaselines(kind, argument, assumed.premises, self.sources, planner)
+            self.notes += own.notes
+            return self._pooled(own.routes, own.planner, own.populations, kind.departure)
+        derived = Derived(kind, argument, assumed.premises, self.sources, planner)
+        part = OfPlan(derived.plan)
+        lines = [f"  {term} = {each.written(part.plan.problem)}" for term, each in derived.formulas.items()]
+        formula = "\n".join([formula, *lines])
+        effect = self._effect(OfAssumption(derived, [part], formula, derived.departed), [part], formula)
+        self.notes += [
+            *derived.notes(),
+            *self._described[part][1],
+            *unused_sources(self.sources, part.plan.needed),
+        ]
+        return effect
 
     def as_printed(self) -> Effect:
         """A covariate that helps in one of several graphs may be an effect of the outcome in another."""
@@ -133,22 +175,33 @@ class _Estimation:
         self.notes = [*self._described[findings][1], *unused_sources(self.sources, plan.needed), *self.notes]
         return effect
 
-    def _pooled(self, gathered: Gathering) -> Effect:
+    def _pooled(
+        self,
+        routes: Sequence[PlannedRoute],
+        planner: Planner,
+        populations: Mapping[int, Hashable] | None = None,
+        departure: str = "",
+    ) -> Effect:
+        """The last two arguments are for studies with baselines of their own."""
         # These load scikit-learn, which counting does without.
+        from dosearch_bridge._estimation.assumed.studies import shifted
         from dosearch_bridge._estimation.pooling.pooled import OneStudy, Pooled
         from dosearch_bridge._estimation.pooling.tables import StudyTables
 
-        pooled = Pooled(gathered.routes, gathered.planner, self.sources, self.hidden_causes)
+        pooled = Pooled(routes, planner, self.sources, self.hidden_causes, populations)
         tables = StudyTables(pooled, pooled.of_responses, self.sources)
         formulas = [self._written(part.plan) for part in pooled.parts]
 
         def effect_of(measuring: Measuring, numbers: Sequence[int]) -> Effect:
             parts, formula = [pooled.parts[number] for number in numbers], tables.titled(formulas, numbers)
+            if departure:
+                departed = shifted(departure, measuring, pooled.of_responses.p_value)
+                return self._effect(OfAssumption(measuring, parts, formula, departed), parts, formula)
             return self._effect(OfRoutes(measuring, parts, formula, measuring is not pooled), parts, formula)
 
         def of_study(study: int, is_left_out: bool) -> Effect:
             numbers = tables.parts_of(study)
-            if tables.are_apart and not is_left_out:
+            if tables.are_apart and not is_left_out and not departure:
                 (part,) = [pooled.parts[number] for number in numbers]
                 return self._effect(part, [part], formulas[numbers[0]])
             return effect_of(OneStudy(pooled, study, is_left_out), numbers)
@@ -190,6 +243,11 @@ def _require_value(effect: Effect) -> None:
         contrast = CONTRASTS[effect._target.contrast]
         cause = contrast.lack or "it divides by zero"
         raise PositivityError(f"The {contrast.title} for {effect.query} is undefined: in these data {cause}.")
+
+
+def assumed_notes(answer: Answer) -> Iterator[Note]:
+    for text in assumed_sentences(answer, answer.assumed) if answer.assumed else ():
+        yield Note("assumption", "{text}", text=text)
 
 
 def _notes_on_proof(answer: Answer) -> Iterator[Note]:

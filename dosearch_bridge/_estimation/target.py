@@ -94,8 +94,8 @@ class Target:
 
     @property
     def has_means(self) -> bool:
-        """Whether its means are worth showing. Those behind an odds ratio are known only up to a factor."""
-        return self.contrast != "cross-product ratio"
+        """Whether its means are worth showing. Some are known only up to a factor, or to a constant."""
+        return self.contrast not in ("cross-product ratio", "only difference")
 
     @property
     def outcomes(self) -> list[Response]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from dosearch_bridge._checking.worlds import Mechanisms, Setup
 from dosearch_bridge._rendering.arms import TILT, tilted_summaries
+from dosearch_bridge._rendering.assumed import assumed_sentences
 from dosearch_bridge._rendering.document import (
     Block,
     Math,
@@ -23,7 +24,7 @@ from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
 from dosearch_bridge._rendering.over_time import meaning_over_time
 from dosearch_bridge._rendering.proof import ONE, Proof, difference, equal, ratio
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
-from dosearch_bridge.model.answer import without_time
+from dosearch_bridge.model.answer import premises, without_time
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
@@ -53,6 +54,10 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
+    if answer.assumed is not None:
+        of_proofs = [each.answer for each in premises(answer)] or [replace(answer, assumed=None)]
+        sentences = [sentence for proof in of_proofs for sentence in assumptions(proof)]
+        return [*assumed_sentences(answer, answer.assumed), *dict.fromkeys(sentences)]
     if (holdings := answer.holdings) and holdings.proofs:
         of_arms = [sentence for proof in holdings.proofs for sentence in assumptions(proof.answer)]
         return [

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dosearch_bridge._rendering.arms import held_by, write_arms
+from dosearch_bridge._rendering.assumed import argued, premise_lines, write_quantity
 from dosearch_bridge._rendering.counterfactuals import assumptions, meaning, write_reduction
 from dosearch_bridge._rendering.document import (
     Block,
@@ -43,7 +44,7 @@ from dosearch_bridge.model import (
     Thicket,
     TwoModels,
 )
-from dosearch_bridge.model.answer import arm_proofs, require_expression, used_sources, without_time
+from dosearch_bridge.model.answer import arm_proofs, premises, require_expression, used_sources, without_time
 from dosearch_bridge.model.expression import Expression, factors, walk, with_factors
 from dosearch_bridge.model.obstacles import Words, needs, obstacle, shortfalls
 from dosearch_bridge.model.paths import Path
@@ -61,6 +62,14 @@ _UNSEEN = " Where it is missing it can therefore differ from where it is recorde
 def explanation(answer: Answer) -> list[Block]:
     if not answer.identifiable:
         return _why_not(answer)
+    if premises(answer):
+        return [
+            _verdict(answer),
+            *_formula_blocks(answer),
+            *_proof_as_assumed(answer),
+            *_sources(answer),
+            *positivity_as_assumed(answer),
+        ]
     if answer.expression is None:
         return [_verdict(answer, "The search ran with the control formula=False, so it kept no proof.")]
     return [
@@ -80,6 +89,25 @@ def _proof(answer: Answer, heading: Phrase, notes: Sequence[Phrase] = ()) -> lis
         *(recursion_blocks(answer) if answer.recursions else ()),
         *(write_reduction(plain) if plain.reduction else Proof(plain).blocks()),
     ]
+
+
+def _proof_as_assumed(answer: Answer) -> list[Block]:
+    _, kind, argument = argued(answer)
+    blocks = [Block(say("The graph shows what the assumption needs:"))]
+    blocks += [
+        Block(say("{}", each), "-") for each in dict.fromkeys(map(str, argument.conditions or kind.claims()))
+    ]
+    blocks = blocks if blocks[1:] else []
+    for premise in premises(answer):
+        blocks += _proof(premise.answer, say("Proof of the premise {}:", equation(premise.answer)))
+    return blocks
+
+
+def positivity_as_assumed(answer: Answer) -> list[Block]:
+    _, _, argument = argued(answer)
+    needs = ["each stratum that a mean is taken in is possible, in the source that gives it"]
+    needs += [test.title for test in argument.tests if test.strength]
+    return [Block(say("The data must show that:")), *[Block(say("{}", need), "-") for need in needs]]
 
 
 def _proofs_by_arm(answer: Answer, holdings: Holdings) -> list[Block]:
@@ -102,7 +130,7 @@ def _arms(holdings: Holdings, arms: Sequence[str]) -> Math:
 
 def summary(answer: Answer) -> list[Block]:
     """The verdict and the formula, with the key to its factors."""
-    if answer.expression is None:
+    if answer.expression is None and not premises(answer):
         verdict = replace(_verdict(answer, answer.reason), notes=[(line,) for line in reason_key(answer)])
         return [verdict, *[Block(say(step)) for step in next_step(answer)]]
     return [_verdict(answer), *_formula_blocks(answer), *map(Block, instability(answer))]
@@ -110,6 +138,8 @@ def summary(answer: Answer) -> list[Block]:
 
 def equation(answer: Answer) -> Math:
     query = term(answer.problem.query, answer.report.md_sym)
+    if premises(answer):
+        query = Math(*[write_quantity(answer, notation) for notation in (TEXT, LATEX)])
     return math(
         "{} = {}", r"\displaystyle {} = {}", query, Math(*[write_answer(answer, n) for n in (TEXT, LATEX)])
     )
@@ -136,7 +166,12 @@ def _formula(answer: Answer, expression: Expression) -> Math:
 
 
 def _verdict(answer: Answer, sequel: str = "") -> Block:
-    verdict = say(_VERDICTS[answer.status], term(answer.problem.query, answer.report.md_sym))
+    words = (
+        "The effect in {} is identified, under an assumption."
+        if premises(answer)
+        else _VERDICTS[answer.status]
+    )
+    verdict = say(words, term(answer.problem.query, answer.report.md_sym))
     return Block((*verdict, f" {sequel}") if sequel else verdict)
 
 
@@ -158,7 +193,10 @@ def key(answer: Answer) -> list[Phrase]:
 
 def _formula_blocks(answer: Answer) -> list[Block]:
     """The formula, its key, and what it assumes."""
-    formula = Block(say("{}", equation(answer)), notes=key(answer))
+    of_premises = [
+        (Math(*pair),) for pair in zip(premise_lines(answer), premise_lines(answer, LATEX), strict=True)
+    ]
+    formula = Block(say("{}", equation(answer)), notes=[*of_premises, *key(answer)])
     return [formula, *[Block((sentence,)) for sentence in assumptions(answer)]]
 
 
@@ -243,7 +281,7 @@ def _why_not(answer: Answer) -> list[Block]:
         if (
             answer.status is Status.NOT_FOUND
             and isinstance(problem.query, Distribution)
-            and not problem.follow_up
+            and not (problem.follow_up or answer.assumed)
         ):
             call = either("with_counterexample()", "--counterexample")
             blocks.append(Block(say("{} looks for two models that prove it not identifiable.", call)))

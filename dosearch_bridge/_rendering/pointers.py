@@ -6,7 +6,7 @@ from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._rendering.arms import held_by, write_by_arm
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge.model import Thicket
-from dosearch_bridge.model.answer import Answer, used_sources, uses_shift, without_time
+from dosearch_bridge.model.answer import Answer, premises, used_sources, uses_shift, without_time
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -28,6 +28,10 @@ _SHIFTED = (
 def write_answer(answer: Answer, notation: Notation) -> str:
     """Its formula, or "" without one."""
     expression, problem, md_sym = answer.expression, answer.problem, answer.report.md_sym
+    if premises(answer):
+        from dosearch_bridge._rendering.assumed import write_assumed
+
+        return write_assumed(answer, notation)
     if expression is None:
         return ""
     if (holdings := answer.holdings) and holdings.proofs:
@@ -68,6 +72,15 @@ def source_key(answer: Answer, positions: Iterable[int] | None = None, label: st
         name = source_name(answer, position)
         lines.append((f"{line}, from {name}" if name else line) + held_by(answer, position))
     return lines
+
+
+def premise_key(answer: Answer) -> list[str]:
+    """Under an assumption, the formula of each distribution that it needs."""
+    if not premises(answer):
+        return []
+    from dosearch_bridge._rendering.assumed import premise_lines
+
+    return premise_lines(answer)
 
 
 def reason_key(answer: Answer) -> list[str]:

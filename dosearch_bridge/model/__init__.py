@@ -1,7 +1,17 @@
 """The immutable data that every stage shares: problems, formulas, derivations and witnesses."""
 
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge.model.answer import Answer, ArmProof, Holdings, Report, Status
+from dosearch_bridge.model.answer import (
+    Answer,
+    ArmProof,
+    Assumed,
+    Assumption,
+    Holdings,
+    Premise,
+    Report,
+    Status,
+    Use,
+)
 from dosearch_bridge.model.counterfactual import Counterfactual, Event
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.distribution import Distribution
@@ -37,6 +47,8 @@ __all__ = [
     "Answer",
     "AnyValue",
     "ArmProof",
+    "Assumed",
+    "Assumption",
     "Cases",
     "Censoring",
     "Conflict",
@@ -54,6 +66,7 @@ __all__ = [
     "Mechanism",
     "Missingness",
     "Policy",
+    "Premise",
     "Problem",
     "Product",
     "Ratio",
@@ -67,6 +80,7 @@ __all__ = [
     "Thicket",
     "TwoModels",
     "Unmeasured",
+    "Use",
     "Witness",
 ]
 

@@ -11,6 +11,7 @@ from typing import NoReturn
 from dosearch_bridge.errors import InputError, NotIdentifiedError
 from dosearch_bridge.model.derivation import Rule, Step
 from dosearch_bridge.model.expression import AnyValue, Expression
+from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.problem import Problem
 from dosearch_bridge.model.reduction import Reduction, pieces
 from dosearch_bridge.model.time.follow_up import Recursion
@@ -107,6 +108,83 @@ class Holdings:
     proofs: tuple[ArmProof, ...] = ()
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """One entry of `assume=`. With `has_covariates`, the `covariates` were named, and else they are chosen.
+
+    Examples
+    --------
+    >>> from dosearch_bridge.model import Assumption
+    >>> print(Assumption("same_effect", ("T",), "ratio", ("age",), has_covariates=True))
+    same_effect(T, ratio | age)
+    """
+
+    kind: str
+    variables: tuple[str, ...]
+    option: str = ""
+    covariates: tuple[str, ...] = ()
+    has_covariates: bool = False
+
+    def __str__(self) -> str:
+        arguments = ", ".join([*map(quote, self.variables), *filter(None, [self.option])])
+        given = f" | {', '.join(map(quote, self.covariates))}".rstrip() if self.has_covariates else ""
+        return f"{self.kind}({arguments}{given})"
+
+
+@dataclass(frozen=True)
+class Use:
+    """How an assumption was applied: given `covariates`, and to the data of the population `setting`.
+
+    `via` is the instrument, or the confounder that proxies stand for. `by_effects` says that an instrument's
+    effects were identified, and not its covariances.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> graph = "Z -> A -> Y; A <-> Y"
+    >>> dosearch("P(Z,A,Y)", "P(Y|do(A))", graph, assume="constant_effect(A, Y)").assumed.use.via
+    'Z'
+    """
+
+    covariates: tuple[str, ...] = ()
+    setting: tuple[str, ...] = ()
+    via: str | None = None
+    by_effects: bool = False
+
+
+@dataclass(frozen=True)
+class Premise:
+    """The `answer` for a distribution that an assumption needs. A `study` alone gives its outcome.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> estimand = dosearch(["P(R)", "P(R|Y)"], "P(Y)", "Y -> R", assume="measures(R, Y)")
+    >>> [str(premise.answer.problem.query) for premise in estimand.assumed.premises]
+    ['P(R)', 'P(R|Y)']
+    """
+
+    answer: Answer
+    study: int | None = None
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """The assumptions that were `stated`. If the answer rests on some: their positions, `use` and `premises`.
+
+    Examples
+    --------
+    >>> from dosearch_bridge import dosearch
+    >>> dosearch("P(Z,A,Y)", "P(Y|do(A))", "Z -> A -> Y", assume="constant_effect(A, Y)").assumed.used
+    ()
+    """
+
+    stated: tuple[Assumption, ...]
+    used: tuple[int, ...] = ()
+    use: Use | None = None
+    premises: tuple[Premise, ...] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class Answer:
     """The data of an `Estimand`.
@@ -120,6 +198,8 @@ class Answer:
 
     With `holdings`, each arm has a formula and a proof of its own. The `expression` and the `derivation` are
     then those for inputs that hold all that their distributions say.
+
+    One that rests on what is `assumed` gives a mean, and has no `expression`. Each of its premises has one.
 
     Examples
     --------
@@ -140,6 +220,7 @@ class Answer:
     recursions: tuple[Recursion, ...] = ()
     periods: int | None = None
     holdings: Holdings | None = None
+    assumed: Assumed | None = None
 
     def __post_init__(self) -> None:
         # This is shown as part of a verified answer, whether it was found, loaded or edited.
@@ -208,9 +289,14 @@ def arm_proofs(answer: Answer) -> tuple[ArmProof, ...]:
     return answer.holdings.proofs if answer.holdings else ()
 
 
+def premises(answer: Answer) -> tuple[Premise, ...]:
+    """None unless it rests on an assumption."""
+    return answer.assumed.premises if answer.assumed else ()
+
+
 def all_steps(answer: Answer) -> Sequence[Step]:
-    """The steps of the derivation, of every derivation in the reduction, or of every arm's."""
-    if proofs := arm_proofs(answer):
+    """The steps of the derivation, of every derivation in the reduction, or of every arm's or premise's."""
+    if proofs := _parts(answer):
         return [step for proof in proofs for step in all_steps(proof.answer)]
     if answer.reduction is None:
         return answer.derivation
@@ -218,7 +304,7 @@ def all_steps(answer: Answer) -> Sequence[Step]:
 
 
 def used_sources(answer: Answer) -> list[int]:
-    if proofs := arm_proofs(answer):
+    if proofs := _parts(answer):
         return sorted({position for proof in proofs for position in used_sources(proof.answer)})
     used = {step.source for step in all_steps(answer) if step.source is not None}
     if answer.recursions:
@@ -227,6 +313,10 @@ def used_sources(answer: Answer) -> list[int]:
         origins = at_baseline(answer.problem, answer.recursions).origins
         used = {origins[position] for position in used}
     return sorted(used)
+
+
+def _parts(answer: Answer) -> Sequence[ArmProof | Premise]:
+    return arm_proofs(answer) or premises(answer)
 
 
 def uses_shift(answer: Answer) -> bool:
@@ -238,6 +328,11 @@ def require_expression(answer: Answer) -> Expression:
     """The formula, for callers that go on to numbers."""
     if answer.status is not Status.IDENTIFIED:
         raise NotIdentifiedError(f"{answer.problem.query} has no formula ({answer.status}). {answer.reason}")
+    if premises(answer):
+        raise NotIdentifiedError(
+            f"The answer for {answer.problem.query} rests on an assumption, and is a mean. This needs a "
+            "formula for the whole distribution, by the graph alone."
+        )
     if answer.expression is None:
         raise NotIdentifiedError("The search ran with the control 'formula' off, so it kept no formula.")
     return answer.expression

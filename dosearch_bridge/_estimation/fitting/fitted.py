@@ -36,6 +36,7 @@ from dosearch_bridge._estimation.fitting.regressions import (
 )
 from dosearch_bridge._estimation.formula.functional import (
     OWN,
+    AtLeast,
     AtMost,
     Chance,
     DensityRatio,
@@ -52,6 +53,7 @@ from dosearch_bridge._estimation.formula.functional import (
     Slot,
     SumOver,
     Times,
+    Uncorrected,
     nodes,
 )
 from dosearch_bridge._estimation.formula.supergraph import causal_order
@@ -319,6 +321,15 @@ class FittedFunctional:
                 return self.mean_at(function, points)
             case Probability():
                 return self._probability(function, points)
+            case Uncorrected(body):
+                return self.value(body, points)
+            case AtLeast(body, least):
+                values, fits = (
+                    self.value(body, points),
+                    (self.fit(n) for n in nodes(body) if isinstance(n, Mean)),
+                )
+                is_modelled = any(isinstance(fit, Learned) for fit in fits)
+                return np.maximum(values, self.value(least, points)) if is_modelled else values
             case Computed():
                 return np.asarray(function.compute(points))
         raise AssertionError(function)

@@ -16,11 +16,12 @@ import numpy as np
 
 from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import Rows, by_member
-from dosearch_bridge._estimation.fitting.fitted import FittedFunctional, multiply
+from dosearch_bridge._estimation.fitting.fitted import Computed, FittedFunctional, multiply
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.fitting.regressions import Learned
 from dosearch_bridge._estimation.fitting.weights import Dependence, capped, moderated, transfer
 from dosearch_bridge._estimation.formula.functional import (
+    AtLeast,
     DensityRatio,
     Dosed,
     Function,
@@ -152,6 +153,10 @@ class _Backward:
             case Plus(left, right, sign):
                 yield left, dependence
                 yield right, dependence.times([], sign)
+            case AtLeast(body):
+                value = self.fitted.value
+                is_free = Computed(node.slots, lambda at: 1.0 * (value(node, at) == value(body, at)))
+                yield body, dependence.times([is_free])
             case SumOver() | Dosed():
                 points = self.fitted.below(node, dependence.points)
                 copies = len(points) // len(dependence.points)

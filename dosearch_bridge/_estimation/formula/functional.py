@@ -301,6 +301,27 @@ class Dosed(Function):
         self._describe(self.reads, [self.body], bound=[self.slot], is_probability=self.body.is_probability)
 
 
+@dataclass(frozen=True, eq=False)
+class Uncorrected(Function):
+    """`body`, where the estimate is known not to move with a small error in it."""
+
+    body: Function
+
+    def __post_init__(self) -> None:
+        self._describe((), [self.body])
+
+
+@dataclass(frozen=True, eq=False)
+class AtLeast(Function):
+    """`body` or, where a model puts that lower, `least`. Means of strata are left as they are."""
+
+    body: Function
+    least: Function
+
+    def __post_init__(self) -> None:
+        self._describe((), [self.body, self.least])
+
+
 ONE = Times(())
 
 

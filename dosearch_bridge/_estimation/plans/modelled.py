@@ -89,10 +89,17 @@ class Modelled(Plan):
         self.free = {slot: np.arange(len(dataset.levels.labels[slot.name])) for slot in discrete}
         if math.prod(map(len, self.free.values())) > self.most_free_values:
             self.free = {}
+        self._free_slots = free
+        self._translations = self.translations(target)
+        self._empty: list[tuple[Cell, PositivityError]] = []
+        self._functionals: dict[tuple[Regime, Function], Function] = {}
+
+    def translations(self, target: Target) -> dict[Regime, Translation]:
+        dataset, free = self.dataset, self._free_slots
         averaged = set(free.values()).difference(self.free)
         # Regimes that hold a treatment at one value share its rule, and so the regressions that follow it.
         constants: dict[tuple[Slot, int], TreatmentRule] = {}
-        self._translations = {}
+        found = {}
         for part in target.parts():
             regime = self.regime(part)
             for slot, place in set(regime.held).difference(constants):
@@ -101,11 +108,8 @@ class Modelled(Plan):
                     slot.name, (), label, dataset.levels, dataset.continuous
                 )
             held = {slot: constants[slot, place] for slot, place in regime.held}
-            self._translations[regime] = Translation(
-                formula, dataset, part, free, averaged, held, self.is_modelled
-            )
-        self._empty: list[tuple[Cell, PositivityError]] = []
-        self._functionals: dict[tuple[Regime, Function], Function] = {}
+            found[regime] = Translation(self.formula, dataset, part, free, averaged, held, self.is_modelled)
+        return found
 
     def is_modelled(self, name: str) -> bool:
         """Whether the variable's own distribution is fitted, where a regression would do without."""

@@ -79,6 +79,31 @@ class Network:
         misfit = self._within if is_complete and self._within.degrees else self._whole
         return self._tail(misfit.q, misfit.degrees)
 
+    @property
+    def p_within(self) -> float:
+        """That they agree on the effects, whatever their baselines."""
+        return self._tail(self._within.q, self._within.degrees)
+
+    def spread_of_effects(self) -> Spread:
+        return (
+            Spread(0, self._within.excess, self._within.degrees)
+            if self.p_within < BEYOND_CHANCE
+            else Spread()
+        )
+
+    def differences(self, groups: Array, control: int, spread: Spread) -> Array:
+        """By arm and estimate: the weights of its difference from the control, if each group has a baseline.
+
+        They are NaN for an arm that no chain of groups joins to the control.
+        """
+        design = np.hstack([self.of_arm, 1.0 * (groups[:, None] == np.unique(groups))])
+        root = 1 / np.sqrt(self._covariance.diagonal() + spread.departures)
+        root = root.clip(max=1e4 * root.min())
+        effects = np.linalg.pinv(design * root[:, None], 1e-10)[: self.of_arm.shape[1]] * root
+        found, arms = effects - effects[control], np.eye(self.of_arm.shape[1])
+        is_joined = np.abs(found @ self.of_arm - (arms - arms[control])).max(1) < 1e-6
+        return np.where(is_joined[:, None], found, np.nan)
+
     def differ(self) -> tuple[bool, bool]:
         """Whether the baselines do so beyond chance, and whether the effects do."""
         whole, within = self._whole, self._within

@@ -219,7 +219,7 @@ class Gathering:
     ) -> list[PlannedRoute] | DosearchError:
         planned: list[PlannedRoute] = []
         waiting = [holders[0] for _, holders in candidates if len(holders) == 1]
-        left_out = []
+        passed_over = []
         for problem, holders in candidates:
             if len(holders) == 1 and holders[0] not in waiting:
                 continue
@@ -239,8 +239,8 @@ class Gathering:
                     Message("The route by {route} cannot be pooled. {cause}", route=name, cause=chosen)
                 )
             else:
-                left_out.append((holders[0], _left_out(name, chosen)))
-        self.notes += [note for position, note in left_out if planned and position in waiting]
+                passed_over.append((holders[0], left_out(name, chosen)))
+        self.notes += [note for position, note in passed_over if planned and position in waiting]
         return sorted(planned, key=lambda route: route.holders)
 
     def _planner(
@@ -308,7 +308,7 @@ class Gathering:
             try:
                 sizes[position] = sources[position].effective_size(())
             except InputError as fault:
-                self.notes.append(_left_out(sources[position].name, fault))
+                self.notes.append(left_out(sources[position].name, fault))
         for position in sorted(sizes, key=lambda i: (i != kept_first, -sizes[i])):
             twin = next(
                 (other for other in kept if self._are_copies(sources[other], sources[position])), None
@@ -346,7 +346,7 @@ class Gathering:
             )
 
 
-def _left_out(name: str, cause: DosearchError) -> Note:
+def left_out(name: str, cause: DosearchError) -> Note:
     text = "{source} bears on the effect, but is left out. {cause}"
     return Note("study_left_out", text, DosearchWarning, source=name, cause=cause)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust, Measur
 from dosearch_bridge._estimation.plans.plan import Measuring
 from dosearch_bridge._estimation.pooling.combination import Combination, Evidence
 from dosearch_bridge._estimation.pooling.gathering import PlannedRoute
+from dosearch_bridge._estimation.pooling.within_populations import WithinPopulations
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Note
@@ -75,7 +76,8 @@ def on_common_rows(
 class Pooled(Measuring):
     """A *study* is one of the sources that a route stacks, or else the route's sources of the outcome.
 
-    `studies` has their positions, and `parts` the findings of each route by itself.
+    `studies` has their positions, and `parts` the findings of each route by itself. With the `populations` of
+    the studies, each of those has a baseline of its own.
     """
 
     def __init__(
@@ -84,7 +86,9 @@ class Pooled(Measuring):
         planner: Planner,
         sources: Mapping[int, SourceColumns],
         hidden_causes: HiddenCauses | None = None,
+        populations: Mapping[int, Hashable] | None = None,
     ) -> None:
+        self._populations = populations
         self.routes, self.dataset = on_common_rows(routes, planner, sources)
         first = self.routes[0].plan
         self.method, self.options, self.treatment = first.method, first.options, planner.treatment
@@ -128,7 +132,10 @@ class Pooled(Measuring):
         # The means at several doses are read off one curve, so they are no separate evidence.
         has_dose = not self.dataset.continuous.isdisjoint(map(target.variable, target.treatments))
         blocks = blocks_of_arms(target, has_dose)
-        return Combination(evidence, target.compared, blocks, is_risk, self.options.confidence_level)
+        arguments = evidence, target.compared, blocks, is_risk, self.options.confidence_level
+        if (populations := self._populations) is None:
+            return Combination(*arguments)
+        return WithinPopulations([populations[study[0]] for study in self.studies], *arguments)
 
     def evidence(self, target: Target, outcomes: Sequence[Function]) -> Evidence:
         jobs = list(self._jobs(target))

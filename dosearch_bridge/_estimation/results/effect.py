@@ -23,6 +23,7 @@ from dosearch_bridge._estimation.contrasts import (
 )
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.results import plots
+from dosearch_bridge._estimation.results.departure import Departure
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.models import FittedModel
@@ -149,6 +150,8 @@ class Effect:
     @property
     def difference(self) -> Quantity:
         """The mean under treatment minus that under control; for a binary outcome, the risk difference."""
+        if self._target.contrast == "only difference":
+            return self._main
         return self._contrast(CONTRASTS["difference"], self._target, self._estimate)
 
     @property
@@ -159,7 +162,7 @@ class Effect:
     @property
     def odds_ratio(self) -> Quantity:
         """The odds under treatment over those under control."""
-        if not self._target.has_means:
+        if self._target.contrast == "cross-product ratio":
             return self._main
         return self._contrast(CONTRASTS["odds ratio"], self._target, self._estimate)
 
@@ -181,6 +184,7 @@ class Effect:
     def distribution(self) -> Quantity:
         """The joint distribution of the discrete outcomes, at each value of the treatments and conditions."""
         target = self._target
+        self._require_levels()
         if target.responses[-1].is_uptake:
             raise EstimationError(
                 "The instrument's two effects were estimated side by side, and not together."
@@ -199,6 +203,7 @@ class Effect:
     @property
     def quantiles(self) -> Quantity:
         """The 5, 25, 50, 75 and 95% points of each continuous outcome."""
+        self._require_levels()
         if self._findings.timeline is not None:
             raise EstimationError("An effect over time has no quantiles.")
         if not self._target.continuous:
@@ -262,6 +267,15 @@ class Effect:
         By default, each alone, up to the eight least balanced. Each comparison refits the models.
         """
         return self._findings.sensitivity(self._main, covariates)
+
+    def departure(self) -> Departure:
+        """Under `assume=`: how the estimate moves if that is false, and what the data can test of it."""
+        (meaning, means, tests), target = self._findings.departed, self._target
+        if not target.compared:
+            return Departure(meaning, tests, self.means, self._means(target, means))
+        return Departure(
+            meaning, tests, self._main, self._contrast(CONTRASTS[target.contrast], target, means)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The means and contrasts, one a row."""
@@ -435,9 +449,16 @@ class Effect:
 
     @property
     def _estimate(self) -> Estimate:
+        self._require_levels()
         if not self._target.has_means:
             raise EstimationError(f"{self.query} gives an odds ratio, and no risks.")
         return self._findings.means
+
+    def _require_levels(self) -> None:
+        if self._target.contrast == "only difference":
+            raise EstimationError(
+                "The assumption gives the differences between the arms' means, and no more."
+            )
 
     def _decomposition(self) -> dict[str, Estimate]:
         """Each part of the effect, by response and stratum."""
@@ -585,7 +606,7 @@ class Effect:
         if len(treated) > 1:
             axes.append((target.treatments, [target.arms[place] for place in treated]))
         axes.append((target.conditions, target.strata))
-        is_difference = contrast is CONTRASTS["difference"]
+        is_difference = contrast == CONTRASTS["difference"]
         scales = [RISK_DIFFERENCE if is_difference and r.is_risk else contrast.scale for r in responses]
         return Quantity(
             found, axes, self.confidence_level, contrast.null, scales, self._findings.timeline is not None

@@ -12,6 +12,7 @@ import pandas as pd
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.results.account import Account
+from dosearch_bridge._estimation.results.departure import Departed
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Quantity
@@ -51,6 +52,10 @@ class Findings:
     def account(self) -> Account:
         self.lacks("account")
 
+    @cached_property
+    def departed(self) -> Departed:
+        raise EstimationError("This effect rests on no assumption of `assume=`. See sensitivity() instead.")
+
     # The rest are never stored: a pickle would hold every row, and other libraries' classes.
     @cached_property
     def weights(self) -> pd.DataFrame:
@@ -84,6 +89,8 @@ class Findings:
             kept["curve"] = self.curve[0], _plain(self.curve[1]), vars(self.curve[2])
         if self.timeline is not None:
             kept["timeline"] = self.timeline._asdict()
+        if "departed" in known:
+            kept["departed"] = self.departed._asdict() | {"means": vars(self.departed.means)}
         if "account" in known:
             kept["account"] = self.account._asdict()
         return {"target": _plain(self.target), "findings": kept}
@@ -95,6 +102,8 @@ class Findings:
         for name, data in state["findings"].items():
             if name == "curve":
                 setattr(findings, name, (data[0], _target(data[1]), Estimate(**data[2])))
+            elif name == "departed":
+                setattr(findings, name, Departed(**data | {"means": Estimate(**data["means"])}))
             else:
                 kind = {"account": Account, "diagnostics": Diagnostics, "timeline": Timeline}.get(
                     name, Estimate

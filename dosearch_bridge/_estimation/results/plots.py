@@ -45,7 +45,7 @@ def entitle(ax: Axes, title: str) -> None:
 
 def forest(frame: pd.DataFrame, title: str, level: float | None, ax: Axes | None) -> Axes:
     """The means and differences of `Effect.to_frame()`, one a line."""
-    drawn = ["mean", "difference"] if (frame["quantity"] == "mean").any() else ["odds ratio"]
+    drawn = ["mean", "difference"] if (frame["quantity"] == "mean").any() else ["odds ratio", "difference"]
     frame = frame[frame["quantity"].isin(drawn)].reset_index(drop=True)
     ax = axes_or_new(ax, min(1.2 + 0.4 * len(frame), 30))
     variables = frame.columns[2 : frame.columns.get_loc("estimate")]
@@ -82,6 +82,22 @@ def studies(frame: pd.DataFrame, title: str, level: float, null: float | None, a
     label_rows(ax, labels)
     entitle(ax, title)
     ax.set_xlabel(f"estimate in the target population, and {100 * level:g}% interval")
+    return ax
+
+
+def departure(frame: pd.DataFrame, label: str, ax: Axes | None) -> Axes:
+    """The rows of `Departure.to_frame()`: a line and its intervals for each number."""
+    ax = axes_or_new(ax, 4)
+    others = list(range(1, frame.index.nlevels))
+    for key, own in frame.groupby(level=others if others[1:] else 1, sort=False) if others else [("", frame)]:
+        sizes = own.index.get_level_values(0)
+        (line,) = ax.plot(sizes, own["estimate"], label=str(key))
+        ax.fill_between(sizes, own["lower"], own["upper"], color=line.get_color(), alpha=0.2, linewidth=0)
+    for text in ax.legend().get_texts() if others else ():
+        text.set_parse_math(False)
+    ax.axhline(0, color="grey", linewidth=0.8)
+    ax.set_xlabel(fitted(label, TITLE_WIDTH), parse_math=False)
+    ax.set_ylabel("estimate, and its interval")
     return ax
 
 

@@ -179,6 +179,10 @@ class Quantity:
         above, below = self._estimate.numerators, self._estimate.denominators
         return None if above is None or below is None else (above, below)
 
+    def _toward(self, other: Quantity, share: Array | float) -> Quantity:
+        moved = self._estimate.toward(other._estimate, share)
+        return Quantity(moved, [(self._names, self._keys)], self._level, self._null)
+
     def _errors(self) -> Array:
         return self._estimate.error if self._parts is None else ratio_error(*self._parts)
 
@@ -226,7 +230,12 @@ class Quantity:
 
     def _own_ends(self, tail: float) -> tuple[Array, Array]:
         if (parts := self._parts) is not None:
-            return fieller_ends(*parts, -special.stdtrit(min(self._estimate.freedom or 1e9, 1e9), tail))
+            lower, upper = fieller_ends(
+                *parts, -special.stdtrit(min(self._estimate.freedom or 1e9, 1e9), tail)
+            )
+            least = np.select([self._scales == LOGIT, self._scales == RISK_DIFFERENCE], [0, -1], -np.inf)
+            most, point = np.where(np.isfinite(least), 1, np.inf), self._estimate.point
+            return np.maximum(lower, np.minimum(least, point)), np.minimum(upper, np.maximum(most, point))
         lower, upper = self._percentiles(tail)
         if (freedom := self._estimate.freedom) is None:
             return lower, upper

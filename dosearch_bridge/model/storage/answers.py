@@ -10,10 +10,13 @@ from dosearch_bridge.model import (
     Answer,
     AnyValue,
     ArmProof,
+    Assumed,
+    Assumption,
     Expression,
     Factor,
     Hedge,
     Holdings,
+    Premise,
     Recursion,
     Report,
     Status,
@@ -21,6 +24,7 @@ from dosearch_bridge.model import (
     Thicket,
 )
 from dosearch_bridge.model.answer import all_steps, without_time
+from dosearch_bridge.model.assumptions import kinds_of, question_for
 from dosearch_bridge.model.expression import factors, walk
 from dosearch_bridge.model.problem import PROBLEM_FILE
 from dosearch_bridge.model.reduction import Complement, Piece
@@ -78,12 +82,26 @@ def _check_holdings(holdings: Holdings, count: int) -> None:
         raise ShapeError("an arm's answer has none of its own.", ".holdings")
 
 
+def _check_assumed(answer: Answer, assumed: Assumed) -> None:
+    kinds = kinds_of(question_for(answer.problem, answer.holdings), assumed.stated)
+    if assumed.use is None and not assumed.used and not assumed.premises:
+        return
+    kind = kinds.get(assumed.used)
+    if kind is None or kind.misfit() or assumed.use not in kind.uses() or not assumed.premises:
+        raise ShapeError("this is no use of an assumption that was stated.", ".assumed")
+    for own in [premise.answer for premise in assumed.premises]:
+        if own.expression is None or own.assumed or len(own.problem.data) != len(answer.problem.data):
+            raise ShapeError("a premise needs a formula over the problem's sources.", ".assumed")
+
+
 def _check_answer(answer: Answer, saved: object) -> None:
     """Whether the proof holds is for `verify()` to say. This refuses what could not even be shown."""
     if answer.expression is not None and answer.status is not Status.IDENTIFIED:
         raise ShapeError(f"an answer that is {answer.status} has no formula.", ".expression")
     if (holdings := answer.holdings) is not None:
         _check_holdings(holdings, len(answer.problem.data))
+    if answer.assumed is not None:
+        _check_assumed(answer, answer.assumed)
     steps = all_steps(replace(answer, holdings=None))
     users: list[Step | Factor | Hedge] = [*answer.derivation, *steps, *answer.report.explored]
     if answer.expression is not None:
@@ -113,6 +131,9 @@ SHAPES[ArmProof] = SHAPES.record(ArmProof, arms=_LABELS[tuple[str, ...]])
 SHAPES[Holdings] = SHAPES.record(
     Holdings, arms=_LABELS[tuple[tuple[str, ...], ...]], summaries=_LABELS[tuple[int, ...]]
 )
+SHAPES[Assumption] = SHAPES.record(Assumption, kind=_TEXT, option=_TEXT)
+SHAPES[Premise] = SHAPES.record(Premise, study=_POSITION)
+SHAPES[Assumed] = SHAPES.record(Assumed, used=_LABELS[tuple[int, ...]])
 SHAPES[Report] = SHAPES.record(
     Report,
     stage=_TEXT,

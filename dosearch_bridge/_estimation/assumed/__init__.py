@@ -1,0 +1,1 @@
+"""Estimates that rest on an assumption beyond the graph."""

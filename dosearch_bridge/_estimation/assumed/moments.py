@@ -1,0 +1,172 @@
+"""Reads an assumption's term as functionals of the data, and as arithmetic on their estimates.
+
+Each outermost mean is a *moment*, which the doubly robust estimator measures. They are measured together, so
+the arithmetic on their draws needs no formula for a variance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from dosearch_bridge._data.dataset import Dataset
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.fitting.fitted import Computed
+from dosearch_bridge._estimation.fitting.points import Points
+from dosearch_bridge._estimation.formula import functional as f
+from dosearch_bridge._estimation.formula.choice import Formula
+from dosearch_bridge._estimation.formula.translation import Translation
+from dosearch_bridge._estimation.target import Target
+from dosearch_bridge._tables.levels import label_key, symbol
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.model import Distribution
+from dosearch_bridge.model.assumptions import terms
+
+# A fitted divisor is kept above this share of its usual size.
+LEAST_SHARE = 0.1
+
+
+class Functionals:
+    """`outcome` stands for the value of the query's outcome, which the user may have asked for by a label."""
+
+    def __init__(
+        self, formulas: Mapping[Distribution, Formula], dataset: Dataset, target: Target, outcome: f.Function
+    ) -> None:
+        self._formulas, self._dataset, self._target, self._outcome = formulas, dataset, target, outcome
+        self.of = cache(self._of)
+
+    def _of(self, term: terms.Term | float) -> f.Function:
+        match term:
+            case terms.Operation("+" | "-" as sign, left, right):
+                return f.Plus(self.of(left), self.of(right), 1 if sign == "+" else -1)
+            case terms.Operation(sign, left, right):
+                return f.times(self.of(left), self.of(right) if sign == "*" else f.inverse(self.of(right)))
+            case terms.Value(name):
+                return self._outcome if name in self._dataset.problem.query.outcomes else self._number(name)
+            case terms.Score(name, of):
+                return self._number(name) if has_numbers(name, self._dataset) else self._scores(name, of)
+            case terms.Mean():
+                return self._mean(term)
+            case terms.Covariance():
+                return self.of(term.expanded)
+            case terms.Centre(body):
+                return f.Uncorrected(self.of(body))
+            case terms.Positive(body, usual):
+                return f.AtLeast(self.of(body), f.times(self.of(LEAST_SHARE), self.of(usual)))
+            case terms.Spread(score, body):
+                source = next(i for i, rows in self._dataset.rows.items() if score.name in rows.columns)
+                over_rows = partial(f.Mean, f.Law(source), (f.Slot(score.name),), ())
+                centred = f.Plus(self.of(score), over_rows(self.of(score)), -1)
+                return over_rows(f.times(centred, self.of(body)))
+        assert isinstance(term, Real)
+        return Computed(frozenset(), lambda points: np.full((len(points), 1), term))
+
+    def _number(self, name: str) -> f.Function:
+        if name in self._dataset.continuous:
+            return f.Number(f.Slot(name))
+        numbers = numbers_of(name, self._dataset)
+        if sorted(numbers) == [0, 1]:
+            return f.Is((f.Slot(name),), ((numbers.index(1),),))
+        return f.Number(f.Slot(name), numbers)
+
+    def _scores(self, name: str, of: str) -> f.Function:
+        """Each fold's come from the folds before it. Learned both ways, weak ones would look strong."""
+        dataset, slot = self._dataset, f.Slot(name)
+        rows = next(rows for rows in dataset.rows.values() if {name, of} <= rows.columns.keys())
+        assert rows.folds is not None
+        values = rows.columns[of]
+        if of not in dataset.continuous:
+            values = np.array([*numbers_of(of, dataset), np.nan])[values]
+        mass, count = np.where(np.isnan(values), 0, rows.mass), len(dataset.levels.labels[name]) + 1
+        values = np.nan_to_num(values - mass @ np.nan_to_num(values) / mass.sum())
+        table = np.zeros((dataset.folds, count))
+        for fold in range(1, dataset.folds):
+            earlier = mass * (rows.folds % dataset.folds < fold)
+            totals, sizes = (
+                np.bincount(rows.columns[name], each, count) for each in (earlier * values, earlier)
+            )
+            table[fold] = totals / (sizes + 1)
+
+        def at(points: Points) -> Array:
+            return np.asarray(table[points.folds % dataset.folds, points.values[slot]])[:, None]
+
+        return Computed(frozenset([slot]), at)
+
+    def _mean(self, mean: terms.Mean) -> f.Function:
+        """A condition that is held at a level gets a copy of its own, and a sum picks out that level."""
+        dataset, formula, premise = self._dataset, self._formulas[mean.premise], mean.premise
+        free = {
+            name: f.Slot(name, 0, f"any {name}")
+            for name in (symbol(v, dataset.problem) for v in formula.free_variables)
+        }
+        held = {name: f.Slot(name, 0, f"held {name}") for name, _ in mean.at}
+        own = replace(dataset, problem=replace(dataset.problem, query=premise))
+        target = Target((), (), [()], [()], (), {}, premise.outcomes)
+        translation = Translation(formula, own, target, free | held, free.values(), {}, lambda _: False)
+        function = translation.mean_of(self.of(mean.body))
+        if translation.refusal:
+            raise translation.refusal
+        for name, level in mean.at:
+            slot = held[name]
+            if level is terms.Level.OTHER:
+                is_there: f.Function = f.Plus(f.ONE, f.Same((slot, f.Slot(name))), -1)
+            else:
+                is_there = f.Is((slot,), ((self._place(name, level),),))
+            function = f.SumOver(slot, f.times(is_there, function))
+        return function
+
+    def _place(self, name: str, level: terms.Level | int) -> int:
+        dataset, target = self._dataset, self._target
+        if isinstance(level, int):
+            return numbers_of(name, dataset).index(sorted(numbers_of(name, dataset))[level])
+        (label,) = target.arms[target.compared[0 if level is terms.Level.TREATED else -1]]
+        return dataset.levels.labels[name].index(label)
+
+
+def has_numbers(name: str, dataset: Dataset) -> bool:
+    return name in dataset.continuous or bool(numbers_of(name, dataset))
+
+
+def numbers_of(name: str, dataset: Dataset) -> tuple[float, ...]:
+    """Those of a discrete variable's labels. Two labels of text count as 0 and 1, and more have none."""
+    keys = [label_key(label) for label in dataset.levels.labels[name]]
+    numbers = tuple(float(key) for key in keys if isinstance(key, Real))
+    return numbers if len(numbers) == len(keys) else (0.0, 1.0) * (len(keys) == 2)
+
+
+def moments_in(term: terms.Term | float) -> Iterator[terms.Term]:
+    if isinstance(term, terms.Operation | terms.Divided):
+        for part in vars(term).values():
+            yield from moments_in(part)
+    elif isinstance(term, terms.Term) and not isinstance(term, terms.Step):
+        yield term
+
+
+class Fraction(NamedTuple):
+    """Division is put off to the end, where Fieller's interval allows for a denominator near zero."""
+
+    above: Array
+    below: Array
+
+    @classmethod
+    def of(cls, term: terms.Term | float, value: Callable[[terms.Term], Array]) -> Fraction:
+        """`value` gives each moment and step."""
+        if isinstance(term, terms.Divided):
+            body, divisor = cls.of(term.body, value), cls.of(term.divisor, value)
+            return cls(body.above * divisor.above, body.below * divisor.above)
+        if not isinstance(term, terms.Operation):
+            return cls(value(term) if isinstance(term, terms.Term) else np.asarray(term), np.ones(1))
+        (a, b), (c, d) = cls.of(term.left, value), cls.of(term.right, value)
+        if term.sign in "*/":
+            return cls(a * c, b * d) if term.sign == "*" else cls(a * d, b * c)
+        return cls(a * d + (c * b if term.sign == "+" else -c * b), b * d)
+
+    def like(self, moments: Estimate) -> Estimate:
+        """With their draws, arms and strata."""
+        above, below = (replace(moments, values=np.broadcast_to(part, moments.values.shape)) for part in self)
+        return above if (self.below == 1).all() else above.over(below)

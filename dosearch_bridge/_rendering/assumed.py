@@ -1,0 +1,130 @@
+"""An answer under an assumption: its formula, and what it rests on in plain words."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
+from dosearch_bridge._rendering.latex_names import latex_text
+from dosearch_bridge.model import Answer, Assumed, Distribution
+from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model.assumptions import kind_used, terms
+from dosearch_bridge.model.assumptions.definition import Argument, Kind
+from dosearch_bridge.model.names import in_series
+
+_STRENGTH = {"+": 1, "-": 1, "*": 2, "/": 2}
+
+
+def argued(answer: Answer) -> tuple[Assumed, Kind, Argument]:
+    assumed = answer.assumed
+    assert assumed is not None and assumed.use is not None
+    kind = kind_used(answer, assumed)
+    return assumed, kind, kind.argue(assumed.use)
+
+
+def write_quantity(answer: Answer, notation: Notation) -> str:
+    """The left side of the formula, which is of a mean and not of a whole distribution."""
+    _, kind, argument = argued(answer)
+    question, writer = kind.question, _Writer(answer, notation)
+    given = (*question.conditions, *question.treatments * question.on_treated)
+    term = Distribution((question.outcome,), question.treatments, given)
+    at = {name: terms.Level.TREATED for name in question.treatments if question.on_treated}
+    whole = writer.expectation(notation.name(question.outcome), term, {}, at)
+    if argument.levels:
+        return whole
+    control = {question.treatments[0]: terms.Level.CONTROL}
+    return f"{whole} - {writer.expectation(notation.name(question.outcome), term, control, at)}"
+
+
+def write_assumed(answer: Answer, notation: Notation) -> str:
+    assumed, kind, argument = argued(answer)
+    term = argument.mean
+    if argument.studies is not None:
+        (inner, *_), control = terms.means_in(term), ((kind.question.treatments[0], terms.Level.CONTROL),)
+        assert assumed.use is not None
+        term = kind.question.in_target(assumed.use.covariates, inner - replace(inner, at=control))
+    used = f", assuming {in_series([str(assumed.stated[i]) for i in assumed.used])}"
+    return _Writer(answer, notation).write(term) + (used if notation is TEXT else latex_text(used))
+
+
+def premise_lines(answer: Answer, notation: Notation = TEXT) -> list[str]:
+    """The formula of each distribution that a mean is taken in."""
+    md_sym, lines = answer.report.md_sym, []
+    for premise in answer.assumed.premises if answer.assumed else ():
+        own = premise.answer
+        formula = write_formula(require_expression(own), own.problem, notation, md_sym)
+        if (query := write_term(own.problem.query, notation, md_sym)) != formula:
+            lines.append(f"{query} = {formula}")
+    return lines
+
+
+def assumed_sentences(answer: Answer, assumed: Assumed) -> list[str]:
+    sentences = []
+    if assumed.use is not None:
+        _, kind, argument = argued(answer)
+        used = in_series([str(assumed.stated[i]) for i in assumed.used])
+        sentences.append(
+            f"This rests on {used}: that {kind.words(assumed.use)}. The graph cannot show that."
+            + " It gives differences between arms, and not their means." * (not argument.levels)
+        )
+    if spare := [str(each) for i, each in enumerate(assumed.stated) if i not in assumed.used]:
+        sentences.append(
+            f"The answer does not need {in_series(spare)}, and does not use {'them' if spare[1:] else 'it'}."
+        )
+    return sentences
+
+
+class _Writer:
+    def __init__(self, answer: Answer, notation: Notation) -> None:
+        self._notation, self._treatments = notation, answer.problem.query.actions
+
+    def write(self, term: terms.Term | float, outer: int = 0) -> str:
+        """In brackets if it binds less tightly than what is `outer` to it."""
+        notation, word = self._notation, self._notation.word.format
+        match term:
+            case terms.Operation(sign, left, right):
+                own = _STRENGTH[sign]
+                if sign == "/" and not notation.ratio_brackets:
+                    return notation.ratio.format(self.write(left), self.write(right))
+                mark = notation.times if sign == "*" else f" {sign} "
+                text = self.write(left, own) + mark + self.write(right, own + (sign in "-/"))
+                return f"({text})" if own < outer else text
+            case terms.Value(name) | terms.Score(name):
+                return notation.name(name)
+            case terms.Step():
+                return f"({notation.name(self._treatments[0])} - {word('control')})"
+            case terms.Mean(premise, body, at):
+                over = "" if isinstance(body, terms.Value) else self._names(premise.outcomes)
+                return self.expectation(self.write(body), premise, dict(at), dict(at), over)
+            case terms.Covariance(left, right, covariates, fixed):
+                given = notation.bar + self._names(covariates + fixed) if covariates + fixed else ""
+                return f"{word('Cov')}({self._names((left.name, right.name))}{given})"
+            case terms.Spread(score, body):
+                return f"{word('Cov')}({self.write(body)}{notation.comma}{self.write(score)})"
+            case terms.Positive(body) | terms.Divided(body):
+                return self.write(body, outer)
+        return f"{term:g}"
+
+    def expectation(
+        self,
+        body: str,
+        term: Distribution,
+        set_to: dict[str, terms.Level | int],
+        seen: dict[str, terms.Level | int],
+        over: str = "",
+    ) -> str:
+        notation = self._notation
+
+        def entries(names: tuple[str, ...], at: dict[str, terms.Level | int]) -> list[str]:
+            return [notation.name(v) + (f"={notation.word.format(at[v])}" if v in at else "") for v in names]
+
+        right = [f"{notation.do}({each})" for each in entries(term.actions, set_to)] + entries(
+            term.given, seen
+        )
+        symbol = notation.word.format("E") + (f"_{{{over}}}" if over else "")
+        return symbol + notation.brackets.format(
+            body + (notation.bar + notation.comma.join(right) if right else "")
+        )
+
+    def _names(self, names: tuple[str, ...]) -> str:
+        return self._notation.comma.join(map(self._notation.name, names))

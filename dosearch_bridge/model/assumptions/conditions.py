@@ -1,0 +1,94 @@
+"""What the graph must show for an assumption to give its answer. A condition that fails names a path."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from dosearch_bridge._graph_algorithms import ancestors
+from dosearch_bridge.model.assumptions.terms import Names
+from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.paths import Path, Paths
+from dosearch_bridge.model.problem import Problem
+
+
+class Unaffected(NamedTuple):
+    """No directed path leads from the `causes` to the `effects`, except `through` some variables."""
+
+    causes: Names
+    effects: Names
+    through: Names = ()
+
+    def __str__(self) -> str:
+        but = f" except through {listed(self.through)}" if self.through else ""
+        return f"{listed(self.causes)} cannot affect {listed(self.effects)}{but}"
+
+    def fault(self, problem: Problem) -> Path | None:
+        steps = {(tail, head) for tail, head in problem.graph.directed if head not in self.through}
+        paths = [Path((cause,)) for cause in self.causes]
+        for path in paths:  # The list grows as it is read.
+            for edge in sorted(edge for edge in steps if edge[0] == path.nodes[-1]):
+                if edge[1] in self.effects:
+                    return path.then("->", edge[1])
+                steps.remove(edge)
+                paths.append(path.then("->", edge[1]))
+        return None
+
+
+class Blocked(NamedTuple):
+    """`left` and `right` are d-separated by `given`, without the edges out of some nodes or into others.
+
+    A population is one value of each transportability node, so those are given too.
+    """
+
+    left: Names
+    right: Names
+    given: Names
+    cut_out_of: Names = ()
+    cut_into: Names = ()
+
+    def __str__(self) -> str:
+        given = f" given {listed(self.given)}" if self.given else ""
+        cut = f", but for the effects of {listed(self.cut_out_of)}" if self.cut_out_of else ""
+        cut += f", once {listed(self.cut_into)} is set" if self.cut_into else ""
+        return f"{listed(self.left)} is independent of {listed(self.right)}{given}{cut}"
+
+    def fault(self, problem: Problem) -> Path | None:
+        graph, given = (
+            problem.graph,
+            {*self.given, *problem.transportability}.difference(self.left, self.right),
+        )
+        edges = [
+            e for e in sorted(graph.directed) if e[0] not in self.cut_out_of and e[1] not in self.cut_into
+        ]
+        steps = defaultdict(list)
+        for tail, head in edges:
+            steps[tail].append(("->", head))
+            steps[head].append(("<-", tail))
+        for a, b in sorted(pair for pair in graph.bidirected if set(pair).isdisjoint(self.cut_into)):
+            steps[a].append(("<->", b))
+            steps[b].append(("<->", a))
+        opened, seen = ancestors(edges, given), set()
+        paths = [Path((start,)) for start in self.left]
+        for path in paths:  # The list grows as it is read.
+            last = path.nodes[-1]
+            for arrow, node in steps[last]:
+                is_collider = path.arrows[-1:] in (("->",), ("<->",)) and arrow != "->"
+                if (last in opened if is_collider else last not in given) and (node, arrow) not in seen:
+                    if node in self.right:
+                        return path.then(arrow, node)
+                    seen.add((node, arrow))
+                    paths.append(path.then(arrow, node))
+        return None
+
+
+Condition = Unaffected | Blocked
+
+
+def stated(*conditions: Condition) -> list[Condition]:
+    """Those that say anything."""
+    return [condition for condition in conditions if condition[0] and condition[1]]
+
+
+def hidden_nodes(problem: Problem) -> Names:
+    return tuple(sorted(Paths(problem).hidden))
