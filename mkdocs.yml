@@ -16,6 +16,7 @@ nav:
       - estimation.md
       - several-studies.md
       - follow-up.md
+      - assumptions.md
       - bounds.md
       - hidden-causes.md
       - testing-the-graph.md

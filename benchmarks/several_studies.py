@@ -1,11 +1,11 @@
-"""Single arms, many trials and published tables: coverage and error, or the time for many sources.
+"""Several studies, and assumptions beyond the graph: coverage and error, or the time for many sources.
 
-python benchmarks/several_studies.py shared|assumed|own [--worlds 100] [--first 1000] [--only DESIGN ...]
-[--jobs 2] python benchmarks/several_studies.py speed
+python benchmarks/several_studies.py GROUP [--worlds 100] [--first 1000] [--only DESIGN ...] [--jobs 2]
+python benchmarks/several_studies.py speed
 
-`shared` are the designs of studies.py, beside the corpus folder, each with the RMSE of its textbook method.
-`assumed` are its designs under an assumption, each also timed beside a plain adjustment on the same rows.
-`own` are those of tests/support/study_worlds.py. `speed` runs under release 0.2.0 too.
+`shared` and `assumed` are the designs of studies.py, beside the corpus folder, each with the RMSE of its
+textbook method. The second are also timed beside a plain adjustment on the same rows. `own` are those of
+tests/support/study_worlds.py, and `strong` and `weak` those of assumed_worlds.py.
 """
 
 import argparse
@@ -13,14 +13,18 @@ import sys
 import time
 import warnings
 
+import assumed_worlds
 import numpy as np
+import pandas as pd
 from corpus import CORPUS
 from joblib import Parallel, delayed
 from study_worlds import DESIGNS, GRAPH, QUERY, people, shifts, trial
 
 from dosearch_bridge import Source, dosearch
 
-LEAST_COVERAGE, LEAST_OVER_ALL, MOST_OVER_TEXTBOOK = 0.91, 0.94, 1.2
+LEAST_COVERAGE, LEAST_OVER_ALL, MOST_OVER_PLAIN = 0.91, 0.94, 3
+# Without an assumption, and with one.
+MOST_OVER_TEXTBOOK = 1.2, 1.3
 TEXTBOOK = {
     "external_controls": 0.057,
     "borrowed_controls": 0.051,
@@ -38,6 +42,13 @@ ASSUMED = {
     "misclassified": 0.083,
     "continuous_instrument": 0.050,
 }
+GROUPS = {
+    "shared": TEXTBOOK,
+    "own": DESIGNS,
+    "assumed": ASSUMED,
+    "strong": assumed_worlds.STRONG,
+    "weak": assumed_worlds.WEAK,
+}
 sys.path.append(str(CORPUS.parent / "tools"))
 
 
@@ -49,36 +60,51 @@ def one_world(name, seed):
 
         study = studies.DESIGNS[name](studies.World(seed), 3000)
     else:
-        study = DESIGNS[name](np.random.default_rng(seed))
+        study = (DESIGNS | assumed_worlds.DESIGNS)[name](np.random.default_rng(seed))
     start = time.process_time()
     effect = study.estimate()
     (low, high), seconds = effect.interval, time.process_time() - start
+    plain = plain_seconds(study) if name in ASSUMED else np.nan
     return (
         effect.value - study.truth,
         low <= study.truth <= high,
         high - low,
         effect.routes.p_value < 0.05,
         seconds,
+        plain,
     )
+
+
+def plain_seconds(study):
+    """For an adjustment on the rows that have the outcome, for all their other columns."""
+    frames = [frame for frame, design in study.sources if "Y" in frame and "sds" not in design]
+    rows = pd.concat(frames, ignore_index=True).rename(columns={"Reported": "A"}).dropna()
+    graph = ["A -> Y", *[f"{name} -> A; {name} -> Y" for name in rows.columns.drop(["A", "Y"])]]
+    start = time.process_time()
+    dosearch([rows], QUERY, graph).estimate(treatment_value=1, control_value=0, random_state=0)
+    return time.process_time() - start
 
 
 def coverage(names, seeds, jobs):
     print(
-        "| design | covers | bias | RMSE | textbook | width | said to disagree | seconds |\n"
-        + "|---" * 8
-        + "|"
+        "| design | covers | bias | RMSE | textbook | width | unbounded | said to disagree | seconds | times "
+        "plain |"
     )
+    print("|---" * 10 + "|")
     shares, is_met = [], True
     for name in names:
-        errors, holds, widths, alarms, seconds = np.array(
-            Parallel(jobs)(delayed(one_world)(name, s) for s in seeds)
-        ).T
-        rmse = np.sqrt(np.mean(errors**2))
+        results = Parallel(jobs)(delayed(one_world)(name, seed) for seed in seeds)
+        errors, holds, widths, alarms, seconds, plain = np.array(results).T
+        rmse, textbook = np.sqrt(np.mean(errors**2)), (TEXTBOOK | ASSUMED).get(name, np.nan)
+        slower = np.median(seconds / plain)
         shares.append(holds.mean())
-        is_met &= holds.mean() >= LEAST_COVERAGE and rmse <= MOST_OVER_TEXTBOOK * TEXTBOOK.get(name, np.inf)
-        figures = f"{holds.sum():.0f} | {errors.mean():.3f} | {rmse:.3f} | {TEXTBOOK.get(name, '')}"
-        width = widths.mean() / (3.92 * rmse)
-        print(f"| {name} | {figures} | {width:.2f} | {alarms.sum():.0f} | {seconds.mean():.1f} |", flush=True)
+        is_met &= holds.mean() >= LEAST_COVERAGE and not slower > MOST_OVER_PLAIN
+        is_met &= not rmse > MOST_OVER_TEXTBOOK[name in ASSUMED] * textbook
+        figures = f"{holds.sum():.0f} | {errors.mean():.3f} | {rmse:.3f} | {textbook:.3f}"
+        figures += (
+            f" | {np.median(widths) / (3.92 * rmse):.2f} | {np.isinf(widths).sum()} | {alarms.sum():.0f}"
+        )
+        print(f"| {name} | {figures} | {seconds.mean():.1f} | {slower:.1f} |".replace("nan", ""), flush=True)
     print(f"In all, {np.mean(shares):.1%} of {len(names) * len(seeds):,}.")
     return int(not is_met or np.mean(shares) < LEAST_OVER_ALL)
 
@@ -102,7 +128,7 @@ def speed():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("group", choices=["shared", "own", "speed"])
+    parser.add_argument("group", choices=[*GROUPS, "speed"])
     parser.add_argument("--worlds", type=int, default=100)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--only", nargs="+", help="these designs")
@@ -111,7 +137,7 @@ def main():
     warnings.simplefilter("ignore")
     if options.group == "speed":
         return speed()
-    names = options.only or list(TEXTBOOK if options.group == "shared" else DESIGNS)
+    names = options.only or list(GROUPS[options.group])
     return coverage(names, range(options.first, options.first + options.worlds), options.jobs)
 
 

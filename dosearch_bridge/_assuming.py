@@ -25,10 +25,11 @@ MOST_TRIED, MOST_OFFERED = 12, 3
 def assuming(plain: Answer, stated: Sequence[Assumption], solve: Solve) -> Answer:
     """`plain` is the answer without them. Its proof of a "no" says nothing of the models that obey them."""
     problem, holdings = plain.problem, plain.holdings and replace(plain.holdings, proofs=())
-    kinds = kinds_of(question_for(problem, holdings), stated)
+    is_spare = plain.identifiable and (problem.follow_up or not Question.of(problem, holdings))
+    kinds = {} if is_spare else kinds_of(question_for(problem, holdings), stated)
     for kind in kinds.values():
         if fault := _first_fault(kind.claims(), problem):
-            raise InputError(f"The graph contradicts {kind.assumption}. That needs that {fault}.")
+            raise InputError(f"The graph contradicts {kind.assumption}, which needs that {fault}.")
     if plain.identifiable:
         return replace(plain, assumed=Assumed(tuple(stated)))
     attempt, reasons = _Attempt(solve), []

@@ -114,11 +114,10 @@ class Estimand(Answer):
         *,
         sources: Iterable[Declared] = (),
     ) -> None:
-        proof, further = (
-            (expression, derivation, witness),
-            (reduction, recursions, periods, holdings, assumed),
+        proof = expression, derivation, witness
+        super().__init__(
+            problem, status, *proof, reason, report, reduction, recursions, periods, holdings, assumed
         )
-        super().__init__(problem, status, *proof, reason, report, *further)
         self._declared = tuple(sources)
 
     @property
@@ -309,7 +308,7 @@ class Estimand(Answer):
         """
         if instrument is None and not self.identifiable:
             instrument = next((each.variables[0] for each in _stated(self, "instrument")), None)
-        if instrument is None and not arm_proofs(self) and not self.assumed:
+        if instrument is None and not arm_proofs(self):
             if self.identifiable is False and (found := instruments_to_offer(self)):
                 raise NotIdentifiedError(
                     f"{self.problem.query} has no formula ({self.status}). {self.reason} For the effect "
@@ -379,7 +378,9 @@ class Estimand(Answer):
         if self.assumed:
             if self.identifiable:
                 require_proof(self)
-            return self._successor(solve(self.problem, Control(progress=False))), sources
+            plain = replace(as_answer(self), assumed=None)
+            plain = Answer(self.problem, Status.NOT_FOUND, report=self.report) if premises(self) else plain
+            return self._successor(plain)._for_sources(sources)
         if not arm_proofs(self):
             return self, sources
         if self.identifiable:
@@ -651,7 +652,7 @@ class Estimand(Answer):
         from dosearch_bridge._rendering.derivation_diagram import derivation_diagram
         from dosearch_bridge._rendering.picture import Picture
 
-        if not self.report.explored:
+        if not self.report.explored and not premises(self):
             require_expression(self)
         return Picture(derivation_diagram(self))
 

@@ -13,7 +13,9 @@ from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._rendering.assumed import premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions
+from dosearch_bridge._rendering.formula import TEXT
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._adjustment import adjustment_set, is_plain
 from dosearch_bridge.adapters._treatments import treatment_variables
@@ -29,7 +31,7 @@ from dosearch_bridge.adapters.dowhy._instruments import plain_instruments
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual
-from dosearch_bridge.model.answer import Answer, arm_proofs, require_expression
+from dosearch_bridge.model.answer import Answer, arm_proofs, premises, require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.time.baseline import at_baseline
@@ -196,6 +198,8 @@ class DosearchEstimand(IdentifiedEstimand):
             lines.append(f"Call estimand.dosearch.explain() for more{cure}.")
             return "\n".join([*lines, *self._instrument_advice(), ""])
         formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
+        if premises(answer):
+            formula = "\n  ".join([f"{write_left(answer, TEXT)} = {answer.text}", *premise_lines(answer)])
         lines += ["Estimand expression:", formula, *self._source_lines()]
         if self._is_over_time:
             lines.append(
@@ -261,7 +265,7 @@ def variables_read(answer: Answer) -> dict[int, set[str]]:
     """The variables that the formula reads from each input that it uses."""
     problem = answer.problem
     read: dict[int, set[str]] = {}
-    if proofs := arm_proofs(answer):
+    if proofs := arm_proofs(answer) or premises(answer):
         for proof in [proof for proof in proofs if proof.answer.identifiable]:
             for position, names in variables_read(proof.answer).items():
                 read.setdefault(position, set()).update(names)
@@ -294,6 +298,7 @@ def _assumptions(answer: Estimand, made_up: bool) -> Iterator[tuple[str, str]]:
         yield "Graph", "the graph omits no edge and no unmeasured confounder"
     if counterfactual := assumptions(answer):
         title = "Values" if problem.follow_up is None else "Follow-up"
+        title = "Beyond the graph" if answer.assumed else title
         yield "Counterfactuals" if answer.reduction else title, " ".join(counterfactual)
     if len(problem.data) > 1:
         apart = f", but for {listed(problem.domain_nodes)}" if problem.domain_nodes else ""

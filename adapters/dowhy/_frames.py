@@ -21,6 +21,7 @@ from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._tables.levels import label_key, open_variables
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Answer, Distribution, Problem
+from dosearch_bridge.model.answer import premises
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.problem import spare_variables
@@ -52,6 +53,7 @@ def used_columns(answer: Answer) -> set[str]:
     used = {name for term in (*problem.data, problem.query) for name in term.variables} - spare_variables(
         problem
     )
+    used.update(*[premise.answer.problem.query.variables for premise in premises(answer)])
     if answer.expression is not None:
         used.update(name for factor in factors(answer.expression) for name in factor.term.variables)
     if problem.follow_up is not None:

@@ -13,12 +13,13 @@ from dosearch_bridge._api import dosearch, pose
 from dosearch_bridge._control import read_control
 from dosearch_bridge._data.matching import follow_up_of, require_timing
 from dosearch_bridge._data.values import has_missing
-from dosearch_bridge._estimand import Estimand, require_proof, with_holdings, with_sources
+from dosearch_bridge._estimand import Estimand, require_proof, with_assumptions, with_holdings, with_sources
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import Switch, warn
 from dosearch_bridge._pickling.state import State, stable_pickle
+from dosearch_bridge._reading.assumptions import read_assumptions
 from dosearch_bridge._reading.over_time import graph_with_time, timed_names, timed_stems
 from dosearch_bridge._reading.problem import variables_named
 from dosearch_bridge.adapters._treatments import treatment_variables
@@ -92,7 +93,7 @@ class DosearchIdentifier:
         that is a distribution says what its DataFrame gives. By default, the model's DataFrame.
     query
         By default, the effect of the treatments on the outcomes.
-    transportability, selection_bias, missing_data, control
+    transportability, selection_bias, missing_data, control, assume
         As in `dosearch`.
     estimand_type
         In place of `query`: "nonparametric-nde", "nonparametric-nie" or "nonparametric-cde", for the
@@ -110,6 +111,7 @@ class DosearchIdentifier:
 
     # What a pickle keeps of `data`: the variables of the problems so far. Before the first, every column.
     _columns: Collection[str] | None = None
+    _assume: list[str] | None = None
 
     def __init__(
         self,
@@ -122,7 +124,9 @@ class DosearchIdentifier:
         control: Mapping[str, object] | None = None,
         estimand_type: str | EstimandType | None = None,
         mediators: object = None,
+        assume: object = None,
     ) -> None:
+        self._assume = None if assume is None else list(map(str, read_assumptions(assume)))
         self._question, self._mediators = _read_estimand_type(estimand_type, mediators, query), mediators
         self._query, self._control = query, control
         self._keywords = {
@@ -188,8 +192,8 @@ class DosearchIdentifier:
             problem, _ = pose(inputs.terms, asked, graph, *special, options, follow_up=follow_up)
             found = dosearch(problem, control={**(self._control or {}), "con_vars": None})
         held = with_holdings(found, [each.source for each in inputs.declared], options)
-        answer = with_sources(held, inputs.declared)
-        if answer.expression is not None:
+        answer = with_sources(with_assumptions(held, self._assume, options), inputs.declared)
+        if answer.text:
             require_proof(answer)
         query = answer.problem.query
         actions = treatment_variables(query)

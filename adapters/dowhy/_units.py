@@ -244,7 +244,7 @@ def identify_again(problem: Problem, estimand: DosearchEstimand) -> Estimand:
     """The answer to a problem that follows from the estimand's, within the limits that it was given."""
     control = {**(estimand.identifier._control or {}), "warn": False}
     control.pop("con_vars", None)  # The problem holds them by now.
-    return dosearch(problem, control=control)
+    return dosearch(problem, control=control, assume=estimand.identifier._assume)
 
 
 def _identified(problem: Problem, estimand: DosearchEstimand, title: str) -> Estimand:

@@ -20,15 +20,15 @@ from dosearch_bridge.model.assumptions.terms import means_in
 def check_assumed(answer: Answer, assumed: Assumed) -> list[Answer]:
     """The answers that must hold too."""
     problem, use = answer.problem, assumed.use
+    if use is None:
+        require(not assumed.used and not assumed.premises, "it has premises that are not used")
+        require(answer.status is Status.IDENTIFIED, "a witness need not obey the assumptions")
+        return [replace(answer, assumed=None)]
     question = question_for(problem, answer.holdings)
     kinds = kinds_of(question, assumed.stated)
     require(
         all(_holds(c, problem) for kind in kinds.values() for c in kind.claims()), "the graph contradicts it"
     )
-    if use is None:
-        require(not assumed.used and not assumed.premises, "it has premises that are not used")
-        require(answer.status is Status.IDENTIFIED, "a witness need not obey the assumptions")
-        return [replace(answer, assumed=None)]
     own_proof = (
         answer.expression or answer.derivation or answer.witness or answer.reduction or answer.recursions
     )

@@ -83,6 +83,7 @@ def identify_parser() -> ArgumentParser:
     add.many("--transportability NODES", 'nodes that mark where populations differ: "T1, T2"')
     add.many("--selection-bias NODES", 'nodes on which a sample was selected: "S"')
     add.many("--missing-data PAIRS", 'indicators and their variables: "R_X : X, R_Y : Y"')
+    add.many("--assume CALL", 'an assumption beyond the graph, such as "parallel_trends(Y0, Y)"')
     add.many("--con-vars NODES", "for a labelled graph, context variables beyond those in its labels")
     add.many("--control KEY=VALUE", f"such as seconds=60, or memory_limit in MB. Keys: {', '.join(KEYS)}")
 
@@ -203,7 +204,9 @@ def _add_estimation(parser: ArgumentParser) -> None:
     add.one("--confidence-level LEVEL", "by default, 0.95", float)
     add.one("--seed N", "makes the whole output repeatable", int)
     add.many("--against NAME=VALUE", "compare the effect in each subgroup with that in this one")
-    add.many("--show WHAT", "one of %(choices)s", ("quantiles", "curve", "diagnostics", "sensitivity"))
+    add.many(
+        "--show WHAT", "one of %(choices)s", ("quantiles", "curve", "diagnostics", "sensitivity", "departure")
+    )
     add.many("--plot WHAT=FILE", f"draw the {', '.join(PLOTS)}, as .png, .svg or .pdf")
     add.one("--table FILE", "save the estimates as CSV")
     add.one("--save-weights FILE", "save each row's weight in the estimate as CSV")

@@ -17,12 +17,12 @@ from dosearch_bridge._cli.output import COMMAND_LINE, Section, with_flags
 from dosearch_bridge._cli.output_files import check_plots, save_plot
 from dosearch_bridge._cli.rules import is_regime, read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
-from dosearch_bridge._estimand import Estimand, instruments_to_offer
+from dosearch_bridge._estimand import Estimand, instruments_to_offer, require_proof
 from dosearch_bridge._messages import Message
 from dosearch_bridge._rendering.pointers import TRY_BOUNDS
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError
-from dosearch_bridge.model.answer import arm_proofs, require_expression
+from dosearch_bridge.model.answer import arm_proofs
 from dosearch_bridge.model.copies import variable_of
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def run(estimand: Estimand, options: Namespace, data: Data | None) -> Iterator[t
 
 def _require_formula(estimand: Estimand) -> None:
     try:
-        require_expression(estimand)
+        require_proof(estimand)
     except NotIdentifiedError as error:
         if estimand.identifiable or estimand.problem.follow_up is not None:
             raise
@@ -158,6 +158,7 @@ class _Analysis:
             "estimates": effect.plot,
             "curve": effect.plot_curve,
             "risks": effect.plot_risks,
+            "departure": lambda: effect.departure().plot(),
             "routes": effect.routes.plot,
             "diagnostics": lambda: effect.diagnostics.plot()[0],
             "sensitivity": lambda: (sensitivity or effect.sensitivity()).plot(),

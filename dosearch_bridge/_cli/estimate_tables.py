@@ -68,6 +68,11 @@ def describe_effect(
             key: records(getattr(diagnostics, key)) for key in _DIAGNOSTICS + over_time
         }
         frames += [getattr(diagnostics, key).assign(quantity=key.replace("_", " ")) for key in over_time]
+    if "departure" in shown:
+        texts.append(str(departure := effect.departure()))
+        frames.append(by_size := departure.to_frame().reset_index().assign(quantity="departure"))
+        tables = {"estimates": records(by_size), "tests": records(departure.tests)}
+        document["departure"] = {"meaning": departure.meaning, **tables}
     if sensitivity is not None:
         texts.append(f"Sensitivity\n{sensitivity}")
         covariates = _covariates(sensitivity)

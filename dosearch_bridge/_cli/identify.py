@@ -58,6 +58,7 @@ def run(options: Namespace) -> int:
 
 def _run_uncertain(arguments: Arguments, options: Namespace) -> int:
     refused = [name for name in chosen(options, *vars(options)) if name not in _FOR_UNCERTAIN_GRAPHS.split()]
+    refused += ["assume"] * ("assume" in arguments)
     if refused or options.format == "latex":
         raise InputError(
             f"{COMMAND_LINE.option(refused[0]) if refused else '--format latex'} is for one graph, and this "

@@ -28,8 +28,8 @@ from dosearch_bridge.model.storage.problems import GRAPH_FILE
 Arguments = dict[str, Any]
 T = TypeVar("T")
 
-_KEYS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
-_LISTS = ("transportability", "selection_bias", "missing_data")
+_KEYS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control", "assume")
+_LISTS = ("transportability", "selection_bias", "missing_data", "assume")
 _TEXT_CONTROLS = ("md_sym", "con_vars")
 _FLAG_WORDS = {"true": True, "false": False}
 

@@ -18,7 +18,7 @@ from dosearch_bridge.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PLOTS = ("estimates", "curve", "diagnostics", "risks", "tests", "sensitivity", "routes")
+PLOTS = ("estimates", "curve", "diagnostics", "risks", "tests", "sensitivity", "routes", "departure")
 # For each format, the metadata that would otherwise hold the time, and make two runs differ.
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # The flags that write a file, and the endings that its name may have.

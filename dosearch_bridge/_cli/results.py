@@ -21,7 +21,8 @@ from dosearch_bridge._cli.output import (
 )
 from dosearch_bridge._estimand import Estimand, as_answer, with_holdings, with_sources
 from dosearch_bridge._messages import worded
-from dosearch_bridge._rendering.formula import LATEX, write_term
+from dosearch_bridge._rendering.assumed import write_left
+from dosearch_bridge._rendering.formula import LATEX
 from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError
 from dosearch_bridge.model import Report
 from dosearch_bridge.model.storage.versions import VERSION
@@ -166,8 +167,8 @@ def _timings(report: Report) -> dict[str, Section]:
 
 def _latex(estimand: Estimand) -> str | None:
     """The equation. The words around it are comments, so the output always compiles."""
-    if estimand.expression is None:
+    if not estimand.formula:
         return None
-    query = write_term(estimand.problem.query, LATEX, estimand.report.md_sym)
+    query = write_left(estimand, LATEX)
     notes = [f"% {line.strip()}" for line in str(estimand).split("\n")[1:]]
     return "\n".join([f"{query} = {estimand.formula}", *notes])

@@ -30,16 +30,18 @@ def read_summary(
             f"The summary {path} must stand for one input, with no condition but its population."
         )
     sizes = (*(options.counts or ()), COUNTS)
-    wanted = WantedColumns([sizes, *[(name,) for name in term.actions]], summarised=term.outcomes)
+    studies = options.study or ()
+    wanted = WantedColumns([sizes, *[(name,) for name in term.actions]], studies, summarised=term.outcomes)
     table = read_table(path, wanted._replace(if_absent=" A summary gives its size in a column n."), sheet)
-    figures = [column for column in table.names if column not in term.actions]
+    figures = [column for column in table.names if column not in (*term.actions, *studies)]
     for column in figures:
         if is_percentage := [cell for cell in table.cells[column] if re.search(r"\d\s*%", str(cell))]:
             raise InputError(f"In {path}, {quote(column)} is {is_percentage[0]}. Give a share, from 0 to 1.")
     (frame,) = typed_frames([table], ColumnRoles(numbers=figures, decimal=options.decimal))
     stated = _stated(frame[figures], term.outcomes, path)
     counts = next(name for name in sizes if name in frame)
-    return Source.summary(frame, (), counts=counts, randomized=term.actions, name=path, **stated)
+    study = next((name for name in studies if name in frame), None)
+    return Source.summary(frame, (), counts=counts, randomized=term.actions, study=study, name=path, **stated)
 
 
 def _stated(frame: pd.DataFrame, variables: Sequence[str], path: str) -> dict[str, Any]:
@@ -59,6 +61,11 @@ def _stated(frame: pd.DataFrame, variables: Sequence[str], path: str) -> dict[st
                 stated["shares"].setdefault(name, {})[label] = column
             elif kind in ("q1", "q3"):
                 stated["quartiles"][name] = own["q1", ""], own["q3", ""]
-            else:
+            elif f"{kind}s" in stated:
                 stated[f"{kind}s"][name] = column
+            else:
+                raise InputError(
+                    f"In {path}, {quote(column)} cannot be used. Give {name}_sd, or {name}_q1 and {name}_q3, "
+                    "and take that column out."
+                )
     return stated

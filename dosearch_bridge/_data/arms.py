@@ -43,9 +43,9 @@ def holdings_of(
     summaries = tuple(position for position, source in enumerate(sources) if source and source.figures)
     for treatment in _open_treatments(problem):
         held = {} if treatment in continuous else _arms_by_input(problem, sources, treatment)
+        names = {i: (source and source.name) or f"input {i + 1}" for i, source in enumerate(sources)}
+        _check_spelling(treatment, held if len(held) > 1 else {}, names)
         if len(set(map(frozenset, held.values()))) > 1 or set(map(len, held.values())) == {1}:
-            names = {i: (source and source.name) or f"input {i + 1}" for i, source in enumerate(sources)}
-            _check_spelling(treatment, held, names)
             return Holdings(treatment, tuple(held.get(i, ()) for i in range(len(sources))), summaries)
     return Holdings(summaries=summaries) if summaries else None
 
@@ -124,7 +124,10 @@ def _check_spelling(treatment: str, held: Mapping[int, Sequence[str]], names: Ma
             holders.setdefault(arm, set()).add(position)
     for first, second in itertools.combinations(holders, 2):
         are_apart = holders[first].isdisjoint(holders[second])
-        is_same = _letters(first) == _letters(second) and holders[first] != holders[second]
+        # Within a source, case may tell short labels apart, as it does the genotypes Aa and aa.
+        is_same = _letters(first) == _letters(second) and (
+            holders[first] != holders[second] or len(_letters(first)) > 3
+        )
         if is_same or (are_apart and _is_misspelt(_letters(first), _letters(second))):
             where = [in_series([names[i] for i in sorted(holders[arm])][:3]) for arm in (first, second)]
             raise InputError(
@@ -140,8 +143,9 @@ def _letters(arm: str) -> str:
 
 def _is_misspelt(first: str, second: str) -> bool:
     """By one letter, or two that are swapped. Arms such as "drug a" and "drug b" differ in their last."""
+    swaps = {first[:i] + first[i + 1] + first[i] + first[i + 2 :] for i in range(1, len(first) - 2)}
     if min(len(first), len(second)) < SHORTEST_MISSPELT:
-        return False
+        return second in swaps and second.isalpha()
     edits = [edit for edit in difflib.ndiff(first, second) if edit[0] in "+-"]
     letters = "".join(edit[-1] for edit in edits)
     is_at_an_end = (
@@ -163,7 +167,7 @@ def by_study(problem: Problem, sources: Sequence[Source | None]) -> tuple[Proble
         nodes = [name for name in term.given if name in problem.transportability]
         if asked := set(nodes).intersection(problem.query.variables):
             raise InputError(f"{listed(asked)} stands for several studies, so the query cannot name it.")
-        for label, rows in _studies(source, source.name or f"input {position + 1}").items():
+        for label, rows in studies_in(source, source.name or f"input {position + 1}").items():
             own = {node: _unused(f"{node}_{label}", problem, copies) for node in nodes}
             for node, copy in own.items():
                 copies.setdefault(node, []).append(copy)
@@ -175,7 +179,7 @@ def by_study(problem: Problem, sources: Sequence[Source | None]) -> tuple[Proble
     return _with_copies(problem, tuple(data), copies), split
 
 
-def _studies(source: Source, title: str) -> dict[object, pd.DataFrame]:
+def studies_in(source: Source, title: str) -> dict[object, pd.DataFrame]:
     labels = plain_column(source.data[source.study])
     if labels.hasnans:
         count, name = int(labels.isna().sum()), quote(str(source.study))

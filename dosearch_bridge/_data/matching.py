@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._data.arms import by_study
+from dosearch_bridge._data.arms import by_study, studies_in
 from dosearch_bridge._data.follow_up.timing import LAYOUTS
 from dosearch_bridge._data.source import (
     Source,
     as_source,
+    changed,
     frame_of,
     sampling_design,
     timing_arguments,
@@ -127,6 +128,8 @@ def match_sources(problem: Problem, given: object, declared: Sequence[Declared])
         items = [None] * len(problem.data)
     else:
         items = list(given) if isinstance(given, list | tuple) else [given]
+        if len(items) < len(problem.data):  # The problem may have been saved with its studies split.
+            items = [each for item in items for each in _each_study(item)]
         if len(items) != len(problem.data):
             raise InputError(
                 f"Give one source for each input, in this order: {'; '.join(map(str, problem.data))}. "
@@ -140,6 +143,16 @@ def match_sources(problem: Problem, given: object, declared: Sequence[Declared])
             _check_design(source, term, problem)
         sources.append(source)
     return sources
+
+
+def _each_study(item: object) -> list[object]:
+    if not isinstance(item, Source) or item.study is None:
+        return [item]
+    frames = studies_in(item, item.name or "a source")
+    return [
+        changed(item, data=rows, study=None, population=(), name=f"{item.study} {label}")
+        for label, rows in frames.items()
+    ]
 
 
 def _in_place_of(declared: Source | None, item: object) -> Source:

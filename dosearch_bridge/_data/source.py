@@ -253,6 +253,42 @@ class Source:
         return cls(frame, counts=f"{variable} n", weights=f"{variable} weight", **design)
 
     @classmethod
+    def accuracy(
+        cls,
+        recorded: str,
+        true: str,
+        *,
+        sensitivity: float,
+        specificity: float,
+        sizes: tuple[int, int] | None = None,
+        **design: Unpack[PrevalenceDesign],
+    ) -> Source:
+        """How often the 0/1 variable `recorded` is right where the `true` one is 1, and where that is 0.
+
+        With `sizes`, the numbers of units behind the two figures, intervals include their sampling error.
+
+        Examples
+        --------
+        >>> from dosearch_bridge import Source
+        >>> print(Source.accuracy("reported", "took", sensitivity=0.84, specificity=0.8).distribution)
+        P(reported|took)
+        """
+        for name, share in (("sensitivity", sensitivity), ("specificity", specificity)):
+            if not isinstance(share, Real) or not 0 <= share <= 1:
+                raise InputError(f"`{name}` must be a share between 0 and 1, not {share!r}.")
+        if sizes is not None and (not isinstance(sizes, tuple | list) or len(sizes) != 2):
+            raise InputError(
+                f"`sizes` must be the numbers of units with {true} = 1 and with 0, not {sizes!r}."
+            )
+        shares = zip((1, 0), (sensitivity, 1 - specificity), sizes or (None, None), strict=True)
+        parts = {value: cls.prevalence(recorded, share, size=size) for value, share, size in shares}
+        table = pd.concat({value: part.data for value, part in parts.items()}, names=[true])
+        if sizes is None:
+            return cls(table, fixed=true, **design)
+        frame = table.reset_index(true)
+        return cls(frame, fixed=true, counts=parts[0].counts, weights=parts[0].weights, **design)
+
+    @classmethod
     def summary(
         cls,
         table: object = None,
@@ -265,6 +301,7 @@ class Source:
         medians: Mapping[str, Printed] | None = None,
         quartiles: Mapping[str, Sequence[Printed]] | None = None,
         randomized: Names = (),
+        study: str | None = None,
         **design: Unpack[PrevalenceDesign],
     ) -> Source:
         """What a paper prints of a population or of each arm. The rows of other sources are tilted to it.
@@ -272,7 +309,7 @@ class Source:
         Parameters
         ----------
         table
-            A DataFrame with one row, or one for each arm or subgroup; or a mapping. Each figure below is the
+            A DataFrame with one row, or one for each arm; or a mapping. Each figure below is the
             name of one of its columns or, with one row or no table, a number.
         columns
             The variables whose own columns hold their means. By default, all that no figure names. The mean
@@ -285,8 +322,9 @@ class Source:
             For each variable, the share of each label, as in `{"stage": {"I": 0.3, "II": 0.7}}`.
         quartiles
             For each variable, the lower and the upper one.
-        randomized, **design
-            The column of a trial's arms; and `population`, `selection` and `name`.
+        randomized, study, **design
+            The column of a trial's arms; that of the trials, if there are several; and `population`,
+            `selection` and `name`.
 
         Examples
         --------
@@ -303,9 +341,11 @@ class Source:
             design.get("selection", ()), "selection"
         )
         stated = Stated(means, sds, shares, medians, quartiles)
-        frame, figures = read_summary(table, counts, stated, named, arms + nodes, place)
+        frame, figures = read_summary(
+            table, counts, stated, named, nodes, arms, [study] if study else [], place
+        )
         variables = [name for name, *_ in figures]
-        return cls(frame, variables, counts=COUNT, randomized=arms, figures=figures, **design)
+        return cls(frame, variables, counts=COUNT, randomized=arms, study=study, figures=figures, **design)
 
     @property
     def distribution(self) -> Distribution:

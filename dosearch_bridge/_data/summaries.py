@@ -41,7 +41,7 @@ class Stated(NamedTuple):
         for name, given in _by_variable(self.medians, "medians").items():
             yield name, QUANTILE, 0.5, given
         for name, given in _by_variable(self.quartiles, "quartiles").items():
-            if not isinstance(given, list | tuple) or len(given) not in (2, 3):
+            if not isinstance(given, list | tuple | np.ndarray) or len(given) not in (2, 3):
                 raise InputError(f"`quartiles` must give {quote(name)} its lower and its upper one.")
             levels = np.linspace(0.25, 0.75, len(given)).tolist()
             yield from ((name, QUANTILE, level, each) for level, each in zip(levels, given, strict=True))
@@ -55,10 +55,13 @@ def read_summary(
     stated: Stated,
     columns: Sequence[str] | None,
     design: Sequence[str],
+    arms: Sequence[str],
+    studies: Sequence[str],
     place: str,
 ) -> tuple[pd.DataFrame, tuple[Figure, ...]]:
     """A frame with a column for each figure, and for each variable. Other `columns` hold means."""
-    table = _as_frame(printed, place)
+    table, design = _as_frame(printed, place), [*design, *arms, *studies]
+    arms, studies = ([name for name in names if name in table] for names in (arms, studies))
     entries = list(stated.entries())
     taken = {given for *_, given in entries if isinstance(given, str)} | {counts, *design}
     described = {name for name, kind, *_ in entries if kind != SD}
@@ -68,13 +71,35 @@ def read_summary(
     figures = {}
     for name, kind, detail, given in entries:
         column = described_as(name, kind, detail)
+        if column in figures or (kind == SHARE and described_as(name, MEAN, None) in figures):
+            raise InputError(
+                f"In {place}, {quote(name)} is given twice, the second time as {column}. Keep one."
+            )
+        if (
+            isinstance(given, str)
+            and given in table
+            and len(table) > 1
+            and _marks_subgroups(table[given], bool(arms))
+        ):
+            raise InputError(
+                f"In {place}, {quote(given)} seems to name the rows. If they are arms or studies, say "
+                "`randomized` or `study`. Only a whole population's figures are matched, so give those, and "
+                "not its subgroups'."
+            )
         frame[column] = _numbers(table, given, column.capitalize()[0] + column[1:], place)
         figures[column] = (name, kind, detail, column)
         frame[name] = frame.get(name, frame[column])
     for name in design:
         if name in table:
             frame[name] = table[name].to_numpy()
-    _check(frame, list(figures.values()), place)
+    keys = [name for name in (*arms, *studies) if name in frame]
+    if arms and (is_repeated := frame.duplicated(keys)).any():
+        raise InputError(
+            f"Row {is_repeated.argmax() + 1} of {place} repeats an arm. Give one row for each, or name the "
+            "column of the trials in `study`. Added up, they could show an effect that none of them has."
+        )
+    for _, own in frame.groupby([*studies], dropna=False) if studies else [((), frame)]:
+        _check(own.reset_index(drop=True), list(figures.values()), place)
     return frame, tuple(figures.values())
 
 
@@ -96,6 +121,14 @@ def of_all_rows(frame: pd.DataFrame, figures: Iterable[Figure]) -> dict[Figure, 
             between = counts @ (means - np.average(means, weights=counts)) ** 2
             found[figure] = float(np.sqrt(((counts - 1) @ frame[column] ** 2 + between) / (counts.sum() - 1)))
     return found
+
+
+def _marks_subgroups(column: pd.Series, may_be_outcome: bool) -> bool:
+    """Labels, or a share that is 0 in some rows and 1 in the others, unless that may be an arm's risk."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    return bool(numbers.isna().all() and column.notna().all()) or (
+        set(numbers) == {0, 1} and not may_be_outcome
+    )
 
 
 def _by_variable(given: object, argument: str) -> Mapping[str, object]:
@@ -173,4 +206,6 @@ def as_percentage(share: float) -> str:
 
 
 def shares_not_whole(name: str, total: float, place: str) -> InputError:
-    return InputError(f"In {place}, the shares of {quote(name)} add up to {total:.3g}, and not to 1.")
+    return InputError(
+        f"In {place}, the shares of {quote(name)} add up to {total:.3g}, and not to 1. Give each label's."
+    )

@@ -27,7 +27,7 @@ from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._messages import Message, Note
-from dosearch_bridge._rendering.assumed import argued, assumed_sentences
+from dosearch_bridge._rendering.assumed import argued, assumed_sentences, goes_without_saying
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT
 from dosearch_bridge._rendering.pointers import write_answer
@@ -74,7 +74,7 @@ def finish(
     options.runner.executor = None
     for each in effect.routes.values():
         each.checks = effect.checks
-    effect.notes = every = in_order([*notes, *_notes_on_proof(answer)])
+    effect.notes = every = in_order([*assumed_notes(answer), *notes, *_notes_on_proof(answer)])
     warned = [note for note in every if note.warning is not None]
     effect._origin = Origin(warnings=warned, read=read)
     for note in warned:
@@ -135,7 +135,12 @@ class _Estimation:
             return self._pooled(own.routes, own.planner, own.populations, kind.departure)
         derived = Derived(kind, argument, assumed.premises, self.sources, planner)
         part = OfPlan(derived.plan)
-        lines = [f"  {term} = {each.written(part.plan.problem)}" for term, each in derived.formulas.items()]
+        problem, formulas = part.plan.problem, derived.formulas.items()
+        lines = [
+            f"  {term} = {each.written(problem)}"
+            for term, each in formulas
+            if not goes_without_saying(each.expression, problem)
+        ]
         formula = "\n".join([formula, *lines])
         effect = self._effect(OfAssumption(derived, [part], formula, derived.departed), [part], formula)
         self.notes += [

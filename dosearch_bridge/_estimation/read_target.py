@@ -379,7 +379,10 @@ def _arm(given: object, argument: str, default: int, treatments: Names, dataset:
         raise InputError(Message(text, argument=argument, names=", ".join(map(quote, treatments))))
     for name, value in zip(treatments, values, strict=True):
         if (labels := _labels(name, dataset)) and find_label(value, labels) is None:
-            text = "{argument} is {value}, but in the data {name} is only {labels}. No source has that arm."
+            text = (
+                "{argument} is {value}, but in the data {name} is only {labels}. No source has that arm. A "
+                "source of one arm needs a column that says which."
+            )
             facts = {"value": show([value]), "name": quote(name), "labels": show(labels)}
             raise InputError(Message(text, argument=argument, **facts))
     return tuple(

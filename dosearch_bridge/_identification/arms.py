@@ -94,5 +94,5 @@ def lack(holdings: Holdings, proof: ArmProof, problem: Problem) -> str:
     while more := set[str]().union(*[held for held in others if held & linked]) - linked:
         linked |= more
     if any(held and not held & linked for held in others):
-        sentence += " The network is not connected: no chain of shared arms leads from there to every other."
+        cause += " And the network is not connected: no chain of shared arms leads from there to every other."
     return f"{sentence} A source without an arm gives only its baseline variables there.{cause}"

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge._rendering.latex_names import latex_text
-from dosearch_bridge.model import Answer, Assumed, Distribution
-from dosearch_bridge.model.answer import require_expression
+from dosearch_bridge.model import Answer, Assumed, Distribution, Expression, Factor, Problem
+from dosearch_bridge.model.answer import premises, require_expression
 from dosearch_bridge.model.assumptions import kind_used, terms
 from dosearch_bridge.model.assumptions.definition import Argument, Kind
 from dosearch_bridge.model.names import in_series
@@ -27,13 +28,14 @@ def write_quantity(answer: Answer, notation: Notation) -> str:
     _, kind, argument = argued(answer)
     question, writer = kind.question, _Writer(answer, notation)
     given = (*question.conditions, *question.treatments * question.on_treated)
-    term = Distribution((question.outcome,), question.treatments, given)
+    term = Distribution((question.outcome,), question.treatments * (not question.on_treated), given)
+    outcome = notation.name(question.outcome)
     at = {name: terms.Level.TREATED for name in question.treatments if question.on_treated}
-    whole = writer.expectation(notation.name(question.outcome), term, {}, at)
-    if argument.levels:
-        return whole
-    control = {question.treatments[0]: terms.Level.CONTROL}
-    return f"{whole} - {writer.expectation(notation.name(question.outcome), term, control, at)}"
+    sides = []
+    for control in [{}, dict.fromkeys(question.treatments, terms.Level.CONTROL)][: 2 - argument.levels]:
+        world = f"[{writer.entries(question.treatments, control)[0]}]" if question.on_treated else ""
+        sides.append(writer.expectation(outcome + world, term, control, at))
+    return " - ".join(sides)
 
 
 def write_assumed(answer: Answer, notation: Notation) -> str:
@@ -44,18 +46,30 @@ def write_assumed(answer: Answer, notation: Notation) -> str:
         assert assumed.use is not None
         term = kind.question.in_target(assumed.use.covariates, inner - replace(inner, at=control))
     used = f", assuming {in_series([str(assumed.stated[i]) for i in assumed.used])}"
+    used = ", and likewise from each study" * (len(argument.studies or ()) > 1) + used
     return _Writer(answer, notation).write(term) + (used if notation is TEXT else latex_text(used))
+
+
+def write_left(answer: Answer, notation: Notation) -> str:
+    """What a formula is of."""
+    if premises(answer):
+        return write_quantity(answer, notation)
+    return write_term(answer.problem.query, notation, answer.report.md_sym)
 
 
 def premise_lines(answer: Answer, notation: Notation = TEXT) -> list[str]:
     """The formula of each distribution that a mean is taken in."""
     md_sym, lines = answer.report.md_sym, []
-    for premise in answer.assumed.premises if answer.assumed else ():
-        own = premise.answer
-        formula = write_formula(require_expression(own), own.problem, notation, md_sym)
-        if (query := write_term(own.problem.query, notation, md_sym)) != formula:
-            lines.append(f"{query} = {formula}")
+    for own in [premise.answer for premise in premises(answer)]:
+        if not goes_without_saying(expression := require_expression(own), own.problem):
+            formula = write_formula(expression, own.problem, notation, md_sym)
+            lines.append(f"{write_term(own.problem.query, notation, md_sym)} = {formula}")
     return lines
+
+
+def goes_without_saying(expression: Expression, problem: Problem) -> bool:
+    """Whether it is read straight off the only input."""
+    return len(problem.data) == 1 and isinstance(expression, Factor) and not expression.term.values
 
 
 def assumed_sentences(answer: Answer, assumed: Assumed) -> list[str]:
@@ -109,22 +123,22 @@ class _Writer:
         self,
         body: str,
         term: Distribution,
-        set_to: dict[str, terms.Level | int],
-        seen: dict[str, terms.Level | int],
+        set_to: Mapping[str, terms.Level | int],
+        seen: Mapping[str, terms.Level | int],
         over: str = "",
     ) -> str:
         notation = self._notation
-
-        def entries(names: tuple[str, ...], at: dict[str, terms.Level | int]) -> list[str]:
-            return [notation.name(v) + (f"={notation.word.format(at[v])}" if v in at else "") for v in names]
-
-        right = [f"{notation.do}({each})" for each in entries(term.actions, set_to)] + entries(
+        right = [f"{notation.do}({each})" for each in self.entries(term.actions, set_to)] + self.entries(
             term.given, seen
         )
         symbol = notation.word.format("E") + (f"_{{{over}}}" if over else "")
         return symbol + notation.brackets.format(
             body + (notation.bar + notation.comma.join(right) if right else "")
         )
+
+    def entries(self, names: tuple[str, ...], at: Mapping[str, terms.Level | int]) -> list[str]:
+        name, word = self._notation.name, self._notation.word.format
+        return [name(v) + (f"={word(at[v])}" if v in at else "") for v in names]
 
     def _names(self, names: tuple[str, ...]) -> str:
         return self._notation.comma.join(map(self._notation.name, names))

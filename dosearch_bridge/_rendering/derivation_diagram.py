@@ -10,7 +10,7 @@ from dosearch_bridge._rendering.diagram import BLUE, FAINT, GREEN, INK, WHITE, A
 from dosearch_bridge._rendering.formula import TEXT, write_term
 from dosearch_bridge._rendering.proof import DO_CALCULUS, Proof, ProofLine
 from dosearch_bridge.model import Answer, Distribution, Rule
-from dosearch_bridge.model.answer import arm_proofs, without_time
+from dosearch_bridge.model.answer import arm_proofs, premises, without_time
 
 _NAMES: dict[Rule, str] = {
     **{rule: f"rule {rule.value[0]}" for rule in DO_CALCULUS},
@@ -35,6 +35,9 @@ def derivation_diagram(answer: Answer) -> Diagram:
     The proof of each arm, or of each ordinary term of a counterfactual, ends in an arrow to the query.
     """
     arms = [without_time(proof.answer) for proof in arm_proofs(answer) if proof.arms]
+    joined = "arms" if arms else "worlds"
+    if premises(answer):
+        arms, joined = [premise.answer for premise in premises(answer)], "premises"
     answer = without_time(arm_proofs(answer)[0].answer if arm_proofs(answer) else answer)
     if answer.reduction is None and len(arms) < 2:
         return Diagram(*_boxes(answer, "step"))
@@ -45,7 +48,7 @@ def derivation_diagram(answer: Answer) -> Diagram:
         arrows += [*own_arrows, Arrow(own_nodes[-1].key, "query")]
     query = _wrapped(write_term(answer.problem.query, TEXT, answer.report.md_sym))
     return Diagram(
-        [*nodes, Node("query", [*query, f"join the {'arms' if arms else 'worlds'}"], "box", BLUE, INK)],
+        [*nodes, Node("query", [*query, f"join the {joined}"], "box", BLUE, INK)],
         arrows,
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dosearch_bridge._rendering.arms import held_by, write_arms
-from dosearch_bridge._rendering.assumed import argued, premise_lines, write_quantity
+from dosearch_bridge._rendering.assumed import argued, premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions, meaning, write_reduction
 from dosearch_bridge._rendering.document import (
     Block,
@@ -68,7 +68,7 @@ def explanation(answer: Answer) -> list[Block]:
             *_formula_blocks(answer),
             *_proof_as_assumed(answer),
             *_sources(answer),
-            *positivity_as_assumed(answer),
+            *positivity(answer, None),
         ]
     if answer.expression is None:
         return [_verdict(answer, "The search ran with the control formula=False, so it kept no proof.")]
@@ -103,7 +103,7 @@ def _proof_as_assumed(answer: Answer) -> list[Block]:
     return blocks
 
 
-def positivity_as_assumed(answer: Answer) -> list[Block]:
+def _positivity_as_assumed(answer: Answer) -> list[Block]:
     _, _, argument = argued(answer)
     needs = ["each stratum that a mean is taken in is possible, in the source that gives it"]
     needs += [test.title for test in argument.tests if test.strength]
@@ -137,9 +137,7 @@ def summary(answer: Answer) -> list[Block]:
 
 
 def equation(answer: Answer) -> Math:
-    query = term(answer.problem.query, answer.report.md_sym)
-    if premises(answer):
-        query = Math(*[write_quantity(answer, notation) for notation in (TEXT, LATEX)])
+    query = Math(*[write_left(answer, notation) for notation in (TEXT, LATEX)])
     return math(
         "{} = {}", r"\displaystyle {} = {}", query, Math(*[write_answer(answer, n) for n in (TEXT, LATEX)])
     )
@@ -211,9 +209,11 @@ def _sources(answer: Answer) -> list[Block]:
     return [Block(say("Used: {}.", listed(used))), Block(say("Unused: {}.", listed(unused)))]
 
 
-def positivity(answer: Answer, expression: Expression, treatment: str | None = None) -> list[Block]:
+def positivity(answer: Answer, expression: Expression | None, treatment: str | None = None) -> list[Block]:
     """For one arm's formula, no source need cover the other values of its `treatment`."""
     problem = answer.problem
+    if expression is None:
+        return _positivity_as_assumed(answer)
     if holdings := answer.holdings:
         blocks = []
         for proof in holdings.proofs:

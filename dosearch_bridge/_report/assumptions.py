@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from dosearch_bridge._estimand import as_answer
 from dosearch_bridge._rendering.arms import TILT, tilted_summaries
+from dosearch_bridge._rendering.assumed import assumed_sentences, premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions
+from dosearch_bridge._rendering.formula import TEXT
+from dosearch_bridge._rendering.pointers import write_answer
 from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import Study
-from dosearch_bridge._report.words import assignment, names, series
-from dosearch_bridge.model import Problem
+from dosearch_bridge._report.words import assignment, names, p_equals, series
+from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.variables import is_timed
@@ -62,11 +67,31 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
             "it occurs by itself, and affects no other unit.",
         )
     alike = ", and means the same in every source" if len(problem.data) > 1 else ""
-    yield "Measurement.", f"Each variable is measured without error{alike}."
+    assumed = study.estimand.assumed
+    is_mismeasured = assumed is not None and any(assumed.stated[i].kind == "measures" for i in assumed.used)
+    yield "Measurement.", f"Each {'other ' * is_mismeasured}variable is measured without error{alike}."
+    if assumed is not None and study.estimand.identifiable:
+        yield "Beyond the graph.", " ".join(assumed_sentences(study.estimand, assumed))
     for position in tilted_summaries(study.estimand.holdings) if study.estimand.holdings else ():
         yield "A published summary.", TILT.format(f"source {position + 1}")
-    for sentence in assumptions(without_time(replace(as_answer(study.estimand), holdings=None))):
+    for sentence in assumptions(
+        without_time(replace(as_answer(study.estimand), holdings=None, assumed=None))
+    ):
         yield "Counterfactuals." if study.is_counterfactual else "Two values.", sentence
+
+
+def formula_lines(answer: Answer) -> list[str]:
+    return [f"{write_left(answer, TEXT)} = {write_answer(answer, TEXT)}", *premise_lines(answer)]
+
+
+def tested(tests: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each row of `Departure.tests`."""
+    for title, p_value, is_doubtful in zip(
+        tests["test"], tests["p_value"], tests["is_doubtful"], strict=True
+    ):
+        yield f"A test that {title} gave {p_equals(p_value)}." + " That is a cause for doubt." * bool(
+            is_doubtful
+        )
 
 
 def _causes(name: str, problem: Problem) -> str:

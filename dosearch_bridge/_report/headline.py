@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dosearch_bridge._messages import Message
+from dosearch_bridge._rendering.assumed import assumed_sentences
 from dosearch_bridge._report.study import Lacking, Study
 from dosearch_bridge._report.words import assignment, number, percent, span, time
 from dosearch_bridge.model.questions import is_odds_ratio, question_of
@@ -105,6 +106,8 @@ def cautions(study: Study) -> Iterator[str]:
             yield "The data contradict the graph, on which all of this rests. See the tests of the graph."
     if isinstance(study.bounds, Lacking) and study.bounds.refutes:
         yield study.bounds.reason
+    if study.estimand and study.estimand.assumed and study.is_assumed:
+        yield assumed_sentences(study.estimand, study.estimand.assumed)[0]
     if study.instrument is not None:
         yield "The effect among compliers need not be that in the whole population."
     shown = study.warnings[:MOST_WARNINGS]

@@ -12,6 +12,7 @@ from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.origin import SourceFacts
 from dosearch_bridge._graph_testing.finding import CORRELATION
 from dosearch_bridge._messages import Note
+from dosearch_bridge._rendering.assumed import argued
 from dosearch_bridge._rendering.proof import DO_CALCULUS
 from dosearch_bridge._report.assumptions import of_the_bounds
 from dosearch_bridge._report.description import comparison, design, particulars, target
@@ -45,6 +46,13 @@ _LEARNERS = {
 }
 _GENERAL_ID = ["Shpitser and Pearl, 2006", "Lee et al., 2019"]
 _PROOFS: dict[type, list[str]] = {Thicket: _GENERAL_ID, Censoring: ["Nabi et al., 2020"]}
+_ASSUMPTIONS = {
+    "same_effect": "Dahabreh et al., 2020",
+    "parallel_trends": "Sant'Anna and Zhao, 2020",
+    "proxies": "Miao et al., 2018",
+    "measures": "Kuroki and Pearl, 2014",
+    "constant_effect": "Robinson, 1988",
+}
 _BOUNDS = {
     "natural bounds": ("the natural bounds", "Manski, 1990"),
     "linear program": ("a linear program", "Balke and Pearl, 1997"),
@@ -105,7 +113,14 @@ class Methods:
             yield "[The graph, the sources and the proof of identification were not stored with this result.]"
             return
         yield f"We assessed identifiability in the framework of do-search {self._cite('Tikka et al., 2021')}."
-        if estimand.status is Status.IDENTIFIED:
+        if self.study.is_assumed:
+            assumed, kind, _ = argued(estimand)
+            assert assumed.use is not None
+            cited = self._cite(_ASSUMPTIONS[kind.assumption.kind])
+            yield "The graph alone gave no formula."
+            yield f"We assumed further {cited} that {kind.words(assumed.use)}."
+            yield "A separate checker verified what that needs of the graph and of the sources."
+        elif estimand.status is Status.IDENTIFIED:
             graph = "any of several of these graphs" if self.study.has_several_graphs else "the graph"
             yield f"Given {graph} and positivity, the target was identified{self._derivation(estimand)}."
         elif estimand.status is Status.NOT_IDENTIFIABLE:
@@ -240,6 +255,8 @@ class Methods:
                 "We combined the routes' estimates by their precision, allowing for their covariance and for "
                 f"the estimation of the weights {self._cite('Meier, 1953')}."
             )
+        elif self.study.is_assumed:
+            yield f"We combined {len(effect.routes)} studies, by comparisons within their populations."
         else:
             yield f"We combined {len(effect.routes)} studies, in shared regressions where we could."
         yield from (note for note in notes if note.kind in ("route_without_weight", "study_left_out"))
@@ -261,7 +278,12 @@ class Methods:
             served.append(
                 f"source{'s' * (len(numbers) > 1)} {series(numbers)} held {arms_in_words(holdings, arms)}"
             )
-        yield f"Each arm was identified and estimated by itself: {'; '.join(served)}."
+        how = (
+            "The sources differed in their arms"
+            if self.study.is_assumed
+            else "Each arm was identified and estimated by itself"
+        )
+        yield f"{how}: {'; '.join(served)}."
 
     def _used(self) -> list[SourceFacts]:
         """The sources of the estimate. Bounds read them all."""
@@ -293,6 +315,8 @@ class Methods:
             f"The {percent(effect.confidence_level)} confidence intervals came from {basis}"
             + (f", and allow for {allowed}." if allowed else ".")
         )
+        if study.is_assumed and effect._findings.means.denominators is not None:
+            yield f"We used the interval of a ratio {self._cite('Fieller, 1954')}, in case of a weak divisor."
         if study.instrument is not None or is_mediation(study.query):
             ratio = "effect among compliers" if study.instrument else "proportion mediated"
             yield f"For the {ratio} we used the interval of a ratio {self._cite('Fieller, 1954')}."

@@ -16,6 +16,7 @@ from dosearch_bridge._input_warnings import Switch
 from dosearch_bridge._messages import message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
+from dosearch_bridge.model.answer import premises
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 if TYPE_CHECKING:
@@ -110,7 +111,12 @@ class Study:
 
     @property
     def has_formula(self) -> bool:
-        return self.estimand is not None and self.estimand.expression is not None
+        return self.estimand is not None and bool(self.estimand.text)
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether the answer rests on an assumption beyond the graph."""
+        return self.estimand is not None and bool(premises(self.estimand))
 
     @property
     def has_several_graphs(self) -> bool:
@@ -142,7 +148,8 @@ class Study:
     @cached_property
     def routes(self) -> Mapping[str, Study]:
         """For a pooled effect whose routes have fits of their own, the study of each."""
-        effects = self.effect.routes.items() if self.effect and self.effect.routes._are_apart else ()
+        are_apart = self.effect and self.effect.routes._are_apart and not self.is_assumed
+        effects = self.effect.routes.items() if self.effect and are_apart else ()
         return {name: replace(self, effect=effect, bounds=None, is_route=True) for name, effect in effects}
 
     @cached_property
@@ -214,6 +221,7 @@ class Study:
             or self.is_route
             or not self.wants_sensitivity
             or self.estimand.holdings
+            or self.is_assumed
         ):
             return None
         return _attempt(self.estimand.fragility)

@@ -82,7 +82,7 @@ def test_a_registry_in_which_nobody_is_treated(outside):
 def test_an_arm_that_cannot_be_carried_is_no_proved_no(outside):
     estimand = dosearch(outside, QUERY, GRAPH + "; T -> Y")
     assert estimand.status == "not_found" and not estimand.verify()
-    with pytest.raises(NotIdentifiedError, match=r"source 2 holds A = 0.*not connected.*\(T -> Y\)"):
+    with pytest.raises(NotIdentifiedError, match=r"source 2 holds A = 0.*\(T -> Y\).*not connected"):
         estimand.estimate()
 
 
@@ -127,6 +127,8 @@ def test_a_bridge_that_does_not_hold_widens_the_interval():
                 dosearch([first, elsewhere(second.eval(changed))], QUERY, GRAPH).estimate(**arms).interval
             )
         assert low < sound.value < high
+        # A shift of both arms cancels.
+        assert "A" in changed or (low + high) / 2 == pytest.approx(sound.value, abs=0.06)
 
 
 def test_an_arm_that_no_source_has(outside):
@@ -159,6 +161,12 @@ def labelled(*arms):
 def test_labels_that_differ_only_in_spelling(other):
     with pytest.raises(InputError, match=f"'placebo' in trial 1 and '{other}' in trial 2, which differ only"):
         labelled(["placebo", "drug"], [other, "drug"])
+
+
+def test_two_spellings_in_every_trial():
+    for arms in [["none", "drug", "Drug"]] * 2, [["none", "drug"], ["none", "durg"]]:
+        with pytest.raises(InputError, match="differ only in spelling"):
+            labelled(*arms)
 
 
 @pytest.mark.parametrize(

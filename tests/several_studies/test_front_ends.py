@@ -93,6 +93,7 @@ def test_files_that_share_no_arm(run, rng):
     "text",
     [
         "n,age,age_sd,late\n400,0.1,0.9,0.4\n",
+        "n,mean_age,age_std,late\n400,0.1,0.9,0.4\n",
         "Table 1\n\nN;Age mean;Age SD;late=1;late=0\n400;0,1;0,9;0,4;0,6\n\n",
     ],
 )
@@ -109,6 +110,7 @@ def test_a_papers_table(run, rng, text):
         ("n,age,late\n400,0.1,40%\n", "late is 40%. Give a share"),
         ("n,age\n400,0.1\n", "no column for late"),
         ("age,late\n0.1,0.4\n", "no column n"),
+        ("n,age,age_se,late\n400,0.1,0.05,0.4\n", "age_se cannot be used"),
         ("n,age_q1,late\n400,0.1,0.4\n", "both quartiles"),
     ],
 )

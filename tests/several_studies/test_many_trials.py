@@ -27,7 +27,7 @@ from study_worlds import (
 from worlds import assert_near
 
 from dosearch_bridge import InputError, Source, dosearch
-from dosearch_bridge.errors import DisagreementWarning, DosearchWarning, SharedRowsWarning
+from dosearch_bridge.errors import DisagreementWarning, DosearchWarning, SharedRowsWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLAIN = "age -> Y; late -> Y; A -> Y"
@@ -190,3 +190,61 @@ def test_survival_trials_that_disagree(rng):
         effect.restricted_mean_difference.standard_error
         > 3 * agreed.restricted_mean_difference.standard_error
     )
+
+
+@pytest.mark.parametrize("as_papers", [False, True])
+def test_unequal_allocations_never_make_an_effect_of_the_baselines(as_papers):
+    """Within each trial the risks are equal. Those that treat more have higher ones, too slightly to show."""
+    arms = [(trial, arm, size, risk) for trial in range(8) for arm, size, risk in _arms_of(trial % 2)]
+    table = pd.DataFrame(arms, columns=["trial", "A", "n", "Y"])
+    cells = pd.concat(
+        [
+            table.assign(n=(table.n * table.Y).round(), Y=1),
+            table.assign(n=(table.n * (1 - table.Y)).round(), Y=0),
+        ]
+    )
+    source = (
+        Source.summary(table, counts="n", randomized="A", study="trial")
+        if as_papers
+        else here(cells, counts="n", study="trial")
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SparseDataWarning)
+        effect = dosearch([source], QUERY, "A -> Y").estimate(random_state=0)
+    assert effect.value == pytest.approx(0, abs=1e-9) and effect.standard_error < 0.05
+
+
+def _arms_of(treats_more):
+    return [(0, 20, 0.3), (1, 80, 0.3)] if treats_more else [(0, 80, 0.2), (1, 20, 0.2)]
+
+
+def test_papers_with_few_events_count_by_their_size(rng):
+    table = pd.DataFrame({"trial": np.arange(30) // 2, "A": [0, 1] * 15, "n": [30, 90] * 15})
+    table["Y"] = rng.binomial(table.n, 0.03) / table.n
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SparseDataWarning)
+        effect = dosearch(
+            [Source.summary(table, counts="n", randomized="A", study="trial")], QUERY, "A -> Y"
+        ).estimate()
+    assert (
+        effect.value == pytest.approx(table.groupby("A").Y.mean().diff()[1]) and effect.standard_error < 0.018
+    )
+
+
+def test_a_small_trial_is_not_left_out_for_its_deaths(rng):
+    arms = np.arange(400) % 2
+    months = rng.geometric(np.where(arms, 0.1, 0.25))
+    rows = pd.DataFrame(
+        {"trial": np.arange(400) // 40, "A": arms, "months": months.clip(max=6), "Y": 1 * (months <= 6)}
+    )
+    estimand = dosearch([here(rows, study="trial", duration="months", event="Y")], OVER_TIME[0], "A -> Y(t)")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SparseDataWarning)
+        effect = estimand.estimate(at={"t": [6]})
+    assert len(effect.routes) == 10 and effect.value == pytest.approx(rows.groupby("A").Y.mean().diff()[1])
+
+
+def test_a_saved_answer_takes_the_frame_that_it_was_made_from(rng):
+    sources = [in_one_frame([trial(rng, 200), trial(rng, 200, 0.3)]), people(rng, 300)]
+    estimand = dosearch(sources, QUERY, GRAPH)
+    assert type(estimand).from_json(estimand.to_json()).estimate(sources).value == estimand.estimate().value

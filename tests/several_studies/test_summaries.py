@@ -167,3 +167,29 @@ def test_what_needs_rows_refuses_a_summary():
     with pytest.raises(InputError, match="cannot use a summary"):
         estimand.bounds(outcome_range=(-20, 20))
     assert "No test has the summary input 2 in it." in estimand.test_graph().notes
+
+
+@pytest.mark.parametrize(
+    ("table", "arguments", "words"),
+    [
+        ({"A": [0, 1, 0, 1], "n": 50, "Y": 0.2}, {"randomized": "A"}, "Row 3 of a summary repeats an arm"),
+        ({"late": [0, 1], "n": 50, "age": [0.1, 0.4]}, {}, "late seems to name the rows"),
+        ({"late": ["no", "yes"], "n": 50, "age": [0.1, 0.4]}, {}, "late seems to name the rows"),
+        ({"n": 50}, {"means": {"late": 0.9}, "shares": {"late": 0.5}}, "late is given twice"),
+        ({"n": 50}, {"medians": {"age": 0.1}, "quartiles": {"age": (-1, 0, 1)}}, "age is given twice"),
+    ],
+)
+def test_a_table_that_is_not_of_one_population(table, arguments, words):
+    with pytest.raises(InputError, match=words):
+        Source.summary(table, counts="n", **arguments)
+
+
+def test_the_largest_description_of_the_population_is_used():
+    rng = np.random.default_rng(0)
+    small, large = (
+        Source.summary(counts=n, means={"age": age, "late": 0.4}) for n, age in ((50, 0.5), (5000, 0))
+    )
+    rows = elsewhere(trial(rng, 500, 0.3))
+    expected = dosearch([rows, large], QUERY, GRAPH).estimate().value
+    for others in ([small, large], [large, small], [people(rng, 20), large]):
+        assert dosearch([rows, *others], QUERY, GRAPH).estimate().value == pytest.approx(expected, abs=0.01)

@@ -95,10 +95,12 @@ class WantedColumns(NamedTuple):
 
 def figure_in(column: str, variable: str) -> tuple[str, str] | None:
     """What a summary's column gives of a variable: "sd" for age_sd, or "share" and the label for stage=II."""
-    kinds = r"(?:[ _.]+(mean|sd|median|q1|q3)|\s*=\s*(.+))?"
-    if (match := re.fullmatch(re.escape(variable) + kinds, column, re.IGNORECASE)) is None:
+    name, kinds = re.escape(variable), "(mean|sd|std|stdev|median|q1|q3|sem?|var|iqr|range|min|max)"
+    pattern = rf"{kinds}[ _.]+{name}|{name}(?:[ _.]+{kinds}|\s*=\s*(.+))?"
+    if (match := re.fullmatch(pattern, column, re.IGNORECASE)) is None:
         return None
-    return ("share", match[2]) if match[2] else ((match[1] or "mean").lower(), "")
+    kind = (match[1] or match[2] or "mean").lower()
+    return ("share", match[3]) if match[3] else ("sd" if kind.startswith("std") else kind, "")
 
 
 def with_label_columns(places: Collection[int], width: int) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs
 from dosearch_bridge.model.assumptions.terms import Step, Term
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.problem import ordinary_query
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ class Derived(Measuring):
         planner: Planner,
     ) -> None:
         self.kind, self._argument, self.options = kind, argument, planner.options
-        self.formulas = {each.answer.problem.query: best_formula(each, sources, planner) for each in premises}
+        self.formulas = {
+            ordinary_query(each.answer.problem): best_formula(each, sources, planner) for each in premises
+        }
         expressions = [formula.expression for formula in self.formulas.values()]
         whole = Formula(
             Product(tuple(each.body if isinstance(each, AnyValue) else each for each in expressions)),
@@ -205,7 +209,7 @@ class Derived(Measuring):
 
     def _of_moments(self, target: Target) -> OfMoments:
         first = Response("", None, False, self.kind.question.outcome)
-        parts = vars(target) | {"responses": (first,) * len(self._distinct), "discrete": {}}
+        parts: dict[str, Any] = vars(target) | {"responses": (first,) * len(self._distinct), "discrete": {}}
         return OfMoments(**parts, moments=self._distinct)
 
     def _each_response(self, term: Term, moments: Estimate, target: Target) -> Estimate:
@@ -233,4 +237,4 @@ class Derived(Measuring):
             return np.array([1.0 * (label != labels[-1]) for label in labels[:-1]])
         if name not in dataset.continuous:
             labels = [numbers_of(name, dataset)[dataset.levels.labels[name].index(label)] for label in labels]
-        return np.array(labels[:-1], float) - np.array(labels[-1], float)
+        return np.asarray(np.array(labels[:-1], float) - np.array(labels[-1], float))

@@ -29,6 +29,9 @@ from dosearch_bridge.model.assumptions import terms
 
 # A fitted divisor is kept above this share of its usual size.
 LEAST_SHARE = 0.1
+# A divisor is known less well within covariates than on average. With its error taken so many times, the
+# interval has no ends where its F is below 10, as by the usual rule for a weak instrument.
+DOUBT = 10**0.5 / 1.96
 
 
 class Functionals:
@@ -56,8 +59,12 @@ class Functionals:
                 return self.of(term.expanded)
             case terms.Centre(body):
                 return f.Uncorrected(self.of(body))
-            case terms.Positive(body, usual):
-                return f.AtLeast(self.of(body), f.times(self.of(LEAST_SHARE), self.of(usual)))
+            case terms.Positive(body, usual, least, unit):
+                scale = f.ONE if unit == 1 else self.of(unit)
+                own, floor = (
+                    f.times(self.of(each), f.inverse(scale)) for each in (body, usual * LEAST_SHARE)
+                )
+                return f.times(scale, f.AtLeast(own, (floor, self.of(least))))
             case terms.Spread(score, body):
                 source = next(i for i, rows in self._dataset.rows.items() if score.name in rows.columns)
                 over_rows = partial(f.Mean, f.Law(source), (f.Slot(score.name),), ())
@@ -135,7 +142,7 @@ def has_numbers(name: str, dataset: Dataset) -> bool:
 def numbers_of(name: str, dataset: Dataset) -> tuple[float, ...]:
     """Those of a discrete variable's labels. Two labels of text count as 0 and 1, and more have none."""
     keys = [label_key(label) for label in dataset.levels.labels[name]]
-    numbers = tuple(float(key) for key in keys if isinstance(key, Real))
+    numbers = tuple(float(np.asarray(key)) for key in keys if isinstance(key, Real))
     return numbers if len(numbers) == len(keys) else (0.0, 1.0) * (len(keys) == 2)
 
 
@@ -158,7 +165,8 @@ class Fraction(NamedTuple):
         """`value` gives each moment and step."""
         if isinstance(term, terms.Divided):
             body, divisor = cls.of(term.body, value), cls.of(term.divisor, value)
-            return cls(body.above * divisor.above, body.below * divisor.above)
+            doubted = divisor.above[0] + DOUBT * (divisor.above - divisor.above[0])
+            return cls(body.above * doubted, body.below * doubted)
         if not isinstance(term, terms.Operation):
             return cls(value(term) if isinstance(term, terms.Term) else np.asarray(term), np.ones(1))
         (a, b), (c, d) = cls.of(term.left, value), cls.of(term.right, value)

@@ -19,7 +19,7 @@ from dosearch_bridge._estimation.pooling.gathering import PlannedRoute, left_out
 from dosearch_bridge._estimation.results.departure import TEST_COLUMNS, Departed
 from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge._messages import Either, Note
-from dosearch_bridge.errors import DosearchError, NotIdentifiedError
+from dosearch_bridge.errors import DosearchError, EstimationError, NotIdentifiedError
 from dosearch_bridge.model import AnyValue, Expression, Premise, Product, Sum
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.assumptions.definition import Argument
@@ -80,6 +80,8 @@ class OwnBaselines:
         arms = question.holdings.arms[study] if question.holdings.arms else ()
         planner = replace(self.planner, arms=arms)
         formula = Formula(_composed(expressions))
+        if set(formula.free_variables).intersection(*[mean.premise.variables for mean in means_in(term)][:1]):
+            return EstimationError("Its formula holds at any value of a variable that the effect depends on.")
         plan = planner.plan(
             Choice(question.problem, formula.expression, self._sources, is_fixed=True), formula
         )

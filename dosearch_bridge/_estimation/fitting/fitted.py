@@ -324,12 +324,10 @@ class FittedFunctional:
             case Uncorrected(body):
                 return self.value(body, points)
             case AtLeast(body, least):
-                values, fits = (
-                    self.value(body, points),
-                    (self.fit(n) for n in nodes(body) if isinstance(n, Mean)),
+                is_modelled = any(
+                    isinstance(self.fit(n), Learned) for n in nodes(body) if isinstance(n, Mean)
                 )
-                is_modelled = any(isinstance(fit, Learned) for fit in fits)
-                return np.maximum(values, self.value(least, points)) if is_modelled else values
+                return reduce(np.maximum, [self.value(each, points) for each in (body, *least * is_modelled)])
             case Computed():
                 return np.asarray(function.compute(points))
         raise AssertionError(function)

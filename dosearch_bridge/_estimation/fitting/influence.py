@@ -60,14 +60,16 @@ class OneStep:
     """Totals of a functional, each with the functional's columns, laid out in one row.
 
     `contributions` has each row's part in the `estimate`. `remainder` is the covariance that the fits'
-    errors keep where the weights fail to balance. If the outcome is read from a stack, `studies` has the part
-    of each one's rows that corrects the regression, and `shares` each one's share of the weight.
+    errors keep where the weights fail to balance, and `unseen` the variance of events that no row shows. If
+    the outcome is read from a stack, `studies` has the part of each one's rows that corrects the regression,
+    and `shares` each one's share of the weight.
     """
 
     plug_in: Array
     estimate: Array
     contributions: dict[Rows, Array]
     remainder: Array
+    unseen: Array
     weightings: list[Weighting]
     studies: dict[Rows, Array]
     shares: Array
@@ -84,14 +86,22 @@ def one_step(
     for number, total in enumerate(totals):
         if np.isfinite(plug_in.reshape(len(totals), -1)[number]).all():
             backward.differentiate(functional, total, number)
-    remainder = backward.balance() + np.diag(backward.of_unseen_events)
+    remainder = backward.balance()
     correction = sum(part.sum(0) for part in backward.contributions.values())
     noise = np.nan_to_num(mere_noise(backward.from_large_weights))
     # The variance keeps the noise that the estimate is spared, and allows for its having been no noise.
     doubt = np.kron(np.eye(len(totals)), np.ones(backward.width)) * noise
     remainder += doubt.T @ doubt
     estimate, contributions = plug_in + correction - noise, by_member(backward.contributions)
-    return OneStep(plug_in, estimate, contributions, remainder, backward.weightings, *backward.by_study())
+    return OneStep(
+        plug_in,
+        estimate,
+        contributions,
+        remainder,
+        backward.of_unseen_events,
+        backward.weightings,
+        *backward.by_study(),
+    )
 
 
 def mere_noise(sums: Array) -> Array:

@@ -42,6 +42,9 @@ from dosearch_bridge.model.expression import factors, parts, with_factors
 from dosearch_bridge.model.names import did_you_mean, in_series, listed
 from dosearch_bridge.model.problem import spare_variables
 
+# A summary needs a further assumption, so it is preferred to rows only if it has this many times their units.
+SUMMARY_DISCOUNT = 4
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -328,11 +331,13 @@ def _on_best_sources(
     best = {}
     for position, names in variables_by_source(expression, problem).items():
         like = [other for other in _like_inputs(problem, position, names) if other in sources]
-        like = [other for other in like if other == position or sources[other].can_supply(names)]
+        tilted = [i for i in like if sources[i].source.figures and names.isdisjoint(problem.query.variables)]
+        like = [other for other in like if other in (position, *tilted) or sources[other].can_supply(names)]
         if like and like != [position]:
-            best[position] = max(
-                like, key=lambda other: (sources[other].effective_size(names), other == position)
-            )
+            sizes = {
+                i: sources[i].effective_size(names) / (SUMMARY_DISCOUNT if i in tilted else 1) for i in like
+            }
+            best[position] = max(like, key=lambda other: (sizes[other], other == position))
     return with_factors(
         expression, lambda factor: replace(factor, source=best.get(factor.source, factor.source))
     )

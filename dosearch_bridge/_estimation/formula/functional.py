@@ -313,13 +313,13 @@ class Uncorrected(Function):
 
 @dataclass(frozen=True, eq=False)
 class AtLeast(Function):
-    """`body` or, where a model puts that lower, `least`. Means of strata are left as they are."""
+    """`body` or, where a model puts that lower, the greatest of `least`. Means of strata stay as they are."""
 
     body: Function
-    least: Function
+    least: tuple[Function, ...]
 
     def __post_init__(self) -> None:
-        self._describe((), [self.body, self.least])
+        self._describe((), [self.body, *self.least])
 
 
 ONE = Times(())

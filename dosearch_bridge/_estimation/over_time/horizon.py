@@ -18,7 +18,11 @@ from dosearch_bridge._estimation.over_time.study import Study
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.levels import show
+from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, PositivityError
+
+# A study with few at risk serves beside others while this share of its survivors would still be followed.
+FOLLOWED = 0.25
 
 
 class Horizon:
@@ -39,11 +43,23 @@ class Horizon:
         for position, each in self._followed.items():
             recursion = recursions[study.origins[position]]
             cohort = each.cohort(recursion, holders[position], clock, self._wanted, study.options)
-            own = self._assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
-            groups = self._groups[position] = scenarios.groups(cohort, serves[position])
+            self._assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
+            self._groups[position] = scenarios.groups(cohort, serves[position])
+        self._are_pooled = len(holders) > 1 and not study.roles.treatments
+        for position, own in self._assignments.items():
             self._reach[position] = min(
-                _reach(group, own, study.options.method == COUNTS) for group in groups
+                _reach(group, own, study.options.method == COUNTS, self._beside(position, group))
+                for group in self._groups[position]
             )
+
+    def _beside(self, position: int, group: Group) -> Array:
+        """By period, how many of the group are at risk in the other sources."""
+        counts = np.zeros(self._wanted, int)
+        for other, groups in self._groups.items() if self._are_pooled else ():
+            cohort = self._assignments[other][0].cohort
+            for alike in [each for each in groups if each.place == group.place and other != position]:
+                counts[: cohort.count] += alike.by_period(cohort, cohort.at_risk)
+        return counts
 
     def too_short(self) -> dict[int, str]:
         """Those that do not come as far as was asked, or not even one period, with what they lack."""
@@ -59,8 +75,13 @@ class Horizon:
         check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
         periods = {}
         for position, own in self._assignments.items():
-            numbers = response_in(own[0].cohort, study).numbers or ()
-            periods[position] = Periods(_cut_at(own, count), self._groups[position], numbers, study.options)
+            numbers, groups = response_in(own[0].cohort, study).numbers or (), self._groups[position]
+            fewest = (
+                0
+                if self._are_pooled and all(self._beside(position, g).any() for g in groups)
+                else FEWEST_FOLLOWING
+            )
+            periods[position] = Periods(_cut_at(own, count), groups, numbers, study.options, fewest)
         return periods, self._clock.until(count), notes
 
 
@@ -84,11 +105,16 @@ def _wanted_periods(study: Study, clock: Clock) -> int:
     return count
 
 
-def _reach(group: Group, assignments: Sequence[Assignment], is_counted: bool) -> tuple[int, str]:
+def _reach(
+    group: Group, assignments: Sequence[Assignment], is_counted: bool, beside: Array
+) -> tuple[int, str]:
     """How many periods can be estimated; and what the next one lacks, if there is one.
 
     Over many periods, chance alone leaves few who have followed all along. Models can go on from those who
     have followed lately, but not past a point at which every follower stops.
+
+    Those at risk `beside` it in other studies count too, unless losses have thinned it. To leave a small
+    study out for its deaths would bias the rest.
     """
     assignment = assignments[group.course]
     cohort = assignment.cohort
@@ -101,7 +127,14 @@ def _reach(group: Group, assignments: Sequence[Assignment], is_counted: bool) ->
     ]
     by_chance = (1 - lately / could_go_on[1].clip(1)).clip(0) ** could_go_on[0]
     all_stop = (following == 0) & (by_chance < ALARM)
-    is_short = ((following if is_counted else lately) < FEWEST_FOLLOWING) | all_stop
+    survivors, staying = (group.by_period(cohort, cohort.survives & rows) for rows in (True, cohort.stays))
+    is_followed = (
+        np.cumprod(np.append(1, np.where(survivors > 0, staying / survivors.clip(1), 1))[:-1]) >= FOLLOWED
+    )
+    is_helped = is_followed & (following + beside[: cohort.count] >= FEWEST_FOLLOWING) & (following[0] > 0)
+    is_short = (((following if is_counted else lately) < FEWEST_FOLLOWING) | all_stop) & ~(
+        is_helped & beside.any()
+    )
     if not is_short.any():
         return cohort.count, ""
     period, who = int(is_short.argmax()), f" with {group.title}" * bool(group.title)

@@ -36,7 +36,8 @@ class Periods:
     """Sums over the periods of one cohort.
 
     `corrected` is by unit, course, kind of weights (the full and the moderate ones) and horizon. `numbers`
-    are those that a discrete outcome's labels stand for, if it is a measurement.
+    are those that a discrete outcome's labels stand for, if it is a measurement. A regime needs the `fewest`
+    followers, or none if other studies have it too.
     """
 
     def __init__(
@@ -45,14 +46,16 @@ class Periods:
         groups: Sequence[Group],
         numbers: Sequence[float],
         options: Options,
+        fewest: int = FEWEST_FOLLOWING,
     ) -> None:
+        self._fewest = fewest
         self.cohort = cohort = assignments[0].cohort
         self.assignments, self.groups, self._numbers, self._options = assignments, groups, numbers, options
         self._followed_for = [cohort.count] * len(assignments)
         for course, counts in (
             (g.course, g.by_period(cohort, assignments[g.course].follows)) for g in groups
         ):
-            enough = int(np.append(counts < FEWEST_FOLLOWING, True).argmax())
+            enough = int(np.append(counts < fewest, True).argmax())
             self._followed_for[course] = min(self._followed_for[course], enough)
         is_counted = options.method == COUNTS
         if is_counted and cohort.continuous:
@@ -181,7 +184,7 @@ class Periods:
                     place=place,
                     share=table["unsupported"].iloc[-1],
                 )
-            if len(few := table[table["following"] < FEWEST_FOLLOWING]):
+            if len(few := table[table["following"] < self._fewest]):
                 yield Note(
                     "few_followers",
                     "From t = {time} on, fewer than {fewest} units in {place} have followed the regime "
@@ -192,7 +195,7 @@ class Periods:
                     fewest=FEWEST_FOLLOWING,
                     place=place,
                 )
-            elif len(thin := table[table["effective_n"] < FEWEST_FOLLOWING]):
+            elif len(thin := table[table["effective_n"] < self._fewest]):
                 text = (
                     "At t = {time}, the weights in {place} rest on about {units:.0f} units, so the interval "
                     "may be too narrow."

@@ -100,6 +100,9 @@ class JointErrors:
             columns = np.concatenate([self._columns[id(step), None] for step in steps])
             root = linalg.block_diag(*[_root(step.remainder) for step in steps])
             groups[kind, len(columns)].append((columns, root))
+            # Events that one study happened not to see are its own.
+            if (unseen := np.concatenate([step.unseen for step in steps])).any():
+                yield columns, np.diag(np.sqrt(unseen))
         for group in groups.values():
             yield np.concatenate([columns for columns, _ in group]), np.hstack([root for _, root in group])
 

@@ -34,6 +34,22 @@ class Evidence:
     freedoms: Array
     is_trusted: Array
 
+    def even_shares(self) -> Array:
+        """Each study with one share in all of a route's arms, by its size as Mantel and Haenszel weigh it.
+
+        Arms are then compared within studies. Otherwise a study that treats more would lend its baseline to
+        the treated.
+        """
+        is_served = self.shares.any(1, keepdims=True)
+        sizes = self.shares * np.nan_to_num(self.units, posinf=1).sum(0).clip(1)
+        with np.errstate(all="ignore"):
+            even = (
+                np.nan_to_num(1 / np.where(is_served, 1 / sizes, 0).sum(2, keepdims=True), posinf=0)
+                * is_served
+            )
+            totals = even.sum(1, keepdims=True)
+            return np.where(totals > 0, even / totals, self.shares)
+
 
 class Combined(NamedTuple):
     """`weights` are by study, arm, stratum and column. The `spreads` are those that were allowed for."""
@@ -50,6 +66,8 @@ class Combination:
     decides the weights of all, so that it stays a curve.
     """
 
+    has_own_baselines = False
+
     def __init__(
         self,
         evidence: Evidence,
@@ -63,7 +81,10 @@ class Combination:
         self._level, self._is_curve = level, is_curve
         self._has = np.isfinite(evidence.studies.point)
         self.route_weights = self._route_weights()
-        self._shares = np.einsum("rasc,rkas->kasc", self.route_weights, evidence.shares) * self._has
+        self._shares, self._even_shares = (
+            np.einsum("rasc,rkas->kasc", self.route_weights, shares) * self._has
+            for shares in (evidence.shares, evidence.even_shares())
+        )
         mean = evidence.routes.apply(
             lambda values: np.where(self.route_weights > 0, values * self.route_weights, 0).sum(1)
         )
@@ -72,12 +93,12 @@ class Combination:
 
     @cached_property
     def whole(self) -> Combined:
-        return self._combined(self._shares)
+        return self._combined(self._even_shares)
 
     def without(self, study: int) -> Combined:
         """An arm that no other study has is NaN."""
         others = (np.arange(len(self._has)) != study)[:, None, None, None]
-        shares = self._shares * others
+        shares = self._even_shares * others
         shares = np.where(shares.any(0), shares, self._has * others)
         return self._combined(shares / shares.sum(0).clip(1e-300))
 

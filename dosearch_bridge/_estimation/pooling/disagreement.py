@@ -24,11 +24,15 @@ SLACK = 0.01
 
 
 class Spread(NamedTuple):
-    """The variances of b and d, and the degrees of freedom with which they are known."""
+    """The variances of b and d, and the degrees of freedom with which they are known.
+
+    If the departures are only `feared`, they widen the interval, and do not change the weights.
+    """
 
     baselines: float = 0.0
     departures: float = 0.0
     freedom: float = math.inf
+    feared: bool = False
 
     def __bool__(self) -> bool:
         return self.baselines > 0 or self.departures > 0
@@ -84,6 +88,10 @@ class Network:
         """That they agree on the effects, whatever their baselines."""
         return self._tail(self._within.q, self._within.degrees)
 
+    @property
+    def variances(self) -> Array:
+        return np.asarray(self._covariance.diagonal())
+
     def spread_of_effects(self) -> Spread:
         return (
             Spread(0, self._within.excess, self._within.degrees)
@@ -91,13 +99,13 @@ class Network:
             else Spread()
         )
 
-    def differences(self, groups: Array, control: int, spread: Spread) -> Array:
+    def differences(self, groups: Array, control: int, variances: Array) -> Array:
         """By arm and estimate: the weights of its difference from the control, if each group has a baseline.
 
         They are NaN for an arm that no chain of groups joins to the control.
         """
         design = np.hstack([self.of_arm, 1.0 * (groups[:, None] == np.unique(groups))])
-        root = 1 / np.sqrt(self._covariance.diagonal() + spread.departures)
+        root = 1 / np.sqrt(variances + 1e-300)
         root = root.clip(max=1e4 * root.min())
         effects = np.linalg.pinv(design * root[:, None], 1e-10)[: self.of_arm.shape[1]] * root
         found, arms = effects - effects[control], np.eye(self.of_arm.shape[1])
@@ -123,11 +131,11 @@ class Network:
             for own in self.of_arm.T > 0
         ]
         widest = max(by_arm, key=lambda misfit: misfit.excess)
-        if not self._within.degrees and not is_randomised:
+        if feared := not self._within.degrees and not is_randomised:
             # Nothing shows whether the studies differ in their other arms as they do in the shared one.
             departures = widest.excess / 2
         freedom = self._within.degrees if in_effects else widest.degrees
-        return Spread(max(widest.excess - departures, 0), departures, freedom)
+        return Spread(max(widest.excess - departures, 0), departures, freedom, feared)
 
     def deviations(self, spread: Spread) -> Array:
         """A matrix whose cross-product is the covariance that the spread adds to the estimates."""
@@ -136,7 +144,9 @@ class Network:
 
     def weights(self, variances: Array, spread: Spread) -> Array:
         """By arm and estimate: those of least variance, were the estimates independent but for the spread."""
-        deviations = self.deviations(spread)
+        deviations = self.deviations(
+            Spread(spread.baselines + spread.departures) if spread.feared else spread
+        )
         weighted = np.linalg.solve(np.diag(variances) + deviations.T @ deviations, self.of_arm)
         return np.asarray(np.linalg.solve(self.of_arm.T @ weighted, weighted.T))
 

@@ -20,6 +20,8 @@ from dosearch_bridge.errors import DisagreementWarning
 from dosearch_bridge.model.holdings import in_order
 from dosearch_bridge.model.names import in_series, quote
 
+_OWN_BASELINES = " If only their baselines differ, draw that in the graph, and assume same_effect."
+
 
 class StudyTables(NamedTuple):
     """`sources` are by the positions that the `pooled` studies have."""
@@ -105,10 +107,11 @@ class StudyTables(NamedTuple):
             yield Note(
                 "routes_disagree",
                 "The routes disagree (p = {p_value:.1g}), though by the graph they estimate the same "
-                "effect.{upshot} If one is biased, so is the pooled estimate. See {checks}.",
+                "effect.{upshot} If one is biased, so is the pooled estimate. See {checks}.{hint}",
                 DisagreementWarning,
                 checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
                 p_value=p_value,
+                hint=_OWN_BASELINES * (bool(spreads) and not combination.has_own_baselines),
                 upshot=upshot,
             )
         elif spreads:

@@ -11,7 +11,7 @@ from dosearch_bridge._data.rows import EXACT_SIZE
 from dosearch_bridge._learners.cross_fitting import least_variance
 from dosearch_bridge._tables.tensor import Array
 
-_EDGE = 1e-12
+_EDGE, FEW_EVENTS = 1e-12, 20
 
 
 def weigh(
@@ -45,10 +45,10 @@ def _at_risk(pooled: Array, risks: Array, deviations: Array, units: Array) -> Ar
     """The deviations as they would be at the pooled risks.
 
     A risk's variance is small where the risk came out small by chance, so weights by that variance would pull
-    the result down. An arm with no events shows none at all, and gets that of a plain sample.
+    the result down. An arm that has no events, or is to expect few, gets that of a plain sample.
     """
     own, common = risks * (1 - risks), pooled * (1 - pooled) + _EDGE
-    is_blind = own < _EDGE
+    is_blind = (own < _EDGE) | (units * common < FEW_EVENTS)
     plain = np.diag(np.sqrt(common / np.maximum(units, 1)).ravel())[is_blind.ravel()]
     factors = np.sqrt(common / np.where(is_blind, np.inf, own))
     return np.concatenate([deviations * factors, plain.reshape(-1, *risks.shape)])

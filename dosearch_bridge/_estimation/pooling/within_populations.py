@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from dosearch_bridge._cached import cached_property
+from dosearch_bridge._data.rows import EXACT_SIZE
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.pooling.combination import Combination, Combined
 from dosearch_bridge._estimation.pooling.disagreement import Network
@@ -23,6 +24,8 @@ from dosearch_bridge._tables.tensor import Array
 
 class WithinPopulations(Combination):
     """`populations` has that of each study."""
+
+    has_own_baselines = True
 
     def __init__(self, populations: Sequence[Hashable], *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -36,7 +39,8 @@ class WithinPopulations(Combination):
 
     @cached_property
     def p_value(self) -> float:
-        tests = [self._network_of(*cell, self._has)[0].p_within for cell in np.ndindex(self._has.shape[2:])]
+        cells = np.ndindex(self._has.shape[2:]) if len(self._common.draws) else ()
+        tests = [self._network_of(stratum, column, self._has)[0].p_within for stratum, column in cells]
         tests = [p_value for p_value in tests if not math.isnan(p_value)]
         return min(min(tests) * len(tests), 1) if tests else math.nan
 
@@ -49,8 +53,14 @@ class WithinPopulations(Combination):
             if self._compared[-1] not in held:
                 continue
             spread = network.spread_of_effects()
+            variances = network.variances
+            if self._is_risk[column]:
+                # Its own variance is small where a risk came out small, so the studies count by their sizes.
+                sizes = self.evidence.units[studies, arms, stratum].clip(1, EXACT_SIZE)
+                variances = np.mean(variances * sizes) / sizes
+            variances = variances + spread.departures
             best = network.differences(
-                self._populations[studies], list(held).index(self._compared[-1]), spread
+                self._populations[studies], list(held).index(self._compared[-1]), variances
             )
             values[:, held, stratum, column] = (
                 self.evidence.studies.values[:, studies, arms, stratum, column] @ best.T

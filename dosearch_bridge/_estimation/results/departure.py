@@ -90,7 +90,7 @@ class Departure:
         frame = pd.concat(frames, names=["departure"])
         return frame.droplevel(-1) if frame.index.names[-1] is None else frame
 
-    def plot(self, sizes: Iterable[float] | None = None, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, sizes: Iterable[float] | None = None) -> Axes:
         """Draws `to_frame(sizes)`. Returns the matplotlib Axes."""
         return plots.departure(self.to_frame(sizes), f"δ: {self.meaning}", ax)
 

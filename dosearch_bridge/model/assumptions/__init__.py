@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.answer import Answer, Assumed, Assumption, Holdings
 from dosearch_bridge.model.assumptions.constant_effect import ConstantEffect
@@ -69,8 +70,8 @@ def _check(question: Question, assumption: Assumption) -> None:
     elif assumption.option not in (kind.options or ("",)):
         fault = f"it takes {' or '.join(kind.options) or 'no option'}, and not {assumption.option!r}"
     elif unknown := [name for name in names if name not in known]:
-        hint = did_you_mean(unknown[0], known).rstrip("?")
-        fault = f"{quote(unknown[0])} is in neither the graph nor the data{'.' * bool(hint)}{hint}"
+        hint = did_you_mean(unknown[0], known)
+        raise InputError(f"In {assumption}, {quote(unknown[0])} is in neither the graph nor the data.{hint}")
     elif repeated := repeats(names):
         fault = f"it names {listed(repeated)} twice"
     elif own := set(assumption.covariates) & problem.domain_nodes.union(problem.query.variables):
@@ -97,8 +98,12 @@ def premise_problem(question: Question, mean: Mean) -> Problem:
     """A summary gives its population, unless it is the mean's study. Only a study gives its outcome."""
     problem, holdings = question.problem, question.holdings
     parts = dict(enumerate(for_arms(problem, holdings, ()).data))
+    later = (*question.treatments, question.outcome)
+    if descendants(problem.graph.directed, later).isdisjoint(mean.premise.variables):
+        # A trial's baseline is that of all its arms together.
+        trials = [i for i, term in parts.items() if set(term.actions).intersection(question.treatments)]
+        parts |= {i: unaffected_part(parts[i], problem, question.treatments) for i in trials}
     if mean.study is not None:
-        later = (*question.treatments, question.outcome)
         parts |= {i: unaffected_part(term, problem, later) for i, term in parts.items() if i != mean.study}
         parts |= {i: term for i, term in published_outcomes(problem, holdings, ()).items() if i == mean.study}
     whole = replace(problem, graph=replace(problem.graph, nodes=problem.variables - problem.proxies.keys()))

@@ -46,7 +46,9 @@ class ConstantEffect(Kind):
             keys = (question.outcome, *question.treatments, name)
             uses = list(self.each_use(question.causes(keys, besides=[name]), keys[:2], name))
             yield from uses
-            yield from dict.fromkeys(replace(use, covariates=(), by_effects=True) for use in uses)
+            # A source that set or fixed the instrument has no distribution of it, and so no covariance.
+            if any(name in term.actions + term.given for term in question.problem.data):
+                yield from dict.fromkeys(replace(use, covariates=(), by_effects=True) for use in uses)
 
     def argue(self, use: Use) -> Argument:
         question, instrument = self.question, (str(use.via),)
@@ -68,7 +70,7 @@ class ConstantEffect(Kind):
                 return Covariance(variable, score, use.covariates, fixed)
             return Spread(score, variable if variable is score else mean(variable, fixed, instrument))
 
-        moved, strength, spread = map(with_instrument, (outcome, dose, score))
+        moved, strength, spread = with_instrument(outcome), with_instrument(dose), with_instrument(score)
         return Argument(
             conditions,
             Step(in_units=True) * moved / strength,

@@ -13,7 +13,7 @@ from dosearch_bridge.model.assumptions.conditions import Condition
 from dosearch_bridge.model.assumptions.terms import Level, Names, Term, averaged
 from dosearch_bridge.model.counterfactual import Counterfactual
 from dosearch_bridge.model.distribution import Distribution
-from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.names import in_series, quote
 from dosearch_bridge.model.problem import Problem
 
 
@@ -169,4 +169,4 @@ class Kind:
 
 
 def given_words(covariates: Iterable[str]) -> str:
-    return f" at the same {listed(names)}" if (names := list(covariates)) else ""
+    return f" at the same {in_series(names)}" if (names := list(map(quote, covariates))) else ""

@@ -14,6 +14,9 @@ from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, 
 from dosearch_bridge.model.assumptions.terms import Divided, Level, Names, Positive, Step, Term, Value, mean
 from dosearch_bridge.model.names import quote
 
+# A model is not believed if it makes a true value rarer than this.
+RAREST = 0.005
+
 
 class Measures(Kind):
     """The true variable is the outcome, the treatment or a confounder."""
@@ -103,7 +106,8 @@ class Measures(Kind):
         low, high = (self._outcome(true, 1 - true, use.covariates, place, departure) for true in (0, 1))
         gap = self._chance(1) - self._chance(0)
         share = (mean(record, use.covariates + question.conditions) - self._chance(0)) / gap
-        return Divided(question.in_target(use.covariates, low + share * (high - low)), gap)
+        whole, usual = question.in_target(use.covariates, low + share * (high - low)), mean(record, place)
+        return Divided(Divided(whole, usual - self._chance(0)), usual - self._chance(1))
 
     def _outcome(
         self, true: int | None, other: Level | int, covariates: Names, place: Names, by: float
@@ -112,8 +116,10 @@ class Measures(Kind):
         record, outcome = self.assumption.variables[0], Value(self.question.outcome)
         low, high = (mean(outcome, (record, *covariates, *place), at=((record, value),)) for value in (0, 1))
         chance, gap = mean(Value(record), covariates + place), self._chance(true) - self._chance(other)
-        share, usual = ((p - self._chance(other)) / gap for p in (chance, mean(Value(record), place)))
-        return low + (high - by - low) * chance * (1 - (chance - 1) / (gap * Positive(share, usual)))
+        excess, usual = (each - self._chance(other) for each in (chance, mean(Value(record), place)))
+        return low + (high - by - low) * chance * (1 - self._chance(other)) / Positive(
+            excess, usual, RAREST, gap
+        )
 
     def _chance(self, true: Level | int | None) -> Term:
         """That of the record's second value: at a true value, or with None at the treatment's."""

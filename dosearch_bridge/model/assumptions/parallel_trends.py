@@ -31,8 +31,13 @@ class ParallelTrends(Kind):
             yield (Assumption("parallel_trends", (name, outcome)),)
 
     def claims(self) -> Sequence[Condition]:
-        *before, after = self.assumption.variables
-        return stated(Unaffected((*self.question.treatments, after), tuple(before)))
+        """Those who are treated for an earlier outcome regress to the mean, unless it persists."""
+        (*before, after), treatments = self.assumption.variables, self.question.treatments
+        persists = Unaffected((before[-1],), (after,), treatments).fault(self.question.problem)
+        return stated(
+            Unaffected((*treatments, after), tuple(before)),
+            Unaffected((before[-1],), () if persists else treatments),
+        )
 
     def misfit(self) -> str:
         question, after = self.question, self.assumption.variables[-1]

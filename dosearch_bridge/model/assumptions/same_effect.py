@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dosearch_bridge.model.answer import Assumption, Use
 from dosearch_bridge.model.assumptions.conditions import Unaffected, stated
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, given_words
-from dosearch_bridge.model.assumptions.terms import Level, Names, Positive, Step, Term, Value, mean
+from dosearch_bridge.model.assumptions.terms import Divided, Level, Names, Positive, Step, Term, Value, mean
 from dosearch_bridge.model.names import listed, quote
 
 
@@ -80,14 +80,14 @@ class SameEffect(Kind):
                 for at in ((), control)
             )
             baseline = mean(outcome, use.covariates + given, (treatment,), at=control)
-            carried = question.in_target(use.covariates, baseline * treated / untreated)
+            carried: Term = Divided(question.in_target(use.covariates, baseline * treated / untreated), usual)
             return Argument(
                 conditions, carried, carried * (Step() + 1), needs | {outcome.name: Needs.NOT_NEGATIVE}
             )
         studies = dict(self._studies(use))
-        carried = question.in_target(
-            use.covariates, mean(outcome, use.covariates + given + self.populations, (treatment,))
-        )
+        # It stands for them all in the printed formula.
+        first = mean(outcome, use.covariates + given + self.populations[:1], (treatment,))
+        carried = question.in_target(use.covariates, first)
         return Argument(conditions, carried, carried + Step(), needs, levels=False, studies=studies)
 
     def _studies(self, use: Use) -> Iterator[tuple[int, Term]]:

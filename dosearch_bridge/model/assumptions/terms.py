@@ -122,10 +122,15 @@ class Spread(Term):
 
 @dataclass(frozen=True)
 class Positive(Term):
-    """A divisor that is positive in truth. A model of it is kept above a small part of its `usual` size."""
+    """A positive divisor. A model of it is kept above a small part of its `usual` size, and the `least`.
+
+    It is measured in a `unit`, and has the sign of that.
+    """
 
     body: Term
     usual: Term
+    least: float = 0
+    unit: Term | float = 1
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from dosearch_bridge.model import (
     Thicket,
 )
 from dosearch_bridge.model.answer import all_steps, without_time
-from dosearch_bridge.model.assumptions import kinds_of, question_for
+from dosearch_bridge.model.assumptions import KINDS, kinds_of, question_for
 from dosearch_bridge.model.expression import factors, walk
 from dosearch_bridge.model.problem import PROBLEM_FILE
 from dosearch_bridge.model.reduction import Complement, Piece
@@ -83,11 +83,10 @@ def _check_holdings(holdings: Holdings, count: int) -> None:
 
 
 def _check_assumed(answer: Answer, assumed: Assumed) -> None:
-    kinds = kinds_of(question_for(answer.problem, answer.holdings), assumed.stated)
     if assumed.use is None and not assumed.used and not assumed.premises:
         return
-    kind = kinds.get(assumed.used)
-    if kind is None or kind.misfit() or assumed.use not in kind.uses() or not assumed.premises:
+    kind = kinds_of(question_for(answer.problem, answer.holdings), assumed.stated).get(assumed.used)
+    if kind is None or kind.misfit() or assumed.use not in list(kind.uses()) or not assumed.premises:
         raise ShapeError("this is no use of an assumption that was stated.", ".assumed")
     for own in [premise.answer for premise in assumed.premises]:
         if own.expression is None or own.assumed or len(own.problem.data) != len(answer.problem.data):
@@ -131,7 +130,9 @@ SHAPES[ArmProof] = SHAPES.record(ArmProof, arms=_LABELS[tuple[str, ...]])
 SHAPES[Holdings] = SHAPES.record(
     Holdings, arms=_LABELS[tuple[tuple[str, ...], ...]], summaries=_LABELS[tuple[int, ...]]
 )
-SHAPES[Assumption] = SHAPES.record(Assumption, kind=_TEXT, option=_TEXT)
+SHAPES[Assumption] = SHAPES.record(
+    Assumption, kind=one_of(KINDS), option=one_of(word for kind in KINDS.values() for word in kind.options)
+)
 SHAPES[Premise] = SHAPES.record(Premise, study=_POSITION)
 SHAPES[Assumed] = SHAPES.record(Assumed, used=_LABELS[tuple[int, ...]])
 SHAPES[Report] = SHAPES.record(

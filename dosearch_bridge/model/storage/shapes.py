@@ -104,6 +104,7 @@ class Shapes(dict[object, Codec]):
     def record(
         self,
         kind: type,
+        /,
         required: Sequence[str] = (),
         check: Callable[[Any, dict[str, Any]], None] | None = None,
         order: Sequence[str] = (),
