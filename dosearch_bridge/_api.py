@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import Control, read_control
-from dosearch_bridge._estimand import Estimand, with_assumptions, with_holdings
+from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
+from dosearch_bridge._qualifying import with_assumptions, with_holdings
 from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.over_time import (
     graph_with_time,

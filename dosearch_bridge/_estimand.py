@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -15,6 +15,7 @@ from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._limits import MAX_PERIODS
 from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
+from dosearch_bridge._qualifying import as_answer, with_assumptions, with_holdings
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import (
     cautions,
@@ -61,7 +62,6 @@ if TYPE_CHECKING:
     from dosearch_bridge._advice.fragility import Fragility
     from dosearch_bridge._advice.suggestions import Suggestions
     from dosearch_bridge._bounds.result import Bounds
-    from dosearch_bridge._control import Control
     from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect, Source
     from dosearch_bridge._estimation.parallel import DaskClient
@@ -964,42 +964,3 @@ def _stated(answer: Answer, kind: str) -> list[Assumption]:
 def with_sources(answer: Answer, sources: Iterable[Declared]) -> Estimand:
     """The answer as an estimand that holds these sources."""
     return Estimand(**vars(as_answer(answer)), sources=sources)
-
-
-def as_answer(answer: Answer) -> Answer:
-    """Without what an estimand has besides."""
-    return Answer(**{field.name: vars(answer)[field.name] for field in fields(Answer)})
-
-
-def with_holdings(
-    answer: Answer,
-    sources: Sequence[Source | None],
-    control: Control | None,
-    continuous: Collection[str] = (),
-) -> Answer:
-    """The answer for what these sources really hold: only some arms, or only a summary."""
-    from dosearch_bridge._control import Control
-    from dosearch_bridge._data.arms import holdings_of
-    from dosearch_bridge._identification import solve
-    from dosearch_bridge._identification.arms import by_arm
-
-    if (holdings := holdings_of(answer.problem, sources, continuous)) is None:
-        return as_answer(answer)
-    return by_arm(as_answer(answer), holdings, partial(solve, control=control or Control(progress=False)))
-
-
-def with_assumptions(
-    answer: Answer, assume: object, control: Control | None, whole: Problem | None = None
-) -> Answer:
-    """The answer under what the user assumes. `whole` is its problem before any frame was split by study."""
-    if assume is None:
-        return answer
-    from dosearch_bridge._assuming import assuming, by_study
-    from dosearch_bridge._control import Control
-    from dosearch_bridge._identification import solve
-    from dosearch_bridge._reading.assumptions import read_assumptions
-
-    if not (stated := by_study(read_assumptions(assume), whole or answer.problem, answer.problem)):
-        return answer
-    control = replace(control or Control(progress=False), formula=True)
-    return assuming(as_answer(answer), stated, partial(solve, control=control))

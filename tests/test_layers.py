@@ -22,7 +22,7 @@ LAYERS = [
     ["_data", "_learners", "_side_queries"],
     ["_rendering", "_assuming"],
     ["_advice", "_estimation"],
-    ["_bounds", "_graph_testing"],
+    ["_bounds", "_graph_testing", "_qualifying"],
     ["_estimand"],
     ["_report"],
     ["_graph_formats"],

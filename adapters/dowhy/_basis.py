@@ -122,6 +122,13 @@ class EstimateBasis:
         treatments = list(dict.fromkeys(open_treatments(self.problem).values()))
         if not treatments:
             raise EstimationError(f"{query} leaves no treatment's value open for a placebo to take.")
+        assumed = self.units.answer.assumed
+        for used in [assumed.stated[place] for place in assumed.used] if assumed else ():
+            if used.kind in ("constant_effect", "measures") and treatments[0] in used.variables:
+                raise EstimationError(
+                    f"Under {used}, a placebo would leave nothing to divide by. See "
+                    "estimate.dosearch.departure()."
+                )
         self._require_rows("A placebo", treatments)
         if self.problem.follow_up is not None and (timed := list(filter(is_timed, treatments))):
             raise EstimationError(f"A placebo needs a treatment at baseline, and {listed(timed)} has time.")

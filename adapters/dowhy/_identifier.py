@@ -13,12 +13,13 @@ from dosearch_bridge._api import dosearch, pose
 from dosearch_bridge._control import read_control
 from dosearch_bridge._data.matching import follow_up_of, require_timing
 from dosearch_bridge._data.values import has_missing
-from dosearch_bridge._estimand import Estimand, require_proof, with_assumptions, with_holdings, with_sources
+from dosearch_bridge._estimand import Estimand, require_proof, with_sources
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import Switch, warn
 from dosearch_bridge._pickling.state import State, stable_pickle
+from dosearch_bridge._qualifying import with_assumptions, with_holdings
 from dosearch_bridge._reading.assumptions import read_assumptions
 from dosearch_bridge._reading.over_time import graph_with_time, timed_names, timed_stems
 from dosearch_bridge._reading.problem import variables_named

@@ -12,7 +12,7 @@ from dosearch_bridge._checking.claims import require
 from dosearch_bridge._checking.paths import EdgeWalker
 from dosearch_bridge.model import Answer, ArmProof, Assumed, Holdings, Premise, Problem, Status
 from dosearch_bridge.model.assumptions import kinds_of, premises_of, question_for
-from dosearch_bridge.model.assumptions.conditions import Blocked, Condition
+from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Related
 from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.assumptions.terms import means_in
 
@@ -66,6 +66,10 @@ def is_held(problem: Problem, holdings: Holdings, premise: Premise) -> bool:
 
 def _holds(condition: Condition, problem: Problem) -> bool:
     walker = EdgeWalker(problem.graph.directed, problem.graph.bidirected)
+    if isinstance(condition, Related):
+        return not _holds(
+            Blocked(condition.left, condition.right, condition.given, (), condition.cut_into), problem
+        )
     if isinstance(condition, Blocked):
         left, right, given, cut_out_of, cut_into = condition
         known = {*given, *problem.transportability}.difference(left, right)

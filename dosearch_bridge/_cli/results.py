@@ -19,8 +19,9 @@ from dosearch_bridge._cli.output import (
     exit_code_of,
     fields,
 )
-from dosearch_bridge._estimand import Estimand, as_answer, with_holdings, with_sources
+from dosearch_bridge._estimand import Estimand, with_sources
 from dosearch_bridge._messages import worded
+from dosearch_bridge._qualifying import as_answer, with_holdings
 from dosearch_bridge._rendering.assumed import write_left
 from dosearch_bridge._rendering.formula import LATEX
 from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError

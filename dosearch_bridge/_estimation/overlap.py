@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -235,6 +235,8 @@ class OverlapCheck:
                 values = dict(zip(layout.slots, layout.cells[cell], strict=True))
                 asked = {slot: value for slot, value in values.items() if slot not in self.robust.free}
                 is_required = is_compared and any(asked.items() <= each.items() for each in required)
+                held = _held(weighting, layout.slots)
+                values, asked = values | held, asked | held
                 at, without_free = (assignment(arm | self._labels(each)) for each in (values, asked))
                 step = _WeightedMean(weighting, at, without_free, is_required)
                 steps.setdefault((weighting.mean.law, weighting.mean.drawn, step.at), step)
@@ -373,6 +375,19 @@ class OverlapCheck:
                         most=column.max(),
                     )
                     break
+
+
+def _held(weighting: Weighting, asked: Collection[Slot]) -> dict[Slot, float]:
+    """The conditions of the mean that an assumption's formula holds at one value."""
+    picks = [
+        weight for weight in weighting.wanted.weights if isinstance(weight, Is) and len(weight.variables) == 1
+    ]
+    values = {pick.variables[0]: pick.values[0][0] for pick in picks}
+    return {
+        slot: v
+        for slot, v in values.items()
+        if slot in weighting.mean.given and slot.label and slot not in asked
+    }
 
 
 def _by_unit(mass: Array, rows: Rows, scenarios: list[str]) -> pd.DataFrame:

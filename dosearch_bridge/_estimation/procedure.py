@@ -133,8 +133,15 @@ class _Estimation:
             own = OwnBaselines(kind, argument, assumed.premises, self.sources, planner)
             self.notes += own.notes
             return self._pooled(own.routes, own.planner, own.populations, kind.departure)
+        if options.pool:
+            text = (
+                "Under {name}, the sources that give one distribution are used together anyway. Leave "
+                "{option.pool} out."
+            )
+            raise InputError(Message(text, name=str(kind.assumption)))
         derived = Derived(kind, argument, assumed.premises, self.sources, planner)
         part = OfPlan(derived.plan)
+        derived.require_divisors()
         problem, formulas = part.plan.problem, derived.formulas.items()
         lines = [
             f"  {term} = {each.written(problem)}"

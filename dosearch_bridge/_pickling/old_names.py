@@ -32,6 +32,7 @@ PICKLED_NAMES = {
     "_estimation.question.Response": "_pickling.old_names.RetiredTuple",
     "_estimation.results.diagnostics.Diagnostics": "_estimation.results.diagnostics.Diagnostics",
     "_estimation.results.quantity.Quantity": "_estimation.results.quantity.Quantity",
+    "_estimation.results.departure.Departure": "_estimation.results.departure.Departure",
     "_estimation.results.routes.Routes": "_estimation.results.routes.Routes",
     "_estimation.results.sensitivity.Sensitivity": "_estimation.results.sensitivity.Sensitivity",
     "_estimation.source.Source": "Source",

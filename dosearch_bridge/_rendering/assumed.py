@@ -138,7 +138,10 @@ class _Writer:
 
     def entries(self, names: tuple[str, ...], at: Mapping[str, terms.Level | int]) -> list[str]:
         name, word = self._notation.name, self._notation.word.format
-        return [name(v) + (f"={word(at[v])}" if v in at else "") for v in names]
+        return [
+            name(v) + (f"={word(at[v])}" if at.get(v, terms.Level.OWN) != terms.Level.OWN else "")
+            for v in names
+        ]
 
     def _names(self, names: tuple[str, ...]) -> str:
         return self._notation.comma.join(map(self._notation.name, names))

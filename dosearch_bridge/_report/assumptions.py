@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from dosearch_bridge._estimand import as_answer
+from dosearch_bridge._qualifying import as_answer
 from dosearch_bridge._rendering.arms import TILT, tilted_summaries
 from dosearch_bridge._rendering.assumed import assumed_sentences, premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions

@@ -48,7 +48,7 @@ _GENERAL_ID = ["Shpitser and Pearl, 2006", "Lee et al., 2019"]
 _PROOFS: dict[type, list[str]] = {Thicket: _GENERAL_ID, Censoring: ["Nabi et al., 2020"]}
 _ASSUMPTIONS = {
     "same_effect": "Dahabreh et al., 2020",
-    "parallel_trends": "Sant'Anna and Zhao, 2020",
+    "parallel_trends": "Abadie, 2005",
     "proxies": "Miao et al., 2018",
     "measures": "Kuroki and Pearl, 2014",
     "constant_effect": "Robinson, 1988",

@@ -162,3 +162,22 @@ def test_the_checker_refuses_a_forged_use():
     saved["assumed"]["use"]["via"] = "Q"
     with pytest.raises(InputError, match="no use of an assumption that was stated"):
         Estimand.from_json(json.dumps(saved))
+
+
+@pytest.mark.parametrize(
+    ("query", "graph", "assume"),
+    [
+        (EFFECT, "X -> Z; X -> A -> Y; X -> Y; A <-> Y", "constant_effect(A, Y, Z)"),
+        ("P(Y|do(A),X)", "Z -> X -> A -> Y; A <-> Y", "constant_effect(A, Y)"),
+        (EFFECT, "U -> W -> Z; U -> X; U -> A -> Y; U -> Y", "proxies(Z, X | W)"),
+    ],
+)
+def test_what_the_graph_makes_irrelevant_identifies_nothing(query, graph, assume):
+    estimand = dosearch("P(W,X,Z,A,Y)", query, graph, assume=assume, control={"warn": False})
+    assert estimand.status == "not_found" and "no open path" in estimand.reason
+
+
+def test_an_instrument_that_is_valid_given_what_it_affects():
+    graph = "Z -> A -> Y; Z -> X -> Y; A <-> Y"
+    assert dosearch("P(X,Z,A,Y)", EFFECT, graph, assume="constant_effect(A, Y, Z | X)").verify()
+    assert not dosearch("P(X,Z,A,Y)", EFFECT, graph + "; X <-> Y", assume="constant_effect(A, Y, Z | X)")

@@ -215,6 +215,14 @@ def test_dowhy(rng):
     assert subset.new_effect == pytest.approx(estimate.value, abs=0.1)
     with pytest.raises(EstimationError, match="need an adjustment"):
         model.estimate_effect(estimand, method_name="backdoor.linear_regression")
+    study = instrumented(rng)
+    model = model_of(
+        study.sources[0], "digraph { age -> Z -> A -> Y; age -> A; age -> Y; U -> A; U -> Y }", "A", "Y"
+    )
+    estimand = model.identify_effect(method="dosearch", assume=study.assume)
+    estimate = model.estimate_effect(estimand, method_name="dosearch", **study.options)
+    with pytest.raises(EstimationError, match="nothing to divide by"):
+        model.refute_estimate(estimand, estimate, "placebo_treatment_refuter", num_simulations=2)
     study = STRONG["negative-controls"](rng)
     model = model_of(study.sources[0], f"digraph {{ {study.graph} }}", "A", "Y")
     estimand = model.identify_effect(method="dosearch", assume=study.assume)
@@ -234,3 +242,80 @@ def test_the_command_line(rng, tmp_path, capsys):
     found = json.loads(capsys.readouterr().out)["estimate"]
     assert found["results"][0]["estimate"] == pytest.approx(study.estimate().value)
     assert found["departure"]["tests"][0]["F"] > 100
+
+
+@pytest.mark.parametrize(
+    ("labels", "event", "factor"),
+    [
+        (("jobless", "employed"), "employed", 1),
+        ((0, 1), 0, -1),
+        ((1, 5), 5, 1),
+        ((1, 5), None, 4),
+        ((2, 1), None, -1),
+    ],
+)
+def test_the_coding_of_an_outcome_changes_nothing(rng, labels, event, factor):
+    study, recoded = misreported(rng, "Y"), dict(enumerate(labels))
+    plain, validation = study.estimate().value, study.sources[1].data
+    study.sources[1] = Source(validation.assign(Y=validation.Y.map(recoded)), fixed="Y")
+    assert study.estimate(outcome_value=event).value == pytest.approx(factor * plain, abs=0.02)
+    rows = 1 * (before_and_after(rng).sources[0][["A", "Y0", "Y"]] > [0.5, 3, 5])
+    asked = {
+        "query": "ATT(Y, A)",
+        "graph": "U -> A -> Y; U -> Y0; U -> Y",
+        "assume": "parallel_trends(Y0, Y)",
+    }
+    effect = dosearch([rows.assign(Y0=rows.Y0.map(recoded), Y=rows.Y.map(recoded))], **asked).estimate(
+        outcome_value=event
+    )
+    assert effect.value == pytest.approx(factor * (rows.Y - rows.Y0).groupby(rows.A).mean().diff()[1])
+
+
+@pytest.mark.parametrize("role", ["A", "Y", "late"])
+def test_nor_does_that_of_a_record(rng, role):
+    study = misreported(rng, role)
+    plain, (rows, validation) = study.estimate().value, study.sources
+    study.sources = [rows.eval("R = 2 - R"), Source(validation.data.eval("R = 2 - R"), fixed=role)]
+    assert study.estimate().value == pytest.approx(plain, abs=0.01)
+
+
+def test_a_ratio_is_of_one_label(rng):
+    study = STRONG["same-ratio"](rng)
+    study.sources = [
+        replace(each, data=each.data.replace({"Y": {0: "alive", 1: "dead"}})) for each in study.sources
+    ]
+    with pytest.raises(InputError, match="Only one label's ratio"):
+        study.estimate()
+    assert study.estimate(outcome_value="dead").value == pytest.approx(study.truth, abs=0.05)
+
+
+def test_a_validation_without_errors_is_not_taken_as_exact():
+    sources = [
+        Source.prevalence("R", 0.05, size=5000),
+        Source.accuracy("R", "Y", sensitivity=1, specificity=1, sizes=(30, 30)),
+    ]
+    assert dosearch(sources, "P(Y)", "Y -> R", assume="measures(R, Y)").estimate().interval[0] == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["before-and-after", "negative-controls", "misreported-treatment", "instrument"]
+)
+def test_every_source_of_a_premise_is_used(rng, name):
+    study = STRONG[name](rng)
+    whole, rows = study.estimate(), study.sources[0]
+    study.sources[0] = Source(rows.assign(site=np.arange(len(rows)) % 3), study="site")
+    assert study.estimate().interval == pytest.approx(whole.interval, abs=whole.standard_error / 2)
+    study.sources[:1] = [rows, rows.sample(frac=1, random_state=0)]
+    assert study.estimate().standard_error == pytest.approx(whole.standard_error, rel=0.1)
+
+
+def test_two_trials_of_one_population_are_still_compared_within(rng):
+    trials = [
+        trial(rng, 600, 0, arms, baseline)[["A", "Y"]] for arms, baseline in (([0, 0, 1], 5), ([0, 1, 1], 0))
+    ]
+    effect = dosearch(
+        list(map(elsewhere, trials)), QUERY, "A -> Y; T -> Y", assume="same_effect(T)"
+    ).estimate()
+    assert effect.value == pytest.approx(
+        np.mean([each.groupby("A").Y.mean().diff()[1] for each in trials]), abs=0.02
+    )

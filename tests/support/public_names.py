@@ -14,6 +14,7 @@ RESULTS = {
     "._estimation.results.diagnostics": ["Diagnostics"],
     "._estimation.results.models": ["FittedModel"],
     "._estimation.results.quantity": ["Quantity"],
+    "._estimation.results.departure": ["Departure"],
     "._estimation.results.routes": ["Routes"],
     "._estimation.results.sensitivity": ["Sensitivity"],
     "._graph_testing.result": ["GraphTest"],

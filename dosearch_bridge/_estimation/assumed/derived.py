@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,22 +11,23 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._cached import cached_property
-from dosearch_bridge._data.arms import with_every_arm
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.assumed.moments import (
     Fraction,
     Functionals,
-    has_numbers,
     moments_in,
     numbers_of,
+    place_of,
 )
+from dosearch_bridge._estimation.assumed.needs import check_needs
+from dosearch_bridge._estimation.assumed.premises import best_formula, stacks_for, with_all_arms
 from dosearch_bridge._estimation.compliers import WEAK
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
-from dosearch_bridge._estimation.formula.choice import Choice, Formula
+from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.functional import Function
-from dosearch_bridge._estimation.formula.solving import Shape, shape
 from dosearch_bridge._estimation.formula.translation import Translation
+from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.planner import Planner
 from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust, in_folds
 from dosearch_bridge._estimation.plans.modelled import Regime
@@ -35,12 +37,16 @@ from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import assignment
 from dosearch_bridge._estimation.target import Response, Target
 from dosearch_bridge._messages import Message, Note
-from dosearch_bridge._tables.levels import show
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import DisagreementWarning, EstimationError, InputError, SparseDataWarning
+from dosearch_bridge.errors import (
+    DisagreementWarning,
+    EstimationError,
+    InputError,
+    PositivityError,
+    SparseDataWarning,
+)
 from dosearch_bridge.model import AnyValue, Premise, Product
-from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs
+from dosearch_bridge.model.assumptions.definition import Argument, Kind
 from dosearch_bridge.model.assumptions.terms import Step, Term
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.problem import ordinary_query
@@ -59,41 +65,15 @@ class OfMoments(Target):
 class Moments(DoublyRobust):
     """Its formula only lists the factors of all the premises, and is not translated."""
 
+    def __init__(self, formula: Formula, dataset: Dataset, target: Target, options: Options) -> None:
+        super().__init__(formula, dataset, target, options)
+        self.fitted.has_exact_ends = False
+
     def translations(self, target: Target) -> dict[Regime, Translation]:
         return {}
 
     def functional(self, regime: Regime, outcome: Function) -> Function:
         return self._functionals.setdefault((regime, outcome), outcome)
-
-
-def best_formula(premise: Premise, sources: Mapping[int, SourceColumns], planner: Planner) -> Formula:
-    answer = premise.answer
-    choice = Choice(answer.problem, require_expression(answer), sources, planner.options)
-    formula = choice.formulas()[0]
-    return (shape(formula.expression) >= Shape.INNER_RATIO and choice.reweighted()) or formula
-
-
-def with_all_arms(planner: Planner, kind: Kind, sources: Mapping[int, SourceColumns]) -> Planner:
-    holdings = kind.question.holdings
-    options = replace(planner.options, levels=with_every_arm(planner.options.levels, holdings, sources))
-    return replace(planner, options=options, treatment=holdings.treatment)
-
-
-def check_needs(kind: Kind, argument: Argument, dataset: Dataset) -> None:
-    for name, need in argument.needs.items():
-        is_number, labels = name in dataset.continuous, dataset.levels.labels.get(name, [])
-        columns = [rows.columns[name] for rows in dataset.rows.values() if name in rows.columns]
-        numbers = np.concatenate(columns) if is_number else np.array(numbers_of(name, dataset))
-        is_met = {
-            Needs.LABELS: not is_number,
-            Needs.TWO_LABELS: len(labels) == 2,
-            Needs.NUMBERS: has_numbers(name, dataset),
-            Needs.NOT_NEGATIVE: not (numbers < 0).any(),
-        }
-        if not is_met[need]:
-            found = "is continuous" if is_number else f"takes the values {show(labels)}"
-            found = "has negative values" if need is Needs.NOT_NEGATIVE else found
-            raise InputError(f"{kind.assumption} needs {quote(name)} {need}, but it {found}. Recode it so.")
 
 
 class Derived(Measuring):
@@ -118,15 +98,23 @@ class Derived(Measuring):
         )
         problem, planner = kind.question.problem, with_all_arms(planner, kind, sources)
         planner = planner if argument.levels else replace(planner, contrast="only difference")
+        whole = replace(whole, joined=stacks_for(whole, kind, sources))
+        self.formulas = {term: replace(each, joined=whole.joined) for term, each in self.formulas.items()}
         dataset = planner.dataset(problem, sources, whole.needed(problem))
-        check_needs(kind, argument, dataset)
+        dataset = replace(dataset, stacks=tuple(dict.fromkeys(whole.joined.values())))
         self.dataset, self.target = in_folds(dataset.in_order(), self.options), planner.target(whole, dataset)
         self.target = self._narrowed(self.target)
+        check_needs(kind, argument, dataset, self.target)
         terms = [argument.mean, argument.changed, *[test.term for test in argument.tests]]
         moments = list(dict.fromkeys(moment for term in terms for moment in moments_in(term)))
-        readers = [Functionals(self.formulas, self.dataset, self.target, y) for y in self.target.functions()]
-        self._functions = [{moment: reader.of(moment) for moment in moments} for reader in readers]
-        self._distinct = tuple(dict.fromkeys(each for own in self._functions for each in own.values()))
+        readers = [Functionals(self.formulas, self.dataset, self.target, y) for y in self.target.responses]
+        arms = range(len(self.target.arms))
+        self._functions = [
+            {each: [reader.in_arm(each, arm) for arm in arms] for each in moments} for reader in readers
+        ]
+        self._distinct = tuple(
+            dict.fromkeys(f for own in self._functions for each in own.values() for f in each)
+        )
         self.plan = Moments(whole, self.dataset, self._of_moments(self.target), self.options)
         self.method = self.plan.method
         if (obstacle := self.plan.obstacle) is not None:
@@ -145,6 +133,14 @@ class Derived(Measuring):
             )
         moments = self.plan.means if target is self.target else self.plan.means_of(self._of_moments(target))
         return self._each_response(self._argument.mean, moments, target)
+
+    def require_divisors(self) -> None:
+        for test in [test for test in self._argument.tests if test.strength]:
+            found = self._evaluated(test.term, self._functions[0], self.plan.means, self.target)
+            if (np.abs(found.point[list(self.target.compared) or slice(None)]) < 1e-14).any():
+                raise PositivityError(
+                    f"{self.kind.assumption} needs that {test.title}, and in these data it does not."
+                )
 
     @cached_property
     def departed(self) -> Departed:
@@ -214,11 +210,19 @@ class Derived(Measuring):
 
     def _each_response(self, term: Term, moments: Estimate, target: Target) -> Estimate:
         """By scenario and response."""
-        each = [self._evaluated(term, own, moments, target).reshape(-1, 1) for own in self._functions]
+        each = []
+        for response, functions in zip(self.target.responses, self._functions, strict=True):
+            own = term
+            if self._argument.is_share and response.numbers is not None:
+                low, high = (
+                    response.numbers[place_of(response.outcome, rank, self.dataset)] for rank in (0, 1)
+                )
+                own = term * (high - low) + low
+            each.append(self._evaluated(own, functions, moments, target).reshape(-1, 1))
         return side_by_side(each)
 
     def _evaluated(
-        self, term: Term, functions: Mapping[Term, Function], moments: Estimate, target: Target
+        self, term: Term, functions: Mapping[Term, list[Function]], moments: Estimate, target: Target
     ) -> Estimate:
         """By arm and stratum."""
         by_arm = target.by_arm(moments)
@@ -226,7 +230,11 @@ class Derived(Measuring):
         def value(leaf: Term) -> Array:
             if isinstance(leaf, Step):
                 return self._steps(leaf, target)[:, None]
-            return by_arm.values[..., self._distinct.index(functions[leaf])]
+            # Along a dose the arms are others, but all have one functional.
+            own = itertools.islice(itertools.cycle(functions[leaf]), len(target.arms))
+            return np.stack(
+                [by_arm.values[:, arm, :, self._distinct.index(f)] for arm, f in enumerate(own)], 1
+            )
 
         return Fraction.of(term, value).like(by_arm[..., 0])
 

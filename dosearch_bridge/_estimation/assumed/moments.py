@@ -21,7 +21,7 @@ from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.formula import functional as f
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.translation import Translation
-from dosearch_bridge._estimation.target import Target
+from dosearch_bridge._estimation.target import Response, Target, find_label
 from dosearch_bridge._tables.levels import label_key, symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.model import Distribution
@@ -35,22 +35,43 @@ DOUBT = 10**0.5 / 1.96
 
 
 class Functionals:
-    """`outcome` stands for the value of the query's outcome, which the user may have asked for by a label."""
+    """For one `response` of the target: the outcome's mean, or the chance of one of its labels."""
 
     def __init__(
-        self, formulas: Mapping[Distribution, Formula], dataset: Dataset, target: Target, outcome: f.Function
+        self, formulas: Mapping[Distribution, Formula], dataset: Dataset, target: Target, response: Response
     ) -> None:
-        self._formulas, self._dataset, self._target, self._outcome = formulas, dataset, target, outcome
-        self.of = cache(self._of)
+        self._formulas, self._dataset, self._target, self._response = formulas, dataset, target, response
+        self._arm, self._known, self._scores = 0, dict[object, f.Function](), cache(self._scored)
+
+    def in_arm(self, term: terms.Term, arm: int) -> f.Function:
+        """In the target's arm at this place."""
+        self._arm = arm
+        return self.of(term)
+
+    def of(self, term: terms.Term | float) -> f.Function:
+        levels = {level for mean in terms.means_in(term) for _, level in mean.at}
+        key = term, None if levels.isdisjoint((terms.Level.OWN, terms.Level.OTHER)) else self._arm
+        if key not in self._known:
+            self._known[key] = self._of(term)
+        return self._known[key]
 
     def _of(self, term: terms.Term | float) -> f.Function:
+        response = self._response
         match term:
             case terms.Operation("+" | "-" as sign, left, right):
                 return f.Plus(self.of(left), self.of(right), 1 if sign == "+" else -1)
             case terms.Operation(sign, left, right):
                 return f.times(self.of(left), self.of(right) if sign == "*" else f.inverse(self.of(right)))
+            case terms.Second(name):
+                return f.Is((f.Slot(name),), ((place_of(name, 1, self._dataset),),))
+            case terms.Value(name) if name == response.outcome:
+                return self._target.functions()[self._target.responses.index(response)]
+            case terms.LikeOutcome(name) if response.label != response.outcome:
+                label = self._target.discrete[response.outcome][(response.numbers or ()).index(1)]
+                place = find_label(label, self._dataset.levels.labels[name])
+                return f.Is((f.Slot(name),), ((-1 if place is None else place,),))
             case terms.Value(name):
-                return self._outcome if name in self._dataset.problem.query.outcomes else self._number(name)
+                return self._number(name)
             case terms.Score(name, of):
                 return self._number(name) if has_numbers(name, self._dataset) else self._scores(name, of)
             case terms.Mean():
@@ -81,7 +102,7 @@ class Functionals:
             return f.Is((f.Slot(name),), ((numbers.index(1),),))
         return f.Number(f.Slot(name), numbers)
 
-    def _scores(self, name: str, of: str) -> f.Function:
+    def _scored(self, name: str, of: str) -> f.Function:
         """Each fold's come from the folds before it. Learned both ways, weak ones would look strong."""
         dataset, slot = self._dataset, f.Slot(name)
         rows = next(rows for rows in dataset.rows.values() if {name, of} <= rows.columns.keys())
@@ -111,7 +132,7 @@ class Functionals:
             name: f.Slot(name, 0, f"any {name}")
             for name in (symbol(v, dataset.problem) for v in formula.free_variables)
         }
-        held = {name: f.Slot(name, 0, f"held {name}") for name, _ in mean.at}
+        held = {name: f.Slot(name, 0, f"{name}'") for name, _ in mean.at}
         own = replace(dataset, problem=replace(dataset.problem, query=premise))
         target = Target((), (), [()], [()], (), {}, premise.outcomes)
         translation = Translation(formula, own, target, free | held, free.values(), {}, lambda _: False)
@@ -119,20 +140,23 @@ class Functionals:
         if translation.refusal:
             raise translation.refusal
         for name, level in mean.at:
-            slot = held[name]
-            if level is terms.Level.OTHER:
-                is_there: f.Function = f.Plus(f.ONE, f.Same((slot, f.Slot(name))), -1)
-            else:
-                is_there = f.Is((slot,), ((self._place(name, level),),))
-            function = f.SumOver(slot, f.times(is_there, function))
+            is_there = f.Is((held[name],), ((self._place(name, level),),))
+            function = f.SumOver(held[name], f.times(is_there, function))
         return function
 
     def _place(self, name: str, level: terms.Level | int) -> int:
         dataset, target = self._dataset, self._target
         if isinstance(level, int):
-            return numbers_of(name, dataset).index(sorted(numbers_of(name, dataset))[level])
-        (label,) = target.arms[target.compared[0 if level is terms.Level.TREATED else -1]]
-        return dataset.levels.labels[name].index(label)
+            return place_of(name, level, dataset)
+        arms = {terms.Level.TREATED: target.compared[0], terms.Level.CONTROL: target.compared[-1]}
+        place = dataset.levels.labels[name].index(target.arms[arms.get(level, self._arm)][0])
+        return 1 - place if level is terms.Level.OTHER else place
+
+
+def place_of(name: str, rank: int, dataset: Dataset) -> int:
+    """Among a variable's labels, that of its first or its second value."""
+    numbers = numbers_of(name, dataset)
+    return numbers.index(sorted(numbers)[rank])
 
 
 def has_numbers(name: str, dataset: Dataset) -> bool:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.shared_rows import shared_rows
-from dosearch_bridge._estimation.assumed.derived import check_needs, with_all_arms
+from dosearch_bridge._estimation.assumed.needs import check_needs
+from dosearch_bridge._estimation.assumed.premises import with_all_arms
 from dosearch_bridge._estimation.formula.choice import Choice, Formula
 from dosearch_bridge._estimation.formula.routes import randomised_counts
 from dosearch_bridge._estimation.planner import Planner
@@ -51,7 +52,7 @@ class OwnBaselines:
                 iter(faults.values()), NotIdentifiedError("The sources that were given leave out an arm.")
             )
         self.routes = list(routes.values())
-        check_needs(kind, argument, self.routes[0].plan.dataset)
+        check_needs(kind, argument, self.routes[0].plan.dataset, self.routes[0].plan.target)
         self.populations = {study: frozenset(kind.population_of(study)) for study in routes}
         self.notes += [left_out(sources[study].name, fault) for study, fault in faults.items()]
         self.notes += shared_rows({study: sources[study] for study in routes}, pooled=True)

@@ -98,6 +98,9 @@ class FittedFunctional:
     `fits` keeps each regression by its description, and `empty` each stratum that made a value NaN.
     """
 
+    # Whether a risk of 0 or 1 is the result itself, and so gets an exact interval later.
+    has_exact_ends = True
+
     def __init__(
         self, fitter: Fitter, options: Options, scenarios: Sequence[Cell], free: Mapping[Slot, Array]
     ) -> None:

@@ -277,13 +277,15 @@ class _Backward:
     def _allow_for_one_more_event(self, rows: Points, multipliers: Array, risks: Array) -> None:
         """A stratum without events has no residuals, so the heaviest such unit's weight is added as an error.
 
-        A risk that is 0 or 1 in every stratum gets an exact interval later.
+        A risk that is 0 or 1 in every stratum gets an exact interval later. If it cannot, two events are
+        allowed for, as by Agresti and Coull.
         """
         assert rows.law is not None
         units = self.fitted.dataset.rows_of(rows.law.source).sizes[:, None]
         if len(risks):
             heaviest = np.abs(np.nan_to_num(self._by_row(rows, multipliers)) / units.clip(1)).max(0)
-            self.of_unseen_events[self.columns] += heaviest**2 * ((risks.max(0) > 0) & (risks.min(0) < 1))
+            events = (risks.max(0) > 0) & (risks.min(0) < 1) if self.fitted.has_exact_ends else 2
+            self.of_unseen_events[self.columns] += heaviest**2 * events
 
     def _with_variance(self, points: Points, parts: Array) -> Array:
         """The total of each column, and below it the variance of that total."""

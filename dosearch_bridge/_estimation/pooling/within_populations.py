@@ -59,9 +59,12 @@ class WithinPopulations(Combination):
                 sizes = self.evidence.units[studies, arms, stratum].clip(1, EXACT_SIZE)
                 variances = np.mean(variances * sizes) / sizes
             variances = variances + spread.departures
-            best = network.differences(
-                self._populations[studies], list(held).index(self._compared[-1]), variances
-            )
+            control = list(held).index(self._compared[-1])
+            best = network.differences(studies, control, variances)
+            if np.isnan(
+                best
+            ).any():  # Only then are two studies of one population trusted to share a baseline.
+                best = network.differences(self._populations[studies], control, variances)
             values[:, held, stratum, column] = (
                 self.evidence.studies.values[:, studies, arms, stratum, column] @ best.T
             )

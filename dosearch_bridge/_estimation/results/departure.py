@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.text import table
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +64,8 @@ class Departure:
 
     def at(self, size: float) -> Quantity:
         """The estimate, with its interval, at a departure of this size."""
+        if not isinstance(size, Real) or not np.isfinite(size):
+            raise InputError(f"The size of a departure must be a number, not {size!r}.")
         return self._as_assumed._toward(self._at_one, size)
 
     @property

@@ -235,7 +235,10 @@ class Quantity:
             )
             least = np.select([self._scales == LOGIT, self._scales == RISK_DIFFERENCE], [0, -1], -np.inf)
             most, point = np.where(np.isfinite(least), 1, np.inf), self._estimate.point
-            return np.maximum(lower, np.minimum(least, point)), np.minimum(upper, np.maximum(most, point))
+            is_inside = (least <= point) & (point <= most)
+            return np.where(is_inside, lower.clip(least), lower), np.where(
+                is_inside, upper.clip(max=most), upper
+            )
         lower, upper = self._percentiles(tail)
         if (freedom := self._estimate.freedom) is None:
             return lower, upper

@@ -76,6 +76,8 @@ def _check(question: Question, assumption: Assumption) -> None:
         fault = f"it names {listed(repeated)} twice"
     elif own := set(assumption.covariates) & problem.domain_nodes.union(problem.query.variables):
         fault = f"{listed(own)} is in the query or marks a population, so it is no covariate"
+    elif own := set(assumption.variables).intersection(question.conditions):
+        fault = f"{listed(own)} is a condition of the query, and cannot have this role too"
     elif not (fault := kind(question, assumption).misuse()):
         return
     raise InputError(f"In {assumption}, {fault}. It is written {kind.usage}.")

@@ -82,7 +82,24 @@ class Blocked(NamedTuple):
         return None
 
 
-Condition = Unaffected | Blocked
+class Related(NamedTuple):
+    """`left` and `right` are not d-separated by `given`, once any variables are set."""
+
+    left: Names
+    right: Names
+    given: Names
+    cut_into: Names = ()
+
+    def __str__(self) -> str:
+        given = f" given {listed(self.given)}" if self.given else ""
+        return f"{listed(self.left)} can go with {listed(self.right)}{given}"
+
+    def fault(self, problem: Problem) -> str | None:
+        path = Blocked(self.left, self.right, self.given, cut_into=self.cut_into).fault(problem)
+        return None if path else "no open path between them"
+
+
+Condition = Unaffected | Blocked | Related
 
 
 def stated(*conditions: Condition) -> list[Condition]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model.answer import Assumption, Use
-from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Unaffected, stated
+from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Related, Unaffected, stated
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, Test
 from dosearch_bridge.model.assumptions.terms import Covariance, Score, Spread, Step, Term, Value, mean
 from dosearch_bridge.model.names import quote
@@ -31,7 +31,7 @@ class ConstantEffect(Kind):
         return stated(
             Unaffected((outcome,), (treatment,)),
             Unaffected((treatment,), tuple(instrument)),
-            Unaffected(tuple(instrument), (outcome,), (treatment,)),
+            Unaffected(tuple(instrument), (outcome,), (treatment, *self.assumption.covariates)),
         )
 
     def misfit(self) -> str:
@@ -63,6 +63,7 @@ class ConstantEffect(Kind):
             Unaffected(treatment, instrument + use.covariates + fixed),
             Unaffected(cut, fixed),
             Blocked(instrument, (outcome.name,), use.covariates + fixed, cut_out_of=treatment, cut_into=cut),
+            Related(instrument, treatment, use.covariates + fixed, cut),
         )
 
         def with_instrument(variable: Value | Score) -> Term:

@@ -86,6 +86,7 @@ class Needs(StrEnum):
     TWO_LABELS = "to have just two values"
     NUMBERS = "to be a number, or to have two values"
     NOT_NEGATIVE = "never to be negative"
+    LIKE_OUTCOME = "to be on the outcome's scale, or to have its labels"
 
 
 class Test(NamedTuple):
@@ -102,7 +103,7 @@ class Argument(NamedTuple):
 
     Without `levels` it is so only up to a constant, which cancels in differences. `studies` may each give
     such a mean, with a constant for their population. `changed` is the mean under a departure of size 1 from
-    the assumption, in which it is linear.
+    the assumption, in which it is linear. With `is_share`, they are the chance of the outcome's second value.
     """
 
     conditions: Sequence[Condition]
@@ -112,6 +113,7 @@ class Argument(NamedTuple):
     tests: Sequence[Test] = ()
     levels: bool = True
     studies: Mapping[int, Term] | None = None
+    is_share: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,17 @@ from collections.abc import Iterator, Sequence
 from dosearch_bridge.model.answer import Assumption, Use
 from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Unaffected, stated
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, Test
-from dosearch_bridge.model.assumptions.terms import Divided, Level, Names, Positive, Step, Term, Value, mean
+from dosearch_bridge.model.assumptions.terms import (
+    Divided,
+    Level,
+    Names,
+    Positive,
+    Second,
+    Step,
+    Term,
+    Value,
+    mean,
+)
 from dosearch_bridge.model.names import quote
 
 # A model is not believed if it makes a true value rarer than this.
@@ -78,9 +88,9 @@ class Measures(Kind):
         treatment = question.treatments
         if true == question.outcome:
             error = Blocked((record,), treatment + question.conditions, (true,), cut_into=treatment)
-            shares = mean(Value(record), question.conditions, treatment) - self._chance(0)
+            shares = mean(Second(record), question.conditions, treatment) - self._chance(0)
             more = Step() if treatment else 1
-            return Argument(stated(error), shares / gap, (shares - more) / gap, needs, tests)
+            return Argument(stated(error), shares / gap, (shares - more) / gap, needs, tests, is_share=True)
         known = tuple(v for v in (true, *use.covariates, *question.conditions) if v not in treatment)
         others = tuple(v for v in (question.outcome, *treatment, *known, *use.setting) if v != true)
         conditions = stated(
@@ -96,12 +106,12 @@ class Measures(Kind):
 
     def _of_treatment(self, use: Use, departure: float) -> Term:
         question, place = self.question, self.question.conditions + use.setting
-        within = self._outcome(None, Level.OTHER, use.covariates, place, departure)
-        divisor = mean(Value(self.assumption.variables[0]), place) - self._chance(Level.OTHER)
+        within = self._outcome(Level.OWN, Level.OTHER, use.covariates, place, departure)
+        divisor = mean(Second(self.assumption.variables[0]), place) - self._chance(Level.OTHER)
         return Divided(question.in_target(use.covariates, within), divisor)
 
     def _of_confounder(self, use: Use, departure: float) -> Term:
-        question, record = self.question, Value(self.assumption.variables[0])
+        question, record = self.question, Second(self.assumption.variables[0])
         place = question.treatments + question.conditions + use.setting
         low, high = (self._outcome(true, 1 - true, use.covariates, place, departure) for true in (0, 1))
         gap = self._chance(1) - self._chance(0)
@@ -110,21 +120,21 @@ class Measures(Kind):
         return Divided(Divided(whole, usual - self._chance(0)), usual - self._chance(1))
 
     def _outcome(
-        self, true: int | None, other: Level | int, covariates: Names, place: Names, by: float
+        self, true: Level | int, other: Level | int, covariates: Names, place: Names, by: float
     ) -> Term:
         """Its mean at a true value. The record's own difference is scaled up by how mixed its groups are."""
         record, outcome = self.assumption.variables[0], Value(self.question.outcome)
         low, high = (mean(outcome, (record, *covariates, *place), at=((record, value),)) for value in (0, 1))
-        chance, gap = mean(Value(record), covariates + place), self._chance(true) - self._chance(other)
-        excess, usual = (each - self._chance(other) for each in (chance, mean(Value(record), place)))
+        chance, gap = mean(Second(record), covariates + place), self._chance(true) - self._chance(other)
+        excess, usual = (each - self._chance(other) for each in (chance, mean(Second(record), place)))
         return low + (high - by - low) * chance * (1 - self._chance(other)) / Positive(
             excess, usual, RAREST, gap
         )
 
-    def _chance(self, true: Level | int | None) -> Term:
-        """That of the record's second value: at a true value, or with None at the treatment's."""
+    def _chance(self, true: Level | int) -> Term:
+        """That of the record's second value, at a true value."""
         record, name = self.assumption.variables
-        return mean(Value(record), (name,), at=() if true is None else ((name, true),))
+        return mean(Second(record), (name,), at=((name, true),))
 
     def words(self, use: Use) -> str:
         record, true = map(quote, self.assumption.variables)

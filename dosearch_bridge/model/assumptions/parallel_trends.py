@@ -9,7 +9,7 @@ from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge.model.answer import Assumption, Use
 from dosearch_bridge.model.assumptions.conditions import Condition, Unaffected, hidden_nodes, stated
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, Test, given_words
-from dosearch_bridge.model.assumptions.terms import Names, Step, Term, Value, mean
+from dosearch_bridge.model.assumptions.terms import LikeOutcome, Names, Step, Term, mean
 from dosearch_bridge.model.names import quote
 
 
@@ -58,16 +58,16 @@ class ParallelTrends(Kind):
         tests = [
             Test(
                 f"the trends from {quote(pair[0])} to {quote(pair[1])} differ",
-                question.in_target(pair[1:], Value(pair[1])) - self._expected(pair, use),
+                question.in_target(pair[1:], LikeOutcome(pair[1])) - self._expected(pair, use),
             )
             for pair in itertools.pairwise(periods[:-1])
         ]
-        needs = {question.treatments[0]: Needs.LABELS} | dict.fromkeys(periods, Needs.NUMBERS)
+        needs = {question.treatments[0]: Needs.LABELS} | dict.fromkeys(periods[:-1], Needs.LIKE_OUTCOME)
         return Argument(conditions, expected, expected + (1 - Step()), needs, tests)
 
     def _expected(self, pair: Names, use: Use) -> Term:
         """Where the treated start, plus the change of those like them who have the treatment's value."""
-        question, (before, after) = self.question, map(Value, pair)
+        question, (before, after) = self.question, map(LikeOutcome, pair)
         given = question.treatments + use.covariates + question.conditions
         change = mean(after, given) - mean(before, given)
         return question.in_target(pair[:1], before) + question.in_target(use.covariates, change)

@@ -11,7 +11,14 @@ from collections.abc import Iterator, Sequence
 
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model.answer import Assumption, Use
-from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Unaffected, hidden_nodes, stated
+from dosearch_bridge.model.assumptions.conditions import (
+    Blocked,
+    Condition,
+    Related,
+    Unaffected,
+    hidden_nodes,
+    stated,
+)
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, Test, given_words
 from dosearch_bridge.model.assumptions.terms import Covariance, Score, Value, mean
 from dosearch_bridge.model.names import quote
@@ -66,6 +73,7 @@ class Proxies(Kind):
             Blocked(treatment, (question.outcome,), known, cut_out_of=treatment),
             Blocked((control,), (*treatment, exposure, *use.setting), known),
             Blocked((question.outcome,), (exposure, *use.setting), known + treatment),
+            Related((exposure,), (control,), treatment + known[1:] + use.setting),
         )
         outcome, proxy, score = Value(question.outcome), Value(control), Score(exposure, control)
         fixed = treatment + question.conditions + use.setting

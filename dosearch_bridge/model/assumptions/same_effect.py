@@ -77,7 +77,7 @@ class SameEffect(Kind):
             usual = mean(outcome, there, (treatment,), at=control)
             treated, untreated = (
                 Positive(mean(outcome, use.covariates + there, (treatment,), at=at), usual)
-                for at in ((), control)
+                for at in (((treatment, Level.OWN),), control)
             )
             baseline = mean(outcome, use.covariates + given, (treatment,), at=control)
             carried: Term = Divided(question.in_target(use.covariates, baseline * treated / untreated), usual)

@@ -16,8 +16,9 @@ Names = tuple[str, ...]
 
 
 class Level(StrEnum):
-    """A value of the treatment other than the one that is asked for."""
+    """A value of the treatment. Held at its `OWN` value, each arm gets a functional of its own."""
 
+    OWN = "own"
     TREATED = "treated"
     CONTROL = "control"
     OTHER = "other"
@@ -54,9 +55,19 @@ class Operation(Term):
 
 @dataclass(frozen=True)
 class Value(Term):
-    """A variable as a number. Of two labels, the second is 1."""
+    """A variable as a number. Of two labels of text, the second is 1."""
 
     name: str
+
+
+@dataclass(frozen=True)
+class Second(Value):
+    """Whether a variable has the second of its two values."""
+
+
+@dataclass(frozen=True)
+class LikeOutcome(Value):
+    """A variable read as the outcome is: as a number, or as whether it has the label that was asked for."""
 
 
 @dataclass(frozen=True)

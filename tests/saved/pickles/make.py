@@ -93,6 +93,7 @@ def numbers():
         Source(frame.query("X == 0"), randomized="X", population="T"),
         Source.summary(counts=300, shares={"Z": 0.4}),
     ]
+    assumed = dosearch("P(X,Y,Z)", EFFECT, "Z -> X -> Y; X <-> Y", assume="constant_effect(X, Y)")
     draws = {"bootstrap": 40, "random_state": 0, "n_jobs": 1}
     of_counts = back_door.estimate([frame], **draws)
     of_models = back_door.estimate([measured], samples=200, **draws)
@@ -116,6 +117,8 @@ def numbers():
         ],
         "estimand-with-names": by_name,
         "estimand-by-arm": (by_arm := dosearch(arms, EFFECT, "T -> Z -> Y; X -> Y"), by_arm.holdings),
+        "estimand-assumed": (assumed, assumed.assumed),
+        "effect-assumed": (of_assumed := assumed.estimate([frame], **draws), of_assumed.departure()),
         "effect-of-several-studies": by_arm.estimate(**draws),
         "effect-of-counts": of_counts,
         "effect-of-models": of_models,

@@ -156,6 +156,7 @@ USES = {
     "Source": lambda source: fields(source) | {"distribution": source.distribution},
     "Effect": use_effect,
     "Quantity": lambda quantity: attributes(quantity, FIGURES) | {"to_frame": quantity.to_frame()},
+    "Departure": tabled("meaning", "tests", "to_zero"),
     "Routes": lambda routes: tabled("p_value")(routes) | {"effects": dict(routes)},
     "Diagnostics": lambda diagnostics: attributes(diagnostics, ["overlap", "balance", "learners"]),
     "Sensitivity": tabled("covered", "uncovered", "covariates", "to_zero", "interval_to_zero"),
