@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -16,7 +17,16 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean
 
-_ARGUMENTS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control")
+_ARGUMENTS = (
+    "data",
+    "query",
+    "graph",
+    "transportability",
+    "selection_bias",
+    "missing_data",
+    "control",
+    "assume",
+)
 
 
 def dosearch_many(
@@ -107,6 +117,10 @@ def _read_jobs(n_jobs: object) -> int:
 
 def _exception_or_result(future: Future[Estimand | Exception]) -> Estimand | Exception:
     """A worker can be lost, or a problem fail to reach it."""
+    # Python would not notice a Ctrl-C that came just before an endless wait.
+    while not future.done():
+        with contextlib.suppress(Exception):
+            future.result(timeout=0.1)
     try:
         return future.result()
     except Exception as error:

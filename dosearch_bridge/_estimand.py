@@ -15,7 +15,7 @@ from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._limits import MAX_PERIODS
 from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
-from dosearch_bridge._qualifying import as_answer, with_assumptions, with_holdings
+from dosearch_bridge._qualifying import as_answer, with_assumptions, with_holdings, without_assumptions
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import (
     cautions,
@@ -378,9 +378,7 @@ class Estimand(Answer):
         if self.assumed:
             if self.identifiable:
                 require_proof(self)
-            plain = replace(as_answer(self), assumed=None)
-            plain = Answer(self.problem, Status.NOT_FOUND, report=self.report) if premises(self) else plain
-            return self._successor(plain)._for_sources(sources)
+            return self._successor(without_assumptions(self))._for_sources(sources)
         if not arm_proofs(self):
             return self, sources
         if self.identifiable:

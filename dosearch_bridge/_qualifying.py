@@ -10,7 +10,8 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model import Answer, Problem, Status
+from dosearch_bridge.model.answer import premises
 
 if TYPE_CHECKING:
     from dosearch_bridge._control import Control
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
 def as_answer(answer: Answer) -> Answer:
     """Without what an estimand has besides."""
     return Answer(**{field.name: vars(answer)[field.name] for field in fields(Answer)})
+
+
+def without_assumptions(answer: Answer) -> Answer:
+    """One that rests on an assumption had no formula before, so that search is not run again."""
+    if premises(answer):
+        return Answer(answer.problem, Status.NOT_FOUND, reason="No formula was found.", report=answer.report)
+    return replace(as_answer(answer), assumed=None)
 
 
 def with_holdings(
@@ -36,6 +44,9 @@ def with_holdings(
 
     if (holdings := holdings_of(answer.problem, sources, continuous)) is None:
         return as_answer(answer)
+    if answer.assumed is not None and answer.identifiable:
+        held = with_holdings(without_assumptions(answer), sources, control, continuous)
+        return with_assumptions(held, answer.assumed.stated, control)
     return by_arm(as_answer(answer), holdings, partial(solve, control=control or Control(progress=False)))
 
 

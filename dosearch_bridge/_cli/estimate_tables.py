@@ -58,7 +58,7 @@ def describe_effect(
         document |= {"routes": records(effect.routes.to_frame()), "agreement": effect.routes.p_value}
         document |= {"spread": effect.routes.spread, "leave_one_out": records(effect.routes.leave_one_out())}
         without = effect.routes._at_horizon(effect.routes.leave_one_out())
-        texts.append(f"Without each route\n{table(without)}")
+        texts += [f"Without each route\n{table(without)}"] * bool(without["estimate"].notna().any())
     if rules:
         document["rules"] = rules
     if "diagnostics" in shown:

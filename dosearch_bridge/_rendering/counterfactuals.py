@@ -57,12 +57,13 @@ def assumptions(answer: Answer) -> list[str]:
     if answer.assumed is not None:
         of_proofs = [each.answer for each in premises(answer)] or [replace(answer, assumed=None)]
         sentences = [sentence for proof in of_proofs for sentence in assumptions(proof)]
+        sentences += [TILT.format(f"source {i + 1}") for i in tilted_summaries(answer)]
         return [*assumed_sentences(answer, answer.assumed), *dict.fromkeys(sentences)]
     if (holdings := answer.holdings) and holdings.proofs:
         of_arms = [sentence for proof in holdings.proofs for sentence in assumptions(proof.answer)]
         return [
             *dict.fromkeys(of_arms),
-            *[TILT.format(f"source {i + 1}") for i in tilted_summaries(holdings)],
+            *[TILT.format(f"source {i + 1}") for i in tilted_summaries(answer)],
         ]
     if answer.recursions:
         return [*meaning_over_time(answer.problem), *assumptions(without_time(answer))]

@@ -72,7 +72,7 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
     yield "Measurement.", f"Each {'other ' * is_mismeasured}variable is measured without error{alike}."
     if assumed is not None and study.estimand.identifiable:
         yield "Beyond the graph.", " ".join(assumed_sentences(study.estimand, assumed))
-    for position in tilted_summaries(study.estimand.holdings) if study.estimand.holdings else ():
+    for position in tilted_summaries(study.estimand):
         yield "A published summary.", TILT.format(f"source {position + 1}")
     for sentence in assumptions(
         without_time(replace(as_answer(study.estimand), holdings=None, assumed=None))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from dosearch_bridge import Estimand, InputError, NotIdentifiedError, dosearch
+from dosearch_bridge import Estimand, InputError, NotIdentifiedError, dosearch, dosearch_many
 from dosearch_bridge.model import Assumption, Status, Use
 
 EFFECT = "P(Y|do(A))"
@@ -181,3 +181,8 @@ def test_an_instrument_that_is_valid_given_what_it_affects():
     graph = "Z -> A -> Y; Z -> X -> Y; A <-> Y"
     assert dosearch("P(X,Z,A,Y)", EFFECT, graph, assume="constant_effect(A, Y, Z | X)").verify()
     assert not dosearch("P(X,Z,A,Y)", EFFECT, graph + "; X <-> Y", assume="constant_effect(A, Y, Z | X)")
+
+
+def test_in_a_batch():
+    problem = dict(zip(("data", "query", "graph"), PROXIES, strict=True)) | {"assume": "proxies(Z, N)"}
+    assert dosearch_many([problem]) == [asked("proxies(Z, N)")]

@@ -104,6 +104,24 @@ def test_a_papers_table(run, rng, text):
     assert_same(found, dosearch([elsewhere(rows), paper], QUERY, GRAPH).estimate(random_state=0))
 
 
+def test_a_rivals_paper_under_an_assumption(run, rng):
+    rows, text = trial(rng, 500, 0.3), "A,n,age,late,Y,Y_sd\n0,200,0.1,0.4,0.5,1.2\n2,210,0.2,0.4,1.5,1.3\n"
+    flags = (
+        "--summary",
+        "1.csv",
+        "--assume",
+        "same_effect(T)",
+        "--treatment-value",
+        "1",
+        "--control-value",
+        "2",
+    )
+    found = run([(ELSEWHERE, rows), (TRIAL, text)], *flags, graph=GRAPH + "; T -> Y")
+    paper = Source.summary(pd.read_csv("1.csv"), counts="n", sds={"Y": "Y_sd"}, randomized="A")
+    estimand = dosearch([elsewhere(rows), paper], QUERY, GRAPH + "; T -> Y", assume="same_effect(T)")
+    assert_same(found, estimand.estimate(treatment_value=1, control_value=2, random_state=0))
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
