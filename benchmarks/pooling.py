@@ -56,7 +56,7 @@ def main():
         covered, widths, alarms = np.array(results).T
         print(
             f"{name}: covers {covered.mean():.1%} of {options.worlds}; narrower than either route in "
-            f"{np.mean(widths < 1):.1%}, at {widths.mean():.2f} of the better one's width; "
+            f"{np.mean(widths < 1):.1%}, at a median {np.median(widths):.2f} of the better one's width; "
             f"routes said to disagree in {alarms.mean():.1%}",
             flush=True,
         )
