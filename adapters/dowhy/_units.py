@@ -195,6 +195,13 @@ def one_arm(estimand: DosearchEstimand, name: str) -> Units:
     problem, query = estimand.dosearch.problem, estimand.dosearch.problem.query
     if isinstance(query, Counterfactual) and query.name == name:
         return Units(estimand.dosearch)
+    holdings = estimand.dosearch.holdings
+    if holdings and max(map(len, holdings.arms), default=0) == 1:
+        raise InputError(
+            "Each source holds one arm, so none shows who would choose the treatment, as "
+            f"target_units={name.lower()!r} needs. For the effect in a one-arm trial's own units, give that "
+            "source no `population`, and use 'ate'."
+        )
     is_total_effect = isinstance(query, Distribution) and len(query.outcomes) == 1 and query.actions
     if not is_total_effect or len(open_treatments(problem)) != len(query.actions):
         raise InputError(

@@ -5,7 +5,7 @@ import pytest
 from dowhy_helpers import model_of
 from study_worlds import DESIGNS, GRAPH
 
-from dosearch_bridge import NotIdentifiedError
+from dosearch_bridge import InputError, NotIdentifiedError
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.DosearchWarning")
 
@@ -40,3 +40,9 @@ def test_refuters_change_every_source_with_rows(name):
     for refuter, expected in ("placebo_treatment_refuter", 0), ("data_subset_refuter", estimate.value):
         found = model.refute_estimate(estimand, estimate, refuter, num_simulations=3, random_seed=0)
         assert found.new_effect == pytest.approx(expected, abs=0.15) and found.new_effect != estimate.value
+
+
+def test_the_treated_of_a_one_arm_trial_are_its_population():
+    model, estimand, _ = analysed(DESIGNS["far-controls"](np.random.default_rng(0)))
+    with pytest.raises(InputError, match=r"Each source holds one arm.*use 'ate'"):
+        model.estimate_effect(estimand, method_name="dosearch", target_units="att")
