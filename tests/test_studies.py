@@ -86,7 +86,9 @@ def test_the_question_without_a_formula(page):
 def test_outside_controls_give_nearly_the_trials_answer():
     text = (DOCS / "several-studies.md").read_text(encoding="utf-8")
     page = run(CODE.findall(text)[:1])
-    for effect in (page.outside, page.own):
-        value, low, high = np.round([effect.value, *effect.interval], -2)
-        assert f"${value:,.0f} ({low:,.0f} to {high:,.0f})" in text
+    shown = re.findall(r"\$([\d,]+) \(([\d,]+) to ([\d,]+)\)", text)
+    for effect, figures in zip((page.outside, page.own), shown, strict=True):
+        assert [float(each.replace(",", "")) for each in figures] == pytest.approx(
+            with_interval(effect), abs=100
+        )
     assert abs(page.outside.value - page.own.value) < page.own.standard_error / 2
