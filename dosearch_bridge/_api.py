@@ -35,6 +35,18 @@ from dosearch_bridge.model import Distribution, FollowUp, Graph, Problem
 if TYPE_CHECKING:
     from dosearch_bridge._data.matching import Declared
 
+# The arguments of `dosearch` that a problem may have as keys, in a batch or in a file.
+PROBLEM_KEYS = (
+    "data",
+    "query",
+    "graph",
+    "transportability",
+    "selection_bias",
+    "missing_data",
+    "control",
+    "assume",
+)
+
 
 def dosearch(
     data: object = None,

@@ -7,12 +7,11 @@ from dataclasses import replace
 from itertools import islice
 
 from dosearch_bridge._checking.assumed import is_held
-from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Answer, Assumed, Assumption, Premise, Problem, Status, Use
 from dosearch_bridge.model.assumptions import KINDS, kinds_of, premise_problem, premises_of, question_for
 from dosearch_bridge.model.assumptions.conditions import Condition
-from dosearch_bridge.model.assumptions.definition import Kind, Question
+from dosearch_bridge.model.assumptions.definition import Argument, Kind, Question
 from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.assumptions.terms import means_in
 from dosearch_bridge.model.names import in_series
@@ -25,7 +24,7 @@ MOST_TRIED, MOST_OFFERED = 12, 3
 def assuming(plain: Answer, stated: Sequence[Assumption], solve: Solve) -> Answer:
     """`plain` is the answer without them. Its proof of a "no" says nothing of the models that obey them."""
     problem, holdings = plain.problem, plain.holdings and replace(plain.holdings, proofs=())
-    is_spare = plain.identifiable and (problem.follow_up or not Question.of(problem, holdings))
+    is_spare = plain.identifiable and not Question.of(problem, holdings)
     kinds = {} if is_spare else kinds_of(question_for(problem, holdings), stated)
     for kind in kinds.values():
         if fault := _first_fault(kind.claims(), problem):
@@ -48,11 +47,7 @@ def assuming(plain: Answer, stated: Sequence[Assumption], solve: Solve) -> Answe
 
 def offers(plain: Answer, solve: Solve) -> Iterator[Answer]:
     """The answers under each assumption that would give one, with the sources at hand."""
-    if (
-        plain.identifiable
-        or plain.problem.follow_up
-        or not (question := Question.of(plain.problem, plain.holdings))
-    ):
+    if plain.identifiable or not (question := Question.of(plain.problem, plain.holdings)):
         return
 
     def answers(kind: type[Kind]) -> Iterator[Answer]:
@@ -89,16 +84,17 @@ class _Attempt:
             return misfit
         of_graph, of_sources = [], []
         for use in kind.uses():
-            if fault := _first_fault(kind.argue(use).conditions, kind.question.problem):
+            argument = kind.argue(use)
+            if fault := _first_fault(argument.conditions, kind.question.problem):
                 of_graph.append(f"it needs that {fault}")
-            elif isinstance(premises := self._premises(kind, use), str):
+            elif isinstance(premises := self._premises(kind, use, argument), str):
                 of_sources.append(premises)
             else:
                 return use, premises
         return [*of_sources, *of_graph][0]
 
-    def _premises(self, kind: Kind, use: Use) -> tuple[Premise, ...] | str:
-        question, argument, found, lacks = kind.question, kind.argue(use), {}, []
+    def _premises(self, kind: Kind, use: Use, argument: Argument) -> tuple[Premise, ...] | str:
+        question, found, lacks = kind.question, {}, []
         for mean in premises_of(argument):
             problem = premise_problem(question, mean)
             if problem not in self._answers:
@@ -120,7 +116,7 @@ class _Attempt:
                 for study, term in argument.studies.items()
                 if all((mean.premise, mean.study) in found for mean in means_in(term))
             ]
-            if not studies or len(list(connected_parts(*kind.network(studies)))) > 1:
+            if not kind.joins_all_arms(studies):
                 return [*lacks, "no chain of comparisons within populations joins all the arms"][0]
         return tuple(found.values())
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from numbers import Real
 
-from dosearch_bridge._api import dosearch
+from dosearch_bridge._api import PROBLEM_KEYS, dosearch
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._identification.budget import interruption
@@ -16,17 +16,6 @@ from dosearch_bridge._messages import Message
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean
-
-_ARGUMENTS = (
-    "data",
-    "query",
-    "graph",
-    "transportability",
-    "selection_bias",
-    "missing_data",
-    "control",
-    "assume",
-)
 
 
 def dosearch_many(
@@ -153,9 +142,9 @@ class _Solver:
         for key in problem:
             if key in ("maybe", "orientations"):
                 raise InputError(f"A problem has the key {key!r}. Give it alone, to dosearch_graphs().")
-            if key not in _ARGUMENTS:
+            if key not in PROBLEM_KEYS:
                 raise InputError(
-                    f"A problem has the unknown key {key!r}.{did_you_mean(str(key), _ARGUMENTS)}"
+                    f"A problem has the unknown key {key!r}.{did_you_mean(str(key), PROBLEM_KEYS)}"
                 )
         read_control(own := problem.get("control"))
         return dosearch(**{**problem, "control": self.control | dict(own or {})})

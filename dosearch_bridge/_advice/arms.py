@@ -16,6 +16,7 @@ from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._identification import solve
 from dosearch_bridge._identification.arms import by_arm
 from dosearch_bridge.model import Answer, Distribution, Holdings, Problem
+from dosearch_bridge.model.holdings import every_arm
 
 ELSEWHERE = "elsewhere"
 
@@ -44,7 +45,7 @@ def search_with(holdings: Holdings | None, arms: tuple[str, ...] = ()) -> Search
 
 def absent_arm(holdings: Holdings | None) -> tuple[str, ...]:
     """If the sources hold one arm alone, a name for the other."""
-    every = set[str]().union(*holdings.arms) if holdings else set()
+    every = every_arm(holdings) if holdings else set()
     return ({"0": "1", "1": "0"}.get(min(every), "'control'"),) if len(every) == 1 else ()
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from dosearch_bridge import _input_warnings
+from dosearch_bridge._api import PROBLEM_KEYS
 from dosearch_bridge._control import read_control
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._files import decode, read_bytes, read_stream, read_text
@@ -28,7 +29,6 @@ from dosearch_bridge.model.storage.problems import GRAPH_FILE
 Arguments = dict[str, Any]
 T = TypeVar("T")
 
-_KEYS = ("data", "query", "graph", "transportability", "selection_bias", "missing_data", "control", "assume")
 _LISTS = ("transportability", "selection_bias", "missing_data", "assume")
 _TEXT_CONTROLS = ("md_sym", "con_vars")
 _FLAG_WORDS = {"true": True, "false": False}
@@ -144,11 +144,13 @@ def arguments_of(document: object) -> Arguments:
         return {"graph": GRAPH_FILE.read(document)}
     if str(document.get("format")).startswith("dosearch-bridge/"):
         return {"data": PROBLEM_FILE.read(document)}
-    for key in sorted(document.keys() - set(_KEYS)):
-        if meant := closest(key, set(_KEYS) - document.keys()):
+    for key in sorted(document.keys() - set(PROBLEM_KEYS)):
+        if meant := closest(key, set(PROBLEM_KEYS) - document.keys()):
             raise InputError(f"The problem has the unknown key {key!r}. Did you mean {meant!r}?")
     arguments = {
-        key: document[key] for key in (*_KEYS, "maybe", "orientations") if document.get(key) is not None
+        key: document[key]
+        for key in (*PROBLEM_KEYS, "maybe", "orientations")
+        if document.get(key) is not None
     }
     if not isinstance(control := arguments.get("control", {}), dict):
         raise InputError('"control" must be an object, such as {"time_limit": 0.5}.')

@@ -11,6 +11,7 @@ from dosearch_bridge.model.expression import factors, walk
 from dosearch_bridge.model.holdings import (
     arm_groups,
     arms_in_words,
+    every_arm,
     for_arms,
     holders,
     published_outcomes,
@@ -56,7 +57,7 @@ def solve_arms(problem: Problem, holdings: Holdings, arms: Collection[str], solv
 
 def _averaged_over_arms(answer: Answer, holdings: Holdings) -> list[int]:
     """If the formula reads another arm of a source whose design left some out: all such sources."""
-    every, treatment = {arm for own in holdings.arms for arm in own}, holdings.treatment
+    every, treatment = every_arm(holdings), holdings.treatment
     partial = [
         position
         for position, (term, own) in enumerate(zip(answer.problem.data, holdings.arms, strict=False))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dosearch_bridge._rendering.formula import TEXT, Notation
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
 from dosearch_bridge.model import Answer, Holdings
-from dosearch_bridge.model.answer import arm_proofs, premises, used_sources
+from dosearch_bridge.model.answer import parts_of, used_sources
 from dosearch_bridge.model.holdings import arms_in_words, in_order
 from dosearch_bridge.model.names import in_series
 
@@ -50,7 +50,7 @@ def held_by(answer: Answer, position: int) -> str:
 def tilted_summaries(answer: Answer) -> list[int]:
     """Those whose population some arm's or premise's formula reads, and not only their outcome."""
     found, summaries = set(), answer.holdings.summaries if answer.holdings else ()
-    for part in [each.answer for each in arm_proofs(answer) or premises(answer)]:
+    for part in [each.answer for each in parts_of(answer)]:
         for position in set(used_sources(part)).intersection(summaries):
             if set(answer.problem.query.outcomes).isdisjoint(part.problem.data[position].outcomes):
                 found.add(position)

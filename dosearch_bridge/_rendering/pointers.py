@@ -7,6 +7,7 @@ from dosearch_bridge._rendering.arms import held_by, write_by_arm
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge.model import Thicket
 from dosearch_bridge.model.answer import Answer, premises, used_sources, uses_shift, without_time
+from dosearch_bridge.model.holdings import every_arm
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -51,7 +52,7 @@ def next_step(answer: Answer) -> list[str]:
 
 def cautions(answer: Answer) -> list[str]:
     """One for each rule in the proof that is hard on data."""
-    is_one_arm = bool(answer.holdings and len(set[str]().union(*answer.holdings.arms)) == 1)
+    is_one_arm = bool(answer.holdings and len(every_arm(answer.holdings)) == 1)
     return [_MEET] * answer.uses_meet + [_SHIFTED] * uses_shift(answer) + [ONE_ARM] * is_one_arm
 
 

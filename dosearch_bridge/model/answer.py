@@ -296,7 +296,7 @@ def premises(answer: Answer) -> tuple[Premise, ...]:
 
 def all_steps(answer: Answer) -> Sequence[Step]:
     """The steps of the derivation, of every derivation in the reduction, or of every arm's or premise's."""
-    if proofs := _parts(answer):
+    if proofs := parts_of(answer):
         return [step for proof in proofs for step in all_steps(proof.answer)]
     if answer.reduction is None:
         return answer.derivation
@@ -304,7 +304,7 @@ def all_steps(answer: Answer) -> Sequence[Step]:
 
 
 def used_sources(answer: Answer) -> list[int]:
-    if proofs := _parts(answer):
+    if proofs := parts_of(answer):
         return sorted({position for proof in proofs for position in used_sources(proof.answer)})
     used = {step.source for step in all_steps(answer) if step.source is not None}
     if answer.recursions:
@@ -315,7 +315,8 @@ def used_sources(answer: Answer) -> list[int]:
     return sorted(used)
 
 
-def _parts(answer: Answer) -> Sequence[ArmProof | Premise]:
+def parts_of(answer: Answer) -> Sequence[ArmProof | Premise]:
+    """The proofs of its arms or of its premises, if it has either."""
     return arm_proofs(answer) or premises(answer)
 
 

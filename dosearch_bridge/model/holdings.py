@@ -24,10 +24,15 @@ def in_order(arms: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(arms, key=lambda arm: (float(arm) if _NUMBER.fullmatch(arm) else math.inf, arm)))
 
 
+def every_arm(holdings: Holdings) -> set[str]:
+    """Those that any input is known to hold."""
+    return {arm for own in holdings.arms for arm in own}
+
+
 def arm_groups(holdings: Holdings) -> list[tuple[str, ...]]:
     """The arms that the same inputs hold. An empty group stands for every arm."""
     groups: dict[tuple[bool, ...], list[str]] = {}
-    for arm in in_order({arm for own in holdings.arms for arm in own}):
+    for arm in in_order(every_arm(holdings)):
         groups.setdefault(tuple(arm in own for own in holdings.arms), []).append(arm)
     return list(map(tuple, groups.values())) or [()]
 

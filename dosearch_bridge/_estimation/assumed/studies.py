@@ -18,7 +18,6 @@ from dosearch_bridge._estimation.planner import Planner
 from dosearch_bridge._estimation.plans.plan import Measuring
 from dosearch_bridge._estimation.pooling.gathering import PlannedRoute, left_out
 from dosearch_bridge._estimation.results.departure import TEST_COLUMNS, Departed
-from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge._messages import Either, Note
 from dosearch_bridge.errors import DosearchError, EstimationError, NotIdentifiedError
 from dosearch_bridge.model import AnyValue, Expression, Premise, Product, Sum
@@ -47,7 +46,7 @@ class OwnBaselines:
         found = {study: self._route(study, terms[study]) for study in self._trials_first(list(terms))}
         routes = {study: route for study, route in found.items() if isinstance(route, PlannedRoute)}
         faults = {study: fault for study, fault in found.items() if isinstance(fault, DosearchError)}
-        if not self._are_connected(list(routes)):
+        if not kind.joins_all_arms(list(routes)):
             raise next(
                 iter(faults.values()), NotIdentifiedError("The sources that were given leave out an arm.")
             )
@@ -60,16 +59,12 @@ class OwnBaselines:
     def _trials_first(self, studies: list[int]) -> list[int]:
         counts = randomised_counts(self._kind.question.problem, studies)
         trials = [study for study in studies if counts[study]]
-        if self.planner.options.pool or trials == studies or not self._are_connected(trials):
+        if self.planner.options.pool or trials == studies or not self._kind.joins_all_arms(trials):
             return studies
         others = in_series([self._sources[study].name for study in studies if study not in trials])
         text = "The outcome is read from the trials, and not from {others}. {pool} uses them all."
         self.notes.append(Note("trial_first", text, others=others, pool=Either("pool=True", "--pool")))
         return trials
-
-    def _are_connected(self, studies: Sequence[int]) -> bool:
-        arms, links = self._kind.network(studies)
-        return bool(studies) and len(list(connected_parts(arms, links))) == 1
 
     def _route(self, study: int, term: Term) -> PlannedRoute | DosearchError:
         question, expressions = self._kind.question, []

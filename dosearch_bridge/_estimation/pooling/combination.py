@@ -13,7 +13,7 @@ from scipy import linalg
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.plans.draws import apart_from
-from dosearch_bridge._estimation.pooling.disagreement import Network, Spread
+from dosearch_bridge._estimation.pooling.disagreement import Network, Spread, bonferroni
 from dosearch_bridge._estimation.pooling.weighting import weigh, widening
 from dosearch_bridge._tables.tensor import Array
 
@@ -110,11 +110,10 @@ class Combination:
 
     @cached_property
     def p_value(self) -> float:
-        """That all studies agree, in every stratum and column (Bonferroni)."""
+        """That all studies agree, in every stratum and column."""
         cells = [cell for cell in self._cells() if self._leading(cell[1]) == cell[1]]
         tests = [self._network(*cell, self._has)[0].p_value for cell in cells]
-        tests = [p_value for p_value in tests if not math.isnan(p_value)]
-        return min(min(tests) * len(tests), 1) if tests else math.nan
+        return bonferroni(tests)
 
     def _route_weights(self) -> Array:
         """By route, arm, stratum and column. Arms that the same routes serve share theirs."""
@@ -164,12 +163,15 @@ class Combination:
                 spread = network.spread(*signs)
             change = best - network.of_arm.T * own
             values[:, held, stratum, column] += deviations[:, studies, arms, stratum, column] @ change.T
-            extra = linalg.qr(network.deviations(spread) @ best.T, mode="economic")[1]
-            extra *= spread.widening(self._level)
-            values[1:, held, stratum, column] += self._fresh[:, stratum, : len(extra)] @ extra
+            values[1:, held, stratum, column] += self._draws_of_spread(network, spread, best, stratum)
             weights[studies, arms, stratum, column] = self._in_contrast(best, held, arms)
         values = np.where(self._is_risk & (not self._is_curve), values.clip(0, 1), values)
         return Combined(replace(self._common, values=values, freedom=self._freedom()), weights, spreads)
+
+    def _draws_of_spread(self, network: Network, spread: Spread, weights: Array, stratum: int) -> Array:
+        """What it adds to the draws of each arm, if the network's estimates have these weights."""
+        root = linalg.qr(network.deviations(spread) @ weights.T, mode="economic")[1]
+        return np.asarray(self._fresh[:, stratum, : len(root)] @ (root * spread.widening(self._level)))
 
     def _in_contrast(self, best: Array, held: Array, arms: Array) -> Array:
         """Each estimate's weight in the difference that it enters, or else in its own arm's mean."""

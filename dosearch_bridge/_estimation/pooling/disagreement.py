@@ -8,6 +8,7 @@ and the departures d do not. Each is random, with a variance that is found by th
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -157,3 +158,9 @@ class Network:
         return float(
             special.fdtrc(degrees, min(self._freedom * max(degrees / 3, 1), 1e6), max(q, 0) / degrees)
         )
+
+
+def bonferroni(p_values: Iterable[float]) -> float:
+    """One p-value for several tests. Those that could not be run are NaN, and do not count."""
+    run = [p_value for p_value in p_values if not math.isnan(p_value)]
+    return min(min(run) * len(run), 1) if run else math.nan

@@ -6,19 +6,17 @@ indirect comparison of Bucher and others (1997). The control arm's mean is put a
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.rows import EXACT_SIZE
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.pooling.combination import Combination, Combined
-from dosearch_bridge._estimation.pooling.disagreement import Network
+from dosearch_bridge._estimation.pooling.disagreement import Network, bonferroni
 from dosearch_bridge._tables.tensor import Array
 
 
@@ -41,8 +39,7 @@ class WithinPopulations(Combination):
     def p_value(self) -> float:
         cells = np.ndindex(self._has.shape[2:]) if len(self._common.draws) else ()
         tests = [self._network_of(stratum, column, self._has)[0].p_within for stratum, column in cells]
-        tests = [p_value for p_value in tests if not math.isnan(p_value)]
-        return min(min(tests) * len(tests), 1) if tests else math.nan
+        return bonferroni(tests)
 
     def _combined(self, shares: Array) -> Combined:
         """Of the `shares`, only which studies have any counts."""
@@ -61,32 +58,26 @@ class WithinPopulations(Combination):
             variances = variances + spread.departures
             control = list(held).index(self._compared[-1])
             best = network.differences(studies, control, variances)
-            if np.isnan(
-                best
-            ).any():  # Only then are two studies of one population trusted to share a baseline.
+            if np.isnan(best).any():
+                # Only then are two studies of one population trusted to share a baseline.
                 best = network.differences(self._populations[studies], control, variances)
             values[:, held, stratum, column] = (
                 self.evidence.studies.values[:, studies, arms, stratum, column] @ best.T
             )
             if spread:
                 spreads.append(spread)
-                extra = linalg.qr(network.deviations(spread) @ np.nan_to_num(best).T, mode="economic")[1]
-                extra *= spread.widening(self._level)
-                values[1:, held, stratum, column] += self._fresh[:, stratum, : len(extra)] @ extra
+                added = self._draws_of_spread(network, spread, np.nan_to_num(best), stratum)
+                values[1:, held, stratum, column] += added
             own = np.nan_to_num(best[np.isin(held, self._compared[:-1])])
             weights[studies, arms, stratum, column] = np.abs(own).sum(0) / max(len(own), 1)
         return Combined(replace(self._common, values=values, freedom=self._freedom()), weights, spreads)
 
     @cached_property
     def whole(self) -> Combined:
-        return self._combined(self._usable)
+        return self._combined(self._has)
 
     def without(self, study: int) -> Combined:
-        return self._combined(self._usable * (np.arange(len(self._has)) != study)[:, None, None, None])
-
-    @property
-    def _usable(self) -> Array:
-        return np.asarray(1.0 * self._has)
+        return self._combined(self._has * (np.arange(len(self._has)) != study)[:, None, None, None])
 
     def _network_of(self, stratum: int, column: int, used: Array) -> tuple[Network, Array, Array]:
         return self._network(stratum, column, self._every_arm, used)

@@ -39,7 +39,7 @@ def kind_named(name: str) -> type[Kind]:
 
 
 def question_for(problem: Problem, holdings: Holdings | None) -> Question:
-    if problem.follow_up is not None or (question := Question.of(problem, holdings)) is None:
+    if (question := Question.of(problem, holdings)) is None:
         raise InputError(
             f"No assumption bears on {problem.query}. They are for one outcome without time, as in P(Y), "
             "P(Y|do(A)) or ATT(Y, A), perhaps in subgroups."

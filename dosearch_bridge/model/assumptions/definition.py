@@ -38,6 +38,7 @@ class Question(NamedTuple):
         special = problem.domain_nodes.union(problem.proxies)
         if (
             not is_plain
+            or problem.follow_up is not None
             or len(query.outcomes) > 1
             or len(query.actions) > 1
             or special & set(query.variables)
@@ -128,7 +129,7 @@ class Kind:
     usage: ClassVar[str]
     counts: ClassVar[range]
     options: ClassVar[Names] = ()
-    # What a departure of size δ means. `words` fills in the names.
+    # What a departure of size δ means. {0} and {1} stand for the assumption's variables.
     departure: ClassVar[str] = ""
 
     @classmethod

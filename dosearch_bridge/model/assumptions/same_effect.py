@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge.model.answer import Assumption, Use
 from dosearch_bridge.model.assumptions.conditions import Unaffected, stated
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, given_words
 from dosearch_bridge.model.assumptions.terms import Divided, Level, Names, Positive, Step, Term, Value, mean
+from dosearch_bridge.model.holdings import every_arm
 from dosearch_bridge.model.names import listed, quote
 
 
@@ -37,13 +39,14 @@ class SameEffect(Kind):
         """The nodes across which its baseline may differ from the target's."""
         return tuple(v for v in self.question.problem.data[study].given if v in self.populations)
 
-    def network(self, studies: Sequence[int]) -> tuple[list[object], list[tuple[object, object]]]:
-        """The arms, and a link from each to every population in which one of these studies holds it."""
-        held = self.question.holdings.arms
-        arms: list[object] = [*sorted({arm for own in held for arm in own})] or [""]
-        return arms, [
+    def joins_all_arms(self, studies: Sequence[int]) -> bool:
+        """Whether comparisons within the populations of these studies lead from each arm to every other."""
+        holdings = self.question.holdings
+        held, arms = holdings.arms, sorted(every_arm(holdings)) or [""]
+        links: list[tuple[object, object]] = [
             (arm, frozenset(self.population_of(i))) for i in studies for arm in (held and held[i]) or arms
         ]
+        return bool(studies) and len(list(connected_parts(arms, links))) == 1
 
     def misuse(self) -> str:
         problem = self.question.problem
