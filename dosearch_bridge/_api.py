@@ -14,7 +14,6 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._qualifying import with_assumptions, with_holdings
-from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.over_time import (
     graph_with_time,
     query_with_time,
@@ -119,8 +118,10 @@ def dosearch(
     if any(given):
         answer = with_holdings(answer, [each.source for each in sources], options)
     estimand = Estimand(**vars(with_assumptions(answer, assume, options, whole)), sources=sources)
-    if options.warn:
-        _warn(ignored_adjustments(estimand))
+    if options.warn and problem.graph.adjusted:
+        from dosearch_bridge._criteria.back_door import faults_of_marks
+
+        _warn(faults_of_marks(problem))
     return estimand
 
 

@@ -62,10 +62,13 @@ if TYPE_CHECKING:
     from dosearch_bridge._advice.fragility import Fragility
     from dosearch_bridge._advice.suggestions import Suggestions
     from dosearch_bridge._bounds.result import Bounds
+    from dosearch_bridge._criteria.adjustment_sets import AdjustmentSets
+    from dosearch_bridge._criteria.independences import Implications
     from dosearch_bridge._data.matching import Declared
     from dosearch_bridge._estimation import Effect, Source
     from dosearch_bridge._estimation.parallel import DaskClient
     from dosearch_bridge._graph_testing.result import GraphTest
+    from dosearch_bridge._identification.instruments import Instrument
     from dosearch_bridge._rendering.document import Explanation
     from dosearch_bridge._rendering.picture import Picture
     from dosearch_bridge._tables.tables import PgmpyFactor
@@ -455,8 +458,35 @@ class Estimand(Answer):
         plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
         return run_tests(plain, matched, options, significance_level, seconds)
 
-    def instruments(self) -> tuple[str, ...]:
-        """The causes of the treatment that act on the outcome only through it, with both effects identified.
+    def adjustment_sets(self) -> AdjustmentSets:
+        """The minimal sets of covariates to adjust for, the most precise one, and the sources of each.
+
+        An effect can have a formula though it has no adjustment set.
+
+        Raises
+        ------
+        InputError
+            If the query is no plain effect, as a natural effect or a policy is not.
+        """
+        from dosearch_bridge._criteria.adjustment_sets import AdjustmentSets
+        from dosearch_bridge._criteria.back_door import misfit
+
+        self._require_no_time("adjustment_sets")
+        if cause := misfit(self.problem):
+            raise InputError(f"{self.problem.query} has no adjustment sets: {cause}.")
+        warn_if_for_several_graphs(self, "adjustment_sets")
+        return AdjustmentSets(self)
+
+    def implications(self) -> Implications:
+        """The independences that the graph implies in each source, and between two. It needs no data."""
+        from dosearch_bridge._criteria.independences import Implications
+
+        self._require_no_time("implications")
+        warn_if_for_several_graphs(self, "implications")
+        return Implications(self)
+
+    def instruments(self) -> tuple[Instrument, ...]:
+        """The causes of the treatment that give the effect among compliers, each a name with its conditions.
 
         Examples
         --------
@@ -467,7 +497,7 @@ class Estimand(Answer):
         from dosearch_bridge._identification.instruments import instruments
 
         warn_if_for_several_graphs(self, "instruments")
-        return () if self.problem.follow_up else tuple(instruments(self.problem))
+        return tuple(instruments(self.problem, most_tried=None))
 
     def bounds(
         self,
@@ -629,7 +659,7 @@ class Estimand(Answer):
         from dosearch_bridge._advice.assumptions import assumption_advice, offered
         from dosearch_bridge._advice.closing import bounds_advice
 
-        advice = instrument_advice(self.instruments()) + assumption_advice(list(offered(self)))
+        advice = instrument_advice(instruments_to_offer(self)) + assumption_advice(list(offered(self)))
         return typeset(explanation(self) + advice + bounds_advice(self))
 
     def draw_graph(self) -> Picture:
@@ -940,8 +970,10 @@ def has_valid_proof(estimand: Estimand) -> bool:
 
 
 def instruments_to_offer(estimand: Estimand) -> tuple[str, ...]:
-    """An instrument in one of several graphs need not be one in the others."""
-    return () if is_for_several_graphs(estimand) else estimand.instruments()
+    """Those nearest the treatment. An instrument in one of several graphs need not be one in the others."""
+    from dosearch_bridge._identification.instruments import instruments
+
+    return () if is_for_several_graphs(estimand) else tuple(instruments(estimand.problem))
 
 
 def require_proof(estimand: Estimand) -> None:

@@ -11,7 +11,7 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
 from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._data.source import Source
-from dosearch_bridge._estimand import Estimand, require_proof
+from dosearch_bridge._estimand import Estimand, instruments_to_offer, require_proof
 from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.assumed import premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions
@@ -86,7 +86,7 @@ class DosearchEstimand(IdentifiedEstimand):
     def set_identifier_method(self, identifier_name: str) -> None:
         """Each of DoWhy's ways to estimate calls this first."""
         # Without a formula, our estimator has already refused all but an instrument.
-        if identifier_name != METHOD or self.dosearch.identifiable or not self.dosearch.instruments():
+        if identifier_name != METHOD or self.dosearch.identifiable or not instruments_to_offer(self.dosearch):
             self._require_formula()
         if identifier_name not in self.estimands:
             self._refuse(identifier_name)
@@ -153,7 +153,7 @@ class DosearchEstimand(IdentifiedEstimand):
             raise NotIdentifiedError(" ".join([str(error), bounds, *self._instrument_advice()])) from None
 
     def _instrument_advice(self) -> Iterator[str]:
-        if found := self.dosearch.instruments():
+        if found := instruments_to_offer(self.dosearch):
             yield (
                 "For the effect among compliers, give estimate_effect method_name='dosearch' and "
                 f"method_params={{'instrument': {found[0]!r}}}."

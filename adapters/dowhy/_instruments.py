@@ -18,8 +18,8 @@ from sympy import Function, Symbol
 
 from dosearch_bridge._checking import is_proved
 from dosearch_bridge._data.values import has_missing
-from dosearch_bridge._estimand import Estimand
-from dosearch_bridge._identification.instruments import effects_of
+from dosearch_bridge._estimand import Estimand, instruments_to_offer
+from dosearch_bridge._identification.instruments import Effects, effects_of
 from dosearch_bridge.adapters._adjustment import is_plain, is_unconfounded
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Distribution
@@ -38,7 +38,7 @@ _ASSUMPTIONS = {
 
 def plain_instruments(answer: Estimand, own: tuple[int, ...]) -> list[str]:
     """The instruments that need no more than the model's DataFrame, and no adjustment."""
-    return [name for name in answer.instruments() if not _obstacle(answer, own, name)]
+    return [name for name in map(str, instruments_to_offer(answer)) if not _obstacle(answer, own, name)]
 
 
 def prepare_iv_call(call: SimpleNamespace, own: tuple[int, ...], frame: pd.DataFrame) -> None:
@@ -46,7 +46,7 @@ def prepare_iv_call(call: SimpleNamespace, own: tuple[int, ...], frame: pd.DataF
     estimand, method = call.identified_estimand, call.method_name
     answer: Estimand = estimand.dosearch
     estimator = method.partition(".")[2].removeprefix("dowhy.")
-    found = answer.instruments()
+    found = tuple(map(str, instruments_to_offer(answer)))
     if estimator not in _NAMED_IN:
         usable = " and ".join(f"'{IV}.{name}'" for name in _NAMED_IN)
         _refuse(f"Only {usable} are known to use an instrument rightly, and not {method!r}.", found[0])
@@ -86,7 +86,7 @@ def _chosen(answer: Estimand, own: tuple[int, ...], found: tuple[str, ...], key:
             f"{listed(found)} in method_params={{{key!r}: ...}}."
         )
     effects = effects_of(answer.problem, names[0])
-    if isinstance(effects, str) or not all(map(is_proved, effects)):
+    if isinstance(effects, str) or not all(map(is_proved, effects.answers)):
         cause = effects if isinstance(effects, str) else "the proof of its effects does not hold"
         raise InputError(f"{quote(names[0])} is no instrument for {answer.problem.query}: {cause}.")
     return names[0]
@@ -106,6 +106,8 @@ def _obstacle(answer: Estimand, own: tuple[int, ...], name: str) -> str:
         return f"the model's DataFrame gives {term}, which is no sample of the whole population"
     if source is not None and not is_plain(source, problem.transportability):
         return "it would pass over the weights, counts, clusters, strata or populations of the DataFrame"
+    if isinstance(effects := effects_of(problem, name), Effects) and effects.held:
+        return f"{listed(effects.held)} must be held fixed, and this estimator adjusts for nothing"
     both = Distribution(query.outcomes + query.actions, (name,))
     if not term.actions and not is_unconfounded(replace(problem, query=both)):
         return "the instrument is confounded, and this estimator adjusts for nothing"

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from dowhy import CausalModel, causal_estimator
 
+from dosearch_bridge._estimand import instruments_to_offer
 from dosearch_bridge._estimation.options import METHODS
 from dosearch_bridge.adapters.dowhy import _identifier
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
@@ -51,7 +52,11 @@ def estimate_effect(original: Method, model: CausalModel, /, *args: object, **kw
     call = _call(original, model, args, kwargs)
     estimand = _our_estimand(call)
     answer = estimand.dosearch
-    if str(call.method_name).startswith(f"{IV}.") and not answer.identifiable and answer.instruments():
+    if (
+        str(call.method_name).startswith(f"{IV}.")
+        and not answer.identifiable
+        and instruments_to_offer(answer)
+    ):
         _check_parameters(call)
         if call.effect_modifiers is None:
             call.effect_modifiers = named_modifiers(model)

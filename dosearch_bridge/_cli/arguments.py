@@ -136,6 +136,12 @@ def _add_problem(parser: ArgumentParser) -> _Flags:
 
 
 def _add_explanations(parser: ArgumentParser) -> None:
+    add = _Flags(parser, "what the graph says, without data")
+    add.switch("--adjustment-sets", "the minimal sets to adjust for, and the most precise one")
+    add.switch("--implications", "the independences that data could refute")
+    add.switch("--instruments", "the instruments, each with its conditions")
+    add.one("--most N", "of the sets, and of the independences; by default, 100", int)
+
     add = _Flags(parser, "why, and why not")
     add.switch("--explain", "the proof in numbered steps, or why there is no formula")
     add.switch("--counterexample", "two models that agree on the data and differ on the query")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 def is_asked(options: Namespace) -> bool:
     flags = [options.explain, options.counterexample, options.with_counterexample, options.fragility]
+    flags += [options.adjustment_sets, options.implications, options.instruments]
     return any([*flags, options.suggest, _choices(options)])
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from dosearch_bridge._cli import explain
+from dosearch_bridge._cli import criteria, explain
 from dosearch_bridge._cli.inputs import chosen, first_given, report_sections
 from dosearch_bridge._cli.output import (
     COMMAND_LINE,
@@ -108,6 +108,7 @@ def result_of(estimand: Estimand, options: Namespace) -> Result:
     if failure is not None:
         return replace(result, error=failure)
     try:
+        result.sections.update(criteria.run(estimand, options))
         result.sections |= explain.run(estimand, options)
         result.sections.update(_analyse(estimand, options, data))
     except DosearchError as error:

@@ -32,9 +32,10 @@ from dosearch_bridge._identification.instruments import effects_of
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.levels import label_key, show
 from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
-from dosearch_bridge.model import AnyValue, Expression, Problem, Product
+from dosearch_bridge.model import AnyValue, Expression, Factor, Problem, Product, Sum
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.names import did_you_mean, quote
+from dosearch_bridge.model.expression import with_factors
+from dosearch_bridge.model.names import did_you_mean, listed, quote
 from dosearch_bridge.model.problem import ordinary_query
 
 # By the usual rule, an instrument is weak if its F statistic is below this.
@@ -48,12 +49,23 @@ class BothEffects(Choice):
 
     def __init__(self, problem: Problem, sources: Mapping[int, SourceColumns], options: Options) -> None:
         instrument = str(options.instrument)
-        if isinstance(answers := effects_of(problem, instrument), str):
+        if isinstance(effects := effects_of(problem, instrument), str):
             hint = "" if instrument in problem.variables else did_you_mean(instrument, problem.variables)
-            raise InputError(f"{quote(instrument)} is no instrument for {problem.query}: {answers}.{hint}")
-        if not all(map(is_proved, answers)):
+            raise InputError(f"{quote(instrument)} is no instrument for {problem.query}: {effects}.{hint}")
+        if not all(map(is_proved, effects.answers)):
             raise NotIdentifiedError(f"The proof of an effect of {quote(instrument)} does not hold.")
-        self._each = [choices_for(a.problem, require_expression(a), sources, options)[0] for a in answers]
+        self._effects = effects
+        if effects.held and options.adjust is not None:
+            # What closes the side paths is in the formulas already.
+            rest = [name for name in options.adjust if name not in effects.on_outcome.problem.query.variables]
+            options = replace(options, adjust=tuple(rest))
+        self._each = [
+            choices_for(each.problem, require_expression(each), sources, options)[0]
+            for each in (effects.on_outcome, effects.on_treatment)
+        ]
+        if (weights := effects.weights) is not None:
+            # With no treatment there is nothing to adjust for, and the choice only keeps the joint whole.
+            self._each.append(Choice(weights.problem, require_expression(weights), sources))
         query = ordinary_query(problem)
         both = replace(query, outcomes=query.outcomes + query.actions, actions=(instrument,))
         self.problem, self.sources, self._is_fixed = replace(problem, query=both), sources, False
@@ -62,10 +74,38 @@ class BothEffects(Choice):
         offered = [choice.formulas() for choice in self._each]
         if not all(offered):
             return []
-        best, last = (_product([own[place].expression for own in offered]) for place in (0, -1))
+        best, last = (self._product([own[place].expression for own in offered]) for place in (0, -1))
         if not set(best.free_variables).isdisjoint(self.problem.query.outcomes):
-            return [_product([choice.identified for choice in self._each])]
+            return [self._product([choice.identified for choice in self._each])]
         return [best] if best == last else [best, last]
+
+    def notes(self) -> Iterator[Note]:
+        if self._effects.held:
+            text = (
+                "The instrument also acts on the outcome through {held}. So both its effects are those with "
+                "that held fixed, and the compliers are the units whose treatment it changes then."
+            )
+            yield Note("side_path_held", text, held=listed(self._effects.held))
+
+    def _product(self, formulas: list[Expression]) -> Formula:
+        free = [name for each in formulas if isinstance(each, AnyValue) for name in each.variables]
+        on_outcome, on_treatment, *weights = (f.body if isinstance(f, AnyValue) else f for f in formulas)
+        sides: tuple[Expression, ...] = on_outcome, on_treatment
+        if self._effects.weights is not None:
+            blockers = self._effects.weights.problem.query.outcomes
+            over_arms = with_factors(weights[0], self._in_both_arms)
+            sides = tuple(Sum(blockers, Product((side, over_arms))) for side in sides)
+        body = Product(sides)
+        return Formula(AnyValue(tuple(dict.fromkeys(free)), body) if free else body, is_ratio=True)
+
+    def _in_both_arms(self, factor: Factor) -> Factor:
+        """The weights must not change with the instrument, or its side paths would be open again."""
+        instrument, term = self.problem.query.actions, factor.term
+        actions, given = (
+            tuple(v for v in role if v not in instrument) for role in (term.actions, term.given)
+        )
+        is_by_arm = self._effects.weights is not None and self._effects.weights.problem.query.actions
+        return replace(factor, term=replace(term, actions=actions, given=given)) if is_by_arm else factor
 
     def reweighted(self, to_set: Sequence[str] = ()) -> None:
         return None
@@ -177,9 +217,3 @@ def _treated(name: str, labels: list[object], wanted: Wanted) -> dict[str, objec
     if treated is not None and read_label(name, treated, labels, TREATMENT_VALUE) not in others:
         raise InputError(Message("{option.treatment_value} and {option.control_value} must differ."))
     return {name: others[0] if treated is None else treated}
-
-
-def _product(formulas: list[Expression]) -> Formula:
-    free = tuple(dict.fromkeys(v for each in formulas if isinstance(each, AnyValue) for v in each.variables))
-    body = Product(tuple(each.body if isinstance(each, AnyValue) else each for each in formulas))
-    return Formula(AnyValue(free, body) if free else body, is_ratio=True)

@@ -56,7 +56,9 @@ def estimate(
         effect = work.as_printed()
     elif options.instrument is not None:
         refuse_summaries(columns.values(), "An instrument")
-        effect = work.single([BothEffects(problem, columns, options)])
+        both = BothEffects(problem, columns, options)
+        effect = work.single([both])
+        work.notes += both.notes()
     elif premises(answer):
         effect = work.as_assumed()
     else:

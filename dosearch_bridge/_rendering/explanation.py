@@ -150,13 +150,17 @@ def instability(answer: Answer) -> list[Phrase]:
 def instrument_advice(instruments: Sequence[str]) -> list[Block]:
     """What each instrument offers where the query has no formula."""
     words = (
-        "{} is an instrument: it acts on the outcome only through the treatment. If it moves nobody "
+        "{} is an instrument: {}it acts on the outcome only through the treatment. If it moves nobody "
         "the other way (no defiers), {} gives the effect among compliers."
     )
-    return [
-        Block(say(words, name(v), either(f"estimate(instrument={v!r})", f"--instrument {v}")))
-        for v in instruments
-    ]
+    blocks = []
+    for each in instruments:
+        held = getattr(each, "held", ())  # An earlier release stored plain names.
+        call = either(f"estimate(instrument={each!r})", f"--instrument {each}")
+        blocks.append(
+            Block(say(words, name(each), say("with {} held fixed, ", names(held)) if held else "", call))
+        )
+    return blocks
 
 
 def _formula(answer: Answer, expression: Expression) -> Math:

@@ -11,7 +11,6 @@ from dosearch_bridge._api import pose
 from dosearch_bridge._control import read_control
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._messages import Either, Message
-from dosearch_bridge._reading.adjusted import ignored_adjustments
 from dosearch_bridge._reading.problem import check_graph_is_relevant, suspicions
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph
@@ -105,7 +104,9 @@ def dosearch_graphs(
     if found.answers:
         first = found.answers[0].estimand
         check_graph_is_relevant(first.problem)
-        cautions += [*suspicions(first.problem), *ignored_adjustments(first)]
+        cautions += suspicions(first.problem)
+        if first.problem.graph.adjusted:
+            cautions.append("The marks of adjusted nodes are ignored. dosearch() judges them, in one graph.")
     if options.warn:
         for caution in cautions:
             warnings.warn(caution, DosearchWarning, stacklevel=2)

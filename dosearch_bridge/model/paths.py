@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Set
+from collections.abc import Collection, Iterable, Set
 from typing import NamedTuple
 
+from dosearch_bridge._graph_algorithms import ancestors
+from dosearch_bridge.model.graph import Edge
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.problem import Problem
 
@@ -27,6 +29,35 @@ class Path(NamedTuple):
 def recorded(problem: Problem, names: Iterable[str]) -> set[str]:
     """What these columns show. A proxy shows its variable and its indicator."""
     return {shown for name in names for shown in problem.proxies.get(name, (name,))}
+
+
+def open_path(
+    directed: Collection[Edge],
+    bidirected: Iterable[Edge],
+    starts: Iterable[str],
+    ends: Collection[str],
+    given: Collection[str],
+) -> Path | None:
+    """A shortest path that `given` does not block. There is none if it d-separates the starts and ends."""
+    steps = defaultdict(list)
+    for tail, head in sorted(directed):
+        steps[tail].append(("->", head))
+        steps[head].append(("<-", tail))
+    for a, b in sorted(bidirected):
+        steps[a].append(("<->", b))
+        steps[b].append(("<->", a))
+    opened, seen = ancestors(directed, given), set()
+    paths = [Path((start,)) for start in starts]
+    for path in paths:  # The list grows as it is read.
+        last = path.nodes[-1]
+        for arrow, node in steps[last]:
+            is_collider = path.arrows[-1:] in (("->",), ("<->",)) and arrow != "->"
+            if (last in opened if is_collider else last not in given) and (node, arrow) not in seen:
+                if node in ends:
+                    return path.then(arrow, node)
+                seen.add((node, arrow))
+                paths.append(path.then(arrow, node))
+    return None
 
 
 class Paths:

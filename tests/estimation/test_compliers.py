@@ -1,14 +1,16 @@
 """Instruments, and the effect among compliers, in worlds where each unit's type is known."""
 
 import pickle
+from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 from worlds import QUERY, adjusted, assert_near, coin
 
-from dosearch_bridge import EstimationError, InputError, NotIdentifiedError, Source, dosearch
+from dosearch_bridge import EstimationError, Graph, InputError, NotIdentifiedError, Source, dosearch
 from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -36,6 +38,11 @@ def encouraged(rng, n=6000, confounding=0):
         ("P(X,Y,Z)", f"{GRAPH}; Z <-> Y", ()),
         ("P(X,Y,Z)", f"{GRAPH}; Z -> Y", ()),
         (["P(X,Z)", "P(X,Y)"], GRAPH, ()),
+        ("P(S,X,Y,Z)", f"{GRAPH}; Z -> S -> Y", ("Z",)),
+        ("P(S,X,Y|do(Z))", f"{GRAPH}; Z -> S -> Y; Z <-> Y", ("Z",)),
+        ("P(X,Y,Z)", f"{GRAPH}; Z -> S -> Y", ()),
+        ("P(S,X,Y,Z)", f"{GRAPH}; Z -> S -> Y; S <-> Y", ()),
+        ("P(S,X,Y,Z)", "Z -> S -> X -> Y; X <-> Y; S -> Y", ()),
     ],
 )
 def test_instruments_are_recognised(data, graph, expected):
@@ -69,6 +76,46 @@ def test_an_instrument_that_needs_adjustment(rng):
     frame = encouraged(rng, confounding=1.5)
     assert_near(adjusted(frame, f"{GRAPH}; C -> Z; C -> Y", instrument="Z"), 2, 0.15)
     assert adjusted(frame[["Z", "X", "Y"]], GRAPH, instrument="Z").value > 2.8
+
+
+@pytest.mark.parametrize("randomized", [(), "Z"])
+@pytest.mark.parametrize("is_discrete", [False, True])
+def test_an_instrument_whose_side_path_is_measured(rng, randomized, is_discrete):
+    """The side path also moves the treatment, and holding it fixed opens a path through C."""
+    C, U, noise = rng.normal(size=(3, 12_000))
+    C, Z = (1 * (C > 0) if is_discrete else C), rng.integers(2, size=len(U))
+    S = coin(expit(Z + C - 1), rng) if is_discrete else 0.8 * Z + C + rng.normal(size=len(U))
+    X = 1 * (1.5 * Z + 0.3 * S + U > 0.8)
+    frame = pd.DataFrame({"C": C, "S": S, "Z": Z, "X": X, "Y": 2 * X + U + 2 * np.tanh(S) + C**2 + noise})
+    graph = f"{GRAPH}; Z -> S -> Y; S -> X; S <- C -> Y"
+    effect = adjusted(Source(frame, randomized=randomized), graph, instrument="Z")
+    assert_near(effect, 2, 0.1)
+    assert any("through S" in note for note in effect.notes)
+    assert adjusted(frame[["Z", "X", "Y"]], GRAPH, instrument="Z").value > 2.4
+
+
+def test_instruments_are_those_of_a_search_through_every_set_of_conditions():
+    """Brito and Pearl's criterion, as in dagitty. Only X and Y share a hidden cause."""
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(150):
+        order = [*rng.permutation([*"ABCDX"]), "Y"]
+        edges = {pair for pair in combinations(map(str, order), 2) if rng.random() < 0.4} | {("X", "Y")}
+        whole = nx.DiGraph([*edges, ("U", "X"), ("U", "Y")])
+        cut = nx.restricted_view(whole, [], list(whole.out_edges("X")))
+        usable = set(whole) - nx.descendants(whole, "X") - {"X", "U"}
+        expected = set()
+        for name in nx.ancestors(whole, "X") - {"U"}:
+            for given in (set(each) for size in range(4) for each in combinations(usable - {name}, size)):
+                moves_it = nx.has_path(nx.restricted_view(whole, given, []), name, "X")
+                if moves_it and nx.is_d_separator(cut, name, "Y", given):
+                    expected.add(name)
+        estimand = dosearch(None, QUERY, Graph(directed=edges, bidirected=[("X", "Y")]))
+        assert set(estimand.instruments()) >= expected
+        for each in estimand.instruments():
+            assert not each.held or nx.is_d_separator(cut, str(each), "Y", set(each.given)), edges
+            assert each.held or each in expected or not nx.has_path(cut, each, "Y")
+            found += bool(each.held)
+    assert found > 10
 
 
 def test_text_labels_and_counts(rng):

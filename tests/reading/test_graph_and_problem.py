@@ -25,28 +25,6 @@ def test_a_graph_need_not_list_variables_that_have_no_edge():
 
 
 @pytest.mark.parametrize(
-    ("edges", "cause"),
-    [
-        ("X -> M -> Y X -> Y", "total effect"),
-        ("X -> M -> Y X <-> Y", "total effect"),
-        ("X -> Y X <-> M M <-> Y", "picks its own covariates"),
-    ],
-)
-def test_an_adjusted_mark_that_is_ignored_gets_a_warning(edges, cause):
-    with pytest.warns(DosearchWarning, match=f"marks M as adjusted.*{cause}") as caught:
-        assert dosearch(graph=f"dag {{ {ROLES} M [adjusted] {edges} }}")
-    assert caught[0].filename == __file__
-
-
-@pytest.mark.parametrize("control", [None, {"formula": False}])
-def test_an_adjusted_mark_that_is_followed_gets_none(control):
-    assert dosearch(graph=f"dag {{ {ROLES} C [adjusted] C -> {{X Y}} X -> Y }}", control=control)
-    mediated = "dag { M [adjusted] X -> M -> Y X -> Y }"
-    assert dosearch(query="P(Y|do(X),M)", graph=mediated, control=control)
-    assert dosearch(query="P(Y|do(X,M))", graph=mediated, control=control)
-
-
-@pytest.mark.parametrize(
     "graph",
     [
         "dag { X -> Y Y [latnet] }",

@@ -52,3 +52,8 @@ class NamedQuestion:
     contrast: str = "difference"
     decomposition: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     is_subgroup: bool = False
+
+    @property
+    def is_by_adjustment(self) -> bool:
+        """Whether an adjustment set for setting all its treatments answers it."""
+        return self.is_subgroup or self.further == "held"

@@ -1,0 +1,1 @@
+"""What the graph alone says, before any data: what to adjust for, and which variables are independent."""
