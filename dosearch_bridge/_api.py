@@ -69,7 +69,7 @@ def dosearch(
         its selected ones. A whole `Problem` may stand here, alone or with `control`.
     query
         One distribution; a counterfactual such as `"P(Y[X=0] | X=1)"`; a named question such as `"ATT(Y, X)"`
-        or `"NDE(Y, X, M)"`; or a policy such as `"P(Y | do(A = rule(L)))"`. Over time, it is such as
+        or `"NIE(Y, X, M)"`; or a policy such as `"P(Y | do(A = rule(L)))"`. Over time, it is such as
         `"P(Y(t) | do(A(t)))"`. By default, the effect of the graph's exposures on its outcomes.
     graph
         Edges (`X -> Y`, `X <-> Y`), dagitty, DOT, GML, TETRAD or dagify text, a path, a `Graph`, an

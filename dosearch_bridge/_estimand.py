@@ -20,6 +20,7 @@ from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import (
     cautions,
     next_step,
+    other_question,
     premise_key,
     reason_key,
     source_key,
@@ -316,6 +317,10 @@ class Estimand(Answer):
                 raise NotIdentifiedError(
                     f"{self.problem.query} has no formula ({self.status}). {self.reason} For the effect "
                     f"among compliers, pass instrument={found[0]!r}."
+                )
+            if self.identifiable is False and (other := other_question(self)):
+                raise NotIdentifiedError(
+                    f"{self.problem.query} has no formula ({self.status}). {self.reason} {other[0]}"
                 )
             require_proof(self)
         from dosearch_bridge._data.matching import match_sources

@@ -16,7 +16,7 @@ from dosearch_bridge._pickling.state import stable_pickle
 from dosearch_bridge._rendering.assumed import premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS, next_step
 from dosearch_bridge.adapters._adjustment import adjustment_set, is_plain
 from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._frames import (
@@ -149,8 +149,13 @@ class DosearchEstimand(IdentifiedEstimand):
         except NotIdentifiedError as error:
             if self.dosearch.identifiable or self._is_over_time:
                 raise
-            bounds = f"estimand.dosearch.{TRY_BOUNDS}"
-            raise NotIdentifiedError(" ".join([str(error), bounds, *self._instrument_advice()])) from None
+            advice = [*self._next_steps(), *self._instrument_advice()]
+            raise NotIdentifiedError(" ".join([str(error), *advice])) from None
+
+    def _next_steps(self) -> list[str]:
+        return [
+            f"estimand.dosearch.{step}" if step is TRY_BOUNDS else step for step in next_step(self.dosearch)
+        ]
 
     def _instrument_advice(self) -> Iterator[str]:
         if found := instruments_to_offer(self.dosearch):
@@ -194,7 +199,7 @@ class DosearchEstimand(IdentifiedEstimand):
             lines += [str(answer).partition("\n")[0], *self._source_lines()]
             if self._is_over_time:
                 return "\n".join([*lines, "Call estimand.dosearch.explain() for more.", ""])
-            lines.append(f"estimand.dosearch.{TRY_BOUNDS}")
+            lines += self._next_steps()
             lines.append(f"Call estimand.dosearch.explain() for more{cure}.")
             return "\n".join([*lines, *self._instrument_advice(), ""])
         formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)

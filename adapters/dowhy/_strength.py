@@ -19,6 +19,7 @@ from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Counterfactual, Distribution, Graph, Problem
 from dosearch_bridge.model.counterfactual import own_conditions
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.questions import question_of
 
 
 def naive_difference(
@@ -59,7 +60,9 @@ def naive_difference(
 
 
 def _total_effect(query: Counterfactual) -> Distribution:
-    if query.name not in ("ATT", "ATC", "NDE", "NIE") or len(query.conditions) > own_conditions(query):
+    question = question_of(query)
+    is_of_one_treatment = question is not None and (question.is_subgroup or question.decomposition)
+    if not is_of_one_treatment or len(query.conditions) > own_conditions(query):
         raise EstimationError(f"No unadjusted difference matches {query}, so it has no effect strength.")
     return Distribution(query.outcomes, treatment_variables(query))
 

@@ -11,18 +11,23 @@ from collections.abc import Hashable
 
 from dosearch_bridge._graph_algorithms import hidden_cause_edges, is_d_separated
 from dosearch_bridge._rendering.document import Block, either, name, say, term
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS
+from dosearch_bridge._rendering.pointers import next_step
 from dosearch_bridge._side_queries import ask_changed
 from dosearch_bridge.model import Answer, Distribution, Problem
+from dosearch_bridge.model.questions import is_drawn
 
 # Each side question gets a fixed amount of work, so the advice is the same on every run.
 WORK, MOST_CANDIDATES = 1_000_000, 4
 
 
 def bounds_advice(answer: Answer) -> list[Block]:
-    pair = None if answer.identifiable is None else closing_pair(answer.problem)
+    pair = (
+        None
+        if answer.identifiable is None or is_drawn(answer.problem.query)
+        else closing_pair(answer.problem)
+    )
     if pair is None:
-        return [Block(say("{}", TRY_BOUNDS))]
+        return [Block(say("{}", step)) for step in next_step(answer)]
     sampled_by, marker = pair
     words = (
         "Yet nearly all data would determine it. The sources give {} and {}, from which one can solve for "

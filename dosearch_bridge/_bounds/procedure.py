@@ -34,7 +34,7 @@ from dosearch_bridge.model import Counterfactual, Problem, Product
 from dosearch_bridge.model.holdings import arm_groups
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
-from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio
 
 
 def bound(
@@ -59,6 +59,8 @@ def bound(
         failure = error
     if effect is not None and not settings.monotone and not settings.outcome_range:
         return _as_point(effect)
+    if effect is None and is_drawn(problem.query):
+        raise failure or EstimationError(f"{problem.query} has no formula, and no bounds are sought for it.")
     sources = {i: SourceColumns(source, i, problem) for i, source in enumerate(given) if source is not None}
     refuse_summaries(sources.values(), "Bounds")
     if len(arm_groups(holdings := holdings_in(problem, sources, options.continuous))) > 1:

@@ -13,11 +13,11 @@ from dosearch_bridge._checking.witness import witness_holds
 from dosearch_bridge._checking.worlds import EventResponses, Mechanisms, Response, Setup, response_keys
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
-from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio
 
 
 def counterfactual_witness_holds(problem: Problem, query: Counterfactual, witness: object) -> bool:
-    if is_odds_ratio(query):
+    if is_odds_ratio(query) or is_drawn(query):
         return False
     binary = problem.context_variables.union(problem.selection_bias, problem.missingness.indicators)
     shown = {problem.missingness.symbol(name) for name in problem.mentioned}

@@ -30,7 +30,8 @@ from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.counterfactual import Value, nested
 from dosearch_bridge.model.expression import parts
 from dosearch_bridge.model.problem import binary_variables
-from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio
+from dosearch_bridge.model.random_draws import defining_terms
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -58,6 +59,10 @@ def check_reduction(problem: Problem, query: Counterfactual, reduction: Reductio
         if not isinstance(reduction, CrossRatio):
             raise Rejected("an odds ratio needs a cross ratio")
         checker.cross_ratio(reduction.piece, formula)
+    elif is_drawn(query):
+        if not isinstance(reduction, Factorization) or reduction.denominator != Total():
+            raise Rejected("a random draw needs one sum of products")
+        checker.random_draw(reduction.numerator, formula)
     else:
         checker.accept(reduction, query.events, query.conditions, {}, formula)
     require(checker.free.isdisjoint([*query.symbols, *checker.bound]), "a free variable is not free")
@@ -245,6 +250,22 @@ class _ReductionChecker:
             formula = AnyValue(tuple(free), formula) if free else formula
         replay(ordinary, piece.derivation, formula)
         return {name: value for name, value in (values | fixed).items() if name not in free}
+
+    def random_draw(self, total: Total, formula: Formula) -> None:
+        """The pieces must be the terms that define the query, each at the values that it says."""
+        query, terms = self.query, defining_terms(self.query)
+        _, treatment, *mediators = query.arguments
+        self.new_copies(total)
+        summed = tuple(Event(name, (), name) for name in (*query.drawn_among, *mediators))
+        require(total.summed == summed and not total.assigned, "the sum runs over other variables")
+        require(len(total.pieces) == len(terms), "a term is missing, or too many")
+        conditions = {event.variable: event.value for event in query.conditions}
+        for term, piece, factor in zip(terms, total.pieces, self.factors_of(formula, total, []), strict=True):
+            require(replace(piece.term, values=()) == term, "a piece is another term")
+            stated = {name: conditions.get(name, name) for name in term.variables}
+            if term.outcomes == tuple(mediators):
+                stated[treatment] = treatment + "'"
+            require(self.piece(piece, factor) == stated, "the term is taken at other values")
 
     def cross_ratio(self, piece: Piece, formula: Formula) -> None:
         """By Bayes' rule, P(Y|X,Z) and P(X|Y,Z) have one cross ratio."""

@@ -18,6 +18,8 @@ from dosearch_bridge.model.counterfactual import as_counterfactual
 from dosearch_bridge.model.graph import label_variables
 from dosearch_bridge.model.missingness import proxy_name, without_star
 from dosearch_bridge.model.names import closest, did_you_mean, listed, lookalikes, quote
+from dosearch_bridge.model.questions import is_drawn
+from dosearch_bridge.model.random_draws import with_like_units
 from dosearch_bridge.model.time.variables import TIME, is_timed, present, stem
 
 _MOST_LISTED = 5
@@ -70,7 +72,8 @@ def read_problem(
     special = transport, selection, missing, tuple(sorted(contexts))
     problem = Problem(tuple(inputs), asked, graph, *special, follow_up)
     check_graph_is_relevant(problem)
-    return problem
+    # A query that is given as an object has said already which units are alike.
+    return with_like_units(problem) if is_drawn(asked) and asked is not query else problem
 
 
 def _refuse_misspelt_indicators(terms: list[Distribution], graph: Graph, indicators: list[str]) -> None:

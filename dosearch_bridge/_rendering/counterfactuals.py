@@ -27,7 +27,8 @@ from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, R
 from dosearch_bridge.model.answer import premises, without_time
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
-from dosearch_bridge.model.questions import is_odds_ratio, question_of
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio, question_of
+from dosearch_bridge.model.random_draws import defining_terms
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -48,6 +49,8 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
     question = question_of(query)
     if question is None or not isinstance(query, Counterfactual):
         return []
+    if question.is_drawn:
+        return [Block(say("It asks for {}.", question.title))]
     template = "It asks for {}, from the odds of {}." if is_odds_ratio(query) else "It asks for {}, from {}."
     return [Block(say(template, question.title, term(replace(query, name="", arguments=()))))]
 
@@ -74,7 +77,14 @@ def assumptions(answer: Answer) -> list[str]:
             binary |= declared & _split_in_two(part.derivation)
     if isinstance(query, Counterfactual):
         binary.update(_binary_variables_used(answer.reduction, query.events, query.conditions))
-    if crossed := cross_world_variables(answer):
+    if isinstance(query, Counterfactual) and is_drawn(query):
+        alike = query.drawn_among + tuple(v for v in query.given if v not in answer.problem.domain_nodes)
+        sentences.append(
+            f"Each unit is given the {listed(query.arguments[2:])} of a random unit"
+            + (f" with the same {listed(alike)}" if alike else "")
+            + ". So the direct and the indirect effect need not add up to the effect of the treatment."
+        )
+    elif crossed := cross_world_variables(answer):
         sentences.append(
             f"This rests on a cross-world assumption: that what happens under one value of "
             f"{listed(crossed)} is independent of what happens under another, except as the graph shows. "
@@ -91,7 +101,7 @@ def cross_world_variables(answer: Answer) -> set[str]:
     The effect on the treated has none: the treatment that is observed acts on nothing in it.
     """
     query = answer.problem.query
-    if answer.reduction is None or not isinstance(query, Counterfactual) or query.rules:
+    if answer.reduction is None or not isinstance(query, Counterfactual) or query.rules or is_drawn(query):
         return set()
     if all(isinstance(branch, Contradiction | CrossRatio) for branch in branches(answer.reduction)):
         return set()
@@ -148,6 +158,15 @@ def write_reduction(answer: Answer) -> list[Block]:
     query = answer.problem.query
     assert answer.reduction is not None and isinstance(query, Counterfactual)
     steps = _Steps(query, answer.report.md_sym).of(answer.reduction, query.events, query.conditions, {})
+    if is_drawn(query):
+        words = (
+            "The draw is independent of the unit, so the mean is a sum over {} of the product of {}, with "
+            "the second at the other value of {}."
+        )
+        defining = listing([term(each, answer.report.md_sym) for each in defining_terms(query)], ", ")
+        steps = iter(
+            [say(words, names(query.drawn_among + query.arguments[2:]), defining, name(query.arguments[1]))]
+        )
     blocks = [Block(step, "-") for step in steps]
     for part in piece_answers(answer):
         blocks.append(Block(say("Proof of {}:", term(part.problem.query, answer.report.md_sym))))

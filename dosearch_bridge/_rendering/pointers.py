@@ -1,13 +1,18 @@
 """What follows a verdict: its formula, a key, cautions and advice. Printing one imports little else."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._rendering.arms import held_by, write_by_arm
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
-from dosearch_bridge.model import Thicket
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Counterfactual, Thicket
 from dosearch_bridge.model.answer import Answer, premises, used_sources, uses_shift, without_time
 from dosearch_bridge.model.holdings import every_arm
+from dosearch_bridge.model.questions import QUESTIONS, is_drawn, question_of
+from dosearch_bridge.model.random_draws import with_like_units
+from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -47,7 +52,28 @@ def write_answer(answer: Answer, notation: Notation) -> str:
 
 def next_step(answer: Answer) -> list[str]:
     """What is left to try without a formula."""
-    return [] if answer.identifiable or answer.problem.follow_up else [TRY_BOUNDS]
+    if answer.identifiable or answer.problem.follow_up or is_drawn(answer.problem.query):
+        return []
+    return [*other_question(answer), TRY_BOUNDS]
+
+
+def other_question(answer: Answer) -> list[str]:
+    """After a "no" for a natural effect, the interventional one, if that has a formula."""
+    query, question = answer.problem.query, question_of(answer.problem.query)
+    if not isinstance(query, Counterfactual) or not question or not question.otherwise:
+        return []
+    from dosearch_bridge._side_queries import ask_changed
+
+    try:
+        other = with_like_units(replace(answer.problem, query=replace(query, name=question.otherwise)))
+    except InputError:
+        return []
+    found = None if is_for_several_graphs(answer) else ask_changed(other)
+    if found is None or not found.identifiable:
+        return []
+    return [
+        f"{other.query} has a formula: {QUESTIONS[question.otherwise].title}, of mediators drawn at random."
+    ]
 
 
 def cautions(answer: Answer) -> list[str]:

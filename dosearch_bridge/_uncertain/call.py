@@ -14,6 +14,7 @@ from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._reading.problem import check_graph_is_relevant, suspicions
 from dosearch_bridge.errors import DosearchWarning, InputError
 from dosearch_bridge.model import Graph
+from dosearch_bridge.model.questions import is_drawn
 
 if TYPE_CHECKING:
     from dosearch_bridge._uncertain.results import GraphAnswers
@@ -97,6 +98,10 @@ def dosearch_graphs(
             "A problem over time takes one graph. Leave out --maybe and open edges, and run each graph.",
         )
         raise InputError(Message("{text}", text=text))
+    if is_drawn(problem.query):
+        raise InputError(
+            f"The graph says which units {problem.query} takes to be alike, so it needs one graph."
+        )
     family = family_of(problem, doubts)
     family.diagrams.limit(deadline, options.memory_limit)
     found = answer_all(family, doubts, orientations, options, sources)

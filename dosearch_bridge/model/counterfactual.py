@@ -47,7 +47,8 @@ class Counterfactual:
     `do` sets variables in every world. `rules` pairs each treatment that a rule assigns with the
     variables that the rule reads; its own name among them is the value that it would take by itself.
     A named question keeps its `name` and its `arguments`. The name "OR" asks for the odds ratio of
-    the one event, and not for its probability.
+    the one event, and not for its probability. Under "IDE" and "IIE" the mediators are not the unit's
+    own, but those of a random unit that agrees with it on the variables `drawn_among`.
 
     Examples
     --------
@@ -65,6 +66,7 @@ class Counterfactual:
     rules: tuple[tuple[str, tuple[str, ...]], ...] = ()
     name: str = ""
     arguments: tuple[str, ...] = ()
+    drawn_among: tuple[str, ...] = ()
 
     _NOT_PICKLED = ("symbols",)
 
@@ -86,9 +88,9 @@ class Counterfactual:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """Outcomes, actions, conditions and what the rules read, each once."""
+        """Outcomes, actions, conditions, and what the rules and draws read, each once."""
         read = [name for _, reads in self.rules for name in reads]
-        return _distinct([*self.outcomes, *self.actions, *self.given, *read])
+        return _distinct([*self.outcomes, *self.actions, *self.given, *read, *self.drawn_among])
 
     @property
     def values(self) -> tuple[tuple[str, int], ...]:

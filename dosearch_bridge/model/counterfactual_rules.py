@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Set
+from dataclasses import replace
 from typing import NoReturn
 
-from dosearch_bridge._graph_algorithms import find_cycle, parents_of
+from dosearch_bridge._graph_algorithms import descendants, find_cycle, parents_of
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.counterfactual import Counterfactual, Event, nested, own_conditions, stated_values
 from dosearch_bridge.model.graph import Graph
 from dosearch_bridge.model.names import check_name, listed, quote, repeats
-from dosearch_bridge.model.questions import named_question
+from dosearch_bridge.model.questions import is_drawn, named_question
 
 DEEPEST_WORLD = 20
 
@@ -45,6 +46,7 @@ def check_shape(query: Counterfactual) -> None:
         and all(are_names(reads) for _, reads in query.rules)
         and isinstance(query.name, str)
         and are_names(query.arguments)
+        and are_names(query.drawn_among)
     ):
         raise InputError(
             "A Counterfactual holds Events with whole numbers or symbols for values, nested at most "
@@ -64,7 +66,7 @@ def check_counterfactual(
         _refuse(query, "has no outcome.")
     if query.name or query.arguments:
         after_bar = query.conditions[own_conditions(query) :]
-        if query != named_question(query.name, query.arguments, after_bar):
+        if replace(query, drawn_among=()) != named_question(query.name, query.arguments, after_bar):
             raise InputError(f"The query {query.expanded} is not what {query} stands for.")
         compared = {name + "'" for name in query.arguments}
         if shared := compared.intersection([*query.arguments, *[event.value for event in after_bar]]):
@@ -75,6 +77,7 @@ def check_counterfactual(
     _check_worlds(query)
     _check_values(query, variables, binary)
     _check_rules(query, graph, variables)
+    _check_draws(query, graph, domain_nodes)
 
 
 def _refuse(query: Counterfactual, cause: str) -> NoReturn:
@@ -126,6 +129,25 @@ def _check_values(query: Counterfactual, variables: Set[str], binary: Set[str]) 
                 f"uses {quote(symbol)} for a value of {quote(name)}, but a variable has that name. "
                 + ("Rename the variable." if query.name else "Choose another symbol."),
             )
+
+
+def _check_draws(query: Counterfactual, graph: Graph, domain_nodes: Set[str]) -> None:
+    if not is_drawn(query):
+        if query.drawn_among:
+            _refuse(query, "draws no mediators, so it takes no `drawn_among`.")
+        return
+    alike = query.drawn_among + query.given
+    if affected := descendants(graph.directed, query.arguments).intersection(alike):
+        _refuse(
+            query, f"draws its mediators from units alike at baseline, but {listed(affected)} comes later."
+        )
+    if repeats(alike) or not domain_nodes.isdisjoint(query.drawn_among):
+        _refuse(query, "has a condition, or one variable twice, in `drawn_among`.")
+    outcome, treatment, *mediators = query.arguments
+    if treatment in descendants(graph.directed, mediators) or descendants(graph.directed, [outcome]) & {
+        *query.actions
+    }:
+        _refuse(query, "needs its mediators to come after the treatment, and before the outcome.")
 
 
 def _check_rules(query: Counterfactual, graph: Graph, variables: Set[str]) -> None:

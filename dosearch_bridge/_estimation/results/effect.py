@@ -168,7 +168,7 @@ class Effect:
 
     @property
     def mediation(self) -> Quantity:
-        """For `NDE(...)` or `NIE(...)`: the direct, the indirect and the total effect."""
+        """For `NDE`, `NIE`, `IDE` or `IIE`: the direct effect, the indirect effect and their total."""
         effects = self._decomposition()
         first = [self._unused("effect")], [(name,) for name in effects]
         every = side_by_side([effect[None] for effect in effects.values()], axis=0)

@@ -27,7 +27,8 @@ from dosearch_bridge.model import (
 from dosearch_bridge.model.copies import numbered_copy
 from dosearch_bridge.model.counterfactual import Value, stated_values
 from dosearch_bridge.model.problem import binary_variables
-from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio
+from dosearch_bridge.model.random_draws import defining_terms
 from dosearch_bridge.model.reduction import (
     ByCases,
     Complement,
@@ -79,6 +80,8 @@ class ReductionSearch:
         query = self.query
         if is_odds_ratio(query):
             found = self._odds_ratio()
+        elif is_drawn(query):
+            found = self._random_draw()
         else:
             found = self._reduce(Case(query.events, query.conditions, {}))
         if found is None:
@@ -228,6 +231,21 @@ class ReductionSearch:
             return None
         proof = Complement(position, whole.reduction, other.reduction, chance.reduction)
         return Found(proof, Ratio(difference, chance.formula))
+
+    def _random_draw(self) -> Found | None:
+        query = self.query
+        _, treatment, *mediators = query.arguments
+        summed = (*query.drawn_among, *mediators)
+        values = {event.variable: event.value for event in query.conditions if event.value is not None}
+        values |= {name: name for name in (*query.arguments, *summed)}
+        derived = []
+        for place, term in enumerate(defining_terms(query)):
+            at = values | {treatment: treatment + "'"} if place == 1 else values
+            if (factor := self.pieces.derive(term.outcomes, term.actions, term.given, at)) is None:
+                return None
+            derived.append(factor)
+        total = Total(tuple(Event(v, (), v) for v in summed), (), tuple(factor.piece for factor in derived))
+        return Found(Factorization(total, Total()), Sum(summed, product([f.formula() for f in derived])))
 
     def _odds_ratio(self) -> Found | None:
         """P(Y|X,Z) has the same odds ratio as P(X|Y,Z), which survives selection by the outcome."""

@@ -12,12 +12,14 @@ from dosearch_bridge._identification.methods.witnesses import thicket
 from dosearch_bridge.model import Conflict, Counterfactual, Distribution, Problem, Thicket
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.problem import binary_variables
-from dosearch_bridge.model.questions import is_odds_ratio
+from dosearch_bridge.model.questions import is_drawn, is_odds_ratio
 
 
 def find_witness(problem: Problem, query: Counterfactual) -> Conflict | Thicket | None:
     if is_odds_ratio(query):
         return None  # Both proofs are about probabilities, and a ratio of them can be known without them.
+    if is_drawn(query):
+        return None  # They are about one unit, too.
     binary = binary_variables(problem).union(problem.selection_bias)
     shown = set(map(problem.missingness.symbol, problem.mentioned))
     return _conflict(problem, query, shown, binary) or _thicket(problem, query, shown, binary)

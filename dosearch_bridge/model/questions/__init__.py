@@ -37,6 +37,12 @@ def is_odds_ratio(query: Distribution | Counterfactual) -> bool:
     return question_of(query) is QUESTIONS["OR"]
 
 
+def is_drawn(query: Distribution | Counterfactual) -> bool:
+    """Whether it is an interventional effect. What holds of its events in one unit does not hold of it."""
+    question = question_of(query)
+    return question is not None and question.is_drawn
+
+
 def _check_arguments(name: str, arguments: Sequence[str], conditions: Sequence[Event]) -> None:
     if name not in QUESTIONS:
         raise InputError(

@@ -40,6 +40,10 @@ class NamedQuestion:
         For `Effect.mediation`, such a pair for the direct, the indirect and the total effect.
     is_subgroup
         Whether it is the ordinary effect, among the units with one value of the treatments.
+    is_drawn
+        Whether the mediators are drawn from other units. The events then only say what is set to what.
+    otherwise
+        A question to point to where this one has no formula.
     """
 
     title: str
@@ -52,6 +56,8 @@ class NamedQuestion:
     contrast: str = "difference"
     decomposition: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     is_subgroup: bool = False
+    is_drawn: bool = False
+    otherwise: str = ""
 
     @property
     def is_by_adjustment(self) -> bool:

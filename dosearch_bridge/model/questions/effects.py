@@ -52,12 +52,27 @@ NATURAL_DIRECT = NamedQuestion(
     further="mediators",
     arms=((CONTROL, CONTROL), (TREATED, CONTROL), (TREATED, TREATED)),
     decomposition={"direct": (1, 0), "indirect": (2, 1), "total": (2, 0)},
+    otherwise="IDE",
 )
 NATURAL_INDIRECT = replace(
     NATURAL_DIRECT,
     title="the natural indirect effect",
     words="the natural indirect effect of {treatment} on {outcome}, through {others}",
     compared=(2, 1),
+    otherwise="IIE",
+)
+INTERVENTIONAL_DIRECT = replace(
+    NATURAL_DIRECT,
+    title="the interventional direct effect",
+    words="the interventional direct effect of {treatment} on {outcome}, not through {others}",
+    is_drawn=True,
+    otherwise="",
+)
+INTERVENTIONAL_INDIRECT = replace(
+    INTERVENTIONAL_DIRECT,
+    title="the interventional indirect effect",
+    words="the interventional indirect effect of {treatment} on {outcome}, through {others}",
+    compared=NATURAL_INDIRECT.compared,
 )
 CONTROLLED_DIRECT = NamedQuestion(
     "the controlled direct effect",
@@ -79,6 +94,8 @@ QUESTIONS = {
     "ATC": ON_THE_UNTREATED,
     "NDE": NATURAL_DIRECT,
     "NIE": NATURAL_INDIRECT,
+    "IDE": INTERVENTIONAL_DIRECT,
+    "IIE": INTERVENTIONAL_INDIRECT,
     "CDE": CONTROLLED_DIRECT,
     "OR": ODDS_RATIO,
 }
