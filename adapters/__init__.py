@@ -21,8 +21,10 @@ if TYPE_CHECKING:
         to_pgmpy,
     )
     from dosearch_bridge.adapters._pgmpy_identifier import PgmpyIdentifier
+    from dosearch_bridge.adapters._pgmpy_inference import DosearchInference
 
 __all__ = [
+    "DosearchInference",
     "PgmpyIdentifier",
     "from_dagitty",
     "from_dot",
@@ -43,6 +45,10 @@ __all__ = [
 
 def _import_home(name: str) -> ModuleType:
     match name:
+        case "DosearchInference":
+            from dosearch_bridge.adapters import _pgmpy_inference
+
+            return _pgmpy_inference
         case "PgmpyIdentifier":
             from dosearch_bridge.adapters import _pgmpy_identifier
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._control import Control, read_control
 from dosearch_bridge._estimand import Estimand
+from dosearch_bridge._frames import all_in_pandas
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
 from dosearch_bridge._qualifying import with_assumptions, with_holdings
@@ -149,6 +150,7 @@ def pose(
     if graph is None:
         raise InputError("`graph` is missing. Give edges such as 'X -> Y', or '' for a graph with none.")
     sources: Sequence[Declared] = ()
+    data = all_in_pandas(data)
     if _may_declare_sources(data):
         from dosearch_bridge._data.matching import declare, follow_up_of
 

@@ -14,7 +14,7 @@ LAYERS = [
     ["errors"],
     ["_messages"],
     ["_limits", "_extras", "_console", "_pickling", "_lazy", "_cached", "_graph_algorithms"],
-    ["_input_warnings", "_separators"],
+    ["_input_warnings", "_separators", "_frames"],
     ["_files"],
     ["model"],
     ["_control", "_reading"],

@@ -14,6 +14,7 @@ from dosearch_bridge._control import read_control
 from dosearch_bridge._data.matching import follow_up_of, require_timing
 from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._estimand import Estimand, require_proof, with_sources
+from dosearch_bridge._frames import all_in_pandas
 from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
@@ -75,7 +76,7 @@ def identify_effect(model: CausalModel, *, graph: object = None, **keywords: obj
     identifier = DosearchIdentifier(**keywords)  # type: ignore[arg-type]
     with Switch(read_control(identifier._control).warn):
         read = graphs.declared_graph(
-            model, identifier._variables, graph, declared_design(keywords.get("data"))
+            model, identifier._variables, graph, declared_design(identifier._keywords["data"])
         )
     return identifier._identify(
         read, graphs.effect_of(model), graphs.observed_names(model), model._data, made_up
@@ -131,7 +132,7 @@ class DosearchIdentifier:
         self._question, self._mediators = _read_estimand_type(estimand_type, mediators, query), mediators
         self._query, self._control = query, control
         self._keywords = {
-            "data": data,
+            "data": all_in_pandas(data),
             "transportability": transportability,
             "selection_bias": selection_bias,
             "missing_data": missing_data,

@@ -13,6 +13,7 @@ from dowhy import CausalModel, causal_estimator
 
 from dosearch_bridge._estimand import instruments_to_offer
 from dosearch_bridge._estimation.options import METHODS
+from dosearch_bridge._frames import in_pandas
 from dosearch_bridge.adapters.dowhy import _identifier
 from dosearch_bridge.adapters.dowhy._estimand import BACKDOOR, DosearchEstimand, variables_read
 from dosearch_bridge.adapters.dowhy._estimator import DosearchEstimator
@@ -50,7 +51,7 @@ def identify_effect(original: Method, model: CausalModel, /, *args: object, **kw
 
 def estimate_effect(original: Method, model: CausalModel, /, *args: object, **kwargs: object) -> object:
     call = _call(original, model, args, kwargs)
-    estimand = _our_estimand(call)
+    call.target_units, estimand = in_pandas(call.target_units), _our_estimand(call)
     answer = estimand.dosearch
     if (
         str(call.method_name).startswith(f"{IV}.")

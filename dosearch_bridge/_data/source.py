@@ -13,6 +13,7 @@ import pandas as pd
 from dosearch_bridge._data.follow_up.timing import Ends, Timing, Wide, read_timing
 from dosearch_bridge._data.stored_columns import joined, siblings_of
 from dosearch_bridge._data.summaries import COUNT, Figure, Stated, read_summary
+from dosearch_bridge._frames import in_pandas, is_foreign_frame
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.tables import as_series, is_factor
 from dosearch_bridge.errors import InputError
@@ -53,8 +54,9 @@ class Source:
     Parameters
     ----------
     data
-        A DataFrame with one row for each unit or, with `counts`, for each cell of a table. A Series
-        of probabilities with a named index, or a pgmpy factor or CPD, is a table that is known exactly.
+        A frame of pandas, Polars or Arrow, with one row for each unit or, with `counts`, for each cell of
+        a table. A Series of probabilities with a named index, or a pgmpy factor or CPD, is a table that is
+        known exactly.
     columns
         The variables. By default, every column but those that describe the design.
     randomized
@@ -169,11 +171,11 @@ class Source:
         figures: tuple[Figure, ...] = (),
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
-        if is_factor(data):
-            data = as_series(data, place)
+        data = as_series(data, place) if is_factor(data) else in_pandas(data)
         if not isinstance(data, pd.DataFrame | pd.Series):
             raise InputError(
-                f"The data of {place} must be a pandas DataFrame, or a Series of probabilities, not a "
+                f"The data of {place} must be a frame of pandas, Polars or Arrow, or a Series of "
+                f"probabilities, not a "
                 f"{type(data).__name__}."
             )
         design = {"weights": weights, "counts": counts, "cluster": cluster, "unit": unit, "study": study}
@@ -406,7 +408,7 @@ def frames_as_sources(data: object) -> object:
         return {name: frames_as_sources(item) for name, item in data.items()}
     if isinstance(data, list | tuple):
         return [frames_as_sources(item) for item in data]
-    return Source(data) if isinstance(data, pd.DataFrame) else data
+    return Source(data) if isinstance(data, pd.DataFrame) or is_foreign_frame(data) else data
 
 
 def without_spare(source: Source, spare: Set[str]) -> Source:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dosearch_bridge._frames import in_pandas
 from dosearch_bridge._tables.levels import plain, show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
@@ -140,6 +141,7 @@ def _by_variable(given: object, argument: str) -> Mapping[str, object]:
 
 
 def _as_frame(table: object, place: str) -> pd.DataFrame:
+    table = in_pandas(table)
     if table is None or isinstance(table, pd.Series | Mapping):
         cells = {} if table is None else dict(table.items())
         table = pd.DataFrame(cells if any(np.ndim(cell) for cell in cells.values()) else [cells])

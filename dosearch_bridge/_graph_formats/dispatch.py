@@ -8,6 +8,7 @@ from typing import TypeGuard
 
 from dosearch_bridge import _input_warnings
 from dosearch_bridge._files import read_text
+from dosearch_bridge._frames import in_pandas, is_foreign_frame
 from dosearch_bridge._graph_formats import partly_directed
 from dosearch_bridge._graph_formats.detection import is_path, text_format
 from dosearch_bridge._graph_formats.given import is_open_file, libraries_of, text_of
@@ -51,10 +52,12 @@ def _read_object(graph: object, variables: Variables) -> Graph:
         from dosearch_bridge._graph_formats.objects.causal_learn import read_causal_learn
 
         return read_causal_learn(graph)
-    if "pandas" in libraries and hasattr(graph, "columns") and hasattr(graph, "shape"):
+    if is_foreign_frame(graph) or (
+        "pandas" in libraries and hasattr(graph, "columns") and hasattr(graph, "shape")
+    ):
         from dosearch_bridge._graph_formats.objects.adjacency import read_adjacency
 
-        return read_adjacency(graph)
+        return read_adjacency(in_pandas(graph))
     if "pygraphviz" in libraries and hasattr(graph, "add_edge"):
         from dosearch_bridge._graph_formats.text.dot import read_pygraphviz
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge._frames import all_in_pandas
 from dosearch_bridge._tables.contraction import Contraction
 from dosearch_bridge._tables.levels import CodedColumn, Levels, open_variables, symbol
 from dosearch_bridge._tables.positivity import part_at_fault, positivity_error
@@ -70,6 +71,7 @@ def evaluate(
 
 
 def table_list(tables: object, problem: Problem) -> list[object]:
+    tables = all_in_pandas(tables)
     if isinstance(tables, pd.Series | pd.DataFrame) or is_factor(tables) or not isinstance(tables, Iterable):
         listed: list[object] = [tables]
     else:
