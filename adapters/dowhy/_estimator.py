@@ -17,6 +17,7 @@ from dosearch_bridge._estimation import Effect
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST
 from dosearch_bridge._estimation.parallel import read_seed
 from dosearch_bridge._estimation.results.quantity import Quantity
+from dosearch_bridge._frames import all_in_pandas, in_pandas
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import warn
 from dosearch_bridge._pickling.state import State, stable_pickle
@@ -53,7 +54,16 @@ from dosearch_bridge.adapters.dowhy._options import (
     read_positive,
 )
 from dosearch_bridge.adapters.dowhy._strength import naive_difference
-from dosearch_bridge.adapters.dowhy._units import ModifierValues, Subgroup, Units, one_arm, realized_formula
+from dosearch_bridge.adapters.dowhy._units import (
+    AverageAtRows,
+    LearnedRows,
+    ModifierValues,
+    Subgroup,
+    Units,
+    one_arm,
+    realized_formula,
+    rows_of_frame,
+)
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual
 from dosearch_bridge.model.questions import is_odds_ratio
@@ -112,6 +122,8 @@ class DosearchEstimator(CausalEstimator):
             options |= cast(dict[str, object], options.pop(nested, {}))
         ours = read_options(options, OURS.union(DOWHYS), "The method 'dosearch'")
         _check_estimand(identified_estimand, needs_formula="instrument" not in ours)
+        if "sources" in ours:
+            ours["sources"] = all_in_pandas(ours["sources"])
         # One seed for every later question, so that an interval belongs to the value beside it. It also
         # deals the folds, so a random default would change the value from call to call.
         seed = ours.get("random_state", 0)
@@ -134,8 +146,8 @@ class DosearchEstimator(CausalEstimator):
 
     def fit(self, data: pd.DataFrame, effect_modifier_names: object = None) -> DosearchEstimator:
         """Take `data` as the model's DataFrame. The factors are fitted when an effect is asked for."""
-        if not isinstance(data, pd.DataFrame):
-            raise InputError(f"`data` must be a pandas DataFrame, not a {type(data).__name__}.")
+        if not isinstance(data := in_pandas(data), pd.DataFrame):
+            raise InputError(f"`data` must be a DataFrame, not a {type(data).__name__}.")
         frame, problem = with_text_columns(data), self._answer.problem
         sources = self._target_estimand._sources_with(frame, self._arguments.get("sources"))
         needed = () if "instrument" in self._arguments else variables_read(self._answer)
@@ -164,6 +176,7 @@ class DosearchEstimator(CausalEstimator):
         `target_units` is "ate", "att", "atc", a function that chooses rows of the DataFrame, or a frame of
         values of effect modifiers.
         """
+        data, target_units = in_pandas(data), in_pandas(target_units)
         self._use(data)
         self.update_input(treatment_value, control_value, "ate" if target_units is None else target_units)
         self._effects, self._units = {}, self._read_units(self._data if data is None else data)
@@ -171,7 +184,7 @@ class DosearchEstimator(CausalEstimator):
         effect, conditional = self._effect(draws, {}), None
         need = self.need_conditional_estimates
         if need == "auto":
-            need = bool(self._effect_modifier_names)
+            need = bool(self._effect_modifier_names) and not isinstance(self._units, LearnedRows)
         if need:
             conditional = self._conditional_effect(None, None, draws)
         estimate = self._wrapped(self._units.figures(effect).value)
@@ -181,7 +194,7 @@ class DosearchEstimator(CausalEstimator):
         if self._target_estimand._is_over_time:
             estimate.horizon = horizon_of(effect)
             estimate.realized_estimand_expr += f"\nHorizon: t = {estimate.horizon}"
-        if isinstance(self._units, ModifierValues):
+        if isinstance(self._units, ModifierValues | LearnedRows):
             estimate.cate_estimates = self._units.of_each(effect)
         if conditional is not None:
             estimate.conditional_estimates = self._ordered(Units(self._answer).figures(conditional).value)
@@ -287,7 +300,7 @@ class DosearchEstimator(CausalEstimator):
     def _on(self, data: pd.DataFrame | None) -> DosearchEstimator:
         """A copy that is fitted to `data`. Where it is fitted so already, they share their draws."""
         twin = copy.copy(self)
-        twin._use(data)
+        twin._use(in_pandas(data))
         return twin
 
     def _read_units(self, data: pd.DataFrame) -> Units:
@@ -300,7 +313,7 @@ class DosearchEstimator(CausalEstimator):
         if is_odds_ratio(query):
             raise InputError(f"{query} is no average over units, so it takes no `target_units`. Use `at`.")
         if isinstance(given, pd.DataFrame):
-            units = ModifierValues(estimand, with_text_columns(given), self._effect_modifier_names, self._at)
+            units = rows_of_frame(estimand, with_text_columns(given), self._effect_modifier_names, self._at)
             self._target_units = units._rows
             return units
         if callable(given):
@@ -386,7 +399,7 @@ class DosearchEstimator(CausalEstimator):
 
     def _with_draws(
         self, purpose: str, method: object, given: Mapping[str, object]
-    ) -> Effect | Quantity | AtHorizon:
+    ) -> Effect | Quantity | AtHorizon | AverageAtRows:
         if method not in (None, True, "default", "bootstrap"):
             raise InputError(
                 f"The only methods for intervals and tests are 'default' and 'bootstrap', not {method!r}."

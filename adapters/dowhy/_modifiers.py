@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import networkx as nx
@@ -11,6 +12,7 @@ from dowhy import CausalModel
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._estimation import Effect, Source
+from dosearch_bridge._estimation.read_target import MOST_SCENARIOS
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._graph_formats.objects.dowhy_originals import record_of
 from dosearch_bridge._input_warnings import warn
@@ -89,6 +91,12 @@ def conditional_effect(
         if holder is not None and _is_continuous(name, columns, options):
             at[name] = _quantiles(name, holder, count)
     at |= options["at"]
+    if 2 * math.prod(len(each) for each in at.values() if isinstance(each, list)) > MOST_SCENARIOS:
+        warn(
+            f"{listed(modifiers)} have too many combinations for a table of estimates. Give rows of them as "
+            "`target_units`, or see estimate.dosearch.heterogeneity()."
+        )
+        return None
     if is_odds_ratio(problem.query) and (pooled := set(modifiers).difference(at)):
         raise InputError(
             f"An odds ratio is pooled over its conditions. Give the values of {listed(pooled)} in `at`."

@@ -6,8 +6,11 @@ this module reads the private parts of an `Effect`.
 
 from __future__ import annotations
 
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +31,7 @@ from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.adapters.dowhy._estimand import DosearchEstimand
 from dosearch_bridge.adapters.dowhy._frames import Sources
 from dosearch_bridge.adapters.dowhy._options import EstimateOptions
-from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError
+from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, OverlapWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Event, Problem
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.questions import QUESTIONS, named_question
@@ -36,7 +39,7 @@ from dosearch_bridge.model.time.variables import TIME, in_period, is_timed
 
 Chooser = Callable[[pd.DataFrame], object]
 _SUBJECT = "The function in `target_units`"
-# The effect is estimated at every combination of the values in a frame's columns.
+# With more combinations of the values in a frame's columns, the effect is learned as a function of them.
 _MOST_COMBINATIONS = 10_000
 __getattr__ = moved_classes(__name__)
 
@@ -51,44 +54,23 @@ class Units:
     def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         return self.answer.estimate(sources, **options)
 
-    def figures(self, effect: Effect) -> Effect | Quantity | AtHorizon:
+    def figures(self, effect: Effect) -> Effect | Quantity | AtHorizon | AverageAtRows:
         """What holds the value, the interval and the p-value that DoWhy reports."""
         return effect if self.answer.problem.follow_up is None else AtHorizon(effect)
 
 
 @stable_pickle()
 class ModifierValues(Units):
-    """The rows of a frame. They are taken as given, and add no sampling error."""
+    """The rows of a frame, taken as given. The effect is estimated at every combination of their values."""
 
-    def __init__(
-        self, estimand: DosearchEstimand, frame: pd.DataFrame, modifiers: Sequence[str], at: Collection[str]
-    ) -> None:
-        problem, columns = estimand.dosearch.problem, list(modifiers or frame.columns)
-        if absent := set(columns).difference(frame.columns):
-            raise InputError(f"The frame in `target_units` lacks the effect modifier {listed(absent)}.")
-        self._rows = bare_columns(frame, set(columns))
-        if self._rows.empty or self._rows.isna().to_numpy().any():
-            raise InputError("The frame in `target_units` must have rows, and a value in each of its cells.")
-        if both := set(columns).intersection(at):
-            raise InputError(f"`at` and the frame in `target_units` both give values of {listed(both)}.")
-        cure = "Keep only the effect modifiers in it, or name them in `effect_modifiers`."
-        _check_baseline(columns, problem, "The frame in `target_units` has", cure)
-        if (combinations := self._rows.nunique().astype(float).prod()) > _MOST_COMBINATIONS:
-            raise InputError(
-                f"The values in `target_units` have {combinations:,.0f} combinations, and at most "
-                f"{_MOST_COMBINATIONS:,} are estimated. Round them, or choose the units with a function."
-            )
-        super().__init__(_identified(given(problem, columns), estimand, "the effect at these rows"))
+    def __init__(self, estimand: DosearchEstimand, rows: pd.DataFrame) -> None:
+        self._rows, problem = rows, given(estimand.dosearch.problem, list(rows.columns))
+        super().__init__(_identified(problem, estimand, "the effect at these rows"))
 
     def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
         at = {name: column.unique().tolist() for name, column in self._rows.items()}
         effect = super().estimate(sources, within(options, at) | {"at": at | options.get("at", {})})
-        whom = (
-            f"The effect is averaged over the values of {listed(at)} in the {len(self._rows):,} rows of "
-            "DoWhy's target_units, which are taken as fixed."
-        )
-        effect._origin = effect._origin.averaged(whom, at, self.figures(effect).to_frame().iloc[0].to_dict())
-        return effect
+        return _averaged(effect, self._rows, self.figures(effect), "")
 
     def figures(self, effect: Effect) -> Quantity:
         found = effect._main
@@ -114,6 +96,64 @@ class ModifierValues(Units):
                 "Choose one outcome, one `treatment_value`, and one value of each condition with `at`."
             )
         return [places[tuple(map(label_key, row))] for row in self._rows.itertuples(index=False)]
+
+
+class AverageAtRows(NamedTuple):
+    value: float
+    interval: tuple[float, float]
+    standard_error: float
+    p_value: float
+
+
+@stable_pickle()
+class LearnedRows(Units):
+    """The rows of a frame, taken as given, whose effects come from `Effect.heterogeneity`."""
+
+    def __init__(self, estimand: DosearchEstimand, rows: pd.DataFrame) -> None:
+        super().__init__(estimand.dosearch)
+        self._rows = rows
+
+    def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
+        effect = super().estimate(sources, options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", OverlapWarning)  # `of_each` gives it, once.
+            average = effect.heterogeneity(self._rows.columns).average(self._rows)
+        return _averaged(effect, self._rows, average, " It was learned from doubly robust outcomes.")
+
+    def figures(self, effect: Effect) -> AverageAtRows:
+        """From the effect's record, which a pickle keeps, as it does not keep the learner."""
+        found = defaultdict(lambda: np.nan, effect._origin.average or {})
+        interval = found["lower"], found["upper"]
+        return AverageAtRows(found["estimate"], interval, found["standard_error"], found["p_value"])
+
+    def of_each(self, effect: Effect) -> NDArray[np.float64]:
+        return np.asarray(effect.heterogeneity(self._rows.columns).predict(self._rows), float)
+
+
+def rows_of_frame(
+    estimand: DosearchEstimand, frame: pd.DataFrame, modifiers: Sequence[str], at: Collection[str]
+) -> ModifierValues | LearnedRows:
+    problem, columns = estimand.dosearch.problem, list(modifiers or frame.columns)
+    if absent := set(columns).difference(frame.columns):
+        raise InputError(f"The frame in `target_units` lacks the effect modifier {listed(absent)}.")
+    rows = bare_columns(frame, set(columns))
+    if rows.empty or rows.isna().to_numpy().any():
+        raise InputError("The frame in `target_units` must have rows, and a value in each of its cells.")
+    if both := set(columns).intersection(at):
+        raise InputError(f"`at` and the frame in `target_units` both give values of {listed(both)}.")
+    cure = "Keep only the effect modifiers in it, or name them in `effect_modifiers`."
+    _check_baseline(columns, problem, "The frame in `target_units` has", cure)
+    is_small = rows.nunique().astype(float).prod() <= _MOST_COMBINATIONS
+    return ModifierValues(estimand, rows) if is_small else LearnedRows(estimand, rows)
+
+
+def _averaged(effect: Effect, rows: pd.DataFrame, average: Quantity, how: str) -> Effect:
+    whom = (
+        f"The effect is averaged over the values of {listed(rows.columns)} in the {len(rows):,} rows of "
+        f"DoWhy's target_units, which are taken as fixed.{how}"
+    )
+    effect._origin = effect._origin.averaged(whom, rows.columns, average.to_frame().iloc[0].to_dict())
+    return effect
 
 
 @stable_pickle()

@@ -79,7 +79,7 @@ def describe_effect(
         frames.append(sensitivity.to_frame().reset_index().assign(quantity="sensitivity"))
         frames.append(covariates.assign(quantity="sensitivity benchmark"))
         document["sensitivity"] = {
-            **fields(sensitivity, "covered", "uncovered", "exhaustive"),
+            **fields(sensitivity, "covered", "uncovered", "exhaustive", "e_value", "interval_e_value"),
             "to_zero": sensitivity.to_zero if sensitivity.covered else None,
             "interval_to_zero": sensitivity.interval_to_zero if sensitivity.covered else None,
             "covariates": records(covariates),

@@ -18,7 +18,8 @@ from dosearch_bridge._estimation.plans.plan import Measuring, Plan
 from dosearch_bridge._estimation.results.account import Account, together
 from dosearch_bridge._estimation.results.departure import Departed
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics, in_turn
-from dosearch_bridge._estimation.results.findings import Findings
+from dosearch_bridge._estimation.results.findings import Findings, Names
+from dosearch_bridge._estimation.results.heterogeneity import Heterogeneity
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
@@ -36,6 +37,7 @@ class _Measured(Findings):
     def __init__(self, measuring: Measuring, plans: Sequence[Plan]) -> None:
         self._measuring, self._plans = measuring, plans
         self.target, self.means = measuring.target, measuring.means
+        self._varying: dict[tuple[Names | None, int | None], Heterogeneity] = {}
 
     @cached_property
     def distribution(self) -> Estimate:
@@ -52,6 +54,26 @@ class _Measured(Findings):
     @cached_property
     def account(self) -> Account:
         return _account(self._plans[0])
+
+    def one_formula(self, finding: str) -> OfPlan:
+        """The findings of the formula that the whole effect rests on, for a finding that needs one."""
+        raise NotImplementedError
+
+    def sensitivity(self, effect: Quantity, ratio: Quantity | None, covariates: object) -> Sensitivity:
+        return self.one_formula("sensitivity").sensitivity(effect, ratio, covariates)
+
+    def heterogeneity(self, effect: Quantity, modifiers: Names | None, groups: int | None) -> Heterogeneity:
+        from dosearch_bridge._estimation.heterogeneity.procedure import heterogeneity
+
+        def adjusted_for(covariates: Names) -> Plan:
+            again = self.adjusted_for(covariates) if self.adjusted_for else self
+            assert isinstance(again, _Measured)
+            return again.one_formula("heterogeneity").plan
+
+        if (modifiers, groups) not in self._varying:
+            plan = self.one_formula("heterogeneity").plan
+            self._varying[modifiers, groups] = heterogeneity(plan, adjusted_for, effect, modifiers, groups)
+        return self._varying[modifiers, groups]
 
     def without_fitting(self) -> Iterator[str]:
         target, first = self.target, self._plans[0]
@@ -110,11 +132,14 @@ class OfPlan(_Measured):
     def models(self) -> Mapping[str, FittedModel]:
         return named_models(self.plan.learned())
 
-    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+    def sensitivity(self, effect: Quantity, ratio: Quantity | None, covariates: object) -> Sensitivity:
         from dosearch_bridge._estimation.sensitivity.procedure import sensitivity
 
         assert self._hidden_causes is not None
-        return sensitivity(self.overlap, self._hidden_causes, effect, covariates)
+        return sensitivity(self.overlap, self._hidden_causes, effect, ratio, covariates)
+
+    def one_formula(self, finding: str) -> OfPlan:
+        return self
 
 
 class OfRoutes(_Measured):
@@ -151,16 +176,19 @@ class OfRoutes(_Measured):
     def models(self) -> Mapping[str, FittedModel]:
         return named_models([fit for plan in self._plans for fit in plan.learned()])
 
-    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+    def one_formula(self, finding: str) -> OfPlan:
         (part, *others), target = self._parts, self.target
         if len(part.target.arms) < len(target.arms):
-            raise EstimationError("Sensitivity does not cover arms that come from different sources.")
+            raise EstimationError(
+                f"{finding.capitalize()} does not cover arms that come from different sources."
+            )
         if others:
             cure = Either("Ask a route: effect.routes[name].", "Leave out --pool to get it for one route.")
-            raise EstimationError(Message("A pooled effect has no sensitivity of its own. {cure}", cure=cure))
+            text = "A pooled effect has no {finding} of its own. {cure}"
+            raise EstimationError(Message(text, finding=finding, cure=cure))
         if self._is_part:
-            raise EstimationError("Studies that share one fit have one sensitivity. Ask the whole effect.")
-        return part.sensitivity(effect, covariates)
+            raise EstimationError(f"Studies that share one fit have one {finding}. Ask the whole effect.")
+        return part
 
 
 class OfAssumption(OfRoutes):
@@ -179,7 +207,11 @@ class OfAssumption(OfRoutes):
         has_curve = along in self.target.conditions or (along is not None and self.target.has_means)
         return account._replace(formula=self._formula, weights={}, has_curve=has_curve)
 
-    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+    def one_formula(self, finding: str) -> OfPlan:
+        if finding != "sensitivity":
+            raise EstimationError(
+                f"An effect under an assumption has no {finding}. Put a condition in the query."
+            )
         cure = Either("departure()", "--show departure")
         raise EstimationError(
             Message("This effect rests on an assumption. {cure} says what if that is false.", cure=cure)

@@ -64,6 +64,12 @@ def estimate(
     else:
         effect = work.of_query()
     _require_value(effect)
+
+    def adjusted_for(covariates: tuple[str, ...]) -> Findings:
+        changed = replace(options, adjust=covariates, method=DOUBLY_ROBUST, check=False)
+        return estimate(answer, sources, wanted, changed, hidden_causes, compare_sources)._findings
+
+    effect._findings.adjusted_for = adjusted_for
     effect.checks, agreement = compare_sources(problem, columns, options)
     return finish(effect, answer, [*work.notes, *agreement], columns, options)
 

@@ -161,6 +161,19 @@ class Target:
         count, arms = len(self.strata), self.compared or range(len(self.arms))
         return [arm * count + stratum for arm in arms for stratum in range(count)]
 
+    def require_one_difference(self, subject: str) -> None:
+        if (
+            len(self.required()) != 2
+            or not self.compared
+            or [bool(r.outcome) for r in self.responses] != [True]
+        ):
+            text = (
+                "{subject} is for one difference: of two treatments, in one outcome, at one value of each "
+                "condition. Choose them with {option.treatment_value}, {option.control_value}, "
+                "{option.outcome_value} and {option.at}."
+            )
+            raise EstimationError(Message(text, subject=subject))
+
     def by_arm(self, estimate: Estimate) -> Estimate:
         """From scenario and column, to arm, stratum and column."""
         return estimate.reshape(len(self.arms), len(self.strata), -1)

@@ -117,4 +117,37 @@ def test_a_cause_that_spoils_the_covariates_own_distribution_is_not_covered(rng)
 def test_an_interval_that_includes_zero_needs_no_confounder():
     table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [80, 20, 76, 24]})
     effect = dosearch([Source(table, counts="n")], "P(Y|do(X))", "X -> Y").estimate(random_state=0)
-    assert str(effect.sensitivity()).endswith("to zero. Its interval includes zero already.")
+    assert "to zero. Its interval includes zero already." in str(effect.sensitivity())
+
+
+@pytest.mark.parametrize("bend", [0, 0.4])
+def test_a_dose(rng, bend):
+    """For a slope with known weights the bound is reached. Bends add to it."""
+    Z, U, own, noise = rng.normal(size=(4, 8000))
+    X = 0.3 * Z + 0.6 * U + own
+    frame = pd.DataFrame({"Z": Z, "X": X, "Y": X + bend * X**2 + np.sin(Z) + U + noise})
+    unexplained = 1 / 1.36  # The variance of U, given X and Z.
+    strength = unexplained / (1 + unexplained), 1 - unexplained
+    found = adjusted(frame, treatment_value=1, control_value=0).sensitivity()
+    low, high = found.bounds(*strength)
+    assert low < 1 + bend < found.interval(*np.divide(strength, 10))[0]
+    assert (high - low) / 2 > 0.6 * unexplained  # That is the bias.
+    assert found.covered == ("X <-> Y",) and found.e_value is None
+    assert found.covariates.loc["Z", "weight_share"] < 0.3
+
+
+@pytest.mark.parametrize(("treated", "expected"), [(390, 7.26), (50, 3.41), (105, 1.28)])
+def test_the_e_value(treated, expected):
+    """3.9 is the ratio of VanderWeele and Ding's example on breastfeeding, for which they give 7.26."""
+    table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [900, 100, 1000 - treated, treated]})
+    effect = adjusted(Source(table, counts="n"), "X -> Y")
+    found, (lower, upper) = pickle.loads(pickle.dumps(effect.sensitivity())), effect.risk_ratio.interval
+    assert found.e_value == pytest.approx(expected, abs=0.005) and f"E-value is {expected}" in str(found)
+    # A confounder with that ratio on both sides shifts a risk ratio by at most this factor.
+    factor = found.interval_e_value**2 / (2 * found.interval_e_value - 1)
+    assert factor == pytest.approx(max(lower, 1 / upper, 1))
+
+
+def test_a_trial_has_no_e_value():
+    table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [80, 20, 60, 40]})
+    assert adjusted(Source(table, counts="n", randomized="X"), "X -> Y").sensitivity().e_value is None

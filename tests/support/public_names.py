@@ -15,6 +15,7 @@ RESULTS = {
     "._criteria.independences": ["Implication", "Implications"],
     "._identification.instruments": ["Instrument"],
     "._estimation.results.diagnostics": ["Diagnostics"],
+    "._estimation.results.heterogeneity": ["Heterogeneity"],
     "._estimation.results.models": ["FittedModel"],
     "._estimation.results.quantity": ["Quantity"],
     "._estimation.results.departure": ["Departure"],

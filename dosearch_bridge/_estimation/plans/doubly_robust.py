@@ -32,6 +32,7 @@ from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Note
 from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import EstimationError
 
 DRAWS = 1000
 # With many rows, half of them fit a model well enough.
@@ -103,6 +104,26 @@ class DoublyRobust(Modelled):
     def measure(self, target: Target, outcomes: Sequence[Function]) -> Estimate:
         return measure_together([(self, target)], outcomes, self.dataset.designs)[0].whole
 
+    def difference(self) -> tuple[OneStep, Array]:
+        """For a target of one difference: its totals, and what each is multiplied by in it.
+
+        Along a dose those multipliers come from smoothing, which is linear once its strength is chosen.
+        """
+        (layout, step), *other_parts = self.one_steps(self.target, self.target.functions())
+        if other_parts:
+            raise EstimationError("This needs one or two treatments that are set to values, and no rule.")
+        rows = next(
+            JointErrors([[step]], [""], self.dataset.designs, False, self.options.fit_seed).tables(step)
+        )
+        treated, control = self.target.required()
+        multipliers = np.zeros(len(step.estimate))
+        for place in range(len(multipliers)):
+            # The row of plug-in values is smoothed as the estimate is, and has no say in how.
+            rows[1] = np.arange(len(multipliers)) == place
+            moved = self._by_scenario(self.target, layout, rows)[1, :, 0]
+            multipliers[place] = moved[treated] - moved[control]
+        return step, np.where(np.abs(multipliers) > 1e-12, multipliers, 0)
+
     def notes(self) -> Iterator[Note]:
         yield from super().notes()
         if self.learned():
@@ -167,16 +188,18 @@ class DoublyRobust(Modelled):
 
     def at_scenarios(self, part: Target, layout: Layout, rows: Array, is_probability: bool) -> Array:
         """The estimate and its deviations, by scenario and column. In `rows`, the plug-in value is second."""
-        count, chosen = self._cells_asked(part, layout)
-        rows = _by_precision(rows.reshape(len(rows), count, len(layout.cells) // count, layout.terms, -1))
-        scenarios = self.cells(part)
-        if layout.basis is None:
-            rows = rows[:, chosen, 0]
-        else:
-            columns = [np.array([scenario[slot] for scenario in scenarios]) for slot in layout.along]
-            rows = _smoothed(rows, layout.basis, np.array(chosen), columns)
+        rows = self._by_scenario(part, layout, rows)
         point = _inside_unit_interval(rows) if is_probability else rows[0]
         return np.concatenate([point[None], rows[2:]])
+
+    def _by_scenario(self, part: Target, layout: Layout, rows: Array) -> Array:
+        count, chosen = self._cells_asked(part, layout)
+        rows = _by_precision(rows.reshape(len(rows), count, len(layout.cells) // count, layout.terms, -1))
+        if layout.basis is None:
+            return np.asarray(rows[:, chosen, 0])
+        scenarios = self.cells(part)
+        columns = [np.array([scenario[slot] for scenario in scenarios]) for slot in layout.along]
+        return _smoothed(rows, layout.basis, np.array(chosen), columns)
 
 
 def in_folds(dataset: Dataset, options: Options) -> Dataset:

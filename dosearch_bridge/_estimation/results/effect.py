@@ -26,6 +26,7 @@ from dosearch_bridge._estimation.results import plots
 from dosearch_bridge._estimation.results.departure import Departure
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
 from dosearch_bridge._estimation.results.findings import Findings
+from dosearch_bridge._estimation.results.heterogeneity import Heterogeneity
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.results.quantity import Axis, Quantity
@@ -266,7 +267,28 @@ class Effect:
         `covariates` are the measured ones to compare it with: names, or lists of names to take together.
         By default, each alone, up to the eight least balanced. Each comparison refits the models.
         """
-        return self._findings.sensitivity(self._main, covariates)
+        target = self._target
+        has_ratio = target.contrast == "difference" and target.compared and target.responses[0].is_risk
+        return self._findings.sensitivity(self._main, self.risk_ratio if has_ratio else None, covariates)
+
+    def heterogeneity(
+        self, modifiers: str | Iterable[str] | None = None, *, groups: int | None = None
+    ) -> Heterogeneity:
+        """How the difference varies: an effect for each row, a linear summary, groups, and a test.
+
+        Parameters
+        ----------
+        modifiers
+            Baseline variables, of any number and kind. By default, those that the estimate adjusts for. If
+            it lacks one, the effect is estimated again with that too.
+        groups
+            Into how many equal parts the population is sorted. By default 5, or fewer in a small study.
+        """
+        if modifiers is not None and not isinstance(modifiers, Iterable):
+            raise InputError(f"`modifiers` must be names, not {modifiers!r}.")
+        names = [modifiers] if isinstance(modifiers, str) else modifiers
+        distinct = None if names is None else tuple(dict.fromkeys(map(str, names)))
+        return self._findings.heterogeneity(self._main, distinct, groups)
 
     def departure(self) -> Departure:
         """Under `assume=`: how the estimate moves if that is false, and what the data can test of it."""

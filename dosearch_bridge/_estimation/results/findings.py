@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import NoReturn
 
@@ -14,6 +14,7 @@ from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.departure import Departed
 from dosearch_bridge._estimation.results.diagnostics import Diagnostics
+from dosearch_bridge._estimation.results.heterogeneity import Heterogeneity
 from dosearch_bridge._estimation.results.models import FittedModel
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
@@ -21,6 +22,8 @@ from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._estimation.target import Response, Target
 from dosearch_bridge._pickling.state import State
 from dosearch_bridge.errors import DosearchError, EstimationError
+
+Names = tuple[str, ...]
 
 
 class Findings:
@@ -30,6 +33,8 @@ class Findings:
     means: Estimate
     # Only an effect over time has one. Its `curve` then has every period.
     timeline: Timeline | None = None
+    # Estimates the same effect again, with these covariates.
+    adjusted_for: Callable[[Names], Findings] | None = None
 
     @cached_property
     def distribution(self) -> Estimate:
@@ -65,8 +70,11 @@ class Findings:
     def models(self) -> Mapping[str, FittedModel]:
         self.lacks("models")
 
-    def sensitivity(self, effect: Quantity, covariates: object) -> Sensitivity:
+    def sensitivity(self, effect: Quantity, ratio: Quantity | None, covariates: object) -> Sensitivity:
         self.lacks("sensitivity")
+
+    def heterogeneity(self, effect: Quantity, modifiers: Names | None, groups: int | None) -> Heterogeneity:
+        self.lacks("heterogeneity")
 
     def lacks(self, name: str) -> NoReturn:
         cure = "Estimate it again."

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._estimation.target import find_label
-from dosearch_bridge._tables.levels import show
+from dosearch_bridge._estimation.fitting.new_rows import as_frame, read_predictors
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from dosearch_bridge._estimation.fitting.regressions import Learned
@@ -50,19 +48,8 @@ class FittedModel:
 
     def predict(self, frame: pd.DataFrame) -> Array:
         """The mean or the risk in each row, averaged over the folds; a column for each of many classes."""
-        columns = []
-        for name, labels, _ in self._fit.task.predictors:
-            if name not in frame.columns or frame[name].hasnans:
-                raise InputError(f"The model needs a value of {name!r} in every row.")
-            if labels is None:
-                columns.append(frame[name].to_numpy(float))
-                continue
-            codes, distinct = pd.factorize(frame[name])
-            places = [find_label(value, list(labels)) for value in distinct]
-            if None in places:
-                unknown = show([distinct[places.index(None)]])
-                raise InputError(f"The model knows {name} only as {show(labels)}, not {unknown}.")
-            columns.append(np.array(places, np.intp)[codes])
+        frame = as_frame(frame)
+        columns = read_predictors(frame, self._fit.task.predictors)
         folds = range(self._fit.fits[0].splits.folds)
         mean = np.mean([self._fit.predict(columns, np.full(len(frame), fold)) for fold in folds], axis=0)
         return np.asarray(mean[:, 0] if mean.shape[1] == 1 else mean)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -56,6 +57,23 @@ class Sensitivity:
     # The estimate, its standard error and half its interval; the scale of the bias, its standard error,
     # and its correlation with the estimate.
     _figures: tuple[float, ...]
+    # The risk ratio, and any ends of its interval.
+    _ratios: tuple[float, ...] = ()
+
+    @property
+    def e_value(self) -> float | None:
+        """The E-value of a risk ratio (VanderWeele and Ding, 2017), or None for other outcomes.
+
+        To explain the whole estimate, a confounder needs such a ratio with the treatment and the outcome.
+        """
+        return _e_value(self._ratios[0]) if self._ratios else None
+
+    @property
+    def interval_e_value(self) -> float | None:
+        """Likewise, for the interval of the risk ratio to reach 1."""
+        if len(self._ratios) < 3:
+            return None
+        return _e_value(min(max(1, self._ratios[1]), self._ratios[2]))
 
     @property
     def to_zero(self) -> float:
@@ -112,6 +130,13 @@ class Sensitivity:
                 f"{self.to_zero:.1%} of the outcome's residual variance, and of the weights', to bring that "
                 "to zero" + (". Its interval includes zero already." if reach == 0 else ending)
             )
+        if self.e_value is not None:
+            of_interval = (
+                "" if self.interval_e_value is None else f", and {self.interval_e_value:.3g} for its interval"
+            )
+            lines.append(
+                f"The E-value is {self.e_value:.3g} for the risk ratio of {self._ratios[0]:.3g}{of_interval}."
+            )
         return lines
 
     def _benchmarks(self) -> pd.DataFrame:
@@ -160,3 +185,8 @@ class Sensitivity:
         if not distance(0) > 0:
             return float("nan") if np.isnan(distance(0)) else 0.0
         return 1.0 if distance(1) > 0 else float(optimize.brentq(distance, 0, 1))
+
+
+def _e_value(ratio: float) -> float:
+    away = max(ratio, 1 / ratio) if ratio else math.inf
+    return away + math.sqrt(away * (away - 1))

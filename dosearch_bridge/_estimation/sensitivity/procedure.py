@@ -15,60 +15,59 @@ from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.results.sensitivity import Sensitivity
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses, as_adjustment, is_covered, places
 from dosearch_bridge._estimation.sensitivity.scale import Scale, scale_of
-from dosearch_bridge._messages import Message
-from dosearch_bridge.errors import EstimationError, InputError
-from dosearch_bridge.model.names import did_you_mean, listed
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import InputError
+from dosearch_bridge.model.names import did_you_mean, listed, quote
 
 # Each comparison refits the models, so by default there are no more than this many.
 MOST_COMPARED = 8
 
 
 def sensitivity(
-    overlap: OverlapCheck, hidden_causes: HiddenCauses, effect: Quantity, covariates: object
+    overlap: OverlapCheck,
+    hidden_causes: HiddenCauses,
+    effect: Quantity,
+    ratio: Quantity | None,
+    covariates: object,
 ) -> Sensitivity:
-    """`effect` is the main quantity of the estimate."""
+    """`effect` is the main quantity of the estimate, and `ratio` its risk ratio, if it has one."""
     plan = overlap.plan
     target, formula, problem = plan.target, plan.formula, plan.problem
-    if (
-        len(target.required()) != 2
-        or not target.compared
-        or [bool(r.outcome) for r in target.responses] != [True]
-    ):
-        raise EstimationError(
-            Message(
-                "Sensitivity is for one difference: of two treatments, in one outcome, at one value of each "
-                "condition. Choose them with {option.treatment_value}, {option.control_value}, "
-                "{option.outcome_value} and {option.at}."
-            )
-        )
+    target.require_one_difference("Sensitivity")
     # A source that the estimate does not use might rescue the query, but not the estimate.
     read = sorted({factor.source for factor in formula.factors})
     pairs, is_complete = hidden_causes(tuple(problem.data[i] for i in read))
     every, adjustment = places(pairs, formula, problem), as_adjustment(formula, problem)
-    if plan.dataset.continuous.intersection(map(target.variable, target.treatments + target.conditions)):
-        adjustment = None
     covered = [place.title for place in every if adjustment and is_covered(place, adjustment, problem)]
     uncovered = [place.title for place in every if place.title not in covered]
     scale, records = Scale(np.nan, np.nan, np.nan, np.nan), {}
     if adjustment is not None and covered:
-        scale = scale_of(overlap.robust)
+        multipliers = overlap.robust.difference()[1]
+        scale = scale_of(overlap.robust, multipliers)
         # A covariate that a trial set cannot be left out of that trial's factor.
         assigned = {name for factor in formula.factors for name in factor.term.actions}
         measured = tuple(name for name in adjustment.covariates if name not in assigned)
         for names in _groups(covariates, measured, overlap):
-            records[", ".join(names)] = _strength(plan, names, scale)
+            records[", ".join(names)] = _strength(plan, names, scale, multipliers)
     columns = ["outcome_share", "weight_share", "change"]
     compared = pd.DataFrame(list(records.values()), pd.Index(list(records), name="covariate"), columns, float)
     reach = np.nan if effect.interval is None else float(np.diff(effect.interval)[0] / 2)
     figures = effect.value, effect.standard_error or 0.0, reach, scale.size, scale.error, scale.correlation
-    return Sensitivity(str(problem.query), tuple(covered), tuple(uncovered), is_complete, compared, figures)
+    # The E-value speaks of a common cause of the treatment and the outcome, and of no other.
+    query = problem.query
+    confounded = {" <-> ".join(map(quote, sorted((name, *query.outcomes)))) for name in query.actions}
+    ratios: tuple[float, ...] = ()
+    if ratio is not None and len(query.actions) == 1 and confounded & set(covered):
+        ratios = tuple(np.ravel([ratio.value, *(ratio.interval or ())]).tolist())
+    return Sensitivity(str(query), tuple(covered), tuple(uncovered), is_complete, compared, figures, ratios)
 
 
-def _strength(plan: Plan, names: tuple[str, ...], scale: Scale) -> tuple[float, ...]:
+def _strength(plan: Plan, names: tuple[str, ...], scale: Scale, multipliers: Array) -> tuple[float, ...]:
     """The shares of a cause that adds as much as these covariates do, and the change on leaving them out."""
     shorter = replace(plan.formula, expression=without_variables(plan.formula.expression, names))
     without = type(plan)(shorter, plan.every_row, plan.target, replace(plan.options, draws=0))
-    less = scale_of(OverlapCheck(without).robust)
+    # A dose's curve is smoothed as before, or the weights would change for that reason alone.
+    less = scale_of(OverlapCheck(without).robust, multipliers)
     treated, control = plan.target.required()
     shift = (without.means.point - plan.means.point)[:, 0]
     shares = np.array([less.residuals / max(scale.residuals, 1e-300) - 1, 1 - less.weights / scale.weights])

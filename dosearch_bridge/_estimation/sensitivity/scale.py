@@ -7,16 +7,14 @@ strength (Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, 2022).
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._data.rows import Rows, by_member
-from dosearch_bridge._estimation.fitting.points import Points
+from dosearch_bridge._estimation.fitting.representer import Representer
 from dosearch_bridge._estimation.plans.doubly_robust import DoublyRobust
 from dosearch_bridge._tables.tensor import Array
-from dosearch_bridge.errors import EstimationError
 
 
 class Scale(NamedTuple):
@@ -32,30 +30,17 @@ class Scale(NamedTuple):
         return float(np.sqrt(self.residuals * self.weights))
 
 
-def scale_of(plan: DoublyRobust) -> Scale:
+def scale_of(plan: DoublyRobust, multipliers: Array) -> Scale:
+    """For the difference that these multipliers make of the plan's totals."""
     fitted, dataset, target = plan.fitted, plan.dataset, plan.target
-    (layout, one_step), *other_parts = plan.one_steps(target, target.functions())
-    if layout.basis is not None or other_parts:
-        raise EstimationError("Sensitivity needs one or two discrete treatments, and discrete conditions.")
-    scenarios = plan.cells(target)
-    signs = np.zeros(len(layout.cells))
-    for place, sign in zip(target.required(), (1, -1), strict=False):
-        signs[layout.cells.index(tuple(scenarios[place][slot] for slot in layout.slots))] += sign
-    outcome = target.slot(target.responses[0].outcome)
-    steps = [w for w in one_step.weightings if outcome in w.mean.drawn and signs[w.total]]
-    mean, rows = steps[0].mean, steps[0].found.points
-
-    def weights_at(points: Points) -> Array:
-        """The weight that a row with these values has in the contrast."""
-        each = [signs[step.total] * replace(step.found, points=points).values(fitted)[:, 0] for step in steps]
-        return np.asarray(np.nan_to_num(sum(each), posinf=0, neginf=0))
-
+    ((_, one_step),) = plan.one_steps(target, target.functions())
+    representer = Representer(fitted, one_step, multipliers, target.slot(target.responses[0].outcome))
+    mean, rows, wanted = representer.mean, representer.rows, representer.wanted
     squares = (fitted.value(mean.body, rows) - fitted.value(mean, rows))[:, 0] ** 2
-    own = weights_at(rows) ** 2
+    own = representer.at(rows) ** 2
     # The mean of the squared weights is also the contrast of the weights. Twice that, less the mean
     # itself, does not feel a small error in them.
-    wanted = steps[0].wanted.points
-    contrast = weights_at(wanted) * sum(signs[s.total] * s.wanted.values(fitted)[:, 0] for s in steps)
+    contrast = representer.own_difference()
     terms = [(wanted, 2 * contrast), (rows, -own)]
     if sum(points.mass @ values for points, values in terms) <= 0:
         terms = [(rows, own)]
@@ -72,7 +57,9 @@ def scale_of(plan: DoublyRobust) -> Scale:
     for design in dataset.designs:
         both = {}
         for member in design.members:
-            of_estimate = one_step.contributions.get(member, np.zeros((len(member), len(signs)))) @ signs
+            of_estimate = (
+                one_step.contributions.get(member, np.zeros((len(member), len(multipliers)))) @ multipliers
+            )
             both[member] = np.column_stack([of_estimate, parts.get(member, np.zeros(len(member)))])
         deviations = np.nan_to_num(design.deviations(both))
         covariance += deviations.T @ deviations

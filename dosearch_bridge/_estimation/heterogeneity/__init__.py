@@ -1,0 +1,1 @@
+"""How an effect varies with many baseline variables: a doubly robust learner, and summaries of it."""

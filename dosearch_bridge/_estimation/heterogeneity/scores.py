@@ -1,0 +1,164 @@
+"""Each row's part in a difference, from which the difference in any subgroup follows.
+
+Let the formula average over the modifiers V, and each of its other regressions condition on them. Then for
+any function h, the mean of h(V) times the effect at V has the one-step estimate
+
+    the sum over all rows, of all sources, of h(V) × (mass × average + part),
+
+where only the rows of the population have mass (Semenova and Chernozhukov, 2021).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dosearch_bridge._data.rows import by_member
+from dosearch_bridge._estimation.estimate import Estimate
+from dosearch_bridge._estimation.fitting.influence import OneStep, Weighting
+from dosearch_bridge._estimation.fitting.points import Points
+from dosearch_bridge._estimation.fitting.representer import Representer
+from dosearch_bridge._estimation.formula.functional import DensityRatio, Mean, Probability, nodes
+from dosearch_bridge._estimation.plans.doubly_robust import DRAWS, DoublyRobust
+from dosearch_bridge._estimation.plans.draws import degrees_of_freedom, multiplier_draws
+from dosearch_bridge._tables.tensor import Array
+from dosearch_bridge.errors import EstimationError
+from dosearch_bridge.model.names import listed
+
+
+def average_over(plan: DoublyRobust, modifiers: Sequence[str]) -> Mean | None:
+    """The plan's functional, if it has the shape that these modifiers need."""
+    target = plan.target
+    whole = plan.functional(plan.regime(target), target.functions()[0])
+    if not isinstance(whole, Mean):
+        return None
+    slots = {slot for slot in whole.drawn if slot.name in modifiers}
+    inner = [node for node in nodes(whole) if node != whole]
+    if len(slots) < len(modifiers) or any(isinstance(node, DensityRatio) for node in inner):
+        return None
+    regressions = [node for node in inner if isinstance(node, Mean | Probability)]
+    return whole if all(slots.issubset(node.given) for node in regressions) else None
+
+
+class Scores:
+    """The rows of all sources that have a say, one after another.
+
+    Attributes
+    ----------
+    mass, stand_in
+        The first is that of the population's rows. The second weights the other rows, such as a foreign
+        trial's, to the population. Each sums to 1.
+    parts, average
+        A row's part in the difference, and the difference less the sum of those.
+    by_models, variances
+        For the population's rows: the effect by the formula's models alone; and, if it is known, how much
+        the weights raise the variance of that row's effect.
+    """
+
+    def __init__(self, plan: DoublyRobust, modifiers: Sequence[str], standard_error: float | None) -> None:
+        """The average's `standard_error` may allow for more than these rows, as where studies differ."""
+        if (whole := average_over(plan, modifiers)) is None:
+            raise EstimationError(
+                f"The effect at each value of {listed(modifiers)} needs a formula that averages over these "
+                "in one source, and that has them, complete, in each of its other factors. None was found. "
+                "Name fewer modifiers, or put one in the query as a condition."
+            )
+        self.plan, self.predictors = plan, plan.fitted.fitter.predictors(modifiers)
+        step, multipliers = plan.difference()
+        self._members = list(step.contributions)
+        used = [each for each in step.weightings if multipliers[each.total]]
+        outer = [each for each in used if each.mean == whole]
+        of_outcome = [each for each in used if each.mean != whole and each.mean.is_of_data]
+        mass, inner = self._weights(outer), self._weights(each for each in used if each.mean != whole)
+        self._kept = kept = (mass > 0) | (inner > 0)
+        self.mass, stand_in = mass[kept] / mass.sum(), (inner * (mass == 0))[kept]
+        self.stand_in = stand_in / (stand_in.sum() or 1)
+        self.has_outcome = self._weights(of_outcome)[kept] > 0
+        self.population_has_outcomes = bool(inner @ mass)
+        self.parts = self._joined(np.nan_to_num(step.contributions[r]) @ multipliers for r in self._members)
+        self.average = float(np.nan_to_num(step.estimate) @ multipliers - self.parts.sum())
+        self.columns = [self._joined(rows.columns[name] for rows in self._members) for name in modifiers]
+        self.sizes = self._joined(rows.sizes for rows in self._members)
+        self.cells = self._joined(np.asarray(rows.folds) for rows in self._members)
+        self.by_models = self.average + self._by_models(outer, multipliers)
+        self.variances = self._variances(whole, step, multipliers)
+        self._has_draws = standard_error is not None
+        own = (self.deviations(self.parts[:, None])[0] ** 2).sum()
+        left = multipliers @ step.remainder @ multipliers + multipliers**2 @ step.unseen
+        self._remainder = max(float(left), (standard_error or 0) ** 2 - own, 0)
+
+    def projection(self, basis: Array) -> tuple[Array, Array]:
+        """The effect's least-squares coefficients on some functions, and each row's influence on them."""
+        inverse = np.linalg.pinv(basis.T @ (basis * self.mass[:, None]), hermitian=True)
+        coefficients = inverse @ basis.T @ (self.mass * self.average + self.parts)
+        residuals = self.parts + self.mass * (self.average - basis @ coefficients)
+        slopes = basis @ inverse
+        # A row pulls the fit toward itself, so its residual is scaled up as if it had been left out.
+        leverage = (slopes * basis).sum(1) * (self.mass + self.stand_in) / self.sizes
+        return coefficients, slopes * (residuals / (1 - leverage.clip(max=0.9)))[:, None]
+
+    def deviations(self, influence: Array) -> tuple[Array, float]:
+        """A root of the covariance of the columns' totals, and its degrees of freedom."""
+        table = np.zeros((len(self._kept), influence.shape[1]))
+        table[self._kept] = influence
+        ends = np.cumsum([len(rows) for rows in self._members])[:-1]
+        of_rows = dict(zip(self._members, np.split(table, ends), strict=True))
+        designs = [design for design in self.plan.dataset.designs if of_rows.keys() & set(design.members)]
+        blocks = [
+            design.deviations({rows: of_rows[rows] for rows in design.members if rows in of_rows})
+            for design in designs
+        ]
+        root = np.linalg.qr(np.vstack([np.zeros(table.shape[1]), *blocks]), "r")
+        return np.asarray(root), degrees_of_freedom(designs, blocks)
+
+    def estimate(self, point: Array, influence: Array, further: float = 0) -> Estimate:
+        """With draws. Each number shares what the models' errors leave in the average, and any `further`."""
+        if not self._has_draws:
+            return Estimate(point[None])
+        root, freedom = self.deviations(influence)
+        shared = np.sqrt(self._remainder + further) * np.ones(len(point))
+        root, options = np.vstack([root, shared]), self.plan.options
+        draws = multiplier_draws(point, root, np.zeros(len(point), bool), DRAWS, options.draw_seed)
+        return Estimate(np.vstack([point, draws]), freedom, DRAWS)
+
+    def _weights(self, weightings: Iterable[Weighting]) -> Array:
+        """By row, the sum of the weights that it has in these regressions."""
+        total = np.zeros(sum(map(len, self._members)))
+        for each in weightings:
+            own = self._by_row(each.found.points, each.weights)
+            total += own / (own.sum() or 1)
+        return total
+
+    def _by_models(self, outer: Sequence[Weighting], multipliers: Array) -> Array:
+        fitted, total = self.plan.fitted, np.zeros(len(self._kept))
+        for each in outer:
+            points = each.found.points
+            residuals = fitted.value(each.mean.body, points) - fitted.value(each.mean, points)
+            terms = each.found.values(fitted, each.weights) * residuals
+            total += multipliers[each.total] * self._by_row(points, terms[:, 0])
+        return self._per_mass(total)
+
+    def _variances(self, whole: Mean, step: OneStep, multipliers: Array) -> Array | None:
+        """They are known where the formula adjusts one regression, for a discrete treatment."""
+        target = self.plan.target
+        representer = Representer(
+            self.plan.fitted, step, multipliers, target.slot(target.responses[0].outcome)
+        )
+        if whole.body != representer.mean or target.curve_variable(self.plan.dataset):
+            return None
+        variances = self._per_mass(self._by_row(representer.wanted, representer.own_difference()))
+        return np.where(variances > 0, variances, np.inf) if (variances > 0).any() else None
+
+    def _per_mass(self, totals: Array) -> Array:
+        return np.asarray(totals[self._kept] / np.where(self.mass > 0, self.mass, np.inf))
+
+    def _by_row(self, points: Points, terms: Array) -> Array:
+        """The weighted terms of each row's points, added up, with 0 for the rows of other sources."""
+        assert points.law is not None
+        source = self.plan.dataset.rows_of(points.law.source)
+        split = by_member({source: np.bincount(points.rows, np.nan_to_num(points.mass * terms), len(source))})
+        return np.concatenate([split.get(rows, np.zeros(len(rows))) for rows in self._members])
+
+    def _joined(self, columns: Iterable[Array]) -> Array:
+        return np.asarray(np.concatenate(list(columns))[self._kept])
