@@ -12,7 +12,6 @@ from dosearch_bridge.model import Answer, Assumed, Assumption, Premise, Problem,
 from dosearch_bridge.model.assumptions import KINDS, kinds_of, premise_problem, premises_of, question_for
 from dosearch_bridge.model.assumptions.conditions import Condition
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Question
-from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.assumptions.terms import means_in
 from dosearch_bridge.model.names import in_series
 
@@ -106,18 +105,18 @@ class _Attempt:
             ):
                 found[mean.premise, mean.study] = premise
                 continue
-            hint = ". To do with fewer covariates, name those to keep after a bar" * bool(use.covariates)
+            hint = ". To do with fewer covariates, name those to keep after a bar" if use.covariates else ""
             lacks.append(f"it needs {mean.premise}, for which no formula was found{hint}")
             if argument.studies is None:
                 return lacks[0]
-        if isinstance(kind, SameEffect) and argument.studies is not None:
-            studies = [
-                study
-                for study, term in argument.studies.items()
-                if all((mean.premise, mean.study) in found for mean in means_in(term))
+        if argument.studies is not None:
+            proved = [
+                position
+                for position, study in argument.studies.items()
+                if all((mean.premise, mean.study) in found for mean in means_in(study.mean))
             ]
-            if not kind.joins_all_arms(studies):
-                return [*lacks, "no chain of comparisons within populations joins all the arms"][0]
+            if not argument.joins_all_arms(proved, question.holdings):
+                return lacks[0] if lacks else "no chain of comparisons within populations joins all the arms"
         return tuple(found.values())
 
 

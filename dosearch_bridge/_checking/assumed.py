@@ -5,6 +5,7 @@ The assumption itself, and the algebra from its premises to the answer, are take
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from dosearch_bridge._checking.arms import reads_what_is_held
@@ -13,7 +14,6 @@ from dosearch_bridge._checking.paths import EdgeWalker
 from dosearch_bridge.model import Answer, ArmProof, Assumed, Holdings, Premise, Problem, Status
 from dosearch_bridge.model.assumptions import kinds_of, premises_of, question_for
 from dosearch_bridge.model.assumptions.conditions import Blocked, Condition, Related
-from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.assumptions.terms import means_in
 
 
@@ -26,15 +26,11 @@ def check_assumed(answer: Answer, assumed: Assumed) -> list[Answer]:
         return [replace(answer, assumed=None)]
     question = question_for(problem, answer.holdings)
     kinds = kinds_of(question, assumed.stated)
-    require(
-        all(_holds(c, problem) for kind in kinds.values() for c in kind.claims()), "the graph contradicts it"
-    )
-    own_proof = (
-        answer.expression or answer.derivation or answer.witness or answer.reduction or answer.recursions
-    )
-    require(
-        answer.status is Status.IDENTIFIED and not own_proof and not question.holdings.proofs, "two proofs"
-    )
+    claims = [claim for kind in kinds.values() for claim in kind.claims()]
+    require(all(_holds(claim, problem) for claim in claims), "the graph contradicts it")
+    own_proof = answer.expression, answer.derivation, answer.witness, answer.reduction, answer.recursions
+    require(answer.status is Status.IDENTIFIED and not any(own_proof), "two proofs")
+    require(not question.holdings.proofs, "two proofs")
     require(assumed.used in kinds, "it uses what was not stated")
     kind = kinds[assumed.used]
     require(not kind.misfit() and use in kind.uses(), "the assumption does not bear on the query in this way")
@@ -43,16 +39,17 @@ def check_assumed(answer: Answer, assumed: Assumed) -> list[Answer]:
     proved = {(premise.answer.problem.query, premise.study) for premise in assumed.premises}
     wanted = {(mean.premise, mean.study) for mean in premises_of(argument)}
     require(proved <= wanted and len(proved) == len(assumed.premises), "a premise is of no use")
-    require(
-        all(is_held(problem, question.holdings, each) for each in assumed.premises), "a source lacks that"
-    )
-    if isinstance(kind, SameEffect) and argument.studies is not None:
-        terms = argument.studies.items()
-        _check_network(
-            kind, [i for i, term in terms if proved >= {(m.premise, m.study) for m in means_in(term)}]
-        )
-    else:
+    for premise in assumed.premises:
+        require(is_held(problem, question.holdings, premise), "a source lacks that")
+    if argument.studies is None:
         require(proved == wanted, "a premise lacks its proof")
+    else:
+        populations = {
+            position: study.population
+            for position, study in argument.studies.items()
+            if all((mean.premise, mean.study) in proved for mean in means_in(study.mean))
+        }
+        _check_network(populations, question.holdings.arms)
     return [premise.answer for premise in assumed.premises]
 
 
@@ -77,15 +74,16 @@ def _holds(condition: Condition, problem: Problem) -> bool:
     return not walker.ancestors_among(condition.causes, of=condition.effects, cut_into=condition.through)
 
 
-def _check_network(kind: SameEffect, studies: list[int]) -> None:
-    """Every arm must be reached from the first by comparisons within populations."""
-    require(studies, "no study has a proof")
-    held = kind.question.holdings.arms
+def _check_network(populations: Mapping[int, frozenset[str]], held: Sequence[Sequence[str]]) -> None:
+    """Every arm must be reached from the first by comparisons within the populations of these studies."""
+    require(populations, "no study has a proof")
     every = {arm for own in held for arm in own}
+    if not every:
+        return
     by_population: dict[frozenset[str], set[str]] = {}
-    for study in studies if every else ():
-        by_population.setdefault(frozenset(kind.population_of(study)), set()).update(held[study] or every)
-    reached = set(sorted(every)[:1])
+    for study, population in populations.items():
+        by_population.setdefault(population, set()).update(held[study] or every)
+    reached = {min(every)}
     for _ in by_population:
         reached = reached.union(*[arms for arms in by_population.values() if arms & reached])
     require(reached == every, "the arms are not connected")

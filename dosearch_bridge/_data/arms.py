@@ -15,13 +15,12 @@ import pandas as pd
 from dosearch_bridge._data.columns import MOST_LEVELS, SourceColumns
 from dosearch_bridge._data.source import Source, changed
 from dosearch_bridge._data.values import plain_column
-from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge._limits import MAX_SOURCES, check_limit
 from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._tables.levels import CodedColumn, Levels, label_key, show, tidy
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Holdings, Problem
-from dosearch_bridge.model.holdings import in_order
+from dosearch_bridge.model.holdings import in_order, networks
 from dosearch_bridge.model.names import in_series, listed, quote
 from dosearch_bridge.model.time.variables import is_timed
 
@@ -65,8 +64,7 @@ def with_every_arm(
     treatment, trials = holdings.treatment, [own for own in holdings.arms if len(own) > 1]
     if treatment is None or (levels is not None and (not isinstance(levels, Mapping) or treatment in levels)):
         return levels or {}
-    links = [pair for own in holdings.arms for pair in itertools.pairwise(own)]
-    if len(groups := list(connected_parts([arm for own in trials for arm in own], links))) > 1:
+    if len(groups := networks(trials)) > 1:
         firsts = [next(i for i, own in enumerate(holdings.arms) if group & set(own)) for group in groups]
         lists = [f"{sources[i].title} has {', '.join(holdings.arms[i])}" for i in firsts]
         raise InputError(

@@ -34,7 +34,6 @@ from dosearch_bridge._rendering.pointers import write_answer
 from dosearch_bridge.errors import DosearchError, InputError, PositivityError
 from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.answer import premises, require_expression, uses_shift
-from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 CompareSources = Callable[[Problem, Mapping[int, SourceColumns], Options], tuple[pd.DataFrame, list[Note]]]
@@ -137,7 +136,7 @@ class _Estimation:
             raise InputError(Message(text))
         planner = replace(self.planner, options=replace(options, method=DOUBLY_ROBUST))
         self.treatment, formula = kind.question.holdings.treatment, write_answer(self.answer, TEXT)
-        if isinstance(kind, SameEffect) and argument.studies is not None:
+        if argument.studies is not None:
             own = OwnBaselines(kind, argument, assumed.premises, self.sources, planner)
             self.notes += own.notes
             return self._pooled(own.routes, own.planner, own.populations, kind.departure)

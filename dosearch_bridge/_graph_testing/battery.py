@@ -22,6 +22,7 @@ from dosearch_bridge._graph_testing.shared_formulas import SharedFormula, compar
 from dosearch_bridge._messages import Note, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning, InputError
 from dosearch_bridge.model import Holdings, Problem
+from dosearch_bridge.model.holdings import arms_of
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.problem import spare_variables
 
@@ -116,15 +117,13 @@ def _pairs(
     """Of many sources of one design, each is compared with the largest. If all agree with that, all agree."""
     pairs, leaders = [], list(sources)
     if len(sources) > MOST_IN_PAIRS:
-        arms = holdings.arms or [()] * len(problem.data)
         leaders.sort(key=lambda position: -len(sources[position].frame))
         # First within each population, and then among the populations that may differ in the same places.
         for is_by_place in (False, True):
             groups: dict[object, list[int]] = {}
             for position in leaders:
-                groups.setdefault((_design(problem, position, is_by_place), arms[position]), []).append(
-                    position
-                )
+                kind = _design(problem, position, is_by_place), arms_of(holdings, position)
+                groups.setdefault(kind, []).append(position)
             pairs += [(first, other) for first, *others in groups.values() for other in others]
             leaders = [first for first, *_ in groups.values()]
     pairs += itertools.combinations(leaders, 2)

@@ -14,6 +14,7 @@ from dosearch_bridge.model.holdings import (
     every_arm,
     for_arms,
     holders,
+    networks,
     published_outcomes,
     unaffected_part,
     with_inputs,
@@ -81,19 +82,11 @@ def lack(holdings: Holdings, proof: ArmProof, problem: Problem) -> str:
         return f"A summary gives only its baseline variables together, and its outcome by itself.{cause}"
     own = holders(holdings, proof.arms)
     who = in_series([str(position + 1) for position in own])
-    sentence = (
-        f"Only {f'sources {who} hold' if len(own) > 1 else f'source {who} holds'} "
-        f"{arms_in_words(holdings, proof.arms)}, and for that no formula was found."
-    )
-    linked = {arm for position in own for arm in holdings.arms[position]}
-    outcomes = set(problem.query.outcomes)
-    others = [
-        set(held)
-        for held, term in zip(holdings.arms, problem.data, strict=True)
-        if outcomes & set(term.outcomes)
+    they_hold = f"sources {who} hold" if len(own) > 1 else f"source {who} holds"
+    sentence = f"Only {they_hold} {arms_in_words(holdings, proof.arms)}, and for that no formula was found."
+    with_outcome = [
+        i for i, term in enumerate(problem.data) if set(problem.query.outcomes) & set(term.outcomes)
     ]
-    while more := set[str]().union(*[held for held in others if held & linked]) - linked:
-        linked |= more
-    if any(held and not held & linked for held in others):
+    if len(networks(holdings.arms[position] for position in [*own, *with_outcome])) > 1:
         cause += " And the network is not connected: no chain of shared arms leads from there to every other."
     return f"{sentence} A source without an arm gives only its baseline variables there.{cause}"

@@ -8,7 +8,7 @@ from dosearch_bridge._rendering.formula import TEXT, Notation
 from dosearch_bridge._rendering.latex_names import latex_name, latex_text
 from dosearch_bridge.model import Answer, Holdings
 from dosearch_bridge.model.answer import parts_of, used_sources
-from dosearch_bridge.model.holdings import arms_in_words, in_order
+from dosearch_bridge.model.holdings import arms_in_words, arms_of, in_order
 from dosearch_bridge.model.names import in_series
 
 TILT = (
@@ -42,9 +42,10 @@ def held_by(answer: Answer, position: int) -> str:
     holdings = answer.holdings
     if holdings is None:
         return ""
-    arms = holdings.arms[position] if holdings.arms else ()
-    summary = ", as a published summary" * (position in holdings.summaries)
-    return summary + (f", with {arms_in_words(holdings, arms)}" if arms else "")
+    words = ", as a published summary" if position in holdings.summaries else ""
+    if arms := arms_of(holdings, position):
+        words += f", with {arms_in_words(holdings, arms)}"
+    return words
 
 
 def tilted_summaries(answer: Answer) -> list[int]:

@@ -27,15 +27,21 @@ def write_quantity(answer: Answer, notation: Notation) -> str:
     """The left side of the formula, which is of a mean and not of a whole distribution."""
     _, kind, argument = argued(answer)
     question, writer = kind.question, _Writer(answer, notation)
-    given = (*question.conditions, *question.treatments * question.on_treated)
-    term = Distribution((question.outcome,), question.treatments * (not question.on_treated), given)
-    outcome = notation.name(question.outcome)
-    at = {name: terms.Level.TREATED for name in question.treatments if question.on_treated}
-    sides = []
-    for control in [{}, dict.fromkeys(question.treatments, terms.Level.CONTROL)][: 2 - argument.levels]:
-        world = f"[{writer.entries(question.treatments, control)[0]}]" if question.on_treated else ""
-        sides.append(writer.expectation(outcome + world, term, control, at))
-    return " - ".join(sides)
+    treatments, outcome = question.treatments, notation.name(question.outcome)
+
+    def side(set_to: Mapping[str, terms.Level]) -> str:
+        if not question.on_treated:
+            term = Distribution((question.outcome,), treatments, question.conditions)
+            return writer.expectation(outcome, term, set_to, {})
+        term = Distribution((question.outcome,), given=question.conditions + treatments)
+        (world,) = writer.entries(treatments, set_to)
+        return writer.expectation(
+            f"{outcome}[{world}]", term, {}, dict.fromkeys(treatments, terms.Level.TREATED)
+        )
+
+    if argument.levels:
+        return side({})
+    return f"{side({})} - {side(dict.fromkeys(treatments, terms.Level.CONTROL))}"
 
 
 def write_assumed(answer: Answer, notation: Notation) -> str:
@@ -46,7 +52,8 @@ def write_assumed(answer: Answer, notation: Notation) -> str:
         assert assumed.use is not None
         term = kind.question.in_target(assumed.use.covariates, inner - replace(inner, at=control))
     used = f", assuming {in_series([str(assumed.stated[i]) for i in assumed.used])}"
-    used = ", and likewise from each study" * (len(argument.studies or ()) > 1) + used
+    if len(argument.studies or ()) > 1:
+        used = f", and likewise from each study{used}"
     return _Writer(answer, notation).write(term) + (used if notation is TEXT else latex_text(used))
 
 
@@ -77,10 +84,10 @@ def assumed_sentences(answer: Answer, assumed: Assumed) -> list[str]:
     if assumed.use is not None:
         _, kind, argument = argued(answer)
         used = in_series([str(assumed.stated[i]) for i in assumed.used])
-        sentences.append(
-            f"This rests on {used}: that {kind.words(assumed.use)}. The graph cannot show that."
-            + " It gives differences between arms, and not their means." * (not argument.levels)
-        )
+        sentence = f"This rests on {used}: that {kind.words(assumed.use)}. The graph cannot show that."
+        if not argument.levels:
+            sentence += " It gives differences between arms, and not their means."
+        sentences.append(sentence)
     if spare := [str(each) for i, each in enumerate(assumed.stated) if i not in assumed.used]:
         sentences.append(
             f"The answer does not need {in_series(spare)}, and does not use {'them' if spare[1:] else 'it'}."
@@ -128,13 +135,11 @@ class _Writer:
         over: str = "",
     ) -> str:
         notation = self._notation
-        right = [f"{notation.do}({each})" for each in self.entries(term.actions, set_to)] + self.entries(
-            term.given, seen
-        )
-        symbol = notation.word.format("E") + (f"_{{{over}}}" if over else "")
-        return symbol + notation.brackets.format(
-            body + (notation.bar + notation.comma.join(right) if right else "")
-        )
+        given = [f"{notation.do}({each})" for each in self.entries(term.actions, set_to)]
+        given += self.entries(term.given, seen)
+        if given:
+            body += notation.bar + notation.comma.join(given)
+        return notation.word.format("E") + (f"_{{{over}}}" if over else "") + notation.brackets.format(body)
 
     def entries(self, names: tuple[str, ...], at: Mapping[str, terms.Level | int]) -> list[str]:
         name, word = self._notation.name, self._notation.word.format

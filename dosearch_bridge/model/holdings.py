@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from dosearch_bridge._graph_algorithms import descendants
+from dosearch_bridge._graph_algorithms import connected_parts, descendants
 from dosearch_bridge.model.answer import Holdings
 from dosearch_bridge.model.distribution import Distribution
 from dosearch_bridge.model.names import in_series, quote
@@ -37,14 +37,25 @@ def arm_groups(holdings: Holdings) -> list[tuple[str, ...]]:
     return list(map(tuple, groups.values())) or [()]
 
 
+def arms_of(holdings: Holdings, position: int) -> tuple[str, ...]:
+    """Those of one input. None are listed if nothing limits them."""
+    return holdings.arms[position] if holdings.arms else ()
+
+
 def holds(holdings: Holdings, position: int, arms: Collection[str]) -> bool:
-    own = holdings.arms[position] if holdings.arms else ()
+    own = arms_of(holdings, position)
     return not own or set(own).issuperset(arms)
 
 
 def holders(holdings: Holdings, arms: Collection[str]) -> list[int]:
     """The inputs that are known to have rows in these arms."""
     return [position for position, own in enumerate(holdings.arms) if own and set(own).issuperset(arms)]
+
+
+def networks(studies: Iterable[Collection[str]]) -> list[set[str]]:
+    """From the arms of each study, the sets of arms that chains of shared arms join."""
+    links = [(min(arms), arm) for arms in studies for arm in arms]
+    return list(connected_parts([arm for _, arm in links], links))
 
 
 def for_arms(problem: Problem, holdings: Holdings, arms: Collection[str]) -> Problem:

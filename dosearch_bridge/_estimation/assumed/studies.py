@@ -22,8 +22,7 @@ from dosearch_bridge._messages import Either, Note
 from dosearch_bridge.errors import DosearchError, EstimationError, NotIdentifiedError
 from dosearch_bridge.model import AnyValue, Expression, Premise, Product, Sum
 from dosearch_bridge.model.answer import require_expression
-from dosearch_bridge.model.assumptions.definition import Argument
-from dosearch_bridge.model.assumptions.same_effect import SameEffect
+from dosearch_bridge.model.assumptions.definition import Argument, Kind
 from dosearch_bridge.model.assumptions.terms import Term, means_in
 from dosearch_bridge.model.names import in_series
 
@@ -33,33 +32,38 @@ class OwnBaselines:
 
     def __init__(
         self,
-        kind: SameEffect,
+        kind: Kind,
         argument: Argument,
         premises: Sequence[Premise],
         sources: Mapping[int, SourceColumns],
         planner: Planner,
     ) -> None:
+        self._argument = argument
         self._kind, self._sources, self.notes = kind, sources, list[Note]()
         self._premises = {(each.answer.problem.query, each.study): each.answer for each in premises}
         self.planner = replace(with_all_arms(planner, kind, sources), contrast="only difference")
-        terms = {study: term for study, term in (argument.studies or {}).items() if study in sources}
-        found = {study: self._route(study, terms[study]) for study in self._trials_first(list(terms))}
+        terms = {study: own for study, own in (argument.studies or {}).items() if study in sources}
+        found = {study: self._route(study, terms[study].mean) for study in self._trials_first(list(terms))}
         routes = {study: route for study, route in found.items() if isinstance(route, PlannedRoute)}
         faults = {study: fault for study, fault in found.items() if isinstance(fault, DosearchError)}
-        if not kind.joins_all_arms(list(routes)):
+        if not argument.joins_all_arms(routes, kind.question.holdings):
             raise next(
                 iter(faults.values()), NotIdentifiedError("The sources that were given leave out an arm.")
             )
         self.routes = list(routes.values())
         check_needs(kind, argument, self.routes[0].plan.dataset, self.routes[0].plan.target)
-        self.populations = {study: frozenset(kind.population_of(study)) for study in routes}
+        self.populations = {study: terms[study].population for study in routes}
         self.notes += [left_out(sources[study].name, fault) for study, fault in faults.items()]
         self.notes += shared_rows({study: sources[study] for study in routes}, pooled=True)
 
     def _trials_first(self, studies: list[int]) -> list[int]:
         counts = randomised_counts(self._kind.question.problem, studies)
         trials = [study for study in studies if counts[study]]
-        if self.planner.options.pool or trials == studies or not self._kind.joins_all_arms(trials):
+        if (
+            self.planner.options.pool
+            or trials == studies
+            or not self._argument.joins_all_arms(trials, self._kind.question.holdings)
+        ):
             return studies
         others = in_series([self._sources[study].name for study in studies if study not in trials])
         text = "The outcome is read from the trials, and not from {others}. {pool} uses them all."

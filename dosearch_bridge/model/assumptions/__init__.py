@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from dosearch_bridge._graph_algorithms import descendants
@@ -52,9 +52,8 @@ def kinds_of(question: Question, stated: Sequence[Assumption]) -> dict[tuple[int
     groups: dict[object, list[int]] = {}
     for position, assumption in enumerate(stated):
         _check(question, assumption)
-        groups.setdefault(assumption.option if assumption.kind == "same_effect" else position, []).append(
-            position
-        )
+        group = assumption.option if assumption.kind == "same_effect" else position
+        groups.setdefault(group, []).append(position)
     return {
         tuple(own): KINDS[stated[own[0]].kind](question, stated[own[0]], tuple(stated[i] for i in own))
         for own in groups.values()
@@ -87,13 +86,13 @@ def kind_used(answer: Answer, assumed: Assumed) -> Kind:
     return kinds_of(question_for(answer.problem, answer.holdings), assumed.stated)[assumed.used]
 
 
-def premises_of(argument: Argument) -> Iterator[Mean]:
+def premises_of(argument: Argument) -> Iterable[Mean]:
     """One mean for each premise. Those of `studies` may be done without."""
-    terms = (
-        list(argument.studies.values()) if argument.studies is not None else [argument.mean, argument.changed]
-    )
-    means = [mean for term in [*terms, *[test.term for test in argument.tests]] for mean in means_in(term)]
-    return iter({(mean.premise, mean.study): mean for mean in means}.values())
+    terms = [argument.mean, argument.changed]
+    if argument.studies is not None:
+        terms = [study.mean for study in argument.studies.values()]
+    terms += [test.term for test in argument.tests]
+    return {(mean.premise, mean.study): mean for term in terms for mean in means_in(term)}.values()
 
 
 def premise_problem(question: Question, mean: Mean) -> Problem:

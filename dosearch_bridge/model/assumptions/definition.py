@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -13,6 +14,7 @@ from dosearch_bridge.model.assumptions.conditions import Condition
 from dosearch_bridge.model.assumptions.terms import Level, Names, Term, averaged
 from dosearch_bridge.model.counterfactual import Counterfactual
 from dosearch_bridge.model.distribution import Distribution
+from dosearch_bridge.model.holdings import arms_of, every_arm, networks
 from dosearch_bridge.model.names import in_series, quote
 from dosearch_bridge.model.problem import Problem
 
@@ -99,6 +101,13 @@ class Test(NamedTuple):
     in_each_arm: bool = False
 
 
+class StudyMean(NamedTuple):
+    """One study's `mean`, up to a constant. The `population` has the nodes across which that may differ."""
+
+    mean: Term
+    population: frozenset[str]
+
+
 class Argument(NamedTuple):
     """If the `conditions` hold, `mean` is that of the outcome at the treatment's value.
 
@@ -113,8 +122,17 @@ class Argument(NamedTuple):
     needs: Mapping[str, Needs]
     tests: Sequence[Test] = ()
     levels: bool = True
-    studies: Mapping[int, Term] | None = None
+    studies: Mapping[int, StudyMean] | None = None
     is_share: bool = False
+
+    def joins_all_arms(self, studies: Iterable[int], holdings: Holdings) -> bool:
+        """Whether comparisons within the populations of these studies lead from each arm to every other."""
+        assert self.studies is not None
+        every = every_arm(holdings) or {"any arm"}
+        by_population: dict[frozenset[str], set[str]] = defaultdict(set)
+        for study in studies:
+            by_population[self.studies[study].population].update(arms_of(holdings, study) or every)
+        return networks(by_population.values()) == [every]
 
 
 @dataclass(frozen=True)

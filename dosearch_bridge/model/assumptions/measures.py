@@ -54,9 +54,9 @@ class Measures(Kind):
             return (
                 f"{quote(true)} does not affect {quote(record)}. The record comes first, and then the truth"
             )
-        return f"{quote(record)} is in the query. Ask about {quote(true)}" * (
-            record in problem.query.variables
-        )
+        if record in problem.query.variables:
+            return f"{quote(record)} is in the query. Ask about {quote(true)}"
+        return ""
 
     def claims(self) -> Sequence[Condition]:
         question, (record, true) = self.question, self.assumption.variables
@@ -68,9 +68,9 @@ class Measures(Kind):
         question, true = self.question, self.assumption.variables[1]
         if question.on_treated or true in question.conditions:
             return "it gives no effect among the treated, nor in subgroups of the true variable"
-        return (
-            "" if question.treatments or true == question.outcome else "the query is about another variable"
-        )
+        if not question.treatments and true != question.outcome:
+            return "the query is about another variable"
+        return ""
 
     def uses(self) -> Iterator[Use]:
         question, pair = self.question, self.assumption.variables

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from dosearch_bridge._graph_algorithms import connected_parts
 from dosearch_bridge.model.answer import Assumption, Use
 from dosearch_bridge.model.assumptions.conditions import Unaffected, stated
-from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs, Question, given_words
+from dosearch_bridge.model.assumptions.definition import (
+    Argument,
+    Kind,
+    Needs,
+    Question,
+    StudyMean,
+    given_words,
+)
 from dosearch_bridge.model.assumptions.terms import Divided, Level, Names, Positive, Step, Term, Value, mean
-from dosearch_bridge.model.holdings import every_arm
 from dosearch_bridge.model.names import listed, quote
 
 
@@ -35,28 +40,11 @@ class SameEffect(Kind):
     def populations(self) -> Names:
         return tuple(name for each in self.together or [self.assumption] for name in each.variables)
 
-    def population_of(self, study: int) -> Names:
-        """The nodes across which its baseline may differ from the target's."""
-        return tuple(v for v in self.question.problem.data[study].given if v in self.populations)
-
-    def joins_all_arms(self, studies: Sequence[int]) -> bool:
-        """Whether comparisons within the populations of these studies lead from each arm to every other."""
-        holdings = self.question.holdings
-        held, arms = holdings.arms, sorted(every_arm(holdings)) or [""]
-        links: list[tuple[object, object]] = [
-            (arm, frozenset(self.population_of(i))) for i in studies for arm in (held and held[i]) or arms
-        ]
-        return bool(studies) and len(list(connected_parts(arms, links))) == 1
-
     def misuse(self) -> str:
-        problem = self.question.problem
-        if others := set(self.assumption.variables) - problem.domain_nodes:
-            nodes = (
-                f"one of {listed(problem.domain_nodes)}"
-                if problem.domain_nodes
-                else "a source's `population`"
-            )
-            return f"{listed(others)} marks no population. Name {nodes}"
+        nodes = self.question.problem.domain_nodes
+        if others := set(self.assumption.variables) - nodes:
+            known = f"one of {listed(nodes)}" if nodes else "a source's `population`"
+            return f"{listed(others)} marks no population. Name {known}"
         return ""
 
     def misfit(self) -> str:
@@ -64,7 +52,9 @@ class SameEffect(Kind):
             return "it gives the effect of a treatment in a whole population, or in its subgroups"
         if len({each.covariates for each in self.together}) > 1:
             return "the populations have different covariates. Name the same for all"
-        return "a ratio is carried from one population only" * (self._is_ratio and len(self.populations) > 1)
+        if self._is_ratio and len(self.populations) > 1:
+            return "a ratio is carried from one population only"
+        return ""
 
     def uses(self) -> Iterator[Use]:
         """Other covariates would make another assumption, so only one set is tried."""
@@ -93,18 +83,18 @@ class SameEffect(Kind):
         carried = question.in_target(use.covariates, first)
         return Argument(conditions, carried, carried + Step(), needs, levels=False, studies=studies)
 
-    def _studies(self, use: Use) -> Iterator[tuple[int, Term]]:
+    def _studies(self, use: Use) -> Iterator[tuple[int, StudyMean]]:
         """A summary gives no mean within covariates, so it serves only where none is needed."""
         question = self.question
         for study, term in enumerate(question.problem.data):
-            population, is_summary = self.population_of(study), study in question.holdings.summaries
-            if question.outcome in question.measured([term]) and not (
-                is_summary and population and use.covariates
-            ):
+            population = tuple(name for name in term.given if name in self.populations)
+            is_summary = study in question.holdings.summaries
+            lacks_covariates = is_summary and population and use.covariates
+            if question.outcome in question.measured([term]) and not lacks_covariates:
                 covariates = () if is_summary else use.covariates
                 given = covariates + question.conditions + population
                 own = mean(Value(question.outcome), given, question.treatments, study=study)
-                yield study, question.in_target(covariates, own)
+                yield study, StudyMean(question.in_target(covariates, own), frozenset(population))
 
     def words(self, use: Use) -> str:
         question = self.question
