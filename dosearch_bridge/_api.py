@@ -14,7 +14,7 @@ from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._frames import all_in_pandas
 from dosearch_bridge._graph_formats.any_graph import read_graph_for
 from dosearch_bridge._identification import solve
-from dosearch_bridge._qualifying import with_assumptions, with_holdings
+from dosearch_bridge._qualifying import stated_in, with_assumptions, with_holdings
 from dosearch_bridge._reading.over_time import (
     graph_with_time,
     query_with_time,
@@ -110,15 +110,15 @@ def dosearch(
     problem, sources = pose(data, query, graph, transportability, selection_bias, missing_data, options)
     if options.warn:
         _warn(suspicions(problem))
-    given, whole = [each.source for each in sources], problem
+    given, stated = [each.source for each in sources], stated_in(assume)
     if any(source and source.study for source in given):
         from dosearch_bridge._data.matching import declared_by_study
 
-        problem, sources = declared_by_study(problem, sources)
+        problem, sources, stated = declared_by_study(problem, sources, stated)
     answer = solve(problem, options)
     if any(given):
         answer = with_holdings(answer, [each.source for each in sources], options)
-    estimand = Estimand(**vars(with_assumptions(answer, assume, options, whole)), sources=sources)
+    estimand = Estimand(**vars(with_assumptions(answer, stated, options)), sources=sources)
     if options.warn and problem.graph.adjusted:
         from dosearch_bridge._criteria.back_door import faults_of_marks
 

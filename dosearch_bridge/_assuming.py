@@ -61,18 +61,6 @@ def offers(plain: Answer, solve: Solve) -> Iterator[Answer]:
         yield from islice(answers(kind), MOST_OFFERED)
 
 
-def by_study(stated: Sequence[Assumption], whole: Problem, split: Problem) -> list[Assumption]:
-    """A population node that was split into one for each study stands for them all."""
-    copies: dict[str, list[str]] = {}
-    for name in split.transportability:
-        stems = [node for node in whole.transportability if name.startswith(f"{node}_")]
-        copies.setdefault(name if name in whole.transportability else max(stems, key=len), []).append(name)
-    return [
-        replace(each, variables=tuple(copy for name in each.variables for copy in copies.get(name, [name])))
-        for each in stated
-    ]
-
-
 class _Attempt:
     def __init__(self, solve: Solve) -> None:
         self._solve, self._answers, self.was_stopped = solve, dict[Problem, Answer](), False

@@ -15,7 +15,13 @@ from dosearch_bridge._files import FilePath, read_text, write_text
 from dosearch_bridge._limits import MAX_PERIODS
 from dosearch_bridge._messages import Either, Message, concatenated
 from dosearch_bridge._pickling.state import State, stable_pickle, state_of
-from dosearch_bridge._qualifying import as_answer, with_assumptions, with_holdings, without_assumptions
+from dosearch_bridge._qualifying import (
+    as_answer,
+    for_each_study,
+    unqualified,
+    with_assumptions,
+    with_holdings,
+)
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import (
     cautions,
@@ -323,7 +329,6 @@ class Estimand(Answer):
                     f"{self.problem.query} has no formula ({self.status}). {self.reason} {other[0]}"
                 )
             require_proof(self)
-        from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
         from dosearch_bridge._estimation.procedure import assumed_notes, estimate
@@ -349,9 +354,12 @@ class Estimand(Answer):
             pool=pool,
         )
         wanted = Wanted(treatment_value, control_value, outcome_value, at)
-        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
-        if self.assumed and instrument is None:
-            plain = self._assuming(plain, matched, options.continuous or ())
+        plain, matched, stated = self._for_sources(sources)
+        qualified = partial(self._qualified, matched, stated, options.continuous or ())
+        # Whether an assumption is needed may show only in the arms that the data hold.
+        estimand = qualified(plain) if instrument is None or plain.identifiable else plain
+        if stated and instrument is None and (premises(estimand) or not estimand.identifiable):
+            plain = estimand
         if instrument is None:
             require_proof(plain)
         if self.problem.follow_up is None:
@@ -362,9 +370,8 @@ class Estimand(Answer):
             effect = estimate_over_time(plain, matched, wanted, options, compare_sources)
         arguments = {"continuous": options.continuous, "levels": levels, "random_state": random_state}
         # Over time it may have been proved anew, for the sources' events or for other covariates.
-        proved = effect._origin.estimand
-        estimand = plain if proved is None or proved is plain else plain._successor(proved)
-        estimand = self._or_anew(estimand, matched, options.continuous or ())
+        if (proved := effect._origin.estimand) is not None and proved is not plain:
+            estimand = qualified(plain._successor(proved))
         if estimand.assumed and estimand.identifiable and not premises(estimand):
             effect.notes += tuple(assumed_notes(estimand))
         effect._origin = effect._origin.of_call(estimand, matched, options.seed, arguments | wanted._asdict())
@@ -372,47 +379,32 @@ class Estimand(Answer):
             route._origin = replace(effect._origin, warnings=())
         return effect
 
-    def _for_sources(self, sources: Sequence[Source | None]) -> tuple[Estimand, Sequence[Source | None]]:
-        """The answer as if each input held every arm, and the sources. Each study becomes an input."""
-        from dosearch_bridge._control import Control
-        from dosearch_bridge._data.arms import by_study
-        from dosearch_bridge._data.matching import Declared
-        from dosearch_bridge._identification import solve
+    def _for_sources(self, given: object) -> tuple[Estimand, Sequence[Source | None], Sequence[Assumption]]:
+        """The unqualified answer, each input's source, and what is assumed. Each study becomes an input."""
+        from dosearch_bridge._data.matching import Declared, match_sources
 
+        sources = match_sources(self.problem, given, self.sources)
+        stated: Sequence[Assumption] = self.assumed.stated if self.assumed else ()
         if any(source and source.study for source in sources):
-            problem, sources = by_study(self.problem, sources)
+            answer, sources, stated = for_each_study(self, sources, stated)
             named = [Declared(None if source is None else source.name) for source in sources]
-            return with_sources(solve(problem, Control(progress=False)), named), sources
-        if self.assumed:
-            if self.identifiable:
-                require_proof(self)
-            return self._successor(without_assumptions(self))._for_sources(sources)
-        if not arm_proofs(self):
-            return self, sources
+            return with_sources(answer, named), sources, stated
+        if not self.assumed and not arm_proofs(self):
+            return self, sources, stated
         if self.identifiable:
             require_proof(self)
-        answer = (
-            replace(as_answer(self), holdings=None) if self.identifiable else solve(self.problem, Control())
-        )
-        return self._successor(answer), sources
+        return self._successor(unqualified(self)), sources, stated
 
-    def _assuming(
-        self, plain: Estimand, sources: Sequence[Source | None], continuous: Collection[str]
-    ) -> Estimand:
-        """Whether an assumption is needed may show only in the arms that the data hold."""
-        held = with_holdings(plain, sources, None, continuous)
-        found = with_assumptions(held, self.assumed and self.assumed.stated, None, self.problem)
-        return plain if held.identifiable else plain._successor(found)
-
-    def _or_anew(
-        self, plain: Estimand, sources: Sequence[Source | None], continuous: Collection[str]
+    def _qualified(
+        self,
+        sources: Sequence[Source | None],
+        stated: Sequence[Assumption],
+        continuous: Collection[str],
+        plain: Estimand,
     ) -> Estimand:
         """The record of an estimate says which source serves which arm, even if only its data showed that."""
-        if not plain.identifiable or is_for_several_graphs(plain) or premises(plain):
-            return plain
-        found = with_holdings(plain, sources, None, continuous)
-        found = with_assumptions(found, self.assumed and self.assumed.stated, None, self.problem)
-        return self if as_answer(found) == as_answer(self) else plain._successor(found)
+        found = with_assumptions(with_holdings(plain, sources, None, continuous), stated, None)
+        return self if found == as_answer(self) else plain._successor(found)
 
     def test_graph(
         self,
@@ -447,7 +439,6 @@ class Estimand(Answer):
         """
         self._require_no_time("test_graph")
         from dosearch_bridge._advice.attempts import check_seconds
-        from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
         from dosearch_bridge._graph_testing.procedure import run_tests
@@ -460,7 +451,7 @@ class Estimand(Answer):
             random_state=random_state,
             runner=Runner(n_jobs),
         )
-        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        plain, matched, _ = self._for_sources(sources)
         return run_tests(plain, matched, options, significance_level, seconds)
 
     def adjustment_sets(self) -> AdjustmentSets:
@@ -560,7 +551,6 @@ class Estimand(Answer):
         from dosearch_bridge._advice.attempts import check_seconds
         from dosearch_bridge._bounds.assumptions import Settings, read_monotone, read_range
         from dosearch_bridge._bounds.procedure import bound
-        from dosearch_bridge._data.matching import match_sources
         from dosearch_bridge._estimation.options import read_options
         from dosearch_bridge._estimation.parallel import Runner
         from dosearch_bridge._estimation.read_target import Wanted
@@ -587,7 +577,7 @@ class Estimand(Answer):
             confidence_level=confidence_level,
             random_state=options.seed,
         )
-        plain, matched = self._for_sources(match_sources(self.problem, sources, self.sources))
+        plain, matched, _ = self._for_sources(sources)
         found = bound(
             plain.problem, matched, wanted, options, settings, estimate if self.expression else None
         )

@@ -20,7 +20,7 @@ from dosearch_bridge._graph_formats.objects import dowhy as graphs
 from dosearch_bridge._graph_formats.objects.dowhy import names
 from dosearch_bridge._input_warnings import Switch, warn
 from dosearch_bridge._pickling.state import State, stable_pickle
-from dosearch_bridge._qualifying import with_assumptions, with_holdings
+from dosearch_bridge._qualifying import stated_in, with_assumptions, with_holdings
 from dosearch_bridge._reading.assumptions import read_assumptions
 from dosearch_bridge._reading.over_time import graph_with_time, timed_names, timed_stems
 from dosearch_bridge._reading.problem import variables_named
@@ -194,7 +194,7 @@ class DosearchIdentifier:
             problem, _ = pose(inputs.terms, asked, graph, *special, options, follow_up=follow_up)
             found = dosearch(problem, control={**(self._control or {}), "con_vars": None})
         held = with_holdings(found, [each.source for each in inputs.declared], options)
-        answer = with_sources(with_assumptions(held, self._assume, options), inputs.declared)
+        answer = with_sources(with_assumptions(held, stated_in(self._assume), options), inputs.declared)
         if answer.text:
             require_proof(answer)
         query = answer.problem.query

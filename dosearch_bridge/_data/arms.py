@@ -1,4 +1,4 @@
-"""The arms that each source's rows have, and the studies that one frame holds."""
+"""The arms that each source's rows have."""
 
 from __future__ import annotations
 
@@ -6,22 +6,18 @@ import difflib
 import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import MOST_LEVELS, SourceColumns
-from dosearch_bridge._data.source import Source, changed
-from dosearch_bridge._data.values import plain_column
-from dosearch_bridge._limits import MAX_SOURCES, check_limit
+from dosearch_bridge._data.source import Source
 from dosearch_bridge._messages import Either, Message
 from dosearch_bridge._tables.levels import CodedColumn, Levels, label_key, show, tidy
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Holdings, Problem
 from dosearch_bridge.model.holdings import in_order, networks
-from dosearch_bridge.model.names import in_series, listed, quote
+from dosearch_bridge.model.names import in_series, quote
 from dosearch_bridge.model.time.variables import is_timed
 
 # Shorter labels that differ in one letter, as "cat" and "rat" do, are often meant to.
@@ -151,61 +147,3 @@ def _is_misspelt(first: str, second: str) -> bool:
     )
     is_one_edit = len(edits) == 1 or (len(edits) == 2 and len(first) == len(second))
     return letters.isalpha() and is_one_edit and not is_at_an_end
-
-
-def by_study(problem: Problem, sources: Sequence[Source | None]) -> tuple[Problem, list[Source | None]]:
-    """Each source with a `study` column as one for each study, in a population node of its own."""
-    data, split = [], list[Source | None]()
-    copies: dict[str, list[str]] = {}
-    for position, (term, source) in enumerate(zip(problem.data, sources, strict=True)):
-        if source is None or source.study is None:
-            data.append(term)
-            split.append(source)
-            continue
-        nodes = [name for name in term.given if name in problem.transportability]
-        if asked := set(nodes).intersection(problem.query.variables):
-            raise InputError(f"{listed(asked)} stands for several studies, so the query cannot name it.")
-        for label, rows in studies_in(source, source.name or f"input {position + 1}").items():
-            own = {node: _unused(f"{node}_{label}", problem, copies) for node in nodes}
-            for node, copy in own.items():
-                copies.setdefault(node, []).append(copy)
-            data.append(replace(term, given=tuple(own.get(name, name) for name in term.given)))
-            name = f"{source.study} {label}" if isinstance(label, Real) else str(label)
-            name = name if source.name is None else f"{name} of {source.name}"
-            population = tuple(own.get(node, node) for node in source.population)
-            split.append(changed(source, data=rows, study=None, name=name, population=population))
-    return _with_copies(problem, tuple(data), copies), split
-
-
-def studies_in(source: Source, title: str) -> dict[object, pd.DataFrame]:
-    labels = plain_column(source.data[source.study])
-    if labels.hasnans:
-        count, name = int(labels.isna().sum()), quote(str(source.study))
-        raise InputError(f"{name} is missing in {count:,} rows of {title}, so their study is not known.")
-    codes, distinct = pd.factorize(labels.astype(object).map(label_key), sort=True)
-    check_limit(len(distinct), MAX_SOURCES, f"studies in {title}")
-    return {tidy(distinct[code]): rows for code, rows in source.data.groupby(codes)}
-
-
-def _unused(name: str, problem: Problem, copies: Mapping[str, list[str]]) -> str:
-    while name in problem.variables or any(name in own for own in copies.values()):
-        name += "_"
-    return name
-
-
-def _with_copies(
-    problem: Problem, data: tuple[Distribution, ...], copies: Mapping[str, list[str]]
-) -> Problem:
-    """Each copy of a node has its edges. The node itself stays only if another source is of it."""
-    graph, gone = problem.graph, copies.keys() - {name for term in data for name in term.given}
-    names = {node: [*[node] * (node not in gone), *copies.get(node, ())] for node in problem.variables}
-    directed = frozenset((name, head) for tail, head in graph.directed for name in names[tail])
-    graph = replace(
-        graph,
-        nodes=graph.nodes - gone,
-        latent=graph.latent - gone,
-        directed=directed,
-        positions={node: place for node, place in graph.positions.items() if node not in gone},
-    )
-    transport = tuple(name for node in problem.transportability for name in names[node])
-    return replace(problem, data=data, graph=graph, transportability=transport)

@@ -8,23 +8,22 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._data.arms import by_study, studies_in
 from dosearch_bridge._data.follow_up.timing import LAYOUTS
 from dosearch_bridge._data.source import (
     Source,
     as_source,
-    changed,
     frame_of,
     sampling_design,
     timing_arguments,
     timing_of,
 )
+from dosearch_bridge._data.studies import by_study, studies_in
 from dosearch_bridge._data.values import has_missing
 from dosearch_bridge._reading.declarations import read_missing_data, read_names
 from dosearch_bridge._reading.terms import read_terms
 from dosearch_bridge._tables.levels import open_variables, symbol
 from dosearch_bridge.errors import InputError
-from dosearch_bridge.model import Distribution, FollowUp, Problem
+from dosearch_bridge.model import Assumption, Distribution, FollowUp, Problem
 from dosearch_bridge.model.missingness import proxy_name
 from dosearch_bridge.model.names import did_you_mean, listed
 from dosearch_bridge.model.time.follow_up import LOST
@@ -73,11 +72,13 @@ def declare(
     return Declaration((terms, transport, selection, missing), tuple(declared))
 
 
-def declared_by_study(problem: Problem, declared: Sequence[Declared]) -> tuple[Problem, list[Declared]]:
+def declared_by_study(
+    problem: Problem, declared: Sequence[Declared], stated: Sequence[Assumption]
+) -> tuple[Problem, list[Declared], list[Assumption]]:
     """With an input for each study of a frame that holds several."""
-    split, sources = by_study(problem, [each.source for each in declared])
-    names = iter([each.name for each in declared if each.source is None])
-    return split, [Declared(next(names) if source is None else source.name, source) for source in sources]
+    problem, sources, stated = by_study(problem, [each.source for each in declared], stated)
+    without_data = (each for each in declared if each.source is None)
+    return problem, [next(without_data) if s is None else Declared(s.name, s) for s in sources], stated
 
 
 def follow_up_of(sources: Iterable[Source | None]) -> FollowUp | None:
@@ -148,11 +149,7 @@ def match_sources(problem: Problem, given: object, declared: Sequence[Declared])
 def _each_study(item: object) -> list[object]:
     if not isinstance(item, Source) or item.study is None:
         return [item]
-    frames = studies_in(item, item.name or "a source")
-    return [
-        changed(item, data=rows, study=None, population=(), name=f"{item.study} {label}")
-        for label, rows in frames.items()
-    ]
+    return list(studies_in(item, item.name or "a source").values())
 
 
 def _in_place_of(declared: Source | None, item: object) -> Source:

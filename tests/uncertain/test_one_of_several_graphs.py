@@ -85,3 +85,12 @@ def test_a_report_says_so_at_its_top_and_has_no_bounds(no, cohort, tmp_path):
     top, rest = (tmp_path / "page.html").read_text(encoding="utf-8").split("</header>")
     assert "stands for several graphs" in top and "Bounds on the" not in top
     assert "too narrow for another" in rest
+
+
+def test_studies_are_not_solved_anew_in_one_graph(cohort):
+    """That would adjust for Z, which in the other graph is an effect of the outcome."""
+    table = cohort[0].data
+    sites = Source(pd.concat([table.assign(site=1), table.assign(site=2)]), counts="n", study="site")
+    (answer,) = dosearch_graphs("P(X,Y,Z)", EFFECT, "X -> Y", maybe="Y -- Z").answers
+    with pytest.raises(InputError, match="stands for several graphs"):
+        answer.estimand.estimate([sites])
