@@ -18,7 +18,7 @@ from dosearch_bridge._bounds.narrowing import Narrowing
 from dosearch_bridge._bounds.result import COLUMNS, Bounds
 from dosearch_bridge._data.arms import holdings_in, with_every_arm
 from dosearch_bridge._data.cautions import few_clusters, source_notes
-from dosearch_bridge._data.columns import SourceColumns, refuse_summaries
+from dosearch_bridge._data.columns import SourceColumns, columns_of, refuse_summaries
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._data.shared_rows import shared_rows
 from dosearch_bridge._data.source import Source
@@ -61,7 +61,7 @@ def bound(
         return _as_point(effect)
     if effect is None and is_drawn(problem.query):
         raise failure or EstimationError(f"{problem.query} has no formula, and no bounds are sought for it.")
-    sources = {i: SourceColumns(source, i, problem) for i, source in enumerate(given) if source is not None}
+    sources = columns_of(given, problem)
     refuse_summaries(sources.values(), "Bounds")
     if len(arm_groups(holdings := holdings_in(problem, sources, options.continuous))) > 1:
         options = replace(options, levels=with_every_arm(options.levels, holdings, sources))

@@ -38,7 +38,7 @@ def source_notes(
 ) -> Iterator[Note]:
     """What is amiss in the rows themselves: in the units, and in the `needed` variables of each input."""
     for position, names in needed.items():
-        if sources[position].source.figures:
+        if sources[position].is_summary:
             continue
         if not sources[position].exact:
             yield from _repeated_units(sources[position])

@@ -48,7 +48,9 @@ class SourceColumns:
         self.name = source.name or f"input {position + 1}"
         self.title = f"{self.name}, {self.term}" if source.name is None else self.name
         self.frame = frame_of(source)
-        self.exact = isinstance(source.data, pd.Series)
+        # It is a table of known probabilities, a published summary, or else a sample of rows.
+        self.exact, self.is_summary = isinstance(source.data, pd.Series), bool(source.figures)
+        self.is_sample = not self.exact and not self.is_summary
         self.variables = [symbol(v, problem) for v in self.term.variables if v not in problem.domain_nodes]
         self.design = [v for v in self.variables if v not in {symbol(o, problem) for o in self.term.outcomes}]
         self._categories: dict[str, CodedColumn] = {}
@@ -210,7 +212,7 @@ class SourceColumns:
     def can_supply(self, names: Iterable[str]) -> bool:
         """Whether rows of these variables are here, complete unless their missing values are declared."""
         declared = self.problem.missingness.indicators | self.problem.missingness.incomplete
-        return not self.source.figures and all(name in declared or self.is_complete(name) for name in names)
+        return not self.is_summary and all(name in declared or self.is_complete(name) for name in names)
 
     def effective_size(self, names: Iterable[str]) -> float:
         """The size of an unweighted sample as precise as the rows that record all these variables."""
@@ -361,9 +363,14 @@ class SourceColumns:
         return amounts
 
 
+def columns_of(sources: Iterable[Source | None], problem: Problem) -> dict[int, SourceColumns]:
+    """By the position of each input that has a source."""
+    return {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
+
+
 def refuse_summaries(sources: Iterable[SourceColumns], what: str) -> None:
     for source in sources:
-        if source.source.figures:
+        if source.is_summary:
             raise InputError(
                 f"{what} cannot use a summary, as {source.name} is. Give rows, or a table of counts."
             )

@@ -189,7 +189,7 @@ def read_dataset(
 
     The columns decide the kind of those that are listed as neither continuous nor discrete.
     """
-    if any(source.source.figures for source in sources.values()):
+    if any(source.is_summary for source in sources.values()):
         return _with_summaries(problem, sources, needed, set(continuous), discrete, levels)
     holders: dict[str, list[SourceColumns]] = {}
     for position, names in needed.items():
@@ -242,7 +242,7 @@ def _with_summaries(
     levels: Mapping[str, Iterable[object]] | None,
 ) -> Dataset:
     """A summary gives a table of its outcome, or else a population to tilt the other sources' rows to."""
-    with_rows = {position: source for position, source in sources.items() if not source.source.figures}
+    with_rows = {position: source for position, source in sources.items() if not source.is_summary}
     summaries = {i: sources[i] for i in needed if i in sources and i not in with_rows}
     outcomes = {i: name for i in summaries for name in needed[i].intersection(problem.query.outcomes)}
     for position, name in outcomes.items():

@@ -43,7 +43,7 @@ def shared_rows(
     sources: Mapping[int, SourceColumns], pooled: bool = False, checked: Collection[Collection[int]] = ()
 ) -> Iterator[Note]:
     """It raises if sources that are `pooled` hold the same rows. No two in a `checked` group are compared."""
-    with_rows = {position: source for position, source in sources.items() if not source.source.figures}
+    with_rows = {position: source for position, source in sources.items() if not source.is_summary}
     pairs = [
         (with_rows[first], with_rows[second])
         for first, second in itertools.combinations(with_rows, 2)
@@ -86,7 +86,7 @@ class Likeness:
     """Compares some sources in pairs. If they are many, their rows are numbered once for all the pairs."""
 
     def __init__(self, sources: Iterable[SourceColumns]) -> None:
-        self._sources = [source for source in sources if not source.exact and not source.source.figures]
+        self._sources = [source for source in sources if source.is_sample]
         self._numbers: dict[tuple[str, ...], dict[SourceColumns, Array]] = {}
         self._chances: dict[frozenset[SourceColumns], float] = {}
 

@@ -51,7 +51,7 @@ def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns], by_arm: Collect
     yield from plan.notes()
     yield from _tilts(dataset)
     for position, source in used.items() if options.check else ():
-        if not source.exact and not source.source.figures:
+        if source.is_sample:
             yield from _trial_notes(source, position, options)
     yield from _doubts(plan)
     if options.instrument is not None:

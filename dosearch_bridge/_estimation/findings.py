@@ -202,10 +202,9 @@ class OfAssumption(OfRoutes):
 
     @cached_property
     def account(self) -> Account:
-        account = together([part.account for part in self._parts])
         along = self.target.curve_variable(self._measuring.dataset)
         has_curve = along in self.target.conditions or (along is not None and self.target.has_means)
-        return account._replace(formula=self._formula, weights={}, has_curve=has_curve)
+        return super().account._replace(has_curve=has_curve)
 
     def one_formula(self, finding: str) -> OfPlan:
         if finding != "sensitivity":

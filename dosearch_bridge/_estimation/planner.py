@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from dosearch_bridge._data.arms import with_every_arm
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset, read_dataset
 from dosearch_bridge._estimation.compliers import complier_target
@@ -19,7 +20,7 @@ from dosearch_bridge._estimation.read_target import Wanted, conditions_averaged_
 from dosearch_bridge._estimation.target import Target
 from dosearch_bridge._messages import Either, Message, Note
 from dosearch_bridge.errors import DosearchError, EstimationError, InputError
-from dosearch_bridge.model import Counterfactual, Distribution, Problem, Ratio
+from dosearch_bridge.model import Counterfactual, Distribution, Holdings, Problem, Ratio
 from dosearch_bridge.model.expression import walk
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_odds_ratio
@@ -41,6 +42,11 @@ class Planner:
     arms: tuple[str, ...] = ()
     contrast: str | None = None
     join: Callable[[Formula], tuple[Formula, Mapping[int, SourceColumns]]] | None = None
+
+    def by_arm(self, holdings: Holdings, sources: Mapping[int, SourceColumns]) -> Planner:
+        """One that knows the treatment whose arms the sources share out, and all its labels."""
+        options = replace(self.options, levels=with_every_arm(self.options.levels, holdings, sources))
+        return replace(self, options=options, treatment=holdings.treatment)
 
     def choose(self, choices: Sequence[Choice]) -> tuple[Plan, list[Note]] | DosearchError:
         """The first plan with no obstacle, and notes on those passed over; or else the last obstacle."""
@@ -88,9 +94,9 @@ class Planner:
         if self.join is None or self.options.method not in (None, DOUBLY_ROBUST):
             return None
         formula, sources = self.join(plan.formula)
-        if not formula.joined or isinstance(
-            found := self._read(plan.problem, sources, formula), DosearchError
-        ):
+        if not formula.joined:
+            return None
+        if isinstance(found := self._read(plan.problem, sources, formula), DosearchError):
             return None
         joined = by_models(*found, replace(self.options, method=DOUBLY_ROBUST))
         return None if joined.obstacle else joined
@@ -124,8 +130,7 @@ class Planner:
             if is_odds_ratio(self.query) and not formula.joined:
                 averaged = conditions_averaged_over(self.query, self.wanted)
                 formula = replace(formula, expression=pooled_numerator(formula.expression, problem, averaged))
-            dataset = self.dataset(problem, sources, formula.needed(problem))
-            dataset = replace(dataset, stacks=tuple(dict.fromkeys(formula.joined.values())))
+            dataset = replace(self.dataset(problem, sources, formula.needed(problem)), stacks=formula.stacks)
             target = self.target(formula, dataset).of_arms(self.treatment, self.arms)
             if not target.arms:
                 raise EstimationError("None of its arms is asked for.")

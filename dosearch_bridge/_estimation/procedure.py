@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dosearch_bridge._data.columns import SourceColumns, refuse_summaries
+from dosearch_bridge._data.columns import SourceColumns, columns_of, refuse_summaries
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.cautions import factor_table, taken_as_continuous, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
@@ -26,7 +26,7 @@ from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.origin import Origin
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
-from dosearch_bridge._messages import Message, Note
+from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.assumed import argued, assumed_sentences, goes_without_saying
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT
@@ -49,7 +49,7 @@ def estimate(
 ) -> Effect:
     """The last two arguments come from the layers above: advice, and the tests of the graph."""
     problem = answer.problem
-    columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
+    columns = columns_of(sources, problem)
     work = _Estimation(answer, columns, Planner(problem.query, wanted, options), hidden_causes)
     if is_for_several_graphs(answer):
         effect = work.as_printed()
@@ -121,45 +121,31 @@ class _Estimation:
     def as_assumed(self) -> Effect:
         # These load scikit-learn, which counting does without.
         from dosearch_bridge._estimation.assumed.derived import Derived
+        from dosearch_bridge._estimation.assumed.needs import check_options
         from dosearch_bridge._estimation.assumed.studies import OwnBaselines
 
         (assumed, kind, argument), options = argued(self.answer), self.options
-        if options.method not in (None, DOUBLY_ROBUST):
-            raise InputError(
-                Message("An assumption needs the doubly robust method. Leave {option.method} out.")
-            )
-        if options.adjust is not None:
-            text = (
-                "The covariates are part of an assumption, so name them after a bar in it, and not in "
-                "{option.adjust}."
-            )
-            raise InputError(Message(text))
+        check_options(options, kind, argument)
         planner = replace(self.planner, options=replace(options, method=DOUBLY_ROBUST))
-        self.treatment, formula = kind.question.holdings.treatment, write_answer(self.answer, TEXT)
+        planner = planner.by_arm(kind.question.holdings, self.sources)
+        if not argument.levels:
+            planner = replace(planner, contrast="only difference")
+        self.treatment = planner.treatment
         if argument.studies is not None:
             own = OwnBaselines(kind, argument, assumed.premises, self.sources, planner)
             self.notes += own.notes
-            return self._pooled(own.routes, own.planner, own.populations, kind.departure)
-        if options.pool:
-            text = (
-                "Under {name}, the sources that give one distribution are used together anyway. Leave "
-                "{option.pool} out."
-            )
-            raise InputError(Message(text, name=str(kind.assumption)))
+            return self._pooled(own.routes, planner, own.populations, kind.departure)
         derived = Derived(kind, argument, assumed.premises, self.sources, planner)
-        part = OfPlan(derived.plan)
+        part, problem = OfPlan(derived.plan), kind.question.problem
         derived.require_divisors()
-        problem, formulas = part.plan.problem, derived.formulas.items()
-        lines = [
-            f"  {term} = {each.written(problem)}"
-            for term, each in formulas
-            if not goes_without_saying(each.expression, problem)
-        ]
-        formula = "\n".join([formula, *lines])
+        formula = write_answer(self.answer, TEXT)
+        for term, each in derived.formulas.items():
+            if not goes_without_saying(each.expression, problem):
+                formula += f"\n  {term} = {each.written(problem)}"
         effect = self._effect(OfAssumption(derived, [part], formula, derived.departed), [part], formula)
         self.notes += [
             *derived.notes(),
-            *self._described[part][1],
+            *self._notes_of([part]),
             *unused_sources(self.sources, part.plan.needed),
         ]
         return effect
@@ -191,7 +177,7 @@ class _Estimation:
     def _of_plan(self, plan: Plan) -> Effect:
         findings = OfPlan(plan, self.hidden_causes)
         effect = self._effect(findings, [findings], self._written(plan))
-        self.notes = [*self._described[findings][1], *unused_sources(self.sources, plan.needed), *self.notes]
+        self.notes = [*self._notes_of([findings]), *unused_sources(self.sources, plan.needed), *self.notes]
         return effect
 
     def _pooled(
@@ -254,7 +240,7 @@ class _Estimation:
         read = [(part.plan.dataset.continuous, part.plan.needed.values()) for part in parts]
         continuous = {name for numbers, needed in read for names in needed for name in numbers & names}
         notes = [note for note in notes if note.kind != "taken_as_continuous"]
-        return notes + [taken_as_continuous(continuous)] * bool(continuous)
+        return [*notes, taken_as_continuous(continuous)] if continuous else notes
 
 
 def _require_value(effect: Effect) -> None:

@@ -35,7 +35,7 @@ def compare_sources(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """`Effect.checks`, and its notes. A check that was not run is said to be so."""
     rows: list[Comparison] = []
-    sources = {position: source for position, source in sources.items() if not source.source.figures}
+    sources = {position: source for position, source in sources.items() if not source.is_summary}
     if len({id(source.source.data) for source in sources.values()}) < 2:
         notes = []
     elif not options.check or options.draws == 0:

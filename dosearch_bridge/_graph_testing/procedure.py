@@ -10,7 +10,7 @@ from numbers import Real
 import pandas as pd
 
 from dosearch_bridge._data.cautions import source_notes
-from dosearch_bridge._data.columns import SourceColumns
+from dosearch_bridge._data.columns import columns_of
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_testing.battery import Battery, Outcome
@@ -32,8 +32,8 @@ def run_tests(
         template = "{option.significance_level} must be between 0 and 1, such as 0.05, not {level!r}."
         raise InputError(Message(template, level=level))
     problem, level = answer.problem, float(level)
-    columns = {i: SourceColumns(source, i, problem) for i, source in enumerate(sources) if source is not None}
-    summaries = [columns.pop(position).name for position in list(columns) if columns[position].source.figures]
+    columns = columns_of(sources, problem)
+    summaries = [columns.pop(position).name for position in list(columns) if columns[position].is_summary]
     if not columns:
         raise InputError("A test of the graph needs data. Pass one DataFrame or `Source` for each input.")
     for source in columns.values():

@@ -14,7 +14,7 @@ from study_worlds import GRAPH, QUERY, elsewhere, here, trial
 
 from dosearch_bridge import EstimationError, InputError, Source, dosearch
 from dosearch_bridge._cli import main
-from dosearch_bridge.errors import DisagreementWarning, SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, SharedRowsWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.DosearchWarning")
 
@@ -306,7 +306,18 @@ def test_every_source_of_a_premise_is_used(rng, name):
     study.sources[0] = Source(rows.assign(site=np.arange(len(rows)) % 3), study="site")
     assert study.estimate().interval == pytest.approx(whole.interval, abs=whole.standard_error / 2)
     study.sources[:1] = [rows, rows.sample(frac=1, random_state=0)]
-    assert study.estimate().standard_error == pytest.approx(whole.standard_error, rel=0.1)
+    with pytest.warns(SharedRowsWarning, match="so only that is used"):
+        assert study.estimate().standard_error == pytest.approx(whole.standard_error, rel=0.1)
+
+
+def test_trials_come_first_where_baselines_differ_too(rng):
+    study = STRONG["own-baselines"](rng)
+    study.sources.append(Source(trial(rng, 900), population="T"))
+    effect = study.estimate()
+    assert any(
+        "read from trial 1, trial 2 and trial 3, and not from input 5" in note for note in effect.notes
+    )
+    assert (len(effect.routes), len(study.estimate(pool=True).routes)) == (3, 4)
 
 
 def test_two_trials_of_one_population_are_still_compared_within(rng):

@@ -1,4 +1,4 @@
-"""Refuses a kind of variable that an assumption's method cannot take."""
+"""Refuses an option, or a kind of variable, that an assumption's method cannot take."""
 
 from __future__ import annotations
 
@@ -7,18 +7,31 @@ from numbers import Real
 import numpy as np
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.assumed.moments import (
-    has_numbers,
-    numbers_of,
-)
+from dosearch_bridge._estimation.assumed.moments import has_numbers, numbers_of
+from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.target import Target, find_label
 from dosearch_bridge._messages import Message
 from dosearch_bridge._tables.levels import label_key, show
-from dosearch_bridge.errors import (
-    InputError,
-)
+from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs
 from dosearch_bridge.model.names import quote
+
+
+def check_options(options: Options, kind: Kind, argument: Argument) -> None:
+    if options.method not in (None, DOUBLY_ROBUST):
+        raise InputError(Message("An assumption needs the doubly robust method. Leave {option.method} out."))
+    if options.adjust is not None:
+        text = (
+            "The covariates are part of an assumption, so name them after a bar in it, and not in "
+            "{option.adjust}."
+        )
+        raise InputError(Message(text))
+    if options.pool and argument.studies is None:
+        text = (
+            "Under {name}, the sources that give one distribution are used together anyway. Leave "
+            "{option.pool} out."
+        )
+        raise InputError(Message(text, name=str(kind.assumption)))
 
 
 def check_needs(kind: Kind, argument: Argument, dataset: Dataset, target: Target) -> None:

@@ -28,6 +28,7 @@ from dosearch_bridge._rendering.formula import TEXT, write_formula
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import (
+    Answer,
     AnyValue,
     Counterfactual,
     Distribution,
@@ -38,6 +39,7 @@ from dosearch_bridge.model import (
     Product,
     Sum,
 )
+from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors, parts, with_factors
 from dosearch_bridge.model.names import did_you_mean, in_series, listed
 from dosearch_bridge.model.problem import spare_variables
@@ -74,6 +76,15 @@ class Formula:
         return self.expression.variables if isinstance(self.expression, AnyValue) else ()
 
     @property
+    def body(self) -> Expression:
+        """The expression at any one value of the free variables."""
+        return self.expression.body if isinstance(self.expression, AnyValue) else self.expression
+
+    @property
+    def stacks(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(dict.fromkeys(self.joined.values()))
+
+    @property
     def factors(self) -> list[Factor]:
         return factors(self._everything)
 
@@ -101,7 +112,7 @@ class Formula:
         return ", ".join([whole, *weights, *self.joined_in_words(problem, write)])
 
     def joined_in_words(self, problem: Problem, write: Callable[[Expression], str]) -> Iterator[str]:
-        for stack in dict.fromkeys(self.joined.values()):
+        for stack in self.stacks:
             own = dict.fromkeys(write(f) for f in self.factors if self.source_of(f, problem) == stack)
             yield f"with {in_series(list(own))} from inputs {in_series([str(i + 1) for i in stack])} together"
 
@@ -153,6 +164,10 @@ class Choice:
         elif not is_fixed:
             # Standardisation and counts, where they are asked for, keep to the printed formula's variables.
             self._covariate_sets = self._baselines(adds_causes=method not in (COUNTS, STANDARDIZATION))
+
+    @staticmethod
+    def of(answer: Answer, sources: Mapping[int, SourceColumns], options: Options) -> Choice:
+        return Choice(answer.problem, require_expression(answer), sources, options)
 
     def formulas(self) -> list[Formula]:
         """Best first. There is none if the covariates that were named do not give the query."""
@@ -331,7 +346,7 @@ def _on_best_sources(
     best = {}
     for position, names in variables_by_source(expression, problem).items():
         like = [other for other in _like_inputs(problem, position, names) if other in sources]
-        tilted = [i for i in like if sources[i].source.figures and names.isdisjoint(problem.query.variables)]
+        tilted = [i for i in like if sources[i].is_summary and names.isdisjoint(problem.query.variables)]
         like = [other for other in like if other in (position, *tilted) or sources[other].can_supply(names)]
         if like and like != [position]:
             sizes = {

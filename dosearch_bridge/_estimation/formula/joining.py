@@ -1,36 +1,15 @@
-"""Finds the sources that give the same distribution as a factor's own, so that one fit can serve them all."""
+"""Whether another source gives the same distribution as a factor's own, so that one fit can serve both."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
-from dosearch_bridge._estimation.formula.choice import Formula, has_outcome
-from dosearch_bridge._estimation.formula.solving import Shape, ask, shape
+from dosearch_bridge._estimation.formula.solving import ask
 from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
 from dosearch_bridge.model import AnyValue, Distribution, Factor, Problem
-
-
-def joined(
-    formula: Formula,
-    problem: Problem,
-    sources: Mapping[int, SourceColumns],
-    candidates: Mapping[tuple[int, bool], Collection[int]],
-) -> Formula:
-    """`candidates` may join each source, in its factors with the outcome and in those without."""
-    # A ratio needs both its sides from the same rows, or they would not cancel.
-    is_chain = shape(formula.expression) is Shape.CHAIN and not formula.recovered
-    stacks = {}
-    for source, with_outcome in {(f.source, has_outcome(f.term, problem)) for f in formula.factors}:
-        own = [f for f in formula.factors if f.source == source]
-        own = [f for f in own if not is_chain or has_outcome(f.term, problem) == with_outcome]
-        role = any(has_outcome(f.term, problem) for f in own)
-        members = [i for i in candidates[source, role] if i != source and gives(problem, i, sources[i], own)]
-        if members:
-            stacks[source, with_outcome] = tuple(sorted([source, *members]))
-    return replace(formula, joined=dict(sorted(stacks.items())))
 
 
 def gives(problem: Problem, position: int, source: SourceColumns, factors: Sequence[Factor]) -> bool:

@@ -37,7 +37,7 @@ def on_common_rows(
 
     def key(position: int, names: set[str]) -> int:
         """A summary's outcome is a table apart from its population."""
-        return ~position if sources[position].source.figures and outcomes & names else position
+        return ~position if sources[position].is_summary and outcomes & names else position
 
     needed: dict[int, set[str]] = {}
     for plan, _ in routes:
