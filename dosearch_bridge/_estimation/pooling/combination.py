@@ -23,7 +23,8 @@ class Evidence:
     """`routes` and `studies` are each by arm, stratum and column, and NaN in an arm that they lack.
 
     `shares` has each study's share of each route, and `units` its size, by arm and stratum. `freedoms` are by
-    study. A route that is not trusted gets no weight.
+    study, and so are the numbers of the `populations`, if each has a baseline of its own. A route that is not
+    trusted gets no weight.
     """
 
     routes: Estimate
@@ -33,6 +34,7 @@ class Evidence:
     route_freedoms: Array
     freedoms: Array
     is_trusted: Array
+    populations: Array | None = None
 
     def even_shares(self) -> Array:
         """Each study with one share in all of a route's arms, by its size as Mantel and Haenszel weigh it.
@@ -43,10 +45,8 @@ class Evidence:
         is_served = self.shares.any(1, keepdims=True)
         sizes = self.shares * np.nan_to_num(self.units, posinf=1).sum(0).clip(1)
         with np.errstate(all="ignore"):
-            even = (
-                np.nan_to_num(1 / np.where(is_served, 1 / sizes, 0).sum(2, keepdims=True), posinf=0)
-                * is_served
-            )
+            harmonic = 1 / np.where(is_served, 1 / sizes, 0).sum(2, keepdims=True)
+            even = np.nan_to_num(harmonic, posinf=0) * is_served
             totals = even.sum(1, keepdims=True)
             return np.where(totals > 0, even / totals, self.shares)
 
@@ -66,8 +66,6 @@ class Combination:
     decides the weights of all, so that it stays a curve.
     """
 
-    has_own_baselines = False
-
     def __init__(
         self,
         evidence: Evidence,
@@ -81,10 +79,7 @@ class Combination:
         self._level, self._is_curve = level, is_curve
         self._has = np.isfinite(evidence.studies.point)
         self.route_weights = self._route_weights()
-        self._shares, self._even_shares = (
-            np.einsum("rasc,rkas->kasc", self.route_weights, shares) * self._has
-            for shares in (evidence.shares, evidence.even_shares())
-        )
+        self._shares = self._by_study(evidence.shares)
         mean = evidence.routes.apply(
             lambda values: np.where(self.route_weights > 0, values * self.route_weights, 0).sum(1)
         )
@@ -93,12 +88,12 @@ class Combination:
 
     @cached_property
     def whole(self) -> Combined:
-        return self._combined(self._even_shares)
+        return self._combined(self._first_shares)
 
     def without(self, study: int) -> Combined:
         """An arm that no other study has is NaN."""
         others = (np.arange(len(self._has)) != study)[:, None, None, None]
-        shares = self._even_shares * others
+        shares = self._first_shares * others
         shares = np.where(shares.any(0), shares, self._has * others)
         return self._combined(shares / shares.sum(0).clip(1e-300))
 
@@ -112,8 +107,18 @@ class Combination:
     def p_value(self) -> float:
         """That all studies agree, in every stratum and column."""
         cells = [cell for cell in self._cells() if self._leading(cell[1]) == cell[1]]
-        tests = [self._network(*cell, self._has)[0].p_value for cell in cells]
-        return bonferroni(tests)
+        networks = [self._network(*cell, self._has)[0] for cell in cells]
+        has_baselines = self.evidence.populations is not None
+        return bonferroni(each.p_within if has_baselines else each.p_value for each in networks)
+
+    @cached_property
+    def _first_shares(self) -> Array:
+        """Those of the studies before any spread is allowed for."""
+        return self._by_study(self.evidence.even_shares())
+
+    def _by_study(self, shares: Array) -> Array:
+        """From each study's share of each route to its share of the whole."""
+        return np.asarray(np.einsum("rasc,rkas->kasc", self.route_weights, shares) * self._has)
 
     def _route_weights(self) -> Array:
         """By route, arm, stratum and column. Arms that the same routes serve share theirs."""
@@ -157,9 +162,8 @@ class Combination:
             if column == leading:
                 spreads.append(spread)
             else:
-                network = self._network(
-                    stratum, column, block, shares[..., [leading] * shares.shape[-1]] > 0
-                )[0]
+                as_leading = shares[..., [leading] * shares.shape[-1]] > 0
+                network = self._network(stratum, column, block, as_leading)[0]
                 spread = network.spread(*signs)
             change = best - network.of_arm.T * own
             values[:, held, stratum, column] += deviations[:, studies, arms, stratum, column] @ change.T

@@ -94,11 +94,9 @@ class Network:
         return np.asarray(self._covariance.diagonal())
 
     def spread_of_effects(self) -> Spread:
-        return (
-            Spread(0, self._within.excess, self._within.degrees)
-            if self.p_within < BEYOND_CHANCE
-            else Spread()
-        )
+        if self.p_within < BEYOND_CHANCE:
+            return Spread(0, self._within.excess, self._within.degrees)
+        return Spread()
 
     def differences(self, groups: Array, control: int, variances: Array) -> Array:
         """By arm and estimate: the weights of its difference from the control, if each group has a baseline.
@@ -116,10 +114,9 @@ class Network:
     def differ(self) -> tuple[bool, bool]:
         """Whether the baselines do so beyond chance, and whether the effects do."""
         whole, within = self._whole, self._within
-        in_effects = self._tail(within.q, within.degrees) < BEYOND_CHANCE
-        return in_effects or self._tail(
-            whole.q - within.q, whole.degrees - within.degrees
-        ) < BEYOND_CHANCE, in_effects
+        in_effects = self.p_within < BEYOND_CHANCE
+        in_baselines = self._tail(whole.q - within.q, whole.degrees - within.degrees) < BEYOND_CHANCE
+        return in_baselines or in_effects, in_effects
 
     def spread(self, in_baselines: bool, in_effects: bool, is_randomised: bool) -> Spread:
         """`is_randomised` says that some study holds all the arms that are compared."""
@@ -145,9 +142,9 @@ class Network:
 
     def weights(self, variances: Array, spread: Spread) -> Array:
         """By arm and estimate: those of least variance, were the estimates independent but for the spread."""
-        deviations = self.deviations(
-            Spread(spread.baselines + spread.departures) if spread.feared else spread
-        )
+        if spread.feared:
+            spread = Spread(spread.baselines + spread.departures)
+        deviations = self.deviations(spread)
         weighted = np.linalg.solve(np.diag(variances) + deviations.T @ deviations, self.of_arm)
         return np.asarray(np.linalg.solve(self.of_arm.T @ weighted, weighted.T))
 
@@ -155,9 +152,8 @@ class Network:
         """Each study estimates its own variance, so many studies give more freedom than one (Welch, 1951)."""
         if not degrees:
             return math.nan
-        return float(
-            special.fdtrc(degrees, min(self._freedom * max(degrees / 3, 1), 1e6), max(q, 0) / degrees)
-        )
+        freedom = min(self._freedom * max(degrees / 3, 1), 1e6)
+        return float(special.fdtrc(degrees, freedom, max(q, 0) / degrees))
 
 
 def bonferroni(p_values: Iterable[float]) -> float:

@@ -56,10 +56,8 @@ def on_common_rows(
         dataset = replace(common, problem=plan.problem, stacks=plan.dataset.stacks)
         if plan.method == DOUBLY_ROBUST:
             # A curve is drawn over the values in the first source that has its variable.
-            own = {
-                i: key(i, plan.needed[i])
-                for i in sorted(plan.needed, key=lambda i: not plan.needed[i] & outcomes)
-            }
+            outcome_first = sorted(plan.needed, key=lambda i: not plan.needed[i] & outcomes)
+            own = {i: key(i, plan.needed[i]) for i in outcome_first}
             dataset = replace(
                 dataset,
                 rows={i: common.rows[place] for i, place in own.items()},
@@ -88,20 +86,19 @@ class Pooled(Measuring):
         hidden_causes: HiddenCauses | None = None,
         populations: Mapping[int, Hashable] | None = None,
     ) -> None:
-        self._populations = populations
         self.routes, self.dataset = on_common_rows(routes, planner, sources)
         first = self.routes[0].plan
         self.method, self.options, self.treatment = first.method, first.options, planner.treatment
-        self.target, self._has_draws = (
-            planner.target(first.formula, first.dataset),
-            planner.options.draws != 0,
-        )
+        self.target = planner.target(first.formula, first.dataset)
+        self._has_draws = planner.options.draws != 0
         self.parts = [OfPlan(plan, hidden_causes) for plan, _ in self.routes]
         self.members = [_studies(route) for route in self.routes]
         self.studies = sorted({study for own in self.members for study in own})
-        self.is_trusted = np.array(
-            [not any(map(is_of_poor_overlap, part.overlap_notes)) for part in self.parts]
-        )
+        self.is_trusted = np.array([not any(map(is_of_poor_overlap, p.overlap_notes)) for p in self.parts])
+        self._populations = None
+        if populations is not None:
+            own = [populations[position] for position, *_ in self.studies]
+            self._populations = np.array([own.index(each) for each in own])
 
     def units(self, target: Target) -> Array:
         """Those of the largest route, since routes may share theirs."""
@@ -132,10 +129,8 @@ class Pooled(Measuring):
         # The means at several doses are read off one curve, so they are no separate evidence.
         has_dose = not self.dataset.continuous.isdisjoint(map(target.variable, target.treatments))
         blocks = blocks_of_arms(target, has_dose)
-        arguments = evidence, target.compared, blocks, is_risk, self.options.confidence_level
-        if (populations := self._populations) is None:
-            return Combination(*arguments)
-        return WithinPopulations([populations[study[0]] for study in self.studies], *arguments)
+        kind = Combination if evidence.populations is None else WithinPopulations
+        return kind(evidence, target.compared, blocks, is_risk, self.options.confidence_level)
 
     def evidence(self, target: Target, outcomes: Sequence[Function]) -> Evidence:
         jobs = list(self._jobs(target))
@@ -156,13 +151,14 @@ class Pooled(Measuring):
             for place, study in enumerate(self.members[number]):
                 estimate, index = (found.studies or [found.whole])[place], self.studies.index(study)
                 studies[:, index, places] = own.by_arm(estimate).values
-                shares[number, index, places] = (
-                    found.shares[place].reshape(-1, size[1]) if found.studies else 1
-                )
+                share = found.shares[place].reshape(-1, size[1]) if found.studies else 1
+                shares[number, index, places] = share
                 units[index, places] = route.plan.units_in(study, own).reshape(-1, size[1])
                 freedoms[index] = min(freedoms[index], self._freedom(estimate, route))
         estimates = replace(first, values=routes), replace(first, values=studies)
-        return Evidence(*estimates, shares, units, route_freedoms, freedoms, self.is_trusted)
+        return Evidence(
+            *estimates, shares, units, route_freedoms, freedoms, self.is_trusted, self._populations
+        )
 
     def _jobs(self, target: Target) -> Iterator[tuple[PlannedRoute, list[int], Target]]:
         """Each route, the places of its arms in the target, and its own target on the same grid."""
@@ -181,12 +177,8 @@ class OneStudy(Measuring):
 
     def __init__(self, pooled: Pooled, study: int, is_left_out: bool = False) -> None:
         self.method, self.dataset, self.target = pooled.method, pooled.dataset, pooled.target
-        self.options, self._pooled, self._study, self._is_left_out = (
-            pooled.options,
-            pooled,
-            study,
-            is_left_out,
-        )
+        self.options = pooled.options
+        self._pooled, self._study, self._is_left_out = pooled, study, is_left_out
 
     def units(self, target: Target) -> Array:
         units = self._pooled.evidence(target, target.functions()).units
@@ -204,7 +196,8 @@ def blocks_of_arms(target: Target, is_each_apart: bool = False) -> list[list[int
     every = list(range(len(target.arms)))
     if target.compared and not is_each_apart:
         return [every]
-    return [*filter(None, [list(target.compared)]), *[[arm] for arm in every if arm not in target.compared]]
+    others = [[arm] for arm in every if arm not in target.compared]
+    return [list(target.compared), *others] if target.compared else others
 
 
 def is_of_poor_overlap(note: str) -> bool:

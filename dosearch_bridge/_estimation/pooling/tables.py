@@ -17,8 +17,8 @@ from dosearch_bridge._estimation.results.routes import Routes
 from dosearch_bridge._messages import Either, Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DisagreementWarning
-from dosearch_bridge.model.holdings import in_order
-from dosearch_bridge.model.names import in_series, quote
+from dosearch_bridge.model import Holdings
+from dosearch_bridge.model.holdings import arms_in_words, in_order
 
 _OWN_BASELINES = " If only their baselines differ, draw that in the graph, and assume same_effect."
 
@@ -52,14 +52,12 @@ class StudyTables(NamedTuple):
         """A line for each of these routes."""
         lines = []
         for number in parts:
-            route = self.pooled.routes[number]
-            rivals = [
-                other for other in self.pooled.routes if not route.arms or {*other.arms} & {*route.arms}
-            ]
-            title = [f"{quote(str(self.pooled.treatment))} = {in_series(in_order(route.arms))}"] * bool(
-                route.arms
-            )
-            title += [self._route_name(number)] * (len(rivals) > 1 and len(parts) > 1)
+            arms, title = self.pooled.routes[number].arms, []
+            rivals = [other for other in self.pooled.routes if not arms or set(other.arms) & set(arms)]
+            if arms:
+                title.append(arms_in_words(Holdings(self.pooled.treatment), arms))
+            if len(rivals) > 1 and len(parts) > 1:
+                title.append(self._route_name(number))
             lines.append(f"{', '.join(title)}: {formulas[number]}" if title else formulas[number])
         return "\n".join(lines)
 
@@ -71,12 +69,8 @@ class StudyTables(NamedTuple):
         compared = list(whole._target.compared) or slice(None)
         weights = self.combination.whole.weights[:, compared].mean(1)
         effects = {name: of_study(study, False) for study, name in enumerate(self.names)}
-        rows = [
-            _rows(name, effect, own, is_shown)
-            for (name, effect), own, is_shown in zip(
-                effects.items(), weights, has[:, compared].sum(1) > 0, strict=True
-            )
-        ]
+        is_shown = has[:, compared].any(1)
+        rows = [_rows(name, effects[name], weights[i], is_shown[i]) for i, name in enumerate(effects)]
         frame = pd.concat([*rows, _rows("pooled", whole, weights.sum(0))], ignore_index=True)
         if any(route.arms for route in self.pooled.routes):
             arms = [", ".join(self._arms_of(study)) for study in range(len(effects))]
@@ -111,17 +105,13 @@ class StudyTables(NamedTuple):
                 DisagreementWarning,
                 checks=Either("`routes`, and test_graph()", "the routes, and --test-graph"),
                 p_value=p_value,
-                hint=_OWN_BASELINES * (bool(spreads) and not combination.has_own_baselines),
+                hint=_OWN_BASELINES if spreads and combination.evidence.populations is None else "",
                 upshot=upshot,
             )
         elif spreads:
             what = "effects" if any(spread.departures for spread in spreads) else "levels of the outcome"
-            yield Note(
-                "studies_vary",
-                "The studies' {what} vary more than is usual by chance.{upshot}",
-                what=what,
-                upshot=upshot,
-            )
+            text = "The studies' {what} vary more than is usual by chance.{upshot}"
+            yield Note("studies_vary", text, what=what, upshot=upshot)
 
     def _route_name(self, number: int) -> str:
         route = self.pooled.routes[number]
