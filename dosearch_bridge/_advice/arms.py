@@ -70,11 +70,10 @@ def new_arms(answer: Answer, prices: Prices, attempts: Attempts) -> Iterator[New
         return with_data(own, (*problem.data, term), measured)
 
     def suffices(differing: list[str], measured: frozenset[str]) -> bool:
-        return bool(
-            attempts.solve(with_source(measured, differing), search_with(holdings, arms)).identifiable
-        )
+        answer = attempts.solve(with_source(measured, differing), search_with(holdings, arms))
+        return bool(answer.identifiable)
 
-    for differing in [baseline, []][not baseline :]:
+    for differing in [baseline, []] if baseline else [[]]:
         if suffices(differing, frozenset(baseline)):
             measured = shrink(baseline, partial(suffices, differing))
             cost = prices.study + sum(prices.measure.get(name, 0) for name in (*query.outcomes, *measured))

@@ -108,10 +108,8 @@ class _Search:
                 wanted = self.equations(self.family.query, block, weights)[cell]
             if not (solution := self.solution(block, weights, rank, wanted)):
                 return None
-            change, scale = (
-                np.array([solution.get(k + 1, 0) for k in own.tolist()], object),
-                solution.get(CONSTANT, 0),
-            )
+            change = np.array([solution.get(k + 1, 0) for k in own.tolist()], object)
+            scale = solution.get(CONSTANT, 0)
             if position == 0:
                 # A small step leaves the later tables room to make up for it.
                 scale = (2 if len(order) == 1 else 200) * (max(abs(change) // weights[own]) + 1)

@@ -49,10 +49,8 @@ class SmallModels:
 
     def around(self, core: frozenset[Link], more: int) -> Problem:
         """The core with some edges next to it. In the core alone, inputs may still determine the query."""
-        kept, touched = (
-            set(core),
-            {*self.problem.query.outcomes, *(end for a, _, b in core for end in (a, b))},
-        )
+        kept = set(core)
+        touched = {*self.problem.query.outcomes, *(end for a, _, b in core for end in (a, b))}
         for _ in range(more):
             if near := [link for link in self.edges if link not in kept and touched & {link[0], link[2]}]:
                 chosen = near[self.rng.integers(len(near))]

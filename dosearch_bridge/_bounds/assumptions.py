@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._messages import Either, Message, Private
-from dosearch_bridge._tables.levels import Levels, label_key, show
+from dosearch_bridge._tables.levels import Levels, show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Problem
 from dosearch_bridge.model.names import did_you_mean, quote
@@ -65,7 +65,7 @@ def check_ordered(monotone: Sequence[Monotone], levels: Levels) -> None:
     for edge in monotone:
         for name in edge.tail, edge.head:
             labels = levels.labels.get(name, [])
-            are_numbers = all(isinstance(label_key(v), Real) for v in labels)
+            are_numbers = not labels or levels.numbers(name)
             if name in levels.disordered or not (are_numbers or name in levels.ordered):
                 advice = Either(
                     "List them from low to high in `levels`, or give each source the same ordered "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from dosearch_bridge._checking.claims import Rejected, require
+from dosearch_bridge._checking.paths import EdgeWalker
 from dosearch_bridge.model import Answer, AnyValue, Distribution, Problem, Sum
 from dosearch_bridge.model.answer import ArmProof, Holdings, all_steps
 from dosearch_bridge.model.expression import factors, walk
@@ -65,16 +66,11 @@ def _is_unaffected(part: Distribution, whole: Distribution, causes: list[str], p
     dropped = set(whole.actions) - set(part.actions)
     at_baseline = not problem.follow_up or not any(map(is_timed, part.variables))
     read = {name for v in part.variables for name in problem.proxies.get(v, (v,))}
+    walker = EdgeWalker(problem.graph.directed, ())
     return (
         at_baseline
         and set(part.outcomes) <= set(whole.outcomes)
         and set(part.actions) <= set(whole.actions)
         and (part.given, part.values) == (whole.given, whole.values)
-        and read.isdisjoint(_downstream(dropped.union(causes), problem))
+        and not walker.ancestors_among(dropped.union(causes), of=read, cut_into=())
     )
-
-
-def _downstream(names: set[str], problem: Problem) -> set[str]:
-    while more := {head for tail, head in problem.graph.directed if tail in names} - names:
-        names = names | more
-    return names

@@ -64,9 +64,8 @@ def is_held(problem: Problem, holdings: Holdings, premise: Premise) -> bool:
 def _holds(condition: Condition, problem: Problem) -> bool:
     walker = EdgeWalker(problem.graph.directed, problem.graph.bidirected)
     if isinstance(condition, Related):
-        return not _holds(
-            Blocked(condition.left, condition.right, condition.given, (), condition.cut_into), problem
-        )
+        left, right, given, cut_into = condition
+        return not _holds(Blocked(left, right, given, (), cut_into), problem)
     if isinstance(condition, Blocked):
         left, right, given, cut_out_of, cut_into = condition
         known = {*given, *problem.transportability}.difference(left, right)

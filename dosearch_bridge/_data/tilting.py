@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +137,8 @@ def _constraints(
             f"{quote(name)} has few values, so a median in {title} says little. Give its shares."
         )
     scores = normal_scores(numbers, rows.sizes)
-    smooth = [scores] * (mean is None) + [scores**2] * (not has_spread)
+    # Quantiles may set the level and the spread, where no mean or standard deviation did.
+    smooth = [term for term, is_set in ((scores, mean is not None), (scores**2, has_spread)) if not is_set]
     for level in sorted(quantiles, key=lambda level: level == 0.5):
         below = (numbers < quantiles[level]) + (numbers == quantiles[level]) / 2
         # Beside a mean, a median says something of the skew, and nothing of the spread.
@@ -169,13 +169,12 @@ def _of_shares(
 def _as_numbers(name: str, rows: Rows, levels: Levels, title: str) -> Array:
     if name not in levels.labels:
         return rows.columns[name]
-    keys = [label_key(label) for label in levels.labels[name]]
-    if not all(isinstance(key, Real) for key in keys):
+    if not (numbers := levels.numbers(name)):
         labels = show(levels.labels[name])
         raise InputError(
             f"In the rows, {quote(name)} is {labels}, so {title} must give its `shares` by label."
         )
-    return np.asarray(np.array(keys, float)[rows.columns[name]])
+    return np.asarray(np.array(numbers)[rows.columns[name]])
 
 
 def outcome_table(summary: Source, title: str, name: str) -> Source:

@@ -70,7 +70,9 @@ def plan_notes(plan: Plan, sources: Mapping[int, SourceColumns], by_arm: Collect
 def _tilts(dataset: Dataset) -> Iterator[Note]:
     for position, rows in dataset.rows.items():
         if rows.moments is not None:
-            size = effective_size(rows.mass, rows.sizes)
+            size, upshot = effective_size(rows.mass, rows.sizes), TILT.format(dataset.titles[position])
+            if size < FEWEST_TILTED:
+                upshot += " With so few, the interval may be too narrow. Add rows like that population."
             yield Note(
                 "tilted",
                 "{units:,.0f} units were tilted to what {source} gives of {names}, for an effective sample "
@@ -80,9 +82,7 @@ def _tilts(dataset: Dataset) -> Iterator[Note]:
                 source=dataset.titles[position],
                 names=listed(rows.columns),
                 size=size,
-                upshot=TILT.format(dataset.titles[position])
-                + " With so few, the interval may be too narrow. Add rows like that population."
-                * (size < FEWEST_TILTED),
+                upshot=upshot,
             )
 
 

@@ -188,6 +188,7 @@ class OverlapCheck:
         for gap in self.fitted.gaps(mean):
             if share := float(population @ gap.holds(wanted.columns(mean.predictors), len(wanted))):
                 values = {mean.predictors[place].name: value for place, value in gap.values.items()}
+                holding = f" They hold {gap.of_outcome:.0%} of the outcome's variation."
                 note = Note(
                     "untreated_stratum",
                     "The stratum {stratum} is empty in {source}, so for {share:.1%} of the population the "
@@ -196,8 +197,7 @@ class OverlapCheck:
                     stratum=self.dataset.levels.describe(values),
                     source=self.dataset.title_of(mean.law.source),
                     share=share,
-                    holding=f" They hold {gap.of_outcome:.0%} of the outcome's variation."
-                    * (gap.of_outcome > 0),
+                    holding=holding if gap.of_outcome > 0 else "",
                 )
                 yield share, note
 

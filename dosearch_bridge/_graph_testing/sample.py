@@ -16,7 +16,6 @@ from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.plans.draws import degrees_of_freedom
 from dosearch_bridge._graph_testing.sampled_graph import DesignNode
 from dosearch_bridge._messages import message_of
-from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import DosearchError
 from dosearch_bridge.model import Problem
@@ -144,9 +143,8 @@ class Sample:
         """None for labels, and for a number with two values."""
         if name in self.dataset.continuous:
             return column
-        keys = [label_key(label) for label in self.dataset.levels.labels[name]]
-        is_number = len(keys) > 2 and all(isinstance(key, int | float) for key in keys)
-        return np.array(keys, float)[column] if is_number else None
+        numbers = self.dataset.levels.numbers(name)
+        return np.array(numbers)[column] if len(numbers) > 2 else None
 
     def _indicators(self, position: int, names: Iterable[str]) -> list[str]:
         term, indicator_of = self.sources[position].term, self.problem.missingness.indicator_of

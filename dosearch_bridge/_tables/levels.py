@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -150,6 +151,11 @@ class Levels:
     def count(self, name: str) -> int:
         """How many values the variable has. A missing value is not one of them."""
         return self.size(name) - (name in self.incomplete)
+
+    def numbers(self, name: str) -> tuple[float, ...]:
+        """The labels as numbers, if they all are numbers; else nothing."""
+        keys = [label_key(label) for label in self.labels[name]]
+        return tuple(float(np.asarray(key)) for key in keys) if all(isinstance(k, Real) for k in keys) else ()
 
     def position(self, name: str, label: object) -> int | None:
         """The label's place on the variable's axis, if it has one."""

@@ -137,10 +137,8 @@ def _acyclic(graphs: GraphSet, family: Family) -> GraphSet:
     steps = [(a, b, having) for (a, mark, b), having in family.doubtful.items() if mark == "->"]
     certain = _always_directed(family)
     # Every cycle has a doubtful edge, so a certain edge on one lies between two of those.
-    below, above = (
-        descendants(certain, [b for _, b, _ in steps]),
-        ancestors(certain, [a for a, _, _ in steps]),
-    )
+    below = descendants(certain, [b for _, b, _ in steps])
+    above = ancestors(certain, [a for a, _, _ in steps])
     steps += [(a, b, EVERY) for a, b in certain if a in below and b in above]
     return reduce(diagrams.without, Shortcuts[str](diagrams).cycles(steps), graphs)
 

@@ -105,6 +105,11 @@ def with_inputs(problem: Problem, changed: Mapping[int, Distribution]) -> Proble
     return replace(problem, data=data, graph=graph)
 
 
+def with_every_node(problem: Problem) -> Problem:
+    """Each variable as a node of the graph, so that one without an edge outlives any change to the inputs."""
+    return replace(problem, graph=replace(problem.graph, nodes=problem.variables - problem.proxies.keys()))
+
+
 def arms_in_words(holdings: Holdings, arms: Iterable[str]) -> str:
     """As in "A = 0 and 1"."""
     return f"{quote(str(holdings.treatment))} = {in_series(in_order(arms))}"

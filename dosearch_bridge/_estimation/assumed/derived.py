@@ -14,8 +14,8 @@ from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import Dataset
 from dosearch_bridge._estimation.assumed.moments import (
-    Fraction,
     Functionals,
+    as_fraction,
     moments_in,
     numbers_of,
     place_of,
@@ -201,9 +201,7 @@ class Derived(Measuring):
         for response, functions in zip(self.target.responses, self._functions, strict=True):
             own = term
             if self._argument.is_share and response.numbers is not None:
-                low, high = (
-                    response.numbers[place_of(response.outcome, rank, self.dataset)] for rank in (0, 1)
-                )
+                low, high = (response.numbers[place_of(response.outcome, i, self.dataset)] for i in (0, 1))
                 own = term * (high - low) + low
             each.append(self._evaluated(own, functions, moments, target).reshape(-1, 1))
         return side_by_side(each)
@@ -219,11 +217,14 @@ class Derived(Measuring):
                 return self._steps(leaf, target)[:, None]
             # Along a dose the arms are others, but all have one functional.
             own = itertools.islice(itertools.cycle(functions[leaf]), len(target.arms))
-            return np.stack(
-                [by_arm.values[:, arm, :, self._distinct.index(f)] for arm, f in enumerate(own)], 1
-            )
+            columns = map(self._distinct.index, own)
+            return np.stack([by_arm.values[:, arm, :, column] for arm, column in enumerate(columns)], 1)
 
-        return Fraction.of(term, value).like(by_arm[..., 0])
+        shape = by_arm.values.shape[:-1]
+        above, below = (
+            replace(by_arm, values=np.broadcast_to(part, shape)) for part in as_fraction(term, value)
+        )
+        return above if (below.values == 1).all() else above.over(below)
 
     def _steps(self, step: Step, target: Target) -> Array:
         """For each arm, how far it lies from the control."""

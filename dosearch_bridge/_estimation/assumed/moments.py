@@ -10,19 +10,17 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
 from dosearch_bridge._data.dataset import Dataset
-from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.fitted import Computed
 from dosearch_bridge._estimation.fitting.points import Points
 from dosearch_bridge._estimation.formula import functional as f
 from dosearch_bridge._estimation.formula.choice import Formula
 from dosearch_bridge._estimation.formula.translation import Translation
 from dosearch_bridge._estimation.target import Response, Target, find_label
-from dosearch_bridge._tables.levels import label_key, symbol
+from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.assumptions import terms
@@ -82,9 +80,8 @@ class Functionals:
                 return f.Uncorrected(self.of(body))
             case terms.Positive(body, usual, least, unit):
                 scale = f.ONE if unit == 1 else self.of(unit)
-                own, floor = (
-                    f.times(self.of(each), f.inverse(scale)) for each in (body, usual * LEAST_SHARE)
-                )
+                own = f.times(self.of(body), f.inverse(scale))
+                floor = f.times(self.of(usual * LEAST_SHARE), f.inverse(scale))
                 return f.times(scale, f.AtLeast(own, (floor, self.of(least))))
             case terms.Spread(score, body):
                 source = next(i for i, rows in self._dataset.rows.items() if score.name in rows.columns)
@@ -115,10 +112,8 @@ class Functionals:
         table = np.zeros((dataset.folds, count))
         for fold in range(1, dataset.folds):
             earlier = mass * (rows.folds % dataset.folds < fold)
-            totals, sizes = (
-                np.bincount(rows.columns[name], each, count) for each in (earlier * values, earlier)
-            )
-            table[fold] = totals / (sizes + 1)
+            totals = np.bincount(rows.columns[name], earlier * values, count)
+            table[fold] = totals / (np.bincount(rows.columns[name], earlier, count) + 1)
 
         def at(points: Points) -> Array:
             return np.asarray(table[points.folds % dataset.folds, points.values[slot]])[:, None]
@@ -128,10 +123,8 @@ class Functionals:
     def _mean(self, mean: terms.Mean) -> f.Function:
         """A condition that is held at a level gets a copy of its own, and a sum picks out that level."""
         dataset, formula, premise = self._dataset, self._formulas[mean.premise], mean.premise
-        free = {
-            name: f.Slot(name, 0, f"any {name}")
-            for name in (symbol(v, dataset.problem) for v in formula.free_variables)
-        }
+        names = [symbol(name, dataset.problem) for name in formula.free_variables]
+        free = {name: f.Slot(name, 0, f"any {name}") for name in names}
         held = {name: f.Slot(name, 0, f"{name}'") for name, _ in mean.at}
         own = replace(dataset, problem=replace(dataset.problem, query=premise))
         target = Target((), (), [()], [()], (), {}, premise.outcomes)
@@ -165,9 +158,8 @@ def has_numbers(name: str, dataset: Dataset) -> bool:
 
 def numbers_of(name: str, dataset: Dataset) -> tuple[float, ...]:
     """Those of a discrete variable's labels. Two labels of text count as 0 and 1, and more have none."""
-    keys = [label_key(label) for label in dataset.levels.labels[name]]
-    numbers = tuple(float(np.asarray(key)) for key in keys if isinstance(key, Real))
-    return numbers if len(numbers) == len(keys) else (0.0, 1.0) * (len(keys) == 2)
+    is_pair = len(dataset.levels.labels[name]) == 2
+    return dataset.levels.numbers(name) or ((0.0, 1.0) if is_pair else ())
 
 
 def moments_in(term: terms.Term | float) -> Iterator[terms.Term]:
@@ -178,27 +170,18 @@ def moments_in(term: terms.Term | float) -> Iterator[terms.Term]:
         yield term
 
 
-class Fraction(NamedTuple):
-    """Division is put off to the end, where Fieller's interval allows for a denominator near zero."""
+def as_fraction(term: terms.Term | float, value: Callable[[terms.Term], Array]) -> tuple[Array, Array]:
+    """The term's numerator and denominator, from the `value` of each moment and step.
 
-    above: Array
-    below: Array
-
-    @classmethod
-    def of(cls, term: terms.Term | float, value: Callable[[terms.Term], Array]) -> Fraction:
-        """`value` gives each moment and step."""
-        if isinstance(term, terms.Divided):
-            body, divisor = cls.of(term.body, value), cls.of(term.divisor, value)
-            doubted = divisor.above[0] + DOUBT * (divisor.above - divisor.above[0])
-            return cls(body.above * doubted, body.below * doubted)
-        if not isinstance(term, terms.Operation):
-            return cls(value(term) if isinstance(term, terms.Term) else np.asarray(term), np.ones(1))
-        (a, b), (c, d) = cls.of(term.left, value), cls.of(term.right, value)
-        if term.sign in "*/":
-            return cls(a * c, b * d) if term.sign == "*" else cls(a * d, b * c)
-        return cls(a * d + (c * b if term.sign == "+" else -c * b), b * d)
-
-    def like(self, moments: Estimate) -> Estimate:
-        """With their draws, arms and strata."""
-        above, below = (replace(moments, values=np.broadcast_to(part, moments.values.shape)) for part in self)
-        return above if (self.below == 1).all() else above.over(below)
+    Division is put off to the end, where Fieller's interval allows for a denominator near zero.
+    """
+    match term:
+        case terms.Divided(body, divisor):
+            (a, b), (draws, _) = as_fraction(body, value), as_fraction(divisor, value)
+            doubted = draws[0] + DOUBT * (draws - draws[0])
+            return a * doubted, b * doubted
+        case terms.Operation(sign, left, right):
+            (a, b), (c, d) = as_fraction(left, value), as_fraction(right, value)
+            above = {"+": a * d + c * b, "-": a * d - c * b, "*": a * c, "/": a * d}[sign]
+            return above, b * (c if sign == "/" else d)
+    return value(term) if isinstance(term, terms.Term) else np.asarray(term), np.ones(1)

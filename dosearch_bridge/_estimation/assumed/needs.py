@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Real
-
 import numpy as np
 
 from dosearch_bridge._data.dataset import Dataset
@@ -11,7 +9,7 @@ from dosearch_bridge._estimation.assumed.moments import has_numbers, numbers_of
 from dosearch_bridge._estimation.options import DOUBLY_ROBUST, Options
 from dosearch_bridge._estimation.target import Target, find_label
 from dosearch_bridge._messages import Message
-from dosearch_bridge._tables.levels import label_key, show
+from dosearch_bridge._tables.levels import show
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.assumptions.definition import Argument, Kind, Needs
 from dosearch_bridge.model.names import quote
@@ -51,12 +49,13 @@ def check_needs(kind: Kind, argument: Argument, dataset: Dataset, target: Target
         }
         if not is_met[need]:
             found = "is continuous" if is_number else f"takes the values {show(labels)}"
-            found = "has negative values" if need is Needs.NOT_NEGATIVE else found
+            if need is Needs.NOT_NEGATIVE:
+                found = "has negative values"
             raise InputError(f"{kind.assumption} needs {quote(name)} {need}, but it {found}. Recode it so.")
 
 
 def _is_like_outcome(name: str, dataset: Dataset, target: Target) -> bool:
     first, labels = target.responses[0], dataset.levels.labels.get(name, [])
     if first.label == first.outcome:
-        return all(isinstance(label_key(label), Real) for label in labels)
+        return not labels or bool(dataset.levels.numbers(name))
     return any(find_label(label, labels) is not None for label in target.discrete[first.outcome])

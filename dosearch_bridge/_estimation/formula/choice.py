@@ -367,10 +367,8 @@ def _like_inputs(problem: Problem, position: int, names: set[str]) -> Iterator[i
 
 
 def _check_covariates(covariates: Sequence[str], problem: Problem, later: set[str]) -> None:
-    query, measured = (
-        problem.query,
-        {symbol(name, problem) for name in problem.in_data} - problem.domain_nodes,
-    )
+    query = problem.query
+    measured = {symbol(name, problem) for name in problem.in_data} - problem.domain_nodes
     for name in covariates:
         if name not in measured:
             text = "{option.adjust} names {name!r}, which no source measures.{hint}"

@@ -8,8 +8,9 @@ from dataclasses import replace
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
 from dosearch_bridge._estimation.formula.solving import ask
-from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge.model import AnyValue, Distribution, Factor, Problem
+from dosearch_bridge.model.holdings import with_every_node
 
 
 def gives(problem: Problem, position: int, source: SourceColumns, factors: Sequence[Factor]) -> bool:
@@ -34,8 +35,7 @@ def _gives(problem: Problem, source: Distribution, term: Distribution) -> bool:
     if not is_read or set(there.given) == set(term.given):
         return is_read
     # The same columns show the same distribution if the search can carry it from one population to the other.
-    whole = with_graph(problem, nodes=problem.variables - problem.proxies.keys())
-    answer = ask(whole, _by_variable(term, problem), (there,))
+    answer = ask(with_every_node(problem), _by_variable(term, problem), (there,))
     found = None if answer is None else answer.expression
     return isinstance(found.body if isinstance(found, AnyValue) else found, Factor)
 

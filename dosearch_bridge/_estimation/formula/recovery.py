@@ -21,6 +21,7 @@ from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution, Expression, Factor, Problem, Product, Ratio
 from dosearch_bridge.model.expression import factors
+from dosearch_bridge.model.holdings import with_inputs
 
 _ONE = Product(())
 
@@ -37,7 +38,8 @@ def recover(problem: Problem, to_set: Sequence[str] = ()) -> tuple[Problem, dict
     recoveries: dict[int, Recovery] = {}
     for position in range(len(problem.data)):
         if found := _complete_cases(problem, position):
-            problem, recoveries[position] = _with_input(problem, position, found[0]), found[1]
+            term, recoveries[position] = found
+            problem = with_inputs(problem, {position: term})
     incomplete = problem.missingness.incomplete
     for position in range(len(problem.data)):
         if not (sampled := _sampled_by_design(problem, position)):
@@ -50,18 +52,13 @@ def recover(problem: Problem, to_set: Sequence[str] = ()) -> tuple[Problem, dict
             for factor in factors(weight)
         ):
             where, earlier = recoveries.get(position, ((), _ONE))
-            problem, recoveries[position] = (
-                _with_input(problem, position, term),
-                Recovery(where, Product((earlier, weight))),
-            )
+            recoveries[position] = Recovery(where, Product((earlier, weight)))
+            problem = with_inputs(problem, {position: term})
     for position, name in itertools.product(range(len(problem.data)), to_set):
         if position not in recoveries and (as_set := _as_if_set(problem, position, name)):
-            problem, recoveries[position] = _with_input(problem, position, as_set[0]), Recovery((), as_set[1])
+            term, weight = as_set
+            problem, recoveries[position] = with_inputs(problem, {position: term}), Recovery((), weight)
     return problem, recoveries
-
-
-def _with_input(problem: Problem, position: int, term: Distribution) -> Problem:
-    return replace(problem, data=(*problem.data[:position], term, *problem.data[position + 1 :]))
 
 
 def _complete_cases(problem: Problem, position: int) -> tuple[Distribution, Recovery] | None:

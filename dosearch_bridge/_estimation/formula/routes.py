@@ -14,11 +14,12 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.dataset import variables_by_source
 from dosearch_bridge._estimation.formula.choice import Choice, has_outcome
 from dosearch_bridge._estimation.formula.solving import ask, renumbered
-from dosearch_bridge._estimation.formula.supergraph import affected, with_graph
+from dosearch_bridge._estimation.formula.supergraph import affected
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge._tables.levels import symbol
 from dosearch_bridge.model import Distribution, Expression, Problem
+from dosearch_bridge.model.holdings import with_every_node, with_inputs
 
 # Sets of more sources of the outcome than this are not tried.
 MOST_TOGETHER = 3
@@ -63,9 +64,8 @@ def randomised_counts(
     A trial of one treatment in two is only an observational study of the other. `over_time` adds those with
     time, which the problem at baseline lacks.
     """
-    on_the_way = affected(problem, problem.query.actions) & ancestors(
-        problem.graph.directed, problem.query.outcomes
-    )
+    query = problem.query
+    on_the_way = affected(problem, query.actions) & ancestors(problem.graph.directed, query.outcomes)
     return {
         position: len(on_the_way.intersection(term.actions)) + (over_time or {}).get(position, 0)
         for position in sources
@@ -106,14 +106,12 @@ def routes_from(problem: Problem, chosen: tuple[int, ...], sources: Collection[i
     others = {
         i: term for i in sources if i not in own and (term := _without_outcome(problem.data[i], problem))
     }
-    # A variable that has no edge must outlive the input that named it.
-    problem = with_graph(problem, nodes=problem.variables - problem.proxies.keys())
-    for inputs in [own, own | others][: 1 + bool(others)]:
+    problem = with_every_node(problem)
+    for inputs in [own, own | others] if others else [own]:
         answer = ask(problem, problem.query, tuple(inputs.values()))
         if answer is not None and answer.expression is not None:
-            data = tuple(inputs.get(position, term) for position, term in enumerate(problem.data))
             expression = renumbered(answer.expression, list(inputs))
-            yield Route(chosen, replace(problem, data=data), expression, tuple(inputs))
+            yield Route(chosen, with_inputs(problem, inputs), expression, tuple(inputs))
 
 
 def _without_outcome(term: Distribution, problem: Problem) -> Distribution | None:

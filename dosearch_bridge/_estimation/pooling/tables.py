@@ -69,7 +69,7 @@ class StudyTables(NamedTuple):
         compared = list(whole._target.compared) or slice(None)
         weights = self.combination.whole.weights[:, compared].mean(1)
         effects = {name: of_study(study, False) for study, name in enumerate(self.names)}
-        is_shown = has[:, compared].any(1)
+        is_shown = has[:, compared].sum(1) > 0
         rows = [_rows(name, effects[name], weights[i], is_shown[i]) for i, name in enumerate(effects)]
         frame = pd.concat([*rows, _rows("pooled", whole, weights.sum(0))], ignore_index=True)
         if any(route.arms for route in self.pooled.routes):

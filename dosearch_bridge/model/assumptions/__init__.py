@@ -16,7 +16,13 @@ from dosearch_bridge.model.assumptions.parallel_trends import ParallelTrends
 from dosearch_bridge.model.assumptions.proxies import Proxies
 from dosearch_bridge.model.assumptions.same_effect import SameEffect
 from dosearch_bridge.model.assumptions.terms import Mean, means_in
-from dosearch_bridge.model.holdings import for_arms, published_outcomes, unaffected_part, with_inputs
+from dosearch_bridge.model.holdings import (
+    for_arms,
+    published_outcomes,
+    unaffected_part,
+    with_every_node,
+    with_inputs,
+)
 from dosearch_bridge.model.names import did_you_mean, in_series, listed, quote, repeats
 from dosearch_bridge.model.problem import Problem
 
@@ -107,5 +113,4 @@ def premise_problem(question: Question, mean: Mean) -> Problem:
     if mean.study is not None:
         parts |= {i: unaffected_part(term, problem, later) for i, term in parts.items() if i != mean.study}
         parts |= {i: term for i, term in published_outcomes(problem, holdings, ()).items() if i == mean.study}
-    whole = replace(problem, graph=replace(problem.graph, nodes=problem.variables - problem.proxies.keys()))
-    return replace(with_inputs(whole, parts), query=mean.premise)
+    return replace(with_inputs(with_every_node(problem), parts), query=mean.premise)

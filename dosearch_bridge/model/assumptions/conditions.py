@@ -54,10 +54,8 @@ class Blocked(NamedTuple):
         return f"{listed(self.left)} is independent of {listed(self.right)}{given}{cut}"
 
     def fault(self, problem: Problem) -> Path | None:
-        graph, given = (
-            problem.graph,
-            {*self.given, *problem.transportability}.difference(self.left, self.right),
-        )
+        graph = problem.graph
+        given = {*self.given, *problem.transportability}.difference(self.left, self.right)
         edges = [
             e for e in sorted(graph.directed) if e[0] not in self.cut_out_of and e[1] not in self.cut_into
         ]

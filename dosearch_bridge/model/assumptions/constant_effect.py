@@ -53,11 +53,8 @@ class ConstantEffect(Kind):
     def argue(self, use: Use) -> Argument:
         question, instrument = self.question, (str(use.via),)
         treatment, fixed = question.treatments, question.conditions + use.setting
-        outcome, dose, score = (
-            Value(question.outcome),
-            Value(treatment[0]),
-            Score(instrument[0], treatment[0]),
-        )
+        outcome, dose = Value(question.outcome), Value(treatment[0])
+        score = Score(instrument[0], dose.name)
         cut = instrument if use.by_effects else ()
         conditions = stated(
             Unaffected(treatment, instrument + use.covariates + fixed),
