@@ -1,35 +1,32 @@
 site_name: dosearch-bridge
 nav:
   - Start: index.md
-  - studies.md
-  - Guides:
+  - Guides by study:
+      - cohorts.md
+      - missing-data.md
+      - populations.md
+      - several-studies.md
+      - follow-up.md
+      - counterfactuals.md
+      - assumptions.md
+      - bounds.md
+      - explanations.md
+      - testing-the-graph.md
+      - uncertain-graphs.md
+  - Guides by tool:
       - dowhy.md
       - pgmpy.md
       - dagitty.md
       - from-r.md
-  - Using it:
-      - problems.md
-      - statuses.md
-      - missing-data.md
-      - labelled-graphs.md
-      - counterfactuals.md
-      - estimation.md
-      - several-studies.md
-      - follow-up.md
-      - assumptions.md
-      - bounds.md
-      - hidden-causes.md
-      - testing-the-graph.md
-      - uncertain-graphs.md
-      - explanations.md
-      - reports.md
   - Reference:
+      - problems.md
+      - estimation.md
       - graphs.md
       - controls.md
       - command-line.md
       - files.md
       - api.md
-  - Inside:
+  - How it works:
       - engines.md
       - estimators.md
       - performance.md

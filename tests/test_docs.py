@@ -2,7 +2,7 @@
 
 A page's Python runs as one script, and its shell blocks as another, each in a folder that holds only
 `examples/`. Output is shown in a `text` block right below the code, or below a `$ ` command in a `console`
-block. There `...` stands for anything.
+block. There `...` stands for anything. The examples that the opening table links to also run alone.
 """
 
 import os
@@ -82,13 +82,50 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pages_with(python_of)
-def test_snippets_run(page, folder):
-    source, outputs = python_of(page.read_text(encoding="utf-8"))
+def check_snippets(text, folder):
+    source, outputs = python_of(text)
     if re.search(r"^from .*dowhy|^import dowhy", source, re.MULTILINE):
         pytest.importorskip("dowhy")
     (folder / "snippets.py").write_text(source, encoding="utf-8")
     assert_shown(outputs, run([sys.executable, "snippets.py"], folder))
+
+
+@pages_with(python_of)
+def test_snippets_run(page, folder):
+    check_snippets(page.read_text(encoding="utf-8"), folder)
+
+
+def opening_rows():
+    """The rows of the manual's first table, without its header."""
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    header, _, *rows = re.search(r"(?:^\|.*\n)+", index, re.MULTILINE)[0].splitlines()
+    assert header == "| I have | and I want |"
+    return rows
+
+
+def first_block(text, anchor):
+    """The first block of code in the section with that anchor, with the output below it."""
+    for section in re.split(r"^#{2,} ", text, flags=re.MULTILINE)[1:]:
+        heading = section.partition("\n")[0]
+        if re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") == anchor:
+            return BLOCK.search(section)
+    return None
+
+
+@pytest.mark.parametrize("row", opening_rows(), ids=lambda row: row.split("|")[1].strip())
+def test_each_opening_row_leads_to_a_short_example_that_runs_alone(row, tmp_path):
+    [(page, anchor)] = re.findall(r"\]\(([\w-]+\.md)#([\w-]+)\)", row)
+    block = first_block((ROOT / "docs" / page).read_text(encoding="utf-8"), anchor)
+    assert block, f"{page} has no example under #{anchor}"
+    language, code, shown = block.groups()
+    assert shown and shown.strip(".\n "), "The example shows no result"
+    assert len((code + shown).splitlines()) < 20, "Blank lines and the result count too"
+    if language == "python":
+        check_snippets(block[0], tmp_path)
+    elif os.name == "posix":
+        check_commands(block[0], tmp_path)
+    else:
+        pytest.skip("the commands are for a POSIX shell")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the commands are for a POSIX shell")
