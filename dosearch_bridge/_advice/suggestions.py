@@ -38,6 +38,7 @@ from dosearch_bridge.model import Answer, AnyValue, Counterfactual, Distribution
 from dosearch_bridge.model.copies import variable_of
 from dosearch_bridge.model.holdings import arms_in_words
 from dosearch_bridge.model.missingness import proxy_name
+from dosearch_bridge.model.questions import is_drawn
 
 ONLY_ASSUMED = "An assumption adds no data. Make one only if what you know of the subject supports it."
 Kind = Literal["measure", "study", "arm", "assume"]
@@ -304,5 +305,5 @@ def _describe_suggestions(found: Suggestions[E]) -> list[Block]:
         *blocks,
         *instrument_advice(found.instruments),
         *assumption_advice(found.assumptions),
-        Block(say("Without any change, {}", TRY_BOUNDS)),
+        *([] if is_drawn(found.query) else [Block(say("Without any change, {}", TRY_BOUNDS))]),
     ]

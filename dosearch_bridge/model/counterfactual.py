@@ -108,8 +108,11 @@ class Counterfactual:
 
     @property
     def expanded(self) -> str:
-        """The query in the notation of probabilities, whether it has a name or not."""
-        return f"P({write_arguments(self, quote)})"
+        """The query in the notation of probabilities. `M~M[X=X']` is a draw of M from units under X'."""
+        text = write_arguments(self, quote)
+        for name in map(quote, self.arguments[2:] if self.name in ("IDE", "IIE") else ()):
+            text = text.replace(f"{name}={name}[", f"{name}~{name}[")
+        return f"P({text})"
 
     def __str__(self) -> str:
         return f"{self.name or 'P'}({write_arguments(self, quote, named=True)})"

@@ -300,7 +300,7 @@ def test_the_plot_shows_the_estimates():
     [
         (None, {}, "needs data for input 1"),
         ([ROWS, ROWS], {}, "one source for each input"),
-        ("rows.csv", {}, "must be a pandas DataFrame"),
+        ("rows.csv", {}, "must be a frame of pandas"),
         (ROWS[:0], {}, "no rows"),
         (ROWS.rename(columns={"Z": "z"}), {}, "no column Z.*Did you mean z"),
         (pd.concat([ROWS, ROWS.Z], axis=1), {}, "more than one column Z"),

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import NamedTuple
 
-from dosearch_bridge._graph_algorithms import ancestors
 from dosearch_bridge.model.assumptions.terms import Names
 from dosearch_bridge.model.names import listed
-from dosearch_bridge.model.paths import Path, Paths
+from dosearch_bridge.model.paths import Path, Paths, open_path
 from dosearch_bridge.model.problem import Problem
 
 
@@ -56,28 +54,9 @@ class Blocked(NamedTuple):
     def fault(self, problem: Problem) -> Path | None:
         graph = problem.graph
         given = {*self.given, *problem.transportability}.difference(self.left, self.right)
-        edges = [
-            e for e in sorted(graph.directed) if e[0] not in self.cut_out_of and e[1] not in self.cut_into
-        ]
-        steps = defaultdict(list)
-        for tail, head in edges:
-            steps[tail].append(("->", head))
-            steps[head].append(("<-", tail))
-        for a, b in sorted(pair for pair in graph.bidirected if set(pair).isdisjoint(self.cut_into)):
-            steps[a].append(("<->", b))
-            steps[b].append(("<->", a))
-        opened, seen = ancestors(edges, given), set()
-        paths = [Path((start,)) for start in self.left]
-        for path in paths:  # The list grows as it is read.
-            last = path.nodes[-1]
-            for arrow, node in steps[last]:
-                is_collider = path.arrows[-1:] in (("->",), ("<->",)) and arrow != "->"
-                if (last in opened if is_collider else last not in given) and (node, arrow) not in seen:
-                    if node in self.right:
-                        return path.then(arrow, node)
-                    seen.add((node, arrow))
-                    paths.append(path.then(arrow, node))
-        return None
+        directed = [e for e in graph.directed if e[0] not in self.cut_out_of and e[1] not in self.cut_into]
+        bidirected = [pair for pair in graph.bidirected if set(pair).isdisjoint(self.cut_into)]
+        return open_path(directed, bidirected, self.left, self.right, given)
 
 
 class Related(NamedTuple):

@@ -18,7 +18,7 @@ from pgmpy.base import DAG
 from sklearn.linear_model import LinearRegression
 
 from dosearch_bridge import Estimand, Source, Status, dosearch, dosearch_graphs, errors, model
-from dosearch_bridge.adapters import PgmpyIdentifier, read_graph, to_dosearch
+from dosearch_bridge.adapters import DosearchInference, PgmpyIdentifier, read_graph, to_dosearch
 from dosearch_bridge.adapters.dowhy import DosearchEstimator, DosearchIdentifier
 
 JSON_FILES = Path(__file__).parents[1] / "v1"
@@ -73,6 +73,9 @@ def advice():
         "counterexample": bow.counterexample(),
         "suggestions": dosearch("P(X,Y)", EFFECT, BACK_DOOR + "; X <-> Z").suggest(),
         "suggestions-with-sources": dosearch([survey()], EFFECT, BACK_DOOR + "; X <-> Y").suggest(limit=1),
+        "adjustment-sets": dosearch(None, EFFECT, BACK_DOOR).adjustment_sets(),
+        "implications": (implied := dosearch(None, EFFECT, "X -> Z -> Y").implications(), implied[0]),
+        "instruments": dosearch(None, EFFECT, "Z -> X -> Y; X <-> Y; Z -> S -> Y").instruments(),
         "fragility": front_door.fragility(),
         "explanation": front_door.explain(),
         "pictures": [bow.draw_graph(), front_door.draw_derivation()],
@@ -153,6 +156,9 @@ def further_results():
         "graph-test": dosearch([people(rows=400)], EFFECT, "Z -> X -> Y").test_graph(),
         "graph-answers": answers,
         "graph-estimates": answers.estimate(**draws),
+        "heterogeneity": robust.heterogeneity(),
+        "sensitivity-of-a-risk": dosearch([frame], EFFECT, BACK_DOOR).estimate(**draws).sensitivity(),
+        "effect-interventional": dosearch([frame], "IIE(Y,X,Z)", "X -> Z -> Y; X -> Y").estimate(**draws),
         "missingness": model.Missingness([("R_X", "X")]),
     }
 
@@ -186,6 +192,10 @@ def dowhy_objects():
             estimand, method_name="dosearch", confidence_intervals=True, method_params=options
         )
 
+    customers = pd.DataFrame(np.random.default_rng(3).normal(size=(len(frame), 2)), columns=["A", "B"])
+    varied = CausalModel(measured.join(customers), "X", "Y", graph="digraph { X -> Y; A -> Y; B -> Y }")
+    asked = varied.identify_effect(method="dosearch")
+    at_rows = varied.estimate_effect(asked, "dosearch", target_units=customers, confidence_intervals=True)
     return {
         "dowhy-estimands": estimands,
         "dowhy-covariates": estimands[1].get_backdoor_variables(),
@@ -193,6 +203,7 @@ def dowhy_objects():
         "dowhy-estimator": DosearchEstimator(estimands[0], random_state=0, n_jobs=1).fit(frame),
         "dowhy-estimate": estimate(mediated),
         "dowhy-estimate-of-models": estimate(modelled, regressor=LinearRegression(), samples=200),
+        "dowhy-estimate-at-rows": at_rows,
         "dowhy-model": adjusted,
     }
 
@@ -200,7 +211,11 @@ def dowhy_objects():
 def pgmpy_objects():
     identifier = PgmpyIdentifier("P(X,Y,Z)", EFFECT, control={"warn": False})
     graph, _ = identifier.identify(DAG([("Z", "X"), ("Z", "Y"), ("X", "Y")]))
-    return {"pgmpy-identifier": identifier, "pgmpy-graph": graph}
+    return {
+        "pgmpy-identifier": identifier,
+        "pgmpy-graph": graph,
+        "pgmpy-inference": DosearchInference(graph, [people()]),
+    }
 
 
 def everything():
