@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Set
+from collections.abc import Callable, Collection, Iterable, Set
 from dataclasses import replace
 
 from dosearch_bridge._graph_algorithms import ancestors, descendants
@@ -51,7 +51,8 @@ def by_g_formula(
     problem: Problem, solve: Solve, natural: bool = False, adjust: Collection[str] | None = None
 ) -> Answer | None:
     """None if it holds in no source. `adjust` names the covariates. `natural` asks for that course too."""
-    valid = [list(_recursions(problem, position, natural, adjust)) for position in range(len(problem.data))]
+    candidates = [_candidates(problem, position, natural, adjust) for position in range(len(problem.data))]
+    valid = [[each for each in own if _open_path(problem, each) is None] for own in candidates]
     answer = None
     # More covariates than the periods need may still help to carry the result elsewhere.
     for recursions in dict.fromkeys(tuple(own[end] for own in valid if own) for end in (0, -1)):
@@ -61,14 +62,6 @@ def by_g_formula(
     if answer is None or answer.identifiable:
         return answer
     return Answer(problem, answer.status, reason=found.reason, report=answer.report)
-
-
-def _recursions(
-    problem: Problem, position: int, natural: bool, adjust: Collection[str] | None
-) -> Iterator[Recursion]:
-    for recursion in _candidates(problem, position, natural, adjust):
-        if _open_path(problem, recursion) is None:
-            yield recursion
 
 
 def _candidates(
@@ -114,7 +107,7 @@ def _open_path(problem: Problem, recursion: Recursion) -> Path | None:
     """A back-door path that the measured past leaves open, from an action in period 0."""
     roles, term = roles_of(problem), problem.data[recursion.source]
     periods, directed, bidirected = window(problem, term)
-    order = [recursion.before, roles.treatments, recursion.after, *[(end,) for end in roles.ends]]
+    order = roles.in_a_period(recursion)
     # When each tracked node is recorded: its period, and its place in that.
     moment = {in_period(v, k): (k, place) for k in periods for place, step in enumerate(order) for v in step}
     fixed = {*problem.transportability, *term.given, *term.actions}
@@ -166,9 +159,8 @@ def _obstacle(problem: Problem) -> str:
     """A sentence on the first source that has the variables, but a path that no set of them blocks."""
     treatments = roles_of(problem).treatments
     within = [(tail, head) for tail, lag, head in links_of(problem)[0] if not lag]
-    if between := (
-        descendants(within, treatments) & ancestors(within, treatments) & problem.in_data
-    ).difference(treatments):
+    on_paths = descendants(within, treatments) & ancestors(within, treatments)
+    if between := (on_paths & problem.in_data).difference(treatments):
         advice = "Give each treatment a period of its own."
         return f" {listed(between)} lies between two treatments of one period. {advice}"
     for position in range(len(problem.data)):

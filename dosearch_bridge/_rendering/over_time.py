@@ -5,19 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dosearch_bridge._rendering.document import Block, Math, Phrase, name, names, say, sources, term
+from dosearch_bridge._rendering.document import Block, listing, name, names, say, sources, term
 from dosearch_bridge._rendering.formula import Notation, Scope, Writer
-from dosearch_bridge.model import (
-    Answer,
-    Counterfactual,
-    Expression,
-    Factor,
-    Problem,
-    Product,
-    Ratio,
-    Recursion,
-    Sum,
-)
+from dosearch_bridge.model import Answer, Expression, Factor, Problem, Product, Ratio, Recursion, Sum
 from dosearch_bridge.model.expression import factors, with_factors
 from dosearch_bridge.model.time.baseline import at_baseline
 from dosearch_bridge.model.time.unrolling import draws_losses, roles_of
@@ -89,14 +79,13 @@ class _BaselineWriter(Writer):
         pinned = dict(term.values) | dict.fromkeys(recorded, 1)
         fixed = [notation.name(v) for v in sorted(set(baseline) - pinned.keys())]
         fixed += [f"{notation.name(v)}={self.one if value else 0}" for v, value in sorted(pinned.items())]
-        rules = dict(self.problem.query.rules) if isinstance(self.problem.query, Counterfactual) else {}
-        steps = [recursion.before, roles.treatments, recursion.after, *[(end,) for end in roles.ends]]
+        steps = roles.in_a_period(recursion)
         letter = notation.subscript.format("P", recursion.source + 1) if len(self.problem.data) > 1 else "P"
         written, summed = [], []
         for place, step in enumerate(steps):
             if step == roles.treatments:
-                written += [self._rule(v, rules[v]) for v in step if v in rules]
-                summed += [self._at(v, notation.up_to + "K") for v in step if v in rules]
+                written += [self._rule(v) for v in step if v in roles.rules]
+                summed += [self._at(v, notation.up_to + "K") for v in step if v in roles.rules]
             elif step and step[0] not in (*roles.prevented, roles.lost):
                 past = [self._so_far(v, earlier < place) for earlier, own in enumerate(steps) for v in own]
                 now = notation.comma.join(self._at(v, TIME) for v in step)
@@ -118,8 +107,8 @@ class _BaselineWriter(Writer):
         history = self._at(variable, (self.notation.up_to if with_present else "<") + TIME)
         return history + "=0" * (variable in (*self.roles.prevented, self.roles.lost))
 
-    def _rule(self, treatment: str, reads: Sequence[str]) -> str:
-        read = self.notation.comma.join(map(self.notation.name, reads))
+    def _rule(self, treatment: str) -> str:
+        read = self.notation.comma.join(map(self.notation.name, self.roles.rules[treatment]))
         return self.notation.policy.format(
             self.notation.name(treatment) + self.notation.bar * bool(read) + read
         )
@@ -129,9 +118,9 @@ def meaning_over_time(problem: Problem) -> list[str]:
     """What the formula takes follow-up to be, a sentence for each."""
     roles = roles_of(problem)
     sentences = []
-    if competing := [v for v in roles.events if v != roles.outcome and v not in roles.prevented]:
+    if roles.competing:
         sentences.append(
-            f"This is the total effect: whoever has {' or '.join(competing)} first can no longer have "
+            f"This is the total effect: whoever has {' or '.join(roles.competing)} first can no longer have "
             f"{roles.outcome}."
         )
     if roles.prevented:
@@ -149,24 +138,14 @@ def recursion_blocks(answer: Answer) -> list[Block]:
     problem, roles = answer.problem, roles_of(answer.problem)
     blocks = []
     for recursion in used_recursions(answer.expression, problem, answer.recursions):
-        order = [recursion.before, roles.treatments, recursion.after, *[(end,) for end in roles.ends]]
+        order = [names(step) for step in roles.in_a_period(recursion) if step]
         asked = dict.fromkeys([roles.outcome, *[v for v in roles.reads if is_timed(v) and not lag_of(v)]])
-        start = (
-            say("At baseline it adjusts for {}.", names(map(problem.missingness.symbol, recursion.baseline)))
-            if recursion.baseline
-            else ()
-        )
-        blocks.append(
-            Block(
-                say(
-                    "The g-formula G holds in {}, for any number of periods. {}",
-                    sources([recursion.source]),
-                    start,
-                )
-            )
-        )
+        opening = say("The g-formula G holds in {}, for any number of periods. ", sources([recursion.source]))
+        if covariates := list(map(problem.missingness.symbol, recursion.baseline)):
+            opening += say("At baseline it adjusts for {}.", names(covariates))
+        blocks.append(Block(opening))
         steps = [
-            say("A period has, in this order: {}.", _in_turn([names(step) for step in order if step])),
+            say("A period has, in this order: {}.", listing(order, "; then ")),
             say(
                 "Given all that comes before it, each action ({}) is d-separated from every later {}, once "
                 "the edges out of it and into later actions are cut.",
@@ -179,16 +158,11 @@ def recursion_blocks(answer: Answer) -> list[Block]:
         blocks += [Block(step, f"{number}.") for number, step in enumerate(steps, 1)]
     rest = "What is left is a problem at baseline, in which {} stands for its value under those actions:"
     baseline, origins = at_baseline(problem, answer.recursions)
-    key = [
-        say(
-            "Its source {} is {}, from {}.",
-            position + 1,
-            term(given, answer.report.md_sym),
-            sources([origin]),
-        )
-        for position, (given, origin) in enumerate(zip(baseline.data, origins, strict=True))
-        if origins != tuple(range(len(origins)))
-    ]
+    key = []
+    if origins != tuple(range(len(origins))):
+        for number, (given, origin) in enumerate(zip(baseline.data, origins, strict=True), 1):
+            shown = term(given, answer.report.md_sym)
+            key.append(say("Its source {} is {}, from {}.", number, shown, sources([origin])))
     return [*blocks, Block(say(rest, name(roles.outcome)), notes=key)]
 
 
@@ -198,7 +172,3 @@ def positivity_over_time(problem: Problem) -> Block:
     needs += [f"to be spared {event}" for event in roles.prevented] + ["to stay in the study"]
     text = "In each period, whoever has followed the regime must have some chance {}, whatever their past."
     return Block(say(text, " and ".join(needs)))
-
-
-def _in_turn(steps: Sequence[Phrase | Math]) -> Phrase:
-    return say("; then ".join(["{}"] * len(steps)), *steps)

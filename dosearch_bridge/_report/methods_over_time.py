@@ -10,7 +10,7 @@ from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._messages import Note
 from dosearch_bridge._report.methods import Methods, learners_of
-from dosearch_bridge._report.over_time import competing_events, independences
+from dosearch_bridge._report.over_time import independences
 from dosearch_bridge._report.words import counted, names, percent, series, time
 from dosearch_bridge.model import Status
 from dosearch_bridge.model.names import quote
@@ -28,15 +28,10 @@ class MethodsOverTime(Methods):
         assert self.study.problem is not None
         return roles_of(self.study.problem)
 
-    @property
-    def _competing(self) -> list[str]:
-        assert self.study.problem is not None
-        return competing_events(self.study.problem)
-
     def _question(self) -> Iterator[str]:
         yield from super()._question()
         roles = self._roles
-        if competing := self._competing:
+        if competing := roles.competing:
             yield (
                 f"We treated {names(competing)} as competing with {quote(roles.outcome)}, so each risk is a "
                 f"cumulative incidence, and an effect on it a total one {self._cite('Young et al., 2020')}."
@@ -122,7 +117,7 @@ class MethodsOverTime(Methods):
     def _product_limit(self) -> str:
         roles = self._roles
         name, work = "Kaplan-Meier", "Kaplan and Meier, 1958"
-        if self._competing:
+        if roles.competing:
             name, work = "Aalen-Johansen", "Aalen and Johansen, 1978"
         censoring = f", with {names(roles.prevented)} as censoring" if roles.prevented else ""
         return f"With no covariates, that is the {name} estimator {self._cite(work)}{censoring}."
@@ -152,7 +147,7 @@ class MethodsOverTime(Methods):
         )
         if not effect.control_value:
             return
-        if self._competing:
+        if roles.competing:
             model = f"a model of the subdistribution hazard {self._cite('Fine and Gray, 1999')}"
         else:
             model = f"Cox's model {self._cite('Cox, 1972')}"

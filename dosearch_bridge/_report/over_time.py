@@ -11,7 +11,7 @@ from dosearch_bridge._graph_algorithms import descendants, hidden_cause_edges, i
 from dosearch_bridge._rendering.over_time import used_recursions
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, counted, names, number, series
-from dosearch_bridge.model import Answer, Distribution, Problem, Recursion
+from dosearch_bridge.model import Answer, Distribution, Recursion
 from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.unrolling import draws_losses, roles_of
@@ -50,12 +50,6 @@ def _regime(side: str, values: Mapping[str, object], given: str | None) -> str:
     return series(parts) + (f" ({given})" if given and is_spelled_out else "")
 
 
-def competing_events(problem: Problem) -> list[str]:
-    """Those that are left, once the query has prevented those that it sets."""
-    roles = roles_of(problem)
-    return [name for name in roles.events if name != roles.outcome and name not in roles.prevented]
-
-
 def extent(facts: SourceFacts) -> list[str]:
     """How long a source followed its units, and the events in all that time."""
     assert facts.units is not None and facts.mean_follow_up is not None
@@ -83,11 +77,11 @@ def assumed(study: Study) -> Iterator[tuple[str, str]]:
     if not draws_losses(estimand.problem):
         claim = "A loss to follow-up may depend on the graph's variables measured before it, and no others."
         yield "Causes of losses.", claim
-    if competing := competing_events(estimand.problem):
+    if roles.competing:
         yield (
             "Competing events.",
-            f"Whoever has {names(competing, 'or')} first can no longer have {quote(roles.outcome)}, so a "
-            "risk is a cumulative incidence, and an effect on it is the total one.",
+            f"Whoever has {names(roles.competing, 'or')} first can no longer have {quote(roles.outcome)}, "
+            "so a risk is a cumulative incidence, and an effect on it is the total one.",
         )
     if not roles.events:
         yield "No event.", f"None is declared, so {quote(roles.outcome)} is read as a repeated measurement."

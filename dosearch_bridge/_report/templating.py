@@ -14,10 +14,10 @@ from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._messages import Wording, worded
 from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
 from dosearch_bridge._report import tables, words
-from dosearch_bridge._report.over_time import competing_events
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge.model import Expression, Problem
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.time.unrolling import roles_of
 
 _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff"
 # Two such names side by side would swap places, and take the brackets between them along.
@@ -57,7 +57,7 @@ def _environment(wording: Wording) -> Environment:
         lstrip_blocks=True,
         extensions=["jinja2.ext.do"],
     )
-    environment.globals.update(wording=wording, tables=tables, words=words, competing_events=competing_events)
+    environment.globals.update(wording=wording, tables=tables, words=words, roles_of=roles_of)
     environment.filters.update(plain=_plain, quote=quote, subscripted=subscripted, thousands="{:,}".format)
     environment.filters.update(term=lambda term: Markup(write_term(term, HTML)))
     environment.globals.update(written_formula=_formula, as_estimated=_as_estimated)

@@ -190,7 +190,7 @@ class Stay:
     def take(self, units: Array) -> Stay:
         return Stay(self.entry[units], self.exit[units], self.ending[units])
 
-    def at_risk(self, period: int) -> Array:
+    def at_risk(self, period: int | Array) -> Array:
         return np.asarray((self.entry <= period) & (period < self.exit))
 
     def until(self, count: int) -> Stay:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from dosearch_bridge._cached import cached_property
 from dosearch_bridge._data.dataset import Dataset
@@ -37,7 +38,7 @@ def rows_of(stay: Stay, count: int, is_static: bool) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """The first `count` periods. `baseline` has the units, and `timed` the rows.
+    """The first `count` periods. `baseline` has the units, which the user calls `ids`, and `timed` the rows.
 
     `stay.ending` is a position among `roles.events`. `lags` are those at which each variable acts.
     """
@@ -47,6 +48,7 @@ class Cohort:
     recursion: Recursion
     count: int
     baseline: Dataset
+    ids: pd.Series
     timed: Dataset | None
     lags: Mapping[str, Sequence[int]]
     unit: Array
@@ -81,9 +83,7 @@ class Cohort:
 
     @cached_property
     def at_risk(self) -> Array:
-        return np.asarray(
-            (self.stay.entry[self.unit] <= self.period) & (self.period < self.stay.exit[self.unit])
-        )
+        return self.stay.take(self.unit).at_risk(self.period)
 
     @cached_property
     def ending(self) -> Array:
@@ -94,6 +94,15 @@ class Cohort:
     @cached_property
     def survives(self) -> Array:
         return np.asarray(self.at_risk & (self.ending == NO_EVENT))
+
+    @cached_property
+    def has_outcome(self) -> Array:
+        """Whether the row ends in the outcome, which is the last of the events."""
+        return np.asarray(self.roles.is_event & (self.ending == len(self.roles.events) - 1))
+
+    def is_spared(self, count: int) -> Array:
+        """Whether each row is spared the first so many of the events."""
+        return np.asarray((self.ending == NO_EVENT) | (self.ending >= count))
 
     @cached_property
     def stays(self) -> Array:
@@ -120,6 +129,13 @@ class Cohort:
         """None for a continuous variable."""
         dataset = self.baseline if name in self.units.columns or self.timed is None else self.timed
         return None if name in dataset.continuous else dataset.levels.labels[name]
+
+    def chance_of_treatments(self, tables: Sequence[Array]) -> Array:
+        """That of the values which each row got, by a table for each treatment. Without tables it is 1."""
+        chance, rows = np.ones(len(self.unit)), np.arange(len(self.unit))
+        for name, table in zip(self.roles.treatments, tables, strict=False):
+            chance = chance * table[rows, self.column(name)]
+        return chance
 
     def earlier(self, lag: int) -> Array:
         """The same unit's row so many periods before, or -1."""
@@ -159,20 +175,18 @@ class Cohort:
         recursion = self.recursion
         found = [(Predictor(TIME), self.period.astype(float))]
         found += self.features([*self.units.columns, *recursion.before])
-        for (name, labels, is_treatment), column in self.features(self._with_time):
+        for (name, labels, is_treatment), column in self.features(self.with_time):
             # Before the first period, a measurement is taken to have been as it was first seen.
-            filling = (
-                column if name in recursion.before else np.full_like(column, 0 if labels else column.mean())
-            )
+            filling = column
+            if name not in recursion.before:
+                filling = np.full_like(column, 0 if labels else column.mean())
             for lag in self.lags[name]:
-                if lag == ALL_EARLIER:
-                    found += self._landmarks(name, labels, column, filling) if self.count > 2 else []
-                    continue
-                if lag >= max(self.count, 2):
-                    continue
-                rows = self.earlier(lag)
-                lagged = Predictor(in_period(name, f"{TIME}-{lag}"), labels, is_treatment and lag == 1)
-                found.append((lagged, np.where(rows >= 0, column[rows], filling)))
+                if lag == ALL_EARLIER and self.count > 2:
+                    found += self._landmarks(name, labels, column, filling)
+                elif 0 < lag < max(self.count, 2):
+                    rows = self.earlier(lag)
+                    lagged = Predictor(in_period(name, f"{TIME}-{lag}"), labels, is_treatment and lag == 1)
+                    found.append((lagged, np.where(rows >= 0, column[rows], filling)))
             if self.count > 2:
                 found += self._running_means(name, labels, column, filling)
         return found
@@ -196,10 +210,10 @@ class Cohort:
 
     @property
     def continuous(self) -> list[str]:
-        return [name for name in [*self.units.columns, *self._with_time] if self.labels(name) is None]
+        return [name for name in [*self.units.columns, *self.with_time] if self.labels(name) is None]
 
     @property
-    def _with_time(self) -> list[str]:
+    def with_time(self) -> list[str]:
         return [*self.recursion.before, *self.roles.treatments, *self.recursion.after]
 
     def _landmarks(
@@ -229,7 +243,6 @@ class Cohort:
             totals = np.zeros(len(values))
             for rows in map(self.rows, range(1, self.count)):
                 totals[rows] = totals[self.previous[rows]] + values[self.previous[rows]]
-            found.append(
-                (Predictor(title), np.where(self.period > 0, totals / self.period.clip(1), at_first))
-            )
+            means = np.where(self.period > 0, totals / self.period.clip(1), at_first)
+            found.append((Predictor(title), means))
         return found

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.follow_up.periods import Clock
 from dosearch_bridge._estimation.cautions import factor_table
 from dosearch_bridge._estimation.estimate import Estimate, side_by_side
 from dosearch_bridge._estimation.findings import with_options
 from dosearch_bridge._estimation.options import COUNTS, DOUBLY_ROBUST
 from dosearch_bridge._estimation.over_time import curves
 from dosearch_bridge._estimation.over_time.at_baseline import CorrectedOutcomes
-from dosearch_bridge._estimation.over_time.findings import Fits, OverTime
+from dosearch_bridge._estimation.over_time.findings import OverTime
 from dosearch_bridge._estimation.over_time.horizon import asked_periods
 from dosearch_bridge._estimation.over_time.periods import Periods
 from dosearch_bridge._estimation.over_time.scenarios import Scenarios, with_outcome
@@ -44,14 +43,14 @@ class Effects:
         self,
         study: Study,
         scenarios: Scenarios,
-        clock: Clock,
         corrected: CorrectedOutcomes,
         pooled: Pooled,
         periods: Mapping[int, Periods],
     ) -> None:
-        self.study, self.scenarios, self.clock, self.corrected = study, scenarios, clock, corrected
+        self.study, self.scenarios, self.corrected = study, scenarios, corrected
         self.pooled, self.periods = pooled, periods
-        self.target = with_outcome(scenarios.target, study, next(iter(periods.values())).cohort)
+        cohort = next(iter(periods.values())).cohort
+        self.clock, self.target = cohort.clock, with_outcome(scenarios.target, study, cohort)
 
     def of(self, columns: Mapping[int, SourceColumns]) -> tuple[Effect, list[Note]]:
         """The effect of all routes together, and the notes on them."""
@@ -79,12 +78,7 @@ class Effects:
 
     def _notes(self, number: int, columns: Mapping[int, SourceColumns]) -> list[Note]:
         pooled, outcome = self.pooled, quote(self.study.roles.outcome)
-        found = [
-            note
-            for i in pooled.routes[number].holders
-            if i in self.periods
-            for note in self.periods[i].notes()
-        ]
+        found = [note for each in self._periods_of(pooled.routes[number]) for note in each.notes()]
         at_baseline = pooled.parts[number].notes(columns, [pooled.treatment] if pooled.treatment else [])
         # These would speak of the outcome's column, which only numbers the units.
         return found + [
@@ -105,10 +99,8 @@ class Effects:
             units=evidence.units[:, arms],
             is_trusted=np.array(is_trusted),
         )
-        is_risk, level = (
-            np.full(len(self.clock.ends), target.responses[0].is_risk),
-            self.study.options.confidence_level,
-        )
+        is_risk = np.full(len(self.clock.ends), target.responses[0].is_risk)
+        level = self.study.options.confidence_level
         return Combination(evidence, target.compared, blocks_of_arms(target), is_risk, level, is_curve=True)
 
     def _by_regime(self, measured: Estimate) -> Estimate:
@@ -121,15 +113,14 @@ class Effects:
     def _curves(self, means: Estimate, holders: Collection[int]) -> Estimate:
         """By arm, stratum and period."""
         if not self.study.roles.is_event:
-            return (
-                means.apply(lambda values: values.clip(0, 1)) if self.target.responses[0].is_risk else means
-            )
+            is_share = self.target.responses[0].is_risk
+            return means.apply(lambda values: values.clip(0, 1)) if is_share else means
         # In an arm that these sources lack, the others stand in.
         has_arm = self._by_scenario(holders, "following").any(-1, keepdims=True)
-        events, units = (
-            np.where(has_arm, count(holders), count(self.periods))
-            for count in (partial(self._by_scenario, column="events"), self._independent_units)
+        events = np.where(
+            has_arm, self._by_scenario(holders, "events"), self._by_scenario(self.periods, "events")
         )
+        units = np.where(has_arm, self._independent_units(holders), self._independent_units(self.periods))
         units = np.minimum.accumulate(units, axis=-1)
         return curves.as_risks(means, events.cumsum(-1), units, self.study.options.draw_seed)
 
@@ -145,21 +136,20 @@ class Effects:
         timeline = Timeline(clock.labels, clock.origin, is_cut, study.roles.is_event, at_risk, is_counted)
         asked = asked_periods(study.times, clock) or range(len(clock.ends))
         has_models = not is_counted or any(part.plan.learned() for part in parts)
-        ids = [study.followed[study.origins[i]].ids(self.periods[i].cohort) for i in holders]
         return Effect(
             study.problem.query,
             study.options.confidence_level,
             DOUBLY_ROBUST if has_models else COUNTS,
             str(account.formula),
             pd.concat([self._factors[number] for number in numbers], ignore_index=True),
-            OverTime(self.target, found, timeline, asked, Fits(parts, periods, ids), account),
+            OverTime(self.target, found, timeline, asked, parts, periods, account),
         )
 
     def _by_scenario(self, holders: Collection[int], column: str) -> Array:
         """A column of the diagnostics, summed over these sources: by arm, stratum and period."""
         target = self.target
         totals = np.zeros((len(target.arms) * len(target.strata), len(self.clock.ends)), int)
-        for each in map(self.periods.__getitem__, holders):
+        for each in [self.periods[position] for position in holders]:
             own = np.zeros(totals.shape, each.tables[0][column].dtype)
             own[[group.place for group in each.groups]] = [table[column] for table in each.tables]
             totals = totals + own
@@ -192,9 +182,10 @@ class Effects:
         study, route, query = self.study, self.pooled.routes[number], self.study.problem.query
         account, periods, plan = self.pooled.parts[number].account, self._periods_of(route), route.plan
         covariates = set(account.covariates)
-        for recursion in (each.cohort.recursion for each in periods):
-            names = recursion.baseline + recursion.before + recursion.after
-            covariates.update(map(study.problem.missingness.symbol, names))
+        for cohort in [each.cohort for each in periods]:
+            covariates.update(
+                map(study.problem.missingness.symbol, [*cohort.recursion.baseline, *cohort.with_time])
+            )
         learned = [fit for each in periods for fit in each.learned]
         md_sym = study.answer.report.md_sym
         formula = write_over_time(

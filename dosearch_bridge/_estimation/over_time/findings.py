@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 
@@ -22,21 +22,11 @@ from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.time.variables import TIME
 
 
-class Fits(NamedTuple):
-    """The formulas at baseline, and the `periods` of the sources that they read the outcome from.
-
-    `ids` name those sources' units.
-    """
-
-    at_baseline: Sequence[OfPlan]
-    periods: Sequence[Periods]
-    ids: Sequence[pd.Series]
-
-
 class OverTime(Findings):
     """`whole` is a target without time, and `curves` are its means by arm, stratum and period.
 
-    Those at the positions `asked` are the result.
+    Those at the positions `asked` are the result. `parts` are the findings of the formulas at baseline, and
+    `periods` those of the sources that they read the outcome from.
     """
 
     def __init__(
@@ -45,7 +35,8 @@ class OverTime(Findings):
         curves: Estimate,
         timeline: Timeline,
         asked: Sequence[int],
-        fits: Fits,
+        parts: Sequence[OfPlan],
+        periods: Sequence[Periods],
         account: Account,
     ) -> None:
         def at(places: Sequence[int]) -> tuple[Target, Estimate]:
@@ -55,7 +46,7 @@ class OverTime(Findings):
 
         self.target, self.means = at(asked)
         self.curve = (TIME, *at(range(len(timeline.times))))
-        self.timeline, self.account, self._fits = timeline, account, fits
+        self.timeline, self.account, self._parts, self._periods = timeline, account, parts, periods
 
     @cached_property
     def distribution(self) -> Estimate:
@@ -65,7 +56,7 @@ class OverTime(Findings):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        parts, periods, _ = self._fits
+        parts, periods = self._parts, self._periods
         learned = [fit for each in periods for fit in each.learned]
         learned += [fit for part in parts for fit in part.plan.learned()]
         return replace(
@@ -77,28 +68,17 @@ class OverTime(Findings):
 
     @cached_property
     def weights(self) -> pd.DataFrame:
-        """Those of following each regime and staying, by source if there are several, unit and period."""
-        frames = [_weights(*pair) for pair in zip(self._fits.periods, self._fits.ids, strict=True)]
-        names = [each.cohort.title for each in self._fits.periods]
+        """By source if there are several, unit and period."""
+        frames = [each.weights_by_row() for each in self._periods]
+        names = [each.cohort.title for each in self._periods]
         return frames[0] if len(frames) == 1 else pd.concat(frames, keys=names, names=["source"]).fillna(0)
 
     @cached_property
     def models(self) -> Mapping[str, FittedModel]:
-        return named_models([fit for each in self._fits.periods for fit in each.learned])
+        return named_models([fit for each in self._periods for fit in each.learned])
 
     def lacks(self, name: str) -> NoReturn:
         raise EstimationError(f"An effect over time has no {name}.")
 
     def without_fitting(self) -> Iterator[str]:
         yield from ("distribution", "diagnostics")
-
-
-def _weights(periods: Periods, ids: pd.Series) -> pd.DataFrame:
-    cohort, rows = periods.cohort, periods.cohort.at_risk
-    times = pd.Index(cohort.clock.labels)[cohort.period[rows]]
-    index = pd.MultiIndex.from_arrays([ids.iloc[cohort.unit[rows]], times], names=["unit", TIME])
-    columns = {
-        group.title or "weight": (periods.weights[group.course].treated * group.members[cohort.unit])[rows]
-        for group in periods.groups
-    }
-    return pd.DataFrame(columns, index).sort_index()

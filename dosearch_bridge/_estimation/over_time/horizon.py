@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from dosearch_bridge._data.cautions import ALARM
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.follow_up.periods import Clock, clock_for
 from dosearch_bridge._estimation.options import COUNTS
+from dosearch_bridge._estimation.over_time.cohort import Cohort
 from dosearch_bridge._estimation.over_time.periods import FEWEST_FOLLOWING, Periods
 from dosearch_bridge._estimation.over_time.regimes import Assignment
-from dosearch_bridge._estimation.over_time.scenarios import Group, Scenarios, response_in
+from dosearch_bridge._estimation.over_time.scenarios import Group, response_in, scenarios_of
 from dosearch_bridge._estimation.over_time.study import Study
+from dosearch_bridge._estimation.pooling.gathering import Gathering
 from dosearch_bridge._limits import MAX_TABLE_CELLS, check_limit
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.levels import show
@@ -25,64 +29,109 @@ from dosearch_bridge.errors import InputError, PositivityError
 FOLLOWED = 0.25
 
 
+class _Holder(NamedTuple):
+    """A source of the outcome, with each course in it, and the groups of the arms that it serves."""
+
+    cohort: Cohort
+    assignments: list[Assignment]
+    groups: list[Group]
+
+
+class _Reach(NamedTuple):
+    """How many `periods` can be estimated; and what the next one lacks, if there is one."""
+
+    periods: int
+    lack: str
+
+
 class Horizon:
-    """How far each of the outcome's `holders` is followed, in the arms at baseline that it `serves`."""
+    """How far each source is followed that the `gathered` routes read the outcome from."""
 
-    def __init__(
-        self,
-        study: Study,
-        scenarios: Scenarios,
-        holders: Mapping[int, SourceColumns],
-        serves: Mapping[int, Collection[int]],
-    ) -> None:
-        self._study = study
-        self._followed = {position: study.followed[study.origins[position]] for position in holders}
-        self._clock = clock = clock_for([each.spells for each in self._followed.values()], study.times)
+    def __init__(self, study: Study, gathered: Gathering, columns: Mapping[int, SourceColumns]) -> None:
+        planner, first = gathered.planner, gathered.routes[0].plan
+        target, serves = planner.target(first.formula, first.dataset), defaultdict[int, set[int]](set)
+        for route in gathered.routes:
+            for position in route.holders:
+                serves[position].update(target.places_of(planner.treatment, route.arms))
+        self._study, self.scenarios = study, scenarios_of(study, target)
+        asked = {arm for _, arm in self.scenarios.pairs}
+        followed = {i: study.followed_at(i) for i in sorted(serves) if serves[i] & asked}
+        self._clock = clock_for([each.spells for each in followed.values()], study.times)
+        self._wanted = _wanted_periods(study, self._clock)
         recursions = {recursion.source: recursion for recursion in study.answer.recursions}
-        self._wanted, self._assignments, self._groups, self._reach = _wanted_periods(study, clock), {}, {}, {}
-        for position, each in self._followed.items():
+        self._holders: dict[int, _Holder] = {}
+        for position, each in followed.items():
             recursion = recursions[study.origins[position]]
-            cohort = each.cohort(recursion, holders[position], clock, self._wanted, study.options)
-            self._assignments[position] = [Assignment.of(course, cohort) for course in study.courses]
-            self._groups[position] = scenarios.groups(cohort, serves[position])
-        self._are_pooled = len(holders) > 1 and not study.roles.treatments
-        for position, own in self._assignments.items():
-            self._reach[position] = min(
-                _reach(group, own, study.options.method == COUNTS, self._beside(position, group))
-                for group in self._groups[position]
-            )
-
-    def _beside(self, position: int, group: Group) -> Array:
-        """By period, how many of the group are at risk in the other sources."""
-        counts = np.zeros(self._wanted, int)
-        for other, groups in self._groups.items() if self._are_pooled else ():
-            cohort = self._assignments[other][0].cohort
-            for alike in [each for each in groups if each.place == group.place and other != position]:
-                counts[: cohort.count] += alike.by_period(cohort, cohort.at_risk)
-        return counts
+            cohort = each.cohort(recursion, columns[position], self._clock, self._wanted, study.options)
+            assignments = [Assignment.of(course, cohort) for course in study.courses]
+            groups = self.scenarios.groups(cohort, serves[position])
+            self._holders[position] = _Holder(cohort, assignments, groups)
+        self._reaches = {
+            position: min(self._reach(holder, group) for group in holder.groups)
+            for position, holder in self._holders.items()
+        }
 
     def too_short(self) -> dict[int, str]:
         """Those that do not come as far as was asked, or not even one period, with what they lack."""
         least = self._wanted if self._study.times else 1
-        return {position: lack for position, (count, lack) in self._reach.items() if count < least}
+        return {position: reach.lack for position, reach in self._reaches.items() if reach.periods < least}
 
-    def sum_over_periods(self) -> tuple[dict[int, Periods], Clock, list[Note]]:
+    def sum_over_periods(self) -> tuple[dict[int, Periods], list[Note]]:
         """For each holder, up to one horizon for all."""
-        study, (count, lack) = self._study, min(self._reach.values())
-        names = [each.name for each in self._followed.values()]
+        study, (count, lack) = self._study, min(self._reaches.values())
+        names = [holder.cohort.title for holder in self._holders.values()]
         notes = _check_horizon(count, lack, study.times, self._clock, names)
-        units = sum(len(each.units) for each in study.followed.values())
-        check_limit(units * len(study.courses) * count, MAX_TABLE_CELLS, "units times regimes times periods")
+        size = study.unit_count * len(study.courses) * count
+        check_limit(size, MAX_TABLE_CELLS, "units times regimes times periods")
         periods = {}
-        for position, own in self._assignments.items():
-            numbers, groups = response_in(own[0].cohort, study).numbers or (), self._groups[position]
-            fewest = (
-                0
-                if self._are_pooled and all(self._beside(position, g).any() for g in groups)
-                else FEWEST_FOLLOWING
-            )
-            periods[position] = Periods(_cut_at(own, count), groups, numbers, study.options, fewest)
-        return periods, self._clock.until(count), notes
+        for position, holder in self._holders.items():
+            cohort = holder.cohort.until(count)
+            assignments = [each.within(cohort) for each in holder.assignments]
+            numbers = response_in(cohort, study).numbers or ()
+            is_helped = all(self._beside(holder, group).any() for group in holder.groups)
+            fewest = 0 if is_helped else FEWEST_FOLLOWING
+            periods[position] = Periods(assignments, holder.groups, numbers, study.options, fewest)
+        return periods, notes
+
+    def _beside(self, holder: _Holder, group: Group) -> Array:
+        """By period, how many of the group are at risk in the other sources, if no treatment has time."""
+        counts = np.zeros(self._wanted, int)
+        if self._study.roles.treatments:
+            return counts
+        for other in self._holders.values():
+            for alike in other.groups:
+                if other is not holder and alike.place == group.place:
+                    counts += alike.by_period(other.cohort, other.cohort.at_risk)
+        return counts
+
+    def _reach(self, holder: _Holder, group: Group) -> _Reach:
+        """Over many periods, chance alone leaves few who have followed all along.
+
+        Models can go on from those who have followed lately, but not past a point at which every follower
+        stops. Those at risk in other studies count too, unless losses have thinned this one. To leave a small
+        study out for its deaths would bias the rest.
+        """
+        cohort, assignment = holder.cohort, holder.assignments[group.course]
+        count = partial(group.by_period, cohort)
+        following, lately = count(assignment.follows), count(assignment.follows_lately)
+        goes_on = cohort.at_risk & (cohort.period > 0)
+        followed_so_far = count(assignment.follows[cohort.previous] & goes_on)
+        followed_last = count((assignment.as_observed[cohort.previous] > 0) & goes_on)
+        chance_to_stop = (1 - lately / followed_last.clip(1)).clip(0)
+        all_stop = (following == 0) & (chance_to_stop**followed_so_far < ALARM)
+        is_short = (
+            (following if self._study.options.method == COUNTS else lately) < FEWEST_FOLLOWING
+        ) | all_stop
+        if (beside := self._beside(holder, group)).any() and following[0]:
+            survivors, staying = count(cohort.survives), count(cohort.survives & cohort.stays)
+            chance_to_stay = np.where(survivors > 0, staying / survivors.clip(1), 1)
+            is_followed = np.cumprod(np.append(1, chance_to_stay[:-1])) >= FOLLOWED
+            is_short &= ~(is_followed & (following + beside >= FEWEST_FOLLOWING))
+        if not is_short.any():
+            return _Reach(cohort.count, "")
+        period, who = int(is_short.argmax()), f" with {group.title}" if group.title else ""
+        lack = f"at t = {cohort.clock.labels[period]}, only {following[period]} units of {cohort.title}{who}"
+        return _Reach(period, f"{lack} are at risk, and an estimate needs {FEWEST_FOLLOWING}")
 
 
 def asked_periods(times: Sequence[float], clock: Clock) -> list[int]:
@@ -105,43 +154,6 @@ def _wanted_periods(study: Study, clock: Clock) -> int:
     return count
 
 
-def _reach(
-    group: Group, assignments: Sequence[Assignment], is_counted: bool, beside: Array
-) -> tuple[int, str]:
-    """How many periods can be estimated; and what the next one lacks, if there is one.
-
-    Over many periods, chance alone leaves few who have followed all along. Models can go on from those who
-    have followed lately, but not past a point at which every follower stops.
-
-    Those at risk `beside` it in other studies count too, unless losses have thinned it. To leave a small
-    study out for its deaths would bias the rest.
-    """
-    assignment = assignments[group.course]
-    cohort = assignment.cohort
-    following, lately = (
-        group.by_period(cohort, rows) for rows in (assignment.follows, assignment.follows_lately)
-    )
-    could_go_on = [
-        group.by_period(cohort, rows[cohort.previous] & cohort.at_risk & (cohort.period > 0))
-        for rows in (assignment.follows, assignment.as_observed > 0)
-    ]
-    by_chance = (1 - lately / could_go_on[1].clip(1)).clip(0) ** could_go_on[0]
-    all_stop = (following == 0) & (by_chance < ALARM)
-    survivors, staying = (group.by_period(cohort, cohort.survives & rows) for rows in (True, cohort.stays))
-    is_followed = (
-        np.cumprod(np.append(1, np.where(survivors > 0, staying / survivors.clip(1), 1))[:-1]) >= FOLLOWED
-    )
-    is_helped = is_followed & (following + beside[: cohort.count] >= FEWEST_FOLLOWING) & (following[0] > 0)
-    is_short = (((following if is_counted else lately) < FEWEST_FOLLOWING) | all_stop) & ~(
-        is_helped & beside.any()
-    )
-    if not is_short.any():
-        return cohort.count, ""
-    period, who = int(is_short.argmax()), f" with {group.title}" * bool(group.title)
-    lack = f"at t = {cohort.clock.labels[period]}, only {following[period]} units of {cohort.title}{who}"
-    return period, f"{lack} are at risk, and an estimate needs {FEWEST_FOLLOWING}"
-
-
 def _check_horizon(
     count: int, lack: str, times: Sequence[float], clock: Clock, names: Sequence[str]
 ) -> list[Note]:
@@ -156,11 +168,3 @@ def _check_horizon(
         )
     text = "The estimates stop at t = {last}, since {lack}."
     return [Note("horizon", text, last=last, lack=lack)] if lack else []
-
-
-def _cut_at(assignments: Sequence[Assignment], count: int) -> list[Assignment]:
-    cohort = assignments[0].cohort.until(count)
-    return [
-        replace(each, cohort=cohort, chances=[c[: len(cohort.unit)] for c in each.chances])
-        for each in assignments
-    ]

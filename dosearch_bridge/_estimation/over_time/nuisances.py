@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from dosearch_bridge._cached import cached_property
-from dosearch_bridge._data.follow_up.spells import NO_EVENT
 from dosearch_bridge._estimation.fitting.regressions import Fitter, Learned, Regression, Strata
 from dosearch_bridge._estimation.options import Options
 from dosearch_bridge._estimation.over_time.cohort import Cohort, Features
@@ -51,14 +50,13 @@ class Nuisances:
             treatments = [
                 (predictor, np.broadcast_to(value, column.shape)) for (predictor, column), value in pairs
             ]
-        return self.past + treatments + self.after * with_after
+        return self.past + treatments + (self.after if with_after else [])
 
     def hazard(self, event: str, treated: Treated = None) -> Array:
         """For each row, the chance of the event if none came before it, in that period or earlier."""
         if (event, treated) not in self._hazards:
-            self._hazards[event, treated] = self._predict(self._hazard_models[event], self.known(treated))[
-                :, 0
-            ]
+            predicted = self._predict(self._hazard_models[event], self.known(treated))
+            self._hazards[event, treated] = predicted[:, 0]
         return self._hazards[event, treated]
 
     @cached_property
@@ -105,20 +103,17 @@ class Nuisances:
     def balancing(self, assignment: Assignment, rows: slice, arrived: Array) -> Array:
         """Weights under which all rows of a period resemble those who `arrived`, once treated as assigned."""
         task = self._task("", self.known(with_after=False), rows, arrived)
-        wanted = [
-            (
-                [column[rows] for _, column in self.known(treated, with_after=False)],
-                task.mass * arrived * assignment.chance_of(treated, rows),
-            )
-            for treated in assignment.assigned
-        ]
+        wanted = []
+        for treated in assignment.assigned:
+            columns = [column[rows] for _, column in self.known(treated, with_after=False)]
+            wanted.append((columns, task.mass * arrived * assignment.chance_of(treated, rows)))
         return balancing_weights(task, wanted)
 
     @cached_property
     def _hazard_models(self) -> dict[str, Regression]:
         cohort, models = self.cohort, {}
         for place, event in enumerate(cohort.roles.events):
-            at_risk = cohort.at_risk & ((cohort.ending == NO_EVENT) | (cohort.ending >= place))
+            at_risk = cohort.at_risk & cohort.is_spared(place)
             models[event] = self._fit(event, self.known(), (cohort.ending == place)[:, None], at_risk)
         return models
 

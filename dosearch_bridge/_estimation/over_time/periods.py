@@ -18,13 +18,14 @@ from dosearch_bridge._estimation.over_time.nuisances import Nuisances
 from dosearch_bridge._estimation.over_time.recursion import Recursor, with_late_entrants
 from dosearch_bridge._estimation.over_time.regimes import Assignment
 from dosearch_bridge._estimation.over_time.scenarios import Group
-from dosearch_bridge._estimation.over_time.weighting import Entry, both_weights, check_entry, entry_of
+from dosearch_bridge._estimation.over_time.weighting import Entry, Stage, both_weights, check_entry, entry_of
 from dosearch_bridge._estimation.overlap import MOST_UNSUPPORTED
 from dosearch_bridge._learners.threads import blas_alone
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError, OverlapWarning, PositivityError, SparseDataWarning
 from dosearch_bridge.model.names import listed
+from dosearch_bridge.model.time.variables import TIME
 
 # With fewer units than this at risk and following a regime, a period has no estimate.
 FEWEST_FOLLOWING = 10
@@ -52,11 +53,10 @@ class Periods:
         self.cohort = cohort = assignments[0].cohort
         self.assignments, self.groups, self._numbers, self._options = assignments, groups, numbers, options
         self._followed_for = [cohort.count] * len(assignments)
-        for course, counts in (
-            (g.course, g.by_period(cohort, assignments[g.course].follows)) for g in groups
-        ):
-            enough = int(np.append(counts < fewest, True).argmax())
-            self._followed_for[course] = min(self._followed_for[course], enough)
+        for group in groups:
+            following = group.by_period(cohort, assignments[group.course].follows)
+            enough = int(np.append(following < fewest, True).argmax())
+            self._followed_for[group.course] = min(self._followed_for[group.course], enough)
         is_counted = options.method == COUNTS
         if is_counted and cohort.continuous:
             text = "{method} needs discrete variables, and some of {source} are continuous."
@@ -90,7 +90,9 @@ class Periods:
         kinds = [both_weights(each, self.models, self.entry, count) for each, count in courses]
         self.weights = [full for full, _ in kinds]
         # The natural course comes last, for the diagnostics. It has no weights, since it is not corrected.
-        every = [*self.assignments, *[Assignment(cohort, [])] * bool(self.assignments[-1].chances)]
+        every = list(self.assignments)
+        if every[-1].chances:
+            every.append(Assignment(cohort, []))
         self.corrected, first = Recursor(self.models, every, kinds, self._numbers).run()
         if cohort.roles.is_event and cohort.roles.treatments and not self.is_saturated:
             _lean_on_hazards(self.corrected, first, cohort)
@@ -98,7 +100,7 @@ class Periods:
             if not cohort.is_static:
                 self.corrected = with_late_entrants(self.corrected, first, cohort, static, self.entry)
             self.learned = self.learned + static.learned
-        mass = self._population[cohort.unit[cohort.rows(0)]]
+        mass = self.entry.population(cohort)[cohort.unit[cohort.rows(0)]]
         self._natural = np.average(first[:, -1], axis=0, weights=mass)
 
     def _is_dense(self) -> bool:
@@ -113,12 +115,6 @@ class Periods:
         followers = [histories[last][each.follows[last]] for each in self.assignments]
         return all(len(own) >= WELL_FILLED * len(np.unique(own)) for own in followers)
 
-    @property
-    def _population(self) -> Array:
-        return np.asarray(
-            self.cohort.units.mass * (1 if self.entry.stands_for is None else self.entry.stands_for)
-        )
-
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         """For each group, a row for each period."""
@@ -127,12 +123,11 @@ class Periods:
     def _table(self, group: Group) -> pd.DataFrame:
         cohort, weights = self.cohort, self.weights[group.course]
         follows = self.assignments[group.course].follows
-        is_outcome = cohort.roles.is_event & (cohort.ending == len(cohort.roles.events) - 1)
-        masks = {"at_risk": cohort.at_risk, "following": follows, "events": follows & is_outcome}
-        masks["competing"] = follows & (cohort.ending != NO_EVENT) & ~is_outcome
+        masks = {"at_risk": cohort.at_risk, "following": follows, "events": follows & cohort.has_outcome}
+        masks["competing"] = follows & (cohort.ending != NO_EVENT) & ~cohort.has_outcome
         masks["lost"] = follows & cohort.survives & ~cohort.stays & (cohort.period < cohort.count - 1)
         counts = {name: group.by_period(cohort, mask) for name, mask in masks.items()}
-        mass = weights.treated * (self._population * group.members)[cohort.unit]
+        mass = weights.values[Stage.TREATED] * (self.entry.population(cohort) * group.members)[cohort.unit]
         own = [mass[rows][mass[rows] != 0] for rows in map(cohort.rows, range(cohort.count))]
         table = pd.DataFrame({"source": cohort.title, "at": group.title, "t": cohort.clock.labels} | counts)
         return table.assign(
@@ -140,6 +135,17 @@ class Periods:
             largest_weight=[each.max() / each.mean() if each.any() else np.nan for each in own],
             unsupported=weights.unsupported,
         )
+
+    def weights_by_row(self) -> pd.DataFrame:
+        """Those of following each regime and staying, by unit and period."""
+        cohort, rows = self.cohort, self.cohort.at_risk
+        units, times = cohort.unit[rows], pd.Index(cohort.clock.labels)[cohort.period[rows]]
+        columns = {}
+        for group in self.groups:
+            weights = self.weights[group.course].values[Stage.TREATED, rows]
+            columns[group.title or "weight"] = weights * group.members[units]
+        index = pd.MultiIndex.from_arrays([cohort.ids.iloc[units], times], names=["unit", TIME])
+        return pd.DataFrame(columns, index).sort_index()
 
     def natural_course(self) -> pd.DataFrame:
         """The outcome with no treatment set: crude, as by Aalen and Johansen; and by the models."""
@@ -152,9 +158,9 @@ class Periods:
             return np.asarray(totals[0] / totals[1].clip(1e-300))
 
         if roles.is_event:
-            spared = cohort.at_risk & ((cohort.ending == NO_EVENT) | (cohort.ending >= len(roles.prevented)))
+            spared = cohort.at_risk & cohort.is_spared(len(roles.prevented))
             survival = np.append(1, np.cumprod(share(cohort.survives, spared))[:-1])
-            observed = np.cumsum(survival * share(cohort.ending == len(roles.events) - 1, spared))
+            observed = np.cumsum(survival * share(cohort.has_outcome, spared))
         else:
             observed = share(cohort.measurements(self._numbers), cohort.at_risk)
         columns = {"t": cohort.clock.labels, "observed": observed, "modelled": self._natural}
@@ -206,14 +212,8 @@ class Periods:
                 text = (
                     "In {place}, only {events} units have the event by t = {time}, so the interval is rough."
                 )
-                yield Note(
-                    "few_events",
-                    text,
-                    SparseDataWarning,
-                    place=place,
-                    events=events,
-                    time=table["t"].iloc[-1],
-                )
+                last = table["t"].iloc[-1]
+                yield Note("few_events", text, SparseDataWarning, place=place, events=events, time=last)
 
 
 def _lean_on_hazards(corrected: Array, first: Array, cohort: Cohort) -> None:

@@ -8,7 +8,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -16,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
-from dosearch_bridge._data.follow_up.periods import Clock
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimation.cautions import taken_as_continuous, unused_sources
 from dosearch_bridge._estimation.options import Options
@@ -29,7 +27,6 @@ from dosearch_bridge._estimation.over_time.effects import Effects
 from dosearch_bridge._estimation.over_time.horizon import Horizon
 from dosearch_bridge._estimation.over_time.periods import Periods
 from dosearch_bridge._estimation.over_time.reading import late_entry_notes
-from dosearch_bridge._estimation.over_time.scenarios import Scenarios, scenarios_of
 from dosearch_bridge._estimation.over_time.study import Study
 from dosearch_bridge._estimation.plans.plan import Plan
 from dosearch_bridge._estimation.pooling.gathering import Gathering
@@ -66,50 +63,40 @@ class _EstimationOverTime:
         self.study, self.notes = study, list[Note]()
         self.columns = study.columns({})
         self.options = options_at_baseline(study.options, study.baseline)
-        self.count = sum(len(each.units) for each in study.followed.values())
 
     def effect(self) -> Effect:
         study = self.study
         gathered = self._gathered(study.baseline, require_expression(study.answer))
-        scenarios, horizon = self._horizon(gathered)
+        horizon = Horizon(study, gathered, self.columns)
         if (short := horizon.too_short()) and (others := self._without(short)) is not None:
             gathered = others
-            scenarios, horizon = self._horizon(gathered)
+            horizon = Horizon(study, gathered, self.columns)
             text = "{source} is left out, since {lack}."
             self.notes += [
                 Note("study_left_out", text, DosearchWarning, source=self.columns[position].name, lack=lack)
                 for position, lack in short.items()
             ]
-        periods, clock, notes = horizon.sum_over_periods()
+        periods, notes = horizon.sum_over_periods()
         self.notes += [*gathered.notes, *notes]
         assert isinstance(gathered.planner, BaselinePlanner)
         corrected = self._corrected(periods)
         pooled = Pooled(gathered.routes, replace(gathered.planner, corrected=corrected), self.columns)
-        effect, notes = Effects(study, scenarios, clock, corrected, pooled, periods).of(self.columns)
-        self.notes += [*notes, *self._source_notes([plan for plan, _ in pooled.routes], periods, clock)]
+        effect, notes = Effects(study, horizon.scenarios, corrected, pooled, periods).of(self.columns)
+        self.notes += [*notes, *self._source_notes([plan for plan, _ in pooled.routes], periods)]
         return effect
 
     def _gathered(self, problem: Problem, expression: Expression) -> Gathering:
         """Nothing is fitted yet, so any table will do for the corrected outcomes."""
         study = self.study
-        blank = CorrectedOutcomes(study.roles.outcome, np.zeros((self.count, 1, 2, 1)))
+        blank = CorrectedOutcomes(study.roles.outcome, np.zeros((study.unit_count, 1, 2, 1)))
         planner = BaselinePlanner(problem.query, study.wanted, self.options, corrected=blank)
         # At baseline, nothing shows that a treatment with time was randomised.
+        timed = set(study.roles.treatments)
         randomised = {
-            position: len(
-                set(study.problem.data[study.origins[position]].actions) & set(study.roles.treatments)
-            )
-            for position in self.columns
+            i: len(timed.intersection(study.problem.data[study.origins[i]].actions)) for i in self.columns
         }
-        is_several = len(study.followed) > 1
-        return Gathering(
-            problem,
-            expression,
-            self.columns,
-            planner,
-            randomised,
-            study.columns_to_compare() if is_several else None,
-        )
+        to_compare = study.columns_to_compare() if len(study.followed) > 1 else None
+        return Gathering(problem, expression, self.columns, planner, randomised, to_compare)
 
     def _without(self, short: Collection[int]) -> Gathering | None:
         """From the other sources of the outcome, if they suffice."""
@@ -121,45 +108,31 @@ class _EstimationOverTime:
         except DosearchError:
             return None
 
-    def _horizon(self, gathered: Gathering) -> tuple[Scenarios, Horizon]:
-        planner, first = gathered.planner, gathered.routes[0].plan
-        target, serves = planner.target(first.formula, first.dataset), defaultdict[int, set[int]](set)
-        for route in gathered.routes:
-            for position in route.holders:
-                serves[position].update(target.places_of(planner.treatment, route.arms))
-        scenarios = scenarios_of(self.study, target)
-        asked = {arm for _, arm in scenarios.pairs}
-        holders = {
-            position: self.columns[position] for position in sorted(serves) if serves[position] & asked
-        }
-        return scenarios, Horizon(self.study, scenarios, holders, serves)
-
     def _corrected(self, periods: Mapping[int, Periods]) -> CorrectedOutcomes:
         """Those of all units in one table. The sources at baseline get the weights for late entry."""
         study, weights = self.study, {}
-        table = np.zeros((self.count, *next(iter(periods.values())).corrected.shape[1:]))
+        table = np.zeros((study.unit_count, *next(iter(periods.values())).corrected.shape[1:]))
         for position, each in periods.items():
-            origin, units = study.origins[position], each.cohort.units.index
-            table[study.followed[origin].first_number + units] = each.corrected
+            followed, units = study.followed_at(position), each.cohort.units.index
+            table[followed.first_number + units] = each.corrected
             if (stands_for := each.entry.stands_for) is not None:
                 # A unit that lacks a covariate was not modelled, and is taken to be like the average.
-                weights[origin] = np.full(len(study.followed[origin].units), stands_for.mean())
-                weights[origin][units] = stands_for
+                own = np.full(len(followed.units), stands_for.mean())
+                own[units] = stands_for
+                weights[study.origins[position]] = own
         self.columns = study.columns(weights)
         return CorrectedOutcomes(study.roles.outcome, table)
 
-    def _source_notes(
-        self, plans: Sequence[Plan], periods: Mapping[int, Periods], clock: Clock
-    ) -> Iterator[Note]:
+    def _source_notes(self, plans: Sequence[Plan], periods: Mapping[int, Periods]) -> Iterator[Note]:
         study = self.study
         continuous = {name for plan in plans for name in plan.dataset.continuous} - {study.roles.outcome}
         for position, each in periods.items():
-            yield from study.followed[study.origins[position]].notes
+            yield from study.followed_at(position).notes
             yield from late_entry_notes(each.cohort)
             continuous.update(each.cohort.continuous)
         if continuous:
             yield taken_as_continuous(continuous)
-        if clock.width is not None:
+        if (clock := next(iter(periods.values())).cohort.clock).width is not None:
             yield clock.note()
         by_origin = {study.origins[position]: columns for position, columns in self.columns.items()}
         yield from unused_sources(by_origin, {study.origins[i] for plan in plans for i in plan.needed})
@@ -174,6 +147,9 @@ def _compared_at_baseline(
         if outcomes := tuple(name for name in columns.term.outcomes if name != study.roles.outcome):
             terms.append(replace(columns.term, outcomes=outcomes))
             sources.append(columns.source)
-    plain = replace(study.baseline, data=tuple(terms)) if len(terms) > 1 else study.baseline
-    columns_of = {i: SourceColumns(source, i, plain) for i, source in enumerate(sources) if len(terms) > 1}
-    return compare_sources(plain, columns_of, options)
+    if len(terms) < 2:
+        return compare_sources(study.baseline, {}, options)
+    plain = replace(study.baseline, data=tuple(terms))
+    return compare_sources(
+        plain, {i: SourceColumns(each, i, plain) for i, each in enumerate(sources)}, options
+    )

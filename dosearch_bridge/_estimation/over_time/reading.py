@@ -58,10 +58,8 @@ class Followed:
                 "and `randomized`, and draw the strata as the treatment's only causes."
             )
         named = set(map(problem.missingness.symbol, term.variables)) - spare_variables(problem)
-        incomplete, optional = (
-            problem.missingness.incomplete,
-            problem.domain_nodes | problem.missingness.indicators,
-        )
+        incomplete = problem.missingness.incomplete
+        optional = problem.domain_nodes | problem.missingness.indicators
         baseline = [name for name in sorted(named) if not is_timed(name)]
         baseline = [proxy_name(name) if spells.has(proxy_name(name)) else name for name in baseline]
         baseline = [name for name in baseline if spells.has(name) or name not in optional]
@@ -83,17 +81,16 @@ class Followed:
 
     def at_baseline(self, shares_units: bool, weights: Array | None = None) -> Source:
         """The units as an ordinary source. `weights` multiply its own."""
-        source, frame, weighting = self.source, self.units, self.source.weights
+        source, frame = self.source, self.units
         if weights is not None:
-            frame = frame.assign(
-                **{_WEIGHT: weights * (1 if weighting is None else pd.to_numeric(frame[weighting]))}
-            )
+            own = 1 if source.weights is None else pd.to_numeric(frame[source.weights])
+            frame = frame.assign(**{_WEIGHT: weights * own})
         return Source(
             frame,
             [self.roles.outcome],
             randomized=self._randomised if source.randomized_within else (),
             randomized_within=source.randomized_within,
-            weights=weighting if weights is None else _WEIGHT,
+            weights=source.weights if weights is None else _WEIGHT,
             cluster=source.cluster,
             strata=source.strata,
             unit=_UNIT if shares_units and source.unit else None,
@@ -111,7 +108,8 @@ class Followed:
                 f"{self.name} must declare {listed(map(stem, absent))} as an event, as the problem does."
             )
         baseline = self._baseline(units, options)
-        kept = self._order[next(iter(baseline.rows.values())).index]
+        complete = next(iter(baseline.rows.values())).index
+        kept, ids = self._order[complete], self.units[_UNIT].iloc[complete]
         stay = Stay.of(spells, clock).take(kept)
         places = [roles.events.index(f"{name}(t)") for name in declared]
         stay = replace(stay, ending=np.array([*places, NO_EVENT])[stay.ending])
@@ -120,18 +118,9 @@ class Followed:
         if not len(unit):
             raise InputError(f"No unit of {self.name} is followed from the first period on.")
         timed = self._timed(names, kept[unit], period, clock, options) if names else None
+        lags = lags_of(self.problem, names)
         return Cohort(
-            self.name,
-            roles,
-            recursion,
-            count,
-            baseline,
-            timed,
-            lags_of(self.problem, names),
-            unit,
-            period,
-            clock,
-            stay,
+            self.name, roles, recursion, count, baseline, ids, timed, lags, unit, period, clock, stay
         )
 
     @property
@@ -142,9 +131,6 @@ class Followed:
             return np.asarray((spells.stop[spells.last] + spells.ending / 7)[self._order])
         last = spells.column(stem(self.roles.outcome)).iloc[spells.last[self._order]]
         return np.asarray(pd.util.hash_array(last.to_numpy()) / 2.0**64)
-
-    def ids(self, cohort: Cohort) -> pd.Series:
-        return self.units[_UNIT].iloc[cohort.units.index]
 
     def _baseline(self, units: SourceColumns, options: Options) -> Dataset:
         """Only the units that have all the covariates, as the recursion was proved for them."""
@@ -242,7 +228,8 @@ def late_entry_notes(cohort: Cohort) -> Iterator[Note]:
             "{late:,} units of {source} entered late, at times that are taken to depend on baseline "
             "variables alone. The population includes those like them who had an event before entering."
         )
+        name = ""
         if not cohort.is_static:
             text += " Their earlier {names} is unknown, so only their baseline is used."
-        names = quote([*cohort.roles.treatments, *cohort.recursion.before, *cohort.recursion.after, ""][0])
-        yield Note("late_entry", text, late=late, source=cohort.title, names=names)
+            name = (cohort.roles.treatments or cohort.with_time)[0]
+        yield Note("late_entry", text, late=late, source=cohort.title, names=quote(name))

@@ -14,7 +14,7 @@ import numpy as np
 from dosearch_bridge._estimation.over_time.cohort import Cohort, Features
 from dosearch_bridge._estimation.over_time.nuisances import Nuisances, Predict, Treated
 from dosearch_bridge._estimation.over_time.regimes import Assignment
-from dosearch_bridge._estimation.over_time.weighting import LEAST_CHANCE, Entry, Weights
+from dosearch_bridge._estimation.over_time.weighting import LEAST_CHANCE, Entry, Stage, Weights
 from dosearch_bridge._tables.tensor import Array
 
 
@@ -56,7 +56,7 @@ class Recursor:
         # What was measured after the treatment is averaged over, given the treatment and the past.
         fit = self._regress(models.known(with_after=False), np.arange(rows.start, rows.stop), observed)
         expected = fit(models.known(with_after=False), rows)
-        self._correct(rows, period, "treated", observed - expected)
+        self._correct(rows, period, Stage.TREATED, observed - expected)
         return self._under_regimes(rows, expected, lambda a: fit(models.known(a, with_after=False), rows))
 
     def _later(self, period: int, following: Array) -> Callable[[Treated], Array]:
@@ -84,18 +84,17 @@ class Recursor:
         """Adds the errors in predicting the period's events, and then the next period's value."""
         cohort, rows = self.cohort, self.cohort.rows(period)
         if cohort.roles.is_event:
-            happened = (cohort.ending[rows] == len(cohort.roles.events) - 1)[:, None, None]
-            errors = happened - observed
+            errors = cohort.has_outcome[rows, None, None] - observed
             errors[..., 1:] += _times(cohort.survives[rows][:, None, None], later)
-            self._correct(rows, period, "spared", errors)
+            self._correct(rows, period, Stage.SPARED, errors)
         if following.shape[2] and not cohort.is_static:
             stayers = cohort.previous[cohort.rows(period + 1)]
-            self._correct(stayers, period + 1, "stayed", following - later[stayers - rows.start])
+            self._correct(stayers, period + 1, Stage.STAYED, following - later[stayers - rows.start])
 
-    def _correct(self, rows: slice | Array, first_horizon: int, stage: str, errors: Array) -> None:
+    def _correct(self, rows: slice | Array, first_horizon: int, stage: Stage, errors: Array) -> None:
         units = self.cohort.unit[rows]
         for regime, kinds in enumerate(self._weights):
-            weights = np.column_stack([getattr(kind, stage)[rows] for kind in kinds])
+            weights = np.column_stack([kind.values[stage, rows] for kind in kinds])
             used = np.flatnonzero(weights[:, 0])
             corrections = weights[used, :, None] * errors[used, regime, None]
             self._corrected[units[used], regime, :, first_horizon:] += corrections

@@ -23,7 +23,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.time.unrolling import roles_of
-from dosearch_bridge.model.time.variables import TIME, is_timed, lag_of, present, stem
+from dosearch_bridge.model.time.variables import TIME, lag_of, present, stem
 
 NATURAL = "natural"
 
@@ -32,7 +32,6 @@ class Course(NamedTuple):
     """One arm: a value, a sequence, chances or a rule for each treatment with time, or else for none."""
 
     settings: Mapping[str, object]
-    reads: Mapping[str, tuple[str, ...]]
     labels: Mapping[str, object]
 
     @property
@@ -45,16 +44,14 @@ def read_courses(
     problem: Problem, wanted: Wanted, values_of: Callable[[str], Sequence[object]]
 ) -> tuple[list[Course], Wanted]:
     """The control's and the treatment's, or only one; and what is left for the treatments at baseline."""
-    query, timed = problem.query, roles_of(problem).treatments
-    rules = dict(query.rules) if isinstance(query, Counterfactual) else {}
+    query, roles = problem.query, roles_of(problem)
+    timed, rules = roles.treatments, roles.rules
     do = query.do if isinstance(query, Counterfactual) else ()
     fixed = {name: value for name, value in do if isinstance(value, int)}
-    open_ones = [
-        name for name in query.actions if name not in fixed and (name in timed or not is_timed(name))
-    ]
+    open_ones = [name for name in query.actions if name not in fixed and name not in roles.ends]
     constant = {name: fixed[name] for name in timed if name in fixed}
     if set(open_ones).isdisjoint(timed):
-        return [Course(constant, {}, {})], wanted
+        return [Course(constant, {})], wanted
     courses, at_baseline = [], list[object]()
     sides = (
         ("control", CONTROL_VALUE, wanted.control_value, 0),
@@ -80,7 +77,7 @@ def read_courses(
         ]
         if any(is_natural) and not all(is_natural):
             raise InputError(f"The natural course leaves all of {listed(timed)} alone, and not only some.")
-        courses.append(Course({} if all(is_natural) else own | constant, rules, labels))
+        courses.append(Course({} if all(is_natural) else own | constant, labels))
         rest = {name: value for name, value in each.items() if name not in timed}
         at_baseline.append(rest if rest and given is not None else None)
     return courses, wanted._replace(control_value=at_baseline[0], treatment_value=at_baseline[1])
@@ -135,13 +132,14 @@ class Assignment:
         treatments = cohort.roles.treatments if course.settings else ()
         return cls(cohort, [_chances(name, course, cohort) for name in treatments])
 
+    def within(self, shorter: Cohort) -> Assignment:
+        """In the first periods of its cohort."""
+        return Assignment(shorter, [table[: len(shorter.unit)] for table in self.chances])
+
     @cached_property
     def as_observed(self) -> Array:
         """The chance that the course assigns what each row got."""
-        found, rows = np.ones(len(self.cohort.unit)), np.arange(len(self.cohort.unit))
-        for name, table in zip(self.cohort.roles.treatments, self.chances, strict=False):
-            found = found * table[rows, self.cohort.column(name)]
-        return found
+        return self.cohort.chance_of_treatments(self.chances)
 
     @cached_property
     def follows(self) -> Array:
@@ -164,9 +162,8 @@ class Assignment:
         return list(itertools.product(*used)) if used else []
 
     def chance_of(self, values: tuple[int, ...], rows: slice) -> Array:
-        return np.asarray(
-            np.prod([table[rows, v] for table, v in zip(self.chances, values, strict=True)], axis=0)
-        )
+        each = [table[rows, value] for table, value in zip(self.chances, values, strict=True)]
+        return np.asarray(np.prod(each, axis=0))
 
 
 def _chances(treatment: str, course: Course, cohort: Cohort) -> Array:
@@ -175,7 +172,8 @@ def _chances(treatment: str, course: Course, cohort: Cohort) -> Array:
     if isinstance(setting, list):
         rules = [TreatmentRule(treatment, (), each, cohort.timed.levels, frozenset()) for each in setting]
         return np.array([rule.table for rule in rules[: cohort.count]])[cohort.period]
-    reads = course.reads.get(treatment, ()) if callable(setting) or isinstance(setting, pd.Series) else ()
+    is_rule = callable(setting) or isinstance(setting, pd.Series)
+    reads = cohort.roles.rules.get(treatment, ()) if is_rule else ()
     columns = {name: _as_read(name, cohort) for name in reads}
     coded = {name: column for name, column in columns.items() if isinstance(column, CodedColumn)}
     own = CodedColumn(np.arange(0), labels, tuple(labels))
@@ -189,11 +187,8 @@ def _as_read(name: str, cohort: Cohort) -> Array | CodedColumn:
     """Before the first period, a variable that can be 0 is 0. Another is None or, if continuous, NaN."""
     if name == TIME:
         return CodedColumn(cohort.period, list(cohort.clock.labels))
-    column, labels, rows = (
-        cohort.column(present(name)),
-        cohort.labels(present(name)),
-        cohort.earlier(lag_of(name)),
-    )
+    column, labels = cohort.column(present(name)), cohort.labels(present(name))
+    rows = cohort.earlier(lag_of(name))
     if labels is None:
         return np.where(rows >= 0, column[rows], np.nan)
     if not lag_of(name):

@@ -43,10 +43,8 @@ class Scenarios(NamedTuple):
         """One for each stratum and arm that is `served`. Only discrete variables single units out."""
         target, groups = self.target, []
         ruled = {rule.treatment for rules in target.rules for rule in rules}
-        arms = zip(self.pairs, target.arms, strict=True)
-        for place, (((course, at_baseline), arm), stratum) in enumerate(
-            itertools.product(arms, target.strata)
-        ):
+        for place, (number, stratum) in enumerate(itertools.product(range(len(target.arms)), target.strata)):
+            arm, (course, at_baseline) = target.arms[number], self.pairs[number]
             if at_baseline not in served:
                 continue
             values = dict(zip(target.treatments + target.conditions, arm + stratum, strict=True))

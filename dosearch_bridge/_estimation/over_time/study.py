@@ -43,6 +43,7 @@ class Study:
         self.problem = problem = _with_events(answer.problem, sources)
         self.roles = roles_of(problem)
         self.followed = dict(self._read_followed())
+        self.unit_count = sum(len(each.units) for each in self.followed.values())
         self.courses, wanted = read_courses(problem, wanted, self._values_of)
         self.outcome_value = wanted.outcome_value
         if self.roles.is_event and wanted.outcome_value not in (None, 1, "1"):
@@ -54,19 +55,17 @@ class Study:
             answer = self._proved_anew(is_natural)
         self.answer = answer
         self.baseline, self.origins = at_baseline(problem, answer.recursions)
-        in_order: dict[int, Source] = {}
-        self._ordinary = {}
-        for position, source in enumerate(sources):
-            if source is not None and position not in self.followed:
-                # Sources that are one frame must remain so.
-                ordered = in_order.setdefault(id(source.data), in_order_of_values(source, problem.variables))
-                self._ordinary[position] = replace(source, data=ordered.data)
+        self._ordinary = dict(self._read_ordinary())
+
+    def followed_at(self, position: int) -> Followed:
+        """The source behind this input of the problem at baseline."""
+        return self.followed[self.origins[position]]
 
     def columns(self, weights: Mapping[int, Array]) -> dict[int, SourceColumns]:
         """For each input of the problem at baseline. `weights` multiply those of the user's sources."""
         shares_units = sum(source is not None and source.unit is not None for source in self.sources) > 1
         sources = {i: each.at_baseline(shares_units, weights.get(i)) for i, each in self.followed.items()}
-        sources |= {i: replace(s, name=s.name or f"input {i + 1}") for i, s in self._ordinary.items()}
+        sources |= self._ordinary
         return {
             position: SourceColumns(sources[origin], position, self.baseline)
             for position, origin in enumerate(self.origins)
@@ -78,9 +77,7 @@ class Study:
         found = {}
         for position, columns in self.columns({}).items():
             if self.roles.outcome in columns.variables:
-                frame = columns.frame.assign(
-                    **{self.roles.outcome: self.followed[self.origins[position]].signatures}
-                )
+                frame = columns.frame.assign(**{self.roles.outcome: self.followed_at(position).signatures})
                 found[position] = SourceColumns(replace(columns.source, data=frame), position, self.baseline)
         return found
 
@@ -90,12 +87,23 @@ class Study:
             if source is None:
                 continue
             if (timing := timing_of(source)) is not None:
-                yield position, (followed := Followed(source, timing, position, self.problem, count))
+                followed = Followed(source, timing, position, self.problem, count)
+                yield position, followed
                 count += len(followed.units)
             elif any(map(is_timed, term.variables)):
                 text = "{term} has time, so its {data} {layouts}."
                 data = Either("data must be a Source with", "file needs")
                 raise InputError(Message(text, term=str(term), data=data, layouts=LAYOUTS))
+
+    def _read_ordinary(self) -> Iterator[tuple[int, Source]]:
+        """Sources that are one frame must remain so."""
+        in_order: dict[int, Source] = {}
+        for position, source in enumerate(self.sources):
+            if source is not None and position not in self.followed:
+                first = in_order.setdefault(
+                    id(source.data), in_order_of_values(source, self.problem.variables)
+                )
+                yield position, replace(source, data=first.data, name=source.name or f"input {position + 1}")
 
     def _values_of(self, name: str) -> list[object]:
         spells = [each.spells for each in self.followed.values() if each.spells.has(stem(name))]
@@ -153,6 +161,5 @@ def _split_at(at: Mapping[str, object] | None) -> tuple[list[float], Mapping[str
     if not times or not all(isinstance(time, Real) and math.isfinite(time) for time in times):
         text = "{option.at} must give t one number or more, in the unit of the data's times, not {given!r}."
         raise InputError(Message(text, given=given))
-    return sorted({round(float(time), 9) for time in times}), {
-        name: v for name, v in at.items() if name != TIME
-    }
+    others = {name: values for name, values in at.items() if name != TIME}
+    return sorted({round(float(time), 9) for time in times}), others

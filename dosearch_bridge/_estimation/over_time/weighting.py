@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -38,17 +38,26 @@ class Entry(NamedTuple):
     chance: Array
     stands_for: Array | None
 
+    def population(self, cohort: Cohort) -> Array:
+        """The mass of each unit, with those that it stands for."""
+        return np.asarray(cohort.units.mass * (1 if self.stands_for is None else self.stands_for))
+
+
+class Stage(IntEnum):
+    """How far a row has come in its period."""
+
+    TREATED = 0
+    SPARED = 1  # the events that are prevented
+    STAYED = 2  # for the next period
+
 
 class Weights(NamedTuple):
-    """For each row: once it has been `treated`; once it has been `spared` the events that are prevented;
-    and once it has `stayed` for the next period.
+    """The `values` are by stage and row.
 
     `unsupported` is, by period, the share of those at risk who had almost no chance to come so far.
     """
 
-    treated: Array
-    spared: Array
-    stayed: Array
+    values: Array
     unsupported: Array
 
 
@@ -72,8 +81,7 @@ def entry_of(static: Nuisances, count: int) -> Entry:
 
 def check_entry(entry: Entry, static: Cohort) -> None:
     """Nothing shows the early risk of a kind of unit that is never there at the start."""
-    mass = static.units.mass * (1 if entry.stands_for is None else entry.stands_for)
-    chance = entry.chance[0]
+    mass, chance = entry.population(static), entry.chance[0]
     most = max(np.sqrt(np.count_nonzero(static.whole_stay.at_risk(0))), 10)
     share = np.average(chance * most < np.average(chance, weights=mass), weights=mass)
     if share > MOST_UNSUPPORTED:
@@ -89,33 +97,27 @@ def both_weights(assignment: Assignment, models: Nuisances, entry: Entry, follow
     There too few have had the whole regime. The regressions then speak for it, from the units with a like
     recent past, and the balancing weights carry their errors into the interval.
     """
-    found = [_weights(assignment, models, entry, kind) for kind in (Kind.FULL, Kind.MODERATE)]
+    full, moderate = (_weights(assignment, models, entry, kind) for kind in (Kind.FULL, Kind.MODERATE))
     if followed_for < models.cohort.count:
         balancing = _weights(assignment, models, entry, Kind.BALANCING)
         later = slice(models.cohort.rows(followed_for).start, None)
-        for weights in found:
-            for own, other in zip(weights[:3], balancing[:3], strict=True):
-                own[later] = other[later]
+        full.values[:, later] = moderate.values[:, later] = balancing.values[:, later]
     if not models.is_saturated:
-        for own in found[1][:3]:
-            own.clip(-MODERATE_WEIGHT, MODERATE_WEIGHT, out=own)
-    return found
+        moderate.values[:] = moderate.values.clip(-MODERATE_WEIGHT, MODERATE_WEIGHT)
+    return [full, moderate]
 
 
 def _weights(assignment: Assignment, models: Nuisances, entry: Entry, kind: Kind) -> Weights:
     """Forward, period by period: each weight is the one before, over the chance of the step between."""
     cohort, roles = models.cohort, models.cohort.roles
-    propensity = np.ones(len(cohort.unit))
-    if assignment.chances:
-        every = np.arange(len(cohort.unit))
-        for name, table in zip(roles.treatments, models.propensities, strict=True):
-            propensity = propensity * table[every, cohort.column(name)]
+    propensity = cohort.chance_of_treatments(models.propensities if assignment.chances else ())
     sparing = np.ones(len(cohort.unit))
     for event in roles.prevented:
         sparing = sparing * (1 - models.hazard(event))
-    is_spared = (cohort.ending == NO_EVENT) | (cohort.ending >= len(roles.prevented))
+    is_spared = cohort.is_spared(len(roles.prevented))
     presence = _presence(models, entry, sparing) if cohort.is_static else None
-    treated, spared, stayed = np.zeros((3, len(cohort.unit)))
+    values = np.zeros((len(Stage), len(cohort.unit)))
+    treated, spared, stayed = values
     unsupported = np.zeros(cohort.count)
     for period in range(cohort.count):
         rows, least = cohort.rows(period), 1e-300 if models.is_saturated else LEAST_CHANCE
@@ -135,7 +137,7 @@ def _weights(assignment: Assignment, models: Nuisances, entry: Entry, kind: Kind
             unsupported[period] = _unsupported(
                 assignment, models, rows, arrived, treated[rows], sparing[rows]
             )
-    return Weights(treated, spared, stayed, 1 - np.cumprod(1 - unsupported))
+    return Weights(values, 1 - np.cumprod(1 - unsupported))
 
 
 def _presence(models: Nuisances, entry: Entry, sparing: Array) -> Array:
@@ -165,9 +167,8 @@ def _tamed(weights: Array, mass: Array, total: float, is_moderate: bool) -> Arra
     if is_moderate:
         weights = moderated(weights, mass)
     elif excess(np.log(own.max())) > 0:
-        weights = np.minimum(
-            weights, np.exp(optimize.brentq(excess, *np.log([own.min(), own.max()]), xtol=1e-3))
-        )
+        log_cap = optimize.brentq(excess, *np.log([own.min(), own.max()]), xtol=1e-3)
+        weights = np.minimum(weights, np.exp(log_cap))
     return np.asarray(weights * total / (mass @ weights))
 
 
@@ -179,10 +180,8 @@ def _unsupported(
     if not treated.any():
         return 0.0
     most, share = max(np.sqrt(np.count_nonzero(treated)), 10), 0.0
-    for assigned, table in zip(
-        assignment.chances, models.propensities if assignment.chances else (), strict=True
-    ):
-        wanted, chances = assigned[rows], table[rows]
+    for place, assigned in enumerate(assignment.chances):
+        wanted, chances = assigned[rows], models.propensities[place][rows]
         usual = np.average((wanted * chances).sum(1), weights=mass * arrived)
         share += np.average((wanted * (chances * most < usual * wanted)).sum(1), weights=mass * arrived)
     staying = sparing * (models.staying[rows] if cohort.period[rows.start] < cohort.count - 1 else 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ class Recursion:
 class Roles(NamedTuple):
     """The variables with time that a query names, and the events in their order within a period.
 
-    An event is `prevented` if the query sets it. `reads` are what the rules of the `treatments` read.
+    An event is `prevented` if the query sets it. `rules` has what each rule of the query reads.
     """
 
     outcome: str
@@ -63,7 +64,7 @@ class Roles(NamedTuple):
     events: tuple[str, ...]
     prevented: tuple[str, ...]
     lost: str
-    reads: tuple[str, ...]
+    rules: Mapping[str, tuple[str, ...]]
 
     @property
     def is_event(self) -> bool:
@@ -75,6 +76,21 @@ class Roles(NamedTuple):
         """All that ends follow-up."""
         return (*self.events, self.lost)
 
+    @property
+    def competing(self) -> list[str]:
+        """The other events, but for those that are prevented."""
+        return [name for name in self.events if name != self.outcome and name not in self.prevented]
+
+    @property
+    def reads(self) -> list[str]:
+        """The variables that the rules of the `treatments` read."""
+        read = dict.fromkeys(name for treatment in self.treatments for name in self.rules.get(treatment, ()))
+        return [name for name in read if name != TIME]
+
+    def in_a_period(self, recursion: Recursion) -> list[tuple[str, ...]]:
+        """The steps of one period, in order."""
+        return [recursion.before, self.treatments, recursion.after, *[(end,) for end in self.ends]]
+
 
 def roles_in(query: Distribution | Counterfactual, follow_up: FollowUp) -> Roles:
     outcome, actions = query.outcomes[0], [name for name in query.actions if is_timed(name)]
@@ -82,6 +98,5 @@ def roles_in(query: Distribution | Counterfactual, follow_up: FollowUp) -> Roles
     events = tuple(sorted(follow_up.events, key=lambda name: (name == outcome, name not in actions)))
     treatments = tuple(name for name in actions if name not in (*events, follow_up.lost))
     rules = dict(query.rules) if isinstance(query, Counterfactual) else {}
-    reads = [name for treatment in treatments for name in rules.get(treatment, ()) if name != TIME]
     prevented = tuple(name for name in events if name in actions)
-    return Roles(outcome, treatments, events, prevented, follow_up.lost, tuple(dict.fromkeys(reads)))
+    return Roles(outcome, treatments, events, prevented, follow_up.lost, rules)

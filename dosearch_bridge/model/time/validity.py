@@ -109,11 +109,11 @@ def _check_query(query: Distribution | Counterfactual, roles: Roles) -> None:
         _refuse(query, f"has {listed(timed)} as a condition, but subgroups go by baseline variables.")
     if lagged := [name for name in query.actions if name != present(name)]:
         _refuse(query, f"sets {listed(lagged)}, but do() sets a treatment in every period: write (t).")
-    if not roles.is_event and (deaths := [name for name in roles.events if name not in roles.prevented]):
+    if not roles.is_event and roles.competing:
         _refuse(
             query,
-            f"asks about a measurement that does not exist after {listed(deaths)}. For its mean had that "
-            "been prevented, put the event in do().",
+            f"asks about a measurement that does not exist after {listed(roles.competing)}. For its mean "
+            "had that been prevented, put the event in do().",
         )
     if isinstance(query, Counterfactual):
         _check_counterfactual(query, roles)
