@@ -69,8 +69,9 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
         raise InputError(
             f"The visits of {titles} are not equally far apart, so their periods cannot be matched."
         )
-    for each in (each for each in sources if each.has_periods):
-        if len(unknown := np.setdiff1d(clock.ends[clock.ends < each.stop.max()], each.stop)):
+    for each in sources:
+        unknown = np.setdiff1d(clock.ends[clock.ends < each.stop.max()], each.stop)
+        if each.has_periods and len(unknown):
             text = (
                 "A period would end at t = {time:g}, but {source} has no row then. With {option.period} and "
                 "{option.at}, choose times that every source has."
@@ -81,7 +82,7 @@ def clock_for(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
 
 def _clock(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     origin = sources[0].origin
-    widths = {_width(each) for each in sources} - {None}
+    widths = {_width(each) for each in sources if each.timing.period is not None}
     if len(widths) > 1 or any(each.origin != origin for each in sources):
         titles = " and ".join(each.title for each in sources)
         text = "{titles} must share one clock: give them the same {option.origin} and {option.period}."
@@ -97,9 +98,10 @@ def _clock(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
     # Later periods are needed only to model who enters late, and to say how few are left.
     last_entry = max(horizon, *[each.start[each.first].max() for each in sources])
     later = times[(times > horizon) & (times <= last_entry)]
-    fixed = np.union1d([*inside, horizon, last], later[:: -1 - len(later) // MOST_CUT])
+    stride = len(later) // MOST_CUT + 1
+    fixed = np.union1d([*inside, horizon, last], later[::-stride])
     if widths:
-        width = widths.pop() or 0.0
+        width = widths.pop()
         check_limit(math.ceil((horizon - origin) / width), MAX_PERIODS, "periods")
         return _checked(Clock(origin, _grid(origin, horizon, width, fixed), width))
     if not (times % 1).any() and horizon - origin <= MOST_EXACT:
@@ -108,9 +110,8 @@ def _clock(sources: Sequence[Spells], asked: Sequence[float]) -> Clock:
         return Clock(origin, np.union1d(times[times <= horizon], fixed))
     width = _round_width(horizon - origin)
     changes = np.sort(np.concatenate([stops, starts]))
-    return Clock(
-        origin, _refined(origin, _grid(origin, horizon, width, fixed), horizon, changes, len(stops)), width
-    )
+    ends = _refined(origin, _grid(origin, horizon, width, fixed), horizon, changes, len(stops))
+    return Clock(origin, ends, width)
 
 
 def _grid(origin: float, horizon: float, width: float, fixed: Array) -> Array:
@@ -142,17 +143,17 @@ def _checked(clock: Clock) -> Clock:
     return clock
 
 
-def _width(spells: Spells) -> float | None:
+def _width(spells: Spells) -> float:
     given = spells.timing.period
     if isinstance(given, datetime.timedelta | np.timedelta64):
         given = pd.Timedelta(given) / pd.Timedelta(days=1)
-    if given is not None and (not isinstance(given, Real) or not 0 < float(given) < math.inf):
+    if not isinstance(given, Real) or not 0 < float(given) < math.inf:
         text = (
             "For {source}, {option.period} must be a length above 0, in the unit of its times or for dates "
             "in days, not {given}."
         )
         raise InputError(Message(text, source=spells.title, given=repr(given)))
-    return None if given is None else float(given)
+    return float(given)
 
 
 def _round_width(span: float) -> float:

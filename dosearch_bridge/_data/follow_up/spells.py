@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -20,6 +20,8 @@ from dosearch_bridge.model.names import did_you_mean, quote
 
 # In `ending`, follow-up that goes on, or that stops with no event.
 NO_EVENT = -1
+# What a spell says of one end of follow-up. A 0/1 column may also hold a stray value.
+_NO, _YES, _MISSING, _STRAY = 0, 1, -1, 2
 _OWN_CLOCK = Either(f"origin={OWN!r}", f"--origin {OWN}")
 
 
@@ -73,10 +75,10 @@ class Spells:
 
     def column(self, name: str) -> pd.Series:
         """Its value in each spell."""
-        if list(self._frame.columns).count(name) != 1:
-            fault = "more than one" if name in self._frame.columns else "no"
-            hint = did_you_mean(name, map(str, self._frame.columns)) * (fault == "no")
-            raise InputError(f"There is {fault} column {quote(name)} in {self.title}.{hint}")
+        if not self.has(name):
+            raise InputError(f"There is no column {quote(name)} in {self.title}.{self._did_you_mean(name)}")
+        if list(self._frame.columns).count(name) > 1:
+            raise InputError(f"There is more than one column {quote(name)} in {self.title}.")
         return plain_column(self._frame[name].iloc[self._rows].reset_index(drop=True)).rename(name)
 
     def has(self, name: str) -> bool:
@@ -110,6 +112,9 @@ class Spells:
     def unit_ids(self) -> pd.Series:
         return self._ids.iloc[self._rows[self.first]].reset_index(drop=True)
 
+    def _did_you_mean(self, name: str) -> str:
+        return did_you_mean(name, map(str, self._frame.columns))
+
     def _keep(self, spells: Array) -> None:
         self._rows, self.start, self.stop = self._rows[spells], self.start[spells], self.stop[spells]
         is_first = np.diff(self.units[spells], prepend=-1) != 0
@@ -117,22 +122,18 @@ class Spells:
         self.last = np.append(self.first[1:], len(is_first)) - 1
 
     def _refuse(self, is_wrong: Array, cause: str) -> None:
-        if is_wrong.any():
-            row = self._rows[is_wrong.argmax()]
-            when = "in period" if self.has_periods else "at time"
-            time = self._times.iloc[row]
-            shown = (
-                str(time).removesuffix(" 00:00:00")
-                if isinstance(time, pd.Timestamp | pd.Period)
-                else show([time])
-            )
-            moment = "" if pd.isna(time) else f" {when} {shown}"
-            unit = Message(
-                "{unit} {id}{moment}", unit=self._unit_word, id=show([self._ids.iloc[row]]), moment=moment
-            )
-            place = Private(unit, "for some unit")
-            text = "In {source}, {place}, {cause}."
-            raise InputError(Message(text, source=self.title, place=place, cause=cause))
+        if not is_wrong.any():
+            return
+        row = self._rows[is_wrong.argmax()]
+        time, when = self._times.iloc[row], "in period" if self.has_periods else "at time"
+        is_date = isinstance(time, pd.Timestamp | pd.Period)
+        shown = str(time).removesuffix(" 00:00:00") if is_date else show([time])
+        moment = "" if pd.isna(time) else f" {when} {shown}"
+        unit = Message(
+            "{unit} {id}{moment}", unit=self._unit_word, id=show([self._ids.iloc[row]]), moment=moment
+        )
+        text = "In {source}, {place}, {cause}."
+        raise InputError(Message(text, source=self.title, place=Private(unit, "for some unit"), cause=cause))
 
     def _require(self, values: pd.Series, name: str) -> None:
         self._refuse(values.isna().to_numpy(), Message("{name} is missing", name=quote(name)))
@@ -150,75 +151,74 @@ class Spells:
 
     def _end_at_events(self) -> None:
         """Nothing after the first event or loss is looked at, not even for faults."""
-        names = [*self.timing.events, *[name for name in self.timing.lost if self.has(name)]]
-        by_status = self.timing.status is not None
-        for name in () if by_status else self.timing.lost.keys() - names:
-            # A loss needs no column, but rows after one would be read as data if its name were misspelt.
-            if hint := did_you_mean(name, map(str, self._frame.columns)):
-                raise InputError(f"There is no column {quote(name)} in {self.title}.{hint}")
-        marks = np.array(list(self._statuses() if by_status else map(self._marks, names)))
-        marks = marks.reshape(-1, len(self.stop))
-        ends = np.flatnonzero((marks == 1).any(0))
+        timing, ends = self.timing, dict(self.timing.events)
+        for name, values in timing.lost.items():
+            # A loss needs no column. But one that seems misspelt is looked for, and so refused, since the
+            # rows after it would be read as data.
+            if timing.status is not None or self.has(name) or self._did_you_mean(name):
+                ends[name] = values
+        marks = np.array([self._marks(name, values) for name, values in ends.items()]).reshape(
+            -1, len(self.stop)
+        )
+        is_end = (marks == _YES).any(0)
         until = np.full(len(self.first), np.inf)
-        np.minimum.at(until, self.units[ends], self.stop[ends])
+        np.minimum.at(until, self.units[is_end], self.stop[is_end])
         counts = self.stop <= until[self.units]
         if later := int((~counts).sum()):
             text = "{count:,} rows of {source} come after an event or a loss, and were not read."
-            self.notes.append(Note("rows_after_event", text, count=later, source=self.title))
+            self._say(text, "rows_after_event", count=later)
         self._keep(counts)
-        marks = marks[:, counts]
-        for name, own in zip(names, marks, strict=False):
+        self._check_marks(ends, marks[:, counts])
+        self.ending = np.full(len(self.first), NO_EVENT)
+        for place, own in enumerate(marks[: len(timing.events), counts]):
+            self.ending[own[self.last] == _YES] = place
+
+    def _marks(self, name: str, values: Sequence[object] | None) -> Array:
+        """What each spell says of this end. Among event types, one without values goes by its name."""
+        column = name
+        if self.timing.status is not None:
+            column, values = self.timing.status, values or [name]
+        codes, labels = pd.factorize(self.column(column))
+        keys = list(map(label_key, labels))
+        if values is None:
+            by_label = [_YES if key == 1 else _NO if key == 0 else _STRAY for key in keys]
+        else:
+            wanted = set(map(label_key, values))
+            by_label = [_YES if key in wanted else _NO for key in keys]
+            if name in self.timing.events and _YES not in by_label:
+                held = show(labels) or "missing"
+                raise InputError(f"In {self.title}, {quote(column)} is never {show(values)}, only {held}.")
+        return np.asarray(np.take([*by_label, _MISSING], codes))  # A missing value has the code -1.
+
+    def _check_marks(self, ends: Mapping[str, Sequence[object] | None], marks: Array) -> None:
+        """`marks` are by end, with the events first, and by spell."""
+        status, events = self.timing.status, marks[: len(self.timing.events)]
+        for name, own in zip(ends, marks, strict=True):
             text = "{name} is neither 0 nor 1. Say which values are the event, as in {example}"
             example = Either(f"event={{{name!r}: 2}}", f"--event {name}=2")
-            self._refuse(own == 2, Message(text, name=quote(name), example=example))
-        events = marks[: len(self.timing.events)]
-        self._refuse((events == 1).sum(0) > 1, "an event and a competing event happen at once")
-        for name, own in zip(names, events, strict=False):
+            self._refuse(own == _STRAY, Message(text, name=quote(name), example=example))
+        happened = (events == _YES).sum(0)
+        self._refuse(happened > 1, "an event and a competing event happen at once")
+        for name, own in zip(self.timing.events, events, strict=True):
             text = (
                 "{name} is missing. If the unit was lost before that period's events, give its loss a 0/1 "
                 "column, declare that as competing, and put it in the query's do()"
             )
-            is_unknown = (own == -1) & ~(events == 1).any(0)
-            self._refuse(is_unknown, Message(text, name=quote(self.timing.status or name)))
-        self.ending = np.full(len(self.first), NO_EVENT)
-        for place, own in enumerate(events):
-            self.ending[own[self.last] == 1] = place
-        if self.timing.status is not None:
-            self._check_statuses(self.column(self.timing.status), (marks == 1).any(0))
-        for name, own in zip(names, marks, strict=False):
-            if not by_status and {**self.timing.events, **self.timing.lost}[name] is not None:
-                self._check_statuses(self.column(name), own != 0)
-
-    def _marks(self, name: str, values: Sequence[object] | None = None, column: str | None = None) -> Array:
-        """For each spell: 1 if it ends so, 0 if not, -1 if that is missing, and 2 for a stray value."""
-        values = values or {**self.timing.events, **self.timing.lost}[name]
-        codes, labels = pd.factorize(self.column(column or name))
-        keys = list(map(label_key, labels))
-        if values is None:
-            return np.asarray(np.take([int(key == 1) if key in (0, 1) else 2 for key in keys] + [-1], codes))
-        wanted = set(map(label_key, values))
-        if name in self.timing.events and wanted.isdisjoint(keys):
-            held = show(labels) or "missing"
-            raise InputError(
-                f"In {self.title}, {quote(column or name)} is never {show(values)}, only {held}."
-            )
-        return np.asarray(np.take([int(key in wanted) for key in keys] + [-1], codes))
-
-    def _statuses(self) -> Iterator[Array]:
-        """In one column of event types, an event without values of its own goes by its name."""
-        for name, values in {**self.timing.events, **self.timing.lost}.items():
-            yield self._marks(name, values or [name], self.timing.status)
-
-    def _check_statuses(self, status: pd.Series, is_named: Array) -> None:
-        if len(others := status[~is_named].unique()) > 1:
-            text = (
-                "In {source}, {name} has the values {values} beside those that were named, and only one can "
-                "mean that nothing happened. Recode the rest, or name them in {option.competing} or "
-                "{option.lost}."
-            )
-            raise InputError(
-                Message(text, source=self.title, name=quote(str(status.name)), values=show(others))
-            )
+            self._refuse((own == _MISSING) & (happened == 0), Message(text, name=quote(status or name)))
+        # For each column with values of its own, the spells in which nothing happened.
+        uneventful = {
+            name: own == _NO for name, own in zip(ends, marks, strict=True) if ends[name] is not None
+        }
+        if status is not None:
+            uneventful = {status: (marks == _NO).all(0)}
+        for name, spells in uneventful.items():
+            if len(others := self.column(name)[spells].unique()) > 1:
+                text = (
+                    "In {source}, {name} has the values {values} beside those that were named, and only one "
+                    "can mean that nothing happened. Recode the rest, or name them in {option.competing} or "
+                    "{option.lost}."
+                )
+                raise InputError(Message(text, source=self.title, name=quote(name), values=show(others)))
 
     def _number_periods(self) -> float:
         """Gives each row the times of its period. Returns the time at which the first period starts."""
@@ -229,10 +229,8 @@ class Spells:
             # Months differ in length, and visits are seldom on the day, so each gap is rounded by itself.
             usual = np.median(gaps[~is_first]) if not is_first.all() else 1
             steps = (gaps / usual).round()
-            places, times = (
-                np.arange(len(gaps)) - self.first[self.units],
-                usual * np.arange(1.0, len(gaps) + 1),
-            )
+            places = np.arange(len(gaps)) - self.first[self.units]
+            times = usual * np.arange(1.0, len(gaps) + 1)
         else:
             times, places = np.unique(self.stop, return_inverse=True)
             # A period is skipped even if it is so for everybody.
@@ -241,15 +239,14 @@ class Spells:
         cure = "For visits at uneven times, give {option.start} and {option.stop}"
         self._refuse(~is_first & (steps > 1), Message(f"the period before is skipped. {cure}"))
         self._refuse(~is_first & (steps < 1), Message(f"the row before lies in the same period. {cure}"))
-        if self.timing.origin is None and not self._has_own_clocks:
-            self._check_common_clock(places[self.first] > 0)
-        elif not self._has_own_clocks:
-            places = places - np.searchsorted(times, self._given_origin())
-            times = times[times >= self._given_origin()]
+        if self._has_given_origin:
+            earlier = np.searchsorted(times, self._given_origin())
+            places, times = places - earlier, times[earlier:]
             if not len(times):
-                raise InputError(
-                    Message("In {source}, {option.origin} lies after the last period.", source=self.title)
-                )
+                text = "In {source}, {option.origin} lies after the last period."
+                raise InputError(Message(text, source=self.title))
+        else:
+            self._check_common_clock(places[self.first] > 0)
         if self._are_dates:
             self.days_in_period = float(usual)
             times = np.arange(1.0, len(times) + 1)
@@ -285,15 +282,16 @@ class Spells:
         origin = self.timing.origin
         return (isinstance(origin, str) and origin == OWN) or (origin is None and self._are_dates)
 
+    @property
+    def _has_given_origin(self) -> bool:
+        return self.timing.origin is not None and not self._has_own_clocks
+
     def _given_origin(self) -> float:
-        origin = self.timing.origin
-        days = in_days(pd.Series([origin])) if self._are_dates else None
-        number = origin if days is None else days.iloc[0]
-        if (
-            not isinstance(number, Real)
-            or not np.isfinite(float(number))
-            or (days is None) == self._are_dates
-        ):
+        origin = number = self.timing.origin
+        if self._are_dates:
+            days = in_days(pd.Series([origin]))
+            number = None if days is None else days.iloc[0]
+        if not isinstance(number, Real) or not np.isfinite(float(number)):
             kind = "a date" if self._are_dates else "a number"
             text = "For {source}, {option.origin} must be {own!r} or {kind}, not {given}."
             raise InputError(Message(text, source=self.title, own=OWN, kind=kind, given=repr(origin)))
@@ -302,12 +300,11 @@ class Spells:
     def _start_clock(self) -> None:
         if self._has_own_clocks:
             self._say("In {source}, each unit's follow-up starts with its own first row.", "own_clock")
-        if self.timing.origin is not None and not self._has_own_clocks:
+        if self._has_given_origin:
             is_there = self.stop[self.last] > self.origin
             if not is_there.any():
-                raise InputError(
-                    Message("In {source}, {option.origin} lies after all follow-up.", source=self.title)
-                )
+                text = "In {source}, {option.origin} lies after all follow-up."
+                raise InputError(Message(text, source=self.title))
             if not is_there.all():
                 text = (
                     "{count:,} units of {source} had left by its origin, and are no part of the population."
@@ -342,9 +339,8 @@ def _rows(source: Source, timing: Timing, title: str) -> tuple[pd.DataFrame, pd.
         for name, columns in timing.wide.items()
     }
     rows = np.tile(np.arange(len(frame)), count)
-    long = (
-        frame.drop(columns=timing.columns, errors="ignore").iloc[rows].reset_index(drop=True).assign(**spread)
-    )
+    constant = frame.drop(columns=timing.columns, errors="ignore")
+    long = constant.iloc[rows].reset_index(drop=True).assign(**spread)
     times = pd.Series(np.repeat(timing.numbers, len(frame)), name="the period")
     # Empty cells at the end of a row are a loss to follow-up.
     is_followed = long[list(spread)].notna().any(axis="columns").to_numpy()

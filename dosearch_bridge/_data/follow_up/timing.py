@@ -71,20 +71,19 @@ def read_timing(
 ) -> Timing | None:
     """None for a source that follows nobody. `present` are its columns."""
     layouts = {"time": time, "duration": duration, "stop": stop, "wide": wide}
-    rest = {"start": start, "event": event, "competing": competing, "lost": lost, "status": status}
+    rest: dict[str, object] = {
+        "start": start,
+        "event": event,
+        "competing": competing,
+        "lost": lost,
+        "status": status,
+    }
+    rest |= {"period": period, "origin": origin}
     chosen = [name for name, value in layouts.items() if value is not None]
     if not chosen:
-        if given := [
-            k for k, value in (rest | {"period": period, "origin": origin}).items() if value is not None
-        ]:
-            raise InputError(
-                Message(
-                    "{argument} needs the times of {place}: give {layouts}.",
-                    argument=_option(given[0]),
-                    place=place,
-                    layouts=LAYOUTS,
-                )
-            )
+        if given := [name for name, value in rest.items() if value is not None]:
+            text = "{argument} needs the times of {place}: give {layouts}."
+            raise InputError(Message(text, argument=_option(given[0]), place=place, layouts=LAYOUTS))
         return None
     if len(chosen) > 1 or (start is None) != (stop is None):
         text = "The times of {place} must be given in one way: by {layouts}."
@@ -108,8 +107,9 @@ def read_timing(
     for argument, column in (("time", time), ("duration", duration), ("start", start), ("stop", stop)):
         _require(column, argument, present, place)
     _require(status, "status", [*present, *columns], place)
-    for name, _ in named if status is None else ():
-        _require(name, "event", [*present, *columns], place)
+    if status is None:
+        for name, _ in named:
+            _require(name, "event", [*present, *columns], place)
     return Timing(
         time, start, stop or duration, columns, numbers, status, dict(named), dict(losses), period, origin
     )
@@ -123,9 +123,8 @@ def _require(column: object, argument: str, present: Sequence[object], place: st
     if column is not None and not isinstance(column, str):
         raise InputError(f"`{argument}` must be the name of a column, not a {type(column).__name__}.")
     if column is not None and column not in present:
-        raise InputError(
-            f"There is no column {column!r} in {place}.{did_you_mean(column, map(str, present))}"
-        )
+        hint = did_you_mean(column, map(str, present))
+        raise InputError(f"There is no column {column!r} in {place}.{hint}")
 
 
 def _read_ends(given: Ends | None, argument: str) -> list[tuple[str, Sequence[object] | None]]:
