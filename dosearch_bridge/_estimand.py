@@ -25,9 +25,9 @@ from dosearch_bridge._qualifying import (
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_term
 from dosearch_bridge._rendering.pointers import (
     cautions,
+    formula_lines,
     next_step,
     other_question,
-    premise_key,
     reason_key,
     source_key,
     write_answer,
@@ -622,9 +622,9 @@ class Estimand(Answer):
         >>> from dosearch_bridge import dosearch
         >>> dosearch("P(X,Y)", "P(Y|do(X))", "X -> Y; X <-> Y").write_report("analysis.html")
         """
-        from dosearch_bridge._report import write_estimand
+        from dosearch_bridge._report import Page, write_estimand
 
-        write_estimand(self, path, sources, arguments, title, test_graph, sensitivity)
+        write_estimand(Page(path, title, test_graph, sensitivity), self, sources, arguments)
 
     def explain(self) -> Explanation:
         """Why, or why not.
@@ -659,10 +659,10 @@ class Estimand(Answer):
 
     def draw_graph(self) -> Picture:
         """The graph with its roles, and any witness in red: `.svg`, `.dot` and `.save(path)`."""
-        from dosearch_bridge._rendering.graph_diagram import answer_diagram
+        from dosearch_bridge._rendering.graph_diagram import graph_diagram
         from dosearch_bridge._rendering.picture import Picture
 
-        return Picture(answer_diagram(self))
+        return Picture(graph_diagram(self))
 
     def draw_derivation(self) -> Picture:
         """The proof as a diagram, or after the control `draw_all` every term that the search found.
@@ -938,18 +938,13 @@ class Estimand(Answer):
 
     def _verdict(self) -> str:
         """A message, for each front end to word."""
-        md_sym = self.report.md_sym
-        query = write_term(self.problem.query, TEXT, md_sym)
-        if premises(self):
-            from dosearch_bridge._rendering.assumed import write_quantity
-
-            query = write_quantity(self, TEXT)
-        elif self.expression is None:
+        if self.expression is None and not premises(self):
+            query = write_term(self.problem.query, TEXT, self.report.md_sym)
             verdict = f"{query}: {self.status.replace('_', ' ')}. {self.reason}".rstrip()
             if self.identifiable:
                 return verdict
             return concatenated([verdict, *reason_key(self), *next_step(self)], "\n  ")
-        lines = [f"{query} = {self.text}", *[f"  {line}" for line in [*premise_key(self), *source_key(self)]]]
+        lines = ["\n  ".join([*formula_lines(self), *source_key(self)])]
         further = self.reduction, self.problem.con_vars, self.recursions, self.holdings, self.assumed
         if any(further) and has_valid_proof(self):
             from dosearch_bridge._rendering.counterfactuals import assumptions

@@ -13,10 +13,8 @@ from dosearch_bridge._data.matching import Declared, match_sources
 from dosearch_bridge._data.source import Source
 from dosearch_bridge._estimand import Estimand, instruments_to_offer, require_proof
 from dosearch_bridge._pickling.state import stable_pickle
-from dosearch_bridge._rendering.assumed import premise_lines, write_left
 from dosearch_bridge._rendering.counterfactuals import assumptions
-from dosearch_bridge._rendering.formula import TEXT
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS, next_step
+from dosearch_bridge._rendering.pointers import TRY_BOUNDS, formula_lines, next_step
 from dosearch_bridge.adapters._adjustment import adjustment_set, is_plain
 from dosearch_bridge.adapters._treatments import treatment_variables
 from dosearch_bridge.adapters.dowhy._frames import (
@@ -202,9 +200,7 @@ class DosearchEstimand(IdentifiedEstimand):
             lines += self._next_steps()
             lines.append(f"Call estimand.dosearch.explain() for more{cure}.")
             return "\n".join([*lines, *self._instrument_advice(), ""])
-        formula = f"{answer.problem.query} = {answer.text}" if answer.text else str(answer)
-        if premises(answer):
-            formula = "\n  ".join([f"{write_left(answer, TEXT)} = {answer.text}", *premise_lines(answer)])
+        formula = "\n  ".join(formula_lines(answer)) if answer.text else str(answer)
         lines += ["Estimand expression:", formula, *self._source_lines()]
         if self._is_over_time:
             lines.append(

@@ -132,9 +132,9 @@ class Bounds:
 
     def report(self, path: FilePath, *, title: str | None = None, test_graph: bool = True) -> None:
         """Write the verdict, these bounds and what to measure next as one page; see `Effect.report`."""
-        from dosearch_bridge._report import write_bounds
+        from dosearch_bridge._report import Page, write_bounds
 
-        write_bounds(self, path, title, test_graph)
+        write_bounds(Page(path, title, test_graph), self)
 
     def _repr_html_(self) -> str:
         from dosearch_bridge._report import in_notebook

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli.arguments import RULES
 from dosearch_bridge._cli.estimate_tables import describe_bounds, describe_effect, describe_tests, write_table
-from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each, report_sections
-from dosearch_bridge._cli.output import COMMAND_LINE, Section, with_flags
-from dosearch_bridge._cli.output_files import check_plots, save_plot
+from dosearch_bridge._cli.inputs import Arguments, assignments, chosen, first_given, one_each
+from dosearch_bridge._cli.output import Section, with_flags
+from dosearch_bridge._cli.output_files import check_plots, report_page, save_plot
 from dosearch_bridge._cli.rules import is_regime, read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
 from dosearch_bridge._estimand import Estimand, instruments_to_offer, require_proof
@@ -171,7 +171,7 @@ class _Analysis:
             effect._origin = effect._origin.with_arguments(self.of_the_tests).with_asked(
                 {f"{arm}_value": "; ".join(texts) for arm, texts in rules.items()}
             )
-            write_effect(effect, options.report, wording=COMMAND_LINE, **report_sections(options))
+            write_effect(report_page(options), effect)
         return section
 
     def bounds(self) -> Section:
@@ -193,7 +193,7 @@ class _Analysis:
         if options.report is not None:
             from dosearch_bridge._report import write_bounds
 
-            write_bounds(bounds, options.report, None, report_sections(options)["test_graph"], COMMAND_LINE)
+            write_bounds(report_page(options), bounds)
         return section
 
     def _question(self) -> Arguments:
@@ -223,19 +223,8 @@ class _Analysis:
             yield
         except (EstimationError, RefutedError) as error:
             if options.report is not None:
-                from dosearch_bridge._estimation.options import whole_seed
                 from dosearch_bridge._report import write_failure
 
                 arguments = {**asked, "instrument": options.instrument, **self.of_the_tests}
-                seed, tests = whole_seed(options.seed), report_sections(options)["test_graph"]
-                write_failure(
-                    self.estimand,
-                    options.report,
-                    self.data.sources,
-                    seed,
-                    arguments,
-                    error,
-                    tests,
-                    COMMAND_LINE,
-                )
+                write_failure(report_page(options), self.estimand, self.data.sources, arguments, error)
             raise

@@ -67,11 +67,6 @@ def without_conflict(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
     return values
 
 
-def report_sections(options: Namespace) -> Arguments:
-    skipped = options.report_without or ()
-    return {"test_graph": "tests" not in skipped, "sensitivity": "sensitivity" not in skipped}
-
-
 def read_content(file: str | None) -> tuple[bytes, str]:
     """A file's bytes, or those of standard input, and a name for messages."""
     if file not in (None, "-"):

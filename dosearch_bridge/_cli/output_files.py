@@ -11,12 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dosearch_bridge._cli.output import COMMAND_LINE
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._files import check_writable, is_stream, write_bytes
 from dosearch_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from dosearch_bridge._report import Page
 
 PLOTS = ("estimates", "curve", "diagnostics", "risks", "tests", "sensitivity", "routes", "departure")
 # For each format, the metadata that would otherwise hold the time, and make two runs differ.
@@ -78,6 +81,13 @@ def _identity(path: str) -> Hashable:
     if not file.exists():
         return os.path.normcase(file)
     return file.stat().st_dev, file.stat().st_ino
+
+
+def report_page(options: Namespace) -> Page:
+    from dosearch_bridge._report import Page
+
+    skipped = options.report_without or ()
+    return Page(options.report, None, "tests" not in skipped, "sensitivity" not in skipped, COMMAND_LINE)
 
 
 def check_plots(kinds: Collection[str]) -> None:

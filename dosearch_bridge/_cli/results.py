@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli import criteria, explain
-from dosearch_bridge._cli.inputs import chosen, first_given, report_sections
+from dosearch_bridge._cli.inputs import chosen, first_given
 from dosearch_bridge._cli.output import (
     COMMAND_LINE,
     Exit,
@@ -19,11 +19,12 @@ from dosearch_bridge._cli.output import (
     exit_code_of,
     fields,
 )
+from dosearch_bridge._cli.output_files import report_page
 from dosearch_bridge._estimand import Estimand, with_sources
 from dosearch_bridge._messages import worded
 from dosearch_bridge._qualifying import as_answer, with_holdings
-from dosearch_bridge._rendering.assumed import write_left
 from dosearch_bridge._rendering.formula import LATEX
+from dosearch_bridge._rendering.pointers import formula_lines
 from dosearch_bridge.errors import DosearchError, InputError, NotIdentifiedError
 from dosearch_bridge.model import Report
 from dosearch_bridge.model.storage.versions import VERSION
@@ -153,7 +154,7 @@ def _report_without_data(estimand: Estimand, options: Namespace) -> None:
     if options.report is not None:
         from dosearch_bridge._report import write_estimand
 
-        write_estimand(estimand, options.report, None, {}, wording=COMMAND_LINE, **report_sections(options))
+        write_estimand(report_page(options), estimand, None, {})
 
 
 def _timings(report: Report) -> dict[str, Section]:
@@ -171,6 +172,5 @@ def _latex(estimand: Estimand) -> str | None:
     """The equation. The words around it are comments, so the output always compiles."""
     if not estimand.formula:
         return None
-    query = write_left(estimand, LATEX)
     notes = [f"% {line.strip()}" for line in str(estimand).split("\n")[1:]]
-    return "\n".join([f"{query} = {estimand.formula}", *notes])
+    return "\n".join([formula_lines(estimand, LATEX)[0], *notes])

@@ -57,13 +57,6 @@ def write_assumed(answer: Answer, notation: Notation) -> str:
     return _Writer(answer, notation).write(term) + (used if notation is TEXT else latex_text(used))
 
 
-def write_left(answer: Answer, notation: Notation) -> str:
-    """What a formula is of."""
-    if premises(answer):
-        return write_quantity(answer, notation)
-    return write_term(answer.problem.query, notation, answer.report.md_sym)
-
-
 def premise_lines(answer: Answer, notation: Notation = TEXT) -> list[str]:
     """The formula of each distribution that a mean is taken in."""
     md_sym, lines = answer.report.md_sym, []

@@ -24,7 +24,7 @@ from dosearch_bridge._rendering.formula import LATEX, TEXT, write_symbol
 from dosearch_bridge._rendering.over_time import meaning_over_time
 from dosearch_bridge._rendering.proof import ONE, Proof, difference, equal, ratio
 from dosearch_bridge.model import Answer, Counterfactual, Distribution, Event, Rule, Status, Step
-from dosearch_bridge.model.answer import premises, without_time
+from dosearch_bridge.model.answer import parts_of, without_time
 from dosearch_bridge.model.counterfactual import Value
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import is_drawn, is_odds_ratio, question_of
@@ -57,20 +57,14 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
-    if answer.assumed is not None:
-        of_proofs = [each.answer for each in premises(answer)] or [replace(answer, assumed=None)]
-        sentences = [sentence for proof in of_proofs for sentence in assumptions(proof)]
-        sentences += [TILT.format(f"source {i + 1}") for i in tilted_summaries(answer)]
-        return [*assumed_sentences(answer, answer.assumed), *dict.fromkeys(sentences)]
-    if (holdings := answer.holdings) and holdings.proofs:
-        of_arms = [sentence for proof in holdings.proofs for sentence in assumptions(proof.answer)]
-        return [
-            *dict.fromkeys(of_arms),
-            *[TILT.format(f"source {i + 1}") for i in tilted_summaries(answer)],
-        ]
+    stated = assumed_sentences(answer, answer.assumed) if answer.assumed else []
+    if parts := parts_of(answer):
+        of_parts = [sentence for part in parts for sentence in assumptions(part.answer)]
+        of_summaries = [TILT.format(f"source {position + 1}") for position in tilted_summaries(answer)]
+        return [*stated, *dict.fromkeys(of_parts), *of_summaries]
     if answer.recursions:
-        return [*meaning_over_time(answer.problem), *assumptions(without_time(answer))]
-    query, sentences = answer.problem.query, []
+        return [*stated, *meaning_over_time(answer.problem), *assumptions(without_time(answer))]
+    query, sentences = answer.problem.query, stated
     binary: set[str] = set()
     if declared := set(answer.problem.con_vars):
         for part in [answer, *piece_answers(answer)]:

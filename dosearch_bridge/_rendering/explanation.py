@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dosearch_bridge._rendering.arms import held_by, write_arms
-from dosearch_bridge._rendering.assumed import argued, premise_lines, write_left
+from dosearch_bridge._rendering.assumed import argued
 from dosearch_bridge._rendering.counterfactuals import assumptions, meaning, write_reduction
 from dosearch_bridge._rendering.document import (
     Block,
@@ -25,13 +25,7 @@ from dosearch_bridge._rendering.document import (
 )
 from dosearch_bridge._rendering.formula import LATEX, TEXT, write_formula
 from dosearch_bridge._rendering.over_time import positivity_over_time, recursion_blocks
-from dosearch_bridge._rendering.pointers import (
-    cautions,
-    next_step,
-    reason_key,
-    source_name,
-    write_answer,
-)
+from dosearch_bridge._rendering.pointers import cautions, formula_lines, next_step, reason_key, source_name
 from dosearch_bridge._rendering.proof import Proof, together
 from dosearch_bridge.model import (
     Answer,
@@ -137,10 +131,12 @@ def summary(answer: Answer) -> list[Block]:
 
 
 def equation(answer: Answer) -> Math:
-    query = Math(*[write_left(answer, notation) for notation in (TEXT, LATEX)])
-    return math(
-        "{} = {}", r"\displaystyle {} = {}", query, Math(*[write_answer(answer, n) for n in (TEXT, LATEX)])
-    )
+    return _formula_lines(answer)[0]
+
+
+def _formula_lines(answer: Answer) -> list[Math]:
+    first, *rest = map(Math, formula_lines(answer, TEXT), formula_lines(answer, LATEX))
+    return [math("{}", r"\displaystyle {}", first), *rest]
 
 
 def instability(answer: Answer) -> list[Phrase]:
@@ -195,10 +191,8 @@ def key(answer: Answer) -> list[Phrase]:
 
 def _formula_blocks(answer: Answer) -> list[Block]:
     """The formula, its key, and what it assumes."""
-    of_premises = [
-        (Math(*pair),) for pair in zip(premise_lines(answer), premise_lines(answer, LATEX), strict=True)
-    ]
-    formula = Block(say("{}", equation(answer)), notes=[*of_premises, *key(answer)])
+    first, *of_premises = [(line,) for line in _formula_lines(answer)]
+    formula = Block(first, notes=[*of_premises, *key(answer)])
     return [formula, *[Block((sentence,)) for sentence in assumptions(answer)]]
 
 

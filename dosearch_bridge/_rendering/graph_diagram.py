@@ -21,18 +21,20 @@ from dosearch_bridge.model import (
     Witness,
 )
 from dosearch_bridge.model.missingness import proxy_edges
+from dosearch_bridge.model.time.unrolling import as_drawn
 
 _MOST_STRETCH = 2.5  # two nodes drawn on top of each other must not blow the picture up
 _MOST_NODES_TO_SEPARATE = 300
 
 
-def graph_diagram(problem: Problem, witness: Witness | None) -> Diagram:
+def graph_diagram(answer: Answer) -> Diagram:
+    problem = as_drawn(answer.problem, answer.periods)
     graph, query = problem.graph, problem.query
     recorded = problem.mentioned.union(
         *[pair for p, pair in problem.proxies.items() if p in problem.mentioned]
     )
     hidden = graph.latent | (graph.nodes - recorded - problem.domain_nodes)
-    core, groups, caption = _marks(witness)
+    core, groups, caption = _marks(answer.witness)
     marked = core.union(*groups)
     causes = [(tail, head, False) for tail, head in sorted(graph.directed)]
     causes += [(a, b, True) for a, b in sorted(graph.bidirected)]
@@ -77,17 +79,6 @@ def graph_diagram(problem: Problem, witness: Witness | None) -> Diagram:
 
     nodes = _placed([node(v) for v in sorted(problem.variables)], problem)
     return Diagram(nodes, [arrow(*cause) for cause in causes], caption, rightward=len(nodes) <= 12)
-
-
-def answer_diagram(answer: Answer) -> Diagram:
-    """A graph with time is drawn as two periods or, with a witness, as those that the witness needs."""
-    if answer.problem.follow_up is None:
-        return graph_diagram(answer.problem, answer.witness)
-    from dosearch_bridge.model.time.unrolling import in_two_periods, unrolled
-
-    if answer.periods is None:
-        return graph_diagram(in_two_periods(answer.problem), None)
-    return graph_diagram(unrolled(answer.problem, max(answer.periods, 2)), answer.witness)
 
 
 def _marks(witness: Witness | None) -> tuple[frozenset[str], list[frozenset[str]], list[str]]:

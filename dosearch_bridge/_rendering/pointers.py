@@ -50,6 +50,16 @@ def write_answer(answer: Answer, notation: Notation) -> str:
     return write_over_time(expression, problem, answer.recursions, notation, md_sym)
 
 
+def formula_lines(answer: Answer, notation: Notation = TEXT) -> list[str]:
+    """Its equation and, under an assumption, that of each distribution which it needs."""
+    right = write_answer(answer, notation)
+    if not premises(answer):
+        return [f"{write_term(answer.problem.query, notation, answer.report.md_sym)} = {right}"]
+    from dosearch_bridge._rendering.assumed import premise_lines, write_quantity
+
+    return [f"{write_quantity(answer, notation)} = {right}", *premise_lines(answer, notation)]
+
+
 def next_step(answer: Answer) -> list[str]:
     """What is left to try without a formula."""
     if answer.identifiable or answer.problem.follow_up or is_drawn(answer.problem.query):
@@ -99,15 +109,6 @@ def source_key(answer: Answer, positions: Iterable[int] | None = None, label: st
         name = source_name(answer, position)
         lines.append((f"{line}, from {name}" if name else line) + held_by(answer, position))
     return lines
-
-
-def premise_key(answer: Answer) -> list[str]:
-    """Under an assumption, the formula of each distribution that it needs."""
-    if not premises(answer):
-        return []
-    from dosearch_bridge._rendering.assumed import premise_lines
-
-    return premise_lines(answer)
 
 
 def reason_key(answer: Answer) -> list[str]:

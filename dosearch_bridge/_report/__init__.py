@@ -9,21 +9,20 @@ from __future__ import annotations
 import inspect
 import threading
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._data.matching import match_sources
 from dosearch_bridge._estimation.options import whole_seed
 from dosearch_bridge._estimation.results.origin import Origin, installed_versions
-from dosearch_bridge._files import FilePath, check_writable, write_text
-from dosearch_bridge._messages import PYTHON, Wording, message_of
+from dosearch_bridge._files import check_writable, write_text
+from dosearch_bridge._messages import PYTHON, message_of
 from dosearch_bridge._rendering.document import either
 from dosearch_bridge._rendering.explanation import positivity
 from dosearch_bridge._report import assumptions, figures, headline
 from dosearch_bridge._report.description import described, specification, target
 from dosearch_bridge._report.methods import Methods
 from dosearch_bridge._report.methods_over_time import MethodsOverTime
-from dosearch_bridge._report.study import NO_DATA, NOT_OVER_TIME, Lacking, Study
+from dosearch_bridge._report.study import NO_DATA, NOT_OVER_TIME, Lacking, Page, Study
 from dosearch_bridge._report.templating import render
 from dosearch_bridge.errors import (
     DosearchError,
@@ -39,6 +38,8 @@ if TYPE_CHECKING:
     from dosearch_bridge._estimand import Estimand
     from dosearch_bridge._estimation.results.effect import Effect
 
+__all__ = ["Page", "in_notebook", "write_bounds", "write_effect", "write_estimand", "write_failure"]
+
 # These change no number, or the effect's own account has them.
 _NOT_RECORDED = ("n_jobs", "executor", "progress", "regressor", "classifier", "models")
 # matplotlib is not safe in threads. pandas and scikit-learn swap the program's warning filters as they work,
@@ -51,70 +52,35 @@ def in_notebook(part: str, result: object) -> str:
     return render("notebook.html", PYTHON._replace(shows_cells=False), part=part, result=result)
 
 
-def write_effect(
-    effect: Effect,
-    path: FilePath,
-    title: str | None = None,
-    test_graph: bool = True,
-    sensitivity: bool = True,
-    wording: Wording = PYTHON,
-) -> None:
-    study = Study(effect._origin, effect, None, test_graph, sensitivity)
+def write_effect(page: Page, effect: Effect) -> None:
+    study = Study(page, effect._origin, effect)
     if study.is_a_no:
         how = "estimand.write_report(path, instrument=...) adds them to this page."
         study.bounds = Lacking(either(how, "--bounds gives them."))
-    _write(study, path, title, wording)
+    _write(study)
 
 
-def write_bounds(
-    bounds: Bounds,
-    path: FilePath,
-    title: str | None = None,
-    test_graph: bool = True,
-    wording: Wording = PYTHON,
-) -> None:
-    _write(Study(bounds._origin, None, bounds, test_graph), path, title, wording)
-
-
-def write_estimand(
-    estimand: Estimand,
-    path: FilePath,
-    sources: object,
-    arguments: Mapping[str, Any],
-    title: str | None = None,
-    test_graph: bool = True,
-    sensitivity: bool = True,
-    wording: Wording = PYTHON,
-) -> None:
-    check_writable(path)
-    study = _study_of(estimand, sources, arguments)
-    _write(replace(study, wants_tests=test_graph, wants_sensitivity=sensitivity), path, title, wording)
+def write_bounds(page: Page, bounds: Bounds) -> None:
+    _write(Study(page, bounds._origin, bounds=bounds))
 
 
 def write_failure(
-    estimand: Estimand,
-    path: FilePath,
-    given: object,
-    seed: int,
-    arguments: Mapping[str, object],
-    error: DosearchError,
-    test_graph: bool,
-    wording: Wording = PYTHON,
+    page: Page, estimand: Estimand, given: object, arguments: Mapping[str, Any], error: DosearchError
 ) -> None:
     """For a caller whose own estimate or bounds ended in this error."""
     sources = match_sources(estimand.problem, given, estimand.sources)
-    origin = Origin().of_call(estimand, sources, seed, arguments)
+    origin = Origin().of_call(estimand, sources, whole_seed(arguments.get("random_state")), arguments)
     failure = _lacking(error)
     is_of_bounds = failure.refutes or not (estimand.identifiable or "instrument" in origin.arguments)
     effect, bounds = (None, failure) if is_of_bounds else (failure, None)
-    _write(Study(origin, effect, bounds, test_graph), path, None, wording)
+    _write(Study(page, origin, effect, bounds))
 
 
-def _study_of(estimand: Estimand, given: object, arguments: Mapping[str, Any]) -> Study:
+def write_estimand(page: Page, estimand: Estimand, given: object, arguments: Mapping[str, Any]) -> None:
     """Estimates the query or, failing that, bounds it. Bad input raises, as it would without a report."""
-    of_estimate, of_bounds = (
-        inspect.signature(each).parameters for each in (estimand.estimate, estimand.bounds)
-    )
+    check_writable(page.path)
+    of_estimate = inspect.signature(estimand.estimate).parameters
+    of_bounds = inspect.signature(estimand.bounds).parameters
     for name in arguments.keys() - of_estimate.keys() - of_bounds.keys():
         advice = did_you_mean(name, [*of_estimate, *of_bounds])
         raise InputError(f"Neither estimate nor bounds has an argument {name!r}.{advice}")
@@ -150,20 +116,21 @@ def _study_of(estimand: Estimand, given: object, arguments: Mapping[str, Any]) -
     remarks = (f"These arguments had no use here: {listed(unused)}.",) if unused else ()
     # Over time, the estimate may rest on a proof of its own.
     proved = (effect and effect._origin.estimand) or estimand
-    return Study(Origin().of_call(proved, sources, seed, recorded), effect, bounds, remarks=remarks)
+    _write(Study(page, Origin().of_call(proved, sources, seed, recorded), effect, bounds, remarks))
 
 
 def _lacking(error: DosearchError) -> Lacking:
     return Lacking(message_of(error), refutes=isinstance(error, RefutedError))
 
 
-def _write(study: Study, path: FilePath, title: str | None, wording: Wording) -> None:
+def _write(study: Study) -> None:
+    path, title, wording = study.page.path, study.page.title, study.page.wording
     if title is not None and not isinstance(title, str):
         raise InputError(f"`title` must be text, not {title!r}.")
     check_writable(path)  # The sections are computed as the page is filled, which may take minutes.
     asked = target(study.query, study.problem)
     with _ONE_PAGE_AT_A_TIME:
-        page = render(
+        html = render(
             "page.html",
             # A page is passed around, so it shows no row's label or cell.
             wording._replace(shows_cells=False),
@@ -179,4 +146,4 @@ def _write(study: Study, path: FilePath, title: str | None, wording: Wording) ->
             positivity=positivity,
             Methods=MethodsOverTime if study.is_over_time else Methods,
         )
-    write_text(path, page)
+    write_text(path, html)

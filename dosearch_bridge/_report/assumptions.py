@@ -9,14 +9,12 @@ import pandas as pd
 
 from dosearch_bridge._qualifying import as_answer
 from dosearch_bridge._rendering.arms import TILT, tilted_summaries
-from dosearch_bridge._rendering.assumed import assumed_sentences, premise_lines, write_left
+from dosearch_bridge._rendering.assumed import assumed_sentences
 from dosearch_bridge._rendering.counterfactuals import assumptions
-from dosearch_bridge._rendering.formula import TEXT
-from dosearch_bridge._rendering.pointers import write_answer
 from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, names, p_equals, series
-from dosearch_bridge.model import Answer, Problem
+from dosearch_bridge.model import Problem
 from dosearch_bridge.model.answer import without_time
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.variables import is_timed
@@ -74,24 +72,16 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
         yield "Beyond the graph.", " ".join(assumed_sentences(study.estimand, assumed))
     for position in tilted_summaries(study.estimand):
         yield "A published summary.", TILT.format(f"source {position + 1}")
-    for sentence in assumptions(
-        without_time(replace(as_answer(study.estimand), holdings=None, assumed=None))
-    ):
+    plain = without_time(replace(as_answer(study.estimand), holdings=None, assumed=None))
+    for sentence in assumptions(plain):
         yield "Counterfactuals." if study.is_counterfactual else "Two values.", sentence
-
-
-def formula_lines(answer: Answer) -> list[str]:
-    return [f"{write_left(answer, TEXT)} = {write_answer(answer, TEXT)}", *premise_lines(answer)]
 
 
 def tested(tests: pd.DataFrame) -> Iterator[str]:
     """A sentence for each row of `Departure.tests`."""
-    for title, p_value, is_doubtful in zip(
-        tests["test"], tests["p_value"], tests["is_doubtful"], strict=True
-    ):
-        yield f"A test that {title} gave {p_equals(p_value)}." + " That is a cause for doubt." * bool(
-            is_doubtful
-        )
+    for row in tests.itertuples():
+        doubt = " That is a cause for doubt." if row.is_doubtful else ""
+        yield f"A test that {row.test} gave {p_equals(row.p_value)}.{doubt}"
 
 
 def _causes(name: str, problem: Problem) -> str:

@@ -15,7 +15,7 @@ from dosearch_bridge._rendering.picture import data_address
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge._report.templating import RIGHT_TO_LEFT_WORDS, showable
 from dosearch_bridge.errors import DosearchError
-from dosearch_bridge.model.time.unrolling import in_two_periods, unrolled
+from dosearch_bridge.model.time.unrolling import as_drawn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,13 +54,12 @@ def graph_image(estimand: Estimand) -> Image | None:
 
 
 def legend(estimand: Estimand) -> str:
-    problem = estimand.problem
-    if problem.follow_up is None:
-        return _key(problem)
+    key = _key(as_drawn(estimand.problem, estimand.periods))
+    if estimand.problem.follow_up is None:
+        return key
     if estimand.periods is None:
-        return f"Two periods, which stand for all. {_key(in_two_periods(problem))}"
-    count = max(estimand.periods, 2)
-    return f"The first {count} periods. {_key(unrolled(problem, count))}"
+        return f"Two periods, which stand for all. {key}"
+    return f"The first {max(estimand.periods, 2)} periods. {key}"
 
 
 def _key(problem: Problem) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
@@ -81,6 +81,11 @@ class Methods:
     def _cite(self, *works: str) -> str:
         self.references.update(_REFERENCES[work] for work in works)
         return f"({'; '.join(works)})"
+
+    def _notes(self, *kinds: str) -> list[Note]:
+        """The effect's, of these kinds. A stored effect has its notes only as text."""
+        notes = self.study.effect.notes if self.study.effect else ()
+        return [note for note in notes if isinstance(note, Note) and note.kind in kinds]
 
     def _question(self) -> Iterator[str]:
         study, problem = self.study, self.study.problem
@@ -175,8 +180,8 @@ class Methods:
         if covariates := account.covariates:
             named = _named(covariates, "other variables")
             yield f"Besides the target's own variables, the estimate used {named}."
-        if unused := [str(i + 1) for i in range(len(study.origin.facts)) if i not in account.used]:
-            yield f"The estimate did not use source{'s' * (len(unused) > 1)} {series(unused)}."
+        if unused := [i for i in range(len(study.origin.facts)) if i not in account.used]:
+            yield f"The estimate did not use {_numbered(unused)}."
 
     def _estimator(self, effect: Effect, subject: str) -> Iterator[str]:
         account = self.study.account
@@ -239,8 +244,7 @@ class Methods:
         if not effect:
             return
         yield from self._arms()
-        notes = [note for note in effect.notes if isinstance(note, Note)]
-        for note in [note for note in notes if note.kind == "tilted"]:
+        for note in self._notes("tilted"):
             yield (
                 f"We tilted the rows to the published figures of {note.facts['names']} "
                 f"{self._cite('Signorovitch et al., 2010')}, for an effective sample size of "
@@ -259,10 +263,10 @@ class Methods:
             yield f"We combined {len(effect.routes)} studies, by comparisons within their populations."
         else:
             yield f"We combined {len(effect.routes)} studies, in shared regressions where we could."
-        yield from (note for note in notes if note.kind in ("route_without_weight", "study_left_out"))
+        yield from self._notes("route_without_weight", "study_left_out")
         if agreement := p_equals(effect.routes.p_value):
             yield f"A test of their agreement gave {agreement}."
-        if any(note.kind in ("routes_disagree", "studies_vary") and note.facts["upshot"] for note in notes):
+        if any(note.facts["upshot"] for note in self._notes("routes_disagree", "studies_vary")):
             yield (
                 "Since they varied beyond chance, we allowed for random differences between them "
                 f"{self._cite('DerSimonian and Laird, 1986')}."
@@ -272,17 +276,13 @@ class Methods:
         estimand = self.study.estimand
         if estimand is None or (holdings := estimand.holdings) is None or not holdings.arms:
             return
-        served = []
-        for arms in arm_groups(holdings):
-            numbers = [str(position + 1) for position in holders(holdings, arms)]
-            served.append(
-                f"source{'s' * (len(numbers) > 1)} {series(numbers)} held {arms_in_words(holdings, arms)}"
-            )
-        how = (
-            "The sources differed in their arms"
-            if self.study.is_assumed
-            else "Each arm was identified and estimated by itself"
-        )
+        served = [
+            f"{_numbered(holders(holdings, arms))} held {arms_in_words(holdings, arms)}"
+            for arms in arm_groups(holdings)
+        ]
+        how = "Each arm was identified and estimated by itself"
+        if self.study.is_assumed:
+            how = "The sources differed in their arms"
         yield f"{how}: {'; '.join(served)}."
 
     def _used(self) -> list[SourceFacts]:
@@ -401,6 +401,11 @@ def _missing_values(problem: Problem) -> Iterator[str]:
         yield f"We assumed that values of {names(others)} were missing completely at random."
 
 
+def _numbered(positions: Iterable[int]) -> str:
+    numbers = [str(position + 1) for position in positions]
+    return f"{'sources' if len(numbers) > 1 else 'source'} {series(numbers)}"
+
+
 def _named(variables: Sequence[str], noun: str) -> str:
     return names(variables) if len(variables) <= MOST_NAMED else f"{len(variables)} {noun}"
 
@@ -416,14 +421,19 @@ def _learner(method: str) -> str:
 def _source(term: Distribution, facts: SourceFacts | None, problem: Problem) -> str:
     missingness = problem.missingness
     measured = [missingness.symbol(v) for v in term.outcomes if v not in missingness.indicators]
-    what = _named(measured or term.outcomes, "variables")
-    details = [] if facts is None else [facts.name, facts.is_exact and "as known probabilities"]
-    details.append(facts is not None and facts.is_summary and "as a published summary")
-    if facts is not None and facts.units is not None:
-        details.append(
-            f"n = {facts.units:,}" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")
-        )
-        details += extent(facts) if facts.layout else []
-        details += [f"{quote(name)} missing in {count:,}" for name, count in facts.missing[:MOST_NAMED]]
-    said = ", ".join(str(detail) for detail in details if detail)
-    return f"{design(term, problem)}, measuring {what}" + (f" ({said})" if said else "")
+    what = f"{design(term, problem)}, measuring {_named(measured or term.outcomes, 'variables')}"
+    details = ", ".join(_details(facts)) if facts else ""
+    return f"{what} ({details})" if details else what
+
+
+def _details(facts: SourceFacts) -> Iterator[str]:
+    if facts.name:
+        yield str(facts.name)
+    if facts.is_exact:
+        yield "as known probabilities"
+    if facts.is_summary:
+        yield "as a published summary"
+    if facts.units is not None:
+        yield f"n = {facts.units:,}" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")
+        yield from extent(facts) if facts.layout else ()
+        yield from (f"{quote(name)} missing in {count:,}" for name, count in facts.missing[:MOST_NAMED])

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._estimation.results.timeline import Timeline
-from dosearch_bridge._messages import Note
 from dosearch_bridge._report.methods import Methods, learners_of
 from dosearch_bridge._report.over_time import independences
 from dosearch_bridge._report.words import counted, names, percent, series, time
@@ -49,10 +48,10 @@ class MethodsOverTime(Methods):
             yield "No g-formula was found, nor a proof that the target is not identifiable."
             return
         yield from super()._identification()
-        if claims := independences(self.study):
+        if claims := [claim for _, claim in independences(self.study)]:
             what = "sequential exchangeability:" if roles.treatments else "that"
             yield f"The graph implies {what} {'; and '.join(claims)}."
-            needs = ["of receiving the regime's treatment"] * bool(roles.treatments)
+            needs = ["of receiving the regime's treatment"] if roles.treatments else []
             needs += [f"of being spared {quote(event)}" for event in roles.prevented]
             yield (
                 "Positivity requires, in each period and for every history that can arise, some chance "
@@ -71,13 +70,13 @@ class MethodsOverTime(Methods):
         )
 
     def _estimation(self) -> Iterator[str]:
-        if self.study.effect and self.study.timeline:
-            yield from self._periods(self.study.effect, self.study.timeline)
+        if self.study.timeline:
+            yield from self._periods(self.study.timeline)
         yield from super()._estimation()
         if self.study.effect and self.study.timeline and self.study.timeline.is_event:
             yield from self._summaries(self.study.effect)
 
-    def _periods(self, effect: Effect, timeline: Timeline) -> Iterator[str]:
+    def _periods(self, timeline: Timeline) -> Iterator[str]:
         yield (
             f"We analysed {counted(len(timeline.times), 'period')} of follow-up, up to a horizon of "
             f"t = {time(timeline.times[-1])}. [Give the unit of time.]"
@@ -87,8 +86,7 @@ class MethodsOverTime(Methods):
                 "Times were grouped into these periods, and whoever left in the second half of one counted "
                 "as followed through it."
             )
-        told = ("horizon", "late_entry", "few_followers", "past_summarised")
-        yield from (note for note in effect.notes if isinstance(note, Note) and note.kind in told)
+        yield from self._notes("horizon", "late_entry", "few_followers", "past_summarised")
 
     def _estimator(self, effect: Effect, subject: str) -> Iterator[str]:
         account, timeline = self.study.account, self.study.timeline
@@ -128,8 +126,8 @@ class MethodsOverTime(Methods):
             f"We estimated {subject} by iterated regressions, from the last period back, with a doubly "
             f"robust one-step correction by inverse-probability weights {cited}."
         )
-        modelled = ["the hazards"] * bool(roles.events) + ["any losses"]
-        modelled += ["the treatment after the first period"] * bool(roles.treatments)
+        modelled = ["the hazards", "any losses"] if roles.events else ["any losses"]
+        modelled += ["the treatment after the first period"] if roles.treatments else []
         yield f"The models of {series(modelled)} were pooled over periods."
         dropped = (
             "the correction" if roles.is_event and roles.treatments else "what only the largest corrected"

@@ -69,11 +69,8 @@ def assumed(study: Study) -> Iterator[tuple[str, str]]:
     estimand = study.estimand
     assert estimand is not None
     roles = roles_of(estimand.problem)
-    recursions = _recursions(study)
-    for recursion in recursions:
-        where = f"In source {recursion.source + 1}, " if len(estimand.problem.data) > 1 else ""
-        for heading, claim in _independences(estimand, recursion):
-            yield heading, where + claim if where else claim[0].upper() + claim[1:]
+    for heading, claim in independences(study):
+        yield heading, f"{claim[0].upper()}{claim[1:]}."
     if not draws_losses(estimand.problem):
         claim = "A loss to follow-up may depend on the graph's variables measured before it, and no others."
         yield "Causes of losses.", claim
@@ -87,25 +84,18 @@ def assumed(study: Study) -> Iterator[tuple[str, str]]:
         yield "No event.", f"None is declared, so {quote(roles.outcome)} is read as a repeated measurement."
 
 
-def independences(study: Study) -> list[str]:
-    """Those of `assumed` that stand in a methods paragraph."""
-    estimand = study.estimand
-    assert estimand is not None
-    return [
-        (f"in source {recursion.source + 1}, " if len(estimand.problem.data) > 1 else "") + claim[:-1]
-        for recursion in _recursions(study)
-        for _, claim in _independences(estimand, recursion)
-    ]
-
-
-def _recursions(study: Study) -> list[Recursion]:
-    """Those that the estimate used, which may not be those of the printed formula."""
+def independences(study: Study) -> Iterator[tuple[str, str]]:
+    """Each as a heading and a clause. The estimate may use other sources than the printed formula does."""
     estimand = study.estimand
     if estimand is None or estimand.expression is None:
-        return []
+        return
+    recursions = used_recursions(estimand.expression, estimand.problem, estimand.recursions)
     if study.account:
-        return [each for each in estimand.recursions if each.source in study.account.used]
-    return used_recursions(estimand.expression, estimand.problem, estimand.recursions)
+        recursions = [each for each in estimand.recursions if each.source in study.account.used]
+    for recursion in recursions:
+        where = f"in source {recursion.source + 1}, " if len(estimand.problem.data) > 1 else ""
+        for heading, claim in _independences(estimand, recursion):
+            yield heading, where + claim
 
 
 def _independences(answer: Answer, recursion: Recursion) -> Iterator[tuple[str, str]]:
@@ -114,8 +104,8 @@ def _independences(answer: Answer, recursion: Recursion) -> Iterator[tuple[str, 
     fixed = {*map(problem.missingness.symbol, recursion.baseline), *term.given, *term.actions}
     baseline = sorted(v for v in fixed - problem.domain_nodes if not is_timed(v))
     history = [*recursion.before, *roles.treatments, *recursion.after]
-    past = [f"{names(baseline)} at baseline"] * bool(baseline)
-    past += [f"the history of {names(history)}"] * bool(history)
+    past = [f"{names(baseline)} at baseline"] if baseline else []
+    past += [f"the history of {names(history)}"] if history else []
     given = f", given {' and '.join(past)}" if past else ""
     later = f"the later values that {outcome} would have"
     if claim := _at_baseline(answer, term, baseline):
@@ -124,15 +114,15 @@ def _independences(answer: Answer, recursion: Recursion) -> Iterator[tuple[str, 
         yield (
             "Sequential exchangeability.",
             f"the choice of {names(roles.treatments)} in each period is independent of the present and later "
-            f"values that {outcome} would have under the regime{given}.",
+            f"values that {outcome} would have under the regime{given}",
         )
     if roles.prevented:
         yield (
             "Prevented events.",
             f"having {names(roles.prevented, 'or')} is independent of what {outcome} would be from then on "
-            f"without it{given}.",
+            f"without it{given}",
         )
-    yield "Losses to follow-up.", f"a loss to follow-up is independent of {later} without it{given}."
+    yield "Losses to follow-up.", f"a loss to follow-up is independent of {later} without it{given}"
 
 
 def _at_baseline(answer: Answer, source: Distribution, covariates: list[str]) -> str:
@@ -142,7 +132,7 @@ def _at_baseline(answer: Answer, source: Distribution, covariates: list[str]) ->
     if not treatments:
         return ""
     if treatments <= set(source.actions):
-        return f"the assignment of {names(sorted(treatments))} is random."
+        return f"the assignment of {names(sorted(treatments))} is random"
     given, graph = [name for name in covariates if name not in treatments], problem.graph
     back_doors = [edge for edge in graph.directed if edge[0] not in treatments]
     fixed = problem.domain_nodes.intersection(source.given).union(given)
@@ -152,5 +142,5 @@ def _at_baseline(answer: Answer, source: Distribution, covariates: list[str]) ->
         return ""
     return (
         f"the choice of {names(sorted(treatments))} is independent of the values that {quote(outcome)} would "
-        f"have under each treatment{f', given {names(given)}' if given else ''}."
+        f"have under each treatment{f', given {names(given)}' if given else ''}"
     )

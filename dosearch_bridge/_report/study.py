@@ -6,14 +6,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from dosearch_bridge._estimand import Estimand
 from dosearch_bridge._estimation.results.account import Account, together
 from dosearch_bridge._estimation.results.origin import Origin, as_text
 from dosearch_bridge._estimation.results.timeline import Timeline
+from dosearch_bridge._files import FilePath
 from dosearch_bridge._input_warnings import Switch
-from dosearch_bridge._messages import message_of
+from dosearch_bridge._messages import PYTHON, Wording, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.answer import premises
@@ -30,6 +31,16 @@ if TYPE_CHECKING:
     from dosearch_bridge._graph_testing.result import GraphTest
 
 Finding = TypeVar("Finding")
+
+
+class Page(NamedTuple):
+    """What the caller chose: where the page goes, whether it has the slow sections, and how it speaks."""
+
+    path: FilePath
+    title: str | None = None
+    test_graph: bool = True
+    sensitivity: bool = True
+    wording: Wording = PYTHON
 
 
 @dataclass(frozen=True)
@@ -66,11 +77,10 @@ def _attempt(compute: Callable[[], Finding]) -> Finding | Lacking:
 class Study:
     """`effect` and `bounds` are None if the page has no use for one. `remarks` are about the call itself."""
 
+    page: Page
     origin: Origin
     effect: Effect | Lacking | None = None
     bounds: Bounds | Lacking | None = None
-    wants_tests: bool = True
-    wants_sensitivity: bool = True
     remarks: tuple[str, ...] = ()
     is_route: bool = False
 
@@ -148,8 +158,9 @@ class Study:
     @cached_property
     def routes(self) -> Mapping[str, Study]:
         """For a pooled effect whose routes have fits of their own, the study of each."""
-        are_apart = self.effect and self.effect.routes._are_apart and not self.is_assumed
-        effects = self.effect.routes.items() if self.effect and are_apart else ()
+        if not self.effect or not self.effect.routes._are_apart or self.is_assumed:
+            return {}
+        effects = self.effect.routes.items()
         return {name: replace(self, effect=effect, bounds=None, is_route=True) for name, effect in effects}
 
     @cached_property
@@ -190,7 +201,7 @@ class Study:
         origin, estimand = self.origin, self.estimand
         if self.is_over_time:
             return NOT_OVER_TIME
-        if not self.wants_tests:
+        if not self.page.test_graph:
             return _SWITCHED_OFF
         if origin.sources is None or estimand is None:
             return _STORED
@@ -204,7 +215,7 @@ class Study:
     def sensitivity(self) -> Sensitivity | Lacking:
         if self.is_over_time:
             return NOT_OVER_TIME
-        if not self.wants_sensitivity:
+        if not self.page.sensitivity:
             return _SWITCHED_OFF
         if self.instrument is not None:
             return Lacking("It does not cover an effect among compliers.")
@@ -215,14 +226,9 @@ class Study:
     @cached_property
     def fragility(self) -> Fragility | Lacking | None:
         """What stands in for the sensitivity, where that cannot be had."""
-        if (
-            self.estimand is None
-            or self.is_a_no
-            or self.is_route
-            or not self.wants_sensitivity
-            or self.estimand.holdings
-            or self.is_assumed
-        ):
+        if self.estimand is None or self.is_a_no or self.is_route or not self.page.sensitivity:
+            return None
+        if self.estimand.holdings or self.is_assumed:
             return None
         return _attempt(self.estimand.fragility)
 

@@ -13,6 +13,7 @@ from dosearch_bridge._estimation.formula.choice import written_ratio
 from dosearch_bridge._estimation.results.account import Account
 from dosearch_bridge._messages import Wording, worded
 from dosearch_bridge._rendering.formula import TEXT, write_formula, write_term
+from dosearch_bridge._rendering.pointers import formula_lines
 from dosearch_bridge._report import tables, words
 from dosearch_bridge._report.study import Lacking
 from dosearch_bridge.model import Expression, Problem
@@ -60,7 +61,9 @@ def _environment(wording: Wording) -> Environment:
     environment.globals.update(wording=wording, tables=tables, words=words, roles_of=roles_of)
     environment.filters.update(plain=_plain, quote=quote, subscripted=subscripted, thousands="{:,}".format)
     environment.filters.update(term=lambda term: Markup(write_term(term, HTML)))
-    environment.globals.update(written_formula=_formula, as_estimated=_as_estimated)
+    environment.globals.update(
+        formula_lines=formula_lines, written_formula=_formula, as_estimated=_as_estimated
+    )
     environment.tests["lacking"] = lambda finding: isinstance(finding, Lacking)
     return environment
 

@@ -422,9 +422,9 @@ class Effect:
         test_graph, sensitivity
             Whether to compute these sections, each of which fits further models.
         """
-        from dosearch_bridge._report import write_effect
+        from dosearch_bridge._report import Page, write_effect
 
-        write_effect(self, path, title, test_graph, sensitivity)
+        write_effect(Page(path, title, test_graph, sensitivity), self)
 
     def _repr_html_(self) -> str:
         from dosearch_bridge._report import in_notebook

@@ -113,8 +113,15 @@ def unrolled(problem: Problem, count: int) -> Problem:
     return replace(problem, data=tuple(map(term, problem.data)), query=query, graph=whole, follow_up=None)
 
 
-def in_two_periods(problem: Problem) -> Problem:
-    """The graph as it is drawn: the present, the period before, and any earlier node with an edge."""
+def as_drawn(problem: Problem, periods: int | None) -> Problem:
+    """A graph with time is drawn as two periods or as the `periods` that a witness needs."""
+    if problem.follow_up is None:
+        return problem
+    return _in_two_periods(problem) if periods is None else unrolled(problem, max(periods, 2))
+
+
+def _in_two_periods(problem: Problem) -> Problem:
+    """The present, the period before, and any earlier node with an edge."""
     roles, graph, periods = roles_of(problem), problem.graph, ("t-1", "t")
 
     def both(names: Iterable[str]) -> tuple[str, ...]:
