@@ -206,3 +206,18 @@ def test_a_ratio_before_the_first_event_of_the_controls():
     first = ratio.to_frame().iloc[0]
     assert first.estimate == first.upper == np.inf and 0 < first.lower < 20
     assert np.isfinite(ratio.band[1].iloc[-1])
+
+
+@pytest.mark.filterwarnings("ignore::dosearch_bridge.errors.DosearchWarning")
+def test_no_interval_passes_what_the_horizon_allows():
+    """One treated unit dies early, and all controls but ten do, so each estimate is near its limit."""
+    rows = pd.DataFrame(
+        {"A": [1, 1, 0, 0], "days": [1, 100, 1, 100], "Y": [1, 0, 1, 0], "n": [1, 29, 3000, 10]}
+    )
+    source = Source(rows, duration="days", event="Y", counts="n")
+    effect = dosearch([source], "P(Y(t)|do(A))", "A -> Y(t)").estimate(random_state=0)
+    means = pickle.loads(pickle.dumps(effect.restricted_mean))
+    for lower, upper in means.interval, means.band:
+        assert 0 < lower[0] < upper[0] < lower[1] < upper[1] == 100
+    assert effect.restricted_mean_difference.interval[1] == means.against({"A": 0}).interval[1] == 100
+    assert effect.means.against({"A": 0}).interval[0].min() == -1

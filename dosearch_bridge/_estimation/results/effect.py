@@ -226,14 +226,16 @@ class Effect:
         """Over time: the mean time without the event, up to the last period, in each arm."""
         timeline, target, risks = self._risk_curves("restricted_mean")
         axes = [(target.treatments, target.arms), (target.conditions, target.strata)]
-        return Quantity(risks.apply(partial(restricted_mean, timeline)), axes, self.confidence_level)
+        means = risks.apply(partial(restricted_mean, timeline))
+        return Quantity(means, axes, self.confidence_level)._within(0, timeline.length)
 
     @property
     def restricted_mean_difference(self) -> Quantity:
         """Over time: that under treatment, less that under control. It is the time gained."""
         timeline, target, risks = self._risk_curves("restricted_mean_difference")
         means = risks.apply(partial(restricted_mean, timeline)).reshape(-1, 1)
-        return self._contrast(Contrast("difference of times", operator.sub), target, means)
+        difference = self._contrast(Contrast("difference of times", operator.sub), target, means)
+        return difference._within(-timeline.length, timeline.length)
 
     @property
     def hazard_ratio(self) -> Quantity:

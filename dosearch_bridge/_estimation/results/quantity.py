@@ -21,6 +21,7 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import did_you_mean
 
 BAND_DRAWS = 4000
+_NO_LIMITS = (-np.inf, np.inf)
 _SCALES = {LOG: (np.log, np.exp), LOGIT: (special.logit, special.expit)}
 # The names of some levels of an index, and their values in each row.
 Axis = tuple[Sequence[str], Sequence[tuple[object, ...]]]
@@ -62,7 +63,7 @@ class Quantity:
         self._names = [name for names, _ in axes for name in names]
         self._keys = [sum(keys, ()) for keys in itertools.product(*[keys for _, keys in axes])]
         self._estimate, self._null, self._level = estimate.reshape(-1), null, confidence_level
-        self._over_time, self._rising = over_time, rising
+        self._over_time, self._rising, self._limits = over_time, rising, _NO_LIMITS
         first = np.broadcast_to(scales, len(axes[0][1]))
         self._scales = np.repeat(first, len(self._keys) // len(first))
 
@@ -137,7 +138,11 @@ class Quantity:
         )
         if ratio:
             return Quantity(own / base, [(self._names, keys)], self._level, 1, LOG)
-        return Quantity(own - base, [(self._names, keys)], self._level, 0)
+        scales = [RISK_DIFFERENCE if self._scales[rows[key]] == LOGIT else IDENTITY for key in keys]
+        least, most = self._limits
+        return Quantity(own - base, [(self._names, keys)], self._level, 0, scales)._within(
+            least - most, most - least
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each number.
@@ -166,13 +171,19 @@ class Quantity:
 
     def _to_state(self) -> State:
         own = {"names": self._names, "keys": self._keys, "null": self._null, "level": self._level}
-        own |= {"over_time": self._over_time, "rising": self._rising}
+        own |= {"over_time": self._over_time, "rising": self._rising, "limits": self._limits}
         return {**own, "scales": self._scales.tolist(), "estimates": vars(self._estimate)}
 
     def _from_state(self, state: State) -> None:
         estimate, axes = Estimate(**state["estimates"]), [(state["names"], state["keys"])]
         in_time = state.get("over_time", False), state.get("rising", 1)
         Quantity.__init__(self, estimate, axes, state["level"], state["null"], state["scales"], *in_time)
+        self._limits = state.get("limits", _NO_LIMITS)
+
+    def _within(self, least: float, most: float) -> Quantity:
+        """Itself, once it is told that no true value lies beyond these. Its intervals then end there."""
+        self._limits = least, most
+        return self
 
     @property
     def _parts(self) -> tuple[Array, Array] | None:
@@ -223,7 +234,7 @@ class Quantity:
     def _ends(self, tail: float | None = None) -> tuple[Array, Array]:
         """A risk is no less than an earlier one's lower end, and no more than a later one's upper end."""
         ends = self._own_ends((1 - self._level) / 2 if tail is None else tail)
-        lower, upper = (end.reshape(-1, self._rising) for end in ends)
+        lower, upper = (end.clip(*self._limits).reshape(-1, self._rising) for end in ends)
         return np.maximum.accumulate(lower, 1).ravel(), np.minimum.accumulate(upper[:, ::-1], 1)[
             :, ::-1
         ].ravel()

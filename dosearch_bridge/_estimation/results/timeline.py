@@ -28,6 +28,11 @@ class Timeline(NamedTuple):
     at_risk: Sequence[Sequence[Sequence[int]]]
     is_counted: bool = False
 
+    @property
+    def length(self) -> float:
+        """Of all the periods together."""
+        return self.times[-1] - self.origin
+
 
 def evenly_spread(count: int) -> list[int]:
     """The positions of a few of so many times, with the last among them."""
