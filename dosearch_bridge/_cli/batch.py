@@ -90,9 +90,8 @@ def run(options: Namespace) -> int:
 def _read_lines(content: bytes, name: str) -> list[tuple[int, str]]:
     """Those that are not blank, with their numbers. A bad byte spoils only its own line."""
     check_limit(max(content.count(b"\n"), content.count(b"\r")), MAX_BATCH_LINES, f"lines in {name}")
-    text = content.removesuffix(END_MARK).decode(
-        detect(content, name).encoding or "utf-8", "backslashreplace"
-    )
+    encoding = detect(content, name).encoding or "utf-8"
+    text = content.removesuffix(END_MARK).decode(encoding, "backslashreplace")
     lines = [(number, line) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if line.strip()]
     if not lines:
         raise InputError(f"{name} holds no problem.")

@@ -202,15 +202,16 @@ class _Analysis:
         at = assignments(options.at, "--at", "NAME=VALUE")
         if rules_of(problem) and options.treatment_value is None:
             raise InputError(f"{problem.query} needs a rule in --treatment-value, such as {RULES}.")
-        data = self.data
+        data, levels = self.data, None
+        if options.arms:
+            levels = {v: [data.value(v, text) for text in options.arms] for v in problem.query.actions[:1]}
         return {
             "treatment_value": read_arm(options.treatment_value, "--treatment-value", problem, data),
             "control_value": read_arm(options.control_value, "--control-value", problem, data),
             "outcome_value": data.value(problem.query.outcomes[0], options.outcome_value),
             "at": {name: [data.value(variable_of(name, problem), text) for text in at[name]] for name in at},
             "continuous": options.continuous,
-            "levels": options.arms
-            and {v: [data.value(v, text) for text in options.arms] for v in problem.query.actions[:1]},
+            "levels": levels,
             "confidence_level": 0.95 if options.confidence_level is None else options.confidence_level,
             "random_state": options.seed,
         }

@@ -53,9 +53,8 @@ def with_follow_up(arguments: Arguments, options: Namespace) -> Arguments:
     control = read_control(arguments.get("control"))
     with _input_warnings.Switch(_input_warnings.are_on() and control.warn):
         problem, _ = pose(data, query, graph, transport, selection, missing, control, follow_up=follow_up)
-    return {key: value for key, value in arguments.items() if key not in keys} | {
-        "data": _recording_events(problem)
-    }
+    rest = {key: value for key, value in arguments.items() if key not in keys}
+    return rest | {"data": _recording_events(problem)}
 
 
 def _recording_events(problem: Problem) -> Problem:

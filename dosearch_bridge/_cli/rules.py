@@ -118,11 +118,8 @@ class RuleReader:
             then, name, sign, bound, otherwise = choice.groups()
             holds, first, second = self._condition(name, sign, bound), self._rule(then), self._rule(otherwise)
             return lambda row: first(row) if holds(row) else second(row)
-        if (
-            self.data.has_time
-            and lag_of(earlier := self._as_listed(text))
-            and present(earlier) == self.treatment
-        ):
+        earlier = self._as_listed(text)
+        if self.data.has_time and lag_of(earlier) and present(earlier) == self.treatment:
             self._check_is_read(earlier)
             return lambda row: row[earlier]
         if shift := re.fullmatch(rf"{re.escape(self.treatment)}(?:\s*([-+*])\s*({_NUMBER}))?", text):
@@ -202,10 +199,8 @@ class RuleReader:
     def _check_is_read(self, name: str) -> None:
         if name not in self.reads:
             rule = f"rule({', '.join(map(quote, [*self.reads, name]))})"
-            hint = (
-                did_you_mean(name, self.reads) * (not is_timed(name))
-                or f" Write do({quote(self.treatment)} = {rule})."
-            )
+            hint = "" if is_timed(name) else did_you_mean(name, self.reads)
+            hint = hint or f" Write do({quote(self.treatment)} = {rule})."
             raise InputError(f"{self.flag} reads {quote(name)}, which the query's rule does not list.{hint}")
 
     def _refuse(self, fault: str) -> NoReturn:

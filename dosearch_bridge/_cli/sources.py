@@ -6,6 +6,7 @@ import re
 import warnings
 from argparse import Namespace
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -71,23 +72,25 @@ def read_data(problem: Problem, options: Namespace) -> Data:
         raise InputError("Give --sheet once, or once for each file.")
     _check_layout_is_given(problem, options)
     places = list(zip(paths, sheets * (len(paths) // len(sheets)), strict=True))
-    tables, terms, summaries = {}, {}, {}
     if stray := [path for path in options.summary or () if path not in paths]:
         raise InputError(f"--summary names {stray[0]!r}, which is none of the files of --estimate.")
     # A file that serves several inputs is one sample, so it is read once.
-    for place in dict.fromkeys(places):
-        terms[place] = [term for term, other in zip(problem.data, places, strict=True) if other == place]
-        if place[0] in (options.summary or ()):
-            summaries[place] = read_summary(*place, terms[place], problem, options)
+    terms: dict[tuple[str, str | None], list[Distribution]] = {}
+    for place, term in zip(places, problem.data, strict=True):
+        terms.setdefault(place, []).append(term)
+    summaries, tables = {}, {}
+    for (path, sheet), own in terms.items():
+        if path in (options.summary or ()):
+            summaries[path, sheet] = read_summary(path, sheet, own, problem, options)
         else:
-            tables[place] = read_table(place[0], _wanted(terms[place], problem, options), place[1])
+            tables[path, sheet] = read_table(path, _wanted(own, problem, options), sheet)
+    every = list(tables.values())
+    spread = _spread(options, [name for table in every for name in table.names])
     _check_flags_apply(
-        list(tables.values()), options, set(_columns(options, "counts")) if summaries else set()
+        every, options, [*spread.values(), *(_columns(options, "counts") if summaries else ())]
     )
-    spread = _spread(list(tables.values()), options)
-    typed = typed_frames(list(tables.values()), _roles(problem, options)._replace(spread=spread))
-    frames = dict(zip(tables, typed, strict=True))
-    codes = _codes(list(tables.values()), typed, spread)
+    typed = typed_frames(every, _roles(problem, options)._replace(spread=spread))
+    frames, codes = dict(zip(tables, typed, strict=True)), _codes(every, typed, spread)
     sources = [
         summaries.get(place)
         or Source(
@@ -153,8 +156,7 @@ def _wanted(terms: Sequence[Distribution], problem: Problem, options: Namespace)
         problem.missingness.incomplete.intersection(names) for names in required
     )
     advice = "" if options.data else ' If the file is right, list what it measures, as in --data "P(X,Y)".'
-    numbered = [name for name, columns in wide.items() if not columns]
-    return WantedColumns(required, optional, may_all_be_missing, design, advice, numbered)
+    return WantedColumns(required, optional, may_all_be_missing, design, advice, partial(_spread, options))
 
 
 def _required_over_time(
@@ -171,8 +173,8 @@ def _required_over_time(
     ]
 
 
-def _spread(tables: Sequence[Table], options: Namespace) -> dict[str, str]:
-    present = [name for table in tables for name in table.names]
+def _spread(options: Namespace, present: Collection[str]) -> dict[str, str]:
+    """For each column that holds one period of a variable, that variable."""
     return {
         column: name
         for name, columns in named_lists(options, "wide").items()
@@ -184,9 +186,8 @@ def _roles(problem: Problem, options: Namespace) -> ColumnRoles:
     def named(*flags: str) -> set[str]:
         return {problem.missingness.symbol(_column(name, problem)) for name in _columns(options, *flags)}
 
-    outcomes = {_column(name, problem) for name in problem.query.outcomes} - named_lists(
-        options, "event"
-    ).keys()
+    outcomes = {_column(name, problem) for name in problem.query.outcomes}
+    outcomes -= named_lists(options, "event").keys()
     if both := named("labels") & named("continuous"):
         raise InputError(f"--labels and --continuous both name {listed(both)}. Keep one.")
     return ColumnRoles(
@@ -277,9 +278,8 @@ def _design(table: Table, terms: Sequence[Distribution], problem: Problem, optio
     if not held["randomized_within"] or not any(term.actions for term in terms):
         return design
     actions = [_column(name, problem) for name in terms[0].actions]
-    if any(set(term.actions) != set(terms[0].actions) for term in terms) or not set(actions) <= set(
-        table.names
-    ):
+    is_one_trial = all(set(term.actions) == set(terms[0].actions) for term in terms)
+    if not is_one_trial or not set(actions) <= set(table.names):
         raise InputError(
             f"For --randomized-within, {table.path} must be one trial, with a column for each treatment. "
             f"It stands for {'; '.join(map(str, terms))}."
@@ -287,9 +287,9 @@ def _design(table: Table, terms: Sequence[Distribution], problem: Problem, optio
     return design | {"randomized": actions, "randomized_within": held["randomized_within"]}
 
 
-def _check_flags_apply(tables: Sequence[Table], options: Namespace, in_summaries: set[str]) -> None:
-    present = in_summaries.union(*[table.names for table in tables])
-    present.update(_spread(tables, options).values())
+def _check_flags_apply(tables: Sequence[Table], options: Namespace, elsewhere: Collection[str]) -> None:
+    """The names `elsewhere` are no columns of these tables, but count as present."""
+    present = set(elsewhere).union(*[table.names for table in tables])
     for role in (*_DESIGN, *_STRATA, *TIMES, "status"):
         for column in _columns(options, role):
             if column not in present:

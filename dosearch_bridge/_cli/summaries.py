@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from dosearch_bridge._cli.data_files.formats import read_table
-from dosearch_bridge._cli.data_files.table import WantedColumns, figure_in
+from dosearch_bridge._cli.data_files.table import WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._estimation import Source
 from dosearch_bridge.errors import InputError
@@ -31,8 +31,15 @@ def read_summary(
         )
     sizes = (*(options.counts or ()), COUNTS)
     studies = options.study or ()
-    wanted = WantedColumns([sizes, *[(name,) for name in term.actions]], studies, summarised=term.outcomes)
-    table = read_table(path, wanted._replace(if_absent=" A summary gives its size in a column n."), sheet)
+
+    def of_figures(header: Sequence[str]) -> list[str]:
+        return [column for column in header if any(_figure_in(column, name) for name in term.outcomes)]
+
+    required, advice = (
+        [sizes, *[(name,) for name in term.actions]],
+        " A summary gives its size in a column n.",
+    )
+    table = read_table(path, WantedColumns(required, studies, if_absent=advice, by_pattern=of_figures), sheet)
     figures = [column for column in table.names if column not in (*term.actions, *studies)]
     for column in figures:
         if is_percentage := [cell for cell in table.cells[column] if re.search(r"\d\s*%", str(cell))]:
@@ -44,13 +51,23 @@ def read_summary(
     return Source.summary(frame, (), counts=counts, randomized=term.actions, study=study, name=path, **stated)
 
 
+def _figure_in(column: str, variable: str) -> tuple[str, str] | None:
+    """What a column gives of a variable: "sd" for age_sd, or "share" and the label for stage=II."""
+    name, kinds = re.escape(variable), "(mean|sd|std|stdev|median|q1|q3|sem?|var|iqr|range|min|max)"
+    pattern = rf"{kinds}[ _.]+{name}|{name}(?:[ _.]+{kinds}|\s*=\s*(.+))?"
+    if (match := re.fullmatch(pattern, column, re.IGNORECASE)) is None:
+        return None
+    kind = (match[1] or match[2] or "mean").lower()
+    return ("share", match[3]) if match[3] else ("sd" if kind.startswith("std") else kind, "")
+
+
 def _stated(frame: pd.DataFrame, variables: Sequence[str], path: str) -> dict[str, Any]:
     """The arguments of `Source.summary` that the columns' names spell."""
     stated: dict[str, dict[str, Any]] = {
         kind: {} for kind in ("means", "sds", "medians", "shares", "quartiles")
     }
     for name in variables:
-        own = {figure: column for column in frame if (figure := figure_in(column, name))}
+        own = {figure: column for column in frame if (figure := _figure_in(column, name))}
         if not own:
             examples = f"{name}, {name}_sd, {name}_median or {name}=LABEL"
             raise InputError(f"{path} has no column for {quote(name)}, such as {examples}.")

@@ -197,11 +197,8 @@ class Drawing:
         if mark != "->" and mark != "--" and direction != "both":
             raise self.error(place, f"{edge} has dir={direction!r}, which leaves its direction unclear.")
         at_tail, at_head = _DIRECTIONS[direction]
-        tail_end, head_end = (
-            _end(at_tail, attributes.get("arrowtail")),
-            _end(at_head, attributes.get("arrowhead")),
-        )
-        return MARK_BETWEEN[tail_end, head_end]
+        tail_end = _end(at_tail, attributes.get("arrowtail"))
+        return MARK_BETWEEN[tail_end, _end(at_head, attributes.get("arrowhead"))]
 
 
 def drawing_of(nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[MarkedEdge]) -> Drawing:

@@ -101,9 +101,8 @@ def _orders(task: Task, weights: Array) -> dict[int, Array]:
     orders, deviations = {}, task.target - np.average(task.target, weights=weights)
     for i, (column, (_, labels, _)) in enumerate(zip(task.columns, task.predictors, strict=True)):
         if labels is not None and len(labels) > 2:
-            totals, sizes = (
-                np.bincount(column, each, len(labels)) for each in (weights * deviations, weights)
-            )
+            totals = np.bincount(column, weights * deviations, len(labels))
+            sizes = np.bincount(column, weights, len(labels))
             means = totals / (sizes + weights.mean())
             orders[i] = Bins(means).of(means)
     return orders

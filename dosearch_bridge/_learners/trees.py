@@ -66,10 +66,8 @@ class Growth:
     def grown(self, rounds: int) -> Growth:
         index, task = np.array(self.index, float), _task(self.bins, self.ensemble.link)
         task.target, task.weights = _at(self.target, "double"), _at(self.weights, "double")
-        trees, workspace = (
-            np.zeros((rounds, _TREE_BYTES), np.uint8),
-            np.empty(lib.ds_boosting_bytes(task) // 8 + 1),
-        )
+        trees = np.zeros((rounds, _TREE_BYTES), np.uint8)
+        workspace = np.empty(lib.ds_boosting_bytes(task) // 8 + 1)
         lib.ds_boost(task, _at(index, "double"), _at(trees, "ds_node"), rounds, _at(workspace, "double"))
         ensemble = replace(self.ensemble, trees=np.concatenate([self.ensemble.trees, trees]))
         return replace(self, index=index, ensemble=ensemble)

@@ -47,10 +47,7 @@ def derivation_diagram(answer: Answer) -> Diagram:
         nodes += own_nodes
         arrows += [*own_arrows, Arrow(own_nodes[-1].key, "query")]
     query = _wrapped(write_term(answer.problem.query, TEXT, answer.report.md_sym))
-    return Diagram(
-        [*nodes, Node("query", [*query, f"join the {joined}"], "box", BLUE, INK)],
-        arrows,
-    )
+    return Diagram([*nodes, Node("query", [*query, f"join the {joined}"], "box", BLUE, INK)], arrows)
 
 
 def _boxes(answer: Answer, prefix: str) -> tuple[list[Node], list[Arrow]]:

@@ -87,11 +87,9 @@ def _proof(answer: Answer, heading: Phrase, notes: Sequence[Phrase] = ()) -> lis
 
 def _proof_as_assumed(answer: Answer) -> list[Block]:
     _, kind, argument = argued(answer)
-    blocks = [Block(say("The graph shows what the assumption needs:"))]
-    blocks += [
-        Block(say("{}", each), "-") for each in dict.fromkeys(map(str, argument.conditions or kind.claims()))
-    ]
-    blocks = blocks if blocks[1:] else []
+    claims = dict.fromkeys(map(str, argument.conditions or kind.claims()))
+    blocks = [Block(say("The graph shows what the assumption needs:"))] if claims else []
+    blocks += [Block(say("{}", claim), "-") for claim in claims]
     for premise in premises(answer):
         blocks += _proof(premise.answer, say("Proof of the premise {}:", equation(premise.answer)))
     return blocks
@@ -99,9 +97,9 @@ def _proof_as_assumed(answer: Answer) -> list[Block]:
 
 def _positivity_as_assumed(answer: Answer) -> list[Block]:
     _, _, argument = argued(answer)
-    needs = ["each stratum that a mean is taken in is possible, in the source that gives it"]
-    needs += [test.title for test in argument.tests if test.strength]
-    return [Block(say("The data must show that:")), *[Block(say("{}", need), "-") for need in needs]]
+    required = ["each stratum that a mean is taken in is possible, in the source that gives it"]
+    required += [test.title for test in argument.tests if test.strength]
+    return [Block(say("The data must show that:")), *[Block(say("{}", need), "-") for need in required]]
 
 
 def _proofs_by_arm(answer: Answer, holdings: Holdings) -> list[Block]:

@@ -61,9 +61,8 @@ _ACCENTS = {
     "\u0342": r"\tilde",
     "\u0345": r"\underset{\iota}",
 }
-_MATH_SIGN = re.compile(
-    "[\u02b9\u203c\u2100-\u2121\u2123-\u23ff\u27c0-\u2aff\U0001d6a4\U0001d6a5]"
-)  # KaTeX refuses many in text
+# KaTeX refuses many of these in text.
+_MATH_SIGN = re.compile("[\u02b9\u203c\u2100-\u2121\u2123-\u23ff\u27c0-\u2aff\U0001d6a4\U0001d6a5]")
 _NOT_IN_T1 = "ĦĸĿŀŉŦŧſ"  # the letters below U+0180 that pdflatex cannot set
 
 

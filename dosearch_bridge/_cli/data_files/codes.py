@@ -74,9 +74,8 @@ def _second_spelling(
         for place, (cell, value) in enumerate(zip(column.cells, values, strict=True)):
             if value is None:
                 continue
-            spelling = _IDLE_SIGN.sub(
-                "", plain_spelling(cell, mark) if isinstance(cell, str) else as_text(cell)
-            )
+            written = plain_spelling(cell, mark) if isinstance(cell, str) else as_text(cell)
+            spelling = _IDLE_SIGN.sub("", written)
             if ignores_zero_fraction:
                 spelling = _ZERO_FRACTION.sub("", spelling)
             earlier, holder, there = first.setdefault(value, (spelling, column, place))
@@ -114,9 +113,8 @@ def _ids_of(column: Column) -> list[str | None]:
     largest_exact = 2**24 if is_single else 1e15 if column.table.is_workbook else 2**53
     for place, cell in enumerate(column.cells):
         is_large = isinstance(cell, int | float) and abs(cell) >= largest_exact
-        if (is_large and (isinstance(cell, float) or column.table.is_workbook)) or _ROUNDED_ID.fullmatch(
-            str(cell)
-        ):
+        was_a_float = isinstance(cell, float) or column.table.is_workbook
+        if (is_large and was_a_float) or _ROUNDED_ID.fullmatch(str(cell)):
             raise column.error(place, "is an id that has lost its last digits. Export the ids again, as text")
     ids = [None if cell is None else as_text(cell) for cell in column.cells]
     if all(map(_WHOLE_FLOAT.fullmatch, filter(None, ids))):

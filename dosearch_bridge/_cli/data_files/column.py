@@ -42,9 +42,8 @@ class Column:
                     f"is a spreadsheet's error, and no value. Correct it or, if the value is missing, "
                     f"say --na {text!r}",
                 )
-            if isinstance(stored[place], Uncomputed) or (
-                not table.has_types and notation.FORMULA.match(text)
-            ):
+            looks_like_formula = not table.has_types and notation.FORMULA.match(text)
+            if looks_like_formula or isinstance(stored[place], Uncomputed):
                 raise self.error(
                     place,
                     "is a spreadsheet's formula. Recalculate the file in Excel or LibreOffice, and save it",
@@ -89,12 +88,8 @@ class Column:
         """With no complaint about the cells that are none."""
         mark = self.mark()
         values = [found.under(mark) if found else None for found in self.readings]
-        for place, value in enumerate(values):
-            if (
-                value is not None
-                and not notation.has_leading_zero(self.cells[place])
-                and self.missing.matches(value)
-            ):
+        for place, (cell, value) in enumerate(zip(self.cells, values, strict=True)):
+            if value is not None and not notation.has_leading_zero(cell) and self.missing.matches(value):
                 values[place] = None
         return values
 

@@ -81,7 +81,7 @@ def grid_table(rows: Rows, path: str, wanted: WantedColumns) -> Table:
         raise InputError(f"{path} is empty.")
     title_rows = max(range(len(top)), key=lambda place: _fit(top[place][1], wanted))
     written = top[title_rows][1]
-    wanted = wanted.with_numbered(written)
+    wanted = wanted.for_header(written)
     _refuse_second_table(top, path, wanted)
     header = _without_legend(wanted.header(written), wanted)
     places = wanted.places_in(header, path)

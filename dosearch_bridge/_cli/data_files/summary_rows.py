@@ -227,9 +227,8 @@ def _subtotals(values: Array) -> Iterator[int]:
             running, largest = np.cumsum(terms, axis=0)[:-1], np.maximum.accumulate(np.abs(terms))[:-1]
             is_near = np.isclose(terms[1:], running, rtol=0.02) & (np.abs(terms[1:]) > 2 * largest)
             candidates = (start + 1 + np.flatnonzero(is_near.any(axis=1))).tolist()
-            row = next(
-                (row for row in candidates if _is_total(_filled(values[row], values[start:row]))), None
-            )
+            totals = (row for row in candidates if _is_total(_filled(values[row], values[start:row])))
+            row = next(totals, None)
             if row is None:
                 break
             yield row

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
-from dosearch_bridge._data.follow_up.timing import numbered_columns
 from dosearch_bridge._limits import MAX_DATA_CELLS, MAX_DATA_ROWS
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model.names import closest, listed, quote
@@ -49,21 +47,16 @@ class WantedColumns(NamedTuple):
     design: Collection[str] = ()
     # Advice for a required column that the file lacks.
     if_absent: str = ""
-    # Variables with a column for each period, as L has L1 and L2.
-    numbered: Collection[str] = ()
-    # Variables with a column for each published figure, as age has age_sd.
-    summarised: Collection[str] = ()
+    # Picks further optional columns from a header, as L1 and L2 for L, or age_sd for age.
+    by_pattern: Callable[[Sequence[str]], Iterable[str]] = lambda header: ()
 
     @property
     def names(self) -> set[str]:
         return set(self.optional).union(*self.required)
 
-    def with_numbered(self, row: Sequence[object]) -> WantedColumns:
-        """Only a file's header shows which those columns are."""
-        header = self.header(row)
-        found = [match[0] for name in self.numbered for match in numbered_columns(name, header)]
-        found += [column for column in header for name in self.summarised if figure_in(column, name)]
-        return self._replace(optional={*self.optional, *found})
+    def for_header(self, row: Sequence[object]) -> WantedColumns:
+        """With the columns that go `by_pattern`."""
+        return self._replace(optional={*self.optional, *self.by_pattern(self.header(row))})
 
     def absent_from(self, header: Collection[str]) -> list[str]:
         return [names[0] for names in self.required if not any(name in header for name in names)]
@@ -91,16 +84,6 @@ class WantedColumns(NamedTuple):
         if repeated := {name for name in self.names if header.count(name) > 1}:
             raise InputError(f"{path} has more than one column {listed(repeated)}.")
         return sorted(map(header.index, self.names.intersection(header)))
-
-
-def figure_in(column: str, variable: str) -> tuple[str, str] | None:
-    """What a summary's column gives of a variable: "sd" for age_sd, or "share" and the label for stage=II."""
-    name, kinds = re.escape(variable), "(mean|sd|std|stdev|median|q1|q3|sem?|var|iqr|range|min|max)"
-    pattern = rf"{kinds}[ _.]+{name}|{name}(?:[ _.]+{kinds}|\s*=\s*(.+))?"
-    if (match := re.fullmatch(pattern, column, re.IGNORECASE)) is None:
-        return None
-    kind = (match[1] or match[2] or "mean").lower()
-    return ("share", match[3]) if match[3] else ("sd" if kind.startswith("std") else kind, "")
 
 
 def with_label_columns(places: Collection[int], width: int) -> list[int]:

@@ -33,7 +33,7 @@ def read_parquet(content: bytes, path: str, wanted: WantedColumns) -> Table:
     parquet = import_extra("pyarrow.parquet", "files")
     file = parquet.ParquetFile(io.BytesIO(content))
     about, schema = file.metadata, file.schema_arrow
-    wanted = wanted.with_numbered(schema.names)
+    wanted = wanted.for_header(schema.names)
     columns = _columns_to_read(schema.names, about.num_rows, path, wanted)
     for nested in [column.name for column in schema if column.type.num_fields and column.name in columns]:
         if columns.pop(nested) in wanted.names:
@@ -53,7 +53,7 @@ def read_statistical(content: bytes, kind: str, path: str, wanted: WantedColumns
     """pyreadstat reads extended missing values (.a) and user-defined ones as missing."""
     read = getattr(import_extra("pyreadstat", "files"), PYREADSTAT[kind])
     _, about = read(io.BytesIO(content), metadataonly=True)
-    wanted = wanted.with_numbered(about.column_names)
+    wanted = wanted.for_header(about.column_names)
     columns = _columns_to_read(about.column_names, about.number_rows or 0, path, wanted)
     size = sum(about.variable_storage_width[name] for name in columns) * (about.number_rows or 0)
     check_limit(size, MAX_DATA_BYTES, f"bytes in the columns of {path}, unpacked")
