@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from dosearch_bridge._cli.data_files.formats import read_table
+from dosearch_bridge._cli.data_files.notation import MissingCodes, as_text
 from dosearch_bridge._cli.data_files.table import WantedColumns
 from dosearch_bridge._cli.data_files.variables import ColumnRoles, typed_frames
 from dosearch_bridge._estimation import Source
@@ -45,6 +46,13 @@ def read_summary(
         if is_percentage := [cell for cell in table.cells[column] if re.search(r"\d\s*%", str(cell))]:
             raise InputError(f"In {path}, {quote(column)} is {is_percentage[0]}. Give a share, from 0 to 1.")
     (frame,) = typed_frames([table], ColumnRoles(numbers=figures, decimal=options.decimal))
+    missing = MissingCodes(options.na or (), options.decimal)
+    for column, cells in frame.items():
+        if codes := list(filter(missing.matches, cells.dropna())):
+            raise InputError(
+                f"In {path}, {quote(column)} is {as_text(codes[0])}, which --na calls missing. A summary "
+                "needs every cell: take that row or column out."
+            )
     stated = _stated(frame[figures], term.outcomes, path)
     counts = next(name for name in sizes if name in frame)
     study = next((name for name in studies if name in frame), None)

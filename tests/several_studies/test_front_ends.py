@@ -134,3 +134,11 @@ def test_a_rivals_paper_under_an_assumption(run, rng):
 )
 def test_a_bad_table(run, rng, text, words):
     assert words in run([(ELSEWHERE, trial(rng, 100)), (SURVEY, text)], "--summary", "1.csv")["error"]
+
+
+@pytest.mark.parametrize("cell", ["-99", "-99.0"])
+def test_a_code_for_a_missing_value_is_no_published_figure(run, rng, cell):
+    text = f"A,n,age,late,Y,Y_sd\n2,210,0.2,0.4,{cell},1.3\n"
+    flags = "--summary", "1.csv", "--na=-99", "--treatment-value", "1", "--control-value", "2"
+    found = run([(ELSEWHERE, trial(rng, 500, 0.3)), (TRIAL, text)], *flags)
+    assert "Y is -99, which --na calls missing" in found.get("error", found)
