@@ -267,8 +267,8 @@ class Estimand(Answer):
             DataFrames, `Source` objects or Series of known probabilities: a list in the order of the
             inputs, or a mapping by name. Not needed for inputs that were declared as sources.
         treatment_value, control_value
-            The two values to compare; for several treatments, lists or mappings. For a 0/1 treatment
-            they are 1 and 0 by default. For a policy each is a rule, as `evaluate` takes it.
+            The two values to compare; for several treatments, lists or mappings. By default they are 1 and 0,
+            or "yes" and "no". For a policy each is a rule, as `evaluate` takes it.
         outcome_value
             The value of a discrete outcome whose risk is wanted. By default a numeric outcome gives
             its mean, and any other the risk of each value.

@@ -18,8 +18,8 @@ from dosearch_bridge._cli.output_files import check_plots, report_page, save_plo
 from dosearch_bridge._cli.rules import is_regime, read_arm, rules_of
 from dosearch_bridge._cli.sources import Data, medians, read_data
 from dosearch_bridge._estimand import Estimand, instruments_to_offer, require_proof
-from dosearch_bridge._messages import Message
-from dosearch_bridge._rendering.pointers import TRY_BOUNDS
+from dosearch_bridge._messages import concatenated, message_of
+from dosearch_bridge._rendering.pointers import next_step
 from dosearch_bridge.adapters._treatments import open_treatments
 from dosearch_bridge.errors import EstimationError, InputError, NotIdentifiedError, RefutedError
 from dosearch_bridge.model.answer import arm_proofs
@@ -73,9 +73,10 @@ def _require_formula(estimand: Estimand) -> None:
         if estimand.identifiable or estimand.problem.follow_up is not None:
             raise
         names = instruments_to_offer(estimand)
-        offer = f" --instrument {names[0]} gives the effect among compliers." if names else ""
-        advice = Message("{error} {bounds}{offer}", error=error, bounds=TRY_BOUNDS, offer=offer)
-        raise NotIdentifiedError(advice) from None
+        offers = [f"--instrument {name} gives the effect among compliers." for name in names[:1]]
+        raise NotIdentifiedError(
+            concatenated([message_of(error), *next_step(estimand), *offers], " ")
+        ) from None
 
 
 class _Analysis:

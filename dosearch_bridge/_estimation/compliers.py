@@ -30,7 +30,7 @@ from dosearch_bridge._estimation.read_target import (
 from dosearch_bridge._estimation.target import Target, read_label
 from dosearch_bridge._identification.instruments import effects_of
 from dosearch_bridge._messages import Message, Note
-from dosearch_bridge._tables.levels import label_key, show
+from dosearch_bridge._tables.levels import label_key, no_and_yes, show
 from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
 from dosearch_bridge.model import AnyValue, Expression, Factor, Problem, Product, Sum
 from dosearch_bridge.model.answer import require_expression
@@ -203,6 +203,8 @@ def _treated(name: str, labels: list[object], wanted: Wanted) -> dict[str, objec
     """The label whose share the instrument moves, unless the treatment's mean will do."""
     treated, control = wanted.treatment_value, wanted.control_value
     if treated is None and control is None:
+        if words := no_and_yes(labels):
+            return {name: words[1]}
         if len(labels) == 2 and set(map(label_key, labels)) != {0, 1}:
             text = "{name} takes the values {labels}: give {option.treatment_value}."
             raise InputError(Message(text, name=quote(name), labels=show(labels)))

@@ -26,7 +26,7 @@ from dosearch_bridge._estimation.target import (
 )
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._messages import Either, Message
-from dosearch_bridge._tables.levels import label_key, open_variables, plain, show
+from dosearch_bridge._tables.levels import label_key, no_and_yes, open_variables, plain, show
 from dosearch_bridge.errors import EstimationError, InputError
 from dosearch_bridge.model import Counterfactual, Distribution, Expression, Policy, Substitution
 from dosearch_bridge.model.copies import variable_of
@@ -314,6 +314,9 @@ def _arms(
     grid = [chosen.get(name) or _labels(name, dataset) for name in treatments]
     is_listed = not chosen.keys().isdisjoint(treatments)
     limit = MOST_SCENARIOS if is_listed else MOST_ARMS
+    words = [pair for name in treatments if (pair := no_and_yes(_labels(name, dataset)))]
+    if treated is None and control is None and not is_listed and len(words) == len(treatments):
+        control, treated = zip(*words, strict=True)
     has_default = all(_is_binary(name, dataset) for name in treatments)
     if treated is None and control is not None and has_default:
         # The default treatment, all ones, cannot be its own control.

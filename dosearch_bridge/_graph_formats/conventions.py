@@ -82,11 +82,12 @@ class Drawing:
     def join(
         self, tails: Collection[str], mark: str, heads: Collection[str], attributes: Attributes, place: Token
     ) -> None:
-        """An edge from each tail to each head."""
+        """An edge from each tail to each head. `{a b c} <-> {a b c}` joins every two, and none to itself."""
         check_limit(len(self.edges) + len(tails) * len(heads), MAX_EDGES, "edges")
         for tail in tails:
             for head in heads:
-                self.edges.append((tail, mark, head, attributes, place))
+                if tail != head or mark != "<->" or len(tails) == len(heads) == 1:
+                    self.edges.append((tail, mark, head, attributes, place))
 
     def graph(self, kind: str = "") -> Graph:
         """`kind` is "pdag", "mag" or "pag" where the source says that it is one."""

@@ -10,9 +10,11 @@ from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Thicket
 from dosearch_bridge.model.answer import Answer, premises, used_sources, uses_shift, without_time
 from dosearch_bridge.model.holdings import every_arm
+from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.questions import QUESTIONS, is_drawn, question_of
 from dosearch_bridge.model.random_draws import with_like_units
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
+from dosearch_bridge.model.time.variables import stem
 
 TRY_BOUNDS = Message(
     "{bounds} gives the range of values that the data leave possible.", bounds=Either("bounds()", "--bounds")
@@ -20,6 +22,10 @@ TRY_BOUNDS = Message(
 ONE_ARM = Message(
     "The sources hold no other arm to compare it with. {suggest} says what would do.",
     suggest=Either("suggest()", "--suggest"),
+)
+_NO_ARM = (
+    "No source has the treatment {}. A study of one arm needs a column that says which arm, named in its "
+    "`randomized`."
 )
 _MEET = (
     "This formula recovers a distribution from two opposite conditional ones (the meet rule). So every "
@@ -62,7 +68,15 @@ def formula_lines(answer: Answer, notation: Notation = TEXT) -> list[str]:
 
 def next_step(answer: Answer) -> list[str]:
     """What is left to try without a formula."""
-    if answer.identifiable or answer.problem.follow_up or is_drawn(answer.problem.query):
+    if answer.identifiable:
+        return []
+    problem = answer.problem
+    recorded = {stem(problem.missingness.symbol(name)) for name in problem.in_data}
+    # Frames make this likely: nobody keeps a column whose cells are all alike.
+    has_frames = any(each.source for each in getattr(answer, "sources", ()))
+    if has_frames and problem.query.actions and recorded.isdisjoint(map(stem, problem.query.actions)):
+        return [_NO_ARM.format(listed(problem.query.actions))]
+    if problem.follow_up or is_drawn(problem.query):
         return []
     return [*other_question(answer), TRY_BOUNDS]
 

@@ -116,7 +116,8 @@ def of_the_data(study: Study) -> Iterator[tuple[str, str]]:
         yield (
             "The instrument.",
             f"{instrument} changes {treatment} for some units, moves nobody the other way, and acts on "
-            f"{names(study.query.outcomes)} only through {treatment}.",
+            f"{names(study.query.outcomes)} only through {treatment}"
+            + (f", once {study.held} is held fixed." if study.held else "."),
         )
     sampled = [facts for facts in study.origin.facts if facts and not facts.is_exact]
     if study.result is not None and sampled:

@@ -174,6 +174,8 @@ class Methods:
                 f"estimated the effect among compliers {self._cite('Imbens and Angrist, 1994')}, which may "
                 "differ from the target."
             )
+            if study.held:
+                yield f"We held {study.held} fixed, to close the instrument's other paths to the outcome."
         yield from self._estimator(effect, subject)
         if account is None:
             return
@@ -362,6 +364,8 @@ class Methods:
                 "We assessed sensitivity to an unmeasured common cause by a bound on the omitted-variable "
                 f"bias {self._cite('Chernozhukov, Cinelli et al., 2022')}."
             )
+        if any(each.sensitivity and each.sensitivity.e_value is not None for each in studies):
+            yield f"For the risk ratio we computed the E-value {self._cite('VanderWeele and Ding, 2017')}."
 
     def _graph_tests(self) -> Iterator[str]:
         found = self.study.graph_test

@@ -13,11 +13,13 @@ from dosearch_bridge._estimation.results.account import Account, together
 from dosearch_bridge._estimation.results.origin import Origin, as_text
 from dosearch_bridge._estimation.results.timeline import Timeline
 from dosearch_bridge._files import FilePath
+from dosearch_bridge._identification.instruments import Effects, effects_of
 from dosearch_bridge._input_warnings import Switch
 from dosearch_bridge._messages import PYTHON, Wording, message_of
 from dosearch_bridge.errors import DosearchError, DosearchWarning
 from dosearch_bridge.model import Counterfactual, Distribution, Problem
 from dosearch_bridge.model.answer import premises
+from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
 
 if TYPE_CHECKING:
@@ -174,6 +176,12 @@ class Study:
     @property
     def instrument(self) -> str | None:
         return self.account.instrument if self.account else None
+
+    @property
+    def held(self) -> str:
+        """The variables that close the instrument's side paths, if it has any."""
+        found = self.problem and self.instrument and effects_of(self.problem, self.instrument)
+        return listed(found.held) if isinstance(found, Effects) else ""
 
     @property
     def arguments(self) -> dict[str, str]:

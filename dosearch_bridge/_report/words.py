@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dosearch_bridge._estimation.results.origin import as_text
 from dosearch_bridge.model import Counterfactual, Distribution
 from dosearch_bridge.model.names import quote
+from dosearch_bridge.model.questions import is_drawn as is_drawn
 from dosearch_bridge.model.questions import question_of
 
 

@@ -36,6 +36,13 @@ def open_variables(term: Distribution | Counterfactual, problem: Problem) -> tup
     return tuple(name for name in term.variables if name not in closed)
 
 
+def no_and_yes(labels: Iterable[object]) -> tuple[object, object] | None:
+    """The two labels, if they are these words in any letter case."""
+    labels = list(labels)
+    by_word = {label.casefold(): label for label in labels if isinstance(label, str)}
+    return (by_word["no"], by_word["yes"]) if len(labels) == 2 and by_word.keys() == {"no", "yes"} else None
+
+
 def label_key(label: object) -> Hashable:
     """What a label is compared by: 1, 1.0, True and "1" are one label."""
     if isinstance(label, str):

@@ -80,7 +80,7 @@ def test_an_instrument_that_needs_adjustment(rng):
 
 @pytest.mark.parametrize("randomized", [(), "Z"])
 @pytest.mark.parametrize("is_discrete", [False, True])
-def test_an_instrument_whose_side_path_is_measured(rng, randomized, is_discrete):
+def test_an_instrument_whose_side_path_is_measured(rng, randomized, is_discrete, tmp_path):
     """The side path also moves the treatment, and holding it fixed opens a path through C."""
     C, U, noise = rng.normal(size=(3, 12_000))
     C, Z = (1 * (C > 0) if is_discrete else C), rng.integers(2, size=len(U))
@@ -90,7 +90,8 @@ def test_an_instrument_whose_side_path_is_measured(rng, randomized, is_discrete)
     graph = f"{GRAPH}; Z -> S -> Y; S -> X; S <- C -> Y"
     effect = adjusted(Source(frame, randomized=randomized), graph, instrument="Z")
     assert_near(effect, 2, 0.1)
-    assert any("through S" in note for note in effect.notes)
+    pickle.loads(pickle.dumps(effect)).report(tmp_path / "page.html")
+    assert "once S is held fixed" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert adjusted(frame[["Z", "X", "Y"]], GRAPH, instrument="Z").value > 2.4
 
 

@@ -100,8 +100,7 @@ def test_formulas_equal_the_definition_and_the_natural_effect_where_that_has_one
         assert np.allclose(found.reorder_levels(expected.index.names).sort_index(), expected), graph
         identified += 1
         if not graph.bidirected and (same := dosearch(None, "NIE(Y, X, M)", graph)):
-            is_shared = {("L", "M"), ("L", "Y")} <= directed and "L" not in alike
-            assert is_shared or np.allclose(same.evaluate(tables), found), graph
+            assert np.allclose(same.evaluate(tables), found), graph
             natural += 1
     assert identified > 25 and natural > 5
 

@@ -68,9 +68,9 @@ def cited(found):
     """The first author and the year of each reference, which the paragraph must cite, and no others."""
     paragraph, _, references = found["methods"].partition(" References ")
     listed = sorted(
-        re.findall(r"([A-Z][a-z]+) [A-Z]{1,2}(?:, [A-Z][a-z]+ [A-Z]{1,2})* \((\d{4})\)", references)
+        re.findall(r"([A-Z][a-z][A-Za-z]*) [A-Z]{1,2}(?:, [A-Z][a-z]+ [A-Z]{1,2})* \((\d{4})\)", references)
     )
-    assert listed == sorted(re.findall(r"[(;] ?([A-Z][a-z]+)[A-Za-z ,.]*, (\d{4})", paragraph))
+    assert listed == sorted(re.findall(r"[(;] ?([A-Z][a-z][A-Za-z]*)[A-Za-z ,.]*, (\d{4})", paragraph))
     return {f"{author} {year}" for author, year in listed} - {"Tikka 2021", "Pearl 1995"}
 
 
@@ -225,7 +225,8 @@ def test_sensitivity_is_given_or_its_absence_explained(page, without_plots):
     effect = ask("sex X D", "P(D|do(X))", FORK).estimate(random_state=1)
     found = page(effect.report, test_graph=False)
     assert f"{effect.sensitivity().to_zero:.1%}" in found["sensitivity"]
-    assert cited(found) == BOOTSTRAP | {"Chernozhukov 2022"}
+    assert f"E-value is {effect.sensitivity().e_value:.3g}" in found["sensitivity"]
+    assert cited(found) == BOOTSTRAP | {"Chernozhukov 2022", "VanderWeele 2017"}
     several = page(ask("sex X D", "P(D|do(X),sex)", FORK).write_report, test_graph=False)
     assert "Sensitivity is for one difference" in several["sensitivity"]
     assert cited(several) == BOOTSTRAP

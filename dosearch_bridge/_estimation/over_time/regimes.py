@@ -17,7 +17,7 @@ from dosearch_bridge._estimation.read_target import CONTROL_VALUE, TREATMENT_VAL
 from dosearch_bridge._estimation.target import find_label
 from dosearch_bridge._estimation.treatment_rule import TreatmentRule
 from dosearch_bridge._messages import Message
-from dosearch_bridge._tables.levels import CodedColumn, Levels, show
+from dosearch_bridge._tables.levels import CodedColumn, Levels, no_and_yes, show
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Counterfactual, Problem
@@ -96,6 +96,8 @@ def _by_treatment(given: object, treatments: Sequence[str], argument: str) -> di
 def _setting(
     name: str, given: object, default: int, values: Sequence[object], rules: Mapping[str, object]
 ) -> object:
+    if given is None and (words := no_and_yes(values)):
+        return words[default]
     if given is None and any(find_label(value, [0, 1]) is None for value in values):
         text = "{name} takes the values {values}: give {option.treatment_value} and {option.control_value}."
         raise InputError(Message(text, name=quote(name), values=show(values)))
