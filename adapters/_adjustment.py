@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
-from dosearch_bridge._graph_algorithms import ancestors, descendants, hidden_cause_edges, is_d_separated
+from dosearch_bridge._criteria.back_door import BackDoor
+from dosearch_bridge._graph_algorithms import ancestors, descendants
 from dosearch_bridge.model import Answer, Counterfactual, Problem
 from dosearch_bridge.model.expression import factors
 
@@ -38,19 +38,21 @@ def adjustment_set(answer: Answer, source: int) -> list[str] | None:
     if not variables.issubset(term.outcomes) or not variables.isdisjoint(problem.proxies):
         return None
     covariates = variables.difference(query.variables)
-    return sorted(covariates) if _adjusts(problem, covariates) else None
+    return None if BackDoor(problem).fault(covariates) else sorted(covariates)
 
 
 def baseline_causes(problem: Problem) -> set[str]:
     """Causes of the outcomes that no treatment affects. An adjustment set stays valid with any of them."""
-    edges, query = _edges(problem), problem.query
+    # A transportability node is constant within one population, so it is no covariate.
+    edges = [(tail, head) for tail, head in problem.graph.directed if tail not in problem.transportability]
+    query = problem.query
     causes = ancestors(edges, query.outcomes) - descendants(edges, query.actions)
     return {v for v in problem.variables if v in causes and v not in query.outcomes}
 
 
 def is_unconfounded(problem: Problem) -> bool:
     """Whether the query's effect is the plain association."""
-    return _adjusts(problem, set())
+    return not BackDoor(problem).fault(())
 
 
 def is_plain(source: Source, populations: tuple[str, ...]) -> bool:
@@ -66,23 +68,3 @@ def is_plain(source: Source, populations: tuple[str, ...]) -> bool:
         source.study,
     )
     return not pooled and not repeats and not any(design)
-
-
-def _adjusts(problem: Problem, covariates: set[str]) -> bool:
-    """The adjustment criterion of Shpitser, VanderWeele and Robins (2010)."""
-    edges = _edges(problem)
-    treatments, outcomes = set(problem.query.actions), set(problem.query.outcomes)
-    others = [edge for edge in edges if treatments.isdisjoint(edge)]
-    on_causal_paths = descendants(edges, treatments) & ancestors(others, outcomes)
-    if covariates & descendants(others, on_causal_paths):
-        return False
-    back_doors = [
-        (tail, head) for tail, head in edges if not (tail in treatments and head in on_causal_paths)
-    ]
-    return is_d_separated(back_doors, treatments, outcomes, covariates)
-
-
-def _edges(problem: Problem) -> list[tuple[Hashable, Hashable]]:
-    # A transportability node is constant within one population, so it confounds nothing.
-    directed = [(tail, head) for tail, head in problem.graph.directed if tail not in problem.transportability]
-    return [*directed, *hidden_cause_edges(problem.graph.bidirected)]
