@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,9 @@ from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._extras import import_extra
 from dosearch_bridge._frames import in_pandas
 from dosearch_bridge._graph_formats.any_graph import read_graph
+from dosearch_bridge._messages import Wording, worded
 from dosearch_bridge._pickling.state import stable_pickle
+from dosearch_bridge._tables.levels import label_key
 from dosearch_bridge.errors import InputError
 from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.answer import arm_proofs
@@ -27,6 +30,12 @@ if TYPE_CHECKING:
 
 Variables = Hashable | Iterable[Hashable]
 States = Mapping[Hashable, object] | None
+# The states of `do` and `evidence` go to `Estimand.estimate` in these arguments.
+_OF_STATES = {"at", "treatment_value", "control_value"}
+_OPTIONS = (
+    inspect.signature(Estimand.estimate).parameters.keys() - _OF_STATES - {"self", "sources", "instrument"}
+)
+_WORDING = Wording(lambda name: "The state" if name in _OF_STATES else f"`{name}`")
 
 
 @stable_pickle("dosearch_bridge.adapters")
@@ -126,7 +135,14 @@ class DosearchInference:
         if not arm_proofs(estimand):
             require_proof(estimand)
         arm, at = (_by_name(each) for each in (do, evidence))
-        at = {name: state for name, state in at.items() if name not in estimand.problem.domain_nodes}
+        for name in estimand.problem.domain_nodes.intersection(at):
+            if label_key(state := at.pop(name)) != 1:
+                raise InputError(
+                    f"{name!r} marks a selected sample or another population, so as evidence it can only be "
+                    f"1, and not {state!r}. Without it, the query is of the whole target population."
+                )
+        if unknown := options.keys() - _OPTIONS:
+            raise InputError(f"There is no option {min(unknown)!r}.{did_you_mean(min(unknown), _OPTIONS)}")
         levels = {name: states for name, states in self._states.items() if name in estimand.problem.in_data}
         asked: dict[str, Any] = {
             "at": {name: [state] for name, state in (arm | at).items()},
@@ -134,7 +150,10 @@ class DosearchInference:
         }
         if arm:  # With no other arm to compare, no other needs any rows.
             asked |= {"treatment_value": arm, "control_value": arm}
-        return estimand.estimate(**asked | options | {"levels": levels | options.get("levels", {})})
+        try:
+            return estimand.estimate(**asked | options | {"levels": levels | options.get("levels", {})})
+        except InputError as error:
+            raise InputError(worded(error, _WORDING)) from None
 
     def estimand(self, variables: Variables, do: States = None, evidence: States = None) -> Estimand:
         """The verdict and the formula. Each is sought once, for all states."""

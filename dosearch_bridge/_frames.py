@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dosearch_bridge._extras import import_extra
+from dosearch_bridge.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,9 @@ _CONVERTED: weakref.WeakValueDictionary[int, pd.DataFrame] = weakref.WeakValueDi
 
 
 def is_foreign_frame(data: object) -> bool:
-    return all(hasattr(type(data), name) for name in ("__arrow_c_stream__", "to_pandas", "columns"))
+    kind = type(data)
+    is_lazy = kind.__name__ == "LazyFrame"
+    return is_lazy or all(hasattr(kind, name) for name in ("__arrow_c_stream__", "to_pandas", "columns"))
 
 
 def in_pandas(data: Any) -> Any:
@@ -26,8 +29,13 @@ def in_pandas(data: Any) -> Any:
     """
     if not is_foreign_frame(data):
         return data
-    import_extra("pyarrow", "files")
-    converted, earlier = data.to_pandas(), _CONVERTED.get(id(data))
+    if not hasattr(type(data), "to_pandas"):
+        raise InputError("A LazyFrame holds no rows yet. Call its collect() first.")
+    arrow = import_extra("pyarrow", "files")
+    try:
+        converted, earlier = data.to_pandas(), _CONVERTED.get(id(data))
+    except arrow.ArrowException as error:
+        raise InputError(f"A frame has a column of a type that pandas lacks, so cast it: {error}") from None
     if earlier is not None and earlier.equals(converted):
         return earlier
     _CONVERTED[id(data)] = converted

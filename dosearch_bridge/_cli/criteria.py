@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from dosearch_bridge._cli.output import Section, fields
 from dosearch_bridge.errors import InputError
+from dosearch_bridge.model import Distribution
 from dosearch_bridge.model.names import listed, quote
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ def run(estimand: Estimand, options: Namespace) -> Iterator[tuple[str, Section]]
         yield "implications", Section(implied._text(most, more), document)
     if options.instruments:
         estimand._require_no_time("instruments")
-        found = estimand.instruments()
+        query, found = estimand.problem.query, estimand.instruments()
+        if not isinstance(query, Distribution) or len(query.actions) != 1 or len(query.outcomes) != 1:
+            raise InputError(f"--instruments is for a query such as P(Y|do(X)), and not for {query}.")
         lines = ["Instruments:" if found else "No instrument was found."]
         lines += [f"  {quote(v)} given {listed(v.given)}" if v.given else f"  {quote(v)}" for v in found]
         items = [{"name": each, **fields(each, "given", "held")} for each in found]

@@ -115,10 +115,10 @@ class AdjustmentSets(Listing[Names]):
 
     def _text(self, limit: int, more: str) -> str:
         if self.most_precise is None:
-            return (
-                f"No set of measured variables is an adjustment set for {self._problem.query}. Without any, "
-                f"{self.fault(())}."
-            )
+            attempt = self._criterion.best_attempt(self._measured)
+            even = f"Even given {listed(attempt)}," if attempt else "As it is,"
+            query, fault = self._problem.query, self.fault(attempt)
+            return f"No set of measured variables is an adjustment set for {query}. {even} {fault}."
         lines = [f"Minimal adjustment sets for {self._problem.query}:"]
         lines += [f"  {self._line(names)}" for names in self[:limit]]
         lines += [f"  {more}"] * self._has(limit + 1)

@@ -2,7 +2,7 @@
 
 A set is valid if it holds nothing on a causal path or below one, and blocks every other path. Where all the
 sources of the outcome are selected, or from another population, it must also separate the outcome from that
-(Correa, Tian and Bareinboim, 2018).
+(Correa, Tian and Bareinboim, 2018). Where they all randomised a treatment, that has no causes.
 """
 
 from __future__ import annotations
@@ -28,13 +28,17 @@ class BackDoor:
         causes = ancestors(after, self.outcomes)
         first_steps = {edge for edge in edges if edge[0] in self.treatments and edge[1] in causes}
         self.forbidden = descendants(after, [head for _, head in first_steps]) | self.treatments
-        self._edges = edges - first_steps
         # For each source of the outcomes, what it measures.
         self.measured = {
             position: names
             for position, term in enumerate(problem.data)
             if self.outcomes <= (names := set(map(problem.missingness.symbol, term.variables)))
         }
+        self._edges, self._bidirected = edges - first_steps, problem.graph.bidirected
+        if self.measured:
+            assigned = self.treatments.intersection(*[problem.data[i].actions for i in self.measured])
+            self._edges = frozenset(edge for edge in self._edges if edge[1] not in assigned)
+            self._bidirected = frozenset(filter(assigned.isdisjoint, self._bidirected))
         differences = [
             problem.domain_nodes.intersection(self.conditions.symmetric_difference(problem.data[i].given))
             for i in self.measured
@@ -47,16 +51,20 @@ class BackDoor:
     def separators(self, names: Iterable[str]) -> Separators:
         """The valid sets among these variables, from the outcomes' side."""
         allowed = set(names) - self.forbidden - self.problem.domain_nodes
-        bidirected = self.problem.graph.bidirected
-        return Separators(self._edges, bidirected, self.outcomes, self._far, self._given, allowed)
+        return Separators(self._edges, self._bidirected, self.outcomes, self._far, self._given, allowed)
 
     def fault(self, covariates: Collection[str]) -> str:
         """Why these are no adjustment set, or "" if they are one."""
         if wrong := self.forbidden.union(self.outcomes).intersection(covariates):
             return self._why_forbidden(min(wrong))
         given = self._given.union(covariates) - self._far
-        path = open_path(self._edges, self.problem.graph.bidirected, sorted(self._far), self.outcomes, given)
+        path = open_path(self._edges, self._bidirected, sorted(self._far), self.outcomes, given)
         return "" if path is None else f"the path {path} is open"
+
+    def best_attempt(self, names: Iterable[str]) -> set[str]:
+        """If any set of these variables is valid, this one is. So what it leaves open, none can close."""
+        causes = ancestors(self._edges, self.outcomes | self._far | self._given)
+        return causes.intersection(names) - self.forbidden - self.outcomes - self._far - self._given
 
     def _why_forbidden(self, name: str) -> str:
         if name in self.treatments | self.outcomes:

@@ -171,6 +171,9 @@ class Source:
         figures: tuple[Figure, ...] = (),
     ) -> None:
         place = "a source" if name is None else f"the source {name!r}"
+        if is_factor(data) and hasattr(data, "get_evidence") and not fixed:
+            assigned = _names(randomized, "randomized")  # A CPD is conditional on its parents.
+            fixed = [str(parent) for parent in data.variables[1:] if parent not in assigned]
         data = as_series(data, place) if is_factor(data) else in_pandas(data)
         if not isinstance(data, pd.DataFrame | pd.Series):
             raise InputError(

@@ -6,6 +6,7 @@ Both are estimated as the means of one formula, so their draws go together (Imbe
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,13 @@ from dosearch_bridge._estimation.target import Target, read_label
 from dosearch_bridge._identification.instruments import effects_of
 from dosearch_bridge._messages import Message, Note
 from dosearch_bridge._tables.levels import label_key, no_and_yes, show
-from dosearch_bridge.errors import DisagreementWarning, InputError, NotIdentifiedError, SparseDataWarning
+from dosearch_bridge.errors import (
+    DisagreementWarning,
+    InputError,
+    NotIdentifiedError,
+    PositivityError,
+    SparseDataWarning,
+)
 from dosearch_bridge.model import AnyValue, Expression, Factor, Problem, Product, Sum
 from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import with_factors
@@ -78,6 +85,20 @@ class BothEffects(Choice):
         if not set(best.free_variables).isdisjoint(self.problem.query.outcomes):
             return [self._product([choice.identified for choice in self._each])]
         return [best] if best == last else [best, last]
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """A side path may be open in one arm alone, as a voucher is used only where it was offered."""
+        try:
+            yield
+        except PositivityError as error:
+            if not self._effects.held:
+                raise
+            text = (
+                "{error} The instrument is valid within levels of {held}, so keep only the rows with a value "
+                "of that which all its arms have."
+            )
+            raise PositivityError(Message(text, error=error, held=listed(self._effects.held))) from None
 
     def notes(self) -> Iterator[Note]:
         if self._effects.held:

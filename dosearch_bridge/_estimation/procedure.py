@@ -56,7 +56,8 @@ def estimate(
     elif options.instrument is not None:
         refuse_summaries(columns.values(), "An instrument")
         both = BothEffects(problem, columns, options)
-        effect = work.single([both])
+        with both.advising():
+            effect = work.single([both])
         work.notes += both.notes()
     elif premises(answer):
         effect = work.as_assumed()

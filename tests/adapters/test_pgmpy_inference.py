@@ -80,6 +80,21 @@ def test_a_survey_and_a_trial(network):
         inference.query("Y", evidence=do)
 
 
+def test_cpds_are_conditional_sources(network):
+    inference = DosearchInference(network, network.get_cpds())
+    assert_same(inference.query("Y", {"X": "no"}), truth(network, ["Y"], {"X": "no"}, {}), 1e-9)
+
+
+def test_a_selection_node_has_one_state():
+    rows = pd.DataFrame({"Z": [0, 0, 1, 1] * 30, "Y": [0, 1, 1, 1] * 30})
+    inference = DosearchInference(DiscreteBayesianNetwork(["ZY", "ZS"]), Source(rows, selection="S"))
+    assert inference.query("Y", evidence={"S": 1}).values.tolist() == [0.25, 0.75]
+    with pytest.raises(InputError, match="can only be 1"):
+        inference.query("Y", evidence={"S": 0})
+    with pytest.raises(InputError, match="no option 'inference_algo'"):
+        inference.query("Y", evidence={"S": 1}, inference_algo="ve")
+
+
 def test_nodes_that_are_numbers_and_a_model_without_cpds():
     rows = pd.DataFrame([[0, 0], [0, 1], [1, 1], [1, 1]] * 20)
     found = DosearchInference(DiscreteBayesianNetwork([(0, 1)]), rows).query([1], do={0: 0})
@@ -94,7 +109,7 @@ def test_what_is_refused():
         inference.query("Y", {"X": 0})
     for arguments, message in (
         (("y",), "not in the model"),
-        (("Y", {"X": 2}), "only 0, 1"),
+        (("Y", {"X": 2}), "The state is 2, .* only 0, 1"),
         (("Y", ["X"]), "map variables to states"),
         (("Y", {"X": 1}, {"X": 1}), "twice"),
     ):

@@ -170,6 +170,17 @@ def test_a_selected_or_foreign_sample_needs_more():
     assert not dosearch("P(X,Y|S)", QUERY, "X -> Y -> S", selection_bias="S").adjustment_sets()
 
 
+def test_a_trial_has_no_back_door():
+    graph = "T -> C -> Y; X -> Y; X <-> Y"
+    sets = dosearch(["P(C,Y|do(X),T)", "P(C)"], QUERY, graph, transportability="T").adjustment_sets()
+    assert list(sets) == [{"C"}] and sets.sources("C") == (0,)
+
+
+def test_without_a_set_the_path_is_one_that_none_can_close():
+    sets = dosearch("P(A,X,Y)", QUERY, "X <- A -> Y; X <- U -> Y; X -> Y").adjustment_sets()
+    assert str(sets).endswith("Even given A, the path X <- U -> Y is open.")
+
+
 @pytest.mark.parametrize(("cause", "sources"), [("Z", (0,)), ("Y", ())])
 def test_missing_values_decide_what_a_source_can_supply(cause, sources):
     estimand = dosearch("P(X,Y*,Z,R)", QUERY, f"X <- Z -> Y; X -> Y; {cause} -> R", missing_data="R : Y")

@@ -59,8 +59,8 @@ def test_a_frame_that_was_changed_in_place_is_read_again():
     first = Source(frame)
     frame[0, "Y"] = 7
     assert (first.data.Y.tolist(), Source(frame).data.Y.tolist()) == ([0, 1], [7, 1])
-    with pytest.raises(InputError, match="not a LazyFrame"):
-        Source(frame.lazy())
+    with pytest.raises(InputError, match="collect"):
+        dosearch([frame.lazy()], QUERY, "X -> Y")
 
 
 def test_as_rows_to_predict_a_graph_and_a_summary(other, rows):

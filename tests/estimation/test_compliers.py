@@ -95,6 +95,14 @@ def test_an_instrument_whose_side_path_is_measured(rng, randomized, is_discrete,
     assert adjusted(frame[["Z", "X", "Y"]], GRAPH, instrument="Z").value > 2.4
 
 
+def test_a_side_path_that_only_one_arm_can_take(rng):
+    frame = encouraged(rng).drop(columns="C")
+    frame = frame.assign(S=frame.Z * rng.integers(2, size=len(frame))).eval("Y = Y + 3 * S")
+    with pytest.raises(EstimationError, match="keep only the rows"):
+        adjusted(frame, f"{GRAPH}; Z -> S -> Y", instrument="Z")
+    assert_near(adjusted(frame.query("S == 0"), f"{GRAPH}; Z -> S -> Y", instrument="Z"), 2, 0.15)
+
+
 def test_instruments_are_those_of_a_search_through_every_set_of_conditions():
     """Brito and Pearl's criterion, as in dagitty. Only X and Y share a hidden cause."""
     rng, found = np.random.default_rng(0), 0

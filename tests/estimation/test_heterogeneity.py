@@ -10,7 +10,7 @@ from scipy.special import expit
 from worlds import QUERY, adjusted, assert_near, coin, star
 
 from dosearch_bridge import EstimationError, InputError, Source, dosearch
-from dosearch_bridge.errors import OverlapWarning, SparseDataWarning
+from dosearch_bridge.errors import DisagreementWarning, OverlapWarning, SparseDataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::dosearch_bridge.DosearchWarning", "error::RuntimeWarning")
 GRAPH = star("A", "B", "C")
@@ -122,6 +122,44 @@ def test_labels_in_a_table_of_counts_and_a_column_that_the_graph_lacks(rng):
     assert_near(found.linear, [0.19, 0, 0.3, 0], 0.015)
     new = pd.DataFrame({"region": ["west", "east"], "Z": 0})
     assert found.predict(new).tolist() == pytest.approx([0.4, 0.1], abs=0.03)
+
+
+def test_the_cells_of_a_table_are_not_sorted_by_their_outcome(rng):
+    cells = pd.MultiIndex.from_product([[0, 1]] * 3, names=[*"AXY"]).to_frame()
+    risk = 0.3 + 0.1 * cells.X + 0.2 * cells.A
+    chances = risk.where(cells.Y == 1, 1 - risk) / 4
+    exact = adjusted(Source(chances), "A -> Y; X -> Y").heterogeneity("A")
+    assert exact.groups.value.tolist() == pytest.approx([0.1] * 5) and exact.p_value > 0.5
+    for _ in range(10):
+        table = cells.assign(n=rng.multinomial(20_000, chances)).reset_index(drop=True)
+        assert_near(
+            adjusted(Source(table, counts="n"), "A -> Y; X -> Y").heterogeneity("A").groups, 0.1, 0.03
+        )
+
+
+def test_the_interval_at_some_rows_allows_for_a_subgroup_that_the_learner_missed(rng):
+    def is_inside(rows):
+        return (rows.A > 0.5) & (rows.B > 0.5)
+
+    held = 0
+    for _ in range(12):
+        rows = observed(rng, people(rng, 1000), effect=lambda rows: 1 + is_inside(rows))
+        lower, upper = adjusted(rows, GRAPH).heterogeneity().average(rows[is_inside(rows)]).interval
+        held += lower < 2 < upper
+    assert held >= 10
+
+
+def test_studies_that_disagree_show_no_modifier(rng):
+    """Each has an effect of its own, and an age of its own. Within a study, age modifies nothing."""
+    study = np.repeat(np.arange(8), 400)
+    rows = pd.DataFrame(
+        {"study": study, "A": study / 4 + rng.normal(size=3200), "X": rng.integers(2, size=3200)}
+    )
+    rows["Y"] = rows.X * np.array([0, 1, 0, 1, 0, 1, 1, 1])[study] + rng.normal(size=3200)
+    sources = [Source(rows, randomized="X", study="study", population="T"), people(rng, 1000, 1)[["A"]]]
+    with pytest.warns(DisagreementWarning):
+        effect = dosearch(sources, QUERY, "T -> A -> Y; X -> Y").estimate(random_state=0)
+    assert effect.heterogeneity().p_value > 0.1
 
 
 def test_a_pattern_that_no_line_shows(rng):

@@ -68,6 +68,13 @@ def test_a_confounder_that_the_treatment_affects(rng, is_discrete, tmp_path):
     assert "interventional indirect effect" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
+def test_a_mediator_that_the_treatment_does_not_affect_and_named_covariates(rng):
+    frame = units(rng, baseline(rng, 4000, False), False)
+    assert adjusted(frame, GRAPH, IIE, adjust="C").value == pytest.approx(adjusted(frame, GRAPH, IIE).value)
+    idle = frame.assign(M=rng.normal(size=4000), X=rng.integers(2, size=4000)).eval("Y = X + M + C")
+    assert_near(adjusted(idle[["X", "M", "Y"]], "X -> Y; M -> Y", "IDE(Y, X, M)"), 1, 0.06)
+
+
 def test_from_two_trials_that_share_no_outcome(rng):
     first = pd.concat(units(rng, baseline(rng, 8000, True), True, x) for x in (0, 1))[["C", "X", "M"]]
     second = pd.concat(

@@ -43,6 +43,7 @@ from dosearch_bridge.model.answer import require_expression
 from dosearch_bridge.model.expression import factors, parts, with_factors
 from dosearch_bridge.model.names import did_you_mean, in_series, listed
 from dosearch_bridge.model.problem import spare_variables
+from dosearch_bridge.model.questions import is_drawn
 
 # A summary needs a further assumption, so it is preferred to rows only if it has this many times their units.
 SUMMARY_DISCOUNT = 4
@@ -233,6 +234,8 @@ class Choice:
         elif problem.missing_data:
             indicators = problem.missingness.variable_of
             wanted.update(tail for tail, head in problem.graph.directed if indicators.get(head) in wanted)
+        if is_drawn(query):  # The confounders that the treatment affects are no covariates to choose.
+            wanted.update(*[names & self._later for names in self._needed.values()])
         wanted.update(indicator for indicator, variable in problem.missing_data if variable in wanted)
         terms = {}
         for position in sorted(self.sources if self.is_named else self._needed, key=self._lacks_outcome):

@@ -16,6 +16,7 @@ import networkx as nx
 from dosearch_bridge._graph_algorithms import descendants, digraph
 from dosearch_bridge.model import Counterfactual, Problem
 from dosearch_bridge.model.graph import Edge
+from dosearch_bridge.model.questions import is_drawn
 
 T = TypeVar("T")
 MOST_SEARCHES = 40
@@ -33,7 +34,7 @@ def causal_order(problem: Problem) -> list[str]:
     """Causes before effects, with all that the treatments cannot affect first, and the outcomes late."""
     later, outcomes = affected(problem, problem.query.actions), problem.query.outcomes
     graph, indicators = digraph(problem.variables, problem.graph.directed), problem.missingness.indicators
-    graph.add_edges_from(_read_by_rules(problem))
+    graph.add_edges_from(_ordered_by_query(problem))
     return list(
         nx.lexicographical_topological_sort(graph, lambda v: (v in indicators, v in later, v in outcomes, v))
     )
@@ -66,9 +67,15 @@ def fullest(
     return known
 
 
-def _read_by_rules(problem: Problem) -> list[Edge]:
-    rules = problem.query.rules if isinstance(problem.query, Counterfactual) else ()
-    return [(name, treatment) for treatment, reads in rules for name in reads if name != treatment]
+def _ordered_by_query(problem: Problem) -> list[Edge]:
+    """A rule reads before it assigns, and drawn mediators stand between the treatment and the outcome."""
+    query = problem.query
+    if not isinstance(query, Counterfactual):
+        return []
+    if is_drawn(query):
+        outcome, treatment, *mediators = query.arguments
+        return [edge for name in mediators for edge in ((treatment, name), (name, outcome))]
+    return [(name, treatment) for treatment, reads in query.rules for name in reads if name != treatment]
 
 
 def _absent_edges(problem: Problem, variables: Collection[str]) -> list[list[Edge]]:

@@ -51,6 +51,9 @@ class Scores:
         trial's, to the population. Each sums to 1.
     parts, average
         A row's part in the difference, and the difference less the sum of those.
+    remainder
+        The variance of the average that the rows' own parts do not show: from the models' errors, or from
+        studies that disagree.
     by_models, variances
         For the population's rows: the effect by the formula's models alone; and, if it is known, how much
         the weights raise the variance of that row's effect.
@@ -86,7 +89,7 @@ class Scores:
         self._has_draws = standard_error is not None
         own = (self.deviations(self.parts[:, None])[0] ** 2).sum()
         left = multipliers @ step.remainder @ multipliers + multipliers**2 @ step.unseen
-        self._remainder = max(float(left), (standard_error or 0) ** 2 - own, 0)
+        self.remainder = max(float(left), (standard_error or 0) ** 2 - own, 0)
 
     def projection(self, basis: Array) -> tuple[Array, Array]:
         """The effect's least-squares coefficients on some functions, and each row's influence on them."""
@@ -117,7 +120,7 @@ class Scores:
         if not self._has_draws:
             return Estimate(point[None])
         root, freedom = self.deviations(influence)
-        shared = np.sqrt(self._remainder + further) * np.ones(len(point))
+        shared = np.sqrt(self.remainder + further) * np.ones(len(point))
         root, options = np.vstack([root, shared]), self.plan.options
         draws = multiplier_draws(point, root, np.zeros(len(point), bool), DRAWS, options.draw_seed)
         return Estimate(np.vstack([point, draws]), freedom, DRAWS)

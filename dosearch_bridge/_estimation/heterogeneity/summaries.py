@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
+from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.heterogeneity.learning import SHARED_NOISE, EffectModel
 from dosearch_bridge._estimation.heterogeneity.scores import Scores
-from dosearch_bridge._learners.task import Columns
+from dosearch_bridge._learners.task import Columns, Task
 from dosearch_bridge._tables.tensor import Array
 
 # A label with fewer units than this has too few residuals for an interval of its own.
 FEWEST_UNITS = 30
+# What sets fewer rows than this apart from the population cannot be learned.
+FEWEST_ROWS = 10
+_SLIVER = 1e-9
 
 
 class LinearTerms:
@@ -68,18 +74,30 @@ def best_line(scores: Scores, terms: LinearTerms) -> tuple[list[str], Estimate]:
 
 def by_group(scores: Scores, model: EffectModel, count: int) -> Estimate:
     """The effect in equal parts of the population, from the lowest predicted effect to the highest."""
-    rng = np.random.default_rng(scores.plan.options.fit_seed)
-    order = np.lexsort([rng.random(len(scores.mass)), model.held_out])
-    below = np.empty(len(order))
-    below[order] = np.cumsum(scores.mass[order]) - scores.mass[order] / 2
-    groups = (below * count).astype(int).clip(max=count - 1)
-    effects, influence = scores.projection(1.0 * (groups[:, None] == np.arange(count)))
-    effects[np.bincount(groups, scores.mass, count) == 0] = np.nan
+    shares = _memberships(scores, model.held_out, count)
+    shares /= scores.mass @ shares
+    effects = (scores.mass * scores.average + scores.parts) @ shares
+    influence = shares * (scores.parts[:, None] + scores.mass[:, None] * (scores.average - effects))
     # A row helps to sort the others, which adds variance between the groups as far as the sorting is noise.
     common = influence.mean(1, keepdims=True)
     return scores.estimate(
         effects, common + (influence - common) * np.sqrt(1 + (SHARED_NOISE - 1) * model.noise)
     )
+
+
+def _memberships(scores: Scores, predictions: Array, count: int) -> Array:
+    """Each row's share in each group.
+
+    Rows with one prediction are shared alike. In a table they differ in their outcome, which must not decide.
+    """
+    alike, examples = number_rows([*scores.columns, scores.cells], len(predictions))
+    ties = np.unique(predictions[examples], return_inverse=True)[1][alike]
+    mass = np.bincount(ties, scores.mass)
+    # Each tie's stretch of the population. The rows of a foreign trial take up none, and get a sliver.
+    start = (np.cumsum(mass) - mass).clip(max=1 - _SLIVER)
+    length = mass.clip(_SLIVER)
+    before = ((np.arange(count + 1) / count - start[:, None]) / length[:, None]).clip(0, 1)
+    return np.asarray(np.diff(before)[ties])
 
 
 def p_value(scores: Scores, terms: LinearTerms, model: EffectModel) -> float:
@@ -93,8 +111,9 @@ def p_value(scores: Scores, terms: LinearTerms, model: EffectModel) -> float:
     totals, (root, freedom) = residuals @ basis, scores.deviations(basis * residuals[:, None])
     # A variance about 0, and not about the mean, keeps the level with few units or heavy tails.
     covariance = root.T @ root + np.outer(totals, totals) / (freedom + 1)
-    if np.abs(residuals).sum() <= 1e-9 * abs(scores.average):  # They are rounding errors.
-        return 1.0
+    # Exact tables have no other error than rounding.
+    rounding = _SLIVER * (abs(scores.average) + np.abs(residuals).sum())
+    covariance += (scores.remainder + rounding**2) * basis.T @ (basis * scores.mass[:, None])
     statistic = totals[:-1] @ np.linalg.pinv(covariance[:-1, :-1], hermitian=True) @ totals[:-1]
     of_lines = special.chdtrc(len(totals) - 1, statistic) if len(totals) > 1 else 1
     of_learner = special.ndtr(-totals[-1] / np.sqrt(SHARED_NOISE * covariance[-1, -1] + 1e-300))
@@ -102,12 +121,40 @@ def p_value(scores: Scores, terms: LinearTerms, model: EffectModel) -> float:
 
 
 def average_at(scores: Scores, terms: LinearTerms, model: EffectModel, columns: Columns) -> Estimate:
-    """The mean prediction at some rows. Its error includes the bias that the doubly robust outcomes show."""
-    by_fold, own = model.by_fold(columns).mean(1), model.by_fold(scores.columns).mean(0)
-    centre, spread = scores.mass @ own, np.sqrt(np.cov(own, aweights=scores.mass)) or 1.0
-    basis = np.column_stack([terms.at(scores.columns), (own - centre) / spread])
-    wanted = np.r_[terms.at(columns).mean(0), (by_fold.mean() - centre) / spread]
+    """The mean prediction at some rows. Its error includes the bias that the doubly robust outcomes show.
+
+    That is sought along the linear terms, the predictions, and each unit's likeness to these rows.
+    """
+    by_fold = model.by_fold(columns).mean(1)
+    basis, wanted = terms.at(scores.columns), terms.at(columns).mean(0)
+    for own, at_rows in [
+        (model.by_fold(scores.columns).mean(0), by_fold.mean()),
+        *_likeness(scores, columns),
+    ]:
+        centre, spread = scores.mass @ own, np.sqrt(np.cov(own, aweights=scores.mass, ddof=0))
+        if spread > _SLIVER * abs(centre):
+            basis = np.column_stack([basis, (own - centre) / spread])
+            wanted = np.append(wanted, (at_rows - centre) / spread)
     coefficients, influence = scores.projection(basis)
     bias = coefficients @ wanted - by_fold.mean()
     further = bias**2 + float(model.variance(by_fold))
     return scores.estimate(by_fold.mean(keepdims=True), influence @ wanted[:, None], further)
+
+
+def _likeness(scores: Scores, columns: Columns) -> Iterator[tuple[Array, float]]:
+    """Given enough rows to learn from: each unit's chance to be one of them, and their own mean chance."""
+    count, fitter, inside = len(columns[0]), scores.plan.fitted.fitter, scores.mass > 0
+    if count < FEWEST_ROWS:
+        return
+    cells = np.random.default_rng(fitter.seed).permutation(count) % (scores.cells.max() + 1)
+    task = Task(
+        "being one of the rows",
+        scores.predictors,
+        [np.concatenate([new, own[inside]]) for new, own in zip(columns, scores.columns, strict=True)],
+        np.repeat([1.0, 0.0], [count, inside.sum()])[:, None],
+        np.concatenate([np.ones(count), scores.mass[inside] * inside.sum()]),
+        np.concatenate([np.ones(count), scores.sizes[inside]]),
+        is_probability=True,
+    )
+    fit = fitter.learn(task, np.concatenate([cells, scores.cells[inside]]), None)
+    yield fit.predict(scores.columns, scores.cells)[:, 0], float(fit.fitted[:count].mean())

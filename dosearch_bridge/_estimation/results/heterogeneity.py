@@ -63,7 +63,11 @@ class Heterogeneity:
         return self._model().predict(rows)
 
     def average(self, rows: object) -> Quantity:
-        """The mean of the predictions at these rows, with an interval. The rows are taken as given."""
+        """The mean of the predictions at these rows, which are taken as given.
+
+        Its interval allows for the predictions' bias there, as far as the data show it. For under ten rows
+        it cannot allow for a shape that the learner has missed.
+        """
         return self._model().average(rows)
 
     def __repr__(self) -> str:

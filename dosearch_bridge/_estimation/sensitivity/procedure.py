@@ -57,7 +57,12 @@ def sensitivity(
     query = problem.query
     confounded = {" <-> ".join(map(quote, sorted((name, *query.outcomes)))) for name in query.actions}
     ratios: tuple[float, ...] = ()
-    if ratio is not None and len(query.actions) == 1 and confounded & set(covered):
+    if (
+        ratio is not None
+        and not np.isnan(ratio.value).any()
+        and len(query.actions) == 1
+        and confounded & set(covered)
+    ):
         ratios = tuple(np.ravel([ratio.value, *(ratio.interval or ())]).tolist())
     return Sensitivity(str(query), tuple(covered), tuple(uncovered), is_complete, compared, figures, ratios)
 
