@@ -26,6 +26,12 @@ def test_estimands_of_version_1(path):
     assert estimand.verify() is ("unproved" not in path.stem)
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("0.3.0/*.json")), ids=lambda path: path.stem)
+def test_estimands_with_the_keys_that_a_later_release_added(path):
+    estimand = Estimand.load(path)
+    assert estimand.verify() and estimand.to_json() == path.read_text(encoding="utf-8")
+
+
 def test_the_saved_estimands_cover_every_type():
     estimands = [Estimand.load(path) for path in ESTIMANDS]
     nodes = [node for estimand in estimands if estimand.expression for node in walk(estimand.expression)]
