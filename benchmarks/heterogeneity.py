@@ -73,7 +73,7 @@ def coverage(seeds: range, size: int) -> None:
             record = {"world": title, "carried": bool(is_carried), "rejects": found.p_value < 0.05}
             record["linear"] = holds(found.linear, line)
             record["groups"] = holds(found.groups, true_groups(found, some, own))
-            for count in (1, 20, 500):
+            for count in (10, 500):
                 record[f"mean of {count}"] = holds(found.average(some[:count]), own[:count].mean())
             records.append(record)
     table = pd.DataFrame(records)

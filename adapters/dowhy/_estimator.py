@@ -406,6 +406,8 @@ class DosearchEstimator(CausalEstimator):
             )
         known = {*OF_THE_INTERVAL, *DRAWS, "sample_size_fraction"}
         given = read_options(given, known, "The interval or test of an estimate")
+        if isinstance(self._units, LearnedRows):
+            self._units.require_interval()
         draws = self._draw_count(purpose, given)
         changes = {name: given[name] for name in OF_THE_INTERVAL.intersection(given)}
         if not self._effects and "random_state" in changes:

@@ -20,6 +20,7 @@ from dosearch_bridge._api import dosearch
 from dosearch_bridge._data.stored_columns import bare_columns
 from dosearch_bridge._estimand import Estimand, require_proof
 from dosearch_bridge._estimation import Effect
+from dosearch_bridge._estimation.heterogeneity.summaries import FEWEST_ROWS
 from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._graph_algorithms import descendants
 from dosearch_bridge._graph_formats.objects.dowhy import names
@@ -114,7 +115,8 @@ class LearnedRows(Units):
         self._rows = rows
 
     def estimate(self, sources: Sources, options: EstimateOptions) -> Effect:
-        effect = super().estimate(sources, options)
+        # Heterogeneity needs draws, and would estimate again to get them.
+        effect = super().estimate(sources, options | {"bootstrap": options.get("bootstrap") or None})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OverlapWarning)  # `of_each` gives it, once.
             average = effect.heterogeneity(self._rows.columns).average(self._rows)
@@ -125,6 +127,13 @@ class LearnedRows(Units):
         found = defaultdict(lambda: np.nan, effect._origin.average or {})
         interval = found["lower"], found["upper"]
         return AverageAtRows(found["estimate"], interval, found["standard_error"], found["p_value"])
+
+    def require_interval(self) -> None:
+        if len(self._rows) < FEWEST_ROWS:
+            raise EstimationError(
+                f"The learned effect at under {FEWEST_ROWS} rows has no interval or test, since the data "
+                "cannot show its bias there. Put more rows or fewer modifiers in `target_units`."
+            )
 
     def of_each(self, effect: Effect) -> NDArray[np.float64]:
         return np.asarray(effect.heterogeneity(self._rows.columns).predict(self._rows), float)

@@ -72,6 +72,8 @@ class _Measured(Findings):
 
         if (modifiers, groups) not in self._varying:
             plan = self.one_formula("heterogeneity").plan
+            # The test needs the average's error, which alone shows that studies disagree.
+            effect = self.with_draws() if self.with_draws else effect
             self._varying[modifiers, groups] = heterogeneity(plan, adjusted_for, effect, modifiers, groups)
         return self._varying[modifiers, groups]
 

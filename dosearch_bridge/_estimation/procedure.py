@@ -25,13 +25,14 @@ from dosearch_bridge._estimation.read_target import Wanted
 from dosearch_bridge._estimation.results.effect import Effect
 from dosearch_bridge._estimation.results.findings import Findings
 from dosearch_bridge._estimation.results.origin import Origin
+from dosearch_bridge._estimation.results.quantity import Quantity
 from dosearch_bridge._estimation.sensitivity.places import HiddenCauses
 from dosearch_bridge._messages import Note
 from dosearch_bridge._rendering.assumed import argued, assumed_sentences, goes_without_saying
 from dosearch_bridge._rendering.counterfactuals import assumptions
 from dosearch_bridge._rendering.formula import TEXT
 from dosearch_bridge._rendering.pointers import write_answer
-from dosearch_bridge.errors import DosearchError, InputError, PositivityError
+from dosearch_bridge.errors import DosearchError, DosearchWarning, InputError, PositivityError
 from dosearch_bridge.model import Answer, Problem
 from dosearch_bridge.model.answer import premises, require_expression, uses_shift
 from dosearch_bridge.model.several_graphs import is_for_several_graphs
@@ -69,7 +70,14 @@ def estimate(
         changed = replace(options, adjust=covariates, method=DOUBLY_ROBUST, check=False)
         return estimate(answer, sources, wanted, changed, hidden_causes, compare_sources)._findings
 
+    def with_draws() -> Quantity:
+        changed = replace(options, draws=None, check=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DosearchWarning)  # The first estimate gave them.
+            return estimate(answer, sources, wanted, changed, hidden_causes, compare_sources)._main
+
     effect._findings.adjusted_for = adjusted_for
+    effect._findings.with_draws = with_draws if options.draws == 0 else None
     effect.checks, agreement = compare_sources(problem, columns, options)
     return finish(effect, answer, [*work.notes, *agreement], columns, options)
 

@@ -149,7 +149,8 @@ def test_the_interval_at_some_rows_allows_for_a_subgroup_that_the_learner_missed
     assert held >= 10
 
 
-def test_studies_that_disagree_show_no_modifier(rng):
+@pytest.mark.parametrize("bootstrap", [None, 0], ids=["with draws", "without, as in DoWhy"])
+def test_studies_that_disagree_show_no_modifier(rng, bootstrap):
     """Each has an effect of its own, and an age of its own. Within a study, age modifies nothing."""
     study = np.repeat(np.arange(8), 400)
     rows = pd.DataFrame(
@@ -158,8 +159,11 @@ def test_studies_that_disagree_show_no_modifier(rng):
     rows["Y"] = rows.X * np.array([0, 1, 0, 1, 0, 1, 1, 1])[study] + rng.normal(size=3200)
     sources = [Source(rows, randomized="X", study="study", population="T"), people(rng, 1000, 1)[["A"]]]
     with pytest.warns(DisagreementWarning):
-        effect = dosearch(sources, QUERY, "T -> A -> Y; X -> Y").estimate(random_state=0)
-    assert effect.heterogeneity().p_value > 0.1
+        effect = dosearch(sources, QUERY, "T -> A -> Y; X -> Y").estimate(random_state=0, bootstrap=bootstrap)
+    found = effect.heterogeneity()
+    assert found.p_value > 0.1
+    lower, upper = found.linear.interval
+    assert lower["A"] < 0 < upper["A"]
 
 
 def test_a_pattern_that_no_line_shows(rng):
@@ -229,3 +233,19 @@ def test_a_frame_of_customers_in_dowhy(rng, modifiers, tmp_path):
     assert pickle.loads(pickle.dumps(found)).estimator.estimate_confidence_intervals() == (lower, upper)
     found.dosearch.report(tmp_path / "page.html", test_graph=False, sensitivity=False)
     assert "learned from doubly robust outcomes" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_few_rows_have_an_effect_but_no_interval(rng):
+    """With an effect in steps, the interval at one row would hold in four worlds of five."""
+    dowhy = pytest.importorskip("dowhy")
+    rows = observed(rng, people(rng, 1000)).assign(D=rng.normal(size=1000), E=rng.normal(size=1000))
+    edges = "; ".join(f"{name} -> X; {name} -> Y" for name in "ABCDE")
+    model = dowhy.CausalModel(rows, "X", "Y", graph=f"digraph {{ X -> Y; {edges} }}")
+    estimand, few = model.identify_effect(method="dosearch"), rows[[*"ABCDE"]].head(9)
+    found = model.estimate_effect(estimand, "dosearch", target_units=few)
+    with pytest.raises(EstimationError, match="under 10 rows has no interval"):
+        found.get_confidence_intervals()
+    varying = found.dosearch.heterogeneity()
+    assert varying.average(few).value == pytest.approx(found.value)
+    assert varying.average(few).interval is None
+    assert varying.average(rows.head(10)).interval is not None

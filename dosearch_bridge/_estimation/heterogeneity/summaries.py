@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import special
 
@@ -16,7 +14,7 @@ from dosearch_bridge._tables.tensor import Array
 
 # A label with fewer units than this has too few residuals for an interval of its own.
 FEWEST_UNITS = 30
-# What sets fewer rows than this apart from the population cannot be learned.
+# What sets fewer rows than this apart from the population cannot be learned, nor can the bias there.
 FEWEST_ROWS = 10
 _SLIVER = 1e-9
 
@@ -126,10 +124,12 @@ def average_at(scores: Scores, terms: LinearTerms, model: EffectModel, columns: 
     That is sought along the linear terms, the predictions, and each unit's likeness to these rows.
     """
     by_fold = model.by_fold(columns).mean(1)
+    if len(columns[0]) < FEWEST_ROWS:
+        return Estimate(by_fold.mean(keepdims=True)[None])
     basis, wanted = terms.at(scores.columns), terms.at(columns).mean(0)
     for own, at_rows in [
         (model.by_fold(scores.columns).mean(0), by_fold.mean()),
-        *_likeness(scores, columns),
+        _likeness(scores, columns),
     ]:
         centre, spread = scores.mass @ own, np.sqrt(np.cov(own, aweights=scores.mass, ddof=0))
         if spread > _SLIVER * abs(centre):
@@ -141,11 +141,9 @@ def average_at(scores: Scores, terms: LinearTerms, model: EffectModel, columns: 
     return scores.estimate(by_fold.mean(keepdims=True), influence @ wanted[:, None], further)
 
 
-def _likeness(scores: Scores, columns: Columns) -> Iterator[tuple[Array, float]]:
-    """Given enough rows to learn from: each unit's chance to be one of them, and their own mean chance."""
+def _likeness(scores: Scores, columns: Columns) -> tuple[Array, float]:
+    """Each unit's chance to be one of these rows, and their own mean chance."""
     count, fitter, inside = len(columns[0]), scores.plan.fitted.fitter, scores.mass > 0
-    if count < FEWEST_ROWS:
-        return
     cells = np.random.default_rng(fitter.seed).permutation(count) % (scores.cells.max() + 1)
     task = Task(
         "being one of the rows",
@@ -157,4 +155,4 @@ def _likeness(scores: Scores, columns: Columns) -> Iterator[tuple[Array, float]]
         is_probability=True,
     )
     fit = fitter.learn(task, np.concatenate([cells, scores.cells[inside]]), None)
-    yield fit.predict(scores.columns, scores.cells)[:, 0], float(fit.fitted[:count].mean())
+    return fit.predict(scores.columns, scores.cells)[:, 0], float(fit.fitted[:count].mean())

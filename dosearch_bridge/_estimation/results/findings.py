@@ -35,6 +35,8 @@ class Findings:
     timeline: Timeline | None = None
     # Estimates the same effect again, with these covariates.
     adjusted_for: Callable[[Names], Findings] | None = None
+    # If it was made without draws: estimates its main quantity again, with them.
+    with_draws: Callable[[], Quantity] | None = None
 
     @cached_property
     def distribution(self) -> Estimate:

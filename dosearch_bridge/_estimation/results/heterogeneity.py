@@ -65,8 +65,8 @@ class Heterogeneity:
     def average(self, rows: object) -> Quantity:
         """The mean of the predictions at these rows, which are taken as given.
 
-        Its interval allows for the predictions' bias there, as far as the data show it. For under ten rows
-        it cannot allow for a shape that the learner has missed.
+        Its interval allows for the predictions' bias there, as far as the data show it. They cannot show it
+        for under ten rows, whose mean therefore has no interval.
         """
         return self._model().average(rows)
 

@@ -234,8 +234,9 @@ def main(folder):
     warnings.simplefilter("ignore")
     folder.mkdir()
     for name, thing in everything().items():
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
+        # This comes first, since a pickle keeps the results of further fits only once they were asked for.
         values = json.dumps(observe(thing), ensure_ascii=False)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
         (folder / f"{name}.json").write_text(values + "\n", encoding="utf-8")
 
 
