@@ -19,7 +19,9 @@ from dosearch_bridge.model.witness import Witness
 
 
 class Status(StrEnum):
-    """The four answers.
+    """The four answers. Only the first two are proved.
+
+    `NOT_FOUND` says that the rules give no derivation, and `UNDECIDED` that the search did not finish.
 
     Examples
     --------
