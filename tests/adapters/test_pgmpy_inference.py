@@ -41,6 +41,13 @@ def truth(network, variables, do, evidence):
     return VariableElimination(network.do(list(do)) if do else network).query(variables, do | evidence)
 
 
+def drawn(network, names, seed):
+    """30,000 rows. The oldest pgmpy's `simulate` fails on this network."""
+    joint = VariableElimination(network).query([*names])
+    cells = pd.DataFrame(itertools.product(*map(STATES.get, joint.variables)), columns=joint.variables)
+    return cells.sample(30_000, replace=True, weights=joint.values.ravel(), random_state=seed)
+
+
 def assert_same(found, expected, tolerance):
     assert found.variables == expected.variables and found.state_names == expected.state_names
     assert np.allclose(found.values, expected.values, rtol=0, atol=tolerance)
@@ -61,8 +68,7 @@ def test_every_small_query_from_the_exact_joint(network):
 
 
 def test_a_survey_and_a_trial(network):
-    survey = network.simulate(30_000, seed=0, show_progress=False).drop(columns="Y")
-    trial = network.do(["M"]).simulate(30_000, seed=1, show_progress=False)
+    survey, trial = drawn(network, "ZXM", seed=0), drawn(network.do(["M"]), "MY", seed=1)
     sources = {"survey": survey, "trial": Source(trial, ["Y"], randomized="M")}
     inference = pickle.loads(pickle.dumps(DosearchInference(hiding(network), sources)))
     do, evidence = {"X": "no"}, {"Z": "old"}
