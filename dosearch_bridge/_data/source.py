@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypedDict, Unpack
 
@@ -426,6 +426,12 @@ def changed(source: Source, **attributes: object) -> Source:
     twin = copy.copy(source)
     vars(twin).update(attributes)
     return twin
+
+
+def as_they_are(sources: Sequence[Source | None]) -> list[Source | None]:
+    """Shallow copies, which cost no memory. Sources that are one frame must remain so."""
+    frames = {id(source.data): source.data.copy(deep=False) for source in sources if source}
+    return [source and replace(source, data=frames[id(source.data)]) for source in sources]
 
 
 def sampling_design(source: Source) -> dict[str, Any]:

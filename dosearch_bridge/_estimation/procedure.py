@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns, columns_of, refuse_summaries
-from dosearch_bridge._data.source import Source
+from dosearch_bridge._data.source import Source, as_they_are
 from dosearch_bridge._estimation.cautions import factor_table, taken_as_continuous, unused_sources
 from dosearch_bridge._estimation.compliers import BothEffects
 from dosearch_bridge._estimation.contrasts import CONTRASTS
@@ -65,6 +65,8 @@ def estimate(
     else:
         effect = work.of_query()
     _require_value(effect)
+    # These two run later, when the owner of the frames may have changed them.
+    sources = as_they_are(sources)
 
     def adjusted_for(covariates: tuple[str, ...]) -> Findings:
         changed = replace(options, adjust=covariates, method=DOUBLY_ROBUST, check=False)

@@ -17,7 +17,7 @@ from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.design import effective_size
 from dosearch_bridge._data.follow_up.spells import Spells
 from dosearch_bridge._data.follow_up.timing import Timing
-from dosearch_bridge._data.source import Source, timing_of
+from dosearch_bridge._data.source import Source, as_they_are, timing_of
 from dosearch_bridge._messages import message_of, without_cells
 from dosearch_bridge._pickling.state import State, stable_pickle
 from dosearch_bridge._tables.levels import show
@@ -103,7 +103,7 @@ class Origin:
             seed=seed,
             seed_from=DRAWN if state is None else GIVEN if isinstance(state, Integral) else GENERATOR,
             at={name: _items(values) for name, values in at.items()} if isinstance(at, Mapping) else {},
-            sources=_as_they_are(sources),
+            sources=as_they_are(sources),
             read={},
         )
 
@@ -190,12 +190,6 @@ def _items(value: object) -> str:
     if len(value) > MOST_ITEMS:
         return f"{len(value):,} values"
     return ", ".join(map(as_text, sorted(value, key=str) if isinstance(value, set | frozenset) else value))
-
-
-def _as_they_are(sources: Sequence[Source | None]) -> list[Source | None]:
-    """Shallow copies, which cost no memory. Sources that are one frame must remain so."""
-    frames = {id(source.data): source.data.copy(deep=False) for source in sources if source}
-    return [source and replace(source, data=frames[id(source.data)]) for source in sources]
 
 
 def _facts(source: Source, position: int, problem: Problem, columns: SourceColumns | None) -> SourceFacts:
