@@ -101,6 +101,42 @@ def test_weights_clusters_and_missing_outcomes(rng):
     assert_learned(estimand.estimate(random_state=0).heterogeneity(), everyone, effect_at(everyone))
 
 
+def wards(rng, count, size):
+    """Each has an effect of its own around 1, which neither its A nor its region explains."""
+    ward = np.repeat(np.arange(count), size)
+    rows = pd.DataFrame(
+        {"ward": ward, "A": rng.normal(size=count)[ward], "X": rng.integers(2, size=len(ward))}
+    )
+    rows["Y"] = rows.X * (1 + rng.normal(size=count)[ward]) + rng.normal(size=len(ward))
+    return rows
+
+
+def test_a_clusters_own_effect_does_not_pass_for_a_modifiers(rng):
+    rejected, held = 0, []
+    for _ in range(12):
+        found = adjusted(Source(wards(rng, 30, 40), cluster="ward"), "A -> Y; X -> Y").heterogeneity("A")
+        lower, upper = found.groups.interval
+        rejected += found.p_value < 0.15
+        held += list((lower < 1) & (upper > 1))
+    assert rejected <= 3 and np.mean(held) > 0.85
+
+
+def test_labels_and_groups_need_several_clusters(rng):
+    rows = wards(rng, 22, 50)
+    rows["A"] = np.select([rows.ward < 10, rows.ward < 20], ["east", "north"], "west")
+    found = adjusted(Source(rows, cluster="ward"), "A -> Y; X -> Y").heterogeneity("A")
+    assert list(found.linear.value.index) == ["average", "A=north"] and len(found.groups.value) == 4
+
+
+def test_the_frame_may_change_after_the_estimate(rng):
+    rows = observed(rng, people(rng, 1000), is_trial=True)
+    estimand = dosearch([rows], QUERY, "X -> Y; A -> Y; B -> Y; C -> Y")
+    first, second = (estimand.estimate(random_state=0, bootstrap=0, adjust=["A"]) for _ in range(2))
+    expected = first.heterogeneity(["A", "B"]).linear.to_frame()
+    rows["Y"] = rows.Y * 100
+    pd.testing.assert_frame_equal(second.heterogeneity(["A", "B"]).linear.to_frame(), expected)
+
+
 def test_studies_that_share_a_fit(rng):
     rows, everyone = observed(rng, people(rng, 4000), True), people(rng, 100_000)
     source = Source(rows.assign(site=rows.index % 3), randomized="X", study="site")

@@ -123,6 +123,8 @@ def _read_groups(given: int | None, scores: Scores) -> int:
     most = int(min(units // summaries.FEWEST_UNITS, 100))
     if most < 2:
         raise EstimationError(f"{units:,.0f} units with an outcome are too few to show how an effect varies.")
+    if ((clusters := scores.clusters[scores.has_outcome]) >= 0).all():
+        most = min(most, max(len(np.unique(clusters)) // summaries.FEWEST_CLUSTERS, 2))
     if given is not None and (not isinstance(given, Integral) or not 2 <= given <= most):
         raise InputError(f"With these data `groups` must be a whole number from 2 to {most}, not {given!r}.")
     return min(GROUPS, most) if given is None else given

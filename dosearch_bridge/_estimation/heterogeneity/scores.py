@@ -14,7 +14,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dosearch_bridge._data.rows import by_member
+from dosearch_bridge._data.design import group_totals
+from dosearch_bridge._data.rows import by_member, number_rows
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.influence import OneStep, Weighting
 from dosearch_bridge._estimation.fitting.points import Points
@@ -49,6 +50,8 @@ class Scores:
     mass, stand_in
         The first is that of the population's rows. The second weights the other rows, such as a foreign
         trial's, to the population. Each sums to 1.
+    clusters, cells
+        Each row's cluster, or -1 in a source without any; and its cell of the folds.
     parts, average
         A row's part in the difference, and the difference less the sum of those.
     remainder
@@ -83,7 +86,7 @@ class Scores:
         self.average = float(np.nan_to_num(step.estimate) @ multipliers - self.parts.sum())
         self.columns = [self._joined(rows.columns[name] for rows in self._members) for name in modifiers]
         self.sizes = self._joined(rows.sizes for rows in self._members)
-        self.cells = self._joined(np.asarray(rows.folds) for rows in self._members)
+        self.clusters, self.cells = self._clusters_and_cells()
         self.by_models = self.average + self._by_models(outer, multipliers)
         self.variances = self._variances(whole, step, multipliers)
         self._has_draws = standard_error is not None
@@ -98,7 +101,14 @@ class Scores:
         residuals = self.parts + self.mass * (self.average - basis @ coefficients)
         slopes = basis @ inverse
         # A row pulls the fit toward itself, so its residual is scaled up as if it had been left out.
-        leverage = (slopes * basis).sum(1) * (self.mass + self.stand_in) / self.sizes
+        weights = self.mass + self.stand_in
+        leverage = (slopes * basis).sum(1) * weights / self.sizes
+        if (inside := (self.clusters >= 0) & (weights > 0)).any():
+            # So does a cluster, along the terms that its rows share.
+            clusters = np.unique(self.clusters[inside], return_inverse=True)[1]
+            totals = group_totals(clusters, (basis * weights[:, None])[inside])
+            shared = ((totals @ inverse) * totals).sum(1) / np.bincount(clusters, weights[inside])
+            leverage[inside] = np.maximum(leverage[inside], shared[clusters])
         return coefficients, slopes * (residuals / (1 - leverage.clip(max=0.9)))[:, None]
 
     def deviations(self, influence: Array) -> tuple[Array, float]:
@@ -124,6 +134,25 @@ class Scores:
         root, options = np.vstack([root, shared]), self.plan.options
         draws = multiplier_draws(point, root, np.zeros(len(point), bool), DRAWS, options.draw_seed)
         return Estimate(np.vstack([point, draws]), freedom, DRAWS)
+
+    def _clusters_and_cells(self) -> tuple[Array, Array]:
+        """The estimate may split a cluster between folds. Its own effect would then pass for a modifier's."""
+        start = 0
+        folds, rng = self.plan.fitted.fitter.folds, np.random.default_rng(self.plan.options.fit_seed)
+        clusters = {rows: np.full(len(rows), -1) for rows in self._members}
+        cells = {rows: np.asarray(rows.folds) for rows in self._members}
+        for design in self.plan.dataset.designs:
+            if design.is_clustered:
+                clusters |= {rows: start + units for rows, units in design.unit_of.items()}
+                start += design.size
+                is_split = any(
+                    len(number_rows([units, np.asarray(rows.folds)], len(rows))[1]) > len(np.unique(units))
+                    for rows, units in design.unit_of.items()
+                )
+                if is_split and design.size >= folds:
+                    cells |= design.folds(folds**2, [], rng)
+        members = self._members
+        return self._joined(clusters[rows] for rows in members), self._joined(cells[rows] for rows in members)
 
     def _weights(self, weightings: Iterable[Weighting]) -> Array:
         """By row, the sum of the weights that it has in these regressions."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import number_rows
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.heterogeneity.learning import SHARED_NOISE, EffectModel
@@ -12,8 +13,8 @@ from dosearch_bridge._estimation.heterogeneity.scores import Scores
 from dosearch_bridge._learners.task import Columns, Task
 from dosearch_bridge._tables.tensor import Array
 
-# A label with fewer units than this has too few residuals for an interval of its own.
-FEWEST_UNITS = 30
+# A label with fewer units or clusters than this has too few residuals for an interval of its own.
+FEWEST_UNITS, FEWEST_CLUSTERS = 30, 5
 # What sets fewer rows than this apart from the population cannot be learned, nor can the bias there.
 FEWEST_ROWS = 10
 _SLIVER = 1e-9
@@ -33,8 +34,7 @@ class LinearTerms:
                 self._terms.append((place, None))
                 titles.append(name)
                 continue
-            units = np.bincount(scores.columns[place], scores.sizes * scores.has_outcome, len(labels))
-            is_common = units[: len(labels)] >= FEWEST_UNITS
+            is_common = _is_common(scores, scores.columns[place], len(labels))
             for label in np.flatnonzero(is_common)[1:]:
                 self._terms.append((place, np.arange(len(labels)) == label))
                 titles.append(f"{name}={labels[label]}")
@@ -59,6 +59,18 @@ class LinearTerms:
         return np.column_stack(each).astype(float)
 
 
+def _is_common(scores: Scores, codes: Array, count: int) -> Array:
+    """Whether each of so many labels has enough units with an outcome, from enough clusters."""
+    seen = scores.has_outcome
+    codes, sizes, clusters = codes[seen], scores.sizes[seen], scores.clusters[seen]
+    examples = number_rows([codes, clusters + 1], len(codes))[1]
+    sampled = np.bincount(codes[examples], clusters[examples] >= 0, count)
+    sampled += np.bincount(codes, sizes * (clusters < 0), count)
+    return np.asarray((np.bincount(codes, sizes, count) >= FEWEST_UNITS) & (sampled >= FEWEST_CLUSTERS))[
+        :count
+    ]
+
+
 def best_line(scores: Scores, terms: LinearTerms) -> tuple[list[str], Estimate]:
     """The average effect, and the slope of the line that fits the effects best along each term."""
     coefficients, influence = scores.projection(terms.at(scores.columns))
@@ -76,6 +88,12 @@ def by_group(scores: Scores, model: EffectModel, count: int) -> Estimate:
     shares /= scores.mass @ shares
     effects = (scores.mass * scores.average + scores.parts) @ shares
     influence = shares * (scores.parts[:, None] + scores.mass[:, None] * (scores.average - effects))
+    if (inside := scores.clusters >= 0).any():
+        # As in `projection`: a cluster's residual is scaled up as if it had been left out of its group.
+        own = group_totals(
+            scores.clusters[inside], (shares * (scores.mass + scores.stand_in)[:, None])[inside]
+        )
+        influence[inside] /= 1 - own[scores.clusters[inside]].clip(max=0.9)
     # A row helps to sort the others, which adds variance between the groups as far as the sorting is noise.
     common = influence.mean(1, keepdims=True)
     return scores.estimate(

@@ -28,7 +28,8 @@ class Heterogeneity:
     ----------
     linear
         The average effect, and the best linear summary of how it varies: a slope for each unit of a number,
-        and for each label its difference from the first. Labels with under 30 units are not shown.
+        and for each label its difference from the first. Labels with under 30 units, or from under five
+        clusters, are not shown.
     groups
         The effect in equal parts of the population, from the lowest predicted effect to the highest. Each
         unit is sorted by models that never saw it, so mere noise makes no trend.
