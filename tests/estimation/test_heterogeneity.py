@@ -202,6 +202,24 @@ def test_studies_that_disagree_show_no_modifier(rng, bootstrap):
     assert lower["A"] < 0 < upper["A"]
 
 
+def test_a_studys_own_effect_makes_no_groups_and_hides_no_modifier(rng):
+    def varying(rows):
+        source = Source(rows, randomized="X", study="ward")
+        with pytest.warns(DisagreementWarning):
+            effect = adjusted(source, "A -> Y; B -> Y; X -> Y")
+        return effect.heterogeneity(["A", "B"])
+
+    held = []
+    for _ in range(20):
+        rows = wards(rng, 12, 150).assign(B=rng.normal(size=1800))
+        rows["A"] += 0.1 * rng.normal(size=1800)
+        lower, upper = varying(rows).groups.interval
+        held += list((lower < 1) & (upper > 1))
+    assert np.mean(held) > 0.85
+    found = varying(rows.eval("Y = Y + 0.4 * X * B"))
+    assert found.p_value < 0.01 and 0 < found.linear.interval[0]["B"] < 0.4 < found.linear.interval[1]["B"]
+
+
 def test_a_pattern_that_no_line_shows(rng):
     found = adjusted(observed(rng, people(rng, 3000), effect=lambda r: r.A * r.B), GRAPH).heterogeneity()
     assert found.p_value < 1e-6 and (found.linear.p_value > 0.001).all()

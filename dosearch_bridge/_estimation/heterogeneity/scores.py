@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import special
 
 from dosearch_bridge._data.design import group_totals
 from dosearch_bridge._data.rows import by_member, number_rows
@@ -26,6 +27,9 @@ from dosearch_bridge._estimation.plans.draws import degrees_of_freedom, multipli
 from dosearch_bridge._tables.tensor import Array
 from dosearch_bridge.errors import EstimationError
 from dosearch_bridge.model.names import listed
+
+# Studies disagree if that adds this share to the variance of the average.
+DISAGREEING = 0.1
 
 
 def average_over(plan: DoublyRobust, modifiers: Sequence[str]) -> Mean | None:
@@ -55,8 +59,8 @@ class Scores:
     parts, average
         A row's part in the difference, and the difference less the sum of those.
     remainder
-        The variance of the average that the rows' own parts do not show: from the models' errors, or from
-        studies that disagree.
+        The variance of the average that the rows' own parts do not show: from the models' errors. That
+        from studies that disagree is in `between_studies`.
     by_models, variances
         For the population's rows: the effect by the formula's models alone; and, if it is known, how much
         the weights raise the variance of that row's effect.
@@ -86,16 +90,21 @@ class Scores:
         self.average = float(np.nan_to_num(step.estimate) @ multipliers - self.parts.sum())
         self.columns = [self._joined(rows.columns[name] for rows in self._members) for name in modifiers]
         self.sizes = self._joined(rows.sizes for rows in self._members)
-        self.clusters, self.cells = self._clusters_and_cells()
         self.by_models = self.average + self._by_models(outer, multipliers)
         self.variances = self._variances(whole, step, multipliers)
         self._has_draws = standard_error is not None
         own = (self.deviations(self.parts[:, None])[0] ** 2).sum()
         left = multipliers @ step.remainder @ multipliers + multipliers**2 @ step.unseen
-        self.remainder = max(float(left), (standard_error or 0) ** 2 - own, 0)
+        excess = (standard_error or 0) ** 2 - own - max(float(left), 0)
+        self._studies = self._joined(np.full(len(rows), place) for place, rows in enumerate(self._members))
+        self._outcome_weights = self._weights(of_outcome)[kept]
+        are_several = len(np.unique(self._studies[self.has_outcome])) > 1
+        self._disagreement = excess if are_several and excess > DISAGREEING * own else 0.0
+        self.remainder = max(float(left), 0) + max(excess, 0) - self._disagreement
+        self.clusters, self.cells = self._clusters_and_cells()
 
-    def projection(self, basis: Array) -> tuple[Array, Array]:
-        """The effect's least-squares coefficients on some functions, and each row's influence on them."""
+    def projection(self, basis: Array) -> tuple[Array, Array, Array]:
+        """Least-squares coefficients of the effect, each row's influence, and their `between_studies`."""
         inverse = np.linalg.pinv(basis.T @ (basis * self.mass[:, None]), hermitian=True)
         coefficients = inverse @ basis.T @ (self.mass * self.average + self.parts)
         residuals = self.parts + self.mass * (self.average - basis @ coefficients)
@@ -109,7 +118,8 @@ class Scores:
             totals = group_totals(clusters, (basis * weights[:, None])[inside])
             shared = ((totals @ inverse) * totals).sum(1) / np.bincount(clusters, weights[inside])
             leverage[inside] = np.maximum(leverage[inside], shared[clusters])
-        return coefficients, slopes * (residuals / (1 - leverage.clip(max=0.9)))[:, None]
+        influence = slopes * (residuals / (1 - leverage.clip(max=0.9)))[:, None]
+        return coefficients, influence, self.between_studies(slopes)
 
     def deviations(self, influence: Array) -> tuple[Array, float]:
         """A root of the covariance of the columns' totals, and its degrees of freedom."""
@@ -125,13 +135,30 @@ class Scores:
         root = np.linalg.qr(np.vstack([np.zeros(table.shape[1]), *blocks]), "r")
         return np.asarray(root), degrees_of_freedom(designs, blocks)
 
-    def estimate(self, point: Array, influence: Array, further: float = 0) -> Estimate:
-        """With draws. Each number shares what the models' errors leave in the average, and any `further`."""
+    def between_studies(self, functions: Array) -> Array:
+        """A root of the covariance that the studies' own effects add to the mean of effect times function."""
+        if not self._disagreement:
+            return np.zeros((1, functions.shape[1]))
+        weights = self._outcome_weights / self._outcome_weights.sum()
+        shares = np.bincount(self._studies, weights)
+        # Their spread is known from few studies, so it is widened as a t interval is.
+        tail = (1 - self.plan.options.confidence_level) / 2
+        widened = special.stdtrit(np.count_nonzero(shares) - 1, tail) / special.ndtri(tail)
+        # The average's error lacks the part of it that a regression has put down to the covariates.
+        deviations = (
+            np.bincount(self._studies, self.parts)[shares > 0] - shares[shares > 0] * self.parts.sum()
+        )
+        variance = max(self._disagreement, len(deviations) * deviations.var(ddof=1))
+        spread = widened * np.sqrt(variance / (shares @ shares))
+        return np.asarray(spread * group_totals(self._studies, functions * weights[:, None]))
+
+    def estimate(self, point: Array, influence: Array, further: Array) -> Estimate:
+        """With draws. Each number shares the `remainder`. `further` is a root of any other covariance."""
         if not self._has_draws:
             return Estimate(point[None])
         root, freedom = self.deviations(influence)
-        shared = np.sqrt(self.remainder + further) * np.ones(len(point))
-        root, options = np.vstack([root, shared]), self.plan.options
+        shared = np.sqrt(self.remainder) * np.ones(len(point))
+        root, options = np.vstack([root, shared, further]), self.plan.options
         draws = multiplier_draws(point, root, np.zeros(len(point), bool), DRAWS, options.draw_seed)
         return Estimate(np.vstack([point, draws]), freedom, DRAWS)
 
@@ -152,6 +179,11 @@ class Scores:
                 if is_split and design.size >= folds:
                     cells |= design.folds(folds**2, [], rng)
         members = self._members
+        studies = np.unique(self._studies[self.has_outcome])
+        if self._disagreement and len(studies) >= folds:
+            # So would that of a study.
+            for cell, place in enumerate(rng.permutation(studies)):
+                cells[members[place]] = np.full(len(members[place]), cell % folds**2)
         return self._joined(clusters[rows] for rows in members), self._joined(cells[rows] for rows in members)
 
     def _weights(self, weightings: Iterable[Weighting]) -> Array:

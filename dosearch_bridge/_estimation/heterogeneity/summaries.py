@@ -73,12 +73,12 @@ def _is_common(scores: Scores, codes: Array, count: int) -> Array:
 
 def best_line(scores: Scores, terms: LinearTerms) -> tuple[list[str], Estimate]:
     """The average effect, and the slope of the line that fits the effects best along each term."""
-    coefficients, influence = scores.projection(terms.at(scores.columns))
+    coefficients, influence, between = scores.projection(terms.at(scores.columns))
     # The terms are centred on the sample, so the average moves with the mean of each, too.
     influence[:, 0] = scores.parts
     shown = np.flatnonzero(["average", *terms.titles])
     # What the models' errors leave in the average may as well lie along any one term.
-    estimate = scores.estimate(coefficients[shown], influence[:, shown])
+    estimate = scores.estimate(coefficients[shown], influence[:, shown], between[:, shown])
     return ["average", *filter(None, terms.titles)], estimate / np.r_[1, terms.spreads][shown]
 
 
@@ -96,9 +96,8 @@ def by_group(scores: Scores, model: EffectModel, count: int) -> Estimate:
         influence[inside] /= 1 - own[scores.clusters[inside]].clip(max=0.9)
     # A row helps to sort the others, which adds variance between the groups as far as the sorting is noise.
     common = influence.mean(1, keepdims=True)
-    return scores.estimate(
-        effects, common + (influence - common) * np.sqrt(1 + (SHARED_NOISE - 1) * model.noise)
-    )
+    influence = common + (influence - common) * np.sqrt(1 + (SHARED_NOISE - 1) * model.noise)
+    return scores.estimate(effects, influence, scores.between_studies(shares))
 
 
 def _memberships(scores: Scores, predictions: Array, count: int) -> Array:
@@ -127,6 +126,8 @@ def p_value(scores: Scores, terms: LinearTerms, model: EffectModel) -> float:
     totals, (root, freedom) = residuals @ basis, scores.deviations(basis * residuals[:, None])
     # A variance about 0, and not about the mean, keeps the level with few units or heavy tails.
     covariance = root.T @ root + np.outer(totals, totals) / (freedom + 1)
+    between = scores.between_studies(basis)
+    covariance += between.T @ between
     # Exact tables have no other error than rounding.
     rounding = _SLIVER * (abs(scores.average) + np.abs(residuals).sum())
     covariance += (scores.remainder + rounding**2) * basis.T @ (basis * scores.mass[:, None])
@@ -153,9 +154,9 @@ def average_at(scores: Scores, terms: LinearTerms, model: EffectModel, columns: 
         if spread > _SLIVER * abs(centre):
             basis = np.column_stack([basis, (own - centre) / spread])
             wanted = np.append(wanted, (at_rows - centre) / spread)
-    coefficients, influence = scores.projection(basis)
+    coefficients, influence, between = scores.projection(basis)
     bias = coefficients @ wanted - by_fold.mean()
-    further = bias**2 + float(model.variance(by_fold))
+    further = np.sqrt([bias**2 + float(model.variance(by_fold)) + ((between @ wanted) ** 2).sum()])
     return scores.estimate(by_fold.mean(keepdims=True), influence @ wanted[:, None], further)
 
 
