@@ -11,7 +11,7 @@ import pandas as pd
 
 from dosearch_bridge._data.columns import SourceColumns
 from dosearch_bridge._data.design import Design, designs_of
-from dosearch_bridge._data.rows import Rows, number_rows, stacked
+from dosearch_bridge._data.rows import Rows, is_constant_within, number_rows, stacked
 from dosearch_bridge._data.source import sampling_design
 from dosearch_bridge._data.summaries import SD
 from dosearch_bridge._data.tilting import lacks_spread, outcome_table, tilted
@@ -128,12 +128,12 @@ class Dataset:
         query = self.problem.query
         for rows, units in design.unit_of.items():
             treatments = [rows.columns[name] for name in query.actions if name in rows.columns]
-            if not rows.is_grouped or all(_is_constant_within(column, units) for column in treatments):
+            if not rows.is_grouped or all(is_constant_within(column, units) for column in treatments):
                 continue
             for name, column in rows.columns.items():
                 if (
                     name not in query.variables
-                    and _is_constant_within(column, units)
+                    and is_constant_within(column, units)
                     and len(np.unique(column)) * folds > design.size
                 ):
                     return True
@@ -149,10 +149,6 @@ def positions(source: SourceKey) -> tuple[int, ...]:
 
 def _together(names: Sequence[str]) -> str:
     return in_series(names if len(names) <= MOST_NAMED else [names[0], f"{len(names) - 1} other sources"])
-
-
-def _is_constant_within(column: Array, groups: Array) -> bool:
-    return len(number_rows([groups, column], len(groups))[1]) == len(np.unique(groups))
 
 
 def _table_in_folds(rows: Rows, count: int, rng: np.random.Generator) -> Rows:
@@ -303,7 +299,7 @@ def _within_blocks(source: SourceColumns, rows: Rows, blocks: Array) -> Rows:
 
     if rows.clusters is None:
         units_in_cell = np.bincount(cells, rows.sizes)
-    elif _is_constant_within(rows.clusters, blocks):
+    elif is_constant_within(rows.clusters, blocks):
         return replace(weighted, blocks=None)  # Whole clusters are drawn, and their blocks with them.
     else:
         units_in_cell = np.bincount(cells[number_rows([cells, rows.clusters], len(rows))[1]])

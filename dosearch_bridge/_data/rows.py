@@ -46,6 +46,10 @@ def number_rows(columns: Iterable[Array], length: int) -> tuple[Array, Array]:
     return numbers, rows
 
 
+def is_constant_within(column: Array, groups: Array) -> bool:
+    return len(number_rows([groups, column], len(groups))[1]) == len(np.unique(groups))
+
+
 def normal_scores(column: Array, sizes: Array) -> Array:
     """Where each value's rank would lie in a normal distribution. Skew and outliers vanish."""
     places = np.unique(column, return_inverse=True)[1]

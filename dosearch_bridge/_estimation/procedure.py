@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,7 @@ def estimate(
         changed = replace(options, adjust=covariates, method=DOUBLY_ROBUST, check=False)
         return estimate(answer, sources, wanted, changed, hidden_causes, compare_sources)._findings
 
+    @cache
     def with_draws() -> Quantity:
         changed = replace(options, draws=None, check=False)
         with warnings.catch_warnings():

@@ -177,7 +177,7 @@ class Study:
     def instrument(self) -> str | None:
         return self.account.instrument if self.account else None
 
-    @property
+    @cached_property
     def held(self) -> str:
         """The variables that close the instrument's side paths, if it has any."""
         found = self.problem and self.instrument and effects_of(self.problem, self.instrument)

@@ -49,7 +49,6 @@ def heterogeneity(
             robust = _cross_fitted(adjusted_for(tuple(dict.fromkeys([*covariates, *modifiers]))))
         except InputError as error:
             raise InputError(Message("The modifiers must be adjusted for. {error}", error=error)) from None
-    plan = robust
     with blas_alone():
         scores = Scores(robust, modifiers, effect.standard_error)
         groups = _read_groups(groups, scores)
@@ -57,9 +56,9 @@ def heterogeneity(
         titles, line = summaries.best_line(scores, learned.terms)
         by_group = summaries.by_group(scores, learned.model, groups)
         p_value = summaries.p_value(scores, learned.terms, learned.model)
-    level = plan.options.confidence_level
+    level = robust.options.confidence_level
     return Heterogeneity(
-        str(plan.problem.query),
+        str(robust.problem.query),
         tuple(modifiers),
         Quantity(line, [(["term"], list(zip(titles)))], level, 0),
         Quantity(by_group, [(["group"], list(zip(range(1, groups + 1))))], level, 0),

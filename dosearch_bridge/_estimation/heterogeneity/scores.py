@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from dosearch_bridge._data.design import group_totals
-from dosearch_bridge._data.rows import by_member, number_rows
+from dosearch_bridge._data.rows import by_member, is_constant_within
 from dosearch_bridge._estimation.estimate import Estimate
 from dosearch_bridge._estimation.fitting.influence import OneStep, Weighting
 from dosearch_bridge._estimation.fitting.points import Points
@@ -84,7 +84,8 @@ class Scores:
         self._kept = kept = (mass > 0) | (inner > 0)
         self.mass, stand_in = mass[kept] / mass.sum(), (inner * (mass == 0))[kept]
         self.stand_in = stand_in / (stand_in.sum() or 1)
-        self.has_outcome = self._weights(of_outcome)[kept] > 0
+        self._outcome_weights = self._weights(of_outcome)[kept]
+        self.has_outcome = self._outcome_weights > 0
         self.population_has_outcomes = bool(inner @ mass)
         self.parts = self._joined(np.nan_to_num(step.contributions[r]) @ multipliers for r in self._members)
         self.average = float(np.nan_to_num(step.estimate) @ multipliers - self.parts.sum())
@@ -94,13 +95,12 @@ class Scores:
         self.variances = self._variances(whole, step, multipliers)
         self._has_draws = standard_error is not None
         own = (self.deviations(self.parts[:, None])[0] ** 2).sum()
-        left = multipliers @ step.remainder @ multipliers + multipliers**2 @ step.unseen
-        excess = (standard_error or 0) ** 2 - own - max(float(left), 0)
+        left = max(float(multipliers @ step.remainder @ multipliers + multipliers**2 @ step.unseen), 0)
+        excess = (standard_error or 0) ** 2 - own - left
         self._studies = self._joined(np.full(len(rows), place) for place, rows in enumerate(self._members))
-        self._outcome_weights = self._weights(of_outcome)[kept]
         are_several = len(np.unique(self._studies[self.has_outcome])) > 1
         self._disagreement = excess if are_several and excess > DISAGREEING * own else 0.0
-        self.remainder = max(float(left), 0) + max(excess, 0) - self._disagreement
+        self.remainder = left + max(excess, 0) - self._disagreement
         self.clusters, self.cells = self._clusters_and_cells()
 
     def projection(self, basis: Array) -> tuple[Array, Array, Array]:
@@ -172,11 +172,10 @@ class Scores:
             if design.is_clustered:
                 clusters |= {rows: start + units for rows, units in design.unit_of.items()}
                 start += design.size
-                is_split = any(
-                    len(number_rows([units, np.asarray(rows.folds)], len(rows))[1]) > len(np.unique(units))
-                    for rows, units in design.unit_of.items()
+                are_whole = all(
+                    is_constant_within(np.asarray(r.folds), units) for r, units in design.unit_of.items()
                 )
-                if is_split and design.size >= folds:
+                if not are_whole and design.size >= folds:
                     cells |= design.folds(folds**2, [], rng)
         members = self._members
         studies = np.unique(self._studies[self.has_outcome])
