@@ -38,6 +38,7 @@ from dosearch_bridge.adapters.dowhy._options import EstimateOptions
 from dosearch_bridge.adapters.dowhy._units import Units
 from dosearch_bridge.errors import DosearchWarning, EstimationError
 from dosearch_bridge.model import Problem
+from dosearch_bridge.model.answer import assumptions_used
 from dosearch_bridge.model.missingness import without_star
 from dosearch_bridge.model.names import listed
 from dosearch_bridge.model.time.variables import is_timed
@@ -122,8 +123,7 @@ class EstimateBasis:
         treatments = list(dict.fromkeys(open_treatments(self.problem).values()))
         if not treatments:
             raise EstimationError(f"{query} leaves no treatment's value open for a placebo to take.")
-        assumed = self.units.answer.assumed
-        for used in [assumed.stated[place] for place in assumed.used] if assumed else ():
+        for used in assumptions_used(self.units.answer):
             if used.kind in ("constant_effect", "measures") and treatments[0] in used.variables:
                 raise EstimationError(
                     f"Under {used}, a placebo would leave nothing to divide by. See "

@@ -29,7 +29,7 @@ from dosearch_bridge.adapters.dowhy._instruments import plain_instruments
 from dosearch_bridge.adapters.dowhy._names import METHOD
 from dosearch_bridge.errors import EstimationError, NotIdentifiedError
 from dosearch_bridge.model import Counterfactual
-from dosearch_bridge.model.answer import Answer, arm_proofs, premises, require_expression
+from dosearch_bridge.model.answer import Answer, arm_proofs, parts_of, require_expression
 from dosearch_bridge.model.expression import factors
 from dosearch_bridge.model.names import listed, quote
 from dosearch_bridge.model.time.baseline import at_baseline
@@ -266,7 +266,7 @@ def variables_read(answer: Answer) -> dict[int, set[str]]:
     """The variables that the formula reads from each input that it uses."""
     problem = answer.problem
     read: dict[int, set[str]] = {}
-    if proofs := arm_proofs(answer) or premises(answer):
+    if proofs := parts_of(answer):
         for proof in [proof for proof in proofs if proof.answer.identifiable]:
             for position, names in variables_read(proof.answer).items():
                 read.setdefault(position, set()).update(names)

@@ -264,7 +264,7 @@ def _require_value(effect: Effect) -> None:
 
 
 def assumed_notes(answer: Answer) -> Iterator[Note]:
-    for text in assumed_sentences(answer, answer.assumed) if answer.assumed else ():
+    for text in assumed_sentences(answer):
         yield Note("assumption", "{text}", text=text)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from dosearch_bridge._rendering.formula import TEXT, Notation, write_formula, write_term
 from dosearch_bridge._rendering.latex_names import latex_text
 from dosearch_bridge.model import Answer, Assumed, Distribution, Expression, Factor, Problem
-from dosearch_bridge.model.answer import premises, require_expression
+from dosearch_bridge.model.answer import assumptions_used, premises, require_expression
 from dosearch_bridge.model.assumptions import kind_used, terms
 from dosearch_bridge.model.assumptions.definition import Argument, Kind
 from dosearch_bridge.model.names import in_series
@@ -51,7 +51,7 @@ def write_assumed(answer: Answer, notation: Notation) -> str:
         (inner, *_), control = terms.means_in(term), ((kind.question.treatments[0], terms.Level.CONTROL),)
         assert assumed.use is not None
         term = kind.question.in_target(assumed.use.covariates, inner - replace(inner, at=control))
-    used = f", assuming {in_series([str(assumed.stated[i]) for i in assumed.used])}"
+    used = f", assuming {_used(answer)}"
     if len(argument.studies or ()) > 1:
         used = f", and likewise from each study{used}"
     return _Writer(answer, notation).write(term) + (used if notation is TEXT else latex_text(used))
@@ -72,12 +72,15 @@ def goes_without_saying(expression: Expression, problem: Problem) -> bool:
     return len(problem.data) == 1 and isinstance(expression, Factor) and not expression.term.values
 
 
-def assumed_sentences(answer: Answer, assumed: Assumed) -> list[str]:
+def assumed_sentences(answer: Answer) -> list[str]:
+    if (assumed := answer.assumed) is None:
+        return []
     sentences = []
     if assumed.use is not None:
         _, kind, argument = argued(answer)
-        used = in_series([str(assumed.stated[i]) for i in assumed.used])
-        sentence = f"This rests on {used}: that {kind.words(assumed.use)}. The graph cannot show that."
+        sentence = (
+            f"This rests on {_used(answer)}: that {kind.words(assumed.use)}. The graph cannot show that."
+        )
         if not argument.levels:
             sentence += " It gives differences between arms, and not their means."
         sentences.append(sentence)
@@ -86,6 +89,10 @@ def assumed_sentences(answer: Answer, assumed: Assumed) -> list[str]:
             f"The answer does not need {in_series(spare)}, and does not use {'them' if spare[1:] else 'it'}."
         )
     return sentences
+
+
+def _used(answer: Answer) -> str:
+    return in_series(list(map(str, assumptions_used(answer))))
 
 
 class _Writer:

@@ -57,7 +57,7 @@ def meaning(query: Counterfactual | Distribution) -> list[Block]:
 
 def assumptions(answer: Answer) -> list[str]:
     """What the formula needs beyond the graph's claims about any one experiment, a sentence for each."""
-    stated = assumed_sentences(answer, answer.assumed) if answer.assumed else []
+    stated = assumed_sentences(answer)
     if parts := parts_of(answer):
         of_parts = [sentence for part in parts for sentence in assumptions(part.answer)]
         of_summaries = [TILT.format(f"source {position + 1}") for position in tilted_summaries(answer)]

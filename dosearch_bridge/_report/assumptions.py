@@ -15,7 +15,7 @@ from dosearch_bridge._report import over_time
 from dosearch_bridge._report.study import Study
 from dosearch_bridge._report.words import assignment, names, p_equals, series
 from dosearch_bridge.model import Problem
-from dosearch_bridge.model.answer import without_time
+from dosearch_bridge.model.answer import assumptions_used, without_time
 from dosearch_bridge.model.names import quote
 from dosearch_bridge.model.time.variables import is_timed
 
@@ -65,11 +65,10 @@ def of_the_graph(study: Study) -> Iterator[tuple[str, str]]:
             "it occurs by itself, and affects no other unit.",
         )
     alike = ", and means the same in every source" if len(problem.data) > 1 else ""
-    assumed = study.estimand.assumed
-    is_mismeasured = assumed is not None and any(assumed.stated[i].kind == "measures" for i in assumed.used)
+    is_mismeasured = any(each.kind == "measures" for each in assumptions_used(study.estimand))
     yield "Measurement.", f"Each {'other ' * is_mismeasured}variable is measured without error{alike}."
-    if assumed is not None and study.estimand.identifiable:
-        yield "Beyond the graph.", " ".join(assumed_sentences(study.estimand, assumed))
+    if study.estimand.assumed is not None and study.estimand.identifiable:
+        yield "Beyond the graph.", " ".join(assumed_sentences(study.estimand))
     for position in tilted_summaries(study.estimand):
         yield "A published summary.", TILT.format(f"source {position + 1}")
     plain = without_time(replace(as_answer(study.estimand), holdings=None, assumed=None))

@@ -106,8 +106,8 @@ def cautions(study: Study) -> Iterator[str]:
             yield "The data contradict the graph, on which all of this rests. See the tests of the graph."
     if isinstance(study.bounds, Lacking) and study.bounds.refutes:
         yield study.bounds.reason
-    if study.estimand and study.estimand.assumed and study.is_assumed:
-        yield assumed_sentences(study.estimand, study.estimand.assumed)[0]
+    if study.estimand and study.is_assumed:
+        yield assumed_sentences(study.estimand)[0]
     if study.instrument is not None:
         yield "The effect among compliers need not be that in the whole population."
     shown = study.warnings[:MOST_WARNINGS]

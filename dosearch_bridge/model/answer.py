@@ -296,6 +296,11 @@ def premises(answer: Answer) -> tuple[Premise, ...]:
     return answer.assumed.premises if answer.assumed else ()
 
 
+def assumptions_used(answer: Answer) -> list[Assumption]:
+    """Those of the stated ones that it rests on."""
+    return [answer.assumed.stated[place] for place in answer.assumed.used] if answer.assumed else []
+
+
 def all_steps(answer: Answer) -> Sequence[Step]:
     """The steps of the derivation, of every derivation in the reduction, or of every arm's or premise's."""
     if proofs := parts_of(answer):
